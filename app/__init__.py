@@ -1,0 +1,1 @@
+"""The service around the solver: API, jobs, storage, files, pages and commands."""

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party data beside the checkout, which may not be copied into it."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        if os.environ.get("PEAKBID_TEST_NEEDS_SHARED"):
+            pytest.fail(f"{folder} is missing")
+        pytest.skip("needs the third-party data in ../shared")
+    return folder
