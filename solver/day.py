@@ -1,0 +1,258 @@
+"""A case laid out interval by interval, with its parts checked against each other."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from solver.case import Case
+from solver.devices.base import Device, SeriesDevice
+from solver.devices.builder import Conditions
+from solver.devices.storage import Storage
+from solver.documents import Floats, suggestion
+from solver.errors import Fault, InputError, Location, raise_faults
+from solver.forecast import series_faults
+from solver.market.terms import Terms, lay_out
+from solver.plant import Site, placed_devices, series_names, sites_of
+from solver.timeline import Timeline
+
+Series = Mapping[str, Floats]
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """A device on the day."""
+
+    key: str
+    device: Device
+    conditions: Conditions
+
+
+@dataclass(frozen=True, eq=False)
+class SiteDay:
+    name: str
+    units: tuple[Unit, ...]
+    import_price: Floats
+    export_price: Floats
+    gas_price_per_kwh: Floats
+    import_limit_kw: Floats
+    export_limit_kw: float
+
+    def key(self, name: str) -> str:
+        return f"{self.name}/{name}" if self.name else name
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """An uncertain series. A budget below one hour is stored as one hour of a narrower band."""
+
+    low: Floats
+    high: Floats
+    budget_hours: float
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    case: Case
+    timeline: Timeline
+    terms: Terms
+    sites: tuple[SiteDay, ...]
+    series: Series
+    bands: Mapping[str, Band]
+
+    @property
+    def units(self) -> Iterator[Unit]:
+        return (unit for site in self.sites for unit in site.units)
+
+    @property
+    def min_delivery(self) -> float:
+        given = self.case.options.min_delivery
+        return self.terms.rule.threshold if given is None else given
+
+    @cached_property
+    def highest_price(self) -> float:
+        prices = [self.terms.price_per_kwh]
+        for site in self.sites:
+            prices += [site.import_price, site.export_price, site.gas_price_per_kwh]
+        prices += [self.timeline.profile(value) for unit in self.units for _, value in _prices(unit.device)]
+        return float(np.abs(prices).max()) or 1.0
+
+    @property
+    def unserved_price(self) -> float:
+        return self.case.plant.unserved_price_per_kwh or 20 * self.highest_price
+
+    def without_recovery(self) -> "Day":
+        """The same day, with no duty on a storage outside its band to move back into it."""
+
+        def eased(site: SiteDay) -> SiteDay:
+            units = (replace(u, conditions=replace(u.conditions, recovers=False)) for u in site.units)
+            return replace(site, units=tuple(units))
+
+        return replace(self, sites=tuple(eased(site) for site in self.sites))
+
+    def read_series(self, series: Mapping[str, Sequence[float]], location: Location) -> dict[str, Floats]:
+        """Other values of some of the plant's series, checked, with the forecast for the rest."""
+        return {**self.series, **_read_series(self.case, self.timeline, series, location, complete=False)}
+
+    def contains(self, series: Series) -> bool:
+        """Whether a day lies inside the set, taking each hour's share at its furthest interval."""
+        for name, forecast in self.series.items():
+            error = series[name] - forecast
+            error = np.where(np.abs(error) <= 1e-9 * (1 + np.abs(forecast)), 0, error)
+            band = self.bands.get(name, Band(forecast, forecast, 0))
+            width = np.where(error > 0, band.high - forecast, forecast - band.low)
+            shares = np.zeros(self.timeline.hour_count)
+            np.maximum.at(shares, self.timeline.hour_index, np.abs(error) / np.maximum(width, 1e-300))
+            if shares.max() > 1 + 1e-6 or shares.sum() > band.budget_hours + 1e-6:
+                return False
+        return True
+
+
+def lay_out_day(case: Case) -> Day:
+    """Raises InputError where the parts of a case do not fit together. It solves nothing."""
+    raise_faults(_mismatches(case))
+    timeline = Timeline(case.announcement.day, case.plant.timezone, case.forecast.interval_minutes)
+    _under(("forecast",), lambda: timeline.edges)
+    series = _read_series(case, timeline, case.forecast.series, ("forecast", "series"), complete=True)
+    units = list(_units(case, timeline))
+    day = Day(
+        case=case,
+        timeline=timeline,
+        terms=_under(("announcement",), lambda: lay_out(case.announcement, timeline)),
+        sites=tuple(
+            _site(case, timeline, n, site, tuple(unit for name, unit in units if name == site.name))
+            for n, site in enumerate(sites_of(case.plant))
+        ),
+        series=series,
+        bands=dict(_bands(case, timeline, series)),
+    )
+    if case.options.baseline_kw is not None:
+        timeline.series(case.options.baseline_kw, ("options", "baseline_kw"))
+    for n, scenario in enumerate(case.options.scenarios or []):
+        day.read_series(scenario, ("options", "scenarios", n))
+    return day
+
+
+def _under(location: Location, work: Callable[[], _T]) -> _T:
+    try:
+        return work()
+    except InputError as error:
+        raise error.under(*location) from None
+
+
+def _mismatches(case: Case) -> Iterator[Fault]:
+    plant, forecast, options = case.plant, case.forecast, case.options
+    for field in ("timezone", "currency"):
+        stated, own = getattr(case.announcement, field), getattr(plant, field)
+        if stated not in (None, own):
+            yield Fault(("announcement", field), f"is {stated}, but the plant's is {own}")
+    devices = {key: device for key, _, device, _ in placed_devices(plant)}
+    storages = [key for key, device in devices.items() if isinstance(device, Storage)]
+    sites = [site.name for site in plant.sites]
+    references: list[tuple[Location, str, str, Sequence[str]]] = [
+        *((("forecast", "initial_soc", key), key, "storage", storages) for key in forecast.initial_soc),
+        *(
+            (("forecast", "availability", i, "device"), entry.device, "device", list(devices))
+            for i, entry in enumerate(forecast.availability)
+        ),
+        *(
+            (("options", "uncertainty", name), name, "series", list(series_names(plant)))
+            for name in options.uncertainty or {}
+        ),
+    ]
+    for field in ("grid_price_per_kwh", "import_limit_kw"):
+        if isinstance(by_site := getattr(forecast, field), dict):
+            references += [(("forecast", field, name), name, "site", sites) for name in by_site]
+    for location, name, kind, known in references:
+        if name not in known:
+            yield Fault(location, f"the plant has no such {kind}; {suggestion(name, known)}")
+    if len(sites) > 1 and isinstance(forecast.import_limit_kw, float | list):
+        yield Fault(("forecast", "import_limit_kw"), f'give it by site, as in {{"{sites[0]}": 1000}}')
+    threshold = case.announcement.settlement_rule.threshold
+    if options.min_delivery is not None and options.min_delivery < threshold:
+        yield Fault(("options", "min_delivery"), f"must not be below the rule's threshold, {threshold:g}")
+
+
+def _read_series(
+    case: Case,
+    timeline: Timeline,
+    series: Mapping[str, Sequence[float]],
+    location: Location,
+    *,
+    complete: bool,
+) -> dict[str, Floats]:
+    faults = list(series_faults(case.plant, series, complete=complete))
+    faults += [
+        Fault((name,), timeline.length_fault(len(v))) for name, v in series.items() if len(v) != len(timeline)
+    ]
+    _under(location, lambda: raise_faults(faults))
+    return {name: np.array(series[name], dtype=float) for name in series_names(case.plant) if name in series}
+
+
+def _prices(device: Device) -> list[tuple[str, float | list[float]]]:
+    return [(field, value) for field, value in device if field.endswith("_per_kwh")]
+
+
+def _units(case: Case, timeline: Timeline) -> Iterator[tuple[str, Unit]]:
+    for key, site, device, location in placed_devices(case.plant):
+        for field, value in _prices(device):
+            timeline.profile(value, ("plant", *location, field))
+        available = np.ones(len(timeline))
+        for i, entry in enumerate(case.forecast.availability):
+            if entry.device == key:
+                inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
+                available[inside] = np.minimum(available[inside], entry.share)
+        conditions = Conditions(key, timeline, available, case.forecast.initial_soc.get(key))
+        yield site.name, Unit(key, device, conditions)
+
+
+def _site(case: Case, timeline: Timeline, number: int, site: Site, units: tuple[Unit, ...]) -> SiteDay:
+    place: Location = ("plant", "sites", number) if site.name else ("plant",)
+
+    def of_the_day(field: str) -> Floats | None:
+        value = getattr(case.forecast, field)
+        location: Location = ("forecast", field)
+        if isinstance(value, dict):
+            value, location = value.get(site.name), (*location, site.name)
+        return None if value is None else timeline.profile(value, location)
+
+    grid, price, cap = site.grid, of_the_day("grid_price_per_kwh"), of_the_day("import_limit_kw")
+    if price is None:
+        price = timeline.profile(grid.price_per_kwh, (*place, "grid", "price_per_kwh"))
+    export_place = (*place, "grid", "export_price_per_kwh")
+    export_price = timeline.profile(grid.export_price_per_kwh or 0.0, export_place)
+    if grid.export_limit_kw and (dear := export_price > price).any():
+        when = timeline.describe(np.flatnonzero(dear).tolist())
+        raise InputError.at(export_place, f"pays more than import costs at {when}; lower it")
+    limit = timeline.profile(np.inf if grid.import_limit_kw is None else grid.import_limit_kw)
+    gas_price = timeline.profile(0.0)
+    if site.gas:
+        gas_price = (
+            timeline.profile(site.gas.price_per_m3, (*place, "gas", "price_per_m3")) / site.gas.kwh_per_m3
+        )
+    limit = limit if cap is None else np.minimum(limit, cap)
+    return SiteDay(site.name, units, price, export_price, gas_price, limit, grid.export_limit_kw or 0.0)
+
+
+def _bands(case: Case, timeline: Timeline, series: Series) -> Iterator[tuple[str, Band]]:
+    owner = "plant" if case.options.uncertainty is None else "options"
+    stated = case.plant.uncertainty if case.options.uncertainty is None else case.options.uncertainty
+    for name, signed in series_names(case.plant).items():
+        if name not in stated:
+            continue
+        forecast, budget = series[name], stated[name].budget_hours
+        low, high = stated[name].ends(forecast, timeline, (owner, "uncertainty", name))
+        low = low if signed else np.maximum(low, 0)
+        budget = float(timeline.hour_count if budget is None else min(budget, timeline.hour_count))
+        if budget < 1:
+            low, high = forecast + budget * (low - forecast), forecast + budget * (high - forecast)
+        if (high > low).any():
+            yield name, Band(low, high, max(budget, 1.0))
+
+
+def series_devices(day: Day) -> Iterator[tuple[SiteDay, Unit, SeriesDevice]]:
+    for site in day.sites:
+        yield from ((site, unit, unit.device) for unit in site.units if isinstance(unit.device, SeriesDevice))

@@ -1,0 +1,19 @@
+"""One file a device. A new one is added to the union below."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from solver.devices.cchp import Cchp
+from solver.devices.converter import Converter
+from solver.devices.electric_load import ElectricLoad
+from solver.devices.hot_water_load import HotWaterLoad
+from solver.devices.pv import Pv
+from solver.devices.space_cooling_load import SpaceCoolingLoad
+from solver.devices.storage import Storage
+from solver.devices.thermal_load import ThermalLoad
+
+AnyDevice = Annotated[
+    ElectricLoad | HotWaterLoad | SpaceCoolingLoad | ThermalLoad | Pv | Cchp | Converter | Storage,
+    Field(discriminator="type"),
+]

@@ -1,0 +1,75 @@
+"""What turbines and converters share: a rating, and perhaps a minimum output and a start cost."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import cvxpy as cp
+import numpy as np
+from pydantic import Field
+
+from solver.devices.base import Account, Device, Quantities
+from solver.devices.builder import Builder, Conditions
+from solver.documents import Flag, Floats, NonNegative
+from solver.errors import Fault
+
+
+class Machine(Device):
+    """min_output_kw × running ≤ output ≤ rated_kw × running; each start costs start_cost.
+
+    With a minimum output or a start cost, `running` is decided a day ahead for each clock hour.
+    """
+
+    rated_kw: NonNegative = Field(description="The most output")
+    min_output_kw: NonNegative = 0.0
+    start_cost: NonNegative = 0.0
+    initially_running: Flag = Field(False, description="Whether it runs as the day begins")
+
+    _flags: ClassVar[tuple[str, ...]] = ("running",)
+
+    def _faults(self) -> Iterator[Fault]:
+        if self.min_output_kw > self.rated_kw:
+            yield Fault(("min_output_kw",), f"must not be above rated_kw, {self.rated_kw:g}")
+
+    def _is_committed(self) -> bool:
+        return bool(self.min_output_kw or self.start_cost)
+
+    def _output(self, model: Builder) -> cp.Variable:
+        rating = self.rated_kw * model.conditions.available
+        output = model.variable("output", "flow", rating)
+        if self._is_committed():
+            running, started = model.switch("running"), model.variable("started", "mode", 1.0)
+            model.require(
+                output <= cp.multiply(rating, running),
+                output >= self.min_output_kw * running,
+                started[0] >= running[0] - float(self.initially_running),
+                started[1:] >= running[1:] - running[:-1],
+            )
+            model.sheet.revenue.append(-self.start_cost * cp.sum(started))
+        return output
+
+    def _running(self, solved: Quantities) -> dict[str, Floats]:
+        return {"running": solved["running"]} if self._is_committed() else {}
+
+    def _starts(self, running: Floats) -> Floats:
+        return np.maximum(np.diff(running, prepend=float(self.initially_running)), 0)
+
+    def _planned(self, dispatch: Quantities) -> dict[str, Floats]:
+        if not self._is_committed():
+            return {}
+        return {"running": dispatch["running"], "started": self._starts(dispatch["running"])}
+
+    def _account_output(self, output: Floats, dispatch: Quantities, conditions: Conditions) -> Account:
+        account, running = Account(), dispatch.get("running", np.ones(len(output)))
+        rating = self.rated_kw * conditions.available
+        account.within("output", output, self.min_output_kw * running, rating * running)
+        if self._is_committed():
+            account.money["start_up"] = self.start_cost * self._starts(running)
+            account.excess["runs for whole hours"] = changes_within_hours(running, conditions)
+        return account
+
+
+def changes_within_hours(switch: Floats, conditions: Conditions) -> Floats:
+    """Infinite where a switch is thrown inside a clock hour."""
+    hour = conditions.timeline.hour_index
+    thrown = (np.diff(switch, prepend=switch[0]) != 0) & (np.diff(hour, prepend=-1) == 0)
+    return np.where(thrown, np.inf, 0.0)

@@ -1,0 +1,36 @@
+"""Air-conditioned rooms, whose temperature may vary."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from solver.devices.banded_load import BandedLoad, comfort_faults
+from solver.documents import Carrier, Floats, Number, Positive
+from solver.errors import Fault
+
+
+class SpaceCoolingLoad(BandedLoad):
+    """cooling = max(0, rooms × (outdoor − indoor) / resistance_c_per_kw), for min_c ≤ indoor ≤ max_c."""
+
+    type: Literal["space_cooling_load"]
+    rooms: Positive
+    resistance_c_per_kw: Positive
+    min_c: Number
+    base_c: Number
+    max_c: Number
+
+    _signed: ClassVar[bool] = True
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from comfort_faults(self.min_c, self.base_c, self.max_c)
+
+    def _pull(self) -> tuple[Carrier, int]:
+        return "cooling", 1
+
+    def _lines_kw(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        least, base, most = (
+            np.maximum(0, self.rooms * (values - indoor) / self.resistance_c_per_kw)
+            for indoor in (self.max_c, self.base_c, self.min_c)
+        )
+        return least, base, most

@@ -1,0 +1,1 @@
+"""The market's side: announcements, settlement rules, awards and baselines."""

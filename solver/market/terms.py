@@ -1,0 +1,121 @@
+"""An announcement laid out on a plant's day: one entry an interval."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.documents import Flags, Floats, Ints
+from solver.errors import InputError, Location
+from solver.market.announcement import Announcement, Service, Window
+from solver.market.rule import Rule
+from solver.timeline import Timeline
+
+DEFAULT_STEP_KW = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Outside the windows, numbers are 0 and indices are -1."""
+
+    timeline: Timeline
+    rule: Rule
+    sign: Floats
+    """Delivery is sign × (baseline − import): 1 in peak shaving, -1 in valley filling."""
+    price_per_kwh: Floats
+    min_bid_kw: Floats
+    max_bid_kw: Floats
+    """Both limits are multiples of the step."""
+    step_kw: float
+    window: Ints
+    block: Ints
+    """Intervals that must carry the same bid share a number."""
+    judged: Ints
+    """Intervals whose delivery ratio is taken together share a number."""
+    min_run: int
+    """The fewest consecutive intervals of a window that may be bid."""
+
+    def service(self, interval: int) -> Service | None:
+        if not self.sign[interval]:
+            return None
+        return "peak_shaving" if self.sign[interval] > 0 else "valley_filling"
+
+    def groups(self, bid_kw: Floats) -> list[Ints]:
+        """The intervals with a bid, gathered as the rule judges them."""
+        numbers = np.where(bid_kw > 0, self.judged, -1)
+        return [np.flatnonzero(numbers == n) for n in np.unique(numbers[numbers >= 0])]
+
+    def income(self, bid_kw: Floats, baseline_kw: Floats, grid_kw: Floats) -> Floats:
+        """Each interval's net pay by the exact bands, as an estimate in floats."""
+        delivered = np.round(self.sign * (baseline_kw - grid_kw), 3)
+        pay = np.zeros(len(bid_kw))
+        for group in self.groups(bid_kw):
+            factor = self.rule.factor(round(float(delivered[group].sum() / bid_kw[group].sum()), 12))
+            pay[group] = factor * self.price_per_kwh[group] * bid_kw[group] * self.timeline.step_hours
+        return pay
+
+    def round_down(self, kw: Floats) -> Floats:
+        # The nudge keeps a solver's 599.99999999 from becoming 599.9.
+        return np.round(np.floor((kw + 1e-6) / self.step_kw) * self.step_kw, 6)
+
+    def round_up(self, kw: Floats) -> Floats:
+        return np.round(np.ceil((kw - 1e-6) / self.step_kw) * self.step_kw, 6) + 0.0
+
+
+def lay_out(announcement: Announcement, timeline: Timeline) -> Terms:
+    """Raises InputError, located within the announcement, where it does not fit the day."""
+    count, minutes, rule = len(timeline), timeline.interval_minutes, announcement.settlement_rule
+    sign, price, least, most = np.zeros((4, count))
+    window, block = np.full((2, count), -1)
+    block_length = announcement.block_minutes or minutes
+    if block_length % minutes and minutes % block_length:
+        raise InputError.at(("block_minutes",), f"must be a multiple of the forecast's {minutes} minutes")
+    for i, entry in enumerate(announcement.windows):
+        inside = timeline.span(entry.start, entry.end, ("windows", i))
+        if (other := window[inside].max(initial=-1)) >= 0:
+            raise InputError.at(("windows", i), f"overlaps windows[{other}]; an interval takes one service")
+        if not inside.any():  # It lies in the hour that the spring clock change skips.
+            continue
+        window[inside] = i
+        sign[inside] = 1 if entry.service == "peak_shaving" else -1
+        price[inside] = _prices(entry, inside, timeline, ("windows", i, "price_per_kwh"))
+        least[inside], most[inside] = announcement.limits_kw(entry)
+        block[inside] = i * count + np.arange(inside.sum()) * minutes // block_length
+    unit = {"interval": np.arange(count), "hour": timeline.hour_index, "event": 0}[rule.judged_by]
+    step = announcement.bid_step_kw or DEFAULT_STEP_KW
+    return Terms(
+        timeline=timeline,
+        rule=rule,
+        sign=sign,
+        price_per_kwh=price,
+        min_bid_kw=np.where(window >= 0, np.round(np.maximum(np.ceil(least / step - 1e-9), 1) * step, 6), 0),
+        max_bid_kw=np.round(np.floor(most / step + 1e-9) * step, 6),
+        step_kw=step,
+        window=window,
+        block=_renumbered(block),
+        judged=_renumbered(np.where(window >= 0, window * count + unit, -1)),
+        min_run=max(
+            1, math.ceil(max(announcement.min_duration_minutes, rule.min_duration_minutes) / minutes)
+        ),
+    )
+
+
+def _prices(window: Window, inside: Flags, timeline: Timeline, location: Location) -> Floats:
+    count, given = int(inside.sum()), window.price_per_kwh
+    if given is None:
+        return np.full(count, (window.price_per_kw or 0.0) / (count * timeline.step_hours))
+    if isinstance(given, list) and len(given) == count:
+        return np.array(given)
+    if isinstance(given, list) and len(given) not in (1, 24, len(timeline)):
+        raise InputError.at(
+            location,
+            f"has {len(given)} values; give {count}, one for each {timeline.interval_minutes}-minute "
+            f"interval of the window, or {len(timeline)} for the day, 24 by clock hour, or one number",
+        )
+    return timeline.profile(given)[inside]
+
+
+def _renumbered(keys: Ints) -> Ints:
+    """0, 1, 2 ... in order of first appearance."""
+    numbers = {key: n for n, key in enumerate(dict.fromkeys(keys[keys >= 0].tolist()))}
+    return np.array([numbers.get(key, -1) for key in keys.tolist()])

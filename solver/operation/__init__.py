@@ -1,0 +1,1 @@
+"""The operating day: following the plan, steering, and replaying days."""
