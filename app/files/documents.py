@@ -1,0 +1,121 @@
+"""JSON and YAML documents, read by the same strict rules."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from app.files.limits import MAX_DOCUMENT_BYTES, within
+from app.files.options import FileError, shown
+from app.files.source import read_bytes
+from app.files.text import decode
+
+_MAX_VALUES = 5_000_000
+
+
+def load_document(path: Path | str) -> Any:
+    """A JSON or YAML file as plain data, ready for `solver.documents.parse`."""
+    suffix = Path(path).suffix.lower()
+    is_yaml = {".json": False, ".yaml": True, ".yml": True}.get(suffix)
+    return parse_document(read_bytes(path, MAX_DOCUMENT_BYTES), is_yaml=is_yaml)
+
+
+def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
+    """Unless told, takes text that opens with a bracket for JSON."""
+    within(len(data), MAX_DOCUMENT_BYTES, "bytes")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise FileError.of("is a workbook, but JSON or YAML is needed here")
+    text, _ = decode(data)
+    if not text.strip():
+        raise FileError.of("is empty")
+    if is_yaml is None:
+        is_yaml = not text.lstrip().startswith(("{", "["))
+    try:
+        if not is_yaml:
+            return json.loads(text, object_pairs_hook=_mapping)
+        document = yaml.load(text, _Loader)
+        _count(document, {})
+    except json.JSONDecodeError as error:
+        raise FileError.of(
+            f"is not valid JSON at line {error.lineno}, column {error.colno}: {_json_fault(error)}"
+        ) from None
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        tabs = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+        raise FileError.of(f"is not valid YAML{place}: {error.problem}{tabs}") from None
+    except RecursionError:
+        raise FileError.of("is nested too deeply") from None
+    except (yaml.YAMLError, ValueError, KeyError, IndexError) as error:
+        raise FileError.of(f"holds a value that cannot be read: {shown(error)}") from None
+    return document
+
+
+def _json_fault(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip()[-1:], error.doc[error.pos :].lstrip()[:2]
+    if not after:
+        return "the file ends too soon"
+    if after in ("//", "/*") or after[0] == "#":
+        return "JSON has no comments; remove it, or write YAML"
+    if (before == "," and after[0] in "]}") or "trailing comma" in error.msg:
+        return "remove the comma before the closing bracket"
+    if after[0] in "'“”‘’":
+        return 'write straight double quotes (")'
+    return f"{error.msg.removesuffix(' at').lower()}, at {shown(error.doc[error.pos : error.pos + 20])}"
+
+
+def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise FileError.of(f"has the key {shown(key)} twice in one object; keep one")
+    return mapping
+
+
+def _count(value: Any, sizes: dict[int, int]) -> int:
+    """Aliases let a few lines stand for billions of values."""
+    if not isinstance(value, dict | list):
+        return 1
+    if id(value) not in sizes:
+        sizes[id(value)] = sum(
+            _count(v, sizes) for v in (value.values() if isinstance(value, dict) else value)
+        )
+        within(sizes[id(value)], _MAX_VALUES, "values")
+    return sizes[id(value)] + 1
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.2's scalars. By 1.1's, 14:00 is the number 840, 010 is 8, 1e3 is text and NO is false."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for key, value in node.value if isinstance(node, yaml.MappingNode) else [(node, node)]:
+            if key is node or not isinstance(key, yaml.ScalarNode) or key.value in own:
+                problem = "each key must be a name, and stand only once"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            item = self.construct_object(value, deep=True)
+            if key.value != "<<":
+                own[key.value] = item
+                continue
+            for base in item if isinstance(item, list) else [item]:
+                if not isinstance(base, dict):
+                    raise yaml.MarkedYAMLError(problem="<< needs a mapping", problem_mark=key.start_mark)
+                merged = base | merged
+        return merged | own
+
+
+for _tag, _pattern in (
+    ("null", r"~|null|Null|NULL|"),
+    ("bool", r"true|True|TRUE|false|False|FALSE"),
+    ("int", r"[-+]?[0-9]+"),
+    ("float", r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)"),
+):
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$"), None)
+_Loader.add_constructor("tag:yaml.org,2002:int", lambda loader, node: int(loader.construct_scalar(node)))
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: loader.construct_scalar(node))

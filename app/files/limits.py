@@ -1,0 +1,19 @@
+"""How large a file may be. A year of 5-minute data for 20 series is 2.2 million cells."""
+
+from app.files.options import FileError
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 300_000_000
+MAX_ROWS = 2_500_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 8_000_000
+MAX_SERIES = 20_000
+MAX_DAYS = 7_500
+MAX_DOCUMENT_BYTES = 20_000_000
+
+
+def within(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise FileError.of(
+            f"is over the limit of {limit:,} {what}; split it, or leave out what is not needed"
+        )
