@@ -1,0 +1,75 @@
+"""The service's settings: environment variables that begin with PEAKBID_."""
+
+import os
+from typing import Annotated, Literal
+
+from platformdirs import user_data_path
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from solver.documents import faults_of
+from solver.errors import Fault, InputError
+
+
+def _default_database_url() -> str:
+    return f"sqlite:///{user_data_path('peakbid', appauthor=False) / 'peakbid.db'}"
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="PEAKBID_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    database_url: str = Field(default_factory=_default_database_url, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    workers: int = Field(default_factory=lambda: min(_cores(), 8), ge=0, le=256)
+    quick_workers: int = Field(2, ge=1, le=64)
+    job_memory_mb: int = Field(2048, ge=16)
+    job_attempts: int = Field(3, ge=1)
+    job_lease_s: float = Field(15.0, ge=1)
+    job_overrun_s: float = Field(20.0, ge=0)
+    stop_grace_s: float = Field(5.0, ge=0)
+
+    # The API's limits.
+
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: str) -> str:
+        scheme, separator, rest = url.partition("://")
+        if separator and scheme in ("postgres", "postgresql", "postgresql+psycopg", "postgresql+psycopg2"):
+            return f"postgresql+psycopg://{rest}"
+        if (
+            scheme in ("sqlite", "sqlite+pysqlite")
+            and rest.startswith("/")
+            and rest not in ("/", "/:memory:")
+        ):
+            return url
+        raise ValueError("write it as sqlite:////path/to/peakbid.db or postgresql://user:password@host/name")
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        scheme, separator, rest = url.partition("://")
+        if separator and scheme in ("redis", "rediss", "valkey", "valkeys"):
+            return f"{scheme.replace('valkey', 'redis')}://{rest}"
+        raise ValueError("write it as redis://:password@host:6379/0")
+
+
+def load_settings(**flags: object) -> Settings:
+    """The environment's settings under the flags that were given. Faults name the variable."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})  # type: ignore[arg-type]
+    except ValidationError as error:
+        faults = faults_of(error.errors())
+        raise InputError(Fault((f"PEAKBID_{f.field.upper()}",), f.message) for f in faults) from None
