@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["tests.stacks"]
+
 ROOT = Path(__file__).resolve().parent.parent
 
 

@@ -7,6 +7,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from app.cli.backup import backup, restore
+from app.cli.migrate import migrate
+from app.cli.serve import serve
+from app.cli.worker import worker
 from solver.errors import InfeasibleError, InputError, PeakbidError
 
 cli = typer.Typer(
@@ -34,6 +38,9 @@ def _root(
 
 
 # Commands, in the order of --help.
+cli.command()(serve)
+for _command in (worker, migrate, backup, restore):
+    cli.command(rich_help_panel="Deployment")(_command)
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -29,6 +29,14 @@ class Database:
         self.on_enqueued: Callable[[list[str]], None] | None = None
         self._writer = self.engine.execution_options(writes=True)
 
+    def __str__(self) -> str:
+        """Its name in a message, without the password."""
+        if self.is_sqlite:
+            return self.url.database or ""
+        return URL.create(
+            "postgresql", None, None, self.url.host, self.url.port, self.url.database
+        ).render_as_string()
+
     @contextmanager
     def read(self) -> Iterator[Session]:
         """A session that commits nothing. What it loaded stays usable afterwards."""

@@ -3,6 +3,8 @@
 import importlib
 import logging
 import pkgutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from alembic import command
 from alembic.config import Config
@@ -30,12 +32,9 @@ def schema_revision(connection: Connection) -> str | None:
     return MigrationContext.configure(connection).get_current_revision()
 
 
-def migrate(database: Database, revision: str = "head") -> bool:
-    """Apply what is missing, in one transaction, and say whether anything was. Others wait their turn."""
-    all_tables()
-    config = Config()
-    config.set_main_option("script_location", str(resource_folder("migrations")).replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+@contextmanager
+def migrating(database: Database) -> Iterator[Connection]:
+    """One transaction in which the schema may change. Other processes wait their turn."""
     with database.engine.connect().execution_options(writes=True) as connection:
         if database.is_sqlite:
             # SQLite alters a table by copying and dropping it, which would cascade to its children.
@@ -44,15 +43,26 @@ def migrate(database: Database, revision: str = "head") -> bool:
         with connection.begin():
             if not database.is_sqlite:
                 connection.execute(select(func.pg_advisory_xact_lock(_LOCK_ID)))
-            before = schema_revision(connection)
-            if before is not None and before not in known:
-                raise InputError.at(
-                    ("PEAKBID_DATABASE_URL",),
-                    f"the database has schema {before}, from a later release; upgrade peakbid to open it",
-                )
-            config.attributes["connection"] = connection
-            command.upgrade(config, revision)
-            after = schema_revision(connection)
+            yield connection
+
+
+def upgrade(connection: Connection, revision: str) -> None:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(resource_folder("migrations")).replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    if later := {schema_revision(connection), revision} - {*known, "head", None}:
+        raise InputError.at(
+            (), f"the data has schema {later.pop()}, from a later release; upgrade peakbid to open it"
+        )
+    command.upgrade(config, revision)
+
+
+def migrate(database: Database) -> bool:
+    """Apply what is missing, all or nothing, and say whether anything was."""
+    with migrating(database) as connection:
+        before = schema_revision(connection)
+        upgrade(connection, "head")
+        after = schema_revision(connection)
     if after != before:
         _log.info("database migrated", extra={"from_revision": before, "to_revision": after})
     return after != before

@@ -49,6 +49,7 @@ class WorkerRow(Base):
     __tablename__ = "workers"
 
     id: Mapped[str] = mapped_column(String(64), primary_key=True)
+    host: Mapped[str] = mapped_column(String(255))
     slots: Mapped[int]
     alive_until: Mapped[datetime]
 

@@ -1,0 +1,68 @@
+"""Liveness, readiness and metrics."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, Field
+
+from app.db.engine import UNAVAILABLE
+from app.jobs.status import live_workers, metrics_text
+
+router = APIRouter(tags=["Health"])
+metrics_router = APIRouter(tags=["Health"])
+_PROBLEM = "application/problem+json"
+_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Liveness(BaseModel):
+    status: Literal["ok"]
+
+
+class Readiness(BaseModel):
+    status: Literal["ready"]
+    workers: int = Field(description="Workers that are alive")
+
+
+def _not_ready(code: str, detail: str) -> JSONResponse:
+    problem = {
+        "type": "about:blank",
+        "title": "Service Unavailable",
+        "status": 503,
+        "code": code,
+        "detail": detail,
+    }
+    return JSONResponse(problem, 503, headers={"Retry-After": "5"}, media_type=_PROBLEM)
+
+
+@router.get("/healthz", summary="Is this process alive?")
+async def read_liveness() -> Liveness:
+    return Liveness(status="ok")
+
+
+@router.get(
+    "/readyz",
+    summary="Would a bid be stored and solved now?",
+    response_model=Readiness,
+    responses={503: {"description": "No database, or no worker", "content": {_PROBLEM: {}}}},
+)
+def read_readiness(request: Request) -> Readiness | JSONResponse:
+    try:
+        with request.app.state.database.read() as session:
+            workers, _ = live_workers(session)
+    except UNAVAILABLE:
+        return _not_ready("database_unavailable", "the database does not answer")
+    if not workers:
+        return _not_ready("no_worker", "no worker is alive; start one with `peakbid worker`")
+    return Readiness(status="ready", workers=workers)
+
+
+@metrics_router.get(
+    "/metrics",
+    summary="Prometheus metrics of the whole deployment",
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
+)
+def read_metrics(request: Request) -> Response:
+    with request.app.state.database.read() as session:
+        return Response(metrics_text(session), media_type=_PROMETHEUS)

@@ -1,0 +1,28 @@
+"""How a command opens the service's database."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy.exc import DBAPIError
+
+from app import logs
+from app.db.engine import Database
+from app.db.migrate import migrate
+from app.settings import Settings
+from solver.errors import PeakbidError
+
+
+@contextmanager
+def open_database(settings: Settings, *, migrated: bool = True) -> Iterator[Database]:
+    """A database that cannot be used ends the command with one line that says why."""
+    database = Database(settings.database_url)
+    try:
+        if migrated:
+            migrate(database)
+        yield database
+    except DBAPIError as error:
+        reason = " ".join(str(error.orig).split())
+        message = f"cannot use the database {database} (PEAKBID_DATABASE_URL): {reason}"
+        raise PeakbidError(logs.redact(message)) from None
+    finally:
+        database.close()

@@ -1,0 +1,105 @@
+"""`peakbid serve`."""
+
+import ipaddress
+import logging
+import socket
+import sys
+from typing import Annotated
+
+import typer
+
+from solver.errors import InputError
+
+_log = logging.getLogger(__name__)
+_DRAIN_REQUESTS_S = 3
+
+
+def serve(
+    host: Annotated[
+        str | None,
+        typer.Option(help="Where to listen. Beyond loopback needs a key.", show_default="127.0.0.1"),
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="0 picks a free one.", show_default="8000")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=0, help="Bids to solve at once, without a broker.", show_default="one a core"),
+    ] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Store the example plant and bid for it.")
+    ] = False,
+) -> None:
+    """Migrate the database, then run the API with its own workers."""
+    import uvicorn
+
+    from app import logs
+    from app.api.main import create_app
+    from app.cli.opening import open_database
+    from app.services.example import seed
+    from app.services.keys import any_key_exists
+    from app.settings import load_settings
+
+    settings = load_settings(host=host, port=port, workers=workers)
+    logs.configure(settings)
+    with _bind(settings.host, settings.port) as listener:
+        address, port = listener.getsockname()[:2]
+        with open_database(settings) as database:
+            with database.read() as session:
+                if not ipaddress.ip_address(address).is_loopback and not any_key_exists(session):
+                    raise InputError.at(
+                        ("--host",),
+                        f"no API key exists yet, so anyone who can reach {settings.host} could use the service. "
+                        "Make one with `peakbid keys create --tenant NAME`, or listen on 127.0.0.1",
+                    )
+            bid_id = seed(database) if example else None
+        name = "127.0.0.1" if address == "0.0.0.0" else "::1" if address == "::" else settings.host
+        url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+
+        class Server(uvicorn.Server):
+            async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+                await super().startup(sockets)
+                if self.started:
+                    _log.info("service started", extra={"url": url, "database": str(database)})
+                    if example or sys.stdout.isatty():
+                        print(_directions(url, bid_id), flush=True)
+
+        config = uvicorn.Config(
+            create_app(settings),
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
+        )
+        server = Server(config)
+        server.run([listener])
+    if not server.started:
+        raise typer.Exit(1)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Bound but not listening, so that the check for a key is made on the real address."""
+    try:
+        found = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise InputError.at(("--host",), f"'{host}' is not an address or a known name") from None
+    family, kind, protocol, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    listener = socket.socket(family, kind, protocol)
+    if sys.platform != "win32":
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind(address)
+    except OSError as error:
+        listener.close()
+        message = f"cannot listen on {host}:{port} ({error.strerror}); choose another --port or --host"
+        raise InputError.at((), message) from None
+    return listener
+
+
+def _directions(url: str, bid_id: str | None) -> str:
+    places = {"Open": f"{url}/", "Try the API": f"{url}/docs"}
+    if bid_id:
+        places["The example bid"] = f"{url}/v1/bids/{bid_id}?wait=30"
+    lines = "\n".join(f"  {label:<17}{place}" for label, place in places.items())
+    return f"\npeakbid is running. Ctrl-C stops it.\n{lines}\n"

@@ -1,0 +1,99 @@
+"""One attempt at one job, from its lease to its stored outcome. The same with and without Celery."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from pkgutil import resolve_name
+from typing import TypeVar
+
+from app import logs
+from app.db.base import Json
+from app.db.engine import UNAVAILABLE
+from app.jobs.kinds import KINDS, Context
+from app.jobs.leases import INTERNAL_ERROR, Lease, Leases
+from app.jobs.process import AbandonedError, InternalError, ProcessLostError, SolverProcess
+from solver.errors import InfeasibleError, InputError, PeakbidError
+
+_log = logging.getLogger(__name__)
+_T = TypeVar("_T")
+_RETRY_S = 0.5
+
+
+def _run_body(body: str, payload: Json, limit_s: float, late: bool, report: Callable[[Json], None]) -> Json:
+    result: Json = resolve_name(body)(payload, Context(limit_s, report, late))
+    return result
+
+
+def stored_error(error: PeakbidError) -> Json:
+    stored: Json = {"code": error.code, "detail": str(error)}
+    if isinstance(error, InputError):
+        stored["faults"] = [{"location": list(f.location), "message": f.message} for f in error.faults]
+    if isinstance(error, InfeasibleError):
+        stored["shortfalls"] = [{**asdict(s), "start": s.start.isoformat()} for s in error.shortfalls]
+    return stored
+
+
+class Attempt:
+    def __init__(self, lease: Lease, leases: Leases) -> None:
+        self.lease = lease
+        self.progress: Json | None = None
+        self.abandon = threading.Event()
+        """Set when the job was cancelled or taken over, or the worker is stopping."""
+        self._leases = leases
+
+    def run(self, process: SolverProcess, *, overrun_s: float) -> None:
+        lease = self.lease
+        with logs.bind(request_id=lease.request_id, **{f"{lease.kind}_id": lease.job_id}):
+            limit_s = round(lease.time_limit_s, 1)
+            _log.info("job started", extra={"attempt": lease.attempt, "time_limit_s": limit_s})
+            started = time.monotonic()
+            outcome, store = self._solve(process, overrun_s)
+            try:
+                stored = self._persist(store)
+            except AbandonedError:
+                _log.warning("job left to its lease: the database is unavailable")
+                return
+            seconds = round(time.monotonic() - started, 3)
+            _log.info(
+                "job %s",
+                outcome if stored else "dropped: it had already ended or moved",
+                extra={"seconds": seconds},
+            )
+
+    def _solve(self, process: SolverProcess, overrun_s: float) -> tuple[str, Callable[[], bool]]:
+        lease, leases = self.lease, self._leases
+        try:
+            payload = self._persist(partial(leases.payload, lease))
+            result = process.call(
+                _run_body,
+                (KINDS[lease.kind].run, payload, lease.time_limit_s, lease.late),
+                timeout_s=lease.time_limit_s + overrun_s,
+                on_progress=partial(setattr, self, "progress"),
+                abandon=self.abandon,
+            )
+        except AbandonedError:
+            return "handed back", partial(leases.hand_back, lease)
+        except ProcessLostError:
+            return "lost its process", partial(leases.crash, lease)
+        except Exception as error:
+            if isinstance(error, PeakbidError) and not isinstance(error, InternalError):
+                return f"failed: {error.code}", partial(leases.fail, lease, stored_error(error))
+            _log.exception("unexpected fault in a job")
+            return "failed: internal_error", partial(leases.fail, lease, INTERNAL_ERROR)
+        return "succeeded", partial(leases.succeed, lease, result)
+
+    def _persist(self, step: Callable[[], _T]) -> _T:
+        """Outlast a database that is restarting or out of disk, rather than lose a finished solve."""
+        warned = False
+        while True:
+            try:
+                return step()
+            except UNAVAILABLE as error:
+                if not warned:
+                    _log.warning("waiting for the database", extra={"error": logs.describe(error)})
+                warned = True
+                if self.abandon.wait(_RETRY_S):
+                    raise AbandonedError from None

@@ -1,0 +1,118 @@
+"""The Celery runner. A message holds a job's id and means "there is work"; the rows decide what runs.
+
+So a message may be lost or delivered twice at no cost but a short delay, and the order is the
+schedule's, not the broker's.
+"""
+
+import logging
+import queue
+import threading
+from typing import Any
+
+from celery import Celery, signals
+
+from app import logs
+from app.db.engine import UNAVAILABLE, Database
+from app.db.tables.job import Job
+from app.jobs.worker import Worker
+from app.settings import Settings
+
+_log = logging.getLogger(__name__)
+QUEUE = "peakbid"
+TASK = "peakbid.work"
+_LOOK_EVERY_S = 3.0
+
+
+def celery_app(settings: Settings) -> Any:
+    app = Celery("peakbid", broker=settings.broker_url, set_as_current=False)
+    app.conf.update(
+        task_default_queue=QUEUE,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        worker_prefetch_multiplier=1,
+        # Acknowledged when done, so that a worker holds no more messages than it has processes.
+        task_acks_late=True,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_remote_control=False,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 10},
+    )
+    return app
+
+
+class Publisher:
+    """Sends ids from a thread of its own, so that a broker that is down delays no request."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._app = celery_app(settings)
+        self._ids: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._send_all, name="publisher", daemon=True)
+        self._thread.start()
+
+    def publish(self, job_ids: list[str]) -> None:
+        for job_id in job_ids:
+            self._ids.put(job_id)
+
+    def close(self) -> None:
+        self._ids.put(None)
+        self._thread.join(2)
+
+    def _send_all(self) -> None:
+        down = False
+        with self._app.connection_for_write(transport_options={"max_retries": 0}) as connection:
+            while (job_id := self._ids.get()) is not None:
+                try:
+                    self._app.send_task(TASK, args=[job_id], connection=connection, ignore_result=True)
+                    down = False
+                except Exception as error:
+                    if not down:
+                        _log.warning(
+                            "the broker is unavailable; workers will find the jobs in the database",
+                            extra={"error": logs.describe(error)},
+                        )
+                    down = True
+                    connection.collect()
+
+
+def consume(settings: Settings, database: Database) -> None:
+    """Work until told to stop."""
+    worker = Worker(settings, database, look_every_s=_LOOK_EVERY_S)
+    app = celery_app(settings)
+
+    def work(job_id: str) -> None:
+        try:
+            with database.read() as session:
+                job = session.get(Job, job_id)
+        except UNAVAILABLE:
+            return
+        if job is not None and job.status == "queued":
+            if job.lane == "bidding":
+                worker.work(job.lane)
+            else:
+                worker.wake()  # A backtest must not hold one of the threads that bids arrive on.
+
+    app.task(name=TASK, shared=False)(work)
+    stopper = threading.Thread(target=worker.stop, name="stopper")
+
+    def begin_stop(**_: object) -> None:
+        # Celery waits for its tasks, so the grace period has to run beside that wait.
+        if stopper.ident is None:
+            stopper.start()
+
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps Celery's hands off the log.
+    signals.worker_shutting_down.connect(begin_stop, weak=False)
+    worker.start()
+    try:
+        app.Worker(
+            pool="threads",
+            concurrency=settings.workers,
+            quiet=True,
+            redirect_stdouts=False,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        ).start()
+    finally:
+        begin_stop()
+        stopper.join()

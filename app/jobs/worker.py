@@ -1,0 +1,163 @@
+"""A worker: a few warm solver processes, and a keeper thread that watches over their jobs."""
+
+import logging
+import threading
+import time
+from contextlib import suppress
+
+from app import logs
+from app.db.base import new_id
+from app.db.engine import UNAVAILABLE, Database
+from app.db.tables.job import Lane
+from app.jobs.attempt import Attempt
+from app.jobs.kinds import KINDS
+from app.jobs.leases import Leases
+from app.jobs.process import SolverProcess
+from app.jobs.schedule import FAIR_TURN_EVERY
+from app.settings import Settings
+
+_log = logging.getLogger(__name__)
+_TICK_S = 0.5
+# Requests come before solves for the processor, and bids before backtests.
+_NICENESS: dict[Lane, int] = {"bidding": 5, "background": 19}
+
+
+class Worker:
+    """`look_every_s` is how often it looks for jobs that nobody told it about."""
+
+    def __init__(self, settings: Settings, database: Database, *, look_every_s: float = _TICK_S) -> None:
+        self._settings = settings
+        self._look_every_s = look_every_s
+        self._leases = Leases(database, settings, new_id())
+        self._idle: dict[Lane, list[SolverProcess]] = {
+            "bidding": [self._new_process("bidding") for _ in range(settings.workers)],
+            "background": [self._new_process("background")],
+        }
+        self._claims: dict[Lane, int] = dict.fromkeys(self._idle, 0)
+        self._attempts: set[Attempt] = set()
+        self._busy = 0
+        self._changed = threading.Condition()
+        self._stopping = threading.Event()
+        self._stopped = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="keeper", daemon=True)
+
+    def start(self) -> None:
+        for process in self._idle["bidding"]:
+            process.warm()
+        self._leases.renew({}, slots=self._settings.workers)
+        self._keeper.start()
+        _log.info("worker started", extra={"slots": self._settings.workers})
+
+    def wake(self) -> None:
+        """Put every idle process to work, without waiting for it."""
+        for lane, idle in self._idle.items():
+            for _ in range(len(idle)):
+                threading.Thread(target=self._work_if_any, args=(lane,), daemon=True).start()
+
+    def work(self, lane: Lane) -> None:
+        """Run the lane's jobs until none is left. With no process idle, the busy ones will get to them."""
+        with self._changed:
+            if self._stopping.is_set() or not self._idle[lane]:
+                return
+            process = self._idle[lane].pop()
+            self._busy += 1
+        try:
+            while not self._stopping.is_set() and self._run_next(lane, process):
+                if lane == "bidding" and not self._stopping.is_set():
+                    process.warm()
+        except UNAVAILABLE:
+            pass  # The keeper reports an outage, once, and looks for work when it is over.
+        except Exception:
+            _log.exception("could not take a job")
+        finally:
+            with self._changed:
+                self._idle[lane].append(process)
+                self._busy -= 1
+                self._changed.notify_all()
+
+    def stop(self) -> None:
+        """Let running jobs finish within the grace period, and hand back those that do not."""
+        with self._changed:
+            self._stopping.set()
+            self._changed.wait_for(lambda: not self._busy, self._settings.stop_grace_s)
+            for attempt in self._attempts:
+                attempt.abandon.set()
+            self._changed.wait_for(lambda: not self._busy, 10)
+            for idle in self._idle.values():
+                for process in idle:
+                    process.close()
+        self._stopped.set()
+        if self._keeper.is_alive():
+            self._keeper.join(10)
+        with suppress(*UNAVAILABLE):
+            self._leases.leave()
+        _log.info("worker stopped")
+
+    def _new_process(self, lane: Lane) -> SolverProcess:
+        bodies = sorted({kind.run.partition(":")[0] for kind in KINDS.values() if kind.lane == lane})
+        return SolverProcess(
+            memory_mb=self._settings.job_memory_mb,
+            preload=["app.jobs.attempt", "solver.bidding", *bodies],
+            niceness=_NICENESS[lane],
+        )
+
+    def _work_if_any(self, lane: Lane) -> None:
+        with suppress(*UNAVAILABLE):
+            if lane in self._leases.waiting():
+                self.work(lane)
+
+    def _run_next(self, lane: Lane, process: SolverProcess) -> bool:
+        with self._changed:
+            self._claims[lane] += 1
+            fair_turn = self._claims[lane] % FAIR_TURN_EVERY == 0
+        lease = self._leases.claim(lane, fair_turn=fair_turn)
+        if lease is None:
+            return False
+        attempt = Attempt(lease, self._leases)
+        with self._changed:
+            self._attempts.add(attempt)
+            if self._stopping.is_set():
+                attempt.abandon.set()
+        try:
+            attempt.run(process, overrun_s=self._settings.job_overrun_s)
+        finally:
+            with self._changed:
+                self._attempts.remove(attempt)
+        return True
+
+    def _keep(self) -> None:
+        lease_s = self._settings.job_lease_s
+        renewed = looked = recovered = float("-inf")
+        down = False
+        while True:
+            now = time.monotonic()
+            try:
+                with self._changed:
+                    attempts = list(self._attempts)
+                if attempts or now - renewed >= min(lease_s / 4, 2.0):
+                    self._watch(attempts)
+                    # After an outage every lease looks expired, so live workers get time to renew theirs.
+                    self._leases.sweep(reclaim=not down and now - recovered > lease_s)
+                    renewed = now
+                    if down:
+                        _log.info("the database is back")
+                        down, recovered = False, now
+                if now - looked >= self._look_every_s:
+                    looked = now
+                    if self._leases.waiting():
+                        self.wake()
+            except UNAVAILABLE as error:
+                if not down:
+                    _log.warning("the database is unavailable", extra={"error": logs.describe(error)})
+                down = True
+            except Exception:
+                _log.exception("the worker's keeper met a fault")
+            if self._stopped.wait(min(_TICK_S, lease_s / 4)):
+                return
+
+    def _watch(self, attempts: list[Attempt]) -> None:
+        held = self._leases.still_held([attempt.lease for attempt in attempts]) if attempts else []
+        for attempt in attempts:
+            if attempt.lease not in held:
+                attempt.abandon.set()
+        self._leases.renew({a.lease: a.progress for a in attempts}, slots=self._settings.workers)
