@@ -6,7 +6,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from solver.errors import InputError
 from solver.history import HistoryDay
+from solver.learning.bands import days_needed, fit, held_out
+from solver.learning.past import Errors, Past, read_past
 from solver.plant import Plant
 from solver.results import Notice, Record
 
@@ -32,9 +35,9 @@ class HeldOut(Record):
 class SeriesCalibration(Record):
     forecast: Literal["history", "day_before"] = Field(description="The forecasts whose errors were learned")
     scale: Literal["relative", "absolute"] = Field(
-        description="`relative` errors are shares of forecast + offset; `absolute` ones are in the series' unit"
+        description="`relative`: as a share of the mean of the forecast and its day's mean; "
+        "`absolute`: in the series' own unit"
     )
-    offset: float
     days: int
     zeros_ignored: int = Field(description="Zeros that were taken to mean a missing value")
     budget_hours: float
@@ -59,4 +62,59 @@ def calibrate(
     before: date | None = None,
     interval_minutes: int | None = None,
 ) -> Calibration:
-    raise NotImplementedError
+    """From the days before `before`, at the latest day's interval unless another is given.
+
+    Raises InputError, saying how much history is needed, if no series has enough.
+    """
+    past = past_for_bands(history, plant, coverage, before, interval_minutes)
+    return Calibration(
+        coverage=coverage,
+        interval_minutes=past.interval_minutes,
+        first_day=min(errors.days[0] for errors in past.errors.values()),
+        last_day=max(errors.days[-1] for errors in past.errors.values()),
+        series={name: _described(errors, coverage) for name, errors in past.errors.items()},
+        warnings=[*past.notices, *not_calibrated(past, coverage)],
+    )
+
+
+def past_for_bands(
+    history: Sequence[HistoryDay], plant: Plant, coverage: float, before: date | None, minutes: int | None
+) -> Past:
+    if not 0.5 <= coverage <= 0.995:
+        raise InputError.at(("coverage",), "must be a share from 0.5 to 0.995; for 90% write 0.9")
+    purpose, needed = f"a coverage of {coverage * 100:g}%", days_needed(coverage)
+    return read_past(
+        history, plant, needed_days=needed, purpose=purpose, before=before, interval_minutes=minutes
+    )
+
+
+def not_calibrated(past: Past, coverage: float) -> list[Notice]:
+    return [
+        Notice(
+            code="not_calibrated",
+            detail=f"{name} has {count} days of history and needs {days_needed(coverage)}. "
+            "It keeps the plant's own uncertainty, and is certain if the plant states none.",
+        )
+        for name, count in past.lacking.items()
+    ]
+
+
+def _described(errors: Errors, coverage: float) -> SeriesCalibration:
+    bands, trial = fit(errors, coverage), held_out(errors, coverage)
+    rows = zip(*(values.round(6).tolist() for values in (bands.bias, bands.low, bands.high)), strict=True)
+    return SeriesCalibration(
+        forecast=errors.source,
+        scale="absolute" if errors.signed else "relative",
+        days=len(errors.days),
+        zeros_ignored=errors.zeros_ignored,
+        budget_hours=bands.budget_hours,
+        hours=[
+            HourBand(hour=hour, bias=bias, low=low, high=high) for hour, (bias, low, high) in enumerate(rows)
+        ],
+        held_out=HeldOut(
+            days=trial.days,
+            values=trial.values,
+            coverage=round(trial.values_inside / trial.values, 4),
+            days_inside=round(trial.days_inside / trial.days, 4),
+        ),
+    )

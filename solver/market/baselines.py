@@ -173,8 +173,8 @@ def _like_days(
         counts = ", ".join(f"{reason}: {reasons.count(reason)}" for reason in dict.fromkeys(reasons))
         raise InputError.at(
             ("history",),
-            f"the rule needs {needed} complete {kind} days of grid_kw in the {rule.look_back_days} days before "
-            f"{request.day}, and there are {len(like)} (skipped for {counts or 'nothing'}); "
+            f"the rule needs {needed} complete {kind} days of grid_kw in the {rule.look_back_days} days "
+            f"before {request.day}, and there are {len(like)} (skipped for {counts or 'nothing'}); "
             "upload more meter history, or use a rule that needs fewer days",
         )
     return like, skipped
@@ -205,7 +205,7 @@ def _usable(
 
 
 def _kept(totals: Mapping[date, float], selection: Selection) -> list[date]:
-    """Of equal days the later ranks higher. Where the middle is uneven, the extra day dropped is a high one."""
+    """Of equal days the later ranks higher. An uneven middle drops one more high day than low."""
     count = min(selection.keep_days, len(totals))
     order = sorted(totals, key=lambda day: (0 if selection.keep == "latest" else totals[day], day))
     first = (len(order) - count) // 2 if selection.keep == "middle" else len(order) - count

@@ -97,7 +97,7 @@ def columns_of(measurements: Measurements, timeline: Timeline) -> Columns:
         raise InputError.at(
             ("interval_minutes",),
             f"{minutes}-minute readings cannot be averaged into the bid's {timeline.interval_minutes}-minute "
-            f"intervals; give readings of {timeline.interval_minutes} minutes, or of a length that divides it",
+            f"intervals; give readings of {timeline.interval_minutes} minutes, or a divisor of that",
         )
     own, faults = replace(timeline, interval_minutes=minutes), []
 

@@ -1,14 +1,24 @@
 """OpenADR 3.0.1 and 3.1: an event becomes an announcement, and a bid becomes a report."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
-from solver.documents import Day, Document, Flag, NonNegative, Positive, TimeZone
+from solver.documents import Day, Document, Flag, NonNegative, Positive, TimeZone, parse, reject
+from solver.errors import Fault, InputError
 from solver.market.announcement import Announcement
+from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event, Schedule, schedule_of
 from solver.market.rule import Preset
 from solver.results import BidResult
+from solver.timeline import Timeline
 
+_KW_PER_UNIT = {"W": 0.001, "KW": 1.0, "MW": 1000.0}
+_KWH_PER_UNIT = {"KWH": 1.0, "MWH": 1000.0}
 _ObjectId = Annotated[str, Field(pattern=r"^[a-zA-Z0-9_-]+$", max_length=128)]
 _Label = Annotated[str, Field(min_length=1, max_length=128)]
 
@@ -24,6 +34,13 @@ class EventOptions(Document):
     max_bid_kw: Positive | None = None
     rule: Preset = "paper"
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.price_per_kwh is not None) == self.price_is_reward:
+            fix = "give either the reward here, or price_is_reward if the event's PRICE is the reward"
+            reject([Fault(("price_per_kwh",), fix)])
+        return self
+
 
 class ReportOptions(Document):
     event_id: _ObjectId
@@ -32,10 +49,123 @@ class ReportOptions(Document):
     program_id: _ObjectId | None = Field(None, description="Required in 3.0.1; 3.1 has no such field")
     resource_name: _Label = "AGGREGATED_REPORT"
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.version == "3.0.1" and self.program_id is None:
+            reject([Fault(("program_id",), "is required in a report of OpenADR 3.0.1")])
+        return self
+
 
 def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Announcement:
-    raise NotImplementedError
+    """Reads either version. Faults are located within the event, or name an option."""
+    read = parse(Event, event)
+    schedule = schedule_of(read)
+    timeline = Timeline(options.day or _only_day(schedule, options.timezone), options.timezone, 1)
+    windows = list(_windows(read, schedule, timeline, options))
+    if not windows:
+        raise InputError.at(
+            ("day",), f"the event asks for no service on {timeline.day} in {options.timezone}"
+        )
+    name = "".join(c if c.isprintable() else " " for c in read.event_name or read.id or "").strip()[:200]
+    price = read.descriptor(PRICE) if options.price_is_reward else None
+    return parse(
+        Announcement,
+        {
+            "day": timeline.day,
+            "name": name or None,
+            "timezone": options.timezone,
+            "currency": price.currency.upper() if price and price.currency else None,
+            "windows": windows,
+            **options.model_dump(include={"min_bid_kw", "max_bid_kw", "rule"}),
+        },
+    )
+
+
+def _only_day(schedule: Schedule, timezone: str) -> Day:
+    first, last = schedule.service_span()
+    zone = ZoneInfo(timezone)
+    day = datetime.fromtimestamp(first, zone).date()
+    if last > datetime.combine(day + timedelta(days=1), datetime.min.time(), zone).timestamp():
+        raise InputError.at(
+            ("day",), f"the event runs past midnight of {day} in {timezone}; say which day to announce"
+        )
+    return day
+
+
+def _windows(
+    event: Event, schedule: Schedule, timeline: Timeline, options: EventOptions
+) -> Iterator[dict[str, Any]]:
+    """A window for each stretch of one service, price and size."""
+    moments = timeline.edges[0].timestamp() + 60.0 * np.arange(len(timeline))
+    (setpoint, hours), (level, _), (price, _) = (
+        schedule.at(moments, kind) for kind in (SETPOINT, SIMPLE, PRICE)
+    )
+    sign = np.where(np.isnan(setpoint), level >= 1, -np.sign(setpoint))
+
+    unit = event.descriptor(SETPOINT).unit
+    size = np.abs(setpoint) * _KW_PER_UNIT.get(unit, np.nan)
+    if unit in _KWH_PER_UNIT:
+        size = np.abs(setpoint) * _KWH_PER_UNIT[unit] / hours
+    size = np.nan_to_num(np.minimum(size, options.max_bid_kw or np.inf)).round(3)
+
+    if options.price_per_kwh is not None:
+        price = np.full(len(timeline), options.price_per_kwh)
+    elif (unit := event.descriptor(PRICE).unit or "KWH") in _KWH_PER_UNIT:
+        price = (price / _KWH_PER_UNIT[unit]).round(12)
+    else:
+        raise InputError.at(("payloadDescriptors",), f"a PRICE in {unit} is no reward; use KWH or MWH")
+    if unpriced := np.flatnonzero((sign != 0) & ~(price >= 0)).tolist():
+        raise InputError.at(
+            ("price_is_reward",),
+            f"the event has no PRICE of 0 or more at {timeline.describe(unpriced)}; give price_per_kwh",
+        )
+
+    for (service, reward, most), run in groupby(range(len(timeline)), lambda t: (sign[t], price[t], size[t])):
+        minutes = list(run)
+        if service:
+            yield {
+                "service": "peak_shaving" if service > 0 else "valley_filling",
+                "start": timeline.edges[minutes[0]].isoformat(),
+                "end": timeline.edges[minutes[-1] + 1].isoformat(),
+                "price_per_kwh": float(reward),
+                "max_bid_kw": float(most) or None,
+            }
 
 
 def report_from_bid(result: BidResult, options: ReportOptions) -> dict[str, Any]:
-    raise NotImplementedError
+    """The whole day's baseline and bid. Load that can be shed is positive; valley filling is negative."""
+    signs = {"peak_shaving": 1, "valley_filling": -1, None: 0}
+    intervals = [
+        {
+            "id": number,
+            "payloads": [
+                {"type": "BASELINE", "values": [interval.baseline_kw]},
+                {
+                    "type": "LOAD_SHED_DELTA_AVAILABLE",
+                    "values": [signs[interval.service] * interval.bid_kw + 0.0],
+                },
+            ],
+        }
+        for number, interval in enumerate(result.intervals)
+    ]
+    first = result.intervals[0].start
+    period = {"start": first.isoformat(), "duration": f"PT{result.interval_minutes}M"}
+    return {
+        "objectType": "REPORT",
+        **({"programID": options.program_id} if options.version == "3.0.1" else {}),
+        "eventID": options.event_id,
+        "clientName": options.client_name,
+        "reportName": f"Bid for {first.date()}",
+        "payloadDescriptors": [
+            {
+                "objectType": "REPORT_PAYLOAD_DESCRIPTOR",
+                "payloadType": kind,
+                "readingType": "FORECAST",
+                "units": "KW",
+            }
+            for kind in ("BASELINE", "LOAD_SHED_DELTA_AVAILABLE")
+        ],
+        "resources": [
+            {"resourceName": options.resource_name, "intervalPeriod": period, "intervals": intervals}
+        ],
+    }

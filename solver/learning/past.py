@@ -1,0 +1,214 @@
+"""A history as forecast errors: one row a day, by the wall clock, with NaN for whatever cannot be trusted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from solver.clock import DAY_MINUTES, by_clock, on_timeline
+from solver.documents import Flags, Floats
+from solver.errors import InputError
+from solver.history import HistoryDay
+from solver.plant import Plant, series_names
+from solver.results import Notice
+from solver.timeline import Timeline
+
+LATEST_DAYS = 240
+"""Older days say more about another season, or an older plant, than about tomorrow."""
+NAIVE_REACH_DAYS = 7
+_STALE_AFTER_DAYS = 30
+_ZERO_RUN_HOURS = 3
+
+
+def scale_of(forecast: Floats, signed: bool) -> Floats:
+    """What an error is measured in: degrees for a temperature, and otherwise a size like the forecast's.
+
+    Half of that size is the day's mean, or dawn's few kW of PV would give errors of thousands of percent.
+    It is 0 where the forecast is, so that no band or bias puts sun into the night.
+    """
+    if signed:
+        return np.ones_like(forecast)
+    known = np.isfinite(forecast)
+    mean = np.nansum(forecast, axis=-1, keepdims=True) / np.maximum(known.sum(axis=-1, keepdims=True), 1)
+    return np.where(forecast > 0, (forecast + mean) / 2, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """One series' (measured − forecast) / scale, on the days that have any."""
+
+    source: Literal["history", "day_before"]
+    signed: bool
+    days: list[date]
+    values: Floats
+    known_share: Floats
+    """Of each day's intervals, the share that is not a gap. A night without sun is no gap."""
+    zeros_ignored: int
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    interval_minutes: int
+    errors: dict[str, Errors]
+    """Of the series that have enough days."""
+    lacking: dict[str, int]
+    """The days that each other series has."""
+    notices: list[Notice]
+
+
+def read_past(
+    history: Iterable[HistoryDay],
+    plant: Plant,
+    *,
+    needed_days: int,
+    purpose: str,
+    before: date | None,
+    interval_minutes: int | None,
+) -> Past:
+    """Raises InputError, saying how much is needed, if no series has `needed_days` of errors."""
+    by_day = {entry.day: entry for entry in history if entry.measured and (not before or entry.day < before)}
+    entries = [by_day[day] for day in sorted(by_day)[-LATEST_DAYS:]]
+    minutes = interval_minutes or (entries[-1].interval_minutes if entries else 60)
+    misfits: set[date] = set()
+    errors, lacking = {}, {}
+    for name, signed in series_names(plant).items():
+        forecast, measured = (_rows(entries, part, name, plant.timezone, minutes, misfits) for part in _PARTS)
+        found = _errors([entry.day for entry in entries], forecast, measured, signed, needed_days)
+        if len(found.days) >= needed_days:
+            errors[name] = found
+        else:
+            lacking[name] = len(found.days)
+    if not errors:
+        when = f" before {before}" if before else ""
+        has = ", ".join(f"{count} for {name}" for name, count in list(lacking.items())[:10]) or "none"
+        raise InputError.at(
+            ("history",),
+            f"{purpose} needs {needed_days} days{when} with both a forecast and a measurement, or "
+            f"{needed_days + 1} of measurements alone, and the history has {has}; "
+            f"add at least {needed_days - max(lacking.values(), default=0)} more",
+        )
+    return Past(minutes, errors, lacking, list(_notices(entries, errors, misfits, minutes, before)))
+
+
+def naive_forecast(
+    history: Iterable[HistoryDay], plant: Plant, day: date, interval_minutes: int
+) -> dict[str, list[float]]:
+    """Each series as measured on the day before, by the clock; a gap takes the latest earlier day's value.
+
+    A series with a gap that the week before cannot fill is left out.
+    """
+    first = day - timedelta(days=NAIVE_REACH_DAYS)
+    entries = sorted((entry for entry in history if first <= entry.day < day), key=lambda entry: entry.day)
+    timeline, forecast = Timeline(day, plant.timezone, interval_minutes), {}
+    for name, signed in series_names(plant).items():
+        measured = _rows(entries, "measured", name, plant.timezone, interval_minutes, set())
+        measured[_blank_zeros(measured, signed) | (not signed and measured < 0)] = np.nan
+        padded = np.vstack([measured, np.full(measured.shape[1], np.nan)])
+        values = on_timeline(_day_before([*(entry.day for entry in entries), day], padded)[-1], timeline)
+        if np.isfinite(values).all():
+            forecast[name] = values.tolist()
+    return forecast
+
+
+_PARTS = ("forecast", "measured")
+
+
+def _rows(
+    entries: Sequence[HistoryDay], part: str, name: str, timezone: str, minutes: int, misfits: set[date]
+) -> Floats:
+    rows = np.full((len(entries), DAY_MINUTES // minutes), np.nan)
+    for i, entry in enumerate(entries):
+        if (readings := getattr(entry, part).get(name)) is None:
+            continue
+        if (row := by_clock(readings, entry.day, timezone, entry.interval_minutes, minutes)) is None:
+            misfits.add(entry.day)
+        else:
+            rows[i] = row
+    return rows
+
+
+def _day_before(days: Sequence[date], measured: Floats) -> Floats:
+    """For each day and interval, the latest measurement of an earlier day within reach."""
+    ordinals = np.array([day.toordinal() for day in days], dtype=int)
+    latest = np.maximum.accumulate(np.where(np.isfinite(measured), np.arange(len(days))[:, None], -1))
+    source = np.full_like(latest, -1)
+    source[1:] = latest[:-1]
+    near = (source >= 0) & (ordinals[:, None] - ordinals[source] <= NAIVE_REACH_DAYS)
+    return np.where(near, np.take_along_axis(measured, source, axis=0), np.nan)
+
+
+def _peaks(rows: Floats) -> Floats:
+    peaks: Floats = np.fmax.reduce(rows, axis=1, keepdims=True, initial=0.0)
+    return peaks
+
+
+def _blank_zeros(rows: Floats, signed: bool) -> Flags:
+    """Zeros that stand for missing measurements, judged from the series alone."""
+    zero = rows == 0
+    if signed:  # A temperature passes through zero, but does not rest on it for hours.
+        run = _ZERO_RUN_HOURS * rows.shape[1] // 24
+        begins = np.pad(sliding_window_view(zero, run, axis=1).all(axis=2), ((0, 0), (run - 1, run - 1)))
+        return np.asarray(sliding_window_view(begins, run, axis=1).any(axis=2))
+    # At a time of day when the series is seldom near zero, an exact zero is a meter that dropped out.
+    busy = rows > 0.1 * _peaks(rows)
+    return np.asarray(zero & (busy.sum(axis=0) >= 0.85 * np.isfinite(rows).sum(axis=0)))
+
+
+def _errors(days: list[date], forecast: Floats, measured: Floats, signed: bool, needed_days: int) -> Errors:
+    dropouts = _blank_zeros(measured, signed)
+    measured = np.where(dropouts | (not signed and measured < 0), np.nan, measured)
+    if signed:
+        blanks = _blank_zeros(forecast, signed)
+    else:
+        blanks = (forecast == 0) & (measured > 0.1 * _peaks(measured))
+
+    def against(predicted: Floats, source: Literal["history", "day_before"], zeros: int) -> Errors:
+        scale = scale_of(predicted, signed)
+        values = (measured - predicted) / np.where(scale > 0, scale, np.nan)
+        kept = np.flatnonzero(np.isfinite(values).any(axis=1))
+        known = np.isfinite(measured - predicted).mean(axis=1)
+        kept_days = [days[i] for i in kept]
+        return Errors(source, signed, kept_days, values[kept], known[kept], zeros + int(dropouts.sum()))
+
+    own = against(np.where(blanks, np.nan, forecast), "history", int(blanks.sum()))
+    if len(own.days) >= needed_days:
+        return own
+    naive = against(_day_before(days, measured), "day_before", 0)
+    return naive if len(naive.days) > len(own.days) else own
+
+
+def _notices(
+    entries: Sequence[HistoryDay],
+    errors: dict[str, Errors],
+    misfits: set[date],
+    minutes: int,
+    day: date | None,
+) -> Iterable[Notice]:
+    if naive := [name for name, found in errors.items() if found.source == "day_before"]:
+        yield Notice(
+            code="naive_forecast",
+            detail=f"The history has too few forecasts of {', '.join(naive)}, so the errors are those of "
+            "forecasting each day by the day before. A better forecast has smaller ones.",
+        )
+    if zeros := [f"{found.zeros_ignored} of {name}" for name, found in errors.items() if found.zeros_ignored]:
+        yield Notice(code="zeros_ignored", detail=f"Zeros were taken as missing values: {', '.join(zeros)}.")
+    if misfits:
+        yield Notice(
+            code="days_ignored",
+            detail=f"Readings that do not fill their day in the plant's time zone were left out on "
+            f"{len(misfits)} days, the latest {max(misfits)}.",
+        )
+    if coarse := sum(entry.interval_minutes > minutes for entry in entries):
+        yield Notice(
+            code="coarse_history",
+            detail=f"{coarse} of {len(entries)} days have readings coarser than {minutes} minutes, "
+            "which hide the swings within them.",
+        )
+    last = max(found.days[-1] for found in errors.values())
+    if day and (day - last).days > _STALE_AFTER_DAYS:
+        yield Notice(
+            code="stale_history", detail=f"The history ends on {last}, {(day - last).days} days earlier."
+        )

@@ -1,0 +1,50 @@
+"""Whole past days' errors, laid on tomorrow's forecast."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+
+from solver.clock import on_timeline
+from solver.day import Day
+from solver.documents import Floats
+from solver.errors import InputError
+from solver.learning.past import Errors, scale_of
+
+FEWEST_DAYS = 7
+_KNOWN_SHARE = 0.9
+
+
+def scenario_days(errors: Mapping[str, Errors], count: int) -> list[date]:
+    """The latest days on which every series is all but complete: errors move together, across series too."""
+    whole = Counter(
+        day
+        for found in errors.values()
+        for day, known in zip(found.days, found.known_share, strict=True)
+        if known >= _KNOWN_SHARE
+    )
+    days = sorted(day for day, series in whole.items() if series == len(errors))
+    if len(days) < FEWEST_DAYS:
+        raise InputError.at(
+            ("history",),
+            f"the strategy `expected` needs {FEWEST_DAYS} days on which {', '.join(errors)} have few gaps, "
+            f"and the history has {len(days)}; add at least {FEWEST_DAYS - len(days)} more",
+        )
+    return days[-count:]
+
+
+def scenario(day: Day, errors: Mapping[str, Errors], past_day: date) -> dict[str, list[float]]:
+    """The day as it would be if its forecast erred as `past_day`'s did."""
+    series = {}
+    for name, found in errors.items():
+        row = found.values[found.days.index(past_day)]
+        known = np.flatnonzero(np.isfinite(row))
+        filled = np.interp(np.arange(len(row)), known, row[known])
+        series[name] = moved(day.series[name], on_timeline(filled, day.timeline), found.signed).tolist()
+    return series
+
+
+def moved(forecast: Floats, error: Floats, signed: bool) -> Floats:
+    values = (forecast + error * scale_of(forecast, signed)).round(6)
+    return values if signed else np.maximum(values, 0.0)

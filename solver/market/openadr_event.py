@@ -1,0 +1,180 @@
+"""An OpenADR 3 event, as far as a bid needs it, and its payloads placed in time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from solver.documents import LARGEST, Floats, Stamp
+from solver.errors import InputError, Location
+
+SETPOINT, SIMPLE, PRICE = "DISPATCH_SETPOINT_RELATIVE", "SIMPLE", "PRICE"
+_MAX_VALUES = 20_000
+
+
+def _unless_beginning_of_time(value: Any) -> Any:
+    # The specification's word for "after the interval before", or else for "now".
+    return None if isinstance(value, str) and value.startswith("0001-01-01") else value
+
+
+def _iso_duration(value: Any) -> Any:
+    if not isinstance(value, str) or not value.startswith("P"):
+        raise ValueError("must be an ISO 8601 duration, such as PT1H")
+    return value
+
+
+_Duration = Annotated[timedelta, BeforeValidator(_iso_duration)]
+
+
+class _Part(BaseModel):
+    """Unlike our own documents, an event may carry fields that we do not use."""
+
+    model_config = ConfigDict(alias_generator=to_camel, frozen=True)
+
+
+class _Period(_Part):
+    start: Annotated[Stamp | None, BeforeValidator(_unless_beginning_of_time)] = None
+    duration: _Duration | None = None
+
+
+class _Payload(_Part):
+    type: str
+    values: list[Any]
+
+
+class _Interval(_Part):
+    interval_period: _Period | None = None
+    payloads: list[_Payload]
+
+
+class _Descriptor(_Part):
+    payload_type: str
+    units: str | None = None
+    currency: str | None = None
+
+    @property
+    def unit(self) -> str:
+        return (self.units or "").upper()
+
+
+class Event(_Part):
+    id: str | None = None
+    event_name: str | None = None
+    duration: _Duration | None = None
+    payload_descriptors: list[_Descriptor] | None = None
+    interval_period: _Period | None = None
+    intervals: list[_Interval] = Field(min_length=1, max_length=_MAX_VALUES)
+
+    def descriptor(self, payload_type: str) -> _Descriptor:
+        found = (entry for entry in self.payload_descriptors or [] if entry.payload_type == payload_type)
+        return next(found, _Descriptor.model_construct(payload_type=payload_type))
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """One value, from start to end in seconds since 1970."""
+
+    type: str
+    start: float
+    end: float
+    value: float
+
+    @property
+    def asks(self) -> bool:
+        return (self.type == SETPOINT and self.value != 0) or (self.type == SIMPLE and self.value >= 1)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The pieces, repeated every `cycle` seconds from `start` until `end`."""
+
+    pieces: list[_Piece]
+    start: float
+    cycle: float
+    end: float
+
+    def service_span(self) -> tuple[float, float]:
+        """From the first moment at which service is asked for to the last."""
+        asking = [piece for piece in self.pieces if piece.asks]
+        rounds = [np.ceil((self.end - piece.start) / self.cycle) - 1 for piece in asking]
+        ends = (min(self.end, piece.end + n * self.cycle) for piece, n in zip(asking, rounds, strict=True))
+        return min(piece.start for piece in asking), float(max(ends))
+
+    def at(self, moments: Floats, payload_type: str) -> tuple[Floats, Floats]:
+        """The value at each moment, and the hours for which it was given; NaN where there is none."""
+        values, hours = np.full((2, len(moments)), np.nan)
+        live = (moments >= self.start) & (moments < self.end)
+        folded = self.start + (moments - self.start) % self.cycle
+        for piece in self.pieces:
+            if piece.type == payload_type:
+                inside = live & (folded >= piece.start) & (folded < piece.end)
+                if (inside & ~np.isnan(values) & (values != piece.value)).any():
+                    raise InputError.at(("intervals",), f"overlap, with different values of {payload_type}")
+                values[inside], hours[inside] = piece.value, (piece.end - piece.start) / 3600
+        return values, hours
+
+
+def schedule_of(event: Event) -> Schedule:
+    if sum(len(payload.values) for entry in event.intervals for payload in entry.payloads) > _MAX_VALUES:
+        raise InputError.at(("intervals",), f"hold more than {_MAX_VALUES} values; send fewer days at a time")
+    spans = list(_spans(event))
+    start, last = min(first for first, _ in spans), max(end for _, end in spans)
+    end = start + event.duration.total_seconds() if event.duration else last
+    pieces = [
+        piece
+        for i, (interval, span) in enumerate(zip(event.intervals, spans, strict=True))
+        for j, payload in enumerate(interval.payloads)
+        if payload.type in (SETPOINT, SIMPLE, PRICE)
+        for piece in _pieces(payload, *span, ("intervals", i, "payloads", j, "values"))
+        if piece.start < end
+    ]
+    if not any(piece.asks for piece in pieces):
+        raise InputError.at(
+            ("intervals",),
+            f"ask for no service; that takes a {SETPOINT} other than 0, or a {SIMPLE} of 1 or more",
+        )
+    if end % 60:
+        raise InputError.at(("duration",), "must be whole minutes")
+    return Schedule(pieces, start, last - start, end)
+
+
+def _spans(event: Event) -> Iterator[tuple[float, float]]:
+    """An interval's own period wins; otherwise it follows the one before, for the event's length."""
+    default = event.interval_period or _Period()
+    follows = default.start.timestamp() if default.start else None
+    for i, interval in enumerate(event.intervals):
+        own = interval.interval_period or _Period()
+        start = own.start.timestamp() if own.start else follows
+        duration = own.duration or default.duration
+        place: Location = ("intervals", i, "intervalPeriod")
+        if start is None:
+            raise InputError.at(
+                (*place, "start"),
+                "is required, here or in the event's intervalPeriod; 'now' cannot be bid for",
+            )
+        if not duration:
+            raise InputError.at(
+                (*place, "duration"), "must be above zero, here or in the event's intervalPeriod"
+            )
+        follows = start + duration.total_seconds()
+        if start % 60 or follows % 60:
+            raise InputError.at(place, "must start and end on a whole minute")
+        yield start, follows
+
+
+def _pieces(payload: _Payload, start: float, end: float, location: Location) -> Iterator[_Piece]:
+    """Several values split their interval evenly."""
+    count = len(payload.values)
+    if not count or (end - start) % (60 * count):
+        raise InputError.at(
+            location, f"{count} values do not split {(end - start) / 60:g} minutes into whole ones"
+        )
+    step = (end - start) / count
+    for k, value in enumerate(payload.values):
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
+            raise InputError.at((*location, k), f"must be a finite number in a {payload.type}")
+        yield _Piece(payload.type, start + k * step, start + (k + 1) * step, float(value))
