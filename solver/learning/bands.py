@@ -98,22 +98,21 @@ def _shape(errors: Errors, end: int) -> _Shape:
     """Quantiles, because a mean would let one absurd reading widen an hour for weeks."""
     rows = errors.values[max(0, end - _SHAPE_DAYS) : end]
     by_hour = rows.reshape(len(rows), 24, -1)
-    enough = np.isfinite(by_hour).any(axis=2).sum(axis=0) >= _FEWEST_DAYS_AN_HOUR
+    days = np.isfinite(by_hour).any(axis=2).sum(axis=0)
     low, middle, high = _quantiles(by_hour.transpose(1, 0, 2).reshape(24, -1), _SPREAD_QUANTILES).T
-    overall = _quantiles(rows.reshape(1, -1), _SPREAD_QUANTILES)[0]
-    floor = max(0.1 * (overall[2] - overall[0]), _TINY)
+    enough = days >= _FEWEST_DAYS_AN_HOUR
+    medians = np.where(enough, middle, 0.0)
+    least, _, most = _quantiles((by_hour - medians[:, None]).reshape(1, -1), _SPREAD_QUANTILES)[0]
+    floor, trust = max(0.1 * (most - least), _TINY), days / (days + _WEEK)
 
-    def smoothed(spread: Floats, fallback: float) -> Floats:
-        spread = np.where(enough, spread, fallback)
+    def steadied(spread: Floats, overall: float) -> Floats:
+        """A few days say little of one hour, so it borrows from its neighbours and from the whole day."""
+        spread = np.where(enough, trust * spread + (1 - trust) * overall, overall)
         return np.maximum(0.5 * spread + 0.25 * (np.roll(spread, 1) + np.roll(spread, -1)), floor)
 
     # The day before's bias says nothing of the forecast that a bid will be made from.
-    bias = np.where(enough, middle, 0.0) if errors.source == "history" else np.zeros(24)
-    return _Shape(
-        bias,
-        smoothed(middle - low, overall[1] - overall[0]),
-        smoothed(high - middle, overall[2] - overall[1]),
-    )
+    bias = medians if errors.source == "history" else np.zeros(24)
+    return _Shape(bias, steadied(middle - low, -least), steadied(high - middle, most))
 
 
 def _quantiles(rows: Floats, shares: Floats) -> Floats:

@@ -55,8 +55,8 @@ def _with_bands(day: Day, history: Sequence[HistoryDay], coverage: float) -> tup
         )
         series[name] = middle.tolist()
         uncertainty[name] = Uncertainty(low=low.tolist(), high=high.tolist(), budget_hours=bands.budget_hours)
-        shift = (middle - forecast).mean()
-        learned.append(f"{name} from {len(errors.days)} days, its forecast moved by {shift:+,.1f} on average")
+        corrected = f", its forecast corrected by {(middle - forecast).mean():+z,.1f} on average"
+        learned.append(f"{name} from {len(errors.days)} days{corrected if bands.bias.any() else ''}")
     notice = Notice(
         code="calibrated", detail=f"Bands for {coverage * 100:g}% of values: {'; '.join(learned)}."
     )

@@ -56,7 +56,9 @@ class Settlement(Record):
     income: Decimal
     penalty: Decimal = Field(description="Positive")
     net: Decimal
-    ledger: Ledger | None = Field(None, description="Of a simulated day")
+    ledger: Ledger | None = Field(
+        None, exclude_if=lambda ledger: ledger is None, description="Of a simulated day"
+    )
     warnings: list[Notice]
 
 

@@ -1,0 +1,101 @@
+"""`peakbid bid`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from app.cli.read import with_read_options
+from app.files import ReadOptions
+
+_BID = "Bid options (in place of the case's)"
+
+CasePath = Annotated[
+    Path, typer.Argument(metavar="CASE", help="Plant, announcement and forecast, as JSON or YAML.")
+]
+ForecastPath = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="In place of the case's forecast: CSV, xlsx, JSON or YAML."),
+]
+HistoryPath = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Past days, for --coverage and the strategy expected.")
+]
+StrategyFlag = Annotated[
+    Literal["robust", "paper", "deterministic", "expected"] | None,
+    typer.Option(
+        metavar="NAME", help="robust (the default), deterministic, expected or paper.", rich_help_panel=_BID
+    ),
+]
+CoverageFlag = Annotated[
+    float | None,
+    typer.Option(help="Learn bands from --history that cover this share, such as 0.9.", rich_help_panel=_BID),
+]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the same document as the API.")]
+
+
+@with_read_options
+def bid(
+    case: CasePath,
+    read_options: ReadOptions,
+    forecast: ForecastPath = None,
+    history: HistoryPath = None,
+    as_json: JsonFlag = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the curve as .csv or .xlsx.")
+    ] = None,
+    layout: Annotated[
+        Literal["long", "wide"], typer.Option(help="Of the saved curve: a row an interval, or one row a day.")
+    ] = "long",
+    strategy: StrategyFlag = None,
+    foresight: Annotated[
+        bool | None, typer.Option(help="Assume a dispatch that knows the whole day.", rich_help_panel=_BID)
+    ] = None,
+    min_delivery: Annotated[
+        float | None,
+        typer.Option(help="The share of the bid that a bad day still delivers.", rich_help_panel=_BID),
+    ] = None,
+    delivery_margin_kw: Annotated[
+        float | None, typer.Option(help="Kept above the penalty threshold.", rich_help_panel=_BID)
+    ] = None,
+    gap: Annotated[
+        float | None,
+        typer.Option(help="Stop when proven this near the best, such as 0.005.", rich_help_panel=_BID),
+    ] = None,
+    time_limit_s: Annotated[
+        float | None, typer.Option(help="Then take the best bid proven so far.", rich_help_panel=_BID)
+    ] = None,
+    coverage: CoverageFlag = None,
+    cvar_weight: Annotated[
+        float | None, typer.Option(help="For expected: the weight on the worst days.", rich_help_panel=_BID)
+    ] = None,
+    cvar_share: Annotated[
+        float | None, typer.Option(help="The share of days that count as worst.", rich_help_panel=_BID)
+    ] = None,
+) -> None:
+    """Make one day's bid from a case file, with no server or database."""
+    from app.cli import inputs, solving
+    from app.cli.bid_view import show_bid
+    from app.cli.saved_bid import saved_bid
+    from app.files import write_curve
+
+    table_format = inputs.output_format(output, case, forecast, history) if output else None
+    flags = {
+        "strategy": strategy,
+        "foresight": foresight,
+        "min_delivery": min_delivery,
+        "delivery_margin_kw": delivery_margin_kw,
+        "gap": gap,
+        "time_limit_s": time_limit_s,
+        "coverage": coverage,
+        "cvar_weight": cvar_weight,
+        "cvar_share": cvar_share,
+    }
+    given = inputs.load_case(case, forecast, flags, read_options)
+    result = solving.solve(*solving.learn(given, history, read_options))
+    if as_json:
+        typer.echo(saved_bid(given, result).model_dump_json(indent=2).encode())
+    else:
+        show_bid(given, result)
+    if output and table_format:
+        output.write_bytes(write_curve(result, table_format, layout=layout, plant_name=given.plant.name))
+        inputs.note(f"Saved the curve to {output}")

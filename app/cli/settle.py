@@ -1,0 +1,87 @@
+"""`peakbid settle`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.bid import CasePath, CoverageFlag, ForecastPath, HistoryPath, JsonFlag, StrategyFlag
+from app.cli.read import with_read_options
+from app.files import ReadOptions
+from solver.errors import InputError
+
+
+@with_read_options
+def settle(
+    case: CasePath,
+    measurements: Annotated[
+        Path,
+        typer.Argument(
+            metavar="MEASUREMENTS", help="The meter, or measured series: CSV, xlsx, JSON or YAML."
+        ),
+    ],
+    read_options: ReadOptions,
+    bid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What `bid --json` printed. Without it, bid first.")
+    ] = None,
+    award: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What the market accepted: CSV, xlsx, JSON or YAML.")
+    ] = None,
+    forecast: ForecastPath = None,
+    history: HistoryPath = None,
+    as_json: JsonFlag = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the lines as .csv or .xlsx.")
+    ] = None,
+    strategy: StrategyFlag = None,
+    coverage: CoverageFlag = None,
+) -> None:
+    """Settle a bid against the meter, or against a day simulated from measured series."""
+    from app.cli import inputs, solving
+    from app.cli.saved_bid import load_bid, local_id, saved_bid
+    from app.cli.settlement_view import show_settlement
+    from app.files import write_table
+    from solver.day import lay_out_day
+    from solver.market import settlement as market
+    from solver.market.award import obligation_of
+    from solver.market.measurements import columns_of
+
+    sources = (case, measurements, bid, award, forecast, history)
+    table_format = inputs.output_format(output, *sources) if output else None
+    given = inputs.load_case(case, forecast, {"strategy": strategy, "coverage": coverage}, read_options)
+    day, measured = lay_out_day(given), inputs.load_measurements(measurements, given, read_options)
+    with inputs.in_file(measurements):
+        columns_of(measured, day.timeline)  # Readings that do not fit the day should not wait for a solve.
+    accepted = inputs.load_award(award, given, read_options) if award else None
+
+    if bid:
+        bid_id, result = load_bid(bid, given)
+        if strategy not in (None, result.strategy):
+            raise InputError.at(("--strategy",), f"the saved bid's is {result.strategy}; leave it out")
+        solved = solving.as_bid(given, result, history, read_options)
+    else:
+        inputs.note("No --bid was given, so the bid is solved first; it may differ from one made earlier.")
+        solved, notices = solving.learn(given, history, read_options)
+        result = solving.solve(solved, notices)
+        bid_id = saved_bid(given, result).id
+    if award:
+        with inputs.in_file(award):
+            obligation_of(day, result, accepted)
+    with inputs.in_file(measurements):
+        settled = market.settle(solved, result, measured, award=accepted)
+
+    if as_json:
+        document = {
+            "id": local_id(settled),
+            "bid_id": bid_id,
+            "revision": 1,
+            **settled.model_dump(mode="json"),
+        }
+        typer.echo(json.dumps(document, indent=2))
+    else:
+        show_settlement(given, settled)
+    if output and table_format:
+        columns = list(market.SettledInterval.model_fields)
+        output.write_bytes(write_table(map(dict, settled.intervals), table_format, columns=columns))
+        inputs.note(f"Saved the settlement's lines to {output}")

@@ -1,0 +1,165 @@
+import json
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from openadr3.entities import coerce
+from openadr3.entities.raw import RawEvent, RawReport
+
+from solver.documents import parse
+from solver.errors import InputError
+from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
+from tests.market.made import hand_bid, small_case, window
+
+SETPOINT = "DISPATCH_SETPOINT_RELATIVE"
+
+
+def interval(period=None, **payloads):
+    own = {"intervalPeriod": period} if period else {}
+    return {
+        "id": 0,
+        **own,
+        "payloads": [{"type": kind, "values": values} for kind, values in payloads.items()],
+    }
+
+
+def event(*intervals, start="2026-07-15T08:00:00Z", each="PT1H", **more):
+    period = {"start": start, "duration": each}
+    return {
+        "objectType": "EVENT",
+        "programID": "p1",
+        "intervalPeriod": period,
+        "intervals": list(intervals),
+        **more,
+    }
+
+
+def described(kind, units, **more):
+    return {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": units, **more}
+
+
+def announced(document, **options):
+    reward = {} if options.get("price_is_reward") else {"price_per_kwh": 0.5}
+    return announcement_from_event(
+        document, parse(EventOptions, {"timezone": "Europe/Berlin", **reward, **options})
+    )
+
+
+def windows(document, **options):
+    RawEvent.model_validate(document)
+    return [
+        (entry.service[0], entry.start[11:16], entry.end[11:16], entry.price_per_kwh, entry.max_bid_kw)
+        for entry in announced(document, **options).windows
+    ]
+
+
+def test_the_events_duration_is_each_intervals_and_an_own_period_wins():
+    own = {"start": "2026-07-15T15:00:00Z", "duration": "PT30M"}
+    document = event(
+        *(interval(SIMPLE=[level]) for level in (1, 3, 0)), interval(own, SIMPLE=[2]), interval(SIMPLE=[1])
+    )
+    assert windows(document) == [("p", "10:00", "12:00", 0.5, None), ("p", "17:00", "18:30", 0.5, None)]
+
+
+def test_several_values_split_an_interval_and_a_setpoint_gives_service_and_size():
+    setpoints = interval(**{SETPOINT: [-0.5, -0.5, 0, 0.2]})
+    assert windows(event(setpoints, payloadDescriptors=[described(SETPOINT, "MW")]), max_bid_kw=400) == [
+        ("p", "10:00", "10:30", 0.5, 400),
+        ("v", "10:45", "11:00", 0.5, 200),
+    ]
+    assert windows(event(setpoints, payloadDescriptors=[described(SETPOINT, "KWH")]))[0][4] == 2
+    assert windows(event(setpoints))[0][4] is None
+
+
+def test_a_price_is_the_reward_only_when_told():
+    descriptors = [described("PRICE", "MWH", currency="EUR")]
+    document = event(interval(SIMPLE=[1], PRICE=[170, 300]), payloadDescriptors=descriptors, eventName="Heat")
+    assert windows(document) == [("p", "10:00", "11:00", 0.5, None)]
+    assert [entry[3] for entry in windows(document, price_is_reward=True)] == [0.17, 0.3]
+    announcement = announced(document, price_is_reward=True)
+    assert (announcement.currency, announcement.name, announcement.timezone) == (
+        "EUR",
+        "Heat",
+        "Europe/Berlin",
+    )
+    with pytest.raises(InputError, match="price_is_reward"):
+        parse(EventOptions, {"timezone": "UTC"})
+
+
+def test_an_event_past_midnight_is_announced_one_day_at_a_time():
+    document = event(interval(SIMPLE=[1]), start="2026-07-15T21:00:00Z", each="PT3H")
+    with pytest.raises(InputError, match="day: the event runs past midnight"):
+        announced(document)
+    assert windows(document, day="2026-07-15")[0][1:3] == ("23:00", "00:00")
+    assert windows(document, day="2026-07-16")[0][1:3] == ("00:00", "02:00")
+    assert str(announced(event(interval(SIMPLE=[1]), start="2026-07-15T21:00:00Z")).day) == "2026-07-15"
+
+
+def test_the_events_own_duration_repeats_or_cuts_its_intervals():
+    daily = interval(SIMPLE=[1, 1] + [0] * 22)
+    assert windows(event(daily, each="P1D", duration="P9999Y"), day="2026-09-01")[0][1:3] == (
+        "10:00",
+        "12:00",
+    )
+    assert windows(event(daily, each="P1D", duration="PT1H"))[0][1:3] == ("10:00", "11:00")
+
+
+def test_an_announcement_from_an_event_picks_the_right_pass_of_a_repeated_hour():
+    announcement = announced(event(interval(SIMPLE=[1]), start="2026-10-25T01:00:00Z"))
+    case = small_case(day="2026-10-25", zone="Europe/Berlin").model_copy(
+        update={"announcement": announcement}
+    )
+    assert [entry.start.isoformat() for entry in hand_bid(case).intervals if entry.service] == [
+        "2026-10-25T02:00:00+01:00"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("document", "options", "field"),
+    [
+        (event(interval(PRICE=[0.2])), {}, "intervals"),
+        (event(), {}, "intervals"),
+        (event(interval(SIMPLE=["high"])), {}, "intervals[0].payloads[0].values[0]"),
+        (event(interval(SIMPLE=[1] * 7)), {}, "intervals[0].payloads[0].values"),
+        (event(interval(SIMPLE=[1]), each="PT0S"), {}, "intervals[0].intervalPeriod.duration"),
+        (event(interval(SIMPLE=[1]), each="1 hour"), {}, "intervalPeriod.duration"),
+        (event(interval(SIMPLE=[1]), each="P9999Y"), {}, "day"),
+        (event(interval(SIMPLE=[1]), start="0001-01-01"), {}, "intervals[0].intervalPeriod.start"),
+        (event(interval(SIMPLE=[1]), start="2026-07-15T08:00:00"), {}, "intervalPeriod.start"),
+        (event(interval(SIMPLE=[1])), {"day": "2026-07-16"}, "day"),
+        (event(interval(SIMPLE=[1])), {"price_is_reward": True}, "price_is_reward"),
+        (
+            event(interval(SIMPLE=[1]), interval({"start": "2026-07-15T08:30:00Z"}, SIMPLE=[0])),
+            {},
+            "intervals",
+        ),
+    ],
+)
+def test_a_bad_event_is_named(document, options, field):
+    with pytest.raises(InputError) as caught:
+        announced(document, **options)
+    assert [fault.field for fault in caught.value.faults] == [field]
+
+
+@pytest.mark.parametrize("version", ["3.0.1", "3.1"])
+def test_a_report_is_read_back_by_the_openadr3_package(version):
+    case = small_case(
+        window("00:00", "02:00", "valley_filling"), window(), day="2026-10-25", zone="Europe/Berlin"
+    )
+    options = ReportOptions(event_id="e1", client_name="VEN-1", version=version, program_id="p1")
+    document = json.loads(json.dumps(report_from_bid(hand_bid(case, np.arange(25) * 100.0), options)))
+    assert ("programID" in document) == (version == "3.0.1")
+    assert {(d.reading_type, d.units) for d in RawReport.model_validate(document).payload_descriptors} == {
+        ("FORECAST", "KW")
+    }
+    (resource,) = coerce(document).resources
+    assert resource.interval_period.start.isoformat() == "2026-10-25T00:00:00+02:00"
+    assert resource.interval_period.duration == timedelta(hours=1)
+    shed = [entry.payloads[1].values[0] for entry in resource.intervals]
+    assert (len(shed), shed[1], shed[11], sum(shed)) == (25, -100, 1100, 1000)
+    assert "-0.0" not in json.dumps(document)
+
+
+def test_a_report_of_3_0_1_needs_its_program():
+    with pytest.raises(InputError, match="program_id"):
+        parse(ReportOptions, {"event_id": "e1", "client_name": "VEN-1", "version": "3.0.1"})
