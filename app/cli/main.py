@@ -8,8 +8,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from app.cli.backup import backup, restore
+from app.cli.bid import bid
+from app.cli.keys import keys
 from app.cli.migrate import migrate
 from app.cli.serve import serve
+from app.cli.settle import settle
 from app.cli.worker import worker
 from solver.errors import InfeasibleError, InputError, PeakbidError
 
@@ -39,8 +42,11 @@ def _root(
 
 # Commands, in the order of --help.
 cli.command()(serve)
+cli.command()(bid)
+cli.command()(settle)
 for _command in (worker, migrate, backup, restore):
     cli.command(rich_help_panel="Deployment")(_command)
+cli.add_typer(keys, name="keys", rich_help_panel="Deployment")
 
 
 def _fail(message: str, status: int) -> NoReturn:
