@@ -11,6 +11,7 @@ from app.cli.backup import backup, restore
 from app.cli.bid import bid
 from app.cli.keys import keys
 from app.cli.migrate import migrate
+from app.cli.read import read
 from app.cli.serve import serve
 from app.cli.settle import settle
 from app.cli.worker import worker
@@ -44,6 +45,7 @@ def _root(
 cli.command()(serve)
 cli.command()(bid)
 cli.command()(settle)
+cli.command()(read)
 for _command in (worker, migrate, backup, restore):
     cli.command(rich_help_panel="Deployment")(_command)
 cli.add_typer(keys, name="keys", rich_help_panel="Deployment")
