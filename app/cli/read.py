@@ -80,7 +80,9 @@ def read(
 
 def _describe(reading: DayReading, when: _When) -> str:
     minutes, known = reading.interval_minutes, [value for value in reading.values if value is not None]
-    lines = [f"{when.day} in {when.timezone}: {len(reading.values)} values of {minutes} minutes, in {reading.unit}"]
+    lines = [
+        f"{when.day} in {when.timezone}: {len(reading.values)} values of {minutes} minutes, in {reading.unit}"
+    ]
     if known:
         energy = f", {sum(known) * minutes / 60:,.3f} kWh in all" if reading.unit == "kW" else ""
         lines.append(f"lowest {min(known):,.3f}, highest {max(known):,.3f}{energy}")

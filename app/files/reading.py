@@ -1,55 +1,327 @@
 """A file as one of the product's documents."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
+from zoneinfo import ZoneInfo
 
-from app.files.options import ReadOptions
+import numpy as np
+from pydantic import Field
+
+from app.files import words
+from app.files.channel import Channel, Request, text_of
+from app.files.choosing import (
+    called,
+    channels_in,
+    choices_of,
+    could_be_power,
+    days_of,
+    has_day,
+    is_empty,
+    on_day,
+    only,
+    series_of,
+)
+from app.files.clock import day_edges
+from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
+from app.files.matching import Target, match
+from app.files.numbers import is_missing
+from app.files.options import FileError, ReadOptions, shown
+from app.files.series import DayValues
+from app.files.units import BASE, KW, PER_KWH, series_units
+from solver.documents import parse
+from solver.errors import Fault
 from solver.forecast import Forecast
 from solver.history import HistoryDay
 from solver.market.award import Award
+from solver.market.measurements import Measurements
 from solver.plant import Plant
 from solver.results import Record
 
 _T = TypeVar("_T")
+_METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
 
 
 @dataclass(frozen=True)
 class Reading(Generic[_T]):
     value: _T
     notes: list[str]
+    """What was understood."""
 
 
 class DayReading(Record):
     interval_minutes: int
-    values: list[float | None]
-    unit: str
-    notes: list[str]
+    values: list[float | None] = Field(description="One an interval from local midnight; null where missing")
+    unit: str = Field(description="kW for any power or energy")
+    notes: list[str] = Field(description="What was understood")
 
 
 def read_day(data: bytes, *, day: date, timezone: str, options: ReadOptions | None = None) -> DayReading:
-    raise NotImplementedError
+    """One series of a file, for one day."""
+    request = Request(ZoneInfo(timezone), day, options or ReadOptions())
+    notes: list[str] = []
+    channels = channels_in(data, request)
+    channel = only(_main(on_day(_asked(channels, request), day), request, notes), "the one to read")
+    series = series_of(channel, notes, wanted=None, alone=True)
+    values = series.day(day)
+    edges = day_edges(day, request.zone)
+    if series.is_register and (absent := [t for t in edges if not len(channel.axis.between(t - 30, t + 30))]):
+        count, clock = len(values.values), "00:00" if absent[0] == edges[0] else "24:00"
+        raise FileError.of(
+            f"has a running total with no reading at {clock} on {day}, but {count} intervals need {count + 1} "
+            "readings; add it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
+        )
+    if np.isnan(values.values).all():
+        raise FileError.of(f"has only blanks for {day} in {channel.label}")
+    minutes, aligned = aligned_to_one({"": values}, request, notes, any_step=True)
+    values = aligned[""]
+    if gaps := gaps_in(values, day, request):
+        notes.append(f"There is no value for {gaps}.")
+    unit = BASE.get(series.unit.kind, series.unit).name
+    return DayReading(interval_minutes=minutes, values=values.as_list(), unit=unit, notes=notes)
 
 
 def read_forecast(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
 ) -> Reading[Forecast]:
-    raise NotImplementedError
+    """Every series that the plant needs, and the day's price and import limit if the file has them."""
+    request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
+    channels = on_day(channels_in(data, request), day)
+    series = {name: Target(name, unit, words.FORECAST) for name, unit in series_units(plant).items()}
+    extras = {
+        "grid_price_per_kwh": Target("grid_price_per_kwh", PER_KWH),
+        "import_limit_kw": Target("import_limit_kw", KW),
+    }
+    targets = extras | series
+    left = match(channels, targets, request.options, roles=[words.FORECAST])
+    if len(series) == 1 and (request.options.column or (len(channels) == 1 and left)):
+        (target,) = series.values()
+        target.terms, target.alone = [_asked(channels, request)], True
+        left = [channel for channel in left if channel not in target.terms[0]]
+    if missing := [name for name, target in series.items() if not target.terms]:
+        cause = f"no column is named like the plant's {', '.join(map(shown, missing[:20]))}"
+        spare = f", where COLUMN is one of {choices_of(left)}" if left else ""
+        raise FileError.ask("map", f"{cause}; add or rename one", f"{missing[0]}=COLUMN{spare}")
+    notes: list[str] = []
+    read = _read(targets, day, notes)
+    read = {key: v for key, v in read.items() if key in series or not np.isnan(v.values).all()}
+    if not read:
+        raise FileError.of("has none of the columns that a forecast for this plant can have")
+    minutes, read = aligned_to_one(read, request, notes, finest=True)
+    refuse_gaps(read, day, request)
+    _note_unused(left, notes)
+    lists = {key: values.as_list() for key, values in read.items()}
+    document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
+    return Reading(parse(Forecast, document, plant=plant), notes)
 
 
 def read_measurements(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
-) -> Reading[Any]:
-    raise NotImplementedError
+) -> Reading[Measurements]:
+    """The meter, measured series and the market's baseline. A blank reading is None."""
+    request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
+    channels = on_day(channels_in(data, request), day)
+    series = {name: Target(name, unit, words.MEASURED) for name, unit in series_units(plant).items()}
+    meter = Target("grid_kw", KW, words.MEASURED, _METER)
+    targets = {"grid_kw": meter, "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷"))} | series
+    notes: list[str] = []
+    left = _match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
+    read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
+    if not read.keys() - {"baseline_kw"}:
+        raise FileError.of(f"has no meter readings or measured series for {day}")
+    if "grid_kw" not in read:
+        notes.append(
+            "The file has no meter, so the day is simulated; if a column is the meter, set column to it."
+        )
+    # The meter keeps its own interval, since a coarser column beside it must not blur what is paid for.
+    step = read["grid_kw"].step if "grid_kw" in read else max(values.step for values in read.values())
+    minutes, read = aligned_to_one(read, request, notes, any_step=True, step=step)
+    notes += [
+        f"{key} has no value for {gaps}." for key, v in read.items() if (gaps := gaps_in(v, day, request))
+    ]
+    _note_unused(left, notes)
+    lists = {key: values.as_list() for key, values in read.items()}
+    measured = {name: lists.pop(name) for name in series if name in lists}
+    return Reading(
+        parse(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant=plant), notes
+    )
 
 
 def read_history(
     data: bytes, *, plant: Plant, options: ReadOptions | None = None
 ) -> Reading[list[HistoryDay]]:
-    raise NotImplementedError
+    """Each day that has any value, oldest first. A series without "forecast" in its name is a measurement."""
+    request = Request(ZoneInfo(plant.timezone), None, options or ReadOptions())
+    channels = channels_in(data, request)
+    events = [c for c in channels if any(map(words.EVENT.are, c.names))]
+    meter = Target("grid_kw", KW, words.MEASURED, _METER)
+    targets = {"grid_kw": meter}
+    for name, unit in series_units(plant).items():
+        targets[f"forecast.{name}"] = Target(name, unit, words.FORECAST)
+        targets[f"measured.{name}"] = Target(name, unit, words.MEASURED)
+    pairs = [
+        f"measured.{p}" if f"measured.{p.partition('=')[0].strip()}" in targets else p
+        for p in request.options.map
+    ]
+    request = Request(request.zone, None, request.options.model_copy(update={"map": pairs}))
+    notes: list[str] = []
+    channels = [c for c in channels if c not in events]
+    left = _match_with_meter(channels, targets, meter, request, notes, [words.FORECAST, words.MEASURED])
+    targets = {
+        key: target
+        for key, target in targets.items()
+        if not all(is_empty(c) for t in target.terms for c in t)
+    }
+    if not targets:
+        raise FileError.of("has no values for the meter or for any of the plant's series")
+    for key, target in targets.items():
+        target.prefix = key.removesuffix(target.name)
+    days, blanks = [], 0
+    for day in days_of([c for target in targets.values() for term in target.terms for c in term]):
+        read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
+        if not read:
+            continue
+        minutes, read = aligned_to_one(read, request, notes)
+        blanks += sum(int(np.isnan(values.values).sum()) for values in read.values())
+        document: dict[str, object] = {
+            "day": day,
+            "interval_minutes": minutes,
+            "event": _is_event(events, day),
+        }
+        for role in ("forecast", "measured"):
+            document[role] = {
+                k.partition(".")[2]: v.as_list() for k, v in read.items() if k.startswith(f"{role}.")
+            }
+        days.append(
+            parse(
+                HistoryDay, document | {"grid_kw": read["grid_kw"].as_list() if "grid_kw" in read else None}
+            )
+        )
+    if not days:
+        raise FileError.of("has no day with values")
+    _note_unused(left, notes)
+    notes.append(
+        f"There are {len(days)} days from {days[0].day} to {days[-1].day}, with {blanks} missing values."
+    )
+    return Reading(days, notes)
 
 
 def read_award(
     data: bytes, *, day: date, timezone: str, interval_minutes: int, options: ReadOptions | None = None
 ) -> Reading[Award]:
-    raise NotImplementedError
+    """Awarded power, clearing prices and the market's baseline, at the bid's interval."""
+    request = Request(ZoneInfo(timezone), day, options or ReadOptions())
+    channels = on_day(channels_in(data, request), day)
+    awarded = Target(
+        "awarded_kw", KW, also=("award", "accepted", "cleared", "中标", "中标量", "中标容量", "出清量")
+    )
+    targets = {
+        "awarded_kw": awarded,
+        "price_per_kwh": Target("price_per_kwh", PER_KWH, also=("clearing price", "出清价格", "价格")),
+        "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷")),
+    }
+    notes: list[str] = []
+    left = match(channels, targets, request.options)
+    if request.options.column or not awarded.terms:
+        powers = (
+            _asked(channels, request) if request.options.column else [c for c in left if could_be_power(c)]
+        )
+        if not powers:
+            raise FileError.ask("column", "the file has no column awarded_kw", "the column of awarded power")
+        awarded.terms, awarded.alone = [powers], True
+        left = [channel for channel in left if channel not in powers]
+    read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
+    if "awarded_kw" not in read:
+        raise FileError.of(f"has only blanks as awarded power on {day}; write 0 where nothing was awarded")
+    if gaps := gaps_in(read["awarded_kw"], day, request):
+        notes.append(f"Nothing is awarded where the file has no value: {gaps}.")
+        np.nan_to_num(read["awarded_kw"].values, copy=False)
+    read = {key: values.at_step(interval_minutes * 60) for key, values in read.items()}
+    if "price_per_kwh" in read:
+        prices = read["price_per_kwh"].values
+        prices[np.isnan(prices) & (read["awarded_kw"].values == 0)] = 0
+    refuse_gaps(read, day, request)
+    _note_unused(left, notes)
+    return Reading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
+
+
+def _asked(channels: list[Channel], request: Request) -> list[Channel]:
+    return called(channels, request.options.column, "column") if request.options.column else channels
+
+
+def _main(channels: list[Channel], request: Request, notes: list[str]) -> list[Channel]:
+    """Without the empty channels, and those in volts or degrees, if that leaves any."""
+    filled = [channel for channel in channels if len(channels) == 1 or not is_empty(channel)] or channels
+    powers = [channel for channel in filled if could_be_power(channel)] or filled
+    if len(powers) == 1 < len(channels):
+        notes.append(f"Of {choices_of(channels)}, only one has values of power or energy.")
+    return powers
+
+
+def _match_with_meter(
+    channels: list[Channel],
+    targets: Mapping[str, Target],
+    meter: Target,
+    request: Request,
+    notes: list[str],
+    roles: Sequence[words.Words],
+) -> list[Channel]:
+    """The meter is the column that is asked for or named so, or else a file's only power."""
+    if request.options.column:
+        meter.terms, meter.alone = [_asked(channels, request)], True
+    left = match(channels, targets, request.options, roles=roles)
+    named = [t for key, t in targets.items() if t.terms and key not in ("grid_kw", "baseline_kw")]
+    # A meter's export may well be headed "Load (kW)"; only the series' own name or a map makes it that series.
+    if not meter.terms and len(named) == 1 and named[0].unit == KW and not request.options.map:
+        (term,) = named[0].terms
+        own = named[0].name.casefold()
+        if not left and not any(
+            own in name.casefold() or any(r.found_in(name) for r in roles) for c in term for name in c.names
+        ):
+            left, named[0].terms, named = term, [], []
+    powers = [channel for channel in left if could_be_power(channel)]
+    if meter.terms or not powers or (named and request.day is None):
+        return left
+    if named and not request.options.map:
+        cause = f"{choices_of(powers)} is neither grid_kw nor one of the plant's series; rename or map it, or if it is the meter"
+        raise FileError([Fault(("column",), f"{cause}, set column (--column) to it")])
+    if named:
+        return left
+    meter.terms, meter.alone = [_main(powers, request, notes)], True
+    return [channel for channel in left if channel not in meter.terms[0]]
+
+
+def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[str, DayValues]:
+    return {key: values for key, target in targets.items() if (values := target.day(day, notes))}
+
+
+def _note_unused(channels: Sequence[Channel], notes: list[str]) -> None:
+    if channels:
+        notes.append(f"Not used: {choices_of(channels)}.")
+
+
+def _is_event(channels: Iterable[Channel], day: date) -> bool:
+    for channel in [channel for channel in channels if has_day(channel, day)]:
+        zone = channel.table.request.zone
+        first, last = day_edges(day, zone)
+        ends = channel.axis.judge_edge(zone)[0] == "end"
+        for row in channel.axis.between(first + ends, last - 1 + ends).tolist():
+            text = text_of(channel.cells[row]).casefold()
+            if text in ("1", "1.0", "1,0", "true", "yes", "y", "x", "ja", "wahr", "是"):
+                return True
+            if not is_missing(text) and text not in (
+                "0",
+                "0.0",
+                "0,0",
+                "false",
+                "no",
+                "n",
+                "nein",
+                "falsch",
+                "否",
+            ):
+                raise FileError.of(
+                    f"line {channel.axis.lines[row]}: write 1 or 0 as the event, not {shown(text)}"
+                )
+    return False

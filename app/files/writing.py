@@ -11,6 +11,7 @@ from typing import Any, Literal
 from urllib.parse import quote
 
 from app.files.units import series_units, unit_in
+from solver.history import HistoryDay
 from solver.plant import Plant
 from solver.results import BidResult
 from solver.timeline import Timeline
@@ -87,23 +88,34 @@ def write_template(
     kind: TemplateKind = "forecast",
 ) -> bytes:
     """The day's intervals, and an empty column for each thing that the plant needs."""
-    series = [
-        name if unit_in(name) == unit else f"{name} [{unit.name}]"
-        for name, unit in series_units(plant).items()
+    series = _series_headers(plant)
+    columns = {"forecast": series, "measurements": ["grid_kw", *series], "history": _history_headers(plant)}[
+        kind
     ]
-    columns = {
-        "forecast": series,
-        "measurements": ["grid_kw", *series],
-        "history": [
-            "grid_kw",
-            *(f"{role} {name}" for name in series for role in ("forecast", "measured")),
-            "event",
-        ],
-    }[kind]
-    starts = Timeline(day, plant.timezone, interval_minutes).starts
-    return _write(
-        [["start", *columns], *([start, *[None] * len(columns)] for start in starts)], format, kind.title()
+    rows = (
+        [start, *[None] * len(columns)] for start in Timeline(day, plant.timezone, interval_minutes).starts
     )
+    return _write([["start", *columns], *rows], format, kind.title())
+
+
+def write_history(days: Sequence[HistoryDay], plant: Plant, format: Format = "csv") -> bytes:
+    """The history template, filled in."""
+    rows: list[list[Any]] = [["start", *_history_headers(plant)]]
+    names = list(series_units(plant))
+    for day in days:
+        columns = [day.grid_kw, *(side.get(name) for name in names for side in (day.forecast, day.measured))]
+        for t, start in enumerate(Timeline(day.day, plant.timezone, day.interval_minutes).starts):
+            rows.append([start, *(column[t] if column else None for column in columns), int(day.event)])
+    return _write(rows, format, "History")
+
+
+def _series_headers(plant: Plant) -> list[str]:
+    return [n if unit_in(n) == unit else f"{n} [{unit.name}]" for n, unit in series_units(plant).items()]
+
+
+def _history_headers(plant: Plant) -> list[str]:
+    series = _series_headers(plant)
+    return ["grid_kw", *(f"{role} {name}" for name in series for role in ("forecast", "measured")), "event"]
 
 
 def content_disposition(filename: str) -> str:

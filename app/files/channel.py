@@ -1,0 +1,259 @@
+"""A series as it was found in a table, and what both layouts need to find one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, tzinfo
+from functools import cached_property
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+from app.files import limits, words
+from app.files.clock import Axis
+from app.files.numbers import decimal_evidence, is_missing, is_number, to_number, unit_of
+from app.files.options import DecimalMark, FileError, ReadOptions, StampEdge, shown, zone_named
+from app.files.sheets import Cell, Row, Sheet
+from app.files.units import Unit, stem, unit_in, unit_named
+
+_T = TypeVar("_T")
+
+
+class NoTableError(FileError):
+    """A sheet holds no series in time, as a cover or a summary does not."""
+
+
+@dataclass(frozen=True)
+class Request:
+    zone: tzinfo
+    day: date | None
+    options: ReadOptions
+
+
+def text_of(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def too_many_cells(line: int) -> FileError:
+    return FileError.of(
+        f"line {line} has more values than the header has columns; "
+        "if commas are both decimal marks and separators, save the file with semicolons"
+    )
+
+
+def spread(items: Sequence[_T], count: int = 200) -> list[_T]:
+    """A sample from the start and from all over, at a stride that no day's rhythm shares."""
+    stride = len(items) // count | 1
+    while stride > 1 and not (stride % 3 and stride % 5):
+        stride += 2
+    return [*items[:count], *items[count::stride]]
+
+
+@dataclass(eq=False)
+class Table:
+    """The body of a sheet, with what stands above it."""
+
+    sheet: Sheet
+    request: Request
+    titles: list[Row]
+    headers: list[list[str]]
+    """For each column, its header cells from the top."""
+    rows: list[Row]
+    lines: list[int]
+    notes: list[str]
+    value_columns: list[int] = field(default_factory=list)
+
+    def header(self, column: int) -> str:
+        return " ".join(self.headers[column])
+
+    def sample(self, column: int) -> list[Cell]:
+        return [row[column] for row in spread(self.rows) if not is_missing(row[column])]
+
+    @cached_property
+    def title_lines(self) -> list[str]:
+        return [" ".join(text_of(cell) for cell in row if cell != "") for row in self.titles]
+
+    @cached_property
+    def title_unit(self) -> Unit | None:
+        stated = [line for line in self.title_lines if words.UNIT.found_in(line) and unit_in(line)]
+        units = {unit_in(line) for line in stated or [*self.title_lines, self.sheet.name]}
+        powers = [unit for unit in units if unit and unit.kind == "power"]
+        return powers[0] if len(powers) == 1 else None
+
+    @cached_property
+    def title_multiplier(self) -> str | None:
+        for line in self.title_lines:
+            for match in re.finditer(r"(\D{2,40}?)[\s:：=]*(\d[\d.,/]*)", line):
+                if words.MULTIPLIER.found_in(match[1][-20:]):
+                    return match[2].rstrip(".,")
+        return None
+
+    @cached_property
+    def decimal(self) -> DecimalMark | None:
+        return decimal_evidence(row[c] for row in spread(self.rows) for c in self.value_columns)[0]
+
+    def zone_for(self, header: str) -> tzinfo:
+        """The clock that stamps without an offset are on."""
+        request = self.request
+        if request.options.file_timezone:
+            return zone_named(request.options.file_timezone)
+        titles = [
+            line
+            for line in self.title_lines
+            if re.search(r"time ?zone|zeitzone|times? (are )?in|时区", line, re.I)
+        ]
+        for text in [header.replace("_", " "), *titles]:
+            offset = r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![a-z])"
+            for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text) + re.findall(offset, text.lower()):
+                try:
+                    return zone_named("UTC" if name in ("utc", "gmt") else name)
+                except ValueError:
+                    continue
+            if re.search(r"\b(cet|cest|mez|mesz)\b", text, re.I):
+                return ZoneInfo("Europe/Berlin")
+        return request.zone
+
+    def edge_for(self, found: StampEdge | None, why: str) -> tuple[StampEdge | None, str]:
+        return (self.request.options.stamps, "as set") if self.request.options.stamps else (found, why)
+
+    def unit_column(self, column: int) -> bool:
+        sample = {text_of(cell) for cell in self.sample(column)}
+        return bool(sample) and (words.UNIT.are(self.header(column)) or all(map(unit_named, sample)))
+
+    def multiplier_columns(self, columns: Sequence[int]) -> list[int]:
+        """Transformer ratios, of which the last is the overall multiplier if the table has one."""
+        ratios = [
+            c
+            for c in columns
+            if words.TRANSFORMER.are(self.header(c)) and words.fold(self.header(c)) not in ("ratio", "倍率")
+        ]
+        overall = [c for c in columns if words.MULTIPLIER.found_in(self.header(c)) and c not in ratios]
+        return [*ratios, *overall[:1]]
+
+    def factors(self, columns: Sequence[int]) -> list[int]:
+        """Those of `multiplier_columns` whose product is the multiplier."""
+        last = self.header(columns[-1]) if columns else ""
+        overall = words.MULTIPLIER.found_in(last) and not re.search("ct|pt|互感器", last, re.I)
+        return list(columns[-1:] if overall else columns)
+
+    def split(
+        self, times: Sequence[Hashable], columns: Sequence[int], always: Sequence[int]
+    ) -> dict[tuple[str, ...], list[int]]:
+        """The rows of each site, meter or quantity, by the cells that tell them apart."""
+        labels = {c: self._filled_down(c) for c in dict.fromkeys([*always, *columns])}
+        labels = {c: cells for c, cells in labels.items() if len(set(cells)) > 1}
+        chosen = [c for c in always if c in labels]
+
+        def distinct(columns: Sequence[int]) -> int:
+            return len(set(zip(times, *(labels[c] for c in columns), strict=True)))
+
+        count = distinct(chosen)
+        # A repeated hour doubles a few times; a second meter doubles them all.
+        for column in labels:
+            if count < 0.9 * len(times) and (more := distinct([*chosen, column])) > 1.1 * count:
+                chosen, count = [*chosen, column], more
+        if not chosen:
+            return {(): list(range(len(times)))}
+        groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for i, key in enumerate(zip(*(labels[c] for c in sorted(chosen)), strict=True)):
+            groups[key].append(i)
+        limits.within(len(groups), limits.MAX_SERIES, "sites and meters")
+        return groups
+
+    def _filled_down(self, column: int) -> list[str]:
+        """A merged cell has its text in the first row only. Spellings of one name count as the first."""
+        cells, last = [], ""
+        spellings: dict[str, str] = {}
+        for row in self.rows:
+            if row[column] not in ("", "-"):
+                text = text_of(row[column])
+                last = spellings.setdefault(text.casefold(), text)
+            cells.append(last)
+        first = next(filter(None, cells), "")
+        return [cell or first for cell in cells]
+
+    def site_columns(self, columns: Sequence[int]) -> list[int]:
+        def names_a_site(header: str) -> bool:
+            other = unit_in(header) or words.FLAG.found_in(header) or words.REGISTER.found_in(header)
+            return words.SITE.found_in(header) and not other and not words.MEASURE.found_in(header)
+
+        return [c for c in columns if names_a_site(self.header(c))]
+
+
+@dataclass(eq=False)
+class Channel:
+    table: Table
+    parts: list[str]
+    """Its header cells."""
+    site: tuple[str, ...]
+    """The cells that tell its rows from those of other series."""
+    about: list[str]
+    """Its other labels."""
+    axis: Axis
+    load_cells: Callable[[], list[Cell]]
+    unit_cell: str = ""
+    number: int = 0
+    """Its column, counted from 1; 0 if it runs along rows."""
+    twin: int = 0
+    """Which of several columns of one name it is; 0 if there is no other."""
+    factors: list[list[Cell]] = field(default_factory=list)
+    flags: list[Cell] | None = None
+    usual_unit: Unit | None = None
+    """What files of this kind are in, by convention."""
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.parts) + (f"#{self.twin}" if self.twin else "")
+
+    @property
+    def label(self) -> str:
+        column = f"column {shown(self.name)}" if self.name else f"column {self.number}" if self.number else ""
+        rows = f"the rows of {shown(' '.join(self.site))}" if self.site else ""
+        return " in ".join(filter(None, (column, rows))) or "the table"
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return self.load_cells()
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Everything that it might be called."""
+        whole = " ".join(self.parts)
+        names = [whole, *self.parts, *self.site, " ".join([*self.site, whole]), " ".join(self.site)]
+        return [name for name in [*names, *([] if self.parts else self.about)] if name.strip()]
+
+    @cached_property
+    def stated_unit(self) -> tuple[Unit, str] | None:
+        """The unit that the series itself states, and where."""
+        first = next((cell for cell in self.cells if not is_missing(cell)), "")
+        found = [(unit_of(first), "its cells"), (unit_in(f"({self.unit_cell})"), "the unit column")]
+        found += [(unit_named(part) or unit_in(part), "its name") for part in reversed(self.parts)]
+        found += [
+            (unit_in(label), "its name")
+            for label in [*self.site, *([] if self.parts else self.about)]
+            if not is_number(label)
+        ]
+        if self.unit_cell:
+            found.append((Unit(self.unit_cell[:40], "other"), "the unit column"))
+        return next(((unit, where) for unit, where in found if unit), None)
+
+    @cached_property
+    def stems(self) -> set[str]:
+        return {stem(name).replace(" ", "") for name in self.names}
+
+    @cached_property
+    def decimal(self) -> tuple[DecimalMark, str | None]:
+        """The decimal mark, and a note on it."""
+        own, doubtful = decimal_evidence(self.cells)
+        mark = self.table.request.options.decimal or own or self.table.decimal
+        if mark is None and doubtful:
+            if "," in doubtful or self.table.sheet.delimiter != ",":
+                cause = f"{shown(doubtful)} in {self.label} may have a decimal mark or a thousands mark"
+                raise FileError.ask("decimal", cause, "point or comma, whichever is the decimal mark")
+            mark = "point"
+        if doubtful and mark:
+            return (
+                mark,
+                f"Numbers have a decimal {mark}: {shown(doubtful)} is {to_number(doubtful, mark, unit_of(doubtful)):.12g}.",
+            )
+        return mark or "point", "Numbers have a decimal comma." if mark == "comma" else None

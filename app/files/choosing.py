@@ -1,0 +1,236 @@
+"""A file's channels, and the choice among them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+
+import numpy as np
+
+from app.files import limits, words
+from app.files.channel import Channel, NoTableError, Request
+from app.files.clock import day_edges
+from app.files.long import long_channels
+from app.files.numbers import is_missing
+from app.files.options import FileError, shown
+from app.files.series import Series
+from app.files.sheets import text_sheet
+from app.files.units import BASE, Unit, stem, unit_named
+from app.files.wide import wide_channels
+from app.files.workbook import is_workbook, workbook_sheets
+from solver.errors import Fault
+
+_ORDINALS = ("first", "second", "third", "fourth")
+
+
+def channels_in(data: bytes, request: Request) -> list[Channel]:
+    """Every series in the file, or those of the site that is asked for."""
+    limits.within(len(data), limits.MAX_BYTES, "bytes")
+    options = request.options
+    sheets = workbook_sheets(data, options.sheet) if is_workbook(data) else [text_sheet(data, options)]
+    channels: list[Channel] = []
+    passed_over: list[tuple[int, FileError]] = []
+    for sheet in [sheet for sheet in sheets if sheet.rows]:
+        try:
+            wide = wide_channels(sheet, request)
+            channels += long_channels(sheet, request) if wide is None else wide
+        except NoTableError as error:
+            passed_over.append((len(sheet.rows), error))
+        except FileError as error:
+            where = f"in sheet {shown(sheet.name)}, " if len(sheets) > 1 else ""
+            raise FileError(Fault(f.location, where + f.message) for f in error.faults) from None
+        limits.within(len(channels), limits.MAX_SERIES, "series")
+    if not channels:
+        _, error = max(passed_over, key=lambda pair: pair[0], default=(0, FileError.of("has no values")))
+        raise FileError(error.faults)
+    if options.site is not None:
+        found = _at_site(channels, options.site) or [c for c in channels if _is(options.site, c.parts)]
+        if not found:
+            sites = _listed(label for c in channels for label in c.site or c.about)
+            choices = f"one of {sites}" if sites else "nothing, as it has no column of sites"
+            raise FileError.ask("site", f"the file has no site or meter {shown(options.site)}", choices)
+        return found
+    return channels
+
+
+def _is(wanted: str, labels: Iterable[str]) -> bool:
+    return bool(words.squeeze(wanted)) and words.squeeze(wanted) in map(words.squeeze, labels)
+
+
+def _at_site(channels: Sequence[Channel], wanted: str) -> list[Channel]:
+    def in_title(channel: Channel) -> bool:
+        return _is(
+            wanted,
+            [channel.table.sheet.name, *(str(cell) for row in channel.table.titles for cell in row[1:2])],
+        )
+
+    return (
+        [c for c in channels if wanted in c.site]
+        or [c for c in channels if _is(wanted, [*c.site, " ".join(c.site), *c.about])]
+        or [c for c in channels if in_title(c)]
+    )
+
+
+def _listed(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(map(shown, distinct[:12])) + (f" and {len(distinct) - 12} more" if distinct[12:] else "")
+
+
+def choices_of(channels: Sequence[Channel]) -> str:
+    by_site = len({c.name for c in channels}) == 1 and any(c.site for c in channels)
+    return _listed(" ".join(c.site) if by_site else c.name or str(c.number) for c in channels)
+
+
+def called(channels: Sequence[Channel], wanted: str, option: str) -> list[Channel]:
+    """The channels that a user's name means, by the closest way of matching that finds any."""
+    folded, twin = words.fold(wanted), None
+    if match := re.fullmatch(r"(.+?)\s*(?:([#_:.(\[ ])\s*([0-9]{1,2})[)\]]?)", wanted):
+        # As pandas numbers them, Usage.1 is the second.
+        twin = words.fold(match[1]), int(match[3]) + (match[2] == "." and match[3] == "1")
+    elif match := re.fullmatch(rf"(?:the )?({'|'.join(_ORDINALS)}) (.+)", folded):
+        twin = match[2], _ORDINALS.index(match[1]) + 1
+
+    def has_words(channel: Channel) -> bool:
+        text = words.fold(" ".join(channel.names))
+        return bool(folded) and all(
+            word in (text.split() if word.isascii() else text) for word in folded.split()
+        )
+
+    found = (
+        [c for c in channels if wanted in (c.name, *c.names)]
+        or [c for c in channels if c.twin and twin == (words.fold(" ".join(c.parts)), c.twin)]
+        or [c for c in channels if _is(wanted, c.names)]
+        or _at_site(channels, wanted)
+        or [c for c in channels if c.number and str(c.number) == wanted]
+        or [c for c in channels if folded and folded.replace(" ", "") in c.stems]
+        or [c for c in channels if has_words(c)]
+        or [
+            c
+            for c in channels
+            if stem(wanted) and stem(wanted).replace(" ", "") in c.stems and not c.stated_unit
+        ]
+    )
+    if not found:
+        cause = f"the file has no column of numbers, site or meter called {shown(wanted)}"
+        raise FileError.ask(option, cause, f"one of {choices_of(channels)}")
+    return found
+
+
+def has_day(channel: Channel, day: date) -> bool:
+    first, last = day_edges(day, channel.table.request.zone)
+    axis = channel.axis
+    return len(axis.between(first + (axis.edge != "start"), last - (axis.edge != "end"))) > 0
+
+
+def on_day(channels: Sequence[Channel], day: date) -> list[Channel]:
+    found = [channel for channel in channels if has_day(channel, day)]
+    if not found:
+        zone = channels[0].table.request.zone
+        ends = [int(t) for channel in channels for t in channel.axis.sorted_instants[[0, -1]]]
+        first, last = (datetime.fromtimestamp(t, zone) for t in (min(ends), max(ends)))
+        raise FileError.of(
+            f"has no values for {day}; its times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} in {zone}"
+        )
+    return found
+
+
+def days_of(channels: Sequence[Channel]) -> list[date]:
+    zone = channels[0].table.request.zone
+    axes = {id(channel.axis): channel.axis for channel in channels}.values()
+    rough = np.unique(np.concatenate([np.unique(axis.instants // 3600) for axis in axes]))
+    limits.within(len(np.unique(rough // 24)), limits.MAX_DAYS, "days")
+    return sorted(
+        {datetime.fromtimestamp(hour * 3600 + s, zone).date() for hour in rough.tolist() for s in (-1, 3599)}
+    )
+
+
+def only(channels: Sequence[Channel], purpose: str, option: str = "column") -> Channel:
+    if len(channels) == 1:
+        return channels[0]
+    if len(sheets := {c.table.sheet.name for c in channels}) > 1:
+        raise FileError.ask(
+            "sheet",
+            f"{len(sheets)} sheets could be {purpose}",
+            f"one of {_listed(c.table.sheet.name for c in channels)}",
+        )
+    if len({c.number for c in channels}) == 1 and len({c.site for c in channels}) > 1 and option == "column":
+        sites = _listed(" ".join(c.site) for c in channels)
+        raise FileError.ask(
+            "site", f"the rows of several sites or meters could be {purpose}", f"one of {sites}"
+        )
+    if len({c.number for c in channels}) == 1 and len({c.site for c in channels}) > 1:
+        raise FileError.ask(
+            "site", f"several sites or meters could be {purpose}", f"one of {choices_of(channels)}"
+        )
+    choices = f"one of {choices_of(channels)}"
+    raise FileError.ask(
+        option,
+        f"several columns could be {purpose}",
+        choices if option == "column" else f"SERIES=COLUMN with {choices}",
+    )
+
+
+def is_empty(channel: Channel) -> bool:
+    return all(map(is_missing, channel.cells))
+
+
+def could_be_power(channel: Channel) -> bool:
+    return channel.stated_unit is None or channel.stated_unit[0].kind == "power"
+
+
+def series_of(
+    channel: Channel,
+    notes: list[str],
+    *,
+    wanted: Unit | None,
+    name: str = "",
+    prefix: str = "",
+    alone: bool = False,
+) -> Series:
+    """Settles the unit. `wanted` is the plant's for the series `name`; None takes the channel as it is."""
+    text = channel.table.request.options.unit
+    given = unit_named(text) if text else None
+    if text and not given:
+        raise FileError.ask("unit", f"{shown(text)} is not a known unit", "W, kW, MW, 万kW, Wh, kWh or MWh")
+    if given and wanted and given.kind != wanted.kind:
+        given = None
+    stated = channel.stated_unit
+    if stated and given and given != stated[0] and alone:
+        cause = f"{channel.label} is in {stated[0].name} by {stated[1]}, not in {given.name}"
+        raise FileError.of(f"{cause}; leave out unit (--unit), or correct the file")
+    is_power = wanted is None or wanted.kind == "power"
+    if stated:
+        unit, why = stated[0], f"by {stated[1]}"
+    elif given:
+        unit, why = given, "as set"
+    elif is_power and channel.table.title_unit:
+        unit, why = channel.table.title_unit, "by the title"
+    elif is_power and channel.usual_unit:
+        unit, why = (
+            channel.usual_unit,
+            "as is usual for p1, p2, ... beside a multiplier; set unit if it is not",
+        )
+    elif wanted and (not is_power or _is(name, [*channel.names, *map(_without_role, channel.names)])):
+        unit, why = wanted, "as the plant takes it; the file states no unit"
+    else:
+        raise FileError.ask(
+            "unit",
+            f"{channel.label} states no unit",
+            "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval",
+        )
+    if wanted and unit.kind != wanted.kind:
+        cause = f"{channel.label} is in {unit.name}, but {name} is in {wanted.name}"
+        raise FileError.ask("column" if alone else "map", cause, "another column")
+    base = BASE.get(unit.kind, unit)
+    converted = "" if unit == base else f", and was converted to {base.name}"
+    subject = f"{prefix}{name} is {channel.label}, which" if name else f"Read {channel.label}, which"
+    for note in [
+        *channel.table.notes,
+        f"{subject} is in {unit.name}{' an interval' * unit.amount} ({why}){converted}.",
+    ]:
+        if note not in notes:
+            notes.append(note)
+    return Series(channel, unit, notes)
+
+
+def _without_role(name: str) -> str:
+    return words.MEASURED.without(words.FORECAST.without(name))

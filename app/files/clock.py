@@ -1,0 +1,201 @@
+"""From what the clock showed to instants, through clock changes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from app.files.options import FileError, StampEdge, shown
+from app.files.stamps import DAY, EPOCH
+from solver.documents import Flags, Ints
+
+Mark = int | str | None
+_MIDNIGHT = datetime(1970, 1, 1)
+_HOURS_AHEAD = {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3}
+_HOURS_AHEAD |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9}
+
+
+def wall_of(day: date) -> int:
+    return (day - EPOCH).days * DAY
+
+
+def _offset(zone: tzinfo, wall: int, fold: int = 0) -> int:
+    moment = (_MIDNIGHT + timedelta(seconds=wall)).replace(tzinfo=zone, fold=fold)
+    return int((moment.utcoffset() or timedelta()).total_seconds())
+
+
+def day_edges(day: date, zone: tzinfo) -> tuple[int, int]:
+    first, last = (int(datetime.combine(day + timedelta(n), time(), zone).timestamp()) for n in (0, 1))
+    return first, last
+
+
+def usual_step(instants: Ints) -> int | None:
+    """The commonest gap between sorted instants, to the minute unless it is far shorter."""
+    gaps = np.diff(instants)
+    gaps = np.where(gaps > 45, (gaps + 30) // 60 * 60, gaps)
+    values, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    return int(values[counts.argmax()]) if len(values) else None
+
+
+def counted_offset(day: date, zone: tzinfo, count: int, step: int) -> int | None:
+    """If a day of a clock change has just its own number of values, they run on without a gap or repeat.
+
+    They are then read on the clock that the day began with, whose offset this is.
+    """
+    first, last = day_edges(day, zone)
+    return wall_of(day) - first if DAY != last - first == count * step else None
+
+
+@dataclass(eq=False)
+class Axis:
+    """The times of a series, oldest first or as the file had them."""
+
+    wall: Ints
+    """What the clock showed, as seconds since 1970."""
+    marks: Sequence[Mark]
+    lines: Sequence[int]
+    zone: tzinfo
+    edge: StampEdge | None = None
+    why: str = ""
+    span: int | None = None
+    """The length of an interval in seconds, if the file gives it."""
+
+    @cached_property
+    def _placed(self) -> tuple[Ints, Flags]:
+        days, index = np.unique(self.wall // DAY, return_inverse=True)
+        before = np.array([_offset(self.zone, day * DAY - 7200) for day in days.tolist()])
+        after = np.array([_offset(self.zone, (day + 1) * DAY + 7200) for day in days.tolist()])
+        offsets, ghosts = before[index], np.zeros(len(self.wall), dtype=bool)
+        changing: dict[int, list[int]] = defaultdict(list)
+        for i in np.flatnonzero((before != after)[index]).tolist():
+            if self.marks[i] in (None, "first", "second"):
+                changing[(int(self.wall[i]) + 7200) // DAY].append(i)
+        for rows in changing.values():
+            self._through_change(rows, offsets, ghosts)
+        for i, mark in enumerate(self.marks):
+            if mark is not None and mark not in ("first", "second"):
+                offsets[i] = mark if isinstance(mark, int) else self._named_offset(mark, i)
+        return self.wall - offsets, ghosts
+
+    @property
+    def instants(self) -> Ints:
+        return self._placed[0]
+
+    @property
+    def ghosts(self) -> Flags:
+        """Where the time lies in the hour that a spring day lacks."""
+        return self._placed[1]
+
+    @cached_property
+    def order(self) -> Ints:
+        return np.argsort(self.instants, kind="stable")
+
+    @cached_property
+    def sorted_instants(self) -> Ints:
+        return self.instants[self.order]
+
+    @cached_property
+    def step(self) -> int | None:
+        return self.span or usual_step(self.sorted_instants)
+
+    def between(self, first: int, last: int) -> Ints:
+        """The rows from one instant to another, both included, in order of time."""
+        low, high = np.searchsorted(self.sorted_instants, [first, last + 1])
+        return self.order[low:high]
+
+    def _through_change(self, rows: list[int], offsets: Ints, ghosts: Flags) -> None:
+        repeated = []
+        counts = Counter(self.wall[rows].tolist())
+        for i in rows:
+            wall = int(self.wall[i])
+            early, late = _offset(self.zone, wall), _offset(self.zone, wall, fold=1)
+            offsets[i], ghosts[i] = early, early < late
+            if early > late:
+                repeated.append((i, wall, early, late))
+            # Stamps that mark ends may close each pass of the repeated hour with 03:00.
+            elif (shift := _offset(self.zone, wall - 1) - late) > 0 and counts[wall] == 2 > counts[
+                wall - shift
+            ]:
+                repeated.append((i, wall, late + shift, late))
+        back = [n for n in range(1, len(repeated)) if repeated[n][1] <= repeated[n - 1][1]]
+        seen: set[int] = set()
+        for n, (i, wall, early, late) in enumerate(repeated):
+            second = n >= back[0] if len(back) == 1 else wall in seen
+            seen.add(wall)
+            if any(self.marks[row] == "first" for row, *_ in repeated):
+                second = self.marks[i] != "first"
+            elif any(self.marks[row] == "second" for row, *_ in repeated):
+                second = self.marks[i] == "second"
+            offsets[i] = late if second else early
+
+    @cached_property
+    def _abbreviations(self) -> dict[str, int]:
+        year = (_MIDNIGHT + timedelta(seconds=int(self.wall[0]))).year
+        seasons = (datetime(year, month, 1, tzinfo=self.zone) for month in (1, 7))
+        own = {
+            (t.tzname() or "").lower(): int((t.utcoffset() or timedelta()).total_seconds()) for t in seasons
+        }
+        return {name: hours * 3600 for name, hours in _HOURS_AHEAD.items()} | own
+
+    def _named_offset(self, name: str, row: int) -> int:
+        if name not in self._abbreviations:
+            cause = (
+                f"line {self.lines[row]} has a time in {shown(name.upper())}, which {self.zone} does not use"
+            )
+            raise FileError.ask("file_timezone", cause, "the zone that does, such as America/Chicago")
+        return self._abbreviations[name]
+
+    def judge_edge(self, home: tzinfo) -> tuple[StampEdge, str]:
+        """Whether the stamps mark starts or ends, and the evidence."""
+        if self.edge:
+            return self.edge, self.why
+        step = self.step or 0
+        rows = self.order[[0, -1]]
+        at_home = [datetime.fromtimestamp(t, home) for t in self.instants[rows].tolist()]
+        clocks = (
+            [(t.hour * 3600 + t.minute * 60 + t.second) for t in at_home],
+            (self.wall[rows] % DAY).tolist(),
+        )
+        for pair in clocks:
+            first, last = ((seconds + 30) // 60 * 60 % DAY if step >= 60 else seconds for seconds in pair)
+            starts, ends = first == 0 or last == DAY - step, first == step or last == 0
+            if starts and ends:
+                break
+            if starts or ends:
+                return ("start" if starts else "end"), f"they run from {_clock(first)} to {_clock(last)}"
+        cause = (
+            f"the times run from {at_home[0]:%Y-%m-%d %H:%M} to {at_home[1]:%Y-%m-%d %H:%M}, "
+            "which does not show whether each marks the start or the end of its interval"
+        )
+        raise FileError.ask("stamps", cause, "start or end")
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
+
+
+def make_axis(
+    wall: Ints,
+    marks: Sequence[Mark],
+    lines: Sequence[int],
+    zone: tzinfo,
+    edge: StampEdge | None,
+    why: str,
+    span: int | None,
+) -> Axis:
+    """Mends two habits of stamps that mark ends: 00:14 for 00:15, and 00:00 for the same date's 24:00."""
+    step = span or usual_step(np.sort(wall)) or 0
+    if step >= 300 and not span:
+        for short in (1, 60):
+            if ((wall + short) % step == 0).all():
+                wall, edge, why = wall + short, "end", "they stop just short of the next interval"
+    if edge != "start" and len(wall) > 2:
+        late = np.flatnonzero((wall[1:] % DAY == 0) & (wall[:-1] - wall[1:] == DAY - step)) + 1
+        # A day that only follows a later one also begins with such a jump, but goes on from there.
+        late = late[np.append(wall, 0)[late + 1] != wall[late] + step]
+        wall = wall.copy()
+        wall[late] += DAY
+    return Axis(wall, marks, lines, zone, edge, why, span)

@@ -1,0 +1,298 @@
+"""Tables with a row an interval."""
+
+import re
+from collections import Counter, defaultdict
+from datetime import date, tzinfo
+from functools import partial
+
+import numpy as np
+
+from app.files import words
+from app.files.channel import Channel, NoTableError, Request, Table, text_of, too_many_cells
+from app.files.clock import Axis, Mark, counted_offset, day_edges, make_axis, wall_of
+from app.files.dates import WrittenDate, settle_dates
+from app.files.heading import find_table, kind_of
+from app.files.numbers import is_missing, is_number
+from app.files.options import FileError, shown
+from app.files.sheets import Cell, Row, Sheet
+from app.files.stamps import DAY, EPOCH, Stamp, read_stamp
+from app.files.times import Times, date_is_blank, find_times, title_date, whole
+from app.files.units import unit_in
+from solver.documents import Ints
+
+_CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD)
+
+
+def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
+    table = find_table(sheet, request)
+    times = find_times(table)
+    others = [c for c in range(sheet.width) if c not in times.columns]
+    multipliers = table.multiplier_columns(others)
+    units = [c for c in others if c not in multipliers and table.unit_column(c)]
+    flags = [c for c in others if words.FLAG.found_in(table.header(c)) and not unit_in(table.header(c))]
+    sites = [c for c in table.site_columns(others) if _repeats(table, c)]
+    others = [c for c in others if c not in {*multipliers, *units, *flags, *sites}]
+    values = table.value_columns = [c for c in others if _holds_values(table, c)]
+    if not values:
+        values = table.value_columns = [c for c in sites if all(map(is_number, table.sample(c)))][-1:]
+        sites = [c for c in sites if c not in values]
+    if not values:
+        raise NoTableError.of("has no column of numbers")
+    stamps = _stamps(table, times)
+    # Days side by side: each column's header is its date.
+    by_date = {
+        c: s.date for c in values if table.headers[c] and (s := read_stamp(table.headers[c][-1])) and s.date
+    }
+    by_date = {} if stamps[0].date else by_date
+    if not stamps[0].date:
+        day = next(iter(by_date.values())) if by_date else title_date(table)
+        stamps = [stamp._replace(date=day) for stamp in stamps]
+    hint = " ".join(table.header(c) for c in times.used)
+    written = [*(stamp.date for stamp in stamps if stamp.date), *by_date.values()]
+    dates = settle_dates(written, request.options.date_order, hint, request.day, table.notes)
+    midnights = {text: wall_of(day) for text, day in dates.items()}
+    wall = np.array([midnights[s.date] + (s.seconds or 0) for s in stamps if s.date])
+    marks = [stamp.zone for stamp in stamps]
+    del stamps, written
+    zone = table.zone_for(hint)
+    if zone != request.zone and marks[0] is None:
+        table.notes.append(f"Times are in {zone}, and were converted to {request.zone}.")
+    elif isinstance(marks[0], int):
+        table.notes.append("Times carry their UTC offsets.")
+    labels = [c for c in others if c not in values and not any(k.are(table.header(c)) for k in _CALENDAR)]
+    groups = table.split(wall.tolist(), [*labels, *(c for c in flags if not times.used)], [*sites, *units])
+    names = Counter(words.fold(table.header(c)) for c in values)
+    twins = {
+        c: [words.fold(table.header(v)) for v in values if v <= c].count(words.fold(table.header(c)))
+        for c in values
+    }
+    channels = []
+    for site, rows in groups.items():
+        if times.used and np.sign(np.diff(wall[rows])).sum() < 0:
+            rows.reverse()
+            if not channels:
+                table.notes.append("The newest row comes first.")
+        body = [table.rows[i] for i in rows]
+        place = partial(
+            _axis, table, times, zone, body, [marks[i] for i in rows], [table.lines[i] for i in rows]
+        )
+        shared = None if by_date else place(wall[rows])
+        factors = [_column(body, c) for c in table.factors(multipliers)]
+        for c in [c for c in values if c in by_date or not by_date]:
+            unit, flag = _beside(c, units, values), _beside(c, flags, values)
+            channels.append(
+                Channel(
+                    table,
+                    table.headers[c][:-1] if by_date else table.headers[c],
+                    site,
+                    about=[text_of(body[0][k]) for k in [*sites, *labels] if body[0][k] != ""],
+                    axis=shared or place(wall[rows] + midnights[by_date[c]] - midnights[day]),
+                    load_cells=partial(_column, body, c),
+                    unit_cell=""
+                    if unit is None
+                    else next((text_of(r[unit]) for r in body if not is_missing(r[unit])), ""),
+                    number=0 if by_date else c + 1,
+                    twin=twins[c] if names[words.fold(table.header(c))] > 1 and table.headers[c] else 0,
+                    factors=factors,
+                    flags=None if flag is None else _column(body, flag),
+                )
+            )
+    return channels
+
+
+def _column(rows: list[Row], column: int) -> list[Cell]:
+    return [row[column] for row in rows]
+
+
+def _beside(column: int, companions: list[int], values: list[int]) -> int | None:
+    """The column of units or flags that belongs to a column of values."""
+    leading = bool(companions) and companions[0] < values[0]
+    near = [c for c in companions if (c < column) == leading]
+    return (near[-1] if leading else near[0]) if near else None
+
+
+def _repeats(table: Table, column: int) -> bool:
+    """A meter's number recurs row after row; its readings under a header such as "Meter" do not."""
+    sample = table.sample(column)
+    if not all(map(is_number, sample)):
+        return len(set(sample)) < 0.9 * len(sample) or len(sample) < 3
+    digits = all(re.fullmatch(r"[0-9]+|\d[.,]\d+e\+\d+", text_of(cell), re.I) for cell in sample)
+    numbered = re.search(r"id\b|n[or]\b|num|code|号|mpan|ean", table.header(column), re.I)
+    return (
+        digits
+        and len(set(sample)) <= len(sample) / 2
+        and bool(numbered or len(set(sample)) <= len(sample) / 20)
+    )
+
+
+def _holds_values(table: Table, column: int) -> bool:
+    header, sample = table.header(column), table.sample(column)
+    if words.EVENT.are(header):
+        return True
+    if not sample:
+        return bool(header) and (
+            bool(unit_in(header))
+            or any(is_number(row[column]) for row in table.rows)
+            or table.sheet.width == 2
+        )
+    numbers = [cell for cell in sample if is_number(cell)]
+    if (
+        len(numbers) < len(sample) / 2
+        or any(kind.are(header) for kind in _CALENDAR)
+        or words.TIME.are(header)
+    ):
+        return False
+    counted = [whole(cell) for cell in numbers[:20]]
+    counts_rows = (
+        counted[0] in (0, 1)
+        and len(counted) > 2
+        and counted == list(range(counted[0] or 0, (counted[0] or 0) + len(counted)))
+    )
+    return (
+        not (words.ROW_NUMBER.are(header) and (counts_rows or header != "index"))
+        and not (counts_rows and not header and column == 0 < table.sheet.width - 1)
+        and not re.search("duration|length|dauer", header, re.I)
+    )
+
+
+def _stamps(table: Table, times: Times) -> list[Stamp]:
+    """Each row's date and time. Totals, repeated headers and footers are taken out of the table."""
+    stamps: list[Stamp] = []
+    kept: list[int] = []
+    strays: list[int] = []
+    day: WrittenDate | None = None
+    # Only beside a header of values is a nameless cell the rest of a number; beside one of times it is a value.
+    headed = max((c for c, parts in enumerate(table.headers) if parts), default=-1)
+    spill = (
+        headed + 1
+        if table.sheet.delimiter == "," and headed not in [-1, *times.columns]
+        else table.sheet.width
+    )
+    for i, row in enumerate(table.rows):
+        stamp: Stamp | None
+        if times.clock:
+            stamp = times.clock(row)
+        elif times.period is not None:
+            stamp = None if whole(row[times.period]) is None else Stamp(None, 0)
+        else:
+            cells = [row[c] for c in table.value_columns]
+            named = any(words.TOTAL.are(cell) for cell in row if isinstance(cell, str))
+            stamp = (
+                None
+                if named
+                or all(kind_of(cell) == "text" for cell in cells)
+                or (not any(map(is_number, cells)) and "text" in map(kind_of, row))
+                else Stamp(None, 0)
+            )
+        if stamp and times.date:
+            day = day if date_is_blank(times, row) else times.date(row)
+            stamp = Stamp(day, *stamp[1:]) if day else None
+        elif stamp and stamps and not stamp.date and stamps[-1].date:
+            stamp = stamp._replace(date=stamps[-1].date)
+        if stamp and (not stamps or bool(stamp.date) == bool(stamps[0].date)):
+            if spill < len(row) and row[spill] != "" and text_of(row[spill]).isdigit():
+                raise too_many_cells(table.lines[i])
+            stamps.append(stamp)
+            kept.append(i)
+        else:
+            strays.append(i)
+    if not kept:
+        raise NoTableError.of("has no rows of times and numbers")
+    for i in strays:
+        _check_stray(table, times, i, is_footer=i > kept[-1])
+    if strays:
+        lines = ", ".join(str(table.lines[i]) for i in strays[:5]) + (" and more" if strays[5:] else "")
+        table.notes.append(f"Left out as totals, headers or remarks: line {lines}.")
+        table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
+    return stamps
+
+
+def _check_stray(table: Table, times: Times, i: int, *, is_footer: bool) -> None:
+    row, line = table.rows[i], table.lines[i]
+    cells = [row[c] for c in table.value_columns]
+    when = " ".join(text_of(row[c]) for c in sorted(times.used)).strip()
+    if any(words.TOTAL.found_in(cell) for cell in row if isinstance(cell, str)) and any(
+        map(is_number, cells)
+    ):
+        return
+    if any(map(is_number, cells)) and (sum(map(str.isdigit, when)) >= 3 or (when and not is_footer)):
+        raise FileError.of(
+            f"line {line}: {shown(when)} is not a date and time; write it like 2026-07-15 08:00"
+        )
+    if not is_footer and all(kind_of(cell) == "text" for cell in cells):
+        if not times.used and len(cells) == 1:
+            raise FileError.of(f"line {line}: {shown(cells[0])} is not a number")
+        parts = [part for c in table.value_columns for part in table.headers[c]]
+        if (when or not times.used) and any(" ".join(text_of(cell).split()) not in parts for cell in cells):
+            raise FileError.of(
+                f"line {line} begins a second table with another header; give each its own file or sheet"
+            )
+
+
+def _axis(
+    table: Table, times: Times, zone: tzinfo, rows: list[Row], marks: list[Mark], lines: list[int], wall: Ints
+) -> Axis:
+    if times.clock:
+        edge, why = table.edge_for(times.edge, times.why)
+        if times.span and times.edge:
+            edge, why = times.edge, times.why
+        return make_axis(wall, marks, lines, zone, edge, why, times.span)
+    days: dict[int, list[int]] = defaultdict(list)
+    for i, midnight in enumerate(wall.tolist()):
+        days[midnight].append(i)
+    if times.period is None:
+        numbers = np.zeros(len(rows), dtype=int)
+        for indices in days.values():
+            numbers[indices] = np.arange(len(indices))
+    else:
+        numbers = np.array([whole(row[times.period]) for row in rows])
+        hourly = words.HOUR.found_in(table.header(times.period))
+        if numbers.min() > 1 and not hourly:
+            raise FileError.of(
+                f"numbers its intervals from {numbers.min()}, which leaves their length open; give times, or the whole day"
+            )
+        if numbers.min() > 0 and numbers.max() < 24 and hourly and len(set(numbers.tolist())) < 23:
+            edge, _ = table.edge_for("end" if words.END.found_in(table.header(times.period)) else None, "")
+            if edge is None:
+                raise FileError.ask(
+                    "stamps", "the hours may be counted from 0 or from 1", "start (from 0) or end (from 1)"
+                )
+            numbers -= edge == "end"
+        else:
+            numbers -= numbers.min() > 0
+    step = _step(table, times, zone, {m: int(numbers[indices].max()) + 1 for m, indices in days.items()})
+    marks = [None] * len(rows)
+    for midnight, indices in days.items():
+        offset = counted_offset(_day(midnight), zone, int(numbers[indices].max()) + 1, step)
+        for i in indices:
+            marks[i] = offset
+        if offset is None and (numbers[indices].max() + 1) * step > DAY + step:
+            raise FileError.of(
+                f"line {lines[indices[-1]]}: {_day(midnight)} has more intervals than fit in it"
+            )
+    counted = (
+        "the rows are numbered" if times.period is not None else "the rows have no times, and were counted"
+    )
+    return Axis(wall + numbers * step, marks, lines, zone, "start", f"{counted} from midnight", step)
+
+
+def _day(midnight: int) -> date:
+    return date.fromordinal(EPOCH.toordinal() + midnight // DAY)
+
+
+def _step(table: Table, times: Times, zone: tzinfo, counts: dict[int, int]) -> int:
+    """The length of intervals that are only counted, from how many a day has."""
+    midnight = max(counts, key=lambda midnight: counts[midnight])
+    first, last = day_edges(_day(midnight), zone)
+    count, hours = counts[midnight], (last - first) / 3600
+    for per_hour in (1, 2, 4, 6, 12, 60):
+        if count in (hours * per_hour, 24 * per_hour) or (
+            count == 24 * per_hour + 1 and table.request.options.cumulative
+        ):
+            return 3600 // per_hour
+    if times.period is not None and count <= 25 and words.HOUR.found_in(table.header(times.period)):
+        return 3600
+    raise NoTableError.of(
+        f"has no times of day, and {count} values for {_day(midnight)}, which has {hours:g} hours in {zone}: "
+        f"give {hours:g}, {hours * 2:g}, {hours * 4:g} or {hours * 12:g} values, or a column of times like 08:15"
+    )

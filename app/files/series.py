@@ -1,0 +1,298 @@
+"""A channel's values for a day: one an interval, in the plant's units."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+
+import numpy as np
+
+from app.files import words
+from app.files.channel import Channel, text_of
+from app.files.clock import day_edges, usual_step
+from app.files.numbers import is_missing, is_number, to_number, unit_of
+from app.files.options import FileError, shown
+from app.files.sheets import Cell
+from app.files.stamps import DAY
+from app.files.units import Unit
+from solver.documents import LARGEST, Floats, Ints
+
+_VOID = re.compile(r"missing|invalid|bad|no ?data|fehl(t|end)|ungültig|缺失|无效", re.I)
+_SENTINELS = (-9999.0, -99999.0, -999999.0)
+
+
+@dataclass(frozen=True, eq=False)
+class DayValues:
+    step: int
+    """In seconds."""
+    values: Floats
+    """NaN where a value is missing."""
+
+    def at_step(self, step: int) -> "DayValues":
+        """Averaged into longer intervals, each missing if a part of it is, or held over shorter ones."""
+        fine = math.gcd(self.step, step)
+        values = np.repeat(self.values, self.step // fine)
+        if len(values) % (step // fine):
+            raise FileError.ask(
+                "interval_minutes",
+                f"the day is no whole number of {step // 60}-minute intervals",
+                "30 or less",
+            )
+        return DayValues(step, values.reshape(-1, step // fine).mean(axis=1))
+
+    def as_list(self) -> list[float | None]:
+        # Twelve digits drop the noise of converting units, and keep all that a meter measures.
+        return [None if math.isnan(value) else float(f"{value:.12g}") + 0.0 for value in self.values.tolist()]
+
+
+@dataclass(eq=False)
+class Series:
+    """A channel whose unit is settled. Faults in a day's rows are raised only when that day is read."""
+
+    channel: Channel
+    unit: Unit
+    notes: list[str]
+
+    def _note(self, note: str | None) -> None:
+        if note and note not in self.notes:
+            self.notes.append(note)
+
+    @cached_property
+    def _cell_unit(self) -> Unit | None:
+        return unit_of(next((cell for cell in self.channel.cells if not is_missing(cell)), ""))
+
+    def _number(self, row: int) -> float:
+        channel = self.channel
+        cell, mark = channel.cells[row], channel.decimal[0]
+        if channel.flags and _VOID.fullmatch(text_of(channel.flags[row])):
+            return math.nan
+        try:
+            value = to_number(cell, mark, self._cell_unit)
+        except ValueError:
+            value = math.inf
+        if abs(value) > LARGEST * 100:
+            how = (
+                f"with a decimal {mark} and in the unit of the others"
+                if is_number(cell)
+                else "or leave it empty"
+            )
+            raise FileError.of(
+                f"line {channel.axis.lines[row]}, {channel.label}: cannot read {shown(cell)}; write a finite number, {how}"
+            )
+        if value in _SENTINELS:
+            self._note(f"{value:g} was taken for a missing value.")
+            return math.nan
+        return value
+
+    @cached_property
+    def is_register(self) -> bool:
+        channel = self.channel
+        if (given := channel.table.request.options.cumulative) is not None:
+            # One option serves a file of several series, of which only amounts can be running totals.
+            return given and (
+                self.unit.amount
+                or len(channel.table.value_columns) == 1
+                or (self.unit.kind == "power" and self._rises())
+            )
+        if not self.unit.amount:
+            return False
+        if any(map(words.REGISTER.found_in, channel.names)):
+            return True
+        if not self._rises():
+            return False
+        closed = (channel.axis.sorted_instants[-1] - channel.axis.sorted_instants[0]) % 3600 == 0 and (
+            channel.axis.step or 0
+        ) < 3600
+        if closed or any(map(words.MAYBE_REGISTER.found_in, channel.names)):
+            return True
+        cause = f"{channel.label} rises throughout, so it may be a meter's running total or each interval's own amount"
+        raise FileError.ask("cumulative", cause, "true or false (--no-cumulative)")
+
+    def _rises(self) -> bool:
+        """Whether the values climb as a register does; a lone fall is a fault in one, not a sign against it."""
+        cells = [self.channel.cells[i] for i in self.channel.axis.order[:2000].tolist()]
+        numbers = []
+        for cell in cells:
+            try:
+                numbers.append(to_number(cell, self.channel.decimal[0], self._cell_unit))
+            except ValueError:
+                continue
+        changes = np.diff([number for number in numbers if abs(number) < LARGEST * 100])
+        rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+        return rises >= max(8, len(changes) / 5) and falls <= rises / 20
+
+    @cached_property
+    def _sparse_step(self) -> int:
+        """The step of an hourly column in a table of quarter hours; 0 for any other."""
+        axis = self.channel.axis
+        filled = np.array([not is_missing(cell) for cell in self.channel.cells])
+        step = usual_step(np.sort(axis.instants[filled])) or 0
+        regular = filled.sum() >= 23 and step in (900, 1800, 3600) and not (axis.wall[filled] % step).any()
+        return step if regular and step > (axis.step or step) else 0
+
+    def day(self, day: date) -> DayValues:
+        channel, axis = self.channel, self.channel.axis
+        first, last = day_edges(day, channel.table.request.zone)
+        self._note(channel.decimal[1])
+        rows = axis.between(first - 30, last + 30)
+        step = self._step(rows, day, last - first)
+        edge = "start"
+        if not self.is_register:
+            edge, why = axis.judge_edge(channel.table.request.zone)
+            self._note(f"Times mark each interval's {edge}: {why}.")
+        count = (last - first) // step
+        slots, off = np.divmod(axis.instants[rows] - first + step // 2, step)
+        slots -= edge == "end"
+        inside = (slots >= 0) & (slots < count + self.is_register)
+        values, sources = np.full(count + self.is_register, np.nan), np.full(count + self.is_register, -1)
+        places = zip(
+            rows[inside].tolist(), slots[inside].tolist(), (off[inside] - step // 2).tolist(), strict=True
+        )
+        # Real times come first, so that one in the hour that spring skips can be judged against them.
+        for row, slot, miss in sorted(places, key=lambda place: bool(axis.ghosts[place[0]])):
+            if math.isnan(value := self._number(row)):
+                continue
+            if abs(miss) > min(30, step / 4):
+                raise FileError.of(
+                    f"line {axis.lines[row]}: {self._clock(row)} is not on the day's grid of {step / 60:g} minutes in {channel.table.request.zone}"
+                )
+            if axis.ghosts[row]:
+                closes = (edge == "end" or self.is_register) and axis.wall[row] % 3600 == 0
+                if value == 0 or value == values[slot]:
+                    continue
+                if not closes or (sources[slot] >= 0 and values[slot] != 0):
+                    raise self._ghost_error(row, day, count, step)
+            elif sources[slot] >= 0:
+                self._check_double(row, int(sources[slot]), value == values[slot])
+            values[slot], sources[slot] = value, row
+        if self.is_register:
+            values, sources = self._differences(values, sources), sources[1:]
+        self._note_flags(sources[sources >= 0])
+        values = values * self._multipliers(sources) * self.unit.scale + self.unit.shift
+        return DayValues(step, values * 3600 / step if self.unit.amount else values)
+
+    def _step(self, rows: Ints, day: date, length: int) -> int:
+        axis = self.channel.axis
+        own = usual_step(axis.instants[rows]) if len(rows) > 12 else None
+        stated = self.channel.table.request.options.interval_minutes
+        # Ranges say how long they are even where rows are left out; but a file's interval may change.
+        trusted = own and (not axis.span or len(rows) >= length // own - 1)
+        step = self._sparse_step or (own if trusted else axis.step)
+        if not step and stated:
+            step = stated * 60
+        if not step:
+            raise FileError.ask(
+                "interval_minutes", f"{self.channel.label} has only one time", "its interval's length"
+            )
+        if 3600 % step or length % step:
+            raise FileError.of(
+                f"has values {step / 60:g} minutes apart on {day}; intervals must divide an hour, as 5, 15, 30 and 60 minutes do"
+            )
+        if self._sparse_step:
+            self._note(
+                f"The values in {self.channel.label} come only every {step // 60} minutes, and were read at that interval."
+            )
+        if length != DAY and self.channel.table.request.day:
+            self._note(f"The clocks change on {day}, which has {length / 3600:g} hours.")
+        elif self._keeps_standard_time:
+            self._note(
+                "The file has values in an hour that the clocks skip; if it keeps standard time all year, set file_timezone."
+            )
+        return step
+
+    @cached_property
+    def _keeps_standard_time(self) -> bool:
+        axis = self.channel.axis
+        cells = [self.channel.cells[i] for i in np.flatnonzero(axis.ghosts & (axis.wall % 3600 > 0))]
+        return any(re.search("[1-9]", text_of(cell)) for cell in cells)
+
+    def _clock(self, row: int) -> str:
+        seconds = int(self.channel.axis.wall[row] % DAY)
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + (
+            f":{seconds % 60:02}" if seconds % 60 else ""
+        )
+
+    def _ghost_error(self, row: int, day: date, count: int, step: int) -> FileError:
+        axis = self.channel.axis
+        standard = datetime.fromtimestamp(int(axis.instants[row]) - DAY, axis.zone).isoformat()[19:]
+        cause = (
+            f"line {axis.lines[row]} has a value for {self._clock(row)}, which the clocks skip: {day} has "
+            f"{count * step / 3600:g} hours in {axis.zone}, so give {count} values. If the file keeps standard time all year"
+        )
+        return FileError.of(f"{cause}, set file_timezone (--file-timezone) to UTC{standard}")
+
+    def _check_double(self, row: int, other: int, same: bool) -> None:
+        lines, cells = self.channel.axis.lines, self.channel.cells
+        if not same:
+            raise FileError.of(
+                f"lines {lines[other]} and {lines[row]} both give {self._clock(row)} in {self.channel.label}, as "
+                f"{shown(cells[other])} and {shown(cells[row])}; remove one, or add a column that names the meter"
+            )
+        self._note("Rows that repeat a time with the same value were counted once.")
+
+    def _differences(self, readings: Floats, sources: Ints) -> Floats:
+        if not self.unit.amount:
+            raise FileError.ask("unit", f"a running total cannot be in {self.unit.name}", "kWh, MWh or Wh")
+        self._note(
+            f"The values in {self.channel.label} are a running total; each interval is the rise from its start to its end."
+        )
+        known = np.flatnonzero(sources >= 0)
+        for fall in np.flatnonzero(np.diff(readings[known]) < 0)[:1].tolist():
+            before, row = sources[known[fall : fall + 2]].tolist()
+            raise FileError.of(
+                f"line {self.channel.axis.lines[row]}: the running total in {self.channel.label} falls from "
+                f"{shown(self.channel.cells[before])} to {shown(self.channel.cells[row])} at {self._clock(row)}; "
+                "correct it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
+            )
+        return np.round(np.diff(readings), 14 - len(f"{np.abs(readings[known]).max(initial=0):.0f}"))
+
+    def _note_flags(self, rows: Ints) -> None:
+        if self.channel.flags and self.channel.table.request.day:
+            counts = Counter(text_of(self.channel.flags[row]) for row in rows.tolist())
+            if listed := ", ".join(f"{shown(flag)} {n} times" for flag, n in counts.most_common(5) if flag):
+                self._note(f"The values that were used are flagged {listed}.")
+
+    def _multipliers(self, rows: Ints) -> Floats | float:
+        channel, table = self.channel, self.channel.table
+        if self.unit.kind != "power":
+            return 1.0
+        if (given := table.request.options.multiplier) is not None:
+            self._note(f"Values were multiplied by {given:g}, as set.")
+            return given
+        if not channel.factors and not table.title_multiplier:
+            return 1.0
+        if not self.is_register and any(
+            words.REGISTER.found_in(table.header(c)) for c in table.value_columns
+        ):
+            cause = f"{channel.label} stands beside a register, so the meter multiplier may already be in it"
+            raise FileError.ask("multiplier", cause, "1 if it is, or else to the multiplier")
+        product = np.ones(len(rows))
+        for i in np.flatnonzero(rows >= 0).tolist():
+            for cells in channel.factors:
+                row = int(rows[i])
+                # A merged cell has its value in the first row only.
+                above = next(
+                    (cells[n] for n in range(row, max(-1, row - 400), -1) if cells[n] != ""), cells[0]
+                )
+                product[i] *= self._factor(above, f"line {channel.axis.lines[row]}")
+        if not channel.factors:
+            product *= self._factor(table.title_multiplier or "", "the title")
+        used = ", ".join(f"{factor:g}" for factor in np.unique(product[rows >= 0])[:5])
+        self._note(f"Values were multiplied by the file's meter multiplier, {used}." if used else None)
+        return product
+
+    def _factor(self, cell: Cell, place: str) -> float:
+        """A number, or a transformer's ratio such as 400/5."""
+        above, _, below = text_of(cell).replace(":", "/").partition("/")
+        try:
+            mark = "point" if isinstance(cell, float) else self.channel.decimal[0]
+            factor = to_number(above.strip(), mark) / to_number(below.strip() or "1", mark)
+        except (ValueError, ZeroDivisionError):
+            factor = math.nan
+        if not 0 < factor <= 1e9:
+            raise FileError.ask(
+                "multiplier", f"{place} has {shown(cell)} as the meter multiplier", "the right one"
+            )
+        return factor

@@ -1,0 +1,215 @@
+"""Which columns of a long table tell the time, and what they say in each row."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from statistics import median
+
+from app.files import words
+from app.files.channel import NoTableError, Table, spread, text_of
+from app.files.dates import WrittenDate, certain, written_date
+from app.files.numbers import is_missing
+from app.files.options import StampEdge, shown
+from app.files.sheets import Cell, Row
+from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
+from app.files.units import unit_in
+
+Reader = Callable[[Cell], Stamp | None]
+
+
+@dataclass
+class Times:
+    columns: list[int] = field(default_factory=list)
+    """All that hold times, whether they are used or not."""
+    used: list[int] = field(default_factory=list)
+    date: Callable[[Row], WrittenDate | None] | None = None
+    clock: Callable[[Row], Stamp | None] | None = None
+    period: int | None = None
+    """A column that numbers the day's intervals."""
+    edge: StampEdge | None = None
+    why: str = ""
+    span: int | None = None
+
+
+def whole(cell: Cell) -> int | None:
+    match = re.fullmatch(r"(?:he|[hpt]|第)? ?([0-9]{1,4})(?:\.0+|[ab*x]|时段|点)?", text_of(cell), re.I)
+    return int(match[1]) if match else None
+
+
+def stated_date(texts: Sequence[str]) -> WrittenDate | None:
+    """The date in some lines of text, if they name just one."""
+    pattern = r"\d{4} ?[-/.年] ?\d\d? ?[-/.月] ?\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|(?<!\d)20\d{6}(?!\d)"
+    dates = {written_date(match) for text in texts for match in re.findall(pattern, text)} - {None}
+    return dates.pop() if len(dates) == 1 else None
+
+
+def title_date(table: Table) -> WrittenDate:
+    """The day of a table without dates: the one in its sheet's name or title, or else the one asked for."""
+    made = re.compile(r"export|creat|generat|print|issued|download|saved|erstellt|导出|制表|打印|生成", re.I)
+    labelled = [line for line in table.title_lines if words.DATE.found_in(line) and not made.search(line)]
+    if stated := stated_date([table.sheet.name]) or stated_date(labelled):
+        table.notes.append(f"The rows have no date; it was taken from above them: {shown(stated.text)}.")
+        return stated
+    if table.request.day is None:
+        raise NoTableError.of("has no column of dates; add one, with cells like 2026-07-15 08:00")
+    table.notes.append(f"The rows have no date, so they were taken to be for {table.request.day}.")
+    return certain(table.request.day)
+
+
+def find_times(table: Table) -> Times:
+    dates: dict[int, Reader] = {}
+    clocks: dict[int, Reader] = {}
+    samples: dict[int, list[Stamp]] = {}
+    counts: dict[int, list[int]] = {}
+    for column in range(table.sheet.width):
+        sample, header = table.sample(column), table.header(column)
+        read: Reader = read_stamp
+        if numeric := numeric_stamps(header, sample, first=column == 0):
+            read = numeric[0]
+            table.notes.append(f"Column {shown(header or column + 1)} holds {numeric[1]}.")
+        stamps = [stamp for stamp in map(read, sample) if stamp]
+        if stamps and len(stamps) >= len(sample) / 2:
+            samples[column] = stamps
+            seconds = {stamp.seconds or 0 for stamp in stamps}
+            is_clock = (
+                len(seconds) > 1
+                or not stamps[0].date
+                or (len(table.rows) == 1 and stamps[0].seconds is not None)
+            )
+            (clocks if is_clock else dates)[column] = read
+        elif not unit_in(header):
+            numbers = [n for n in map(whole, sample) if n is not None]
+            if numbers and len(numbers) >= 0.9 * len(sample):
+                counts[column] = numbers
+    times = Times(list(samples))
+    if clocks:
+        _choose_clock(table, times, clocks, samples)
+    else:
+        _choose_counter(table, times, counts)
+    if not (clocks and any(stamp.date for stamp in samples[times.used[0]])):
+        _choose_date(table, times, dates, samples, counts)
+    return times
+
+
+def _edge_in(table: Table, column: int) -> StampEdge | None:
+    header = table.header(column)
+    starts, ends = words.START.found_in(header), words.END.found_in(header)
+    return None if starts == ends else "start" if starts else "end"
+
+
+def _choose_clock(
+    table: Table, times: Times, clocks: dict[int, Reader], samples: dict[int, list[Stamp]]
+) -> None:
+    def merit(column: int) -> tuple[bool, ...]:
+        stamps = samples[column]
+        absolute = isinstance(stamps[0].zone, int) or "utc" in table.header(column).lower()
+        varied = len({stamp.seconds for stamp in stamps}) >= 0.8 * most
+        return (
+            regular[column],
+            varied,
+            _edge_in(table, column) != "end",
+            absolute,
+            any(s.date for s in stamps),
+        )
+
+    # When a row was written or read out is not on the minute, as its interval is.
+    regular = {
+        c: sum((s.seconds or 0) % 60 in (0, 59) for s in samples[c]) > len(samples[c]) / 2 for c in clocks
+    }
+    most = max(
+        len({s.seconds for s in samples[c]}) for c in clocks if regular[c] or not any(regular.values())
+    )
+    main = max(clocks, key=merit)
+    read = clocks[main]
+    times.used, times.clock = [main], lambda row: read(row[main])
+    times.edge, times.why = _edge_in(table, main), f"the header says {shown(table.header(main))}"
+    spans = Counter(stamp.span for stamp in samples[main] if stamp.span)
+    if spans:
+        times.edge, times.why, times.span = "start", "they are ranges", spans.most_common(1)[0][0]
+    for other in [c for c in clocks if c != main and not spans]:
+        pairs = [(read(row[main]), clocks[other](row[other])) for row in spread(table.rows)]
+        gap = median([((b.seconds or 0) - (a.seconds or 0)) % DAY for a, b in pairs if a and b] or [0])
+        zoned = any(
+            re.search("utc|gmt|local", table.header(c), re.I) or samples[c][0].zone is not None
+            for c in (main, other)
+        )
+        if 0 < min(gap, DAY - gap) <= 3600 and (not zoned or _edge_in(table, other) == "end" != times.edge):
+            times.edge = "start" if gap <= 3600 else "end"
+            times.why = f"column {shown(table.header(other) or other + 1)} has the other edge"
+            times.span = int(min(gap, DAY - gap))
+    if times.span:
+        # An inclusive range such as 00:00-00:14 is a minute or a second short.
+        times.span = next((times.span + s for s in (1, 60) if (times.span + s) % 300 == 0), times.span)
+        times.span += times.span % 60 == 59
+
+
+def _column_of(
+    table: Table, counts: dict[int, list[int]], kind: words.Words, low: int, high: int
+) -> int | None:
+    named = (c for c in counts if kind.are(table.header(c)))
+    return next((c for c in named if low <= min(counts[c]) and max(counts[c]) <= high), None)
+
+
+def _choose_counter(table: Table, times: Times, counts: dict[int, list[int]]) -> None:
+    """Hours, hours and minutes, or the numbers of periods."""
+    hour, minute = (
+        _column_of(table, counts, words.HOUR, 0, 25),
+        _column_of(table, counts, words.MINUTE, 0, 60),
+    )
+    quarter = _column_of(table, counts, words.PERIOD, 1, 4)
+    if hour is None:
+        hour = next(
+            (c for c in counts if words.HOUR.found_in(table.header(c)) and max(counts[c]) <= 25), None
+        )
+    if hour is not None and (within := minute if minute is not None else quarter) is not None:
+        # Hours that are counted from 1 are named after their ends; so are quarters.
+        scale, first = (60, 0) if minute is not None else (900, 3600 * min(1, *counts[hour]) + 900)
+
+        def clock(row: Row) -> Stamp | None:
+            hours, part = whole(row[hour]), whole(row[within])
+            return None if hours is None or part is None else Stamp(None, hours * 3600 + part * scale - first)
+
+        times.used, times.clock = [hour, within], clock
+        if minute is None:
+            times.edge, times.why = "start", "the hours and their quarters are numbered"
+    else:
+        kinds = (words.PERIOD, words.HOUR, words.TIME)
+        named = [c for c in counts if any(kind.found_in(table.header(c)) for kind in kinds)]
+        varied = [c for c in named if len(set(counts[c])) > 1 and max(counts[c]) <= 1500]
+        times.period = max(varied, key=lambda c: len(set(counts[c])), default=None)
+        times.used = [] if times.period is None else [times.period]
+    times.columns += times.used
+
+
+def _choose_date(
+    table: Table,
+    times: Times,
+    dates: dict[int, Reader],
+    samples: dict[int, list[Stamp]],
+    counts: dict[int, list[int]],
+) -> None:
+    year = _column_of(table, counts, words.YEAR, 1971, 2200)
+    month, day = _column_of(table, counts, words.MONTH, 1, 12), _column_of(table, counts, words.DAY, 1, 31)
+    if dates:
+        main = times.used[0] if times.used else 0
+        edge = _edge_in(table, main) or "start"
+
+        def merit(c: int) -> tuple[int, ...]:
+            return (
+                _edge_in(table, c) in (None, edge),
+                len({stamp.date for stamp in samples[c]}),
+                -abs(c - main + 1),
+            )
+
+        column = max(dates, key=merit)
+        times.used.append(column)
+        times.date = lambda row: stamp.date if (stamp := dates[column](row[column])) else None
+    elif year is not None and month is not None and day is not None:
+        times.used += [year, month, day]
+        times.columns += [year, month, day]
+        times.date = lambda row: written_date(f"{whole(row[year])}-{whole(row[month])}-{whole(row[day])}")
+
+
+def date_is_blank(times: Times, row: Row) -> bool:
+    return is_missing(row[times.used[-1]])
