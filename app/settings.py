@@ -39,7 +39,9 @@ class Settings(BaseSettings):
     job_overrun_s: float = Field(20.0, ge=0)
     stop_grace_s: float = Field(5.0, ge=0)
 
-    # The API's limits.
+    # The API's limits, for each tenant. A rate of 0 is no limit.
+    max_queued_jobs: int = Field(20_000, ge=1)
+    requests_per_minute: int = Field(30_000, ge=0)
 
     @field_validator("database_url")
     @classmethod

@@ -23,6 +23,8 @@ from app.settings import Settings
 ROOT = Path(__file__).resolve().parent.parent
 POSTGRES_URL = os.environ.get("PEAKBID_TEST_POSTGRES_URL")
 REDIS_URL = os.environ.get("PEAKBID_TEST_REDIS_URL")
+if REDIS_URL:  # Each of pytest's processes has a queue of its own.
+    REDIS_URL = f"{REDIS_URL.rpartition('/')[0]}/{os.environ.get('PYTEST_XDIST_WORKER', 'gw0')[2:]}"
 
 
 @contextmanager
@@ -60,7 +62,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def until(condition, timeout_s=60.0):
+def until(condition, timeout_s=45.0):
     """The condition's first true value."""
     give_up = time.monotonic() + timeout_s
     while not (value := condition()):

@@ -37,7 +37,7 @@ def serve(
     from app.api.main import create_app
     from app.cli.opening import open_database
     from app.services.example import seed
-    from app.services.keys import any_key_exists
+    from app.services.keys import HOW_TO_MAKE_A_KEY, any_key
     from app.settings import load_settings
 
     settings = load_settings(host=host, port=port, workers=workers)
@@ -45,13 +45,12 @@ def serve(
     with _bind(settings.host, settings.port) as listener:
         address, port = listener.getsockname()[:2]
         with open_database(settings) as database:
-            with database.read() as session:
-                if not ipaddress.ip_address(address).is_loopback and not any_key_exists(session):
-                    raise InputError.at(
-                        ("--host",),
-                        f"no API key exists yet, so anyone who can reach {settings.host} could use the service. "
-                        "Make one with `peakbid keys create --tenant NAME`, or listen on 127.0.0.1",
-                    )
+            if not ipaddress.ip_address(address).is_loopback and not any_key(database):
+                raise InputError.at(
+                    ("--host",),
+                    f"no API key exists yet, so anyone who reaches {settings.host} could use the service. "
+                    f"Make one with `{HOW_TO_MAKE_A_KEY}`, or listen on 127.0.0.1",
+                )
             bid_id = seed(database) if example else None
         name = "127.0.0.1" if address == "0.0.0.0" else "::1" if address == "::" else settings.host
         url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"

@@ -15,6 +15,7 @@ from solver.errors import InputError
 
 _BATCH = 500
 _NOT_COPIED = ("alembic_version", "workers")
+_SEEDED = ("tenants",)  # A migration puts the first row there.
 
 
 def back_up(database: Database, file: Path) -> int:
@@ -84,22 +85,28 @@ def _tables(connection: Connection) -> MetaData:
     return metadata
 
 
+def _clear(target: Connection, database: Database) -> None:
+    """Drop a schema that was migrated but never used, since the backup's may be an older one."""
+    if schema_revision(target) is None:
+        return
+    existing = _tables(target)
+    for table in existing.tables.values():
+        if table.name not in _SEEDED and target.execute(select(table).limit(1)).first():
+            message = f"{database} already holds data; restore into a new database"
+            raise InputError.at(("PEAKBID_DATABASE_URL",), message)
+    existing.drop_all(target)
+    for name in _NOT_COPIED:
+        target.exec_driver_sql(f"DROP TABLE {name}")
+
+
 def _copy(source: Connection, revision: str, database: Database) -> int:
     rows = 0
     with migrating(database) as target:
-        if (found := schema_revision(target)) is not None:
-            existing = _tables(target)
-            if any(target.execute(select(table).limit(1)).first() for table in existing.tables.values()):
-                raise InputError.at(
-                    ("PEAKBID_DATABASE_URL",), f"{database} already holds data; restore into a new database"
-                )
-            if found != revision:
-                existing.drop_all(target)
-                for name in _NOT_COPIED:
-                    target.exec_driver_sql(f"DROP TABLE {name}")
+        _clear(target, database)
         upgrade(target, revision)
         originals = _tables(source).tables
         for table in _tables(target).sorted_tables:
+            target.execute(table.delete())
             everything = select(originals[table.name]).execution_options(yield_per=_BATCH)
             for batch in source.execute(everything).mappings().partitions():
                 target.execute(table.insert(), [dict(row) for row in batch])

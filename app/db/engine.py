@@ -14,8 +14,8 @@ from sqlalchemy.orm import Session
 from app.db.base import utc_now
 from app.db.types import UtcTime
 
-UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
-"""What is raised when the database is down, locked or out of disk: worth a 503, or another try."""
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+"""What is raised when the database is down, locked, read-only or out of disk: worth a 503, or another try."""
 
 ENQUEUED = "enqueued_job_ids"
 _BUSY_S = 20.0

@@ -20,6 +20,7 @@ from solver.errors import InfeasibleError, InputError, PeakbidError
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _RETRY_S = 0.5
+_PATIENCE_S = 600.0
 
 
 def _run_body(body: str, payload: Json, limit_s: float, late: bool, report: Callable[[Json], None]) -> Json:
@@ -88,6 +89,7 @@ class Attempt:
     def _persist(self, step: Callable[[], _T]) -> _T:
         """Outlast a database that is restarting or out of disk, rather than lose a finished solve."""
         warned = False
+        give_up = time.monotonic() + _PATIENCE_S
         while True:
             try:
                 return step()
@@ -95,5 +97,5 @@ class Attempt:
                 if not warned:
                     _log.warning("waiting for the database", extra={"error": logs.describe(error)})
                 warned = True
-                if self.abandon.wait(_RETRY_S):
+                if self.abandon.wait(_RETRY_S) or time.monotonic() > give_up:
                     raise AbandonedError from None

@@ -7,9 +7,11 @@ schedule's, not the broker's.
 import logging
 import queue
 import threading
+from contextlib import suppress
 from typing import Any
 
 from celery import Celery, signals
+from sqlalchemy import select
 
 from app import logs
 from app.db.engine import UNAVAILABLE, Database
@@ -20,7 +22,8 @@ from app.settings import Settings
 _log = logging.getLogger(__name__)
 QUEUE = "peakbid"
 TASK = "peakbid.work"
-_LOOK_EVERY_S = 3.0
+_LOOK_EVERY_S = 2.0
+_LISTEN_EVERY_S = 0.05
 
 
 def celery_app(settings: Settings) -> Any:
@@ -29,10 +32,12 @@ def celery_app(settings: Settings) -> Any:
         task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
-        worker_prefetch_multiplier=1,
-        # Acknowledged when done, so that a worker holds no more messages than it has processes.
-        task_acks_late=True,
-        worker_cancel_long_running_tasks_on_connection_loss=False,
+        # A message is taken only when a process is free, and acknowledged at once: the lease, not the
+        # broker, guards a running job. With a prefetch count, an acknowledgement that fails while the
+        # broker restarts would leave the worker deaf for good.
+        worker_disable_prefetch=True,
+        worker_prefetch_multiplier=0,
+        worker_cancel_long_running_tasks_on_connection_loss=True,  # No task is left unacknowledged anyway.
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
@@ -60,19 +65,26 @@ class Publisher:
 
     def _send_all(self) -> None:
         down = False
-        with self._app.connection_for_write(transport_options={"max_retries": 0}) as connection:
-            while (job_id := self._ids.get()) is not None:
-                try:
-                    self._app.send_task(TASK, args=[job_id], connection=connection, ignore_result=True)
-                    down = False
-                except Exception as error:
-                    if not down:
-                        _log.warning(
-                            "the broker is unavailable; workers will find the jobs in the database",
-                            extra={"error": logs.describe(error)},
-                        )
-                    down = True
-                    connection.collect()
+        job_id = self._ids.get()
+        while job_id is not None:
+            sent = False
+            try:
+                with self._app.connection_for_write(transport_options={"max_retries": 0}) as connection:
+                    producer = connection.Producer()
+                    while job_id is not None:
+                        self._app.send_task(TASK, args=[job_id], producer=producer, ignore_result=True)
+                        sent, down = True, False
+                        job_id = self._ids.get()
+            except Exception as error:
+                if sent:
+                    continue  # The connection may only have gone stale.
+                if not down:
+                    _log.warning(
+                        "the broker is unavailable; workers will find the jobs in the database",
+                        extra={"error": logs.describe(error)},
+                    )
+                down = True
+                job_id = self._ids.get()
 
 
 def consume(settings: Settings, database: Database) -> None:
@@ -81,16 +93,10 @@ def consume(settings: Settings, database: Database) -> None:
     app = celery_app(settings)
 
     def work(job_id: str) -> None:
-        try:
-            with database.read() as session:
-                job = session.get(Job, job_id)
-        except UNAVAILABLE:
-            return
-        if job is not None and job.status == "queued":
-            if job.lane == "bidding":
-                worker.work(job.lane)
-            else:
+        with suppress(*UNAVAILABLE), database.read() as session:
+            if session.scalar(select(Job.lane).where(Job.id == job_id)) == "background":
                 worker.wake()  # A backtest must not hold one of the threads that bids arrive on.
+        worker.work("bidding")
 
     app.task(name=TASK, shared=False)(work)
     stopper = threading.Thread(target=worker.stop, name="stopper")
@@ -104,7 +110,7 @@ def consume(settings: Settings, database: Database) -> None:
     signals.worker_shutting_down.connect(begin_stop, weak=False)
     worker.start()
     try:
-        app.Worker(
+        celery_worker = app.Worker(
             pool="threads",
             concurrency=settings.workers,
             quiet=True,
@@ -112,7 +118,10 @@ def consume(settings: Settings, database: Database) -> None:
             without_gossip=True,
             without_mingle=True,
             without_heartbeat=True,
-        ).start()
+        )
+        # A thread that finishes does not wake Celery's loop, which would sleep on for up to a second.
+        celery_worker.timer.call_repeatedly(_LISTEN_EVERY_S, lambda: None)
+        celery_worker.start()
     finally:
         begin_stop()
         stopper.join()

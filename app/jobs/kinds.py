@@ -31,4 +31,11 @@ class Kind:
     """Background jobs have a low-priority process of their own, so they never hold up a bid."""
 
 
-KINDS: dict[str, Kind] = {}
+KINDS: dict[str, Kind] = {
+    "bid": Kind(
+        run="app.services.solving:run_bid",
+        load="app.services.bid_jobs:load_bid",
+        on_change="app.services.bid_jobs:follow_job",
+    ),
+    "offer_curve": Kind(run="app.services.solving:run_offer_curve", lane="background"),
+}

@@ -6,6 +6,7 @@ worker that was taken for dead can change nothing when it comes back.
 
 import logging
 import socket
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
@@ -46,17 +47,20 @@ class Leases:
         self._worker_id = worker_id
         self._term = timedelta(seconds=settings.job_lease_s)
         self._attempts = settings.job_attempts
+        self._claims: Counter[Lane] = Counter()
 
     def waiting(self) -> set[Lane]:
         """The lanes with work, found without taking the write lock."""
         with self._database.read() as session:
             return set(session.scalars(select(Job.lane).where(Job.status == "queued").distinct()))
 
-    def claim(self, lane: Lane, *, fair_turn: bool = False) -> Lease | None:
+    def claim(self, lane: Lane) -> Lease | None:
         with self._database.write() as session:
+            fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
             job = schedule.next_job(session, lane, fair_turn=fair_turn)
             if job is None:
                 return None
+            self._claims[lane] += 1
             now = database_now(session)
             limit_s = schedule.time_limit_s(session, job, now)
             job.attempt += 1

@@ -39,7 +39,7 @@ def enqueue(
         created_at=now,
     )
     session.add(job)
-    session.flush([job])
+    session.flush()
     session.info.setdefault(ENQUEUED, []).append(job.id)
     return job
 

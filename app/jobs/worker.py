@@ -13,10 +13,10 @@ from app.jobs.attempt import Attempt
 from app.jobs.kinds import KINDS
 from app.jobs.leases import Leases
 from app.jobs.process import SolverProcess
-from app.jobs.schedule import FAIR_TURN_EVERY
 from app.settings import Settings
 
 _log = logging.getLogger(__name__)
+PRELOAD = ["solver.bidding"]
 _TICK_S = 0.5
 # Requests come before solves for the processor, and bids before backtests.
 _NICENESS: dict[Lane, int] = {"bidding": 5, "background": 19}
@@ -33,7 +33,6 @@ class Worker:
             "bidding": [self._new_process("bidding") for _ in range(settings.workers)],
             "background": [self._new_process("background")],
         }
-        self._claims: dict[Lane, int] = dict.fromkeys(self._idle, 0)
         self._attempts: set[Attempt] = set()
         self._busy = 0
         self._changed = threading.Condition()
@@ -79,6 +78,7 @@ class Worker:
         """Let running jobs finish within the grace period, and hand back those that do not."""
         with self._changed:
             self._stopping.set()
+            _log.info("worker stopping", extra={"running": len(self._attempts)})
             self._changed.wait_for(lambda: not self._busy, self._settings.stop_grace_s)
             for attempt in self._attempts:
                 attempt.abandon.set()
@@ -97,7 +97,7 @@ class Worker:
         bodies = sorted({kind.run.partition(":")[0] for kind in KINDS.values() if kind.lane == lane})
         return SolverProcess(
             memory_mb=self._settings.job_memory_mb,
-            preload=["app.jobs.attempt", "solver.bidding", *bodies],
+            preload=["app.jobs.attempt", *PRELOAD, *bodies],
             niceness=_NICENESS[lane],
         )
 
@@ -107,10 +107,7 @@ class Worker:
                 self.work(lane)
 
     def _run_next(self, lane: Lane, process: SolverProcess) -> bool:
-        with self._changed:
-            self._claims[lane] += 1
-            fair_turn = self._claims[lane] % FAIR_TURN_EVERY == 0
-        lease = self._leases.claim(lane, fair_turn=fair_turn)
+        lease = self._leases.claim(lane)
         if lease is None:
             return False
         attempt = Attempt(lease, self._leases)

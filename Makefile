@@ -1,0 +1,40 @@
+# Needs only Python 3.11 or later. `make run ARGS="--port 8080"`, `make test ARGS="-k settle"`.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: run test lint format install constraints
+
+run: $(READY)
+	@$(BIN)/peakbid serve --example $(ARGS)
+
+test: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+format: $(READY)
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "peakbid needs Python 3.11 or later; name one with make PYTHON=...")'
+	@echo "Installing into $(VENV); the first time takes a minute or two."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	@touch $@
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet --disable-pip-version-check ".[dev]"
+	{ echo "# The versions that are tested. Made by \`make constraints\`."; \
+	  build/pins/bin/python -m pip freeze --exclude peakbid; } > constraints.txt
+	rm -r build/pins

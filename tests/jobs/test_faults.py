@@ -1,0 +1,123 @@
+"""Every accepted job ends exactly once, with a result or a reason. Real processes, on either stack."""
+
+import json
+import signal
+from datetime import timedelta
+
+import psutil
+import pytest
+
+from app import logs
+from app.db.base import utc_now
+from app.jobs.queue import cancel
+from tests.jobs.rig import gone
+from tests.stacks import until
+
+
+def test_one_worker_outlives_every_way_that_a_job_can_fail(rig):
+    worker = rig.worker(job_memory_mb=400, job_overrun_s=0.2, job_attempts=2)
+    overrun = rig.job("hold", time_limit_s=0.3)
+    with logs.bind(request_id="request-7"):
+        jobs = {act: rig.job(act) for act in ("eat", "die", "refuse", "bug", "nan", "nothing")}
+
+    assert overrun.ended().error["code"] == "time_limit"
+    assert gone(overrun.started())
+    assert jobs["eat"].ended().error["code"] == "out_of_memory"
+    assert "400 MB" in jobs["eat"].row.error["detail"]
+    assert jobs["die"].ended().error["code"] == "worker_lost"
+    assert len(jobs["die"].starts) == 2
+    assert jobs["refuse"].ended().error["faults"] == [
+        {"location": ["series", "pv", 3], "message": "is too large"}
+    ]
+    assert jobs["bug"].ended().error["code"] == jobs["nan"].ended().error["code"] == "internal_error"
+    assert "prices" not in jobs["bug"].row.error["detail"]
+    assert jobs["nothing"].ended().status == "succeeded"
+    assert jobs["nothing"].starts == jobs["refuse"].starts, "an ordinary failure keeps the process warm"
+    assert rig.endings() == {"failed": 6, "succeeded": 1}
+
+    lines = [json.loads(line) for line in worker.log.splitlines()]
+    [fault] = [line for line in lines if "RuntimeError" in line.get("error", "")]
+    assert (fault["trial_id"], fault["request_id"]) == (jobs["bug"].id, "request-7")
+    assert "hunter2" not in worker.log and "Traceback" not in worker.log
+
+
+def test_progress_is_stored_and_cancelling_ends_the_process(rig):
+    rig.worker()
+    running, queued, last = rig.job("hold"), rig.job(), rig.job()
+    pid = running.started()
+    until(lambda: running.row.progress == {"pid": pid})
+    with rig.database.write() as session:
+        assert cancel(session, queued.id) and cancel(session, running.id)
+    until(lambda: gone(pid))
+    assert last.ended().status == "succeeded"
+    assert queued.starts == []
+    with rig.database.write() as session:
+        assert not cancel(session, last.id)
+    assert rig.endings() == {"cancelled": 2, "succeeded": 1}
+
+
+def test_a_killed_worker_takes_its_children_along_and_another_finishes_its_job(rig):
+    first = rig.worker()
+    job = rig.job("hold")
+    pid = job.started()
+    first.kill()
+    until(lambda: gone(pid))
+    job.release()
+    rig.worker()
+    assert job.ended().result["pid"] == job.started(2)
+    assert rig.endings() == {"succeeded": 1}
+
+
+def test_a_late_worker_cannot_overwrite_a_newer_result(rig):
+    late = rig.worker()
+    job = rig.job("hold")
+    late_pid = job.started()
+    with rig.database.write():  # Frozen between transactions: SQLite's lock would stop the other worker too.
+        late.process.send_signal(signal.SIGSTOP)
+        until(lambda: psutil.Process(late.process.pid).status() == psutil.STATUS_STOPPED)
+    job.release(late_pid)
+    rig.worker()
+    job.release(job.started(2))
+    finished = job.ended()
+    late.process.send_signal(signal.SIGCONT)
+    late.wait_for(lambda: "job dropped" in late.log)
+    assert job.row.result["pid"] == job.started(2) != late_pid
+    assert job.row.finished_at == finished.finished_at
+    assert rig.endings() == {"succeeded": 1}
+
+
+def test_a_job_that_keeps_killing_its_worker_is_given_up(rig):
+    poison, innocent = rig.job("kill_worker"), rig.job("hold")
+    innocent.release()
+    for _ in range(2):
+        worker = rig.worker(job_attempts=2)
+        assert worker.process.wait(60) == -signal.SIGKILL
+    rig.worker(job_attempts=2)
+    assert poison.ended().error["code"] == "worker_lost"
+    assert len(poison.starts) == 2
+    assert innocent.ended().status == "succeeded"
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop):
+    worker = rig.worker(workers=2, stop_grace_s=2)
+    short, long = rig.job("hold"), rig.job("hold")
+    pids = short.started(), long.started()
+    waiting = rig.job()
+    worker.process.send_signal(stop)
+    until(lambda: "worker stopping" in worker.log)
+    short.release()
+    worker.process.wait(60)
+    assert [job.row.status for job in (short, long, waiting)] == ["succeeded", "queued", "queued"]
+    assert long.row.crashes == 0
+    assert all(gone(pid) for pid in pids)
+    assert "Traceback" not in worker.log
+
+
+def test_backtests_never_hold_up_a_bid_whose_limit_shrinks_to_its_deadline(rig):
+    rig.worker()
+    studies = [rig.job("hold", kind="study") for _ in range(2)]
+    studies[0].started()
+    bid = rig.job(deadline=utc_now() + timedelta(seconds=60))
+    assert 0 < bid.ended().result["time_limit_s"] < 60
+    assert [study.row.status for study in studies] == ["running", "queued"]
