@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from solver.devices.builder import Builder, Conditions, LedgerLine
-from solver.documents import Carrier, Document, Floats, Name, reject_any
+from solver.documents import Carrier, Document, Flags, Floats, Name, reject_any
 from solver.errors import Fault
 from solver.results import Notice
 
@@ -83,3 +83,7 @@ class SeriesDevice(Device):
     @abstractmethod
     def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
         """The series as the kW figures that the model is linear in."""
+
+    def _bends(self, low: Floats, values: Floats) -> Flags:
+        """Where the inputs lose all that they can before the series has fallen from `values` to `low`."""
+        return np.zeros(len(values), dtype=bool)

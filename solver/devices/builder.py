@@ -12,13 +12,18 @@ from solver.timeline import Timeline
 
 LedgerLine = Literal["sales", "gas", "electricity", "load_compensation", "storage", "start_up", "unserved"]
 
-Role = Literal["input", "mode", "plan", "state", "flex", "flow", "slack", "debt"]
+Role = Literal[
+    "input", "mode", "plan", "state", "flex", "flow", "slack", "debt", "offer", "bid", "firm", "pay", "missed"
+]
 """What a variable is to the strategies.
 
 input  given by a series        mode   decided a day ahead in every strategy
 plan   storage and shifting     state  follows from the plan
 flex   a load leaving its base  flow   anything else that is decided on the day
 slack  an unbalanced carrier    debt   an end-of-day condition that is missed
+offer  whether an interval bids bid    how much it bids
+firm   what a plan can deliver  pay    what is delivered and paid
+missed delivery that falls short
 """
 
 
@@ -43,7 +48,8 @@ class Slot:
     role: Role
     low: Floats | float
     high: Floats | float
-    binary: bool = False
+    binary: bool
+    site: int
 
 
 @dataclass
@@ -55,6 +61,8 @@ class Sheet:
     constraints: list[cp.Constraint] = field(default_factory=list)
     revenue: list[cp.Expression] = field(default_factory=list)
     exclusive: list[tuple[cp.Variable, cp.Variable]] = field(default_factory=list)
+    site: int = 0
+    """The site that is being written."""
 
     def variable(
         self,
@@ -65,7 +73,7 @@ class Sheet:
         binary: bool = False,
     ) -> cp.Variable:
         variable = cp.Variable(len(self.timeline))
-        self.slots[key] = Slot(variable, role, low, high, binary)
+        self.slots[key] = Slot(variable, role, low, high, binary, self.site)
         return variable
 
     def earn(self, price_per_kwh: Floats | float, power_kw: cp.Expression) -> None:

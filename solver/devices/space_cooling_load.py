@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from solver.devices.banded_load import BandedLoad, comfort_faults
-from solver.documents import Carrier, Floats, Number, Positive
+from solver.documents import Carrier, Flags, Floats, Number, Positive
 from solver.errors import Fault
 
 
@@ -34,3 +34,6 @@ class SpaceCoolingLoad(BandedLoad):
             for indoor in (self.max_c, self.base_c, self.min_c)
         )
         return least, base, most
+
+    def _bends(self, low: Floats, values: Floats) -> Flags:
+        return np.any([(low < indoor) & (indoor < values) for indoor in (self.min_c, self.base_c)], axis=0)

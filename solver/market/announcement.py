@@ -65,7 +65,7 @@ class Announcement(Document):
     timezone: TimeZone | None = Field(None, description="If given, a plant in another zone is refused")
     currency: Currency | None = Field(None, description="If given, a plant in another currency is refused")
     rule: _RuleOrPreset = Field("paper", description="The settlement rule: a preset's name, or its own bands")
-    min_duration_minutes: _Minutes = Field(0, description="The shortest unbroken run of bids in a window")
+    min_duration_minutes: _Minutes = Field(0, description="The shortest unbroken run of bids")
     bid_step_kw: Annotated[Positive, Field(ge=0.001)] | None = Field(
         None, description="Bids are multiples of this"
     )

@@ -33,7 +33,12 @@ class Terms:
     judged: Ints
     """Intervals whose delivery ratio is taken together share a number."""
     min_run: int
-    """The fewest consecutive intervals of a window that may be bid."""
+    """The fewest consecutive intervals of one service that may be bid."""
+
+    @property
+    def stretches(self) -> Ints:
+        """A rising number that changes wherever the service does."""
+        return np.cumsum(np.diff(self.sign, prepend=self.sign[0]) != 0)
 
     def service(self, interval: int) -> Service | None:
         if not self.sign[interval]:

@@ -1,0 +1,176 @@
+"""Adversaries: given a first-stage decision, they look for its worst case and prove a floor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from solver.ccg.dual import worst_point
+from solver.ccg.highs import NO_DEADLINE, Deadline, Lp
+from solver.ccg.problem import Scenario, TwoStage
+from solver.ccg.program import Floats
+from solver.ccg.sets import BudgetSet, ScenarioList
+
+_RESTARTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The second stage's worst value lies between `proven` and `found`."""
+
+    found: float
+    proven: float
+    scenarios: list[Scenario] = field(default_factory=list)
+    """The worst first."""
+    shares: Floats | None = None
+
+
+class Adversary(Protocol):
+    breach: float
+    """Slack below this is the solver's rounding."""
+
+    def search(self, x: Floats, deadline: Deadline) -> Verdict:
+        """A quick look, which need prove nothing."""
+
+    def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
+        """Prove what can be proven cheaply; a floor that is `enough` need not be bettered."""
+
+    def prove(
+        self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
+    ) -> Verdict:
+        """Prove a floor that is `enough`, or find the worst case to within `tolerance`."""
+
+
+class SecondStage:
+    """The second stage as one warm LP."""
+
+    def __init__(self, problem: TwoStage) -> None:
+        self.problem, self.lp = problem, Lp(problem.second)
+        self._shared, self._uncertain = np.flatnonzero(problem.shared), np.flatnonzero(problem.uncertain)
+        self._pushes = problem.second.matrix[:, problem.uncertain].T.tocsr()
+        self.breach = 1e-5 * self.lp.unit
+
+    def decide(self, x: Floats) -> None:
+        self.lp.fix(self._shared, x[self._shared])
+
+    def value_at(self, u: Floats, deadline: Deadline = NO_DEADLINE) -> float:
+        self.lp.fix(self._uncertain, u)
+        value = self.lp.optimise(deadline)
+        if value == -np.inf and not self.problem.must_hold:
+            raise ValueError(
+                "the second stage has no solution at some point of the set; give it priced slack"
+            )
+        return value
+
+    def slope(self) -> Floats:
+        """How the last value changes with u."""
+        return np.asarray(self.problem.second.value[self._uncertain] - self._pushes @ self.lp.row_prices())
+
+
+class ListAdversary(SecondStage):
+    """Tries every scenario, so its search is its proof."""
+
+    def __init__(self, problem: TwoStage, region: ScenarioList) -> None:
+        super().__init__(problem)
+        self._points = region.points
+
+    def search(self, x: Floats, deadline: Deadline) -> Verdict:
+        self.decide(x)
+        if self.problem.must_hold:
+            return self._breaches(deadline)
+        values = [self.value_at(u, deadline) for u in self._points]
+        worst = int(np.argmin(values))
+        return Verdict(values[worst], values[worst], [Scenario(self._points[worst])])
+
+    def _breaches(self, deadline: Deadline) -> Verdict:
+        """Each broken block goes to the master once, under the scenario that breaks it most."""
+        row_block, column_block = self.problem.blocks
+        count = max(row_block.max(initial=0), column_block.max(initial=0)) + 1
+        values = np.zeros((len(self._points), count))
+        for n, u in enumerate(self._points):
+            if self.value_at(u, deadline) == -np.inf:
+                return Verdict(-np.inf, -np.inf, [Scenario(u)])
+            values[n] = np.bincount(column_block, self.problem.second.value * self.lp.x(), count)
+        worst, broken = values.argmin(axis=0), values.min(axis=0) < -self.breach
+        scenarios = [
+            Scenario(self._points[n], (broken & (worst == n))[row_block]) for n in np.unique(worst[broken])
+        ]
+        return Verdict(values.min(), values.min(), scenarios)
+
+    def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
+        return known
+
+    def prove(
+        self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
+    ) -> Verdict:
+        return known
+
+
+Floor = Callable[[Floats, Floats, float, Deadline], float]
+"""A proven floor for x, given the worst shares known, a floor that is enough, and a deadline."""
+
+
+class BudgetAdversary(SecondStage):
+    """Searches by alternating between the LP and the vertex that its prices point to; proves by the dual.
+
+    `starts` are signed shares to search from. `floor` is a cheaper proof that knows the model.
+    """
+
+    def __init__(
+        self, problem: TwoStage, region: BudgetSet, starts: Sequence[Floats] = (), floor: Floor | None = None
+    ) -> None:
+        super().__init__(problem)
+        self._region, self._floor = region, floor
+        self._starts = [*starts, np.zeros(len(region.group))]
+        self._random = np.random.default_rng(0)
+
+    def search(self, x: Floats, deadline: Deadline) -> Verdict:
+        self.decide(x)
+        found = [self._descend(start, deadline) for start in self._starts]
+        for _ in range(_RESTARTS):
+            shares = min(found, key=lambda pair: pair[0])[1]
+            shaken = self._random.random(len(shares)) < 0.25
+            found.append(
+                self._descend(np.where(shaken, self._random.choice([-1, 1], len(shares)), shares), deadline)
+            )
+        return self._verdict(*min(found, key=lambda pair: pair[0]), proven=-np.inf)
+
+    def _descend(self, start: Floats, deadline: Deadline) -> tuple[float, Floats]:
+        """The start may lie outside the set; only its prices are used."""
+        region, best = self._region, (np.inf, start)
+        self.value_at(region.point(start), deadline)
+        while True:
+            slope = self.slope()
+            shares = region.extreme(-(slope @ region.up), -(slope @ region.down))
+            value = self.value_at(region.point(shares), deadline)
+            if value >= best[0] - 1e-9 * abs(value):
+                return best
+            best = (value, shares)
+
+    def _verdict(self, value: float, shares: Floats, proven: float) -> Verdict:
+        if not any(np.array_equal(shares, start) for start in self._starts):
+            self._starts.append(shares)
+        return Verdict(value, min(proven, value), [Scenario(self._region.point(shares))], shares)
+
+    def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
+        if self._floor is None or known.shares is None:
+            return known
+        floor = self._floor(x, known.shares, enough, deadline)
+        return replace(known, proven=max(known.proven, min(floor, known.found)))
+
+    def prove(
+        self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
+    ) -> Verdict:
+        problem = self.problem
+        second = problem.second.fixed(problem.shared, x[problem.shared])
+        # Only points worse than the one in hand are of interest.
+        target = min(enough, known.found - tolerance)
+        worst = worst_point(second, problem.uncertain, self._region, tolerance, deadline, target)
+        proven = max(known.proven, worst.floor)
+        if worst.shares is not None:
+            self.decide(x)
+            value = self.value_at(self._region.point(worst.shares))
+            if value < known.found:
+                return self._verdict(value, worst.shares, proven)
+        return replace(known, proven=min(proven, known.found))

@@ -1,0 +1,220 @@
+"""Solving a mixed-integer program to a proven gap, by the cheapest means that gets there.
+
+The bound comes from the convex hull of each small piece, which is usually within the gap. A dive
+through that relaxation finds a solution. Only when those two do not meet does HiGHS branch.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from solver.ccg.highs import NO_DEADLINE, Deadline, Lp, Outcome, branch_and_cut
+from solver.ccg.program import Floats, Ints, Program, components
+from solver.ccg.reformulate import hull_of, reduce, with_binaries_for
+from solver.errors import TimeLimitError
+
+Tolerance = Callable[[float], float]
+"""How far below the bound a solution of this value may lie."""
+
+_WHOLE = 1e-6
+_DIVE_SHARE = 0.3
+_HULL_ROWS = 60_000
+"""Each further switch doubles the hull; it takes no more of them past this size."""
+
+
+def solve_milp(
+    program: Program,
+    tolerance: Tolerance,
+    deadline: Deadline = NO_DEADLINE,
+    *,
+    start: Floats | None = None,
+    bound: float = np.inf,
+    thorough: bool = True,
+) -> Outcome:
+    """`start` suggests values for the first integer columns, and `bound` is one that is already proven.
+
+    Unless `thorough`, it may return above the gap, or with no solution though there is one.
+    """
+    reduced = reduce(program)
+    search = _Search(reduced.program, tolerance, deadline, bound)
+    timed_out = False
+    try:
+        if start is not None:
+            search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
+        if not search.done:
+            search.relax_and_dive()
+        if thorough and not search.done:
+            search.branch()
+    except TimeLimitError:
+        timed_out = True
+    x = None if search.x is None else reduced.restore(search.x)
+    return Outcome(x, search.value, max(search.bound, search.value), timed_out)
+
+
+def complete(program: Program, integers: Floats, deadline: Deadline = NO_DEADLINE) -> Floats | None:
+    """A solution with the binary columns as in `integers`, if a quick search finds one."""
+    reduced = reduce(program)
+    search = _Search(reduced.program, lambda _: 0.0, deadline, np.inf)
+    search.attempt(np.append(integers, np.zeros(program.width))[: program.width][reduced.kept])
+    return None if search.x is None else reduced.restore(search.x)
+
+
+class _Search:
+    def __init__(self, program: Program, tolerance: Tolerance, deadline: Deadline, bound: float) -> None:
+        self.program, self.tolerance, self.deadline, self.bound = program, tolerance, deadline, bound
+        self.x: Floats | None = None
+        self.value = -np.inf
+        self.lp = Lp(program)
+        self.binaries = np.flatnonzero(program.integer & (program.high - program.low <= 1))
+        self.counts = np.flatnonzero(program.integer & (program.high - program.low > 1))
+        self.clashed = np.zeros(len(program.exclusive), dtype=bool)
+
+    @property
+    def done(self) -> bool:
+        if self.x is None:
+            return self.bound == -np.inf
+        return self.bound - self.value <= self.tolerance(self.value)
+
+    def attempt(self, guess: Floats) -> bool:
+        """Complete a setting of the binaries; true if that gave the best solution so far."""
+        program, lp, columns = self.program, self.lp, self.binaries
+        lp.fix(columns, np.clip(np.round(guess[columns]), program.low[columns], program.high[columns]))
+        to_beat = -np.inf if self.x is None else self.value + 1e-9 * abs(self.value)
+        if lp.optimise(self.deadline) <= to_beat:
+            return False
+        x = self._part_pairs(lp.x())
+        if x is not None and len(self.counts):
+            x = dive(lp, program, self.counts, x, self.deadline)
+            x = None if x is None else self._part_pairs(x)
+        touched = np.append(self.counts, program.exclusive[self.clashed])
+        lp.bound(touched, program.low[touched], program.high[touched])
+        if x is None or program.worth(x) <= self.value:
+            return False
+        x[program.integer] = np.round(x[program.integer])
+        self.x, self.value = np.clip(x, program.low, program.high), program.worth(x)
+        return True
+
+    def _clashes(self, x: Floats) -> Ints:
+        found = np.flatnonzero(x[self.program.exclusive].min(axis=1) > 1e-7 * self.lp.unit)
+        self.clashed[found] = True
+        return found
+
+    def _part_pairs(self, solved: Floats) -> Floats | None:
+        """Zero the smaller of each pair that is positive twice."""
+        x: Floats | None = solved
+        while x is not None and len(clashes := self._clashes(x)):
+            pairs = self.program.exclusive[clashes]
+            self.lp.fix(pairs[np.arange(len(pairs)), x[pairs].argmin(axis=1)], 0.0)
+            x = self.lp.solve(self.deadline)
+        return x
+
+    def relax_and_dive(self) -> None:
+        program = self.program
+        if len(self.binaries):
+            hull = hull_of(program, self._ranks()).program
+            relaxed = Lp(hull)
+        else:
+            hull, relaxed = program, self.lp
+        self.bound = min(self.bound, relaxed.optimise(self.deadline))
+        if self.done:
+            return
+        root = relaxed.x()
+        if (x := dive(relaxed, hull, self.binaries, root, self.deadline)) is not None:
+            self.attempt(x)
+        if self.x is None:
+            self.attempt(np.floor(root + _WHOLE))
+        self._flip(self.binaries[_distance(root[self.binaries]) > _WHOLE])
+
+    def _ranks(self) -> list[int]:
+        """The switches to take the hull over, from the highest rank down while it stays small."""
+        ranks = sorted(set(self.program.switch.tolist()) - {0}, reverse=True)
+        size = len(self.program.row_low) + self.program.width
+        return [rank for n, rank in enumerate(ranks[:3]) if n == 0 or size * 2 ** (n + 1) <= _HULL_ROWS]
+
+    def _flip(self, columns: Ints) -> None:
+        """Try the other value of each binary that the relaxation left undecided."""
+        improved = True
+        while improved:
+            improved = False
+            for column in columns:
+                if self.x is None or self.done:
+                    return
+                guess = self.x.copy()
+                guess[column] = 1 - guess[column]
+                improved |= self.attempt(guess)
+
+    def branch(self) -> None:
+        """Exclusive pairs get their binaries only once they have been seen to clash."""
+        for attempt in range(4):
+            enforced = self.clashed.copy() if attempt < 3 else np.ones_like(self.clashed)
+            pairs = self.program.exclusive[enforced]
+            program = with_binaries_for(self.program, pairs)
+            start = None if self.x is None else np.append(self.x, self.x[pairs[:, 0]] > self.x[pairs[:, 1]])
+            outcome = branch_and_cut(
+                program, self._gap(), self.deadline, start, enough=self.bound - self._gap()
+            )
+            self.bound = min(self.bound, outcome.bound)
+            if outcome.x is not None and outcome.value > self.value:
+                self._adopt(program, outcome.x)
+            if outcome.timed_out:
+                raise TimeLimitError("The time limit passed.")
+            if self.done:
+                return
+
+    def _gap(self) -> float:
+        return min(self.tolerance(value) for value in (self.value, self.bound) if np.isfinite(value))
+
+    def _adopt(self, program: Program, found: Floats) -> None:
+        """Solve again with the integers exactly whole: HiGHS's tolerance times a big-M is a real kW."""
+        width = self.program.width
+        x = Lp(program.fixed(program.integer, np.round(found[program.integer]))).solve()
+        if x is not None and not len(self._clashes(x)):
+            if program.worth(x) > self.value:
+                self.x = np.clip(x[:width], self.program.low, self.program.high)
+                self.value = program.worth(x)
+        elif self.deadline.left:
+            self.attempt(found)
+
+
+def _distance(values: Floats) -> Floats:
+    return np.abs(values - np.round(values))
+
+
+def dive(lp: Lp, program: Program, columns: Ints, x: Floats, deadline: Deadline) -> Floats | None:
+    """Round the columns a few at a time, the nearest to whole first, solving again after each."""
+    while len(unsettled := columns[_distance(x[columns]) > _WHOLE]):
+        order = unsettled[np.argsort(_distance(x[unsettled]), kind="stable")]
+        batch = order[: max(1, int(len(order) * _DIVE_SHARE))]
+        nearest, below, above = np.round(x[batch]), np.floor(x[batch]), np.ceil(x[batch])
+        for count, values in ((len(batch), nearest), (len(batch), below), (1, below), (1, above)):
+            lp.bound(batch, program.low[batch], program.high[batch])
+            lp.fix(batch[:count], values[:count])
+            if (solved := lp.solve(deadline)) is not None:
+                x = solved
+                break
+        else:
+            return None
+    return x
+
+
+def solve_apart(program: Program, gap: float, deadline: Deadline) -> Outcome:
+    """To a relative gap, branching on each independent part alone, so that their trees do not multiply."""
+    whole = solve_milp(program, lambda value: gap * abs(value), deadline, thorough=False)
+    if whole.timed_out or whole.bound == -np.inf or whole.bound - whole.value <= gap * abs(whole.bound):
+        return whole
+    reduced = reduce(program)
+    rows, columns = components(reduced.program.matrix)
+    if not set(rows.tolist()) <= set(columns.tolist()):
+        return Outcome(None, -np.inf, -np.inf)  # A row with no column is left only if it is broken.
+    searched = np.unique(columns[reduced.program.integer])
+    x = np.zeros(reduced.program.width)
+    bound, timed_out = reduced.program.offset, False
+    for part in [*([label] for label in searched), np.setdiff1d(columns, searched)]:
+        kept = np.isin(columns, part)
+        alone = replace(reduced.program.only_rows(np.isin(rows, part)).only_columns(kept, 0 * x), offset=0.0)
+        outcome = solve_milp(alone, lambda value: gap * abs(value), deadline)
+        if outcome.x is None:
+            return replace(whole, timed_out=True) if outcome.timed_out else outcome
+        x[kept], bound, timed_out = outcome.x, bound + outcome.bound, timed_out or outcome.timed_out
+    return Outcome(reduced.restore(x), reduced.program.worth(x), bound, timed_out)

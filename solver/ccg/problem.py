@@ -1,0 +1,84 @@
+"""A two-stage robust problem, and its master for a list of scenarios."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from solver.ccg.program import Flags, Floats, Ints, Matrix, Program, components, picking
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStage:
+    """max over x of [first's value + min over u of max over y of second's value].
+
+    Both programs have the same columns. `second` takes its `shared` columns from x and its `uncertain`
+    ones from u; the others are its own, y. It must have a solution for every x and u.
+
+    With `must_hold`, second's value is no revenue but minus the slack that it needs, and x is
+    feasible only if no u needs any.
+    """
+
+    first: Program
+    second: Program
+    shared: Flags
+    uncertain: Flags
+    must_hold: bool = False
+
+    @cached_property
+    def own(self) -> Flags:
+        return ~self.shared & ~self.uncertain
+
+    @cached_property
+    def blocks(self) -> tuple[Ints, Ints]:
+        """For each row and each column of the second stage, the independent part that it belongs to."""
+        return components(self.second.matrix @ sparse.diags_array(self.own * 1.0))
+
+
+def split_stages(program: Program, first: Flags, uncertain: Flags) -> TwoStage:
+    """Give each row and each term of the objective to the earliest stage that knows its columns."""
+    later = program.touching(~first)
+    second = replace(program.only_rows(later).valued(first, 0), offset=0.0, integer=program.integer & first)
+    early = program.only_rows(~later).fixed(~first, 0)
+    return TwoStage(replace(early, exclusive=program.exclusive[:0]), second, first, uncertain)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    u: Floats
+    rows: Flags | None = None
+    """With `must_hold`, the master can do with the blocks that were broken."""
+
+
+def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[Program, Matrix, Floats]:
+    """Add a copy of the second stage. Its columns are then `where` @ the master's + `known`."""
+    second = problem.second
+    part = second if scenario.rows is None else second.only_rows(scenario.rows)
+    own = problem.own
+    if scenario.rows is not None:
+        own = own & (abs(part.matrix).sum(axis=0) > 0)
+    if problem.must_hold:
+        own = own & (second.value == 0)
+    known = np.zeros(second.width)
+    known[problem.uncertain] = scenario.u
+    places = np.where(own, master.width + np.cumsum(own) - 1, np.arange(second.width))
+    master = master.with_columns(int(own.sum()), second.low[own], second.high[own], piece=second.piece[own])
+    where = picking(places, master.width, own | problem.shared)
+    where.eliminate_zeros()
+    used = part.matrix @ known
+    return master.with_rows(part.matrix @ where, part.row_low - used, part.row_high - used), where, known
+
+
+def master_of(problem: TwoStage, scenarios: Sequence[Scenario]) -> Program:
+    """The first stage with a copy of the second for each scenario. It begins with the first's columns."""
+    master, worst = problem.first, np.array([problem.first.width])
+    if not problem.must_hold:
+        master = master.with_columns(1, low=-np.inf, value=1.0)
+    for scenario in scenarios:
+        master, where, known = with_copy(master, problem, scenario)
+        if not problem.must_hold:
+            row = picking(worst, master.width) - sparse.csr_array([problem.second.value]) @ where
+            master = master.with_rows(row, -np.inf, problem.second.worth(known))
+    return master

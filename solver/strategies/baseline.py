@@ -1,0 +1,69 @@
+"""The baseline: the import of the cheapest dispatch with no market, storage, shifting or flexibility."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.ccg.highs import Deadline
+from solver.ccg.milp import solve_apart
+from solver.documents import Floats
+from solver.errors import SolverError, TimeLimitError
+from solver.model.audit import books_of
+from solver.model.plant_model import Model
+from solver.results import Ledger, Notice
+from solver.strategies.serving import impossible, least
+
+_TIE_BREAK = 1e-5
+"""Import looks dearer by this share of the highest price, so that ties fall towards less of it."""
+_STORAGE_RULES = ("level", "energy balance", "end of day: final level")
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    kw: Floats
+    ledger: Ledger | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+def baseline_of(model: Model, deadline: Deadline) -> Baseline:
+    day = model.day
+    if day.case.options.baseline_kw is not None:
+        return Baseline(np.round(day.case.options.baseline_kw, 3))
+    nudge = _TIE_BREAK * day.highest_price * day.timeline.step_hours * model.grid_weights()
+    program = model.at(day.series)
+    program = replace(program, value=program.value - nudge)
+    flexible, states = model.having("plan", "flex"), model.having("state")
+    outcome = solve_apart(
+        program.only_rows(~program.touching(states)).fixed(flexible | states, 0), 1e-8, deadline
+    )
+    notices, excused = [], _STORAGE_RULES
+    if outcome.bound == -np.inf:
+        sparing = least(program, flexible * 1.0, deadline)
+        if sparing is None:
+            raise impossible(model, deadline)
+        limited = program.with_rows([flexible * 1.0], -np.inf, sparing[flexible].sum() * (1 + 1e-9))
+        outcome, excused = solve_apart(limited, 1e-6, deadline), ()  # type: ignore[assignment]
+        when = np.flatnonzero(model.by_interval(sparing * flexible) > 1e-6).tolist()
+        notices.append(
+            Notice(
+                code="baseline_uses_flexibility",
+                detail="The plant cannot serve its forecast without storage or flexible load, so the baseline "
+                f"uses as little of them as it must, at {day.timeline.describe(when)}.",
+            )
+        )
+    if outcome.x is None:
+        raise (
+            TimeLimitError("The time limit passed.")
+            if outcome.timed_out
+            else SolverError("No baseline was found.")
+        )
+    if outcome.timed_out:
+        notices.append(
+            Notice(
+                code="baseline_not_proven",
+                detail="The time limit passed before the baseline was proven cheapest.",
+            )
+        )
+    books = books_of(day, model.quantities(outcome.x), day.series)
+    books.verify(excused=excused)
+    return Baseline(np.round(books.grid_kw, 3), books.ledger(), tuple(notices))

@@ -1,0 +1,172 @@
+"""`robust`: the most revenue at the forecast, from a plan that keeps its promise anywhere in the set."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.ccg.adversary import Adversary, BudgetAdversary, ListAdversary
+from solver.ccg.algorithm import Bounds, generate
+from solver.ccg.highs import Deadline
+from solver.ccg.milp import solve_milp
+from solver.ccg.problem import Scenario, TwoStage, with_copy
+from solver.ccg.program import Program
+from solver.ccg.sets import ScenarioList
+from solver.documents import Floats
+from solver.errors import TimeLimitError
+from solver.market.award import Obligation
+from solver.model.audit import describe_shortfalls
+from solver.model.contract import contract_of, with_contract
+from solver.model.market import ON, firm_key, promise_of, reach_of
+from solver.model.plant_model import Model
+from solver.model.uncertain import budget_set, corner_shares, demand_shares, pattern_shares, strayed
+from solver.results import Guarantee, Notice, WorstCase
+from solver.strategies.floor import PlanFloor
+from solver.strategies.run import Choice, Run, curve_of
+from solver.strategies.serving import impossible
+from solver.strategies.witness import AHEAD, Witness, site_deliveries, with_plan, witness
+from solver.strategies.worst_case import worst_case_of
+
+_SEARCH_TIME = 0.92
+"""The rest is for the floor and the check."""
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPlan:
+    """The best fixed plan that was found."""
+
+    model: Model
+    bounds: Bounds
+    serves_set: bool
+
+
+def robust(run: Run) -> Choice:
+    return promised(run, fixed_plan(run, run.deadline.share(_SEARCH_TIME)))
+
+
+def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPlan:
+    day, plant = run.day, run.plant
+    ends = [strayed(day, {name: sign * up for name, up in demand_shares(day).items()}) for sign in (1, -1)]
+    reach = reach_of(plant, run.baseline.kw, [plant.inputs(series) for series in (day.series, *ends)])
+    model = run.bidding(reach, promise_of(day), firm=True)
+    on_the_day, whole = model.having("flow", "flex", "slack", "input"), model.program
+    second = whole.only_rows(whole.touching(on_the_day) & ~whole.touching(model.having("pay")))
+    second = replace(second, value=-1.0 * model.having("slack"), offset=0.0).fixed(model.having("pay"), 0)
+    problem = TwoStage(model.at(day.series), second, ~on_the_day, model.having("input"), must_hold=True)
+    # Shifting more load away than a low day has is the one breach that slack does not absorb.
+    bare = second.touching(problem.uncertain) & ~second.touching(problem.own)
+    sign = day.terms.sign[second.row_pieces()[1]]
+    most, least = (model.inputs(series) for series in ends)
+    seeds = [Scenario(most, (sign > 0) | bare), Scenario(least, (sign < 0) | bare)] if day.bands else []
+
+    def solve(problem: TwoStage) -> Bounds:
+        def on_round(bounds: Bounds) -> None:
+            if report and bounds.upper > -np.inf:
+                run.report(bounds.lower, bounds.upper)
+
+        return generate(
+            problem, _adversary(model, problem), run.tolerance, deadline, seeds=seeds, on_round=on_round
+        )
+
+    bounds = solve(problem)
+    serves_set = bounds.upper > -np.inf
+    if not serves_set:
+        bounds = solve(_with_allowances(run, model, problem, [most, least], deadline))
+    if bounds.x is None:
+        raise (
+            TimeLimitError("The time limit passed.") if bounds.timed_out else impossible(plant, run.deadline)
+        )
+    return FixedPlan(model, bounds, serves_set)
+
+
+def _corner_points(model: Model) -> list[Floats]:
+    return [model.inputs(strayed(model.day, shares)) for shares in corner_shares(model.day) or []]
+
+
+def _adversary(model: Model, problem: TwoStage) -> Adversary:
+    if points := _corner_points(model):
+        return ListAdversary(problem, ScenarioList(np.array(points)))
+    # Any hour can be the bad one, so the budgets ration nothing.
+    region = budget_set(model)
+    return BudgetAdversary(problem, replace(region, budgets=np.full(len(region.budgets), 25.0)))
+
+
+def _with_allowances(
+    run: Run, model: Model, problem: TwoStage, ends: list[Floats], deadline: Deadline
+) -> TwoStage:
+    """For a plant that cannot serve the whole set: allow each balance the slack that it needs with no bid."""
+    slack, second = model.having("slack"), problem.second
+    price = 100 * run.day.highest_price * run.day.timeline.step_hours
+    master: Program = problem.first.fixed(model.columns(ON), 0)
+    copies = []
+    for u in _corner_points(model) or ends:
+        master, where, _ = with_copy(master, replace(problem, must_hold=False), Scenario(u))
+        master = replace(master, value=master.value - price * (slack @ where))
+        copies.append(where)
+    outcome = solve_milp(master, lambda value: 0.01 * abs(value), deadline.share(0.5))
+    if outcome.x is None:
+        raise (
+            TimeLimitError("The time limit passed.")
+            if outcome.timed_out
+            else impossible(run.plant, run.deadline)
+        )
+    needed = (
+        slack * np.max([where[:, :] @ outcome.x[: where.shape[1]] for where in copies], axis=0) * (1 + 1e-7)
+    )
+    widened = replace(
+        second,
+        row_low=second.row_low - second.matrix.maximum(0) @ needed,
+        row_high=second.row_high - second.matrix.minimum(0) @ needed,
+    )
+    return replace(problem, second=widened)
+
+
+def promised(run: Run, plan: FixedPlan) -> Choice:
+    """Round the curve, then prove the guarantee and the floor for what is really bid."""
+    day, model, x = run.day, plan.model, plan.bounds.x
+    assert x is not None
+    obligation, promise = Obligation(day.terms, curve_of(model, x), run.baseline.kw), promise_of(day)
+    if corners := corner_shares(day):
+        proof = witness(run.plant, x, obligation, [strayed(day, shares) for shares in corners])
+    else:
+        proof = Witness(np.array([x[model.columns(firm_key(site.name))] for site in day.sites]), [])
+    missing = proof.missing_kw(obligation, promise)
+    holds = plan.serves_set and not proof.shortfalls and not missing.any()
+    notices = []
+    if not holds:
+        causes = [describe_shortfalls(day, proof.shortfalls)] if proof.shortfalls else []
+        if missing.any():
+            when = day.timeline.describe(np.flatnonzero(missing).tolist())
+            causes.append(f"delivery falls short by up to {missing.max():,.1f} kW at {when}")
+        notices.append(
+            Notice(
+                code="set_not_served",
+                detail="The plant serves the forecast but not the whole uncertainty set, even without a bid, so "
+                f"the guarantee does not hold: {'; '.join(causes) or 'some days leave demand unserved'}.",
+            )
+        )
+    return Choice(
+        model,
+        x,
+        obligation.bid_kw,
+        plan.bounds.upper,
+        plan.bounds.timed_out,
+        guarantee=Guarantee(holds=holds, foresight=day.case.options.foresight, min_delivery=day.min_delivery),
+        worst_case=_floor(run, x, obligation, proof, holds),
+        firm_kw=proof.firm_kw.sum(axis=0),
+        notices=tuple(notices),
+    )
+
+
+def _floor(run: Run, x: Floats, obligation: Obligation, proof: Witness, holds: bool) -> WorstCase | None:
+    day = run.day
+    planned, firm = site_deliveries(run.plant, x, obligation), proof.firm_kw
+    if pattern_shares(day) is not None:
+        planned, firm = planned.sum(axis=0, keepdims=True), firm.sum(axis=0, keepdims=True)
+    model = with_contract(run.plant, contract_of(obligation, promise_of(day), planned, firm))
+    # Where the promise holds, the price only has to keep slack out of use.
+    price = 1e3 * day.highest_price if holds else day.unserved_price
+    program = model.priced(model.priced(model.program, "slack", price), "missed", price)
+    program = with_plan(model, program, x[: run.plant.program.width])
+    ahead = model.having(*AHEAD)  # type: ignore[arg-type]
+    floor = PlanFloor(model, program, ahead).of(np.where(ahead, program.low, 0.0))
+    return worst_case_of(day, floor.proven, floor.found, floor.shares)

@@ -1,0 +1,57 @@
+"""Whether a plant can serve its forecast at all, and exactly what is missing if not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.ccg.highs import Deadline, Lp
+from solver.ccg.milp import solve_milp
+from solver.ccg.program import Program
+from solver.day import Day
+from solver.documents import Floats
+from solver.errors import InfeasibleError, PeakbidError, SolverError, TimeLimitError
+from solver.model.audit import books_of, describe_shortfalls
+from solver.model.plant_model import Model, plant_model
+from solver.results import Notice
+
+
+def servable_model(day: Day, deadline: Deadline) -> tuple[Model, list[Notice]]:
+    """The plant's model and its devices' warnings. Raises InfeasibleError."""
+
+    def notices(day: Day) -> list[Notice]:
+        return [notice for unit in day.units for notice in unit.device._notices(unit.conditions)]
+
+    for attempt in (day, day.without_recovery()) if notices(day) else (day,):
+        model = plant_model(attempt)
+        if Lp(model.at(day.series)).optimise(deadline) > -np.inf:
+            return model, notices(attempt)
+    raise impossible(model, deadline)
+
+
+def least(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:
+    """The solution with the smallest weighted sum, or None if there is no solution."""
+    outcome = solve_milp(
+        replace(program, value=-weights, offset=0.0), lambda value: 1e-4 * abs(value), deadline
+    )
+    if outcome.x is None and outcome.timed_out:
+        raise TimeLimitError("The time limit passed.")
+    return outcome.x
+
+
+def impossible(model: Model, deadline: Deadline) -> PeakbidError:
+    """The error for a plant with no dispatch, from the least power that would have to go unserved."""
+    day, strict = model.day, model.at(model.day.series)
+    # The small weight stops missing power from being carried through a storage to some other hour.
+    moving = 1e-3 * model.having("plan")
+    x = least(model.priced(strict, "slack", 0), model.having("slack") + moving, deadline)
+    shortfalls = [] if x is None else books_of(day, model.quantities(x), day.series).shortfalls()
+    causes = [describe_shortfalls(day, shortfalls)] if shortfalls else []
+    x = least(model.priced(strict, "debt", 0), model.having("debt") + moving, deadline)
+    for (owner, name), slot in model.slots.items():
+        if x is not None and slot.role == "debt" and name == "short":
+            short_kwh = x[model.columns((owner, name))].sum() * day.timeline.step_hours
+            if short_kwh > 1e-6:
+                causes.append(f"storage '{owner}' would end {short_kwh:,.1f} kWh short of its final level")
+    if not causes:
+        return SolverError("The solver found no dispatch, yet no demand that it cannot serve.")
+    return InfeasibleError(f"The plant cannot serve its forecast: {', or else '.join(causes)}.", shortfalls)

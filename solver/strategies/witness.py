@@ -1,0 +1,67 @@
+"""The proof of a fixed plan's guarantee: a checked dispatch for every corner of the set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.ccg.highs import Lp
+from solver.ccg.program import Program
+from solver.day import Series
+from solver.documents import Floats
+from solver.errors import Shortfall
+from solver.market.award import Obligation
+from solver.model.audit import books_of
+from solver.model.market import METER_KW, Promise
+from solver.model.plant_model import Model
+
+AHEAD = ("mode", "plan", "state", "debt")
+"""The roles that a fixed plan decides before the day."""
+_SERVING_FIRST = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    firm_kw: Floats
+    """By site and interval: the delivery that the plan reaches in every corner, against an equal share of the baseline."""
+    shortfalls: list[Shortfall]
+
+    def missing_kw(self, obligation: Obligation, promise: Promise) -> Floats:
+        """How far each interval's group falls short of the promise, on average."""
+        missing, terms, bid = np.zeros(len(obligation.bid_kw)), obligation.terms, obligation.bid_kw
+        for group in terms.groups(bid):
+            required = max(share * bid[group].mean() + margin for share, margin in promise.lines(terms))
+            missing[group] = required - self.firm_kw[:, group].sum(axis=0).mean()
+        return np.where(missing > METER_KW / 4, missing, 0.0)
+
+
+def with_plan(model: Model, program: Program, plan: Floats) -> Program:
+    """The program once the plan is fixed; what is left falls apart into intervals."""
+    ahead = model.having(*AHEAD)  # type: ignore[arg-type]
+    values = np.append(plan, np.zeros(program.width))[: program.width]
+    return program.only_rows(program.touching(~ahead)).fixed(ahead, values[ahead])
+
+
+def site_deliveries(model: Model, x: Floats, obligation: Obligation) -> Floats:
+    share = obligation.baseline_kw / len(model.day.sites)
+    return np.array([obligation.terms.sign * (share - model.grid_kw(x, site)) for site in model.day.sites])
+
+
+def witness(
+    plant: Model, plan: Floats, obligation: Obligation, corners: list[Series], first: int = 0
+) -> Witness:
+    """Deliver as much as possible in each corner, serving demand first, and check each dispatch by arithmetic."""
+    day, program = plant.day, with_plan(plant, plant.program, plan)
+    towards = -plant.grid_weights() * (obligation.terms.sign * (obligation.bid_kw > 0))[program.piece]
+    value = towards - _SERVING_FIRST * plant.having("slack")
+    lp, inputs = Lp(program.valued(np.arange(program.width), value)), np.flatnonzero(plant.having("input"))
+    deliveries, shortfalls = [], []
+    for series in corners:
+        lp.fix(inputs, plant.inputs(series))
+        x = lp.solve()
+        if x is None:  # The plan shifts more load away than this corner has.
+            return Witness(np.full((len(day.sites), len(day.timeline)), -np.inf), [])
+        books = books_of(day, plant.quantities(x), series)
+        books.verify(first, excused=("level", "energy balance", "end of day"))
+        deliveries.append(site_deliveries(plant, x, obligation))
+        shortfalls += [item for item in books.shortfalls() if item.start >= day.timeline.edges[first]]
+    return Witness(np.min(deliveries, axis=0), shortfalls)
