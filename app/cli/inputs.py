@@ -71,20 +71,27 @@ def load_case(
         document = {**document, "forecast": forecast}
     with in_file(path):
         case = parse(Case, document)
-    case = _with_flags(case, {field: value for field, value in flags.items() if value is not None})
+    given = {field: value for field, value in flags.items() if value is not None}
+    case = _with_flags(case, given)
+
+    def placed(fault: Fault) -> Fault:
+        """Where the user wrote what is wrong: in a flag, the forecast's file or the case's."""
+        part, inner = fault.location[0], Fault(fault.location[1:], fault.message)
+        if part == "options" and inner.field in given:
+            return _as_flag(inner)
+        return Fault(
+            (), _told(forecast_path, inner) if forecast_path and part == "forecast" else _told(path, fault)
+        )
+
     try:
         lay_out_day(case)
     except InputError as error:
-        raise InputError(
-            Fault(
-                (),
-                _told(
-                    forecast_path if forecast_path and fault.location[:1] == ("forecast",) else path, fault
-                ),
-            )
-            for fault in error.faults
-        ) from None
+        raise InputError(map(placed, error.faults)) from None
     return case
+
+
+def _as_flag(fault: Fault) -> Fault:
+    return Fault((f"--{fault.field.replace('_', '-')}",), fault.message)
 
 
 def _forecast(path: Path, setting: _Setting, own: object, options: files.ReadOptions) -> dict[str, Any]:
@@ -103,9 +110,7 @@ def _with_flags(case: Case, flags: dict[str, Any]) -> Case:
     try:
         return case.model_copy(update={"options": parse(Options, stated | flags)})
     except InputError as error:
-        raise InputError(
-            Fault((f"--{f.field.replace('_', '-')}",), f.message) for f in error.faults
-        ) from None
+        raise InputError(map(_as_flag, error.faults)) from None
 
 
 def load_history(path: Path, plant: Plant, options: files.ReadOptions) -> list[HistoryDay]:

@@ -67,7 +67,7 @@ def load_bid(path: Path, case: Case) -> tuple[str, BidResult]:
         if different := list(dict.fromkeys(_differences(saved, saved.result, case))):
             raise InputError.at(
                 ("file",),
-                f"was made from another case, with a different {' and '.join(different)}; "
+                f"was made from another case (it differs in: {', '.join(different)}); "
                 "give the case, and any --forecast, that the bid was made from",
             )
     return saved.id, saved.result

@@ -28,7 +28,7 @@ def learn(case: Case, history_path: Path | None, read_options: ReadOptions) -> t
 
 
 def solve(case: Case, notices: list[Notice]) -> BidResult:
-    console, rounds = Console(stderr=True, highlight=False), 0
+    console = Console(stderr=True, highlight=False)
     opening = f"Solving the {case.options.strategy} bid for {case.announcement.day}"
     if not console.is_terminal:
         note(opening)
@@ -36,10 +36,8 @@ def solve(case: Case, notices: list[Notice]) -> BidResult:
         from solver.bidding import bid
 
         def report(step: Iteration) -> None:
-            nonlocal rounds
-            rounds += 1
             lower, upper = ("none yet" if end is None else f"{end:,.2f}" for end in (step.lower, step.upper))
-            line = f"round {rounds}, {step.seconds:.1f} s: best {lower}, bound {upper}"
+            line = f"after {step.seconds:.1f} s, best {lower}, upper bound {upper}"
             if console.is_terminal:
                 status.update(f"{opening}: {line}")
             else:

@@ -1,9 +1,27 @@
 """A smaller curve that the plan of a larger one still delivers, and that the market still accepts."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from solver.documents import Flags, Floats, Ints
+from solver.market.announcement import Window
 from solver.market.terms import Terms
+
+
+def windows_under(upper_kw: Floats, terms: Terms, price_per_kwh: float) -> Iterator[Window]:
+    """The windows, split as finely as the rule allows, each limited to what `upper_kw` bids in it."""
+    bundle, edges = _bundles(terms), terms.timeline.edges
+    for number in np.unique(bundle[upper_kw > 0]):
+        inside = np.flatnonzero(bundle == number)
+        yield Window(
+            service="peak_shaving" if terms.sign[inside[0]] > 0 else "valley_filling",
+            start=edges[inside[0]].isoformat(),
+            end=edges[inside[-1] + 1].isoformat(),
+            price_per_kwh=price_per_kwh,
+            min_bid_kw=float(terms.min_bid_kw[inside[0]]),
+            max_bid_kw=float(upper_kw[inside].max()),
+        )
 
 
 def cut_under(wanted_kw: Floats, upper_kw: Floats, terms: Terms) -> Floats:
@@ -21,11 +39,8 @@ def cut_under(wanted_kw: Floats, upper_kw: Floats, terms: Terms) -> Floats:
 
 def _bundles(terms: Terms) -> Ints:
     """A number shared by the intervals that a judged group or a block ties together."""
-    inside = np.flatnonzero(terms.window >= 0)
-    apart = (np.diff(terms.judged[inside], prepend=-1) != 0) & (np.diff(terms.block[inside], prepend=-1) != 0)
-    bundle = np.zeros(len(terms.window), dtype=np.int64)
-    bundle[inside] = np.cumsum(apart)
-    return bundle
+    apart = (np.diff(terms.judged, prepend=-2) != 0) & (np.diff(terms.block, prepend=-2) != 0)
+    return np.cumsum(apart)
 
 
 def _short_runs(on: Flags, terms: Terms) -> Flags:

@@ -1,7 +1,7 @@
 """The price-quantity curve: what a plant would offer in each window at each of several prices.
 
 Windows compete for the same storage, and a market clears each at its own price. So the day is bid with every
-window at one price, from the highest down, and each curve is cut to lie under the one above. Any mix of
+window at one price, from the highest down, each time with the curve before as its limit. Any mix of
 points then lies under the highest curve, and the plan that delivers that one delivers the mix.
 """
 
@@ -18,13 +18,13 @@ from pydantic import Field
 from solver.case import Case
 from solver.day import Day, lay_out_day
 from solver.documents import Document, Floats, NonNegative
-from solver.errors import InputError
-from solver.market.announcement import Service
-from solver.market.nesting import cut_under
+from solver.errors import InputError, TimeLimitError
+from solver.market.announcement import Service, Window
+from solver.market.nesting import cut_under, windows_under
 from solver.results import BidResult, Notice, Record, Strategy
 
 _DEFAULT_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
-_SEARCH_STEPS = 6
+_SEARCH_STEPS = 8
 _SEARCH_GAP = 1e-5
 """One window's gain is a sliver of the day's revenue, which the usual gap would hide."""
 _PRICE_TICKS = 10_000
@@ -88,25 +88,27 @@ def offer_curve(
     most_solves = len(prices) + 1 + _SEARCH_STEPS * len(windows)
     bidder = _Bidder(case, time.monotonic() + request.time_limit_s, most_solves, on_progress)
 
-    results = [bidder.bid(dict.fromkeys(windows, price), case.options.gap) for price in reversed(prices)]
-    idle_total = bidder.bid({}, _SEARCH_GAP).ledger.total
-    # Far above any cost of the plant's, so that a window with no bid there has none at any price.
-    ceiling = max(prices[-1], 10 * day.highest_price)
-    lowest = {window: _lowest_price(bidder, window, idle_total, ceiling) for window in windows}
+    idle = bidder.bid([], searching=True)
+    searches = {window: _lowest_price(bidder, day, window, idle, prices) for window in windows}
 
-    curves = [_curve(results[0])]
-    for price, result in zip(reversed(prices), results, strict=True):
-        losing = [window for window, least in lowest.items() if least is None or price <= least]
-        curves.append(
-            cut_under(np.where(np.isin(terms.window, losing), 0, _curve(result)), curves[-1], terms)
-        )
-    by_price = dict(zip(prices, reversed(curves[1:]), strict=True))
+    curves: dict[float, Floats] = {}
+    results, upper = [], None
+    for price in reversed(prices):
+        paying = [window for window in windows if not searches[window].rules_out(price)]
+        if upper is None:
+            offered = [_priced(day, window, price) for window in paying]
+        else:
+            upper = np.where(np.isin(terms.window, paying), upper, 0.0)
+            offered = list(windows_under(upper, terms, price))
+        results.append(bidder.bid(offered, searching=False))
+        curve = np.array([interval.bid_kw for interval in results[-1].intervals])
+        upper = curves[price] = curve if upper is None else cut_under(curve, upper, terms)
 
     guarantee, warnings = results[0].guarantee, list(results[0].warnings)
     if bidder.cut_short:
         detail = (
             f"{bidder.cut_short} of {bidder.solves} solves met their share of the time limit. "
-            "Every offer can be delivered, but more time may find larger ones, and lower prices."
+            "Every offer can be delivered, but more time may find larger ones, and truer lowest prices."
         )
         warnings.append(Notice(code="offers_time_limit", detail=detail))
     return OfferCurve(
@@ -114,7 +116,7 @@ def offer_curve(
         interval_minutes=day.timeline.interval_minutes,
         strategy=case.options.strategy,
         guaranteed=bool(guarantee and guarantee.holds),
-        windows=[_window_offer(day, window, lowest[window], by_price) for window in windows],
+        windows=[_window_offer(day, window, searches[window].lowest, curves) for window in windows],
         warnings=warnings,
     )
 
@@ -130,24 +132,28 @@ class _Bidder:
     solves: int = 0
     cut_short: int = 0
 
-    def bid(self, prices: Mapping[int, float], gap: float) -> BidResult:
-        """With only the windows that have a price."""
+    def bid(self, windows: list[Window], *, searching: bool) -> BidResult:
         # Imported here, so that reading the documents above does not wait a second for CVXPY.
         from solver.bidding import bid
 
-        announcement, options = self.case.announcement, self.case.options
-        windows = [
-            announcement.windows[number].model_copy(update={"price_per_kwh": price, "price_per_kw": None})
-            for number, price in prices.items()
-        ]
-        # The whole-day solves come first and are the slow ones, so each may take twice an even share.
-        share = (self.deadline - time.monotonic()) / max(1, (self.most_solves - self.solves) / 2)
-        limits = {"gap": min(gap, options.gap), "time_limit_s": min(max(share, 0.01), options.time_limit_s)}
+        options, left = self.case.options, self.most_solves - self.solves
+        # Most solves end early, so a point of the curve may take twice an even share.
+        share = (self.deadline - time.monotonic()) / max(1, left if searching else (left + 1) / 2)
+        limits = {
+            "gap": min(_SEARCH_GAP, options.gap) if searching else options.gap,
+            "time_limit_s": min(max(share, 0.01), options.time_limit_s),
+        }
         update = {
-            "announcement": announcement.model_copy(update={"windows": windows}),
+            "announcement": self.case.announcement.model_copy(update={"windows": windows}),
             "options": options.model_copy(update=limits),
         }
-        result = bid(self.case.model_copy(update=update))
+        try:
+            result = bid(self.case.model_copy(update=update))
+        except TimeLimitError:
+            raise TimeLimitError(
+                f"Solve {self.solves + 1} of up to {self.most_solves} proved no bid in its "
+                f"{limits['time_limit_s']:.2g} s; raise time_limit_s, or ask for fewer prices."
+            ) from None
         self.solves += 1
         self.cut_short += result.solver.stopped == "time_limit"
         if self.on_progress:
@@ -155,27 +161,44 @@ class _Bidder:
         return result
 
 
+@dataclass(frozen=True)
+class _Search:
+    lowest: float | None
+    finished: bool
+
+    def rules_out(self, price: float) -> bool:
+        return self.finished and (self.lowest is None or price <= self.lowest)
+
+
+def _priced(day: Day, window: int, price: float) -> Window:
+    return day.case.announcement.windows[window].model_copy(
+        update={"price_per_kwh": price, "price_per_kw": None}
+    )
+
+
 def _default_prices(day: Day) -> list[float]:
     announced = float(day.terms.price_per_kwh.max()) or day.highest_price
     return [float(f"{announced * multiple:.6g}") for multiple in _DEFAULT_MULTIPLES]
 
 
-def _curve(result: BidResult) -> Floats:
-    return np.array([interval.bid_kw for interval in result.intervals])
-
-
-def _lowest_price(bidder: _Bidder, window: int, idle_total: float, ceiling: float) -> float | None:
+def _lowest_price(bidder: _Bidder, day: Day, window: int, idle: BidResult, prices: list[float]) -> _Search:
     """Dinkelbach's method: bid just under the last curve's break-even price, until no bid pays there."""
-    lowest, price, used = None, ceiling, 0
-    while used < _SEARCH_STEPS and price > 0:
-        ledger, used = bidder.bid({window: price}, _SEARCH_GAP).ledger, used + 1
-        if ledger.market <= 0 or ledger.total <= idle_total:
-            break
-        cost = max(idle_total - (ledger.total - ledger.market), 0)
-        lowest = math.ceil(round(price * cost / ledger.market * _PRICE_TICKS, 1)) / _PRICE_TICKS
-        price = lowest - 1 / _PRICE_TICKS
-    bidder.most_solves -= _SEARCH_STEPS - used
-    return lowest
+    # Far above the plant's own costs, so that a window with no bid there is taken to have none at all.
+    ceiling = max(prices[-1], 10 * day.highest_price)
+    lowest, price = None, prices[0] or ceiling
+    for step in range(1, _SEARCH_STEPS + 1):
+        result = bidder.bid([_priced(day, window, price)], searching=True)
+        income, gain = result.ledger.market, result.ledger.total - idle.ledger.total
+        if pays := income > 0 and gain > 0:
+            lowest = math.ceil(round(price * max(1 - gain / income, 0) * _PRICE_TICKS, 1)) / _PRICE_TICKS
+            price = round(lowest - 1 / _PRICE_TICKS, 9)
+        elif lowest is None and price < ceiling:
+            price = ceiling
+            continue
+        if not pays or price <= 0:
+            bidder.most_solves -= _SEARCH_STEPS - step
+            return _Search(lowest, finished=pays or result.solver.stopped != "time_limit")
+    return _Search(lowest, finished=False)
 
 
 def _window_offer(day: Day, window: int, lowest: float | None, curves: Mapping[float, Floats]) -> WindowOffer:
@@ -194,6 +217,6 @@ def _window_offer(day: Day, window: int, lowest: float | None, curves: Mapping[f
                 mean_kw=round(float(curve[inside].mean()), 3),
                 bid_kw=curve[inside].tolist(),
             )
-            for price, curve in curves.items()
+            for price, curve in sorted(curves.items())
         ],
     )
