@@ -3,15 +3,17 @@
 import functools
 import inspect
 from collections.abc import Callable
-from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from app.files import DayReading, ReadOptions, read_bytes, read_day
+from app.files import ReadOptions
 from solver.documents import Day, Document, TimeZone, parse
 from solver.timeline import Timeline
+
+if TYPE_CHECKING:
+    from app.files import DayReading
 
 # The values are checked by ReadOptions, so that the command and the API give the same messages.
 _FLAGS: dict[str, tuple[Any, str | None]] = {
@@ -73,12 +75,14 @@ def read(
     read_options: ReadOptions,
 ) -> None:
     """Show how a CSV file or a workbook is understood. Power comes out in kW."""
+    from app.files import read_bytes, read_day
+
     when = parse(_When, {"day": day, "timezone": timezone})
     reading = read_day(read_bytes(file), day=when.day, timezone=when.timezone, options=read_options)
     print(reading.model_dump_json(indent=2) if as_json else _describe(reading, when))
 
 
-def _describe(reading: DayReading, when: _When) -> str:
+def _describe(reading: "DayReading", when: _When) -> str:
     minutes, known = reading.interval_minutes, [value for value in reading.values if value is not None]
     lines = [
         f"{when.day} in {when.timezone}: {len(reading.values)} values of {minutes} minutes, in {reading.unit}"
@@ -90,7 +94,7 @@ def _describe(reading: DayReading, when: _When) -> str:
     cells = ["-" if value is None else f"{value:,.3f}" for value in reading.values]
     width, across = max(map(len, cells)), max(n for n in range(1, 7) if 60 // minutes % n == 0)
     starts = Timeline(when.day, when.timezone, minutes).starts
-    changes = starts[0].utcoffset() != (starts[-1].utcoffset() or timedelta())
+    changes = starts[0].utcoffset() != starts[-1].utcoffset()
     for first in range(0, len(cells), across):
         clock = starts[first].isoformat(timespec="minutes")[11 : None if changes else 16]
         lines.append("  ".join([clock, *(cell.rjust(width) for cell in cells[first : first + across])]))

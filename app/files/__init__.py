@@ -1,30 +1,33 @@
 """Tables as operators have them: one reader for CSV and workbooks, and writers that it reads back."""
 
-from app.files.documents import load_document, parse_document
-from app.files.limits import MAX_BYTES
-from app.files.options import FileError, ReadOptions
-from app.files.reading import (
-    DayReading,
-    Reading,
-    read_award,
-    read_day,
-    read_forecast,
-    read_history,
-    read_measurements,
-)
-from app.files.source import is_table, read_bytes
-from app.files.writing import (
-    MEDIA_TYPES,
-    CurveLayout,
-    Format,
-    TemplateKind,
-    content_disposition,
-    write_curve,
-    write_history,
-    write_statement,
-    write_table,
-    write_template,
-)
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from app.files.documents import load_document, parse_document
+    from app.files.limits import MAX_BYTES
+    from app.files.options import FileError, ReadOptions
+    from app.files.preview import DayReading, read_day
+    from app.files.reading import (
+        Reading,
+        read_award,
+        read_forecast,
+        read_history,
+        read_measurements,
+    )
+    from app.files.source import is_table, read_bytes
+    from app.files.writing import (
+        MEDIA_TYPES,
+        CurveLayout,
+        Format,
+        TemplateKind,
+        content_disposition,
+        write_curve,
+        write_history,
+        write_statement,
+        write_table,
+        write_template,
+    )
 
 __all__ = [
     "MAX_BYTES",
@@ -52,3 +55,14 @@ __all__ = [
     "write_table",
     "write_template",
 ]
+
+
+# Lightest first: a command's --help needs only the options, and `peakbid read` no solver.
+_MODULES = ("options", "limits", "source", "documents", "preview", "reading", "writing")
+
+
+def __getattr__(name: str) -> Any:
+    for module in _MODULES if name in __all__ else ():
+        if (found := getattr(import_module(f"{__name__}.{module}"), name, None)) is not None:
+            return found
+    raise AttributeError(name)

@@ -137,12 +137,23 @@ class Table:
         return list(columns[-1:] if overall else columns)
 
     def split(
-        self, times: Sequence[Hashable], columns: Sequence[int], always: Sequence[int]
+        self, times: Sequence[Hashable], columns: Sequence[int], sites: Sequence[int], units: Sequence[int]
     ) -> dict[tuple[str, ...], list[int]]:
         """The rows of each site, meter or quantity, by the cells that tell them apart."""
-        labels = {c: self._filled_down(c) for c in dict.fromkeys([*always, *columns])}
+        labels = {c: self._filled_down(c) for c in dict.fromkeys([*sites, *units, *columns])}
         labels = {c: cells for c, cells in labels.items() if len(set(cells)) > 1}
-        chosen = [c for c in always if c in labels]
+        options = self.request.options
+        asked = {words.squeeze(name) for name in (options.site, options.column) if name}
+        named = [c for c in sites if c in labels]
+        # Meters that never share a time are one meter and its replacement, unless one of them is asked for.
+        if len(set(times)) >= 0.9 * len(times) > 0 and not options.map:
+            for c in [c for c in named if not asked & set(map(words.squeeze, set(labels[c])))]:
+                if len(set(zip(times, labels[c], strict=True))) == len(set(times)):
+                    named.remove(c)
+                    self.notes.append(
+                        f"The names under {shown(self.header(c))} never share a time, so their rows were read as one series."
+                    )
+        chosen = [*named, *(c for c in units if c in labels)]
 
         def distinct(columns: Sequence[int]) -> int:
             return len(set(zip(times, *(labels[c] for c in columns), strict=True)))
@@ -150,7 +161,11 @@ class Table:
         count = distinct(chosen)
         # A repeated hour doubles a few times; a second meter doubles them all.
         for column in labels:
-            if count < 0.9 * len(times) and (more := distinct([*chosen, column])) > 1.1 * count:
+            if (
+                column not in chosen
+                and count < 0.9 * len(times)
+                and (more := distinct([*chosen, column])) > 1.1 * count
+            ):
                 chosen, count = [*chosen, column], more
         if not chosen:
             return {(): list(range(len(times)))}
@@ -233,8 +248,7 @@ class Channel:
             for label in [*self.site, *([] if self.parts else self.about)]
             if not is_number(label)
         ]
-        if self.unit_cell:
-            found.append((Unit(self.unit_cell[:40], "other"), "the unit column"))
+
         return next(((unit, where) for unit, where in found if unit), None)
 
     @cached_property

@@ -174,7 +174,9 @@ def is_empty(channel: Channel) -> bool:
 
 
 def could_be_power(channel: Channel) -> bool:
-    return channel.stated_unit is None or channel.stated_unit[0].kind == "power"
+    if channel.stated_unit:
+        return channel.stated_unit[0].kind == "power"
+    return not any(map(words.NOT_POWER.found_in, channel.parts[-1:]))
 
 
 def series_of(
@@ -214,7 +216,8 @@ def series_of(
     else:
         raise FileError.ask(
             "unit",
-            f"{channel.label} states no unit",
+            f"{channel.label} "
+            + (f"has the unknown unit {shown(channel.unit_cell)}" if channel.unit_cell else "states no unit"),
             "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval",
         )
     if wanted and unit.kind != wanted.kind:
@@ -234,3 +237,16 @@ def series_of(
 
 def _without_role(name: str) -> str:
     return words.MEASURED.without(words.FORECAST.without(name))
+
+
+def asked_for(channels: list[Channel], request: Request) -> list[Channel]:
+    return called(channels, request.options.column, "column") if request.options.column else channels
+
+
+def likely_power(channels: list[Channel], request: Request, notes: list[str]) -> list[Channel]:
+    """Without the empty channels, and those in volts or degrees, if that leaves any."""
+    filled = [channel for channel in channels if len(channels) == 1 or not is_empty(channel)] or channels
+    powers = [channel for channel in filled if could_be_power(channel)] or filled
+    if len(powers) == 1 < len(channels):
+        notes.append(f"Of {choices_of(channels)}, only one has values of power or energy.")
+    return powers

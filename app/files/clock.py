@@ -195,7 +195,9 @@ def make_axis(
     if edge != "start" and len(wall) > 2:
         late = np.flatnonzero((wall[1:] % DAY == 0) & (wall[:-1] - wall[1:] == DAY - step)) + 1
         # A day that only follows a later one also begins with such a jump, but goes on from there.
-        late = late[np.append(wall, 0)[late + 1] != wall[late] + step]
+        late = late[
+            (np.append(wall, 0)[late + 1] != wall[late] + step) & (wall[late - 1] - wall[late - 2] == step)
+        ]
         wall = wall.copy()
         wall[late] += DAY
     return Axis(wall, marks, lines, zone, edge, why, span)

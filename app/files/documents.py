@@ -29,6 +29,12 @@ def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FileError.of("is a workbook, but JSON or YAML is needed here")
     text, _ = decode(data)
+    # As it comes when copied from a chat or a web page.
+    text = re.sub(
+        r"(?m)^(?:```\w*|\xa0[\xa0 ]*)|(?<=:)\xa0",
+        lambda m: " " * m[0].count("\xa0") + " " * m[0].count(" "),
+        text,
+    )
     if not text.strip():
         raise FileError.of("is empty")
     if is_yaml is None:

@@ -1,6 +1,7 @@
 """Where a long table's titles end and its rows begin."""
 
 from collections import Counter
+from itertools import pairwise
 
 from app.files import words
 from app.files.channel import NoTableError, Request, Table, spread, text_of
@@ -72,14 +73,8 @@ def _start(sheet: Sheet) -> tuple[int, int, list[int]]:
     for i in candidates:
         # A title may hold a date or a number too, but then a header follows it.
         following = sheet.rows[i + 1 : i + 13]
-        header = next(
-            (
-                n
-                for n, row in enumerate(following)
-                if is_words(row) and not is_words(following[min(n + 1, len(following) - 1)])
-            ),
-            None,
-        )
+        worded = [is_words(row) for row in following]
+        header = next((n for n, (this, then) in enumerate(pairwise(worded)) if this and not then), None)
         if header is None or (
             header > 2
             and any(is_number(sheet.rows[i][c]) for c in values if c != anchor)
@@ -104,26 +99,19 @@ def _is_spoiled(row: Row, anchor: int, values: list[int]) -> bool:
 
 
 def _is_header(sheet: Sheet, i: int, start: int, anchor: int, values: list[int]) -> bool:
+    """The row just above the data is one if it names a column; one above that, if the two belong together."""
     row, below = sheet.rows[i], sheet.rows[i + 1]
     filled = [c for c, cell in enumerate(row) if cell != ""]
     over_values = any(c in values for c in filled if c != anchor) or values in ([], [anchor])
     if i == start - 1:
         return over_values or len(filled) > 1
-    units_below = all(
-        unit_named(text_of(below[c])) for c in values if c != anchor and below[c] != ""
-    ) and values != [anchor]
-    if (
-        len(filled) == 1
-        and (filled[0] == anchor or not over_values)
-        and not (units_below and sheet.width == 1)
-    ):
+    if not over_values or filled == [anchor] != values:
         return False
-    used = sum(cell != "" for cell in sheet.rows[start])
+    if len(filled) >= max(3, sum(cell != "" for cell in sheet.rows[start])):
+        return True
+    is_fact = len(filled) == 2 and (
+        kind_of(row[filled[1]]) != "text" or words.UNIT.are(text_of(row[filled[0]]))
+    )
+    units = [text_of(below[c]) for c in values if (c != anchor or values == [anchor]) and below[c] != ""]
     names_time = any(kind.are(text_of(row[anchor])) for kind in (words.DATE, words.TIME))
-    pair = len(filled) == 2 and kind_of(row[filled[1]]) != "text"
-    stacked = (
-        row[anchor] == "" or below[anchor] == "" or units_below or names_time or len(filled) >= max(3, used)
-    )
-    return (over_values and stacked and not pair and not words.UNIT.are(text_of(row[filled[0]]))) or (
-        over_values and len(filled) >= max(3, used)
-    )
+    return not is_fact and ("" in (row[anchor], below[anchor]) or names_time or all(map(unit_named, units)))

@@ -60,7 +60,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
     elif isinstance(marks[0], int):
         table.notes.append("Times carry their UTC offsets.")
     labels = [c for c in others if c not in values and not any(k.are(table.header(c)) for k in _CALENDAR)]
-    groups = table.split(wall.tolist(), [*labels, *(c for c in flags if not times.used)], [*sites, *units])
+    groups = table.split(wall.tolist(), [*labels, *(c for c in flags if not times.used)], sites, units)
     names = Counter(words.fold(table.header(c)) for c in values)
     twins = {
         c: [words.fold(table.header(v)) for v in values if v <= c].count(words.fold(table.header(c)))
@@ -127,7 +127,7 @@ def _repeats(table: Table, column: int) -> bool:
 
 def _holds_values(table: Table, column: int) -> bool:
     header, sample = table.header(column), table.sample(column)
-    if words.EVENT.are(header):
+    if words.EVENT.are(header) or (unit_in(header) and re.match(r"-?\d", text_of(next(iter(sample), "")))):
         return True
     if not sample:
         return bool(header) and (

@@ -7,29 +7,28 @@ from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Field
 
 from app.files import words
 from app.files.channel import Channel, Request, text_of
 from app.files.choosing import (
-    called,
+    asked_for,
     channels_in,
     choices_of,
     could_be_power,
     days_of,
     has_day,
     is_empty,
+    likely_power,
     on_day,
-    only,
-    series_of,
 )
 from app.files.clock import day_edges
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
 from app.files.matching import Target, match
 from app.files.numbers import is_missing
 from app.files.options import FileError, ReadOptions, shown
+from app.files.plant_units import series_units
 from app.files.series import DayValues
-from app.files.units import BASE, KW, PER_KWH, series_units
+from app.files.units import KW, PER_KWH
 from solver.documents import parse
 from solver.errors import Fault
 from solver.forecast import Forecast
@@ -37,7 +36,6 @@ from solver.history import HistoryDay
 from solver.market.award import Award
 from solver.market.measurements import Measurements
 from solver.plant import Plant
-from solver.results import Record
 
 _T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
@@ -48,38 +46,6 @@ class Reading(Generic[_T]):
     value: _T
     notes: list[str]
     """What was understood."""
-
-
-class DayReading(Record):
-    interval_minutes: int
-    values: list[float | None] = Field(description="One an interval from local midnight; null where missing")
-    unit: str = Field(description="kW for any power or energy")
-    notes: list[str] = Field(description="What was understood")
-
-
-def read_day(data: bytes, *, day: date, timezone: str, options: ReadOptions | None = None) -> DayReading:
-    """One series of a file, for one day."""
-    request = Request(ZoneInfo(timezone), day, options or ReadOptions())
-    notes: list[str] = []
-    channels = channels_in(data, request)
-    channel = only(_main(on_day(_asked(channels, request), day), request, notes), "the one to read")
-    series = series_of(channel, notes, wanted=None, alone=True)
-    values = series.day(day)
-    edges = day_edges(day, request.zone)
-    if series.is_register and (absent := [t for t in edges if not len(channel.axis.between(t - 30, t + 30))]):
-        count, clock = len(values.values), "00:00" if absent[0] == edges[0] else "24:00"
-        raise FileError.of(
-            f"has a running total with no reading at {clock} on {day}, but {count} intervals need {count + 1} "
-            "readings; add it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
-        )
-    if np.isnan(values.values).all():
-        raise FileError.of(f"has only blanks for {day} in {channel.label}")
-    minutes, aligned = aligned_to_one({"": values}, request, notes, any_step=True)
-    values = aligned[""]
-    if gaps := gaps_in(values, day, request):
-        notes.append(f"There is no value for {gaps}.")
-    unit = BASE.get(series.unit.kind, series.unit).name
-    return DayReading(interval_minutes=minutes, values=values.as_list(), unit=unit, notes=notes)
 
 
 def read_forecast(
@@ -97,7 +63,7 @@ def read_forecast(
     left = match(channels, targets, request.options, roles=[words.FORECAST])
     if len(series) == 1 and (request.options.column or (len(channels) == 1 and left)):
         (target,) = series.values()
-        target.terms, target.alone = [_asked(channels, request)], True
+        target.terms, target.alone = [asked_for(channels, request)], True
         left = [channel for channel in left if channel not in target.terms[0]]
     if missing := [name for name, target in series.items() if not target.terms]:
         cause = f"no column is named like the plant's {', '.join(map(shown, missing[:20]))}"
@@ -129,7 +95,8 @@ def read_measurements(
     left = _match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if not read.keys() - {"baseline_kw"}:
-        raise FileError.of(f"has no meter readings or measured series for {day}")
+        others = f"; not in kW, MW or kWh: {choices_of(left)}" if left else ""
+        raise FileError.of(f"has no meter readings or measured series for {day}{others}")
     if "grid_kw" not in read:
         notes.append(
             "The file has no meter, so the day is simulated; if a column is the meter, set column to it."
@@ -225,7 +192,7 @@ def read_award(
     left = match(channels, targets, request.options)
     if request.options.column or not awarded.terms:
         powers = (
-            _asked(channels, request) if request.options.column else [c for c in left if could_be_power(c)]
+            asked_for(channels, request) if request.options.column else [c for c in left if could_be_power(c)]
         )
         if not powers:
             raise FileError.ask("column", "the file has no column awarded_kw", "the column of awarded power")
@@ -246,19 +213,6 @@ def read_award(
     return Reading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
 
 
-def _asked(channels: list[Channel], request: Request) -> list[Channel]:
-    return called(channels, request.options.column, "column") if request.options.column else channels
-
-
-def _main(channels: list[Channel], request: Request, notes: list[str]) -> list[Channel]:
-    """Without the empty channels, and those in volts or degrees, if that leaves any."""
-    filled = [channel for channel in channels if len(channels) == 1 or not is_empty(channel)] or channels
-    powers = [channel for channel in filled if could_be_power(channel)] or filled
-    if len(powers) == 1 < len(channels):
-        notes.append(f"Of {choices_of(channels)}, only one has values of power or energy.")
-    return powers
-
-
 def _match_with_meter(
     channels: list[Channel],
     targets: Mapping[str, Target],
@@ -269,7 +223,7 @@ def _match_with_meter(
 ) -> list[Channel]:
     """The meter is the column that is asked for or named so, or else a file's only power."""
     if request.options.column:
-        meter.terms, meter.alone = [_asked(channels, request)], True
+        meter.terms, meter.alone = [asked_for(channels, request)], True
     left = match(channels, targets, request.options, roles=roles)
     named = [t for key, t in targets.items() if t.terms and key not in ("grid_kw", "baseline_kw")]
     # A meter's export may well be headed "Load (kW)"; only the series' own name or a map makes it that series.
@@ -288,7 +242,7 @@ def _match_with_meter(
         raise FileError([Fault(("column",), f"{cause}, set column (--column) to it")])
     if named:
         return left
-    meter.terms, meter.alone = [_main(powers, request, notes)], True
+    meter.terms, meter.alone = [likely_power(powers, request, notes)], True
     return [channel for channel in left if channel not in meter.terms[0]]
 
 

@@ -20,7 +20,9 @@ _CLOCK = re.compile(
     r"(?:(?::|h|时|点|時)(?P<minute>\d\d|(?<=:)\d(?=:|$))(?!\d)分?(?::?(?P<second>(?<=[:分])\d\d?(?:[.,]\d+)?)秒?)?"
     rf"|[时点時]|(?= ?(?:{_NOON})))(?: ?(?P<after>{_NOON}))?"
 )
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?(?: ?[(\[].*| [a-z]{3,4})?")
+_OFFSET = re.compile(
+    r"(?:utc|gmt)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?(?: ?\(.* .*\)|\[.*/.*\]| [a-z]{2,3}t)?"
+)
 _RANGE = re.compile(r"(?<=[\d)m.tc]) ?(?:--?|~|/|至|到| to | bis | à | a | tot ) ?(?=[^\W_])")
 _PASSES = {"a": "first", "b": "second", "*": "second", "#": "second", "x": "second", "dst": "first"}
 _ZONES = re.compile(r"[a-z]{1,3}[sdet]t|me[s]?z|msk")

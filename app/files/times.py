@@ -125,6 +125,8 @@ def _choose_clock(
     times.used, times.clock = [main], lambda row: read(row[main])
     times.edge, times.why = _edge_in(table, main), f"the header says {shown(table.header(main))}"
     spans = Counter(stamp.span for stamp in samples[main] if stamp.span)
+    if spans.total() < len(samples[main]) / 2:
+        spans.clear()
     if spans:
         times.edge, times.why, times.span = "start", "they are ranges", spans.most_common(1)[0][0]
     for other in [c for c in clocks if c != main and not spans]:
@@ -157,7 +159,9 @@ def _choose_counter(table: Table, times: Times, counts: dict[int, list[int]]) ->
         _column_of(table, counts, words.HOUR, 0, 25),
         _column_of(table, counts, words.MINUTE, 0, 60),
     )
-    quarter = _column_of(table, counts, words.PERIOD, 1, 4)
+    quarter = next(
+        (c for c in counts if words.PERIOD.found_in(table.header(c)) and set(counts[c]) == {1, 2, 3, 4}), None
+    )
     if hour is None:
         hour = next(
             (c for c in counts if words.HOUR.found_in(table.header(c)) and max(counts[c]) <= 25), None

@@ -7,8 +7,6 @@ from functools import lru_cache
 from typing import Literal
 
 from app.files.words import fold
-from solver.devices.base import SeriesDevice
-from solver.plant import Plant, placed_devices
 
 Kind = Literal["power", "temperature", "flow", "price", "other"]
 
@@ -33,10 +31,10 @@ _PER = r" ?(?:/|per ) ?"
 _HOUR = r"(?:hour|hr|h|小时|时)"
 _LITRE = r"(?:lit(?:re|er)s?|l|升)"
 _WATTS = (
-    ("万kW", 1e4, "万 ?kw|万千瓦|萬千瓦|10 ?4 ?kw"),
-    ("GW", 1e6, "gw|gigawatts?|吉瓦"),
-    ("MW", 1e3, "mw|megawatts?|兆瓦|мвт"),
-    ("kW", 1.0, "kw|kilowatts?|千瓦|квт"),
+    ("万kW", 1e4, "万 ?k ?w|万千瓦|萬千瓦|10 ?4 ?kw"),
+    ("GW", 1e6, "g ?w|gigawatts?|吉瓦"),
+    ("MW", 1e3, "m ?w|megawatts?|兆瓦|мвт"),
+    ("kW", 1.0, "k ?w|kilo ?watts?|千瓦|квт"),
     ("W", 1e-3, "w|watts?|瓦|вт"),
 )
 _TIMES_HOUR = r"[ ·⋅•*.-]?(?:hours?|h|小时|时|時|ч)"
@@ -77,7 +75,7 @@ _ALONE |= dict.fromkeys(("v", "kv", "a"), "volt")
 def _find(text: str) -> tuple[Unit | None, str]:
     """The unit in a name, and the name without it."""
     text = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z]{3})(?=[KM][Ww]h?$|kWh?$)", " ", text[:500]))
-    text = re.sub(r"_([cf])$", r"(\1)", text.casefold().strip()).replace("_", " ")
+    text = re.sub(r"_([cfw])$", r"(\1)", text.casefold().strip()).replace("_", " ")
     text = re.sub(r"(?:^|[(\[])\s*(\w{1,2})\s*(?:[)\]]|$)", _spelled_out, text)
     # What stands in brackets is more likely the unit than a word of the name is.
     spans = [m.span() for m in re.finditer(r"[(\[【][^()\[\]【】]*[)\]】]", text)][::-1]
@@ -88,7 +86,12 @@ def _find(text: str) -> tuple[Unit | None, str]:
                 rating = (
                     re.search(r"(?:^|[\s(:=])\d[\d.,]* ?$", text[: match.start()]) and unit.kind != "price"
                 )
-                if rating or (match[0] == "w" and text[match.end() : end].strip(" )]】")):
+                named_power = re.search(
+                    r"(^|[(\[【/:]|in|power|load|leistung|功率) ?$", text[: match.start()]
+                )
+                if rating or (
+                    match[0] == "w" and (text[match.end() : end].strip(" )]】") or not named_power)
+                ):
                     continue
                 named = Unit(match[0], "other") if unit.kind == "other" else unit
                 return named, fold(f"{text[: match.start()]} {text[match.end() :]}")
@@ -113,13 +116,3 @@ def unit_named(text: str) -> Unit | None:
     """The unit, if the text is nothing else."""
     unit, rest = _find(f"({text.strip('()[]')})")
     return unit if re.fullmatch(r"(in )?|(an |per )?(interval|\d+ ?min)|eur|usd|cny|gbp|元", rest) else None
-
-
-def series_units(plant: Plant) -> dict[str, Unit]:
-    """The unit in which the plant takes each of its series."""
-    by_type = {"hot_water_load": LITRES_PER_HOUR, "space_cooling_load": CELSIUS}
-    return {
-        device.series: by_type.get(getattr(device, "type", ""), KW)
-        for _, _, device, _ in placed_devices(plant)
-        if isinstance(device, SeriesDevice)
-    }

@@ -102,6 +102,8 @@ def _numbered(columns: list[int]) -> _Slots | None:
 def _by_clock(run: list[tuple[int, Stamp]]) -> _Slots | None:
     if len(run) < 6:
         return None
+    if (run[1][1].seconds or 0) > (run[2][1].seconds or 0) > (run[3][1].seconds or 0):
+        run = run[::-1]
     columns, stamps = [column for column, _ in run], [stamp for _, stamp in run]
     seconds = np.array([stamp.seconds for stamp in stamps])
     step = usual_step(seconds)
@@ -166,7 +168,12 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
     others = [c for c in others if c != date_column]
     multipliers = table.multiplier_columns(others)
     units = [c for c in others if table.unit_column(c)]
-    labels = [c for c in others if c < slots.columns[0] and c not in multipliers and not _is_aside(table, c)]
+    trailing = table.site_columns([c for c in others if c > max(slots.columns)])
+    labels = [
+        c
+        for c in others
+        if (c < min(slots.columns) or c in trailing) and c not in multipliers and not _is_aside(table, c)
+    ]
     labels.sort(key=lambda c: words.ROW_NUMBER.are(table.header(c)))
     sites = [c for c in table.site_columns(labels) if words.fold(table.header(c)) != "id"]
     zone, (edge, why) = table.zone_for(hint), table.edge_for(slots.edge, slots.why)
@@ -178,9 +185,9 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
         edge, why = slots.edge, slots.why
     wording = re.sub(r"[\d:：]+", " ", table.header(slots.columns[0]))
     parts = [wording.strip()] if unit_in(wording) or len(wording.strip()) > 3 else []
-    spare = [c for c in range(slots.columns[-1] + 1, sheet.width) if not headers[c]]
+    spare = [c for c in range(max(slots.columns) + 1, sheet.width) if not headers[c]]
     channels = []
-    for site, rows in table.split(written, labels, [*sites, *units]).items():
+    for site, rows in table.split(written, labels, sites, units).items():
         wall: list[int] = []
         marks: list[Mark] = []
         places: list[tuple[int, list[int]]] = []

@@ -104,6 +104,10 @@ MEASURED = Words(
     "réalisé medido факт 实测 实际 実績"
 )
 GRID = Words("grid meter metered net power import site netz netzbezug réseau 关口 电网 电表 功率")
+NOT_POWER = Words(
+    "cost* price* charge_amount tariff* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "
+    "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
+)
 EVENT = Words("event is_event event_day 事件 响应日")
 
 _FOREIGN = {

@@ -10,7 +10,8 @@ from decimal import Decimal
 from typing import Any, Literal
 from urllib.parse import quote
 
-from app.files.units import series_units, unit_in
+from app.files.plant_units import series_units
+from app.files.units import unit_in
 from solver.history import HistoryDay
 from solver.plant import Plant
 from solver.results import BidResult

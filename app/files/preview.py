@@ -1,0 +1,54 @@
+"""One series of a file for one day, to show how the file is understood."""
+
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field
+
+from app.files.channel import Request
+from app.files.choosing import (
+    asked_for,
+    channels_in,
+    likely_power,
+    on_day,
+    only,
+    series_of,
+)
+from app.files.clock import day_edges
+from app.files.intervals import aligned_to_one, gaps_in
+from app.files.options import FileError, ReadOptions
+from app.files.units import BASE
+from solver.results import Record
+
+
+class DayReading(Record):
+    interval_minutes: int
+    values: list[float | None] = Field(description="One an interval from local midnight; null where missing")
+    unit: str = Field(description="kW for any power or energy")
+    notes: list[str] = Field(description="What was understood")
+
+
+def read_day(data: bytes, *, day: date, timezone: str, options: ReadOptions | None = None) -> DayReading:
+    """One series of a file, for one day."""
+    request = Request(ZoneInfo(timezone), day, options or ReadOptions())
+    notes: list[str] = []
+    channels = channels_in(data, request)
+    channel = only(likely_power(on_day(asked_for(channels, request), day), request, notes), "the one to read")
+    series = series_of(channel, notes, wanted=None, alone=True)
+    values = series.day(day)
+    edges = day_edges(day, request.zone)
+    if series.is_register and (absent := [t for t in edges if not len(channel.axis.between(t - 30, t + 30))]):
+        count, clock = len(values.values), "00:00" if absent[0] == edges[0] else "24:00"
+        raise FileError.of(
+            f"has a running total with no reading at {clock} on {day}, but {count} intervals need {count + 1} "
+            "readings; add it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
+        )
+    if np.isnan(values.values).all():
+        raise FileError.of(f"has only blanks for {day} in {channel.label}")
+    minutes, aligned = aligned_to_one({"": values}, request, notes, any_step=True)
+    values = aligned[""]
+    if gaps := gaps_in(values, day, request):
+        notes.append(f"There is no value for {gaps}.")
+    unit = BASE.get(series.unit.kind, series.unit).name
+    return DayReading(interval_minutes=minutes, values=values.as_list(), unit=unit, notes=notes)
