@@ -1,0 +1,74 @@
+"""Who is asking: a key's tenant or, while no key exists, a program on this machine."""
+
+import ipaddress
+import re
+from typing import Annotated
+
+from fastapi import Depends, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from app.db.tables.tenant import FIRST_TENANT_ID
+from app.services import keys
+from app.services.errors import ForbiddenError, UnauthorizedError
+from app.services.scope import Scope
+
+_bearer = HTTPBearer(
+    scheme_name="key",
+    auto_error=False,
+    description=f"Needed once any key exists. Make one with `{keys.HOW_TO_MAKE_A_KEY}`.",
+)
+_OPEN = (
+    f"With no API key, the service answers this machine alone. Make a key with `{keys.HOW_TO_MAKE_A_KEY}`."
+)
+
+
+def scope_for(request: Request, secret: str | None) -> Scope:
+    """Raises 401, 403 or 429. The web pages pass the key from their cookie."""
+    state = request.app.state
+    key = keys.find_key(state.database, secret=secret) if secret else None
+    if key is None and keys.any_key(state.database):
+        state.rate_limiter.spend(f"address {request.client.host if request.client else ''}")
+        raise UnauthorizedError(
+            "This key is unknown or revoked." if secret else "Send an API key as `Authorization: Bearer KEY`."
+        )
+    if key is None:
+        _require_local(request)
+    request.state.tenant_id = tenant_id = FIRST_TENANT_ID if key is None else key.tenant_id
+    state.rate_limiter.spend(f"tenant {tenant_id}")
+    read_only = key is not None and key.access != "read_write"
+    return Scope(state.database, state.settings, tenant_id, read_only=read_only)
+
+
+def _require_local(request: Request) -> None:
+    """A web page can reach loopback through the user's browser, even under its own name (DNS rebinding)."""
+    host = request.headers.get("host", "").lower()
+    name = re.fullmatch(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9.]+))(?::[0-9]{1,5})?", host)
+    if not name or not _is_loopback(name[1] or name[2]):
+        raise ForbiddenError(f"The Host must be localhost or 127.0.0.1. {_OPEN}", code="foreign_host")
+    if not request.client or not _is_loopback(request.client.host):
+        raise ForbiddenError(_OPEN, code="foreign_address")
+    origin = request.headers.get("origin")
+    foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
+    # A browser sends no Origin with an image or a script, but says where the request comes from.
+    embedded = request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and not (
+        request.method == "GET" and request.headers.get("sec-fetch-dest") == "document"
+    )
+    if foreign or embedded:
+        raise ForbiddenError(f"Pages from another Origin are refused. {_OPEN}", code="foreign_origin")
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        address = ipaddress.ip_address(name)
+    except ValueError:
+        return name == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+def caller(
+    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+) -> Scope:
+    return scope_for(request, bearer.credentials if bearer else None)
+
+
+Caller = Annotated[Scope, Depends(caller)]

@@ -1,0 +1,71 @@
+"""The request bodies that /docs offers. They belong to one day of one plant, so each works after the last."""
+
+from datetime import date, timedelta
+from functools import cache
+
+from app.db.base import Json
+from app.services.example import example_case
+
+# The example's meter on a day that follows its plan, but for 19:00, which falls short of the bid.
+_METER_KW = [
+    *(4488, 4231, 4094, 3472, 2720, 4552, 4243, 4798, 0, 0, 0, 0),
+    *(842, 765, 1321, 2225, 3103, 1260, 1733, 2765, 1953, 2263, 1774, 2412),
+]
+
+
+def examples(model: str) -> Json:
+    found = _all().get(model, {})
+    named = {
+        f"example{n}": {"summary": text, "value": value} for n, (text, value) in enumerate(found.items(), 1)
+    }
+    return {"examples": named} if named else {}
+
+
+@cache
+def _all() -> dict[str, dict[str, Json]]:
+    case = example_case()
+    forecast, day = case["forecast"], date.fromisoformat(case["announcement"]["day"])
+    series = forecast["series"]
+    request = {"announcement_id": "LAST_ANNOUNCEMENT", **forecast}
+    measured = {**series, "load_kw": [round(1.03 * kw) for kw in series["load_kw"]]}
+    past = [
+        {
+            "day": str(day - timedelta(days=n)),
+            "interval_minutes": 60,
+            "grid_kw": [kw + 10 * n for kw in _METER_KW],
+        }
+        for n in range(14, 0, -1)
+    ]
+    return {
+        "Plant": {"A station with gas, PV, cooling and three storages": case["plant"]},
+        "Announcement": {"One valley and two peaks": case["announcement"]},
+        "BidRequest": {
+            "A sunny day, bid robustly": request,
+            "The same day, by the paper's method": {**request, "options": {"strategy": "paper"}},
+        },
+        "Measurements": {
+            "The meter, with one hour falling short": {"interval_minutes": 60, "grid_kw": _METER_KW},
+            "Loads and weather alone, to simulate the day": {"interval_minutes": 60, "series": measured},
+        },
+        "Award": {"500 kW from 09:00 to 11:00": {"awarded_kw": [0] * 9 + [500] * 2 + [0] * 13}},
+        "DayState": {
+            "At midnight, with a newer load forecast": {
+                "grid_kw": [],
+                "soc": {"battery": 0.1, "hot_tank": 0.1, "ice_tank": 0.1},
+                "forecast": {"load_kw": measured["load_kw"]},
+            }
+        },
+        "History": {"Two weeks of the meter": {"days": past}},
+        "BaselineRequest": {"The latest five working days": {"day": str(day), "rule": "jiangsu_2015"}},
+        "OfferRequest": {"Three prices": {"prices_per_kwh": [0.2, 0.5, 1.0]}},
+        "FleetRequest": {"A fleet of one": {"forecasts": [{"plant_id": "LAST_PLANT", **forecast}]}},
+        "OpenAdrEvent": {
+            "Shed 800 kW for two hours": {
+                "programID": "peak",
+                "intervalPeriod": {"start": f"{day}T09:00:00+08:00", "duration": "PT2H"},
+                "intervals": [
+                    {"id": 0, "payloads": [{"type": "DISPATCH_SETPOINT_RELATIVE", "values": [-800]}]}
+                ],
+            }
+        },
+    }

@@ -1,0 +1,54 @@
+"""The application: routes, guards and the workers that run beside them."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import Depends, FastAPI
+
+from app.api import health, problems, swagger
+from app.api.access import caller
+from app.api.middleware import RequestFrame
+from app.api.rate_limit import RateLimiter
+from app.api.routes import announcements, bids, day, files, fleet, forecasts, history, markets, plants
+from app.api.schema import build_schema
+from app.api.waiting import Waiter
+from app.db.engine import Database
+from app.jobs.runtime import running
+from app.settings import Settings
+
+_V1 = (plants, announcements, forecasts, bids, day, history, fleet, markets, files)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    database = Database(settings.database_url)
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        with closing(database), running(settings, database):
+            yield
+
+    app = FastAPI(
+        title="peakbid",
+        version=version("peakbid"),
+        description=swagger.INTRODUCTION,
+        openapi_tags=[{"name": name, "description": text} for name, text in swagger.TAGS.items()],
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings = settings
+    app.state.database = database
+    app.state.waiter = Waiter(database)
+    app.state.rate_limiter = RateLimiter(settings.requests_per_minute)
+    app.add_middleware(RequestFrame)
+    problems.install(app)
+    for module in _V1:
+        app.include_router(module.router, prefix="/v1", dependencies=[Depends(caller)])
+    app.include_router(health.router)
+    app.include_router(health.metrics_router, dependencies=[Depends(caller)])
+    swagger.install(app)
+    app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]
+    return app

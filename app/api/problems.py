@@ -1,0 +1,68 @@
+"""Every failure as `application/problem+json`."""
+
+import logging
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import iter_route_contexts
+from starlette.exceptions import HTTPException
+
+from app import logs
+from app.db.engine import UNAVAILABLE
+from app.services.errors import Problem, ServiceError, problem, problem_of
+from solver.documents import faults_of
+from solver.errors import InputError, PeakbidError
+
+MEDIA_TYPE = "application/problem+json"
+_log = logging.getLogger(__name__)
+
+
+def problem_response(found: Problem, *, retry_after_s: int | None = None) -> Response:
+    response = Response(found.model_dump_json(), found.status, media_type=MEDIA_TYPE)
+    if found.status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    if retry_after_s or found.status == 503:
+        response.headers["Retry-After"] = str(retry_after_s or 5)
+    return response
+
+
+def response_to(error: Exception, request_id: str) -> Response:
+    """For an error that no handler took. Its text may hold anything, so only the log gets it."""
+    _log.error("request failed", exc_info=error)
+    if isinstance(error, UNAVAILABLE):
+        detail = "The database is down, busy or out of disk. Try again, with the same Idempotency-Key."
+        return problem_response(problem(503, "database_unavailable", detail))
+    detail = f"The service failed. Its log has the cause, under the request id {request_id}."
+    return problem_response(problem(500, "internal_error", detail))
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(PeakbidError)
+    async def refused(_request: Request, error: PeakbidError) -> Response:
+        if error.code == "internal_error":
+            return response_to(error, logs.request_id() or "")
+        retry_after_s = error.retry_after_s if isinstance(error, ServiceError) else None
+        return problem_response(problem_of(error), retry_after_s=retry_after_s)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_request: Request, error: RequestValidationError) -> Response:
+        records = ({**record, "loc": record["loc"][1:]} for record in error.errors())
+        return problem_response(problem_of(InputError(faults_of(records))))
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(request: Request, error: HTTPException) -> Response:
+        if error.status_code == 404:
+            return problem_response(problem(404, "not_found", "There is no such route; /docs lists them."))
+        if error.status_code != 405:
+            return problem_response(problem(error.status_code, "bad_request", str(error.detail)))
+        allowed = _methods_of(request) or (error.headers or {}).get("Allow", "GET")
+        response = problem_response(problem(405, "method_not_allowed", f"This route takes {allowed}."))
+        response.headers["Allow"] = allowed
+        return response
+
+
+def _methods_of(request: Request) -> str:
+    # Starlette names only the methods of the first route that matches the path.
+    routes = iter_route_contexts(request.app.routes)
+    matching = (r for r in routes if r.methods and r.path_regex.match(request.scope["path"]))
+    return ", ".join(sorted({method for route in matching for method in route.methods or ()}))

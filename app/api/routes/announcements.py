@@ -1,0 +1,63 @@
+"""Announcements."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.access import Caller
+from app.api.answers import as_json, as_page
+from app.api.parameters import AnnouncementId, Formatted
+from app.api.posts import JsonPost
+from app.api.schema import described
+from app.api.swagger import STEPS
+from app.services import announcements
+from app.services.announcements import AnnouncementFilter, StoredAnnouncement
+from app.services.paging import Page
+from solver.documents import parse
+from solver.market.announcement import Announcement
+
+router = APIRouter()
+_COLUMNS = ("id", "day", "name", "min_bid_kw", "max_bid_kw", "closes_at", "created_at")
+
+
+class AnnouncementQuery(Formatted, AnnouncementFilter):
+    pass
+
+
+@router.post(
+    "/announcements",
+    summary="1. Enter the grid's announcement",
+    tags=[STEPS],
+    **described(StoredAnnouncement, 201, body=Announcement, stores=True),
+)
+def create_announcement(post: JsonPost) -> Response:
+    """One serves many plants. It never changes: post a new one to correct it."""
+    announcement = parse(Announcement, post.json())
+    return post.once(
+        lambda: announcements.create_announcement(post.scope, announcement=announcement),
+        201,
+        "/v1/announcements/{0.id}",
+    )
+
+
+@router.get(
+    "/announcements",
+    summary="List announcements",
+    tags=["Announcements"],
+    **described(Page[StoredAnnouncement], tables=True),
+)
+def list_announcements(
+    request: Request, scope: Caller, query: Annotated[AnnouncementQuery, Query()]
+) -> Response:
+    page = announcements.list_announcements(scope, where=query)
+    return as_page(request, page, query.format, "announcements", _COLUMNS)
+
+
+@router.get(
+    "/announcements/{id}",
+    summary="Read an announcement",
+    tags=["Announcements"],
+    **described(StoredAnnouncement),
+)
+def get_announcement(scope: Caller, announcement_id: AnnouncementId) -> Response:
+    return as_json(announcements.get_announcement(scope, announcement_id=announcement_id))

@@ -1,0 +1,54 @@
+"""Templates to fill in, and a look at how a file is read."""
+
+from datetime import datetime, timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter, Query, Response
+from pydantic import BeforeValidator, Field
+
+from app.api.access import Caller
+from app.api.answers import as_json, download
+from app.api.parameters import PlantId
+from app.api.posts import FileQuestion
+from app.api.schema import described
+from app.files import DayReading, Format, ReadOptions, TemplateKind, write_template
+from app.services import plants, uploads
+from solver.documents import Day, Document, IntervalMinutes, TimeZone
+
+router = APIRouter(tags=["Files"])
+_MINUTES = {str(minutes): minutes for minutes in (5, 15, 30, 60)}
+
+
+class ReadRequest(ReadOptions):
+    day: Day
+    timezone: TimeZone
+
+
+class TemplateQuery(Document):
+    day: Day | None = Field(None, description="Tomorrow in the plant's zone if left out")
+    kind: TemplateKind = "forecast"
+    interval_minutes: Annotated[IntervalMinutes, BeforeValidator(lambda text: _MINUTES.get(text, text))] = 15
+    format: Format = "csv"
+
+
+@router.get(
+    "/plants/{id}/template",
+    summary="Download a table to fill in",
+    response_class=Response,
+    **described(tables=True),
+)
+def get_template(scope: Caller, plant_id: PlantId, query: Annotated[TemplateQuery, Query()]) -> Response:
+    plant = plants.get_plant(scope, plant_id=plant_id)
+    day = query.day or datetime.now(ZoneInfo(plant.timezone)).date() + timedelta(days=1)
+    content = write_template(
+        plant, day, query.format, interval_minutes=query.interval_minutes, kind=query.kind
+    )
+    return download(content, query.format, f"{query.kind}-{day}-{plant.name}")
+
+
+@router.post("/read", summary="See how a file is understood", **described(DayReading, upload=ReadRequest))
+def read_file(post: FileQuestion) -> Response:
+    """The same as `peakbid read`. Nothing is stored, and power comes out in kW."""
+    given = post.fields(ReadRequest)
+    return as_json(uploads.preview(upload=post.upload(given), day=given.day, timezone=given.timezone))

@@ -1,0 +1,63 @@
+"""A forecast, as JSON or as a file, starts a bid."""
+
+from fastapi import APIRouter, Response
+from pydantic import Field
+
+from app.api import strict_json
+from app.api.parameters import PlantId
+from app.api.posts import FilePost
+from app.api.schema import described
+from app.api.swagger import STEPS
+from app.db.base import Json
+from app.files import ReadOptions
+from app.services import forecasts
+from app.services.bid_documents import Bid, BidRequest
+from app.services.paging import Id
+from solver.errors import InputError
+from solver.results import Strategy
+
+router = APIRouter()
+
+
+class ForecastUpload(ReadOptions):
+    announcement_id: Id
+    strategy: Strategy | None = None
+    options: str | None = Field(None, description='A JSON object, such as {"coverage": 0.9}')
+    forecast: str | None = Field(
+        None, description='A JSON object of the forecast\'s other fields: {"initial_soc": {"battery": 0.4}}'
+    )
+
+    def body_fields(self) -> Json:
+        strategy = {"strategy": self.strategy} if self.strategy else {}
+        return {**self._object("forecast"), "options": {**self._object("options"), **strategy}}
+
+    def _object(self, name: str) -> Json:
+        try:
+            value = strict_json.decode((getattr(self, name) or "{}").encode())
+        except InputError as error:
+            raise error.under(name) from None
+        if not isinstance(value, dict):
+            raise InputError.at((name,), "must be a JSON object")
+        return value
+
+
+@router.post(
+    "/plants/{id}/forecasts",
+    summary="2. Post the day's forecast, which queues a bid",
+    tags=[STEPS],
+    **described(Bid, 202, body=BidRequest, upload=ForecastUpload, stores=True),
+)
+def create_bid(post: FilePost, plant_id: PlantId) -> Response:
+    def create() -> Bid:
+        if not post.is_file:
+            return forecasts.create_bid(post.scope, plant_id=plant_id, request=post.json())
+        given = post.fields(ForecastUpload)
+        return forecasts.create_bid_from_file(
+            post.scope,
+            plant_id=plant_id,
+            announcement_id=given.announcement_id,
+            upload=post.upload(given),
+            fields=given.body_fields(),
+        )
+
+    return post.once(create, 202, "/v1/bids/{0.id}")

@@ -1,0 +1,92 @@
+"""A plant's history, and what is learned from it."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
+
+from app.api.access import Caller
+from app.api.answers import as_format, as_json, download, linked
+from app.api.parameters import Formatted, PlantId
+from app.api.posts import BulkFilePost, JsonQuestion
+from app.api.schema import described
+from app.files import ReadOptions, write_history
+from app.services import history, plants
+from app.services.history import DayRange, History, HistoryFilter, HistoryReceipt
+from app.services.paging import Page
+from solver.documents import Day, Document
+from solver.history import HistoryDay
+from solver.learning.calibration import Calibration
+from solver.market.baselines import BaselineInterval, BaselineRequest, HistoryBaseline
+
+router = APIRouter(prefix="/plants/{id}", tags=["History"])
+
+
+class HistoryQuery(Formatted, HistoryFilter):
+    pass
+
+
+class DeleteQuery(DayRange):
+    first_day: Day
+    last_day: Day = Field(description="Included")
+
+
+class CalibrationQuery(Document):
+    coverage: float = Field(0.9, ge=0.5, le=0.995, description="The share of values that the bands cover")
+    before: Day | None = Field(None, description="Learn only from days before this one")
+
+
+@router.post(
+    "/history",
+    summary="Add past forecasts and measurements",
+    **described(HistoryReceipt, 201, body=History, upload=ReadOptions, stores=True),
+)
+def add_history(post: BulkFilePost, plant_id: PlantId) -> Response:
+    """New readings replace stored ones, and a gap erases nothing. Each settled day is added by itself."""
+    return post.once(
+        lambda: history.add_history(post.scope, plant_id=plant_id, history=post.json_or_upload()),
+        201,
+        f"/v1/plants/{plant_id}/history?first_day={{0.first_day}}&last_day={{0.last_day}}",
+    )
+
+
+@router.get("/history", summary="Read the history, oldest first", **described(Page[HistoryDay], tables=True))
+def list_history(
+    request: Request, scope: Caller, plant_id: PlantId, query: Annotated[HistoryQuery, Query()]
+) -> Response:
+    page = history.list_history(scope, plant_id=plant_id, where=query)
+    if query.format == "json":
+        return linked(request, page, as_json(page))
+    plant = plants.get_plant(scope, plant_id=plant_id)
+    content = write_history(page.items, plant, query.format)
+    return linked(request, page, download(content, query.format, f"history-{plant.name}"))
+
+
+@router.delete("/history", summary="Delete a range of days", status_code=204)
+def delete_history(scope: Caller, plant_id: PlantId, query: Annotated[DeleteQuery, Query()]) -> None:
+    history.delete_history(scope, plant_id=plant_id, days=query)
+
+
+@router.get("/calibration", summary="Learn the uncertainty set", **described(Calibration))
+def get_calibration(
+    scope: Caller, plant_id: PlantId, query: Annotated[CalibrationQuery, Query()]
+) -> Response:
+    """With the coverage achieved on days that the fit did not see. Bid with it through `options.coverage`."""
+    return as_json(
+        history.get_calibration(scope, plant_id=plant_id, coverage=query.coverage, before=query.before)
+    )
+
+
+@router.post(
+    "/baseline",
+    summary="Compute a baseline from meter history",
+    **described(HistoryBaseline, body=BaselineRequest, tables=True),
+)
+def get_history_baseline(
+    post: JsonQuestion, plant_id: PlantId, query: Annotated[Formatted, Query()]
+) -> Response:
+    """Nothing is stored. Pass its values as `baseline_kw` in a bid's options, an award or measurements."""
+    found = history.get_history_baseline(post.scope, plant_id=plant_id, request=post.json(has_query=True))
+    return as_format(
+        found, query.format, f"baseline-{found.day}", found.intervals, BaselineInterval.model_fields
+    )

@@ -1,0 +1,82 @@
+"""Bids. A bid has the id of its job, whose row holds the whole result."""
+
+from datetime import date, datetime
+
+from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, String, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.db.base import Base, Json
+from app.db.tables.job import Status
+from app.db.tables.owned import Owned
+from solver.results import Strategy
+
+_SUBMITTED = text("submitted_at IS NOT NULL")
+
+
+class BidRow(Owned):
+    """Kept narrow, with an index for each filter, so that a list reads no more rows than it shows."""
+
+    __tablename__ = "bids"
+    __table_args__ = (
+        ForeignKeyConstraint(["id"], ["jobs.id"]),
+        ForeignKeyConstraint(
+            ["plant_id", "plant_revision"], ["plant_revisions.plant_id", "plant_revisions.revision"]
+        ),
+        Index(None, "tenant_id", "id"),
+        Index(None, "tenant_id", "status", "id"),
+        Index(None, "tenant_id", "day", "id"),
+        Index(None, "tenant_id", "plant_id", "id"),
+        Index(None, "tenant_id", "plant_id", "day", "id"),
+        Index(None, "tenant_id", "announcement_id", "id"),
+        Index("ix_bids_submitted", "tenant_id", "id", sqlite_where=_SUBMITTED, postgresql_where=_SUBMITTED),
+        Index(
+            "ix_bids_of_record",
+            "plant_id",
+            "day",
+            unique=True,
+            sqlite_where=_SUBMITTED,
+            postgresql_where=_SUBMITTED,
+        ),
+    )
+
+    plant_id: Mapped[str] = mapped_column(String(64))
+    plant_revision: Mapped[int]
+    announcement_id: Mapped[str] = mapped_column(ForeignKey("announcements.id"))
+    day: Mapped[date]
+    strategy: Mapped[Strategy] = mapped_column(String(32))
+    # The next four are copied from the job, in the transaction that changes it.
+    status: Mapped[Status] = mapped_column(String(16), default="queued")
+    finished_at: Mapped[datetime | None]
+    error: Mapped[Json | None]
+    summary: Mapped[Json | None]
+    submitted_at: Mapped[datetime | None]
+
+
+class ForecastRow(Base):
+    __tablename__ = "forecasts"
+
+    bid_id: Mapped[str] = mapped_column(ForeignKey("bids.id"), primary_key=True)
+    given: Mapped[Json] = mapped_column(deferred=True)
+    """The forecast and options as they were posted."""
+    learned: Mapped[Json | None] = mapped_column(deferred=True)
+    """The same after the history was applied. Kept, because the history goes on changing."""
+    remarks: Mapped[Json]
+    """How a file was read, and the warnings that the result is to carry."""
+
+
+class BaselineRow(Base):
+    """A baseline that was asked for before its bid had ended."""
+
+    __tablename__ = "baselines"
+
+    bid_id: Mapped[str] = mapped_column(ForeignKey("bids.id"), primary_key=True)
+    baseline: Mapped[Json]
+
+
+class CurveRow(Base):
+    """A result's intervals, which are read far more often than the rest of it."""
+
+    __tablename__ = "curves"
+
+    bid_id: Mapped[str] = mapped_column(ForeignKey("bids.id"), primary_key=True)
+    curve: Mapped[Json]

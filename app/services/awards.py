@@ -1,0 +1,74 @@
+"""What the market accepted of a bid. Steering and settlement follow the latest award."""
+
+from typing import Any
+
+from pydantic import ConfigDict, Field
+from sqlalchemy.orm import Session
+
+from app.db.tables.bid import BidRow
+from app.db.tables.operation import AwardRow, SettlementRow
+from app.files import read_award
+from app.jobs import quick
+from app.services.bids import get_solved, lock_bid
+from app.services.history import mark_event
+from app.services.revisions import Revision, add_revision, get_revision, identity, latest
+from app.services.scope import Scope
+from app.services.solving import check_award
+from app.services.uploads import Upload
+from solver.day import lay_out_day
+from solver.documents import parse
+from solver.market.award import Award, obligation_of
+from solver.results import Notice, Record
+
+
+class AwardCheck(Record):
+    holds: bool
+    detail: str
+
+
+_SETTLED = Notice(
+    code="settled_before_award",
+    detail="The bid was settled before this award. Post its measurements again to settle against the award.",
+)
+
+
+class StoredAward(Award, Revision):
+    model_config = ConfigDict(extra="ignore")
+
+    guarantee: AwardCheck = Field(description="Whether the bid's guarantee still holds under the award")
+    warnings: list[Notice]
+    notes: list[str] = Field(description="How an uploaded file was read")
+
+
+def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> StoredAward:
+    solved, notes = get_solved(scope, bid_id=bid_id), list[str]()
+    case, result = solved.case, solved.result
+    if isinstance(award, Upload):
+        day, zone, minutes = solved.row.day, case.plant.timezone, result.interval_minutes
+        reading = award.read(read_award, day=day, timezone=zone, interval_minutes=minutes)
+        award, notes = reading.value, reading.notes
+    award = parse(Award, award)
+    obligation_of(lay_out_day(case), result, award)
+    guarantee = quick.run(check_award, case, result, award)
+    with scope.write() as session:
+        bid = lock_bid(scope, session, bid_id)
+        warnings = [_SETTLED.model_dump()] if latest(session, SettlementRow, bid) else []
+        outcome = {"guarantee": guarantee, "warnings": warnings, "notes": notes}
+        row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
+        if bid.submitted_at is not None:
+            mark_event(session, bid)
+    return _view(row)
+
+
+def get_award(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredAward:
+    return _view(get_revision(scope, AwardRow, bid_id, revision))
+
+
+def award_in_force(session: Session, bid: BidRow) -> tuple[Award | None, int | None]:
+    """The latest award and its revision."""
+    row = latest(session, AwardRow, bid)
+    return (None, None) if row is None else (Award.model_validate(row.award), row.revision)
+
+
+def _view(row: AwardRow) -> StoredAward:
+    return StoredAward(**identity(row), **row.award, **row.outcome)

@@ -1,0 +1,186 @@
+"""Reading, submitting and cancelling bids."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import select
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
+
+from app.db.base import Json, utc_now
+from app.db.tables.bid import BaselineRow, BidRow, CurveRow, ForecastRow
+from app.db.tables.job import Job
+from app.db.tables.plant import PlantRow
+from app.jobs import queue, quick
+from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
+from app.services.bid_jobs import case_document
+from app.services.errors import ConflictError, problem_of_job
+from app.services.history import mark_event
+from app.services.paging import Page, page_of
+from app.services.scope import Scope
+from app.services.solving import solve_baseline
+from solver.case import Case
+from solver.errors import InfeasibleError
+from solver.results import BidResult
+from solver.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A bid that has succeeded, with what it was solved from."""
+
+    row: BidRow
+    case: Case
+    result: BidResult
+
+
+def get_bid(scope: Scope, *, bid_id: str) -> Bid:
+    with scope.read() as session:
+        return bid_view(session, scope.get(session, BidRow, bid_id))
+
+
+def list_bids(scope: Scope, *, where: BidFilter) -> Page[BidState]:
+    query = scope.select(BidRow)
+    for name in ("plant_id", "announcement_id", "day", "status"):
+        if (value := getattr(where, name)) is not None:
+            query = query.where(getattr(BidRow, name) == value)
+    if where.submitted is not None:
+        submitted_at = BidRow.submitted_at
+        query = query.where(submitted_at.is_not(None) if where.submitted else submitted_at.is_(None))
+    with scope.read() as session:
+        rows, cursor = page_of(session, BidRow, query, where)
+    return Page[BidState](items=[bid_state(row) for row in rows], next_cursor=cursor)
+
+
+def get_case(scope: Scope, *, bid_id: str) -> Case:
+    """What the bid was solved from, with the history already applied: a case file for `peakbid bid`."""
+    with scope.read() as session:
+        return Case.model_validate(case_document(session, scope.get(session, BidRow, bid_id)))
+
+
+def get_curve(scope: Scope, *, bid_id: str) -> Curve:
+    with scope.read() as session:
+        require_result(scope.get(session, BidRow, bid_id))
+        return Curve.model_validate(session.get_one(CurveRow, bid_id).curve)
+
+
+def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
+    """It does not wait for the bid's turn in the queue: the baseline alone is one quick solve."""
+    with scope.read() as session:
+        row = scope.get(session, BidRow, bid_id)
+        if curve := session.get(CurveRow, row.id):
+            return Baseline.model_validate(curve.curve)
+        if early := session.get(BaselineRow, row.id):
+            return Baseline.model_validate(early.baseline)
+        case = Case.model_validate(case_document(session, row))
+    try:
+        values = quick.run(solve_baseline, case)
+    except InfeasibleError as error:
+        raise ConflictError(f"The bid has no baseline. {error}", code=error.code) from None
+    starts = Timeline(row.day, case.plant.timezone, case.forecast.interval_minutes).starts
+    points = [{"start": start, "baseline_kw": kw} for start, kw in zip(starts, values, strict=True)]
+    baseline = Baseline.model_validate({"intervals": points})
+    if not scope.read_only:
+        try:
+            with scope.write() as session:
+                session.add(BaselineRow(bid_id=row.id, baseline=baseline.model_dump(mode="json")))
+        except IntegrityError:
+            pass  # Another request stored the same one first.
+    return baseline
+
+
+def submit_bid(scope: Scope, *, bid_id: str) -> Bid:
+    """Record that the bid was sent to the market, in place of any earlier one for its plant and day."""
+    with scope.write() as session:
+        row = lock_bid(scope, session, bid_id)
+        require_result(row)
+        if row.submitted_at is None:
+            if earlier := bid_of_record(scope, session, row):
+                earlier.submitted_at = None
+                session.flush()
+            row.submitted_at = utc_now()
+            mark_event(session, row)
+        return bid_view(session, row)
+
+
+def withdraw_bid(scope: Scope, *, bid_id: str) -> Bid:
+    """Undo a submission, which leaves the plant with no bid of record for the day."""
+    with scope.write() as session:
+        row = lock_bid(scope, session, bid_id)
+        if row.submitted_at is not None:
+            row.submitted_at = None
+            mark_event(session, row)
+        return bid_view(session, row)
+
+
+def cancel_bid(scope: Scope, *, bid_id: str) -> Bid:
+    with scope.write() as session:
+        row = scope.get(session, BidRow, bid_id)
+        cancel_job(session, row.id, "bid")
+        session.flush()
+        session.refresh(row)
+        return bid_view(session, row)
+
+
+def cancel_job(session: Session, job_id: str, noun: str) -> None:
+    """Cancelling twice is no fault."""
+    if not queue.cancel(session, job_id) and (status := session.get_one(Job, job_id).status) != "cancelled":
+        raise ConflictError(f"The {noun} has already {status}; it cannot be cancelled.", code="already_ended")
+
+
+def lock_bid(scope: Scope, session: Session, bid_id: str) -> BidRow:
+    """The bid as it stands, with its plant locked until the transaction ends."""
+    row = scope.get(session, BidRow, bid_id)
+    scope.get(session, PlantRow, row.plant_id, lock=True)
+    session.refresh(row)
+    return row
+
+
+def bid_of_record(scope: Scope, session: Session, row: BidRow) -> BidRow | None:
+    """The submitted bid of this one's plant and day."""
+    return session.scalar(
+        scope.select(BidRow).where(
+            BidRow.plant_id == row.plant_id, BidRow.day == row.day, BidRow.submitted_at.is_not(None)
+        )
+    )
+
+
+def get_solved(scope: Scope, *, bid_id: str) -> Solved:
+    with scope.read() as session:
+        row = scope.get(session, BidRow, bid_id)
+        require_result(row)
+        case = Case.model_validate(case_document(session, row))
+        return Solved(row, case, BidResult.model_validate(_result(session, row)))
+
+
+def require_result(row: BidRow) -> None:
+    if row.status in ("queued", "running"):
+        raise ConflictError(
+            f"The bid is still {row.status}. Wait for it with GET /v1/bids/{row.id}?wait=60.",
+            code="bid_not_ready",
+            retry_after_s=1,
+        )
+    if row.status != "succeeded":
+        why = f"failed: {row.error['detail']}" if row.error else "was cancelled."
+        raise ConflictError(f"The bid has no curve, because it {why}", code=f"bid_{row.status}")
+
+
+def bid_state(row: BidRow) -> BidState:
+    plain = {name: getattr(row, name) for name in BidState.model_fields}
+    return BidState.model_validate({**plain, "error": problem_of_job(row.error)})
+
+
+def bid_view(session: Session, row: BidRow) -> Bid:
+    progress = None
+    if row.status == "running":
+        job = session.get_one(Job, row.id)
+        progress = Progress(started_at=job.started_at, iterations=(job.progress or {}).get("iterations", []))
+    return Bid(
+        **dict(bid_state(row)),
+        notes=session.get_one(ForecastRow, row.id).remarks["notes"],
+        progress=progress,
+        result=BidResult.model_validate(_result(session, row)) if row.status == "succeeded" else None,
+    )
+
+
+def _result(session: Session, row: BidRow) -> Json | None:
+    return session.scalar(select(Job.result).where(Job.id == row.id))

@@ -1,0 +1,153 @@
+"""Many plants under one announcement."""
+
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SkipValidation
+from sqlalchemy import func, select
+
+from app.db.base import Json
+from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.bid import BidRow, CurveRow
+from app.db.tables.plant import PlantRow
+from app.services.bid_documents import BidRequest, BidState
+from app.services.bids import bid_state
+from app.services.errors import NotFoundError
+from app.services.forecasts import Draft, announcement_of, draft_bid, queue_bids
+from app.services.paging import Id
+from app.services.plants import latest_plant
+from app.services.scope import Scope
+from solver.case import Options
+from solver.documents import Document, parse
+from solver.errors import Fault, InputError, raise_faults
+from solver.forecast import Forecast
+from solver.market.announcement import Announcement, Service
+from solver.results import Record
+
+MAX_PLANTS = 1000
+PlantState = Literal["no_bid", "queued", "running", "succeeded", "failed", "cancelled", "submitted"]
+
+
+class PlantForecast(Forecast):
+    plant_id: Id
+    options: Options | None = Field(None, description="Each field given here replaces the fleet's")
+
+
+class FleetRequest(Document):
+    # Each entry is validated later, against its own plant.
+    forecasts: list[Annotated[PlantForecast, SkipValidation]] = Field(min_length=1, max_length=MAX_PLANTS)
+    options: Options | None = Field(None, description="For every plant")
+
+
+class FleetBids(Record):
+    announcement_id: str
+    bids: list[BidState] = Field(description="In the order of the forecasts")
+
+
+class FleetPoint(Record):
+    start: datetime
+    service: Service | None
+    bid_kw: float
+    baseline_kw: float
+    plants: int = Field(description="How many bid in the interval")
+
+
+class FleetPlant(Record):
+    plant_id: str
+    name: str
+    state: PlantState
+    bid: BidState | None = Field(description="Its submitted bid under the announcement, or else its latest")
+
+
+class Fleet(Record):
+    announcement_id: str
+    day: date
+    closes_at: datetime | None
+    interval_minutes: int | None = Field(description="The finest among the submitted bids")
+    intervals: list[FleetPoint] = Field(description="The sum of the submitted bids")
+    plants: list[FleetPlant] = Field(description="Every plant of yours, oldest first")
+
+
+def create_fleet_bids(scope: Scope, *, announcement_id: str, request: FleetRequest | Any) -> FleetBids:
+    """All or nothing: the faults of every plant are reported together, and then none is queued."""
+    announcement = announcement_of(scope, announcement_id)
+    fleet = parse(FleetRequest, request)
+    shared = fleet.options.model_dump(exclude_unset=True) if fleet.options else {}
+    drafts, faults = list[Draft](), list[Fault]()
+    first_seen: dict[str, int] = {}
+    for i, entry in enumerate(fleet.forecasts):
+        try:
+            draft = _draft(scope, announcement_id, announcement, entry, shared)
+        except InputError as error:
+            faults += error.under("forecasts", i).faults[:50]
+            continue
+        if (first := first_seen.setdefault(draft.plant.id, i)) != i:
+            faults.append(Fault(("forecasts", i, "plant_id"), f"is also in forecasts[{first}]; give it once"))
+        drafts.append(draft)
+    raise_faults(faults)
+    with scope.write() as session:
+        bids = [bid_state(row) for row in queue_bids(scope, session, drafts)]
+    return FleetBids(announcement_id=announcement_id, bids=bids)
+
+
+def _draft(scope: Scope, announcement_id: str, announcement: Announcement, entry: Any, shared: Json) -> Draft:
+    plant_id = entry.get("plant_id") if isinstance(entry, dict) else None
+    if not isinstance(plant_id, str):
+        plant_id = parse(PlantForecast, entry).plant_id
+    try:
+        row, plant = latest_plant(scope, plant_id)
+    except NotFoundError as error:
+        raise InputError.at(("plant_id",), str(error)) from None
+    own = parse(PlantForecast, entry, plant=plant)
+    options = {**shared, **(own.options.model_dump(exclude_unset=True) if own.options else {})}
+    forecast = {name: getattr(own, name) for name in Forecast.model_fields}
+    request = parse(BidRequest, {**forecast, "announcement_id": announcement_id, "options": options})
+    return draft_bid(scope, row, plant, announcement, request)
+
+
+def get_fleet(scope: Scope, *, announcement_id: str) -> Fleet:
+    with scope.read() as session:
+        row = scope.get(session, AnnouncementRow, announcement_id)
+        under_it = (BidRow.tenant_id == scope.tenant_id, BidRow.announcement_id == row.id)
+        newest = select(func.max(BidRow.id)).where(*under_it).group_by(BidRow.plant_id)
+        bids = {bid.plant_id: bid for bid in session.scalars(select(BidRow).where(BidRow.id.in_(newest)))}
+        of_record = select(BidRow, CurveRow.curve).join(CurveRow).where(BidRow.submitted_at.is_not(None))
+        submitted = session.execute(of_record.where(*under_it).order_by(BidRow.id)).all()
+        plants = session.scalars(scope.select(PlantRow).order_by(PlantRow.id)).all()
+    bids |= {bid.plant_id: bid for bid, _ in submitted}
+    minutes = min((curve["interval_minutes"] for _, curve in submitted), default=None)
+    return Fleet(
+        announcement_id=row.id,
+        day=row.day,
+        closes_at=row.announcement["closes_at"],
+        interval_minutes=minutes,
+        intervals=_summed([curve for _, curve in submitted], minutes) if minutes else [],
+        plants=[_fleet_plant(plant, bids.get(plant.id)) for plant in plants],
+    )
+
+
+def _fleet_plant(plant: PlantRow, bid: BidRow | None) -> FleetPlant:
+    state: PlantState = "no_bid" if bid is None else "submitted" if bid.submitted_at else bid.status
+    return FleetPlant(plant_id=plant.id, name=plant.name, state=state, bid=bid_state(bid) if bid else None)
+
+
+def _summed(curves: list[Json], minutes: int) -> list[FleetPoint]:
+    """By instant and service, since plants in different zones may give different services at once."""
+    shares: dict[tuple[datetime, Service | None], list[Json]] = defaultdict(list)
+    for curve in curves:
+        offsets = [timedelta(minutes=m) for m in range(0, curve["interval_minutes"], minutes)]
+        for interval in curve["intervals"]:
+            start = datetime.fromisoformat(interval["start"])
+            for offset in offsets:
+                shares[start + offset, interval["service"]].append(interval)
+    return [
+        FleetPoint(
+            start=start,
+            service=service,
+            bid_kw=round(sum(part["bid_kw"] for part in parts), 3),
+            baseline_kw=round(sum(part["baseline_kw"] for part in parts), 3),
+            plants=sum(part["bid_kw"] > 0 for part in parts),
+        )
+        for (start, service), parts in sorted(shares.items(), key=lambda item: item[0][0])
+    ]

@@ -1,0 +1,61 @@
+"""Checking past days against a plant, and merging two records of one day."""
+
+from collections.abc import Iterator, Sequence
+
+from solver.errors import Fault, InputError, Location
+from solver.forecast import series_faults
+from solver.history import HistoryDay
+from solver.plant import Plant
+from solver.timeline import Timeline
+
+_Readings = list[float | None]
+
+
+def day_faults(plant: Plant, days: Sequence[HistoryDay]) -> Iterator[Fault]:
+    first_seen: dict[object, int] = {}
+    for i, day in enumerate(days):
+        if (first := first_seen.setdefault(day.day, i)) != i:
+            yield Fault(("days", i, "day"), f"{day.day} is also days[{first}]; give each day once")
+        yield from (Fault(("days", i, *fault.location), fault.message) for fault in _faults(plant, day))
+
+
+def _faults(plant: Plant, day: HistoryDay) -> Iterator[Fault]:
+    timeline = Timeline(day.day, plant.timezone, day.interval_minutes)
+    try:
+        count = len(timeline)
+    except InputError as error:
+        yield from error.faults
+        return
+    lists: list[tuple[Location, _Readings]] = [(("grid_kw",), day.grid_kw)] if day.grid_kw else []
+    for role, series in (("forecast", day.forecast), ("measured", day.measured)):
+        # Only names are checked: real meters read a little below zero at night, and the past is as it was.
+        unknown = series_faults(plant, dict.fromkeys(series), complete=False)
+        yield from (Fault((role, *fault.location), fault.message) for fault in unknown)
+        lists += [((role, name), values) for name, values in series.items()]
+    yield from (Fault(place, timeline.length_fault(len(v))) for place, v in lists if len(v) != count)
+
+
+def merged(under: HistoryDay, over: HistoryDay) -> HistoryDay:
+    """`over`'s readings, and `under`'s wherever it has none, at the finer interval so that none is lost."""
+    minutes = min(under.interval_minutes, over.interval_minutes)
+
+    def refined(day: HistoryDay, values: _Readings | None) -> _Readings:
+        return [value for value in values or [] for _ in range(day.interval_minutes // minutes)]
+
+    def one(below: _Readings | None, above: _Readings | None) -> _Readings:
+        below, above = refined(under, below), refined(over, above)
+        if not below or not above:
+            return below or above
+        return [old if new is None else new for old, new in zip(below, above, strict=True)]
+
+    def many(below: dict[str, _Readings], above: dict[str, _Readings]) -> dict[str, _Readings]:
+        return {name: one(below.get(name), above.get(name)) for name in below | above}
+
+    return HistoryDay(
+        day=over.day,
+        interval_minutes=minutes,
+        forecast=many(under.forecast, over.forecast),
+        measured=many(under.measured, over.measured),
+        grid_kw=one(under.grid_kw, over.grid_kw) or None,
+        event=under.event or over.event,
+    )

@@ -1,0 +1,108 @@
+"""API keys. These alone take the whole database: they decide which tenant a request belongs to."""
+
+import hashlib
+import secrets
+from datetime import datetime
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.db.base import new_id, utc_now
+from app.db.engine import Database
+from app.db.tables.tenant import FIRST_TENANT_ID, Access, KeyRow, TenantRow
+from solver.documents import Document, Name
+from solver.errors import InputError
+from solver.results import Record
+
+HOW_TO_MAKE_A_KEY = "peakbid keys create --tenant NAME"
+_PREFIX = "pb_"
+_ID_LENGTH = 12
+
+
+class KeyRequest(Document):
+    tenant: Name
+    access: Access = "read_write"
+    label: Name | None = None
+
+
+class Key(Record):
+    id: str
+    tenant: str
+    access: Access
+    label: str | None
+    created_at: datetime
+    revoked_at: datetime | None
+
+
+class NewKey(Key):
+    key: str
+    first: bool
+
+
+def any_key(database: Database) -> bool:
+    """Revoked keys count: revoking the last one must not open the service."""
+    with database.read() as session:
+        return _any_key(session)
+
+
+def _any_key(session: Session) -> bool:
+    return session.scalar(select(KeyRow.id).limit(1)) is not None
+
+
+def create_key(database: Database, *, request: KeyRequest) -> NewKey:
+    key_id = secrets.token_hex(_ID_LENGTH // 2)
+    secret = f"{_PREFIX}{key_id}_{secrets.token_urlsafe(32)}"
+    with database.write() as session:
+        # The lock lets only one of two racing commands make the first key, or a new tenant.
+        first_tenant = session.get_one(TenantRow, FIRST_TENANT_ID, with_for_update={"key_share": True})
+        if first := not _any_key(session):
+            first_tenant.name = request.tenant
+        tenant = session.scalar(select(TenantRow).where(TenantRow.name == request.tenant))
+        if tenant is None:
+            session.add(tenant := TenantRow(id=new_id(), name=request.tenant))
+            session.flush()
+        row = KeyRow(
+            id=key_id, tenant_id=tenant.id, sha256=_hashed(secret), access=request.access, label=request.label
+        )
+        session.add(row)
+    return NewKey(**dict(_view(row, tenant.name)), key=secret, first=first)
+
+
+def list_keys(database: Database, *, tenant: str | None = None) -> list[Key]:
+    with database.read() as session:
+        rows = session.execute(select(KeyRow, TenantRow.name).join(TenantRow).order_by(KeyRow.created_at))
+        return [_view(row, name) for row, name in rows if tenant in (None, name)]
+
+
+def revoke_key(database: Database, *, key_id: str) -> Key:
+    """Takes a key's id, or the key itself, which begins with its id."""
+    key_id = key_id.removeprefix(_PREFIX).partition("_")[0]
+    with database.write() as session:
+        row = session.get(KeyRow, key_id) if key_id.isalnum() else None
+        if row is None:
+            raise InputError.at((), "no key has this id; `peakbid keys list` shows the ids")
+        row.revoked_at = row.revoked_at or utc_now()
+        return _view(row, session.get_one(TenantRow, row.tenant_id).name)
+
+
+def find_key(database: Database, *, secret: str) -> KeyRow | None:
+    """None for a key that is unknown or revoked."""
+    query = select(KeyRow).where(KeyRow.sha256 == _hashed(secret), KeyRow.revoked_at.is_(None))
+    with database.read() as session:
+        return session.scalar(query)
+
+
+def _hashed(secret: str) -> str:
+    # A key holds 256 random bits, so a slow hash would add nothing but delay to each request.
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def _view(row: KeyRow, tenant: str) -> Key:
+    return Key(
+        id=row.id,
+        tenant=tenant,
+        access=row.access,
+        label=row.label,
+        created_at=row.created_at,
+        revoked_at=row.revoked_at,
+    )

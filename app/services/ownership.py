@@ -1,0 +1,33 @@
+"""Questions about ids that are asked before, or instead of, reading what they name."""
+
+from collections.abc import Collection
+
+from sqlalchemy import select
+
+from app.db.engine import Database
+from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.bid import BidRow
+from app.db.tables.job import ACTIVE, Job
+from app.db.tables.operation import OfferCurveRow
+from app.db.tables.owned import Owned
+from app.db.tables.plant import PlantRow
+from app.services.scope import Scope
+
+COLLECTIONS: dict[str, type[Owned]] = {
+    "plants": PlantRow,
+    "announcements": AnnouncementRow,
+    "bids": BidRow,
+    "offer-curves": OfferCurveRow,
+}
+
+
+def require_own(scope: Scope, *, collection: str, row_id: str) -> None:
+    with scope.read() as session:
+        scope.get(session, COLLECTIONS[collection], row_id)
+
+
+def unfinished(database: Database, *, job_ids: Collection[str]) -> set[str]:
+    """Those of the jobs that are queued or running. Each id must already have been read by its tenant."""
+    with database.read() as session:
+        rows = session.execute(select(Job.id, Job.status).where(Job.id.in_(job_ids)))
+        return {job_id for job_id, status in rows if status in ACTIVE}

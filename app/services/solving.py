@@ -1,0 +1,57 @@
+"""What runs in a solver process, which has no database. The engine is imported there and nowhere else."""
+
+from app.db.base import Json
+from app.jobs.kinds import Context
+from solver.case import Case
+from solver.market.award import Award
+from solver.operation.documents import DayState, Redispatch
+from solver.results import BidResult, Iteration, Notice
+
+_LATE = Notice(code="bidding_closed", detail="Bidding had closed before this bid was solved.")
+
+
+def run_bid(payload: Json, context: Context) -> Json:
+    from solver.bidding import bid
+
+    iterations: list[Json] = []
+
+    def report(iteration: Iteration) -> None:
+        iterations.append(iteration.model_dump(mode="json"))
+        context.report({"iterations": iterations})
+
+    case = payload["case"]
+    options = {**case["options"], "time_limit_s": context.time_limit_s}
+    result = bid({**case, "options": options}, on_progress=report).model_dump(mode="json")
+    result["warnings"] += [*payload["warnings"], *([_LATE.model_dump()] if context.late else [])]
+    return result
+
+
+def run_offer_curve(payload: Json, context: Context) -> Json:
+    from solver.market.offers import OfferRequest, offer_curve
+
+    curve = offer_curve(
+        Case.model_validate(payload["case"]),
+        OfferRequest.model_validate({**payload["request"], "time_limit_s": context.time_limit_s}),
+        on_progress=lambda progress: context.report(progress.model_dump(mode="json")),
+    )
+    return curve.model_dump(mode="json")
+
+
+def solve_baseline(case: Case) -> list[float]:
+    from solver.bidding import baseline
+
+    return baseline(case)
+
+
+def check_award(case: Case, result: BidResult, award: Award) -> Json:
+    from solver.operation.redispatch import guarantee_under
+
+    return dict(guarantee_under(case, result, award))
+
+
+def steer(
+    case: Case, result: BidResult, state: DayState, award: Award | None, previous: Redispatch | None
+) -> Redispatch:
+    from solver.operation.redispatch import redispatch
+
+    return redispatch(case, result, state, award=award, previous=previous)

@@ -1,0 +1,135 @@
+"""What a plant earned over a range of days: submitted bids only, and only by the meter."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import Literal
+
+from pydantic import Field
+from sqlalchemy import func, select
+
+from app.db.tables.bid import BidRow
+from app.db.tables.operation import AwardRow, SettlementRow
+from app.services.history import DayRange
+from app.services.plants import latest_plant
+from app.services.scope import Scope
+from solver.errors import InputError
+from solver.market.announcement import Service
+from solver.market.money import to_money
+from solver.market.settlement import SettledInterval, Settlement
+from solver.results import Notice, Record
+
+_MAX_LINES = 20_000
+
+
+class StatementRequest(DayRange):
+    by: Literal["day", "interval"] = Field("day", description="What a line stands for")
+
+
+class Amounts(Record):
+    bid_kwh: float = Field(description="The award, where there is one")
+    delivered_kwh: float
+    income: Decimal
+    penalty: Decimal
+    net: Decimal
+
+
+class Subject(Record):
+    day: date
+    start: datetime | None = Field(description="In a statement by interval")
+    service: Service | None = Field(description="In a statement by interval")
+    bid_id: str
+    settlement_revision: int
+
+
+class StatementLine(Amounts, Subject):
+    pass
+
+
+class UnsettledDay(Record):
+    day: date
+    bid_id: str
+
+
+class Statement(Record):
+    plant_id: str
+    plant_name: str
+    currency: str
+    first_day: date | None
+    last_day: date | None
+    lines: list[StatementLine]
+    totals: Amounts = Field(description="The exact sums of the lines")
+    unsettled: list[UnsettledDay] = Field(description="Submitted bids that have no meter readings yet")
+    warnings: list[Notice]
+
+
+def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> Statement:
+    row, plant = latest_plant(scope, plant_id)
+    metered = select(func.max(SettlementRow.revision)).where(
+        SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter"
+    )
+    awarded = select(func.max(AwardRow.revision)).where(AwardRow.bid_id == BidRow.id)
+    query = (
+        scope.select(BidRow)
+        .add_columns(metered.scalar_subquery(), awarded.scalar_subquery())
+        .where(BidRow.plant_id == row.id, BidRow.submitted_at.is_not(None), *request.conditions(BidRow.day))
+        .order_by(BidRow.day)
+    )
+    lines, unsettled, outdated = list[StatementLine](), [], []
+    with scope.read() as session:
+        for bid, revision, award_revision in session.execute(query).all():
+            if revision is None:
+                unsettled.append(UnsettledDay(day=bid.day, bid_id=bid.id))
+                continue
+            settled = session.scalars(select(SettlementRow).filter_by(bid_id=bid.id, revision=revision)).one()
+            lines += _lines(bid, settled, request.by)
+            if settled.award_revision != award_revision:
+                outdated.append(str(bid.day))
+            if len(lines) > _MAX_LINES:
+                raise InputError.at(
+                    ("last_day",), f"gives over {_MAX_LINES:,} lines; end it before {bid.day}"
+                )
+    detail = f"Settled before the latest award: {', '.join(outdated)}. Post the measurements again."
+    zero = to_money(Fraction(), plant.currency)
+    return Statement(
+        plant_id=row.id,
+        plant_name=plant.name,
+        currency=plant.currency,
+        first_day=request.first_day,
+        last_day=request.last_day,
+        lines=lines,
+        totals=Amounts(
+            bid_kwh=round(sum(line.bid_kwh for line in lines), 3),
+            delivered_kwh=round(sum(line.delivered_kwh for line in lines), 3),
+            income=sum((line.income for line in lines), zero),
+            penalty=sum((line.penalty for line in lines), zero),
+            net=sum((line.net for line in lines), zero),
+        ),
+        unsettled=unsettled,
+        warnings=[Notice(code="settled_before_award", detail=detail)] if outdated else [],
+    )
+
+
+def _lines(bid: BidRow, row: SettlementRow, by: str) -> Iterator[StatementLine]:
+    settlement = Settlement.model_validate(row.settlement)
+    hours = settlement.interval_minutes / 60
+
+    def line(intervals: Sequence[SettledInterval], income: Decimal, penalty: Decimal) -> StatementLine:
+        return StatementLine(
+            day=bid.day,
+            start=None if by == "day" else intervals[0].start,
+            service=None if by == "day" else intervals[0].service,
+            bid_id=bid.id,
+            settlement_revision=row.revision,
+            bid_kwh=round(hours * sum(interval.bid_kw for interval in intervals), 3),
+            delivered_kwh=round(hours * sum(interval.delivered_kw for interval in intervals), 3),
+            income=income,
+            penalty=penalty,
+            net=income - penalty,
+        )
+
+    if by == "day":
+        yield line(settlement.intervals, row.income, row.penalty)
+    else:
+        yield from (line([interval], interval.income, interval.penalty) for interval in settlement.intervals)
