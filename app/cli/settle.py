@@ -52,13 +52,18 @@ def settle(
     given = inputs.load_case(case, forecast, {"strategy": strategy, "coverage": coverage}, read_options)
     day, measured = lay_out_day(given), inputs.load_measurements(measurements, given, read_options)
     with inputs.in_file(measurements):
-        columns_of(measured, day.timeline)  # Readings that do not fit the day should not wait for a solve.
+        # Read here, so that readings that do not fit the day need not wait for a solve.
+        simulated = columns_of(measured, day.timeline).meter is None
     accepted = inputs.load_award(award, given, read_options) if award else None
 
     if bid:
         bid_id, result = load_bid(bid, given)
         if strategy not in (None, result.strategy):
             raise InputError.at(("--strategy",), f"the saved bid's is {result.strategy}; leave it out")
+        learned = any(notice.code == "calibrated" for notice in result.warnings)
+        if learned and simulated and not (history and given.options.coverage):
+            why = "the bid's forecast and bands were learned, and simulating its day needs them"
+            raise InputError.at(("--history",), f"{why}; repeat the bid's --history and --coverage")
         solved = solving.as_bid(given, result, history, read_options)
     else:
         inputs.note("No --bid was given, so the bid is solved first; it may differ from one made earlier.")

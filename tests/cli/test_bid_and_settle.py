@@ -121,13 +121,13 @@ def test_a_history_corrects_the_forecast_and_its_bid_can_be_simulated(peakbid):
     result = json.loads(ran.out)["result"]
     assert (result["intervals"][10]["baseline_kw"], result["warnings"][0]["code"]) == (3300, "calibrated")
     day = {"interval_minutes": 60, "series": {"load_kw": [3300] * 24}}
-    for learned in ("", "--history past.csv --coverage 0.9"):
-        settled = peakbid(
-            f"settle case.json day.json --bid bid.json {learned}", bid_json=ran.out, day_json=day
-        )
-        assert "simulated settlement" in settled.out
-        assert "Net 250.00 CNY" in settled.words
-        assert "outside" not in settled.words
+    line = "settle case.json day.json --bid bid.json"
+    assert "repeat the bid's --history and --coverage" in peakbid(line, bid_json=ran.out, day_json=day).err
+    settled = peakbid(f"{line} --history past.csv --coverage 0.9")
+    assert "simulated settlement" in settled.out
+    assert "Net 250.00 CNY" in settled.words
+    assert "outside" not in settled.words
+    assert peakbid("settle case.json meter.json --bid bid.json").status == 0
 
 
 @pytest.mark.parametrize(
