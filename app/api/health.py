@@ -3,15 +3,15 @@
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
+from app.api.problems import MEDIA_TYPE, problem_response
 from app.db.engine import UNAVAILABLE
 from app.jobs.status import live_workers, metrics_text
+from app.services.errors import problem
 
 router = APIRouter(tags=["Health"])
 metrics_router = APIRouter(tags=["Health"])
-_PROBLEM = "application/problem+json"
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
@@ -24,17 +24,6 @@ class Readiness(BaseModel):
     workers: int = Field(description="Workers that are alive")
 
 
-def _not_ready(code: str, detail: str) -> JSONResponse:
-    problem = {
-        "type": "about:blank",
-        "title": "Service Unavailable",
-        "status": 503,
-        "code": code,
-        "detail": detail,
-    }
-    return JSONResponse(problem, 503, headers={"Retry-After": "5"}, media_type=_PROBLEM)
-
-
 @router.get("/healthz", summary="Is this process alive?")
 async def read_liveness() -> Liveness:
     return Liveness(status="ok")
@@ -44,16 +33,18 @@ async def read_liveness() -> Liveness:
     "/readyz",
     summary="Would a bid be stored and solved now?",
     response_model=Readiness,
-    responses={503: {"description": "No database, or no worker", "content": {_PROBLEM: {}}}},
+    responses={503: {"description": "No database, or no worker", "content": {MEDIA_TYPE: {}}}},
 )
-def read_readiness(request: Request) -> Readiness | JSONResponse:
+def read_readiness(request: Request) -> Readiness | Response:
     try:
         with request.app.state.database.read() as session:
             workers, _ = live_workers(session)
     except UNAVAILABLE:
-        return _not_ready("database_unavailable", "the database does not answer")
+        return problem_response(problem(503, "database_unavailable", "The database does not answer."))
     if not workers:
-        return _not_ready("no_worker", "no worker is alive; start one with `peakbid worker`")
+        return problem_response(
+            problem(503, "no_worker", "No worker is alive. Start one with `peakbid worker`.")
+        )
     return Readiness(status="ready", workers=workers)
 
 

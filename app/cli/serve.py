@@ -55,6 +55,8 @@ def serve(
         name = "127.0.0.1" if address == "0.0.0.0" else "::1" if address == "::" else settings.host
         url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
 
+        app = create_app(settings)
+
         class Server(uvicorn.Server):
             async def startup(self, sockets: list[socket.socket] | None = None) -> None:
                 await super().startup(sockets)
@@ -63,12 +65,17 @@ def serve(
                     if example or sys.stdout.isatty():
                         print(_directions(url, bid_id), flush=True)
 
+            async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+                app.state.waiter.release()
+                await super().shutdown(sockets)
+
         config = uvicorn.Config(
-            create_app(settings),
+            app,
             lifespan="on",
             log_config=None,
             access_log=False,
             server_header=False,
+            timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a closing connection.
             timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
         )
         server = Server(config)

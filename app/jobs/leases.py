@@ -7,13 +7,14 @@ worker that was taken for dead can change nothing when it comes back.
 import logging
 import socket
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from pkgutil import resolve_name
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app.db.base import Json, utc_now
@@ -55,7 +56,7 @@ class Leases:
             return set(session.scalars(select(Job.lane).where(Job.status == "queued").distinct()))
 
     def claim(self, lane: Lane) -> Lease | None:
-        with self._database.write() as session:
+        with self._write() as session:
             fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
             job = schedule.next_job(session, lane, fair_turn=fair_turn)
             if job is None:
@@ -83,7 +84,7 @@ class Leases:
 
     def renew(self, progress: dict[Lease, Json | None], *, slots: int) -> None:
         """Say that this worker is alive, and how far its jobs have come."""
-        with self._database.write() as session:
+        with self._write() as session:
             until = database_now(session) + self._term
             session.merge(
                 WorkerRow(id=self._worker_id, host=socket.gethostname(), slots=slots, alive_until=until)
@@ -111,7 +112,7 @@ class Leases:
 
     def sweep(self, *, reclaim: bool) -> None:
         """Take back the jobs of dead workers, and move jobs that missed their deadline behind the rest."""
-        with self._database.write() as session:
+        with self._write() as session:
             now = database_now(session)
             missed = select(Job.id).where(Job.status == "queued", Job.due_at <= now)
             missed = missed.with_for_update(skip_locked=True)
@@ -120,15 +121,26 @@ class Leases:
             expired = select(Job.id).where(Job.status == "running", Job.lease_until < now)
             job_ids = list(session.scalars(expired)) if reclaim else []
         for job_id in job_ids:
-            with self._database.write() as session:
+            with self._write() as session:
                 query = select(Job).where(Job.id == job_id, Job.status == "running", Job.lease_until < now)
                 if job := session.scalar(query.with_for_update(skip_locked=True)):
                     _log.warning("job taken from a lost worker", extra={f"{job.kind}_id": job.id})
                     self._crash(session, job)
 
     def leave(self) -> None:
-        with self._database.write() as session:
+        with self._write() as session:
             session.execute(delete(WorkerRow).where(WorkerRow.id == self._worker_id))
+
+    @contextmanager
+    def _write(self) -> Iterator[Session]:
+        with self._database.write() as session:
+            if not self._database.is_sqlite:
+                # A worker that freezes or is cut off in here must not keep its locks from the others.
+                patience = f"{self._term.total_seconds():.0f}s"
+                session.execute(
+                    select(func.set_config("idle_in_transaction_session_timeout", patience, True))
+                )
+            yield session
 
     def _crash(self, session: Session, job: Job) -> None:
         job.crashes += 1
@@ -154,7 +166,7 @@ class Leases:
             return False
 
     def _change_once(self, lease: Lease, change: Callable[[Session, Job], None]) -> bool:
-        with self._database.write() as session:
+        with self._write() as session:
             job = session.get(Job, lease.job_id, with_for_update=True)
             if job is None or job.status != "running" or job.attempt != lease.attempt:
                 return False

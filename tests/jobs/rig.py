@@ -69,11 +69,19 @@ class Rig(ExitStack):
 
     def worker(self, **settings):
         """What runs jobs on this stack: `peakbid worker` with a broker, `peakbid serve` without."""
-        arguments = ["worker"] if self.settings["broker_url"] else ["serve", "--port", str(free_port())]
-        command = Command(arguments, self.folder, module="tests.jobs.bodies", **{**self.settings, **settings})
+        return self._start("worker" if self.settings["broker_url"] else "serve", settings)
+
+    def api(self):
+        return self._start("serve", {})
+
+    def _start(self, name, settings):
+        port = free_port()
+        settings = {**self.settings, **settings, "port": port}
+        command = Command([name], self.folder, module="tests.jobs.bodies", **settings)
         self.enter_context(command)
-        until(lambda: "worker started" in command.log or command.process.poll() is not None)
-        assert "worker started" in command.log, command.log
+        command.url = f"http://127.0.0.1:{port}"
+        until(lambda: " started" in command.log or command.process.poll() is not None)
+        assert " started" in command.log, command.log
         return command
 
     def job(self, act="nothing", *, kind="trial", time_limit_s=100, deadline=None):

@@ -2,16 +2,22 @@
 
 import resource
 import subprocess
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 
+from app.db.engine import UNAVAILABLE
 from app.jobs.broker import QUEUE
+from app.jobs.leases import Leases
+from app.services.example import example_case
 from tests.jobs.rig import Rig
 from tests.servers import AS_POSTGRES, Postgres, Redis
-from tests.stacks import fresh_database, until
+from tests.stacks import answers, fresh_database, settings_for, until
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +36,10 @@ def broker():
 def fleet(postgres, broker, tmp_path):
     with fresh_database(tmp_path, postgres.url) as url, Rig(url, tmp_path, broker.url) as rig:
         yield rig
+
+
+def post_plant(server):
+    return httpx.post(f"{server.url}/v1/plants", json=example_case()["plant"], trust_env=False, timeout=30)
 
 
 def messages_read(broker):
@@ -81,7 +91,7 @@ def test_jobs_end_when_the_broker_is_emptied_or_down_and_it_is_used_again_afterw
 
 @pytest.mark.servers
 def test_a_database_restart_longer_than_the_lease_repeats_no_solve(fleet, postgres):
-    worker = fleet.worker(workers=2)
+    worker, api = fleet.worker(workers=2), fleet.api()
     finishing, going_on = fleet.job("hold"), fleet.job("hold")
     finishing.started(), going_on.started()
     queued = fleet.job()
@@ -89,14 +99,19 @@ def test_a_database_restart_longer_than_the_lease_repeats_no_solve(fleet, postgr
     try:
         finishing.release()
         worker.wait_for(lambda: "waiting for the database" in worker.log)
+        refused = post_plant(api)
+        assert (refused.status_code, refused.json()["code"]) == (503, "database_unavailable")
+        assert answers(f"{api.url}/healthz") and not answers(f"{api.url}/readyz")
         time.sleep(2)
     finally:
         postgres.start()
+    assert post_plant(api).status_code == 201
     assert finishing.ended().status == queued.ended().status == "succeeded"
     going_on.release()
     assert going_on.ended().status == "succeeded"
     assert [len(job.starts) for job in (finishing, going_on, queued)] == [1, 1, 1]
-    assert postgres.password not in worker.log and "Traceback" not in worker.log
+    shown = worker.log + api.log + refused.text
+    assert postgres.password not in shown and "Traceback" not in shown
 
 
 @pytest.mark.servers
@@ -117,10 +132,31 @@ def test_a_result_waits_for_room_on_the_disk_of_postgresql(fleet, postgres):
     assert len(job.starts) == 1
 
 
+@pytest.mark.servers
+def test_a_worker_that_freezes_inside_a_transaction_loses_its_locks(fleet, monkeypatch):
+    job = fleet.job()
+    entered, thaw = threading.Event(), threading.Event()
+
+    def freeze(*_):
+        entered.set()
+        thaw.wait(60)
+
+    monkeypatch.setattr("app.jobs.leases.change_status", freeze)
+    frozen = Leases(fleet.database, settings_for(fleet.settings["database_url"], job_lease_s=1), "frozen")
+    with ThreadPoolExecutor(1) as pool:
+        claim = pool.submit(frozen.claim, "bidding")
+        assert entered.wait(30)
+        fleet.worker()
+        assert job.ended().status == "succeeded"
+        thaw.set()
+    assert isinstance(claim.exception(), UNAVAILABLE)
+
+
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to limit another process")
 def test_a_result_waits_for_room_on_the_disk_of_sqlite(tmp_path):
     with fresh_database(tmp_path, None) as url, Rig(url, tmp_path, None) as rig:
         worker = rig.worker()
+        worker.wait_for(lambda: answers(f"{worker.url}/readyz"))
         job = rig.job("hold")
         job.started()
         # The journal is already longer than this, so every commit fails, while the log still has room.
@@ -130,6 +166,8 @@ def test_a_result_waits_for_room_on_the_disk_of_sqlite(tmp_path):
         job.release()
         worker.wait_for(lambda: "waiting for the database" in worker.log)
         assert job.row.status == "running"
+        assert post_plant(worker).status_code == 503
         resource.prlimit(worker.process.pid, resource.RLIMIT_FSIZE, before)
+        assert post_plant(worker).status_code == 201
         assert job.ended().status == "succeeded"
         assert len(job.starts) == 1
