@@ -1,6 +1,6 @@
 """How much of the second half of a year the learned bands cover, refitted each day from earlier days alone.
 
-    python benchmarks/coverage.py germany_2016_15min.csv [--coverage 0.9] [--every 1]
+    python -m benchmarks.coverage germany_2016_15min.csv [--coverage 0.9] [--every 1]
 
 The file has the columns timestamp, load_forecast, load_measured, pv_forecast and pv_measured, in 15 minutes.
 """
