@@ -7,9 +7,10 @@ import numpy as np
 
 from solver.ccg.adversary import Adversary, Verdict
 from solver.ccg.highs import NO_DEADLINE, Deadline
-from solver.ccg.milp import Tolerance, complete, solve_milp
-from solver.ccg.problem import Scenario, TwoStage, master_of
+from solver.ccg.milp import complete, solve_milp
+from solver.ccg.problem import Scenario, TwoStage, master_of, unknown
 from solver.ccg.program import Floats
+from solver.ccg.warm_search import Tolerance
 from solver.errors import SolverError, TimeLimitError
 
 _MASTER_TIME = 0.8
@@ -151,13 +152,6 @@ class _Rounds:
             self.bounds.x, self.bounds.lower, self.bounds.verdict = x, value, verdict
 
     def _add(self, verdict: Verdict) -> bool:
-        known = self.bounds.scenarios
-        new = [s for s in verdict.scenarios if not any(_covers(old, s) for old in known)]
-        known.extend(new)
+        new = unknown(verdict.scenarios, self.bounds.scenarios)
+        self.bounds.scenarios.extend(new)
         return bool(new)
-
-
-def _covers(old: Scenario, new: Scenario) -> bool:
-    if not np.array_equal(old.u, new.u):
-        return False
-    return old.rows is None or (new.rows is not None and bool((old.rows >= new.rows).all()))

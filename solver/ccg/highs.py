@@ -100,7 +100,8 @@ class _Session:
         return self.highs.getModelStatus()
 
     def _x(self) -> Floats:
-        return np.asarray(self.highs.getSolution().col_value) * self._column
+        values = self.highs.getSolution().col_value
+        return np.fromiter(values, float, len(values)) * self._column
 
     def _worth(self, objective: float) -> float:
         return self.offset - objective * self._money
@@ -111,22 +112,42 @@ class Lp(_Session):
 
     def __init__(self, program: Program) -> None:
         super().__init__(program, integer=False)
-        self._program = program
+        self.low, self.high, self._value = program.low.copy(), program.high.copy(), program.value.copy()
+        self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
 
     def bound(self, columns: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        self.low[columns], self.high[columns] = low, high
         scale = self._column[columns]
-        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low / scale, high / scale)
+        low, high = self.low[columns] / scale, self.high[columns] / scale
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
 
     def fix(self, columns: Ints, values: ArrayLike) -> None:
         self.bound(columns, values, values)
 
     def bound_rows(self, rows: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        self._row_low[rows], self._row_high[rows] = low, high
         scale = self._row[rows]
-        self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), low / scale, high / scale)
+        low, high = self._row_low[rows] / scale, self._row_high[rows] / scale
+        self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), low, high)
 
     def revalue(self, columns: Ints, values: ArrayLike) -> None:
-        costs = -np.asarray(values) * self._column[columns] / self._money
+        self._value[columns] = values
+        costs = -self._value[columns] * self._column[columns] / self._money
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def become(self, program: Program) -> "Lp":
+        """Take the bounds and values of a program with the same matrix, and keep the basis."""
+        columns = np.flatnonzero((program.low != self.low) | (program.high != self.high))
+        self.bound(columns, program.low[columns], program.high[columns])
+        rows = np.flatnonzero((program.row_low != self._row_low) | (program.row_high != self._row_high))
+        self.bound_rows(rows, program.row_low[rows], program.row_high[rows])
+        columns = np.flatnonzero(program.value != self._value)
+        self.revalue(columns, program.value[columns])
+        self.offset = program.offset
+        return self
+
+    def worth(self, x: Floats) -> float:
+        return float(self._value @ x + self.offset)
 
     def optimise(self, deadline: Deadline = NO_DEADLINE) -> float:
         """The best value, or -inf if there is no solution."""
@@ -139,8 +160,7 @@ class Lp(_Session):
         if status == _Status.kTimeLimit:
             raise TimeLimitError("The time limit passed.")
         if status == _Status.kModelEmpty:
-            program, tolerance = self._program, 1e-7 * self.unit
-            broken = (program.row_low > tolerance) | (program.row_high < -tolerance)
+            broken = np.maximum(self._row_low, -self._row_high) > 1e-7 * self.unit
             return -np.inf if broken.any() else self.offset
         if status == _Status.kInfeasible:
             return -np.inf

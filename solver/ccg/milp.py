@@ -4,7 +4,6 @@ The bound comes from the convex hull of each small piece, which is usually withi
 through that relaxation finds a solution. Only when those two do not meet does HiGHS branch.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +11,10 @@ import numpy as np
 from solver.ccg.highs import NO_DEADLINE, Deadline, Lp, Outcome, branch_and_cut
 from solver.ccg.program import Floats, Ints, Program, components
 from solver.ccg.reformulate import hull_of, reduce, with_binaries_for
+from solver.ccg.warm_search import Tolerance, Tree, clashing, dive, undecided
 from solver.errors import TimeLimitError
 
-Tolerance = Callable[[float], float]
-"""How far below the bound a solution of this value may lie."""
-
-_WHOLE = 1e-6
-_DIVE_SHARE = 0.3
+_WARM_SOLVES = 200
 _HULL_ROWS = 60_000
 """Each further switch doubles the hull; it takes no more of them past this size."""
 
@@ -44,6 +40,8 @@ def solve_milp(
             search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
         if not search.done:
             search.relax_and_dive()
+        if thorough and not search.done and len(search.binaries):
+            search.branch_warm()
         if thorough and not search.done:
             search.branch()
     except TimeLimitError:
@@ -65,7 +63,7 @@ class _Search:
         self.program, self.tolerance, self.deadline, self.bound = program, tolerance, deadline, bound
         self.x: Floats | None = None
         self.value = -np.inf
-        self.lp = Lp(program)
+        self.lp = self.relaxed = Lp(program)
         self.binaries = np.flatnonzero(program.integer & (program.high - program.low <= 1))
         self.counts = np.flatnonzero(program.integer & (program.high - program.low > 1))
         self.clashed = np.zeros(len(program.exclusive), dtype=bool)
@@ -83,48 +81,43 @@ class _Search:
         to_beat = -np.inf if self.x is None else self.value + 1e-9 * abs(self.value)
         if lp.optimise(self.deadline) <= to_beat:
             return False
-        x = self._part_pairs(lp.x())
-        if x is not None and len(self.counts):
-            x = dive(lp, program, self.counts, x, self.deadline)
-            x = None if x is None else self._part_pairs(x)
-        touched = np.append(self.counts, program.exclusive[self.clashed])
-        lp.bound(touched, program.low[touched], program.high[touched])
-        if x is None or program.worth(x) <= self.value:
+        relaxed = lp.x()
+        self._clashes(relaxed)
+        x = dive(lp, self.counts, program.exclusive, relaxed, self.deadline)
+        if x is None or program.worth(x) <= to_beat:
             return False
         x[program.integer] = np.round(x[program.integer])
         self.x, self.value = np.clip(x, program.low, program.high), program.worth(x)
         return True
 
     def _clashes(self, x: Floats) -> Ints:
-        found = np.flatnonzero(x[self.program.exclusive].min(axis=1) > 1e-7 * self.lp.unit)
+        found = clashing(self.lp, x, self.program.exclusive)
         self.clashed[found] = True
         return found
 
-    def _part_pairs(self, solved: Floats) -> Floats | None:
-        """Zero the smaller of each pair that is positive twice."""
-        x: Floats | None = solved
-        while x is not None and len(clashes := self._clashes(x)):
-            pairs = self.program.exclusive[clashes]
-            self.lp.fix(pairs[np.arange(len(pairs)), x[pairs].argmin(axis=1)], 0.0)
-            x = self.lp.solve(self.deadline)
-        return x
-
     def relax_and_dive(self) -> None:
-        program = self.program
-        if len(self.binaries):
-            hull = hull_of(program, self._ranks()).program
-            relaxed = Lp(hull)
-        else:
-            hull, relaxed = program, self.lp
+        program, no_pairs = self.program, self.program.exclusive[:0]
+        relaxed = self.relaxed = (
+            Lp(hull_of(program, self._ranks()).program) if len(self.binaries) else self.lp
+        )
         self.bound = min(self.bound, relaxed.optimise(self.deadline))
         if self.done:
             return
         root = relaxed.x()
-        if (x := dive(relaxed, hull, self.binaries, root, self.deadline)) is not None:
+        if (x := dive(relaxed, self.binaries, no_pairs, root, self.deadline)) is not None:
             self.attempt(x)
         if self.x is None:
-            self.attempt(np.floor(root + _WHOLE))
-        self._flip(self.binaries[_distance(root[self.binaries]) > _WHOLE])
+            self.attempt(np.floor(root + 1e-6))
+        self._flip(undecided(root, self.binaries)[::-1])
+
+    def branch_warm(self) -> None:
+        def found(x: Floats) -> float:
+            self.attempt(x)
+            return self.value
+
+        no_pairs = self.program.exclusive[:0]
+        tree = Tree(self.relaxed, self.binaries, no_pairs, self.tolerance, self.deadline, found, self.value)
+        self.bound = min(self.bound, tree.search(_WARM_SOLVES))
 
     def _ranks(self) -> list[int]:
         """The switches to take the hull over, from the highest rank down while it stays small."""
@@ -175,27 +168,6 @@ class _Search:
                 self.value = program.worth(x)
         elif self.deadline.left:
             self.attempt(found)
-
-
-def _distance(values: Floats) -> Floats:
-    return np.abs(values - np.round(values))
-
-
-def dive(lp: Lp, program: Program, columns: Ints, x: Floats, deadline: Deadline) -> Floats | None:
-    """Round the columns a few at a time, the nearest to whole first, solving again after each."""
-    while len(unsettled := columns[_distance(x[columns]) > _WHOLE]):
-        order = unsettled[np.argsort(_distance(x[unsettled]), kind="stable")]
-        batch = order[: max(1, int(len(order) * _DIVE_SHARE))]
-        nearest, below, above = np.round(x[batch]), np.floor(x[batch]), np.ceil(x[batch])
-        for count, values in ((len(batch), nearest), (len(batch), below), (1, below), (1, above)):
-            lp.bound(batch, program.low[batch], program.high[batch])
-            lp.fix(batch[:count], values[:count])
-            if (solved := lp.solve(deadline)) is not None:
-                x = solved
-                break
-        else:
-            return None
-    return x
 
 
 def solve_apart(program: Program, gap: float, deadline: Deadline) -> Outcome:

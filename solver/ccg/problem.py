@@ -52,6 +52,18 @@ class Scenario:
     """With `must_hold`, the master can do with the blocks that were broken."""
 
 
+def unknown(found: Sequence[Scenario], known: Sequence[Scenario]) -> list[Scenario]:
+    """The scenarios that would add a row to the master."""
+
+    def is_new(scenario: Scenario) -> bool:
+        same = [old.rows for old in known if np.array_equal(old.u, scenario.u)]
+        if any(rows is None for rows in same):
+            return False
+        return not same or scenario.rows is None or bool((scenario.rows > np.any(same, axis=0)).any())  # type: ignore[arg-type]
+
+    return [scenario for scenario in found if is_new(scenario)]
+
+
 def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[Program, Matrix, Floats]:
     """Add a copy of the second stage. Its columns are then `where` @ the master's + `known`."""
     second = problem.second

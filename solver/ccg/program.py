@@ -92,6 +92,11 @@ class Program:
             switch=more(self.switch, switch),
         )
 
+    def without(self, rows: Flags) -> "Program":
+        """With these rows free, which keeps the matrix."""
+        low, high = np.where(rows, -np.inf, self.row_low), np.where(rows, np.inf, self.row_high)
+        return replace(self, row_low=low, row_high=high)
+
     def only_rows(self, rows: Flags | Ints) -> "Program":
         return replace(
             self, matrix=self.matrix[rows], row_low=self.row_low[rows], row_high=self.row_high[rows]

@@ -84,8 +84,8 @@ def with_market(
     day, terms, sheet = model.day, model.day.terms, Sheet(model.day.timeline)
     groups, price, same = _judging(terms)
     alone = np.asarray(groups.sum(axis=1) == 1) @ groups > 0
-    longest = np.where(alone, reach.most_kw, groups.T @ (groups @ np.maximum(reach.most_kw, 0)))
-    largest = np.minimum(terms.max_bid_kw, np.maximum(longest, 0) / max(promise.share, 0.05))
+    # Even where a mean is judged, no interval offers more than it could answer for alone.
+    largest = np.minimum(terms.max_bid_kw, np.maximum(reach.most_kw, 0) / max(promise.share, 0.05))
     open_ = (terms.window >= 0) & (largest >= terms.min_bid_kw)
     least, most = np.minimum(reach.least_kw, 0) * open_, np.maximum(reach.most_kw, 0) * open_
 

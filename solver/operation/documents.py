@@ -16,7 +16,7 @@ _SoFar = Annotated[list[Number], Field(max_length=MAX_INTERVALS)]
 
 
 class DayState(Document):
-    """The day so far, in the bid's intervals from midnight. The length of `grid_kw` says what time it is."""
+    """The day so far, in the bid's intervals from midnight. The length of `grid_kw` tells the time."""
 
     grid_kw: _SoFar = Field(description="The meter, for every interval that is over")
     series: Annotated[dict[Name, _SoFar], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
@@ -80,6 +80,11 @@ class Redispatch(Record):
     at_risk: list[Risk]
     guarantee_holds: bool = Field(description="The rest of the day is safe anywhere in the bid's set")
     warnings: list[Notice]
+
+
+class AwardCheck(Record):
+    holds: bool = Field(description="The award can be met, and all demand served, anywhere in the bid's set")
+    detail: str
 
 
 class OperatedDay(Record):

@@ -16,9 +16,10 @@ from solver.errors import TimeLimitError
 from solver.market.award import Obligation
 from solver.model.audit import describe_shortfalls
 from solver.model.contract import contract_of, with_contract
+from solver.model.guarded import corner_points, end_points, guarded, opposing_seeds
 from solver.model.market import ON, firm_key, promise_of, reach_of
 from solver.model.plant_model import Model
-from solver.model.uncertain import budget_set, corner_shares, demand_shares, pattern_shares, strayed
+from solver.model.uncertain import budget_set, corner_shares, pattern_shares, strayed
 from solver.results import Guarantee, Notice, WorstCase
 from solver.strategies.floor import PlanFloor
 from solver.strategies.run import Choice, Run, curve_of
@@ -45,18 +46,10 @@ def robust(run: Run) -> Choice:
 
 def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPlan:
     day, plant = run.day, run.plant
-    ends = [strayed(day, {name: sign * up for name, up in demand_shares(day).items()}) for sign in (1, -1)]
-    reach = reach_of(plant, run.baseline.kw, [plant.inputs(series) for series in (day.series, *ends)])
+    reach = reach_of(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
     model = run.bidding(reach, promise_of(day), firm=True)
-    on_the_day, whole = model.having("flow", "flex", "slack", "input"), model.program
-    second = whole.only_rows(whole.touching(on_the_day) & ~whole.touching(model.having("pay")))
-    second = replace(second, value=-1.0 * model.having("slack"), offset=0.0).fixed(model.having("pay"), 0)
-    problem = TwoStage(model.at(day.series), second, ~on_the_day, model.having("input"), must_hold=True)
-    # Shifting more load away than a low day has is the one breach that slack does not absorb.
-    bare = second.touching(problem.uncertain) & ~second.touching(problem.own)
-    sign = day.terms.sign[second.row_pieces()[1]]
-    most, least = (model.inputs(series) for series in ends)
-    seeds = [Scenario(most, (sign > 0) | bare), Scenario(least, (sign < 0) | bare)] if day.bands else []
+    problem = guarded(model, model.at(day.series))
+    seeds = opposing_seeds(model, problem, day.terms.sign)
 
     def solve(problem: TwoStage) -> Bounds:
         def on_round(bounds: Bounds) -> None:
@@ -70,7 +63,7 @@ def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPla
     bounds = solve(problem)
     serves_set = bounds.upper > -np.inf
     if not serves_set:
-        bounds = solve(_with_allowances(run, model, problem, [most, least], deadline))
+        bounds = solve(_with_allowances(run, model, problem, deadline))
     if bounds.x is None:
         raise (
             TimeLimitError("The time limit passed.") if bounds.timed_out else impossible(plant, run.deadline)
@@ -78,27 +71,21 @@ def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPla
     return FixedPlan(model, bounds, serves_set)
 
 
-def _corner_points(model: Model) -> list[Floats]:
-    return [model.inputs(strayed(model.day, shares)) for shares in corner_shares(model.day) or []]
-
-
 def _adversary(model: Model, problem: TwoStage) -> Adversary:
-    if points := _corner_points(model):
-        return ListAdversary(problem, ScenarioList(np.array(points)))
+    if len(points := corner_points(model)):
+        return ListAdversary(problem, ScenarioList(points))
     # Any hour can be the bad one, so the budgets ration nothing.
     region = budget_set(model)
     return BudgetAdversary(problem, replace(region, budgets=np.full(len(region.budgets), 25.0)))
 
 
-def _with_allowances(
-    run: Run, model: Model, problem: TwoStage, ends: list[Floats], deadline: Deadline
-) -> TwoStage:
+def _with_allowances(run: Run, model: Model, problem: TwoStage, deadline: Deadline) -> TwoStage:
     """For a plant that cannot serve the whole set: allow each balance the slack that it needs with no bid."""
     slack, second = model.having("slack"), problem.second
     price = 100 * run.day.highest_price * run.day.timeline.step_hours
     master: Program = problem.first.fixed(model.columns(ON), 0)
     copies = []
-    for u in _corner_points(model) or ends:
+    for u in list(corner_points(model)) or end_points(model):
         master, where, _ = with_copy(master, replace(problem, must_hold=False), Scenario(u))
         master = replace(master, value=master.value - price * (slack @ where))
         copies.append(where)
@@ -109,9 +96,7 @@ def _with_allowances(
             if outcome.timed_out
             else impossible(run.plant, run.deadline)
         )
-    needed = (
-        slack * np.max([where[:, :] @ outcome.x[: where.shape[1]] for where in copies], axis=0) * (1 + 1e-7)
-    )
+    needed = slack * np.max([where @ outcome.x[: where.shape[1]] for where in copies], axis=0) * (1 + 1e-7)
     widened = replace(
         second,
         row_low=second.row_low - second.matrix.maximum(0) @ needed,

@@ -15,15 +15,20 @@ from solver.model.plant_model import Model, plant_model
 from solver.results import Notice
 
 
-def servable_model(day: Day, deadline: Deadline) -> tuple[Model, list[Notice]]:
+def servable_model(
+    day: Day, deadline: Deadline, *, known_to_serve: bool = False
+) -> tuple[Model, list[Notice]]:
     """The plant's model and its devices' warnings. Raises InfeasibleError."""
 
     def notices(day: Day) -> list[Notice]:
         return [notice for unit in day.units for notice in unit.device._notices(unit.conditions)]
 
-    for attempt in (day, day.without_recovery()) if notices(day) else (day,):
+    attempts = (day, day.without_recovery()) if notices(day) else (day,)
+    for attempt in attempts:
         model = plant_model(attempt)
-        if Lp(model.at(day.series)).optimise(deadline) > -np.inf:
+        if (known_to_serve and attempt is attempts[-1]) or Lp(model.at(day.series)).optimise(
+            deadline
+        ) > -np.inf:
             return model, notices(attempt)
     raise impossible(model, deadline)
 

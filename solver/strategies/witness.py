@@ -51,6 +51,8 @@ def witness(
 ) -> Witness:
     """Deliver as much as possible in each corner, serving demand first, and check each dispatch by arithmetic."""
     day, program = plant.day, with_plan(plant, plant.program, plan)
+    program = program.only_rows(program.row_pieces()[1] >= first)
+    program = program.fixed((program.piece < first) & plant.having("flow", "flex", "slack"), 0)
     towards = -plant.grid_weights() * (obligation.terms.sign * (obligation.bid_kw > 0))[program.piece]
     value = towards - _SERVING_FIRST * plant.having("slack")
     lp, inputs = Lp(program.valued(np.arange(program.width), value)), np.flatnonzero(plant.having("input"))

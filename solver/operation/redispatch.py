@@ -1,0 +1,152 @@
+"""Set-points for the rest of the day, and whether the guarantee still holds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.case import Case
+from solver.documents import Floats
+from solver.market.award import Award
+from solver.model.audit import books_of, describe_shortfalls, listed
+from solver.model.market import Promise
+from solver.operation.documents import (
+    AwardCheck,
+    DayState,
+    ExpectedSettlement,
+    Redispatch,
+    Risk,
+    SteeredInterval,
+)
+from solver.operation.standing import Standing, split_pay, standing_of
+from solver.operation.state import shifts_so_far, situation_of
+from solver.operation.steering import Situation
+from solver.results import BidResult, Notice
+from solver.strategies.witness import Witness, site_deliveries
+
+
+def redispatch(
+    case: Case,
+    result: BidResult,
+    state: DayState,
+    *,
+    award: Award | None = None,
+    previous: Redispatch | None = None,
+) -> Redispatch:
+    """Steer to the award, or else the bid. `previous` tells what was shifted, where the state does not."""
+    standing = standing_of(case, result, award)
+    day, obligation, terms = standing.day, standing.obligation, standing.day.terms
+    now = situation_of(standing, state, previous)
+    x, first = standing.steering().plan(now), now.first
+    books = books_of(day, standing.plant.quantities(x), now.series)
+    books.verify(
+        first, excused=("level", "end of day") if first else ("level", "end of day", "energy balance")
+    )
+    pay, grid = obligation.income(books.grid_kw), listed(books.grid_kw)
+    delivered = listed(terms.sign * (obligation.baseline_kw - books.grid_kw))
+    expected, worst = _witnesses(standing, x, now)
+    warnings = [
+        Notice(code="end_of_day_missed", detail=f"{fault}.")
+        for fault in books.violations(first, excused=("level", "energy balance"))
+    ]
+    if shortfalls := [item for item in books.shortfalls() if item.start >= day.timeline.starts[first]]:
+        warnings.append(
+            Notice(code="demand_unserved", detail=f"At the forecast, {describe_shortfalls(day, shortfalls)}.")
+        )
+    elif worst.shortfalls:
+        detail = f"Somewhere in the set, {describe_shortfalls(day, worst.shortfalls)}."
+        warnings.append(Notice(code="set_not_served", detail=detail))
+    if not day.contains(
+        {
+            name: np.append(
+                now.series[name][: first + now.present_known], values[first + now.present_known :]
+            )
+            for name, values in day.series.items()
+        }
+    ):
+        warnings.append(
+            Notice(code="outside_set", detail="The day so far has left the bid's uncertainty set.")
+        )
+    income, penalty = split_pay(pay)
+    return Redispatch(
+        currency=result.currency,
+        interval_minutes=result.interval_minutes,
+        first_interval=first,
+        intervals=[
+            SteeredInterval(
+                start=day.timeline.starts[t],
+                service=terms.service(t),
+                baseline_kw=obligation.baseline_kw[t],
+                bid_kw=obligation.bid_kw[t],
+                grid_kw=grid[t],
+                delivered_kw=delivered[t] if obligation.bid_kw[t] else None,
+            )
+            for t in range(first, len(day.timeline))
+        ],
+        dispatch=books.dispatch(first),
+        shifted_so_far_kw={
+            key: listed(done) for key, done in shifts_so_far(standing, state, previous).items()
+        },
+        expected_settlement=ExpectedSettlement(
+            income=income, penalty=penalty, net=round(income - penalty, 6)
+        ),
+        at_risk=_risks(standing, expected, worst, first),
+        guarantee_holds=result.guarantee is not None
+        and not (shortfalls or worst.shortfalls)
+        and not any(w.missing_kw(obligation, standing.promise)[first:].any() for w in (expected, worst)),
+        warnings=warnings,
+    )
+
+
+def _witnesses(standing: Standing, x: Floats, now: Situation) -> tuple[Witness, Witness]:
+    """The deliveries at the forecast, and those that are sure anywhere in the set."""
+    planned, known = site_deliveries(standing.plant, x, standing.obligation), now.first + now.present_known
+    if known == len(standing.day.timeline):
+        return Witness(planned, []), Witness(planned, [])
+    worst = standing.witness(x, known)
+    firm = np.where(np.arange(planned.shape[1]) < known, planned, worst.firm_kw)
+    return Witness(planned, []), replace(worst, firm_kw=firm)
+
+
+def _risks(standing: Standing, expected: Witness, worst: Witness, first: int) -> list[Risk]:
+    cliff = Promise(standing.day.terms.rule.threshold)
+    lost, exposed = (witness.missing_kw(standing.obligation, cliff) for witness in (expected, worst))
+    return [
+        Risk(
+            start=standing.day.timeline.starts[t],
+            status="given_up" if lost[t] else "exposed",
+            missing_kw=round(
+                float(lost[t] or (exposed[t] if np.isfinite(exposed[t]) else standing.obligation.bid_kw[t])),
+                3,
+            ),
+        )
+        for t in np.flatnonzero(lost + exposed)
+        if t >= first
+    ]
+
+
+def guarantee_under(case: Case, result: BidResult, award: Award) -> AwardCheck:
+    """Whether a fixed plan, with the bid's modes, meets the award anywhere in the bid's set."""
+    standing = standing_of(case, result, award)
+    day, obligation = standing.day, standing.obligation
+    if result.guarantee is None:
+        return AwardCheck(holds=False, detail=f"A {result.strategy} bid carries no guarantee.")
+    own = np.array([interval.baseline_kw for interval in result.intervals])
+    harder = (obligation.bid_kw > 0) & (day.terms.sign * (obligation.baseline_kw - own) < 0)
+    if result.guarantee.holds and not harder.any() and day.terms.rule.judged_by == "interval":
+        return AwardCheck(holds=True, detail="The award asks no more than the bid in any interval.")
+    plan = standing.steering().plan(Situation(0, standing.plan, day.series, present_known=False))
+    proof = standing.witness(plan)
+    missing = proof.missing_kw(obligation, standing.promise)
+    if proof.shortfalls:
+        return AwardCheck(
+            holds=False, detail=f"Somewhere in the set, {describe_shortfalls(day, proof.shortfalls)}."
+        )
+    if missing.any():
+        when = day.timeline.describe(np.flatnonzero(missing).tolist())
+        amount = f"by up to {missing.max():,.1f} kW " if np.isfinite(missing.max()) else ""
+        return AwardCheck(
+            holds=False, detail=f"Somewhere in the set, delivery falls short {amount}at {when}."
+        )
+    return AwardCheck(
+        holds=True, detail="A new plan meets the award anywhere in the set; re-dispatch to get it."
+    )

@@ -1,0 +1,107 @@
+"""From an operator's account of the day so far to the situation that is steered from."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solver.day import Day, Unit
+from solver.devices.electric_load import ElectricLoad
+from solver.devices.storage import Storage
+from solver.documents import Floats, suggestion
+from solver.errors import Fault, raise_faults
+from solver.forecast import series_faults
+from solver.operation.documents import DayState, Redispatch
+from solver.operation.standing import Standing
+from solver.operation.steering import Situation
+
+
+def _storages(day: Day) -> dict[str, tuple[Storage, Unit]]:
+    return {unit.key: (unit.device, unit) for unit in day.units if isinstance(unit.device, Storage)}
+
+
+def _shiftable(day: Day) -> list[str]:
+    return [u.key for u in day.units if isinstance(u.device, ElectricLoad) and u.device.shift_limit_kw]
+
+
+def _faults(day: Day, state: DayState) -> Iterator[Fault]:
+    count, first, storages = len(day.timeline), len(state.grid_kw), _storages(day)
+    if first >= count:
+        yield Fault(
+            ("grid_kw",), f"has {first} values, so the day's {count} intervals are over; settle it instead"
+        )
+        return
+    allowed = {
+        "series": (first, first + 1),
+        "forecast": (count, count - first),
+        "shifted_kw": (first,),
+    }
+    for field, lengths in allowed.items():
+        for name, values in getattr(state, field).items():
+            if len(values) not in lengths:
+                wanted = " or ".join(map(str, dict.fromkeys(lengths)))
+                yield Fault(
+                    (field, name), f"has {len(values)} values; with {first} intervals over, give {wanted}"
+                )
+    for field in ("series", "forecast"):
+        for fault in series_faults(day.case.plant, getattr(state, field), complete=False):
+            yield Fault((field, *fault.location), fault.message)
+    for field, kind, known in (
+        ("soc", "storage", list(storages)),
+        ("level_kwh", "storage", list(storages)),
+        ("shifted_kw", "load that can shift", _shiftable(day)),
+    ):
+        for name in getattr(state, field):
+            if name not in known:
+                yield Fault((field, name), f"the plant has no such {kind}; {suggestion(name, known)}")
+    for key, (storage, _) in storages.items():
+        if key in state.soc and key in state.level_kwh:
+            yield Fault(("level_kwh", key), "give this storage's level once: here or in soc")
+        elif first and key not in state.soc and key not in state.level_kwh:
+            yield Fault(("soc", key), "is required: give this storage's level now, here or in level_kwh")
+        elif state.level_kwh.get(key, 0) > storage.capacity_kwh * (1 + 1e-9):
+            yield Fault(("level_kwh", key), f"is above the capacity, {storage.capacity_kwh:g} kWh")
+
+
+def shifts_so_far(standing: Standing, state: DayState, previous: Redispatch | None) -> dict[str, Floats]:
+    """As stated, or else as last ordered."""
+    shifts = {}
+    for key in _shiftable(standing.day):
+        ordered = standing.result.dispatch[key]["shifted_kw"]
+        if previous is not None:
+            ordered = [*previous.shifted_so_far_kw[key], *previous.dispatch[key]["shifted_kw"]]
+        shifts[key] = np.array(state.shifted_kw.get(key, ordered[: len(state.grid_kw)]), dtype=float)
+    return shifts
+
+
+def situation_of(standing: Standing, state: DayState, previous: Redispatch | None) -> Situation:
+    """Raises InputError, located within the state."""
+    plant, day, first = standing.plant, standing.day, len(state.grid_kw)
+    raise_faults(_faults(day, state))
+    series = {name: values.copy() for name, values in day.series.items()}
+    for name, values in state.forecast.items():
+        series[name][-len(values) :] = values
+    for name, values in state.series.items():
+        series[name][: len(values)] = values
+    present_known = bool(day.bands) and all(len(state.series.get(name, ())) > first for name in day.bands)
+
+    done, physics = standing.plan.copy(), plant.program
+    done[plant.columns((day.sites[0].key("grid"), "import"))[:first]] = state.grid_kw
+    for key, shifted in shifts_so_far(standing, state, previous).items():
+        done[plant.columns((key, "away"))[:first]] = np.maximum(shifted, 0)
+        done[plant.columns((key, "back"))[:first]] = np.maximum(-shifted, 0)
+    for key, (storage, unit) in _storages(day).items():
+        start, levels = storage._start_kwh(unit.conditions), plant.columns((key, "level"))
+        level = state.soc[key] * storage.capacity_kwh if key in state.soc else state.level_kwh.get(key, start)
+        low, high = storage._band_kwh(replace(unit.conditions, recovers=False), level, first)
+        if first or level != start:
+            physics = physics.bounded(
+                levels, np.minimum(low, physics.low[levels]), np.maximum(high, physics.high[levels])
+            )
+        if first:
+            done[levels[first - 1]] = level
+        else:  # The first level's row holds the starting level as its constant.
+            own = physics.matrix[:, [levels[0]]].toarray().ravel() * (physics.row_pieces()[1] == 0)
+            moved = own * storage._kept(unit.conditions) * (level - start)
+            physics = replace(physics, row_low=physics.row_low + moved, row_high=physics.row_high + moved)
+    return Situation(first, done, series, present_known, physics)
