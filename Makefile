@@ -2,39 +2,45 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
+PRODUCT := $(VENV)/.installed
+TOOLS := $(VENV)/.installed-dev
+PIP := -m pip install --quiet --disable-pip-version-check
 
 .PHONY: run test lint format install constraints
 
-run: $(READY)
+run: $(PRODUCT)
 	@$(BIN)/peakbid serve --example $(ARGS)
 
-test: $(READY)
+test: $(TOOLS)
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-format: $(READY)
+format: $(TOOLS)
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
-install: $(READY)
+install: $(TOOLS)
 
-$(READY): pyproject.toml constraints.txt
+$(PRODUCT): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "peakbid needs Python 3.11 or later; name one with make PYTHON=...")'
 	@echo "Installing into $(VENV); the first time takes a minute or two."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	@$(BIN)/python $(PIP) --constraint constraints.txt --editable .
+	@touch $@
+
+$(TOOLS): $(PRODUCT)
+	@$(BIN)/python $(PIP) --constraint constraints.txt --editable ".[dev]"
 	@touch $@
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/python -m pip install --quiet --disable-pip-version-check ".[dev]"
+	build/pins/bin/python $(PIP) ".[dev]"
 	{ echo "# The versions that are tested. Made by \`make constraints\`."; \
 	  build/pins/bin/python -m pip freeze --exclude peakbid; } > constraints.txt
 	rm -r build/pins

@@ -2,8 +2,10 @@
 
 import ipaddress
 import logging
+import signal
 import socket
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -79,7 +81,10 @@ def serve(
             timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
         )
         server = Server(config)
-        server.run([listener])
+        # Once it has stopped in good order, uvicorn raises the signal again; that is no failure.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            server.run([listener])
     if not server.started:
         raise typer.Exit(1)
 

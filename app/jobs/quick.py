@@ -63,11 +63,6 @@ def run(function: Callable[..., _T], *args: Any, timeout_s: float = 60.0) -> _T:
         pool.places.release()
 
 
-def warm() -> None:
-    """Start one process ahead of the first request."""
-    _shared_pool().processes[-1].warm()
-
-
 @contextmanager
 def pool_for(settings: Settings) -> Iterator[None]:
     """Size the pool by these settings, unless one is already there, and end its processes afterwards."""

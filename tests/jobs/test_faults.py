@@ -107,7 +107,7 @@ def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop
     worker.process.send_signal(stop)
     until(lambda: "worker stopping" in worker.log)
     short.release()
-    worker.process.wait(60)
+    assert worker.process.wait(60) == 0
     assert [job.row.status for job in (short, long, waiting)] == ["succeeded", "queued", "queued"]
     assert long.row.crashes == 0
     assert all(gone(pid) for pid in pids)
