@@ -23,6 +23,13 @@ class NoTableError(FileError):
     """A sheet holds no series in time, as a cover or a summary does not."""
 
 
+class SecondTableError(Exception):
+    """Another table, with its own header, begins in this line."""
+
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
 @dataclass(frozen=True)
 class Request:
     zone: tzinfo
@@ -118,7 +125,10 @@ class Table:
 
     def unit_column(self, column: int) -> bool:
         sample = {text_of(cell) for cell in self.sample(column)}
-        return bool(sample) and (words.UNIT.are(self.header(column)) or all(map(unit_named, sample)))
+        return bool(sample) and (
+            words.UNIT.are(self.header(column))
+            or (all(len(text) > 1 or text in "wW度" for text in sample) and all(map(unit_named, sample)))
+        )
 
     def multiplier_columns(self, columns: Sequence[int]) -> list[int]:
         """Transformer ratios, of which the last is the overall multiplier if the table has one."""
@@ -144,6 +154,8 @@ class Table:
         labels = {c: cells for c, cells in labels.items() if len(set(cells)) > 1}
         options = self.request.options
         asked = {words.squeeze(name) for name in (options.site, options.column) if name}
+        for cells in labels.values():
+            _join_registers(cells, times, asked)
         named = [c for c in sites if c in labels]
         # Meters that never share a time are one meter and its replacement, unless one of them is asked for.
         if len(set(times)) >= 0.9 * len(times) > 0 and not options.map:
@@ -151,7 +163,8 @@ class Table:
                 if len(set(zip(times, labels[c], strict=True))) == len(set(times)):
                     named.remove(c)
                     self.notes.append(
-                        f"The names under {shown(self.header(c))} never share a time, so their rows were read as one series."
+                        f"The names under {shown(self.header(c))} never share a time, "
+                        "so their rows were read as one series."
                     )
         chosen = [*named, *(c for c in units if c in labels)]
 
@@ -195,6 +208,16 @@ class Table:
         return [c for c in columns if names_a_site(self.header(c))]
 
 
+def _join_registers(labels: list[str], times: Sequence[Hashable], asked: set[str]) -> None:
+    """Asking for "Offtake" means both "Offtake Day" and "Offtake Night", if they take turns."""
+    for word in asked - set(map(words.squeeze, set(labels))):
+        names = {label for label in set(labels) if word in words.fold(label).split()}
+        rows = [i for i, label in enumerate(labels) if label in names] if len(names) > 1 else []
+        if len({times[i] for i in rows}) == len({(times[i], labels[i]) for i in rows}):
+            for i in rows:
+                labels[i] = word
+
+
 @dataclass(eq=False)
 class Channel:
     table: Table
@@ -235,6 +258,7 @@ class Channel:
         """Everything that it might be called."""
         whole = " ".join(self.parts)
         names = [whole, *self.parts, *self.site, " ".join([*self.site, whole]), " ".join(self.site)]
+        names.append(re.sub(r"\s*\[[^\[]*\]$", "", whole))
         return [name for name in [*names, *([] if self.parts else self.about)] if name.strip()]
 
     @cached_property
@@ -268,6 +292,7 @@ class Channel:
         if doubtful and mark:
             return (
                 mark,
-                f"Numbers have a decimal {mark}: {shown(doubtful)} is {to_number(doubtful, mark, unit_of(doubtful)):.12g}.",
+                f"Numbers have a decimal {mark}: {shown(doubtful)} is "
+                f"{to_number(doubtful, mark, unit_of(doubtful)):.12g}.",
             )
         return mark or "point", "Numbers have a decimal comma." if mark == "comma" else None

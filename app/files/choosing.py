@@ -7,9 +7,10 @@ from datetime import date, datetime
 import numpy as np
 
 from app.files import limits, words
-from app.files.channel import Channel, NoTableError, Request
+from app.files.channel import Channel, NoTableError, Request, SecondTableError
 from app.files.clock import day_edges
 from app.files.long import long_channels
+from app.files.nem12 import is_nem12, nem12_sheets
 from app.files.numbers import is_missing
 from app.files.options import FileError, shown
 from app.files.series import Series
@@ -29,10 +30,21 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
     sheets = workbook_sheets(data, options.sheet) if is_workbook(data) else [text_sheet(data, options)]
     channels: list[Channel] = []
     passed_over: list[tuple[int, FileError]] = []
-    for sheet in [sheet for sheet in sheets if sheet.rows]:
+    waiting = [
+        part
+        for sheet in sheets
+        if sheet.rows
+        for part in (nem12_sheets(sheet) if is_nem12(sheet) else [sheet])
+    ]
+    splits = 0
+    while waiting:
+        sheet = waiting.pop(0)
         try:
             wide = wide_channels(sheet, request)
             channels += long_channels(sheet, request) if wide is None else wide
+        except SecondTableError as second:
+            limits.within(splits := splits + 1, limits.MAX_TABLES, "tables below each other")
+            waiting[:0] = sheet.split_at(second.line)
         except NoTableError as error:
             passed_over.append((len(sheet.rows), error))
         except FileError as error:
@@ -40,8 +52,14 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
             raise FileError(Fault(f.location, where + f.message) for f in error.faults) from None
         limits.within(len(channels), limits.MAX_SERIES, "series")
     if not channels:
-        _, error = max(passed_over, key=lambda pair: pair[0], default=(0, FileError.of("has no values")))
-        raise FileError(error.faults)
+        _, largest = max(passed_over, key=lambda pair: pair[0], default=(0, FileError.of("has no values")))
+        raise FileError(largest.faults)
+    tables = list(dict.fromkeys(channel.table for channel in channels))
+    if options.sheet and not is_workbook(data) and len(tables) > 1:
+        numbered = {str(number): table for number, table in enumerate(tables, 1)}
+        channels = [c for c in channels if c.table is numbered.get(options.sheet)]
+        if not channels:
+            raise FileError.ask("sheet", f"the file has {len(tables)} tables", f"1 to {len(tables)}")
     if options.site is not None:
         found = _at_site(channels, options.site) or [c for c in channels if _is(options.site, c.parts)]
         if not found:
@@ -128,7 +146,8 @@ def on_day(channels: Sequence[Channel], day: date) -> list[Channel]:
         ends = [int(t) for channel in channels for t in channel.axis.sorted_instants[[0, -1]]]
         first, last = (datetime.fromtimestamp(t, zone) for t in (min(ends), max(ends)))
         raise FileError.of(
-            f"has no values for {day}; its times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} in {zone}"
+            f"has no values for {day}; "
+            f"its times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} in {zone}"
         )
     return found
 
@@ -146,6 +165,15 @@ def days_of(channels: Sequence[Channel]) -> list[date]:
 def only(channels: Sequence[Channel], purpose: str, option: str = "column") -> Channel:
     if len(channels) == 1:
         return channels[0]
+    if (
+        len({id(c.table) for c in channels})
+        > 1
+        == len({(c.table.sheet.name, c.name, c.site) for c in channels})
+    ):
+        cause = f"several tables below each other could be {purpose}"
+        if channels[0].table.sheet.name:
+            raise FileError.of(f"{cause}; give each its own sheet")
+        raise FileError.ask("sheet", cause, "the table's number, counted from the top")
     if len(sheets := {c.table.sheet.name for c in channels}) > 1:
         raise FileError.ask(
             "sheet",
@@ -174,9 +202,7 @@ def is_empty(channel: Channel) -> bool:
 
 
 def could_be_power(channel: Channel) -> bool:
-    if channel.stated_unit:
-        return channel.stated_unit[0].kind == "power"
-    return not any(map(words.NOT_POWER.found_in, channel.parts[-1:]))
+    return channel.stated_unit is None or channel.stated_unit[0].kind == "power"
 
 
 def series_of(
@@ -244,9 +270,12 @@ def asked_for(channels: list[Channel], request: Request) -> list[Channel]:
 
 
 def likely_power(channels: list[Channel], request: Request, notes: list[str]) -> list[Channel]:
-    """Without the empty channels, and those in volts or degrees, if that leaves any."""
+    """Without empty channels; and beside one in a unit of power, without those of volts or money."""
     filled = [channel for channel in channels if len(channels) == 1 or not is_empty(channel)] or channels
-    powers = [channel for channel in filled if could_be_power(channel)] or filled
+    powers = [channel for channel in filled if could_be_power(channel)]
+    if not any(channel.stated_unit for channel in powers):
+        return filled
+    powers = [c for c in powers if c.stated_unit or not words.NOT_POWER.found_in(c.name)]
     if len(powers) == 1 < len(channels):
         notes.append(f"Of {choices_of(channels)}, only one has values of power or energy.")
     return powers

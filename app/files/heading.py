@@ -42,7 +42,7 @@ def find_table(sheet: Sheet, request: Request) -> Table:
 
 
 def _start(sheet: Sheet) -> tuple[int, int, list[int]]:
-    """The first row of data, the column that tells the time (or else the first of numbers), and those of numbers."""
+    """The first row of data, the column that marks such a row, and the columns of numbers."""
     sample = spread(sheet.rows, max(20, min(200, 5000 // sheet.width)))
     kinds = [Counter(kind_of(row[c]) for row in sample) for c in range(sheet.width)]
     most = max(counts["number"] for counts in kinds)
@@ -85,7 +85,7 @@ def _start(sheet: Sheet) -> tuple[int, int, list[int]]:
         if not candidates:
             raise NoTableError.of("has no rows of times and numbers in its first 1,000 lines")
         i = candidates[0]
-    # A first row with a mistyped time or a blank is still data, and must be reported rather than taken for a header.
+    # A first row with a mistyped time must be reported, not taken for a header.
     while i > 1 and _is_spoiled(sheet.rows[i - 1], anchor, values):
         i -= 1
     return i, anchor, values

@@ -26,7 +26,8 @@ def aligned_to_one(
     steps = sorted({values.step for values in read.values()})
     step = step or (steps[0] if finest else math.lcm(*steps))
     allowed = [m for m in range(1, 61) if 60 % m == 0] if any_step else [5, 15, 30, 60]
-    minutes = request.options.interval_minutes or next(m for m in allowed if m * 60 % step == 0)
+    fitting = next(m for m in allowed if m * 60 % step == 0)
+    minutes: int = request.options.interval_minutes or fitting
     if minutes * 60 < step and not finest:
         raise FileError.ask(
             "interval_minutes", f"the file has only a value every {step // 60} minutes", "that or longer"

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel, NoTableError, Request, Table, text_of, too_many_cells
+from app.files.channel import Channel, NoTableError, Request, SecondTableError, Table, text_of, too_many_cells
 from app.files.clock import Axis, Mark, counted_offset, day_edges, make_axis, wall_of
 from app.files.dates import WrittenDate, settle_dates
 from app.files.heading import find_table, kind_of
@@ -66,7 +66,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         c: [words.fold(table.header(v)) for v in values if v <= c].count(words.fold(table.header(c)))
         for c in values
     }
-    channels = []
+    channels: list[Channel] = []
     for site, rows in groups.items():
         if times.used and np.sign(np.diff(wall[rows])).sum() < 0:
             rows.reverse()
@@ -161,7 +161,7 @@ def _stamps(table: Table, times: Times) -> list[Stamp]:
     kept: list[int] = []
     strays: list[int] = []
     day: WrittenDate | None = None
-    # Only beside a header of values is a nameless cell the rest of a number; beside one of times it is a value.
+    # A nameless cell after a value is the rest of that number; after a time it is a value.
     headed = max((c for c, parts in enumerate(table.headers) if parts), default=-1)
     spill = (
         headed + 1
@@ -224,9 +224,7 @@ def _check_stray(table: Table, times: Times, i: int, *, is_footer: bool) -> None
             raise FileError.of(f"line {line}: {shown(cells[0])} is not a number")
         parts = [part for c in table.value_columns for part in table.headers[c]]
         if (when or not times.used) and any(" ".join(text_of(cell).split()) not in parts for cell in cells):
-            raise FileError.of(
-                f"line {line} begins a second table with another header; give each its own file or sheet"
-            )
+            raise SecondTableError(line)
 
 
 def _axis(
@@ -249,7 +247,8 @@ def _axis(
         hourly = words.HOUR.found_in(table.header(times.period))
         if numbers.min() > 1 and not hourly:
             raise FileError.of(
-                f"numbers its intervals from {numbers.min()}, which leaves their length open; give times, or the whole day"
+                f"numbers its intervals from {numbers.min()}, "
+                "which leaves their length open; give times, or the whole day"
             )
         if numbers.min() > 0 and numbers.max() < 24 and hourly and len(set(numbers.tolist())) < 23:
             edge, _ = table.edge_for("end" if words.END.found_in(table.header(times.period)) else None, "")
@@ -285,6 +284,8 @@ def _step(table: Table, times: Times, zone: tzinfo, counts: dict[int, int]) -> i
     midnight = max(counts, key=lambda midnight: counts[midnight])
     first, last = day_edges(_day(midnight), zone)
     count, hours = counts[midnight], (last - first) / 3600
+    if count < 4 and times.date:
+        raise NoTableError.of("has a value a day, but one an hour or finer is needed; export interval data")
     for per_hour in (1, 2, 4, 6, 12, 60):
         if count in (hours * per_hour, 24 * per_hour) or (
             count == 24 * per_hour + 1 and table.request.options.cumulative
@@ -294,5 +295,6 @@ def _step(table: Table, times: Times, zone: tzinfo, counts: dict[int, int]) -> i
         return 3600
     raise NoTableError.of(
         f"has no times of day, and {count} values for {_day(midnight)}, which has {hours:g} hours in {zone}: "
-        f"give {hours:g}, {hours * 2:g}, {hours * 4:g} or {hours * 12:g} values, or a column of times like 08:15"
+        f"give {hours:g}, {hours * 2:g}, {hours * 4:g} or {hours * 12:g} values, "
+        "or a column of times like 08:15"
     )

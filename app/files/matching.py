@@ -1,6 +1,6 @@
 """Which channel is which of a document's series."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -56,7 +56,7 @@ def match(
     *,
     roles: Sequence[words.Words] = (),
 ) -> list[Channel]:
-    """Gives each target its channels, and returns those that are left over. `roles` are passed over in names."""
+    """Gives each target its channels and returns the rest. Words of `roles` are passed over in names."""
     for pair in options.map:
         # A series' own name may hold an equals sign.
         key = max((key for key in targets if pair.startswith(f"{key}=")), key=len, default=None)
@@ -80,7 +80,8 @@ def match(
                         found.append(channel)
     # Closer matches are made first, so that "load" does not take the column of "load_kw".
     taken: set[Channel] = set()
-    for level, spell in enumerate((str, words.squeeze, lambda name: stem(name).replace(" ", ""))):
+    spellings: list[Callable[[str], str]] = [str, words.squeeze, lambda name: stem(name).replace(" ", "")]
+    for level, spell in enumerate(spellings):
         for target in [target for target in targets.values() if not target.terms]:
             own_roles = (
                 [target.role] if target.role is words.FORECAST and len(roles) > 1 else [target.role, None]

@@ -11,7 +11,8 @@ from app.files.sheets import Cell
 from app.files.units import Unit, unit_named
 
 _MISSING = re.compile(
-    r"[-–—−_?*/\\.]*|#?n[/.]? ?[ade]\.?|#nv|#n/b|-?nan|nat|null|none|nil|<na>|\\n|missing|no data|k\.a\.|缺失?|无|空",
+    r"[-–—−_?*/\\.]*|#?n[/.]? ?[ade]\.?|#nv|#n/b|-?nan|nat|null|"
+    r"none|nil|<na>|\\n|missing|no data|k\.a\.|缺失?|无|空",
     re.I,
 )
 _NUMBER = re.compile(

@@ -72,14 +72,17 @@ class ReadOptions(Document):
         description="The column to read, by name or number, or a site or meter; NAME#2 is the second NAME",
     )
     site: _Text | None = Field(None, description="The site or meter whose rows to read")
-    sheet: _Text | None = Field(None, description="The workbook's sheet, by name or number")
+    sheet: _Text | None = Field(
+        None, description="A workbook's sheet by name or number, or a text file's nth table"
+    )
     unit: _Text | None = Field(
         None, description="For columns that state none: W, kW, MW, 万kW, or Wh, kWh, MWh an interval"
     )
     map: list[Annotated[_Text, AfterValidator(_pair)]] = Field(
         default_factory=list,
         max_length=500,
-        description="SERIES=COLUMN, for a column that is not named after its series; repeat a series to add up",
+        description="SERIES=COLUMN, for a column that is not named after its series; "
+        "repeat a series to add up",
     )
     date_order: DateOrder | None = Field(None, description="Whether day, month or year comes first")
     decimal: DecimalMark | None = Field(None, description="The decimal mark")

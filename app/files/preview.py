@@ -41,8 +41,10 @@ def read_day(data: bytes, *, day: date, timezone: str, options: ReadOptions | No
     if series.is_register and (absent := [t for t in edges if not len(channel.axis.between(t - 30, t + 30))]):
         count, clock = len(values.values), "00:00" if absent[0] == edges[0] else "24:00"
         raise FileError.of(
-            f"has a running total with no reading at {clock} on {day}, but {count} intervals need {count + 1} "
-            "readings; add it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
+            f"has a running total with no reading at {clock} on {day}, "
+            f"but {count} intervals need {count + 1} "
+            "readings; add it, or set cumulative to false (--no-cumulative) "
+            "if each value is its interval's own"
         )
     if np.isnan(values.values).all():
         raise FileError.of(f"has only blanks for {day} in {channel.label}")

@@ -226,7 +226,7 @@ def _match_with_meter(
         meter.terms, meter.alone = [asked_for(channels, request)], True
     left = match(channels, targets, request.options, roles=roles)
     named = [t for key, t in targets.items() if t.terms and key not in ("grid_kw", "baseline_kw")]
-    # A meter's export may well be headed "Load (kW)"; only the series' own name or a map makes it that series.
+    # A meter's export may well be headed "Load (kW)"; only a series' own name makes it that series.
     if not meter.terms and len(named) == 1 and named[0].unit == KW and not request.options.map:
         (term,) = named[0].terms
         own = named[0].name.casefold()
@@ -238,7 +238,10 @@ def _match_with_meter(
     if meter.terms or not powers or (named and request.day is None):
         return left
     if named and not request.options.map:
-        cause = f"{choices_of(powers)} is neither grid_kw nor one of the plant's series; rename or map it, or if it is the meter"
+        cause = (
+            f"{choices_of(powers)} is neither grid_kw nor one of the plant's series; "
+            "rename or map it, or if it is the meter"
+        )
         raise FileError([Fault(("column",), f"{cause}, set column (--column) to it")])
     if named:
         return left

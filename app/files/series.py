@@ -79,7 +79,8 @@ class Series:
                 else "or leave it empty"
             )
             raise FileError.of(
-                f"line {channel.axis.lines[row]}, {channel.label}: cannot read {shown(cell)}; write a finite number, {how}"
+                f"line {channel.axis.lines[row]}, {channel.label}: cannot read {shown(cell)}; "
+                f"write a finite number, {how}"
             )
         if value in _SENTINELS:
             self._note(f"{value:g} was taken for a missing value.")
@@ -94,24 +95,29 @@ class Series:
             return given and (
                 self.unit.amount
                 or len(channel.table.value_columns) == 1
-                or (self.unit.kind == "power" and self._rises())
+                or (self.unit.kind == "power" and self._climb is not None)
             )
         if not self.unit.amount:
             return False
         if any(map(words.REGISTER.found_in, channel.names)):
             return True
-        if not self._rises():
+        if self._climb is None:
             return False
-        closed = (channel.axis.sorted_instants[-1] - channel.axis.sorted_instants[0]) % 3600 == 0 and (
-            channel.axis.step or 0
-        ) < 3600
-        if closed or any(map(words.MAYBE_REGISTER.found_in, channel.names)):
+        length = int(np.ptp(channel.axis.instants))
+        closed = length % DAY == 0
+        # A straight ramp may be a made-up load, but no real one rises unevenly for a whole day.
+        uneven = np.ptp(self._climb) > 1e-6 * self._climb.max() and length > 0.9 * DAY
+        if closed or uneven or any(map(words.MAYBE_REGISTER.found_in, channel.names)):
             return True
-        cause = f"{channel.label} rises throughout, so it may be a meter's running total or each interval's own amount"
+        cause = (
+            f"{channel.label} rises throughout, "
+            "so it may be a meter's running total or each interval's own amount"
+        )
         raise FileError.ask("cumulative", cause, "true or false (--no-cumulative)")
 
-    def _rises(self) -> bool:
-        """Whether the values climb as a register does; a lone fall is a fault in one, not a sign against it."""
+    @cached_property
+    def _climb(self) -> Floats | None:
+        """The changes from row to row, if they climb as a register's do, a faulty fall or two aside."""
         cells = [self.channel.cells[i] for i in self.channel.axis.order[:2000].tolist()]
         numbers = []
         for cell in cells:
@@ -121,7 +127,14 @@ class Series:
                 continue
         changes = np.diff([number for number in numbers if abs(number) < LARGEST * 100])
         rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
-        return rises >= max(8, len(changes) / 5) and falls <= rises / 20
+        # A few rows show a register by how small their rises are beside the total.
+        short = (
+            rises >= 3
+            and not falls
+            and numbers[0] > 100 * (numbers[-1] - numbers[0]) / len(changes)
+            and len(changes) < 20
+        )
+        return changes if short or (rises >= max(8, len(changes) / 5) and falls <= rises / 20) else None
 
     @cached_property
     def _sparse_step(self) -> int:
@@ -156,7 +169,8 @@ class Series:
                 continue
             if abs(miss) > min(30, step / 4):
                 raise FileError.of(
-                    f"line {axis.lines[row]}: {self._clock(row)} is not on the day's grid of {step / 60:g} minutes in {channel.table.request.zone}"
+                    f"line {axis.lines[row]}: {self._clock(row)} is not on the day's grid "
+                    f"of {step / 60:g} minutes in {channel.table.request.zone}"
                 )
             if axis.ghosts[row]:
                 closes = (edge == "end" or self.is_register) and axis.wall[row] % 3600 == 0
@@ -188,17 +202,20 @@ class Series:
             )
         if 3600 % step or length % step:
             raise FileError.of(
-                f"has values {step / 60:g} minutes apart on {day}; intervals must divide an hour, as 5, 15, 30 and 60 minutes do"
+                f"has values {step / 60:g} minutes apart on {day}; "
+                "intervals must divide an hour, as 5, 15, 30 and 60 minutes do"
             )
         if self._sparse_step:
             self._note(
-                f"The values in {self.channel.label} come only every {step // 60} minutes, and were read at that interval."
+                f"The values in {self.channel.label} come only every {step // 60} minutes, "
+                "and were read at that interval."
             )
         if length != DAY and self.channel.table.request.day:
             self._note(f"The clocks change on {day}, which has {length / 3600:g} hours.")
         elif self._keeps_standard_time:
             self._note(
-                "The file has values in an hour that the clocks skip; if it keeps standard time all year, set file_timezone."
+                "The file has values in an hour that the clocks skip; "
+                "if it keeps standard time all year, set file_timezone."
             )
         return step
 
@@ -219,7 +236,8 @@ class Series:
         standard = datetime.fromtimestamp(int(axis.instants[row]) - DAY, axis.zone).isoformat()[19:]
         cause = (
             f"line {axis.lines[row]} has a value for {self._clock(row)}, which the clocks skip: {day} has "
-            f"{count * step / 3600:g} hours in {axis.zone}, so give {count} values. If the file keeps standard time all year"
+            f"{count * step / 3600:g} hours in {axis.zone}, "
+            f"so give {count} values. If the file keeps standard time all year"
         )
         return FileError.of(f"{cause}, set file_timezone (--file-timezone) to UTC{standard}")
 
@@ -227,8 +245,10 @@ class Series:
         lines, cells = self.channel.axis.lines, self.channel.cells
         if not same:
             raise FileError.of(
-                f"lines {lines[other]} and {lines[row]} both give {self._clock(row)} in {self.channel.label}, as "
-                f"{shown(cells[other])} and {shown(cells[row])}; remove one, or add a column that names the meter"
+                f"lines {lines[other]} and {lines[row]} both give "
+                f"{self._clock(row)} in {self.channel.label}, as "
+                f"{shown(cells[other])} and {shown(cells[row])}; remove one, "
+                "or add a column that names the meter"
             )
         self._note("Rows that repeat a time with the same value were counted once.")
 
@@ -236,14 +256,16 @@ class Series:
         if not self.unit.amount:
             raise FileError.ask("unit", f"a running total cannot be in {self.unit.name}", "kWh, MWh or Wh")
         self._note(
-            f"The values in {self.channel.label} are a running total; each interval is the rise from its start to its end."
+            f"The values in {self.channel.label} are a running total; "
+            "each interval is the rise from its start to its end."
         )
         known = np.flatnonzero(sources >= 0)
         for fall in np.flatnonzero(np.diff(readings[known]) < 0)[:1].tolist():
             before, row = sources[known[fall : fall + 2]].tolist()
             raise FileError.of(
                 f"line {self.channel.axis.lines[row]}: the running total in {self.channel.label} falls from "
-                f"{shown(self.channel.cells[before])} to {shown(self.channel.cells[row])} at {self._clock(row)}; "
+                f"{shown(self.channel.cells[before])} to "
+                f"{shown(self.channel.cells[row])} at {self._clock(row)}; "
                 "correct it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
             )
         return np.round(np.diff(readings), 14 - len(f"{np.abs(readings[known]).max(initial=0):.0f}"))

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 
 from app.files import limits
@@ -39,6 +39,13 @@ class Sheet:
             if len(row) < self.width:
                 row += [""] * (self.width - len(row))
         return self
+
+    def split_at(self, line: int) -> list["Sheet"]:
+        at = self.lines.index(line)
+        return [
+            replace(self, rows=self.rows[part], lines=self.lines[part])
+            for part in (slice(at), slice(at, None))
+        ]
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -17,7 +17,8 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 _NOON = r"[ap]\.? ?m\b\.?|上午|下午|午前|午後|오전|오후"
 _CLOCK = re.compile(
     rf"(?:(?P<before>{_NOON}) ?)?(?<!\d)(?P<hour>\d\d?)(?P<pass>[ab])?"
-    r"(?:(?::|h|时|点|時)(?P<minute>\d\d|(?<=:)\d(?=:|$))(?!\d)分?(?::?(?P<second>(?<=[:分])\d\d?(?:[.,]\d+)?)秒?)?"
+    r"(?:(?::|h|时|点|時)(?P<minute>\d\d|(?<=:)\d(?=:|"
+    r"$))(?!\d)分?(?::?(?P<second>(?<=[:分])\d\d?(?:[.,]\d+)?)秒?)?"
     rf"|[时点時]|(?= ?(?:{_NOON})))(?: ?(?P<after>{_NOON}))?"
 )
 _OFFSET = re.compile(
@@ -143,12 +144,36 @@ def numeric_stamps(
         (whole and named, 1980e6, 2100e6, "dates and hours", lambda v: _read(f"{v:.0f}00")),
         (named, 4e8, 1.98e9, "seconds since 1970", lambda v: _after(EPOCH, v, 0)),
         (named, 4e11, 5e12, "milliseconds since 1970", lambda v: _after(EPOCH, v / 1000, 0)),
-        (named or (on_the_minute and not whole), 29_221, 73_051, "Excel serial dates", lambda v: _after(_EXCEL_EPOCH, round(v * 1440) * 60)),
+        (
+            named or (on_the_minute and not whole),
+            29_221,
+            73_051,
+            "Excel serial dates",
+            lambda v: _after(_EXCEL_EPOCH, round(v * 1440) * 60),
+        ),
         (named and not whole, 0, 1, "shares of a day", lambda v: Stamp(None, round(v * 1440) * 60)),
-        (named and dotted and not whole, 0, 24, "hours and minutes", lambda v: _read(f"{v:.2f}".replace(".", ":"))),
-        (named and all(v * 4 % 1 == 0 for v in values) and not whole, 0, 24, "decimal hours", lambda v: Stamp(None, round(v * 3600))),
-        (named and whole and high > 300 and all(v % 100 < 60 for v in values), 0, 2400, "hours and minutes", lambda v: _read(f"{v // 100:.0f}:{v % 100:02.0f}")),
-    ]  # fmt: skip
+        (
+            named and dotted and not whole,
+            0,
+            24,
+            "hours and minutes",
+            lambda v: _read(f"{v:.2f}".replace(".", ":")),
+        ),
+        (
+            named and all(v * 4 % 1 == 0 for v in values) and not whole,
+            0,
+            24,
+            "decimal hours",
+            lambda v: Stamp(None, round(v * 3600)),
+        ),
+        (
+            named and whole and high > 300 and all(v % 100 < 60 for v in values),
+            0,
+            2400,
+            "hours and minutes",
+            lambda v: _read(f"{v // 100:.0f}:{v % 100:02.0f}"),
+        ),
+    ]
     for fits, least, most, name, read in kinds:
         if fits and least <= low and high <= most:
             return _bounded(read, least, most), name

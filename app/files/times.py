@@ -123,6 +123,11 @@ def _choose_clock(
     main = max(clocks, key=merit)
     read = clocks[main]
     times.used, times.clock = [main], lambda row: read(row[main])
+    if (zones := _zone_column(table)) is not None:
+        times.columns.append(zones)
+        times.clock = lambda row: (
+            s._replace(zone=_zone_in(row[zones])) if (s := read(row[main])) and s.zone is None else s
+        )
     times.edge, times.why = _edge_in(table, main), f"the header says {shown(table.header(main))}"
     spans = Counter(stamp.span for stamp in samples[main] if stamp.span)
     if spans.total() < len(samples[main]) / 2:
@@ -144,6 +149,24 @@ def _choose_clock(
         # An inclusive range such as 00:00-00:14 is a minute or a second short.
         times.span = next((times.span + s for s in (1, 60) if (times.span + s) % 300 == 0), times.span)
         times.span += times.span % 60 == 59
+
+
+def _zone_in(cell: Cell) -> int | str | None:
+    stamp = read_stamp(f"00:00:00 {cell}")
+    return stamp.zone if stamp else None
+
+
+def _zone_column(table: Table) -> int | None:
+    """A column that gives each row's offset or zone, as +01:00 or EDT."""
+    for column in range(table.sheet.width):
+        named = re.search(r"time ?zone|\btz\b|offset|zeitzone|时区", words.fold(table.header(column)))
+        if (
+            named
+            and (sample := table.sample(column))
+            and sum(_zone_in(c) is not None for c in sample) > 0.9 * len(sample)
+        ):
+            return column
+    return None
 
 
 def _column_of(

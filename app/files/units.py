@@ -64,11 +64,14 @@ _SPELLINGS: list[tuple[str, Unit]] = [
     ("gpm", Unit("US gal/min", "flow", 227.12470704)),
     ("m3", Unit("m³", "flow", 1000, amount=True)),
     ("lit(?:re|er)s?", Unit("l", "flow", amount=True)),
-    (r"[km]?varh?|[km]vah?|hz|%|volts?|amps?|therms?|ccf|[$€£¥]|eur|usd|gbp|cny", Unit("other", "other")),
+    (
+        r"[km]?varh?|[km]vah?|hz|%|(?:kilo)?volts?|amps?|therms?|ccf|[$€£¥]|eur|usd|gbp|cny",
+        Unit("other", "other"),
+    ),
 ]
-_PATTERNS = [(re.compile(rf"(?<![a-zа-я])(?:{s})(?![a-zа-я])"), unit) for s, unit in _SPELLINGS]
+_PATTERNS = [(re.compile(rf"(?<![a-zа-я](?=[a-zа-я]))(?:{s})(?![a-zа-я])"), unit) for s, unit in _SPELLINGS]
 _ALONE = {"度": "kwh", "万度": "万kwh", "c": "°c", "f": "°f", "k": "kelvin", "l": "litre", "元": "¥"}
-_ALONE |= dict.fromkeys(("v", "kv", "a"), "volt")
+_ALONE |= {"v": "volts", "kv": "kilovolts", "a": "amps"}
 
 
 @lru_cache(maxsize=4096)
@@ -76,7 +79,14 @@ def _find(text: str) -> tuple[Unit | None, str]:
     """The unit in a name, and the name without it."""
     text = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z]{3})(?=[KM][Ww]h?$|kWh?$)", " ", text[:500]))
     text = re.sub(r"_([cfw])$", r"(\1)", text.casefold().strip()).replace("_", " ")
-    text = re.sub(r"(?:^|[(\[])\s*(\w{1,2})\s*(?:[)\]]|$)", _spelled_out, text)
+    # A letter in brackets is a unit only if there is no other: in "Energy Wh (A)" it is a phase.
+    found = _search(text)
+    return (
+        found if found[0] else _search(re.sub(r"(?:^|[(\[])\s*(\w{1,2})\s*(?:[)\]]|$)", _spelled_out, text))
+    )
+
+
+def _search(text: str) -> tuple[Unit | None, str]:
     # What stands in brackets is more likely the unit than a word of the name is.
     spans = [m.span() for m in re.finditer(r"[(\[【][^()\[\]【】]*[)\]】]", text)][::-1]
     for start, end in [*spans, (0, len(text))]:
@@ -94,7 +104,9 @@ def _find(text: str) -> tuple[Unit | None, str]:
                 ):
                     continue
                 named = Unit(match[0], "other") if unit.kind == "other" else unit
-                return named, fold(f"{text[: match.start()]} {text[match.end() :]}")
+                # A price's brackets also hold its currency.
+                cut = (start, end) if unit.kind == "price" and (start, end) in spans else match.span()
+                return named, fold(f"{text[: cut[0]]} {text[cut[1] :]}")
     return None, fold(text)
 
 

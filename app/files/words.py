@@ -44,14 +44,16 @@ def _apart(text: str) -> str:
 
 
 START = Words(
-    "start* begin* from von ab début inicio inizio desde dalle van fra från od alku* начало 开始 起始 開始 시작"
+    "start* begin* from von ab début inicio inizio desde "
+    "dalle van fra från od alku* начало 开始 起始 開始 시작"
 )
 END = Words(
     "end ending ends ended endtime enddate periodend intervalend to until he bis ende endzeit* fin fim fine "
     "hasta até alle tot eind* slut* til till do конец окончание 结束 截止 终止 終了 結束 종료"
 )
 DATE = Words(
-    "date* day ymd dt datum* tag jour fecha día data giorno dato dag päivä tarih дата 日期 日付 年月日 날짜 일자"
+    "date* day ymd dt datum* tag jour fecha día data giorno "
+    "dato dag päivä tarih дата 日期 日付 年月日 날짜 일자"
 )
 TIME = Words(
     "time* ts stamp epoch unix zeit* heure horodat* hora ora orario tijd* tid czas aika saat время "
@@ -105,7 +107,7 @@ MEASURED = Words(
 )
 GRID = Words("grid meter metered net power import site netz netzbezug réseau 关口 电网 电表 功率")
 NOT_POWER = Words(
-    "cost* price* charge_amount tariff* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "
+    "cost* price* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "
     "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
 )
 EVENT = Words("event is_event event_day 事件 响应日")

@@ -15,7 +15,8 @@ from app.files.words import fold
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
-_EMPTY = re.compile(rb"<(?:c|row) [^<>]*/>|<row [^<>]*>(?=(?:<c [^<>]*/>)+</row>)")
+_EMPTY = re.compile(rb"<c [^<>]*(?:/>|></c>)")
+_UNPLACED = re.compile(rb"<(?:\w+:)?c(?:>|\s(?![^<>]*\br\s*=))")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -88,7 +89,10 @@ def _measure_cells(file: IO[bytes], *, is_sheet: bool) -> None:
         if not is_sheet and b"sheetData" not in text:
             continue
         is_sheet = True
-        if places := _CELL.findall(_EMPTY.sub(b"", text[text.find(b"<") : text.rfind(b">") + 1])):
+        text = _EMPTY.sub(b"", text[text.find(b"<") : text.rfind(b">") + 1])
+        # An empty row may be formatted anywhere; a row's number counts only for cells without their own.
+        by_row = bool(_UNPLACED.search(text))
+        if places := [place for place in _CELL.findall(text) if place[0] or by_row]:
             letters, numbers = map(set, zip(*places, strict=True))
             rows = max(rows, *map(int, numbers))
             widths = (sum((c - 64) * 26**n for n, c in enumerate(word.upper()[:5][::-1])) for word in letters)

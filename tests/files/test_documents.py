@@ -27,8 +27,14 @@ def test_yaml_means_what_it_says():
         b"start: 14:00\nday: 2026-07-15\nsite: NO\nkw: 1e3\nn: 010\na: &a {x: 1, y: 2}\nb: {<<: *a, y: true}"
     )
     assert parse_document(text) == {
-        "start": "14:00", "day": "2026-07-15", "site": "NO", "kw": 1000, "n": 10, "a": {"x": 1, "y": 2}, "b": {"x": 1, "y": True},
-    }  # fmt: skip
+        "start": "14:00",
+        "day": "2026-07-15",
+        "site": "NO",
+        "kw": 1000,
+        "n": 10,
+        "a": {"x": 1, "y": 2},
+        "b": {"x": 1, "y": True},
+    }
 
 
 def test_text_pasted_from_a_page():

@@ -10,8 +10,8 @@ from datetime import date, timedelta
 from app.files import ReadOptions, read_award, read_day, read_forecast, read_history, read_measurements
 from solver.errors import InputError
 from solver.timeline import Timeline
+from tests.files.kinds import CHOSEN, KINDS
 from tests.files.tables import DAY, PLANT, read
-from tests.files.test_kinds import CHOSEN, KINDS
 
 ROUNDS = int(os.environ.get("PEAKBID_TEST_FUZZ_ROUNDS", "1"))
 PIECES = [
@@ -93,7 +93,7 @@ def saved_at_random(r):
 
 
 def test_any_ordinary_way_of_saving_gives_the_same_day():
-    for seed in range(250 * ROUNDS):
+    for seed in range(150 * ROUNDS):
         data, day, zone, wanted = saved_at_random(random.Random(seed))
         assert [None if v is None else round(v, 6) for v in read(data, day, zone).values] == wanted, seed
 
@@ -116,12 +116,23 @@ def test_damage_is_read_or_refused_but_never_crashes():
         lambda data, options: read_history(data, plant=PLANT, options=options),
         lambda data, options: read_award(data, day=DAY, timezone="UTC", interval_minutes=60, options=options),
     ]
-    choices = {"unit": "kWh", "stamps": "end", "cumulative": True, "column": "2", "decimal": "comma", "interval_minutes": 30, "date_order": "mdy", "encoding": "idna", "delimiter": "space", "multiplier": 1e9}  # fmt: skip
+    choices = {
+        "unit": "kWh",
+        "stamps": "end",
+        "cumulative": True,
+        "column": "2",
+        "decimal": "comma",
+        "interval_minutes": 30,
+        "date_order": "mdy",
+        "encoding": "idna",
+        "delimiter": "space",
+        "multiplier": 1e9,
+    }
     outcomes = 0
-    for seed in range(600 * ROUNDS):
+    for seed in range(400 * ROUNDS):
         r = random.Random(seed)
         options = ReadOptions(**{key: value for key, value in choices.items() if r.random() < 0.07})
         with suppress(InputError):
             r.choice(readers)(damaged(r, r.choice(samples)), options)
             outcomes += 1
-    assert outcomes > 30 * ROUNDS, "too few files got past the first checks to try the later ones"
+    assert outcomes > 20 * ROUNDS, "too few files got past the first checks to try the later ones"

@@ -108,7 +108,7 @@ def test_a_misspelt_meter_is_not_passed_over():
 
 def test_history():
     later = [t + timedelta(days=2) for t in TIMES]
-    header = "time,load_forecast,load_measured,pv,meter,event"
+    header = "time,load_forecast,load_measured,pv,grid,event"
     data = lines(header, rows("{t},1,2,,3,0"), rows("{t},4,{v},5,6,yes", later))
     first, second = read_history(data, plant=PLANT, options=ReadOptions(unit="MW")).value
     assert (first.day, first.event, second.day, second.event) == (DAY, False, date(2026, 7, 17), True)
@@ -129,7 +129,7 @@ def test_a_real_year_of_history(shared):
     days = read_history(path.read_bytes(), plant=plant, options=ReadOptions(unit="kW")).value
     column = [line.split(",")[4] for line in path.read_text().splitlines()[1:]]
     assert [v for day in days for v in day.measured["pv_kw"]] == [float(v) if v else None for v in column]
-    assert {len(day.forecast["load_kw"]) for day in days} == {92, 96, 100}
+    assert {len(day.forecast["load_kw"]) for day in days if "load_kw" in day.forecast} == {92, 96, 100}
 
 
 def test_award_of_only_its_window():

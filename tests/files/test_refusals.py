@@ -23,8 +23,15 @@ AMBIGUOUS = {
     "stamps": (lines("time,kW", ISO[40:44]), "end", [*[None] * 39, *VALUES[40:44], *[None] * 53]),
     "decimal": (lines("time;kW", rows("{t};{v:,}", values=WHOLE)), "point", WHOLE),
     "cumulative": (lines("time,kWh", rows("{t},{v}", values=RISING)), False, [4 * v for v in RISING]),
-    "sheet": (workbook(A=[["t", "kW"], *zip(TIMES, RISING, strict=True)], B=[["t", "kW"], *zip(TIMES, VALUES, strict=True)]), "2", VALUES),
-}  # fmt: skip
+    "sheet": (
+        workbook(
+            A=[["t", "kW"], *zip(TIMES, RISING, strict=True)],
+            B=[["t", "kW"], *zip(TIMES, VALUES, strict=True)],
+        ),
+        "2",
+        VALUES,
+    ),
+}
 
 
 @pytest.mark.parametrize("option", AMBIGUOUS)
@@ -65,20 +72,32 @@ WRONG = [
     (spoiled(5, f"{TIMES[4]},5"), "lines 6 and 7 both give 01:00"),
     (spoiled(5, "2026-07-15 01:22,5"), "line 7: 01:22 is not on the day's grid"),
     (spoiled(5, f'{TIMES[5]},"5'), "line 7 opens a quote"),
-    (spoiled(50, "time,MW"), "line 52 begins a second table"),
+    (lines("time,kW", ISO, "when,kW", ISO, "when,other", ISO), "several"),
+    (lines("date,kWh", "2026-07-15,5", "2026-07-16,6"), "a value a day"),
+    (
+        lines("start,kWh", rows("{t},{v}", TIMES[:5], [6199.5, 6199.6, 6199.8, 6199.9, 6200.3])),
+        "--cumulative",
+    ),
+    (lines("time,Gas (m3),Contract", rows("{t},1,0")), "--column"),
     (lines("time,kW", rows("{t},{c}")), "more values than the header"),
-    (lines("time,Register kWh", rows("{t},{v}", EDGES, [*RISING[:50], 3, *RISING[50:]])), "line 52: .* falls from '149.0' to '3' at 12:30"),
+    (
+        lines("time,Register kWh", rows("{t},{v}", EDGES, [*RISING[:50], 3, *RISING[50:]])),
+        "line 52: .* falls from '149.0' to '3' at 12:30",
+    ),
     (lines("time,Register kWh", rows("{t},{v}", values=RISING)), "96 intervals need 97 readings"),
     (lines("time,Building W", ISO), "states no unit"),
     (lines("kW", rows("{v}")[:95]), "95 values"),
-    (lines("time,kW", rows("2025-07-15 {t:%R},{v}")), "no values for 2026-07-15; its times run from 2025-07-15 00:00"),
+    (
+        lines("time,kW", rows("2025-07-15 {t:%R},{v}")),
+        "no values for 2026-07-15; its times run from 2025-07-15 00:00",
+    ),
     (b"", "empty"),
     (b"time,kW\n", "no rows"),
     (b"%PDF-1.7", "PDF"),
     (bytes(range(256)) * 9, "neither text nor"),
     (b'{"grid_kw": [1]}', "JSON"),
     (workbook(S=[[1]])[:-40], "damaged"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("data", "message"), WRONG, ids=[message for _, message in WRONG])
@@ -119,6 +138,16 @@ def test_a_workbook_that_unpacks_too_far(monkeypatch):
         archive.writestr("xl/padding.xml", b" " * 1_000_000)
     with pytest.raises(FileError, match="unpacked bytes"):
         read(data.getvalue())
+
+
+def test_formats_on_empty_rows_do_not_count_as_size():
+    book, data = Workbook(), io.BytesIO()
+    for row in [["time", "kW", *"abcdefgh"], *zip(TIMES, VALUES, strict=True)]:
+        book.active.append(row)
+    book.active.row_dimensions[1_048_576].height = 12
+    book.active["J1048575"].number_format = "0.00"
+    book.save(data)
+    assert read(data.getvalue()).values == VALUES
 
 
 def test_a_workbook_with_a_cell_in_the_far_corner():
