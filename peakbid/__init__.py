@@ -1,0 +1,33 @@
+"""The client of the peakbid service. It loads neither the solver nor the server."""
+
+from peakbid._client import Client
+from peakbid._errors import (
+    AccessError,
+    BidFailedError,
+    ConflictError,
+    InvalidInputError,
+    NotFoundError,
+    PeakbidError,
+    UnavailableError,
+    WaitTimeoutError,
+)
+from peakbid._records import Announcement, Award, Bid, BidResult, Plant, Problem, Settlement
+
+__all__ = [
+    "AccessError",
+    "Announcement",
+    "Award",
+    "Bid",
+    "BidFailedError",
+    "BidResult",
+    "Client",
+    "ConflictError",
+    "InvalidInputError",
+    "NotFoundError",
+    "PeakbidError",
+    "Plant",
+    "Problem",
+    "Settlement",
+    "UnavailableError",
+    "WaitTimeoutError",
+]

@@ -1,0 +1,75 @@
+"""Requests that are safe to repeat, and are repeated."""
+
+import random
+import time
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+import httpx
+from pydantic import ValidationError
+
+from peakbid._errors import BY_STATUS, PeakbidError, UnavailableError
+from peakbid._records import Problem
+
+_FIRST_PAUSE_S = 0.5
+_LONGEST_PAUSE_S = 60.0
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+class Connection:
+    def __init__(self, url: str, key: str | None, retries: int, options: Mapping[str, Any]) -> None:
+        address = httpx.URL(url)
+        if address.scheme not in ("http", "https") or not address.host:
+            raise ValueError("url must begin with http:// or https:// and name a host")
+        self._retries, self._place = retries, f"{address.scheme}://{address.netloc.decode()}"
+        # A proxy from the environment would take loopback for its own.
+        self.http = httpx.Client(base_url=address, **{"trust_env": address.host not in _LOOPBACK, **options})
+        if key:
+            self.http.headers["Authorization"] = f"Bearer {key.strip()}"
+
+    def send(
+        self,
+        method: str,
+        path: str,
+        *,
+        query: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        **body: Any,
+    ) -> httpx.Response:
+        given = {name: value for name, value in (query or {}).items() if value is not None}
+        request = self.http.build_request(method, path, params=given or None, **body)
+        if request.url.netloc != self.http.base_url.netloc or request.url.scheme != self.http.base_url.scheme:
+            raise ValueError("path must lie on the service, such as /v1/presets; the key goes nowhere else")
+        if request.method == "POST":
+            request.headers["Idempotency-Key"] = idempotency_key or str(uuid.uuid4())
+        request.read()
+        attempt = 0
+        while True:
+            pause_s = _FIRST_PAUSE_S * 2**attempt * random.uniform(0.75, 1.25)
+            try:
+                response = self.http.send(request)
+            except httpx.TransportError as cause:
+                error: PeakbidError = UnavailableError(f"No answer from {self._place}: {cause!r}")
+            else:
+                if response.is_success:
+                    return response
+                error = self._error_of(response)
+                if (asked := response.headers.get("retry-after", "")).isdecimal():
+                    pause_s = max(pause_s, int(asked))
+            if not isinstance(error, UnavailableError):
+                raise error
+            # A computation that ran out of time would do so again.
+            if attempt >= self._retries or error.code == "time_limit":
+                error.idempotency_key = request.headers.get("Idempotency-Key")
+                raise error
+            time.sleep(min(pause_s, _LONGEST_PAUSE_S))
+            attempt += 1
+
+    def _error_of(self, response: httpx.Response) -> PeakbidError:
+        kind = BY_STATUS.get(response.status_code, PeakbidError)
+        try:
+            problem = Problem.model_validate_json(response.content)
+        except ValidationError:
+            return kind(f"{self._place} answered {response.status_code} {response.reason_phrase}.")
+        return kind(problem.detail, problem)

@@ -1,0 +1,69 @@
+"""The service's problems, as exceptions."""
+
+from peakbid._records import Bid, Problem
+
+
+class PeakbidError(Exception):
+    """Any failure. `problem` is the service's own account of it, if it gave one."""
+
+    def __init__(self, message: str, problem: Problem | None = None) -> None:
+        super().__init__(message)
+        self.problem = problem
+
+    @property
+    def code(self) -> str | None:
+        """Stable between releases, unlike the message."""
+        return self.problem.code if self.problem else None
+
+    @property
+    def fields(self) -> dict[str, str]:
+        """What is wrong with each field, by names such as `series.load_kw[3]`."""
+        return {error.field: error.detail for error in self.problem.errors} if self.problem else {}
+
+
+class InvalidInputError(PeakbidError):
+    """413 or 422. Nothing was stored."""
+
+
+class AccessError(PeakbidError):
+    """401 or 403: the key is missing, revoked or read-only."""
+
+
+class NotFoundError(PeakbidError):
+    """404, also for what belongs to another tenant."""
+
+
+class ConflictError(PeakbidError):
+    """409, such as for submitting a bid that is still queued."""
+
+
+class UnavailableError(PeakbidError):
+    """The retries ran out. The request may have been carried out: repeat it with `idempotency_key`."""
+
+    idempotency_key: str | None = None
+
+
+class BidFailedError(PeakbidError):
+    """The bid that was waited for failed or was cancelled."""
+
+    bid: Bid
+
+
+class WaitTimeoutError(PeakbidError):
+    """The bid is still queued or running, and can be waited for again."""
+
+    bid: Bid
+
+
+BY_STATUS: dict[int, type[PeakbidError]] = {
+    401: AccessError,
+    403: AccessError,
+    404: NotFoundError,
+    409: ConflictError,
+    413: InvalidInputError,
+    422: InvalidInputError,
+    429: UnavailableError,
+    502: UnavailableError,
+    503: UnavailableError,
+    504: UnavailableError,
+}
