@@ -16,6 +16,8 @@ from solver.model.curve_check import curve_violations
 from solver.results import BidInterval, BidResult, Iteration, Notice, SolverReport
 from solver.strategies.baseline import baseline_of
 from solver.strategies.deterministic import deterministic
+from solver.strategies.foresight import foresight
+from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import Choice, Run
 from solver.strategies.serving import servable_model
@@ -65,7 +67,11 @@ def _start(case: Case) -> tuple[Run, list[Notice]]:
 
 
 def _strategy(options: Options) -> Callable[[Run], Choice]:
-    strategies = {"robust": robust, "deterministic": deterministic}
+    strategies = {
+        "robust": foresight if options.foresight else robust,
+        "paper": paper,
+        "deterministic": deterministic,
+    }
     return strategies[options.strategy]
 
 

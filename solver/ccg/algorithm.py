@@ -1,4 +1,9 @@
-"""Column-and-constraint generation (Zeng and Zhao, 2013), keeping the best solution that it has proven."""
+"""Column-and-constraint generation (Zeng and Zhao, 2013), keeping the best solution that it has proven.
+
+Each round does the cheapest thing that may still close the gap. While the adversary's search finds new
+scenarios, the master is only dived through. When it finds none, the master is solved to the gap. The
+exact subproblem comes last, for a solution that would end the run.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -6,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solver.ccg.adversary import Adversary, Verdict
+from solver.ccg.bounds import Bounds
 from solver.ccg.highs import NO_DEADLINE, Deadline
 from solver.ccg.milp import complete, solve_milp
 from solver.ccg.problem import Scenario, TwoStage, master_of, unknown
@@ -13,21 +19,13 @@ from solver.ccg.program import Floats
 from solver.ccg.warm_search import Tolerance
 from solver.errors import SolverError, TimeLimitError
 
-_MASTER_TIME = 0.8
-"""The master leaves the rest of the time for proving what it found."""
+_SEARCH_TIME = 0.8
+"""The rest of the time is for proving what was found."""
 _MOST_TIGHTENINGS = 6
+_SURPRISE = 0.1
+"""A worst case that the master overrates by this share of the gap is added to it."""
 
-
-@dataclass(eq=False)
-class Bounds:
-    """`x` is proven to be worth `lower`, and nothing is worth more than `upper`: -inf if nothing is feasible."""
-
-    x: Floats | None = None
-    lower: float = -np.inf
-    upper: float = np.inf
-    verdict: Verdict | None = None
-    timed_out: bool = False
-    scenarios: list[Scenario] = field(default_factory=list)
+Respond = Callable[[Floats, Verdict, Deadline], Scenario]
 
 
 def generate(
@@ -38,72 +36,63 @@ def generate(
     *,
     seeds: Sequence[Scenario],
     start: Bounds | None = None,
+    respond: Respond | None = None,
     on_round: Callable[[Bounds], None] = lambda _: None,
 ) -> Bounds:
-    """`start` holds a solution that is already proven. Without `must_hold`, one seed is needed at least."""
+    """`start` holds a solution that is already proven. Without `must_hold`, one seed is needed at least.
+
+    `respond` turns a worst case into a stronger scenario.
+    """
     bounds = start or Bounds()
     bounds.scenarios = list(seeds)
+    rounds = _Holding if problem.must_hold else _Weighing
     try:
-        _Rounds(problem, adversary, tolerance, deadline, bounds, on_round).run()
+        rounds(problem, adversary, tolerance, deadline, bounds, respond, on_round).run()
     except TimeLimitError:
-        bounds.timed_out = not _closed(bounds, tolerance)
+        bounds.timed_out = not bounds.closed(tolerance)
     bounds.upper = max(bounds.upper, bounds.lower)
     on_round(bounds)
     return bounds
 
 
-def _closed(bounds: Bounds, tolerance: Tolerance) -> bool:
-    if bounds.x is None:
-        return bounds.upper == -np.inf
-    return bounds.upper - bounds.lower <= tolerance(bounds.lower)
-
-
 @dataclass
 class _Rounds:
-    """Each round does the cheapest thing that may still close the gap.
-
-    While the adversary's search finds new scenarios, the master is only dived through. When it finds
-    none, the master is solved to the gap. The exact subproblem comes last, for a solution that would end the run.
-    """
-
     problem: TwoStage
     adversary: Adversary
     tolerance: Tolerance
     deadline: Deadline
     bounds: Bounds
+    respond: Respond | None
     on_round: Callable[[Bounds], None]
-    _bounded: dict[bytes, Verdict] = field(default_factory=dict)
+
+
+class _Holding(_Rounds):
+    """For a second stage that must hold."""
 
     def run(self) -> None:
         bounds, thorough, tightenings, latest = self.bounds, False, 0, self.bounds.x
-        while not _closed(bounds, self.tolerance):
-            share = (1.0 if self.problem.must_hold else 0.5) / 2**tightenings
+        while not bounds.closed(self.tolerance) and tightenings <= _MOST_TIGHTENINGS:
             outcome = solve_milp(
                 master_of(self.problem, bounds.scenarios),
-                lambda value, share=share: share * self.tolerance(value),  # type: ignore[misc]
-                self.deadline.share(_MASTER_TIME) if thorough else self.deadline,
+                lambda value: self.tolerance(value) / 2**tightenings,  # noqa: B023
+                self.deadline.share(_SEARCH_TIME) if thorough else self.deadline,
                 start=latest,
                 bound=bounds.upper,
                 thorough=thorough,
             )
             bounds.upper, known = min(bounds.upper, outcome.bound), len(bounds.scenarios)
             if outcome.x is not None:
-                x = outcome.x[: self.problem.first.width]
-                if self.problem.must_hold:
-                    latest = self._make_hold(x, thorough)
-                else:
-                    latest = self._weigh(x, outcome.value, thorough)
-            if _closed(bounds, self.tolerance):
+                latest = outcome.x[: self.problem.first.width]
+                self._make_hold(latest)
+            if bounds.closed(self.tolerance):
                 return
             if outcome.timed_out:
                 raise TimeLimitError("The time limit passed.")
             self.on_round(bounds)
             if len(bounds.scenarios) == known:
                 tightenings, thorough = tightenings + thorough, True
-            if tightenings > _MOST_TIGHTENINGS:
-                return  # What is left of the gap is the solver's own tolerance.
 
-    def _make_hold(self, first: Floats, thorough: bool) -> Floats:
+    def _make_hold(self, first: Floats) -> None:
         """Add what breaks x and solve again with its binaries kept, until it is proven to hold."""
         problem, adversary, bounds, breach = self.problem, self.adversary, self.bounds, self.adversary.breach
         x: Floats | None = first
@@ -112,46 +101,122 @@ class _Rounds:
             if verdict.found >= -breach > verdict.proven:
                 verdict = adversary.prove(x, verdict, -breach, breach / 2, self.deadline)
             if verdict.proven >= -breach:
-                self._keep(x, problem.first.worth(x), verdict)
+                bounds.keep(x, problem.first.worth(x), verdict)
             elif not self.deadline.left:
                 raise TimeLimitError("The time limit passed.")
-            elif not self._add(verdict):
-                raise SolverError("A scenario that the master holds was found to break it.")
-            else:
+            elif new := unknown(verdict.scenarios, bounds.scenarios):
+                bounds.scenarios.extend(new)
                 x = complete(master_of(problem, bounds.scenarios), first, self.deadline)
                 x = None if x is None else x[: problem.first.width]
-        return first
+            else:
+                raise SolverError("A scenario that the master holds was found to break it.")
 
-    def _weigh(self, x: Floats, believed: float, thorough: bool) -> Floats:
-        """Look for a worse case than the master knows, and prove x where that could end the run."""
-        adversary, bounds, own = self.adversary, self.bounds, self.problem.first.worth(x)
-        verdict = adversary.search(x, self.deadline)
-        allowed = self.tolerance(own + verdict.found)
-        enough = bounds.upper - min(allowed, self.tolerance(bounds.upper - allowed)) - own
-        surprise = believed - own - verdict.found > 0.1 * allowed
-        if not surprise or bounds.x is None or verdict.found >= enough + allowed / 2:
-            verdict = self._bound(x, verdict, enough)
-            self._keep(x, own + verdict.proven, verdict)
-        last_chance = bounds.x is None and self.deadline.left < (1 - _MASTER_TIME) * self.deadline.seconds
-        ready = thorough or verdict.found >= enough + allowed / 2
-        if last_chance or (ready and not surprise and not _closed(bounds, self.tolerance)):
-            verdict = adversary.prove(x, verdict, enough, 0.1 * allowed, self.deadline)
-        self._keep(x, own + verdict.proven, verdict)
-        if believed - own - verdict.found > 0.1 * allowed:
-            self._add(verdict)
-        return x
 
-    def _bound(self, x: Floats, verdict: Verdict, enough: float) -> Verdict:
-        key = x[self.problem.shared].tobytes()
-        if key not in self._bounded or self._bounded[key].found > verdict.found:
-            self._bounded[key] = self.adversary.bound(x, verdict, enough, self.deadline)
-        return self._bounded[key]
+@dataclass(eq=False)
+class _Candidate:
+    x: Floats
+    own: float
+    verdict: Verdict
+    bounded: bool = False
 
-    def _keep(self, x: Floats, value: float, verdict: Verdict) -> None:
-        if value > self.bounds.lower:
-            self.bounds.x, self.bounds.lower, self.bounds.verdict = x, value, verdict
+    @property
+    def hope(self) -> float:
+        """Its value, if the worst case that was found is the worst."""
+        return self.own + self.verdict.found
 
-    def _add(self, verdict: Verdict) -> bool:
-        new = unknown(verdict.scenarios, self.bounds.scenarios)
-        self.bounds.scenarios.extend(new)
-        return bool(new)
+
+@dataclass
+class _Weighing(_Rounds):
+    """For a second stage whose worst value counts."""
+
+    _candidates: dict[bytes, _Candidate] = field(default_factory=dict)
+
+    def run(self) -> None:
+        try:
+            self._search(self.deadline.share(_SEARCH_TIME))
+        except TimeLimitError:
+            if self._candidates:
+                self._prove(self._best(), self.deadline)
+            raise
+
+    def _best(self) -> _Candidate:
+        return max(self._candidates.values(), key=lambda candidate: candidate.hope)
+
+    def _goal(self) -> float:
+        """The upper bound at which proving the best candidate would end the run."""
+        if not self._candidates:
+            return -np.inf
+        hope = self._best().hope
+        return hope + (1 - _SURPRISE) * self.tolerance(hope)
+
+    def _search(self, deadline: Deadline) -> None:
+        bounds, thorough, tightenings = self.bounds, False, 0
+        while tightenings <= _MOST_TIGHTENINGS:
+            goal, share = self._goal(), 0.6 / 2**tightenings
+            outcome = solve_milp(
+                master_of(self.problem, bounds.scenarios),
+                lambda value: max(share * self.tolerance(value), goal - value),  # noqa: B023
+                deadline,
+                start=self._best().x if self._candidates else None,
+                bound=bounds.upper,
+                thorough=thorough,
+            )
+            bounds.upper = min(bounds.upper, outcome.bound)
+            latest = None if outcome.x is None else self._meet(outcome.x[: self.problem.first.width])
+            if latest and bounds.x is None:
+                self._bound(latest, -np.inf, self.deadline)
+            cut = []
+            while bounds.upper <= self._goal() and not bounds.closed(self.tolerance):
+                best = self._best()
+                hope = best.hope
+                self._prove(best, deadline)
+                if best.hope >= hope:
+                    break
+                cut.append(best)
+            if bounds.closed(self.tolerance):
+                return
+            if outcome.timed_out or not deadline.left:
+                raise TimeLimitError("The time limit passed.")
+            self.on_round(bounds)
+            if latest and outcome.value - latest.hope > _SURPRISE * share * self.tolerance(latest.hope):
+                cut.append(latest)
+            for candidate in dict.fromkeys(cut):
+                self._add(candidate, deadline)
+            if not cut:
+                tightenings, thorough = tightenings + thorough, True
+        if self._candidates:  # What is left of the gap is the solver's own tolerance.
+            self._prove(self._best(), deadline)
+
+    def _meet(self, x: Floats) -> _Candidate:
+        key = np.round(x[: len(self.problem.shared)][self.problem.shared], 9).tobytes()
+        if key not in self._candidates:
+            verdict = self.adversary.search(x, self.deadline)
+            candidate = self._candidates[key] = _Candidate(x, self.problem.first.worth(x), verdict)
+            self.bounds.keep(x, candidate.own + verdict.proven, verdict)
+        return self._candidates[key]
+
+    def _add(self, candidate: _Candidate, deadline: Deadline) -> None:
+        verdict, scenarios = candidate.verdict, self.bounds.scenarios
+        if self.respond is None:
+            scenarios.extend(verdict.scenarios)
+        else:
+            scenarios[:] = [old for old in scenarios if old.response is not None]
+            scenarios.append(self.respond(candidate.x, verdict, deadline))
+
+    def _bound(self, candidate: _Candidate, enough: float, deadline: Deadline) -> None:
+        candidate.verdict = self.adversary.bound(candidate.x, candidate.verdict, enough, deadline)
+        self.bounds.keep(candidate.x, candidate.own + candidate.verdict.proven, candidate.verdict)
+
+    def _prove(self, candidate: _Candidate, deadline: Deadline) -> None:
+        """A floor that closes the gap, or as high a one as there is."""
+        upper = min(self.bounds.upper, self._goal())
+        least = min(self.tolerance(value) for value in (upper, upper - self.tolerance(upper)))
+        enough = upper - 0.999 * least - candidate.own
+        if not candidate.bounded:
+            self._bound(candidate, enough, deadline)
+            candidate.bounded = True
+        if candidate.verdict.proven < enough:
+            candidate.verdict = self.adversary.prove(
+                candidate.x, candidate.verdict, enough, _SURPRISE * least / 2, deadline
+            )
+            self.bounds.keep(candidate.x, candidate.own + candidate.verdict.proven, candidate.verdict)

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solver.ccg.program import Flags, Floats, Ints, Matrix, Program, components, picking
+from solver.ccg.program import Flags, Floats, Ints, Matrix, Program, components, picking, widened
 
 
 @dataclass(frozen=True, eq=False)
 class TwoStage:
     """max over x of [first's value + min over u of max over y of second's value].
 
-    Both programs have the same columns. `second` takes its `shared` columns from x and its `uncertain`
-    ones from u; the others are its own, y. It must have a solution for every x and u.
+    `first` begins with the columns of `second`, which takes its `shared` columns from x and its
+    `uncertain` ones from u; the others are its own, y. It must have a solution for every x and u.
 
     With `must_hold`, second's value is no revenue but minus the slack that it needs, and x is
     feasible only if no u needs any.
@@ -50,13 +50,15 @@ class Scenario:
     u: Floats
     rows: Flags | None = None
     """With `must_hold`, the master can do with the blocks that were broken."""
+    response: Matrix | None = None
+    """If given, the scenario is u + response @ x, which must lie in the set for every feasible x."""
 
 
 def unknown(found: Sequence[Scenario], known: Sequence[Scenario]) -> list[Scenario]:
     """The scenarios that would add a row to the master."""
 
     def is_new(scenario: Scenario) -> bool:
-        same = [old.rows for old in known if np.array_equal(old.u, scenario.u)]
+        same = [old.rows for old in known if old.response is None and np.array_equal(old.u, scenario.u)]
         if any(rows is None for rows in same):
             return False
         return not same or scenario.rows is None or bool((scenario.rows > np.any(same, axis=0)).any())  # type: ignore[arg-type]
@@ -78,6 +80,9 @@ def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[P
     places = np.where(own, master.width + np.cumsum(own) - 1, np.arange(second.width))
     master = master.with_columns(int(own.sum()), second.low[own], second.high[own], piece=second.piece[own])
     where = picking(places, master.width, own | problem.shared)
+    if scenario.response is not None:
+        inputs = picking(np.flatnonzero(problem.uncertain), second.width).T
+        where = sparse.csr_array(where + inputs @ widened(scenario.response, master.width))
     where.eliminate_zeros()
     used = part.matrix @ known
     return master.with_rows(part.matrix @ where, part.row_low - used, part.row_high - used), where, known

@@ -41,6 +41,10 @@ class BudgetSet:
         """For signed shares: p where positive, q where negative."""
         return np.asarray(self.centre + self.up @ np.maximum(shares, 0) + self.down @ np.maximum(-shares, 0))
 
+    def nearest(self, signs: Floats) -> Floats:
+        """Signed shares within the budgets: the largest of the moves that these signs ask for."""
+        return self.extreme(abs(self.up).sum(axis=0) * (signs > 0), abs(self.down).sum(axis=0) * (signs < 0))
+
     def extreme(self, loss_up: Floats, loss_down: Floats) -> Floats:
         """The signed shares with the greatest loss, where each full move loses this much."""
         loss, shares = np.maximum(loss_up, loss_down), np.zeros(len(self.group))

@@ -20,6 +20,7 @@ ON: Key = (MARKET, "on")
 BID: Key = (MARKET, "bid")
 COUNTED: Key = (MARKET, "counted")
 MISSED: Key = (MARKET, "missed")
+SURE: Key = (MARKET, "sure")
 STEPS: Key = (MARKET, "steps")
 
 METER_KW = 0.002
@@ -123,7 +124,7 @@ def with_market(
         shares = [sheet.variable(firm_key(site.name), "firm", limit, -limit) for site in day.sites]
         for site, share in zip(day.sites, shares, strict=True):
             sheet.constraints.append(share <= cp.multiply(sign, baseline_kw / len(shares) - model.grid(site)))
-        promised((MARKET, "sure"), "firm", sum(shares[1:], shares[0]))
+        promised(SURE, "firm", sum(shares[1:], shares[0]))
     return model.extended(sheet)
 
 

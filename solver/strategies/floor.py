@@ -1,6 +1,6 @@
 """The proven floor of a fixed plan's revenue. With the plan fixed, the hours are independent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -56,6 +56,14 @@ class PlanFloor:
         hours, count = day.timeline.hour_index[program.piece], len(day.timeline)
         self.cell: Ints = hours if self.listed else model.sites * count + program.piece
         self.cells = int(self.cell.max()) + 1
+
+    @property
+    def separable(self) -> bool:
+        """Whether the cells are independent once the plan is fixed, which every floor here relies on."""
+        second = self.problem.second
+        later = ~self.problem.shared & (second.low < second.high)
+        least, most = replace(second, matrix=second.matrix[:, later], piece=self.cell[later]).row_pieces()
+        return bool((least >= most).all())
 
     def table(self, x: Floats, deadline: Deadline) -> Floats:
         """The second stage's value, by pattern and cell."""

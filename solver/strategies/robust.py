@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.ccg.adversary import Adversary, BudgetAdversary, ListAdversary
-from solver.ccg.algorithm import Bounds, generate
+from solver.ccg.algorithm import generate
+from solver.ccg.bounds import Bounds
 from solver.ccg.highs import Deadline
 from solver.ccg.milp import solve_milp
 from solver.ccg.problem import Scenario, TwoStage, with_copy
@@ -17,7 +18,7 @@ from solver.market.award import Obligation
 from solver.model.audit import describe_shortfalls
 from solver.model.contract import contract_of, with_contract
 from solver.model.guarded import corner_points, end_points, guarded, opposing_seeds
-from solver.model.market import ON, firm_key, promise_of, reach_of
+from solver.model.market import ON, Reach, firm_key, promise_of, reach_of
 from solver.model.plant_model import Model
 from solver.model.uncertain import budget_set, corner_shares, pattern_shares, strayed
 from solver.results import Guarantee, Notice, WorstCase
@@ -36,6 +37,7 @@ class FixedPlan:
     """The best fixed plan that was found."""
 
     model: Model
+    reach: Reach
     bounds: Bounds
     serves_set: bool
 
@@ -68,7 +70,7 @@ def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPla
         raise (
             TimeLimitError("The time limit passed.") if bounds.timed_out else impossible(plant, run.deadline)
         )
-    return FixedPlan(model, bounds, serves_set)
+    return FixedPlan(model, reach, bounds, serves_set)
 
 
 def _adversary(model: Model, problem: TwoStage) -> Adversary:
@@ -152,6 +154,6 @@ def _floor(run: Run, x: Floats, obligation: Obligation, proof: Witness, holds: b
     price = 1e3 * day.highest_price if holds else day.unserved_price
     program = model.priced(model.priced(model.program, "slack", price), "missed", price)
     program = with_plan(model, program, x[: run.plant.program.width])
-    ahead = model.having(*AHEAD)  # type: ignore[arg-type]
+    ahead = model.having(*AHEAD)
     floor = PlanFloor(model, program, ahead).of(np.where(ahead, program.low, 0.0))
     return worst_case_of(day, floor.proven, floor.found, floor.shares)

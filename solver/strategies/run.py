@@ -57,14 +57,14 @@ class Run:
         if self.on_progress:
             self.on_progress(iteration)
 
-    def bidding(self, reach: Reach, promise: Promise, *, firm: bool = False) -> Model:
+    def bidding(self, reach: Reach, promise: Promise, *, firm: bool = False, may_step: bool = True) -> Model:
         """The plant with the market, in whole steps if rounding them afterwards could cost much of the gap."""
         day, terms = self.day, self.day.terms
         hours = day.timeline.step_hours
         at_stake = hours * float(terms.price_per_kwh @ np.clip(reach.most_kw, 0, terms.max_bid_kw))
         size = at_stake + abs(self.baseline.ledger.total if self.baseline.ledger else 0)
         rounding = terms.step_kw * hours * terms.price_per_kwh.sum()
-        stepped = rounding > 0.1 * max(day.case.options.gap, 0.001) * size
+        stepped = may_step and rounding > 0.1 * max(day.case.options.gap, 0.001) * size
         model = with_market(self.plant, self.baseline.kw, reach, promise, firm=firm, stepped=stepped)
         bids, cost = model.columns(BID), _SMALLER_IS_BETTER * day.highest_price * hours
         self.slip = max(self.slip, cost * float(model.program.high[bids].sum()))

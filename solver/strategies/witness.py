@@ -7,6 +7,7 @@ import numpy as np
 from solver.ccg.highs import Lp
 from solver.ccg.program import Program
 from solver.day import Series
+from solver.devices.builder import Role
 from solver.documents import Floats
 from solver.errors import Shortfall
 from solver.market.award import Obligation
@@ -14,7 +15,7 @@ from solver.model.audit import books_of
 from solver.model.market import METER_KW, Promise
 from solver.model.plant_model import Model
 
-AHEAD = ("mode", "plan", "state", "debt")
+AHEAD: tuple[Role, ...] = ("mode", "plan", "state", "debt")
 """The roles that a fixed plan decides before the day."""
 _SERVING_FIRST = 1e3
 
@@ -36,7 +37,7 @@ class Witness:
 
 def with_plan(model: Model, program: Program, plan: Floats) -> Program:
     """The program once the plan is fixed; what is left falls apart into intervals."""
-    ahead = model.having(*AHEAD)  # type: ignore[arg-type]
+    ahead = model.having(*AHEAD)
     values = np.append(plan, np.zeros(program.width))[: program.width]
     return program.only_rows(program.touching(~ahead)).fixed(ahead, values[ahead])
 

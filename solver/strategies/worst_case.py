@@ -1,12 +1,19 @@
 """The worst case as users see it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from solver.ccg.adversary import SecondStage, Verdict
+from solver.ccg.highs import NO_DEADLINE
+from solver.ccg.problem import TwoStage
+from solver.ccg.warm_search import clashing, dive
 from solver.day import Day
 from solver.documents import Floats
-from solver.model.audit import listed
-from solver.model.uncertain import series_at
-from solver.results import SeriesBand, WorstCase
+from solver.model.audit import books_of, describe_shortfalls, listed
+from solver.model.plant_model import Model
+from solver.model.uncertain import budget_set, series_at
+from solver.results import Notice, SeriesBand, WorstCase
 
 
 def worst_case_of(day: Day, proven: float, found: float, shares: Floats) -> WorstCase | None:
@@ -21,3 +28,50 @@ def worst_case_of(day: Day, proven: float, found: float, shares: Floats) -> Wors
             for name, band in day.bands.items()
         },
     )
+
+
+@dataclass(frozen=True, eq=False)
+class WorstDay:
+    shares: Floats
+    x: Floats
+    total: float
+    notices: tuple[Notice, ...]
+
+
+def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: Verdict) -> WorstDay:
+    """The checked dispatch, with foresight, of the worst day that was found.
+
+    Of equally bad days it takes the one with fewer deviations: one that costs nothing goes back to the forecast.
+    """
+    day, region, second = model.day, budget_set(model), SecondStage(problem)
+    shares = np.zeros(len(region.group)) if verdict.shares is None else verdict.shares
+    second.decide(decided)
+    value = second.value_at(region.point(shares))
+    slope = second.slope()
+    cost = -np.where(shares > 0, slope @ region.up, slope @ region.down)
+    shares = np.where(cost > 1e-9 * abs(value), shares, 0.0)
+    value = second.value_at(region.point(shares))
+    x, pairs, notices = second.lp.x(), problem.second.exclusive, []
+    if len(clashing(second.lp, x, pairs)):
+        apart = dive(second.lp, pairs[:0, 0], pairs, x, NO_DEADLINE)
+        lost = np.inf if apart is None else value - problem.second.worth(apart)
+        if apart is not None and lost <= 1e-7 * abs(value):
+            x = apart
+        else:
+            when = day.timeline.describe(
+                sorted(set(problem.second.piece[pairs[clashing(second.lp, x, pairs), 0]]))
+            )
+            detail = (
+                f"In the worst case a storage charges and discharges at once, at {when}. "
+                "A real one cannot, so that day may go worse than stated."
+            )
+            notices.append(Notice(code="simultaneous_storage", detail=detail))
+    # The set moves the model's inputs in straight lines, which a part of a clipped band does not follow.
+    whole = bool((shares % 1 == 0).all())
+    books = books_of(day, model.quantities(x), series_at(day, shares))
+    if whole:
+        books.verify(excused=("one direction",))
+    if shortfalls := books.shortfalls():
+        detail = f"The worst case leaves demand unserved: {describe_shortfalls(day, shortfalls)}."
+        notices.append(Notice(code="set_not_served", detail=detail))
+    return WorstDay(shares, x, problem.first.worth(decided[: problem.first.width]) + value, tuple(notices))

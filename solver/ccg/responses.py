@@ -1,0 +1,108 @@
+"""Scenarios that answer the first stage.
+
+A plain scenario cuts off little more than the decision that it was found for: the master flips one
+binary, the deviation in that hour turns from harm into help, and the upper bound hardly moves. A
+responsive scenario spends the budgets on the same coordinates, but points each one whichever way is
+worst for the binaries beside it. It lies in the set for every decision, so the master stays a relaxation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from solver.ccg.adversary import SecondStage, Verdict
+from solver.ccg.highs import Deadline
+from solver.ccg.problem import Scenario, TwoStage
+from solver.ccg.program import Floats, Ints
+from solver.ccg.sets import BudgetSet
+
+_MOST_FLIPS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """Coordinates of the set, and the binaries that they answer."""
+
+    coordinates: Ints
+    binaries: Ints
+    """A row for each piece of the cell. The first stage must hold all rows equal."""
+
+
+def _settings(cell: Cell) -> Floats:
+    return np.array(list(product((0.0, 1.0), repeat=cell.binaries.shape[1])))
+
+
+class Responder:
+    """`problem` is the one given, with a column for each setting of each cell's binaries, in each piece."""
+
+    def __init__(self, problem: TwoStage, region: BudgetSet, cells: Sequence[Cell]) -> None:
+        self._region, self._cells, self._second = region, cells, SecondStage(problem)
+        self._indicators: list[dict[int, int]] = []
+        """For each cell: by piece, the first of its settings' columns."""
+        first, width = problem.first, problem.first.width
+        pieces, entries, sides = [], [], []
+        for cell in cells:
+            settings = _settings(cell)
+            self._indicators.append({})
+            for binaries in cell.binaries:
+                piece, start = int(first.piece[binaries[0]]), width + len(pieces)
+                self._indicators[-1][piece] = start
+                pieces += [piece] * len(settings)
+                own = start + np.arange(len(settings))
+                entries += [(len(sides), column, 1.0) for column in own]
+                sides.append(1.0)
+                for binary, is_on in zip(binaries, settings.T > 0, strict=True):
+                    entries += [(len(sides), binary, -1.0), *((len(sides), c, 1.0) for c in own[is_on])]
+                    sides.append(0.0)
+        first = first.with_columns(len(pieces), high=1.0, piece=np.array(pieces, dtype=np.int64))
+        rows, columns, weights = np.reshape(entries, (-1, 3)).T
+        matrix = sparse.csr_array(
+            (weights, (rows.astype(int), columns.astype(int))), (len(sides), first.width)
+        )
+        self.problem = replace(problem, first=first.with_rows(matrix, sides, sides))
+
+    def __call__(self, x: Floats, verdict: Verdict, deadline: Deadline) -> Scenario:
+        """The verdict's worst point, with its answer to every other setting of each cell."""
+        shares, region, problem = verdict.shares, self._region, self.problem
+        assert shares is not None
+        point, piece = region.point(shares), problem.second.piece[problem.uncertain]
+        response = sparse.csr_array((len(point), problem.first.width))
+        entries = []
+        for cell, indicators in zip(self._cells, self._indicators, strict=True):
+            used = cell.coordinates[shares[cell.coordinates] != 0]
+            columns = cell.binaries.ravel()
+            for n, setting in enumerate(_settings(cell) if len(used) else []):
+                values = np.tile(setting, len(cell.binaries))
+                allowed = (values >= problem.first.low[columns]) & (values <= problem.first.high[columns])
+                if not allowed.all() or np.allclose(values, x[columns]):
+                    continue
+                other = x.copy()
+                other[columns] = values
+                self._second.decide(other)
+                move = region.point(self._answer(shares, used, deadline)) - point
+                entries += [(row, indicators[piece[row]] + n, move[row]) for row in np.flatnonzero(move)]
+        if entries:
+            rows, columns, weights = np.transpose(entries)
+            response = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), response.shape)
+        return Scenario(point, response=response)
+
+    def _answer(self, shares: Floats, used: Ints, deadline: Deadline) -> Floats:
+        """The worst signs for the coordinates in use that a few flips find."""
+        region, second = self._region, self._second
+
+        def value(signed: Floats) -> float:
+            second.lp.fix(np.flatnonzero(self.problem.uncertain), region.point(signed))
+            return second.lp.optimise(deadline)
+
+        best = value(shares)
+        if best == -np.inf:  # The setting is of no use without others changing too.
+            return shares
+        for flipped in np.array_split(used, min(len(used), _MOST_FLIPS)):
+            trial = shares.copy()
+            trial[flipped] *= -1
+            if (tried := value(trial)) < best - 1e-9 * abs(best):
+                best, shares = tried, trial
+        return shares
