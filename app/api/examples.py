@@ -12,6 +12,13 @@ _METER_KW = [
     *(842, 765, 1321, 2225, 3103, 1260, 1733, 2765, 1953, 2263, 1774, 2412),
 ]
 
+PARAMETERS: dict[str, Json] = {
+    "get_bid": {"wait": 60},
+    "get_offer_curve": {"wait": 60},
+    "create_announcement_from_event": {"timezone": "Asia/Shanghai", "price_per_kwh": 0.5},
+    "get_openadr_report": {"event_id": "event-1", "client_name": "station"},
+}
+
 
 def examples(model: str) -> Json:
     found = _all().get(model, {})
@@ -47,7 +54,7 @@ def _all() -> dict[str, dict[str, Json]]:
             "The meter, with one hour falling short": {"interval_minutes": 60, "grid_kw": _METER_KW},
             "Loads and weather alone, to simulate the day": {"interval_minutes": 60, "series": measured},
         },
-        "Award": {"500 kW from 09:00 to 11:00": {"awarded_kw": [0] * 9 + [500] * 2 + [0] * 13}},
+        "Award": {"500 kW from 17:00 to 19:00": {"awarded_kw": [0] * 17 + [500] * 2 + [0] * 5}},
         "DayState": {
             "At midnight, with a newer load forecast": {
                 "grid_kw": [],

@@ -7,7 +7,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 
-from app.api.examples import examples
+from app.api.examples import PARAMETERS, examples
 from app.api.problems import MEDIA_TYPE
 from app.db.base import Json
 from app.files import MEDIA_TYPES
@@ -119,6 +119,8 @@ def _never_null(schema: Json) -> Json:
 def _finish(operation: Json) -> None:
     for parameter in operation.get("parameters", []):
         parameter["schema"] = _never_null(parameter["schema"])
+        if (value := PARAMETERS.get(operation["operationId"], {}).get(parameter["name"])) is not None:
+            parameter["examples"] = {"example": {"summary": "Example", "value": value}}
     operation["responses"].pop("422", None)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     operation["responses"]["4XX"] = {"description": "Refused; `code` says why", "content": content}

@@ -1,0 +1,66 @@
+import json
+import os
+import re
+
+import pytest
+
+from tests.api.conftest import new_tenant
+from tests.stacks import serve
+
+STEPS = {
+    "create_plant": "201",
+    "create_announcement": "201",
+    "create_bid": "202",
+    "get_bid": "200",
+    "get_baseline": "200",
+    "get_curve": "200",
+    "submit_bid": "200",
+    "settle_bid": "201",
+    "get_settlement": "200",
+}
+
+
+def test_every_example_works_after_those_before_it(service):
+    desk, ids, schema = new_tenant(service), {}, service.app.openapi()
+    assert schema["openapi"].startswith("3.1")
+    for path, methods in schema["paths"].items():
+        operation = methods.get("post", {})
+        content = operation.get("requestBody", {}).get("content", {}).get("application/json")
+        for example in content["examples"].values() if content else ():
+            given = {p["name"]: p["examples"] for p in operation["parameters"] if "examples" in p}
+            query = {name: next(iter(examples.values()))["value"] for name, examples in given.items()}
+            url = path.replace("{id}", ids.get(query.pop("id", None), ""))
+            body = re.sub(r"LAST_[A-Z_]+", lambda name: ids[name[0]], json.dumps(example["value"]))
+            answer = desk.post(url, content=body, params=query)
+            assert answer.is_success, f"{path}: {answer.text}"
+            if made := re.fullmatch(r"/v1/([a-z]+)s/([^/]+)", answer.headers.get("location", "")):
+                ids.setdefault(f"LAST_{made[1].upper()}", made[2])
+                if made[1] == "bid":
+                    assert desk.ended(made[2])["status"] == "succeeded"
+                elif made[1] not in ("plant", "announcement"):
+                    desk.post(f"{made[0]}/cancel")
+
+
+@pytest.mark.browser
+def test_a_newcomer_only_presses_execute(database_url, tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    with serve(database_url, tmp_path) as server, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=os.environ.get("CHROMIUM", "/usr/bin/chromium"))
+        page, trouble = browser.new_page(), []
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on(
+            "request", lambda r: r.url.startswith((server.url, "data:", "blob:")) or trouble.append(r.url)
+        )
+        page.goto(f"{server.url}/docs")
+        blocks = page.locator(".opblock")
+        expect(blocks.first).to_be_visible(timeout=30_000)
+        for n, (name, status) in enumerate(STEPS.items()):
+            block = blocks.nth(n)
+            assert block.get_attribute("id").endswith(name)
+            block.locator(".opblock-summary-control").click()
+            block.get_by_role("button", name="Execute").click()
+            answer = block.locator(".live-responses-table tbody")
+            expect(answer.locator(".response-col_status")).to_have_text(status, timeout=90_000)
+        expect(answer).to_contain_text('"source": "meter"')
+        assert not trouble
