@@ -151,5 +151,5 @@ def serve(database_url, folder, *arguments, **settings):
         Command(["worker"], folder, **settings) if settings["broker_url"] else nullcontext(),
     ):
         server.url = f"http://127.0.0.1:{port}"
-        server.wait_for(lambda: answers(f"{server.url}/readyz"))
+        server.wait_for(lambda: answers(server.url + ("/readyz" if settings["workers"] else "/healthz")))
         yield server
