@@ -20,14 +20,13 @@ class Following:
     def __init__(self, standing: Standing, plan: Floats, planned_kw: Floats, firm_kw: Floats) -> None:
         day, obligation = standing.day, standing.obligation
         contract = contract_of(obligation, standing.promise, planned_kw[None], firm_kw[None])
-        self._plant, self._plan = standing.plant, plan
+        self._plant = standing.plant
         self._model = model = with_contract(standing.plant, contract)
         program = model.priced(model.program, "slack", _SERVING * day.highest_price)
         program = with_plan(model, model.priced(program, "missed", _DELIVERING * day.highest_price), plan)
         # A plan that shifts more load away than there is shows as a negative load, and is caught below.
         bare = ~program.touching(~model.having("input", "plan"))
         self._program, self._shifts = program.only_rows(~bare), program.only_rows(bare)
-        self._lp = Lp(self._program)
         rule, terms = obligation.terms.rule, obligation.terms
         steeper = max(0.0, rule.band_at(rule.threshold - 1e-9).slope - rule.paying_bands[0].slope)
         self._lost_price = steeper * terms.price_per_kwh * day.timeline.step_hours
@@ -39,12 +38,13 @@ class Following:
         """The plant's columns, and the first interval in which the plan cannot serve demand, if any."""
         model = self._model
         program = self._program.fixed(model.having("input"), model.inputs(series))
-        x = self._lp.become(program).solve()
+        lp = Lp(program)
+        x = lp.solve()
         assert x is not None  # Every row has slack.
-        tiny, missed = 1e-5 * self._lp.unit, np.flatnonzero(model.having("missed"))
+        tiny, missed = 1e-5 * lp.unit, np.flatnonzero(model.having("missed"))
         if len(missed) and (lost := (x[missed] > tiny) & self._alone).any():
             # An interval that is lost anyway is worth only what the penalty's slope pays.
-            x = self._lp.become(program.valued(missed[lost], -self._lost_price[lost])).solve()
+            x = lp.become(program.valued(missed[lost], -self._lost_price[lost])).solve()
             assert x is not None
         negative = self._shifts.matrix @ x > self._shifts.row_high + tiny
         trouble = [

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from solver.case import Case
-from solver.documents import Floats
 from solver.market.award import Award
 from solver.model.audit import books_of, describe_shortfalls, listed
 from solver.model.market import Promise
@@ -19,9 +18,13 @@ from solver.operation.documents import (
 )
 from solver.operation.standing import Standing, split_pay, standing_of
 from solver.operation.state import shifts_so_far, situation_of
-from solver.operation.steering import Situation
+from solver.operation.steering import Course, Situation
 from solver.results import BidResult, Notice
 from solver.strategies.witness import Witness, site_deliveries
+
+_MET_BY_A_NEW_PLAN = AwardCheck(
+    holds=True, detail="A new plan meets the award anywhere in the set; re-dispatch to get it."
+)
 
 
 def redispatch(
@@ -36,14 +39,14 @@ def redispatch(
     standing = standing_of(case, result, award)
     day, obligation, terms = standing.day, standing.obligation, standing.day.terms
     now = situation_of(standing, state, previous)
-    x, first = standing.steering().plan(now), now.first
-    books = books_of(day, standing.plant.quantities(x), now.series)
+    course, first = standing.steering().plan(now), now.first
+    books = books_of(day, standing.plant.quantities(course.x), now.series)
     books.verify(
         first, excused=("level", "end of day") if first else ("level", "end of day", "energy balance")
     )
     pay, grid = obligation.income(books.grid_kw), listed(books.grid_kw)
     delivered = listed(terms.sign * (obligation.baseline_kw - books.grid_kw))
-    expected, worst = _witnesses(standing, x, now)
+    expected, worst = _witnesses(standing, course, now)
     warnings = [
         Notice(code="end_of_day_missed", detail=f"{fault}.")
         for fault in books.violations(first, excused=("level", "energy balance"))
@@ -55,14 +58,10 @@ def redispatch(
     elif worst.shortfalls:
         detail = f"Somewhere in the set, {describe_shortfalls(day, worst.shortfalls)}."
         warnings.append(Notice(code="set_not_served", detail=detail))
-    if not day.contains(
-        {
-            name: np.append(
-                now.series[name][: first + now.present_known], values[first + now.present_known :]
-            )
-            for name, values in day.series.items()
-        }
-    ):
+    measured = {
+        name: np.append(values, day.series[name][len(values) :]) for name, values in state.series.items()
+    }
+    if day.bands and not day.contains({**day.series, **measured}):
         warnings.append(
             Notice(code="outside_set", detail="The day so far has left the bid's uncertainty set.")
         )
@@ -89,22 +88,26 @@ def redispatch(
         expected_settlement=ExpectedSettlement(
             income=income, penalty=penalty, net=round(income - penalty, 6)
         ),
-        at_risk=_risks(standing, expected, worst, first),
+        at_risk=[] if course.proven else _risks(standing, expected, worst, first),
         guarantee_holds=result.guarantee is not None
         and not (shortfalls or worst.shortfalls)
-        and not any(w.missing_kw(obligation, standing.promise)[first:].any() for w in (expected, worst)),
+        # The margin above the threshold is there to be used up by rounded measurements.
+        and (
+            course.proven or not worst.missing_kw(obligation, Promise(standing.promise.share))[first:].any()
+        ),
         warnings=warnings,
     )
 
 
-def _witnesses(standing: Standing, x: Floats, now: Situation) -> tuple[Witness, Witness]:
-    """The deliveries at the forecast, and those that are sure anywhere in the set."""
-    planned, known = site_deliveries(standing.plant, x, standing.obligation), now.first + now.present_known
-    if known == len(standing.day.timeline):
-        return Witness(planned, []), Witness(planned, [])
-    worst = standing.witness(x, known)
-    firm = np.where(np.arange(planned.shape[1]) < known, planned, worst.firm_kw)
-    return Witness(planned, []), replace(worst, firm_kw=firm)
+def _witnesses(standing: Standing, course: Course, now: Situation) -> tuple[Witness, Witness]:
+    """The deliveries at the forecast, and those that are sure both there and anywhere in the set."""
+    planned = site_deliveries(standing.plant, course.x, standing.obligation)
+    expected, count = Witness(planned, []), planned.shape[1]
+    if course.proven or now.known == count or not standing.day.bands:
+        return expected, expected
+    worst = standing.witness(course.x, now.known)
+    firm = np.where(np.arange(count) < now.known, planned, np.minimum(planned, worst.firm_kw))
+    return expected, replace(worst, firm_kw=firm)
 
 
 def _risks(standing: Standing, expected: Witness, worst: Witness, first: int) -> list[Risk]:
@@ -134,8 +137,10 @@ def guarantee_under(case: Case, result: BidResult, award: Award) -> AwardCheck:
     harder = (obligation.bid_kw > 0) & (day.terms.sign * (obligation.baseline_kw - own) < 0)
     if result.guarantee.holds and not harder.any() and day.terms.rule.judged_by == "interval":
         return AwardCheck(holds=True, detail="The award asks no more than the bid in any interval.")
-    plan = standing.steering().plan(Situation(0, standing.plan, day.series, present_known=False))
-    proof = standing.witness(plan)
+    course = standing.opening_course()
+    if course.proven:
+        return _MET_BY_A_NEW_PLAN
+    proof = standing.witness(course.x)
     missing = proof.missing_kw(obligation, standing.promise)
     if proof.shortfalls:
         return AwardCheck(
@@ -147,6 +152,4 @@ def guarantee_under(case: Case, result: BidResult, award: Award) -> AwardCheck:
         return AwardCheck(
             holds=False, detail=f"Somewhere in the set, delivery falls short {amount}at {when}."
         )
-    return AwardCheck(
-        holds=True, detail="A new plan meets the award anywhere in the set; re-dispatch to get it."
-    )
+    return _MET_BY_A_NEW_PLAN

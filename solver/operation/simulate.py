@@ -14,17 +14,20 @@ from solver.operation.documents import OperatedDay, Operation
 from solver.operation.following import Following
 from solver.operation.hindsight import with_hindsight
 from solver.operation.standing import split_pay, standing_of
-from solver.operation.steering import Situation, Steering
+from solver.operation.steering import Situation
 from solver.results import BidResult, Notice
 
 Values = Mapping[str, Sequence[float]]
 
 
 class Simulator:
-    """Build it once for a bid, then run any number of days. A series that is left out keeps to the forecast."""
+    """Build it once for a bid, then run any number of days. A series that is left out keeps to the forecast.
+
+    No run depends on those before it.
+    """
 
     def __init__(self, case: Case, result: BidResult, award: Award | None = None) -> None:
-        self._standing, self._awarded = standing_of(case, result, award), award is not None
+        self._standing = standing_of(case, result, award)
 
     def run(self, series: Values, operation: Operation = "plan_followed") -> OperatedDay:
         """Only `bid_ignored` looks ahead: as in the paper, it optimises the day anew as if nothing had been bid."""
@@ -62,19 +65,15 @@ class Simulator:
         return other.model_copy(update={"ledger": ledger, "income": income, "penalty": penalty})
 
     @cached_property
-    def _steering(self) -> Steering:
-        return self._standing.steering()
-
-    @cached_property
     def _following(self) -> Following:
         standing, obligation = self._standing, self._standing.obligation
         plan, intervals = standing.plan, standing.result.intervals
         grid = np.array([interval.grid_kw for interval in intervals])
-        if self._awarded:  # The bid's plan was for other quantities.
-            plan = self._steering.plan(Situation(0, plan, standing.day.series, present_known=False))
+        if standing.awarded:  # The bid's plan was for other quantities.
+            plan = standing.opening_course().x
             grid = standing.plant.grid_kw(plan)
         planned = firm = obligation.terms.sign * (obligation.baseline_kw - grid)
-        if self._awarded and standing.result.guarantee:
+        if standing.awarded and standing.result.guarantee:
             firm = standing.witness(plan).firm_kw.sum(axis=0)
         elif standing.result.guarantee:
             firm = np.array(
@@ -84,12 +83,12 @@ class Simulator:
 
     def _steer(self, done: Floats, first: int, actual: Series) -> Floats:
         """Each step sees the day up to its own interval, and the forecast after it."""
-        day = self._standing.day
+        day, steering = self._standing.day, self._standing.steering()
         for t in range(first, len(day.timeline)):
             seen = {
                 name: np.append(values[: t + 1], day.series[name][t + 1 :]) for name, values in actual.items()
             }
-            done = self._steering.plan(Situation(t, done, seen, present_known=True))
+            done = steering.plan(Situation(t, done, seen, present_known=True)).x
         return done
 
     def _operated(

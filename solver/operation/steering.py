@@ -1,27 +1,32 @@
 """Planning the rest of a day whose curve and modes are fixed."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from solver.ccg.adversary import ListAdversary
 from solver.ccg.highs import NO_DEADLINE, Lp
 from solver.ccg.problem import Scenario, unknown, with_copy
 from solver.ccg.program import Program
-from solver.ccg.sets import ScenarioList
 from solver.ccg.warm_search import solve_warm
 from solver.day import Series
-from solver.documents import Flags, Floats
+from solver.devices.builder import Role
+from solver.documents import Flags, Floats, Ints
 from solver.errors import SolverError
 from solver.market.award import Obligation
-from solver.model.guarded import corner_points, guarded, opposing_seeds
+from solver.model.guarded import guarded, opposing_seeds
 from solver.model.market import Promise
 from solver.model.plant_model import Model
-from solver.model.settling import EXPOSED, KEPT, with_settling
+from solver.operation.giving_up import cheapest_losses
+from solver.operation.guard import Guard
+from solver.operation.reserve import bands_strayed, hard_day
+from solver.operation.settling import KEEP, settling_of
 
 _SOLVES = 150
 _INSURANCE = 0.5
 """Once the promise cannot be kept whole, a kWh that is merely at risk costs this share of its price."""
+_RESERVE = 2.0
+"""A kWh of demand that is merely at risk costs this many times the highest price."""
 _DEBT_WEIGHT = 1e-2
 """Missing an end-of-day condition, against leaving the same energy unserved."""
 
@@ -37,67 +42,112 @@ class Situation:
     physics: Program | None = None
     """The plant's program with other bounds, where the measured levels call for them."""
 
+    @property
+    def known(self) -> int:
+        return self.first + self.present_known
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    x: Floats
+    """The plant's columns for the whole day."""
+    proven: bool
+    """Whether it keeps the promise anywhere in the set. If not, it still may."""
+
 
 class Steering:
     """Keeps the promise if it can: every bid met at the forecast and, if `guard`, anywhere in the set.
 
     The last plan's remainder always qualifies while the day stays inside the set, so the promise is
-    never lost there. Otherwise it serves demand first, then meets the end-of-day conditions, and then
-    earns the most that the exact settlement rule allows, giving up whichever intervals that takes.
+    never lost there. Otherwise it serves demand first, then meets the end-of-day conditions, then keeps
+    every bid at the forecast, and failing that gives up those that cost least under the exact rule.
+
+    Once a series has strayed further than is guarded, it also keeps a reserve for more of the same.
     """
 
     def __init__(
         self, plant: Model, obligation: Obligation, modes: Floats, promise: Promise, *, guard: bool
     ) -> None:
-        self.plant, self._obligation = plant, obligation
-        self.model = model = with_settling(plant, obligation, promise)
+        self._plant, self._obligation, self._guarded = plant, obligation, guard
+        self._settling = settling_of(plant, obligation, promise)
+        self._model = model = self._settling.model
         decided = model.having("mode")
         first = model.program.fixed(decided, modes[plant.having("mode")])
         self._problem = guarded(model, replace(first, integer=first.integer & ~decided))
-        points = corner_points(model) if guard and plant.day.bands else []
-        self._adversary = (
-            ListAdversary(self._problem, ScenarioList(np.array(points))) if len(points) else None
-        )
-        self._second_interval = self._problem.second.row_pieces()[1]
-        self._guard, self._proven = guard, np.zeros(0)
         self._scenarios: list[Scenario] = []
-        sign = obligation.terms.sign * (obligation.bid_kw > 0)
-        self._add(opposing_seeds(model, self._problem, sign) if guard else [])
+        self._spare = np.zeros(0, dtype=np.int64)
+        self._hard: Ints | None = None
+        self._is_guarding = np.zeros(0, dtype=bool)
+        self._grow(self._problem.first, guarding=False)
+        if guard:
+            self._add(opposing_seeds(model, self._problem, obligation.terms.sign * (obligation.bid_kw > 0)))
+
+    def plan(self, now: Situation) -> Course:
+        width, hard = self._plant.program.width, self._hard_inputs(now)
+        while (x := self._solve(program := self._at(now, hard))) is not None:
+            breaches = self._guard.breaches(x, now.known) if self._guarded and self._plant.day.bands else []
+            if not (new := unknown(breaches, self._scenarios)):
+                return Course(x[:width], proven=self._guarded and not breaches)
+            self._add(new)
+        keeping = np.full(len(self._settling.last), KEEP)
+        x = self._solve(self._insured(program, keeping, now))
+        if x is None:
+            program = self._serving(program, now)
+            x = self._solve(self._insured(program, keeping, now))
+        if x is None:
+            # What is lost is decided by the rule alone, with no regard to what is merely at risk.
+            bare = self._exposed(program).without(program.touching(self._is_guarding))
+            choice = cheapest_losses(self._plant, self._settling, self._obligation, bare, now.first)
+            x = None if choice is None else self._solve(self._insured(program, choice, now))
+        if x is None:
+            raise SolverError("No set-points were found for the rest of the day.")
+        return Course(x[:width], proven=False)
+
+    @cached_property
+    def _guard(self) -> Guard:
+        return Guard(self._model, self._problem)
 
     def _add(self, scenarios: list[Scenario]) -> None:
+        """A copy of the plant for each scenario, which shares the plan."""
         self._scenarios += scenarios
-        master, slack = self._problem.first, self.model.having("slack")
-        spare: list[int] = []
-        for scenario in self._scenarios:
+        master = self._master
+        for scenario in scenarios:
             master, where, _ = with_copy(master, replace(self._problem, must_hold=False), scenario)
-            spare += where[slack].indices.tolist()
-        self._master, self._spare, self._lp = master, np.array(spare, dtype=np.int64), None
+            self._spare = np.append(self._spare, where[self._model.having("slack")].indices)
+        self._grow(master, guarding=True)
+
+    def _hard_inputs(self, now: Situation) -> Floats | None:
+        """The inputs of the day to keep a reserve for, if any. Its copy of the plant is added on first use."""
+        day, model, second = self._plant.day, self._model, self._problem.second
+        strayed = bands_strayed(day, now.series, now.known)
+        if all(far <= (self._guarded and name in day.bands) + 1e-6 for name, far in strayed.items()):
+            return None
+        if self._hard is None:
+            rows = second.touching(self._problem.own) & ~second.touching(model.having("firm"))
+            problem = replace(self._problem, uncertain=np.zeros(second.width, dtype=bool), must_hold=False)
+            master, where, _ = with_copy(self._master, problem, Scenario(np.zeros(0), rows))
+            price = _RESERVE * day.highest_price * day.timeline.step_hours
+            self._hard = where[model.having("input")].indices
+            self._grow(master.valued(where[model.having("slack")].indices, -price), guarding=False)
+        return model.inputs(hard_day(day, now.series, strayed))
+
+    def _grow(self, master: Program, *, guarding: bool) -> None:
+        self._master = master
+        self._lp: Lp | None = None
+        self._is_guarding = np.append(self._is_guarding, [guarding] * (master.width - len(self._is_guarding)))
+        self._is_guarding = self._is_guarding.astype(bool)
         self._row_interval = master.row_pieces()[1]
         self._is_copy = np.arange(len(master.row_low)) >= len(self._problem.first.row_low)
         # A group that is still open needs the deliveries of its past intervals.
-        self._is_firm = master.touching(self._columns("firm")) & ~master.touching(self._columns("missed"))
+        self._is_firm = master.touching(self._having("firm")) & ~master.touching(self._having("missed"))
 
-    def _columns(self, role: str) -> Flags:
-        flags = self.model.having(role)  # type: ignore[arg-type]
+    def _having(self, *roles: Role) -> Flags:
+        flags = self._model.having(*roles)
         return np.append(flags, np.zeros(self._master.width - len(flags), dtype=bool))
 
-    def plan(self, now: Situation) -> Floats:
-        """The plant's columns for the whole day."""
-        while (x := self._solve(self._keeping(self._at(now), now))) is not None:
-            if not (breaches := self._breaches(x, now)):
-                return x[: self.plant.program.width]
-            self._add(breaches)
-        program = self._losing(self._at(now))
-        x = self._solve(program)
-        if x is None:
-            x = self._solve(self._short(program, now))
-        if x is None:
-            raise SolverError("No set-points were found for the rest of the day.")
-        return x[: self.plant.program.width]
-
-    def _at(self, now: Situation) -> Program:
-        """The master with the past fixed, and no slack, debt or exposure."""
-        plant, master = self.plant, self._master
+    def _at(self, now: Situation, hard: Floats | None) -> Program:
+        """The master with the past fixed, every bid kept, and no slack, debt or exposure."""
+        plant, master = self._plant, self._master
         low, high, width = master.low.copy(), master.high.copy(), plant.program.width
         if now.physics is not None:
             states, height = np.flatnonzero(plant.having("state")), len(now.physics.row_low)
@@ -109,71 +159,46 @@ class Steering:
             )
         inputs, past = np.flatnonzero(plant.having("input")), np.flatnonzero(plant.program.piece < now.first)
         low[inputs] = high[inputs] = plant.inputs(now.series)
-        high[np.flatnonzero(self.model.having("slack", "debt", "missed"))] = high[self._spare] = 0
+        if self._hard is not None:
+            low[self._hard] = high[self._hard] = low[inputs] if hard is None else hard
+        high[self._having("slack", "debt", "missed")] = high[self._spare] = 0
         low[past] = high[past] = now.done[past]
-        market = width + np.flatnonzero((master.piece[width:] < now.first) & ~self._columns("firm")[width:])
+        market = width + np.flatnonzero((master.piece[width:] < now.first) & ~self._having("firm")[width:])
         low[market] = high[market] = 0
-        over = self._row_interval < now.first + (self._is_copy & now.present_known)
+        over = self._row_interval < np.where(self._is_copy, now.known, now.first)
         return replace(master, low=low, high=high).without(over & (self._is_copy | ~self._is_firm))
 
-    def _keeping(self, program: Program, now: Situation) -> Program:
-        kept = self.model.columns(KEPT)[now.first :]
-        return program.fixed(kept, program.high[kept])
+    def _exposed(self, program: Program) -> Program:
+        """With the promise no longer binding."""
+        return program.bounded(np.append(self._settling.exposed, self._spare), 0, np.inf)
 
-    def _losing(self, program: Program) -> Program:
-        day, exposed = self.plant.day, self.model.columns(EXPOSED)
-        price = _INSURANCE * day.timeline.step_hours * self._guard
-        program = program.bounded(exposed, 0, self._master.high[exposed]).bounded(self._spare, 0, np.inf)
-        program = program.valued(exposed, -price * self._obligation.terms.price_per_kwh)
-        return program.valued(self._spare, -4 * price * day.highest_price)
+    def _insured(self, program: Program, choice: Ints, now: Situation) -> Program:
+        """With these bands, and a price on what the set puts at risk: demand, and the bids that are kept."""
+        day, settling = self._plant.day, self._settling
+        hours = day.timeline.step_hours * self._guarded
+        program = settling.choosing(self._exposed(program), choice, now.first)
+        insurance = _INSURANCE * hours * settling.price_per_kwh * (choice == KEEP)
+        return program.valued(settling.exposed, -insurance).valued(
+            self._spare, -_RESERVE * hours * day.highest_price
+        )
 
-    def _short(self, program: Program, now: Situation) -> Program:
+    def _serving(self, program: Program, now: Situation) -> Program:
         """Allow the least slack and debt there can be, so that no bid is kept by more of either."""
-        short = np.flatnonzero(self._columns("slack") | self._columns("debt"))
-        short = short[program.piece[short] >= now.first]
+        short = np.flatnonzero(self._having("slack", "debt") & (program.piece >= now.first))
         weights = np.zeros(program.width)
+        # A shortfall that is only forecast may never come, so the present is served first.
         weights[short] = np.where(
-            self._columns("debt")[short], _DEBT_WEIGHT, 1 + (program.piece[short] == now.first)
+            self._having("debt")[short], _DEBT_WEIGHT, 1 + (program.piece[short] == now.first)
         )
-        freed = program.bounded(short, 0, self._master.high[short])
-        x = self._solve(replace(freed, value=-weights * self.plant.day.highest_price, offset=0.0))
+        lost = self._settling.choosing(self._exposed(program), 0 * self._settling.last, now.first)
+        freed = lost.bounded(short, 0, self._master.high[short])
+        x = self._solve(replace(freed, value=-weights * self._plant.day.highest_price, offset=0.0))
         if x is None:
-            return freed
-        price = 1e3 * self.plant.day.highest_price * self.plant.day.timeline.step_hours
-        return program.bounded(short, 0, np.maximum(x[short], 0) * (1 + 1e-9)).valued(
-            short, -price * weights[short]
-        )
+            raise SolverError("No set-points were found for the rest of the day.")
+        return program.bounded(short, 0, np.maximum(x[short], 0) * (1 + 1e-8))
 
     def _solve(self, program: Program) -> Floats | None:
+        """An LP, but for each storage's one direction at a time."""
         self._lp = Lp(program) if self._lp is None else self._lp.become(program)
-        open_pairs = program.exclusive[(program.low < program.high)[program.exclusive].all(axis=1)]
-        stake = (
-            self._obligation.terms.price_per_kwh
-            @ self._obligation.bid_kw
-            * self.plant.day.timeline.step_hours
-        )
-        integers = np.flatnonzero(program.integer)
-        return solve_warm(
-            self._lp, integers, open_pairs, lambda v: 1e-4 * (stake or abs(v)), NO_DEADLINE, _SOLVES
-        )
-
-    def _breaches(self, x: Floats, now: Situation) -> list[Scenario]:
-        if self._adversary is None:
-            return []
-        model, ahead = self.model, now.first + now.present_known
-        matters = model.having("plan", "firm") & (model.program.piece >= ahead)
-        if (
-            len(self._proven)
-            and np.abs(x[: model.program.width] - self._proven)[matters].max(initial=0) < 1e-9
-        ):
-            return []
-        over = np.flatnonzero(self._second_interval < ahead)
-        second, lp = self._problem.second, self._adversary.lp
-        lp.bound_rows(np.arange(len(second.row_low)), second.row_low, second.row_high)
-        lp.bound_rows(over, -np.inf, np.inf)
-        found = unknown(self._adversary.search(x, NO_DEADLINE).scenarios, self._scenarios)
-        # Intervals that were not checked must not pass for proven on a later day.
-        self._proven = (
-            np.zeros(0) if found else np.where(model.program.piece >= ahead, x[: model.program.width], np.nan)
-        )
-        return found
+        pairs = program.exclusive[(program.low < program.high)[program.exclusive].all(axis=1)]
+        return solve_warm(self._lp, pairs[:0, 0], pairs, lambda v: 1e-5 * abs(v), NO_DEADLINE, _SOLVES)
