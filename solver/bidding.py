@@ -16,6 +16,7 @@ from solver.model.curve_check import curve_violations
 from solver.results import BidInterval, BidResult, Iteration, Notice, SolverReport
 from solver.strategies.baseline import baseline_of
 from solver.strategies.deterministic import deterministic
+from solver.strategies.expected import expected
 from solver.strategies.foresight import foresight
 from solver.strategies.paper import paper
 from solver.strategies.robust import robust
@@ -38,7 +39,7 @@ def bid(
     """
     case = as_case(case)
     try:
-        run, notices = _start(case)
+        run, notices = start(case)
         run.on_progress = on_progress
         return _result(run, _strategy(case.options)(run), notices)
     except TimeLimitError:
@@ -49,7 +50,7 @@ def baseline(case: Case | Mapping[str, Any]) -> list[float]:
     """The baseline alone, in kW, exactly as `bid` reports it."""
     case = as_case(case)
     try:
-        return listed(_start(case)[0].baseline.kw)
+        return listed(start(case)[0].baseline.kw)
     except TimeLimitError:
         raise _too_slow(case) from None
 
@@ -60,7 +61,7 @@ def _too_slow(case: Case) -> TimeLimitError:
     )
 
 
-def _start(case: Case) -> tuple[Run, list[Notice]]:
+def start(case: Case) -> tuple[Run, list[Notice]]:
     deadline = Deadline(case.options.time_limit_s)
     plant, notices = servable_model(lay_out_day(case), deadline)
     return Run(plant, baseline_of(plant, deadline.share(_BASELINE_TIME)), deadline), notices
@@ -68,6 +69,7 @@ def _start(case: Case) -> tuple[Run, list[Notice]]:
 
 def _strategy(options: Options) -> Callable[[Run], Choice]:
     strategies = {
+        "expected": expected,
         "robust": foresight if options.foresight else robust,
         "paper": paper,
         "deterministic": deterministic,

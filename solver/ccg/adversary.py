@@ -1,5 +1,6 @@
 """Adversaries: given a first-stage decision, they look for its worst case and prove a floor."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -13,6 +14,7 @@ from solver.ccg.program import Floats
 from solver.ccg.sets import BudgetSet, ScenarioList
 
 _RESTARTS = 12
+_REMEMBERED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,8 @@ class Adversary(Protocol):
     breach: float
     """Slack below this is the solver's rounding."""
 
-    def search(self, x: Floats, deadline: Deadline) -> Verdict:
-        """A quick look, which need prove nothing."""
+    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> Verdict:
+        """A quick look, which need prove nothing. It may stop at a value that is `bad_enough`."""
 
     def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
         """Prove what can be proven cheaply; a floor that is `enough` need not be bettered."""
@@ -75,7 +77,7 @@ class ListAdversary(SecondStage):
         super().__init__(problem)
         self._points = region.points
 
-    def search(self, x: Floats, deadline: Deadline) -> Verdict:
+    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> Verdict:
         self.decide(x)
         if self.problem.must_hold:
             return self._breaches(deadline)
@@ -123,18 +125,24 @@ class BudgetAdversary(SecondStage):
         super().__init__(problem)
         self._region, self._floor = region, floor
         self._starts = [*starts, np.zeros(len(region.group))]
+        self._recent: deque[Floats] = deque(maxlen=_REMEMBERED)
         self._random = np.random.default_rng(0)
 
-    def search(self, x: Floats, deadline: Deadline) -> Verdict:
+    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> Verdict:
         self.decide(x)
-        found = [self._descend(start, deadline) for start in self._starts]
-        for _ in range(_RESTARTS):
-            shares = min(found, key=lambda pair: pair[0])[1]
-            shaken = self._random.random(len(shares)) < 0.25
-            found.append(
-                self._descend(np.where(shaken, self._random.choice([-1, 1], len(shares)), shares), deadline)
-            )
-        return self._verdict(*min(found, key=lambda pair: pair[0]), proven=-np.inf)
+        worst = (np.inf, self._starts[-1])
+        if self._recent:
+            worst = (self.value_at(self._region.point(self._recent[0]), deadline), self._recent[0])
+        for start in [*self._recent, *self._starts, *[None] * _RESTARTS]:
+            if worst[0] <= bad_enough:
+                return Verdict(worst[0], -np.inf, [Scenario(self._region.point(worst[1]))], worst[1])
+            found = self._descend(self._shaken(worst[1]) if start is None else start, deadline)
+            worst = min(worst, found, key=lambda pair: pair[0])
+        return self._verdict(*worst, proven=-np.inf)
+
+    def _shaken(self, shares: Floats) -> Floats:
+        chosen = self._random.random(len(shares)) < 0.25
+        return np.where(chosen, self._random.choice([-1, 1], len(shares)), shares)
 
     def _descend(self, start: Floats, deadline: Deadline) -> tuple[float, Floats]:
         """The start may lie outside the set; only its prices are used."""
@@ -143,14 +151,16 @@ class BudgetAdversary(SecondStage):
         while True:
             slope = self.slope()
             shares = region.extreme(-(slope @ region.up), -(slope @ region.down))
+            if best[0] < np.inf and np.array_equal(shares, best[1]):
+                return best
             value = self.value_at(region.point(shares), deadline)
             if value >= best[0] - 1e-9 * abs(value):
                 return best
             best = (value, shares)
 
     def _verdict(self, value: float, shares: Floats, proven: float) -> Verdict:
-        if not any(np.array_equal(shares, start) for start in self._starts):
-            self._starts.append(shares)
+        if not any(np.array_equal(shares, known) for known in self._recent):
+            self._recent.appendleft(shares)
         return Verdict(value, min(proven, value), [Scenario(self._region.point(shares))], shares)
 
     def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
@@ -163,7 +173,7 @@ class BudgetAdversary(SecondStage):
         self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
     ) -> Verdict:
         problem = self.problem
-        second = problem.second.fixed(problem.shared, x[problem.shared])
+        second = problem.second.fixed(self._shared, x[self._shared])
         # Only points worse than the one in hand are of interest.
         target = min(enough, known.found - tolerance)
         worst = worst_point(second, problem.uncertain, self._region, tolerance, deadline, target)

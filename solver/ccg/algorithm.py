@@ -12,7 +12,8 @@ import numpy as np
 
 from solver.ccg.adversary import Adversary, Verdict
 from solver.ccg.bounds import Bounds
-from solver.ccg.highs import NO_DEADLINE, Deadline
+from solver.ccg.climbing import climb
+from solver.ccg.highs import NO_DEADLINE, Deadline, Outcome
 from solver.ccg.milp import complete, solve_milp
 from solver.ccg.problem import Scenario, TwoStage, master_of, unknown
 from solver.ccg.program import Floats
@@ -22,6 +23,8 @@ from solver.errors import SolverError, TimeLimitError
 _SEARCH_TIME = 0.8
 """The rest of the time is for proving what was found."""
 _MOST_TIGHTENINGS = 6
+_WARM_SOLVES = (150, 1_000, 8_000)
+"""How long a master branches on its hull, after each round that brought nothing new. Then HiGHS takes over."""
 _SURPRISE = 0.1
 """A worst case that the master overrates by this share of the gap is added to it."""
 
@@ -150,58 +153,84 @@ class _Weighing(_Rounds):
         return hope + (1 - _SURPRISE) * self.tolerance(hope)
 
     def _search(self, deadline: Deadline) -> None:
-        bounds, thorough, tightenings = self.bounds, False, 0
-        while tightenings <= _MOST_TIGHTENINGS:
-            goal, share = self._goal(), 0.6 / 2**tightenings
-            outcome = solve_milp(
-                master_of(self.problem, bounds.scenarios),
-                lambda value: max(share * self.tolerance(value), goal - value),  # noqa: B023
-                deadline,
-                start=self._best().x if self._candidates else None,
-                bound=bounds.upper,
-                thorough=thorough,
-            )
-            bounds.upper = min(bounds.upper, outcome.bound)
+        bounds, stalls = self.bounds, 0
+        while stalls <= len(_WARM_SOLVES):
+            outcome = self._master(stalls, deadline)
+            bounds.upper, leader = min(bounds.upper, outcome.bound), self._candidates and self._best()
             latest = None if outcome.x is None else self._meet(outcome.x[: self.problem.first.width])
+            if latest and latest is self._best() and latest is not leader:
+                self._climb(deadline)
             if latest and bounds.x is None:
-                self._bound(latest, -np.inf, self.deadline)
-            cut = []
-            while bounds.upper <= self._goal() and not bounds.closed(self.tolerance):
-                best = self._best()
-                hope = best.hope
-                self._prove(best, deadline)
-                if best.hope >= hope:
-                    break
-                cut.append(best)
+                self._bound(self._best(), -np.inf, self.deadline)
+            cut = self._try_to_close(deadline)
             if bounds.closed(self.tolerance):
                 return
             if outcome.timed_out or not deadline.left:
                 raise TimeLimitError("The time limit passed.")
             self.on_round(bounds)
-            if latest and outcome.value - latest.hope > _SURPRISE * share * self.tolerance(latest.hope):
+            if latest and outcome.value - latest.hope > _SURPRISE * self.tolerance(latest.hope):
                 cut.append(latest)
+            leads = bool(latest) and self._best() is not leader
+            if self.respond and leads:
+                cut = [self._best()]
+                # Branching is many times faster with few scenarios, and the leader's says the most.
+                bounds.scenarios.clear()
             for candidate in dict.fromkeys(cut):
-                self._add(candidate, deadline)
-            if not cut:
-                tightenings, thorough = tightenings + thorough, True
+                bounds.scenarios.extend(self._scenarios(candidate, deadline))
+            stalls = 0 if cut or leads else stalls + 1
         if self._candidates:  # What is left of the gap is the solver's own tolerance.
             self._prove(self._best(), deadline)
 
-    def _meet(self, x: Floats) -> _Candidate:
-        key = np.round(x[: len(self.problem.shared)][self.problem.shared], 9).tobytes()
-        if key not in self._candidates:
-            verdict = self.adversary.search(x, self.deadline)
-            candidate = self._candidates[key] = _Candidate(x, self.problem.first.worth(x), verdict)
-            self.bounds.keep(x, candidate.own + verdict.proven, verdict)
-        return self._candidates[key]
+    def _master(self, stalls: int, deadline: Deadline) -> Outcome:
+        """Find a decision that the known scenarios rate above the goal, or prove that there is none."""
+        goal, thorough = self._goal(), stalls == len(_WARM_SOLVES)
+        return solve_milp(
+            master_of(self.problem, self.bounds.scenarios),
+            lambda value: goal - value if value < goal else self.tolerance(value) if thorough else np.inf,
+            deadline,
+            start=self._best().x if self._candidates else None,
+            bound=self.bounds.upper,
+            thorough=thorough,
+            warm_solves=0 if thorough else _WARM_SOLVES[stalls],
+        )
 
-    def _add(self, candidate: _Candidate, deadline: Deadline) -> None:
-        verdict, scenarios = candidate.verdict, self.bounds.scenarios
+    def _climb(self, deadline: Deadline) -> None:
+        def is_better(x: Floats) -> bool:
+            to_beat = (hope := self._best().hope) + _SURPRISE * _SURPRISE * self.tolerance(hope)
+            return self._meet(x, to_beat).hope > to_beat
+
+        climb(self.problem.first, self._best().x, is_better, deadline)
+
+    def _try_to_close(self, deadline: Deadline) -> list[_Candidate]:
+        """Prove the leaders that could end the run, and return those that met a worse case."""
+        fallen = []
+        while self._candidates and not self.bounds.closed(self.tolerance):
+            best = self._best()
+            hope = best.hope
+            if self.bounds.upper > self._goal() + 1e-9 * abs(hope):
+                break
+            self._prove(best, deadline)
+            if best.hope >= hope:
+                break
+            fallen.append(best)
+        return fallen
+
+    def _meet(self, x: Floats, to_beat: float = -np.inf) -> _Candidate:
+        """A decision that is soon seen not to beat `to_beat` is not remembered."""
+        key = (np.round(x[: len(self.problem.shared)][self.problem.shared], 9) + 0.0).tobytes()
+        if key in self._candidates:
+            return self._candidates[key]
+        own = self.problem.first.worth(x)
+        candidate = _Candidate(x, own, self.adversary.search(x, self.deadline, to_beat - own))
+        if candidate.hope > to_beat:
+            self._candidates[key] = candidate
+            self.bounds.keep(x, own + candidate.verdict.proven, candidate.verdict)
+        return candidate
+
+    def _scenarios(self, candidate: _Candidate, deadline: Deadline) -> list[Scenario]:
         if self.respond is None:
-            scenarios.extend(verdict.scenarios)
-        else:
-            scenarios[:] = [old for old in scenarios if old.response is not None]
-            scenarios.append(self.respond(candidate.x, verdict, deadline))
+            return candidate.verdict.scenarios
+        return [self.respond(candidate.x, candidate.verdict, deadline)]
 
     def _bound(self, candidate: _Candidate, enough: float, deadline: Deadline) -> None:
         candidate.verdict = self.adversary.bound(candidate.x, candidate.verdict, enough, deadline)

@@ -27,10 +27,12 @@ def solve_milp(
     start: Floats | None = None,
     bound: float = np.inf,
     thorough: bool = True,
+    warm_solves: int | None = None,
 ) -> Outcome:
     """`start` suggests values for the first integer columns, and `bound` is one that is already proven.
 
     Unless `thorough`, it may return above the gap, or with no solution though there is one.
+    `warm_solves` is how long it branches on the hull before it gives up or hands over to HiGHS.
     """
     reduced = reduce(program)
     search = _Search(reduced.program, tolerance, deadline, bound)
@@ -40,8 +42,9 @@ def solve_milp(
             search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
         if not search.done:
             search.relax_and_dive()
-        if thorough and not search.done and len(search.binaries):
-            search.branch_warm()
+        solves = _WARM_SOLVES * thorough if warm_solves is None else warm_solves
+        if solves and not search.done and len(search.binaries):
+            search.branch_warm(solves)
         if thorough and not search.done:
             search.branch()
     except TimeLimitError:
@@ -110,14 +113,17 @@ class _Search:
             self.attempt(np.floor(root + 1e-6))
         self._flip(undecided(root, self.binaries)[::-1])
 
-    def branch_warm(self) -> None:
+    def branch_warm(self, solves: int) -> None:
         def found(x: Floats) -> float:
             self.attempt(x)
             return self.value
 
         no_pairs = self.program.exclusive[:0]
         tree = Tree(self.relaxed, self.binaries, no_pairs, self.tolerance, self.deadline, found, self.value)
-        self.bound = min(self.bound, tree.search(_WARM_SOLVES))
+        try:
+            self.bound = min(self.bound, tree.search(solves))
+        finally:
+            self.bound = min(self.bound, tree.bound)
 
     def _ranks(self) -> list[int]:
         """The switches to take the hull over, from the highest rank down while it stays small."""

@@ -84,6 +84,8 @@ class Tree:
     deadline: Deadline
     found: Callable[[Floats], float]
     best: float
+    bound: float = np.inf
+    """What is proven so far, should the deadline end the search."""
     _solves: int = 0
     _drops: dict[int, float] = field(default_factory=dict)
 
@@ -98,6 +100,7 @@ class Tree:
 
         push((), *self._solve(()))
         while heap and self._solves < solves and not self._beaten(-heap[0][0]):
+            self.bound = max(closed, -heap[0][0])
             negative, _, bounds, x = heapq.heappop(heap)
             children = self._children(bounds, -negative, x)
             if not children:

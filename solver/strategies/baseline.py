@@ -41,7 +41,7 @@ def baseline_of(model: Model, deadline: Deadline) -> Baseline:
         sparing = least(program, flexible * 1.0, deadline)
         if sparing is None:
             raise impossible(model, deadline)
-        limited = program.with_rows([flexible * 1.0], -np.inf, sparing[flexible].sum() * (1 + 1e-9))
+        limited = program.with_rows(flexible[None] * 1.0, -np.inf, sparing[flexible].sum() * (1 + 1e-9))
         outcome, excused = solve_apart(limited, 1e-6, deadline), ()  # type: ignore[assignment]
         when = np.flatnonzero(model.by_interval(sparing * flexible) > 1e-6).tolist()
         notices.append(
