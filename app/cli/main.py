@@ -7,6 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from app.cli.backtest import backtest
 from app.cli.backup import backup, restore
 from app.cli.bid import bid
 from app.cli.keys import keys
@@ -14,6 +15,7 @@ from app.cli.migrate import migrate
 from app.cli.read import read
 from app.cli.serve import serve
 from app.cli.settle import settle
+from app.cli.study import study
 from app.cli.worker import worker
 from solver.errors import InfeasibleError, InputError, PeakbidError
 
@@ -45,7 +47,9 @@ def _root(
 cli.command()(serve)
 cli.command()(bid)
 cli.command()(settle)
+cli.command()(study)
 cli.command()(read)
+cli.command()(backtest)
 for _command in (worker, migrate, backup, restore):
     cli.command(rich_help_panel="Deployment")(_command)
 cli.add_typer(keys, name="keys", rich_help_panel="Deployment")

@@ -22,7 +22,7 @@ class DayState(Document):
     series: Annotated[dict[Name, _SoFar], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
         Field(
             default_factory=dict,
-            description="Measured loads, weather and PV. One value more than `grid_kw` is the present interval",
+            description="Measured loads, weather and PV. A value beyond `grid_kw`'s is the present interval",
         )
     )
     soc: dict[str, Share] = Field(

@@ -30,7 +30,7 @@ class Simulator:
         self._standing = standing_of(case, result, award)
 
     def run(self, series: Values, operation: Operation = "plan_followed") -> OperatedDay:
-        """Only `bid_ignored` looks ahead: as in the paper, it optimises the day anew as if nothing had been bid."""
+        """Only `bid_ignored` looks ahead: as in the paper, it optimises the day as if nothing were bid."""
         standing = self._standing
         actual, notices = standing.day.read_series(series, ("series",)), []
         if operation == "bid_ignored":
@@ -41,7 +41,8 @@ class Simulator:
         if first is not None:
             x = self._steer(x, first, actual)
         if first is not None and operation == "plan_followed":
-            detail = f"The plan could not serve demand at {standing.day.timeline.clock(first)}, so the rest of the day was re-dispatched."
+            when = standing.day.timeline.clock(first)
+            detail = f"The plan could not serve demand at {when}, so the rest of the day was re-dispatched."
             notices.append(Notice(code="plan_left", detail=detail))
         return self._operated(
             books_of(standing.day, standing.plant.quantities(x), actual), actual, operation, notices
@@ -56,7 +57,7 @@ class Simulator:
         return self._operated(books, actual, "bid_ignored", pay=pay)
 
     def settled(self, other: OperatedDay) -> OperatedDay:
-        """A day that was run with no regard to any bid, settled against this one, which saves solving it again."""
+        """A day that was run with no regard to any bid, settled against this one without a new solve."""
         pay = self._standing.obligation.income(np.array(other.grid_kw))
         market, (income, penalty) = round(float(pay.sum()), 6), split_pay(pay)
         ledger = other.ledger.model_copy(

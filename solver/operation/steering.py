@@ -117,7 +117,7 @@ class Steering:
         self._grow(master, guarding=True)
 
     def _hard_inputs(self, now: Situation) -> Floats | None:
-        """The inputs of the day to keep a reserve for, if any. Its copy of the plant is added on first use."""
+        """The inputs of the day to keep a reserve for, if any. Its copy of the plant comes on first use."""
         day, model, second = self._plant.day, self._model, self._problem.second
         strayed = bands_strayed(day, now.series, now.known)
         if all(far <= (self._guarded and name in day.bands) + 1e-6 for name, far in strayed.items()):

@@ -17,3 +17,8 @@ def drawn_day(day: Day, error: float, seed: int, number: int) -> dict[str, list[
         name: (day.series[name] * (1 + error * share[timeline.hour_index])).tolist()
         for name, share in zip(names, shares, strict=True)
     }
+
+
+def draws_at(error: float, draws: int) -> int:
+    """With no error every draw is the forecast, so one is enough."""
+    return draws if error else 1
