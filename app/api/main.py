@@ -11,14 +11,26 @@ from app.api import health, problems, swagger
 from app.api.access import caller
 from app.api.middleware import RequestFrame
 from app.api.rate_limit import RateLimiter
-from app.api.routes import announcements, bids, day, files, fleet, forecasts, history, markets, plants
+from app.api.routes import (
+    announcements,
+    backtests,
+    bids,
+    day,
+    files,
+    fleet,
+    forecasts,
+    history,
+    markets,
+    plants,
+)
 from app.api.schema import build_schema
 from app.api.waiting import Waiter
 from app.db.engine import Database
 from app.jobs.runtime import running
 from app.settings import Settings
+from app.web import main as web
 
-_V1 = (plants, announcements, forecasts, bids, day, history, fleet, markets, files)
+_V1 = (plants, announcements, forecasts, bids, day, history, backtests, fleet, markets, files)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -50,5 +62,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(health.router)
     app.include_router(health.metrics_router, dependencies=[Depends(caller)])
     swagger.install(app)
+    web.install(app)
     app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]
     return app

@@ -1,0 +1,1 @@
+"""Plotly figures as plain data, each with the table that says the same."""

@@ -1,0 +1,124 @@
+"""The pictures of a bid."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from app.files.plant_units import series_units
+from app.web import labels
+from app.web.charts.chart import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    HATCHES,
+    INK,
+    ORANGE,
+    RED,
+    SERVICE_STYLES,
+    Chart,
+    DayChart,
+)
+from app.web.clock import Clock
+from app.web.words import Words
+from solver.case import Case
+from solver.plant import Plant, placed_devices
+from solver.results import BidResult, Iteration
+
+
+def _day_chart(
+    _: Words, clock: Clock, result: BidResult, title: str, unit: str, *, wide: bool = False
+) -> DayChart:
+    chart = DayChart(_, clock, title, unit, tick_hours=2 if wide else 4)
+    chart.shade(_, [interval.service for interval in result.intervals], named=wide)
+    return chart
+
+
+def curve(_: Words, clock: Clock, result: BidResult, title: str = "") -> Chart:
+    chart = _day_chart(_, clock, result, title or _("Baseline, planned import and bid"), "kW", wide=True)
+    for service, style in SERVICE_STYLES.items():
+        bids = [(i.bid_kw or None) if i.service == service else None for i in result.intervals]
+        chart.bars(_("Bid: {service}", service=labels.choice(_, service)), bids, *style)
+    chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
+    chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
+    return chart
+
+
+def balances(_: Words, clock: Clock, result: BidResult) -> Iterator[Chart]:
+    for carrier, flows in result.balances.items():
+        chart = _day_chart(_, clock, result, labels.choice(_, carrier), "kW")
+        largest = sorted(flows, key=lambda key: -sum(map(abs, flows[key])))
+        shown = largest if len(largest) <= len(COLOURS) else largest[: len(COLOURS) - 2]
+        stacks = [(_flow_name(_, key), values) for key, values in flows.items() if key in shown]
+        if rest := [values for key, values in flows.items() if key not in shown]:
+            for name, side in ((_("Other supply"), max), (_("Other demand"), min)):
+                stacks.append((name, [sum(side(kw, 0.0) for kw in now) for now in zip(*rest, strict=True)]))
+        for (name, values), colour, hatch in zip(stacks, COLOURS, HATCHES, strict=False):
+            chart.bars(name, values, colour, hatch)
+        yield chart
+
+
+def _flow_name(_: Words, key: str) -> str:
+    site, slash, name = key.rpartition("/")
+    return f"{site}{slash}{_('Grid')}" if name == "grid" else key
+
+
+def storage(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[Chart]:
+    levels = [(key, own["level_kwh"]) for key, own in result.dispatch.items() if "level_kwh" in own]
+    devices = {key: device for key, _site, device, _location in placed_devices(case.plant)}
+    for first in range(0, len(levels), len(COLOURS)):
+        chart = _day_chart(_, clock, result, _("Storage levels at each interval's end"), "kWh")
+        for (key, values), colour, dash in zip(levels[first:], COLOURS, DASHES, strict=False):
+            capacity = _.number(getattr(devices[key], "capacity_kwh", None), 0)
+            chart.line(f"{key} ({capacity} kWh)", values, colour, dash)
+            chart.traces[-1]["x"] = [t + 1 for t in range(len(values))]
+        chart.xaxis["labelalias"] = {f"{t:.1f}": clock.timeline.clock(t) for t in range(len(clock) + 1)}
+        yield chart
+
+
+def worst_case(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[Chart]:
+    if result.worst_case is None:
+        return
+    units = series_units(case.plant)
+    for name, band in result.worst_case.bands.items():
+        chart = _day_chart(_, clock, result, name, units[name].name)
+        chart.from_zero = False
+        chart.steps(_("Lower end"), band.low, "#aab6c4", width=0.5, showlegend=False)
+        chart.steps(
+            _("Upper end"), band.high, "#aab6c4", width=0.5, fill="tonexty", fillcolor="rgba(100,113,127,0.2)"
+        )
+        chart.traces[-1] |= {"name": _("Band")}
+        chart.steps(_("Forecast"), case.forecast.series[name], INK, "dot", 1.5)
+        if name in result.worst_case.series:
+            chart.steps(_("Worst case"), result.worst_case.series[name], RED)
+        yield chart
+
+
+def convergence(_: Words, iterations: Sequence[Iteration], currency: str) -> Chart:
+    rounds = list(range(1, len(iterations) + 1))
+    xaxis = {"title": {"text": _("Round"), "standoff": 4}, "dtick": 1 + len(rounds) // 12}
+    xaxis["range"] = [0.5, len(rounds) + 0.5]
+    chart = Chart(
+        _("Convergence"), currency, _("Round"), [str(n) for n in rounds], rounds, xaxis, from_zero=False
+    )
+    chart.line(_("No bid can earn more"), [i.upper for i in iterations], ORANGE, "dash", "triangle-down")
+    chart.line(_("Best bid proven so far"), [i.lower for i in iterations], BLUE, "solid", "circle")
+    chart.places = 2
+    return chart
+
+
+def forecast(_: Words, clock: Clock, plant: Plant, series: Mapping[str, Sequence[float]]) -> Iterator[Chart]:
+    for name, unit in series_units(plant).items():
+        if len(series.get(name, ())) == len(clock):
+            chart = DayChart(_, clock, name, unit.name)
+            chart.steps(_("Forecast"), series[name], BLUE)
+            yield chart
+
+
+def overlay(_: Words, clock: Clock, results: Mapping[str, BidResult]) -> Chart:
+    """Bids for one day, on the clock of the finest."""
+    chart = DayChart(_, clock, _("The two curves"), "kW", tick_hours=2)
+    for (name, result), colour, dash in zip(results.items(), COLOURS, DASHES, strict=False):
+        intervals = [result.intervals[t * len(result.intervals) // len(clock)] for t in range(len(clock))]
+        chart.steps(name, [interval.bid_kw for interval in intervals], colour, dash, 2.5)
+        if len(chart.traces) == 1:
+            chart.shade(_, [interval.service for interval in intervals])
+    return chart

@@ -1,0 +1,57 @@
+"""A day's intervals as the plant's clock shows them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import groupby
+from typing import TypeVar
+
+from solver.case import Case
+from solver.timeline import Timeline
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Clock:
+    timeline: Timeline
+
+    @classmethod
+    def of(cls, case: Case) -> "Clock":
+        return cls(Timeline(case.announcement.day, case.plant.timezone, case.forecast.interval_minutes))
+
+    def __len__(self) -> int:
+        return len(self.timeline)
+
+    @cached_property
+    def spans(self) -> list[str]:
+        return [self.span(t, t + 1) for t in range(len(self))]
+
+    @cached_property
+    def _passes(self) -> Counter[str]:
+        return Counter(self.timeline.clock(t) for t in range(len(self)))
+
+    def span(self, first: int, end: int) -> str:
+        """With the offset, where the autumn clock change makes it ambiguous."""
+        start, last = self.timeline.starts[first], self.timeline.starts[end - 1]
+        # Counted on from the last start, or the hour before a change would read 02:00–02:00.
+        finish = f"{last + timedelta(minutes=self.timeline.interval_minutes):%H:%M}".replace("00:00", "24:00")
+        twice = [t for t in (last, start) if self._passes[f"{t:%H:%M}"] > 1]
+        offset = f" (UTC{twice[0].isoformat()[-6:]})" if twice else ""
+        return f"{start:%H:%M}–{finish}{offset}"
+
+    def index(self, start: datetime) -> int:
+        return (start - self.timeline.starts[0]) // timedelta(minutes=self.timeline.interval_minutes)
+
+
+def runs(values: Sequence[_T]) -> list[tuple[_T, int, int]]:
+    """Each unbroken run of one true value, with its first interval and the one after its last."""
+    found, first = [], 0
+    for value, run in groupby(values):
+        end = first + len(list(run))
+        if value:
+            found.append((value, first, end))
+        first = end
+    return found

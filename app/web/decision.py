@@ -1,0 +1,152 @@
+"""A bid and a settlement in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from app.files.plant_units import series_units
+from app.web.clock import Clock, runs
+from app.web.words import Words
+from solver.case import Case
+from solver.market.rule import Rule
+from solver.market.settlement import SettledInterval
+from solver.results import BidResult
+
+_SHOWN_RUNS = 6
+
+
+@dataclass(frozen=True)
+class Decision:
+    offered_kwh: float
+    offers: list[str]
+    earnings: str
+    floor: float | None
+    """Only where it is a promise about this curve."""
+    least: str
+    guarantee: str
+    bands: list[str]
+
+
+def decide(_: Words, case: Case, result: BidResult) -> Decision:
+    worst = result.worst_case
+    return Decision(
+        offered_kwh=sum(interval.bid_kw for interval in result.intervals) * result.interval_minutes / 60,
+        offers=list(_offers(_, Clock.of(case), result)) or [_("Nothing is offered for this day.")],
+        earnings=" ".join(_earnings(_, result)),
+        floor=worst.total if worst and result.guarantee else None,
+        least=_least(_, result),
+        guarantee=_guarantee(_, result),
+        bands=list(_bands(_, case, result)) if result.guarantee else [],
+    )
+
+
+def _offers(_: Words, clock: Clock, result: BidResult) -> Iterator[str]:
+    for service, sentence in (
+        ("peak_shaving", _("Import up to {kw} kW less than the baseline at {times}.")),
+        ("valley_filling", _("Import up to {kw} kW more than the baseline at {times}.")),
+    ):
+        bids = [interval.bid_kw if interval.service == service else 0.0 for interval in result.intervals]
+        spans = [clock.span(first, end) for _bid, first, end in runs([kw > 0 for kw in bids])]
+        if len(spans) > _SHOWN_RUNS:
+            spans[_SHOWN_RUNS - 1 :] = [_("{count} later times", count=len(spans) - _SHOWN_RUNS + 1)]
+        if spans:
+            yield sentence.format(kw=_.exact(max(bids)), times=_.listed(spans))
+
+
+def _earnings(_: Words, result: BidResult) -> Iterator[str]:
+    def amount(value: float) -> str:
+        return _.money(value, result.currency)
+
+    yield _(
+        "The day's revenue if the forecast comes true. The market pays {market} of it.",
+        market=amount(result.ledger.market),
+    )
+    if result.baseline_ledger is not None:
+        yield _(
+            "Run at the baseline, the plant would make {total}.", total=amount(result.baseline_ledger.total)
+        )
+    if result.expected_total is not None:
+        yield _("The mean over the scenarios is {total}.", total=amount(result.expected_total))
+
+
+def _least(_: Words, result: BidResult) -> str:
+    if result.worst_case is None:
+        return _("This strategy proves no floor. A day unlike the forecast may earn much less.")
+    if result.guarantee is None:
+        return _(
+            "The strategy's own worst case is {total}. It assumes that quantities can still change once the "
+            "day is known, so it is no floor for this curve.",
+            total=_.floor(result.worst_case.total, result.currency),
+        )
+    if not result.guarantee.holds:
+        return _("Proven for the worst day inside the bands, with unserved energy counted at its price.")
+    return _("Proven for the worst day inside the bands. A day outside them can earn less.")
+
+
+def _guarantee(_: Words, result: BidResult) -> str:
+    if result.guarantee is None:
+        return _("There is no guarantee. A day that differs from the forecast may be penalised.")
+    if not result.guarantee.holds:
+        return _(
+            "The guarantee does not hold. Some days inside these bands may be penalised or leave demand unserved."
+        )
+    promise = _(
+        "On any day inside these bands, all demand is served, at least {share} of each bid is delivered, "
+        "and nothing is penalised.",
+        share=_.percent(result.guarantee.min_delivery),
+    )
+    if result.guarantee.foresight:
+        return f"{promise} {_('This assumes a dispatch that knows the whole day in advance.')}"
+    return promise
+
+
+def _bands(_: Words, case: Case, result: BidResult) -> Iterator[str]:
+    given = case.plant.uncertainty if case.options.uncertainty is None else case.options.uncertainty
+    units = series_units(case.plant)
+    for name, band in given.items():
+        if band.deviation is not None:
+            width = f"±{_.percent(band.deviation)}"
+        elif band.deviation_abs is not None:
+            width = f"±{_.exact(band.deviation_abs)} {units[name].name}"
+        else:
+            width = _("as drawn below")
+        if band.budget_hours is None:
+            yield _("{series} {width}, all day", series=name, width=width)
+        else:
+            yield _(
+                "{series} {width}, for {hours} h in all",
+                series=name,
+                width=width,
+                hours=_.exact(band.budget_hours, 1),
+            )
+    if certain := [name for name in units if name not in given]:
+        yield _("{series}: exactly as forecast", series=_.listed(certain))
+
+
+def reason(_: Words, rule: Rule, line: SettledInterval) -> str:
+    """Why an interval was penalised or earned nothing."""
+    values = {
+        "ratio": _.ratio(line.ratio),
+        "threshold": _.percent(rule.threshold),
+        "delivered": _.exact(abs(line.delivered_kw)),
+        "bid": _.exact(line.bid_kw),
+        "short": _.exact(rule.threshold * line.bid_kw - line.delivered_kw),
+    }
+    if line.ratio >= rule.threshold:
+        return _("The rule pays nothing for a delivery of {ratio}.", **values)
+    if rule.judged_by == "hour":
+        return _(
+            "The hour as a whole delivered {ratio} of its bids, below the {threshold} threshold.", **values
+        )
+    if rule.judged_by == "event":
+        return _(
+            "The window as a whole delivered {ratio} of its bids, below the {threshold} threshold.", **values
+        )
+    if line.delivered_kw < 0:
+        return _(
+            "The import was {delivered} kW on the wrong side of the baseline, against a bid of {bid} kW.",
+            **values,
+        )
+    return _(
+        "Delivered {delivered} kW of {bid} kW ({ratio}): {short} kW short of the {threshold} threshold.",
+        **values,
+    )

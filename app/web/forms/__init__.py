@@ -1,0 +1,1 @@
+"""Forms that are derived from the documents' models, so that a new field needs no form code."""

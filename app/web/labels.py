@@ -1,0 +1,175 @@
+"""What the pages call fields and choices. One that is not listed gets a name made from its key."""
+
+from typing import Any
+
+from app.web.forms.form import Entry
+from app.web.forms.spec import KEY, Spec
+from app.web.words import N_, Words
+
+# fmt: off
+FIELDS = {
+    "name": N_("Name"), "timezone": N_("Time zone"), "currency": N_("Currency"),
+    "grid": N_("Grid connection"), "gas": N_("Gas supply"), "devices": N_("Devices"), "sites": N_("Sites"),
+    "uncertainty": N_("Uncertainty"), "unserved_price_per_kwh": N_("Cost of unserved energy"),
+    "price_per_kwh": N_("Price"), "price_per_kw": N_("Or price"), "price_per_m3": N_("Price"),
+    "import_limit_kw": N_("Import limit"), "export_limit_kw": N_("Export limit"),
+    "export_price_per_kwh": N_("Export price"), "kwh_per_m3": N_("Heating value"),
+    "series": N_("Series"), KEY: N_("Series"), "sale_price_per_kwh": N_("Sale price"),
+    "shift_limit_kw": N_("Shiftable load"), "shift_price_per_kwh": N_("Cost of shifting"),
+    "inlet_c": N_("Inlet temperature"), "min_c": N_("Lowest temperature"),
+    "base_c": N_("Usual temperature"), "max_c": N_("Highest temperature"), "rooms": N_("Rooms"),
+    "resistance_c_per_kw": N_("Thermal resistance"), "carrier": N_("Carrier"),
+    "flexibility": N_("Flexibility"), "rated_kw": N_("Rated output"), "min_output_kw": N_("Least output"),
+    "start_cost": N_("Cost of a start"), "initially_running": N_("Running as the day begins"),
+    "electric_efficiency": N_("Electric efficiency"), "waste_heat_efficiency": N_("Waste heat recovered"),
+    "heating_efficiency": N_("Heating efficiency"), "cooling_efficiency": N_("Cooling efficiency"),
+    "heating_rated_kw": N_("Rated heating"), "cooling_rated_kw": N_("Rated cooling"),
+    "input": N_("Input"), "output": N_("Output"), "efficiency": N_("Efficiency"),
+    "capacity_kwh": N_("Capacity"), "power_kw": N_("Power"), "charge_efficiency": N_("Charging efficiency"),
+    "discharge_efficiency": N_("Discharging efficiency"), "loss_per_hour": N_("Loss an hour"),
+    "min_soc": N_("Lowest level"), "max_soc": N_("Highest level"), "initial_soc": N_("Level at the start"),
+    "final_soc": N_("Level at the end"), "cost_per_kwh": N_("Cost of wear"),
+    "deviation": N_("Deviation"), "deviation_abs": N_("Or in its own unit"), "low": N_("Or lower ends"),
+    "high": N_("And upper ends"), "budget_hours": N_("Budget"),
+    "day": N_("Day"), "windows": N_("Windows"), "service": N_("Service"), "start": N_("From"), "end": N_("To"),
+    "min_bid_kw": N_("Smallest bid"), "max_bid_kw": N_("Largest bid"), "rule": N_("Settlement rule"),
+    "own_rule": N_("Your own settlement rule"), "min_duration_minutes": N_("Shortest run of bids"),
+    "bid_step_kw": N_("Bid step"), "block_minutes": N_("Block length"), "closes_at": N_("Bidding closes"),
+    "bands": N_("Bands of pay"), "from_ratio": N_("From ratio"), "slope": N_("Slope"),
+    "intercept": N_("Intercept"), "threshold": N_("Penalty threshold"), "judged_by": N_("Judged over"),
+    "announcement_id": N_("Announcement"), "interval_minutes": N_("Interval"),
+    "grid_price_per_kwh": N_("The day's grid price"), "availability": N_("Outages"), "device": N_("Device"),
+    "share": N_("Rating that remains"), "options": N_("Options"), "strategy": N_("Strategy"),
+    "foresight": N_("Assume that the whole day is known"), "min_delivery": N_("Least delivery"),
+    "delivery_margin_kw": N_("Margin above the threshold"), "gap": N_("Gap"), "time_limit_s": N_("Time limit"),
+    "baseline_kw": N_("Baseline"), "coverage": N_("Learn bands to cover"), "scenarios": N_("Scenarios"),
+    "cvar_weight": N_("Weight on the worst days"), "cvar_share": N_("Days that count as worst"),
+    "awarded_kw": N_("Awarded"), "first_day": N_("First day"), "last_day": N_("Last day"),
+    "strategies": N_("Strategies"), "operations": N_("How each day is run"), "every_days": N_("Every nth day"),
+    "file": N_("File"), "column": N_("Column"), "site": N_("Site or meter"), "sheet": N_("Sheet"),
+    "unit": N_("Unit"), "map": N_("Columns by series"), "date_order": N_("Order of dates"),
+    "decimal": N_("Decimal mark"), "stamps": N_("A time marks"), "cumulative": N_("Running totals"),
+    "multiplier": N_("Meter multiplier"), "file_timezone": N_("The file's time zone"),
+    "encoding": N_("Encoding"), "delimiter": N_("Delimiter"),
+}
+CHOICES: dict[Any, str] = {
+    True: N_("Yes"), False: N_("No"),
+    "electric_load": N_("Electric load"), "hot_water_load": N_("Hot water load"),
+    "space_cooling_load": N_("Air-conditioned rooms"), "thermal_load": N_("Heat or cooling load"),
+    "pv": N_("Solar PV"), "cchp": N_("Gas turbine (CCHP)"), "converter": N_("Converter"),
+    "storage": N_("Storage"), "electricity": N_("Electricity"), "heat": N_("Heat"), "cooling": N_("Cooling"),
+    "gas": N_("Gas"), "peak_shaving": N_("Peak shaving"), "valley_filling": N_("Valley filling"),
+    "robust": N_("Robust"), "deterministic": N_("Deterministic"), "expected": N_("Best on average"),
+    "paper": N_("As in the paper"), "pge_cbp_2020": N_("PG&E capacity bidding, 2020"),
+    "sichuan": N_("Sichuan"), "threshold_no_penalty": N_("Threshold, no penalty"),
+    "interval": N_("Each interval"), "hour": N_("Each hour"), "event": N_("Each window"),
+    "dmy": N_("Day, month, year"), "mdy": N_("Month, day, year"), "ymd": N_("Year, month, day"),
+    "point": N_("Point"), "comma": N_("Comma"), "semicolon": N_("Semicolon"), "tab": N_("Tab"),
+    "pipe": N_("Vertical bar"), "space": N_("Space"), "start": N_("Its interval's start"),
+    "end": N_("Its interval's end"),
+    "redispatched": N_("Re-dispatched"), "plan_followed": N_("Plan followed"), "bid_ignored": N_("Bid ignored"),
+    "perfect_foresight": N_("Perfect foresight"),
+    "queued": N_("Queued"), "running": N_("Solving"), "succeeded": N_("Ready"), "failed": N_("Failed"),
+    "cancelled": N_("Cancelled"), "submitted": N_("Submitted"), "no_bid": N_("No bid yet"),
+}
+LEDGER = {
+    "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),
+    "electricity": N_("Electricity"), "load_compensation": N_("Shifted load"), "storage": N_("Storage wear"),
+    "start_up": N_("Starts"), "unserved": N_("Unserved energy"), "total": N_("Revenue"),
+}
+_ADD = {
+    "devices": N_("Add a device"), "sites": N_("Add a site"), "windows": N_("Add a window"),
+    "uncertainty": N_("Add a band"), "bands": N_("Add a band"), "availability": N_("Add an outage"),
+    "scenarios": N_("Add a scenario"),
+}
+_UNITS = {
+    "kwh_per_m3": "kWh/m³", "_c_per_kw": "°C/kW", "_per_kwh": N_("per kWh"), "_per_kw": N_("per kW"),
+    "_per_m3": N_("per m³"), "_kwh": "kWh", "_kw": "kW", "_c": "°C", "_hours": N_("hours"),
+    "_minutes": N_("minutes"), "_s": N_("seconds"),
+}
+# fmt: on
+_HINTS = {
+    "series": N_("Its column in the forecast"),
+    "uncertainty": N_(
+        "How far each series may stray from its forecast. The guarantee covers these bands; a series "
+        "without one is taken as certain. The budget is how many hours at the band's edge a day may add up to."
+    ),
+    "sites": N_("For several grid connections that bid as one. Each site has its own devices and balances."),
+    "gas": N_("Leave it empty if nothing burns gas."),
+    "import_limit_kw": N_("No limit if empty"),
+    "export_limit_kw": N_("No export if empty"),
+    "unserved_price_per_kwh": N_("20 times the highest price if empty"),
+    "efficiency": N_("Output per input, or COP"),
+    "final_soc": N_("No lower than the start if empty"),
+    "closes_at": N_("In the announcement's time zone"),
+    "own_rule": N_(
+        "When filled in, it replaces the rule chosen above. With r = delivery / bid, a band pays "
+        "price × bid × (slope × r + intercept). The first band has no lower edge."
+    ),
+    "min_delivery": N_("The rule's threshold if empty"),
+    "coverage": N_("From the plant's history"),
+    "gap": N_("Stop when proven this near the best"),
+    "cvar_weight": N_("For “Best on average”"),
+    "cvar_share": N_("For “Best on average”"),
+    "scenarios": N_("For “Best on average”. They are made from the plant's history if none is given."),
+    "map": N_("One a line, such as load_kw=Demand"),
+    "unit": N_("Such as kW, MW or kWh"),
+    "grid_price_per_kwh": N_("The plant's if empty"),
+    "baseline_kw": N_("Computed if empty"),
+}
+
+
+def label(_: Words, spec: Spec) -> str:
+    if spec.label is not None:
+        return spec.label
+    suffix = next((suffix for suffix in _UNITS if spec.key.endswith(suffix)), "")
+    return _(FIELDS[spec.key]) if spec.key in FIELDS else _plain(spec.key.removesuffix(suffix))
+
+
+def unit(_: Words, spec: Spec) -> str:
+    if spec.is_share:
+        return _("share")
+    named = (name for suffix, name in _UNITS.items() if spec.key.endswith(suffix) and spec.label is None)
+    return _(next(named, ""))
+
+
+def hint(_: Words, spec: Spec) -> str:
+    if spec.label is not None or spec.key not in FIELDS:
+        return _(spec.description)
+    return _(_HINTS.get(spec.key, ""))
+
+
+def choice(_: Words, value: Any) -> str:
+    return _(CHOICES[value]) if isinstance(value, str | bool) and value in CHOICES else _plain(str(value))
+
+
+def add(_: Words, spec: Spec) -> str:
+    return _(_ADD.get(spec.key, N_("Add a row")))
+
+
+def strategy(_: Words, name: str, foresight: bool = False) -> str:
+    return _("Robust, with foresight") if foresight and name == "robust" else choice(_, name)
+
+
+def contender(_: Words, name: str, operation: str | None) -> str:
+    if name == "no_bid":
+        return _("Not bidding")
+    return f"{choice(_, name)} · {choice(_, operation)}" if operation else choice(_, name)
+
+
+def row(_: Words, entry: Entry) -> str:
+    """A row's own name, or else its number."""
+    assert entry.parent is not None
+    return entry.text_of("name") or entry.text_of(KEY) or f"#{entry.parent.parts.index(entry) + 1}"
+
+
+def path(_: Words, entry: Entry) -> str:
+    """Such as "Devices › battery › Capacity"."""
+    if entry.parent is None:
+        return ""
+    own = row(_, entry) if entry.is_row else label(_, entry.spec)
+    return " › ".join(filter(None, [path(_, entry.parent), own]))
+
+
+def _plain(key: str) -> str:
+    return key.replace("_", " ").capitalize()

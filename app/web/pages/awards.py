@@ -1,0 +1,94 @@
+"""Recording what the market accepted of a bid, typed or from its file."""
+
+from typing import Any
+
+from fastapi import Response
+
+from app.services import awards, bids
+from app.services.bids import Solved
+from app.web.clock import Clock
+from app.web.forms.form import Form
+from app.web.forms.spec import Spec
+from app.web.forms.upload import UploadForm
+from app.web.pages.bids import if_any
+from app.web.visit import Get, Post, Visit, go, page_router
+from app.web.words import N_
+from solver.errors import Fault, InputError, raise_faults
+from solver.market.award import Award
+
+router = page_router()
+_COLUMNS = {"awarded_kw": "bid_kw", "price_per_kwh": "price_per_kwh", "baseline_kw": "baseline_kw"}
+"""Each of an award's lists, and what the bid has in its place."""
+
+
+def _spec(solved: Solved) -> Spec:
+    """A box for each list and each interval with a bid, keyed by the interval's number."""
+    spans, intervals = Clock.of(solved.case).spans, solved.result.intervals
+    boxes = tuple(Spec("number", str(t), label=spans[t]) for t, i in enumerate(intervals) if i.bid_kw)
+    return Spec(
+        "group", required=True, fields=tuple(Spec("group", key, True, fields=boxes) for key in _COLUMNS)
+    )
+
+
+def _own(solved: Solved, key: str) -> list[float]:
+    return [getattr(interval, _COLUMNS[key]) or 0.0 for interval in solved.result.intervals]
+
+
+@router.get("/bids/{bid_id}/award")
+def show_award_form(visit: Get, bid_id: str) -> Response:
+    solved = bids.get_solved(visit.scope, bid_id=bid_id)
+    award = if_any(awards.get_award, visit, bid_id) or Award(awarded_kw=_own(solved, "awarded_kw"))
+    timeline = Clock.of(solved.case).timeline
+    document = {
+        key: {str(t): value for t, value in enumerate(timeline.profile(values).tolist())}
+        for key in _COLUMNS
+        if (values := getattr(award, key)) is not None
+    }
+    return _page(visit, solved, Form.of(_spec(solved), document), UploadForm(visit.posted))
+
+
+@router.post("/bids/{bid_id}/award")
+def save_award(visit: Post, bid_id: str) -> Response:
+    solved = bids.get_solved(visit.scope, bid_id=bid_id)
+    form, upload = Form.posted(_spec(solved), visit.posted), UploadForm(visit.posted)
+    if visit.posted.file or visit.posted.get("action") == "read":
+        with upload.checking():
+            awards.record_award(visit.scope, bid_id=bid_id, award=upload.upload())
+            return go(f"/bids/{bid_id}#steps")
+    else:
+        with form.checking():
+            _record(visit, solved, form)
+            return go(f"/bids/{bid_id}#steps")
+    return _page(visit, solved, form, upload)
+
+
+def _record(visit: Visit, solved: Solved, form: Form) -> None:
+    typed: dict[str, Any] = form.document()
+    # An empty box could mean all or nothing, and money rides on which.
+    raise_faults(
+        Fault(("awarded_kw", box.spec.key), N_("is required; write 0 where nothing was awarded"))
+        for box in form["awarded_kw"].parts
+        if box.spec.key not in typed["awarded_kw"]
+    )
+    award = {
+        key: [given.get(str(t), own) for t, own in enumerate(_own(solved, key))]
+        for key, given in typed.items()
+        if given or key == "awarded_kw"
+    }
+    try:
+        awards.record_award(visit.scope, bid_id=solved.row.id, award=award)
+    except InputError as error:
+        raise InputError(Fault(tuple(map(str, f.location)), f.message) for f in error.faults) from None
+
+
+def _page(visit: Visit, solved: Solved, form: Form, upload: UploadForm) -> Response:
+    status = max(form.status, upload.status)
+    return visit.render(
+        "award_form.html",
+        status,
+        bid=solved.row,
+        case=solved.case,
+        result=solved.result,
+        form=form,
+        upload=upload,
+    )

@@ -1,0 +1,88 @@
+"""Backtests: starting one, watching it, and comparing the strategies."""
+
+from fastapi import Response
+
+from app.api.answers import download
+from app.files import write_table
+from app.services import backtests, desk, plants
+from app.services.backtests import BacktestFilter, NewBacktest
+from app.web.charts.backtest import pictures
+from app.web.forms.form import Form
+from app.web.forms.spec import Spec, spec_of
+from app.web.pages.announcements import choice_of, fitting
+from app.web.queries import query_of
+from app.web.visit import Get, Post, Visit, go, page_router
+
+router = page_router()
+
+
+def _spec(visit: Visit, plant: plants.StoredPlant) -> Spec:
+    base = spec_of(NewBacktest)
+    options = base["options"].changed(without=("strategy", "baseline_kw", "scenarios"))
+    choice = choice_of(visit, plant, fitting(visit, plant, visit.posted.get("announcement_id")))
+    return base.changed(options, choice)
+
+
+@router.get("/backtests")
+def show_backtests(visit: Get) -> Response:
+    page = backtests.list_backtests(visit.scope, where=query_of(visit, BacktestFilter))
+    return visit.render("backtests.html", page=page, plants=desk.plant_names(visit.scope))
+
+
+@router.get("/backtests/new")
+def choose_plant(visit: Get, plant: str = "") -> Response:
+    return go(f"/plants/{plants.get_plant(visit.scope, plant_id=plant).id}/backtest")
+
+
+@router.get("/plants/{plant_id}/backtest")
+def show_backtest_form(visit: Get, plant_id: str) -> Response:
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    spec = _spec(visit, plant)
+    latest = next(iter(spec["announcement_id"].choices), None)
+    return _form_page(visit, plant, Form.of(spec, {"announcement_id": latest}))
+
+
+@router.post("/plants/{plant_id}/backtest")
+def start_backtest(visit: Post, plant_id: str) -> Response:
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    form = Form.posted(_spec(visit, plant), visit.posted)
+    if not form.edit(visit.posted):
+        with form.checking():
+            return go(
+                f"/backtests/{backtests.create_backtest(visit.scope, plant_id=plant_id, request=form.document()).id}"
+            )
+    return _form_page(visit, plant, form)
+
+
+def _form_page(visit: Visit, plant: plants.StoredPlant, form: Form) -> Response:
+    history = desk.history_extent(visit.scope, plant_id=plant.id)
+    return visit.render("backtest_form.html", form.status, plant=plant, form=form, history=history)
+
+
+@router.get("/backtests/{backtest_id}")
+def show_backtest(visit: Get, backtest_id: str) -> Response:
+    backtest = backtests.get_backtest(visit.scope, backtest_id=backtest_id)
+    result = backtest.result
+    rivals = [row for row in result.summary if row.behind_best is not None] if result else []
+    return visit.render(
+        "backtest.html",
+        backtest=backtest,
+        plant=plants.get_plant(visit.scope, plant_id=backtest.plant_id, revision=backtest.plant_revision),
+        result=result,
+        ranked=sorted(rivals, key=lambda row: -row.total),
+        pictures=pictures(visit.words, result) if result and rivals else [],
+    )
+
+
+@router.get("/backtests/{backtest_id}/days")
+def download_days(visit: Get, backtest_id: str) -> Response:
+    backtest = backtests.get_backtest(visit.scope, backtest_id=backtest_id)
+    columns, rows = backtests.backtest_table(backtest, "days")
+    return download(
+        write_table(rows, "xlsx", columns=columns), "xlsx", f"backtest-{backtest.created_at:%Y-%m-%d}"
+    )
+
+
+@router.post("/backtests/{backtest_id}/cancel")
+def stop_backtest(visit: Post, backtest_id: str) -> Response:
+    return go(f"/backtests/{backtests.cancel_backtest(visit.scope, backtest_id=backtest_id).id}")

@@ -1,0 +1,120 @@
+"""Bids: the list, one bid as it is solved and after, and two side by side."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from fastapi import Response
+
+from app.api.answers import download
+from app.db.base import utc_now
+from app.files import CurveLayout, Format, write_curve
+from app.services import awards, bids, desk, settlements
+from app.services.bid_documents import BidFilter
+from app.services.errors import NotFoundError
+from app.web.charts import bid as charts
+from app.web.clock import Clock
+from app.web.decision import decide
+from app.web.queries import query_of
+from app.web.visit import Get, Post, Visit, go, page_router
+from app.web.words import N_
+from solver.documents import Document
+from solver.errors import InputError
+
+router = page_router()
+_T = TypeVar("_T")
+
+
+class _CurveFile(Document):
+    format: Format = "csv"
+    layout: CurveLayout = "long"
+
+
+def if_any(read: Callable[..., _T], visit: Visit, bid_id: str) -> _T | None:
+    """The bid's award or settlement, if it has one."""
+    try:
+        return read(visit.scope, bid_id=bid_id)
+    except NotFoundError:
+        return None
+
+
+@router.get("/bids")
+def show_bids(visit: Get) -> Response:
+    where = query_of(visit, BidFilter)
+    page = bids.list_bids(visit.scope, where=where)
+    return visit.render("bids.html", page=page, where=where, plants=desk.plant_names(visit.scope))
+
+
+@router.get("/bids/compare")
+def compare_bids(visit: Get) -> Response:
+    ids, _ = visit.request.query_params.getlist("bid"), visit.words
+    if len(ids) != 2:
+        raise InputError.at((), N_("Choose exactly two bids to compare."))
+    sides: list[dict[str, Any]] = []
+    for letter, bid_id in zip("AB", ids, strict=True):
+        solved = bids.get_solved(visit.scope, bid_id=bid_id)
+        case, result = solved.case, solved.result
+        side = {"letter": letter, "bid": bids.bid_state(solved.row), "case": case, "result": result}
+        picture = charts.curve(_, Clock.of(case), result, _("Bid {letter}", letter=letter))
+        sides.append(side | {"decision": decide(_, case, result), "curve": picture})
+    clocks = [Clock.of(side["case"]) for side in sides]
+    overlay = None
+    if len({(clock.timeline.day, clock.timeline.timezone) for clock in clocks}) == 1:
+        overlay = charts.overlay(
+            _, max(clocks, key=len), {side["curve"].title: side["result"] for side in sides}
+        )
+    return visit.render("compare.html", sides=sides, overlay=overlay)
+
+
+@router.get("/bids/{bid_id}")
+def show_bid(visit: Get, bid_id: str) -> Response:
+    bid, case, _ = (
+        bids.get_bid(visit.scope, bid_id=bid_id),
+        bids.get_case(visit.scope, bid_id=bid_id),
+        visit.words,
+    )
+    clock, result = Clock.of(case), bid.result
+    shared = {"bid": bid, "case": case, "clock": clock, "now": utc_now()}
+    if result is None:
+        rounds = bid.progress.iterations if bid.progress else []
+        return visit.render(
+            "bid_unsolved.html", **shared, bounds=charts.convergence(_, rounds, case.plant.currency)
+        )
+    same_day = BidFilter(plant_id=bid.plant_id, day=bid.day, status="succeeded")
+    of_record = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
+    return visit.render(
+        "bid.html",
+        **shared,
+        result=result,
+        decision=decide(_, case, result),
+        others=[other for other in bids.list_bids(visit.scope, where=same_day).items if other.id != bid.id],
+        of_record=of_record[0] if of_record else None,
+        award=if_any(awards.get_award, visit, bid_id),
+        settlement=if_any(settlements.get_settlement, visit, bid_id),
+        curve=charts.curve(_, clock, result),
+        balances=[*charts.balances(_, clock, result), *charts.storage(_, clock, case, result)],
+        worst=list(charts.worst_case(_, clock, case, result)),
+        bounds=charts.convergence(_, result.solver.iterations, result.currency),
+    )
+
+
+@router.get("/bids/{bid_id}/curve")
+def download_curve(visit: Get, bid_id: str) -> Response:
+    solved, query = bids.get_solved(visit.scope, bid_id=bid_id), query_of(visit, _CurveFile)
+    name = solved.case.plant.name
+    content = write_curve(solved.result, query.format, layout=query.layout, plant_name=name)
+    return download(content, query.format, f"curve-{solved.row.day}-{name}")
+
+
+@router.post("/bids/{bid_id}/submit")
+def mark_submitted(visit: Post, bid_id: str) -> Response:
+    return go(f"/bids/{bids.submit_bid(visit.scope, bid_id=bid_id).id}#steps")
+
+
+@router.post("/bids/{bid_id}/withdraw")
+def mark_withdrawn(visit: Post, bid_id: str) -> Response:
+    return go(f"/bids/{bids.withdraw_bid(visit.scope, bid_id=bid_id).id}#steps")
+
+
+@router.post("/bids/{bid_id}/cancel")
+def stop_bid(visit: Post, bid_id: str) -> Response:
+    return go(f"/bids/{bids.cancel_bid(visit.scope, bid_id=bid_id).id}")

@@ -1,0 +1,170 @@
+"""From a forecast to a bid. A file is first read into the form, so that nobody bids on it unseen."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fastapi import Response
+
+from app.files import read_forecast
+from app.files.plant_units import series_units
+from app.services import bids, desk, plants
+from app.services.announcements import StoredAnnouncement
+from app.services.bid_documents import BidRequest
+from app.services.example import example_case
+from app.services.plants import StoredPlant
+from app.web.charts import bid as charts
+from app.web.charts.chart import Chart
+from app.web.clock import Clock
+from app.web.forms.form import Form
+from app.web.forms.spec import Spec, spec_of
+from app.web.forms.upload import UploadForm
+from app.web.forms.values import from_text
+from app.web.pages.announcements import choice_of, fitting
+from app.web.pages.plants import today_at
+from app.web.rendering import link
+from app.web.visit import Get, Post, Visit, go, page_router
+from app.web.words import N_
+from solver.errors import InputError
+from solver.plant import Plant, placed_devices
+from solver.timeline import Timeline
+
+router = page_router()
+_BY_SITE = ("grid_price_per_kwh", "import_limit_kw")
+_OTHER_DAY = N_("is for another day than the file was read for; read it again")
+
+
+@dataclass(frozen=True)
+class _Setting:
+    plant: StoredPlant
+    announcements: dict[str, StoredAnnouncement]
+    spec: Spec
+
+
+def _setting(visit: Visit, plant_id: str, chosen: str) -> _Setting:
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    answerable = fitting(visit, plant, chosen)
+    return _Setting(plant, answerable, _spec(plant).changed(choice_of(visit, plant, answerable)))
+
+
+def _spec(plant: Plant) -> Spec:
+    """The request's form, with a box for each of this plant's series, storages and sites."""
+    base, devices = spec_of(BidRequest), {key: device for key, _, device, _ in placed_devices(plant)}
+    series = Spec(
+        "group",
+        "series",
+        required=True,
+        fields=tuple(
+            Spec("numbers", n, required=True, label=n, description=u.name)
+            for n, u in series_units(plant).items()
+        ),
+    )
+    levels = tuple(
+        Spec("number", k, label=k, is_share=True) for k, d in devices.items() if hasattr(d, "initial_soc")
+    )
+    device = Spec(
+        "choice", "device", required=True, choices=tuple(devices), names={key: key for key in devices}
+    )
+    outages = replace(base["availability"], variants={"": base["availability"].variants[""].changed(device)})
+    options = base["options"].changed(replace(base["options"]["scenarios"], variants={"": series}))
+    sites = tuple(Spec("profile", site.name, label=site.name) for site in plant.sites)
+    by_site = [Spec("group", key, fields=sites) for key in _BY_SITE if sites]
+    return base.changed(series, Spec("group", "initial_soc", fields=levels), outages, options, *by_site)
+
+
+def _by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
+    """One price holds for all sites; one limit cannot."""
+    price, limit = (forecast.get(key) for key in _BY_SITE)
+    if plant.sites and not isinstance(limit, dict | None):
+        raise InputError.at(
+            ("file",), N_("has one import limit, but the plant has sites; remove it, and type it by site")
+        )
+    if plant.sites and not isinstance(price, dict | None):
+        return forecast | {"grid_price_per_kwh": {site.name: price for site in plant.sites}}
+    if not plant.sites and (isinstance(price, dict) or isinstance(limit, dict)):
+        raise InputError.at((), N_("The plant no longer has the sites that this bid was made for."))
+    return forecast
+
+
+@router.get("/plants/{plant_id}/bid")
+def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: str = "") -> Response:
+    """`like` starts from another bid's forecast and options."""
+    document: dict[str, Any] = {}
+    notes: list[str] = []
+    if like:
+        bid, case = bids.get_bid(visit.scope, bid_id=like), desk.get_given_case(visit.scope, bid_id=like)
+        document = case.forecast.model_dump(mode="json") | {"options": case.options.model_dump(mode="json")}
+        announcement, notes = bid.announcement_id, bid.notes
+    setting = _setting(visit, plant_id, announcement)
+    coming = [a for a in setting.announcements.values() if a.day > today_at(setting.plant)]
+    if not announcement and not coming:
+        return go(link("/announcements/new", plant=plant_id))
+    document["announcement_id"] = announcement or min(coming, key=lambda a: a.day).id
+    form = Form.of(setting.spec, _by_site(setting.plant, document))
+    return _page(visit, setting, form, UploadForm(visit.posted), notes)
+
+
+@router.post("/plants/{plant_id}/bid")
+def post_forecast(visit: Post, plant_id: str) -> Response:
+    setting = _setting(visit, plant_id, visit.posted.get("announcement_id"))
+    form, upload = Form.posted(setting.spec, visit.posted), UploadForm(visit.posted)
+    action, notes, edited = visit.posted.get("action"), visit.posted.all("notes"), form.edit(visit.posted)
+    announcement = setting.announcements.get(form["announcement_id"].text)
+    read_for = visit.posted.get("read_for")
+    if action == "example":
+        _take(form, example_case()["forecast"])
+        notes, read_for = [], ""
+    elif announcement and (action == "read" or visit.posted.file):
+        with upload.checking():
+            reading = upload.upload().read(read_forecast, plant=setting.plant, day=announcement.day)
+            _take(form, _by_site(setting.plant, reading.value.model_dump(exclude_defaults=True)))
+            notes, read_for = reading.notes, str(announcement.day)
+    elif not edited:
+        with form.checking():
+            request = form.document()
+            if announcement and read_for not in ("", str(announcement.day)):
+                raise InputError.at(("announcement_id",), _OTHER_DAY)
+            bid = desk.create_reviewed_bid(visit.scope, plant_id=plant_id, request=request, notes=notes)
+            return go(f"/bids/{bid.id}")
+    return _page(visit, setting, form, upload, notes, read_for)
+
+
+def _take(form: Form, forecast: dict[str, Any]) -> None:
+    for key, value in forecast.items():
+        form[key].fill(value)
+
+
+def _page(
+    visit: Visit, setting: _Setting, form: Form, upload: UploadForm, notes: list[str], read_for: str = ""
+) -> Response:
+    announcement = setting.announcements.get(form["announcement_id"].text)
+    return visit.render(
+        "forecast_form.html",
+        max(form.status, upload.status),
+        plant=setting.plant,
+        announcement=announcement,
+        form=form,
+        upload=upload,
+        notes=notes,
+        read_for=read_for,
+        pictures=_pictures(visit, setting.plant, announcement, form) if announcement else [],
+        has_example=series_units(setting.plant).keys() == example_case()["forecast"]["series"].keys(),
+        suggestions={"key": list(series_units(setting.plant))},
+    )
+
+
+def _pictures(visit: Visit, plant: Plant, announcement: StoredAnnouncement, form: Form) -> list[Chart]:
+    """Of the series that can be drawn. The faults of the others are told when the bid is made."""
+    minutes, series = from_text(form["interval_minutes"].spec, form["interval_minutes"].text), {}
+    for entry in form["series"].parts:
+        with suppress(ValueError):
+            values = from_text(entry.spec, entry.text) or []
+            series[entry.spec.key] = values if all(abs(value) < 1e15 for value in values) else []
+    if minutes in form["interval_minutes"].spec.choices:
+        with suppress(InputError):
+            return list(
+                charts.forecast(
+                    visit.words, Clock(Timeline(announcement.day, plant.timezone, minutes)), plant, series
+                )
+            )
+    return []

@@ -1,0 +1,190 @@
+"""Plants: the list, the form, and one plant with its statement and history."""
+
+from datetime import date, timedelta
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from fastapi import Response
+
+from app.api.answers import download
+from app.db.base import utc_now
+from app.files import Format, TemplateKind, write_statement, write_template
+from app.services import bids, desk, history, plants, statements
+from app.services.bid_documents import BidFilter
+from app.services.errors import ConflictError
+from app.services.example import example_case
+from app.web.forms.form import Form
+from app.web.forms.spec import spec_of
+from app.web.forms.upload import UploadForm
+from app.web.queries import query_of
+from app.web.visit import Get, Post, Visit, go, page_router
+from app.web.words import N_
+from solver.documents import Day, Document, parse
+from solver.plant import Plant, placed_devices
+
+router = page_router()
+_OF_A_SITE = ("grid", "gas", "devices")
+_CHANGED = N_(
+    "Someone else saved this plant while you were editing it. Save again to replace their revision."
+)
+
+
+class _Template(Document):
+    kind: TemplateKind = "forecast"
+    day: Day | None = None
+    minutes: int = 15
+    format: Format = "xlsx"
+
+
+class _Month(Document):
+    month: Day | None = None
+    format: Format = "xlsx"
+
+
+@cache
+def zones() -> list[str]:
+    return sorted(name for name in available_timezones() if "/" in name or name == "UTC")
+
+
+def today_at(plant: Plant) -> date:
+    return utc_now().astimezone(ZoneInfo(plant.timezone)).date()
+
+
+@router.get("/plants")
+def show_plants(visit: Get) -> Response:
+    return visit.render("plants.html", plants=desk.plant_names(visit.scope).values())
+
+
+@router.get("/plants/new")
+def show_new_plant(visit: Get, start: str = "example") -> Response:
+    document: Any = None
+    if start == "example":
+        document = example_case()["plant"]
+    elif start != "empty":
+        document = plants.get_plant(visit.scope, plant_id=start).model_dump(mode="json") | {"name": None}
+    return _form_page(visit, Form.of(spec_of(Plant), document), None, is_example=start == "example")
+
+
+@router.post("/plants/new")
+def save_new_plant(visit: Post) -> Response:
+    form, edited = _posted(visit)
+    if not edited:
+        with form.checking():
+            return go(f"/plants/{plants.create_plant(visit.scope, plant=parse(Plant, form.document())).id}")
+    return _form_page(visit, form, None)
+
+
+@router.get("/plants/{plant_id}/edit")
+def show_plant_form(visit: Get, plant_id: str) -> Response:
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    return _form_page(visit, Form.of(spec_of(Plant), plant.model_dump(mode="json")), plant)
+
+
+@router.post("/plants/{plant_id}/edit")
+def save_plant(visit: Post, plant_id: str) -> Response:
+    stored, (form, edited) = plants.get_plant(visit.scope, plant_id=plant_id), _posted(visit)
+    revision = visit.posted.get("revision")
+    if not edited:
+        with form.checking():
+            plant = parse(Plant, form.document())
+            if revision != str(stored.revision):
+                revision = str(stored.revision)
+                raise ConflictError(_CHANGED)
+            plants.revise_plant(visit.scope, plant_id=plant_id, plant=plant)
+            return go(f"/plants/{plant_id}")
+    return _form_page(visit, form, stored, revision=revision)
+
+
+def _posted(visit: Visit) -> tuple[Form, bool]:
+    form = Form.posted(spec_of(Plant), visit.posted)
+    had_sites, edited = bool(form["sites"].parts), form.edit(visit.posted)
+    if form["sites"].parts and not had_sites:
+        # What was typed for the whole plant becomes its first site.
+        site = form["sites"].parts[0]
+        for key in _OF_A_SITE:
+            site[key].parts, form[key].parts = form[key].parts, site[key].parts
+        form.root.rename("")
+    return form, edited
+
+
+def _form_page(
+    visit: Visit,
+    form: Form,
+    plant: plants.StoredPlant | None,
+    *,
+    revision: str = "",
+    is_example: bool = False,
+) -> Response:
+    series = {entry.text for entry in form.root.walk() if entry.spec.key == "series" and entry.text}
+    return visit.render(
+        "plant_form.html",
+        form.status,
+        form=form,
+        plant=plant,
+        revision=revision or (plant.revision if plant else ""),
+        is_example=is_example,
+        suggestions={"timezone": zones(), "key": sorted(series)},
+    )
+
+
+def _month(visit: Visit, plant: plants.StoredPlant) -> tuple[date, statements.Statement]:
+    first = (query_of(visit, _Month).month or today_at(plant)).replace(day=1)
+    last = (first + timedelta(days=31)).replace(day=1) - timedelta(days=1)
+    request = statements.StatementRequest(first_day=first, last_day=last)
+    return first, statements.get_statement(visit.scope, plant_id=plant.id, request=request)
+
+
+@router.get("/plants/{plant_id}")
+def show_plant(visit: Get, plant_id: str) -> Response:
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    first, statement = _month(visit, plant)
+    return visit.render(
+        "plant.html",
+        plant=plant,
+        devices=[
+            (key, Form.of(spec_of(type(d)), d.model_dump()).root) for key, _, d, _ in placed_devices(plant)
+        ],
+        recent=bids.list_bids(visit.scope, where=BidFilter(plant_id=plant.id, limit=8)).items,
+        statement=statement,
+        months=[(first + timedelta(days=shift)).replace(day=1) for shift in (-1, 0, 31)],
+        history=desk.history_extent(visit.scope, plant_id=plant.id),
+    )
+
+
+@router.get("/plants/{plant_id}/statement")
+def download_statement(visit: Get, plant_id: str) -> Response:
+    plant, format = plants.get_plant(visit.scope, plant_id=plant_id), query_of(visit, _Month).format
+    first, statement = _month(visit, plant)
+    columns = ["day", *statements.Amounts.model_fields, "bid_id"]
+    content = write_statement(map(dict, statement.lines), dict(statement.totals), format, columns=columns)
+    return download(content, format, f"statement-{first:%Y-%m}-{plant.name}")
+
+
+@router.get("/plants/{plant_id}/template")
+def download_template(visit: Get, plant_id: str) -> Response:
+    plant, query = plants.get_plant(visit.scope, plant_id=plant_id), query_of(visit, _Template)
+    day = query.day or today_at(plant) + timedelta(days=1)
+    minutes = query.minutes if query.minutes in (5, 15, 30, 60) else 15
+    content = write_template(plant, day, query.format, interval_minutes=minutes, kind=query.kind)
+    return download(content, query.format, f"{query.kind}-{day}-{plant.name}")
+
+
+@router.get("/plants/{plant_id}/history")
+def show_history_form(visit: Get, plant_id: str) -> Response:
+    return _history_page(visit, plant_id, UploadForm(visit.posted), None)
+
+
+@router.post("/plants/{plant_id}/history")
+def add_history(visit: Post, plant_id: str) -> Response:
+    upload, receipt = UploadForm(visit.posted), None
+    with upload.checking():
+        receipt = history.add_history(visit.scope, plant_id=plant_id, history=upload.upload())
+    return _history_page(visit, plant_id, upload, receipt)
+
+
+def _history_page(
+    visit: Visit, plant_id: str, upload: UploadForm, receipt: history.HistoryReceipt | None
+) -> Response:
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    return visit.render("history.html", upload.status, plant=plant, upload=upload, receipt=receipt)
