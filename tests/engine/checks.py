@@ -26,6 +26,11 @@ def value_of(result):
     return result.worst_case.total if result.strategy == "paper" else result.ledger.total
 
 
+def rounding(result):
+    """What bids in steps of 0.1 kW can cost. The oracle's are continuous unless a step is announced."""
+    return 0.1 * sum(row.price_per_kwh or 0 for row in result.intervals) * result.interval_minutes / 60
+
+
 def codes(result):
     return [warning.code for warning in result.warnings]
 
@@ -55,7 +60,7 @@ def check_one_direction(result):
 def check_optimal(case, result):
     """Every reported bound is on the right side of the true optimum, and the bid is within the gap of it."""
     best, value = oracle.optimum(case, column(result, "baseline_kw")), value_of(result)
-    slack = CENT + 1e-5 * abs(best)
+    slack = CENT + 1e-5 * abs(best) + rounding(result)
     for n, bounds in enumerate(result.solver.iterations):
         assert bounds.upper is None or bounds.upper >= best - slack, (
             f"upper {bounds.upper} < {best}, round {n}"

@@ -95,7 +95,7 @@ class _Draw:
             self.availability.append({"device": key, "end": "08:00"})
             self.availability.append({"device": key, "start": "13:00"})
             self.availability.append({"device": key, "start": "11:00", "share": self.pick(1.0, 0.6)})
-        cheapest = self.pick(0.2, 0.2, 0.2, -0.15)
+        cheapest = self.pick(0.2, 0.2, 0.2, -0.05)
         prices = [self(cheapest, 0.9) for _ in range(24)]
         grid = {"price_per_kwh": prices, "import_limit_kw": self.pick(2000, 3000)}
         if self.chance(0.3):
