@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from solver.clock import DAY_MINUTES, by_clock, on_timeline
+from solver.clock import DAY_MINUTES, by_clock, on_timeline, resample
 from solver.documents import Flags, Floats
 from solver.errors import InputError
 from solver.history import HistoryDay
@@ -21,6 +21,7 @@ LATEST_DAYS = 240
 NAIVE_REACH_DAYS = 7
 _STALE_AFTER_DAYS = 30
 _ZERO_RUN_HOURS = 3
+_STANDBY_SHARE = 0.05
 
 
 def scale_of(forecast: Floats, signed: bool) -> Floats:
@@ -100,12 +101,11 @@ def naive_forecast(
 
     A series with a gap that the week before cannot fill is left out.
     """
-    first = day - timedelta(days=NAIVE_REACH_DAYS)
-    entries = sorted((entry for entry in history if first <= entry.day < day), key=lambda entry: entry.day)
+    entries = _week_before(history, day)
     timeline, forecast = Timeline(day, plant.timezone, interval_minutes), {}
     for name, signed in series_names(plant).items():
         measured = _rows(entries, "measured", name, plant.timezone, interval_minutes, set())
-        measured[_blank_zeros(measured, signed) | (not signed and measured < 0)] = np.nan
+        measured = _trusted(measured, signed)
         padded = np.vstack([measured, np.full(measured.shape[1], np.nan)])
         values = on_timeline(_day_before([*(entry.day for entry in entries), day], padded)[-1], timeline)
         if np.isfinite(values).all():
@@ -113,7 +113,41 @@ def naive_forecast(
     return forecast
 
 
+def own_readings(
+    history: Iterable[HistoryDay], plant: Plant, entry: HistoryDay, part: str, interval_minutes: int
+) -> dict[str, Floats]:
+    """One day's `forecast` or `measured` on its own intervals, with NaN for whatever cannot be trusted.
+
+    Only the same part of the week before is consulted, so a forecast is judged without the day's outcome.
+    """
+    entries = [*_week_before(history, entry.day), entry]
+    timeline, found = Timeline(entry.day, plant.timezone, entry.interval_minutes), {}
+    for name, signed in series_names(plant).items():
+        values = np.array(getattr(entry, part).get(name, []), dtype=float)
+        if len(values) != len(timeline):
+            continue
+        rows = _rows(entries, part, name, plant.timezone, entry.interval_minutes, set())
+        blanks = on_timeline(_blank_zeros(rows, signed)[-1] * 1.0, timeline) > 0
+        values = np.where(blanks & (values == 0), np.nan, _floored(values[None], signed)[0])
+        found[name] = resample(values, entry.interval_minutes, interval_minutes)
+    return found
+
+
 _PARTS = ("forecast", "measured")
+
+
+def _week_before(history: Iterable[HistoryDay], day: date) -> list[HistoryDay]:
+    first = day - timedelta(days=NAIVE_REACH_DAYS)
+    return sorted((entry for entry in history if first <= entry.day < day), key=lambda entry: entry.day)
+
+
+def _floored(rows: Floats, signed: bool) -> Floats:
+    """An inverter draws a little at night, which is no output. A load far below zero is a fault."""
+    return rows if signed else np.where(rows < -_STANDBY_SHARE * _peaks(rows), np.nan, np.maximum(rows, 0))
+
+
+def _trusted(measured: Floats, signed: bool) -> Floats:
+    return np.where(_blank_zeros(measured, signed), np.nan, _floored(measured, signed))
 
 
 def _rows(
@@ -159,7 +193,7 @@ def _blank_zeros(rows: Floats, signed: bool) -> Flags:
 
 def _errors(days: list[date], forecast: Floats, measured: Floats, signed: bool, needed_days: int) -> Errors:
     dropouts = _blank_zeros(measured, signed)
-    measured = np.where(dropouts | (not signed and measured < 0), np.nan, measured)
+    measured = _trusted(measured, signed)
     if signed:
         blanks = _blank_zeros(forecast, signed)
     else:
