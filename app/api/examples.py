@@ -15,6 +15,7 @@ _METER_KW = [
 PARAMETERS: dict[str, Json] = {
     "get_bid": {"wait": 60},
     "get_offer_curve": {"wait": 60},
+    "get_backtest": {"wait": 60},
     "create_announcement_from_event": {"timezone": "Asia/Shanghai", "price_per_kwh": 0.5},
     "get_openadr_report": {"event_id": "event-1", "client_name": "station"},
 }
@@ -40,6 +41,7 @@ def _all() -> dict[str, dict[str, Json]]:
             "day": str(day - timedelta(days=n)),
             "interval_minutes": 60,
             "grid_kw": [kw + 10 * n for kw in _METER_KW],
+            "measured": {**series, "load_kw": [round((1 + n % 4 / 50) * kw) for kw in series["load_kw"]]},
         }
         for n in range(14, 0, -1)
     ]
@@ -62,7 +64,10 @@ def _all() -> dict[str, dict[str, Json]]:
                 "forecast": {"load_kw": measured["load_kw"]},
             }
         },
-        "History": {"Two weeks of the meter": {"days": past}},
+        "History": {"Two weeks of measurements": {"days": past}},
+        "NewBacktest": {
+            "The last three days": {"announcement_id": "LAST_ANNOUNCEMENT", "first_day": past[-3]["day"]}
+        },
         "BaselineRequest": {"The latest five working days": {"day": str(day), "rule": "jiangsu_2015"}},
         "OfferRequest": {"Three prices": {"prices_per_kwh": [0.2, 0.5, 1.0]}},
         "FleetRequest": {"A fleet of one": {"forecasts": [{"plant_id": "LAST_PLANT", **forecast}]}},

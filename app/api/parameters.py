@@ -24,6 +24,7 @@ PlantId = Annotated[str, _id("plant")]
 AnnouncementId = Annotated[str, _id("announcement")]
 BidId = Annotated[str, _id("bid")]
 OfferCurveId = Annotated[str, _id("offer curve")]
+BacktestId = Annotated[str, _id("backtest")]
 
 
 class Formatted(Document):

@@ -38,4 +38,10 @@ KINDS: dict[str, Kind] = {
         on_change="app.services.bid_jobs:follow_job",
     ),
     "offer_curve": Kind(run="app.services.solving:run_offer_curve", lane="background"),
+    "backtest_day": Kind(
+        run="app.services.backtests_solving:run_day",
+        load="app.services.backtests_jobs:load_day",
+        on_change="app.services.backtests_jobs:follow_day",
+        lane="background",
+    ),
 }

@@ -6,6 +6,7 @@ from sqlalchemy import select
 
 from app.db.engine import Database
 from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.backtest import BacktestRow
 from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE, Job
 from app.db.tables.operation import OfferCurveRow
@@ -18,6 +19,7 @@ COLLECTIONS: dict[str, type[Owned]] = {
     "announcements": AnnouncementRow,
     "bids": BidRow,
     "offer-curves": OfferCurveRow,
+    "backtests": BacktestRow,
 }
 
 
@@ -27,7 +29,9 @@ def require_own(scope: Scope, *, collection: str, row_id: str) -> None:
 
 
 def unfinished(database: Database, *, job_ids: Collection[str]) -> set[str]:
-    """Those of the jobs that are queued or running. Each id must already have been read by its tenant."""
+    """Those of the jobs and backtests that have not ended. Each id must have been read by its tenant."""
     with database.read() as session:
-        rows = session.execute(select(Job.id, Job.status).where(Job.id.in_(job_ids)))
+        jobs = select(Job.id, Job.status).where(Job.id.in_(job_ids))
+        backtests = select(BacktestRow.id, BacktestRow.status).where(BacktestRow.id.in_(job_ids))
+        rows = session.execute(jobs.union_all(backtests))
         return {job_id for job_id, status in rows if status in ACTIVE}

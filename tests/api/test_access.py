@@ -8,6 +8,7 @@ from app.db.tables.tenant import KeyRow
 from app.services.keys import revoke_key
 from tests.api.conftest import key_for, new_tenant, service_on
 from tests.api.desk import DAY, FORECAST, PLANT, Desk, faults, in_window, meter, ok, refused
+from tests.api.test_backtests import finished_backtest
 
 PUBLIC = {"/healthz", "/readyz"}
 QUERIES = {
@@ -45,7 +46,7 @@ def owner(service):
     offer = ok(desk.act(bid, "offer-curves"), 202)["id"]
     desk.post(f"/v1/offer-curves/{offer}/cancel")
     ids = {"plants": bid["plant_id"], "announcements": bid["announcement_id"], "bids": bid["id"]}
-    return desk, {**ids, "offer-curves": offer}
+    return desk, {**ids, "offer-curves": offer, "backtests": finished_backtest(desk, bid)["id"]}
 
 
 def test_another_tenant_finds_nothing_on_any_route(owner, desk):

@@ -1,0 +1,109 @@
+"""The files that `backtest` reads and writes."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, get_args
+
+from app import files
+from app.cli.inputs import in_file, load_history, note
+from app.services.history_days import day_faults
+from solver.backtest.days import Setting, check_setting, chosen_days
+from solver.backtest.documents import BacktestRequest, BacktestResult, Plot, Table
+from solver.backtest.summary import table_of
+from solver.case import Options
+from solver.documents import Document, parse
+from solver.errors import Fault, InputError, raise_faults
+from solver.history import HistoryDay
+from solver.market.announcement import Announcement
+from solver.plant import Plant
+
+_FLAGS = {"strategies": "strategy", "operations": "operation"}
+_OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios"}
+_TABLES = {f"{table}.csv": table for table in get_args(Table)}
+_PLOTS = {f"{plot}.png": plot for plot in get_args(Plot)}
+_RESULT = "result.json"
+
+
+class _Case(Document):
+    plant: Plant
+    announcement: Announcement
+    forecast: dict[str, Any] | None = None
+    options: Options = Options()
+
+
+def load_inputs(
+    case_path: Path,
+    history_path: Path,
+    chosen: Mapping[str, Any],
+    options: Mapping[str, Any],
+    read_options: files.ReadOptions,
+) -> tuple[Setting, list[HistoryDay], list[date]]:
+    """`chosen` and `options` are flags by their field names, None where they were left out."""
+    with in_file(case_path):
+        case = parse(_Case, files.load_document(case_path))
+    unused = [f"forecast.{key}" for key in case.forecast or {} if key not in ("series", "interval_minutes")]
+    unused += [f"options.{key}" for key in ("baseline_kw", "scenarios") if getattr(case.options, key)]
+    if unused:
+        note(f"{case_path.name}: not used, as they belong to one day: {', '.join(unused)}")
+    flags = {key: value for key, value in options.items() if value is not None}
+    stated = case.options.model_dump(
+        exclude=_OF_ONE_DAY | ({"uncertainty"} if "coverage" in flags else set())
+    )
+    fields = {key: value for key, value in chosen.items() if value is not None}
+    try:
+        request = parse(BacktestRequest, {**fields, "options": stated | flags})
+    except InputError as error:
+        raise InputError(map(_as_flag, error.faults)) from None
+    setting, history = (
+        Setting(case.plant, case.announcement, request),
+        load_history(history_path, case.plant, read_options),
+    )
+    with in_file(history_path):
+        raise_faults(day_faults(case.plant, history))
+    try:
+        days = chosen_days(setting, [entry.day for entry in history])
+        check_setting(setting, max(history, key=lambda entry: entry.day))
+    except InputError as error:
+        raise InputError(_placed(fault, case_path, history_path, flags) for fault in error.faults) from None
+    return setting, history, days
+
+
+def _as_flag(fault: Fault) -> Fault:
+    field = str(next(part for part in fault.location if part != "options"))
+    return Fault((f"--{_FLAGS.get(field, field).replace('_', '-')}",), fault.message)
+
+
+def _placed(fault: Fault, case_path: Path, history_path: Path, flags: Mapping[str, Any]) -> Fault:
+    if fault.location[0] == "history":
+        return Fault((), f"{history_path}: {fault.message}")
+    if fault.location[-1] in ("first_day", "last_day", *flags):
+        return _as_flag(fault)
+    return Fault((), f"{case_path}: {fault}")
+
+
+def prepare_folder(folder: Path, *inputs: Path) -> None:
+    """Checked before the run, so that a slip in the name shows at once."""
+    if folder.is_file() or folder.suffix.lower() in (".csv", ".xlsx", ".json"):
+        raise InputError.at(("--output",), f"{folder} must be a folder, since several files are saved")
+    for name in (*_TABLES, *_PLOTS, _RESULT):
+        if (folder / name).resolve() in [path.resolve() for path in inputs]:
+            raise InputError.at(
+                ("--output",), f"would overwrite the input {folder / name}; choose another folder"
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def save(result: BacktestResult, folder: Path) -> None:
+    from solver.backtest.plots import plot
+
+    (folder / _RESULT).write_bytes(result.model_dump_json(indent=2).encode())
+    for name, table in _TABLES.items():
+        columns, rows = table_of(result, table)
+        (folder / name).write_bytes(files.write_table(rows, columns=columns))
+    for name, which in _PLOTS.items():
+        if result.days:
+            (folder / name).write_bytes(plot(result, which, "png"))
+        else:  # An earlier run's would pass for this one's.
+            (folder / name).unlink(missing_ok=True)
+    note(f"Saved {', '.join([*_TABLES, *(_PLOTS if result.days else ()), _RESULT])} in {folder}")

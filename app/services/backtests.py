@@ -1,0 +1,187 @@
+"""Replaying a plant's stored history through the strategies."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import Field
+from sqlalchemy import insert, literal, select
+from sqlalchemy.orm import Session
+
+from app.db.base import Json
+from app.db.tables.backtest import BacktestDayRow, BacktestRow
+from app.db.tables.job import ACTIVE, Job, Status
+from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
+from app.jobs.queue import change_status
+from app.services.backtests_jobs import end, open_job_ids, queue_days
+from app.services.errors import ConflictError, Problem, problem_of_job
+from app.services.forecasts import announcement_of, require_room
+from app.services.paging import Id, Page, Paging, page_of
+from app.services.plants import plant_of
+from app.services.scope import Scope
+from solver.backtest.days import Setting, check_setting, chosen_days, days_read
+from solver.backtest.documents import (
+    BacktestRequest,
+    BacktestResult,
+    Plot,
+    PlotFormat,
+    ReplayedDay,
+    SkippedDay,
+    Table,
+)
+from solver.backtest.summary import summarise, table_of
+from solver.documents import parse
+from solver.history import HistoryDay
+from solver.results import Record
+
+
+class NewBacktest(BacktestRequest):
+    announcement_id: Id = Field(description="Its windows and terms are repeated on every day")
+
+
+class BacktestFilter(Paging):
+    plant_id: Id | None = None
+    status: Status | None = None
+
+
+class BacktestProgress(Record):
+    days: int = Field(description="In all; it has ended when as many are replayed or skipped")
+    replayed: int
+    skipped: int
+
+
+class BacktestSummary(Record):
+    id: str
+    plant_id: str
+    plant_revision: int
+    announcement_id: str
+    status: Status
+    created_at: datetime
+    finished_at: datetime | None
+    request: BacktestRequest
+    progress: BacktestProgress
+    error: Problem | None
+
+
+class Backtest(BacktestSummary):
+    result: BacktestResult | None = Field(
+        description="Of the days that are done so far; null before the first"
+    )
+
+
+def create_backtest(scope: Scope, *, plant_id: str, request: NewBacktest | Any) -> Backtest:
+    with scope.write() as session:
+        plant = scope.get(session, PlantRow, plant_id, lock=True)
+        request = parse(NewBacktest, request)
+        announcement = announcement_of(scope, request.announcement_id)
+        setting = Setting(plant_of(session, plant.id, plant.revision), announcement, request)
+        known = session.scalars(
+            select(HistoryRow.day).filter_by(plant_id=plant.id).order_by(HistoryRow.day)
+        ).all()
+        days = chosen_days(setting, known)
+        latest = session.get_one(HistoryRow, (plant.id, known[-1]))
+        check_setting(setting, HistoryDay.model_validate(latest.readings))
+        require_room(scope, session)
+        row = BacktestRow(
+            tenant_id=scope.tenant_id,
+            plant_id=plant.id,
+            plant_revision=plant.revision,
+            announcement_id=request.announcement_id,
+            request=request.model_dump(mode="json", exclude={"announcement_id"}),
+            status="queued",
+            days=len(days),
+            replayed=0,
+            skipped=0,
+        )
+        session.add(row)
+        session.flush()
+        earlier = [day for day in known if day < days[0]][-days_read(request) :]
+        copied = select(literal(row.id), HistoryRow.day, HistoryRow.day.in_(days), HistoryRow.readings).where(
+            HistoryRow.plant_id == plant.id, HistoryRow.day.between(min([*earlier, days[0]]), days[-1])
+        )
+        session.execute(
+            insert(BacktestDayRow).from_select(["backtest_id", "day", "chosen", "readings"], copied)
+        )
+        session.add_all(
+            BacktestDayRow(backtest_id=row.id, day=day, chosen=True) for day in {*days} - {*known}
+        )
+        queue_days(session, row)
+        return Backtest(**dict(_summary(row)), result=None)
+
+
+def get_backtest(scope: Scope, *, backtest_id: str) -> Backtest:
+    with scope.read() as session:
+        return _view(session, scope.get(session, BacktestRow, backtest_id))
+
+
+def list_backtests(scope: Scope, *, where: BacktestFilter) -> Page[BacktestSummary]:
+    filters = where.model_dump(include={"plant_id", "status"}, exclude_none=True)
+    with scope.read() as session:
+        rows, cursor = page_of(session, BacktestRow, scope.select(BacktestRow).filter_by(**filters), where)
+    return Page[BacktestSummary](items=[_summary(row) for row in rows], next_cursor=cursor)
+
+
+def cancel_backtest(scope: Scope, *, backtest_id: str) -> Backtest:
+    """The days that are done stay. Cancelling twice is no fault."""
+    with scope.write() as session:
+        row = scope.get(session, BacktestRow, backtest_id, lock=True)
+        if row.status in ACTIVE:
+            end(session, row, "cancelled")
+            # A worker locks a job and then its backtest, so waiting for a job here could deadlock.
+            # One that is skipped runs on, and its day is dropped.
+            jobs = select(Job).where(Job.id.in_(open_job_ids(session, row)), Job.status.in_(ACTIVE))
+            for job in session.scalars(jobs.with_for_update(skip_locked=True)).all():
+                change_status(session, job, "cancelled")
+        elif row.status != "cancelled":
+            raise ConflictError(
+                f"The backtest has already {row.status}; it cannot be cancelled.", code="already_ended"
+            )
+        return _view(session, row)
+
+
+def backtest_table(backtest: Backtest, table: Table = "days") -> tuple[list[str], list[Json]]:
+    """Its columns and its rows."""
+    if backtest.result is None:
+        raise _no_result(backtest)
+    return table_of(backtest.result, table)
+
+
+def backtest_plot(backtest: Backtest, plot: Plot = "totals", format: PlotFormat = "svg") -> bytes:
+    from solver.backtest import plots  # Matplotlib is slow to import.
+
+    if backtest.result is None or not backtest.result.days:
+        raise _no_result(backtest)
+    return plots.plot(backtest.result, plot, format)
+
+
+def _no_result(backtest: Backtest) -> ConflictError:
+    return ConflictError(
+        f"The backtest has replayed no day: its status is {backtest.status}.", code="no_result"
+    )
+
+
+def _summary(row: BacktestRow) -> BacktestSummary:
+    return BacktestSummary(
+        id=row.id,
+        plant_id=row.plant_id,
+        plant_revision=row.plant_revision,
+        announcement_id=row.announcement_id,
+        status=row.status,
+        created_at=row.created_at,
+        finished_at=row.finished_at,
+        request=BacktestRequest.model_validate(row.request),
+        progress=BacktestProgress(days=row.days, replayed=row.replayed, skipped=row.skipped),
+        error=problem_of_job(row.error),
+    )
+
+
+def _view(session: Session, row: BacktestRow) -> Backtest:
+    done = select(BacktestDayRow.outcome).where(
+        BacktestDayRow.backtest_id == row.id, BacktestDayRow.outcome.is_not(None)
+    )
+    outcomes = [
+        ReplayedDay.model_validate(outcome) if "runs" in outcome else SkippedDay.model_validate(outcome)
+        for outcome in session.scalars(done)
+        if outcome
+    ]
+    currency = session.get_one(PlantRevisionRow, (row.plant_id, row.plant_revision)).plant["currency"]
+    return Backtest(**dict(_summary(row)), result=summarise(outcomes, currency) if outcomes else None)

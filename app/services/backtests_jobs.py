@@ -1,0 +1,98 @@
+"""A backtest's days as jobs.
+
+Only a few are queued at a time, and each that ends queues the next. So a backtest neither fills its tenant's
+queue nor holds a worker for long, and a worker that dies loses one day's work.
+"""
+
+from datetime import date
+
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session
+
+from app.db.base import Json, utc_now
+from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.backtest import BacktestDayRow, BacktestRow
+from app.db.tables.job import ACTIVE, Job, Status
+from app.db.tables.owned import ordered_id
+from app.db.tables.plant import PlantRevisionRow
+from app.jobs.queue import enqueue
+from app.jobs.status import live_workers
+from app.services.backtests_solving import day_time_limit_s
+from solver.backtest.days import days_read
+from solver.backtest.documents import BacktestRequest, SkippedDay
+
+_MOST_AT_ONCE = 32
+
+
+def queue_days(session: Session, row: BacktestRow) -> None:
+    """Keep a day queued or running for each live worker. The caller holds the backtest's lock."""
+    unqueued = select(BacktestDayRow).where(
+        BacktestDayRow.backtest_id == row.id, BacktestDayRow.chosen, BacktestDayRow.job_id.is_(None)
+    )
+    wanted = min(max(live_workers(session)[0], 1), _MOST_AT_ONCE) - len(open_job_ids(session, row))
+    limit_s = day_time_limit_s(BacktestRequest.model_validate(row.request))
+    for day in session.scalars(unqueued.order_by(BacktestDayRow.day).limit(max(wanted, 0))).all():
+        payload = {"backtest_id": row.id, "day": str(day.day)}
+        day.job_id = enqueue(
+            session,
+            kind="backtest_day",
+            tenant_id=row.tenant_id,
+            payload=payload,
+            time_limit_s=limit_s,
+            job_id=ordered_id(),
+        ).id
+
+
+def open_job_ids(session: Session, row: BacktestRow) -> list[str | None]:
+    days = BacktestDayRow
+    query = select(days.job_id).where(
+        days.backtest_id == row.id, days.job_id.is_not(None), days.outcome.is_(None)
+    )
+    return list(session.scalars(query))
+
+
+def end(session: Session, row: BacktestRow, status: Status) -> None:
+    row.status, row.finished_at = status, utc_now()
+    session.execute(update(BacktestDayRow).where(BacktestDayRow.backtest_id == row.id).values(readings=None))
+
+
+def load_day(session: Session, job: Job) -> Json:
+    row, day = (
+        session.get_one(BacktestRow, job.payload["backtest_id"]),
+        date.fromisoformat(job.payload["day"]),
+    )
+    known = select(BacktestDayRow.readings).where(
+        BacktestDayRow.backtest_id == row.id, BacktestDayRow.day <= day, BacktestDayRow.readings.is_not(None)
+    )
+    count = days_read(BacktestRequest.model_validate(row.request)) + 1
+    return {
+        "plant": session.get_one(PlantRevisionRow, (row.plant_id, row.plant_revision)).plant,
+        "announcement": session.get_one(AnnouncementRow, row.announcement_id).announcement,
+        "request": row.request,
+        "history": list(session.scalars(known.order_by(BacktestDayRow.day.desc()).limit(count)))[::-1],
+        "day": str(day),
+    }
+
+
+def follow_day(session: Session, job: Job) -> None:
+    locked = select(BacktestRow).filter_by(id=job.payload["backtest_id"]).with_for_update(key_share=True)
+    row = session.scalars(locked.execution_options(populate_existing=True)).one()
+    if row.status not in ACTIVE:
+        return
+    if job.status in ACTIVE:
+        row.status = "running"
+        return
+    day = session.get_one(BacktestDayRow, (row.id, date.fromisoformat(job.payload["day"])))
+    error = job.error or {"code": job.status, "detail": f"The day's job was {job.status}."}
+    skipped = SkippedDay(day=day.day, code=error["code"], detail=error["detail"])
+    day.outcome, job.result = job.result or skipped.model_dump(mode="json"), None
+    row.replayed += "runs" in day.outcome
+    row.skipped += "runs" not in day.outcome
+    if row.replayed + row.skipped < row.days:
+        queue_days(session, row)
+    elif row.replayed:
+        end(session, row, "succeeded")
+    else:
+        detail = f"No day could be replayed; on {day.day}: {day.outcome['detail']}"
+        row.error = {"code": "invalid_input", "detail": detail}
+        end(session, row, "failed")

@@ -1,0 +1,35 @@
+"""One day of a backtest, in a solver process. The engine is imported only there."""
+
+from datetime import date
+
+from app.db.base import Json
+from app.jobs.kinds import Context
+from solver.backtest.days import Setting
+from solver.backtest.documents import BacktestRequest, ReplayedDay, SkippedDay
+from solver.history import HistoryDay
+from solver.market.announcement import Announcement
+from solver.plant import Plant
+
+_STEERING_S = 300.0
+
+
+def day_time_limit_s(request: BacktestRequest) -> float:
+    """Past this a day is taken to hang: each bid and both bounds have a limit, and steering has none."""
+    solves, runs = len(request.strategies) + 2, len(request.strategies) * len(request.operations) + 1
+    return solves * request.options.time_limit_s + runs * _STEERING_S
+
+
+def replay_day(setting: Setting, history: list[HistoryDay], day: date) -> ReplayedDay | SkippedDay:
+    from solver.backtest.replay import replay
+
+    return replay(setting, history, day)
+
+
+def run_day(payload: Json, _context: Context) -> Json:
+    setting = Setting(
+        Plant.model_validate(payload["plant"]),
+        Announcement.model_validate(payload["announcement"]),
+        BacktestRequest.model_validate(payload["request"]),
+    )
+    history = [HistoryDay.model_validate(readings) for readings in payload["history"]]
+    return replay_day(setting, history, date.fromisoformat(payload["day"])).model_dump(mode="json")

@@ -1,0 +1,1 @@
+"""Replaying a history through the strategies, day by day."""
