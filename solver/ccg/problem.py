@@ -41,7 +41,7 @@ def split_stages(program: Program, first: Flags, uncertain: Flags) -> TwoStage:
     """Give each row and each term of the objective to the earliest stage that knows its columns."""
     later = program.touching(~first)
     second = replace(program.only_rows(later).valued(first, 0), offset=0.0, integer=program.integer & first)
-    early = program.only_rows(~later).fixed(~first, 0)
+    early = program.only_rows(~later).fixed(~first, 0).valued(~first, 0)
     return TwoStage(replace(early, exclusive=program.exclusive[:0]), second, first, uncertain)
 
 

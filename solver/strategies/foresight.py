@@ -6,9 +6,9 @@ import numpy as np
 
 from solver.ccg.adversary import BudgetAdversary
 from solver.ccg.algorithm import generate
-from solver.ccg.bounds import Bounds
 from solver.ccg.highs import NO_DEADLINE
 from solver.ccg.problem import Scenario, split_stages
+from solver.ccg.rounds import Bounds
 from solver.documents import Floats
 from solver.errors import TimeLimitError
 from solver.model.market import BID, Reach, promise_of, with_market

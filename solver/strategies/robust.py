@@ -6,11 +6,11 @@ import numpy as np
 
 from solver.ccg.adversary import Adversary, BudgetAdversary, ListAdversary
 from solver.ccg.algorithm import generate
-from solver.ccg.bounds import Bounds
 from solver.ccg.highs import Deadline
 from solver.ccg.milp import solve_milp
 from solver.ccg.problem import Scenario, TwoStage, with_copy
 from solver.ccg.program import Program
+from solver.ccg.rounds import Bounds
 from solver.ccg.sets import ScenarioList
 from solver.documents import Floats
 from solver.errors import TimeLimitError

@@ -1,13 +1,20 @@
-"""What is proven so far about a two-stage problem."""
+"""What both kinds of C&CG run are given, and what they have proven so far."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.ccg.adversary import Verdict
-from solver.ccg.problem import Scenario
+from solver.ccg.adversary import Adversary, Verdict
+from solver.ccg.highs import Deadline
+from solver.ccg.problem import Scenario, TwoStage
 from solver.ccg.program import Floats
 from solver.ccg.warm_search import Tolerance
+
+SEARCH_TIME = 0.8
+"""The rest of the time is for proving what was found."""
+
+Respond = Callable[[Floats, Verdict, Deadline], Scenario]
 
 
 @dataclass(eq=False)
@@ -29,3 +36,14 @@ class Bounds:
     def keep(self, x: Floats, value: float, verdict: Verdict) -> None:
         if value > self.lower or x is self.x:
             self.x, self.lower, self.verdict = x, max(value, self.lower), verdict
+
+
+@dataclass
+class Rounds:
+    problem: TwoStage
+    adversary: Adversary
+    tolerance: Tolerance
+    deadline: Deadline
+    bounds: Bounds
+    respond: Respond | None
+    on_round: Callable[[Bounds], None]
