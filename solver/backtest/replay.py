@@ -15,7 +15,7 @@ from solver.operation.simulate import Simulator
 from solver.results import BidResult
 
 _YARDSTICK_GAP = 0.2
-"""Of the gap asked for: every strategy is measured against the two bounds, so those are solved more closely."""
+"""Of the gap asked for. Every strategy is measured against the two bounds, so they are solved closer."""
 _ROUTINE = ("penalties_accepted",)
 
 

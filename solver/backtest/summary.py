@@ -28,7 +28,7 @@ _WORDS = {
 _CAVEATS = {
     "time_limit": "the time limit stopped a bid's search, so another run may differ",
     "set_not_served": "the plant could not serve its whole uncertainty set, so a guarantee did not hold",
-    "end_of_day_missed": "a storage or a shifted load ended the day short, which the totals do not charge for",
+    "end_of_day_missed": "a storage or a shifted load ended the day short, at no charge in the totals",
 }
 
 

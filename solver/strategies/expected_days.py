@@ -25,9 +25,13 @@ class Objective:
     share: float
 
     def of(self, totals: Floats) -> float:
-        worst = self.share * len(totals)
-        parts = np.clip(worst - np.arange(len(totals)), 0, 1)
-        return float((1 - self.weight) * totals.mean() + self.weight * (parts @ np.sort(totals)) / worst)
+        return float(self.of_each(totals))
+
+    def of_each(self, totals: Floats) -> Floats:
+        """The days are the last axis."""
+        count = totals.shape[-1]
+        parts = np.clip(self.share * count - np.arange(count), 0, 1) / (self.share * count)
+        return np.asarray((1 - self.weight) * totals.mean(axis=-1) + self.weight * np.sort(totals) @ parts)
 
 
 def shortages(plant: Model, days: list[Series], modes: Floats, deadline: Deadline) -> Floats:
@@ -61,7 +65,7 @@ def day_programs(model: Model, days: list[Series], shortage: Floats) -> list[Pro
 
 @dataclass(frozen=True, eq=False)
 class Together:
-    """Days that share the columns `ahead`. The last is the forecast, which must be served but earns nothing."""
+    """Days that share the columns `ahead`. The last, the forecast, must be served but earns nothing."""
 
     days: list[Program]
     ahead: Flags

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.ccg.program import Matrix
 from solver.devices.builder import Role, Sheet
-from solver.documents import Floats, Ints
+from solver.documents import Flags, Floats, Ints
 from solver.market.rule import Band, Rule
 from solver.market.terms import Terms
 from solver.model.market import BID, MARKET, METER_KW, ON, Reach, membership
@@ -21,6 +21,7 @@ from solver.model.plant_model import Key, Model
 
 SHORT: Key = (MARKET, "short")
 """How far a group that counts as kept is below the threshold. Only the search lets it be positive."""
+_ALL = slice(None)
 
 
 def region_key(number: int) -> Key:
@@ -50,7 +51,7 @@ class Judging:
 
     @cached_property
     def prices(self) -> Floats:
-        """For a kW through one interval. Where prices differ inside a group, the market holds its bid level."""
+        """For a kW through one interval. Where prices differ inside a group, its bid is held level."""
         return np.asarray(self.sums @ self.terms.price_per_kwh / self.sizes * self.terms.timeline.step_hours)
 
     @cached_property
@@ -67,16 +68,28 @@ class Judging:
     def kept(self) -> int:
         return len(self.regions) - 1
 
-    def settle(self, bid_kw: Floats, delivered_kw: Floats) -> tuple[Ints, Floats]:
-        """For deliveries by day and interval: each group's region, and each day's pay."""
-        bids, delivered = self.sums @ bid_kw, (delivered_kw * (bid_kw > 0)) @ self.sums.T
-        margin = 0.5 * METER_KW * (self.sums @ (bid_kw > 0))
+    def settle(
+        self, bid_kw: Floats, delivered_kw: Floats, groups: Flags | slice = _ALL
+    ) -> tuple[Ints, Floats]:
+        """For deliveries by day and interval: each group's region, and each day's pay.
+
+        Several curves at once add a first axis to both.
+        """
+        sums, on = self._dense[groups], bid_kw[..., None, :] > 0
+        used = sums.any(axis=0)
+        sums, on = sums[:, used].T, on[..., used]
+        bids, delivered = bid_kw[..., None, used] @ sums, (delivered_kw[:, used] * on) @ sums
+        margin = 0.5 * METER_KW * (on @ sums)
         regions, pay = np.zeros(delivered.shape, dtype=np.int64), np.zeros(delivered.shape)
         for number, (edge, bands) in enumerate(self.regions):
             reached = delivered >= (edge * bids + margin if number else -np.inf)
             lines = np.min([band.slope * delivered + band.intercept * bids for band in bands], axis=0)
             regions[reached], pay[reached] = number, lines[reached]
-        return regions, pay @ self.prices
+        return regions, pay @ self.prices[groups]
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return np.asarray(self.sums.toarray())
 
 
 def without_pay(bidding: Model) -> Model:

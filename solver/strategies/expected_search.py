@@ -18,6 +18,7 @@ from solver.model.market import BID, ON, STEPS
 from solver.model.plant_model import Model
 from solver.strategies.expected_days import Together
 from solver.strategies.expected_model import SHORT, Judging, region_key
+from solver.strategies.expected_refit import refit
 
 _FIRST_SLOPES = (50.0, 10.0, 3.0)
 """What a kWh below the threshold costs, in multiples of its price. The gentler, the more scenarios fail."""
@@ -73,15 +74,17 @@ class Search:
             if self.best is None:
                 return
             before = self.best.value
+            self._refit()
             self._change_modes()
             for intervals in self._stretches():
                 self._vary(intervals)
+            self._refit()
             on_round(self.best.value)
             if self.best.value - before < worthwhile:
                 return
 
     def prove(self, tolerance: float) -> float:
-        """A bound from HiGHS's own search, which may also find a better curve; inf unless the problem is small."""
+        """A bound from HiGHS's own search, which may also find a better curve. Only for small problems."""
         program = self._reduced.program
         if (program.integer & (program.low < program.high)).sum() > _SMALL:
             return np.inf
@@ -91,7 +94,7 @@ class Search:
         return outcome.bound if outcome.bound > -np.inf else np.inf
 
     def _stretches(self) -> Iterator[Flags]:
-        """Each window, then its parts: clock hours, joined where a block or a judged group spans them."""
+        """Each window, then its clock hours, joined where a block spans them."""
         terms = self._judging.terms
         apart = (np.diff(terms.timeline.hour_index) != 0) & (np.diff(terms.block) != 0)
         parts = np.append(0, np.cumsum(apart | (np.diff(terms.window) != 0)))
@@ -130,6 +133,18 @@ class Search:
     def _best_regions(self, kept: Flags) -> Ints:
         regions = np.zeros(self._short.shape, dtype=np.int64) if self.best is None else self.best.regions
         return np.where(kept, self._judging.kept, regions)
+
+    def _refit(self) -> None:
+        """Take the best curve for the dispatches as they are, however many cliffs away it lies."""
+        assert self.best is not None
+        model, x = self._model, self.best.x.copy()
+        old, delivered, before_market = self._read(x)
+        largest = model.program.high[model.columns(BID)]
+        new = refit(self._judging, self._together.objective, old, largest, delivered, before_market)
+        x[:, model.columns(BID)], x[:, model.columns(ON)] = new, new > 0
+        point = self._valued(x)
+        self._descend(new > 0, point.regions)
+        self._offer(point)
 
     def _change_modes(self) -> None:
         """Round the modes that the relaxation prefers for the best curve's regions."""
@@ -185,13 +200,23 @@ class Search:
         return self._lp.solve(self._deadline)
 
     def _point(self, solved: Floats) -> Point:
-        """Valued by the rule itself, whatever the LP took the regions to be."""
-        model, x = self._model, self._reduced.restore(solved)[self._together.places[:-1]]
+        return self._valued(self._reduced.restore(solved)[self._together.places[:-1]])
+
+    def _valued(self, x: Floats) -> Point:
+        """By the rule itself, whatever the LP took the regions to be."""
+        bid_kw, delivered, before_market = self._read(x)
+        regions, pay = self._judging.settle(bid_kw, delivered)
+        return Point(self._together.objective.of(before_market + pay), x, regions)
+
+    def _read(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The curve, and each scenario's deliveries and its revenue before the market."""
+        model = self._model
         grid = (x * model.grid_weights()).reshape(len(x), len(model.slots), -1).sum(axis=1)
-        bid_kw = np.where(x[0, model.columns(ON)] > 0.5, x[0, model.columns(BID)], 0.0)
-        regions, pay = self._judging.settle(bid_kw, self._judging.terms.sign * (self._baseline_kw - grid))
-        totals = x @ self._before_market + self._together.days[0].offset + pay
-        return Point(self._together.objective.of(totals), x, regions)
+        return (
+            np.where(x[0, model.columns(ON)] > 0.5, x[0, model.columns(BID)], 0.0),
+            self._judging.terms.sign * (self._baseline_kw - grid),
+            x @ self._before_market + self._together.days[0].offset,
+        )
 
     def _offer(self, point: Point) -> None:
         if self.best is None or point.value > self.best.value + 1e-9 * abs(point.value):
