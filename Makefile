@@ -4,15 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PRODUCT := $(VENV)/.installed
 TOOLS := $(VENV)/.installed-dev
-PIP := -m pip install --quiet --disable-pip-version-check
+# Compiling every module takes most of an install, and few are ever imported; those are compiled on first use.
+PIP := -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint format install constraints
+.PHONY: run test lint format install fixtures constraints
 
 run: $(PRODUCT)
 	@$(BIN)/peakbid serve --example $(ARGS)
 
 test: $(TOOLS)
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check
@@ -26,16 +28,17 @@ format: $(TOOLS)
 
 install: $(TOOLS)
 
-$(PRODUCT): pyproject.toml constraints.txt
+# Records this release's database and schema for tests/api/test_promises.py. See DEVELOPERS.md.
+fixtures: $(TOOLS)
+	$(BIN)/python -m tests.api.remake_fixtures
+
+$(TOOLS): EXTRAS := [dev]
+$(PRODUCT) $(TOOLS): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "peakbid needs Python 3.11 or later; name one with make PYTHON=...")'
 	@echo "Installing into $(VENV); the first time takes a minute or two."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@$(BIN)/python $(PIP) --constraint constraints.txt --editable .
-	@touch $@
-
-$(TOOLS): $(PRODUCT)
-	@$(BIN)/python $(PIP) --constraint constraints.txt --editable ".[dev]"
-	@touch $@
+	@$(BIN)/python $(PIP) --constraint constraints.txt --editable ".$(EXTRAS)"
+	@touch $(PRODUCT) $@
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

@@ -36,9 +36,7 @@ def serve(
     import uvicorn
 
     from app import logs
-    from app.api.main import create_app
     from app.cli.opening import open_database
-    from app.services.example import seed
     from app.services.keys import HOW_TO_MAKE_A_KEY, any_key
     from app.settings import load_settings
 
@@ -53,6 +51,10 @@ def serve(
                     f"no API key exists yet, so anyone who reaches {settings.host} could use the service. "
                     f"Make one with `{HOW_TO_MAKE_A_KEY}`, or listen on 127.0.0.1",
                 )
+            # These take seconds to load, which a refusal should not wait for.
+            from app.api.main import create_app
+            from app.services.example import seed
+
             bid_id = seed(database) if example else None
         name = "127.0.0.1" if address == "0.0.0.0" else "::1" if address == "::" else settings.host
         url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"

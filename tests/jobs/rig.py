@@ -67,9 +67,9 @@ class Rig(ExitStack):
             self.callback(self.publisher.close)
             self.database.on_enqueued = self.publisher.publish
 
-    def worker(self, **settings):
-        """What runs jobs on this stack: `peakbid worker` with a broker, `peakbid serve` without."""
-        return self._start("worker" if self.settings["broker_url"] else "serve", settings)
+    def worker(self, *, embedded=False, **settings):
+        """`peakbid worker`, or with `embedded` and no broker, the same worker inside `peakbid serve`."""
+        return self._start("serve" if embedded and not self.settings["broker_url"] else "worker", settings)
 
     def api(self):
         return self._start("serve", {})

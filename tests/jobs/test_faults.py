@@ -100,7 +100,7 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(rig):
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop):
-    worker = rig.worker(workers=2, stop_grace_s=2)
+    worker = rig.worker(embedded=stop == signal.SIGTERM, workers=2, stop_grace_s=2)
     short, long = rig.job("hold"), rig.job("hold")
     pids = short.started(), long.started()
     waiting = rig.job()
