@@ -21,7 +21,7 @@ _Panel = tuple[str, Callable[[Axes], None]]
 _MOST_PANELS = 6
 _MOST_LAYERS = 9
 _SERVICES = {"peak_shaving": "#fdeedd", "valley_filling": "#e4f0fb"}
-_STRATEGIES = {"deterministic": "#777777", "paper": "C3", "robust": "C0"}
+_STRATEGIES = {"paper": "C3", "robust": "C0"}
 _FONTS = ("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC")
 
 
@@ -104,14 +104,17 @@ def _forecasts(each: Studied) -> Iterator[_Panel]:
 
 
 def _curves(each: Studied) -> Iterator[_Panel]:
-    def draw(axes: Axes) -> None:
-        _clock(axes, each.study.bids["deterministic"])
-        for strategy, result in each.study.bids.items():
-            style = "--" if strategy == "deterministic" else "-"
-            _line(axes, [i.bid_kw for i in result.intervals], strategy, _STRATEGIES[strategy], style)
+    bids = each.study.bids
 
-    if _shown(each):
-        yield "kW in valley (blue) and peak (orange) windows", draw
+    def draw(axes: Axes, result: BidResult) -> None:
+        _clock(axes, result)
+        kw = [interval.bid_kw for interval in result.intervals]
+        axes.bar(np.arange(len(kw)) + 0.5, kw, 0.9, label=result.strategy, color=_STRATEGIES[result.strategy])
+        _line(axes, [i.bid_kw for i in bids["deterministic"].intervals], "deterministic", "black", "--")
+
+    for strategy, result in bids.items():
+        if strategy != "deterministic":
+            yield "kW in valley (blue) and peak (orange) windows", partial(draw, result=result)
 
 
 def _loads(each: Studied) -> Iterator[_Panel]:

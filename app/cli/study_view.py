@@ -57,7 +57,8 @@ def show(studied: list[Studied]) -> None:
     for each in studied:
         study = each.study
         view.show_heading(console, each.case, f"study of {each.name}")
-        draws = f"Means of {study.options.draws} days with the bid ignored, ± 95% intervals."
+        draws = f"Means of {study.options.draws} days with the bid ignored, ± 95% intervals.\n"
+        draws += "Gain is over deterministic; Ahead is the share of days with a gain."
         for rows, table, title, remark in (
             (
                 study.resources,
@@ -65,6 +66,7 @@ def show(studied: list[Studied]) -> None:
                 "Table 4. What storage and flexible loads are worth",
                 "At the forecast.",
             ),
+            (study.trading, _day_ahead, "Table 5. What each bid expects", "A day ahead."),
             (study.trading, _trading, "Table 5. What each bid earns on the day", draws),
             (
                 study.budgets,
@@ -101,7 +103,7 @@ def _resources(study: Study) -> Table:
 
     for field, label in {"sales": "Sales", "market": "Market", **_COSTS, "total": "Total"}.items():
         sign = -1 if field in _COSTS else 1
-        values = [ledger and sign * getattr(ledger, field) for ledger in ledgers]
+        values = [sign * getattr(ledger, field) if ledger else None for ledger in ledgers]
         if any(values) or field not in _COSTS:
             add(label, values, "bold" * (field == "total"))
     add("Worth", [row.worth for row in study.resources])
@@ -110,7 +112,6 @@ def _resources(study: Study) -> Table:
 
 def _trading(study: Study) -> Table:
     table = view.new_table(["Errors", "Bid"], ["Other", "Income", "Penalty", "Total", "Gain", "Ahead"])
-    table.caption_justify = "left"
     for error, rows in groupby(study.trading, lambda row: row.error):
         for n, row in enumerate(rows):
             table.add_row(
@@ -120,12 +121,15 @@ def _trading(study: Study) -> Table:
                 _spread(study, row.total),
                 *([_spread(study, row.gain), f"{row.ahead_share:.0%}"] if n else ["", ""]),
             )
-    ahead = {row.strategy: _amount(study, row.day_ahead_total) for row in study.trading}
-    table.caption = (
-        "Gain is over deterministic; Ahead is the share of days with a gain. A day ahead: "
-        + ", ".join(f"{name} {total}" + " (worst case)" * (name == "paper") for name, total in ahead.items())
-        + "."
-    )
+    return table
+
+
+def _day_ahead(study: Study) -> Table:
+    table = view.new_table(["Bid", "Counted"], ["Market", "Total"])
+    for row in {row.strategy: row for row in study.trading}.values():
+        counted = "in the worst case" if row.strategy == "paper" else "at the forecast"
+        amounts = (_amount(study, amount) for amount in (row.day_ahead_market, row.day_ahead_total))
+        table.add_row(row.strategy, counted, *amounts)
     return table
 
 

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from solver.ccg.program import Program
 from solver.day import Day, Unit
 from solver.devices.electric_load import ElectricLoad
 from solver.devices.storage import Storage
 from solver.documents import Floats, suggestion
 from solver.errors import Fault, raise_faults
 from solver.forecast import series_faults
+from solver.model.plant_model import Model
 from solver.operation.documents import DayState, Redispatch
 from solver.operation.standing import Standing
 from solver.operation.steering import Situation
@@ -85,23 +87,36 @@ def situation_of(standing: Standing, state: DayState, previous: Redispatch | Non
         series[name][: len(values)] = values
     present_known = bool(day.bands) and all(len(state.series.get(name, ())) > first for name in day.bands)
 
-    done, physics = standing.plan.copy(), plant.program
+    done = standing.plan.copy()
     done[plant.columns((day.sites[0].key("grid"), "import"))[:first]] = state.grid_kw
     for key, shifted in shifts_so_far(standing, state, previous).items():
         done[plant.columns((key, "away"))[:first]] = np.maximum(shifted, 0)
         done[plant.columns((key, "back"))[:first]] = np.maximum(-shifted, 0)
+    levels = {}
     for key, (storage, unit) in _storages(day).items():
-        start, levels = storage._start_kwh(unit.conditions), plant.columns((key, "level"))
-        level = state.soc[key] * storage.capacity_kwh if key in state.soc else state.level_kwh.get(key, start)
-        low, high = storage._band_kwh(replace(unit.conditions, recovers=False), level, first)
-        if first or level != start:
-            physics = physics.bounded(
-                levels, np.minimum(low, physics.low[levels]), np.maximum(high, physics.high[levels])
-            )
+        given = state.soc[key] * storage.capacity_kwh if key in state.soc else state.level_kwh.get(key)
+        levels[key] = storage._start_kwh(unit.conditions) if given is None else given
         if first:
-            done[levels[first - 1]] = level
-        else:  # The first level's row holds the starting level as its constant.
-            own = physics.matrix[:, [levels[0]]].toarray().ravel() * (physics.row_pieces()[1] == 0)
-            moved = own * storage._kept(unit.conditions) * (level - start)
+            done[plant.columns((key, "level"))[first - 1]] = levels[key]
+    physics, eased = (_from_levels(plant, levels, first, recovering=way) for way in (True, False))
+    same = np.array_equal([physics.low, physics.high], [eased.low, eased.high])
+    return Situation(first, done, series, present_known, physics, None if same else eased)
+
+
+def _from_levels(plant: Model, levels: dict[str, float], first: int, *, recovering: bool) -> Program:
+    """A storage outside its band heads back into it if `recovering`, and else only goes no further out."""
+    physics = plant.program
+    for key, (storage, unit) in _storages(plant.day).items():
+        level, columns, conditions = levels[key], plant.columns((key, "level")), unit.conditions
+        low, high = storage._band_kwh(conditions, level, first)
+        if not recovering:
+            low = np.minimum(low, level)
+            high = storage._band_kwh(replace(conditions, recovers=False), level, first)[1]
+        physics = physics.bounded(
+            columns, np.minimum(low, physics.low[columns]), np.maximum(high, physics.high[columns])
+        )
+        if not first:  # The first level's row holds the starting level as its constant.
+            own = physics.matrix[:, [columns[0]]].toarray().ravel() * (physics.row_pieces()[1] == 0)
+            moved = own * storage._kept(conditions) * (level - storage._start_kwh(conditions))
             physics = replace(physics, row_low=physics.row_low + moved, row_high=physics.row_high + moved)
-    return Situation(first, done, series, present_known, physics)
+    return physics

@@ -41,6 +41,8 @@ class Situation:
     present_known: bool
     physics: Program | None = None
     """The plant's program with other bounds, where the measured levels call for them."""
+    eased: Program | None = None
+    """The same, but a storage outside its band need not head back into it."""
 
     @property
     def known(self) -> int:
@@ -89,6 +91,8 @@ class Steering:
             if not (new := unknown(breaches, self._scenarios)):
                 return Course(x[:width], proven=self._guarded and not breaches)
             self._add(new)
+        if now.eased is not None:
+            return self.plan(replace(now, physics=now.eased, eased=None))
         keeping = np.full(len(self._settling.last), KEEP)
         x = self._solve(self._insured(program, keeping, now))
         if x is None:

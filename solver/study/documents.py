@@ -15,7 +15,9 @@ class StudyOptions(Document):
     only: list[Part] = Field(default_factory=list, description="The parts to make; all if left out")
     draws: int = Field(200, strict=True, ge=2, le=100_000, description="Made-up days at each error level")
     seed: int = Field(0, strict=True, ge=0)
-    errors: Annotated[list[Share], Field(min_length=1, max_length=10)] = [0.0, 0.05, 0.1, 0.2, 0.3]
+    errors: Annotated[list[Share], Field(min_length=1, max_length=10)] = Field(
+        [0.0, 0.05, 0.1, 0.2, 0.3], description="The largest forecast error of each level, as a share"
+    )
     budgets: Annotated[list[Annotated[NonNegative, Field(le=25)]], Field(min_length=1, max_length=26)] = (
         Field(
             [0.0, 2.0, 4.0, 8.0, 12.0, 18.0, 24.0],
@@ -40,8 +42,8 @@ class ResourceRow(Record):
     """A row of the paper's Table 4: the `deterministic` bid of the plant with some of its resources."""
 
     case: int
-    flexible_loads: bool
-    storage: bool
+    with_flexible_loads: bool
+    with_storage: bool
     ledger: Ledger | None = Field(description="Null if the plant cannot serve its forecast that way")
     worth: float | None = Field(description="The total, less that of case 1")
 
@@ -53,7 +55,7 @@ class TradingRow(Record):
     error: float
     draws: int
     day_ahead_total: float = Field(description="The proven worst case for `paper`, else at the forecast")
-    day_ahead_market: float = Field(description="What the curve earns if it is delivered in full")
+    day_ahead_market: float = Field(description="The market's part of that total")
     other_income: Estimate = Field(description="The total before the market")
     income: Estimate
     penalty: Estimate

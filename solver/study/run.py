@@ -119,6 +119,8 @@ def _resources(case: Case, steps: _Steps) -> list[ResourceRow]:
         neither = rows[0].ledger if rows else ledger
         worth = round(ledger.total - neither.total, 6) if ledger and neither else None
         rows.append(
-            ResourceRow(case=number, flexible_loads=flexible, storage=storage, ledger=ledger, worth=worth)
+            ResourceRow(
+                case=number, with_flexible_loads=flexible, with_storage=storage, ledger=ledger, worth=worth
+            )
         )
     return rows

@@ -52,14 +52,16 @@ def _day_ahead_total(result: BidResult) -> float:
 def trading_row(days: Days, result: BidResult, deterministic: BidResult) -> TradingRow:
     income, penalty, total = days.settle(result)
     gain, obligation = total - days.settle(deterministic)[2], obligation_of(days.day, result)
-    in_full = obligation.income(obligation.baseline_kw - obligation.terms.sign * obligation.bid_kw)
+    market = result.ledger.market
+    if result.strategy == "paper":  # Its worst case delivers the curve in full.
+        market = obligation.income(obligation.baseline_kw - obligation.terms.sign * obligation.bid_kw).sum()
     low, high = np.round(np.quantile(gain, [0.025, 0.975]), 6)
     return TradingRow(
         strategy=result.strategy,
         error=days.error,
         draws=len(total),
         day_ahead_total=_day_ahead_total(result),
-        day_ahead_market=round(float(in_full.sum()), 6),
+        day_ahead_market=round(float(market), 6),
         other_income=estimate(days.other_income),
         income=estimate(income),
         penalty=estimate(penalty),

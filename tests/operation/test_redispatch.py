@@ -79,6 +79,23 @@ def test_a_level_outside_the_band_is_steered_from(level):
     assert answer.expected_settlement.net == pytest.approx(600) and battery["level_kwh"][-1] >= 1000 - 1e-6
 
 
+@pytest.mark.parametrize("hour", [5, 10])
+def test_a_level_read_just_under_its_band_does_not_lower_the_band(hour):
+    """At 10:00 the bid is lost already, which is no licence either."""
+    battery = BATTERY | {"min_soc": 0.2, "loss_per_hour": 0.02}
+    answer = redispatch(*solved(works(devices=[LOAD, battery])), at_hour(hour, 399.9))
+    assert min(answer.dispatch["battery"]["level_kwh"]) == pytest.approx(
+        400 if hour == 5 else 399.9, abs=0.11
+    )
+
+
+def test_a_level_is_not_forced_back_into_its_band_at_the_cost_of_demand():
+    plant = {"grid": {"price_per_kwh": 0.2, "import_limit_kw": 1200}}
+    case, result = solved(works(devices=[LOAD, BATTERY | {"min_soc": 0.2}], plant=plant))
+    answer = redispatch(case, result, at_hour(2, 0, now_kw=1200))
+    assert answer.dispatch["battery"]["charge_kw"][0] == pytest.approx(0) and codes(answer) == ["outside_set"]
+
+
 def test_a_final_level_out_of_reach_is_come_near_and_reported(small):
     answer = redispatch(*small, at_hour(23, 100))
     assert answer.dispatch["battery"]["charge_kw"] == pytest.approx([500], abs=1e-3)

@@ -118,6 +118,14 @@ def test_the_promise_is_kept_where_the_corners_cannot_be_listed(small, monkeypat
     assert answer.guarantee_holds
 
 
+@pytest.mark.parametrize("options", [{"strategy": "paper"}, {"foresight": True}])
+def test_bids_that_assumed_foresight_are_steered_too(options):
+    case, result = solved(tight(gap=0.01, **options))
+    run = Simulator(case, result).run({}, "redispatched")
+    assert (run.penalty, run.unserved_kwh) == (0, 0)
+    assert run.ledger.total == pytest.approx(result.ledger.total, rel=0.02)
+
+
 def test_the_check_can_fail_for_a_bid_that_promises_nothing():
     case, result = solved(tight(strategy="deterministic"))
     high = {"load_kw": hours(1000, h10=1050, h11=1050, h12=1050)}
