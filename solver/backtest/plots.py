@@ -32,8 +32,10 @@ def plot(result: BacktestResult, which: Plot, format: PlotFormat = "svg") -> byt
     """The result must have a replayed day. The same result gives the same bytes."""
     totals = daily_totals(result.days)
     rows = list(zip(result.summary, totals - totals[0], strict=True))[1:]
-    style = {"svg.hashsalt": "peakbid", "axes.spines.top": False, "axes.spines.right": False}
-    with _drawing, rc_context(style):
+    with (
+        _drawing,
+        rc_context({"svg.hashsalt": "peakbid", "axes.spines.top": False, "axes.spines.right": False}),
+    ):
         height = 4.2 if which == "cumulative" else 1.5 + 0.42 * len(rows)
         figure = Figure(figsize=(9, height), layout="constrained")
         axes = figure.add_subplot()

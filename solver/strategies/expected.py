@@ -24,6 +24,8 @@ from solver.strategies.run import Choice, Run, curve_of
 
 _SEARCH_TIME = 0.75
 """The rest is for settling the scenarios and for the bound."""
+_CLOSER = 0.02
+"""Of the gap asked for. The bound is seldom within it, so the search goes on while it gains this much."""
 _SOLVES = 12
 """For each scenario's own search among regions, once the curve is fixed."""
 _FORECAST_SOLVES = 200
@@ -59,10 +61,12 @@ def expected(run: Run) -> Choice:
     first = np.zeros(model.program.width)
     first[model.having("mode")], first[model.columns(ON)] = modes, start.bid_kw > 0
     first[model.columns(BID)] = start.bid_kw
-    tolerance, upper, timed_out = run.tolerance(start.model.program.worth(start.x)), np.inf, start.timed_out
+    tolerance = _CLOSER * run.tolerance(start.model.program.worth(start.x))
+    upper = search.prove(tolerance)
+    timed_out = start.timed_out or search.timed_out
     try:
-        search.climb(first, 0.02 * tolerance, lambda value: run.report(value, np.inf))
-        upper = search.prove(tolerance / 10)
+        if search.best is None or upper - search.best.value > tolerance:
+            search.climb(first, tolerance, lambda value: run.report(value, upper))
     except TimeLimitError:
         timed_out = True
 

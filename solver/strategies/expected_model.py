@@ -108,7 +108,7 @@ def with_whole_rule(model: Model, judging: Judging, baseline_kw: Floats, reach: 
 
     counted, least, most = _counted(model, sheet, baseline_kw, reach)
     largest, bidding = sums @ model.program.high[model.columns(BID)], sums @ model[ON]
-    short, picks, bids, parts = variable(SHORT, "missed"), [], [], []
+    short, split = variable(SHORT, "missed"), []
     for number, (edge, bands) in enumerate(judging.regions):
         picked, bid = variable(region_key(number), binary=True), variable((MARKET, f"bid {number}"))
         part, pay = (variable((MARKET, f"{name} {number}"), low=-np.inf) for name in ("part", "pay"))
@@ -128,7 +128,8 @@ def with_whole_rule(model: Model, judging: Judging, baseline_kw: Floats, reach: 
             lowest = edge * bid + margin if number else cp.multiply(sums @ least - 1, picked)
             sheet.constraints += [part >= lowest, part <= judging.regions[number + 1][0] * bid + margin]
         sheet.revenue.append(judging.prices @ pay)
-        picks, bids, parts = [*picks, picked], [*bids, bid], [*parts, part]
+        split.append((picked, bid, part))
+    picks, bids, parts = zip(*split, strict=True)
     sheet.constraints += [sum(picks) == 1, sum(bids) == sums @ model[BID], sum(parts) <= sums @ counted]
     return model.extended(sheet)
 

@@ -62,6 +62,7 @@ class Search:
         self._open = model.program.high[model.columns(ON)] > 0
         self._before_market = np.where(model.having("pay"), 0.0, together.days[0].value)
         self.best: Point | None = None
+        self.timed_out = False
 
     def climb(self, start: Floats, worthwhile: float, on_round: Callable[[float], None]) -> None:
         """From the modes and intervals of `start`, until a pass gains less than `worthwhile`."""
@@ -88,9 +89,10 @@ class Search:
         program = self._reduced.program
         if (program.integer & (program.low < program.high)).sum() > _SMALL:
             return np.inf
-        outcome = branch_and_cut(program, tolerance, self._deadline, mip_max_nodes=_NODES)
+        outcome = branch_and_cut(program, tolerance, self._deadline.share(0.5), mip_max_nodes=_NODES)
         if outcome.x is not None:
             self._offer(self._point(outcome.x))
+        self.timed_out |= outcome.timed_out
         return outcome.bound if outcome.bound > -np.inf else np.inf
 
     def _stretches(self) -> Iterator[Flags]:
@@ -128,7 +130,7 @@ class Search:
     @property
     def _best_on(self) -> Flags:
         assert self.best is not None
-        return self.best.x[0, self._model.columns(ON)] > 0.5
+        return np.asarray(self.best.x[0, self._model.columns(ON)] > 0.5)
 
     def _best_regions(self, kept: Flags) -> Ints:
         regions = np.zeros(self._short.shape, dtype=np.int64) if self.best is None else self.best.regions

@@ -85,25 +85,25 @@ def test_it_accepts_a_rare_penalty_unless_the_worst_days_weigh_enough(proven):
     assert wary.solver.iterations[-1].lower == pytest.approx(0.75 * 122.41 + 0.25 * 100)
 
 
-def test_it_does_not_bid_where_the_minimum_would_lose_money(proven):
+def test_it_does_not_bid_where_the_minimum_would_lose_money():
     result = bid(case_of([[300], [0]], min_bid_kw=200))
     assert curve(result) == [0] and result.expected_total == 0 and "no_bid" in codes(result)
 
 
-def test_a_storage_is_spent_on_each_day_as_that_day_needs(proven):
+def test_a_storage_is_spent_on_each_day_as_that_day_needs():
     # Each day has one hour that gives 100 kW by itself, and 100 kWh to lift the other to the same.
     battery = BATTERY | {"capacity_kwh": 100, "power_kw": 100}
     result = bid(case_of([[100, 0], [0, 100]], [battery], max_bid_kw=100))
     assert curve(result) == [100, 100] and result.expected_total == pytest.approx(200)
 
 
-def test_demand_is_never_left_unserved_to_keep_a_bid(proven):
+def test_demand_is_never_left_unserved_to_keep_a_bid():
     # Shedding 1 kW at 20 a kWh would lift 79 kW over the cliff, and save a penalty of 42.
     result = bid(case_of([[79]] + [[100]] * 3, min_bid_kw=100, max_bid_kw=100))
     assert result.expected_total == pytest.approx((300 - 42) / 4)
 
 
-def test_a_day_that_cannot_be_served_is_priced_and_reported(proven):
+def test_a_day_that_cannot_be_served_is_priced_and_reported():
     result = bid(case_of([[-300], [100]], grid={"import_limit_kw": 1200}, min_bid_kw=500))
     assert result.expected_total == pytest.approx(-100 * 20 / 2, abs=1e-3)
     assert "scenarios_not_served" in codes(result)
@@ -168,7 +168,7 @@ TERMS = [
 
 
 @pytest.mark.parametrize("seed", range(len(TERMS)))
-def test_no_curve_at_all_beats_it_or_its_bound(seed, proven):
+def test_no_curve_at_all_beats_it_or_its_bound(seed, monkeypatch):
     random = np.random.default_rng(seed)
     deliveries = (random.normal(220, 70, (6, 1)) + random.normal(0, 60, (6, 3))).round()
     weight = 0.3 * (seed % 2)
@@ -183,8 +183,10 @@ def test_no_curve_at_all_beats_it_or_its_bound(seed, proven):
         pay = sorted(obligation.income(np.array(s["load_kw"])).sum() for s in case["options"]["scenarios"])
         return (1 - weight) * np.mean(pay) + weight * np.mean(pay[:2])
 
-    best, result = max(map(worth, product(range(0, 401, 50), repeat=3))), bid(case)
-    bounds = result.solver.iterations[-1]
-    assert best > 0 and bounds.lower == pytest.approx(worth(curve(result)), abs=1e-4)
-    assert bounds.upper >= best - 1e-4
-    assert bounds.lower >= (1 if proven else 0.97) * best - 1e-4
+    best = max(map(worth, product(range(0, 401, 50), repeat=3)))
+    for small, share in ((expected_search._SMALL, 1.0), (-1, 0.97)):
+        monkeypatch.setattr(expected_search, "_SMALL", small)
+        result = bid(case)
+        bounds = result.solver.iterations[-1]
+        assert best > 0 and bounds.lower == pytest.approx(worth(curve(result)), abs=1e-4)
+        assert share * best - 1e-4 <= bounds.lower and best - 1e-4 <= bounds.upper
