@@ -285,7 +285,10 @@ def _step(table: Table, times: Times, zone: tzinfo, counts: dict[int, int]) -> i
     first, last = day_edges(_day(midnight), zone)
     count, hours = counts[midnight], (last - first) / 3600
     if count < 4 and times.date:
-        raise NoTableError.of("has a value a day, but one an hour or finer is needed; export interval data")
+        raise NoTableError.of(
+            "has a value a day, but one an hour or finer is needed; export interval data, or if each row "
+            "holds a day, head its columns in order with times (00:15) or with all of p1 to p96"
+        )
     for per_hour in (1, 2, 4, 6, 12, 60):
         if count in (hours * per_hour, 24 * per_hour) or (
             count == 24 * per_hour + 1 and table.request.options.cumulative

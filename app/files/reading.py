@@ -201,6 +201,8 @@ def read_award(
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if "awarded_kw" not in read:
         raise FileError.of(f"has only blanks as awarded power on {day}; write 0 where nothing was awarded")
+    for key in (key for key, target in targets.items() if target.terms and key not in read):
+        notes.append(f"{key} has only blanks, so the bid's own stands.")
     if gaps := gaps_in(read["awarded_kw"], day, request):
         notes.append(f"Nothing is awarded where the file has no value: {gaps}.")
         np.nan_to_num(read["awarded_kw"].values, copy=False)

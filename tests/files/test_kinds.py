@@ -49,7 +49,9 @@ def test_units_in_names(header, kw):
     assert read(lines(f"time,{header}", ISO)).values == pytest.approx(scaled(kw))
 
 
-@pytest.mark.parametrize("blank", ["", "-", "ND", "N/A", "n/e", "NaN", "null", "#N/A", "-9999"])
+@pytest.mark.parametrize(
+    "blank", ["", "-", "ND", "N/A", "n/e", "NaN", "null", "#N/A", "#DIV/0!", "#WERT!", "-9999"]
+)
 def test_missing_values_are_none_and_noted(blank):
     reading = read(
         lines("time,kW", rows("{t},{v}", values=[blank, *VALUES[1:56], blank, blank, *VALUES[58:]]))

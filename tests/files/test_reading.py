@@ -137,3 +137,10 @@ def test_award_of_only_its_window():
     award = read_award(data, day=DAY, timezone="Europe/Berlin", interval_minutes=60).value
     assert award.awarded_kw == [0] * 14 + [500] * 2 + [0] * 8
     assert award.price_per_kwh == [0] * 14 + [0.12] * 2 + [0] * 8
+
+
+def test_an_award_whose_prices_are_blank_says_that_the_bids_stand():
+    data = lines("start,awarded_kw,price_per_kwh", rows("{t},500,"))
+    reading = read_award(data, day=DAY, timezone="Europe/Berlin", interval_minutes=15)
+    assert reading.value.price_per_kwh is None
+    assert "price_per_kwh has only blanks, so the bid's own stands." in reading.notes
