@@ -1,6 +1,6 @@
 """How quickly the API reads: while both cores solve, and as the stored bids grow a hundredfold.
 
-    python -m benchmarks.reads [--stack sqlite|postgresql] [--bids 100000] [--requests 300]
+    python -m benchmarks.reads [--stack sqlite|postgresql] [--bids 100000] [--requests 100]
 
 The stored bids are copies of one that was really solved, over 200 plants; they take about 3 GB of the
 temporary folder on SQLite. The two sizes are served side by side and asked in turn.
@@ -15,7 +15,6 @@ from collections import defaultdict
 from datetime import date, timedelta
 
 import numpy as np
-from benchmarks.plants import random_case
 from sqlalchemy import Column, Date, MetaData, String, Table, func, select, true
 
 from app.db.base import Json
@@ -24,6 +23,7 @@ from app.db.tables.job import Job
 from app.db.tables.owned import ordered_id
 from app.services.example import example_case
 from benchmarks.deployment import Deployment, stopwatch
+from benchmarks.plants import random_case
 
 READS = {
     "a curve": "/v1/bids/{id}/curve",
@@ -114,7 +114,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stack", choices=["sqlite", "postgresql"], help="both if left out")
     parser.add_argument("--bids", type=int, default=100_000)
-    parser.add_argument("--requests", type=int, default=300, help="of each kind; thrice as many for the p99")
+    parser.add_argument(
+        "--requests", type=int, default=100, help="of each kind; six times as many for the p99"
+    )
     options = parser.parse_args()
     stacks = [options.stack] if options.stack else ["sqlite", "postgresql"]
     if hasattr(os, "sched_setaffinity"):
@@ -123,7 +125,7 @@ def main() -> None:
 
     print("| a curve, ms | idle median | idle p99 | solving median | solving p99 |\n|---|---|---|---|---|")
     for stack in stacks:
-        while_solving(stack, 3 * options.requests)
+        while_solving(stack, 6 * options.requests)
     print(f"\n| stack | median, ms | 1,000 bids | {options.bids:,} bids | ratio |\n|---|---|---|---|---|")
     for stack in stacks:
         as_bids_grow(stack, (1000, options.bids), options.requests)

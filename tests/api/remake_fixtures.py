@@ -1,10 +1,12 @@
-"""Record this release's database, answers and schema: `python -m tests.api.remake_fixtures`.
+"""Record this release's database, answers, files and public names: `make fixtures`.
 
 Run it once for each release, and never for one that is out: its folder is the promise that tests hold to.
 """
 
 import json
 import sqlite3
+import subprocess
+import sys
 import tempfile
 from contextlib import closing
 from importlib.metadata import version
@@ -12,7 +14,9 @@ from pathlib import Path
 from unittest import mock
 
 from tests.api.conftest import key_for, service_on
-from tests.api.desk import FORECAST, LOAD, Desk, in_window, meter, ok
+from tests.api.desk import ANNOUNCEMENT, FORECAST, LOAD, PLANT, Desk, in_window, meter, ok
+from tests.api.surface import public_names
+from tests.api.test_backtests import finished_backtest
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -32,6 +36,7 @@ def _a_days_work(desk):
     ok(desk.get(offer, wait=90))
     failed = desk.queued(desk.plant(devices=[LOAD], grid={"price_per_kwh": 1, "import_limit_kw": 999}))
     assert desk.ended(failed)["status"] == "failed"
+    backtest = finished_backtest(desk, bid)
     parts = ("", "/case", "/baseline", "/curve", "/award", "/redispatches", "/settlement", "/settlements")
     return bid["id"], [
         *(f"/v1/bids/{bid['id']}{part}" for part in parts),
@@ -40,7 +45,24 @@ def _a_days_work(desk):
         f"/v1/bids/{failed}",
         f"/v1/bids?plant_id={plant}",
         offer,
+        f"/v1/backtests/{backtest['id']}",
     ]
+
+
+def peakbid(*arguments):
+    command = [sys.executable, "-m", "app.cli.main", *map(str, arguments), "--json"]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def _dump(path):
+    with closing(sqlite3.connect(path)) as connection:
+        names = [
+            name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+        ]
+        empty = {name for name in names if not connection.execute(f"SELECT 1 FROM {name}").fetchone()}
+        # A worker's row goes when it stops.
+        assert empty <= {"workers"}, f"leave a row in {empty} in _a_days_work"
+        return "\n".join(connection.iterdump()) + "\n"
 
 
 def main():
@@ -56,11 +78,16 @@ def main():
             desk, schema = Desk(client, desk.key), client.app.openapi()
             queued = desk.queued()
             answers = {path: ok(desk.get(path)) for path in (*paths, f"/v1/bids/{queued}/baseline")}
-        with closing(sqlite3.connect(f"{scratch}/stored.db")) as connection:
-            (folder / "database.sql").write_text("\n".join(connection.iterdump()) + "\n", encoding="utf-8")
-    recorded = {"key": desk.key.key, "settled": settled, "queued": queued, "answers": answers}
-    for name, document in (("answers", recorded), ("openapi", schema)):
+        (folder / "database.sql").write_text(_dump(f"{scratch}/stored.db"), encoding="utf-8")
+
+    def write(name, document):
         (folder / f"{name}.json").write_text(json.dumps(document, separators=(",", ":")) + "\n")
+
+    write("answers", {"key": desk.key.key, "settled": settled, "queued": queued, "answers": answers})
+    write("openapi", schema)
+    write("public", public_names())
+    write("case", {"plant": PLANT, "announcement": ANNOUNCEMENT, "forecast": FORECAST})
+    write("bid", peakbid("bid", folder / "case.json"))
     print(f"wrote {folder}")
 
 

@@ -15,7 +15,8 @@ from app.db.migrate import migrate, schema_revision
 from tests.api.compatibility import breaks, lost
 from tests.api.conftest import service_on
 from tests.api.desk import Desk, meter, ok
-from tests.api.remake_fixtures import FIXTURES
+from tests.api.remake_fixtures import FIXTURES, peakbid
+from tests.api.surface import public_names
 
 RELEASES = sorted(folder.name for folder in FIXTURES.iterdir())
 
@@ -63,6 +64,18 @@ def test_a_stored_database_gives_the_same_answers_and_goes_on_working(release, d
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_schema_only_grows(release, idle_service):
     assert not list(breaks(load(release, "openapi"), idle_service.app.openapi()))
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_no_command_flag_setting_or_python_name_is_lost(release):
+    assert not list(lost(load(release, "public"), public_names()))
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_saved_bid_is_still_settled_with_its_case(release, tmp_path):
+    (readings := tmp_path / "meter.json").write_text(json.dumps(meter(730, 700)))
+    folder = FIXTURES / release
+    assert peakbid("settle", folder / "case.json", readings, "--bid", folder / "bid.json")["net"] == "570.00"
 
 
 def model(schema, name):

@@ -11,6 +11,7 @@ import httpx
 from app.db.engine import Database
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import Desk, meter, ok
+from tests.api.test_backtests import finished_backtest
 from tests.stacks import serve
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
@@ -33,6 +34,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(database_url, tmp
         # With made-up ids it would see nothing but 404s.
         ids = {
             "bids": bid["id"],
+            "backtests": finished_backtest(desk, bid)["id"],
             "plants": bid["plant_id"],
             "announcements": bid["announcement_id"],
             "offer-curves": ok(desk.act(bid, "offer-curves", {"prices_per_kwh": [1]}), 202)["id"],
