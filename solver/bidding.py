@@ -9,7 +9,7 @@ from solver.case import Case, Options
 from solver.ccg.highs import Deadline
 from solver.day import lay_out_day
 from solver.documents import parse
-from solver.errors import SolverError, TimeLimitError
+from solver.errors import InputError, SolverError, TimeLimitError
 from solver.market.award import Obligation
 from solver.model.audit import Books, books_of, listed
 from solver.model.curve_check import curve_violations
@@ -38,6 +38,8 @@ def bid(
     Raises InputError, InfeasibleError, TimeLimitError if nothing was proven in time, or SolverError.
     """
     case = as_case(case)
+    if case.options.coverage is not None:
+        raise InputError.at(("options", "coverage"), "needs a history; pass the case through with_history")
     try:
         run, notices = start(case)
         run.on_progress = on_progress

@@ -172,6 +172,8 @@ _MESSAGES = {
 
 def faults_of(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
     """Pydantic's error records as faults, without the tags of union members in their locations."""
+    from solver.devices import DEVICES  # The devices are documents themselves.
+
     faults = []
     for error in errors:
         loc = tuple(error["loc"])
@@ -179,7 +181,7 @@ def faults_of(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
             part if isinstance(part, int) else _printable(part)
             for i, part in enumerate(loc)
             if part not in ("<single>", "<list>", "<object>", "[key]")
-            and not (i >= 2 and loc[i - 2] == "devices" and isinstance(loc[i - 1], int))
+            and not (i >= 2 and loc[i - 2] == "devices" and isinstance(loc[i - 1], int) and part in DEVICES)
         )
         message = _MESSAGES.get(error["type"], error["msg"])
         message = message.removeprefix("Value error, ").replace("Input should be", "must be")

@@ -123,10 +123,10 @@ class Plant(Document):
 
 def sites_of(plant: Plant) -> list[Site]:
     """A plant without sites counts as one site with an empty name."""
-    assert plant.sites or plant.grid is not None
-    return plant.sites or [
-        Site.model_construct(name="", grid=plant.grid, gas=plant.gas, devices=plant.devices)
-    ]  # type: ignore[arg-type]
+    if plant.sites:
+        return plant.sites
+    assert plant.grid is not None
+    return [Site.model_construct(name="", grid=plant.grid, gas=plant.gas, devices=plant.devices)]
 
 
 def key_of(site: Site, name: str) -> str:

@@ -97,11 +97,12 @@ class _Session:
         # HiGHS counts its limit over all runs of one instance.
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left)
         self.highs.run()
-        return self.highs.getModelStatus()
+        status: highspy.HighsModelStatus = self.highs.getModelStatus()
+        return status
 
     def _x(self) -> Floats:
         values = self.highs.getSolution().col_value
-        return np.fromiter(values, float, len(values)) * self._column
+        return np.asarray(np.fromiter(values, float, len(values)) * self._column)
 
     def _worth(self, objective: float) -> float:
         return self.offset - objective * self._money
@@ -176,7 +177,7 @@ class Lp(_Session):
 
     def row_prices(self) -> Floats:
         """What raising each row's bounds by one unit would add to the value."""
-        return -np.asarray(self.highs.getSolution().row_dual) * self._money / self._row
+        return np.asarray(-np.array(self.highs.getSolution().row_dual) * self._money / self._row)
 
 
 class _Mip(_Session):

@@ -65,6 +65,8 @@ class _Search:
     def __init__(self, program: Program, tolerance: Tolerance, deadline: Deadline, bound: float) -> None:
         self.program, self.tolerance, self.deadline, self.bound = program, tolerance, deadline, bound
         self.x: Floats | None = None
+        if (program.low > program.high).any():
+            self.bound = -np.inf
         self.value = -np.inf
         self.lp = self.relaxed = Lp(program)
         self.binaries = np.flatnonzero(program.integer & (program.high - program.low <= 1))
@@ -80,6 +82,8 @@ class _Search:
     def attempt(self, guess: Floats) -> bool:
         """Complete a setting of the binaries; true if that gave the best solution so far."""
         program, lp, columns = self.program, self.lp, self.binaries
+        if self.bound == -np.inf:
+            return False
         lp.fix(columns, np.clip(np.round(guess[columns]), program.low[columns], program.high[columns]))
         to_beat = -np.inf if self.x is None else self.value + 1e-9 * abs(self.value)
         if lp.optimise(self.deadline) <= to_beat:
@@ -149,7 +153,11 @@ class _Search:
             enforced = self.clashed.copy() if attempt < 3 else np.ones_like(self.clashed)
             pairs = self.program.exclusive[enforced]
             program = with_binaries_for(self.program, pairs)
-            start = None if self.x is None else np.append(self.x, self.x[pairs[:, 0]] > self.x[pairs[:, 1]])
+            start = (
+                None
+                if self.x is None
+                else np.append(self.x, self.x[pairs[:, 0]] > self.x[pairs[:, 1]]).astype(float)
+            )
             outcome = branch_and_cut(
                 program, self._gap(), self.deadline, start, enough=self.bound - self._gap()
             )
@@ -188,7 +196,7 @@ def solve_apart(program: Program, gap: float, deadline: Deadline) -> Outcome:
     searched = np.unique(columns[reduced.program.integer])
     x = np.zeros(reduced.program.width)
     bound, timed_out = reduced.program.offset, False
-    for part in [*([label] for label in searched), np.setdiff1d(columns, searched)]:
+    for part in [*searched[:, None], np.setdiff1d(columns, searched)]:
         kept = np.isin(columns, part)
         alone = replace(reduced.program.only_rows(np.isin(rows, part)).only_columns(kept, 0 * x), offset=0.0)
         outcome = solve_milp(alone, lambda value: gap * abs(value), deadline)

@@ -34,7 +34,7 @@ class Program:
     piece: Ints
     """A hint that changes no answer: which small part of the model each column is in, or -1."""
     switch: Ints
-    """Another hint: 1, 2 ... on the binaries of a piece on which its rows turn, at most one of each; else 0."""
+    """Another hint: 1, 2 ... on the binaries on which a piece's rows turn, one of each at most; else 0."""
     offset: float = 0.0
     exclusive: Ints = field(default_factory=_no_pairs)
     """Pairs of bounded, non-negative columns of which one must be zero."""

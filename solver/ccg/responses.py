@@ -9,6 +9,7 @@ worst for the binaries beside it. It lies in the set for every decision, so the 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +17,12 @@ from scipy import sparse
 from solver.ccg.adversary import SecondStage, Verdict
 from solver.ccg.highs import Deadline
 from solver.ccg.problem import Scenario, TwoStage
-from solver.ccg.program import Floats, Ints
+from solver.ccg.program import Floats, Ints, Matrix
 from solver.ccg.sets import BudgetSet
 
 _MOST_FLIPS = 4
+_Entry = tuple[Any, Any, float]
+"""A matrix's row, column and weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,11 @@ def _settings(cell: Cell) -> Floats:
     return np.array(list(product((0.0, 1.0), repeat=cell.binaries.shape[1])))
 
 
+def _matrix(entries: list[_Entry], shape: tuple[int, int]) -> Matrix:
+    rows, columns, weights = np.array(entries, dtype=float).reshape(-1, 3).T
+    return sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), shape)
+
+
 class Responder:
     """`problem` is the one given, with a column for each setting of each cell's binaries, in each piece."""
 
@@ -43,7 +51,9 @@ class Responder:
         self._indicators: list[dict[int, int]] = []
         """For each cell: by piece, the first of its settings' columns."""
         first, width = problem.first, problem.first.width
-        pieces, entries, sides = [], [], []
+        pieces: list[int] = []
+        entries: list[_Entry] = []
+        sides: list[float] = []
         for cell in cells:
             settings = _settings(cell)
             self._indicators.append({})
@@ -58,10 +68,7 @@ class Responder:
                     entries += [(len(sides), binary, -1.0), *((len(sides), c, 1.0) for c in own[is_on])]
                     sides.append(0.0)
         first = first.with_columns(len(pieces), high=1.0, piece=np.array(pieces, dtype=np.int64))
-        rows, columns, weights = np.reshape(entries, (-1, 3)).T
-        matrix = sparse.csr_array(
-            (weights, (rows.astype(int), columns.astype(int))), (len(sides), first.width)
-        )
+        matrix = _matrix(entries, (len(sides), first.width))
         self.problem = replace(problem, first=first.with_rows(matrix, sides, sides))
 
     def __call__(self, x: Floats, verdict: Verdict, deadline: Deadline) -> Scenario:
@@ -69,8 +76,7 @@ class Responder:
         shares, region, problem = verdict.shares, self._region, self.problem
         assert shares is not None
         point, piece = region.point(shares), problem.second.piece[problem.uncertain]
-        response = sparse.csr_array((len(point), problem.first.width))
-        entries = []
+        entries: list[_Entry] = []
         for cell, indicators in zip(self._cells, self._indicators, strict=True):
             used = cell.coordinates[shares[cell.coordinates] != 0]
             columns = cell.binaries.ravel()
@@ -84,10 +90,7 @@ class Responder:
                 self._second.decide(other)
                 move = region.point(self._answer(shares, used, deadline)) - point
                 entries += [(row, indicators[piece[row]] + n, move[row]) for row in np.flatnonzero(move)]
-        if entries:
-            rows, columns, weights = np.transpose(entries)
-            response = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), response.shape)
-        return Scenario(point, response=response)
+        return Scenario(point, response=_matrix(entries, (len(point), problem.first.width)))
 
     def _answer(self, shares: Floats, used: Ints, deadline: Deadline) -> Floats:
         """The worst signs for the coordinates in use that a few flips find."""

@@ -47,7 +47,7 @@ def restoring(lp: Lp, columns: Ints) -> Iterator[None]:
 
 
 def dive(lp: Lp, columns: Ints, pairs: Ints, x: Floats, deadline: Deadline) -> Floats | None:
-    """Round the columns a few at a time, then zero the smaller of each clashing pair, solving after each step."""
+    """Round the columns a few at a time, then zero the smaller of each clashing pair, solving as it goes."""
     with restoring(lp, np.append(columns, pairs)):
         while True:
             if len(order := undecided(x, columns)):

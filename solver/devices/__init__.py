@@ -1,6 +1,6 @@
 """One file a device. A new one is added to the union below."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 from pydantic import Field
 
@@ -17,3 +17,7 @@ AnyDevice = Annotated[
     ElectricLoad | HotWaterLoad | SpaceCoolingLoad | ThermalLoad | Pv | Cchp | Converter | Storage,
     Field(discriminator="type"),
 ]
+DEVICES = {
+    get_args(kind.model_fields["type"].annotation)[0]: kind for kind in get_args(get_args(AnyDevice)[0])
+}
+"""Each device's class, by its `type`."""

@@ -1,14 +1,18 @@
 """The bench on which a device writes its CVXPY model."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import cvxpy as cp
 import numpy as np
 
-from solver.documents import Carrier, Floats
+from solver.documents import Carrier, Flags, Floats
 from solver.timeline import Timeline
+
+if TYPE_CHECKING:  # It takes over a second to load, and reading a plant does not need it.
+    import cvxpy as cp
 
 LedgerLine = Literal["sales", "gas", "electricity", "load_compensation", "storage", "start_up", "unserved"]
 
@@ -72,6 +76,8 @@ class Sheet:
         low: Floats | float = 0.0,
         binary: bool = False,
     ) -> cp.Variable:
+        import cvxpy as cp
+
         variable = cp.Variable(len(self.timeline))
         self.slots[key] = Slot(variable, role, low, high, binary, self.site)
         return variable
@@ -81,7 +87,7 @@ class Sheet:
         self.revenue.append(prices @ power_kw)
 
 
-Bus = defaultdict[Carrier | Literal["gas"], list[cp.Expression]]
+Bus = defaultdict[Carrier | Literal["gas"], list["cp.Expression"]]
 
 
 @dataclass(frozen=True)
@@ -101,13 +107,20 @@ class Builder:
         """One of the figures that the device's `_inputs` gives."""
         return self.variable(name, "input", low=-np.inf)
 
-    def switch(self, name: str) -> cp.Variable:
-        """A yes or no that is decided a day ahead and holds for a clock hour."""
-        switch = self.sheet.variable((self.conditions.key, name), "mode", 1.0, binary=True)
+    def switch(self, name: str, barred: Flags | bool = False) -> cp.Variable:
+        """A yes or no that is decided a day ahead and holds for a clock hour. It is no where `barred`."""
         hour = self.sheet.timeline.hour_index
+        high = np.where(np.isin(hour, hour[np.broadcast_to(barred, len(hour))]), 0.0, 1.0)
+        switch = self.sheet.variable((self.conditions.key, name), "mode", high, binary=True)
         if len(later := np.flatnonzero(hour[1:] == hour[:-1]) + 1):
             self.require(switch[later] == switch[later - 1])
         return switch
+
+    def times(self, weights: Floats, power_kw: cp.Expression) -> cp.Expression:
+        """Interval by interval."""
+        import cvxpy as cp
+
+        return cp.multiply(weights, power_kw)
 
     def require(self, *constraints: cp.Constraint) -> None:
         self.sheet.constraints.extend(constraints)

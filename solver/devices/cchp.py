@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
 
-import cvxpy as cp
 import numpy as np
 from pydantic import Field
 
@@ -51,8 +50,8 @@ class Cchp(Machine):
         model.require(
             # One row for both modes: a half-decided mode cannot then use the same waste heat twice.
             heat / self.heating_efficiency + cooling / self.cooling_efficiency <= waste_per_kw * power,
-            heat <= cp.multiply(most_heat, heating_mode),
-            cooling <= cp.multiply(most_cooling, 1 - heating_mode),
+            heat <= model.times(most_heat, heating_mode),
+            cooling <= model.times(most_cooling, 1 - heating_mode),
         )
         model.give("gas", -power / self.electric_efficiency)
         model.give("electricity", power)

@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import cvxpy as cp
 import numpy as np
 
 from solver.devices.base import Account, Quantities, SeriesDevice
@@ -40,7 +39,7 @@ class ElectricLoad(SeriesDevice):
             model.variable("owed", "debt", at_midnight),
             model.variable("ahead", "debt", at_midnight),
         )
-        model.require(away <= demand, cp.sum(away - back) == owed[-1] - ahead[-1])
+        model.require(away <= demand, (away - back).sum() == owed[-1] - ahead[-1])
         model.give("electricity", away - back)
         model.earn(-model.price(self.shift_price_per_kwh), away + back)
 

@@ -1,9 +1,8 @@
 """What turbines and converters share: a rating, and perhaps a minimum output and a start cost."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
-import cvxpy as cp
 import numpy as np
 from pydantic import Field
 
@@ -11,6 +10,9 @@ from solver.devices.base import Account, Device, Quantities
 from solver.devices.builder import Builder, Conditions
 from solver.documents import Flag, Floats, NonNegative
 from solver.errors import Fault
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
 class Machine(Device):
@@ -33,18 +35,19 @@ class Machine(Device):
     def _is_committed(self) -> bool:
         return bool(self.min_output_kw or self.start_cost)
 
-    def _output(self, model: Builder) -> cp.Variable:
+    def _output(self, model: Builder) -> "cp.Variable":
         rating = self.rated_kw * model.conditions.available
         output = model.variable("output", "flow", rating)
         if self._is_committed():
-            running, started = model.switch("running"), model.variable("started", "mode", 1.0)
+            running = model.switch("running", barred=rating < self.min_output_kw)
+            started = model.variable("started", "mode", 1.0)
             model.require(
-                output <= cp.multiply(rating, running),
+                output <= model.times(rating, running),
                 output >= self.min_output_kw * running,
                 started[0] >= running[0] - float(self.initially_running),
                 started[1:] >= running[1:] - running[:-1],
             )
-            model.sheet.revenue.append(-self.start_cost * cp.sum(started))
+            model.sheet.revenue.append(-self.start_cost * started.sum())
         return output
 
     def _running(self, solved: Quantities) -> dict[str, Floats]:

@@ -36,4 +36,4 @@ class SpaceCoolingLoad(BandedLoad):
         return least, base, most
 
     def _bends(self, low: Floats, values: Floats) -> Flags:
-        return np.any([(low < indoor) & (indoor < values) for indoor in (self.min_c, self.base_c)], axis=0)
+        return ((low < self.min_c) & (self.min_c < values)) | ((low < self.base_c) & (self.base_c < values))

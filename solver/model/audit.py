@@ -36,7 +36,8 @@ class Books:
 
     @property
     def grid_kw(self) -> Floats:
-        return np.sum([self.quantities[site.key("grid")]["import_kw"] for site in self.day.sites], axis=0)
+        imports = [self.quantities[site.key("grid")]["import_kw"] for site in self.day.sites]
+        return np.asarray(np.sum(imports, axis=0))
 
     def shortfalls(self) -> list[Shortfall]:
         tolerance, starts = self.tolerance_kw, self.day.timeline.starts
@@ -118,10 +119,10 @@ class Books:
 
 
 def books_of(day: Day, quantities: Quantities, series: Series) -> Books:
-    accounts = {}
+    accounts: dict[str, Account] = {}
     for site in day.sites:
         own = {u.key: u.device._account(quantities[u.key], u.conditions, series) for u in site.units}
-        gas = -sum((account.flows_kw.get("gas", 0) for account in own.values()), np.zeros(len(day.timeline)))
+        gas = np.zeros(len(day.timeline)) - sum(account.flows_kw.get("gas", 0) for account in own.values())
         accounts |= own | _site_accounts(day, site, quantities, gas)
     return Books(day, quantities, accounts)
 

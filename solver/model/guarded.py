@@ -12,10 +12,10 @@ from solver.model.uncertain import corner_shares, demand_shares, strayed
 
 
 def guarded(model: Model, first: Program) -> TwoStage:
-    """`first` holds the dispatch at the forecast. Slack costs 1 a kW in the second stage, and nothing else does."""
+    """`first` holds the dispatch at the forecast. In the second stage only slack costs, at 1 a kW."""
     on_the_day, whole = model.having("flow", "flex", "slack", "input"), model.program
     second = whole.only_rows(whole.touching(on_the_day) & ~whole.touching(model.having("pay")))
-    second = replace(second, value=-1.0 * model.having("slack"), offset=0.0)
+    second = replace(second, value=-model.having("slack").astype(float), offset=0.0)
     return TwoStage(first, second, ~on_the_day, model.having("input"), must_hold=True)
 
 

@@ -65,7 +65,8 @@ class Promise:
         return [cliff, (self.share, 0.0)] if self.share > cliff[0] else [cliff]
 
     def required_kw(self, terms: Terms, bid_kw: Floats) -> Floats:
-        return np.max([slope * bid_kw + margin for slope, margin in self.lines(terms)], axis=0) * (bid_kw > 0)
+        lines = [slope * bid_kw + margin for slope, margin in self.lines(terms)]
+        return np.where(bid_kw > 0, np.max(lines, axis=0), 0.0)
 
 
 def with_market(
@@ -85,12 +86,13 @@ def with_market(
     day, terms, sheet = model.day, model.day.terms, Sheet(model.day.timeline)
     groups, price, same = _judging(terms)
     alone = np.asarray(groups.sum(axis=1) == 1) @ groups > 0
-    # Even where a mean is judged, no interval offers more than it could answer for alone.
-    largest = np.minimum(terms.max_bid_kw, np.maximum(reach.most_kw, 0) / max(promise.share, 0.05))
+    # Where a mean is judged, a level bid earns as much as any other, and the strongest interval bounds it.
+    strongest = groups.T @ (groups * np.maximum(reach.most_kw, 0)).max(axis=1).toarray()
+    largest = np.minimum(terms.max_bid_kw, strongest / max(promise.share, 0.05) + terms.step_kw * ~alone)
     open_ = (terms.window >= 0) & (largest >= terms.min_bid_kw)
     least, most = np.minimum(reach.least_kw, 0) * open_, np.maximum(reach.most_kw, 0) * open_
 
-    on = sheet.variable(ON, "offer", open_ * 1.0, binary=True)
+    on = sheet.variable(ON, "offer", open_.astype(float), binary=True)
     bid = sheet.variable(BID, "bid", largest * open_)
     missed = sheet.variable(MISSED, "missed", np.where(open_, np.inf, 0))
     sheet.constraints += [bid >= cp.multiply(terms.min_bid_kw, on), bid <= cp.multiply(largest * open_, on)]
@@ -161,7 +163,8 @@ def _shape(sheet: Sheet, terms: Terms, on: cp.Variable, bid: cp.Variable, same: 
     if terms.min_run > 1:
         count, stretch = len(terms.sign), terms.stretches
         ends = np.searchsorted(stretch, stretch, side="right")
-        begin = sheet.variable((MARKET, "begin"), "offer", (np.arange(count) + terms.min_run <= ends) * 1.0)
+        fits = np.arange(count) + terms.min_run <= ends
+        begin = sheet.variable((MARKET, "begin"), "offer", fits.astype(float))
         back = np.subtract.outer(np.arange(count), np.arange(count))
         together = np.equal.outer(stretch, stretch)
         before = sparse.csr_array((together & (back == 1)) * 1.0)

@@ -35,7 +35,7 @@ def foreseeing(model: Model) -> TwoStage:
     second = whole.only_rows(whole.touching(~ahead) & ~whole.touching(pay)).fixed(
         model.having("debt") | pay, 0
     )
-    second = replace(second, value=-1.0 * model.having("slack", "missed"), offset=0.0)
+    second = replace(second, value=-model.having("slack", "missed").astype(float), offset=0.0)
     return TwoStage(model.at(model.day.series), second, ahead, model.having("input"), must_hold=True)
 
 

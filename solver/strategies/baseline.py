@@ -36,27 +36,28 @@ def baseline_of(model: Model, deadline: Deadline) -> Baseline:
     outcome = solve_apart(
         program.only_rows(~program.touching(states)).fixed(flexible | states, 0), 1e-8, deadline
     )
-    notices, excused = [], _STORAGE_RULES
-    if outcome.bound == -np.inf:
-        sparing = least(program, flexible * 1.0, deadline)
+    is_plain = outcome.bound > -np.inf
+    if not is_plain:
+        sparing = least(program, flexible.astype(float), deadline)
         if sparing is None:
             raise impossible(model, deadline)
         limited = program.with_rows(flexible[None] * 1.0, -np.inf, sparing[flexible].sum() * (1 + 1e-9))
-        outcome, excused = solve_apart(limited, 1e-6, deadline), ()  # type: ignore[assignment]
-        when = np.flatnonzero(model.by_interval(sparing * flexible) > 1e-6).tolist()
-        notices.append(
-            Notice(
-                code="baseline_uses_flexibility",
-                detail="The plant cannot serve its forecast without storage or flexible load, so the baseline "
-                f"uses as little of them as it must, at {day.timeline.describe(when)}.",
-            )
-        )
+        outcome = solve_apart(limited, 1e-6, deadline)
     if outcome.x is None:
         raise (
             TimeLimitError("The time limit passed.")
             if outcome.timed_out
             else SolverError("No baseline was found.")
         )
+    notices = []
+    if not is_plain:
+        used = model.by_interval(outcome.x * flexible)
+        when = day.timeline.describe(np.flatnonzero(used > 1e-6 * used.max()).tolist())
+        detail = (
+            "The plant cannot serve its forecast without storage or flexible load, so the baseline uses "
+            f"as little of them as it must, at {when}."
+        )
+        notices.append(Notice(code="baseline_uses_flexibility", detail=detail))
     if outcome.timed_out:
         notices.append(
             Notice(
@@ -65,5 +66,5 @@ def baseline_of(model: Model, deadline: Deadline) -> Baseline:
             )
         )
     books = books_of(day, model.quantities(outcome.x), day.series)
-    books.verify(excused=excused)
+    books.verify(excused=_STORAGE_RULES if is_plain else ())
     return Baseline(np.round(books.grid_kw, 3), books.ledger(), tuple(notices))

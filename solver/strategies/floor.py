@@ -79,10 +79,10 @@ class PlanFloor:
         if self.listed:
             return self._spent(own, self.table(x, deadline))
         verdict = self.adversary.search(x, deadline)
-        assert verdict.shares is not None
         if not len(self.points):
             verdict = self.adversary.prove(x, verdict, np.inf, 1e-3 * abs(own + verdict.found), deadline)
-            assert verdict.shares is not None
+        assert verdict.shares is not None
+        if not len(self.points):
             return Floor(own + verdict.proven, own + verdict.found, verdict.shares)
         table = self.table(x, deadline)
         bounds = []
@@ -112,7 +112,7 @@ class PlanFloor:
         return bends
 
     def _linear_part(self, x: Floats, point: Floats) -> tuple[Floats, float]:
-        """Each series' own gain at the energy prices of `point`: at each corner and cell, and its least sum."""
+        """The series' own gains at the energy prices of `point`: by corner and cell, and their least sum."""
         model, day, second = self.model, self.model.day, self.problem.second
         self.adversary.decide(x)
         self.adversary.value_at(point)

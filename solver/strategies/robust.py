@@ -124,11 +124,12 @@ def promised(run: Run, plan: FixedPlan) -> Choice:
         if missing.any():
             when = day.timeline.describe(np.flatnonzero(missing).tolist())
             causes.append(f"delivery falls short by up to {missing.max():,.1f} kW at {when}")
+        cause = "; ".join(causes) or "some days leave demand unserved"
         notices.append(
             Notice(
                 code="set_not_served",
-                detail="The plant serves the forecast but not the whole uncertainty set, even without a bid, so "
-                f"the guarantee does not hold: {'; '.join(causes) or 'some days leave demand unserved'}.",
+                detail="The plant serves the forecast but not the whole uncertainty set, even without a "
+                f"bid, so the guarantee does not hold: {cause}.",
             )
         )
     return Choice(

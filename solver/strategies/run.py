@@ -58,7 +58,7 @@ class Run:
             self.on_progress(iteration)
 
     def bidding(self, reach: Reach, promise: Promise, *, firm: bool = False, may_step: bool = True) -> Model:
-        """The plant with the market, in whole steps if rounding them afterwards could cost much of the gap."""
+        """The plant with the market, in whole steps if rounding afterwards could cost much of the gap."""
         day, terms = self.day, self.day.terms
         hours = day.timeline.step_hours
         at_stake = hours * float(terms.price_per_kwh @ np.clip(reach.most_kw, 0, terms.max_bid_kw))

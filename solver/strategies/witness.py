@@ -23,7 +23,7 @@ _SERVING_FIRST = 1e3
 @dataclass(frozen=True, eq=False)
 class Witness:
     firm_kw: Floats
-    """By site and interval: the delivery that the plan reaches in every corner, against an equal share of the baseline."""
+    """By site and interval: the delivery reached in every corner, against equal shares of the baseline."""
     shortfalls: list[Shortfall]
 
     def missing_kw(self, obligation: Obligation, promise: Promise) -> Floats:
@@ -50,7 +50,7 @@ def site_deliveries(model: Model, x: Floats, obligation: Obligation) -> Floats:
 def witness(
     plant: Model, plan: Floats, obligation: Obligation, corners: list[Series], first: int = 0
 ) -> Witness:
-    """Deliver as much as possible in each corner, serving demand first, and check each dispatch by arithmetic."""
+    """Deliver as much as possible in each corner, demand first, and check each dispatch by arithmetic."""
     day, program = plant.day, with_plan(plant, plant.program, plan)
     program = program.only_rows(program.row_pieces()[1] >= first)
     program = program.fixed((program.piece < first) & plant.having("flow", "flex", "slack"), 0)

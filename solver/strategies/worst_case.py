@@ -41,7 +41,7 @@ class WorstDay:
 def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: Verdict) -> WorstDay:
     """The checked dispatch, with foresight, of the worst day that was found.
 
-    Of equally bad days it takes the one with fewer deviations: one that costs nothing goes back to the forecast.
+    Of equally bad days it takes the calmer: a deviation that costs nothing goes back to the forecast.
     """
     day, region, second = model.day, budget_set(model), SecondStage(problem)
     shares = np.zeros(len(region.group)) if verdict.shares is None else verdict.shares
