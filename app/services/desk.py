@@ -1,7 +1,7 @@
 """What the operator's pages ask across all plants, each in a fixed number of queries."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -43,6 +43,8 @@ class Outlook:
     day: date
     announcement_id: str | None
     """That of its bid, or else the newest that the plant could answer."""
+    newer_announcement_id: str | None
+    """One that came after the bid's, and may correct it."""
     closes_at: datetime | None
     bid: BidState | None
     """Its bid of record, or else its latest that was not cancelled."""
@@ -66,11 +68,9 @@ class Agenda:
     unsettled: list[Unsettled]
 
 
-def plant_names(scope: Scope, *, ids: Collection[str] | None = None) -> dict[str, PlantName]:
+def plant_names(scope: Scope) -> dict[str, PlantName]:
     latest = (PlantRevisionRow.plant_id == PlantRow.id) & (PlantRevisionRow.revision == PlantRow.revision)
     query = scope.select(PlantRow).join(PlantRevisionRow, latest).order_by(PlantRow.name, PlantRow.id)
-    if ids is not None:
-        query = query.where(PlantRow.id.in_(ids))
     with scope.read() as session:
         rows = session.execute(query.add_columns(PlantRevisionRow.plant))
         return {row.id: PlantName(row.id, row.name, p["timezone"], p["currency"]) for row, p in rows}
@@ -108,19 +108,19 @@ def _outlook(
     # A failed attempt has its own list, and must not hide a curve that can still be sent.
     bid = min(bids, key=lambda row: (row.submitted_at is None, row.status == "failed"), default=None)
 
-    def answers(row: AnnouncementRow) -> bool:
-        if bid is not None:
-            return row.id == bid.announcement_id
+    def fits(row: AnnouncementRow) -> bool:
         return row.day == day and all(
             row.announcement.get(name) in (None, getattr(plant, name)) for name in ("timezone", "currency")
         )
 
-    found = next(filter(answers, announcements), None)
+    newest = next(filter(fits, announcements), None)
+    found = next((row for row in announcements if bid and row.id == bid.announcement_id), newest)
     closes_at = found.announcement.get("closes_at") if found else None
     return Outlook(
         plant=plant,
         day=day,
         announcement_id=found.id if found else None,
+        newer_announcement_id=newest.id if newest and found and newest.id > found.id else None,
         closes_at=datetime.fromisoformat(closes_at) if closes_at else None,
         bid=bid_state(bid) if bid else None,
     )

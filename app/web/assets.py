@@ -20,7 +20,7 @@ _TYPES[_PLOTLY] = "text/javascript"
 @cache
 def _content(name: str) -> bytes:
     if name == _PLOTLY:
-        return distribution("plotly").locate_file(f"plotly/package_data/{name}").read_bytes()
+        return Path(str(distribution("plotly").locate_file(f"plotly/package_data/{name}"))).read_bytes()
     return (Path(__file__).with_name("static") / name).read_bytes()
 
 

@@ -87,7 +87,8 @@ def _guarantee(_: Words, result: BidResult) -> str:
         return _("There is no guarantee. A day that differs from the forecast may be penalised.")
     if not result.guarantee.holds:
         return _(
-            "The guarantee does not hold. Some days inside these bands may be penalised or leave demand unserved."
+            "The guarantee does not hold. Some days inside these bands may be penalised "
+            "or leave demand unserved."
         )
     promise = _(
         "On any day inside these bands, all demand is served, at least {share} of each bid is delivered, "

@@ -10,7 +10,7 @@ from app.web.words import N_, Words
 FIELDS = {
     "name": N_("Name"), "timezone": N_("Time zone"), "currency": N_("Currency"),
     "grid": N_("Grid connection"), "gas": N_("Gas supply"), "devices": N_("Devices"), "sites": N_("Sites"),
-    "uncertainty": N_("Uncertainty"), "unserved_price_per_kwh": N_("Cost of unserved energy"),
+    "uncertainty": N_("Uncertainty"), "unserved_price_per_kwh": N_("Unserved energy"),
     "price_per_kwh": N_("Price"), "price_per_kw": N_("Or price"), "price_per_m3": N_("Price"),
     "import_limit_kw": N_("Import limit"), "export_limit_kw": N_("Export limit"),
     "export_price_per_kwh": N_("Export price"), "kwh_per_m3": N_("Heating value"),
@@ -25,13 +25,14 @@ FIELDS = {
     "heating_efficiency": N_("Heating efficiency"), "cooling_efficiency": N_("Cooling efficiency"),
     "heating_rated_kw": N_("Rated heating"), "cooling_rated_kw": N_("Rated cooling"),
     "input": N_("Input"), "output": N_("Output"), "efficiency": N_("Efficiency"),
-    "capacity_kwh": N_("Capacity"), "power_kw": N_("Power"), "charge_efficiency": N_("Charging efficiency"),
-    "discharge_efficiency": N_("Discharging efficiency"), "loss_per_hour": N_("Loss an hour"),
+    "capacity_kwh": N_("Capacity"), "power_kw": N_("Power"), "charge_efficiency": N_("Charge efficiency"),
+    "discharge_efficiency": N_("Discharge efficiency"), "loss_per_hour": N_("Loss an hour"),
     "min_soc": N_("Lowest level"), "max_soc": N_("Highest level"), "initial_soc": N_("Level at the start"),
     "final_soc": N_("Level at the end"), "cost_per_kwh": N_("Cost of wear"),
     "deviation": N_("Deviation"), "deviation_abs": N_("Or in its own unit"), "low": N_("Or lower ends"),
     "high": N_("And upper ends"), "budget_hours": N_("Budget"),
-    "day": N_("Day"), "windows": N_("Windows"), "service": N_("Service"), "start": N_("From"), "end": N_("To"),
+    "day": N_("Day"), "windows": N_("Windows"), "service": N_("Service"), "start": N_("From"),
+    "end": N_("To"),
     "min_bid_kw": N_("Smallest bid"), "max_bid_kw": N_("Largest bid"), "rule": N_("Settlement rule"),
     "own_rule": N_("Your own settlement rule"), "min_duration_minutes": N_("Shortest run of bids"),
     "bid_step_kw": N_("Bid step"), "block_minutes": N_("Block length"), "closes_at": N_("Bidding closes"),
@@ -41,11 +42,13 @@ FIELDS = {
     "grid_price_per_kwh": N_("The day's grid price"), "availability": N_("Outages"), "device": N_("Device"),
     "share": N_("Rating that remains"), "options": N_("Options"), "strategy": N_("Strategy"),
     "foresight": N_("Assume that the whole day is known"), "min_delivery": N_("Least delivery"),
-    "delivery_margin_kw": N_("Margin above the threshold"), "gap": N_("Gap"), "time_limit_s": N_("Time limit"),
+    "delivery_margin_kw": N_("Margin above the threshold"), "gap": N_("Gap"),
+    "time_limit_s": N_("Time limit"),
     "baseline_kw": N_("Baseline"), "coverage": N_("Learn bands to cover"), "scenarios": N_("Scenarios"),
     "cvar_weight": N_("Weight on the worst days"), "cvar_share": N_("Days that count as worst"),
     "awarded_kw": N_("Awarded"), "first_day": N_("First day"), "last_day": N_("Last day"),
-    "strategies": N_("Strategies"), "operations": N_("How each day is run"), "every_days": N_("Every nth day"),
+    "strategies": N_("Strategies"), "operations": N_("How each day is run"),
+    "every_days": N_("Every nth day"),
     "file": N_("File"), "column": N_("Column"), "site": N_("Site or meter"), "sheet": N_("Sheet"),
     "unit": N_("Unit"), "map": N_("Columns by series"), "date_order": N_("Order of dates"),
     "decimal": N_("Decimal mark"), "stamps": N_("A time marks"), "cumulative": N_("Running totals"),
@@ -67,7 +70,8 @@ CHOICES: dict[Any, str] = {
     "point": N_("Point"), "comma": N_("Comma"), "semicolon": N_("Semicolon"), "tab": N_("Tab"),
     "pipe": N_("Vertical bar"), "space": N_("Space"), "start": N_("Its interval's start"),
     "end": N_("Its interval's end"),
-    "redispatched": N_("Re-dispatched"), "plan_followed": N_("Plan followed"), "bid_ignored": N_("Bid ignored"),
+    "redispatched": N_("Re-dispatched"), "plan_followed": N_("Plan followed"),
+    "bid_ignored": N_("Bid ignored"),
     "perfect_foresight": N_("Perfect foresight"),
     "queued": N_("Queued"), "running": N_("Solving"), "succeeded": N_("Ready"), "failed": N_("Failed"),
     "cancelled": N_("Cancelled"), "submitted": N_("Submitted"), "no_bid": N_("No bid yet"),
@@ -92,7 +96,8 @@ _HINTS = {
     "series": N_("Its column in the forecast"),
     "uncertainty": N_(
         "How far each series may stray from its forecast. The guarantee covers these bands; a series "
-        "without one is taken as certain. The budget is how many hours at the band's edge a day may add up to."
+        "without one is taken as certain. The budget is how many hours at the band's edge a day may "
+        "add up to."
     ),
     "sites": N_("For several grid connections that bid as one. Each site has its own devices and balances."),
     "gas": N_("Leave it empty if nothing burns gas."),
@@ -128,7 +133,7 @@ def label(_: Words, spec: Spec) -> str:
 
 def unit(_: Words, spec: Spec) -> str:
     if spec.is_share:
-        return _("share")
+        return "0–1"
     named = (name for suffix, name in _UNITS.items() if spec.key.endswith(suffix) and spec.label is None)
     return _(next(named, ""))
 

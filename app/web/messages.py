@@ -38,10 +38,64 @@ _PATTERNS = (
     N_("is {0}, but a load or PV value cannot be negative"),
     N_("{0} cuts a {1}-minute interval; move it to an interval's edge, or use shorter intervals"),
     N_(
-        "the reading for {0} is missing, and that interval has a bid; give it, or the estimate agreed with the market"
+        "the reading for {0} is missing, and that interval has a bid; give it, or the estimate agreed"
+        " with the market"
     ),
     N_("This key is read-only. Use a read-write key."),
+    N_("The file is {0} text, with {1} between cells."),
+    N_("The file is a workbook; its sheet {0} was read."),
+    N_("The table has no header."),
+    N_("The header begins in line {0}; what stands above it is a title."),
+    N_("Times carry their UTC offsets."),
+    N_("Times are in {0}, and were converted to {1}."),
+    N_("Times mark each interval's start: {0}."),
+    N_("Times mark each interval's end: {0}."),
+    N_("{0} is {1}, which is in {2} ({3}), and was converted to {4}."),
+    N_("{0} is {1}, which is in {2} ({3})."),
+    N_("Numbers have a decimal point: {0} is {1}."),
+    N_("Numbers have a decimal comma: {0} is {1}."),
+    N_("Numbers have a decimal comma."),
+    N_("Values of {0} minutes were averaged to {1} minutes."),
+    N_("Values were multiplied by {0}, as set."),
+    N_("Values were multiplied by the file's meter multiplier, {0}."),
+    N_("The values in {0} are a running total; each interval is the rise from its start to its end."),
+    N_("The rows have no date, so they were taken to be for {0}."),
+    N_("The clocks change on {0}, which has {1} hours."),
+    N_("The newest row comes first."),
+    N_("Left out as totals, headers or remarks: line {0}."),
+    N_("Not used: {0}."),
+    N_("{0} has no value for {1}."),
+    N_("Nothing is awarded where the file has no value: {0}."),
+    N_("There are {0} days from {1} to {2}, with {3} missing values."),
+    N_("The file has no meter, so the day is simulated; if a column is the meter, set column to it."),
+    N_(
+        "no column is named like the plant's {0}; add or rename one; set map (--map) to {1}=COLUMN, "
+        "where COLUMN is one of {2}"
+    ),
+    N_("no column is named like the plant's {0}; add or rename one; set map (--map) to {1}=COLUMN"),
+    N_(
+        "{0} states no unit; set unit (--unit) to kW, MW or W for power, or to kWh, MWh or Wh for "
+        "energy an interval"
+    ),
+    N_("No interval can deliver the minimum bid at a profit."),
+    N_("The time limit stopped the search; the best may earn up to {0} more."),
+    N_("No bid was proven within the time limit of {0} s; raise time_limit_s."),
 )
+_PHRASES = (
+    N_("column {0}"),
+    N_("{0} an interval"),
+    N_("the header says {0}"),
+    N_("the header gives ranges"),
+    N_("by its name"),
+    N_("by the title"),
+    N_("as set"),
+    N_("as the plant takes it; the file states no unit"),
+    N_("commas"),
+    N_("semicolons"),
+    N_("tabs"),
+)
+"""What may fill a pattern's blanks."""
+_ABOVE_ZERO = {"must be greater than or equal to 0.000001": N_("must be above 0")}
 _HEADINGS = {
     "infeasible_plant": N_("The plant cannot serve its forecast"),
     "time_limit": N_("The time limit was reached"),
@@ -72,8 +126,15 @@ _HEADINGS = {
 
 
 @cache
-def _matchers() -> list[tuple[re.Pattern[str], str]]:
-    return [(re.compile("(.{1,200}?)".join(map(re.escape, re.split(r"\{\d\}", p)))), p) for p in _PATTERNS]
+def _matcher(pattern: str) -> re.Pattern[str]:
+    return re.compile("(.{1,200}?)".join(map(re.escape, re.split(r"\{\d\}", pattern))))
+
+
+def _translated(_: Words, text: str, patterns: tuple[str, ...]) -> str | None:
+    for pattern in patterns:
+        if found := _matcher(pattern).fullmatch(text):
+            return _(pattern).format(*(_translated(_, part, _PHRASES) or part for part in found.groups()))
+    return None
 
 
 def heading(_: Words, code: str, otherwise: str) -> str:
@@ -81,10 +142,8 @@ def heading(_: Words, code: str, otherwise: str) -> str:
 
 
 def relay(_: Words, text: str) -> str:
-    for matcher, pattern in _matchers():
-        if found := matcher.fullmatch(text):
-            return _(pattern).format(*found.groups())
-    return _(text)
+    text = _ABOVE_ZERO.get(text, text)
+    return _translated(_, text, _PATTERNS) or _(text)
 
 
 def fault(_: Words, found: Fault) -> str:
@@ -94,7 +153,7 @@ def fault(_: Words, found: Fault) -> str:
         key = match["option"] or match[0]
         return f"“{_(FIELDS[key])}”" if key in FIELDS else key
 
-    names = r"'[^']*'|(?P<option>\w+) \(--[a-z-]+\)|[a-z]+(?:_[a-z0-9]+)+"
+    names = r"(?<!\w)'[^']*'|(?P<option>\w+) \(--[a-z-]+\)|[a-z]+(?:_[a-z0-9]+)+"
     text = re.sub(names, labelled, relay(_, found.message))
     match found.location:
         case ():

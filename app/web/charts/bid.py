@@ -43,22 +43,27 @@ def curve(_: Words, clock: Clock, result: BidResult, title: str = "") -> Chart:
 
 
 def balances(_: Words, clock: Clock, result: BidResult) -> Iterator[Chart]:
+    colours: dict[str, str] = {}
     for carrier, flows in result.balances.items():
         chart = _day_chart(_, clock, result, labels.choice(_, carrier), "kW")
         largest = sorted(flows, key=lambda key: -sum(map(abs, flows[key])))
         shown = largest if len(largest) <= len(COLOURS) else largest[: len(COLOURS) - 2]
-        stacks = [(_flow_name(_, key), values) for key, values in flows.items() if key in shown]
+        stacks = [(_flow_name(_, key), flows[key]) for key in shown]
         if rest := [values for key, values in flows.items() if key not in shown]:
             for name, side in ((_("Other supply"), max), (_("Other demand"), min)):
                 stacks.append((name, [sum(side(kw, 0.0) for kw in now) for now in zip(*rest, strict=True)]))
-        for (name, values), colour, hatch in zip(stacks, COLOURS, HATCHES, strict=False):
-            chart.bars(name, values, colour, hatch)
+        # A device on two carriers keeps its colour, where no other has taken it.
+        kept = {colours[name]: name for name, _values in stacks if name in colours}
+        free = (colour for colour in COLOURS if colour not in kept)
+        for name, values in stacks:
+            colour = colours[name] = colours[name] if name in kept.values() else next(free)
+            chart.bars(name, values, colour, HATCHES[COLOURS.index(colour)])
         yield chart
 
 
 def _flow_name(_: Words, key: str) -> str:
     site, slash, name = key.rpartition("/")
-    return f"{site}{slash}{_('Grid')}" if name == "grid" else key
+    return site + slash + _("Grid") if name == "grid" else key
 
 
 def storage(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[Chart]:

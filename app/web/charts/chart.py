@@ -12,7 +12,7 @@ from app.web.words import Words
 INK, GREY, BLUE, ORANGE, GREEN, RED = "#16222f", "#64717f", "#1f66b3", "#d9730d", "#1b8464", "#b42318"
 COLOURS = (BLUE, ORANGE, GREEN, "#8a5bb8", "#c9a100", "#3fa3c9", "#c2557f", GREY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,8px", "12px,3px,2px,3px,2px,3px")
-HATCHES = ("", "/", ".", "\\", "x", "-", "|", "+")
+HATCHES = ("", "/", "\\", ".", "x", "-", "|", "+")
 SERVICE_STYLES = {"peak_shaving": (ORANGE, ""), "valley_filling": (BLUE, "/")}
 Values = Sequence[float | None]
 _Json = dict[str, Any]
@@ -56,7 +56,7 @@ class Chart:
 
     def bars(self, name: str, values: Values, colour: str, hatch: str = "", **trace: Any) -> None:
         if any(values):
-            pattern = {"shape": hatch, "bgcolor": colour, "fgcolor": "#ffffff", "solidity": 0.18, "size": 7}
+            pattern = {"shape": hatch, "bgcolor": colour, "fgcolor": "#ffffff", "solidity": 0.14, "size": 6}
             self.add(name, values, type="bar", marker={"color": colour, "pattern": pattern}, **trace)
 
     def figure(self) -> _Json:
@@ -90,7 +90,10 @@ class DayChart(Chart):
 
     def __init__(self, _: Words, clock: Clock, title: str, unit: str, *, tick_hours: int = 4) -> None:
         count, timeline = len(clock), clock.timeline
-        ticks = [t for t in range(count) if timeline.clock_minutes[t] % (60 * tick_hours) == 0] + [count]
+        clocks = timeline.clock_minutes.tolist()
+        ticks = [clocks.index(minute) for minute in range(0, 1440, 60 * tick_hours) if minute in clocks] + [
+            count
+        ]
         middles = [t + 0.5 for t in range(count)]
         xaxis = {
             "range": [0, count],

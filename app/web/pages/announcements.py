@@ -58,7 +58,7 @@ def show_announcements(visit: Get) -> Response:
 @router.get("/announcements/new")
 def show_announcement_form(visit: Get, plant: str = "", copy: str = "") -> Response:
     """A copy corrects an announcement. Otherwise the latest one is moved to tomorrow."""
-    known = desk.plant_names(visit.scope, ids=[plant] if plant else None).values()
+    known = [each for each in desk.plant_names(visit.scope).values() if plant in ("", each.id)]
     if copy:
         source = announcements.get_announcement(visit.scope, announcement_id=copy)
         document, origin = _document(source, source.day), "copy"

@@ -48,9 +48,8 @@ def start_backtest(visit: Post, plant_id: str) -> Response:
     form = Form.posted(_spec(visit, plant), visit.posted)
     if not form.edit(visit.posted):
         with form.checking():
-            return go(
-                f"/backtests/{backtests.create_backtest(visit.scope, plant_id=plant_id, request=form.document()).id}"
-            )
+            backtest = backtests.create_backtest(visit.scope, plant_id=plant_id, request=form.document())
+            return go(f"/backtests/{backtest.id}")
     return _form_page(visit, plant, form)
 
 

@@ -78,6 +78,20 @@ for (const form of document.querySelectorAll("[data-choose-two]")) {
   form.addEventListener("change", check);
   addEventListener("pageshow", check);
 }
+// In a row of 24 prices, nobody should have to count to find 17:00.
+const caret = Object.assign(document.createElement("div"), { className: "caret", ariaHidden: "true" });
+function showCaret({ target }) {
+  if (!target.dataset?.place) return caret.remove();
+  const starts = [...target.value.matchAll(/[^\s,;]+/g)].map((found) => found.index);
+  if (starts.length < 2) return caret.remove();
+  const index = Math.max(0, starts.findLastIndex((start) => start <= target.selectionStart));
+  const minutes = (index * 1440) / starts.length;
+  const clock = [24, 48, 96, 288].includes(starts.length) ? ` · ${new Date(minutes * 60000).toISOString().slice(11, 16)}` : "";
+  caret.textContent = target.dataset.place.replace("{index}", index + 1).replace("{count}", starts.length) + clock;
+  target.after(caret);
+}
+for (const type of ["keyup", "click", "focusin"]) document.addEventListener(type, showCaret);
+
 for (const warning of document.querySelectorAll("[data-if-unencrypted]")) warning.hidden = isSecureContext;
 
 const watched = document.querySelector("[data-watch]");

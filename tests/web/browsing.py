@@ -1,0 +1,71 @@
+"""A browser without scripts: it reads a page's forms from the HTML and sends them as Chromium would."""
+
+import json
+import re
+from html.parser import HTMLParser
+
+
+class Page(HTMLParser):
+    def __init__(self, client, response):
+        super().__init__()
+        self.client, self.status, self.html, self.path = (
+            client,
+            response.status_code,
+            response.text,
+            response.url.path,
+        )
+        self.headers = response.headers
+        self.forms, self.invalid, self.figures, self.ids, self.links = [], [], [], [], []
+        self._words, self._inside, self._name = [], None, None
+        self.feed(self.html)
+        self.text = re.sub(r"\s+", " ", " ".join(self._words))
+
+    def handle_starttag(self, tag, attributes):
+        given = dict(attributes)
+        self._inside, name = tag, given.get("name")
+        self.ids += [given["id"]] if "id" in given else []
+        self.links += [given["href"]] if tag == "a" else []
+        if "aria-invalid" in given:
+            self.invalid.append(name)
+        if tag == "form":
+            self.forms.append((given["action"], {}))
+        elif tag in ("select", "textarea"):
+            self._name = name
+            self.forms[-1][1][name] = [""] if tag == "textarea" else []
+        elif tag == "option" and self._name and ("selected" in given or not self.forms[-1][1][self._name]):
+            self.forms[-1][1][self._name] = [given["value"]]
+        elif (
+            tag == "input" and given["type"] != "file" and (given["type"] != "checkbox" or "checked" in given)
+        ):
+            self.forms[-1][1].setdefault(name, []).append(
+                given.get("value", "on" if "checked" in given else "")
+            )
+
+    def handle_endtag(self, tag):
+        self._inside = None
+        if tag == "select":
+            self._name = None
+
+    def handle_data(self, data):
+        if self._inside == "textarea":
+            self.forms[-1][1][self._name] = [data]
+        elif self._inside == "script":
+            self.figures.append(json.loads(data))
+        else:
+            self._words.append(data)
+
+    def value(self, name):
+        return self.forms[-1][1][name][0]
+
+    def send(self, changes=None, *, file=None, to="", headers=None, **button):
+        action, fields = [form for form in self.forms if form[0].endswith(to)][-1]
+        assert (changes or {}).keys() <= fields.keys(), "the form has no such field"
+        files = {"read.file": ("day.csv", file)} if file is not None else None
+        response = self.client.post(
+            action, data=fields | (changes or {}) | button, files=files, headers=headers
+        )
+        return Page(self.client, response)
+
+
+def visit(client, address, **more):
+    return Page(client, client.get(address, **more))

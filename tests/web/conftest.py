@@ -1,0 +1,45 @@
+from contextlib import contextmanager
+
+import pytest
+from fastapi.testclient import TestClient
+
+from tests.api.conftest import key_for, service_on
+from tests.stacks import fresh_database
+from tests.web.browsing import visit
+
+
+@contextmanager
+def _service(folder, **settings):
+    with fresh_database(folder) as url, service_on(url, **settings) as client:
+        yield client
+
+
+@pytest.fixture(scope="package")
+def site(tmp_path_factory):
+    with _service(tmp_path_factory.mktemp("web")) as client:
+        yield client
+
+
+@pytest.fixture(scope="package")
+def idle_site(tmp_path_factory):
+    """No worker, so that bids stay queued."""
+    with _service(tmp_path_factory.mktemp("web-idle"), workers=0, broker_url=None) as client:
+        yield client
+
+
+def signed_in(site, tenant=None, access="read_write"):
+    """A tenant's client: the pages know it by its cookie, and the API by its header."""
+    key = key_for(site, tenant, access).key
+    client = TestClient(site.app, base_url="https://desk.test", headers={"Authorization": f"Bearer {key}"})
+    assert visit(client, "/").send({"key": key}).path == "/"
+    return client
+
+
+@pytest.fixture
+def client(site):
+    return signed_in(site)
+
+
+@pytest.fixture
+def idle_client(idle_site):
+    return signed_in(idle_site)

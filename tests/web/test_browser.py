@@ -1,0 +1,303 @@
+"""The pages in Chromium, against a real server. Set PEAKBID_TEST_SCREENSHOTS to a folder to keep pictures."""
+
+import csv
+import os
+import re
+import shutil
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from app.db.engine import Database
+from app.services.keys import KeyRequest, create_key
+from tests.stacks import fresh_database, serve
+from tests.web.day import EXAMPLE, HOSTILE, from_today, history, post_case, shop, table
+
+pytestmark = pytest.mark.browser
+SCREENSHOTS = os.environ.get("PEAKBID_TEST_SCREENSHOTS")
+SOLVED_MS = 120_000
+DESKTOP, TABLET = {"width": 1280, "height": 900}, {"width": 768, "height": 1024}
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("browser")
+    with (
+        fresh_database(folder) as url,
+        serve(url, folder) as server,
+        closing(Database(url)) as server.database,
+    ):
+        yield server
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert path, "Install Chromium, as with `apt-get install chromium`."
+    expect.set_options(timeout=20_000)
+    with (
+        sync_playwright() as playwright,
+        closing(playwright.chromium.launch(executable_path=path)) as browser,
+    ):
+        yield browser
+
+
+@pytest.fixture
+def api(server, request):
+    """A client of the API, for a tenant of the test's own."""
+    key = create_key(server.database, request=KeyRequest(tenant=request.node.name)).key
+    headers = {"Authorization": f"Bearer {key}"}
+    with httpx.Client(base_url=server.url, headers=headers, timeout=90, trust_env=False) as client:
+        client.key = key
+        yield client
+
+
+@pytest.fixture
+def page(chromium, server, api):
+    """Signed in. The test fails on a console error, a dialog or a request to another host."""
+    context = chromium.new_context(base_url=server.url, viewport=DESKTOP, timezone_id="America/Denver")
+    page = context.new_page()
+    page.complaints = complaints = []
+
+    def heard(message):
+        # Chromium logs the status of a form that comes back with its faults, as it does any 4xx.
+        refused = "status of 422" in message.text and "/static/" not in message.location["url"]
+        if message.type in ("error", "warning") and not refused:
+            complaints.append(message.text)
+
+    page.on("console", heard)
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+    context.on("request", lambda sent: sent.url.startswith(f"{server.url}/") or complaints.append(sent.url))
+    page.goto("/")
+    look(page, "sign-in")
+    page.keyboard.type(api.key)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="Welcome to peakbid")).to_be_visible()
+    yield page
+    context.close()
+    assert not complaints
+
+
+def press(page, name):
+    """Follows a link or a button, and waits for the page that comes."""
+    with page.expect_navigation():
+        page.get_by_role("button", name=name).or_(page.get_by_role("link", name=name)).first.click()
+
+
+def look(page, name):
+    """Every chart is drawn, every control has a name, and nothing sticks out of the window."""
+    page.wait_for_load_state()
+    expect(page.locator(".chart:not([data-drawn])")).to_have_count(0)
+    nameless = page.locator("input:not([type=hidden]), select, textarea").evaluate_all(
+        "all => all.filter(box => !box.labels.length && !box.ariaLabel).map(box => box.name)"
+    )
+    assert not nameless
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+    if SCREENSHOTS:
+        page.screenshot(path=Path(SCREENSHOTS) / f"{name}.png", full_page=True)
+
+
+def upload(page, name, content):
+    page.locator("input[type=file]").set_input_files(
+        {"name": name, "mimeType": "text/csv", "buffer": content}
+    )
+
+
+def test_a_whole_day(page, api):
+    day = from_today(1)
+    look(page, "welcome")
+    press(page, "Start from the example plant")
+    page.locator("summary", has_text="battery").click()
+    battery = page.locator("details", has=page.locator("summary", has_text="battery"))
+    battery.get_by_label("Capacity").fill("-5")
+    press(page, "Save the plant")
+    expect(page.get_by_role("alert")).to_be_focused()
+    look(page, "plant-form")
+    page.get_by_role("link", name="Devices › battery › Capacity").click()
+    expect(battery.get_by_label("Capacity")).to_be_focused()
+    expect(battery.get_by_label("Capacity")).to_have_value("-5")
+    page.locator("[name='grid.price_per_kwh']").click()
+    page.keyboard.press("Control+End")
+    expect(page.locator(".caret")).to_have_text("Value 24 of 24 · 23:00")
+    battery.get_by_label("Capacity").fill("2000")
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Multi-energy station")
+
+    press(page, "Today")
+    press(page, "Enter the announcement")
+    page.get_by_label("Bidding closes").fill(f"{day}T00:00")
+    look(page, "announcement-form")
+    press(page, "Save the announcement")
+
+    series = dict(EXAMPLE["forecast"]["series"])
+    series["Sun (MW)"] = [kw / 1000 for kw in series.pop("pv_kw")]
+    upload(page, "forecast.csv", table(day, series))
+    press(page, "Read the file")
+    expect(page.get_by_role("alert")).to_contain_text("pv_kw")
+    look(page, "forecast-fault")
+    page.get_by_label("Columns by series").fill("pv_kw=Sun (MW)")
+    press(page, "Read the file")
+    expect(page.locator("#reading")).to_contain_text("Sun (MW)")
+    expect(page.locator("#reading .chart")).to_have_count(4)
+    look(page, "forecast")
+    press(page, "Make the bid")
+    expect(page.locator("[data-watch]")).to_be_visible()
+    expect(page.locator("#decision")).to_be_visible(timeout=SOLVED_MS)
+
+    address = page.url
+    bid = api.get(f"/v1/bids/{address.rpartition('/')[2]}").json()
+    intervals = bid["result"]["intervals"]
+    assert bid["result"]["ledger"]["total"] == pytest.approx(39_256, rel=0.01)
+    expect(page.locator("#decision")).to_contain_text(f"{int(bid['result']['worst_case']['total']):,}")
+    expect(page.locator("#decision")).to_contain_text("at least 80% of each bid is delivered")
+    expect(page.locator(".chart")).to_have_count(1 + 3 + 1 + 4 + 1)
+    look(page, "bid")
+    page.locator(".plot").first.hover(position={"x": 450, "y": 150})
+    expect(page.locator(".hoverlayer").first).to_contain_text(re.compile(r"\d\d:00–\d\d:00.*Baseline"))
+    with page.expect_download() as download:
+        page.get_by_role("link", name="CSV").click()
+    rows = csv.DictReader(download.value.path().read_text().splitlines())
+    assert [float(row["bid_kw"]) for row in rows] == [interval["bid_kw"] for interval in intervals]
+    press(page, "Today")
+    look(page, "home")
+    press(page, "Review and submit")
+    press(page, "Mark as submitted")
+
+    press(page, "Record the award")
+    halved, missed = [t for t, i in enumerate(intervals) if i["service"] == "peak_shaving" and i["bid_kw"]][
+        :2
+    ]
+    page.get_by_label(f"Awarded › {halved:02}:00").fill("500")
+    look(page, "award")
+    press(page, "Save the award")
+    assert api.get(f"/v1/bids/{bid['id']}/award").json()["awarded_kw"][halved] == 500
+
+    press(page, "Upload the meter file")
+    meter = [interval["grid_kw"] for interval in intervals]
+    meter[missed] = round(intervals[missed]["baseline_kw"] - intervals[missed]["bid_kw"] / 2, 3)
+    upload(page, "meter.csv", table(day, {"grid_kw": meter}))
+    look(page, "meter")
+    press(page, "Settle the day")
+    settlement = api.get(f"/v1/bids/{bid['id']}/settlement").json()
+    # Half the bid is a penalty of 2 × (1 − 0.5) × 0.50 a kWh.
+    assert float(settlement["penalty"]) == pytest.approx(0.5 * intervals[missed]["bid_kw"], abs=0.011)
+    expect(page.locator(".figure", has_text="Net")).to_contain_text(f"{Decimal(settlement['net']):,}")
+    expect(page.locator("#penalties tbody tr")).to_have_count(1)
+    expect(page.locator("#penalties")).to_contain_text("short of the 80% threshold")
+    look(page, "settlement")
+
+    page.goto(address)
+    press(page, "Bid again with changes")
+    page.get_by_label("Strategy").select_option("deterministic")
+    press(page, "Make the bid")
+    expect(page.locator("#decision")).to_contain_text("There is no guarantee", timeout=SOLVED_MS)
+    page.get_by_role("checkbox").check()
+    press(page, "Compare with the one that is ticked")
+    expect(page.get_by_role("row", name="The least that it can earn")).to_contain_text("Not proven")
+    look(page, "compare")
+
+    plant = f"/plants/{bid['plant_id']}"
+    tour = {
+        "compare": page.url,
+        "home": "/",
+        "bid": address,
+        "settlement": f"{address}/settlement",
+        "award": f"{address}/award",
+        "bids": "/bids",
+        "plant": f"{plant}?month={day}",
+        "plant-form": f"{plant}/edit",
+        "announcement": f"/announcements/{bid['announcement_id']}",
+        "announcement-form": "/announcements/new",
+        "forecast": f"{plant}/bid?like={bid['id']}",
+    }
+    page.set_viewport_size(TABLET)
+    press(page, "简体中文")
+    for name, place in tour.items():
+        page.goto(place)
+        expect(page.locator("html")).to_have_attribute("lang", "zh-Hans")
+        look(page, f"zh-{name}")
+    press(page, "退出")
+    page.goto(address)
+    expect(page.get_by_label("API 密钥")).to_be_visible()
+
+
+def test_hostile_names_stay_text_in_pages_and_charts_on_a_25_hour_day(page, api):
+    case = shop(day=from_today(0).replace(2026, 10, 25), timezone="Europe/Berlin", minutes=15)
+    case["plant"]["name"] = case["plant"]["devices"][1]["name"] = HOSTILE
+    bid = post_case(api, case)
+    page.goto(f"/bids/{bid['id']}")
+    look(page, "hostile")
+    expect(page.locator(".back")).to_have_text(HOSTILE)
+    expect(page.locator(".legendtext", has_text="alert").first).to_have_text(HOSTILE)
+    page.locator(".plot").nth(1).hover()
+    expect(page.locator(".hoverlayer").nth(1)).to_contain_text("<script>")
+    expect(page.locator("svg a")).to_have_count(0)
+    expect(page.locator(".chart").first.locator(".xtick")).to_contain_text(["00:00", "12:00", "24:00"])
+
+
+def test_a_plant_is_built_by_keyboard_alone(page, api):
+    def reach(name):
+        for _ in range(80):
+            if page.evaluate("document.activeElement.name || document.activeElement.textContent") == name:
+                return
+            page.keyboard.press("Tab")
+        pytest.fail(f"Tab never reaches {name}")
+
+    def enter():
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+
+    reach("Start with an empty plant")
+    enter()
+    for name, text in {
+        "name": "Mill",
+        "timezone": "Europe/Rome",
+        "currency": "EUR",
+        "grid.price_per_kwh": "0.2",
+    }.items():
+        reach(name)
+        page.keyboard.type(text)
+    reach("add")
+    enter()
+    expect(page.locator("[name='devices.0.name']")).to_be_focused()
+    page.keyboard.type("motors")
+    page.keyboard.press("Tab")
+    page.keyboard.type("load_kw")
+    enter()
+    [plant] = api.get("/v1/plants").json()["items"]
+    assert (plant["name"], plant["devices"][0]["series"]) == ("Mill", "load_kw")
+
+
+def test_a_backtest_is_started_watched_and_compared(page, api):
+    bid = post_case(api, shop())
+    page.goto(f"/plants/{bid['plant_id']}")
+    press(page, "Upload history")
+    upload(page, "history.csv", history(from_today(0).replace(2026, 7, 14), 6))
+    press(page, "Store the history")
+    expect(page.get_by_role("status")).to_contain_text("Days added: 6")
+    look(page, "history")
+    press(page, "Start a backtest")
+    look(page, "backtest-form")
+    press(page, "Start the backtest")
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_role("link", name="Download")).to_be_visible(timeout=SOLVED_MS)
+    summary = api.get(f"/v1/backtests/{page.url.rpartition('/')[2]}").json()["result"]["summary"]
+    for row in summary[1:-1]:
+        shown = page.get_by_role("row", name=re.compile(f"^{row['strategy']}", re.I))
+        expect(shown).to_contain_text(f"{int(row['total'] + 0.5):,}")
+    look(page, "backtest")
+    page.set_viewport_size(TABLET)
+    press(page, "简体中文")
+    look(page, "zh-backtest")
+
+
+def test_a_console_error_is_noticed(page):
+    with page.expect_console_message():
+        page.evaluate("document.body.setAttribute('style', 'color: red')")
+    assert "Content Security Policy" in page.complaints.pop()
