@@ -79,8 +79,8 @@ class Storage(Device):
         reach = self._path(conditions, 1.0, start)[-1]
         if end > reach + 1e-9 * self.capacity_kwh:
             raise InfeasibleError(
-                f"Storage '{conditions.key}' cannot reach its final level of {end:,.1f} kWh: charging all day "
-                f"gives {reach:,.1f} kWh, which is {end - reach:,.1f} kWh short. Lower its final_soc."
+                f"Storage '{conditions.key}' cannot reach its final level of {end:,.1f} kWh: charging "
+                f"all day gives {reach:,.1f} kWh, which is {end - reach:,.1f} kWh short. Lower its final_soc."
             )
         if not self.min_soc * self.capacity_kwh <= start <= self.max_soc * self.capacity_kwh:
             outcome = (
@@ -88,8 +88,8 @@ class Storage(Device):
             )
             yield Notice(
                 code="storage_outside_band",
-                detail=f"Storage '{conditions.key}' starts at {start / self.capacity_kwh:g}, outside its band "
-                f"of {self.min_soc:g} to {self.max_soc:g}; {outcome}.",
+                detail=f"Storage '{conditions.key}' starts at {start / self.capacity_kwh:g}, outside "
+                f"its band of {self.min_soc:g} to {self.max_soc:g}; {outcome}.",
             )
 
     def _build(self, model: Builder) -> None:

@@ -16,7 +16,8 @@ from solver.strategies.baseline import Baseline
 _AIM = 0.97
 """Of the gap asked for. The rest is left for rounding the curve."""
 _SMALLER_IS_BETTER = 2e-6
-"""A kWh of bid costs this share of the highest price, so that of equal curves the smallest wins."""
+"""A kWh that is bid, stored or shifted costs this share of the highest price, so that of equal answers the
+smallest curve and the calmest plan win."""
 
 
 @dataclass(eq=False)
@@ -27,7 +28,7 @@ class Run:
     on_progress: Callable[[Iteration], None] | None = None
     iterations: list[Iteration] = field(default_factory=list)
     slip: float = 0.0
-    """The most by which the preference for small curves lowers a master's bound."""
+    """The most by which the preference for small curves and calm plans lowers a master's bound."""
 
     @property
     def day(self) -> Day:
@@ -66,9 +67,10 @@ class Run:
         rounding = terms.step_kw * hours * terms.price_per_kwh.sum()
         stepped = may_step and rounding > 0.1 * max(day.case.options.gap, 0.001) * size
         model = with_market(self.plant, self.baseline.kw, reach, promise, firm=firm, stepped=stepped)
-        bids, cost = model.columns(BID), _SMALLER_IS_BETTER * day.highest_price * hours
-        self.slip = max(self.slip, cost * float(model.program.high[bids].sum()))
-        return Model(day, model.slots, model.program.valued(bids, -cost))
+        program, cost = model.program, _SMALLER_IS_BETTER * day.highest_price * hours
+        nudged = np.append(np.flatnonzero(model.having("plan")), model.columns(BID))
+        self.slip = max(self.slip, cost * float(program.high[nudged].sum()))
+        return Model(day, model.slots, program.valued(nudged, program.value[nudged] - cost))
 
 
 @dataclass(frozen=True, eq=False)
