@@ -12,14 +12,15 @@ import multiprocessing
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 
 import psutil
-from benchmarks.plants import random_case
 from sqlalchemy import func, select
 
 from app.db.base import Json
 from app.db.tables.job import Job, Tally
 from benchmarks.deployment import Deployment, stopwatch
+from benchmarks.plants import random_case
 from solver.bidding import bid
 
 FLEET = 10_000
@@ -66,7 +67,8 @@ def kill_a_solving_worker(service: Deployment) -> None:
     solver.suspend()
     time.sleep(0.3)
     worker.kill()
-    solver.resume()
+    with suppress(psutil.NoSuchProcess):
+        solver.resume()
     service.add_worker()
 
 

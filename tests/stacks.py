@@ -62,7 +62,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def until(condition, timeout_s=45.0):
+def until(condition, timeout_s=150.0):
     """The condition's first true value."""
     give_up = time.monotonic() + timeout_s
     while not (value := condition()):

@@ -85,7 +85,9 @@ class SolverProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**environment, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C is for the parent, which decides what becomes of the job.
+            # Ctrl-C is for the parent, which decides what becomes of the job. Not a session of its own:
+            # Linux shares the processor between sessions first, which would undo the niceness.
+            process_group=0,
         )
         self._frames, self._ready = queue.SimpleQueue(), False
         threading.Thread(target=_collect, args=(self._child.stdout, self._frames), daemon=True).start()

@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import MetaData, create_engine, make_url
 
 from app.db.engine import Database
-from app.db.migrate import migrate, schema_revision
+from app.db.migrate import migrating, schema_revision, upgrade
 from tests.api.compatibility import breaks, lost
 from tests.api.conftest import service_on
 from tests.api.desk import Desk, meter, ok
@@ -34,9 +34,9 @@ def restore(release, database_url, tmp_path):
         return
     source_engine, stored, made = create_engine(f"sqlite:///{path}"), MetaData(), MetaData()
     with source_engine.connect() as source, closing(Database(database_url)) as database:
-        migrate(database, schema_revision(source))
         stored.reflect(source)
-        with database.engine.begin() as target:
+        with migrating(database) as target:
+            upgrade(target, schema_revision(source))
             made.reflect(target)
             for table in made.sorted_tables:
                 target.execute(table.delete())

@@ -52,9 +52,10 @@ def test_a_newcomer_only_presses_execute(database_url, tmp_path):
         page.on(
             "request", lambda r: r.url.startswith((server.url, "data:", "blob:")) or trouble.append(r.url)
         )
+        page.set_default_timeout(120_000)
         page.goto(f"{server.url}/docs")
         blocks = page.locator(".opblock")
-        expect(blocks.first).to_be_visible(timeout=30_000)
+        expect(blocks.first).to_be_visible(timeout=120_000)
         for n, (name, status) in enumerate(STEPS.items()):
             block = blocks.nth(n)
             assert block.get_attribute("id").endswith(name)

@@ -1,6 +1,7 @@
 """Every accepted job ends exactly once, with a result or a reason. Real processes, on either stack."""
 
 import json
+import os
 import signal
 from datetime import timedelta
 
@@ -115,9 +116,12 @@ def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop
 
 
 def test_backtests_never_hold_up_a_bid_whose_limit_shrinks_to_its_deadline(rig):
-    rig.worker()
+    worker = rig.worker().process.pid
     studies = [rig.job("hold", kind="study") for _ in range(2)]
-    studies[0].started()
+    study = studies[0].started()
+    # Niceness counts only within a session, and the terminal signals only the worker's own group.
+    assert psutil.Process(study).nice() == 19
+    assert os.getsid(study) == os.getsid(worker) and os.getpgid(study) != os.getpgid(worker)
     bid = rig.job(deadline=utc_now() + timedelta(seconds=60))
     assert 0 < bid.ended().result["time_limit_s"] < 60
     assert [study.row.status for study in studies] == ["running", "queued"]

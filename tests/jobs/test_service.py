@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import httpx
 import psutil
@@ -55,7 +55,8 @@ def test_a_bid_survives_everything_being_killed_while_it_runs(start, database):
         until(lambda: client.get(location).json()["status"] == "running")
         for command in first:
             command.kill()
-        solver.resume()
+        with suppress(psutil.NoSuchProcess):
+            solver.resume()
         until(lambda: gone(solver.pid))
 
         second = [start("serve"), *([start("worker")] if REDIS_URL else [])]
