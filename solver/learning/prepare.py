@@ -9,6 +9,7 @@ from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
 from solver.learning.past import read_past
 from solver.learning.scenarios import FEWEST_DAYS, moved, scenario, scenario_days
+from solver.learning.weekdays import as_on
 from solver.results import Notice
 from solver.uncertainty import Uncertainty
 
@@ -84,5 +85,11 @@ def _scenarios(
         detail += (
             f" With fewer than {FEWEST_DAYS} days of history, {', '.join(past.lacking)} keep the forecast."
         )
+    weekly = {name: as_on(errors, day.timeline.day) for name, errors in past.errors.items()}
+    if names := [name for name, errors in weekly.items() if errors]:
+        detail += (
+            f" Those of {', '.join(names)} differ by weekday, and were moved to a {day.timeline.day:%A}."
+        )
+    errors = {name: weekly[name] or found for name, found in past.errors.items()}
     notices = [Notice(code="scenarios", detail=detail), *past.notices]
-    return [scenario(day, past.errors, past_day) for past_day in days], notices
+    return [scenario(day, errors, past_day) for past_day in days], notices

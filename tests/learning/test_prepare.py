@@ -75,3 +75,26 @@ def test_the_naive_forecast_is_the_day_before_with_gaps_from_earlier_days():
         "load_kw": history[8].measured["load_kw"][:2] + [2500] * 22
     }
     assert naive_forecast(history, plant, DAY + timedelta(days=9), 60) == {}
+
+
+def test_errors_that_follow_the_week_are_moved_to_the_days_own_weekday():
+    def scenarios_for(day):
+        history = history_of(lambda draw, hours: draw.normal(0, 0.01) + 0 * hours, days=70, before=day)
+        for index, entry in enumerate(history):
+            if entry.day.weekday() == 0:
+                spoiled(history, index, "measured", [kw + 600 for kw in entry.measured["load_kw"]])
+        case, notices = with_history(case_with(day=day, strategy="expected"), history)
+        assert f"moved to a {day:%A}" in notices[0].detail
+        return np.array([scenario["load_kw"][12] for scenario in case.options.scenarios])
+
+    monday, wednesday = scenarios_for(date(2026, 7, 13)), scenarios_for(date(2026, 7, 15))
+    assert (monday.mean(), wednesday.mean()) == pytest.approx((3600, 3000), abs=30)
+    assert (monday.std(), wednesday.std()) == pytest.approx((30, 30), abs=12)
+
+
+def test_weekdays_are_seldom_told_apart_by_chance():
+    def details(seed):
+        history = history_of(lambda draw, hours: draw.normal(0, 0.05) + 0 * hours, days=35, seed=seed)
+        return with_history(case_with(strategy="expected"), history, scenario_count=1)[1][0].detail
+
+    assert sum("weekday" in details(seed) for seed in range(40)) <= 6
