@@ -77,6 +77,7 @@ _PATTERNS = (
         "{0} states no unit; set unit (--unit) to kW, MW or W for power, or to kWh, MWh or Wh for "
         "energy an interval"
     ),
+    N_("On {0} of {1} days the history lacked a forecast, so the day before's measurements stood in."),
     N_("No interval can deliver the minimum bid at a profit."),
     N_("The time limit stopped the search; the best may earn up to {0} more."),
     N_("No bid was proven within the time limit of {0} s; raise time_limit_s."),

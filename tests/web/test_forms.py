@@ -221,6 +221,15 @@ def test_a_file_is_shown_as_read_before_any_bid_is_made(idle_client):
     assert idle_client.get(f"/v1{again.path}/case").json() == case
 
 
+def test_a_second_file_drops_the_first_ones_prices_but_not_what_was_typed(idle_client):
+    day, load = from_today(1), {"load_kw": [900] * 24}
+    form = forecast_form(idle_client, shop(day))
+    page = form.send({"import_limit_kw": "2000"}, file=table(day, load | {"grid_price_per_kwh": [0.4] * 24}))
+    assert page.value("grid_price_per_kwh").split() == ["0.4"] * 24
+    page = page.send(file=table(day, load))
+    assert (page.value("grid_price_per_kwh"), page.value("import_limit_kw")) == ("", "2000")
+
+
 def test_a_first_bid_needs_no_file(idle_client):
     plant = visit(idle_client, "/plants/new").send()
     form = visit(idle_client, f"{plant.path}/bid")

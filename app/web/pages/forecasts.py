@@ -1,5 +1,6 @@
 """From a forecast to a bid. A file is first read into the form, so that nobody bids on it unseen."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -39,6 +40,15 @@ class _Setting:
     plant: StoredPlant
     announcements: dict[str, StoredAnnouncement]
     spec: Spec
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The file that the form was filled from. It travels in hidden fields."""
+
+    notes: Sequence[str] = ()
+    day: str = ""
+    fields: Sequence[str] = ()
 
 
 def _setting(visit: Visit, plant_id: str, chosen: str) -> _Setting:
@@ -101,42 +111,46 @@ def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: 
         return go(link("/announcements/new", plant=plant_id))
     document["announcement_id"] = announcement or min(coming, key=lambda a: a.day).id
     form = Form.of(setting.spec, _by_site(setting.plant, document))
-    return _page(visit, setting, form, UploadForm(visit.posted), notes)
+    return _page(visit, setting, form, UploadForm(visit.posted), _Source(notes))
 
 
 @router.post("/plants/{plant_id}/bid")
 def post_forecast(visit: Post, plant_id: str) -> Response:
-    setting = _setting(visit, plant_id, visit.posted.get("announcement_id"))
-    form, upload = Form.posted(setting.spec, visit.posted), UploadForm(visit.posted)
-    action, notes, edited = visit.posted.get("action"), visit.posted.all("notes"), form.edit(visit.posted)
+    posted = visit.posted
+    setting = _setting(visit, plant_id, posted.get("announcement_id"))
+    form, upload = Form.posted(setting.spec, posted), UploadForm(posted)
+    source = _Source(posted.all("notes"), posted.get("read_for"), posted.all("read_fields"))
+    action, edited = posted.get("action"), form.edit(posted)
     announcement = setting.announcements.get(form["announcement_id"].text)
-    read_for = visit.posted.get("read_for")
     if action == "example":
-        _take(form, example_case()["forecast"])
-        notes, read_for = [], ""
-    elif announcement and (action == "read" or visit.posted.file):
+        _take(form, example_case()["forecast"], source)
+        source = _Source()
+    elif announcement and (action == "read" or posted.file):
         with upload.checking():
             reading = upload.upload().read(read_forecast, plant=setting.plant, day=announcement.day)
-            _take(form, _by_site(setting.plant, reading.value.model_dump(exclude_defaults=True)))
-            notes, read_for = reading.notes, str(announcement.day)
+            forecast = _by_site(setting.plant, reading.value.model_dump(exclude_defaults=True))
+            _take(form, forecast, source)
+            source = _Source(reading.notes, str(announcement.day), list(forecast))
     elif not edited:
         with form.checking():
             request = form.document()
-            if announcement and read_for not in ("", str(announcement.day)):
+            if announcement and source.day not in ("", str(announcement.day)):
                 raise InputError.at(("announcement_id",), _OTHER_DAY)
-            bid = desk.create_reviewed_bid(visit.scope, plant_id=plant_id, request=request, notes=notes)
+            bid = desk.create_reviewed_bid(
+                visit.scope, plant_id=plant_id, request=request, notes=source.notes
+            )
             return go(f"/bids/{bid.id}")
-    return _page(visit, setting, form, upload, notes, read_for)
+    return _page(visit, setting, form, upload, source)
 
 
-def _take(form: Form, forecast: dict[str, Any]) -> None:
-    for key, value in forecast.items():
-        form[key].fill(value)
+def _take(form: Form, forecast: dict[str, Any], earlier: _Source) -> None:
+    """An earlier file's prices must not outlive it."""
+    for entry in form.root.parts:
+        if entry.spec.key in (*forecast, *earlier.fields):
+            entry.fill(forecast.get(entry.spec.key))
 
 
-def _page(
-    visit: Visit, setting: _Setting, form: Form, upload: UploadForm, notes: list[str], read_for: str = ""
-) -> Response:
+def _page(visit: Visit, setting: _Setting, form: Form, upload: UploadForm, source: _Source) -> Response:
     announcement = setting.announcements.get(form["announcement_id"].text)
     return visit.render(
         "forecast_form.html",
@@ -145,8 +159,7 @@ def _page(
         announcement=announcement,
         form=form,
         upload=upload,
-        notes=notes,
-        read_for=read_for,
+        source=source,
         pictures=_pictures(visit, setting.plant, announcement, form) if announcement else [],
         has_example=series_units(setting.plant).keys() == example_case()["forecast"]["series"].keys(),
         suggestions={"key": list(series_units(setting.plant))},
