@@ -86,6 +86,14 @@ def made(
     }
 
 
+def with_sites(case, devices_by_site):
+    plant = case["plant"]
+    grid = plant.pop("grid")
+    del plant["gas"], plant["devices"]
+    plant["sites"] = [{"name": name, "grid": grid, "devices": each} for name, each in devices_by_site.items()]
+    return case
+
+
 def load_and_battery(*windows, battery=None, band=None, **more):
     """1,000 kW ± 100, and a lossless battery of 300 kW and 300 kWh that starts empty."""
     uncertainty = {"load_kw": band or {"deviation": 0.1, "budget_hours": 2}}

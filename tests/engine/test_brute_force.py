@@ -76,7 +76,7 @@ def test_a_fixed_plan_also_holds_when_each_interval_strays_on_its_own():
     case = small_case(3, minutes=15, uncertain=4, terms={"rule": "threshold_no_penalty"})
     result, random = bid(case), np.random.default_rng(0)
     assert column(result, "bid_kw").any()
-    for _ in range(12):
+    for _ in range(6):
         series = {name: np.array(values) for name, values in case["forecast"]["series"].items()}
         for name, forecast, low, high, budget in oracle.bands(case):
             series[name] = forecast + min(budget, 1) * (

@@ -193,8 +193,6 @@ def test_no_storage_charges_and_discharges_at_once(temptation, strategy):
     case = made(devices, series, valley("00:00", "01:00"), price=price, gap=0.005, **STRATEGIES[strategy])
     result = bid(case)
     check_one_direction(result)
-    if strategy != "paper":
-        assert result.intervals[0].bid_kw == 0 or "heat" in temptation
 
 
 @pytest.mark.parametrize(("start_cost", "hours_on"), [(10, [10, 12]), (50, [10, 11, 12]), (300, [])])

@@ -7,8 +7,17 @@ import pytest
 from solver.bidding import bid
 from solver.errors import InfeasibleError, InputError
 from tests.engine.checks import STRATEGIES
-from tests.engine.made import LOAD, converter, hourly, load_and_battery, made, peak, storage, thermal
-from tests.engine.test_terms import with_sites
+from tests.engine.made import (
+    LOAD,
+    converter,
+    hourly,
+    load_and_battery,
+    made,
+    peak,
+    storage,
+    thermal,
+    with_sites,
+)
 
 CHILLER = converter("electricity", "cooling", 3, rated_kw=600)
 

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from solver.bidding import baseline, bid
-from tests.engine.checks import STRATEGIES, codes, column, value_of
+from tests.engine import oracle
+from tests.engine.checks import STRATEGIES, check_optimal, check_promise, codes, column, value_of
 from tests.engine.made import (
     LOAD,
     PV,
@@ -118,6 +119,25 @@ def test_a_fixed_plan_shifts_no_more_than_the_lowest_day_has():
     result = bid(made([load], {"load_kw": 100}, price=hourly(0.5, {18: 2}), uncertainty=band))
     assert result.dispatch["load"]["shifted_kw"][18] == near(70)
     assert result.guarantee.holds
+
+
+@pytest.mark.parametrize("strategy", ["foresight", "paper"])
+def test_a_shift_limit_may_exceed_the_load(strategy):
+    """A low day then limits the shift, which the exact subproblem must be able to price."""
+    load = LOAD | {"shift_limit_kw": 200, "shift_price_per_kwh": 0.01}
+    series, strays = {"load_kw": hourly(500, {18: 210})}, np.array(hourly(0, {17: 100, 18: 42, 19: 100}))
+    band = {"low": (series["load_kw"] - strays).tolist(), "high": (series["load_kw"] + strays).tolist()}
+    more = {
+        "uncertainty": {"load_kw": band | {"budget_hours": 2}},
+        "terms": {"max_bid_kw": 1000},
+        "gap": 1e-4,
+    }
+    case = made([load, storage()], series, peak("17:00", "20:00"), **more, **STRATEGIES[strategy])
+    case["plant"]["unserved_price_per_kwh"] = 20
+    result = bid(case)
+    check_optimal(case, result)
+    if strategy == "foresight":
+        check_promise(case, result, oracle.vertices(case))
 
 
 @pytest.mark.parametrize("strategy", ["robust", "foresight", "paper"])

@@ -6,7 +6,7 @@ from pytest import approx
 
 from solver.bidding import bid
 from tests.engine.checks import STRATEGIES, codes, column
-from tests.engine.made import LOAD, PV, hourly, load_and_battery, made, peak, storage, valley
+from tests.engine.made import LOAD, PV, hourly, load_and_battery, made, peak, storage, valley, with_sites
 from tests.engine.small import judged_by
 
 
@@ -132,14 +132,6 @@ def test_a_fixed_plan_keeps_the_cap_on_a_high_day_too():
 def test_the_day_s_own_price_replaces_the_plant_s():
     result = bid(made([LOAD], {"load_kw": 100}, forecast={"grid_price_per_kwh": hourly(0.2, {5: 1.2})}))
     assert result.ledger.electricity == approx(580)
-
-
-def with_sites(case, devices_by_site):
-    plant = case["plant"]
-    grid = plant.pop("grid")
-    del plant["gas"], plant["devices"]
-    plant["sites"] = [{"name": name, "grid": grid, "devices": each} for name, each in devices_by_site.items()]
-    return case
 
 
 @pytest.mark.parametrize("count", [1, 10])

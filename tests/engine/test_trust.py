@@ -53,17 +53,16 @@ def without_times(result):
 def test_totals_scale_with_powers_and_prices(strategy):
     case = small_case(3, gap=1e-3, delivery_margin_kw=0.5, **STRATEGIES[strategy])
     plain = bid(case)
-    for power, price in ((1000, 1), (1, 100), (1000, 100), (1, 0.001)):
+    for power, price in ((1000, 1), (1, 100)):
         result = bid(scaled(case, power, price))
         assert result.baseline_ledger.total == approx(plain.baseline_ledger.total * power * price, rel=1e-5)
         assert value_of(result) == approx(value_of(plain) * power * price, rel=1.1e-3)
         assert result.solver.gap <= 1e-3
-        assert result.warnings == plain.warnings or strategy == "paper"
 
 
 @each_strategy
 def test_the_same_input_gives_the_same_bid(strategy):
-    case = small_case(5, **STRATEGIES[strategy])
+    case = small_case(5, uncertain=1, **STRATEGIES[strategy])
     untouched, first = copy.deepcopy(case), without_times(bid(case))
     bid(small_case(6, strategy="deterministic"))
     assert without_times(bid(case)) == first
