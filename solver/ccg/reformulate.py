@@ -53,7 +53,8 @@ def _absorb_short_rows(program: Program, keep: Flags) -> Program:
     touching = (low > high) & (low <= high + 1e-9 * (1 + np.abs(high)))
     low[touching] = high[touching]
     least, most = activity_range(matrix, low, high)
-    binding = (least < program.row_low) | (most > program.row_high)
+    noise = 1e-12 * (abs(matrix) @ np.where(np.isfinite(high), np.abs(high), 0))
+    binding = (least < program.row_low - noise) | (most > program.row_high + noise)
     return replace(program, low=low, high=high).only_rows(binding & ~single)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from solver.ccg.problem import TwoStage, split_stages
 from solver.ccg.program import Program
 from solver.ccg.responses import Cell
+from solver.documents import Flags
 from solver.model.market import MARKET, ON
 from solver.model.plant_model import Model
 from solver.model.uncertain import demand_shares
@@ -14,12 +15,21 @@ from solver.model.uncertain import demand_shares
 _MOST_ANSWERED = 3
 
 
+def _shift_debt(model: Model) -> Flags:
+    """Shifts that do not sum to zero. Dearer than slack they are never used, but they bound that row's price."""
+    return model.having("debt") & (
+        np.repeat([name for _, name in model.slots], len(model.day.timeline)) != "short"
+    )
+
+
 def with_priced_slack(model: Model, price_per_kwh: float) -> Program:
     """A program that has a solution on every day. Missing a delivery never pays, however low the price."""
     steepest = max(abs(band.slope) + abs(band.intercept) for band in model.day.terms.rule.paying_bands)
     missed_price = max(price_per_kwh, 2 * steepest * float(model.day.terms.price_per_kwh.max()))
-    program = model.priced(model.program.fixed(model.having("debt"), 0), "slack", price_per_kwh)
-    return model.priced(program, "missed", missed_price)
+    program = model.priced(model.priced(model.program, "slack", price_per_kwh), "missed", missed_price)
+    return model.priced(program, "debt", 2 * price_per_kwh).fixed(
+        model.having("debt") & ~_shift_debt(model), 0
+    )
 
 
 def paper_problem(model: Model) -> TwoStage:
@@ -32,10 +42,9 @@ def foreseeing(model: Model) -> TwoStage:
     """The most revenue at the forecast, from a curve and modes that leave a dispatch for every day."""
     ahead, whole = model.having("mode", "offer", "bid"), model.program
     pay = np.isin(np.arange(whole.width), model.columns((MARKET, "pay")))
-    second = whole.only_rows(whole.touching(~ahead) & ~whole.touching(pay)).fixed(
-        model.having("debt") | pay, 0
-    )
-    second = replace(second, value=-model.having("slack", "missed").astype(float), offset=0.0)
+    second = whole.only_rows(whole.touching(~ahead) & ~whole.touching(pay))
+    second = second.fixed((model.having("debt") & ~_shift_debt(model)) | pay, 0)
+    second = replace(second, value=-model.having("slack", "missed", "debt").astype(float), offset=0.0)
     return TwoStage(model.at(model.day.series), second, ahead, model.having("input"), must_hold=True)
 
 
