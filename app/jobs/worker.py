@@ -18,8 +18,9 @@ from app.settings import Settings
 _log = logging.getLogger(__name__)
 PRELOAD = ["solver.bidding"]
 _TICK_S = 0.5
-# Requests come before solves for the processor, and bids before backtests.
-_NICENESS: dict[Lane, int] = {"bidding": 5, "background": 19}
+# Requests come before solves for the processor, and bids before backtests. Any lower, and a backtest
+# would get too little of a busy machine to stay within its time limit.
+_NICENESS: dict[Lane, int] = {"bidding": 5, "background": 12}
 
 
 class Worker:

@@ -120,7 +120,7 @@ def test_backtests_never_hold_up_a_bid_whose_limit_shrinks_to_its_deadline(rig):
     studies = [rig.job("hold", kind="study") for _ in range(2)]
     study = studies[0].started()
     # Niceness counts only within a session, and the terminal signals only the worker's own group.
-    assert psutil.Process(study).nice() == 19
+    assert psutil.Process(study).nice() == min(psutil.Process(worker).nice() + 12, 19)
     assert os.getsid(study) == os.getsid(worker) and os.getpgid(study) != os.getpgid(worker)
     bid = rig.job(deadline=utc_now() + timedelta(seconds=60))
     assert 0 < bid.ended().result["time_limit_s"] < 60

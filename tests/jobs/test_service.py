@@ -88,8 +88,10 @@ def test_readiness_follows_the_workers_and_a_stop_answers_those_who_wait(start):
         worker = start("worker")
         assert client.get(url).json()["status"] == "succeeded"
         assert client.get("/readyz").json() == {"status": "ready", "workers": 1}
+        assert start("worker", "--check").process.wait() == 0
         worker.kill()
         until(lambda: client.get("/readyz").status_code == 503)
+        assert start("worker", "--check").process.wait() == 1
 
         waiting = pool.submit(client.get, post_bid(client), params={"wait": 50})
         assert client.get(post_bid(client), params={"wait": 0.5}).json()["status"] == "queued"
