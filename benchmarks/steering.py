@@ -40,11 +40,14 @@ def _row(ignored: list[OperatedDay], steered: list[OperatedDay], default_price: 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100)
-    options = StudyOptions(draws=parser.parse_args().draws)
+    parser.add_argument("--days", nargs="+", default=["sunny", "cloudy"])
+    parser.add_argument("--errors", nargs="+", type=float, default=StudyOptions().errors)
+    arguments = parser.parse_args()
+    options = StudyOptions(draws=arguments.draws, errors=arguments.errors)
     columns = ["day", "errors up to", "`paper`, bid ignored", "`robust`, re-dispatched", "gain"]
     columns += [f"gain, unserved at {_LOW_PRICE:g}", "unserved kWh", "days that end short"]
     print(f"| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
-    for name in ("sunny", "cloudy"):
+    for name in arguments.days:
         case = as_case(json.loads((EXAMPLES / f"{name}.json").read_text()))
         day, robust = lay_out_day(case), Simulator(case, bid(case))
         paper = Simulator(case, bid(with_options(case, strategy="paper", gap=options.paper_gap)))

@@ -1,10 +1,19 @@
-"""How hard the rest of a day may be, judging by how far it has strayed so far."""
+"""How hard the rest of a day may be, judging by how far it has strayed, and the reserve kept for that."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from solver.ccg.problem import Scenario, TwoStage, with_copy
+from solver.ccg.program import Program
 from solver.day import Day, Series, series_devices
-from solver.documents import Floats
+from solver.documents import Floats, Ints
+from solver.operation.settling import Settling
 
+BID_AT_RISK = 0.5
+"""A kWh of promised delivery that is merely at risk costs this share of its price."""
+DEMAND_AT_RISK = 2.0
+"""A kWh of demand that is merely at risk costs this many times the highest price."""
 _UNSTATED_BAND = 0.1
 """The yardstick, as a share of the forecast, for a series with no band."""
 _NARROWEST = 0.25
@@ -36,3 +45,26 @@ def hard_day(day: Day, series: Series, strayed: dict[str, float]) -> Series:
         values = series[name] + device._pull()[1] * strayed[name] * _width(day, name)
         hard[name] = values if device._signed else np.maximum(values, 0)
     return hard
+
+
+@dataclass(frozen=True, eq=False)
+class Reserve:
+    """The columns of the hard day's copy of the plant."""
+
+    inputs: Ints
+    firm: Ints
+    exposed: Ints
+
+
+def with_reserve(master: Program, settling: Settling) -> tuple[Program, Reserve]:
+    """Add a copy of the plant that shares the plan, and pays for falling short of demand or the promise."""
+    model, whole, day = settling.model, settling.model.program, settling.model.day
+    own = model.having("flow", "flex", "slack", "firm", "missed")
+    second = whole.only_rows(whole.touching(own) & ~whole.touching(model.having("pay")))
+    # Its inputs are columns too, so that each step can set them without losing the basis.
+    problem = TwoStage(whole, second, ~own & ~model.having("input"), uncertain=np.zeros_like(own))
+    master, where, _ = with_copy(master, problem, Scenario(np.zeros(0)))
+    exposed, hours = where[settling.exposed].indices, day.timeline.step_hours
+    master = master.valued(where[model.having("slack")].indices, -DEMAND_AT_RISK * hours * day.highest_price)
+    master = master.valued(exposed, -BID_AT_RISK * hours * settling.price_per_kwh)
+    return master, Reserve(where[model.having("input")].indices, where[model.having("firm")].indices, exposed)

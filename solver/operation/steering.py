@@ -19,14 +19,17 @@ from solver.model.market import Promise
 from solver.model.plant_model import Model
 from solver.operation.giving_up import cheapest_losses
 from solver.operation.guard import Guard
-from solver.operation.reserve import bands_strayed, hard_day
+from solver.operation.reserve import (
+    BID_AT_RISK,
+    DEMAND_AT_RISK,
+    Reserve,
+    bands_strayed,
+    hard_day,
+    with_reserve,
+)
 from solver.operation.settling import KEEP, settling_of
 
 _SOLVES = 150
-_INSURANCE = 0.5
-"""Once the promise cannot be kept whole, a kWh that is merely at risk costs this share of its price."""
-_RESERVE = 2.0
-"""A kWh of demand that is merely at risk costs this many times the highest price."""
 _DEBT_WEIGHT = 1e-2
 """Missing an end-of-day condition, against leaving the same energy unserved."""
 
@@ -78,7 +81,7 @@ class Steering:
         self._problem = guarded(model, replace(first, integer=first.integer & ~decided))
         self._scenarios: list[Scenario] = []
         self._spare = np.zeros(0, dtype=np.int64)
-        self._hard: Ints | None = None
+        self._reserve: Reserve | None = None
         self._is_guarding = np.zeros(0, dtype=bool)
         self._grow(self._problem.first, guarding=False)
         if guard:
@@ -101,6 +104,7 @@ class Steering:
         if x is None:
             # What is lost is decided by the rule alone, with no regard to what is merely at risk.
             bare = self._exposed(program).without(program.touching(self._is_guarding))
+            bare = bare.valued(self._reserve.exposed, 0) if self._reserve else bare
             choice = cheapest_losses(self._plant, self._settling, self._obligation, bare, now.first)
             x = None if choice is None else self._solve(self._insured(program, choice, now))
         if x is None:
@@ -122,18 +126,14 @@ class Steering:
 
     def _hard_inputs(self, now: Situation) -> Floats | None:
         """The inputs of the day to keep a reserve for, if any. Its copy of the plant comes on first use."""
-        day, model, second = self._plant.day, self._model, self._problem.second
+        day = self._plant.day
         strayed = bands_strayed(day, now.series, now.known)
         if all(far <= (self._guarded and name in day.bands) + 1e-6 for name, far in strayed.items()):
             return None
-        if self._hard is None:
-            rows = second.touching(self._problem.own) & ~second.touching(model.having("firm"))
-            problem = replace(self._problem, uncertain=np.zeros(second.width, dtype=bool), must_hold=False)
-            master, where, _ = with_copy(self._master, problem, Scenario(np.zeros(0), rows))
-            price = _RESERVE * day.highest_price * day.timeline.step_hours
-            self._hard = where[model.having("input")].indices
-            self._grow(master.valued(where[model.having("slack")].indices, -price), guarding=False)
-        return model.inputs(hard_day(day, now.series, strayed))
+        if self._reserve is None:
+            master, self._reserve = with_reserve(self._master, self._settling)
+            self._grow(master, guarding=False)
+        return self._model.inputs(hard_day(day, now.series, strayed))
 
     def _grow(self, master: Program, *, guarding: bool) -> None:
         self._master = master
@@ -163,12 +163,13 @@ class Steering:
             )
         inputs, past = np.flatnonzero(plant.having("input")), np.flatnonzero(plant.program.piece < now.first)
         low[inputs] = high[inputs] = plant.inputs(now.series)
-        if self._hard is not None:
-            low[self._hard] = high[self._hard] = low[inputs] if hard is None else hard
         high[self._having("slack", "debt", "missed")] = high[self._spare] = 0
         low[past] = high[past] = now.done[past]
         market = width + np.flatnonzero((master.piece[width:] < now.first) & ~self._having("firm")[width:])
         low[market] = high[market] = 0
+        if reserve := self._reserve:
+            low[reserve.inputs] = high[reserve.inputs] = plant.inputs(now.series) if hard is None else hard
+            low[reserve.firm], high[reserve.firm] = master.low[reserve.firm], master.high[reserve.firm]
         over = self._row_interval < np.where(self._is_copy, now.known, now.first)
         return replace(master, low=low, high=high).without(over & (self._is_copy | ~self._is_firm))
 
@@ -181,9 +182,11 @@ class Steering:
         day, settling = self._plant.day, self._settling
         hours = day.timeline.step_hours * self._guarded
         program = settling.choosing(self._exposed(program), choice, now.first)
-        insurance = _INSURANCE * hours * settling.price_per_kwh * (choice == KEEP)
+        if self._reserve:
+            program = program.valued(self._reserve.exposed[choice != KEEP], 0)
+        insurance = BID_AT_RISK * hours * settling.price_per_kwh * (choice == KEEP)
         return program.valued(settling.exposed, -insurance).valued(
-            self._spare, -_RESERVE * hours * day.highest_price
+            self._spare, -DEMAND_AT_RISK * hours * day.highest_price
         )
 
     def _serving(self, program: Program, now: Situation) -> Program:

@@ -96,6 +96,17 @@ def test_a_day_that_has_strayed_keeps_a_reserve():
     assert (sold(1000), sold(800)) == pytest.approx((200, 100))
 
 
+def test_a_day_that_has_strayed_holds_energy_back_for_the_next_bid():
+    """The first hour pays more, so at first it gets all of 590 kWh that the second's promise leaves."""
+    case, result = solved(works(announcement={"windows": [WINDOW | {"price_per_kwh": [1.2, 1.0]}]}))
+
+    def first_hour(early_kw):
+        state = at_hour(10, 590, series={"load_kw": hours(1000, h2=early_kw)[:11]})
+        return redispatch(case, result, state).dispatch["battery"]["discharge_kw"][0]
+
+    assert (first_hour(1000), first_hour(1100)) == pytest.approx((590 - 290.5, 590 - 300))
+
+
 @pytest.mark.parametrize("operation", ["plan_followed", "redispatched"])
 def test_nothing_done_depends_on_the_future(sunny, operation):
     simulator, day = Simulator(*sunny), lay_out_day(sunny[0])
