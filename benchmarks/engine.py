@@ -154,12 +154,13 @@ def rivals(given: argparse.Namespace) -> None:
         capped = (asking(case, time_limit_s=12 * run.seconds) for case, run in zip(cases, ours, strict=True))
         pairs = list(zip(timed(rival, *capped, repeats=1), ours, strict=True))
         pairs.sort(key=lambda pair: pair[0].seconds / pair[1].seconds)
+        tenfold = sum(our.answer.done and their.seconds >= 10 * our.seconds for their, our in pairs)
         verdicts = [agree(*pair) for pair in pairs]
         return [
             name,
             ratio(*pairs[(len(pairs) - 1) // 2]),
             ratio(*pairs[0]),
-            f"{sum(our.answer.done and their.seconds >= 10 * our.seconds for their, our in pairs)} of {len(pairs)}",
+            f"{tenfold} of {len(pairs)}",
             ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts))),
         ]
 

@@ -153,7 +153,7 @@ def random_case(seed: int, interval_minutes: int = 60) -> Json:
 
 
 def large_case(devices: int, series: int, interval_minutes: int = 60, seed: int = 0) -> Json:
-    """One site with this many devices, in sets of ten. Four of each ten follow a series, of `series` in all."""
+    """One site, with its devices in sets of ten. Four of each ten follow a series, of `series` in all."""
     make = _Maker(seed, interval_minutes)
     sets = max(1, devices // 10)
     kw, found = make.size_kw / sets, []

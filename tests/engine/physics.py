@@ -1,4 +1,4 @@
-"""A second statement of a plant's physics, read straight from a case's JSON. It imports nothing of `solver`."""
+"""A second statement of a plant's physics, read from a case's JSON. It imports nothing of `solver`."""
 
 from collections import defaultdict
 from datetime import UTC, date, datetime, time, timedelta

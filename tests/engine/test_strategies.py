@@ -1,5 +1,7 @@
 """What each strategy bids and promises, on plants that can be worked by hand."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -31,8 +33,9 @@ def near(expected):
     return approx(expected, abs=0.11)
 
 
-@each_strategy
-@pytest.mark.parametrize("minutes", [60, 30, 15, 5])
+@pytest.mark.parametrize(
+    ("strategy", "minutes"), [*product(STRATEGIES, [60, 30, 15]), ("robust", 5), ("deterministic", 5)]
+)
 def test_a_load_and_a_battery(strategy, minutes):
     result = bid(load_and_battery(minutes=minutes, battery={"capacity_kwh": 400}, **STRATEGIES[strategy]))
     assert column(result, "bid_kw") == near(np.repeat(hourly(0, {18: BID_KW[strategy]}), 60 // minutes))

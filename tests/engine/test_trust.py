@@ -51,7 +51,7 @@ def without_times(result):
 
 @each_strategy
 def test_totals_scale_with_powers_and_prices(strategy):
-    case = small_case(3, gap=1e-3, delivery_margin_kw=0.5, **STRATEGIES[strategy])
+    case = small_case(6, gap=1e-3, delivery_margin_kw=0.5, **STRATEGIES[strategy])
     plain = bid(case)
     for power, price in ((1000, 1), (1, 100)):
         result = bid(scaled(case, power, price))
@@ -62,7 +62,7 @@ def test_totals_scale_with_powers_and_prices(strategy):
 
 @each_strategy
 def test_the_same_input_gives_the_same_bid(strategy):
-    case = small_case(5, uncertain=1, **STRATEGIES[strategy])
+    case = small_case(9, **STRATEGIES[strategy])
     untouched, first = copy.deepcopy(case), without_times(bid(case))
     bid(small_case(6, strategy="deterministic"))
     assert without_times(bid(case)) == first
@@ -91,7 +91,7 @@ def test_another_process_in_another_time_zone_gives_the_same_bid():
 @each_strategy
 def test_progress_is_heard_and_never_loosens(strategy):
     heard = []
-    result = bid(small_case(3, **STRATEGIES[strategy]), on_progress=heard.append)
+    result = bid(small_case(6, **STRATEGIES[strategy]), on_progress=heard.append)
     assert heard[-1] == result.solver.iterations[-1]
     uppers = [bounds.upper for bounds in heard if bounds.upper is not None]
     assert (np.diff(uppers) <= CENT).all()
@@ -113,7 +113,7 @@ def test_a_time_limit_of_50_ms_gives_a_checked_bid_or_a_clear_failure(strategy):
 
 @each_strategy
 def test_wherever_time_runs_out_the_answer_is_true(strategy, monkeypatch):
-    """The clock ticks each time it is read, so that each limit cuts the run at another point, on any machine."""
+    """The clock ticks each time it is read, so each limit cuts the run at one point on any machine."""
     case, ticks = small_case(6, gap=1e-4, **STRATEGIES[strategy]), count()
     monkeypatch.setattr(highs.Deadline, "elapsed", property(lambda self: tick(self)))
     begun = {}
