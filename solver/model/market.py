@@ -90,7 +90,9 @@ def with_market(
     strongest = groups.T @ (groups * np.maximum(reach.most_kw, 0)).max(axis=1).toarray()
     largest = np.minimum(terms.max_bid_kw, strongest / max(promise.share, 0.05) + terms.step_kw * ~alone)
     open_ = (terms.window >= 0) & (largest >= terms.min_bid_kw)
-    least, most = np.minimum(reach.least_kw, 0) * open_, np.maximum(reach.most_kw, 0) * open_
+    # The smallest bid can always be kept, if only by missed delivery, so any `on` leaves a solution.
+    most = np.maximum(reach.most_kw, promise.required_kw(terms, terms.min_bid_kw)) * open_
+    least = np.minimum(reach.least_kw, 0) * open_
 
     on = sheet.variable(ON, "offer", open_.astype(float), binary=True)
     bid = sheet.variable(BID, "bid", largest * open_)

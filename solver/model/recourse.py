@@ -16,10 +16,9 @@ _MOST_ANSWERED = 3
 
 
 def _shift_debt(model: Model) -> Flags:
-    """Shifts that do not sum to zero. Dearer than slack they are never used, but they bound that row's price."""
-    return model.having("debt") & (
-        np.repeat([name for _, name in model.slots], len(model.day.timeline)) != "short"
-    )
+    """Shifts that do not sum to zero. Dearer than slack, they are never used, but bound that row's price."""
+    of_loads = [slot.role == "debt" and name != "short" for (_, name), slot in model.slots.items()]
+    return np.repeat(of_loads, len(model.day.timeline))
 
 
 def with_priced_slack(model: Model, price_per_kwh: float) -> Program:
