@@ -48,6 +48,7 @@ if __name__ == "__main__":
     from app.jobs import worker
     from app.jobs.kinds import KINDS
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs inherit it ignored.
     KINDS.clear()
     KINDS.update(kinds())
     worker.PRELOAD.clear()
