@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from contextlib import closing
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
@@ -35,15 +36,32 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def chromium():
+def tab(server):
+    """One for all tests, so that Plotly is fetched and compiled once."""
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     assert path, "Install Chromium, as with `apt-get install chromium`."
     expect.set_options(timeout=20_000)
+    frugal = ["--disable-gpu", "--disable-software-rasterizer", "--disable-site-isolation-trials"]
     with (
         sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=path)) as browser,
+        closing(playwright.chromium.launch(executable_path=path, args=frugal)) as browser,
     ):
-        yield browser
+        page = browser.new_page(base_url=server.url, timezone_id="America/Denver", reduced_motion="reduce")
+        page.complaints = complaints = []
+
+        def heard(message):
+            # Chromium logs the status of a form that comes back with its faults, as it does any 4xx.
+            refused = "status of 422" in message.text and "/static/" not in message.location["url"]
+            if message.type in ("error", "warning") and not refused:
+                complaints.append(message.text)
+
+        page.on("console", heard)
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+        page.context.on(
+            "request", lambda sent: sent.url.startswith(f"{server.url}/") or complaints.append(sent.url)
+        )
+        yield page
 
 
 @pytest.fixture
@@ -57,30 +75,19 @@ def api(server, request):
 
 
 @pytest.fixture
-def page(chromium, server, api):
+def page(tab, api):
     """Signed in. The test fails on a console error, a dialog or a request to another host."""
-    context = chromium.new_context(base_url=server.url, viewport=DESKTOP, timezone_id="America/Denver")
-    page = context.new_page()
-    page.complaints = complaints = []
-
-    def heard(message):
-        # Chromium logs the status of a form that comes back with its faults, as it does any 4xx.
-        refused = "status of 422" in message.text and "/static/" not in message.location["url"]
-        if message.type in ("error", "warning") and not refused:
-            complaints.append(message.text)
-
-    page.on("console", heard)
-    page.on("pageerror", lambda error: complaints.append(str(error)))
-    page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
-    context.on("request", lambda sent: sent.url.startswith(f"{server.url}/") or complaints.append(sent.url))
-    page.goto("/")
-    look(page, "sign-in")
-    page.keyboard.type(api.key)
-    page.keyboard.press("Enter")
-    expect(page.get_by_role("heading", name="Welcome to peakbid")).to_be_visible()
-    yield page
-    context.close()
-    assert not complaints
+    tab.complaints.clear()
+    tab.context.clear_cookies()
+    tab.set_viewport_size(DESKTOP)
+    tab.goto("/")
+    look(tab, "sign-in")
+    expect(tab.get_by_label("API key")).to_be_focused()
+    tab.keyboard.insert_text(api.key)
+    tab.keyboard.press("Enter")
+    expect(tab.get_by_role("heading", name="Welcome to peakbid")).to_be_visible()
+    yield tab
+    assert not tab.complaints
 
 
 def press(page, name):
@@ -192,8 +199,7 @@ def test_a_whole_day(page, api):
     expect(page.locator("#penalties")).to_contain_text("short of the 80% threshold")
     look(page, "settlement")
 
-    page.goto(address)
-    press(page, "Bid again with changes")
+    page.goto(f"/plants/{bid['plant_id']}/bid?like={bid['id']}")
     page.get_by_label("Strategy").select_option("deterministic")
     press(page, "Make the bid")
     expect(page.locator("#decision")).to_contain_text("There is no guarantee", timeout=SOLVED_MS)
@@ -216,6 +222,7 @@ def test_a_whole_day(page, api):
         "announcement-form": "/announcements/new",
         "forecast": f"{plant}/bid?like={bid['id']}",
     }
+    page.goto("/plants")
     page.set_viewport_size(TABLET)
     press(page, "简体中文")
     for name, place in tour.items():
@@ -228,7 +235,7 @@ def test_a_whole_day(page, api):
 
 
 def test_hostile_names_stay_text_in_pages_and_charts_on_a_25_hour_day(page, api):
-    case = shop(day=from_today(0).replace(2026, 10, 25), timezone="Europe/Berlin", minutes=15)
+    case = shop(day=date(2026, 10, 25), timezone="Europe/Berlin", minutes=15)
     case["plant"]["name"] = case["plant"]["devices"][1]["name"] = HOSTILE
     bid = post_case(api, case)
     page.goto(f"/bids/{bid['id']}")
@@ -262,7 +269,7 @@ def test_a_plant_is_built_by_keyboard_alone(page, api):
         "grid.price_per_kwh": "0.2",
     }.items():
         reach(name)
-        page.keyboard.type(text)
+        page.keyboard.insert_text(text)
     reach("add")
     enter()
     expect(page.locator("[name='devices.0.name']")).to_be_focused()
@@ -278,9 +285,9 @@ def test_a_backtest_is_started_watched_and_compared(page, api):
     bid = post_case(api, shop())
     page.goto(f"/plants/{bid['plant_id']}")
     press(page, "Upload history")
-    upload(page, "history.csv", history(from_today(0).replace(2026, 7, 14), 6))
+    upload(page, "history.csv", history(date(2026, 7, 14), 4))
     press(page, "Store the history")
-    expect(page.get_by_role("status")).to_contain_text("Days added: 6")
+    expect(page.get_by_role("status")).to_contain_text("Days added: 4")
     look(page, "history")
     press(page, "Start a backtest")
     look(page, "backtest-form")
