@@ -45,6 +45,9 @@ def show_backtest(setting: Setting, result: BacktestResult) -> None:
 
     paragraphs = []
     rivals = sorted((row for row in result.summary if row.operation), key=lambda row: row.behind_best or 0.0)
+    # The choice is between strategies, unless there is only one.
+    others = [row for row in rivals if row.strategy != rivals[0].strategy]
+    rivals = [rivals[0], *(others or rivals[1:])]
     if len(rivals) > 1 and (error := rivals[1].behind_best_error) is not None:
         best, second = (label(row.strategy, row.operation) for row in rivals[:2])
         lead = rivals[1].behind_best or 0.0

@@ -74,13 +74,12 @@ class Search:
         for _ in range(_PASSES):
             if self.best is None:
                 return
-            before = self.best.value
+            on_round(before := self.best.value)
             self._refit()
             self._change_modes()
             for intervals in self._stretches():
                 self._vary(intervals)
             self._refit()
-            on_round(self.best.value)
             if self.best.value - before < worthwhile:
                 return
 
