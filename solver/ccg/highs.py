@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from solver.ccg.program import Floats, Ints, Program
+from solver.ccg.program import Flags, Floats, Ints, Program
 from solver.errors import SolverError, TimeLimitError
 
 _Status = highspy.HighsModelStatus
@@ -51,6 +51,14 @@ class Outcome:
 def _power_of_two(magnitudes: Floats, target: float) -> float:
     usable = np.abs(magnitudes[np.isfinite(magnitudes) & (np.abs(magnitudes) > 1e-9)])
     return float(2.0 ** np.round(np.log2(np.median(usable) / target))) if len(usable) else 1.0
+
+
+def with_leeway(program: Program, columns: Ints | Flags, x: Floats) -> Program:
+    """The program with these columns at most as in its solution x, loosened by HiGHS's own tolerance.
+
+    x may itself lean on that tolerance, and then bounds at exactly x leave no solution.
+    """
+    return program.bounded(columns, 0, np.where(x[columns] > 0, x[columns] + 1e-8 * np.abs(x).max(), 0))
 
 
 class _Session:

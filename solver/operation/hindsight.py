@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.ccg.highs import Deadline
+from solver.ccg.highs import Deadline, with_leeway
 from solver.ccg.milp import solve_milp
 from solver.day import Series
 from solver.documents import Floats
@@ -29,7 +29,7 @@ def with_hindsight(plant: Model, obligation: Obligation, actual: Series) -> tupl
         freed = program.bounded(short, 0, model.program.high[short])
         x = least(freed, model.having("slack") + 1e-2 * model.having("debt"), run.deadline)
         if x is not None:
-            limited = program.bounded(short, 0, np.maximum(x[short], 0) * (1 + 1e-9))
+            limited = with_leeway(program, short, x)
             outcome = solve_milp(limited, run.tolerance, run.deadline, start=x)
     if outcome.x is None:
         raise TimeLimitError("No dispatch was found for the day within the time limit.")

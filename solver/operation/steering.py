@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.ccg.highs import NO_DEADLINE, Lp
+from solver.ccg.highs import NO_DEADLINE, Lp, with_leeway
 from solver.ccg.problem import Scenario, unknown, with_copy
 from solver.ccg.program import Program
 from solver.ccg.warm_search import solve_warm
@@ -97,19 +97,18 @@ class Steering:
         if now.eased is not None:
             return self.plan(replace(now, physics=now.eased, eased=None))
         keeping = np.full(len(self._settling.last), KEEP)
+        if (x := self._solve(self._insured(program, keeping, now))) is not None:
+            return Course(x[:width], proven=False)
+        program, serving = self._serving(program, now)
         x = self._solve(self._insured(program, keeping, now))
-        if x is None:
-            program = self._serving(program, now)
-            x = self._solve(self._insured(program, keeping, now))
         if x is None:
             # What is lost is decided by the rule alone, with no regard to what is merely at risk.
             bare = self._exposed(program).without(program.touching(self._is_guarding))
             bare = bare.valued(self._reserve.exposed, 0) if self._reserve else bare
             choice = cheapest_losses(self._plant, self._settling, self._obligation, bare, now.first)
             x = None if choice is None else self._solve(self._insured(program, choice, now))
-        if x is None:
-            raise SolverError("No set-points were found for the rest of the day.")
-        return Course(x[:width], proven=False)
+        # Should the search for the cheapest losses run out of time, the plant still needs set-points.
+        return Course((serving if x is None else x)[:width], proven=False)
 
     @cached_property
     def _guard(self) -> Guard:
@@ -189,8 +188,8 @@ class Steering:
             self._spare, -DEMAND_AT_RISK * hours * day.highest_price
         )
 
-    def _serving(self, program: Program, now: Situation) -> Program:
-        """Allow the least slack and debt there can be, so that no bid is kept by more of either."""
+    def _serving(self, program: Program, now: Situation) -> tuple[Program, Floats]:
+        """Allow the least slack and debt there can be, so that no bid is kept by more. Also one such plan."""
         short = np.flatnonzero(self._having("slack", "debt") & (program.piece >= now.first))
         weights = np.zeros(program.width)
         # A shortfall that is only forecast may never come, so the present is served first.
@@ -202,7 +201,7 @@ class Steering:
         x = self._solve(replace(freed, value=-weights * self._plant.day.highest_price, offset=0.0))
         if x is None:
             raise SolverError("No set-points were found for the rest of the day.")
-        return program.bounded(short, 0, np.maximum(x[short], 0) * (1 + 1e-8))
+        return with_leeway(program, short, x), x
 
     def _solve(self, program: Program) -> Floats | None:
         """An LP, but for each storage's one direction at a time."""

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.plants import random_case
+from solver.day import lay_out_day
 from solver.errors import InputError
 from solver.market.award import Award
 from solver.operation.documents import DayState
 from solver.operation.redispatch import guarantee_under, redispatch
+from solver.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, at_hour, codes, driven, hours, solved, works
 
 
@@ -181,3 +184,24 @@ def test_a_bid_without_a_guarantee_is_steered_and_says_what_is_exposed():
     answer = redispatch(case, result, at_hour(9, 1000))
     assert risks(answer) == [(10, "exposed", 10), (11, "exposed", 10)]
     assert not answer.guarantee_holds and answer.expected_settlement.net == pytest.approx(400)
+
+
+def test_rounded_levels_that_only_just_reach_the_end_of_the_day_get_set_points():
+    case, result = solved(random_case(2, 15))
+    actual = drawn_day(lay_out_day(case), 0.3, 0, 0)
+    state = DayState(
+        grid_kw=[interval.grid_kw for interval in result.intervals[:91]],
+        series={name: list(values[:92]) for name, values in actual.items()},
+        level_kwh={"battery": 115.664347, "heat_tank": 89.317902},
+        shifted_kw={"load": [-185.1] * 5 + [0] * 86},
+    )
+    answer = redispatch(case, result, state)
+    assert answer.dispatch["battery"]["level_kwh"][-1] == pytest.approx(0.531 * 644.8)
+    assert answer.dispatch["load"]["shifted_kw"] == pytest.approx([185.1] * 5)
+
+
+def test_demand_is_still_served_if_no_choice_of_losses_is_found_in_time(small, monkeypatch):
+    monkeypatch.setattr("solver.operation.giving_up._SECONDS", 0.0)
+    answer = redispatch(*small, at_hour(10, 100))
+    assert len(answer.intervals) == 14 and "demand_unserved" not in codes(answer)
+    assert answer.at_risk and not answer.guarantee_holds
