@@ -1,10 +1,11 @@
 import json
-import os
 import re
 
 import pytest
+from playwright.sync_api import expect
 
 from tests.api.conftest import new_tenant
+from tests.browser import chromium
 from tests.stacks import serve
 
 STEPS = {
@@ -43,11 +44,8 @@ def test_every_example_works_after_those_before_it(service):
 
 @pytest.mark.browser
 def test_a_newcomer_only_presses_execute(database_url, tmp_path):
-    from playwright.sync_api import expect, sync_playwright
-
-    with serve(database_url, tmp_path) as server, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=os.environ.get("CHROMIUM", "/usr/bin/chromium"))
-        page, trouble = browser.new_page(), []
+    with serve(database_url, tmp_path) as server, chromium() as browser:
+        page, trouble = browser.new_page(reduced_motion="reduce"), []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on(
             "request", lambda r: r.url.startswith((server.url, "data:", "blob:")) or trouble.append(r.url)
@@ -59,8 +57,10 @@ def test_a_newcomer_only_presses_execute(database_url, tmp_path):
         for n, (name, status) in enumerate(STEPS.items()):
             block = blocks.nth(n)
             assert block.get_attribute("id").endswith(name)
+            if n:  # Swagger UI draws every open block again at each step.
+                blocks.nth(n - 1).locator(".opblock-summary-control").click()
             block.locator(".opblock-summary-control").click()
-            block.get_by_role("button", name="Execute").click()
+            block.locator("button.execute").click()
             answer = block.locator(".live-responses-table tbody")
             expect(answer.locator(".response-col_status")).to_have_text(status, timeout=90_000)
         expect(answer).to_contain_text('"source": "meter"')

@@ -3,7 +3,6 @@
 import csv
 import os
 import re
-import shutil
 from contextlib import closing
 from datetime import date
 from decimal import Decimal
@@ -11,10 +10,11 @@ from pathlib import Path
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from app.db.engine import Database
 from app.services.keys import KeyRequest, create_key
+from tests.browser import chromium
 from tests.stacks import fresh_database, serve
 from tests.web.day import EXAMPLE, HOSTILE, from_today, history, post_case, shop, table
 
@@ -38,14 +38,8 @@ def server(tmp_path_factory):
 @pytest.fixture(scope="module")
 def tab(server):
     """One for all tests, so that Plotly is fetched and compiled once."""
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert path, "Install Chromium, as with `apt-get install chromium`."
     expect.set_options(timeout=20_000)
-    frugal = ["--disable-gpu", "--disable-software-rasterizer", "--disable-site-isolation-trials"]
-    with (
-        sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=path, args=frugal)) as browser,
-    ):
+    with chromium() as browser:
         page = browser.new_page(base_url=server.url, timezone_id="America/Denver", reduced_motion="reduce")
         page.complaints = complaints = []
 
