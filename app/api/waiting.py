@@ -16,7 +16,7 @@ from app.db.tables.job import ACTIVE
 from app.services.ownership import unfinished
 from solver.documents import Document
 
-_POLL_S = 0.1
+_POLL_S = 0.2
 _POLL_S_PER_JOB = 0.001
 _HANG_UP_CHECK_S = 2.0
 

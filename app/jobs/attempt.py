@@ -40,6 +40,7 @@ def stored_error(error: PeakbidError) -> Json:
 class Attempt:
     def __init__(self, lease: Lease, leases: Leases) -> None:
         self.lease = lease
+        self.started = time.monotonic()
         self.progress: Json | None = None
         self.abandon = threading.Event()
         """Set when the job was cancelled or taken over, or the worker is stopping."""
@@ -50,14 +51,13 @@ class Attempt:
         with logs.bind(request_id=lease.request_id, **{f"{lease.kind}_id": lease.job_id}):
             limit_s = round(lease.time_limit_s, 1)
             _log.info("job started", extra={"attempt": lease.attempt, "time_limit_s": limit_s})
-            started = time.monotonic()
             outcome, store = self._solve(process, overrun_s)
             try:
                 stored = self._persist(store)
             except AbandonedError:
                 _log.warning("job left to its lease: the database is unavailable")
                 return
-            seconds = round(time.monotonic() - started, 3)
+            seconds = round(time.monotonic() - self.started, 3)
             _log.info(
                 "job %s",
                 outcome if stored else "dropped: it had already ended or moved",

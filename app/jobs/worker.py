@@ -18,6 +18,7 @@ from app.settings import Settings
 _log = logging.getLogger(__name__)
 PRELOAD = ["solver.bidding"]
 _TICK_S = 0.5
+_WATCH_AFTER_S = 1.0
 # Requests come before solves for the processor, and bids before backtests. Any lower, and a backtest
 # would get too little of a busy machine to stay within its time limit.
 _NICENESS: dict[Lane, int] = {"bidding": 5, "background": 12}
@@ -132,7 +133,9 @@ class Worker:
             try:
                 with self._changed:
                     attempts = list(self._attempts)
-                if attempts or now - renewed >= min(lease_s / 4, 2.0):
+                # Most bids end within a second, and their leases outlast them.
+                lasting = any(now - attempt.started > _WATCH_AFTER_S for attempt in attempts)
+                if lasting or now - renewed >= min(lease_s / 4, 2.0):
                     self._watch(attempts)
                     # After an outage every lease looks expired, so live workers get time to renew theirs.
                     self._leases.sweep(reclaim=not down and now - recovered > lease_s)
