@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import httpx
+import pytest
 
 from app.db.engine import Database
 from app.services.keys import KeyRequest, create_key
@@ -22,6 +23,7 @@ parameters = {{ "path.id" = "{id}", "query.wait" = 0 }}
 """
 
 
+@pytest.mark.servers  # It runs on either stack, but is slow, and PostgreSQL refuses more.
 def test_no_request_gets_a_500_or_an_answer_outside_the_schema(database_url, tmp_path):
     with (
         serve(database_url, tmp_path) as server,
