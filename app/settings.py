@@ -7,8 +7,7 @@ from platformdirs import user_data_path
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from solver.documents import faults_of
-from solver.errors import Fault, InputError
+from solver.core import Fault, InputError, faults_of
 
 
 def _default_database_url() -> str:

@@ -8,13 +8,13 @@ keeps its best bound rather than its last, and gives each master the previous de
 import numpy as np
 
 from benchmarks.engine_runs import Answer, Json
-from solver.bidding import as_case, start
 from solver.ccg.dual import worst_point
-from solver.ccg.highs import branch_and_cut
-from solver.ccg.problem import Scenario, master_of
-from solver.model.recourse import paper_problem
-from solver.model.uncertain import budget_set
+from solver.ccg.problem import Scenario, build_master
+from solver.lp.highs import branch_and_cut
+from solver.model.uncertainty_set import budget_set
+from solver.policy.full_recourse import paper_problem
 from solver.strategies.paper import paper_model
+from solver.workflows.bidding import as_case, start
 
 EXACT = 1e-4
 """HiGHS's default relative gap."""
@@ -30,7 +30,7 @@ def algorithm_a1(case: Json) -> Answer:
     def closed() -> bool:
         return bool(np.isfinite(lower) and upper - lower <= gap * abs(lower))
 
-    master = branch_and_cut(master_of(problem, [Scenario(region.centre)]), 0, deadline, mip_rel_gap=EXACT)
+    master = branch_and_cut(build_master(problem, [Scenario(region.centre)]), 0, deadline, mip_rel_gap=EXACT)
     while master.x is not None and deadline.left and not closed():
         x = master.x[: problem.first.width].copy()
         x[binaries] = x[binaries].round()
@@ -40,7 +40,7 @@ def algorithm_a1(case: Json) -> Answer:
         if worst.shares is None or closed():
             break
         scenarios.append(Scenario(region.point(worst.shares)))
-        program = master_of(problem, scenarios)
+        program = build_master(problem, scenarios)
         previous = branch_and_cut(program.fixed(binaries, x[binaries]), 0, deadline).x
         master = branch_and_cut(program, 0, deadline, previous, mip_rel_gap=EXACT)
         upper = min(upper, master.bound)

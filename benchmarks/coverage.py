@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.case import Case
+from solver.core.documents import parse
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.history import HistoryDay
 from solver.learning.prepare import with_history
+from solver.schemas.case import Case
+from solver.schemas.history import HistoryDay
 
 SERIES = ("load", "pv")
 PLANT = {

@@ -13,8 +13,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from solver.bidding import bid
-from solver.errors import TimeLimitError
+from solver.core.errors import TimeLimitError
+from solver.workflows.bidding import bid
 
 Json = dict[str, Any]
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"

@@ -19,9 +19,9 @@ from pathlib import Path
 from openpyxl import Workbook
 
 from app.files import read_history
-from solver.documents import parse
-from solver.plant import Plant
-from solver.timeline import Timeline
+from solver.core.documents import parse
+from solver.core.timeline import Timeline
+from solver.schemas.plant import Plant
 
 CASE = Path(__file__).resolve().parent.parent / "examples" / "sunny.json"
 ZONE = "Europe/Berlin"

@@ -21,7 +21,7 @@ from app.db.base import Json
 from app.db.tables.job import Job, Tally
 from benchmarks.deployment import Deployment, stopwatch
 from benchmarks.plants import random_case
-from solver.bidding import bid
+from solver.workflows.bidding import bid
 
 FLEET = 10_000
 

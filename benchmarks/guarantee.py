@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.plants import random_case
-from solver.bidding import as_case, bid
 from solver.day import Day, lay_out_day
-from solver.model.uncertain import demand_shares, series_at
-from solver.operation.simulate import Simulator
-from solver.results import BidResult
+from solver.model.uncertainty_set import demand_shares, series_at
+from solver.operation.simulator import Simulator
+from solver.schemas.results import BidResult
+from solver.workflows.bidding import as_case, bid
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 OPERATIONS = ("plan_followed", "redispatched")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.timeline import Timeline
+from solver.core.timeline import Timeline
 
 _ZONES = ("Asia/Shanghai", "Europe/Berlin", "America/Chicago", "Australia/Sydney")
 Json = dict[str, Any]

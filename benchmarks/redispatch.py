@@ -15,12 +15,12 @@ import numpy as np
 from app.services.solving import steer
 from benchmarks.guarantee import EXAMPLES
 from benchmarks.plants import random_case
-from solver.bidding import as_case, bid
-from solver.case import Case
 from solver.day import lay_out_day
-from solver.operation.documents import DayState
-from solver.results import BidResult
-from solver.study.draws import drawn_day
+from solver.schemas.case import Case
+from solver.schemas.operation import DayState
+from solver.schemas.results import BidResult
+from solver.workflows.bidding import as_case, bid
+from solver.workflows.study.draws import drawn_day
 
 
 def _calls(case: Case, result: BidResult, error: float) -> Iterator[float]:

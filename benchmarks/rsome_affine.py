@@ -12,11 +12,11 @@ from rsome.lp import Solution
 from scipy import sparse
 
 from benchmarks.engine_runs import Answer, Json
-from solver.bidding import as_case, start
-from solver.ccg.highs import Deadline
-from solver.model.guarded import end_points, guarded
-from solver.model.market import promise_of, reach_of
-from solver.model.uncertain import budget_set
+from solver.lp.deadline import Deadline
+from solver.model.bid_curve import delivery_bounds, requirement_of
+from solver.model.uncertainty_set import budget_set
+from solver.policy.fixed_plan import end_points, guarded
+from solver.workflows.bidding import as_case, start
 
 
 class _Highs:
@@ -66,8 +66,8 @@ def _between(line, low, high) -> list:
 def rsome_affine(case: Json) -> Answer:
     run, _ = start(as_case(case))
     day, plant = run.day, run.plant
-    reach = reach_of(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
-    model = run.bidding(reach, promise_of(day), firm=True)
+    reach = delivery_bounds(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
+    model = run.bidding(reach, requirement_of(day), firm=True)
     problem, region = guarded(model, model.at(day.series)), budget_set(model)
     first, second = problem.first, problem.second
 

@@ -10,14 +10,14 @@ import json
 import numpy as np
 
 from benchmarks.guarantee import EXAMPLES
-from solver.bidding import as_case, bid
 from solver.day import lay_out_day
-from solver.operation.documents import OperatedDay
-from solver.operation.simulate import Simulator
-from solver.study.documents import StudyOptions
-from solver.study.draws import drawn_day, draws_at
-from solver.study.estimates import estimate
-from solver.study.variants import with_options
+from solver.operation.simulator import Simulator
+from solver.schemas.operation import OperatedDay
+from solver.workflows.bidding import as_case, bid
+from solver.workflows.study.documents import StudyOptions
+from solver.workflows.study.draws import drawn_day, draws_at
+from solver.workflows.study.estimates import estimate
+from solver.workflows.study.variants import with_options
 
 _LOW_PRICE = 2.0
 

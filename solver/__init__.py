@@ -6,7 +6,7 @@ What `__all__` names is public and stays. Every module inside this package is pr
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from solver.errors import InfeasibleError, InputError, PeakbidError, SolverError, TimeLimitError
+from solver.core.errors import InfeasibleError, InputError, PeakbidError, SolverError, TimeLimitError
 
 if TYPE_CHECKING:
     from solver._public import (

@@ -5,19 +5,19 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from solver.bidding import as_case, baseline, bid
-from solver.case import Case
-from solver.documents import parse
-from solver.errors import InputError
-from solver.history import HistoryDay
+from solver.core.documents import parse
+from solver.core.errors import InputError
+from solver.core.notices import Notice
 from solver.learning import prepare
-from solver.market import settlement
-from solver.market.award import Award
-from solver.market.measurements import Measurements
-from solver.market.settlement import Settlement
-from solver.operation import redispatch as steering
-from solver.operation.documents import DayState, Redispatch
-from solver.results import BidResult, Notice
+from solver.schemas.award import Award
+from solver.schemas.case import Case
+from solver.schemas.history import HistoryDay
+from solver.schemas.measurements import Measurements
+from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.results import BidResult
+from solver.schemas.settlement import Settlement
+from solver.workflows import redispatching, settling
+from solver.workflows.bidding import as_case, baseline, bid
 
 __all__ = [
     "BidResult",
@@ -50,7 +50,7 @@ def settle(
     award: Award | _Json | None = None,
 ) -> Settlement:
     """Settle a bid, or its award, from the meter or from measured series."""
-    return settlement.settle(
+    return settling.settle(
         as_case(case),
         _read(BidResult, result, "result"),
         _read(Measurements, measurements),
@@ -67,7 +67,7 @@ def redispatch(
     previous: Redispatch | _Json | None = None,
 ) -> Redispatch:
     """Set-points for the rest of the day, from what has been measured so far."""
-    return steering.redispatch(
+    return redispatching.redispatch(
         as_case(case),
         _read(BidResult, result, "result"),
         _read(DayState, state),

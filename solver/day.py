@@ -7,23 +7,24 @@ from typing import TypeVar
 
 import numpy as np
 
-from solver.case import Case
+from solver.core.arrays import Floats
+from solver.core.documents import suggestion
+from solver.core.errors import Fault, InputError, Location, raise_faults
+from solver.core.timeline import Timeline
 from solver.devices.base import Device, SeriesDevice
 from solver.devices.builder import Conditions
 from solver.devices.storage import Storage
-from solver.documents import Floats, suggestion
-from solver.errors import Fault, InputError, Location, raise_faults
-from solver.forecast import series_faults
 from solver.market.terms import Terms, lay_out
-from solver.plant import Site, placed_devices, series_names, sites_of
-from solver.timeline import Timeline
+from solver.schemas.case import Case
+from solver.schemas.forecast import series_faults
+from solver.schemas.plant import Site, placed_devices, series_names, sites_of
 
 Series = Mapping[str, Floats]
 _T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
+class DispatchUnit:
     """A device on the day."""
 
     key: str
@@ -34,7 +35,7 @@ class Unit:
 @dataclass(frozen=True, eq=False)
 class SiteDay:
     name: str
-    units: tuple[Unit, ...]
+    units: tuple[DispatchUnit, ...]
     import_price: Floats
     export_price: Floats
     gas_price_per_kwh: Floats
@@ -46,7 +47,7 @@ class SiteDay:
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class UncertaintyBand:
     """An uncertain series. A budget below one hour is stored as one hour of a narrower band."""
 
     low: Floats
@@ -61,10 +62,10 @@ class Day:
     terms: Terms
     sites: tuple[SiteDay, ...]
     series: Series
-    bands: Mapping[str, Band]
+    bands: Mapping[str, UncertaintyBand]
 
     @property
-    def units(self) -> Iterator[Unit]:
+    def units(self) -> Iterator[DispatchUnit]:
         return (unit for site in self.sites for unit in site.units)
 
     @property
@@ -102,7 +103,7 @@ class Day:
         for name, forecast in self.series.items():
             error = series[name] - forecast
             error = np.where(np.abs(error) <= 1e-9 * (1 + np.abs(forecast)), 0, error)
-            band = self.bands.get(name, Band(forecast, forecast, 0))
+            band = self.bands.get(name, UncertaintyBand(forecast, forecast, 0))
             width = np.where(error > 0, band.high - forecast, forecast - band.low)
             shares = np.zeros(self.timeline.hour_count)
             np.maximum.at(shares, self.timeline.hour_index, np.abs(error) / np.maximum(width, 1e-300))
@@ -196,7 +197,7 @@ def _prices(device: Device) -> list[tuple[str, float | list[float]]]:
     return [(field, value) for field, value in device if field.endswith("_per_kwh")]
 
 
-def _units(case: Case, timeline: Timeline) -> Iterator[tuple[str, Unit]]:
+def _units(case: Case, timeline: Timeline) -> Iterator[tuple[str, DispatchUnit]]:
     for key, site, device, location in placed_devices(case.plant):
         for field, value in _prices(device):
             timeline.profile(value, ("plant", *location, field))
@@ -206,10 +207,12 @@ def _units(case: Case, timeline: Timeline) -> Iterator[tuple[str, Unit]]:
                 inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
                 available[inside] = np.minimum(available[inside], entry.share)
         conditions = Conditions(key, timeline, available, case.forecast.initial_soc.get(key))
-        yield site.name, Unit(key, device, conditions)
+        yield site.name, DispatchUnit(key, device, conditions)
 
 
-def _site(case: Case, timeline: Timeline, number: int, site: Site, units: tuple[Unit, ...]) -> SiteDay:
+def _site(
+    case: Case, timeline: Timeline, number: int, site: Site, units: tuple[DispatchUnit, ...]
+) -> SiteDay:
     place: Location = ("plant", "sites", number) if site.name else ("plant",)
 
     def of_the_day(field: str) -> Floats | None:
@@ -237,7 +240,7 @@ def _site(case: Case, timeline: Timeline, number: int, site: Site, units: tuple[
     return SiteDay(site.name, units, price, export_price, gas_price, limit, grid.export_limit_kw or 0.0)
 
 
-def _bands(case: Case, timeline: Timeline, series: Series) -> Iterator[tuple[str, Band]]:
+def _bands(case: Case, timeline: Timeline, series: Series) -> Iterator[tuple[str, UncertaintyBand]]:
     owner = "plant" if case.options.uncertainty is None else "options"
     stated = case.plant.uncertainty if case.options.uncertainty is None else case.options.uncertainty
     for name, signed in series_names(case.plant).items():
@@ -250,9 +253,9 @@ def _bands(case: Case, timeline: Timeline, series: Series) -> Iterator[tuple[str
         if budget < 1:
             low, high = forecast + budget * (low - forecast), forecast + budget * (high - forecast)
         if (high > low).any():
-            yield name, Band(low, high, max(budget, 1.0))
+            yield name, UncertaintyBand(low, high, max(budget, 1.0))
 
 
-def series_devices(day: Day) -> Iterator[tuple[SiteDay, Unit, SeriesDevice]]:
+def series_devices(day: Day) -> Iterator[tuple[SiteDay, DispatchUnit, SeriesDevice]]:
     for site in day.sites:
         yield from ((site, unit, unit.device) for unit in site.units if isinstance(unit.device, SeriesDevice))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Path
 from pydantic import Field, model_validator
 
-from solver.documents import Document
+from solver.core import Document
 
 _FLAGS = {"true": True, "false": False}
 

@@ -22,8 +22,7 @@ from app.services import idempotency
 from app.services.ownership import COLLECTIONS, require_own
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.documents import parse
-from solver.errors import InputError
+from solver.core import InputError, parse
 
 MAX_BULK_JSON_BYTES = 60_000_000
 _Model = TypeVar("_Model", bound=BaseModel)

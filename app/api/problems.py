@@ -10,8 +10,7 @@ from starlette.exceptions import HTTPException
 from app import logs
 from app.db.engine import UNAVAILABLE
 from app.services.errors import Problem, ServiceError, problem, problem_of
-from solver.documents import faults_of
-from solver.errors import InputError, PeakbidError
+from solver.core import InputError, PeakbidError, faults_of
 
 MEDIA_TYPE = "application/problem+json"
 _log = logging.getLogger(__name__)

@@ -1,5 +1,6 @@
 """The OpenAPI schema. Routes read their own bodies, so they declare them with `described`."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +24,11 @@ _IDEMPOTENCY_KEY = {
     "description": "Sent again with the same request, it returns the first answer",
     "schema": {"type": "string", "maxLength": 255},
 }
+_RELEASED_NAMES = {
+    "ExcludedDay": "solver__market__baselines__SkippedDay",
+    "SkippedDay": "solver__backtest__documents__SkippedDay",
+}
+"""Clients that were generated from a release know these schemas by their old names."""
 _UPLOADS = (
     "A CSV file or workbook goes in a multipart form, or is the raw body with the form's other fields as "
     "query parameters."
@@ -85,7 +91,18 @@ def build_schema(app: FastAPI) -> Json:
             operation["requestBody"] = {"required": True, "content": content}
             operation["requestBody"] |= {"description": _UPLOADS} if upload else {}
         _finish(operation)
-    return schema
+    return _with_released_names(schema)
+
+
+def _with_released_names(schema: Json) -> Json:
+    text = json.dumps(schema)
+    for name, released in _RELEASED_NAMES.items():
+        text = text.replace(f'"#/components/schemas/{name}"', f'"#/components/schemas/{released}"')
+    renamed: Json = json.loads(text)
+    components = renamed["components"]["schemas"]
+    for name, released in _RELEASED_NAMES.items():
+        components[released] = components.pop(name)
+    return renamed
 
 
 def _taking(model: type[BaseModel]) -> Callable[..., None]:

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from typing import Any
 
-from solver.errors import InputError
+from solver.core import InputError
 
 MAX_DEPTH = 32
 MAX_CONTAINERS = 300_000

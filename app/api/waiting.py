@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from app.db.engine import UNAVAILABLE, Database
 from app.db.tables.job import ACTIVE
 from app.services.ownership import unfinished
-from solver.documents import Document
+from solver.core import Document
 
 _POLL_S = 0.2
 _POLL_S_PER_JOB = 0.001

@@ -80,8 +80,8 @@ def backtest(
     from app.cli import backtest_files as files
     from app.cli.backtest_run import replay_days
     from app.cli.backtest_view import show_backtest
-    from solver.backtest.summary import summarise
-    from solver.errors import InputError
+    from solver.core import InputError
+    from solver.workflows.backtest import summarise
 
     chosen = {
         "strategies": _names(strategy),

@@ -8,15 +8,18 @@ from typing import Any, get_args
 from app import files
 from app.cli.inputs import in_file, load_history, note
 from app.services.history_days import day_faults
-from solver.backtest.days import Setting, check_setting, chosen_days
-from solver.backtest.documents import BacktestRequest, BacktestResult, Plot, Table
-from solver.backtest.summary import table_of
-from solver.case import Options
-from solver.documents import Document, parse
-from solver.errors import Fault, InputError, raise_faults
-from solver.history import HistoryDay
-from solver.market.announcement import Announcement
-from solver.plant import Plant
+from solver.core import Document, Fault, InputError, parse, raise_faults
+from solver.schemas import Announcement, HistoryDay, Options, Plant
+from solver.workflows.backtest import (
+    BacktestRequest,
+    BacktestResult,
+    BacktestSetting,
+    Plot,
+    Table,
+    check_setting,
+    chosen_days,
+    table_of,
+)
 
 _FLAGS = {"strategies": "strategy", "operations": "operation"}
 _OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios"}
@@ -38,7 +41,7 @@ def load_inputs(
     chosen: Mapping[str, Any],
     options: Mapping[str, Any],
     read_options: files.ReadOptions,
-) -> tuple[Setting, list[HistoryDay], list[date]]:
+) -> tuple[BacktestSetting, list[HistoryDay], list[date]]:
     """`chosen` and `options` are flags by their field names, None where they were left out."""
     with in_file(case_path):
         case = parse(_Case, files.load_document(case_path))
@@ -56,7 +59,7 @@ def load_inputs(
     except InputError as error:
         raise InputError(map(_as_flag, error.faults)) from None
     setting, history = (
-        Setting(case.plant, case.announcement, request),
+        BacktestSetting(case.plant, case.announcement, request),
         load_history(history_path, case.plant, read_options),
     )
     with in_file(history_path):
@@ -95,7 +98,7 @@ def prepare_folder(folder: Path, *inputs: Path) -> None:
 
 
 def save(result: BacktestResult, folder: Path) -> None:
-    from solver.backtest.plots import plot
+    from app.reports.backtest_plots import plot
 
     (folder / _RESULT).write_bytes(result.model_dump_json(indent=2).encode())
     for name, table in _TABLES.items():

@@ -22,10 +22,9 @@ import solver
 from app.cli.inputs import note
 from app.jobs.process import SolverProcess
 from app.services.backtests_solving import day_time_limit_s, replay_day
-from solver.backtest.days import Setting, history_for
-from solver.backtest.documents import ReplayedDay, SkippedDay
-from solver.errors import PeakbidError
-from solver.history import HistoryDay
+from solver.core import PeakbidError
+from solver.schemas import HistoryDay
+from solver.workflows.backtest import BacktestSetting, ReplayedDay, SkippedDay, history_for
 
 Outcome = ReplayedDay | SkippedDay
 _KEPT_S = 30 * 24 * 3600
@@ -35,7 +34,7 @@ _LINE_EVERY_S = 10.0
 class Finished:
     """A file for each replayed day, named by a hash of all that the day depends on, the solver included."""
 
-    def __init__(self, setting: Setting, history: Sequence[HistoryDay]) -> None:
+    def __init__(self, setting: BacktestSetting, history: Sequence[HistoryDay]) -> None:
         self._setting, self._history = setting, history
         self._folder = user_cache_path("peakbid") / "backtest"
         self._hashes = {
@@ -80,7 +79,12 @@ class Finished:
 
 
 def replay_days(
-    setting: Setting, history: Sequence[HistoryDay], days: list[date], *, workers: int | None, fresh: bool
+    setting: BacktestSetting,
+    history: Sequence[HistoryDay],
+    days: list[date],
+    *,
+    workers: int | None,
+    fresh: bool,
 ) -> list[Outcome]:
     finished = Finished(setting, history)
     outcomes: list[Outcome] = [] if fresh else [found for day in days if (found := finished.get(day))]
@@ -120,12 +124,13 @@ def _cores() -> int:
 
 
 def _in_parallel(
-    setting: Setting, history: Sequence[HistoryDay], days: list[date], workers: int
+    setting: BacktestSetting, history: Sequence[HistoryDay], days: list[date], workers: int
 ) -> Generator[Outcome, None, None]:
     """A day that hangs or kills its process costs that day alone."""
     memory_mb = psutil.virtual_memory().total // 2**20
     processes = [
-        SolverProcess(memory_mb=memory_mb, preload=["solver.backtest.replay"]) for _ in range(workers)
+        SolverProcess(memory_mb=memory_mb, preload=["cvxpy", "solver.workflows.backtest"])
+        for _ in range(workers)
     ]
     idle: queue.SimpleQueue[SolverProcess] = queue.SimpleQueue()
     for process in processes:

@@ -3,15 +3,13 @@
 from rich.text import Text
 
 from app.cli.view import new_table, notice_paragraphs, open_console, show_paragraphs, show_table
-from solver.backtest.days import Setting
-from solver.backtest.documents import BacktestResult
-from solver.backtest.summary import label
-from solver.market.money import decimal_places
+from solver.market import decimal_places
+from solver.workflows.backtest import BacktestResult, BacktestSetting, label
 
 _SKIPPED_SHOWN = 8
 
 
-def show_backtest(setting: Setting, result: BacktestResult) -> None:
+def show_backtest(setting: BacktestSetting, result: BacktestResult) -> None:
     console, count = open_console(), result.days_replayed
     places = 0 if abs(result.summary[-1].gain) >= 1000 else decimal_places(result.currency)
 

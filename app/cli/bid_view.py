@@ -6,8 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli import view
-from solver.case import Case
-from solver.results import BidResult, Guarantee
+from solver.schemas import BidResult, Case, Guarantee
 
 _BAR_WIDTH = 14
 

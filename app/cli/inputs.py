@@ -9,16 +9,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from app import files
-from solver.case import Case, Options
+from solver.core import Fault, InputError, parse
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.errors import Fault, InputError
-from solver.forecast import Forecast
-from solver.history import HistoryDay
-from solver.market.announcement import Announcement
-from solver.market.award import Award
-from solver.market.measurements import Measurements
-from solver.plant import Plant
+from solver.schemas import Announcement, Award, Case, Forecast, HistoryDay, Measurements, Options, Plant
 
 _T = TypeVar("_T")
 

@@ -30,7 +30,7 @@ def create(
 ) -> None:
     """Print a new key, to be sent as `Authorization: Bearer KEY`. Only its hash is stored."""
     from app.services.keys import KeyRequest, create_key
-    from solver.documents import parse
+    from solver.core import parse
 
     access = "read_only" if read_only else "read_write"
     request = parse(KeyRequest, {"tenant": tenant, "access": access, "label": label})

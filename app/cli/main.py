@@ -17,7 +17,7 @@ from app.cli.serve import serve
 from app.cli.settle import settle
 from app.cli.study import study
 from app.cli.worker import worker
-from solver.errors import InfeasibleError, InputError, PeakbidError
+from solver.core import InfeasibleError, InputError, PeakbidError
 
 cli = typer.Typer(
     name="peakbid",

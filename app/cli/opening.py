@@ -9,7 +9,7 @@ from app import logs
 from app.db.engine import Database
 from app.db.migrate import migrate
 from app.settings import Settings
-from solver.errors import PeakbidError
+from solver.core import PeakbidError
 
 
 @contextmanager

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.files import ReadOptions
-from solver.documents import Day, Document, TimeZone, parse
-from solver.timeline import Timeline
+from solver.core import CalendarDate, Document, Timeline, TimeZone, parse
 
 if TYPE_CHECKING:
     from app.files import DayReading
@@ -61,7 +60,7 @@ def _flag(name: str) -> inspect.Parameter:
 
 
 class _When(Document):
-    day: Day
+    day: CalendarDate
     timezone: TimeZone
 
 

@@ -11,11 +11,9 @@ from pydantic import BaseModel
 
 from app.cli.inputs import in_file
 from app.files import load_document
-from solver.case import Case
+from solver.core import InputError, parse
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.errors import InputError
-from solver.results import BidResult, Strategy
+from solver.schemas import BidResult, Case, Strategy
 
 _LOCAL = "local-"
 

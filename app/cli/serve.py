@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from solver.errors import InputError
+from solver.core import InputError
 
 _log = logging.getLogger(__name__)
 _DRAIN_REQUESTS_S = 3

@@ -9,7 +9,7 @@ import typer
 from app.cli.bid import CasePath, CoverageFlag, ForecastPath, HistoryPath, JsonFlag, StrategyFlag
 from app.cli.read import with_read_options
 from app.files import ReadOptions
-from solver.errors import InputError
+from solver.core import InputError
 
 
 @with_read_options
@@ -43,9 +43,9 @@ def settle(
     from app.cli.settlement_view import show_settlement
     from app.files import write_table
     from solver.day import lay_out_day
-    from solver.market import settlement as market
-    from solver.market.award import obligation_of
-    from solver.market.measurements import columns_of
+    from solver.market import columns_of, obligation_of
+    from solver.schemas import SettledInterval
+    from solver.workflows import settle as settle_day
 
     sources = (case, measurements, bid, award, forecast, history)
     table_format = inputs.output_format(output, *sources) if output else None
@@ -72,9 +72,9 @@ def settle(
         bid_id = saved_bid(given, result).id
     if award:
         with inputs.in_file(award):
-            obligation_of(day, result, accepted)
+            obligation_of(day.terms, result, accepted)
     with inputs.in_file(measurements):
-        settled = market.settle(solved, result, measured, award=accepted)
+        settled = settle_day(solved, result, measured, award=accepted)
 
     if as_json:
         document = {
@@ -87,6 +87,6 @@ def settle(
     else:
         show_settlement(given, settled)
     if output and table_format:
-        columns = list(market.SettledInterval.model_fields)
+        columns = list(SettledInterval.model_fields)
         output.write_bytes(write_table(map(dict, settled.intervals), table_format, columns=columns))
         inputs.note(f"Saved the settlement's lines to {output}")

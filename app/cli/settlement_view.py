@@ -8,8 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli import view
-from solver.case import Case
-from solver.market.settlement import Settlement
+from solver.schemas import Case, Settlement
 
 _SOURCES = {
     "meter": "The meter.",

@@ -6,10 +6,9 @@ from rich.console import Console
 
 from app.cli.inputs import in_file, load_history, note
 from app.files import ReadOptions
-from solver.case import Case
-from solver.errors import InputError
-from solver.learning.prepare import needs_history, with_history
-from solver.results import BidResult, Iteration, Notice
+from solver.core import InputError, Notice
+from solver.learning import needs_history, with_history
+from solver.schemas import BidResult, Case, Iteration
 
 
 def learn(case: Case, history_path: Path | None, read_options: ReadOptions) -> tuple[Case, list[Notice]]:
@@ -33,7 +32,7 @@ def solve(case: Case, notices: list[Notice]) -> BidResult:
     if not console.is_terminal:
         note(opening)
     with console.status(opening) as status:
-        from solver.bidding import bid
+        from solver.workflows import bid
 
         def report(step: Iteration) -> None:
             lower, upper = ("none yet" if end is None else f"{end:,.2f}" for end in (step.lower, step.upper))

@@ -49,7 +49,7 @@ def study(
     else:
         study_view.show(studied)
 
-    from app.cli.study_plots import figures
+    from app.reports.study_plots import figures
 
     files = study_view.csv_tables(studied) | figures(studied)
     for name, data in files.items():

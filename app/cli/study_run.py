@@ -1,7 +1,6 @@
 """A study's inputs, and its run with progress on standard error."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +10,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from app.cli.inputs import load_case, note
 from app.files import ReadOptions
 from app.resources import resource_folder
-from solver.case import Case
-from solver.documents import parse
-from solver.errors import Fault, InputError
-from solver.study.documents import Study, StudyOptions
-
-
-@dataclass(frozen=True)
-class Studied:
-    name: str
-    case: Case
-    study: Study
+from solver.core import Fault, InputError, parse
+from solver.schemas import Case
+from solver.workflows.study import Studied, StudyOptions
 
 
 def options_of(**flags: Any) -> StudyOptions:
@@ -61,7 +52,7 @@ def make_folder(folder: Path) -> None:
 
 
 def run(cases: dict[str, Case], options: StudyOptions) -> list[Studied]:
-    from solver.study.run import study
+    from solver.workflows.study import study
 
     console, studied, told = Console(stderr=True), list[Studied](), set[str]()
     columns = (

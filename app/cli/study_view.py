@@ -9,9 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli import view
-from app.cli.study_run import Studied
 from app.files import write_table
-from solver.study.documents import Estimate, Study
+from solver.workflows.study import Estimate, Studied, Study
 
 _FILES = {"resources": "table4.csv", "trading": "table5.csv", "budgets": "figure9.csv"}
 _COSTS = {

@@ -9,10 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from solver.case import Case
-from solver.clock import DAY_MINUTES, minutes_in
-from solver.market.money import decimal_places
-from solver.results import Ledger, Notice
+from solver.core import DAY_MINUTES, Notice, minutes_in
+from solver.market import decimal_places
+from solver.schemas import Case, Ledger
 
 SERVICES = {"peak_shaving": Text("peak", "dark_orange"), "valley_filling": Text("valley", "dodger_blue1")}
 _LEDGER_LINES = (

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from solver.errors import InputError
+from solver.core import InputError
 
 
 def worker(

@@ -11,7 +11,7 @@ from sqlalchemy import URL, Connection, DateTime, MetaData, create_engine, event
 from app.db.engine import Database
 from app.db.migrate import migrate, migrating, schema_revision, upgrade
 from app.db.types import UtcTime
-from solver.errors import InputError
+from solver.core import InputError
 
 _BATCH = 500
 _NOT_COPIED = ("alembic_version", "workers")

@@ -16,7 +16,7 @@ from app.db import tables
 from app.db.base import Base
 from app.db.engine import Database
 from app.resources import resource_folder
-from solver.errors import InputError
+from solver.core import InputError
 
 _log = logging.getLogger(__name__)
 _LOCK_ID = int.from_bytes(b"peakbid")

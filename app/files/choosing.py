@@ -18,7 +18,7 @@ from app.files.sheets import text_sheet
 from app.files.units import BASE, Unit, stem, unit_named
 from app.files.wide import wide_channels
 from app.files.workbook import is_workbook, workbook_sheets
-from solver.errors import Fault
+from solver.core import Fault
 
 _ORDINALS = ("first", "second", "third", "fourth")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.files.options import FileError, StampEdge, shown
 from app.files.stamps import DAY, EPOCH
-from solver.documents import Flags, Ints
+from solver.core import Flags, Ints
 
 Mark = int | str | None
 _MIDNIGHT = datetime(1970, 1, 1)

@@ -17,7 +17,7 @@ _MAX_VALUES = 5_000_000
 
 
 def load_document(path: Path | str) -> Any:
-    """A JSON or YAML file as plain data, ready for `solver.documents.parse`."""
+    """A JSON or YAML file as plain data, ready for `solver.core.documents.parse`."""
     suffix = Path(path).suffix.lower()
     is_yaml = {".json": False, ".yaml": True, ".yml": True}.get(suffix)
     return parse_document(read_bytes(path, MAX_DOCUMENT_BYTES), is_yaml=is_yaml)

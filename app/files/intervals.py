@@ -10,7 +10,7 @@ from app.files.channel import Request
 from app.files.clock import day_edges
 from app.files.options import FileError
 from app.files.series import DayValues
-from solver.errors import Fault
+from solver.core import Fault
 
 
 def aligned_to_one(

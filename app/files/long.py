@@ -18,7 +18,7 @@ from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import DAY, EPOCH, Stamp, read_stamp
 from app.files.times import Times, date_is_blank, find_times, title_date, whole
 from app.files.units import unit_in
-from solver.documents import Ints
+from solver.core import Ints
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD)
 

@@ -12,7 +12,7 @@ from app.files.choosing import called, has_day, is_empty, only, series_of
 from app.files.options import FileError, ReadOptions, shown
 from app.files.series import DayValues, Series
 from app.files.units import Unit, stem
-from solver.documents import suggestion
+from solver.core import suggestion
 
 
 @dataclass(eq=False)

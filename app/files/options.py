@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
-from solver.documents import Document, IntervalMinutes, TimeZone
-from solver.errors import Fault, InputError
+from solver.core import Document, Fault, InputError, IntervalMinutes, TimeZone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]

@@ -19,7 +19,7 @@ from app.files.clock import day_edges
 from app.files.intervals import aligned_to_one, gaps_in
 from app.files.options import FileError, ReadOptions
 from app.files.units import BASE
-from solver.results import Record
+from solver.core import Record
 
 
 class DayReading(Record):

@@ -29,13 +29,8 @@ from app.files.options import FileError, ReadOptions, shown
 from app.files.plant_units import series_units
 from app.files.series import DayValues
 from app.files.units import KW, PER_KWH
-from solver.documents import parse
-from solver.errors import Fault
-from solver.forecast import Forecast
-from solver.history import HistoryDay
-from solver.market.award import Award
-from solver.market.measurements import Measurements
-from solver.plant import Plant
+from solver.core import Fault, parse
+from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")

@@ -17,7 +17,7 @@ from app.files.options import FileError, shown
 from app.files.sheets import Cell
 from app.files.stamps import DAY
 from app.files.units import Unit
-from solver.documents import LARGEST, Floats, Ints
+from solver.core import LARGEST, Floats, Ints
 
 _VOID = re.compile(r"missing|invalid|bad|no ?data|fehl(t|end)|ungültig|缺失|无效", re.I)
 _SENTINELS = (-9999.0, -99999.0, -999999.0)

@@ -12,10 +12,8 @@ from urllib.parse import quote
 
 from app.files.plant_units import series_units
 from app.files.units import unit_in
-from solver.history import HistoryDay
-from solver.plant import Plant
-from solver.results import BidResult
-from solver.timeline import Timeline
+from solver.core import Timeline
+from solver.schemas import BidResult, HistoryDay, Plant
 
 Format = Literal["csv", "xlsx"]
 CurveLayout = Literal["long", "wide"]

@@ -15,7 +15,7 @@ from app.db.engine import UNAVAILABLE
 from app.jobs.kinds import KINDS, Context
 from app.jobs.leases import INTERNAL_ERROR, Lease, Leases
 from app.jobs.process import AbandonedError, InternalError, ProcessLostError, SolverProcess
-from solver.errors import InfeasibleError, InputError, PeakbidError
+from solver.core import InfeasibleError, InputError, PeakbidError
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")

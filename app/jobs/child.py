@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 from app.jobs.process import InternalError, OutOfMemoryError, read_frame, write_frame
 from app.logs import describe
-from solver.errors import PeakbidError
+from solver.core import PeakbidError
 
 
 def _listen(source: BinaryIO, calls: queue.SimpleQueue[bytes]) -> None:

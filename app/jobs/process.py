@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import psutil
 
-from solver.errors import PeakbidError, TimeLimitError
+from solver.core import PeakbidError, TimeLimitError
 
 _WATCH_S = 0.1
 _START_S = 120.0

@@ -8,11 +8,11 @@ from typing import Any, TypeVar, cast
 
 from app.jobs.process import SolverProcess
 from app.settings import Settings
-from solver.errors import PeakbidError
+from solver.core import PeakbidError
 
 _T = TypeVar("_T")
 _WAITING_PER_PROCESS = 8
-_PRELOAD = ("solver.operation.simulate", "solver.operation.redispatch")
+_PRELOAD = ("cvxpy", "solver.workflows")
 
 
 class BusyError(PeakbidError):

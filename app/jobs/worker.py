@@ -16,7 +16,7 @@ from app.jobs.process import SolverProcess
 from app.settings import Settings
 
 _log = logging.getLogger(__name__)
-PRELOAD = ["solver.bidding"]
+PRELOAD = ["cvxpy", "solver.workflows"]
 _TICK_S = 0.5
 _WATCH_AFTER_S = 1.0
 # Requests come before solves for the processor, and bids before backtests. Any lower, and a backtest

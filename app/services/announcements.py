@@ -7,9 +7,8 @@ from pydantic import ConfigDict
 from app.db.tables.announcement import AnnouncementRow
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
-from solver.documents import Day
-from solver.market.announcement import Announcement
-from solver.results import Record
+from solver.core import CalendarDate, Record
+from solver.schemas import Announcement
 
 
 class AnnouncementRecord(Record):
@@ -22,7 +21,7 @@ class StoredAnnouncement(Announcement, AnnouncementRecord):
 
 
 class AnnouncementFilter(Paging):
-    day: Day | None = None
+    day: CalendarDate | None = None
 
 
 def create_announcement(scope: Scope, *, announcement: Announcement) -> StoredAnnouncement:

@@ -15,16 +15,10 @@ from app.services.revisions import Revision, add_revision, get_revision, identit
 from app.services.scope import Scope
 from app.services.solving import check_award
 from app.services.uploads import Upload
+from solver.core import Notice, parse
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.market.award import Award, obligation_of
-from solver.results import Notice, Record
-
-
-class AwardCheck(Record):
-    holds: bool
-    detail: str
-
+from solver.market import obligation_of
+from solver.schemas import Award, AwardCheck
 
 _SETTLED = Notice(
     code="settled_before_award",
@@ -48,7 +42,7 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
         reading = award.read(read_award, day=day, timezone=zone, interval_minutes=minutes)
         award, notes = reading.value, reading.notes
     award = parse(Award, award)
-    obligation_of(lay_out_day(case), result, award)
+    obligation_of(lay_out_day(case).terms, result, award)
     guarantee = quick.run(check_award, case, result, award)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)

@@ -18,20 +18,23 @@ from app.services.forecasts import announcement_of, require_room
 from app.services.paging import Id, Page, Paging, page_of
 from app.services.plants import plant_of
 from app.services.scope import Scope
-from solver.backtest.days import Setting, check_setting, chosen_days, days_read
-from solver.backtest.documents import (
+from solver.core import Record, parse
+from solver.schemas import HistoryDay
+from solver.workflows.backtest import (
     BacktestRequest,
     BacktestResult,
+    BacktestSetting,
     Plot,
     PlotFormat,
     ReplayedDay,
     SkippedDay,
     Table,
+    check_setting,
+    chosen_days,
+    days_read,
+    summarise,
+    table_of,
 )
-from solver.backtest.summary import summarise, table_of
-from solver.documents import parse
-from solver.history import HistoryDay
-from solver.results import Record
 
 
 class NewBacktest(BacktestRequest):
@@ -73,7 +76,7 @@ def create_backtest(scope: Scope, *, plant_id: str, request: NewBacktest | Any) 
         plant = scope.get(session, PlantRow, plant_id, lock=True)
         request = parse(NewBacktest, request)
         announcement = announcement_of(scope, request.announcement_id)
-        setting = Setting(plant_of(session, plant.id, plant.revision), announcement, request)
+        setting = BacktestSetting(plant_of(session, plant.id, plant.revision), announcement, request)
         known = session.scalars(
             select(HistoryRow.day).filter_by(plant_id=plant.id).order_by(HistoryRow.day)
         ).all()
@@ -146,11 +149,11 @@ def backtest_table(backtest: Backtest, table: Table = "days") -> tuple[list[str]
 
 
 def backtest_plot(backtest: Backtest, plot: Plot = "totals", format: PlotFormat = "svg") -> bytes:
-    from solver.backtest import plots  # Matplotlib is slow to import.
+    from app.reports import backtest_plots  # Matplotlib is slow to import.
 
     if backtest.result is None or not backtest.result.days:
         raise _no_result(backtest)
-    return plots.plot(backtest.result, plot, format)
+    return backtest_plots.plot(backtest.result, plot, format)
 
 
 def _no_result(backtest: Backtest) -> ConflictError:

@@ -18,8 +18,7 @@ from app.db.tables.plant import PlantRevisionRow
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
 from app.services.backtests_solving import day_time_limit_s
-from solver.backtest.days import days_read
-from solver.backtest.documents import BacktestRequest, SkippedDay
+from solver.workflows.backtest import BacktestRequest, SkippedDay, days_read
 
 _MOST_AT_ONCE = 32
 

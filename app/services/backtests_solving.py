@@ -4,11 +4,8 @@ from datetime import date
 
 from app.db.base import Json
 from app.jobs.kinds import Context
-from solver.backtest.days import Setting
-from solver.backtest.documents import BacktestRequest, ReplayedDay, SkippedDay
-from solver.history import HistoryDay
-from solver.market.announcement import Announcement
-from solver.plant import Plant
+from solver.schemas import Announcement, HistoryDay, Plant
+from solver.workflows.backtest import BacktestRequest, BacktestSetting, ReplayedDay, SkippedDay
 
 _STEERING_S = 300.0
 
@@ -19,14 +16,14 @@ def day_time_limit_s(request: BacktestRequest) -> float:
     return solves * request.options.time_limit_s + runs * _STEERING_S
 
 
-def replay_day(setting: Setting, history: list[HistoryDay], day: date) -> ReplayedDay | SkippedDay:
-    from solver.backtest.replay import replay
+def replay_day(setting: BacktestSetting, history: list[HistoryDay], day: date) -> ReplayedDay | SkippedDay:
+    from solver.workflows.backtest import replay
 
     return replay(setting, history, day)
 
 
 def run_day(payload: Json, _context: Context) -> Json:
-    setting = Setting(
+    setting = BacktestSetting(
         Plant.model_validate(payload["plant"]),
         Announcement.model_validate(payload["announcement"]),
         BacktestRequest.model_validate(payload["request"]),

@@ -7,11 +7,8 @@ from pydantic import Field
 from app.db.tables.job import Status
 from app.services.errors import Problem
 from app.services.paging import Id, Paging
-from solver.case import Options
-from solver.documents import Day
-from solver.forecast import Forecast
-from solver.market.announcement import Service
-from solver.results import BidResult, Iteration, Record, Strategy
+from solver.core import CalendarDate, Record
+from solver.schemas import BidResult, Forecast, Iteration, Options, Service, Strategy
 
 
 class BidRequest(Forecast):
@@ -63,7 +60,7 @@ class Bid(BidState):
 class BidFilter(Paging):
     plant_id: Id | None = None
     announcement_id: Id | None = None
-    day: Day | None = None
+    day: CalendarDate | None = None
     status: Status | None = None
     submitted: bool | None = Field(None, description="Whether it is a bid of record")
 

@@ -18,10 +18,8 @@ from app.services.history import mark_event
 from app.services.paging import Page, page_of
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
-from solver.case import Case
-from solver.errors import InfeasibleError
-from solver.results import BidResult
-from solver.timeline import Timeline
+from solver.core import InfeasibleError, Timeline
+from solver.schemas import BidResult, Case
 
 
 @dataclass(frozen=True)

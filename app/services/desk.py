@@ -20,8 +20,8 @@ from app.services.bids import bid_state, bid_view
 from app.services.forecasts import announcement_of, draft_bid, queue_bids
 from app.services.plants import latest_plant
 from app.services.scope import Scope
-from solver.case import Case
-from solver.documents import parse
+from solver.core import parse
+from solver.schemas import Case
 
 
 @dataclass(frozen=True)

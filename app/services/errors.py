@@ -7,8 +7,7 @@ from http import HTTPStatus
 from pydantic import Field
 
 from app.db.base import Json
-from solver.errors import Fault, InfeasibleError, InputError, PeakbidError
-from solver.results import Record
+from solver.core import Fault, InfeasibleError, InputError, PeakbidError, Record
 
 _MAX_LISTED = 500
 _STATUS_BY_CODE = {

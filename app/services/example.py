@@ -12,7 +12,7 @@ from app.services.forecasts import create_bid
 from app.services.plants import create_plant
 from app.services.scope import Scope
 from app.settings import Settings
-from solver.case import Case
+from solver.schemas import Case
 
 
 def example_case() -> Json:

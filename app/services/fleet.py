@@ -18,12 +18,8 @@ from app.services.forecasts import Draft, announcement_of, draft_bid, queue_bids
 from app.services.paging import Id
 from app.services.plants import latest_plant
 from app.services.scope import Scope
-from solver.case import Options
-from solver.documents import Document, parse
-from solver.errors import Fault, InputError, raise_faults
-from solver.forecast import Forecast
-from solver.market.announcement import Announcement, Service
-from solver.results import Record
+from solver.core import Document, Fault, InputError, Record, parse, raise_faults
+from solver.schemas import Announcement, Forecast, Options, Service
 
 MAX_PLANTS = 1000
 PlantState = Literal["no_bid", "queued", "running", "succeeded", "failed", "cancelled", "submitted"]

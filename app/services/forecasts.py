@@ -21,15 +21,10 @@ from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.plants import latest_plant
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.case import Case, Options
+from solver.core import Fault, InputError, Notice, parse
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.errors import Fault, InputError
-from solver.forecast import Forecast
-from solver.learning.prepare import needs_history, with_history
-from solver.market.announcement import Announcement
-from solver.plant import Plant
-from solver.results import Notice
+from solver.learning import needs_history, with_history
+from solver.schemas import Announcement, Case, Forecast, Options, Plant
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,10 @@ from app.services.plants import latest_plant, plant_of
 from app.services.revisions import latest
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.documents import Day, Document, parse, reject
-from solver.errors import Fault, raise_faults
-from solver.history import HistoryDay
-from solver.learning.calibration import Calibration, calibrate
-from solver.market.baselines import BaselineRequest, HistoryBaseline, baseline_from_history
-from solver.results import Record
+from solver.core import CalendarDate, Document, Fault, Record, parse, raise_faults, reject
+from solver.learning import Calibration, calibrate
+from solver.market import BaselineRequest, HistoryBaseline, baseline_from_history
+from solver.schemas import HistoryDay
 
 LEARNED_FROM_DAYS = 240
 _LONGEST_LOOK_BACK_DAYS = 366
@@ -48,8 +46,8 @@ class HistoryReceipt(Record):
 
 
 class DayRange(Document):
-    first_day: Day | None = None
-    last_day: Day | None = Field(None, description="Included")
+    first_day: CalendarDate | None = None
+    last_day: CalendarDate | None = Field(None, description="Included")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -63,7 +61,7 @@ class DayRange(Document):
 
 class HistoryFilter(DayRange):
     limit: int = Field(400, ge=1, le=400, description="Days")
-    cursor: Day | None = Field(None, description="The `next_cursor` of the page before")
+    cursor: CalendarDate | None = Field(None, description="The `next_cursor` of the page before")
 
 
 def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any) -> HistoryReceipt:

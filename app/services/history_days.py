@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from solver.errors import Fault, InputError, Location
-from solver.forecast import series_faults
-from solver.history import HistoryDay
-from solver.plant import Plant
-from solver.timeline import Timeline
+from solver.core import Fault, InputError, Location, Timeline
+from solver.schemas import HistoryDay, Plant, series_faults
 
 _Readings = list[float | None]
 

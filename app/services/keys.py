@@ -10,9 +10,7 @@ from sqlalchemy.orm import Session
 from app.db.base import new_id, utc_now
 from app.db.engine import Database
 from app.db.tables.tenant import FIRST_TENANT_ID, Access, KeyRow, TenantRow
-from solver.documents import Document, Name
-from solver.errors import InputError
-from solver.results import Record
+from solver.core import Document, InputError, Name, Record
 
 HOW_TO_MAKE_A_KEY = "peakbid keys create --tenant NAME"
 _PREFIX = "pb_"

@@ -17,9 +17,8 @@ from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import require_room
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
-from solver.documents import parse
-from solver.market.offers import OfferCurve, OfferProgress, OfferRequest
-from solver.results import Record
+from solver.core import Record, parse
+from solver.schemas import OfferCurve, OfferProgress, OfferRequest
 
 
 class OfferCurveJob(Record):

@@ -9,8 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.db.tables.owned import Owned
 from app.services.scope import ID_PATTERN
-from solver.documents import Document
-from solver.results import Record
+from solver.core import Document, Record
 
 _Item = TypeVar("_Item")
 _Row = TypeVar("_Row", bound=Owned)

@@ -11,9 +11,8 @@ from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
-from solver.documents import Name
-from solver.plant import Plant
-from solver.results import Record
+from solver.core import Name, Record
+from solver.schemas import Plant
 
 
 class PlantRecord(Record):

@@ -10,8 +10,8 @@ from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
 from app.services.scope import Scope
 from app.services.solving import steer
-from solver.documents import parse
-from solver.operation.documents import DayState, Redispatch
+from solver.core import parse
+from solver.schemas import DayState, Redispatch
 
 
 class StoredRedispatch(Redispatch, Revision):

@@ -12,7 +12,7 @@ from app.db.tables.operation import Revised
 from app.services.errors import NotFoundError
 from app.services.paging import Paging, page_of
 from app.services.scope import Scope
-from solver.results import Record
+from solver.core import Record
 
 _Row = TypeVar("_Row", bound=Revised)
 

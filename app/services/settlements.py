@@ -16,9 +16,9 @@ from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.case import Case
-from solver.documents import parse
-from solver.market.settlement import Measurements, Settlement, history_day, settle
+from solver.core import parse
+from solver.schemas import Case, Measurements, Settlement
+from solver.workflows import history_day, settle
 
 
 class StoredSettlement(Settlement, Revision):

@@ -2,16 +2,14 @@
 
 from app.db.base import Json
 from app.jobs.kinds import Context
-from solver.case import Case
-from solver.market.award import Award
-from solver.operation.documents import DayState, Redispatch
-from solver.results import BidResult, Iteration, Notice
+from solver.core import Notice
+from solver.schemas import Award, BidResult, Case, DayState, Iteration, Redispatch
 
 _LATE = Notice(code="bidding_closed", detail="Bidding had closed before this bid was solved.")
 
 
 def run_bid(payload: Json, context: Context) -> Json:
-    from solver.bidding import bid
+    from solver.workflows import bid
 
     iterations: list[Json] = []
 
@@ -27,7 +25,8 @@ def run_bid(payload: Json, context: Context) -> Json:
 
 
 def run_offer_curve(payload: Json, context: Context) -> Json:
-    from solver.market.offers import OfferRequest, offer_curve
+    from solver.schemas import OfferRequest
+    from solver.workflows import offer_curve
 
     curve = offer_curve(
         Case.model_validate(payload["case"]),
@@ -38,20 +37,20 @@ def run_offer_curve(payload: Json, context: Context) -> Json:
 
 
 def solve_baseline(case: Case) -> list[float]:
-    from solver.bidding import baseline
+    from solver.workflows import baseline
 
     return baseline(case)
 
 
 def check_award(case: Case, result: BidResult, award: Award) -> Json:
-    from solver.operation.redispatch import guarantee_under
+    from solver.workflows import check_award
 
-    return dict(guarantee_under(case, result, award))
+    return dict(check_award(case, result, award))
 
 
 def steer(
     case: Case, result: BidResult, state: DayState, award: Award | None, previous: Redispatch | None
 ) -> Redispatch:
-    from solver.operation.redispatch import redispatch
+    from solver.workflows import redispatch
 
     return redispatch(case, result, state, award=award, previous=previous)

@@ -14,11 +14,9 @@ from app.db.tables.operation import AwardRow, SettlementRow
 from app.services.history import DayRange
 from app.services.plants import latest_plant
 from app.services.scope import Scope
-from solver.errors import InputError
-from solver.market.announcement import Service
-from solver.market.money import to_money
-from solver.market.settlement import SettledInterval, Settlement
-from solver.results import Notice, Record
+from solver.core import InputError, Notice, Record
+from solver.market import to_money
+from solver.schemas import Service, SettledInterval, Settlement
 
 _MAX_LINES = 20_000
 

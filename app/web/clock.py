@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import groupby
 from typing import TypeVar
 
-from solver.case import Case
-from solver.timeline import Timeline
+from solver.core import Timeline
+from solver.schemas import Case
 
 _T = TypeVar("_T")
 

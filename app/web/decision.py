@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from app.files.plant_units import series_units
 from app.web.clock import Clock, runs
 from app.web.words import Words
-from solver.case import Case
-from solver.market.rule import Rule
-from solver.market.settlement import SettledInterval
-from solver.results import BidResult
+from solver.schemas import BidResult, Case, Rule, SettledInterval
 
 _SHOWN_RUNS = 6
 

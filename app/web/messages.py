@@ -8,7 +8,7 @@ from functools import cache
 
 from app.web.labels import FIELDS
 from app.web.words import N_, Words
-from solver.errors import Fault
+from solver.core import Fault
 
 _PATTERNS = (
     N_("'{0}' is not a number"),

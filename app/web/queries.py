@@ -5,7 +5,7 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from app.web.visit import Visit
-from solver.documents import parse
+from solver.core import parse
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

@@ -22,7 +22,7 @@ from app.services.scope import Scope
 from app.web.forms.posted import Posted
 from app.web.rendering import KEY_COOKIE, TOKEN_COOKIE, link, own_address, render, words_for
 from app.web.words import N_, Words
-from solver.errors import InputError, PeakbidError
+from solver.core import InputError, PeakbidError
 
 _MAX_FIELDS = 50_000
 _STALE = N_("This form came from another site, or is out of date. Go back, reload the page and try again.")

@@ -14,7 +14,7 @@ from babel.lists import format_list
 from babel.messages.pofile import read_po
 from babel.units import format_unit
 
-from solver.market.money import decimal_places
+from solver.market import decimal_places
 
 LANGUAGES = {"en": "English", "zh": "简体中文"}
 _LOCALES = {"en": "en_GB", "zh": "zh_Hans_CN"}

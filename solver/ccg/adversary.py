@@ -8,17 +8,18 @@ from typing import Protocol
 import numpy as np
 
 from solver.ccg.dual import worst_point
-from solver.ccg.highs import NO_DEADLINE, Deadline, Lp
 from solver.ccg.problem import Scenario, TwoStage
-from solver.ccg.program import Floats
 from solver.ccg.sets import BudgetSet, ScenarioList
+from solver.core.arrays import Floats
+from solver.lp.deadline import NO_DEADLINE, Deadline
+from solver.lp.highs import Lp
 
 _RESTARTS = 12
 _REMEMBERED = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class SubproblemResult:
     """The second stage's worst value lies between `proven` and `found`."""
 
     found: float
@@ -32,15 +33,17 @@ class Adversary(Protocol):
     breach: float
     """Slack below this is the solver's rounding."""
 
-    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> Verdict:
+    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> SubproblemResult:
         """A quick look, which need prove nothing. It may stop at a value that is `bad_enough`."""
 
-    def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
+    def bound(
+        self, x: Floats, known: SubproblemResult, enough: float, deadline: Deadline
+    ) -> SubproblemResult:
         """Prove what can be proven cheaply; a floor that is `enough` need not be bettered."""
 
     def prove(
-        self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
-    ) -> Verdict:
+        self, x: Floats, known: SubproblemResult, enough: float, tolerance: float, deadline: Deadline
+    ) -> SubproblemResult:
         """Prove a floor that is `enough`, or find the worst case to within `tolerance`."""
 
 
@@ -77,39 +80,41 @@ class ListAdversary(SecondStage):
         super().__init__(problem)
         self._points = region.points
 
-    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> Verdict:
+    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> SubproblemResult:
         self.decide(x)
         if self.problem.must_hold:
             return self._breaches(deadline)
         values = [self.value_at(u, deadline) for u in self._points]
         worst = int(np.argmin(values))
-        return Verdict(values[worst], values[worst], [Scenario(self._points[worst])])
+        return SubproblemResult(values[worst], values[worst], [Scenario(self._points[worst])])
 
-    def _breaches(self, deadline: Deadline) -> Verdict:
+    def _breaches(self, deadline: Deadline) -> SubproblemResult:
         """Each broken block goes to the master once, under the scenario that breaks it most."""
         row_block, column_block = self.problem.blocks
         count = max(row_block.max(initial=0), column_block.max(initial=0)) + 1
         values = np.zeros((len(self._points), count))
         for n, u in enumerate(self._points):
             if self.value_at(u, deadline) == -np.inf:
-                return Verdict(-np.inf, -np.inf, [Scenario(u)])
+                return SubproblemResult(-np.inf, -np.inf, [Scenario(u)])
             values[n] = np.bincount(column_block, self.problem.second.value * self.lp.x(), count)
         worst, broken = values.argmin(axis=0), values.min(axis=0) < -self.breach
         scenarios = [
             Scenario(self._points[n], (broken & (worst == n))[row_block]) for n in np.unique(worst[broken])
         ]
-        return Verdict(values.min(), values.min(), scenarios)
+        return SubproblemResult(values.min(), values.min(), scenarios)
 
-    def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
+    def bound(
+        self, x: Floats, known: SubproblemResult, enough: float, deadline: Deadline
+    ) -> SubproblemResult:
         return known
 
     def prove(
-        self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
-    ) -> Verdict:
+        self, x: Floats, known: SubproblemResult, enough: float, tolerance: float, deadline: Deadline
+    ) -> SubproblemResult:
         return known
 
 
-Floor = Callable[[Floats, Floats, float, Deadline], float]
+QuickBound = Callable[[Floats, Floats, float, Deadline], float]
 """A proven floor for x, given the worst shares known, a floor that is enough, and a deadline."""
 
 
@@ -120,7 +125,11 @@ class BudgetAdversary(SecondStage):
     """
 
     def __init__(
-        self, problem: TwoStage, region: BudgetSet, starts: Sequence[Floats] = (), floor: Floor | None = None
+        self,
+        problem: TwoStage,
+        region: BudgetSet,
+        starts: Sequence[Floats] = (),
+        floor: QuickBound | None = None,
     ) -> None:
         super().__init__(problem)
         self._region, self._floor = region, floor
@@ -128,14 +137,14 @@ class BudgetAdversary(SecondStage):
         self._recent: deque[Floats] = deque(maxlen=_REMEMBERED)
         self._random = np.random.default_rng(0)
 
-    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> Verdict:
+    def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> SubproblemResult:
         self.decide(x)
         worst = (np.inf, self._starts[-1])
         if self._recent:
             worst = (self.value_at(self._region.point(self._recent[0]), deadline), self._recent[0])
         for start in [*self._recent, *self._starts, *[None] * _RESTARTS]:
             if worst[0] <= bad_enough:
-                return Verdict(worst[0], -np.inf, [Scenario(self._region.point(worst[1]))], worst[1])
+                return SubproblemResult(worst[0], -np.inf, [Scenario(self._region.point(worst[1]))], worst[1])
             found = self._descend(self._shaken(worst[1]) if start is None else start, deadline)
             worst = min(worst, found, key=lambda pair: pair[0])
         return self._verdict(*worst, proven=-np.inf)
@@ -158,20 +167,22 @@ class BudgetAdversary(SecondStage):
                 return best
             best = (value, shares)
 
-    def _verdict(self, value: float, shares: Floats, proven: float) -> Verdict:
+    def _verdict(self, value: float, shares: Floats, proven: float) -> SubproblemResult:
         if not any(np.array_equal(shares, known) for known in self._recent):
             self._recent.appendleft(shares)
-        return Verdict(value, min(proven, value), [Scenario(self._region.point(shares))], shares)
+        return SubproblemResult(value, min(proven, value), [Scenario(self._region.point(shares))], shares)
 
-    def bound(self, x: Floats, known: Verdict, enough: float, deadline: Deadline) -> Verdict:
+    def bound(
+        self, x: Floats, known: SubproblemResult, enough: float, deadline: Deadline
+    ) -> SubproblemResult:
         if self._floor is None or known.shares is None:
             return known
         floor = self._floor(x, known.shares, enough, deadline)
         return replace(known, proven=max(known.proven, min(floor, known.found)))
 
     def prove(
-        self, x: Floats, known: Verdict, enough: float, tolerance: float, deadline: Deadline
-    ) -> Verdict:
+        self, x: Floats, known: SubproblemResult, enough: float, tolerance: float, deadline: Deadline
+    ) -> SubproblemResult:
         problem = self.problem
         second = problem.second.fixed(self._shared, x[self._shared])
         # Only points worse than the one in hand are of interest.

@@ -7,16 +7,16 @@ solution that would end the run.
 from collections.abc import Callable, Sequence
 
 from solver.ccg.adversary import Adversary
-from solver.ccg.highs import NO_DEADLINE, Deadline
-from solver.ccg.holding import Holding
+from solver.ccg.feasibility_loop import FeasibilityLoop
+from solver.ccg.loop import Bounds, Respond
+from solver.ccg.optimality_loop import OptimalityLoop
 from solver.ccg.problem import Scenario, TwoStage
-from solver.ccg.rounds import Bounds, Respond
-from solver.ccg.warm_search import Tolerance
-from solver.ccg.weighing import Weighing
-from solver.errors import TimeLimitError
+from solver.core.errors import TimeLimitError
+from solver.lp.branching import Tolerance
+from solver.lp.deadline import NO_DEADLINE, Deadline
 
 
-def generate(
+def run_ccg(
     problem: TwoStage,
     adversary: Adversary,
     tolerance: Tolerance,
@@ -33,7 +33,7 @@ def generate(
     """
     bounds = start or Bounds()
     bounds.scenarios = list(seeds)
-    rounds = Holding if problem.must_hold else Weighing
+    rounds = FeasibilityLoop if problem.must_hold else OptimalityLoop
     try:
         rounds(problem, adversary, tolerance, deadline, bounds, respond, on_round).run()
     except TimeLimitError:

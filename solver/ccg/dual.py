@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from solver.ccg.highs import Deadline, branch_and_cut
-from solver.ccg.program import Flags, Floats, Ints, Matrix, Program, empty_program, picking
-from solver.ccg.reformulate import activity_range, reduce
 from solver.ccg.sets import BudgetSet
+from solver.core.arrays import Flags, Floats, Ints
+from solver.lp.deadline import Deadline
+from solver.lp.highs import branch_and_cut
+from solver.lp.presolve import activity_range, reduce
+from solver.lp.program import Matrix, Program, empty_program, picking
 
 
 @dataclass(frozen=True, eq=False)

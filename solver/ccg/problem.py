@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solver.ccg.program import Flags, Floats, Ints, Matrix, Program, components, picking, widened
+from solver.core.arrays import Flags, Floats, Ints
+from solver.lp.program import Matrix, Program, components, picking, widened
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[P
     return master.with_rows(part.matrix @ where, part.row_low - used, part.row_high - used), where, known
 
 
-def master_of(problem: TwoStage, scenarios: Sequence[Scenario]) -> Program:
+def build_master(problem: TwoStage, scenarios: Sequence[Scenario]) -> Program:
     """The first stage with a copy of the second for each scenario. It begins with the first's columns."""
     master, worst = problem.first, np.array([problem.first.width])
     if not problem.must_hold:

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.ccg.adversary import SecondStage, Verdict
-from solver.ccg.highs import Deadline
+from solver.ccg.adversary import SecondStage, SubproblemResult
 from solver.ccg.problem import Scenario, TwoStage
-from solver.ccg.program import Floats, Ints, Matrix
 from solver.ccg.sets import BudgetSet
+from solver.core.arrays import Floats, Ints
+from solver.lp.deadline import Deadline
+from solver.lp.program import Matrix
 
 _MOST_FLIPS = 4
 _Entry = tuple[Any, Any, float]
@@ -71,7 +72,7 @@ class Responder:
         matrix = _matrix(entries, (len(sides), first.width))
         self.problem = replace(problem, first=first.with_rows(matrix, sides, sides))
 
-    def __call__(self, x: Floats, verdict: Verdict, deadline: Deadline) -> Scenario:
+    def __call__(self, x: Floats, verdict: SubproblemResult, deadline: Deadline) -> Scenario:
         """The verdict's worst point, with its answer to every other setting of each cell."""
         shares, region, problem = verdict.shares, self._region, self.problem
         assert shares is not None

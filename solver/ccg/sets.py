@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from solver.ccg.program import Floats, Ints, Matrix
+from solver.core.arrays import Floats, Ints
+from solver.lp.program import Matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from typing import Annotated, get_args
 
 from pydantic import Field
 
+from solver.core.documents import WITHOUT_TAG
 from solver.devices.cchp import Cchp
 from solver.devices.converter import Converter
 from solver.devices.electric_load import ElectricLoad
@@ -16,6 +17,7 @@ from solver.devices.thermal_load import ThermalLoad
 AnyDevice = Annotated[
     ElectricLoad | HotWaterLoad | SpaceCoolingLoad | ThermalLoad | Pv | Cchp | Converter | Storage,
     Field(discriminator="type"),
+    WITHOUT_TAG,
 ]
 DEVICES = {
     get_args(kind.model_fields["type"].annotation)[0]: kind for kind in get_args(get_args(AnyDevice)[0])

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from solver.core.arrays import Floats
+from solver.core.errors import Fault
+from solver.core.fields import NonNegativeProfile
 from solver.devices.base import Account, Quantities, SeriesDevice
-from solver.devices.builder import Builder, Conditions
-from solver.documents import Floats, NonNegativeProfile
-from solver.errors import Fault
+from solver.devices.builder import Conditions, DeviceBuilder
 
 
 class BandedLoad(SeriesDevice):
@@ -25,7 +26,7 @@ class BandedLoad(SeriesDevice):
         share = conditions.available
         return {"base": base, "room_below": (base - least) * share, "room_above": (most - base) * share}
 
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         base, less, more = model.input("base"), model.variable("less", "flex"), model.variable("more", "flex")
         model.require(less <= model.input("room_below"), more <= model.input("room_above"))
         model.give(self._pull()[0], less - more - base)

@@ -8,12 +8,15 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from solver.devices.builder import Builder, Conditions, LedgerLine
-from solver.documents import Carrier, Document, Flags, Floats, Name, reject_any
-from solver.errors import Fault
-from solver.results import Notice
+from solver.core.arrays import Flags, Floats
+from solver.core.documents import Document, reject_any
+from solver.core.errors import Fault
+from solver.core.fields import Carrier, Name
+from solver.core.notices import Notice
+from solver.devices.builder import Conditions, DeviceBuilder, LedgerLine
 
 Quantities = Mapping[str, Floats]
+SeriesUnit = Literal["kW", "°C", "L/h"]
 
 
 @dataclass
@@ -52,7 +55,7 @@ class Device(Document):
         yield from ()
 
     @abstractmethod
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         """Add the device's variables, constraints and money."""
 
     @abstractmethod
@@ -73,6 +76,7 @@ class SeriesDevice(Device):
 
     series: Name = Field(description="The name of its series in the forecast")
 
+    _series_unit: ClassVar[SeriesUnit] = "kW"
     _signed: ClassVar[bool] = False
     """Whether the series may go below zero."""
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from solver.documents import Carrier, Flags, Floats
-from solver.timeline import Timeline
+from solver.core.arrays import Flags, Floats
+from solver.core.fields import Carrier
+from solver.core.timeline import Timeline
 
 if TYPE_CHECKING:  # It takes over a second to load, and reading a plant does not need it.
     import cvxpy as cp
@@ -45,7 +46,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
-class Slot:
+class VariableSpec:
     """A variable with one entry an interval."""
 
     variable: cp.Variable
@@ -57,11 +58,11 @@ class Slot:
 
 
 @dataclass
-class Sheet:
+class ModelBuilder:
     """All that has been written for a plant."""
 
     timeline: Timeline
-    slots: dict[tuple[str, str], Slot] = field(default_factory=dict)
+    slots: dict[tuple[str, str], VariableSpec] = field(default_factory=dict)
     constraints: list[cp.Constraint] = field(default_factory=list)
     revenue: list[cp.Expression] = field(default_factory=list)
     exclusive: list[tuple[cp.Variable, cp.Variable]] = field(default_factory=list)
@@ -79,7 +80,7 @@ class Sheet:
         import cvxpy as cp
 
         variable = cp.Variable(len(self.timeline))
-        self.slots[key] = Slot(variable, role, low, high, binary, self.site)
+        self.slots[key] = VariableSpec(variable, role, low, high, binary, self.site)
         return variable
 
     def earn(self, price_per_kwh: Floats | float, power_kw: cp.Expression) -> None:
@@ -91,10 +92,10 @@ Bus = defaultdict[Carrier | Literal["gas"], list["cp.Expression"]]
 
 
 @dataclass(frozen=True)
-class Builder:
+class DeviceBuilder:
     """One device's view of the sheet and of its site's balances."""
 
-    sheet: Sheet
+    sheet: ModelBuilder
     bus: Bus
     conditions: Conditions
 

@@ -6,11 +6,12 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from solver.core.arrays import Floats
+from solver.core.errors import Fault
+from solver.core.fields import Efficiency, NonNegative, Share
 from solver.devices.base import Account, Quantities
-from solver.devices.builder import Builder, Conditions
+from solver.devices.builder import Conditions, DeviceBuilder
 from solver.devices.machine import Machine, changes_within_hours
-from solver.documents import Efficiency, Floats, NonNegative, Share
-from solver.errors import Fault
 
 _Performance = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=5)]
 
@@ -40,7 +41,7 @@ class Cchp(Machine):
     def _burns_gas(self) -> bool:
         return True
 
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         power, heating_mode = self._output(model), model.switch("heating_mode")
         waste_per_kw = self.waste_heat_efficiency / self.electric_efficiency
         most_waste = waste_per_kw * self.rated_kw * model.conditions.available

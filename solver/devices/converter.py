@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from solver.core.arrays import Floats
+from solver.core.errors import Fault
+from solver.core.fields import Carrier
 from solver.devices.base import Account, Quantities
-from solver.devices.builder import Builder, Conditions
+from solver.devices.builder import Conditions, DeviceBuilder
 from solver.devices.machine import Machine
-from solver.documents import Carrier, Floats
-from solver.errors import Fault
 
 
 class Converter(Machine):
@@ -33,7 +34,7 @@ class Converter(Machine):
     def _burns_gas(self) -> bool:
         return self.input == "gas"
 
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         output = self._output(model)
         model.give(self.output, output)
         model.give(self.input, -output / self.efficiency)

@@ -4,9 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from solver.core.arrays import Floats
+from solver.core.fields import Carrier, NonNegative, NonNegativeProfile
 from solver.devices.base import Account, Quantities, SeriesDevice
-from solver.devices.builder import Builder, Conditions
-from solver.documents import Carrier, Floats, NonNegative, NonNegativeProfile
+from solver.devices.builder import Conditions, DeviceBuilder
 
 
 class ElectricLoad(SeriesDevice):
@@ -26,7 +27,7 @@ class ElectricLoad(SeriesDevice):
     def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
         return {"demand": values}
 
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         demand = model.input("demand")
         model.earn(model.price(self.sale_price_per_kwh), demand)
         model.give("electricity", -demand)

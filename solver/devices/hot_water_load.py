@@ -1,11 +1,13 @@
 """Hot water, whose temperature may vary."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import ClassVar, Literal
 
+from solver.core.arrays import Floats
+from solver.core.errors import Fault
+from solver.core.fields import Carrier, Number
 from solver.devices.banded_load import BandedLoad, comfort_faults
-from solver.documents import Carrier, Floats, Number
-from solver.errors import Fault
+from solver.devices.base import SeriesUnit
 
 _KWH_PER_LITRE_KELVIN = 4.186 / 3600
 
@@ -18,6 +20,8 @@ class HotWaterLoad(BandedLoad):
     min_c: Number
     base_c: Number
     max_c: Number
+
+    _series_unit: ClassVar[SeriesUnit] = "L/h"
 
     def _faults(self) -> Iterator[Fault]:
         yield from comfort_faults(self.min_c, self.base_c, self.max_c)

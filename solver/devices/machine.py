@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
+from solver.core.arrays import Floats
+from solver.core.errors import Fault
+from solver.core.fields import Flag, NonNegative
 from solver.devices.base import Account, Device, Quantities
-from solver.devices.builder import Builder, Conditions
-from solver.documents import Flag, Floats, NonNegative
-from solver.errors import Fault
+from solver.devices.builder import Conditions, DeviceBuilder
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -35,7 +36,7 @@ class Machine(Device):
     def _is_committed(self) -> bool:
         return bool(self.min_output_kw or self.start_cost)
 
-    def _output(self, model: Builder) -> "cp.Variable":
+    def _output(self, model: DeviceBuilder) -> "cp.Variable":
         rating = self.rated_kw * model.conditions.available
         output = model.variable("output", "flow", rating)
         if self._is_committed():

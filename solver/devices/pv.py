@@ -2,9 +2,10 @@
 
 from typing import Literal
 
+from solver.core.arrays import Floats
+from solver.core.fields import Carrier
 from solver.devices.base import Account, Quantities, SeriesDevice
-from solver.devices.builder import Builder, Conditions
-from solver.documents import Carrier, Floats
+from solver.devices.builder import Conditions, DeviceBuilder
 
 
 class Pv(SeriesDevice):
@@ -18,7 +19,7 @@ class Pv(SeriesDevice):
     def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
         return {"sun": values * conditions.available}
 
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         power = model.variable("power", "flow")
         model.require(power <= model.input("sun"))
         model.give("electricity", power)

@@ -5,9 +5,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from solver.core.arrays import Flags, Floats
+from solver.core.errors import Fault
+from solver.core.fields import Carrier, Number, Positive
 from solver.devices.banded_load import BandedLoad, comfort_faults
-from solver.documents import Carrier, Flags, Floats, Number, Positive
-from solver.errors import Fault
+from solver.devices.base import SeriesUnit
 
 
 class SpaceCoolingLoad(BandedLoad):
@@ -20,6 +22,7 @@ class SpaceCoolingLoad(BandedLoad):
     base_c: Number
     max_c: Number
 
+    _series_unit: ClassVar[SeriesUnit] = "°C"
     _signed: ClassVar[bool] = True
 
     def _faults(self) -> Iterator[Fault]:

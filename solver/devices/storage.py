@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from solver.core.arrays import Floats
+from solver.core.errors import Fault, InfeasibleError
+from solver.core.fields import Carrier, Efficiency, NonNegative, NonNegativeProfile, Positive, Share
+from solver.core.notices import Notice
 from solver.devices.base import Account, Device, Quantities
-from solver.devices.builder import Builder, Conditions
-from solver.documents import Carrier, Efficiency, Floats, NonNegative, NonNegativeProfile, Positive, Share
-from solver.errors import Fault, InfeasibleError
-from solver.results import Notice
+from solver.devices.builder import Conditions, DeviceBuilder
 
 _RECOVERY_SHARE = 0.5
 """A storage outside its band heads back with at least this share of its power."""
@@ -92,7 +93,7 @@ class Storage(Device):
                 f"its band of {self.min_soc:g} to {self.max_soc:g}; {outcome}.",
             )
 
-    def _build(self, model: Builder) -> None:
+    def _build(self, model: DeviceBuilder) -> None:
         conditions, hours = model.conditions, model.conditions.timeline.step_hours
         power, start = self.power_kw * conditions.available, self._start_kwh(conditions)
         charge, discharge = (

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
+from solver.core.arrays import Floats
+from solver.core.fields import Carrier, Share
 from solver.devices.banded_load import BandedLoad
-from solver.documents import Carrier, Floats, Share
 
 
 class ThermalLoad(BandedLoad):

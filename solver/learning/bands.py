@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.documents import Flags, Floats
+from solver.core.arrays import Flags, Floats
 from solver.learning.past import Errors
 
 _WEEK = 7

@@ -6,12 +6,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from solver.errors import InputError
-from solver.history import HistoryDay
+from solver.core.documents import Record
+from solver.core.errors import InputError
+from solver.core.notices import Notice
 from solver.learning.bands import days_needed, fit, held_out
 from solver.learning.past import Errors, Past, read_past
-from solver.plant import Plant
-from solver.results import Notice, Record
+from solver.schemas.history import HistoryDay
+from solver.schemas.plant import Plant
 
 
 class HourBand(Record):

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from solver.clock import DAY_MINUTES, by_clock, on_timeline, resample
-from solver.documents import Flags, Floats
-from solver.errors import InputError
-from solver.history import HistoryDay
-from solver.plant import Plant, series_names
-from solver.results import Notice
-from solver.timeline import Timeline
+from solver.core.arrays import Flags, Floats
+from solver.core.clock import DAY_MINUTES, by_clock, on_timeline, resample
+from solver.core.errors import InputError
+from solver.core.notices import Notice
+from solver.core.timeline import Timeline
+from solver.schemas.history import HistoryDay
+from solver.schemas.plant import Plant, series_names
 
 LATEST_DAYS = 240
 """Older days say more about another season, or an older plant, than about tomorrow."""

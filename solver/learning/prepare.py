@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from solver.case import MAX_SCENARIOS, Case, Options
+from solver.core.notices import Notice
 from solver.day import Day, lay_out_day
-from solver.history import HistoryDay
 from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
 from solver.learning.past import read_past
 from solver.learning.scenarios import FEWEST_DAYS, moved, scenario, scenario_days
 from solver.learning.weekdays import as_on
-from solver.results import Notice
-from solver.uncertainty import Uncertainty
+from solver.schemas.case import MAX_SCENARIOS, Case, Options
+from solver.schemas.history import HistoryDay
+from solver.schemas.uncertainty import Uncertainty
 
 DEFAULT_SCENARIOS = 30
 

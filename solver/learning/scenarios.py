@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from solver.clock import on_timeline
+from solver.core.arrays import Floats
+from solver.core.clock import on_timeline
+from solver.core.errors import InputError
 from solver.day import Day
-from solver.documents import Floats
-from solver.errors import InputError
 from solver.learning.past import Errors, scale_of
 
 FEWEST_DAYS = 7

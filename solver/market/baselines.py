@@ -7,11 +7,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from solver.clock import DAY_MINUTES, by_clock, minutes_in, on_timeline, resample
-from solver.documents import Day, Document, Flags, Floats, IntervalMinutes, reject, shape_of
-from solver.errors import Fault, InputError
-from solver.history import HistoryDay, Readings
-from solver.market.baseline_rules import (
+from solver.core.arrays import Flags, Floats
+from solver.core.clock import DAY_MINUTES, by_clock, minutes_in, on_timeline, resample
+from solver.core.documents import Document, Record, reject
+from solver.core.errors import Fault, InputError
+from solver.core.fields import CalendarDate, IntervalMinutes, shape_of
+from solver.core.notices import Notice
+from solver.core.timeline import Moment, Timeline, span_fault
+from solver.schemas.baseline_rules import (
     BASELINE_PRESETS,
     Adjustment,
     BaselinePreset,
@@ -20,8 +23,7 @@ from solver.market.baseline_rules import (
     Dates,
     Selection,
 )
-from solver.results import Notice, Record
-from solver.timeline import Moment, Timeline, span_fault
+from solver.schemas.history import HistoryDay, Readings
 
 _RuleOrPreset = Annotated[
     Annotated[BaselinePreset, Tag("<single>")] | Annotated[BaselineRule, Tag("<object>")],
@@ -33,7 +35,7 @@ SkipReason = Literal[
 
 
 class BaselineRequest(Document):
-    day: Day
+    day: CalendarDate
     rule: _RuleOrPreset = Field(description="A preset's name, or a rule of your own")
     calendar: Calendar = Calendar()
     event_days: Dates = Field(default_factory=list, description="Besides those that the history marks")
@@ -65,7 +67,7 @@ class BaselineInterval(Record):
     unadjusted_kw: float
 
 
-class SkippedDay(Record):
+class ExcludedDay(Record):
     day: date
     reason: SkipReason
     detail: str
@@ -85,7 +87,7 @@ class HistoryBaseline(Record):
     rule: BaselineRule
     intervals: list[BaselineInterval]
     days_used: list[date] = Field(description="Latest first")
-    days_skipped: list[SkippedDay] = Field(description="Latest first, as far back as the rule had to look")
+    days_skipped: list[ExcludedDay] = Field(description="Latest first, as far back as the rule had to look")
     adjustment: AppliedAdjustment | None
     warnings: list[Notice]
 
@@ -107,7 +109,7 @@ def baseline_from_history(
     totals = {day: float(on_timeline(kw, timeline)[ranked].sum()) for day, kw in like.items()}
     used = _kept(totals, selection)
     detail = f"is not among the {selection.keep} {len(used)} of {len(like)}"
-    skipped += [SkippedDay(day=day, reason="not_kept", detail=detail) for day in like if day not in used]
+    skipped += [ExcludedDay(day=day, reason="not_kept", detail=detail) for day in like if day not in used]
     unadjusted = on_timeline(np.mean([like[day] for day in used], axis=0), timeline)
 
     baseline, applied, warnings = unadjusted, None, []
@@ -155,14 +157,14 @@ def _event(request: BaselineRequest, timeline: Timeline) -> Flags | None:
 
 def _like_days(
     days: Mapping[date, HistoryDay], timeline: Timeline, request: BaselineRequest, selection: Selection
-) -> tuple[dict[date, Floats], list[SkippedDay]]:
+) -> tuple[dict[date, Floats], list[ExcludedDay]]:
     """The latest like days' meters by the clock, and the days passed over on the way to them."""
     rule, like, skipped = request.baseline_rule, dict[date, Floats](), []
     for back in range(1, rule.look_back_days + 1):
         day = request.day - timedelta(days=back)
         found = _usable(day, days.get(day), timeline, request)
         if isinstance(found, tuple):
-            skipped.append(SkippedDay(day=day, reason=found[0], detail=found[1]))
+            skipped.append(ExcludedDay(day=day, reason=found[0], detail=found[1]))
         else:
             like[day] = found
         if len(like) == selection.of_days:

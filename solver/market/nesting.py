@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.documents import Flags, Floats, Ints
-from solver.market.announcement import Window
+from solver.core.arrays import Flags, Floats, Ints
 from solver.market.terms import Terms
+from solver.schemas.announcement import Window
 
 
 def windows_under(upper_kw: Floats, terms: Terms, price_per_kwh: float) -> Iterator[Window]:

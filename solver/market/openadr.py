@@ -9,13 +9,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field, model_validator
 
-from solver.documents import Day, Document, Flag, NonNegative, Positive, TimeZone, parse, reject
-from solver.errors import Fault, InputError
-from solver.market.announcement import Announcement
-from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event, Schedule, schedule_of
-from solver.market.rule import Preset
-from solver.results import BidResult
-from solver.timeline import Timeline
+from solver.core.documents import Document, parse, reject
+from solver.core.errors import Fault, InputError
+from solver.core.fields import CalendarDate, Flag, NonNegative, Positive, TimeZone
+from solver.core.timeline import Timeline
+from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event, EventPayloads, payloads_of
+from solver.schemas.announcement import Announcement
+from solver.schemas.results import BidResult
+from solver.schemas.rule import Preset
 
 _KW_PER_UNIT = {"W": 0.001, "KW": 1.0, "MW": 1000.0}
 _KWH_PER_UNIT = {"KWH": 1.0, "MWH": 1000.0}
@@ -27,7 +28,9 @@ class EventOptions(Document):
     """What an announcement needs and an event does not say."""
 
     timezone: TimeZone = Field(description="The plants' zone, in which the day is counted")
-    day: Day | None = Field(None, description="Needed only if the event asks for service on several days")
+    day: CalendarDate | None = Field(
+        None, description="Needed only if the event asks for service on several days"
+    )
     price_per_kwh: NonNegative | None = Field(None, description="The reward for delivery")
     price_is_reward: Flag = Field(False, description="Take the event's PRICE, an energy price, as the reward")
     min_bid_kw: NonNegative = 0.0
@@ -59,9 +62,9 @@ class ReportOptions(Document):
 def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Announcement:
     """Reads either version. Faults are located within the event, or name an option."""
     read = parse(Event, event)
-    schedule = schedule_of(read)
-    timeline = Timeline(options.day or _only_day(schedule, options.timezone), options.timezone, 1)
-    windows = list(_windows(read, schedule, timeline, options))
+    payloads = payloads_of(read)
+    timeline = Timeline(options.day or _only_day(payloads, options.timezone), options.timezone, 1)
+    windows = list(_windows(read, payloads, timeline, options))
     if not windows:
         raise InputError.at(
             ("day",), f"the event asks for no service on {timeline.day} in {options.timezone}"
@@ -81,8 +84,8 @@ def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Ann
     )
 
 
-def _only_day(schedule: Schedule, timezone: str) -> Day:
-    first, last = schedule.service_span()
+def _only_day(payloads: EventPayloads, timezone: str) -> CalendarDate:
+    first, last = payloads.service_span()
     zone = ZoneInfo(timezone)
     day = datetime.fromtimestamp(first, zone).date()
     if last > datetime.combine(day + timedelta(days=1), datetime.min.time(), zone).timestamp():
@@ -93,12 +96,12 @@ def _only_day(schedule: Schedule, timezone: str) -> Day:
 
 
 def _windows(
-    event: Event, schedule: Schedule, timeline: Timeline, options: EventOptions
+    event: Event, payloads: EventPayloads, timeline: Timeline, options: EventOptions
 ) -> Iterator[dict[str, Any]]:
     """A window for each stretch of one service, price and size."""
     moments = timeline.edges[0].timestamp() + 60.0 * np.arange(len(timeline))
     (setpoint, hours), (level, _), (price, _) = (
-        schedule.at(moments, kind) for kind in (SETPOINT, SIMPLE, PRICE)
+        payloads.at(moments, kind) for kind in (SETPOINT, SIMPLE, PRICE)
     )
     sign = np.where(np.isnan(setpoint), level >= 1, -np.sign(setpoint))
 

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from solver.documents import LARGEST, Floats, Stamp
-from solver.errors import InputError, Location
+from solver.core.arrays import Floats
+from solver.core.errors import InputError, Location
+from solver.core.fields import LARGEST, Stamp
 
 SETPOINT, SIMPLE, PRICE = "DISPATCH_SETPOINT_RELATIVE", "SIMPLE", "PRICE"
 _MAX_VALUES = 20_000
@@ -89,7 +90,7 @@ class _Piece:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class EventPayloads:
     """The pieces, repeated every `cycle` seconds from `start` until `end`."""
 
     pieces: list[_Piece]
@@ -118,7 +119,7 @@ class Schedule:
         return values, hours
 
 
-def schedule_of(event: Event) -> Schedule:
+def payloads_of(event: Event) -> EventPayloads:
     if sum(len(payload.values) for entry in event.intervals for payload in entry.payloads) > _MAX_VALUES:
         raise InputError.at(("intervals",), f"hold more than {_MAX_VALUES} values; send fewer days at a time")
     spans = list(_spans(event))
@@ -139,7 +140,7 @@ def schedule_of(event: Event) -> Schedule:
         )
     if end % 60:
         raise InputError.at(("duration",), "must be whole minutes")
-    return Schedule(pieces, start, last - start, end)
+    return EventPayloads(pieces, start, last - start, end)
 
 
 def _spans(event: Event) -> Iterator[tuple[float, float]]:

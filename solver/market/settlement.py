@@ -1,152 +1,28 @@
-"""What a day pays: the rule's exact bands, applied to the meter or to a simulated day."""
+"""What a day pays, in exact fractions.
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+It shares no code with the rule's floating-point and linear forms, so it is their independent check.
+"""
+
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from statistics import median
-from typing import Literal
 
-import numpy as np
-from pydantic import Field
-
-from solver.case import Case
-from solver.day import Day, lay_out_day
-from solver.errors import InputError, raise_faults
-from solver.forecast import series_faults
-from solver.history import HistoryDay
-from solver.market.announcement import Service
-from solver.market.award import Award, Obligation, obligation_of
-from solver.market.measurements import Column, Columns, Measurements, columns_of
 from solver.market.money import exact, round_half_up, to_kw, to_money
-from solver.market.rule import Rule
-from solver.operation.documents import OperatedDay
-from solver.results import BidResult, Ledger, Notice, Record
-from solver.timeline import Timeline
-
-__all__ = ["Measurements", "SettledInterval", "Settlement", "history_day", "settle"]
-
-_SUSPICIOUS_FACTOR = 3
-"""A meter this many times above or below the plan is more likely in another unit than right."""
+from solver.market.obligation import Obligation
+from solver.schemas.award import Award
+from solver.schemas.case import Case
+from solver.schemas.rule import Rule
+from solver.schemas.settlement import SettledInterval
 
 
-class SettledInterval(Record):
-    start: datetime
-    service: Service
-    price_per_kwh: float
-    baseline_kw: float
-    bid_kw: float = Field(description="The award, if there is one")
-    grid_kw: float
-    delivered_kw: float
-    ratio: float = Field(
-        description="Delivery / bid over the interval, hour or event that the rule judges; "
-        "0 for a negative one, unless the rule pays that differently"
-    )
-    income: Decimal
-    penalty: Decimal
-    reason: str | None = Field(None, description="Why the interval was penalised or earned nothing")
-
-
-class Settlement(Record):
-    currency: str
-    interval_minutes: int
-    source: Literal["meter", "simulated"]
-    baseline_source: Literal["bid", "award", "measurements"]
-    intervals: list[SettledInterval] = Field(description="Those with a bid")
-    income: Decimal
-    penalty: Decimal = Field(description="Positive")
-    net: Decimal
-    ledger: Ledger | None = Field(
-        None, exclude_if=lambda ledger: ledger is None, description="Of a simulated day"
-    )
-    warnings: list[Notice]
-
-
-def settle(
-    case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
-) -> Settlement:
-    """Settle a bid, or its award. Faults are located within the measurements, or under `award`."""
-    day = lay_out_day(case)
-    obligation = _obligation(day, result, award)
-    columns = _columns(case, day.timeline, measurements)
-    bidden: list[int] = np.flatnonzero(obligation.bid_kw > 0).tolist()
-    needed = [columns.meter] if columns.meter else list(columns.series.values())
-    raise_faults(f for column in (*needed, columns.baseline) if column for f in column.missing(bidden))
-
-    if columns.meter:
-        operated, grid = None, _known_means(columns.meter, bidden)
-        warnings = list(_meter_notices(columns.meter, result))
-    else:
-        operated, warnings = _simulate(day, result, award, columns.series)
-        grid = {t: exact(operated.grid_kw[t]) for t in bidden}
-    baseline = {t: exact(obligation.baseline_kw[t]) for t in bidden}
-    source: Literal["bid", "award", "measurements"] = "award" if award and award.baseline_kw else "bid"
-    if columns.baseline:
-        baseline, source = _known_means(columns.baseline, bidden), "measurements"
-
-    lines = sorted(_lines(day, obligation, award, baseline, grid), key=lambda line: line.start)
-    income = sum((Fraction(line.income) for line in lines), Fraction())
-    penalty = sum((Fraction(line.penalty) for line in lines), Fraction())
-    currency = case.plant.currency
-    return Settlement(
-        currency=currency,
-        interval_minutes=day.timeline.interval_minutes,
-        source="simulated" if operated else "meter",
-        baseline_source=source,
-        intervals=lines,
-        income=to_money(income, currency),
-        penalty=to_money(penalty, currency),
-        net=to_money(income - penalty, currency),
-        ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
-        warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
-    )
-
-
-def history_day(
-    case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
-) -> HistoryDay:
-    """What a settled day adds to the plant's history. Give the case as it was before any bias correction."""
-    day = lay_out_day(case)
-    columns = _columns(case, day.timeline, measurements)
-    return HistoryDay(
-        day=day.timeline.day,
-        interval_minutes=case.forecast.interval_minutes,
-        forecast={name: list(values) for name, values in case.forecast.series.items()},
-        measured={name: column.means() for name, column in columns.series.items()},
-        grid_kw=columns.meter.means() if columns.meter else None,
-        event=bool(_obligation(day, result, award).bid_kw.any()),
-    )
-
-
-def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
-    if tuple(interval.start for interval in result.intervals) != day.timeline.starts:
-        raise InputError.at(
-            ("bid",), "was made for another day, time zone or interval length than the case's"
-        )
-    try:
-        return obligation_of(day, result, award)
-    except InputError as error:
-        raise error.under("award") from None
-
-
-def _columns(case: Case, timeline: Timeline, measurements: Measurements) -> Columns:
-    if faults := list(series_faults(case.plant, measurements.series, complete=False)):
-        raise InputError(faults).under("series")
-    return columns_of(measurements, timeline)
-
-
-def _known_means(column: Column, intervals: Sequence[int]) -> dict[int, Fraction]:
-    return {t: mean for t in intervals if (mean := column.mean(t)) is not None}
-
-
-def _lines(
-    day: Day,
+def settled_intervals(
+    case: Case,
     obligation: Obligation,
     award: Award | None,
     baseline_kw: Mapping[int, Fraction],
     grid_kw: Mapping[int, Fraction],
 ) -> Iterator[SettledInterval]:
-    terms, timeline, currency = obligation.terms, day.timeline, day.case.plant.currency
+    terms, timeline, currency = obligation.terms, obligation.terms.timeline, case.plant.currency
     hours = Fraction(timeline.interval_minutes, 60)
     for members in terms.groups(obligation.bid_kw):
         group: list[int] = members.tolist()
@@ -158,7 +34,7 @@ def _lines(
         span = f" on average over {timeline.describe(group)}" if len(group) > 1 else ""
         reason = _reason(terms.rule, mean_bid, mean_delivered, span) if factor <= 0 else None
         for t in group:
-            price, service = _price(day, obligation, award, t), terms.service(t)
+            price, service = _price(case, obligation, award, t), terms.service(t)
             assert service is not None
             pay = factor * price * bid[t] * hours
             yield SettledInterval(
@@ -181,14 +57,14 @@ def _factor(rule: Rule, ratio: Fraction) -> Fraction:
     return exact(band.slope) * ratio + exact(band.intercept)
 
 
-def _price(day: Day, obligation: Obligation, award: Award | None, interval: int) -> Fraction:
+def _price(case: Case, obligation: Obligation, award: Award | None, interval: int) -> Fraction:
     terms = obligation.terms
     number = int(terms.window[interval])
-    per_kw = day.case.announcement.windows[number].price_per_kw
+    per_kw = case.announcement.windows[number].price_per_kw
     if per_kw is None or (award and award.price_per_kwh is not None):
         return exact(terms.price_per_kwh[interval])
     # Spread over three hours it is no finite decimal, and the float in `terms` could tip a half cent.
-    return exact(per_kw) * 60 / (int((terms.window == number).sum()) * day.timeline.interval_minutes)
+    return exact(per_kw) * 60 / (int((terms.window == number).sum()) * terms.timeline.interval_minutes)
 
 
 def _reason(rule: Rule, bid: Fraction, delivered: Fraction, span: str) -> str:
@@ -203,60 +79,3 @@ def _reason(rule: Rule, bid: Fraction, delivered: Fraction, span: str) -> str:
     if delivered >= needed:
         return f"{what}, for which the rule pays nothing."
     return f"{what}: {kw(needed - delivered)} short of the {rule.threshold * 100:g}% that the rule asks for."
-
-
-def _simulate(
-    day: Day, result: BidResult, award: Award | None, columns: Mapping[str, Column]
-) -> tuple[OperatedDay, list[Notice]]:
-    # Imported here, so that settling a meter does not wait a second for CVXPY.
-    from solver.operation.simulate import Simulator
-
-    series, assumed = {}, []
-    for name, forecast in day.series.items():
-        if name not in columns:
-            assumed.append(f"{name} all day")
-            continue
-        means = columns[name].means()
-        series[name] = [float(forecast[t]) if mean is None else mean for t, mean in enumerate(means)]
-        if gaps := [t for t, mean in enumerate(means) if mean is None]:
-            assumed.append(f"{name} at {day.timeline.describe(gaps)}")
-    operated = Simulator(day.case, result, award).run(series, "plan_followed")
-    warnings = list(operated.warnings)
-    if assumed:
-        detail = f"The forecast stands in for what was not measured: {'; '.join(assumed)}."
-        warnings.append(Notice(code="forecast_assumed", detail=detail))
-    if result.guarantee and not operated.inside_set:
-        detail = (
-            "The measured day lies outside the bid's uncertainty set, which is all that its guarantee covers."
-        )
-        warnings.append(Notice(code="outside_set", detail=detail))
-    return operated, warnings
-
-
-def _with_market(ledger: Ledger, net: float) -> Ledger:
-    return ledger.model_copy(update={"market": net, "total": round(ledger.total - ledger.market + net, 6)})
-
-
-def _meter_notices(meter: Column, result: BidResult) -> Iterator[Notice]:
-    pairs = zip(meter.means(), result.intervals, strict=True)
-    shares = [kw / planned.grid_kw for kw, planned in pairs if kw is not None and abs(planned.grid_kw) > 1e-3]
-    if shares and not 1 / _SUSPICIOUS_FACTOR <= median(shares) <= _SUSPICIOUS_FACTOR:
-        yield Notice(
-            code="meter_far_from_plan",
-            detail=f"The meter reads about {median(shares):.3g} times the planned import. Check its unit, "
-            "multiplier and sign: import is positive, and energy an interval goes in grid_kwh.",
-        )
-
-
-def _baseline_notices(
-    timeline: Timeline, result: BidResult, baseline_kw: Mapping[int, Fraction]
-) -> Iterator[Notice]:
-    if not baseline_kw:
-        yield Notice(code="nothing_to_settle", detail="No interval has a bid or an award.")
-    gaps = {t: abs(float(kw) - result.intervals[t].baseline_kw) for t, kw in baseline_kw.items()}
-    if moved := [t for t, gap in gaps.items() if gap > 1e-3]:
-        yield Notice(
-            code="market_baseline",
-            detail=f"The market's baseline differs from the bid's by up to {max(gaps.values()):,.1f} kW, at "
-            f"{timeline.describe(moved)}. A bid's guarantee is against its own baseline.",
-        )

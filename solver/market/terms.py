@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.documents import Flags, Floats, Ints
-from solver.errors import InputError, Location
-from solver.market.announcement import Announcement, Service, Window
-from solver.market.rule import Rule
-from solver.timeline import Timeline
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.errors import InputError, Location
+from solver.core.timeline import Timeline
+from solver.schemas.announcement import Announcement, Service, Window
+from solver.schemas.rule import Rule
 
 DEFAULT_STEP_KW = 0.1
 

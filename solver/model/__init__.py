@@ -1,1 +1,1 @@
-"""A plant's day as one optimisation model, and the check of what comes out of it."""
+"""A plant's day as a program: its devices, its baseline, the market's rows, and the audit."""

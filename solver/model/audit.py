@@ -6,26 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.core.arrays import DIGITS, Floats, listed
+from solver.core.errors import Shortfall, SolverError
+from solver.core.fields import CARRIERS
 from solver.day import Day, Series, SiteDay
 from solver.devices.base import Account
-from solver.documents import CARRIERS, Floats
-from solver.errors import Shortfall, SolverError
-from solver.model.plant_model import Quantities
-from solver.results import Dispatch, Ledger
+from solver.model.plant_model import PlantQuantities
+from solver.schemas.results import Dispatch, Ledger
 
-_DIGITS = 6
 _COSTS = ("gas", "electricity", "load_compensation", "storage", "start_up", "unserved")
 
 
-def listed(values: Floats, digits: int = _DIGITS) -> list[float]:
-    """For a document: rounded, and without negative zeros."""
-    return list((np.round(values, digits) + 0.0).tolist())
-
-
 @dataclass(frozen=True, eq=False)
-class Books:
+class DispatchAudit:
     day: Day
-    quantities: Quantities
+    quantities: PlantQuantities
     accounts: dict[str, Account]
     """By device, grid connection and site's unserved power."""
 
@@ -53,10 +48,10 @@ class Books:
         for account in self.accounts.values():
             for line, amounts in account.money.items():
                 sums[line] += float(amounts.sum())
-        lines = {line: round(sums[line], _DIGITS) + 0.0 for line in ("sales", *_COSTS)}
-        lines["market"] = round(market, _DIGITS) + 0.0
+        lines = {line: round(sums[line], DIGITS) + 0.0 for line in ("sales", *_COSTS)}
+        lines["market"] = round(market, DIGITS) + 0.0
         total = lines["sales"] + lines["market"] - sum(lines[line] for line in _COSTS)
-        return Ledger(**lines, total=round(total, _DIGITS))
+        return Ledger(**lines, total=round(total, DIGITS))
 
     def turnover(self) -> float:
         return sum(
@@ -118,16 +113,18 @@ class Books:
             raise SolverError(f"The solver's answer failed the independent check: {'; '.join(found[:5])}.")
 
 
-def books_of(day: Day, quantities: Quantities, series: Series) -> Books:
+def audit_dispatch(day: Day, quantities: PlantQuantities, series: Series) -> DispatchAudit:
     accounts: dict[str, Account] = {}
     for site in day.sites:
         own = {u.key: u.device._account(quantities[u.key], u.conditions, series) for u in site.units}
         gas = np.zeros(len(day.timeline)) - sum(account.flows_kw.get("gas", 0) for account in own.values())
         accounts |= own | _site_accounts(day, site, quantities, gas)
-    return Books(day, quantities, accounts)
+    return DispatchAudit(day, quantities, accounts)
 
 
-def _site_accounts(day: Day, site: SiteDay, quantities: Quantities, gas_kw: Floats) -> dict[str, Account]:
+def _site_accounts(
+    day: Day, site: SiteDay, quantities: PlantQuantities, gas_kw: Floats
+) -> dict[str, Account]:
     hours, net = day.timeline.step_hours, quantities[site.key("grid")]["import_kw"]
     bill = np.where(net > 0, site.import_price, site.export_price) * net * hours
     grid = Account(
@@ -140,7 +137,7 @@ def _site_accounts(day: Day, site: SiteDay, quantities: Quantities, gas_kw: Floa
     return {site.key("grid"): grid, site.key("unserved"): unserved}
 
 
-def quantities_of(dispatch: Dispatch) -> Quantities:
+def quantities_of(dispatch: Dispatch) -> PlantQuantities:
     return {
         key: {name: np.array(v, dtype=float) for name, v in named.items()} for key, named in dispatch.items()
     }

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from solver.devices.builder import Sheet
-from solver.documents import Floats
-from solver.market.award import Obligation
-from solver.model.market import MARKET, Promise
+from solver.core.arrays import Floats
+from solver.devices.builder import ModelBuilder
+from solver.market.obligation import Obligation
+from solver.model.bid_curve import MARKET, DeliveryRequirement
 from solver.model.plant_model import Model
 
 
 @dataclass(frozen=True, eq=False)
-class Contract:
+class PaymentLowerBound:
     """Arrays of parts × intervals, where a part is the whole plant or one site.
 
     A part that delivers d ≥ duty_kw earns, an hour, the least of slope × d + constant over the lines.
@@ -25,7 +25,9 @@ class Contract:
     lines: list[tuple[Floats, Floats]]
 
 
-def contract_of(obligation: Obligation, promise: Promise, planned_kw: Floats, firm_kw: Floats) -> Contract:
+def payment_lower_bound(
+    obligation: Obligation, promise: DeliveryRequirement, planned_kw: Floats, firm_kw: Floats
+) -> PaymentLowerBound:
     """From each part's delivery at the forecast, and the least that it can be sure of.
 
     An interval of the whole plant that is judged alone gets the rule's own lines. Where several parts
@@ -63,11 +65,11 @@ def contract_of(obligation: Obligation, promise: Promise, planned_kw: Floats, fi
         slope = (most - least) / max(extra, 1e-12)
         slopes[0][:, group], constants[0][:, group] = slope, least / low.size - slope * low
         constants[1:, :, group] = least / low.size + slope * room
-    return Contract(obligation, duty, list(zip(slopes, constants, strict=True)))
+    return PaymentLowerBound(obligation, duty, list(zip(slopes, constants, strict=True)))
 
 
-def with_contract(model: Model, contract: Contract) -> Model:
-    day, obligation, sheet = model.day, contract.obligation, Sheet(model.day.timeline)
+def with_payment_lower_bound(model: Model, contract: PaymentLowerBound) -> Model:
+    day, obligation, sheet = model.day, contract.obligation, ModelBuilder(model.day.timeline)
     bidding, parts = obligation.bid_kw > 0, len(contract.duty_kw)
     if not bidding.any():
         return model

@@ -8,13 +8,15 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from solver.ccg.program import Program, empty_program, with_model
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.fields import CARRIERS
 from solver.day import Day, Series, SiteDay, series_devices
-from solver.devices.builder import Builder, Bus, Role, Sheet, Slot
-from solver.documents import CARRIERS, Flags, Floats, Ints
+from solver.devices.builder import Bus, DeviceBuilder, ModelBuilder, Role, VariableSpec
+from solver.lp.extraction import with_model
+from solver.lp.program import Program, empty_program
 
-Key = tuple[str, str]
-Quantities = dict[str, dict[str, Floats]]
+VariableKey = tuple[str, str]
+PlantQuantities = dict[str, dict[str, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +28,17 @@ class Model:
     """
 
     day: Day
-    slots: dict[Key, Slot]
+    slots: dict[VariableKey, VariableSpec]
     program: Program
 
     @cached_property
-    def _numbers(self) -> dict[Key, int]:
+    def _numbers(self) -> dict[VariableKey, int]:
         return {key: n for n, key in enumerate(self.slots)}
 
-    def __getitem__(self, key: Key) -> cp.Variable:
+    def __getitem__(self, key: VariableKey) -> cp.Variable:
         return self.slots[key].variable
 
-    def columns(self, key: Key) -> Ints:
+    def columns(self, key: VariableKey) -> Ints:
         count = len(self.day.timeline)
         return self._numbers[key] * count + np.arange(count)
 
@@ -69,7 +71,7 @@ class Model:
         return self.by_interval(self.grid_weights(site) * x[: self.program.width])
 
     @cached_property
-    def input_keys(self) -> list[Key]:
+    def input_keys(self) -> list[VariableKey]:
         return [key for key, slot in self.slots.items() if slot.role == "input"]
 
     def inputs(self, series: Series) -> Floats:
@@ -93,13 +95,13 @@ class Model:
         freed = program.bounded(columns, 0, self.program.high[columns])
         return freed.valued(columns, -price_per_kwh * self.day.timeline.step_hours)
 
-    def quantities(self, x: Floats) -> Quantities:
+    def quantities(self, x: Floats) -> PlantQuantities:
         """A solution by device, with each site's grid connection and unserved power as two more."""
-        solved: Quantities = defaultdict(dict)
+        solved: PlantQuantities = defaultdict(dict)
         for (owner, name), slot in self.slots.items():
             values = x[self.columns((owner, name))]
             solved[owner][name] = np.round(values) if slot.binary else values
-        named: Quantities = {}
+        named: PlantQuantities = {}
         for site in self.day.sites:
             named |= {
                 unit.key: unit.device._dispatch(solved[unit.key], unit.conditions) for unit in site.units
@@ -111,7 +113,7 @@ class Model:
             }
         return named
 
-    def planned(self, quantities: Quantities) -> Floats:
+    def planned(self, quantities: PlantQuantities) -> Floats:
         """The day-ahead columns of a dispatch; zero in the others."""
         x = np.zeros(self.program.width)
         for unit in self.day.units:
@@ -119,7 +121,7 @@ class Model:
                 x[self.columns((unit.key, name))] = values
         return x
 
-    def extended(self, sheet: Sheet) -> "Model":
+    def extended(self, sheet: ModelBuilder) -> "Model":
         """This model with further variables, constraints and revenue, such as a market's."""
         slots, count = self.slots | sheet.slots, len(self.day.timeline)
         first_in_hour = np.diff(self.day.timeline.hour_index, prepend=-1) > 0
@@ -146,17 +148,17 @@ class Model:
 
 
 def plant_model(day: Day) -> Model:
-    sheet = Sheet(day.timeline)
+    sheet = ModelBuilder(day.timeline)
     for number, site in enumerate(day.sites):
         sheet.site = number
         _write_site(sheet, site)
     return Model(day, {}, empty_program()).extended(sheet)
 
 
-def _write_site(sheet: Sheet, site: SiteDay) -> None:
+def _write_site(sheet: ModelBuilder, site: SiteDay) -> None:
     bus: Bus = defaultdict(list)
     for unit in site.units:
-        unit.device._build(Builder(sheet, bus, unit.conditions))
+        unit.device._build(DeviceBuilder(sheet, bus, unit.conditions))
     bought = sheet.variable((site.key("grid"), "import"), "flow", site.import_limit_kw)
     sheet.earn(-site.import_price, bought)
     bus["electricity"].append(bought)

@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from solver.ccg.highs import Deadline, with_leeway
-from solver.ccg.milp import solve_milp
+from solver.core.arrays import Floats
+from solver.core.errors import TimeLimitError
 from solver.day import Series
-from solver.documents import Floats
-from solver.errors import TimeLimitError
-from solver.market.award import Obligation
-from solver.model.audit import Books, books_of
-from solver.model.market import Promise, reach_of
+from solver.lp.deadline import Deadline
+from solver.lp.highs import with_leeway
+from solver.lp.milp import solve_milp
+from solver.market.obligation import Obligation
+from solver.model.audit import DispatchAudit, audit_dispatch
+from solver.model.baseline import BaselineDispatch
+from solver.model.bid_curve import DeliveryRequirement, delivery_bounds
+from solver.model.infeasibility import least
 from solver.model.plant_model import Model
-from solver.strategies.baseline import Baseline
-from solver.strategies.run import Run, curve_of
-from solver.strategies.serving import least
+from solver.strategies.run import BidRun, curve_of
 
 
-def with_hindsight(plant: Model, obligation: Obligation, actual: Series) -> tuple[Books, Floats]:
+def solve_in_hindsight(plant: Model, obligation: Obligation, actual: Series) -> tuple[DispatchAudit, Floats]:
     """The `deterministic` strategy on the day itself, against the same baseline: its books and its curve."""
     day, options = plant.day, plant.day.case.options
-    run = Run(plant, Baseline(obligation.baseline_kw), Deadline(options.time_limit_s))
+    run = BidRun(plant, BaselineDispatch(obligation.baseline_kw), Deadline(options.time_limit_s))
     points = [plant.inputs(day.series), plant.inputs(actual)]
-    model = run.bidding(reach_of(plant, obligation.baseline_kw, points), Promise())
+    model = run.bidding(delivery_bounds(plant, obligation.baseline_kw, points), DeliveryRequirement())
     program = model.at(actual)
     outcome = solve_milp(program, run.tolerance, run.deadline)
     if outcome.bound == -np.inf:  # Some demand cannot be served: allow the least, and no more.
@@ -33,4 +34,4 @@ def with_hindsight(plant: Model, obligation: Obligation, actual: Series) -> tupl
             outcome = solve_milp(limited, run.tolerance, run.deadline, start=x)
     if outcome.x is None:
         raise TimeLimitError("No dispatch was found for the day within the time limit.")
-    return books_of(day, model.quantities(outcome.x), actual), curve_of(model, outcome.x)
+    return audit_dispatch(day, model.quantities(outcome.x), actual), curve_of(model, outcome.x)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.ccg.problem import Scenario, TwoStage, with_copy
-from solver.ccg.program import Program
+from solver.core.arrays import Floats, Ints
 from solver.day import Day, Series, series_devices
-from solver.documents import Floats, Ints
-from solver.operation.settling import Settling
+from solver.lp.program import Program
+from solver.operation.committed_model import CommittedModel
 
 BID_AT_RISK = 0.5
 """A kWh of promised delivery that is merely at risk costs this share of its price."""
@@ -56,7 +56,7 @@ class Reserve:
     exposed: Ints
 
 
-def with_reserve(master: Program, settling: Settling) -> tuple[Program, Reserve]:
+def with_reserve(master: Program, settling: CommittedModel) -> tuple[Program, Reserve]:
     """Add a copy of the plant that shares the plan, and pays for falling short of demand or the promise."""
     model, whole, day = settling.model, settling.model.program, settling.model.day
     own = model.having("flow", "flex", "slack", "firm", "missed")

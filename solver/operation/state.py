@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.ccg.program import Program
-from solver.day import Day, Unit
+from solver.core.arrays import Floats
+from solver.core.documents import suggestion
+from solver.core.errors import Fault, raise_faults
+from solver.day import Day, DispatchUnit
 from solver.devices.electric_load import ElectricLoad
 from solver.devices.storage import Storage
-from solver.documents import Floats, suggestion
-from solver.errors import Fault, raise_faults
-from solver.forecast import series_faults
+from solver.lp.program import Program
 from solver.model.plant_model import Model
-from solver.operation.documents import DayState, Redispatch
-from solver.operation.standing import Standing
-from solver.operation.steering import Situation
+from solver.operation.committed_bid import CommittedBid
+from solver.operation.redispatcher import OperatingState
+from solver.schemas.forecast import series_faults
+from solver.schemas.operation import DayState, Redispatch
 
 
-def _storages(day: Day) -> dict[str, tuple[Storage, Unit]]:
+def _storages(day: Day) -> dict[str, tuple[Storage, DispatchUnit]]:
     return {unit.key: (unit.device, unit) for unit in day.units if isinstance(unit.device, Storage)}
 
 
@@ -65,20 +66,22 @@ def _faults(day: Day, state: DayState) -> Iterator[Fault]:
             yield Fault(("level_kwh", key), f"is above the capacity, {storage.capacity_kwh:g} kWh")
 
 
-def shifts_so_far(standing: Standing, state: DayState, previous: Redispatch | None) -> dict[str, Floats]:
+def shifts_so_far(committed: CommittedBid, state: DayState, previous: Redispatch | None) -> dict[str, Floats]:
     """As stated, or else as last ordered."""
     shifts = {}
-    for key in _shiftable(standing.day):
-        ordered = standing.result.dispatch[key]["shifted_kw"]
+    for key in _shiftable(committed.day):
+        ordered = committed.result.dispatch[key]["shifted_kw"]
         if previous is not None:
             ordered = [*previous.shifted_so_far_kw[key], *previous.dispatch[key]["shifted_kw"]]
         shifts[key] = np.array(state.shifted_kw.get(key, ordered[: len(state.grid_kw)]), dtype=float)
     return shifts
 
 
-def situation_of(standing: Standing, state: DayState, previous: Redispatch | None) -> Situation:
+def operating_state_of(
+    committed: CommittedBid, state: DayState, previous: Redispatch | None
+) -> OperatingState:
     """Raises InputError, located within the state."""
-    plant, day, first = standing.plant, standing.day, len(state.grid_kw)
+    plant, day, first = committed.plant, committed.day, len(state.grid_kw)
     raise_faults(_faults(day, state))
     series = {name: values.copy() for name, values in day.series.items()}
     for name, values in state.forecast.items():
@@ -87,9 +90,9 @@ def situation_of(standing: Standing, state: DayState, previous: Redispatch | Non
         series[name][: len(values)] = values
     present_known = bool(day.bands) and all(len(state.series.get(name, ())) > first for name in day.bands)
 
-    done = standing.plan.copy()
+    done = committed.plan.copy()
     done[plant.columns((day.sites[0].key("grid"), "import"))[:first]] = state.grid_kw
-    for key, shifted in shifts_so_far(standing, state, previous).items():
+    for key, shifted in shifts_so_far(committed, state, previous).items():
         done[plant.columns((key, "away"))[:first]] = np.maximum(shifted, 0)
         done[plant.columns((key, "back"))[:first]] = np.maximum(-shifted, 0)
     levels = {}
@@ -100,7 +103,7 @@ def situation_of(standing: Standing, state: DayState, previous: Redispatch | Non
             done[plant.columns((key, "level"))[first - 1]] = levels[key]
     physics, eased = (_from_levels(plant, levels, first, recovering=way) for way in (True, False))
     same = np.array_equal([physics.low, physics.high], [eased.low, eased.high])
-    return Situation(first, done, series, present_known, physics, None if same else eased)
+    return OperatingState(first, done, series, present_known, physics, None if same else eased)
 
 
 def _from_levels(plant: Model, levels: dict[str, float], first: int, *, recovering: bool) -> Program:
@@ -116,7 +119,7 @@ def _from_levels(plant: Model, levels: dict[str, float], first: int, *, recoveri
             columns, np.minimum(low, physics.low[columns]), np.maximum(high, physics.high[columns])
         )
         if not first:  # The first level's row holds the starting level as its constant.
-            own = physics.matrix[:, [columns[0]]].toarray().ravel() * (physics.row_pieces()[1] == 0)
+            own = physics.matrix[:, [columns[0]]].toarray().ravel() * (physics.row_blocks()[1] == 0)
             moved = own * storage._kept(conditions) * (level - storage._start_kwh(conditions))
             physics = replace(physics, row_low=physics.row_low + moved, row_high=physics.row_high + moved)
     return physics

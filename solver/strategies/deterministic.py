@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from solver.ccg.milp import solve_milp
-from solver.errors import TimeLimitError
-from solver.model.market import Promise, reach_of
-from solver.strategies.run import Choice, Run, curve_of
-from solver.strategies.serving import impossible
+from solver.core.errors import TimeLimitError
+from solver.lp.milp import solve_milp
+from solver.model.bid_curve import DeliveryRequirement, delivery_bounds
+from solver.model.infeasibility import impossible
+from solver.strategies.run import BidRun, StrategyResult, curve_of
 
 
-def deterministic(run: Run) -> Choice:
+def deterministic(run: BidRun) -> StrategyResult:
     series = run.day.series
-    model = run.bidding(reach_of(run.plant, run.baseline.kw, [run.plant.inputs(series)]), Promise())
+    model = run.bidding(
+        delivery_bounds(run.plant, run.baseline.kw, [run.plant.inputs(series)]), DeliveryRequirement()
+    )
     outcome = solve_milp(model.at(series), run.tolerance, run.deadline)
     if outcome.bound == -np.inf:
         raise impossible(run.plant, run.deadline)
     if outcome.x is None:
         raise TimeLimitError("The time limit passed.")
-    return Choice(model, outcome.x, curve_of(model, outcome.x), outcome.bound, outcome.timed_out)
+    return StrategyResult(model, outcome.x, curve_of(model, outcome.x), outcome.bound, outcome.timed_out)

@@ -3,44 +3,48 @@
 import numpy as np
 
 from solver.ccg.adversary import Adversary, BudgetAdversary, ListAdversary
-from solver.ccg.algorithm import generate
-from solver.ccg.highs import Deadline
-from solver.ccg.milp import solve_milp
+from solver.ccg.algorithm import run_ccg
 from solver.ccg.problem import Scenario
 from solver.ccg.responses import Responder
 from solver.ccg.sets import ScenarioList
-from solver.documents import Floats
-from solver.errors import TimeLimitError
-from solver.model.guarded import end_points
-from solver.model.market import BID, MISSED, Promise, reach_of
+from solver.core.arrays import Floats
+from solver.core.errors import TimeLimitError
+from solver.core.notices import Notice
+from solver.lp.deadline import Deadline
+from solver.lp.milp import solve_milp
+from solver.model.bid_curve import BID, MISSED, DeliveryRequirement, delivery_bounds
+from solver.model.infeasibility import impossible
 from solver.model.plant_model import Model
-from solver.model.recourse import hourly_cells, paper_problem
-from solver.model.uncertain import budget_set, opposing_shares
-from solver.results import Notice
-from solver.strategies.plan_bound import plan_bound
-from solver.strategies.run import Choice, Run, curve_of
-from solver.strategies.serving import impossible
+from solver.model.uncertainty_set import budget_set, opposing_shares
+from solver.policy.fixed_plan import end_points
+from solver.policy.full_recourse import hourly_cells, paper_problem
+from solver.strategies.foresight_bound import fixed_plan_bound
+from solver.strategies.run import BidRun, StrategyResult, curve_of
 from solver.strategies.worst_case import worst_case_of, worst_day
 
 _SEARCH_TIME = 0.95
 
 
-def paper_model(run: Run, *, firm: bool = False) -> Model:
+def paper_model(run: BidRun, *, firm: bool = False) -> Model:
     """The bid quantities are part of a linear second stage, so they are rounded to steps only afterwards."""
-    reach = reach_of(run.plant, run.baseline.kw, [run.plant.inputs(run.day.series), *end_points(run.plant)])
-    return run.bidding(reach, Promise(), firm=firm, may_step=False)
+    reach = delivery_bounds(
+        run.plant, run.baseline.kw, [run.plant.inputs(run.day.series), *end_points(run.plant)]
+    )
+    return run.bidding(reach, DeliveryRequirement(), firm=firm, may_step=False)
 
 
-def paper(run: Run) -> Choice:
+def paper(run: BidRun) -> StrategyResult:
     day, model = run.day, paper_model(run)
     problem, region, opposing = paper_problem(model), budget_set(model), opposing_shares(day)
     adversary: Adversary = ListAdversary(problem, ScenarioList(region.centre[None]))
     responder = None
     if day.bands:
-        floor = plan_bound(model, lambda: paper_model(run, firm=True), problem.shared, day.unserved_price)
+        floor = fixed_plan_bound(
+            model, lambda: paper_model(run, firm=True), problem.shared, day.unserved_price
+        )
         adversary = BudgetAdversary(problem, region, [opposing], floor)
         responder = Responder(problem, region, hourly_cells(model))
-    bounds = generate(
+    bounds = run_ccg(
         responder.problem if responder else problem,
         adversary,
         run.allowed,
@@ -54,7 +58,7 @@ def paper(run: Run) -> Choice:
     worst = worst_day(model, problem, bounds.x, bounds.verdict)
     bid_kw = curve_of(model, worst.x)
     x, notices = _at_forecast(run, model, worst.x, bid_kw)
-    return Choice(
+    return StrategyResult(
         model,
         x,
         bid_kw,
@@ -66,7 +70,7 @@ def paper(run: Run) -> Choice:
     )
 
 
-def _at_forecast(run: Run, model: Model, decided: Floats, bid_kw: Floats) -> tuple[Floats, list[Notice]]:
+def _at_forecast(run: BidRun, model: Model, decided: Floats, bid_kw: Floats) -> tuple[Floats, list[Notice]]:
     """The best dispatch that delivers the curve in full, or as much of it as it can."""
     day, notices = run.day, []
     program = model.priced(model.at(day.series), "missed", 100 * day.highest_price)

@@ -5,27 +5,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.ccg.adversary import Adversary, BudgetAdversary, ListAdversary
-from solver.ccg.algorithm import generate
-from solver.ccg.highs import Deadline
-from solver.ccg.milp import solve_milp
+from solver.ccg.algorithm import run_ccg
+from solver.ccg.loop import Bounds
 from solver.ccg.problem import Scenario, TwoStage, with_copy
-from solver.ccg.program import Program
-from solver.ccg.rounds import Bounds
 from solver.ccg.sets import ScenarioList
-from solver.documents import Floats
-from solver.errors import TimeLimitError
-from solver.market.award import Obligation
+from solver.core.arrays import Floats
+from solver.core.errors import TimeLimitError
+from solver.core.notices import Notice
+from solver.lp.deadline import Deadline
+from solver.lp.milp import solve_milp
+from solver.lp.program import Program
+from solver.market.obligation import Obligation
 from solver.model.audit import describe_shortfalls
-from solver.model.contract import contract_of, with_contract
-from solver.model.guarded import corner_points, end_points, guarded, opposing_seeds
-from solver.model.market import ON, Reach, firm_key, promise_of, reach_of
+from solver.model.bid_curve import ON, DeliveryBounds, delivery_bounds, firm_key, requirement_of
+from solver.model.contract import payment_lower_bound, with_payment_lower_bound
+from solver.model.infeasibility import impossible
 from solver.model.plant_model import Model
-from solver.model.uncertain import budget_set, corner_shares, pattern_shares, strayed
-from solver.results import Guarantee, Notice, WorstCase
-from solver.strategies.floor import PlanFloor
-from solver.strategies.run import Choice, Run, curve_of
-from solver.strategies.serving import impossible
-from solver.strategies.witness import AHEAD, Witness, site_deliveries, with_plan, witness
+from solver.model.uncertainty_set import budget_set, corner_shares, pattern_shares, strayed
+from solver.policy.certificate import AHEAD, CornerCertificate, site_deliveries, with_plan, witness
+from solver.policy.fixed_plan import corner_points, end_points, guarded, opposing_seeds
+from solver.policy.floor import PlanFloor
+from solver.schemas.results import Guarantee, WorstCase
+from solver.strategies.run import BidRun, StrategyResult, curve_of
 from solver.strategies.worst_case import worst_case_of
 
 _SEARCH_TIME = 0.92
@@ -37,19 +38,19 @@ class FixedPlan:
     """The best fixed plan that was found."""
 
     model: Model
-    reach: Reach
+    reach: DeliveryBounds
     bounds: Bounds
     serves_set: bool
 
 
-def robust(run: Run) -> Choice:
+def robust(run: BidRun) -> StrategyResult:
     return promised(run, fixed_plan(run, run.deadline.share(_SEARCH_TIME)))
 
 
-def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPlan:
+def fixed_plan(run: BidRun, deadline: Deadline, *, report: bool = True) -> FixedPlan:
     day, plant = run.day, run.plant
-    reach = reach_of(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
-    model = run.bidding(reach, promise_of(day), firm=True)
+    reach = delivery_bounds(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
+    model = run.bidding(reach, requirement_of(day), firm=True)
     problem = guarded(model, model.at(day.series))
     seeds = opposing_seeds(model, problem, day.terms.sign)
 
@@ -58,7 +59,7 @@ def fixed_plan(run: Run, deadline: Deadline, *, report: bool = True) -> FixedPla
             if report and bounds.upper > -np.inf:
                 run.report(bounds.lower, bounds.upper)
 
-        return generate(
+        return run_ccg(
             problem, _adversary(model, problem), run.tolerance, deadline, seeds=seeds, on_round=on_round
         )
 
@@ -81,7 +82,7 @@ def _adversary(model: Model, problem: TwoStage) -> Adversary:
     return BudgetAdversary(problem, replace(region, budgets=np.full(len(region.budgets), 25.0)))
 
 
-def _with_allowances(run: Run, model: Model, problem: TwoStage, deadline: Deadline) -> TwoStage:
+def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Deadline) -> TwoStage:
     """For a plant that cannot serve the whole set: allow each balance the slack that it needs with no bid."""
     slack, second = model.having("slack"), problem.second
     price = 100 * run.day.highest_price * run.day.timeline.step_hours
@@ -107,15 +108,15 @@ def _with_allowances(run: Run, model: Model, problem: TwoStage, deadline: Deadli
     return replace(problem, second=widened)
 
 
-def promised(run: Run, plan: FixedPlan) -> Choice:
+def promised(run: BidRun, plan: FixedPlan) -> StrategyResult:
     """Round the curve, then prove the guarantee and the floor for what is really bid."""
     day, model, x = run.day, plan.model, plan.bounds.x
     assert x is not None
-    obligation, promise = Obligation(day.terms, curve_of(model, x), run.baseline.kw), promise_of(day)
+    obligation, promise = Obligation(day.terms, curve_of(model, x), run.baseline.kw), requirement_of(day)
     if corners := corner_shares(day):
         proof = witness(run.plant, x, obligation, [strayed(day, shares) for shares in corners])
     else:
-        proof = Witness(np.array([x[model.columns(firm_key(site.name))] for site in day.sites]), [])
+        proof = CornerCertificate(np.array([x[model.columns(firm_key(site.name))] for site in day.sites]), [])
     missing = proof.missing_kw(obligation, promise)
     holds = plan.serves_set and not proof.shortfalls and not missing.any()
     notices = []
@@ -132,7 +133,7 @@ def promised(run: Run, plan: FixedPlan) -> Choice:
                 f"bid, so the guarantee does not hold: {cause}.",
             )
         )
-    return Choice(
+    return StrategyResult(
         model,
         x,
         obligation.bid_kw,
@@ -145,12 +146,16 @@ def promised(run: Run, plan: FixedPlan) -> Choice:
     )
 
 
-def _floor(run: Run, x: Floats, obligation: Obligation, proof: Witness, holds: bool) -> WorstCase | None:
+def _floor(
+    run: BidRun, x: Floats, obligation: Obligation, proof: CornerCertificate, holds: bool
+) -> WorstCase | None:
     day = run.day
     planned, firm = site_deliveries(run.plant, x, obligation), proof.firm_kw
     if pattern_shares(day) is not None:
         planned, firm = planned.sum(axis=0, keepdims=True), firm.sum(axis=0, keepdims=True)
-    model = with_contract(run.plant, contract_of(obligation, promise_of(day), planned, firm))
+    model = with_payment_lower_bound(
+        run.plant, payment_lower_bound(obligation, requirement_of(day), planned, firm)
+    )
     # Where the promise holds, the price only has to keep slack out of use.
     price = 1e3 * day.highest_price if holds else day.unserved_price
     program = model.priced(model.priced(model.program, "slack", price), "missed", price)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.ccg.highs import Deadline
+from solver.core.arrays import Floats
+from solver.core.notices import Notice
 from solver.day import Day
-from solver.documents import Floats
-from solver.model.market import BID, ON, Promise, Reach, with_market
+from solver.lp.deadline import Deadline
+from solver.model.baseline import BaselineDispatch
+from solver.model.bid_curve import BID, ON, DeliveryBounds, DeliveryRequirement, with_market
 from solver.model.plant_model import Model
-from solver.results import Guarantee, Iteration, Notice, WorstCase
-from solver.strategies.baseline import Baseline
+from solver.schemas.results import Guarantee, Iteration, WorstCase
 
 _AIM = 0.97
 """Of the gap asked for. The rest is left for rounding the curve."""
@@ -21,9 +22,9 @@ smallest curve and the calmest plan win."""
 
 
 @dataclass(eq=False)
-class Run:
+class BidRun:
     plant: Model
-    baseline: Baseline
+    baseline: BaselineDispatch
     deadline: Deadline
     on_progress: Callable[[Iteration], None] | None = None
     iterations: list[Iteration] = field(default_factory=list)
@@ -58,7 +59,14 @@ class Run:
         if self.on_progress:
             self.on_progress(iteration)
 
-    def bidding(self, reach: Reach, promise: Promise, *, firm: bool = False, may_step: bool = True) -> Model:
+    def bidding(
+        self,
+        reach: DeliveryBounds,
+        promise: DeliveryRequirement,
+        *,
+        firm: bool = False,
+        may_step: bool = True,
+    ) -> Model:
         """The plant with the market, in whole steps if rounding afterwards could cost much of the gap."""
         day, terms = self.day, self.day.terms
         hours = day.timeline.step_hours
@@ -74,7 +82,7 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class StrategyResult:
     """A curve, and the dispatch `x` of `model` at the forecast."""
 
     model: Model

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.ccg.adversary import SecondStage, Verdict
-from solver.ccg.highs import NO_DEADLINE
+from solver.ccg.adversary import SecondStage, SubproblemResult
 from solver.ccg.problem import TwoStage
-from solver.ccg.warm_search import clashing, dive
+from solver.core.arrays import Floats, listed
+from solver.core.notices import Notice
 from solver.day import Day
-from solver.documents import Floats
-from solver.model.audit import books_of, describe_shortfalls, listed
+from solver.lp.branching import clashing, dive
+from solver.lp.deadline import NO_DEADLINE
+from solver.model.audit import audit_dispatch, describe_shortfalls
 from solver.model.plant_model import Model
-from solver.model.uncertain import budget_set, series_at
-from solver.results import Notice, SeriesBand, WorstCase
+from solver.model.uncertainty_set import budget_set, series_at
+from solver.schemas.results import SeriesBand, WorstCase
 
 
 def worst_case_of(day: Day, proven: float, found: float, shares: Floats) -> WorstCase | None:
@@ -38,7 +39,7 @@ class WorstDay:
     notices: tuple[Notice, ...]
 
 
-def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: Verdict) -> WorstDay:
+def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: SubproblemResult) -> WorstDay:
     """The checked dispatch, with foresight, of the worst day that was found.
 
     Of equally bad days it takes the calmer: a deviation that costs nothing goes back to the forecast.
@@ -68,7 +69,7 @@ def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: Verdict
             notices.append(Notice(code="simultaneous_storage", detail=detail))
     # The set moves the model's inputs in straight lines, which a part of a clipped band does not follow.
     whole = bool((shares % 1 == 0).all())
-    books = books_of(day, model.quantities(x), series_at(day, shares))
+    books = audit_dispatch(day, model.quantities(x), series_at(day, shares))
     if whole:
         books.verify(excused=("one direction",))
     if shortfalls := books.shortfalls():

@@ -2,19 +2,19 @@
 
 from datetime import date, timedelta
 
-from solver.backtest.days import Setting
-from solver.backtest.documents import BacktestRequest
-from solver.history import HistoryDay
-from solver.market.announcement import Announcement
-from solver.plant import Plant
-from solver.timeline import Timeline
+from solver.core.timeline import Timeline
+from solver.schemas.announcement import Announcement
+from solver.schemas.history import HistoryDay
+from solver.schemas.plant import Plant
+from solver.workflows.backtest.days import BacktestSetting
+from solver.workflows.backtest.documents import BacktestRequest
 from tests.api.desk import ANNOUNCEMENT, PLANT
 
 FIRST = date(2026, 3, 1)
 
 
 def setting_of(plant=None, announcement=None, **request):
-    return Setting(
+    return BacktestSetting(
         Plant.model_validate(PLANT | (plant or {})),
         Announcement.model_validate(ANNOUNCEMENT | (announcement or {})),
         BacktestRequest.model_validate({"strategies": ["deterministic"], **request}),

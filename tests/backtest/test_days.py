@@ -1,7 +1,7 @@
 import pytest
 
-from solver.backtest.days import UnusableDayError, chosen_days, past_day
-from solver.errors import InputError
+from solver.core.errors import InputError
+from solver.workflows.backtest.days import UnusableDayError, chosen_days, past_day
 from tests.backtest.made import entry, on, setting_of
 
 

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pytest
 
-from solver.bidding import as_case, bid
+from solver.core.errors import InputError
 from solver.day import lay_out_day
-from solver.errors import InputError
-from solver.market.award import Obligation
-from solver.model.curve_check import curve_violations
-from solver.strategies import expected_search
+from solver.market.curve_check import curve_violations
+from solver.market.obligation import Obligation
+from solver.strategies.expected import search as expected_search
+from solver.workflows.bidding import as_case, bid
 
 LOAD = {"type": "electric_load", "name": "works", "series": "load_kw"}
 BATTERY = {"type": "storage", "name": "battery", "carrier": "electricity", "initial_soc": 1.0}

@@ -1,8 +1,8 @@
 import pytest
 
-from solver.backtest.documents import DayRun, ReplayedDay, SkippedDay
-from solver.backtest.replay import replay
-from solver.backtest.summary import summarise, table_of
+from solver.workflows.backtest.documents import DayRun, ReplayedDay, SkippedDay
+from solver.workflows.backtest.replaying import replay
+from solver.workflows.backtest.summary import summarise, table_of
 from tests.backtest.made import entry, on, setting_of
 
 

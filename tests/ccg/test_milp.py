@@ -7,10 +7,10 @@ import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from solver.ccg.highs import Lp
-from solver.ccg.milp import solve_milp
-from solver.ccg.program import empty_program
-from solver.ccg.reformulate import hull_of, with_binaries_for
+from solver.lp.highs import Lp
+from solver.lp.hull import hull_of
+from solver.lp.milp import solve_milp, with_binaries_for
+from solver.lp.program import empty_program
 
 PIECES = 5
 

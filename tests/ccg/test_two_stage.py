@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from solver.ccg.from_cvxpy import solve_two_stage
 from solver.ccg.sets import BudgetSet, ScenarioList
-from solver.ccg.stated import solve_two_stage
 
 SHIPPING = np.array([[22, 33, 24], [33, 23, 30], [20, 25, 27]])
 DEMAND = np.array([206, 274, 220])

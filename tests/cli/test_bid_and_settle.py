@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from app.cli.main import main
-from solver.results import BidResult
+from solver.schemas.results import BidResult
 from tests.market.made import BATTERY, LOAD, case_document, readings
 
 CASE = case_document(devices=[LOAD, BATTERY]) | {"options": {"gap": 0}}

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from app.cli.main import cli
 from app.db.engine import Database
 from app.services.keys import find_key
-from solver.errors import InputError
+from solver.core.errors import InputError
 
 
 def test_keys_are_created_listed_and_revoked(database_url):

@@ -11,7 +11,7 @@ from app.jobs.leases import Leases
 from app.jobs.queue import enqueue
 from app.services.example import seed
 from app.services.keys import KeyRequest, create_key, find_key
-from solver.errors import InputError
+from solver.core.errors import InputError
 from tests.stacks import fresh_database, settings_for
 
 

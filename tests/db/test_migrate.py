@@ -9,7 +9,7 @@ from sqlalchemy import inspect, text
 
 from app.db.engine import Database
 from app.db.migrate import all_tables, migrate, migrating, upgrade
-from solver.errors import InputError
+from solver.core.errors import InputError
 from tests.stacks import environment
 
 ON_A_SIGNAL = """

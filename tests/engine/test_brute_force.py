@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from solver.bidding import bid
+from solver.workflows.bidding import bid
 from tests.engine import oracle
 from tests.engine.checks import (
     STRATEGIES,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.bidding import bid
+from solver.workflows.bidding import bid
 from tests.engine.checks import STRATEGIES, check_one_direction, codes, column
 from tests.engine.made import LOAD, PV, TURBINE, converter, hourly, made, peak, storage, thermal, valley
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.bidding import bid
+from solver.workflows.bidding import bid
 from tests.conftest import ROOT
 from tests.engine import oracle
 from tests.engine.checks import STRATEGIES, check_curve, check_one_direction, check_promise, value_of

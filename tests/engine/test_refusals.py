@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from solver.bidding import bid
-from solver.errors import InfeasibleError, InputError
+from solver.core.errors import InfeasibleError, InputError
+from solver.workflows.bidding import bid
 from tests.engine.checks import STRATEGIES
 from tests.engine.made import (
     LOAD,

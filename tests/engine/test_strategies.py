@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.bidding import baseline, bid
+from solver.workflows.bidding import baseline, bid
 from tests.engine import oracle
 from tests.engine.checks import STRATEGIES, check_optimal, check_promise, codes, column, value_of
 from tests.engine.made import (

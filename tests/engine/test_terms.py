@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.bidding import bid
+from solver.workflows.bidding import bid
 from tests.engine.checks import STRATEGIES, codes, column
 from tests.engine.made import LOAD, PV, hourly, load_and_battery, made, peak, storage, valley, with_sites
 from tests.engine.small import judged_by

@@ -13,10 +13,10 @@ import pytest
 from pytest import approx
 
 from benchmarks.plants import random_case
-from solver import bidding
-from solver.bidding import bid
-from solver.ccg import highs
-from solver.errors import SolverError, TimeLimitError
+from solver.core.errors import SolverError, TimeLimitError
+from solver.lp.deadline import Deadline
+from solver.workflows import bidding
+from solver.workflows.bidding import bid
 from tests.conftest import ROOT
 from tests.engine import oracle
 from tests.engine.checks import CENT, STRATEGIES, check_curve, check_promise, column, rounding, value_of
@@ -71,9 +71,7 @@ def test_the_same_input_gives_the_same_bid(strategy):
 
 def test_another_process_in_another_time_zone_gives_the_same_bid():
     case = small_case(5, day="2026-10-25")
-    script = (
-        "import json, sys; from solver.bidding import bid; print(bid(json.load(sys.stdin)).model_dump_json())"
-    )
+    script = "import json, sys; from solver import bid; print(bid(json.load(sys.stdin)).model_dump_json())"
     surroundings = os.environ | {"TZ": "America/Los_Angeles", "PYTHONHASHSEED": "7"}
     other = subprocess.run(
         [sys.executable, "-c", script],
@@ -115,7 +113,7 @@ def test_a_time_limit_of_50_ms_gives_a_checked_bid_or_a_clear_failure(strategy):
 def test_wherever_time_runs_out_the_answer_is_true(strategy, monkeypatch):
     """The clock ticks each time it is read, so each limit cuts the run at one point on any machine."""
     case, ticks = small_case(6, gap=1e-4, **STRATEGIES[strategy]), count()
-    monkeypatch.setattr(highs.Deadline, "elapsed", property(lambda self: tick(self)))
+    monkeypatch.setattr(Deadline, "elapsed", property(lambda self: tick(self)))
     begun = {}
 
     def tick(deadline):

@@ -7,8 +7,8 @@ from datetime import date, datetime, timedelta
 from openpyxl import Workbook
 
 from app.files import ReadOptions, read_day
-from solver.documents import parse
-from solver.plant import Plant
+from solver.core.documents import parse
+from solver.schemas.plant import Plant
 from tests.conftest import ROOT
 
 DAY = date(2026, 7, 15)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pytest
 
 from app.files import FileError
-from solver.timeline import Timeline
+from solver.core.timeline import Timeline
 from tests.files.tables import VALUES, across, lines, read, rows
 
 SPRING, AUTUMN = date(2026, 3, 29), date(2026, 10, 25)

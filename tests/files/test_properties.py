@@ -8,8 +8,8 @@ from contextlib import suppress
 from datetime import date, timedelta
 
 from app.files import ReadOptions, read_award, read_day, read_forecast, read_history, read_measurements
-from solver.errors import InputError
-from solver.timeline import Timeline
+from solver.core.errors import InputError
+from solver.core.timeline import Timeline
 from tests.files.kinds import CHOSEN, KINDS
 from tests.files.tables import DAY, PLANT, read
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pytest
 
 from app.files import FileError, ReadOptions, read_award, read_forecast, read_history, read_measurements
-from solver.errors import InputError
+from solver.core.errors import InputError
 from tests.files.tables import DAY, PLANT, TIMES, VALUES, across, lines, rows, workbook
 
 SERIES = {"load_kw": VALUES, "water_l_per_h": [2000] * 96, "outdoor_c": [-5] * 96, "pv_kw": [40] * 96}

@@ -9,11 +9,11 @@ import pytest
 from openpyxl import load_workbook
 
 from app import files
-from solver.documents import parse
-from solver.history import HistoryDay
-from solver.plant import Plant
-from solver.results import BidInterval, BidResult
-from solver.timeline import Timeline
+from solver.core.documents import parse
+from solver.core.timeline import Timeline
+from solver.schemas.history import HistoryDay
+from solver.schemas.plant import Plant
+from solver.schemas.results import BidInterval, BidResult
 from tests.files.tables import CASE, DAY, PLANT, VALUES, read
 
 DAYS = [date(2026, 3, 29), DAY, date(2026, 10, 25)]

@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from solver.errors import InputError
+from solver.core.errors import InputError
 
 
 def run(payload, context):

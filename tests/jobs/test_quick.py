@@ -7,7 +7,7 @@ import pytest
 from app.jobs import quick
 from app.jobs.process import InternalError, ProcessLostError
 from app.settings import Settings
-from solver.errors import TimeLimitError
+from solver.core.errors import TimeLimitError
 from tests.jobs.rig import gone
 
 

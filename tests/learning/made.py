@@ -4,10 +4,10 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from solver.case import Case
-from solver.documents import parse
-from solver.history import HistoryDay
-from solver.timeline import Timeline
+from solver.core.documents import parse
+from solver.core.timeline import Timeline
+from solver.schemas.case import Case
+from solver.schemas.history import HistoryDay
 from tests.market.made import LOAD, case_document
 
 DAY = date(2026, 7, 15)

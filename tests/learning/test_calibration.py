@@ -4,10 +4,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from solver.errors import InputError
+from solver.core.errors import InputError
 from solver.learning.bands import days_needed
 from solver.learning.calibration import calibrate
-from solver.plant import Plant
+from solver.schemas.plant import Plant
 from tests.conftest import ROOT
 from tests.learning.made import DAY, case_with, history_of, noise, spoiled
 

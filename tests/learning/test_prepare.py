@@ -3,12 +3,12 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from solver.case import Case
+from solver.core.documents import parse
+from solver.core.errors import InputError
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.errors import InputError
 from solver.learning.past import naive_forecast
 from solver.learning.prepare import needs_history, with_history
+from solver.schemas.case import Case
 from tests.learning.made import DAY, SUN, case_with, history_of, noise, spoiled
 
 

@@ -4,11 +4,11 @@ from datetime import date
 
 import numpy as np
 
-from solver.case import Case
+from solver.core.documents import parse
+from solver.core.timeline import Timeline
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.results import BidInterval, BidResult, Ledger, SolverReport
-from solver.timeline import Timeline
+from solver.schemas.case import Case
+from solver.schemas.results import BidInterval, BidResult, Ledger, SolverReport
 
 LOAD = {"type": "electric_load", "name": "works", "series": "load_kw", "sale_price_per_kwh": 1.0}
 BATTERY = {

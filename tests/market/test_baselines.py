@@ -2,11 +2,11 @@ from datetime import date, timedelta
 
 import pytest
 
-from solver.documents import parse
-from solver.errors import InputError
-from solver.history import HistoryDay
+from solver.core.documents import parse
+from solver.core.errors import InputError
+from solver.core.timeline import Timeline
 from solver.market.baselines import BaselineRequest, baseline_from_history
-from solver.timeline import Timeline
+from solver.schemas.history import HistoryDay
 
 ZONE = "Europe/London"
 WEDNESDAY = date(2026, 7, 15)

@@ -3,17 +3,20 @@ import itertools
 import numpy as np
 import pytest
 
-from solver.bidding import bid
-from solver.case import Case
+from solver.core.documents import parse
+from solver.core.errors import InputError, TimeLimitError
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.errors import InputError, TimeLimitError
-from solver.market.award import Award, Obligation
+from solver.market.curve_check import curve_violations
 from solver.market.nesting import cut_under
-from solver.market.offers import OfferRequest, offer_curve
-from solver.market.rule import PRESETS
-from solver.market.settlement import Measurements, settle
-from solver.model.curve_check import curve_violations
+from solver.market.obligation import Obligation
+from solver.schemas.award import Award
+from solver.schemas.case import Case
+from solver.schemas.measurements import Measurements
+from solver.schemas.offers import OfferRequest
+from solver.schemas.rule import PRESETS
+from solver.workflows.bidding import bid
+from solver.workflows.offer_curves import offer_curve
+from solver.workflows.settling import settle
 from tests.market.made import BATTERY, LOAD, case_document, hand_bid, small_case, window
 
 # A kWh through the battery costs 0.1 each way, and a kWh of shifted load 0.3 each way.

@@ -6,8 +6,8 @@ import pytest
 from openadr3.entities import coerce
 from openadr3.entities.raw import RawEvent, RawReport
 
-from solver.documents import parse
-from solver.errors import InputError
+from solver.core.documents import parse
+from solver.core.errors import InputError
 from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
 from tests.market.made import hand_bid, small_case, window
 

@@ -4,12 +4,15 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from solver.core.documents import parse
+from solver.core.errors import InputError
 from solver.day import lay_out_day
-from solver.documents import parse
-from solver.errors import InputError
-from solver.market.award import Award, obligation_of
-from solver.market.rule import PRESETS
-from solver.market.settlement import Measurements, Settlement, history_day, settle
+from solver.market.obligation import obligation_of
+from solver.schemas.award import Award
+from solver.schemas.measurements import Measurements
+from solver.schemas.rule import PRESETS
+from solver.schemas.settlement import Settlement
+from solver.workflows.settling import history_day, settle
 from tests.market.made import hand_bid, readings, small_case, window
 
 
@@ -213,7 +216,7 @@ def test_exact_settlement_agrees_with_the_estimate_in_floats(rule):
         bids = np.array([draw.choice([0, round(draw.uniform(100, 900), 1)]) for _ in range(48)])
         grid = (3000 - day.terms.sign * bids * [draw.uniform(-0.2, 1.8) for _ in bids]).round(3)
         answer = settled(case, grid.tolist(), bid_kw=bids)
-        estimate = obligation_of(day, hand_bid(case, bids)).income(grid)[day.terms.sign * bids != 0]
+        estimate = obligation_of(day.terms, hand_bid(case, bids)).income(grid)[day.terms.sign * bids != 0]
         assert [float(line.income - line.penalty) for line in answer.intervals] == pytest.approx(
             estimate, abs=0.00501
         )

@@ -1,9 +1,10 @@
 import pytest
 
-from solver.bidding import bid
-from solver.case import Case
-from solver.documents import parse
-from solver.market.settlement import Measurements, settle
+from solver.core.documents import parse
+from solver.schemas.case import Case
+from solver.schemas.measurements import Measurements
+from solver.workflows.bidding import bid
+from solver.workflows.settling import settle
 from tests.market.made import BATTERY, LOAD, case_document, readings
 
 

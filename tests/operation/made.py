@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.bidding import as_case, bid
-from solver.operation.documents import DayState
-from solver.operation.redispatch import redispatch
+from solver.schemas.operation import DayState
+from solver.workflows.bidding import as_case, bid
+from solver.workflows.redispatching import redispatch
 
 LOAD = {"type": "electric_load", "name": "works", "series": "load_kw"}
 BATTERY = {

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from solver.day import lay_out_day
-from solver.operation.documents import DayState
-from solver.operation.redispatch import redispatch
-from solver.operation.simulate import Simulator
-from solver.study.draws import drawn_day
+from solver.operation.simulator import Simulator
+from solver.schemas.operation import DayState
+from solver.workflows.redispatching import redispatch
+from solver.workflows.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, WINDOW, at_hour, codes, hours, solved, works
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import random_case
+from solver.core.errors import InputError
 from solver.day import lay_out_day
-from solver.errors import InputError
-from solver.market.award import Award
-from solver.operation.documents import DayState
-from solver.operation.redispatch import guarantee_under, redispatch
-from solver.study.draws import drawn_day
+from solver.schemas.award import Award
+from solver.schemas.operation import DayState
+from solver.workflows.redispatching import check_award, redispatch
+from solver.workflows.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, at_hour, codes, driven, hours, solved, works
 
 
@@ -174,13 +174,13 @@ def test_steering_follows_the_awards_quantities_prices_and_baseline(small):
     ],
 )
 def test_an_award_is_told_whether_the_guarantee_holds(small, baseline, holds, detail):
-    check = guarantee_under(*small, Award(awarded_kw=hours(0, h10=300, h11=300), baseline_kw=[baseline] * 24))
+    check = check_award(*small, Award(awarded_kw=hours(0, h10=300, h11=300), baseline_kw=[baseline] * 24))
     assert check.holds == holds and detail in check.detail
 
 
 def test_a_bid_without_a_guarantee_is_steered_and_says_what_is_exposed():
     case, result = solved(works(announcement={"max_bid_kw": 200}, strategy="deterministic"))
-    assert not guarantee_under(case, result, Award(awarded_kw=[0] * 24)).holds
+    assert not check_award(case, result, Award(awarded_kw=[0] * 24)).holds
     answer = redispatch(case, result, at_hour(9, 1000))
     assert risks(answer) == [(10, "exposed", 10), (11, "exposed", 10)]
     assert not answer.guarantee_holds and answer.expected_settlement.net == pytest.approx(400)
@@ -201,7 +201,7 @@ def test_rounded_levels_that_only_just_reach_the_end_of_the_day_get_set_points()
 
 
 def test_demand_is_still_served_if_no_choice_of_losses_is_found_in_time(small, monkeypatch):
-    monkeypatch.setattr("solver.operation.giving_up._SECONDS", 0.0)
+    monkeypatch.setattr("solver.operation.penalty_selection._SECONDS", 0.0)
     answer = redispatch(*small, at_hour(10, 100))
     assert len(answer.intervals) == 14 and "demand_unserved" not in codes(answer)
     assert answer.at_risk and not answer.guarantee_holds

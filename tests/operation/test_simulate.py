@@ -6,12 +6,12 @@ import pytest
 from benchmarks.guarantee import OPERATIONS, days_inside
 from benchmarks.plants import random_case
 from solver.day import lay_out_day
-from solver.market.award import Award
-from solver.model import uncertain
-from solver.operation.documents import DayState
-from solver.operation.redispatch import redispatch
-from solver.operation.simulate import Simulator
-from solver.study.draws import drawn_day
+from solver.model import uncertainty_set
+from solver.operation.simulator import Simulator
+from solver.schemas.award import Award
+from solver.schemas.operation import DayState
+from solver.workflows.redispatching import redispatch
+from solver.workflows.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, at_hour, codes, hours, solved, works
 
 SHIFTING = LOAD | {"shift_limit_kw": 100, "shift_price_per_kwh": 0.05}
@@ -112,7 +112,7 @@ def test_the_promise_is_kept_under_a_partial_award(sunny):
 
 
 def test_the_promise_is_kept_where_the_corners_cannot_be_listed(small, monkeypatch):
-    monkeypatch.setattr(uncertain, "MAX_PATTERNS", 0)
+    monkeypatch.setattr(uncertainty_set, "MAX_PATTERNS", 0)
     answer = redispatch(*small, at_hour(10, 531))
     assert answer.dispatch["battery"]["discharge_kw"][:2] == pytest.approx([240.5, 290.5])
     assert answer.guarantee_holds

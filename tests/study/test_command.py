@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from app.cli.main import main
-from solver.study.documents import Study
+from solver.workflows.study.documents import Study
 from tests.operation.made import BATTERY, LOAD, works
 
 QUICK = ["--draws", "2", "--errors", "0,0.1", "--budgets", "1"]

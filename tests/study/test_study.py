@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from solver.bidding import as_case
+from solver.core.errors import TimeLimitError
 from solver.day import lay_out_day
-from solver.errors import TimeLimitError
-from solver.operation.simulate import Simulator
-from solver.study import run
-from solver.study.documents import StudyOptions
-from solver.study.draws import drawn_day
-from solver.study.estimates import estimate
-from solver.study.run import study
+from solver.operation.simulator import Simulator
+from solver.workflows.bidding import as_case
+from solver.workflows.study import run
+from solver.workflows.study.documents import StudyOptions
+from solver.workflows.study.draws import drawn_day
+from solver.workflows.study.estimates import estimate
+from solver.workflows.study.run import study
 from tests.operation.made import BATTERY, LOAD, codes, example, hours, works
 
 SHIFTING = LOAD | {"shift_limit_kw": 100, "shift_price_per_kwh": 0.05}

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from app.services.example import example_case
-from solver.timeline import Timeline
+from solver.core.timeline import Timeline
 
 EXAMPLE = example_case()
 HOSTILE = '<script>alert(1)</script><a href="/plants">x</a> &amp; %{y}'

@@ -12,9 +12,10 @@ from app.web.forms.posted import Posted
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.values import from_text
 from app.web.words import Words
+from solver.core.documents import Document
+from solver.core.fields import Flag, Share
 from solver.devices.pv import Pv
-from solver.documents import Document, Flag, Share
-from solver.plant import Plant
+from solver.schemas.plant import Plant
 from tests.web.browsing import visit
 from tests.web.day import EXAMPLE, HOSTILE, from_today, shop, table, with_two_sites
 

@@ -6,7 +6,7 @@ import pytest
 
 from app.services import bids
 from app.services.bid_documents import Progress
-from solver.results import Iteration
+from solver.schemas.results import Iteration
 from tests.web.browsing import visit
 from tests.web.day import HOSTILE, from_today, history, post_case, shop, table, with_two_sites
 

@@ -13,8 +13,8 @@ from app.api.swagger import STEPS
 from app.services import announcements
 from app.services.announcements import AnnouncementFilter, StoredAnnouncement
 from app.services.paging import Page
-from solver.documents import parse
-from solver.market.announcement import Announcement
+from solver.core import parse
+from solver.schemas import Announcement
 
 router = APIRouter()
 _COLUMNS = ("id", "day", "name", "min_bid_kw", "max_bid_kw", "closes_at", "created_at")

@@ -16,8 +16,8 @@ from app.files import write_table
 from app.services import backtests
 from app.services.backtests import Backtest, BacktestFilter, BacktestSummary, NewBacktest
 from app.services.paging import Page
-from solver.backtest.documents import Plot, PlotFormat, Table
-from solver.documents import Document
+from solver.core import Document
+from solver.workflows.backtest import Plot, PlotFormat, Table
 
 router = APIRouter(tags=["History"])
 _IMAGES = {"svg": "image/svg+xml", "png": "image/png"}

@@ -17,9 +17,8 @@ from app.files import CurveLayout, write_curve
 from app.services import bids
 from app.services.bid_documents import Baseline, BaselinePoint, Bid, BidFilter, BidState, Curve
 from app.services.paging import Page
-from solver.case import Case
-from solver.errors import InputError
-from solver.results import BidInterval
+from solver.core import InputError
+from solver.schemas import BidInterval, Case
 
 router = APIRouter()
 _COLUMNS = [name for name in BidState.model_fields if name not in ("error", "summary")]

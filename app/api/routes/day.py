@@ -16,9 +16,7 @@ from app.services.awards import StoredAward
 from app.services.paging import Page, Paging
 from app.services.redispatches import StoredRedispatch
 from app.services.settlements import StoredSettlement
-from solver.market.award import Award
-from solver.market.settlement import Measurements, SettledInterval
-from solver.operation.documents import DayState
+from solver.schemas import Award, DayState, Measurements, SettledInterval
 
 router = APIRouter(prefix="/bids/{id}")
 _DAY = "The day"

@@ -14,19 +14,19 @@ from app.api.posts import FileQuestion
 from app.api.schema import described
 from app.files import DayReading, Format, ReadOptions, TemplateKind, write_template
 from app.services import plants, uploads
-from solver.documents import Day, Document, IntervalMinutes, TimeZone
+from solver.core import CalendarDate, Document, IntervalMinutes, TimeZone
 
 router = APIRouter(tags=["Files"])
 _MINUTES = {str(minutes): minutes for minutes in (5, 15, 30, 60)}
 
 
 class ReadRequest(ReadOptions):
-    day: Day
+    day: CalendarDate
     timezone: TimeZone
 
 
 class TemplateQuery(Document):
-    day: Day | None = Field(None, description="Tomorrow in the plant's zone if left out")
+    day: CalendarDate | None = Field(None, description="Tomorrow in the plant's zone if left out")
     kind: TemplateKind = "forecast"
     interval_minutes: Annotated[IntervalMinutes, BeforeValidator(lambda text: _MINUTES.get(text, text))] = 15
     format: Format = "csv"

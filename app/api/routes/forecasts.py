@@ -13,8 +13,8 @@ from app.files import ReadOptions
 from app.services import forecasts
 from app.services.bid_documents import Bid, BidRequest
 from app.services.paging import Id
-from solver.errors import InputError
-from solver.results import Strategy
+from solver.core import InputError
+from solver.schemas import Strategy
 
 router = APIRouter()
 

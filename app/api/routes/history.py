@@ -14,10 +14,10 @@ from app.files import ReadOptions, write_history
 from app.services import history, plants
 from app.services.history import DayRange, History, HistoryFilter, HistoryReceipt
 from app.services.paging import Page
-from solver.documents import Day, Document
-from solver.history import HistoryDay
-from solver.learning.calibration import Calibration
-from solver.market.baselines import BaselineInterval, BaselineRequest, HistoryBaseline
+from solver.core import CalendarDate, Document
+from solver.learning import Calibration
+from solver.market import BaselineInterval, BaselineRequest, HistoryBaseline
+from solver.schemas import HistoryDay
 
 router = APIRouter(prefix="/plants/{id}", tags=["History"])
 
@@ -27,13 +27,13 @@ class HistoryQuery(Formatted, HistoryFilter):
 
 
 class DeleteQuery(DayRange):
-    first_day: Day
-    last_day: Day = Field(description="Included")
+    first_day: CalendarDate
+    last_day: CalendarDate = Field(description="Included")
 
 
 class CalibrationQuery(Document):
     coverage: float = Field(0.9, ge=0.5, le=0.995, description="The share of values that the bands cover")
-    before: Day | None = Field(None, description="Learn only from days before this one")
+    before: CalendarDate | None = Field(None, description="Learn only from days before this one")
 
 
 @router.post(

@@ -18,12 +18,9 @@ from app.services.announcements import StoredAnnouncement
 from app.services.offer_curves import OfferCurveJob
 from app.services.paging import Page, Paging
 from app.services.statements import Statement, StatementLine, StatementRequest
-from solver.documents import parse
-from solver.market.baseline_rules import BASELINE_PRESETS, BaselineRule
-from solver.market.offers import OfferRequest
-from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
-from solver.market.rule import PRESETS, Rule
-from solver.results import Record
+from solver.core import Record, parse
+from solver.market import EventOptions, ReportOptions, announcement_from_event, report_from_bid
+from solver.schemas import BASELINE_PRESETS, PRESETS, BaselineRule, OfferRequest, Rule
 
 router = APIRouter(tags=["Markets"])
 

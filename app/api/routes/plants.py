@@ -13,8 +13,8 @@ from app.api.swagger import STEPS
 from app.services import plants
 from app.services.paging import Page
 from app.services.plants import PlantFilter, PlantRecord, StoredPlant
-from solver.documents import parse
-from solver.plant import Plant
+from solver.core import parse
+from solver.schemas import Plant
 
 router = APIRouter()
 _COLUMNS = ("id", "name", "timezone", "currency", "revision", "created_at", "updated_at")

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from app.db.base import Base, Json
 from app.db.tables.job import Status
 from app.db.tables.owned import Owned
-from solver.results import Strategy
+from solver.schemas import Strategy
 
 _SUBMITTED = text("submitted_at IS NOT NULL")
 

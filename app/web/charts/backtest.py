@@ -5,7 +5,7 @@ from itertools import accumulate
 from app.web import labels
 from app.web.charts.chart import BLUE, COLOURS, GREEN, GREY, ORANGE, Chart
 from app.web.words import Words
-from solver.backtest.documents import BacktestResult
+from solver.workflows.backtest import BacktestResult
 
 _STRATEGIES = {
     "robust": (BLUE, "circle"),

@@ -19,9 +19,7 @@ from app.web.charts.chart import (
 )
 from app.web.clock import Clock
 from app.web.words import Words
-from solver.case import Case
-from solver.plant import Plant, placed_devices
-from solver.results import BidResult, Iteration
+from solver.schemas import BidResult, Case, Iteration, Plant, placed_devices
 
 
 def _day_chart(

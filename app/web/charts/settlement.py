@@ -5,8 +5,8 @@ from collections.abc import Callable
 from app.web.charts.chart import GREEN, GREY, INK, RED, Chart, DayChart, Values
 from app.web.clock import Clock
 from app.web.words import Words
-from solver.market.money import decimal_places
-from solver.market.settlement import SettledInterval, Settlement
+from solver.market import decimal_places
+from solver.schemas import SettledInterval, Settlement
 
 
 def pictures(_: Words, clock: Clock, settlement: Settlement, threshold: float) -> list[Chart]:

@@ -11,7 +11,7 @@ from app.web.forms.posted import Posted
 from app.web.forms.spec import KEY, VALUE, Spec
 from app.web.forms.values import from_text, to_text
 from app.web.words import N_
-from solver.errors import Fault, InputError, Location, PeakbidError
+from solver.core import Fault, InputError, Location, PeakbidError
 
 
 @dataclass(eq=False)

@@ -9,8 +9,7 @@ from app.web.forms.form import Form
 from app.web.forms.posted import Posted
 from app.web.forms.spec import Spec, spec_of
 from app.web.words import N_
-from solver.documents import parse
-from solver.errors import InputError
+from solver.core import InputError, parse
 
 _KEPT_BYTES = 3_000_000
 _SPEC = spec_of(ReadOptions).changed(Spec("text", "file"))

@@ -18,11 +18,8 @@ from app.web.queries import query_of
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
 from app.web.words import N_
-from solver.documents import parse
-from solver.errors import Fault, InputError
-from solver.market.announcement import Announcement
-from solver.market.rule import Rule
-from solver.plant import Plant
+from solver.core import Fault, InputError, parse
+from solver.schemas import Announcement, Plant, Rule
 
 router = page_router()
 _SPEC = spec_of(Announcement).changed(replace(spec_of(Rule), key="own_rule", required=False))

@@ -13,8 +13,8 @@ from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
 from app.web.visit import Get, Post, Visit, go, page_router
 from app.web.words import N_
-from solver.errors import Fault, InputError, raise_faults
-from solver.market.award import Award
+from solver.core import Fault, InputError, raise_faults
+from solver.schemas import Award
 
 router = page_router()
 _COLUMNS = {"awarded_kw": "bid_kw", "price_per_kwh": "price_per_kwh", "baseline_kw": "baseline_kw"}

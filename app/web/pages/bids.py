@@ -17,8 +17,7 @@ from app.web.decision import decide
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
 from app.web.words import N_
-from solver.documents import Document
-from solver.errors import InputError
+from solver.core import Document, InputError
 
 router = page_router()
 _T = TypeVar("_T")

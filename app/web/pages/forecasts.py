@@ -26,9 +26,8 @@ from app.web.pages.plants import today_at
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
 from app.web.words import N_
-from solver.errors import InputError
-from solver.plant import Plant, placed_devices
-from solver.timeline import Timeline
+from solver.core import InputError, Timeline
+from solver.schemas import Plant, placed_devices
 
 router = page_router()
 _BY_SITE = ("grid_price_per_kwh", "import_limit_kw")

@@ -20,8 +20,8 @@ from app.web.forms.upload import UploadForm
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
 from app.web.words import N_
-from solver.documents import Day, Document, parse
-from solver.plant import Plant, placed_devices
+from solver.core import CalendarDate, Document, parse
+from solver.schemas import Plant, placed_devices
 
 router = page_router()
 _OF_A_SITE = ("grid", "gas", "devices")
@@ -32,13 +32,13 @@ _CHANGED = N_(
 
 class _Template(Document):
     kind: TemplateKind = "forecast"
-    day: Day | None = None
+    day: CalendarDate | None = None
     minutes: int = 15
     format: Format = "xlsx"
 
 
 class _Month(Document):
-    month: Day | None = None
+    month: CalendarDate | None = None
     format: Format = "xlsx"
 
 

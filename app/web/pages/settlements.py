@@ -14,8 +14,8 @@ from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.documents import Document
-from solver.market.settlement import SettledInterval
+from solver.core import Document
+from solver.schemas import SettledInterval
 
 router = page_router()
 

@@ -1,1 +1,0 @@
-"""Replaying a history through the strategies, day by day."""

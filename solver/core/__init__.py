@@ -1,0 +1,45 @@
+"""What every layer shares: errors, messages, field types and the timeline."""
+
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.clock import DAY_MINUTES, minutes_in
+from solver.core.documents import Document, Record, faults_of, parse, reject, suggestion
+from solver.core.errors import (
+    Fault,
+    InfeasibleError,
+    InputError,
+    Location,
+    PeakbidError,
+    TimeLimitError,
+    raise_faults,
+)
+from solver.core.fields import LARGEST, CalendarDate, IntervalMinutes, Name, TimeZone
+from solver.core.notices import Notice
+from solver.core.timeline import Timeline
+
+__all__ = [
+    "DAY_MINUTES",
+    "LARGEST",
+    "CalendarDate",
+    "Document",
+    "Fault",
+    "Flags",
+    "Floats",
+    "InfeasibleError",
+    "InputError",
+    "IntervalMinutes",
+    "Ints",
+    "Location",
+    "Name",
+    "Notice",
+    "PeakbidError",
+    "Record",
+    "TimeLimitError",
+    "TimeZone",
+    "Timeline",
+    "faults_of",
+    "minutes_in",
+    "parse",
+    "raise_faults",
+    "reject",
+    "suggestion",
+]

@@ -1,0 +1,58 @@
+"""How a CVXPY model becomes rows of a program."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from solver.lp.program import Program, widened
+
+if TYPE_CHECKING:  # It takes over a second to load, and a process that solves nothing never needs it.
+    import cvxpy as cp
+
+
+def with_model(
+    program: Program,
+    variables: Sequence[cp.Variable],
+    constraints: Sequence[cp.Constraint],
+    maximise: cp.Expression,
+) -> Program:
+    """Add linear CVXPY constraints and an objective to a program whose columns are `variables`, end to end.
+
+    A matrix variable is laid out column by column. Variables' attributes are not read: bounds and
+    integrality are the program's. Further columns, after the variables', are left alone.
+    """
+    import cvxpy as cp
+
+    parts = [maximise, *(constraint.expr for constraint in constraints)]
+    if not all(part.is_affine() for part in parts):
+        raise ValueError("the model must be linear; give each abs, min or max a variable of its own")
+    starts = np.cumsum([0, *(variable.size for variable in variables)])
+    offsets = {variable.id: int(start) for variable, start in zip(variables, starts, strict=False)}
+    height, width = sum(part.size for part in parts), int(starts[-1])
+    # This is the step of CVXPY's reduction chain that reads coefficients. Calling it alone keeps our
+    # order of rows and columns, so that a model can be extended. It is why CVXPY's version is capped.
+    tensor = cp.cvxcore.python.canonInterface.get_problem_matrix(
+        [part.canonical_form[0] for part in parts], width, offsets, {-1: 1}, {-1: 0}, height, "CPP"
+    ).tocoo()
+    column, row = np.divmod(tensor.row.astype(np.int64), height)
+    whole = sparse.csr_array((tensor.data, (row, column)), shape=(height, width + 1))
+    whole.eliminate_zeros()
+    constant, matrix = whole[:, [width]].toarray().ravel(), widened(whole[:, :width], program.width)
+    equal = np.repeat([_is_equality(c) for c in constraints], [c.size for c in constraints]).astype(bool)
+    grown = program.with_rows(matrix[1:], np.where(equal, -constant[1:], -np.inf), -constant[1:])
+    return replace(
+        grown, value=grown.value + matrix[[0]].toarray().ravel(), offset=grown.offset + constant[0]
+    )
+
+
+def _is_equality(constraint: cp.Constraint) -> bool:
+    import cvxpy as cp
+
+    if not isinstance(constraint, cp.constraints.Equality | cp.constraints.Inequality):
+        raise ValueError("constraints must be written with ==, <= or >=")
+    return isinstance(constraint, cp.constraints.Equality)

@@ -1,0 +1,234 @@
+"""The one adapter to HiGHS: scaling, deadlines, and an explicit map of its statuses."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.errors import SolverError, TimeLimitError
+from solver.lp.deadline import NO_DEADLINE, Deadline
+from solver.lp.program import Program
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kObjectiveTarget, _Status.kInterrupt)
+_HAS_SOLUTION = 2
+
+
+@dataclass(frozen=True, eq=False)
+class MilpResult:
+    """The best solution found, if any, and a proven upper bound: -inf if there is no solution at all."""
+
+    x: Floats | None
+    value: float
+    bound: float
+    timed_out: bool = False
+
+
+def _power_of_two(magnitudes: Floats, target: float) -> float:
+    usable = np.abs(magnitudes[np.isfinite(magnitudes) & (np.abs(magnitudes) > 1e-9)])
+    return float(2.0 ** np.round(np.log2(np.median(usable) / target))) if len(usable) else 1.0
+
+
+def with_leeway(program: Program, columns: Ints | Flags, x: Floats) -> Program:
+    """The program with these columns at most as in its solution x, loosened by HiGHS's own tolerance.
+
+    x may itself lean on that tolerance, and then bounds at exactly x leave no solution.
+    """
+    return program.bounded(columns, 0, np.where(x[columns] > 0, x[columns] + 1e-8 * np.abs(x).max(), 0))
+
+
+class _Session:
+    """A program in HiGHS, scaled so that its tolerances mean the same for a home and for a city."""
+
+    def __init__(self, program: Program, *, integer: bool) -> None:
+        # Columns that stay within ±1 are switches and shares, which have no unit.
+        unitless = program.integer | ((program.low >= -1) & (program.high == 1))
+        with_unit = program.touching(~unitless)
+        sizes = [program.row_low[with_unit], program.row_high[with_unit], program.high[~unitless]]
+        sizes.append(program.matrix[with_unit][:, unitless].data)
+        self.unit = _power_of_two(np.concatenate(sizes), 256)
+        self._column, self._row = np.where(unitless, 1.0, self.unit), np.where(with_unit, self.unit, 1.0)
+        self._money = _power_of_two((program.value * self._column)[~unitless], 1)
+        self.offset = program.offset
+        matrix = sparse.csr_array(program.matrix, copy=True)
+        matrix.data = (
+            matrix.data * self._column[matrix.indices] / np.repeat(self._row, np.diff(matrix.indptr))
+        )
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("parallel", "off")
+        self.highs.passModel(
+            program.width,
+            len(program.row_low),
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            -program.value * self._column / self._money,
+            program.low / self._column,
+            program.high / self._column,
+            program.row_low / self._row,
+            program.row_high / self._row,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            (program.integer & integer).astype(np.int32),
+        )
+
+    def _run(self, deadline: Deadline) -> highspy.HighsModelStatus:
+        if not deadline.left:
+            return _Status.kTimeLimit
+        # HiGHS counts its limit over all runs of one instance.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left)
+        self.highs.run()
+        status: highspy.HighsModelStatus = self.highs.getModelStatus()
+        return status
+
+    def _x(self) -> Floats:
+        values = self.highs.getSolution().col_value
+        return np.asarray(np.fromiter(values, float, len(values)) * self._column)
+
+    def _worth(self, objective: float) -> float:
+        return self.offset - objective * self._money
+
+
+class Lp(_Session):
+    """A program's linear relaxation, kept in HiGHS so that each solve starts from the last basis."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program, integer=False)
+        self.low, self.high, self._value = program.low.copy(), program.high.copy(), program.value.copy()
+        self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
+
+    def bound(self, columns: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        self.low[columns], self.high[columns] = low, high
+        scale = self._column[columns]
+        low, high = self.low[columns] / scale, self.high[columns] / scale
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
+
+    def fix(self, columns: Ints, values: ArrayLike) -> None:
+        self.bound(columns, values, values)
+
+    def bound_rows(self, rows: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        self._row_low[rows], self._row_high[rows] = low, high
+        scale = self._row[rows]
+        low, high = self._row_low[rows] / scale, self._row_high[rows] / scale
+        self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), low, high)
+
+    def revalue(self, columns: Ints, values: ArrayLike) -> None:
+        self._value[columns] = values
+        costs = -self._value[columns] * self._column[columns] / self._money
+        self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def become(self, program: Program) -> "Lp":
+        """Take the bounds and values of a program with the same matrix, and keep the basis."""
+        columns = np.flatnonzero((program.low != self.low) | (program.high != self.high))
+        self.bound(columns, program.low[columns], program.high[columns])
+        rows = np.flatnonzero((program.row_low != self._row_low) | (program.row_high != self._row_high))
+        self.bound_rows(rows, program.row_low[rows], program.row_high[rows])
+        columns = np.flatnonzero(program.value != self._value)
+        self.revalue(columns, program.value[columns])
+        self.offset = program.offset
+        return self
+
+    def worth(self, x: Floats) -> float:
+        return float(self._value @ x + self.offset)
+
+    def optimise(self, deadline: Deadline = NO_DEADLINE) -> float:
+        """The best value, or -inf if there is no solution."""
+        status = self._run(deadline)
+        if status not in (_Status.kOptimal, _Status.kModelEmpty, _Status.kTimeLimit, _Status.kInfeasible):
+            # A stale basis or presolve can leave the status open; a plain, cold solve settles it.
+            self.highs.clearSolver()
+            self.highs.setOptionValue("presolve", "off")
+            status = self._run(deadline)
+        if status == _Status.kTimeLimit:
+            raise TimeLimitError("The time limit passed.")
+        if status == _Status.kModelEmpty:
+            broken = np.maximum(self._row_low, -self._row_high) > 1e-7 * self.unit
+            return -np.inf if broken.any() else self.offset
+        if status == _Status.kInfeasible:
+            return -np.inf
+        if status != _Status.kOptimal:
+            raise SolverError(f"HiGHS ended with '{self.highs.modelStatusToString(status)}'.")
+        return self._worth(self.highs.getObjectiveValue())
+
+    def x(self) -> Floats:
+        return self._x()
+
+    def solve(self, deadline: Deadline = NO_DEADLINE) -> Floats | None:
+        return None if self.optimise(deadline) == -np.inf else self._x()
+
+    def row_prices(self) -> Floats:
+        """What raising each row's bounds by one unit would add to the value."""
+        return np.asarray(-np.array(self.highs.getSolution().row_dual) * self._money / self._row)
+
+
+class _Mip(_Session):
+    def solve(self, goal: "_Goal", deadline: Deadline, start: Floats | None, **options: object) -> MilpResult:
+        settings = {
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": max(goal.tolerance / self._money, 1e-6),
+            "objective_target": (self.offset - goal.enough) / self._money,
+            "objective_bound": (self.offset - goal.cutoff) / self._money,
+            **options,
+        }
+        for name, setting in settings.items():
+            self.highs.setOptionValue(name, setting)
+        if start is not None:
+            self.highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start / self._column)
+        if not deadline.left:
+            return MilpResult(None, -np.inf, np.inf, timed_out=True)
+        status = self._run(deadline)
+        if status in (*_INFEASIBLE, _Status.kObjectiveBound):
+            return MilpResult(None, -np.inf, goal.cutoff)
+        if status != _Status.kOptimal and status not in _STOPPED:
+            raise SolverError(f"HiGHS ended with '{self.highs.modelStatusToString(status)}'.")
+        info, timed_out = self.highs.getInfo(), status == _Status.kTimeLimit
+        # Before the search begins, the dual bound's field holds a zero that means nothing.
+        searched = info.valid and info.mip_node_count >= 0
+        # What the cutoff pruned was never looked at, so the bound says nothing below it.
+        bound = max(self._worth(info.mip_dual_bound), goal.cutoff) if searched else np.inf
+        if not info.valid or info.primal_solution_status != _HAS_SOLUTION:
+            return MilpResult(None, -np.inf, bound, timed_out)
+        value = self._worth(info.objective_function_value)
+        return MilpResult(self._x(), value, max(bound, value), timed_out)
+
+
+@dataclass(frozen=True)
+class _Goal:
+    tolerance: float
+    enough: float
+    cutoff: float
+
+
+def branch_and_cut(
+    program: Program,
+    tolerance: float,
+    deadline: Deadline,
+    start: Floats | None = None,
+    *,
+    enough: float = np.inf,
+    cutoff: float = -np.inf,
+    **options: object,
+) -> MilpResult:
+    """HiGHS's own search, which does not see `exclusive`.
+
+    It stops at an absolute gap or at a value that is `enough`, and ignores solutions below `cutoff`.
+    """
+    if not program.integer.any():
+        try:
+            x = Lp(program).solve(deadline)
+        except TimeLimitError:
+            return MilpResult(None, -np.inf, np.inf, timed_out=True)
+        value = -np.inf if x is None else program.worth(x)
+        return MilpResult(x, value, value)
+    goal = _Goal(tolerance, enough, cutoff)
+    outcome = _Mip(program, integer=True).solve(goal, deadline, start, **options)
+    if outcome.bound == -np.inf:  # Presolve is reported to call some big-M models infeasible.
+        return _Mip(program, integer=True).solve(goal, deadline, start, **options, presolve="off")
+    return outcome

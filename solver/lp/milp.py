@@ -1,0 +1,219 @@
+"""Solving a mixed-integer program to a proven gap, by the cheapest means that gets there.
+
+The bound comes from the convex hull of each small piece, which is usually within the gap. A dive
+through that relaxation finds a solution. Only when those two do not meet does HiGHS branch.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core.arrays import Floats, Ints
+from solver.core.errors import TimeLimitError
+from solver.lp.branching import Tolerance, Tree, clashing, dive, undecided
+from solver.lp.deadline import NO_DEADLINE, Deadline
+from solver.lp.highs import Lp, MilpResult, branch_and_cut
+from solver.lp.hull import hull_of
+from solver.lp.presolve import reduce
+from solver.lp.program import Program, components, picking
+
+_WARM_SOLVES = 200
+_HULL_ROWS = 60_000
+"""Each further switch doubles the hull; it takes no more of them past this size."""
+
+
+def solve_milp(
+    program: Program,
+    tolerance: Tolerance,
+    deadline: Deadline = NO_DEADLINE,
+    *,
+    start: Floats | None = None,
+    bound: float = np.inf,
+    thorough: bool = True,
+    warm_solves: int | None = None,
+) -> MilpResult:
+    """`start` suggests values for the first integer columns, and `bound` is one that is already proven.
+
+    Unless `thorough`, it may return above the gap, or with no solution though there is one.
+    `warm_solves` is how long it branches on the hull before it gives up or hands over to HiGHS.
+    """
+    reduced = reduce(program)
+    search = _Search(reduced.program, tolerance, deadline, bound)
+    timed_out = False
+    try:
+        if start is not None:
+            search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
+        if not search.done:
+            search.relax_and_dive()
+        solves = _WARM_SOLVES * thorough if warm_solves is None else warm_solves
+        if solves and not search.done and len(search.binaries):
+            search.branch_warm(solves)
+        if thorough and not search.done:
+            search.branch()
+    except TimeLimitError:
+        timed_out = True
+    x = None if search.x is None else reduced.restore(search.x)
+    return MilpResult(x, search.value, max(search.bound, search.value), timed_out)
+
+
+def complete(program: Program, integers: Floats, deadline: Deadline = NO_DEADLINE) -> Floats | None:
+    """A solution with the binary columns as in `integers`, if a quick search finds one."""
+    reduced = reduce(program)
+    search = _Search(reduced.program, lambda _: 0.0, deadline, np.inf)
+    search.attempt(np.append(integers, np.zeros(program.width))[: program.width][reduced.kept])
+    return None if search.x is None else reduced.restore(search.x)
+
+
+class _Search:
+    def __init__(self, program: Program, tolerance: Tolerance, deadline: Deadline, bound: float) -> None:
+        self.program, self.tolerance, self.deadline, self.bound = program, tolerance, deadline, bound
+        self.x: Floats | None = None
+        if (program.low > program.high).any():
+            self.bound = -np.inf
+        self.value = -np.inf
+        self.lp = self.relaxed = Lp(program)
+        self.binaries = np.flatnonzero(program.integer & (program.high - program.low <= 1))
+        self.counts = np.flatnonzero(program.integer & (program.high - program.low > 1))
+        self.clashed = np.zeros(len(program.exclusive), dtype=bool)
+
+    @property
+    def done(self) -> bool:
+        if self.x is None:
+            return self.bound == -np.inf
+        return self.bound - self.value <= self.tolerance(self.value)
+
+    def attempt(self, guess: Floats) -> bool:
+        """Complete a setting of the binaries; true if that gave the best solution so far."""
+        program, lp, columns = self.program, self.lp, self.binaries
+        if self.bound == -np.inf:
+            return False
+        lp.fix(columns, np.clip(np.round(guess[columns]), program.low[columns], program.high[columns]))
+        to_beat = -np.inf if self.x is None else self.value + 1e-9 * abs(self.value)
+        if lp.optimise(self.deadline) <= to_beat:
+            return False
+        relaxed = lp.x()
+        self._clashes(relaxed)
+        x = dive(lp, self.counts, program.exclusive, relaxed, self.deadline)
+        if x is None or program.worth(x) <= to_beat:
+            return False
+        x[program.integer] = np.round(x[program.integer])
+        self.x, self.value = np.clip(x, program.low, program.high), program.worth(x)
+        return True
+
+    def _clashes(self, x: Floats) -> Ints:
+        found = clashing(self.lp, x, self.program.exclusive)
+        self.clashed[found] = True
+        return found
+
+    def relax_and_dive(self) -> None:
+        program, no_pairs = self.program, self.program.exclusive[:0]
+        relaxed = self.relaxed = (
+            Lp(hull_of(program, self._ranks()).program) if len(self.binaries) else self.lp
+        )
+        self.bound = min(self.bound, relaxed.optimise(self.deadline))
+        if self.done:
+            return
+        root = relaxed.x()
+        if (x := dive(relaxed, self.binaries, no_pairs, root, self.deadline)) is not None:
+            self.attempt(x)
+        if self.x is None:
+            self.attempt(np.floor(root + 1e-6))
+        self._flip(undecided(root, self.binaries)[::-1])
+
+    def branch_warm(self, solves: int) -> None:
+        def found(x: Floats) -> float:
+            self.attempt(x)
+            return self.value
+
+        no_pairs = self.program.exclusive[:0]
+        tree = Tree(self.relaxed, self.binaries, no_pairs, self.tolerance, self.deadline, found, self.value)
+        try:
+            self.bound = min(self.bound, tree.search(solves))
+        finally:
+            self.bound = min(self.bound, tree.bound)
+
+    def _ranks(self) -> list[int]:
+        """The switches to take the hull over, from the highest rank down while it stays small."""
+        ranks = sorted(set(self.program.switch.tolist()) - {0}, reverse=True)
+        size = len(self.program.row_low) + self.program.width
+        return [rank for n, rank in enumerate(ranks[:3]) if n == 0 or size * 2 ** (n + 1) <= _HULL_ROWS]
+
+    def _flip(self, columns: Ints) -> None:
+        """Try the other value of each binary that the relaxation left undecided."""
+        improved = True
+        while improved:
+            improved = False
+            for column in columns:
+                if self.x is None or self.done:
+                    return
+                guess = self.x.copy()
+                guess[column] = 1 - guess[column]
+                improved |= self.attempt(guess)
+
+    def branch(self) -> None:
+        """Exclusive pairs get their binaries only once they have been seen to clash."""
+        for attempt in range(4):
+            enforced = self.clashed.copy() if attempt < 3 else np.ones_like(self.clashed)
+            pairs = self.program.exclusive[enforced]
+            program = with_binaries_for(self.program, pairs)
+            start = (
+                None
+                if self.x is None
+                else np.append(self.x, self.x[pairs[:, 0]] > self.x[pairs[:, 1]]).astype(float)
+            )
+            outcome = branch_and_cut(
+                program, self._gap(), self.deadline, start, enough=self.bound - self._gap()
+            )
+            self.bound = min(self.bound, outcome.bound)
+            if outcome.x is not None and outcome.value > self.value:
+                self._adopt(program, outcome.x)
+            if outcome.timed_out:
+                raise TimeLimitError("The time limit passed.")
+            if self.done:
+                return
+
+    def _gap(self) -> float:
+        return min(self.tolerance(value) for value in (self.value, self.bound) if np.isfinite(value))
+
+    def _adopt(self, program: Program, found: Floats) -> None:
+        """Solve again with the integers exactly whole: HiGHS's tolerance times a big-M is a real kW."""
+        width = self.program.width
+        x = Lp(program.fixed(program.integer, np.round(found[program.integer]))).solve()
+        if x is not None and not len(self._clashes(x)):
+            if program.worth(x) > self.value:
+                self.x = np.clip(x[:width], self.program.low, self.program.high)
+                self.value = program.worth(x)
+        elif self.deadline.left:
+            self.attempt(found)
+
+
+def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
+    """To a relative gap, branching on each independent part alone, so that their trees do not multiply."""
+    whole = solve_milp(program, lambda value: gap * abs(value), deadline, thorough=False)
+    if whole.timed_out or whole.bound == -np.inf or whole.bound - whole.value <= gap * abs(whole.bound):
+        return whole
+    reduced = reduce(program)
+    rows, columns = components(reduced.program.matrix)
+    if not set(rows.tolist()) <= set(columns.tolist()):
+        return MilpResult(None, -np.inf, -np.inf)  # A row with no column is left only if it is broken.
+    searched = np.unique(columns[reduced.program.integer])
+    x = np.zeros(reduced.program.width)
+    bound, timed_out = reduced.program.offset, False
+    for part in [*searched[:, None], np.setdiff1d(columns, searched)]:
+        kept = np.isin(columns, part)
+        alone = replace(reduced.program.only_rows(np.isin(rows, part)).only_columns(kept, 0 * x), offset=0.0)
+        outcome = solve_milp(alone, lambda value: gap * abs(value), deadline)
+        if outcome.x is None:
+            return replace(whole, timed_out=True) if outcome.timed_out else outcome
+        x[kept], bound, timed_out = outcome.x, bound + outcome.bound, timed_out or outcome.timed_out
+    return MilpResult(reduced.restore(x), reduced.program.worth(x), bound, timed_out)
+
+
+def with_binaries_for(program: Program, pairs: Ints) -> Program:
+    """Enforce exclusive pairs by a new binary each, which is 1 where the first may be positive."""
+    first, second = pairs.T
+    grown = program.with_columns(len(pairs), high=1.0, integer=True, piece=program.piece[first])
+    width, binaries = grown.width, np.arange(program.width, grown.width)
+    grown = grown.with_rows(picking(first, width) - picking(binaries, width, program.high[first]), -np.inf, 0)
+    limit = program.high[second]
+    return grown.with_rows(picking(second, width) + picking(binaries, width, limit), -np.inf, limit)

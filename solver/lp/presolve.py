@@ -1,0 +1,65 @@
+"""A smaller program with the same solutions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.core.arrays import Flags, Floats
+from solver.lp.program import Matrix, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A program without its fixed columns, and with rows of one column turned into bounds."""
+
+    program: Program
+    kept: Flags
+    constants: Floats
+
+    def restore(self, x: Floats) -> Floats:
+        whole = self.constants.copy()
+        whole[self.kept] = x
+        return whole
+
+
+def reduce(program: Program, keep: Flags | None = None) -> Reduced:
+    """Columns in `keep` stay, with their bounds, even where they are fixed."""
+    keep = np.zeros(program.width, dtype=bool) if keep is None else keep
+    kept, constants = np.ones(program.width, dtype=bool), np.zeros(program.width)
+    while True:
+        program = _absorb_short_rows(program, keep[kept])
+        fixed = (program.low == program.high) & ~keep[kept]
+        # A pair stays whole unless its fixed member is zero.
+        fixed[program.exclusive[(program.low[program.exclusive] > 0).any(axis=1)]] = False
+        if not fixed.any():
+            return Reduced(program, kept, constants)
+        places = np.flatnonzero(kept)[fixed]
+        constants[places], kept[places] = program.low[fixed], False
+        program = program.only_columns(~fixed, program.low)
+
+
+def _absorb_short_rows(program: Program, keep: Flags) -> Program:
+    matrix = program.matrix
+    single = (np.diff(matrix.indptr) == 1) & ~program.touching(keep)
+    places = matrix.indptr[:-1][single]
+    columns, weights = matrix.indices[places], matrix.data[places]
+    ends = np.sort([program.row_low[single] / weights, program.row_high[single] / weights], axis=0)
+    low, high = program.low.copy(), program.high.copy()
+    np.maximum.at(low, columns, ends[0])
+    np.minimum.at(high, columns, ends[1])
+    low[program.integer] = np.ceil(low[program.integer] - 1e-9)
+    high[program.integer] = np.floor(high[program.integer] + 1e-9)
+    touching = (low > high) & (low <= high + 1e-9 * (1 + np.abs(high)))
+    low[touching] = high[touching]
+    least, most = activity_range(matrix, low, high)
+    noise = 1e-12 * (abs(matrix) @ np.where(np.isfinite(high), np.abs(high), 0))
+    binding = (least < program.row_low - noise) | (most > program.row_high + noise)
+    return replace(program, low=low, high=high).only_rows(binding & ~single)
+
+
+def activity_range(matrix: Matrix, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row can reach within the columns' bounds."""
+    plus, minus = matrix.maximum(0), matrix.minimum(0)
+    plus.eliminate_zeros()
+    minus.eliminate_zeros()
+    return plus @ low + minus @ high, plus @ high + minus @ low

@@ -1,0 +1,155 @@
+"""A mixed-integer linear program as arrays, and how a CVXPY model becomes one."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from solver.core.arrays import Flags, Floats, Ints
+
+Matrix = Any  # A SciPy CSR array; SciPy ships no types.
+
+
+def _no_pairs() -> Ints:
+    return np.zeros((0, 2), dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise value · x + offset, with row_low ≤ matrix x ≤ row_high and low ≤ x ≤ high."""
+
+    matrix: Matrix
+    row_low: Floats
+    row_high: Floats
+    low: Floats
+    high: Floats
+    value: Floats
+    integer: Flags
+    piece: Ints
+    """A hint that changes no answer: which small part of the model each column is in, or -1."""
+    switch: Ints
+    """Another hint: 1, 2 ... on the binaries on which a piece's rows turn, one of each at most; else 0."""
+    offset: float = 0.0
+    exclusive: Ints = field(default_factory=_no_pairs)
+    """Pairs of bounded, non-negative columns of which one must be zero."""
+
+    @property
+    def width(self) -> int:
+        return len(self.low)
+
+    def worth(self, x: Floats) -> float:
+        return float(self.value @ x + self.offset)
+
+    def bounded(self, columns: Ints | Flags, low: ArrayLike, high: ArrayLike) -> "Program":
+        new_low, new_high = self.low.copy(), self.high.copy()
+        new_low[columns], new_high[columns] = low, high
+        return replace(self, low=new_low, high=new_high)
+
+    def fixed(self, columns: Ints | Flags, values: ArrayLike) -> "Program":
+        return self.bounded(columns, values, values)
+
+    def valued(self, columns: Ints | Flags, values: ArrayLike) -> "Program":
+        value = self.value.copy()
+        value[columns] = values
+        return replace(self, value=value)
+
+    def with_rows(self, matrix: Matrix, low: ArrayLike, high: ArrayLike) -> "Program":
+        count = matrix.shape[0]
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, sparse.csr_array(matrix)], format="csr"),
+            row_low=np.append(self.row_low, np.broadcast_to(low, count)),
+            row_high=np.append(self.row_high, np.broadcast_to(high, count)),
+        )
+
+    def with_columns(
+        self,
+        count: int,
+        low: ArrayLike = 0.0,
+        high: ArrayLike = np.inf,
+        value: ArrayLike = 0.0,
+        integer: ArrayLike = False,
+        piece: ArrayLike = -1,
+        switch: ArrayLike = 0,
+    ) -> "Program":
+        def more(old: NDArray[Any], new: ArrayLike) -> NDArray[Any]:
+            return np.append(old, np.broadcast_to(new, count)).astype(old.dtype)
+
+        return replace(
+            self,
+            matrix=widened(self.matrix, self.width + count),
+            low=more(self.low, low),
+            high=more(self.high, high),
+            value=more(self.value, value),
+            integer=more(self.integer, integer),
+            piece=more(self.piece, piece),
+            switch=more(self.switch, switch),
+        )
+
+    def without(self, rows: Flags) -> "Program":
+        """With these rows free, which keeps the matrix."""
+        low, high = np.where(rows, -np.inf, self.row_low), np.where(rows, np.inf, self.row_high)
+        return replace(self, row_low=low, row_high=high)
+
+    def only_rows(self, rows: Flags | Ints) -> "Program":
+        return replace(
+            self, matrix=self.matrix[rows], row_low=self.row_low[rows], row_high=self.row_high[rows]
+        )
+
+    def only_columns(self, kept: Flags, others: Floats) -> "Program":
+        """The program in the kept columns, with the rest at their entries in `others`."""
+        constants = np.where(kept, 0.0, others)
+        used, number = self.matrix @ constants, np.cumsum(kept) - 1
+        return Program(
+            matrix=self.matrix[:, kept],
+            row_low=self.row_low - used,
+            row_high=self.row_high - used,
+            low=self.low[kept],
+            high=self.high[kept],
+            value=self.value[kept],
+            integer=self.integer[kept],
+            piece=self.piece[kept],
+            switch=self.switch[kept],
+            offset=self.worth(constants),
+            exclusive=number[self.exclusive[kept[self.exclusive].all(axis=1)]],
+        )
+
+    def touching(self, columns: Flags) -> Flags:
+        """The rows in which any of these columns stands."""
+        return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
+
+    def row_blocks(self) -> tuple[Ints, Ints]:
+        """The least and the greatest piece among each row's columns."""
+        entries = self.matrix.tocoo()
+        least, most = np.full(len(self.row_low), np.iinfo(np.int64).max), np.full(len(self.row_low), -1)
+        np.minimum.at(least, entries.row, self.piece[entries.col])
+        np.maximum.at(most, entries.row, self.piece[entries.col])
+        return least, most
+
+
+def empty_program() -> Program:
+    nothing = np.zeros(0)
+    flags, ints = nothing.astype(bool), nothing.astype(np.int64)
+    return Program(sparse.csr_array((0, 0)), nothing, nothing, nothing, nothing, nothing, flags, ints, ints)
+
+
+def widened(matrix: Matrix, width: int) -> Matrix:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def picking(columns: Ints, width: int, weights: ArrayLike = 1.0) -> Matrix:
+    """A row for each of the columns, holding only its weight."""
+    count = len(columns)
+    entries = (np.broadcast_to(weights, count).astype(float), (np.arange(count), columns))
+    return sparse.csr_array(entries, shape=(count, width))
+
+
+def components(matrix: Matrix) -> tuple[Ints, Ints]:
+    """For each row and each column, the number of the independent part that it belongs to."""
+    links = sparse.csr_array(matrix, copy=True)
+    links.eliminate_zeros()
+    _, labels = connected_components(sparse.block_array([[None, links], [links.T, None]]), directed=False)
+    return labels[: links.shape[0]], labels[links.shape[0] :]

@@ -1,0 +1,107 @@
+"""A day's uncertainty in the terms of its model."""
+
+from collections.abc import Mapping
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from solver.ccg.sets import BudgetSet
+from solver.core.arrays import Floats
+from solver.core.fields import CARRIERS
+from solver.day import Day, series_devices
+from solver.lp.program import picking
+from solver.model.plant_model import Model
+
+MAX_PATTERNS = 250
+
+
+def strayed(day: Day, shares: Mapping[str, Floats | float]) -> dict[str, Floats]:
+    """The day on which each series uses a signed share of its band, given by interval."""
+    series = dict(day.series)
+    for name, share in shares.items():
+        band, forecast = day.bands[name], day.series[name]
+        ends = np.where(np.asarray(share) > 0, band.high, band.low)
+        series[name] = np.where(np.abs(share) == 1, ends, forecast + np.abs(share) * (ends - forecast))
+    return series
+
+
+def _axes(day: Day) -> dict[str, tuple[str, int]]:
+    pulls: dict[str, set[tuple[str, int]]] = {name: set() for name in day.bands}
+    for _, _, device in series_devices(day):
+        if device.series in pulls:
+            pulls[device.series].add(device._pull())
+    return {name: min(pull) if len(pull) == 1 else (f"series {name}", 1) for name, pull in pulls.items()}
+
+
+def corner_shares(day: Day) -> list[dict[str, int]] | None:
+    """Few corners of the bands' box, among which each site's hardest one lies in every interval.
+
+    A series enters the model only through the balance of its carrier. Whatever that balance's dual
+    price, all series that pull on it are worst in the same direction, so it is enough to move them
+    together: 8 corners, however many series. One that acts on two carriers, or in two directions,
+    moves on its own; with many of those the answer is None.
+    """
+    axes = _axes(day)
+    levels = {axis: (1, -1) if axis in CARRIERS else (1, 0, -1) for axis, _ in axes.values()}
+    if prod(map(len, levels.values())) > MAX_PATTERNS:
+        return None
+    return [
+        {
+            name: dict(zip(levels, signs, strict=True))[axis] * direction
+            for name, (axis, direction) in axes.items()
+        }
+        for signs in product(*levels.values())
+    ]
+
+
+def demand_shares(day: Day) -> dict[str, int]:
+    """The direction in which each series adds to demand."""
+    return {name: direction for name, (_, direction) in _axes(day).items()}
+
+
+def pattern_shares(day: Day) -> list[dict[str, int]] | None:
+    """Every vertex of one hour that can be its worst, or None if they are too many to list.
+
+    More PV never hurts, so it only falls. Neighbours differ in one series, which suits a warm LP.
+    """
+    patterns: list[dict[str, int]] = [{}]
+    for name, direction in demand_shares(day).items():
+        levels = (0, -1) if direction < 0 else (1, 0, -1)
+        patterns = [{**old, name: level} for n, level in enumerate(levels) for old in patterns[:: (-1) ** n]]
+        if len(patterns) > MAX_PATTERNS:
+            return None
+    return patterns
+
+
+def budget_set(model: Model) -> BudgetSet:
+    """The set over the model's inputs. Its coordinates are each uncertain series' hours, in order."""
+    day, hours = model.day, model.day.timeline.hour_count
+    centre, names = model.inputs(day.series), list(day.bands)
+    series = {unit.key: device.series for _, unit, device in series_devices(day)}
+    number = np.repeat(
+        [names.index(series[key]) if series[key] in names else 0 for key, _ in model.input_keys],
+        len(day.timeline),
+    )
+    coordinate = (number * hours + np.tile(day.timeline.hour_index, len(model.input_keys))).astype(np.int64)
+    width = max(1, len(names)) * hours
+    up, down = (
+        picking(coordinate, width, model.inputs(strayed(day, dict.fromkeys(names, sign))) - centre)[
+            :, : len(names) * hours
+        ]
+        for sign in (1, -1)
+    )
+    budgets = np.array([band.budget_hours for band in day.bands.values()])
+    return BudgetSet(centre, up, down, np.repeat(np.arange(len(names)), hours), budgets)
+
+
+def series_at(day: Day, shares: Floats) -> dict[str, Floats]:
+    """The day at a point of `budget_set`."""
+    by_hour = shares.reshape(len(day.bands), day.timeline.hour_count)
+    return strayed(day, dict(zip(day.bands, by_hour[:, day.timeline.hour_index], strict=True)))
+
+
+def opposing_shares(day: Day) -> Floats:
+    """More demand in the peak hours and less in the valley hours, with no regard to the budgets."""
+    sign = np.sign(np.bincount(day.timeline.hour_index, day.terms.sign))
+    return np.outer(list(demand_shares(day).values()), sign).ravel()

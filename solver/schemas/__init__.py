@@ -1,0 +1,48 @@
+"""The documents that go into and come out of the engine."""
+
+from solver.schemas.announcement import Announcement, Service
+from solver.schemas.award import Award
+from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule
+from solver.schemas.case import Case, Options
+from solver.schemas.forecast import Forecast, series_faults
+from solver.schemas.history import HistoryDay
+from solver.schemas.measurements import Measurements
+from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
+from solver.schemas.operation import AwardCheck, DayState, Redispatch
+from solver.schemas.plant import Plant, placed_devices, unit_symbols
+from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, Strategy
+from solver.schemas.rule import PRESETS, Rule
+from solver.schemas.settlement import SettledInterval, Settlement
+
+__all__ = [
+    "BASELINE_PRESETS",
+    "PRESETS",
+    "Announcement",
+    "Award",
+    "AwardCheck",
+    "BaselineRule",
+    "BidInterval",
+    "BidResult",
+    "Case",
+    "DayState",
+    "Forecast",
+    "Guarantee",
+    "HistoryDay",
+    "Iteration",
+    "Ledger",
+    "Measurements",
+    "OfferCurve",
+    "OfferProgress",
+    "OfferRequest",
+    "Options",
+    "Plant",
+    "Redispatch",
+    "Rule",
+    "Service",
+    "SettledInterval",
+    "Settlement",
+    "Strategy",
+    "placed_devices",
+    "series_faults",
+    "unit_symbols",
+]

@@ -1,0 +1,103 @@
+"""What is expected of one day: series, prices, levels and outages."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from solver.core.documents import Document, faults_of, reject, reject_any, suggestion
+from solver.core.errors import Fault
+from solver.core.fields import IntervalMinutes, Name, NonNegativeProfile, Profile, Share, Values, shape_of
+from solver.core.timeline import Moment, span_fault
+from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, series_names
+
+
+def series_faults(plant: Plant, series: Mapping[Any, Any], *, complete: bool = True) -> Iterator[Fault]:
+    """Unknown names, negative loads and, if `complete`, missing series. Other faults are passed over."""
+    known = series_names(plant)
+    for name, values in list(series.items())[: MAX_SERIES + 1]:
+        if name not in known:
+            shown = ascii(name)[1:-1][:100] if not str(name).isprintable() else str(name)[:100]
+            yield Fault((shown,), f"no device uses this series; {suggestion(str(name), known)}")
+        elif isinstance(values, list) and not known[name]:
+            for i, value in enumerate(values[:2000]):
+                if isinstance(value, int | float) and -1e300 < value < 0:
+                    yield Fault((name, i), f"is {value:g}, but a load or PV value cannot be negative")
+    if complete:
+        yield from (Fault((name,), "is required by the plant") for name in known if name not in series)
+
+
+def against_plant(*, complete: bool) -> WrapValidator:
+    """With a plant in the validation context, report its faults together with those of the types."""
+
+    def validate(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        plant = (info.context or {}).get("plant")
+        known = plant is not None and isinstance(value, dict)
+        faults = list(series_faults(plant, value, complete=complete)) if known else []  # type: ignore[arg-type]
+        try:
+            series = handler(value)
+        except ValidationError as error:
+            faults = sorted([*faults_of(error.errors()), *faults], key=_in_order)
+            reject(faults)
+        reject_any(faults)
+        return series
+
+    return WrapValidator(validate)
+
+
+def _in_order(fault: Fault) -> list[str]:
+    return [f"{part:06}" if isinstance(part, int) else part for part in fault.location]
+
+
+_OR_BY_SITE = Discriminator(lambda value: "<object>" if shape_of(value) == "<object>" else "<single>")
+
+
+class Availability(Document):
+    """Takes a device out of service, or derates it. For a load, it scales the flexibility."""
+
+    device: Annotated[Name, Field(max_length=401)]
+    start: Moment = "00:00"
+    end: Moment = "24:00"
+    share: Share = Field(0.0, description="The share of its rating that remains; 0 is out of service")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if fault := span_fault(self.start, self.end):
+            reject([Fault(("end",), fault)])
+        return self
+
+
+class Forecast(Document):
+    interval_minutes: IntervalMinutes
+    series: Annotated[dict[Name, Values], Field(max_length=MAX_SERIES), against_plant(complete=True)] = Field(
+        description="One value an interval, from local midnight"
+    )
+    grid_price_per_kwh: (
+        Annotated[
+            Annotated[Profile, Tag("<single>")] | Annotated[dict[Name, Profile], Tag("<object>")], _OR_BY_SITE
+        ]
+        | None
+    ) = Field(None, description="The day's own price, in place of the plant's; for all sites, or by site")
+    import_limit_kw: (
+        Annotated[
+            Annotated[NonNegativeProfile, Tag("<single>")]
+            | Annotated[dict[Name, NonNegativeProfile], Tag("<object>")],
+            _OR_BY_SITE,
+        ]
+        | None
+    ) = Field(
+        None, description="A cap on the day's import, below the connection's; by site if there are sites"
+    )
+    initial_soc: dict[str, Share] = Field(
+        default_factory=dict, max_length=MAX_DEVICES, description="By storage"
+    )
+    availability: list[Availability] = Field(default_factory=list, max_length=2 * MAX_DEVICES)

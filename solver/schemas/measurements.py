@@ -1,0 +1,48 @@
+"""What was measured on a day."""
+
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from solver.core.documents import Document, reject_any
+from solver.core.errors import Fault
+from solver.core.fields import Name, Number
+from solver.schemas.forecast import against_plant
+from solver.schemas.plant import MAX_SERIES
+
+_Readings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
+
+
+class Measurements(Document):
+    """One value an interval from local midnight; null where a reading is missing."""
+
+    interval_minutes: int = Field(strict=True, ge=1, le=60, description="The bid's, or finer")
+    grid_kw: _Readings | None = Field(None, description="The meter's mean import. It decides when given")
+    grid_kwh: _Readings | None = Field(
+        None, description="The meter as energy an interval, in place of grid_kw"
+    )
+    series: Annotated[dict[Name, _Readings], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
+        Field(default_factory=dict, description="Measured loads, weather and PV; alone, the day is simulated")
+    )
+    baseline_kw: _Readings | None = Field(
+        None, description="The market's own baseline, in these intervals or the bid's"
+    )
+
+    @field_validator("series", mode="before")
+    @classmethod
+    def _null_is_none(cls, value: object) -> object:
+        return {} if value is None else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        reject_any(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        if 60 % self.interval_minutes:
+            yield Fault(("interval_minutes",), "must divide an hour, as 1, 5, 15, 30 and 60 do")
+        if self.grid_kw is not None and self.grid_kwh is not None:
+            yield Fault(("grid_kwh",), "give the meter as grid_kw or as grid_kwh, not both")
+        if self.grid_kw is None and self.grid_kwh is None and not self.series:
+            yield Fault(("grid_kw",), "give the meter (grid_kw or grid_kwh), or measured series to simulate")

@@ -1,0 +1,145 @@
+"""A plant: one site, or several that bid as one."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from solver.core.documents import Document, reject_any, suggestion
+from solver.core.errors import Fault, Location
+from solver.core.fields import Currency, Name, NonNegative, NonNegativeProfile, Positive, Profile, TimeZone
+from solver.devices import AnyDevice
+from solver.devices.base import Device, SeriesDevice, SeriesUnit
+from solver.schemas.uncertainty import Uncertainty
+
+MAX_DEVICES = 500
+MAX_SITES = 50
+MAX_SERIES = 200
+_RESERVED_NAMES = ("grid", "unserved")
+
+
+class Grid(Document):
+    price_per_kwh: Profile = Field(description="One number, 24 by local clock hour, or one an interval")
+    import_limit_kw: NonNegative | None = Field(None, description="No limit if left out")
+    export_limit_kw: NonNegative | None = Field(None, description="Export is off if left out")
+    export_price_per_kwh: Profile | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        reject_any(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        if self.export_limit_kw and self.export_price_per_kwh is None:
+            yield Fault(("export_price_per_kwh",), "is required with export_limit_kw; 0 is allowed")
+        if self.export_price_per_kwh is None:
+            return
+        if self.export_limit_kw is None:
+            yield Fault(("export_limit_kw",), "is required with export_price_per_kwh")
+        buy, sell = np.atleast_1d(self.price_per_kwh), np.atleast_1d(self.export_price_per_kwh)
+        if (len(buy) == len(sell) or 1 in (len(buy), len(sell))) and len(dear := np.flatnonzero(sell > buy)):
+            yield Fault(
+                ("export_price_per_kwh",), f"pays more than import costs at index {dear[0]}; lower it"
+            )
+
+
+class Gas(Document):
+    price_per_m3: NonNegativeProfile
+    kwh_per_m3: Positive
+
+
+class Site(Document):
+    """A grid connection and the devices behind it, with balances of its own."""
+
+    name: Name
+    grid: Grid
+    gas: Gas | None = None
+    devices: list[AnyDevice] = Field(min_length=1, max_length=MAX_DEVICES)
+
+
+class Plant(Document):
+    """Give either `grid` and `devices`, or `sites`. A site's device is known as `site/device`."""
+
+    name: Name
+    timezone: TimeZone
+    currency: Currency
+    grid: Grid | None = None
+    gas: Gas | None = None
+    devices: list[AnyDevice] = Field(default_factory=list, max_length=MAX_DEVICES)
+    sites: list[Site] = Field(default_factory=list, max_length=MAX_SITES)
+    uncertainty: dict[Name, Uncertainty] = Field(
+        default_factory=dict, max_length=MAX_SERIES, description="By series; one that is left out is certain"
+    )
+    unserved_price_per_kwh: Positive | None = Field(
+        None, description="20 times the day's highest price if left out"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        reject_any(self._layout_faults())
+        reject_any(self._device_faults())
+        return self
+
+    def _layout_faults(self) -> Iterator[Fault]:
+        if self.sites:
+            for field in ("grid", "gas", "devices"):
+                if getattr(self, field):
+                    yield Fault((field,), "belongs inside a site when the plant has sites")
+        for field in ("grid", "devices"):
+            if not self.sites and not getattr(self, field):
+                yield Fault((field,), "is required, unless the plant has sites")
+        names = [site.name for site in self.sites]
+        for i, name in enumerate(names):
+            if name in names[:i] or "/" in name:
+                yield Fault(("sites", i, "name"), "must be unique and hold no '/'")
+
+    def _device_faults(self) -> Iterator[Fault]:
+        seen: set[str] = set()
+        for key, site, device, location in placed_devices(self):
+            if key in seen or device.name in _RESERVED_NAMES:
+                yield Fault((*location, "name"), f"'{device.name}' is taken; choose another name")
+            seen.add(key)
+            if device._burns_gas() and site.gas is None:
+                yield Fault((*location[:-2], "gas"), f"is required, because '{device.name}' burns gas")
+        if len(seen) > MAX_DEVICES:
+            yield Fault(("sites",), f"hold {len(seen)} devices; the limit is {MAX_DEVICES}")
+        if len(known := series_names(self)) > MAX_SERIES:
+            yield Fault(("devices",), f"use {len(known)} series; the limit is {MAX_SERIES}")
+        for name in self.uncertainty:
+            if name not in known:
+                yield Fault(("uncertainty", name), f"no device uses this series; {suggestion(name, known)}")
+
+
+def sites_of(plant: Plant) -> list[Site]:
+    """A plant without sites counts as one site with an empty name."""
+    if plant.sites:
+        return plant.sites
+    assert plant.grid is not None
+    return [Site.model_construct(name="", grid=plant.grid, gas=plant.gas, devices=plant.devices)]
+
+
+def key_of(site: Site, name: str) -> str:
+    return f"{site.name}/{name}" if site.name else name
+
+
+def placed_devices(plant: Plant) -> Iterator[tuple[str, Site, Device, Location]]:
+    """Each device with its key in a dispatch, its site, and its place in the plant's document."""
+    for s, site in enumerate(sites_of(plant)):
+        for d, device in enumerate(site.devices):
+            location: Location = ("sites", s, "devices", d) if site.name else ("devices", d)
+            yield key_of(site, device.name), site, device, location
+
+
+def series_names(plant: Plant) -> dict[str, bool]:
+    """The series that a plant needs, each with whether it may be negative, as a temperature may."""
+    names: dict[str, bool] = {}
+    for _, _, device, _ in placed_devices(plant):
+        if isinstance(device, SeriesDevice):
+            names[device.series] = names.get(device.series, True) and device._signed
+    return names
+
+
+def unit_symbols(plant: Plant) -> dict[str, SeriesUnit]:
+    """The unit in which the plant takes each of its series."""
+    return {d.series: d._series_unit for _, _, d, _ in placed_devices(plant) if isinstance(d, SeriesDevice)}

@@ -1,0 +1,96 @@
+"""Settlement rules: bands of the delivery ratio r, each paying price × bid × (slope × r + intercept)."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from solver.core.documents import Document, reject_any
+from solver.core.errors import Fault
+from solver.core.fields import Share
+
+_Factor = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-100, le=100)]
+_TOUCHING = 1e-9
+
+
+class Band(Document):
+    from_ratio: _Factor | None = Field(None, description="Lower edge, included; left out in the first band")
+    slope: _Factor = 0.0
+    intercept: _Factor = 0.0
+
+    def factor(self, ratio: float) -> float:
+        return self.slope * ratio + self.intercept
+
+
+class Rule(Document):
+    """How delivery is paid. Bids are optimised at or above `threshold`, and settled by all bands."""
+
+    bands: list[Band] = Field(min_length=1, max_length=12)
+    threshold: Share = Field(description="The least ratio that a bid aims for; at or above the last jump")
+    judged_by: Literal["interval", "hour", "event"] = Field(
+        "interval", description="Over what the ratio is taken; an event is a window"
+    )
+    min_duration_minutes: int = Field(0, strict=True, ge=0, le=1500)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        reject_any(self._order_faults())
+        reject_any(self._shape_faults())
+        return self
+
+    def _order_faults(self) -> Iterator[Fault]:
+        if self.bands[0].from_ratio is not None:
+            yield Fault(("bands", 0, "from_ratio"), "leave it out: the first band has no lower edge")
+        for i, (below, band) in enumerate(pairwise(self.bands), start=1):
+            if band.from_ratio is None:
+                yield Fault(("bands", i, "from_ratio"), "is required in every band but the first")
+            elif below.from_ratio is not None and band.from_ratio <= below.from_ratio:
+                yield Fault(("bands", i, "from_ratio"), "must be above the edge of the band before")
+
+    def _shape_faults(self) -> Iterator[Fault]:
+        for i, band in enumerate(self.bands):
+            if band.slope < 0:
+                yield Fault(("bands", i, "slope"), "must not be negative: more delivery cannot pay less")
+        for i, (below, band) in enumerate(pairwise(self.bands), start=1):
+            edge = band.from_ratio or 0.0
+            jump = band.factor(edge) - below.factor(edge)
+            if jump < -_TOUCHING:
+                yield Fault(("bands", i), f"pay falls at r = {edge:g}; more delivery cannot pay less")
+            elif edge > self.threshold and (jump > _TOUCHING or band.slope > below.slope):
+                yield Fault(
+                    ("threshold",), f"pay jumps or steepens at r = {edge:g}; put the threshold at or above it"
+                )
+
+    def band_at(self, ratio: float | Decimal) -> Band:
+        exact = Decimal(str(ratio))
+        reached = (b for b in reversed(self.bands[1:]) if exact >= Decimal(str(b.from_ratio)))
+        return next(reached, self.bands[0])
+
+    def factor(self, ratio: float) -> float:
+        """The share of price × bid that a ratio earns; negative for a penalty."""
+        return self.band_at(ratio).factor(ratio)
+
+    @property
+    def paying_bands(self) -> list[Band]:
+        """The bands from the threshold up. Pay there is concave: the least of their lines."""
+        return self.bands[self.bands.index(self.band_at(self.threshold)) :]
+
+
+def _rule(threshold: float, *bands: tuple[float | None, float, float], **more: object) -> Rule:
+    rows = [{"from_ratio": edge, "slope": slope, "intercept": intercept} for edge, slope, intercept in bands]
+    return Rule.model_validate({"threshold": threshold, "bands": rows, **more})
+
+
+Preset = Literal["paper", "pge_cbp_2020", "sichuan", "threshold_no_penalty"]
+
+# Examples to copy and edit. None was checked against its legal text.
+PRESETS: dict[Preset, Rule] = {
+    "paper": _rule(0.8, (None, 0, -2), (0, 2, -2), (0.8, 1, 0), (1, 0, 1)),
+    "pge_cbp_2020": _rule(0.75, (None, 0, -0.6), (0, 1, -0.6), (0.6, 0, 0.5), (0.75, 1, 0), (1.05, 0, 1.05)),
+    "sichuan": _rule(0.9, (None, 0, -0.99), (0, 2.1, -0.99), (0.9, 1, 0), (1.1, 0.5, 0.55)),
+    "threshold_no_penalty": _rule(
+        0.8, (None, 0, 0), (0.8, 1, 0), (1.2, 0, 1.2), judged_by="event", min_duration_minutes=60
+    ),
+}

@@ -1,0 +1,46 @@
+"""How far a series may stray from its forecast."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from solver.core.arrays import Floats
+from solver.core.documents import Document, reject
+from solver.core.errors import Fault, Location, raise_faults
+from solver.core.fields import NonNegative, Share, Values
+from solver.core.timeline import Timeline
+
+
+class Uncertainty(Document):
+    """One series' band, given in one of three ways, and how much of it a day may use."""
+
+    deviation: Share | None = Field(None, description="A share of the forecast")
+    deviation_abs: NonNegative | None = Field(None, description="In the series' own unit")
+    low: Values | None = Field(None, description="The band's lower end in each interval")
+    high: Values | None = Field(None, description="The band's upper end in each interval")
+    budget_hours: NonNegative | None = Field(
+        None, description="The most that the hourly shares of the band add up to; the whole day if left out"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.low is None) != (self.high is None):
+            reject([Fault(("low" if self.low is None else "high",), "give low and high together")])
+        if sum(way is not None for way in (self.deviation, self.deviation_abs, self.low)) != 1:
+            reject([Fault((), "give exactly one of deviation, deviation_abs, or low with high")])
+        return self
+
+    def ends(self, forecast: Floats, timeline: Timeline, location: Location) -> tuple[Floats, Floats]:
+        """The band's lower and upper end in each interval."""
+        if self.low is None or self.high is None:
+            width = (self.deviation or 0.0) * np.abs(forecast) + (self.deviation_abs or 0.0)
+            return forecast - width, forecast + width
+        low = timeline.series(self.low, (*location, "low"))
+        high = timeline.series(self.high, (*location, "high"))
+        raise_faults(
+            Fault((*location, name, int(t)), f"{end[t]:g} is {side} the forecast, {forecast[t]:g}")
+            for name, side, end, sign in (("low", "above", low, 1), ("high", "below", high, -1))
+            for t in np.flatnonzero(sign * (end - forecast) > 0)
+        )
+        return low, high

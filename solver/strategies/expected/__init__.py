@@ -1,0 +1,1 @@
+"""`expected`: the bid that earns most on average over whole days."""

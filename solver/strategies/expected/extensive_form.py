@@ -1,0 +1,119 @@
+"""The scenarios of `expected`: each day alone, and all of them in one program."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.errors import SolverError
+from solver.day import Series
+from solver.lp.deadline import Deadline
+from solver.lp.highs import Lp
+from solver.lp.program import Program, picking
+from solver.model.plant_model import Model
+
+_DEBT_WEIGHT = 1e-2
+"""Missing an end-of-day condition, against leaving the same energy unserved."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """(1 − weight) × the mean + weight × the mean of the worst `share` of equally likely days."""
+
+    weight: float
+    share: float
+
+    def of(self, totals: Floats) -> float:
+        return float(self.of_each(totals))
+
+    def of_each(self, totals: Floats) -> Floats:
+        """The days are the last axis."""
+        count = totals.shape[-1]
+        parts = np.clip(self.share * count - np.arange(count), 0, 1) / (self.share * count)
+        return np.asarray((1 - self.weight) * totals.mean(axis=-1) + self.weight * np.sort(totals) @ parts)
+
+
+def shortages(plant: Model, days: list[Series], modes: Floats, deadline: Deadline) -> Floats:
+    """For each day, the least weighted slack and debt with which these modes get through it."""
+    program = plant.program.fixed(plant.having("mode"), modes)
+    lp, least = Lp(replace(program, value=-_shortage_weights(plant), offset=0.0)), []
+    for series in days:
+        lp.fix(np.flatnonzero(plant.having("input")), plant.inputs(series))
+        least.append(-lp.optimise(deadline))
+    if not np.isfinite(least).all():
+        raise SolverError("A scenario has no dispatch, even with demand unserved.")
+    return np.where(np.array(least) > 1e-7 * lp.unit, np.array(least) * (1 + 1e-7), 0.0)
+
+
+def _shortage_weights(model: Model) -> Floats:
+    return model.having("slack") + _DEBT_WEIGHT * model.having("debt")
+
+
+def day_programs(model: Model, days: list[Series], shortage: Floats) -> list[Program]:
+    """Programs with one matrix. A day may fall short by what it must, and so never to keep a bid."""
+    price = model.day.unserved_price
+    program = model.priced(model.priced(model.program, "slack", price), "debt", price)
+    program = program.fixed(model.having("missed"), 0).with_rows(_shortage_weights(model)[None], -np.inf, 0)
+    programs = []
+    for series, allowed in zip(days, shortage, strict=True):
+        day = program.fixed(model.having("input"), model.inputs(series))
+        day = replace(day, row_high=np.append(day.row_high[:-1], allowed))
+        programs.append(day if allowed else day.fixed(model.having("slack", "debt"), 0))
+    return programs
+
+
+@dataclass(frozen=True, eq=False)
+class ExtensiveForm:
+    """Days that share the columns `ahead`. The last, the forecast, must be served but earns nothing."""
+
+    days: list[Program]
+    ahead: Flags
+    objective: Objective
+
+    @cached_property
+    def places(self) -> Ints:
+        """Where each day's columns stand in `program`."""
+        shared, own = int(self.ahead.sum()), int((~self.ahead).sum())
+        firsts = shared + own * np.arange(len(self.days))[:, None]
+        return np.where(self.ahead, np.cumsum(self.ahead) - 1, firsts + np.cumsum(~self.ahead) - 1)
+
+    @cached_property
+    def program(self) -> Program:
+        one, count, width = self.days[0], len(self.days) - 1, int(self.places.max()) + 1
+        later = one.touching(~self.ahead)
+        rows = [np.ones_like(later), *[later] * count]
+        spread = [picking(places, width) for places in self.places]
+        earnings = sparse.vstack(
+            [sparse.csr_array([one.value]) @ where for where in spread[:-1]], format="csr"
+        )
+
+        def joined(field: str) -> Floats:
+            values = np.zeros(width, dtype=getattr(one, field).dtype)
+            values[self.places] = [getattr(day, field) for day in self.days]
+            return values
+
+        # With all weight on the worst days, the others would be dispatched at random.
+        weight = min(self.objective.weight, 1 - 1e-6)
+        program = Program(
+            sparse.vstack(
+                [one.matrix[r] @ where for r, where in zip(rows, spread, strict=True)], format="csr"
+            ),
+            np.concatenate([day.row_low[r] for r, day in zip(rows, self.days, strict=True)]),
+            np.concatenate([day.row_high[r] for r, day in zip(rows, self.days, strict=True)]),
+            joined("low"),
+            joined("high"),
+            (1 - weight) / count * earnings.sum(axis=0),
+            joined("integer"),  # type: ignore[arg-type]
+            np.full(width, -1),
+            np.zeros(width, dtype=np.int64),
+            one.offset,
+        )
+        if not weight:
+            return program
+        # Rockafellar and Uryasev's form: a level, less the mean shortfall below it over the share.
+        program = program.with_columns(1, low=-np.inf, value=weight)
+        program = program.with_columns(count, value=-weight / (self.objective.share * count))
+        below = sparse.hstack([-earnings, np.ones((count, 1)), -sparse.eye_array(count)], format="csr")
+        return program.with_rows(below, -np.inf, 0)

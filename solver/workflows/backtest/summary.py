@@ -1,0 +1,128 @@
+"""Replayed days, added up."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.notices import Notice
+from solver.schemas.operation import Operation
+from solver.workflows.backtest.documents import (
+    BacktestResult,
+    Contender,
+    DayRun,
+    ReplayedDay,
+    SkippedDay,
+    Standing,
+    Table,
+)
+
+_WORDS = {
+    "no_bid": "no bid",
+    "perfect_foresight": "perfect foresight",
+    "bid_ignored": "bid ignored",
+    "plan_followed": "plan followed",
+    "redispatched": "re-dispatched",
+}
+_CAVEATS = {
+    "time_limit": "the time limit stopped a bid's search, so another run may differ",
+    "set_not_served": "the plant could not serve its whole uncertainty set, so a guarantee did not hold",
+    "end_of_day_missed": "a storage or a shifted load ended the day short, at no charge in the totals",
+}
+
+
+def label(strategy: Contender, operation: Operation | None) -> str:
+    return ", ".join(_WORDS.get(word, word) for word in (strategy, operation) if word)
+
+
+def daily_totals(days: list[ReplayedDay]) -> Floats:
+    """Runs × days."""
+    return np.array([[run.total for run in day.runs] for day in days]).T
+
+
+def summarise(outcomes: Iterable[ReplayedDay | SkippedDay], currency: str) -> BacktestResult:
+    ordered = sorted(outcomes, key=lambda outcome: outcome.day)
+    days = [outcome for outcome in ordered if isinstance(outcome, ReplayedDay)]
+    return BacktestResult(
+        currency=currency,
+        days_replayed=len(days),
+        days_outside_set=sum(not day.inside_set for day in days),
+        summary=list(_standings(days)) if days else [],
+        days=days,
+        skipped=[outcome for outcome in ordered if isinstance(outcome, SkippedDay)],
+        warnings=list(_notices(days)),
+    )
+
+
+def table_of(result: BacktestResult, table: Table) -> tuple[list[str], list[dict[str, Any]]]:
+    """Its columns and its rows."""
+    if table == "summary":
+        return list(Standing.model_fields), [dict(standing) for standing in result.summary]
+    if table == "skipped":
+        return list(SkippedDay.model_fields), [dict(day) for day in result.skipped]
+    columns = ["day", *DayRun.model_fields, "gain", "inside_set", "forecast", "filled_values"]
+    columns.append(columns.pop(columns.index("warnings")))
+    return columns, [
+        {
+            **dict(day),
+            **dict(run),
+            "gain": _money(run.total - day.runs[0].total),
+            "warnings": " ".join(run.warnings),
+        }
+        for day in result.days
+        for run in day.runs
+    ]
+
+
+def _money(amount: float) -> float:
+    return round(float(amount), 4) + 0.0
+
+
+def _standings(days: list[ReplayedDay]) -> Iterator[Standing]:
+    totals = daily_totals(days)
+    gains, best = totals - totals[0], 1 + int(totals[1:-1].sum(axis=1).argmax())
+    reachable = gains[-1].sum()
+    for n, first in enumerate(days[0].runs):
+        runs, behind = [day.runs[n] for day in days], totals[best] - totals[n]
+        competes = first.operation is not None
+        error = _money(behind.std(ddof=1) * np.sqrt(len(days))) if competes and len(days) > 1 else None
+        yield Standing(
+            strategy=first.strategy,
+            operation=first.operation,
+            total=_money(totals[n].sum()),
+            gain=_money(gains[n].sum()),
+            short_of_foresight=_money(reachable - gains[n].sum()),
+            captured=round(gains[n].sum() / reachable, 4)
+            if reachable > 1e-6 * np.abs(totals[0]).sum()
+            else None,
+            behind_best=_money(behind.sum()) if competes else None,
+            behind_best_error=error,
+            income=_money(sum(run.income for run in runs)),
+            penalty=_money(sum(run.penalty for run in runs)),
+            penalised_days=sum(run.penalty > 0 for run in runs),
+            unserved_kwh=round(sum(run.unserved_kwh for run in runs), 3),
+            worst_day=days[totals[n].argmin()].day,
+            worst_day_total=_money(totals[n].min()),
+            least_gain_day=days[gains[n].argmin()].day,
+            least_gain=_money(gains[n].min()),
+        )
+
+
+def _notices(days: list[ReplayedDay]) -> Iterator[Notice]:
+    def on(count: int) -> str:
+        return f"On {count} of {len(days)} days"
+
+    if count := sum(day.forecast == "day_before" for day in days):
+        detail = f"{on(count)} the history lacked a forecast, so the day before's measurements stood in."
+        yield Notice(code="naive_forecast", detail=detail)
+    if count := sum(day.filled_values > 0 for day in days):
+        yield Notice(
+            code="gaps_filled", detail=f"{on(count)} short gaps in the measurements were interpolated."
+        )
+    for code, caveat in _CAVEATS.items():
+        if count := sum(any(code in run.warnings for run in day.runs) for day in days):
+            yield Notice(code=code, detail=f"{on(count)} {caveat}.")
+    if days and any(run.operation == "bid_ignored" for run in days[0].runs):
+        detail = "With the bid ignored, the plant is dispatched as in the paper: knowing the whole day."
+        yield Notice(code="looks_ahead", detail=detail)

@@ -1,0 +1,160 @@
+"""CommittedModel a bid from the meter, or from a day simulated on measured series."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from statistics import median
+from typing import Literal
+
+import numpy as np
+
+from solver.core.errors import InputError, raise_faults
+from solver.core.notices import Notice
+from solver.core.timeline import Timeline
+from solver.day import Day, lay_out_day
+from solver.market.money import exact, to_money
+from solver.market.obligation import Obligation, obligation_of
+from solver.market.readings import Column, Columns, columns_of
+from solver.market.settlement import settled_intervals
+from solver.operation.simulator import Simulator
+from solver.schemas.award import Award
+from solver.schemas.case import Case
+from solver.schemas.forecast import series_faults
+from solver.schemas.history import HistoryDay
+from solver.schemas.measurements import Measurements
+from solver.schemas.operation import OperatedDay
+from solver.schemas.results import BidResult, Ledger
+from solver.schemas.settlement import Settlement
+
+_SUSPICIOUS_FACTOR = 3
+"""A meter this many times above or below the plan is more likely in another unit than right."""
+
+
+def settle(
+    case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
+) -> Settlement:
+    """Settle a bid, or its award. Faults are located within the measurements, or under `award`."""
+    day = lay_out_day(case)
+    obligation = _obligation(day, result, award)
+    columns = _columns(case, day.timeline, measurements)
+    bidden: list[int] = np.flatnonzero(obligation.bid_kw > 0).tolist()
+    needed = [columns.meter] if columns.meter else list(columns.series.values())
+    raise_faults(f for column in (*needed, columns.baseline) if column for f in column.missing(bidden))
+
+    if columns.meter:
+        operated, grid = None, _known_means(columns.meter, bidden)
+        warnings = list(_meter_notices(columns.meter, result))
+    else:
+        operated, warnings = _simulate(day, result, award, columns.series)
+        grid = {t: exact(operated.grid_kw[t]) for t in bidden}
+    baseline = {t: exact(obligation.baseline_kw[t]) for t in bidden}
+    source: Literal["bid", "award", "measurements"] = "award" if award and award.baseline_kw else "bid"
+    if columns.baseline:
+        baseline, source = _known_means(columns.baseline, bidden), "measurements"
+
+    lines = sorted(settled_intervals(case, obligation, award, baseline, grid), key=lambda line: line.start)
+    income = sum((Fraction(line.income) for line in lines), Fraction())
+    penalty = sum((Fraction(line.penalty) for line in lines), Fraction())
+    currency = case.plant.currency
+    return Settlement(
+        currency=currency,
+        interval_minutes=day.timeline.interval_minutes,
+        source="simulated" if operated else "meter",
+        baseline_source=source,
+        intervals=lines,
+        income=to_money(income, currency),
+        penalty=to_money(penalty, currency),
+        net=to_money(income - penalty, currency),
+        ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
+        warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
+    )
+
+
+def history_day(
+    case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
+) -> HistoryDay:
+    """What a settled day adds to the plant's history. Give the case as it was before any bias correction."""
+    day = lay_out_day(case)
+    columns = _columns(case, day.timeline, measurements)
+    return HistoryDay(
+        day=day.timeline.day,
+        interval_minutes=case.forecast.interval_minutes,
+        forecast={name: list(values) for name, values in case.forecast.series.items()},
+        measured={name: column.means() for name, column in columns.series.items()},
+        grid_kw=columns.meter.means() if columns.meter else None,
+        event=bool(_obligation(day, result, award).bid_kw.any()),
+    )
+
+
+def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
+    if tuple(interval.start for interval in result.intervals) != day.timeline.starts:
+        raise InputError.at(
+            ("bid",), "was made for another day, time zone or interval length than the case's"
+        )
+    try:
+        return obligation_of(day.terms, result, award)
+    except InputError as error:
+        raise error.under("award") from None
+
+
+def _columns(case: Case, timeline: Timeline, measurements: Measurements) -> Columns:
+    if faults := list(series_faults(case.plant, measurements.series, complete=False)):
+        raise InputError(faults).under("series")
+    return columns_of(measurements, timeline)
+
+
+def _known_means(column: Column, intervals: Sequence[int]) -> dict[int, Fraction]:
+    return {t: mean for t in intervals if (mean := column.mean(t)) is not None}
+
+
+def _simulate(
+    day: Day, result: BidResult, award: Award | None, columns: Mapping[str, Column]
+) -> tuple[OperatedDay, list[Notice]]:
+    series, assumed = {}, []
+    for name, forecast in day.series.items():
+        if name not in columns:
+            assumed.append(f"{name} all day")
+            continue
+        means = columns[name].means()
+        series[name] = [float(forecast[t]) if mean is None else mean for t, mean in enumerate(means)]
+        if gaps := [t for t, mean in enumerate(means) if mean is None]:
+            assumed.append(f"{name} at {day.timeline.describe(gaps)}")
+    operated = Simulator(day.case, result, award).run(series, "plan_followed")
+    warnings = list(operated.warnings)
+    if assumed:
+        detail = f"The forecast stands in for what was not measured: {'; '.join(assumed)}."
+        warnings.append(Notice(code="forecast_assumed", detail=detail))
+    if result.guarantee and not operated.inside_set:
+        detail = (
+            "The measured day lies outside the bid's uncertainty set, which is all that its guarantee covers."
+        )
+        warnings.append(Notice(code="outside_set", detail=detail))
+    return operated, warnings
+
+
+def _with_market(ledger: Ledger, net: float) -> Ledger:
+    return ledger.model_copy(update={"market": net, "total": round(ledger.total - ledger.market + net, 6)})
+
+
+def _meter_notices(meter: Column, result: BidResult) -> Iterator[Notice]:
+    pairs = zip(meter.means(), result.intervals, strict=True)
+    shares = [kw / planned.grid_kw for kw, planned in pairs if kw is not None and abs(planned.grid_kw) > 1e-3]
+    if shares and not 1 / _SUSPICIOUS_FACTOR <= median(shares) <= _SUSPICIOUS_FACTOR:
+        yield Notice(
+            code="meter_far_from_plan",
+            detail=f"The meter reads about {median(shares):.3g} times the planned import. Check its unit, "
+            "multiplier and sign: import is positive, and energy an interval goes in grid_kwh.",
+        )
+
+
+def _baseline_notices(
+    timeline: Timeline, result: BidResult, baseline_kw: Mapping[int, Fraction]
+) -> Iterator[Notice]:
+    if not baseline_kw:
+        yield Notice(code="nothing_to_settle", detail="No interval has a bid or an award.")
+    gaps = {t: abs(float(kw) - result.intervals[t].baseline_kw) for t, kw in baseline_kw.items()}
+    if moved := [t for t, gap in gaps.items() if gap > 1e-3]:
+        yield Notice(
+            code="market_baseline",
+            detail=f"The market's baseline differs from the bid's by up to {max(gaps.values()):,.1f} kW, at "
+            f"{timeline.describe(moved)}. A bid's guarantee is against its own baseline.",
+        )
