@@ -35,8 +35,10 @@ def algorithm_a1(case: Json) -> Answer:
         x = master.x[: problem.first.width].copy()
         x[binaries] = x[binaries].round()
         second = problem.second.fixed(problem.shared, x[problem.shared])
-        worst = worst_point(second, problem.uncertain, region, EXACT * abs(master.value), deadline, np.inf)
-        lower = max(lower, problem.first.worth(x) + worst.floor)
+        worst = worst_point(
+            second, problem.uncertain, region, EXACT * abs(master.objective), deadline, np.inf
+        )
+        lower = max(lower, problem.first.objective_value(x) + worst.floor)
         if worst.shares is None or closed():
             break
         scenarios.append(Scenario(region.point(worst.shares)))
@@ -44,4 +46,4 @@ def algorithm_a1(case: Json) -> Answer:
         previous = branch_and_cut(program.fixed(binaries, x[binaries]), 0, deadline).x
         master = branch_and_cut(program, 0, deadline, previous, mip_rel_gap=EXACT)
         upper = min(upper, master.bound)
-    return Answer(lower, upper + run.slip, closed())
+    return Answer(lower, upper + run.tie_break_offset, closed())

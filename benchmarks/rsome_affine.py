@@ -13,9 +13,9 @@ from scipy import sparse
 
 from benchmarks.engine_runs import Answer, Json
 from solver.lp.deadline import Deadline
-from solver.model.bid_curve import delivery_bounds, requirement_of
-from solver.model.uncertainty_set import budget_set
-from solver.policy.fixed_plan import end_points, guarded
+from solver.model.delivery import delivery_bounds, requirement_of
+from solver.model.uncertainty_set import budget_set, extreme_days
+from solver.policy.fixed_plan.rows import feasibility_problem
 from solver.workflows.bidding import as_case, start
 
 
@@ -66,14 +66,14 @@ def _between(line, low, high) -> list:
 def rsome_affine(case: Json) -> Answer:
     run, _ = start(as_case(case))
     day, plant = run.day, run.plant
-    reach = delivery_bounds(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
-    model = run.bidding(reach, requirement_of(day), firm=True)
-    problem, region = guarded(model, model.at(day.series)), budget_set(model)
+    reach = delivery_bounds(plant, run.baseline.kw, extreme_days(day))
+    model = run.market_model(reach, requirement_of(day), firm=True)
+    problem, region = feasibility_problem(model, model.for_day(day.series)), budget_set(model)
     first, second = problem.first, problem.second
 
     stated = ro.Model()
     x = stated.dvar(first.width, "".join(np.where(first.integer, "I", "C")))
-    stated.max(first.value @ x + first.offset)
+    stated.max(first.objective @ x + first.offset)
     stated.st(_between(x, first.low, first.high))
     stated.st(_between(first.matrix.toarray() @ x, first.row_low, first.row_high))
 
@@ -85,8 +85,8 @@ def rsome_affine(case: Json) -> Answer:
     spent = np.equal.outer(np.arange(len(region.budgets)), region.group[moves]) * 1.0
     the_set = (z <= w, -z <= w, w <= 1, spent @ w <= region.budgets)
 
-    own = np.flatnonzero(problem.own & ~model.having("slack") & (second.low < second.high))
-    y, hour = stated.ldr(len(own)), day.timeline.hour_index[second.piece[own]]
+    own = np.flatnonzero(problem.own & ~model.columns_with_role("slack") & (second.low < second.high))
+    y, hour = stated.ldr(len(own)), day.timeline.hour_index[second.block[own]]
     for now in np.unique(hour):
         present = moves % day.timeline.hour_count == now
         for errors, seen in ((z, present), (w, present & even.any(axis=0))):

@@ -1,6 +1,6 @@
 """A case laid out interval by interval, with its parts checked against each other."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -10,10 +10,9 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, InputError, Location, raise_faults
+from solver.core.messages import Message
 from solver.core.timeline import Timeline
-from solver.devices.base import Device, SeriesDevice
-from solver.devices.builder import Conditions
-from solver.devices.storage import Storage
+from solver.devices.protocol import Conditions, Device, Reading, SeriesDevice
 from solver.market.terms import Terms, lay_out
 from solver.schemas.case import Case
 from solver.schemas.forecast import series_faults
@@ -21,6 +20,10 @@ from solver.schemas.plant import Site, placed_devices, series_names, sites_of
 
 Series = Mapping[str, Floats]
 _T = TypeVar("_T")
+STORAGE = Message("storage", "storage")
+_DEVICE = Message("device", "device")
+_SERIES = Message("series", "series")
+_SITE = Message("site", "site")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class Day:
         return self.case.plant.unserved_price_per_kwh or 20 * self.highest_price
 
     def without_recovery(self) -> "Day":
-        """The same day, with no duty on a storage outside its band to move back into it."""
+        """The same day, with no duty on a state outside its limits to move back inside them."""
 
         def eased(site: SiteDay) -> SiteDay:
             units = (replace(u, conditions=replace(u.conditions, recovers=False)) for u in site.units)
@@ -144,37 +147,50 @@ def _under(location: Location, work: Callable[[], _T]) -> _T:
         raise error.under(*location) from None
 
 
+def not_in_plant(kind: Message, name: str, known: Iterable[str]) -> Message:
+    return Message(
+        "not_in_plant", "the plant has no such {kind}; {hint}", kind=kind, hint=suggestion(name, known)
+    )
+
+
 def _mismatches(case: Case) -> Iterator[Fault]:
     plant, forecast, options = case.plant, case.forecast, case.options
     for field in ("timezone", "currency"):
         stated, own = getattr(case.announcement, field), getattr(plant, field)
         if stated not in (None, own):
-            yield Fault(("announcement", field), f"is {stated}, but the plant's is {own}")
+            message = Message("unlike_plant", "is {stated}, but the plant's is {own}", stated=stated, own=own)
+            yield Fault(("announcement", field), message)
     devices = {key: device for key, _, device, _ in placed_devices(plant)}
-    storages = [key for key, device in devices.items() if isinstance(device, Storage)]
+    storages = [key for key, device in devices.items() if _soc_reading(device)]
     sites = [site.name for site in plant.sites]
-    references: list[tuple[Location, str, str, Sequence[str]]] = [
-        *((("forecast", "initial_soc", key), key, "storage", storages) for key in forecast.initial_soc),
+    references: list[tuple[Location, str, Message, Sequence[str]]] = [
+        *((("forecast", "initial_soc", key), key, STORAGE, storages) for key in forecast.initial_soc),
         *(
-            (("forecast", "availability", i, "device"), entry.device, "device", list(devices))
+            (("forecast", "availability", i, "device"), entry.device, _DEVICE, list(devices))
             for i, entry in enumerate(forecast.availability)
         ),
         *(
-            (("options", "uncertainty", name), name, "series", list(series_names(plant)))
+            (("options", "uncertainty", name), name, _SERIES, list(series_names(plant)))
             for name in options.uncertainty or {}
         ),
     ]
     for field in ("grid_price_per_kwh", "import_limit_kw"):
         if isinstance(by_site := getattr(forecast, field), dict):
-            references += [(("forecast", field, name), name, "site", sites) for name in by_site]
+            references += [(("forecast", field, name), name, _SITE, sites) for name in by_site]
     for location, name, kind, known in references:
         if name not in known:
-            yield Fault(location, f"the plant has no such {kind}; {suggestion(name, known)}")
+            yield Fault(location, not_in_plant(kind, name, known))
     if len(sites) > 1 and isinstance(forecast.import_limit_kw, float | list):
-        yield Fault(("forecast", "import_limit_kw"), f'give it by site, as in {{"{sites[0]}": 1000}}')
+        message = Message(
+            "needs_sites", "give it by site, as in {example}", example=f'{{"{sites[0]}": 1000}}'
+        )
+        yield Fault(("forecast", "import_limit_kw"), message)
     threshold = case.announcement.settlement_rule.threshold
     if options.min_delivery is not None and options.min_delivery < threshold:
-        yield Fault(("options", "min_delivery"), f"must not be below the rule's threshold, {threshold:g}")
+        message = Message(
+            "below_threshold", "must not be below the rule's threshold, {threshold:g}", threshold=threshold
+        )
+        yield Fault(("options", "min_delivery"), message)
 
 
 def _read_series(
@@ -206,8 +222,14 @@ def _units(case: Case, timeline: Timeline) -> Iterator[tuple[str, DispatchUnit]]
             if entry.device == key:
                 inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
                 available[inside] = np.minimum(available[inside], entry.share)
-        conditions = Conditions(key, timeline, available, case.forecast.initial_soc.get(key))
-        yield site.name, DispatchUnit(key, device, conditions)
+        initial = {}
+        if key in case.forecast.initial_soc and (reading := _soc_reading(device)):
+            initial[reading.quantity] = case.forecast.initial_soc[key] * reading.scale
+        yield site.name, DispatchUnit(key, device, Conditions(key, timeline, available, initial))
+
+
+def _soc_reading(device: Device) -> Reading | None:
+    return next((reading for reading in device._readings() if reading.name == "soc"), None)
 
 
 def _site(
@@ -229,7 +251,8 @@ def _site(
     export_price = timeline.profile(grid.export_price_per_kwh or 0.0, export_place)
     if grid.export_limit_kw and (dear := export_price > price).any():
         when = timeline.describe(np.flatnonzero(dear).tolist())
-        raise InputError.at(export_place, f"pays more than import costs at {when}; lower it")
+        message = Message("export_above_import", "pays more than import costs at {when}; lower it", when=when)
+        raise InputError.at(export_place, message)
     limit = timeline.profile(np.inf if grid.import_limit_kw is None else grid.import_limit_kw)
     gas_price = timeline.profile(0.0)
     if site.gas:

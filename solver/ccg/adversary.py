@@ -30,7 +30,7 @@ class SubproblemResult:
 
 
 class Adversary(Protocol):
-    breach: float
+    feasibility_tolerance: float
     """Slack below this is the solver's rounding."""
 
     def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> SubproblemResult:
@@ -47,6 +47,14 @@ class Adversary(Protocol):
         """Prove a floor that is `enough`, or find the worst case to within `tolerance`."""
 
 
+def check_feasibility(adversary: Adversary, x: Floats, deadline: Deadline) -> SubproblemResult:
+    """Search, and prove if that finds no need of slack. x is feasible if `proven` is within tolerance."""
+    tolerance, result = adversary.feasibility_tolerance, adversary.search(x, deadline)
+    if result.found >= -tolerance > result.proven:
+        return adversary.prove(x, result, -tolerance, tolerance / 2, deadline)
+    return result
+
+
 class SecondStage:
     """The second stage as one warm LP."""
 
@@ -54,7 +62,7 @@ class SecondStage:
         self.problem, self.lp = problem, Lp(problem.second)
         self._shared, self._uncertain = np.flatnonzero(problem.shared), np.flatnonzero(problem.uncertain)
         self._pushes = problem.second.matrix[:, problem.uncertain].T.tocsr()
-        self.breach = 1e-5 * self.lp.unit
+        self.feasibility_tolerance = 1e-5 * self.lp.scale
 
     def decide(self, x: Floats) -> None:
         self.lp.fix(self._shared, x[self._shared])
@@ -62,7 +70,7 @@ class SecondStage:
     def value_at(self, u: Floats, deadline: Deadline = NO_DEADLINE) -> float:
         self.lp.fix(self._uncertain, u)
         value = self.lp.optimise(deadline)
-        if value == -np.inf and not self.problem.must_hold:
+        if value == -np.inf and not self.problem.feasibility_only:
             raise ValueError(
                 "the second stage has no solution at some point of the set; give it priced slack"
             )
@@ -70,7 +78,9 @@ class SecondStage:
 
     def slope(self) -> Floats:
         """How the last value changes with u."""
-        return np.asarray(self.problem.second.value[self._uncertain] - self._pushes @ self.lp.row_prices())
+        return np.asarray(
+            self.problem.second.objective[self._uncertain] - self._pushes @ self.lp.row_prices()
+        )
 
 
 class ListAdversary(SecondStage):
@@ -82,24 +92,24 @@ class ListAdversary(SecondStage):
 
     def search(self, x: Floats, deadline: Deadline, bad_enough: float = -np.inf) -> SubproblemResult:
         self.decide(x)
-        if self.problem.must_hold:
-            return self._breaches(deadline)
+        if self.problem.feasibility_only:
+            return self._violations(deadline)
         values = [self.value_at(u, deadline) for u in self._points]
         worst = int(np.argmin(values))
         return SubproblemResult(values[worst], values[worst], [Scenario(self._points[worst])])
 
-    def _breaches(self, deadline: Deadline) -> SubproblemResult:
-        """Each broken block goes to the master once, under the scenario that breaks it most."""
-        row_block, column_block = self.problem.blocks
-        count = max(row_block.max(initial=0), column_block.max(initial=0)) + 1
+    def _violations(self, deadline: Deadline) -> SubproblemResult:
+        """Each broken component goes to the master once, under the scenario that breaks it most."""
+        row_part, column_part = self.problem.components
+        count = max(row_part.max(initial=0), column_part.max(initial=0)) + 1
         values = np.zeros((len(self._points), count))
         for n, u in enumerate(self._points):
             if self.value_at(u, deadline) == -np.inf:
                 return SubproblemResult(-np.inf, -np.inf, [Scenario(u)])
-            values[n] = np.bincount(column_block, self.problem.second.value * self.lp.x(), count)
-        worst, broken = values.argmin(axis=0), values.min(axis=0) < -self.breach
+            values[n] = np.bincount(column_part, self.problem.second.objective * self.lp.x(), count)
+        worst, broken = values.argmin(axis=0), values.min(axis=0) < -self.feasibility_tolerance
         scenarios = [
-            Scenario(self._points[n], (broken & (worst == n))[row_block]) for n in np.unique(worst[broken])
+            Scenario(self._points[n], (broken & (worst == n))[row_part]) for n in np.unique(worst[broken])
         ]
         return SubproblemResult(values.min(), values.min(), scenarios)
 
@@ -147,7 +157,7 @@ class BudgetAdversary(SecondStage):
                 return SubproblemResult(worst[0], -np.inf, [Scenario(self._region.point(worst[1]))], worst[1])
             found = self._descend(self._shaken(worst[1]) if start is None else start, deadline)
             worst = min(worst, found, key=lambda pair: pair[0])
-        return self._verdict(*worst, proven=-np.inf)
+        return self._result(*worst, proven=-np.inf)
 
     def _shaken(self, shares: Floats) -> Floats:
         chosen = self._random.random(len(shares)) < 0.25
@@ -167,7 +177,7 @@ class BudgetAdversary(SecondStage):
                 return best
             best = (value, shares)
 
-    def _verdict(self, value: float, shares: Floats, proven: float) -> SubproblemResult:
+    def _result(self, value: float, shares: Floats, proven: float) -> SubproblemResult:
         if not any(np.array_equal(shares, known) for known in self._recent):
             self._recent.appendleft(shares)
         return SubproblemResult(value, min(proven, value), [Scenario(self._region.point(shares))], shares)
@@ -193,5 +203,5 @@ class BudgetAdversary(SecondStage):
             self.decide(x)
             value = self.value_at(self._region.point(worst.shares))
             if value < known.found:
-                return self._verdict(value, worst.shares, proven)
+                return self._result(value, worst.shares, proven)
         return replace(known, proven=min(proven, known.found))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from solver.ccg.adversary import Adversary
 from solver.ccg.feasibility_loop import FeasibilityLoop
-from solver.ccg.loop import Bounds, Respond
+from solver.ccg.loop import CcgState, Respond
 from solver.ccg.optimality_loop import OptimalityLoop
 from solver.ccg.problem import Scenario, TwoStage
 from solver.core.errors import TimeLimitError
@@ -23,21 +23,21 @@ def run_ccg(
     deadline: Deadline = NO_DEADLINE,
     *,
     seeds: Sequence[Scenario],
-    start: Bounds | None = None,
+    start: CcgState | None = None,
     respond: Respond | None = None,
-    on_round: Callable[[Bounds], None] = lambda _: None,
-) -> Bounds:
-    """`start` holds a solution that is already proven. Without `must_hold`, one seed is needed at least.
+    on_round: Callable[[CcgState], None] = lambda _: None,
+) -> CcgState:
+    """`start` holds a solution that is already proven. Without `feasibility_only`, it needs a seed.
 
     `respond` turns a worst case into a stronger scenario.
     """
-    bounds = start or Bounds()
-    bounds.scenarios = list(seeds)
-    rounds = FeasibilityLoop if problem.must_hold else OptimalityLoop
+    state = start or CcgState()
+    state.scenarios = list(seeds)
+    loop = FeasibilityLoop if problem.feasibility_only else OptimalityLoop
     try:
-        rounds(problem, adversary, tolerance, deadline, bounds, respond, on_round).run()
+        loop(problem, adversary, tolerance, deadline, state, respond, on_round).run()
     except TimeLimitError:
-        bounds.timed_out = not bounds.closed(tolerance)
-    bounds.upper = max(bounds.upper, bounds.lower)
-    on_round(bounds)
-    return bounds
+        state.timed_out = not state.closed(tolerance)
+    state.upper = max(state.upper, state.lower)
+    on_round(state)
+    return state

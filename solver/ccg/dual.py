@@ -46,14 +46,14 @@ def worst_point(
     if not np.isfinite([least[moved], most[moved]]).all():
         raise ValueError("every constraint that the uncertainty enters needs priced slack to bound its dual")
     dual = dual.with_rows(prices[moved], least[moved], most[moved])
-    direct = -(program.value[is_u] @ moves)
+    direct = -(program.objective[is_u] @ moves)
     low, high = (end + direct for end in activity_range(pushes, least, most))
 
     useful = np.flatnonzero(high > 1e-9 * np.abs(high).max(initial=0))
     count, first = len(useful), dual.width
     scale = np.maximum(high, -low)[useful] / np.abs(np.append(least[moved], most[moved])).max(initial=1e-9)
     low, high, direct = low[useful] / scale, high[useful] / scale, direct[useful] / scale
-    dual = dual.with_columns(count, high=1.0, integer=True).with_columns(count, low=-np.inf, value=scale)
+    dual = dual.with_columns(count, high=1.0, integer=True).with_columns(count, low=-np.inf, objective=scale)
     chosen, loss = (picking(first + n * count + np.arange(count), dual.width) for n in (0, 1))
     priced = sparse.diags_array(1 / scale) @ pushes[useful] @ prices @ picking(np.arange(first), dual.width)
     dual = dual.with_rows(loss - sparse.diags_array(high) @ chosen, -np.inf, 0)
@@ -107,15 +107,17 @@ def _dual_of(primal: Program) -> tuple[Program, Matrix]:
     upper, lower = np.flatnonzero(np.isfinite(high)), np.flatnonzero(np.isfinite(low) & ~equal & ~at_zero)
     signed = picking(np.append(upper, lower), len(low), np.repeat([1.0, -1.0], [len(upper), len(lower)])).T
     dual = empty_program().with_columns(
-        len(upper), low=np.where(equal[upper], -np.inf, 0), value=-high[upper]
+        len(upper), low=np.where(equal[upper], -np.inf, 0), objective=-high[upper]
     )
-    dual = dual.with_columns(len(lower), value=low[lower])
-    dual = dual.with_rows(rows.T @ signed, primal.value, np.where(at_zero[height:], np.inf, primal.value))
+    dual = dual.with_columns(len(lower), objective=low[lower])
+    dual = dual.with_rows(
+        rows.T @ signed, primal.objective, np.where(at_zero[height:], np.inf, primal.objective)
+    )
     return replace(dual, offset=-primal.offset), sparse.csr_array(signed)[:height]
 
 
 def price_bounds(primal: Program) -> tuple[Floats, Floats]:
-    """Bounds that some optimal price of every row keeps, whatever the right-hand sides. None is a guess.
+    """CcgState that some optimal price of every row keeps, whatever the right-hand sides. None is a guess.
 
     An unbounded column is never worth more than it costs, which caps the price of a row with slack,
     and from there those of its neighbours. A row that only caps one column is worth no more than
@@ -133,10 +135,10 @@ def price_bounds(primal: Program) -> tuple[Floats, Floats]:
         rest_least, rest_most = (_sum_of_others(np.where(caps, 0, part), column) for part in terms)
         capped = np.bincount(column[caps], minlength=primal.width) > 0
         floor = np.where(
-            (primal.high == np.inf)[column] & ~capped[column], primal.value[column] - rest_most, -np.inf
+            (primal.high == np.inf)[column] & ~capped[column], primal.objective[column] - rest_most, -np.inf
         )
-        ceiling = np.where((primal.low == -np.inf)[column], primal.value[column] - rest_least, np.inf)
-        ceiling = np.where(caps, np.maximum(primal.value[column] - rest_least, 0), ceiling)
+        ceiling = np.where((primal.low == -np.inf)[column], primal.objective[column] - rest_least, np.inf)
+        ceiling = np.where(caps, np.maximum(primal.objective[column] - rest_least, 0), ceiling)
         ends = np.sort([floor / weight, ceiling / weight], axis=0)
         np.maximum.at(least, row, ends[0])
         np.minimum.at(most, row, ends[1])

@@ -1,9 +1,12 @@
-"""The rounds of C&CG for a second stage that must hold."""
+"""C&CG for a second stage that only has to be feasible."""
 
+from solver.ccg.adversary import check_feasibility
 from solver.ccg.loop import SEARCH_TIME, Loop
 from solver.ccg.problem import build_master, unknown
 from solver.core.arrays import Floats
-from solver.core.errors import SolverError, TimeLimitError
+from solver.core.errors import SolverError
+from solver.core.messages import Message
+from solver.lp.deadline import out_of_time
 from solver.lp.milp import complete, solve_milp
 
 _MOST_TIGHTENINGS = 6
@@ -13,43 +16,43 @@ class FeasibilityLoop(Loop):
     """While the adversary finds new scenarios, the master is only dived through; then it is solved."""
 
     def run(self) -> None:
-        bounds, thorough, tightenings, latest = self.bounds, False, 0, self.bounds.x
-        while not bounds.closed(self.tolerance) and tightenings <= _MOST_TIGHTENINGS:
+        state, thorough, tightenings, latest = self.state, False, 0, self.state.x
+        while not state.closed(self.tolerance) and tightenings <= _MOST_TIGHTENINGS:
             outcome = solve_milp(
-                build_master(self.problem, bounds.scenarios),
+                build_master(self.problem, state.scenarios),
                 lambda value: self.tolerance(value) / 2**tightenings,  # noqa: B023
                 self.deadline.share(SEARCH_TIME) if thorough else self.deadline,
                 start=latest,
-                bound=bounds.upper,
+                bound=state.upper,
                 thorough=thorough,
             )
-            bounds.upper, known = min(bounds.upper, outcome.bound), len(bounds.scenarios)
+            state.upper, known = min(state.upper, outcome.bound), len(state.scenarios)
             if outcome.x is not None:
                 latest = outcome.x[: self.problem.first.width]
-                self._make_hold(latest)
-            if bounds.closed(self.tolerance):
+                self._cut_until_feasible(latest)
+            if state.closed(self.tolerance):
                 return
             if outcome.timed_out:
-                raise TimeLimitError("The time limit passed.")
-            self.on_round(bounds)
-            if len(bounds.scenarios) == known:
+                raise out_of_time()
+            self.on_round(state)
+            if len(state.scenarios) == known:
                 tightenings, thorough = tightenings + thorough, True
 
-    def _make_hold(self, first: Floats) -> None:
+    def _cut_until_feasible(self, first: Floats) -> None:
         """Add what breaks x and solve again with its binaries kept, until it is proven to hold."""
-        problem, adversary, bounds, breach = self.problem, self.adversary, self.bounds, self.adversary.breach
+        problem, adversary, state = self.problem, self.adversary, self.state
         x: Floats | None = first
-        while x is not None and problem.first.worth(x) > bounds.lower:
-            verdict = adversary.search(x, self.deadline)
-            if verdict.found >= -breach > verdict.proven:
-                verdict = adversary.prove(x, verdict, -breach, breach / 2, self.deadline)
-            if verdict.proven >= -breach:
-                bounds.keep(x, problem.first.worth(x), verdict)
+        while x is not None and problem.first.objective_value(x) > state.lower:
+            subproblem = check_feasibility(adversary, x, self.deadline)
+            if subproblem.proven >= -adversary.feasibility_tolerance:
+                state.keep(x, problem.first.objective_value(x), subproblem)
             elif not self.deadline.left:
-                raise TimeLimitError("The time limit passed.")
-            elif new := unknown(verdict.scenarios, bounds.scenarios):
-                bounds.scenarios.extend(new)
-                x = complete(build_master(problem, bounds.scenarios), first, self.deadline)
+                raise out_of_time()
+            elif new := unknown(subproblem.scenarios, state.scenarios):
+                state.scenarios.extend(new)
+                x = complete(build_master(problem, state.scenarios), first, self.deadline)
                 x = None if x is None else x[: problem.first.width]
             else:
-                raise SolverError("A scenario that the master holds was found to break it.")
+                raise SolverError(
+                    Message("scenario_repeated", "A scenario that the master holds was found to break it.")
+                )

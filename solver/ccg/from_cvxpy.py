@@ -55,7 +55,7 @@ def solve_two_stage(
         adversary, seed = BudgetAdversary(stages, region), region.centre
     else:
         adversary, seed = ListAdversary(stages, region), region.points[0]
-    bounds = run_ccg(
+    state = run_ccg(
         stages,
         adversary,
         lambda value: max(gap * abs(value), 1e-7),
@@ -63,11 +63,11 @@ def solve_two_stage(
         seeds=[Scenario(seed)],
     )
     starts = np.cumsum([variable.size for variable in first])
-    for variable, values in zip(first, [] if bounds.x is None else np.split(bounds.x, starts), strict=False):
+    for variable, values in zip(first, [] if state.x is None else np.split(state.x, starts), strict=False):
         variable.project_and_assign(values.reshape(variable.shape, order="F"))
-    lower, upper = sorted([sign * bounds.lower, sign * bounds.upper])
+    lower, upper = sorted([sign * state.lower, sign * state.upper])
     return RobustBounds(
-        lower, upper, bounds.timed_out, bounds.verdict.scenarios[0].u if bounds.verdict else None
+        lower, upper, state.timed_out, state.subproblem.scenarios[0].u if state.subproblem else None
     )
 
 

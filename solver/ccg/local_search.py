@@ -12,14 +12,14 @@ from solver.lp.program import Program
 
 
 def _moves(first: Program, binaries: Ints) -> Iterator[Ints]:
-    """Each binary alone, then each two of one piece."""
+    """Each binary alone, then each two of one block."""
     yield from binaries[:, None]
-    for piece in np.unique(first.piece[binaries]):
-        if piece >= 0:
-            yield from map(np.array, combinations(binaries[first.piece[binaries] == piece][-3:], 2))
+    for block in np.unique(first.block[binaries]):
+        if block >= 0:
+            yield from map(np.array, combinations(binaries[first.block[binaries] == block][-3:], 2))
 
 
-def climb(first: Program, x: Floats, is_better: Callable[[Floats], bool], deadline: Deadline) -> None:
+def local_search(first: Program, x: Floats, is_better: Callable[[Floats], bool], deadline: Deadline) -> None:
     """Flip binaries while that helps. `is_better` judges a feasible decision against the best so far."""
     binaries = np.flatnonzero(first.integer & (first.high - first.low == 1))
     lp, moves, x = Lp(first), list(_moves(first, binaries)), x.copy()

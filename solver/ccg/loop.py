@@ -18,13 +18,13 @@ Respond = Callable[[Floats, SubproblemResult, Deadline], Scenario]
 
 
 @dataclass(eq=False)
-class Bounds:
+class CcgState:
     """`x` is proven to be worth `lower`. Nothing is worth more than `upper`: -inf if nothing is feasible."""
 
     x: Floats | None = None
     lower: float = -np.inf
     upper: float = np.inf
-    verdict: SubproblemResult | None = None
+    subproblem: SubproblemResult | None = None
     timed_out: bool = False
     scenarios: list[Scenario] = field(default_factory=list)
 
@@ -33,9 +33,9 @@ class Bounds:
             return self.upper == -np.inf
         return self.upper - self.lower <= tolerance(self.lower)
 
-    def keep(self, x: Floats, value: float, verdict: SubproblemResult) -> None:
+    def keep(self, x: Floats, value: float, subproblem: SubproblemResult) -> None:
         if value > self.lower or x is self.x:
-            self.x, self.lower, self.verdict = x, max(value, self.lower), verdict
+            self.x, self.lower, self.subproblem = x, max(value, self.lower), subproblem
 
 
 @dataclass
@@ -44,6 +44,6 @@ class Loop:
     adversary: Adversary
     tolerance: Tolerance
     deadline: Deadline
-    bounds: Bounds
+    state: CcgState
     respond: Respond | None
-    on_round: Callable[[Bounds], None]
+    on_round: Callable[[CcgState], None]

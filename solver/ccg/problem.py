@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
-from solver.lp.program import Matrix, Program, components, picking, widened
+from solver.lp.program import Matrix, Program, connected_parts, picking, widened
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class TwoStage:
     `first` begins with the columns of `second`, which takes its `shared` columns from x and its
     `uncertain` ones from u; the others are its own, y. It must have a solution for every x and u.
 
-    With `must_hold`, second's value is no revenue but minus the slack that it needs, and x is
+    With `feasibility_only`, second's value is no revenue but minus the slack that it needs, and x is
     feasible only if no u needs any.
     """
 
@@ -26,23 +26,25 @@ class TwoStage:
     second: Program
     shared: Flags
     uncertain: Flags
-    must_hold: bool = False
+    feasibility_only: bool = False
 
     @cached_property
     def own(self) -> Flags:
         return ~self.shared & ~self.uncertain
 
     @cached_property
-    def blocks(self) -> tuple[Ints, Ints]:
+    def components(self) -> tuple[Ints, Ints]:
         """For each row and each column of the second stage, the independent part that it belongs to."""
-        return components(self.second.matrix @ sparse.diags_array(self.own * 1.0))
+        return connected_parts(self.second.matrix @ sparse.diags_array(self.own * 1.0))
 
 
 def split_stages(program: Program, first: Flags, uncertain: Flags) -> TwoStage:
     """Give each row and each term of the objective to the earliest stage that knows its columns."""
     later = program.touching(~first)
-    second = replace(program.only_rows(later).valued(first, 0), offset=0.0, integer=program.integer & first)
-    early = program.only_rows(~later).fixed(~first, 0).valued(~first, 0)
+    second = replace(
+        program.only_rows(later).with_objective(first, 0), offset=0.0, integer=program.integer & first
+    )
+    early = program.only_rows(~later).fixed(~first, 0).with_objective(~first, 0)
     return TwoStage(replace(early, exclusive=program.exclusive[:0]), second, first, uncertain)
 
 
@@ -50,7 +52,7 @@ def split_stages(program: Program, first: Flags, uncertain: Flags) -> TwoStage:
 class Scenario:
     u: Floats
     rows: Flags | None = None
-    """With `must_hold`, the master can do with the blocks that were broken."""
+    """With `feasibility_only`, the master can do with the components that were broken."""
     response: Matrix | None = None
     """If given, the scenario is u + response @ x, which must lie in the set for every feasible x."""
 
@@ -74,29 +76,30 @@ def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[P
     own = problem.own
     if scenario.rows is not None:
         own = own & (abs(part.matrix).sum(axis=0) > 0)
-    if problem.must_hold:
-        own = own & (second.value == 0)
+    if problem.feasibility_only:
+        own = own & (second.objective == 0)
     known = np.zeros(second.width)
     known[problem.uncertain] = scenario.u
     places = np.where(own, master.width + np.cumsum(own) - 1, np.arange(second.width))
-    master = master.with_columns(int(own.sum()), second.low[own], second.high[own], piece=second.piece[own])
+    master = master.with_columns(int(own.sum()), second.low[own], second.high[own], block=second.block[own])
     where = picking(places, master.width, own | problem.shared)
     if scenario.response is not None:
         inputs = picking(np.flatnonzero(problem.uncertain), second.width).T
         where = sparse.csr_array(where + inputs @ widened(scenario.response, master.width))
     where.eliminate_zeros()
     used = part.matrix @ known
-    return master.with_rows(part.matrix @ where, part.row_low - used, part.row_high - used), where, known
+    master = master.with_rows(part.matrix @ where, part.row_low - used, part.row_high - used, part.row_group)
+    return master, where, known
 
 
 def build_master(problem: TwoStage, scenarios: Sequence[Scenario]) -> Program:
     """The first stage with a copy of the second for each scenario. It begins with the first's columns."""
     master, worst = problem.first, np.array([problem.first.width])
-    if not problem.must_hold:
-        master = master.with_columns(1, low=-np.inf, value=1.0)
+    if not problem.feasibility_only:
+        master = master.with_columns(1, low=-np.inf, objective=1.0)
     for scenario in scenarios:
         master, where, known = with_copy(master, problem, scenario)
-        if not problem.must_hold:
-            row = picking(worst, master.width) - sparse.csr_array([problem.second.value]) @ where
-            master = master.with_rows(row, -np.inf, problem.second.worth(known))
+        if not problem.feasibility_only:
+            row = picking(worst, master.width) - sparse.csr_array([problem.second.objective]) @ where
+            master = master.with_rows(row, -np.inf, problem.second.objective_value(known))
     return master

@@ -32,7 +32,7 @@ class Cell:
 
     coordinates: Ints
     binaries: Ints
-    """A row for each piece of the cell. The first stage must hold all rows equal."""
+    """A row for each block of the cell. The first stage must hold all rows equal."""
 
 
 def _settings(cell: Cell) -> Floats:
@@ -45,38 +45,38 @@ def _matrix(entries: list[_Entry], shape: tuple[int, int]) -> Matrix:
 
 
 class Responder:
-    """`problem` is the one given, with a column for each setting of each cell's binaries, in each piece."""
+    """`problem` is the one given, with a column for each setting of each cell's binaries, in each block."""
 
     def __init__(self, problem: TwoStage, region: BudgetSet, cells: Sequence[Cell]) -> None:
         self._region, self._cells, self._second = region, cells, SecondStage(problem)
         self._indicators: list[dict[int, int]] = []
-        """For each cell: by piece, the first of its settings' columns."""
+        """For each cell: by block, the first of its settings' columns."""
         first, width = problem.first, problem.first.width
-        pieces: list[int] = []
+        blocks: list[int] = []
         entries: list[_Entry] = []
         sides: list[float] = []
         for cell in cells:
             settings = _settings(cell)
             self._indicators.append({})
             for binaries in cell.binaries:
-                piece, start = int(first.piece[binaries[0]]), width + len(pieces)
-                self._indicators[-1][piece] = start
-                pieces += [piece] * len(settings)
+                block, start = int(first.block[binaries[0]]), width + len(blocks)
+                self._indicators[-1][block] = start
+                blocks += [block] * len(settings)
                 own = start + np.arange(len(settings))
                 entries += [(len(sides), column, 1.0) for column in own]
                 sides.append(1.0)
                 for binary, is_on in zip(binaries, settings.T > 0, strict=True):
                     entries += [(len(sides), binary, -1.0), *((len(sides), c, 1.0) for c in own[is_on])]
                     sides.append(0.0)
-        first = first.with_columns(len(pieces), high=1.0, piece=np.array(pieces, dtype=np.int64))
+        first = first.with_columns(len(blocks), high=1.0, block=np.array(blocks, dtype=np.int64))
         matrix = _matrix(entries, (len(sides), first.width))
         self.problem = replace(problem, first=first.with_rows(matrix, sides, sides))
 
-    def __call__(self, x: Floats, verdict: SubproblemResult, deadline: Deadline) -> Scenario:
-        """The verdict's worst point, with its answer to every other setting of each cell."""
-        shares, region, problem = verdict.shares, self._region, self.problem
+    def __call__(self, x: Floats, subproblem: SubproblemResult, deadline: Deadline) -> Scenario:
+        """The subproblem's worst point, with its answer to every other setting of each cell."""
+        shares, region, problem = subproblem.shares, self._region, self.problem
         assert shares is not None
-        point, piece = region.point(shares), problem.second.piece[problem.uncertain]
+        point, block = region.point(shares), problem.second.block[problem.uncertain]
         entries: list[_Entry] = []
         for cell, indicators in zip(self._cells, self._indicators, strict=True):
             used = cell.coordinates[shares[cell.coordinates] != 0]
@@ -90,7 +90,7 @@ class Responder:
                 other[columns] = values
                 self._second.decide(other)
                 move = region.point(self._answer(shares, used, deadline)) - point
-                entries += [(row, indicators[piece[row]] + n, move[row]) for row in np.flatnonzero(move)]
+                entries += [(row, indicators[block[row]] + n, move[row]) for row in np.flatnonzero(move)]
         return Scenario(point, response=_matrix(entries, (len(point), problem.first.width)))
 
     def _answer(self, shares: Floats, used: Ints, deadline: Deadline) -> Floats:

@@ -86,11 +86,11 @@ Carrier = Literal["electricity", "heat", "cooling"]
 CARRIERS: tuple[Carrier, ...] = ("electricity", "heat", "cooling")
 Values = Annotated[list[Number], Field(min_length=1, max_length=MAX_INTERVALS)]
 _NonNegativeValues = Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_INTERVALS)]
-_ONE_OR_MANY = Discriminator(lambda value: "<list>" if shape_of(value) == "<list>" else "<single>")
-Profile = Annotated[Annotated[Number, Tag("<single>")] | Annotated[Values, Tag("<list>")], _ONE_OR_MANY]
+ONE_OR_MANY = Discriminator(lambda value: "<list>" if shape_of(value) == "<list>" else "<single>")
+Profile = Annotated[Annotated[Number, Tag("<single>")] | Annotated[Values, Tag("<list>")], ONE_OR_MANY]
 """One number, 24 numbers by local clock hour, or one number an interval."""
 
 
 NonNegativeProfile = Annotated[
-    Annotated[NonNegative, Tag("<single>")] | Annotated[_NonNegativeValues, Tag("<list>")], _ONE_OR_MANY
+    Annotated[NonNegative, Tag("<single>")] | Annotated[_NonNegativeValues, Tag("<list>")], ONE_OR_MANY
 ]

@@ -1,21 +1,21 @@
 """What the heat and cooling loads share: a band around a base demand."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 
 from solver.core.arrays import Floats
-from solver.core.errors import Fault
 from solver.core.fields import NonNegativeProfile
-from solver.devices.base import Account, Quantities, SeriesDevice
-from solver.devices.builder import Conditions, DeviceBuilder
+from solver.devices.protocol import Account, Conditions, DeviceBuilder, Kind, Quantities, SeriesDevice
 
 
 class BandedLoad(SeriesDevice):
     """least ≤ served ≤ most, with sales on the lesser of served and base."""
 
-    sale_price_per_kwh: NonNegativeProfile = 0.0
+    sale_price_per_kwh: NonNegativeProfile = Field(
+        0.0, description="What its users pay the plant, in the plant's currency a kWh, up to the base demand"
+    )
 
     @abstractmethod
     def _lines_kw(self, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -28,8 +28,8 @@ class BandedLoad(SeriesDevice):
 
     def _build(self, model: DeviceBuilder) -> None:
         base, less, more = model.input("base"), model.variable("less", "flex"), model.variable("more", "flex")
-        model.require(less <= model.input("room_below"), more <= model.input("room_above"))
-        model.give(self._pull()[0], less - more - base)
+        model.limit("comfort_band", less <= model.input("room_below"), more <= model.input("room_above"))
+        model.give(self._acts_on()[0], less - more - base)
         model.earn(model.price(self.sale_price_per_kwh), base - less)
 
     def _dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
@@ -45,11 +45,8 @@ class BandedLoad(SeriesDevice):
         timeline, served, share = conditions.timeline, dispatch["served_kw"], conditions.available
         least, base, most = self._lines_kw(series[self.series])
         sales = timeline.profile(self.sale_price_per_kwh) * np.minimum(served, base) * timeline.step_hours
-        account = Account(flows_kw={self._pull()[0]: -served}, money={"sales": sales})
-        account.within("comfort band", served, base + (least - base) * share, base + (most - base) * share)
+        account = Account(flows_kw={self._acts_on()[0]: -served}, money={"sales": sales})
+        account.within(
+            "comfort_band", Kind.LIMIT, served, base + (least - base) * share, base + (most - base) * share
+        )
         return account
-
-
-def comfort_faults(min_c: float, base_c: float, max_c: float) -> Iterator[Fault]:
-    if not min_c <= base_c <= max_c:
-        yield Fault(("base_c",), f"must lie between min_c and max_c, {min_c:g} and {max_c:g}")

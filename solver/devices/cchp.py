@@ -9,9 +9,9 @@ from pydantic import Field
 from solver.core.arrays import Floats
 from solver.core.errors import Fault
 from solver.core.fields import Efficiency, NonNegative, Share
-from solver.devices.base import Account, Quantities
-from solver.devices.builder import Conditions, DeviceBuilder
+from solver.core.messages import FieldName, Message
 from solver.devices.machine import Machine, changes_within_hours
+from solver.devices.protocol import Account, Conditions, DeviceBuilder, Kind, Quantities
 
 _Performance = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=5)]
 
@@ -23,20 +23,33 @@ class Cchp(Machine):
     for cooling. The mode is decided a day ahead for each clock hour. Unused waste heat is vented.
     """
 
-    type: Literal["cchp"]
-    electric_efficiency: Efficiency
-    waste_heat_efficiency: Share
-    heating_efficiency: _Performance
-    cooling_efficiency: _Performance
-    heating_rated_kw: NonNegative
-    cooling_rated_kw: NonNegative
+    type: Literal["cchp"] = Field(description="A gas turbine whose waste heat gives heat or cooling")
+    electric_efficiency: Efficiency = Field(
+        description="The share of the gas's energy that becomes electricity, up to 1"
+    )
+    waste_heat_efficiency: Share = Field(
+        description="The share of the gas's energy that is recovered as waste heat, 0 to 1"
+    )
+    heating_efficiency: _Performance = Field(
+        description="kW of heat for each kW of waste heat, in heating mode"
+    )
+    cooling_efficiency: _Performance = Field(
+        description="kW of cooling for each kW of waste heat, in cooling mode"
+    )
+    heating_rated_kw: NonNegative = Field(description="The most heat that it gives, in kW")
+    cooling_rated_kw: NonNegative = Field(description="The most cooling that it gives, in kW")
 
     _flags: ClassVar[tuple[str, ...]] = ("running", "heating_mode")
 
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
         if self.electric_efficiency + self.waste_heat_efficiency > 1 + 1e-9:
-            yield Fault(("waste_heat_efficiency",), "together with electric_efficiency it must not exceed 1")
+            message = Message(
+                "sum_above_one",
+                "together with {field} it must not exceed 1",
+                field=FieldName("electric_efficiency"),
+            )
+            yield Fault(("waste_heat_efficiency",), message)
 
     def _burns_gas(self) -> bool:
         return True
@@ -48,12 +61,11 @@ class Cchp(Machine):
         most_heat = np.minimum(self.heating_rated_kw, self.heating_efficiency * most_waste)
         most_cooling = np.minimum(self.cooling_rated_kw, self.cooling_efficiency * most_waste)
         heat, cooling = model.variable("heat", "flow"), model.variable("cooling", "flow")
-        model.require(
-            # One row for both modes: a half-decided mode cannot then use the same waste heat twice.
-            heat / self.heating_efficiency + cooling / self.cooling_efficiency <= waste_per_kw * power,
-            heat <= model.times(most_heat, heating_mode),
-            cooling <= model.times(most_cooling, 1 - heating_mode),
-        )
+        # One row for both modes: a half-decided mode cannot then use the same waste heat twice.
+        used = heat / self.heating_efficiency + cooling / self.cooling_efficiency
+        model.limit("waste_heat", used <= waste_per_kw * power)
+        model.limit("heat_output", heat <= model.times(most_heat, heating_mode))
+        model.limit("cooling_output", cooling <= model.times(most_cooling, 1 - heating_mode))
         model.give("gas", -power / self.electric_efficiency)
         model.give("electricity", power)
         model.give("heat", heat)
@@ -69,8 +81,8 @@ class Cchp(Machine):
             **self._running(solved),
         }
 
-    def _planned(self, dispatch: Quantities) -> dict[str, Floats]:
-        return {**super()._planned(dispatch), "heating_mode": dispatch["heating_mode"]}
+    def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
+        return {**super()._variables(dispatch), "heating_mode": dispatch["heating_mode"]}
 
     def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
         power, heat, cooling = dispatch["power_kw"], dispatch["heat_kw"], dispatch["cooling_kw"]
@@ -80,7 +92,9 @@ class Cchp(Machine):
         account.flows_kw = {"gas": -gas, "electricity": power, "heat": heat, "cooling": cooling}
         most_heat = np.minimum(self.heating_rated_kw, self.heating_efficiency * waste)
         most_cooling = np.minimum(self.cooling_rated_kw, self.cooling_efficiency * waste)
-        account.within("heat output", heat, 0, most_heat * heating)
-        account.within("cooling output", cooling, 0, most_cooling * (1 - heating))
-        account.excess["keeps its mode for whole hours"] = changes_within_hours(heating, conditions)
+        account.within("heat_output", Kind.LIMIT, heat, 0, most_heat * heating)
+        account.within("cooling_output", Kind.LIMIT, cooling, 0, most_cooling * (1 - heating))
+        account.check(
+            "heating_mode_for_whole_hours", Kind.COMMITMENT, changes_within_hours(heating, conditions)
+        )
         return account

@@ -8,28 +8,33 @@ from pydantic import Field
 from solver.core.arrays import Floats
 from solver.core.errors import Fault
 from solver.core.fields import Carrier
-from solver.devices.base import Account, Quantities
-from solver.devices.builder import Conditions, DeviceBuilder
+from solver.core.messages import Message
 from solver.devices.machine import Machine
+from solver.devices.protocol import Account, Conditions, DeviceBuilder, Quantities
 
 
 class Converter(Machine):
     """output = efficiency × input, with the rating on the output."""
 
-    type: Literal["converter"]
-    input: Literal["gas", "electricity", "heat", "cooling"]
-    output: Carrier
+    type: Literal["converter"] = Field(description="A chiller, boiler or heat pump")
+    input: Literal["gas", "electricity", "heat", "cooling"] = Field(description="What it consumes")
+    output: Carrier = Field(description="What it produces")
     efficiency: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=100)] = Field(
-        description="Output per unit of input; a heat pump's or chiller's COP"
+        description="kW of output for each kW of input: an efficiency, or a heat pump's or chiller's COP"
     )
 
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
         if self.input == self.output:
-            yield Fault(("output",), "must differ from the input")
+            yield Fault(("output",), Message("same_carrier", "must differ from the input"))
         if self.efficiency > 30:
-            hint = f"for {self.efficiency:g}% write {self.efficiency / 100:g}"
-            yield Fault(("efficiency",), f"is output per unit of input; {hint}")
+            message = Message(
+                "efficiency_in_percent",
+                "is output per unit of input; for {percent:g}% write {ratio:g}",
+                percent=self.efficiency,
+                ratio=self.efficiency / 100,
+            )
+            yield Fault(("efficiency",), message)
 
     def _burns_gas(self) -> bool:
         return self.input == "gas"

@@ -9,8 +9,8 @@ from pydantic import Field
 from solver.core.arrays import Floats
 from solver.core.errors import Fault
 from solver.core.fields import Flag, NonNegative
-from solver.devices.base import Account, Device, Quantities
-from solver.devices.builder import Conditions, DeviceBuilder
+from solver.devices.faults import above_field
+from solver.devices.protocol import Account, Conditions, Device, DeviceBuilder, Kind, Quantities
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -22,16 +22,16 @@ class Machine(Device):
     With a minimum output or a start cost, `running` is decided a day ahead for each clock hour.
     """
 
-    rated_kw: NonNegative = Field(description="The most output")
-    min_output_kw: NonNegative = 0.0
-    start_cost: NonNegative = 0.0
+    rated_kw: NonNegative = Field(description="The most output, in kW; for a turbine, of electricity")
+    min_output_kw: NonNegative = Field(0.0, description="The least output while it runs, in kW")
+    start_cost: NonNegative = Field(0.0, description="What each start costs, in the plant's currency")
     initially_running: Flag = Field(False, description="Whether it runs as the day begins")
 
     _flags: ClassVar[tuple[str, ...]] = ("running",)
 
     def _faults(self) -> Iterator[Fault]:
         if self.min_output_kw > self.rated_kw:
-            yield Fault(("min_output_kw",), f"must not be above rated_kw, {self.rated_kw:g}")
+            yield Fault(("min_output_kw",), above_field("rated_kw", self.rated_kw))
 
     def _is_committed(self) -> bool:
         return bool(self.min_output_kw or self.start_cost)
@@ -42,13 +42,11 @@ class Machine(Device):
         if self._is_committed():
             running = model.switch("running", barred=rating < self.min_output_kw)
             started = model.variable("started", "mode", 1.0)
-            model.require(
-                output <= model.times(rating, running),
-                output >= self.min_output_kw * running,
-                started[0] >= running[0] - float(self.initially_running),
-                started[1:] >= running[1:] - running[:-1],
+            model.limit(
+                "output", output <= model.times(rating, running), output >= self.min_output_kw * running
             )
-            model.sheet.revenue.append(-self.start_cost * started.sum())
+            model.transition("starts", started >= running - model.previous(running, self.initially_running))
+            model.spend(self.start_cost * started.sum())
         return output
 
     def _running(self, solved: Quantities) -> dict[str, Floats]:
@@ -57,7 +55,7 @@ class Machine(Device):
     def _starts(self, running: Floats) -> Floats:
         return np.maximum(np.diff(running, prepend=float(self.initially_running)), 0)
 
-    def _planned(self, dispatch: Quantities) -> dict[str, Floats]:
+    def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
         if not self._is_committed():
             return {}
         return {"running": dispatch["running"], "started": self._starts(dispatch["running"])}
@@ -65,10 +63,12 @@ class Machine(Device):
     def _account_output(self, output: Floats, dispatch: Quantities, conditions: Conditions) -> Account:
         account, running = Account(), dispatch.get("running", np.ones(len(output)))
         rating = self.rated_kw * conditions.available
-        account.within("output", output, self.min_output_kw * running, rating * running)
+        account.within("output", Kind.LIMIT, output, self.min_output_kw * running, rating * running)
         if self._is_committed():
             account.money["start_up"] = self.start_cost * self._starts(running)
-            account.excess["runs for whole hours"] = changes_within_hours(running, conditions)
+            account.check(
+                "running_for_whole_hours", Kind.COMMITMENT, changes_within_hours(running, conditions)
+            )
         return account
 
 

@@ -2,18 +2,21 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from solver.core.arrays import Floats
 from solver.core.fields import Carrier
-from solver.devices.base import Account, Quantities, SeriesDevice
-from solver.devices.builder import Conditions, DeviceBuilder
+from solver.devices.protocol import Account, Conditions, DeviceBuilder, Kind, Quantities, SeriesDevice
 
 
 class Pv(SeriesDevice):
     """0 ≤ power ≤ series. Curtailment is free."""
 
-    type: Literal["pv"]
+    type: Literal["pv"] = Field(
+        description="Photovoltaics; its series is the power that the sun allows, in kW"
+    )
 
-    def _pull(self) -> tuple[Carrier, int]:
+    def _acts_on(self) -> tuple[Carrier, int]:
         return "electricity", -1
 
     def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
@@ -21,7 +24,7 @@ class Pv(SeriesDevice):
 
     def _build(self, model: DeviceBuilder) -> None:
         power = model.variable("power", "flow")
-        model.require(power <= model.input("sun"))
+        model.limit("available_power", power <= model.input("sun"))
         model.give("electricity", power)
 
     def _dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
@@ -29,5 +32,7 @@ class Pv(SeriesDevice):
 
     def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
         account = Account(flows_kw={"electricity": dispatch["power_kw"]})
-        account.within("available power", dispatch["power_kw"], 0, series[self.series] * conditions.available)
+        account.within(
+            "available_power", Kind.LIMIT, dispatch["power_kw"], 0, series[self.series] * conditions.available
+        )
         return account

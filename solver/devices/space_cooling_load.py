@@ -4,23 +4,29 @@ from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from solver.core.arrays import Flags, Floats
 from solver.core.errors import Fault
 from solver.core.fields import Carrier, Number, Positive
-from solver.devices.banded_load import BandedLoad, comfort_faults
-from solver.devices.base import SeriesUnit
+from solver.devices.banded_load import BandedLoad
+from solver.devices.faults import comfort_faults
+from solver.devices.protocol import SeriesUnit
 
 
 class SpaceCoolingLoad(BandedLoad):
     """cooling = max(0, rooms × (outdoor − indoor) / resistance_c_per_kw), for min_c ≤ indoor ≤ max_c."""
 
-    type: Literal["space_cooling_load"]
-    rooms: Positive
-    resistance_c_per_kw: Positive
-    min_c: Number
-    base_c: Number
-    max_c: Number
+    type: Literal["space_cooling_load"] = Field(
+        description="Air-conditioned rooms; its series is the outdoor temperature in °C"
+    )
+    rooms: Positive = Field(description="The count of rooms, all alike")
+    resistance_c_per_kw: Positive = Field(
+        description="Insulation, in °C a kW: how far a kW of cooling holds one room below outdoors"
+    )
+    min_c: Number = Field(description="The coolest that the rooms may be kept, in °C")
+    base_c: Number = Field(description="The temperature at which they are normally kept, in °C")
+    max_c: Number = Field(description="The warmest that the rooms may be kept, in °C")
 
     _series_unit: ClassVar[SeriesUnit] = "°C"
     _signed: ClassVar[bool] = True
@@ -28,7 +34,7 @@ class SpaceCoolingLoad(BandedLoad):
     def _faults(self) -> Iterator[Fault]:
         yield from comfort_faults(self.min_c, self.base_c, self.max_c)
 
-    def _pull(self) -> tuple[Carrier, int]:
+    def _acts_on(self) -> tuple[Carrier, int]:
         return "cooling", 1
 
     def _lines_kw(self, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -38,5 +44,5 @@ class SpaceCoolingLoad(BandedLoad):
         )
         return least, base, most
 
-    def _bends(self, low: Floats, values: Floats) -> Flags:
+    def _saturates(self, low: Floats, values: Floats) -> Flags:
         return ((low < self.min_c) & (self.min_c < values)) | ((low < self.base_c) & (self.base_c < values))

@@ -1,6 +1,7 @@
 """A store of electricity, heat or cooling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,9 +10,10 @@ from pydantic import Field
 from solver.core.arrays import Floats
 from solver.core.errors import Fault, InfeasibleError
 from solver.core.fields import Carrier, Efficiency, NonNegative, NonNegativeProfile, Positive, Share
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
-from solver.devices.base import Account, Device, Quantities
-from solver.devices.builder import Conditions, DeviceBuilder
+from solver.devices.faults import above_field
+from solver.devices.protocol import Account, Conditions, Device, DeviceBuilder, Kind, Quantities, Reading
 
 _RECOVERY_SHARE = 0.5
 """A storage outside its band heads back with at least this share of its power."""
@@ -24,40 +26,50 @@ class Storage(Device):
     It never charges and discharges at once. Each kWh in or out costs cost_per_kwh.
     """
 
-    type: Literal["storage"]
-    carrier: Carrier
-    capacity_kwh: Positive
-    power_kw: NonNegative
-    charge_efficiency: Efficiency = 1.0
-    discharge_efficiency: Efficiency = 1.0
-    loss_per_hour: Share = 0.0
-    min_soc: Share = 0.0
-    max_soc: Share = 1.0
-    initial_soc: Share | None = Field(None, description="min_soc if left out")
-    final_soc: Share | None = Field(None, description="The least level at the day's end")
-    cost_per_kwh: NonNegativeProfile = 0.0
+    type: Literal["storage"] = Field(description="A battery, or a tank of heat or cold")
+    carrier: Carrier = Field(description="What it stores")
+    capacity_kwh: Positive = Field(description="The energy that it holds when full, in kWh")
+    power_kw: NonNegative = Field(description="The most that it takes or gives, in kW at its terminals")
+    charge_efficiency: Efficiency = Field(
+        1.0, description="The share of what it takes that is stored, up to 1"
+    )
+    discharge_efficiency: Efficiency = Field(
+        1.0, description="The share of what leaves the store that is delivered, up to 1"
+    )
+    loss_per_hour: Share = Field(0.0, description="The share of its level that leaks away in an hour, 0 to 1")
+    min_soc: Share = Field(0.0, description="The lowest level allowed, as a share of the capacity")
+    max_soc: Share = Field(1.0, description="The highest level allowed, as a share of the capacity")
+    initial_soc: Share | None = Field(
+        None, description="The level as the day begins, as a share of the capacity; min_soc if left out"
+    )
+    final_soc: Share | None = Field(
+        None,
+        description="The least level at the day's end, as a share of the capacity; the start's if left out",
+    )
+    cost_per_kwh: NonNegativeProfile = Field(
+        0.0, description="Wear, in the plant's currency for each kWh that it takes or gives"
+    )
 
     def _faults(self) -> Iterator[Fault]:
-        if self.min_soc > self.max_soc:
-            yield Fault(("min_soc",), f"must not be above max_soc, {self.max_soc:g}")
-        if self.final_soc is not None and self.final_soc > self.max_soc:
-            yield Fault(("final_soc",), f"must not be above max_soc, {self.max_soc:g}")
+        for name, soc in (("min_soc", self.min_soc), ("final_soc", self.final_soc)):
+            if soc is not None and soc > self.max_soc:
+                yield Fault((name,), above_field("max_soc", self.max_soc))
 
     def _start_kwh(self, conditions: Conditions) -> float:
-        given = (conditions.initial_soc, self.initial_soc, self.min_soc)
-        return next(soc for soc in given if soc is not None) * self.capacity_kwh
+        soc = self.min_soc if self.initial_soc is None else self.initial_soc
+        return conditions.initial.get("level_kwh", soc * self.capacity_kwh)
 
-    def _kept(self, conditions: Conditions) -> float:
+    def _retained(self, conditions: Conditions) -> float:
         return float((1 - self.loss_per_hour) ** conditions.timeline.step_hours)
 
     def _path(self, conditions: Conditions, share: float, start_kwh: float, first: int = 0) -> Floats:
         """The levels from interval `first` on, at a steady share of the power; below 0 it discharges."""
         factor = self.charge_efficiency if share > 0 else 1 / self.discharge_efficiency
         gains = share * factor * self.power_kw * conditions.available * conditions.timeline.step_hours
-        levels, level, kept = np.full(len(gains), start_kwh), start_kwh, self._kept(conditions)
+        levels, level, retained = np.full(len(gains), start_kwh), start_kwh, self._retained(conditions)
         for t in range(first, len(gains)):
-            ceiling = max(self.max_soc * self.capacity_kwh, kept * level)
-            levels[t] = level = min(ceiling, kept * level + gains[t])
+            ceiling = max(self.max_soc * self.capacity_kwh, retained * level)
+            levels[t] = level = min(ceiling, retained * level + gains[t])
         return levels
 
     def _band_kwh(self, conditions: Conditions, start_kwh: float, first: int = 0) -> tuple[Floats, Floats]:
@@ -77,55 +89,50 @@ class Storage(Device):
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
         start, end = self._start_kwh(conditions), self._end_kwh(conditions)
-        reach = self._path(conditions, 1.0, start)[-1]
-        if end > reach + 1e-9 * self.capacity_kwh:
+        most = float(self._path(conditions, 1.0, start)[-1])
+        if end > most + 1e-9 * self.capacity_kwh:
             raise InfeasibleError(
-                f"Storage '{conditions.key}' cannot reach its final level of {end:,.1f} kWh: charging "
-                f"all day gives {reach:,.1f} kWh, which is {end - reach:,.1f} kWh short. Lower its final_soc."
+                Message(
+                    "final_level_unreachable",
+                    "Storage '{device}' cannot reach its final level of {final_kwh:,.1f} kWh: charging all "
+                    "day gives {most_kwh:,.1f} kWh, which is {short_kwh:,.1f} kWh short. Lower its {field}.",
+                    device=conditions.key,
+                    final_kwh=end,
+                    most_kwh=most,
+                    short_kwh=end - most,
+                    field=FieldName("final_soc"),
+                )
             )
         if not self.min_soc * self.capacity_kwh <= start <= self.max_soc * self.capacity_kwh:
-            outcome = (
-                "the plan brings it back into it" if conditions.recovers else "the plant cannot force it back"
-            )
-            yield Notice(
-                code="storage_outside_band",
-                detail=f"Storage '{conditions.key}' starts at {start / self.capacity_kwh:g}, outside "
-                f"its band of {self.min_soc:g} to {self.max_soc:g}; {outcome}.",
+            yield Notice.of(
+                Message(
+                    "storage_outside_band",
+                    "Storage '{device}' starts at {soc:g}, outside its band of {low:g} to {high:g}; "
+                    "{outcome}.",
+                    device=conditions.key,
+                    soc=start / self.capacity_kwh,
+                    low=self.min_soc,
+                    high=self.max_soc,
+                    outcome=Message("recovers", "the plan brings it back into it")
+                    if conditions.recovers
+                    else Message("cannot_recover", "the plant cannot force it back"),
+                )
             )
 
     def _build(self, model: DeviceBuilder) -> None:
         conditions, hours = model.conditions, model.conditions.timeline.step_hours
         power, start = self.power_kw * conditions.available, self._start_kwh(conditions)
-        charge, discharge = (
-            model.variable("charge", "plan", power),
-            model.variable("discharge", "plan", power),
-        )
+        charge = model.variable("charge_kw", "plan", power)
+        discharge = model.variable("discharge_kw", "plan", power)
         low, high = self._band_kwh(conditions, start)
-        level = model.variable("level", "state", high, low)
-        short = model.variable("short", "debt", np.append(np.zeros(len(power) - 1), np.inf))
+        level = model.variable("level_kwh", "state", high, low)
         gain = hours * self.charge_efficiency * charge - hours / self.discharge_efficiency * discharge
-        model.require(
-            level[0] == self._kept(conditions) * start + gain[0],
-            level[1:] == self._kept(conditions) * level[:-1] + gain[1:],
-            level[-1] + hours * short[-1] >= self._end_kwh(conditions),
-        )
-        model.sheet.exclusive.append((charge, discharge))
+        retained = self._retained(conditions) * model.previous(level, start)
+        model.transition("energy_balance", level == retained + gain)
+        model.terminal("final_level", level[-1] >= self._end_kwh(conditions))
+        model.exclusive(charge, discharge)
         model.give(self.carrier, discharge - charge)
         model.earn(-model.price(self.cost_per_kwh), charge + discharge)
-
-    def _dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
-        return {
-            "charge_kw": solved["charge"],
-            "discharge_kw": solved["discharge"],
-            "level_kwh": solved["level"],
-        }
-
-    def _planned(self, dispatch: Quantities) -> dict[str, Floats]:
-        return {
-            "charge": dispatch["charge_kw"],
-            "discharge": dispatch["discharge_kw"],
-            "level": dispatch["level_kwh"],
-        }
 
     def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
         timeline, power = conditions.timeline, self.power_kw * conditions.available
@@ -134,12 +141,38 @@ class Storage(Device):
         account = Account(flows_kw={self.carrier: discharge - charge}, money={"storage": wear})
         start = self._start_kwh(conditions)
         gain = (self.charge_efficiency * charge - discharge / self.discharge_efficiency) * timeline.step_hours
-        account.within("charging power", charge, 0, power)
-        account.within("discharging power", discharge, 0, power)
-        account.within("level", level, *self._band_kwh(conditions, start))
-        account.excess["energy balance"] = np.abs(
-            level - self._kept(conditions) * np.append(start, level[:-1]) - gain
-        )
-        account.excess["one direction at a time"] = np.minimum(charge, discharge)
-        account.excess["end of day: final level"] = self._end_kwh(conditions) - level[-1:]
+        retained = self._retained(conditions) * np.append(start, level[:-1])
+        account.within("charging_power", Kind.LIMIT, charge, 0, power)
+        account.within("discharging_power", Kind.LIMIT, discharge, 0, power)
+        account.within("level", Kind.STATE_BOUND, level, *self._band_kwh(conditions, start))
+        account.check("energy_balance", Kind.TRANSITION, np.abs(level - retained - gain))
+        account.check("one_direction", Kind.EXCLUSIVE, np.minimum(charge, discharge))
+        account.check("final_level", Kind.TERMINAL, self._end_kwh(conditions) - level[-1])
         return account
+
+    def _baseline(self, idle: Quantities, conditions: Conditions, series: Quantities) -> dict[str, Floats]:
+        return {**idle, "level_kwh": self._path(conditions, 0.0, self._start_kwh(conditions))}
+
+    def _readings(self) -> tuple[Reading, ...]:
+        return (
+            Reading("soc", "level_kwh", low=0, high=1, scale=self.capacity_kwh),
+            Reading("level_kwh", "level_kwh", low=0, high=self.capacity_kwh),
+        )
+
+    def _state_limits(
+        self, now: Mapping[str, float], first: int, conditions: Conditions, *, recovering: bool
+    ) -> dict[str, tuple[Floats | float, Floats | float]]:
+        level = now["level_kwh"]
+        low, high = self._band_kwh(conditions, level, first)
+        if not recovering:
+            low = np.minimum(low, level)
+            high = self._band_kwh(replace(conditions, recovers=False), level, first)[1]
+        return {"level_kwh": (low, high)}
+
+    def _describe_miss(self, key: str, condition: str, kwh: float) -> Message:
+        return Message(
+            "final_level_missed",
+            "storage '{device}' ends {kwh:,.1f} kWh short of its final level",
+            device=key,
+            kwh=kwh,
+        )

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from solver.core.arrays import Floats
 from solver.core.fields import Carrier, Share
 from solver.devices.banded_load import BandedLoad
@@ -10,11 +12,13 @@ from solver.devices.banded_load import BandedLoad
 class ThermalLoad(BandedLoad):
     """(1 − flexibility) × series ≤ served ≤ (1 + flexibility) × series."""
 
-    type: Literal["thermal_load"]
-    carrier: Literal["heat", "cooling"]
-    flexibility: Share = 0.0
+    type: Literal["thermal_load"] = Field(description="A demand for heat or cooling; its series is in kW")
+    carrier: Literal["heat", "cooling"] = Field(description="What it consumes")
+    flexibility: Share = Field(
+        0.0, description="The share, 0 to 1, by which what is served may differ from the series, either way"
+    )
 
-    def _pull(self) -> tuple[Carrier, int]:
+    def _acts_on(self) -> tuple[Carrier, int]:
         return self.carrier, 1
 
     def _lines_kw(self, values: Floats) -> tuple[Floats, Floats, Floats]:

@@ -33,7 +33,7 @@ def undecided(x: Floats, columns: Ints) -> Ints:
 
 def clashing(lp: Lp, x: Floats, pairs: Ints) -> Ints:
     """Which pairs are positive twice."""
-    return np.flatnonzero(x[pairs].min(axis=1) > 1e-7 * lp.unit)
+    return np.flatnonzero(x[pairs].min(axis=1) > 1e-7 * lp.scale)
 
 
 @contextmanager
@@ -176,9 +176,9 @@ def solve_warm(
     best: list[Floats] = []
 
     def found(x: Floats) -> float:
-        if not best or lp.worth(x) > lp.worth(best[-1]):
+        if not best or lp.objective_value(x) > lp.objective_value(best[-1]):
             best.append(x)
-        return lp.worth(best[-1])
+        return lp.objective_value(best[-1])
 
     x = dive(lp, columns, pairs, lp.x(), deadline)
     value = -np.inf if x is None else found(x)

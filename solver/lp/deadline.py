@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from solver.core.errors import TimeLimitError
+from solver.core.messages import Message
+
 
 @dataclass(frozen=True)
 class Deadline:
@@ -25,3 +28,7 @@ class Deadline:
 
 
 NO_DEADLINE = Deadline()
+
+
+def out_of_time() -> TimeLimitError:
+    return TimeLimitError(Message("time_limit", "The time limit passed."))

@@ -20,11 +20,13 @@ def with_model(
     variables: Sequence[cp.Variable],
     constraints: Sequence[cp.Constraint],
     maximise: cp.Expression,
+    groups: Sequence[int] | None = None,
 ) -> Program:
     """Add linear CVXPY constraints and an objective to a program whose columns are `variables`, end to end.
 
     A matrix variable is laid out column by column. Variables' attributes are not read: bounds and
     integrality are the program's. Further columns, after the variables', are left alone.
+    `groups` gives each constraint's `row_group`.
     """
     import cvxpy as cp
 
@@ -43,14 +45,16 @@ def with_model(
     whole = sparse.csr_array((tensor.data, (row, column)), shape=(height, width + 1))
     whole.eliminate_zeros()
     constant, matrix = whole[:, [width]].toarray().ravel(), widened(whole[:, :width], program.width)
-    equal = np.repeat([_is_equality(c) for c in constraints], [c.size for c in constraints]).astype(bool)
-    grown = program.with_rows(matrix[1:], np.where(equal, -constant[1:], -np.inf), -constant[1:])
+    sizes = [constraint.size for constraint in constraints]
+    equal = np.repeat([is_equality(c) for c in constraints], sizes).astype(bool)
+    group = -1 if groups is None else np.repeat(groups, sizes).astype(np.int64)
+    grown = program.with_rows(matrix[1:], np.where(equal, -constant[1:], -np.inf), -constant[1:], group)
     return replace(
-        grown, value=grown.value + matrix[[0]].toarray().ravel(), offset=grown.offset + constant[0]
+        grown, objective=grown.objective + matrix[[0]].toarray().ravel(), offset=grown.offset + constant[0]
     )
 
 
-def _is_equality(constraint: cp.Constraint) -> bool:
+def is_equality(constraint: cp.Constraint) -> bool:
     import cvxpy as cp
 
     if not isinstance(constraint, cp.constraints.Equality | cp.constraints.Inequality):

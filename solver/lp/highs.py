@@ -1,4 +1,4 @@
-"""The one adapter to HiGHS: scaling, deadlines, and an explicit map of its statuses."""
+"""The one adapter to HiGHS: scaling, and an explicit map of its statuses."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from solver.core.arrays import Flags, Floats, Ints
+from solver.core.arrays import Floats, Ints
 from solver.core.errors import SolverError, TimeLimitError
-from solver.lp.deadline import NO_DEADLINE, Deadline
+from solver.core.messages import Message
+from solver.lp.deadline import NO_DEADLINE, Deadline, out_of_time
 from solver.lp.program import Program
 
 _Status = highspy.HighsModelStatus
@@ -33,15 +34,16 @@ def _power_of_two(magnitudes: Floats, target: float) -> float:
     return float(2.0 ** np.round(np.log2(np.median(usable) / target))) if len(usable) else 1.0
 
 
-def with_leeway(program: Program, columns: Ints | Flags, x: Floats) -> Program:
-    """The program with these columns at most as in its solution x, loosened by HiGHS's own tolerance.
+def with_leeway(least: ArrayLike, x: Floats) -> Floats:
+    """An upper bound from the least amounts that the solution x needed, loosened by HiGHS's own tolerance.
 
-    x may itself lean on that tolerance, and then bounds at exactly x leave no solution.
+    x may itself lean on that tolerance, and then a bound at exactly those amounts leaves no solution.
     """
-    return program.bounded(columns, 0, np.where(x[columns] > 0, x[columns] + 1e-8 * np.abs(x).max(), 0))
+    amounts = np.asarray(least, dtype=float)
+    return np.where(amounts > 0, amounts + np.maximum(1e-7 * amounts, 1e-8 * np.abs(x).max()), 0.0)
 
 
-class _Session:
+class _ScaledProgram:
     """A program in HiGHS, scaled so that its tolerances mean the same for a home and for a city."""
 
     def __init__(self, program: Program, *, integer: bool) -> None:
@@ -50,9 +52,9 @@ class _Session:
         with_unit = program.touching(~unitless)
         sizes = [program.row_low[with_unit], program.row_high[with_unit], program.high[~unitless]]
         sizes.append(program.matrix[with_unit][:, unitless].data)
-        self.unit = _power_of_two(np.concatenate(sizes), 256)
-        self._column, self._row = np.where(unitless, 1.0, self.unit), np.where(with_unit, self.unit, 1.0)
-        self._money = _power_of_two((program.value * self._column)[~unitless], 1)
+        self.scale = _power_of_two(np.concatenate(sizes), 256)
+        self._column, self._row = np.where(unitless, 1.0, self.scale), np.where(with_unit, self.scale, 1.0)
+        self._money = _power_of_two((program.objective * self._column)[~unitless], 1)
         self.offset = program.offset
         matrix = sparse.csr_array(program.matrix, copy=True)
         matrix.data = (
@@ -68,7 +70,7 @@ class _Session:
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
             0.0,
-            -program.value * self._column / self._money,
+            -program.objective * self._column / self._money,
             program.low / self._column,
             program.high / self._column,
             program.row_low / self._row,
@@ -88,20 +90,28 @@ class _Session:
         status: highspy.HighsModelStatus = self.highs.getModelStatus()
         return status
 
+    def _failure(self, status: highspy.HighsModelStatus) -> SolverError:
+        name = self.highs.modelStatusToString(status)
+        return SolverError(Message("highs_status", "HiGHS ended with '{status}'.", status=name))
+
     def _x(self) -> Floats:
         values = self.highs.getSolution().col_value
         return np.asarray(np.fromiter(values, float, len(values)) * self._column)
 
-    def _worth(self, objective: float) -> float:
+    def _objective_value(self, objective: float) -> float:
         return self.offset - objective * self._money
 
 
-class Lp(_Session):
+class Lp(_ScaledProgram):
     """A program's linear relaxation, kept in HiGHS so that each solve starts from the last basis."""
 
     def __init__(self, program: Program) -> None:
         super().__init__(program, integer=False)
-        self.low, self.high, self._value = program.low.copy(), program.high.copy(), program.value.copy()
+        self.low, self.high, self._objective = (
+            program.low.copy(),
+            program.high.copy(),
+            program.objective.copy(),
+        )
         self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
 
     def bound(self, columns: Ints, low: ArrayLike, high: ArrayLike) -> None:
@@ -119,9 +129,9 @@ class Lp(_Session):
         low, high = self._row_low[rows] / scale, self._row_high[rows] / scale
         self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), low, high)
 
-    def revalue(self, columns: Ints, values: ArrayLike) -> None:
-        self._value[columns] = values
-        costs = -self._value[columns] * self._column[columns] / self._money
+    def set_objective(self, columns: Ints, values: ArrayLike) -> None:
+        self._objective[columns] = values
+        costs = -self._objective[columns] * self._column[columns] / self._money
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
     def become(self, program: Program) -> "Lp":
@@ -130,13 +140,13 @@ class Lp(_Session):
         self.bound(columns, program.low[columns], program.high[columns])
         rows = np.flatnonzero((program.row_low != self._row_low) | (program.row_high != self._row_high))
         self.bound_rows(rows, program.row_low[rows], program.row_high[rows])
-        columns = np.flatnonzero(program.value != self._value)
-        self.revalue(columns, program.value[columns])
+        columns = np.flatnonzero(program.objective != self._objective)
+        self.set_objective(columns, program.objective[columns])
         self.offset = program.offset
         return self
 
-    def worth(self, x: Floats) -> float:
-        return float(self._value @ x + self.offset)
+    def objective_value(self, x: Floats) -> float:
+        return float(self._objective @ x + self.offset)
 
     def optimise(self, deadline: Deadline = NO_DEADLINE) -> float:
         """The best value, or -inf if there is no solution."""
@@ -147,15 +157,15 @@ class Lp(_Session):
             self.highs.setOptionValue("presolve", "off")
             status = self._run(deadline)
         if status == _Status.kTimeLimit:
-            raise TimeLimitError("The time limit passed.")
+            raise out_of_time()
         if status == _Status.kModelEmpty:
-            broken = np.maximum(self._row_low, -self._row_high) > 1e-7 * self.unit
+            broken = np.maximum(self._row_low, -self._row_high) > 1e-7 * self.scale
             return -np.inf if broken.any() else self.offset
         if status == _Status.kInfeasible:
             return -np.inf
         if status != _Status.kOptimal:
-            raise SolverError(f"HiGHS ended with '{self.highs.modelStatusToString(status)}'.")
-        return self._worth(self.highs.getObjectiveValue())
+            raise self._failure(status)
+        return self._objective_value(self.highs.getObjectiveValue())
 
     def x(self) -> Floats:
         return self._x()
@@ -168,7 +178,7 @@ class Lp(_Session):
         return np.asarray(-np.array(self.highs.getSolution().row_dual) * self._money / self._row)
 
 
-class _Mip(_Session):
+class _Mip(_ScaledProgram):
     def solve(self, goal: "_Goal", deadline: Deadline, start: Floats | None, **options: object) -> MilpResult:
         settings = {
             "mip_rel_gap": 0.0,
@@ -187,15 +197,15 @@ class _Mip(_Session):
         if status in (*_INFEASIBLE, _Status.kObjectiveBound):
             return MilpResult(None, -np.inf, goal.cutoff)
         if status != _Status.kOptimal and status not in _STOPPED:
-            raise SolverError(f"HiGHS ended with '{self.highs.modelStatusToString(status)}'.")
+            raise self._failure(status)
         info, timed_out = self.highs.getInfo(), status == _Status.kTimeLimit
         # Before the search begins, the dual bound's field holds a zero that means nothing.
         searched = info.valid and info.mip_node_count >= 0
         # What the cutoff pruned was never looked at, so the bound says nothing below it.
-        bound = max(self._worth(info.mip_dual_bound), goal.cutoff) if searched else np.inf
+        bound = max(self._objective_value(info.mip_dual_bound), goal.cutoff) if searched else np.inf
         if not info.valid or info.primal_solution_status != _HAS_SOLUTION:
             return MilpResult(None, -np.inf, bound, timed_out)
-        value = self._worth(info.objective_function_value)
+        value = self._objective_value(info.objective_function_value)
         return MilpResult(self._x(), value, max(bound, value), timed_out)
 
 
@@ -225,7 +235,7 @@ def branch_and_cut(
             x = Lp(program).solve(deadline)
         except TimeLimitError:
             return MilpResult(None, -np.inf, np.inf, timed_out=True)
-        value = -np.inf if x is None else program.worth(x)
+        value = -np.inf if x is None else program.objective_value(x)
         return MilpResult(x, value, value)
     goal = _Goal(tolerance, enough, cutoff)
     outcome = _Mip(program, integer=True).solve(goal, deadline, start, **options)

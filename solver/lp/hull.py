@@ -12,10 +12,10 @@ from solver.lp.program import Matrix, Program, picking
 
 @dataclass(frozen=True, eq=False)
 class Hull:
-    """A program in which each switched piece is the convex hull of its on and off states.
+    """A program in which each switched block is the convex hull of its on and off states.
 
-    Every column of such a piece is split into an on part and an off part, and each part obeys the
-    piece's rows and bounds scaled by its share (Balas's disjunctive form). A big-M row lets a
+    Every column of such a block is split into an on part and an off part, and each part obeys the
+    block's rows and bounds scaled by its share (Balas's disjunctive form). A big-M row lets a
     relaxation be paid for being on while it behaves as if off; here it has to do both in earnest.
     The first columns are the original ones; a split continuous column holds its off part.
     """
@@ -39,8 +39,8 @@ def hull_of(program: Program, ranks: Sequence[int]) -> Hull:
 def _split(program: Program, is_switch: Flags) -> Hull:
     width, switches = program.width, np.flatnonzero(is_switch)
     named = program.integer | (program.switch > 0)
-    switch_of = np.full(program.piece.max(initial=0) + 2, -1)  # The last entry serves piece -1.
-    switch_of[program.piece[switches]] = switches
+    switch_of = np.full(program.block.max(initial=0) + 2, -1)  # The last entry serves block -1.
+    switch_of[program.block[switches]] = switches
     least, most = program.row_blocks()
     local = (least == most) & (switch_of[most] >= 0)
     rows = program.matrix[local]
@@ -51,13 +51,13 @@ def _split(program: Program, is_switch: Flags) -> Hull:
     off[named[split]] = width + len(split) + np.arange(len(whole))
     wide = width + len(split) + len(whole)
 
-    # Bounds of split columns count as rows of the piece, except zeros, which scale to themselves.
+    # Bounds of split columns count as rows of the block, except zeros, which scale to themselves.
     low, high = program.low[split], program.high[split]
     bounds_low, bounds_high = np.where(low == 0, -np.inf, low), np.where(high == 0, np.inf, high)
     rows = sparse.vstack([rows, picking(split, width)], format="csr")
     row_low = np.append(program.row_low[local], bounds_low)
     row_high = np.append(program.row_high[local], bounds_high)
-    row_switch = np.append(switch_of[most[local]], switch_of[program.piece[split]])
+    row_switch = np.append(switch_of[most[local]], switch_of[program.block[split]])
     on_switch = rows @ is_switch.astype(float)
     parts = [rows[:, split] @ picking(part, wide) for part in (on, off)]
 
@@ -66,12 +66,12 @@ def _split(program: Program, is_switch: Flags) -> Hull:
         on[continuous], wide
     )
     part_low, part_high = np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf)
-    hull = program.only_rows(~local).with_columns(wide - width, piece=program.piece[np.append(split, whole)])
+    hull = program.only_rows(~local).with_columns(wide - width, block=program.block[np.append(split, whole)])
     hull = hull.bounded(on, part_low, part_high).bounded(off, part_low, part_high)
     hull = replace(
         hull,
         matrix=sparse.csr_array(program.matrix[~local] @ total),
-        value=np.asarray(program.value @ total),
+        objective=np.asarray(program.objective @ total),
         exclusive=program.exclusive[:0],
     )
     tied = picking(whole, wide) - picking(on[~continuous], wide) - picking(off[~continuous], wide)

@@ -1,6 +1,6 @@
 """Solving a mixed-integer program to a proven gap, by the cheapest means that gets there.
 
-The bound comes from the convex hull of each small piece, which is usually within the gap. A dive
+The bound comes from the convex hull of each small block, which is usually within the gap. A dive
 through that relaxation finds a solution. Only when those two do not meet does HiGHS branch.
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 from solver.core.arrays import Floats, Ints
 from solver.core.errors import TimeLimitError
 from solver.lp.branching import Tolerance, Tree, clashing, dive, undecided
-from solver.lp.deadline import NO_DEADLINE, Deadline
+from solver.lp.deadline import NO_DEADLINE, Deadline, out_of_time
 from solver.lp.highs import Lp, MilpResult, branch_and_cut
 from solver.lp.hull import hull_of
 from solver.lp.presolve import reduce
-from solver.lp.program import Program, components, picking
+from solver.lp.program import Program, connected_parts, picking
 
 _WARM_SOLVES = 200
 _HULL_ROWS = 60_000
@@ -94,10 +94,10 @@ class _Search:
         relaxed = lp.x()
         self._clashes(relaxed)
         x = dive(lp, self.counts, program.exclusive, relaxed, self.deadline)
-        if x is None or program.worth(x) <= to_beat:
+        if x is None or program.objective_value(x) <= to_beat:
             return False
         x[program.integer] = np.round(x[program.integer])
-        self.x, self.value = np.clip(x, program.low, program.high), program.worth(x)
+        self.x, self.value = np.clip(x, program.low, program.high), program.objective_value(x)
         return True
 
     def _clashes(self, x: Floats) -> Ints:
@@ -168,7 +168,7 @@ class _Search:
             if outcome.x is not None and outcome.value > self.value:
                 self._adopt(program, outcome.x)
             if outcome.timed_out:
-                raise TimeLimitError("The time limit passed.")
+                raise out_of_time()
             if self.done:
                 return
 
@@ -180,9 +180,9 @@ class _Search:
         width = self.program.width
         x = Lp(program.fixed(program.integer, np.round(found[program.integer]))).solve()
         if x is not None and not len(self._clashes(x)):
-            if program.worth(x) > self.value:
+            if program.objective_value(x) > self.value:
                 self.x = np.clip(x[:width], self.program.low, self.program.high)
-                self.value = program.worth(x)
+                self.value = program.objective_value(x)
         elif self.deadline.left:
             self.attempt(found)
 
@@ -193,7 +193,7 @@ def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
     if whole.timed_out or whole.bound == -np.inf or whole.bound - whole.value <= gap * abs(whole.bound):
         return whole
     reduced = reduce(program)
-    rows, columns = components(reduced.program.matrix)
+    rows, columns = connected_parts(reduced.program.matrix)
     if not set(rows.tolist()) <= set(columns.tolist()):
         return MilpResult(None, -np.inf, -np.inf)  # A row with no column is left only if it is broken.
     searched = np.unique(columns[reduced.program.integer])
@@ -206,13 +206,13 @@ def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
         if outcome.x is None:
             return replace(whole, timed_out=True) if outcome.timed_out else outcome
         x[kept], bound, timed_out = outcome.x, bound + outcome.bound, timed_out or outcome.timed_out
-    return MilpResult(reduced.restore(x), reduced.program.worth(x), bound, timed_out)
+    return MilpResult(reduced.restore(x), reduced.program.objective_value(x), bound, timed_out)
 
 
 def with_binaries_for(program: Program, pairs: Ints) -> Program:
     """Enforce exclusive pairs by a new binary each, which is 1 where the first may be positive."""
     first, second = pairs.T
-    grown = program.with_columns(len(pairs), high=1.0, integer=True, piece=program.piece[first])
+    grown = program.with_columns(len(pairs), high=1.0, integer=True, block=program.block[first])
     width, binaries = grown.width, np.arange(program.width, grown.width)
     grown = grown.with_rows(picking(first, width) - picking(binaries, width, program.high[first]), -np.inf, 0)
     limit = program.high[second]

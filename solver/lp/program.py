@@ -1,4 +1,4 @@
-"""A mixed-integer linear program as arrays, and how a CVXPY model becomes one."""
+"""A mixed-integer linear program as arrays."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,19 +19,21 @@ def _no_pairs() -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Maximise value · x + offset, with row_low ≤ matrix x ≤ row_high and low ≤ x ≤ high."""
+    """Maximise objective · x + offset, with row_low ≤ matrix x ≤ row_high and low ≤ x ≤ high."""
 
     matrix: Matrix
     row_low: Floats
     row_high: Floats
+    row_group: Ints
+    """The number of each row's group of constraints, by which its author selects rows; else -1."""
     low: Floats
     high: Floats
-    value: Floats
+    objective: Floats
     integer: Flags
-    piece: Ints
+    block: Ints
     """A hint that changes no answer: which small part of the model each column is in, or -1."""
     switch: Ints
-    """Another hint: 1, 2 ... on the binaries on which a piece's rows turn, one of each at most; else 0."""
+    """Another hint: 1, 2 ... on the binaries on which a block's rows turn, one of each at most; else 0."""
     offset: float = 0.0
     exclusive: Ints = field(default_factory=_no_pairs)
     """Pairs of bounded, non-negative columns of which one must be zero."""
@@ -40,8 +42,8 @@ class Program:
     def width(self) -> int:
         return len(self.low)
 
-    def worth(self, x: Floats) -> float:
-        return float(self.value @ x + self.offset)
+    def objective_value(self, x: Floats) -> float:
+        return float(self.objective @ x + self.offset)
 
     def bounded(self, columns: Ints | Flags, low: ArrayLike, high: ArrayLike) -> "Program":
         new_low, new_high = self.low.copy(), self.high.copy()
@@ -51,18 +53,19 @@ class Program:
     def fixed(self, columns: Ints | Flags, values: ArrayLike) -> "Program":
         return self.bounded(columns, values, values)
 
-    def valued(self, columns: Ints | Flags, values: ArrayLike) -> "Program":
-        value = self.value.copy()
-        value[columns] = values
-        return replace(self, value=value)
+    def with_objective(self, columns: Ints | Flags, values: ArrayLike) -> "Program":
+        objective = self.objective.copy()
+        objective[columns] = values
+        return replace(self, objective=objective)
 
-    def with_rows(self, matrix: Matrix, low: ArrayLike, high: ArrayLike) -> "Program":
+    def with_rows(self, matrix: Matrix, low: ArrayLike, high: ArrayLike, group: ArrayLike = -1) -> "Program":
         count = matrix.shape[0]
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, sparse.csr_array(matrix)], format="csr"),
             row_low=np.append(self.row_low, np.broadcast_to(low, count)),
             row_high=np.append(self.row_high, np.broadcast_to(high, count)),
+            row_group=np.append(self.row_group, np.broadcast_to(group, count)),
         )
 
     def with_columns(
@@ -70,9 +73,9 @@ class Program:
         count: int,
         low: ArrayLike = 0.0,
         high: ArrayLike = np.inf,
-        value: ArrayLike = 0.0,
+        objective: ArrayLike = 0.0,
         integer: ArrayLike = False,
-        piece: ArrayLike = -1,
+        block: ArrayLike = -1,
         switch: ArrayLike = 0,
     ) -> "Program":
         def more(old: NDArray[Any], new: ArrayLike) -> NDArray[Any]:
@@ -83,20 +86,24 @@ class Program:
             matrix=widened(self.matrix, self.width + count),
             low=more(self.low, low),
             high=more(self.high, high),
-            value=more(self.value, value),
+            objective=more(self.objective, objective),
             integer=more(self.integer, integer),
-            piece=more(self.piece, piece),
+            block=more(self.block, block),
             switch=more(self.switch, switch),
         )
 
-    def without(self, rows: Flags) -> "Program":
+    def with_free_rows(self, rows: Flags) -> "Program":
         """With these rows free, which keeps the matrix."""
         low, high = np.where(rows, -np.inf, self.row_low), np.where(rows, np.inf, self.row_high)
         return replace(self, row_low=low, row_high=high)
 
     def only_rows(self, rows: Flags | Ints) -> "Program":
         return replace(
-            self, matrix=self.matrix[rows], row_low=self.row_low[rows], row_high=self.row_high[rows]
+            self,
+            matrix=self.matrix[rows],
+            row_low=self.row_low[rows],
+            row_high=self.row_high[rows],
+            row_group=self.row_group[rows],
         )
 
     def only_columns(self, kept: Flags, others: Floats) -> "Program":
@@ -107,13 +114,14 @@ class Program:
             matrix=self.matrix[:, kept],
             row_low=self.row_low - used,
             row_high=self.row_high - used,
+            row_group=self.row_group,
             low=self.low[kept],
             high=self.high[kept],
-            value=self.value[kept],
+            objective=self.objective[kept],
             integer=self.integer[kept],
-            piece=self.piece[kept],
+            block=self.block[kept],
             switch=self.switch[kept],
-            offset=self.worth(constants),
+            offset=self.objective_value(constants),
             exclusive=number[self.exclusive[kept[self.exclusive].all(axis=1)]],
         )
 
@@ -122,18 +130,20 @@ class Program:
         return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
 
     def row_blocks(self) -> tuple[Ints, Ints]:
-        """The least and the greatest piece among each row's columns."""
+        """The least and the greatest block among each row's columns."""
         entries = self.matrix.tocoo()
         least, most = np.full(len(self.row_low), np.iinfo(np.int64).max), np.full(len(self.row_low), -1)
-        np.minimum.at(least, entries.row, self.piece[entries.col])
-        np.maximum.at(most, entries.row, self.piece[entries.col])
+        np.minimum.at(least, entries.row, self.block[entries.col])
+        np.maximum.at(most, entries.row, self.block[entries.col])
         return least, most
 
 
 def empty_program() -> Program:
     nothing = np.zeros(0)
     flags, ints = nothing.astype(bool), nothing.astype(np.int64)
-    return Program(sparse.csr_array((0, 0)), nothing, nothing, nothing, nothing, nothing, flags, ints, ints)
+    return Program(
+        sparse.csr_array((0, 0)), nothing, nothing, ints, nothing, nothing, nothing, flags, ints, ints
+    )
 
 
 def widened(matrix: Matrix, width: int) -> Matrix:
@@ -147,7 +157,7 @@ def picking(columns: Ints, width: int, weights: ArrayLike = 1.0) -> Matrix:
     return sparse.csr_array(entries, shape=(count, width))
 
 
-def components(matrix: Matrix) -> tuple[Ints, Ints]:
+def connected_parts(matrix: Matrix) -> tuple[Ints, Ints]:
     """For each row and each column, the number of the independent part that it belongs to."""
     links = sparse.csr_array(matrix, copy=True)
     links.eliminate_zeros()

@@ -16,7 +16,7 @@ def curve_violations(obligation: Obligation) -> Iterator[str]:
         "is below the minimum": (bid != 0) & ~(bid >= terms.min_bid_kw - 1e-9),
         "is above the maximum": bid > terms.max_bid_kw + 1e-9,
         "is no whole step": np.abs(steps - np.round(steps)) > 1e-3,
-        "changes within a block": np.append(False, (np.diff(terms.block) == 0) & (np.diff(bid) != 0)),
+        "changes within a block": np.append(False, (np.diff(terms.bid_block) == 0) & (np.diff(bid) != 0)),
     }
     for fault, where in broken.items():
         if where.any():

@@ -39,7 +39,7 @@ def cut_under(wanted_kw: Floats, upper_kw: Floats, terms: Terms) -> Floats:
 
 def _bundles(terms: Terms) -> Ints:
     """A number shared by the intervals that a judged group or a block ties together."""
-    apart = (np.diff(terms.judged, prepend=-2) != 0) & (np.diff(terms.block, prepend=-2) != 0)
+    apart = (np.diff(terms.judged, prepend=-2) != 0) & (np.diff(terms.bid_block, prepend=-2) != 0)
     return np.cumsum(apart)
 
 

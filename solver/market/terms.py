@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import InputError, Location
 from solver.core.timeline import Timeline
+from solver.market.regions import PaymentRegions
 from solver.schemas.announcement import Announcement, Service, Window
 from solver.schemas.rule import Rule
 
@@ -28,12 +30,16 @@ class Terms:
     """Both limits are multiples of the step."""
     step_kw: float
     window: Ints
-    block: Ints
+    bid_block: Ints
     """Intervals that must carry the same bid share a number."""
     judged: Ints
     """Intervals whose delivery ratio is taken together share a number."""
     min_run: int
     """The fewest consecutive intervals of one service that may be bid."""
+
+    @cached_property
+    def regions(self) -> PaymentRegions:
+        return PaymentRegions(self.rule)
 
     @property
     def stretches(self) -> Ints:
@@ -55,7 +61,7 @@ class Terms:
         delivered = np.round(self.sign * (baseline_kw - grid_kw), 3)
         pay = np.zeros(len(bid_kw))
         for group in self.groups(bid_kw):
-            factor = self.rule.factor(round(float(delivered[group].sum() / bid_kw[group].sum()), 12))
+            factor = self.regions.factor(round(float(delivered[group].sum() / bid_kw[group].sum()), 12))
             pay[group] = factor * self.price_per_kwh[group] * bid_kw[group] * self.timeline.step_hours
         return pay
 
@@ -97,7 +103,7 @@ def lay_out(announcement: Announcement, timeline: Timeline) -> Terms:
         max_bid_kw=np.round(np.floor(most / step + 1e-9) * step, 6),
         step_kw=step,
         window=window,
-        block=_renumbered(block),
+        bid_block=_renumbered(block),
         judged=_renumbered(np.where(window >= 0, window * count + unit, -1)),
         min_run=max(
             1, math.ceil(max(announcement.min_duration_minutes, rule.min_duration_minutes) / minutes)

@@ -1,20 +1,43 @@
-"""The books of a dispatch, and a check of it that uses neither the solver nor its model."""
+"""The ledger of a dispatch, and a check of it by arithmetic that shares no row with the program."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from solver.core.arrays import DIGITS, Floats, listed
 from solver.core.errors import Shortfall, SolverError
 from solver.core.fields import CARRIERS
+from solver.core.messages import Message
+from solver.core.notices import Notice
 from solver.day import Day, Series, SiteDay
-from solver.devices.base import Account
-from solver.model.plant_model import PlantQuantities
+from solver.devices.protocol import Account, AuditRule, Kind
+from solver.model.dispatch import quantities_at
+from solver.model.physics import balance_name
+from solver.model.plant_model import Model, PlantQuantities
 from solver.schemas.results import Dispatch, Ledger
 
 _COSTS = ("gas", "electricity", "load_compensation", "storage", "start_up", "unserved")
+
+
+@dataclass(frozen=True)
+class Violation:
+    owner: str
+    name: str
+    kind: Kind
+    amount: float
+
+    def describe(self) -> Message:
+        amount = f"{self.amount:.6g}"
+        return Message(
+            "rule_broken",
+            "{owner}: {rule} is off by {amount}",
+            owner=self.owner,
+            rule=self.name,
+            amount=amount,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,32 +111,61 @@ class DispatchAudit:
         }
         return {carrier: by_device for carrier, by_device in flows.items() if by_device}
 
-    def violations(self, first: int = 0, excused: tuple[str, ...] = ()) -> Iterator[str]:
-        """Every balance and limit broken from interval `first` on, but for rules that begin as `excused`."""
-        tolerance, timeline = self.tolerance_kw, self.day.timeline
-        rules = {
-            (key, rule): over
-            for key, account in self.accounts.items()
-            for rule, over in account.excess.items()
-        }
+    def violations(self, kinds: Collection[Kind], first: int = 0) -> Iterator[Violation]:
+        """Every rule of these kinds that is broken from interval `first` on."""
+        tolerance, count = self.tolerance_kw, len(self.day.timeline)
+        for owner, rule in self._rules():
+            excess = rule.excess[first:] if len(rule.excess) == count else rule.excess
+            if rule.kind in kinds and not (excess <= tolerance).all():  # A NaN fails too.
+                yield Violation(owner, rule.name, rule.kind, float(np.max(excess)))
+
+    def verify(self, first: int = 0, excused: Collection[Kind] = ()) -> None:
+        fail_on(found.describe() for found in self.violations({*Kind} - {*excused}, first))
+
+    def terminal_notices(self) -> list[Notice]:
+        devices = {unit.key: unit.device for unit in self.day.units}
+        misses = (
+            devices[v.owner]._describe_miss(v.owner, v.name, v.amount)
+            for v in self.violations([Kind.TERMINAL])
+        )
+        return [
+            Notice.of(Message("end_of_day_missed", "At the day's end, {miss}.", miss=miss)) for miss in misses
+        ]
+
+    def overrun_notices(self, first: int = 0) -> list[Notice]:
+        return [
+            Notice.of(
+                Message(
+                    "state_out_of_limits",
+                    "No set-points keep '{device}' within `{rule}`; it passes that by up to {amount:.6g}.",
+                    device=found.owner,
+                    rule=found.name,
+                    amount=found.amount,
+                )
+            )
+            for found in self.violations([Kind.STATE_BOUND], first)
+        ]
+
+    def _rules(self) -> Iterator[tuple[str, AuditRule]]:
+        yield from ((key, rule) for key, account in self.accounts.items() for rule in account.rules)
         for site in self.day.sites:
             keys = [site.key("grid"), site.key("unserved"), *(unit.key for unit in site.units)]
             for carrier in CARRIERS:
-                net = sum(
-                    (self.accounts[key].flows_kw.get(carrier, 0) for key in keys), np.zeros(len(timeline))
-                )
-                rules[site.name or "plant", f"{carrier} balance"] = np.abs(net)
-        for (key, rule), over in rules.items():
-            late = over[first:] if len(over) == len(timeline) else over
-            if not rule.startswith(excused) and not (late <= tolerance).all():  # A NaN fails too.
-                yield f"{key}: {rule} is off by {np.max(late):.6g}"
-
-    def verify(self, first: int = 0, excused: tuple[str, ...] = ()) -> None:
-        if found := list(self.violations(first, excused)):
-            raise SolverError(f"The solver's answer failed the independent check: {'; '.join(found[:5])}.")
+                flows = (self.accounts[key].flows_kw.get(carrier, 0) for key in keys)
+                net = sum(flows, np.zeros(len(self.day.timeline)))
+                yield site.name or "plant", AuditRule(balance_name(carrier), Kind.BALANCE, np.abs(net))
 
 
-def audit_dispatch(day: Day, quantities: PlantQuantities, series: Series) -> DispatchAudit:
+def fail_on(findings: Iterable[Message]) -> None:
+    if found := tuple(islice(findings, 5)):
+        raise SolverError(
+            Message("check_failed", "The solver's answer failed the independent check: {found}.", found=found)
+        )
+
+
+def audit_dispatch(model: Model, x: Floats, series: Series) -> DispatchAudit:
+    """The model only says which column is which quantity."""
+    day, quantities = model.day, quantities_at(model, x)
     accounts: dict[str, Account] = {}
     for site in day.sites:
         own = {u.key: u.device._account(quantities[u.key], u.conditions, series) for u in site.units}
@@ -130,28 +182,8 @@ def _site_accounts(
     grid = Account(
         {"electricity": net}, {"electricity": bill, "gas": site.gas_price_per_kwh * gas_kw * hours}
     )
-    grid.within("connection limit", net, -site.export_limit_kw, site.import_limit_kw)
+    grid.within("connection_limit", Kind.LIMIT, net, -site.export_limit_kw, site.import_limit_kw)
     missing = quantities.get(site.key("unserved"), {})
     unserved = Account({c: missing[f"{c}_kw"] for c in CARRIERS if f"{c}_kw" in missing})
     unserved.money["unserved"] = day.unserved_price * hours * np.abs([net * 0, *missing.values()]).sum(axis=0)
     return {site.key("grid"): grid, site.key("unserved"): unserved}
-
-
-def quantities_of(dispatch: Dispatch) -> PlantQuantities:
-    return {
-        key: {name: np.array(v, dtype=float) for name, v in named.items()} for key, named in dispatch.items()
-    }
-
-
-def describe_shortfalls(day: Day, shortfalls: list[Shortfall]) -> str:
-    """Such as 'cooling is short by up to 300.0 kW at 14:00-15:00'."""
-    kinds: defaultdict[tuple[str | None, str, bool], dict[int, float]] = defaultdict(dict)
-    for item in shortfalls:
-        sizes, t = kinds[item.site, item.carrier, item.missing_kw > 0], day.timeline.starts.index(item.start)
-        sizes[t] = max(sizes.get(t, 0), abs(item.missing_kw))
-    return "; ".join(
-        f"{carrier}{f' at site {site!r}' if site else ''} is {'short' if short else 'in excess'} by "
-        f"{'up to ' if len(set(sizes.values())) > 1 else ''}{round(max(sizes.values()), 3):.10g} kW "
-        f"at {day.timeline.describe(sizes)}"
-        for (site, carrier, short), sizes in kinds.items()
-    )

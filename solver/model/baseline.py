@@ -1,22 +1,27 @@
-"""The baseline: the import of the cheapest dispatch with no market, storage, shifting or flexibility."""
+"""The baseline: the import of the cheapest dispatch with no market and no use of flexibility."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.core.arrays import Floats
-from solver.core.errors import SolverError, TimeLimitError
+from solver.core.arrays import Floats, Ints
+from solver.core.errors import SolverError
+from solver.core.messages import Message
 from solver.core.notices import Notice
-from solver.lp.deadline import Deadline
+from solver.devices.protocol import ConstraintGroup, Kind, VariableKey
+from solver.lp.deadline import Deadline, out_of_time
+from solver.lp.highs import with_leeway
 from solver.lp.milp import solve_apart
+from solver.lp.program import Program, picking
 from solver.model.audit import audit_dispatch
-from solver.model.infeasibility import impossible, least
+from solver.model.infeasibility import explain_infeasibility, minimise
 from solver.model.plant_model import Model
 from solver.schemas.results import Ledger
 
 _TIE_BREAK = 1e-5
 """Import looks dearer by this share of the highest price, so that ties fall towards less of it."""
-_STORAGE_RULES = ("level", "energy balance", "end of day: final level")
+_EXCUSED = (Kind.STATE_BOUND, Kind.TERMINAL)
+"""An idle storage leaks, and may so leave its band and end the day lower."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,41 +36,85 @@ def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
     if day.case.options.baseline_kw is not None:
         return BaselineDispatch(np.round(day.case.options.baseline_kw, 3))
     nudge = _TIE_BREAK * day.highest_price * day.timeline.step_hours * model.grid_weights()
-    program = model.at(day.series)
-    program = replace(program, value=program.value - nudge)
-    flexible, states = model.having("plan", "flex"), model.having("state")
-    outcome = solve_apart(
-        program.only_rows(~program.touching(states)).fixed(flexible | states, 0), 1e-8, deadline
-    )
-    is_plain = outcome.bound > -np.inf
-    if not is_plain:
-        sparing = least(program, flexible.astype(float), deadline)
-        if sparing is None:
-            raise impossible(model, deadline)
-        limited = program.with_rows(flexible[None] * 1.0, -np.inf, sparing[flexible].sum() * (1 + 1e-9))
-        outcome = solve_apart(limited, 1e-6, deadline)
+    program, held = model.for_day(day.series), _held_variables(model)
+    program = replace(program, objective=program.objective - nudge)
+    outcome = solve_apart(_idle(model, program, held), 1e-8, deadline)
+    is_idle = outcome.bound > -np.inf
+    if not is_idle:
+        program, departure = _least_departure(model, program, held, deadline)
+        outcome = solve_apart(program, 1e-6, deadline)
     if outcome.x is None:
         raise (
-            TimeLimitError("The time limit passed.")
+            out_of_time()
             if outcome.timed_out
-            else SolverError("No baseline was found.")
+            else SolverError(Message("no_baseline", "No baseline was found."))
         )
-    notices = []
-    if not is_plain:
-        used = model.by_interval(outcome.x * flexible)
-        when = day.timeline.describe(np.flatnonzero(used > 1e-6 * used.max()).tolist())
-        detail = (
-            "The plant cannot serve its forecast without storage or flexible load, so the baseline uses "
-            f"as little of them as it must, at {when}."
-        )
-        notices.append(Notice(code="baseline_uses_flexibility", detail=detail))
-    if outcome.timed_out:
+    audit, notices = audit_dispatch(model, outcome.x, day.series), []
+    audit.verify(excused=_EXCUSED if is_idle else ())
+    if not is_idle:
+        used = np.bincount(program.block, departure * outcome.x)
         notices.append(
-            Notice(
-                code="baseline_not_proven",
-                detail="The time limit passed before the baseline was proven cheapest.",
+            Message(
+                "baseline_uses_flexibility",
+                "The plant cannot serve its forecast without storage or flexible load, so the baseline uses "
+                "as little of them as it must, at {when}.",
+                when=day.timeline.describe(np.flatnonzero(used > 1e-4 * used.max()).tolist()),
             )
         )
-    books = audit_dispatch(day, model.quantities(outcome.x), day.series)
-    books.verify(excused=_STORAGE_RULES if is_plain else ())
-    return BaselineDispatch(np.round(books.grid_kw, 3), books.ledger(), tuple(notices))
+    if outcome.timed_out:
+        notices.append(
+            Message("baseline_not_proven", "The time limit passed before the baseline was proven cheapest.")
+        )
+    return BaselineDispatch(np.round(audit.grid_kw, 3), audit.ledger(), tuple(map(Notice.of, notices)))
+
+
+def _held_variables(model: Model) -> dict[VariableKey, Floats]:
+    held, zeros = {}, np.zeros(len(model.day.timeline))
+    for unit in model.day.units:
+        idle = dict.fromkeys(model.variables_of(unit.key, "plan", "flex"), zeros)
+        for name, values in unit.device._baseline(idle, unit.conditions, model.day.series).items():
+            held[unit.key, name] = values[model.variables[unit.key, name].intervals]
+    return held
+
+
+def _idle(model: Model, program: Program, held: dict[VariableKey, Floats]) -> Program:
+    resting = {owner for owner, _ in held}
+    known = {*held, *(key for key, spec in model.variables.items() if spec.role in ("initial", "input"))}
+
+    def is_left_out(group: ConstraintGroup) -> bool:
+        # A transition among known values would only bring its rounding. The audit checks it.
+        settled = group.kind is Kind.TRANSITION and model.variables_in(group) <= known
+        return group.owner in resting and (group.kind is Kind.TERMINAL or settled)
+
+    states = model.by_column(
+        [o in resting and spec.role == "state" for (o, _), spec in model.variables.items()]
+    )
+    program = program.only_rows(~model.rows_where(is_left_out)).bounded(states, -np.inf, np.inf)
+    return program.fixed(*_flattened(model, held))
+
+
+def _flattened(model: Model, held: dict[VariableKey, Floats]) -> tuple[Ints, Floats]:
+    columns = np.concatenate([np.zeros(0, dtype=np.int64), *map(model.columns, held)])
+    return columns, np.concatenate([np.zeros(0), *held.values()])
+
+
+def _least_departure(
+    model: Model, program: Program, held: dict[VariableKey, Floats], deadline: Deadline
+) -> tuple[Program, Floats]:
+    """The program that leaves the held values by no more than it must, and the weights that measure that."""
+    steered = {key[0] for key in held if model.variables[key].role != "state"}
+    columns, values = _flattened(
+        model,
+        {key: v for key, v in held.items() if model.variables[key].role != "state" or key[0] not in steered},
+    )
+    direct = (values == 0) & (program.low[columns] >= 0)
+    others, count, first = columns[~direct], int((~direct).sum()), program.width
+    program = program.with_columns(count, block=program.block[others])
+    value, distance = picking(others, program.width), picking(first + np.arange(count), program.width)
+    program = program.with_rows(value - distance, -np.inf, values[~direct])
+    program = program.with_rows(value + distance, values[~direct], np.inf)
+    weights = np.zeros(program.width)
+    weights[columns[direct]] = weights[first:] = 1
+    if (x := minimise(program, weights, deadline)) is None:
+        raise explain_infeasibility(model, deadline)
+    return program.with_rows(weights[None], -np.inf, with_leeway(weights @ x, x)), weights

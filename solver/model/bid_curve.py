@@ -1,181 +1,130 @@
-"""The market's rows for choosing a curve, added to a plant's model."""
+"""The market's rows for a curve that is still to be chosen, added to a plant's model."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-import cvxpy as cp
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 
-from solver.core.arrays import Floats, Ints
-from solver.core.errors import SolverError
-from solver.day import Day
-from solver.devices.builder import ModelBuilder, Role
-from solver.lp.highs import Lp
-from solver.lp.program import Matrix
+from solver.core.arrays import Flags, Floats, Ints
+from solver.devices.protocol import Kind, ModelBuilder, Role, VariableKey, times
 from solver.market.terms import Terms
-from solver.model.plant_model import Model, VariableKey
+from solver.model.delivery import DeliveryBounds, DeliveryRequirement, count_where_on, name_firm_deliveries
+from solver.model.groups import SettlementGroups
+from solver.model.keys import BID, COUNTED, FIRM, MARKET, MISSED, ON, STEPS
+from solver.model.payment import pay_kept
+from solver.model.plant_model import Model
 
-MARKET = "\0market"  # No device can have this name.
-ON: VariableKey = (MARKET, "on")
-BID: VariableKey = (MARKET, "bid")
-COUNTED: VariableKey = (MARKET, "counted")
-MISSED: VariableKey = (MARKET, "missed")
-SURE: VariableKey = (MARKET, "sure")
-STEPS: VariableKey = (MARKET, "steps")
-
-METER_KW = 0.002
-"""Settlement rounds two powers to 0.001 kW, so nothing may rest closer than this to a cliff."""
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
-@dataclass(frozen=True, eq=False)
-class DeliveryBounds:
-    """The least and the most that the plant could deliver in each interval, taken alone."""
-
-    least_kw: Floats
-    most_kw: Floats
-
-
-def delivery_bounds(model: Model, baseline_kw: Floats, days: list[Floats]) -> DeliveryBounds:
-    """Bounds that hold for inputs anywhere in the box around those of `days`."""
-    program = model.at(model.day.series).bounded(
-        model.having("input"), np.min(days, axis=0), np.max(days, axis=0)
-    )
-    first, last = program.row_blocks()
-    lp, weights = Lp(program.only_rows(first == last)), model.grid_weights()
-    ends = []
-    for direction in (1, -1):
-        lp.revalue(np.arange(program.width), direction * weights)
-        if (x := lp.solve()) is None:
-            raise SolverError("A plant that serves its forecast was found to have no dispatch.")
-        ends.append(model.day.terms.sign * (baseline_kw - model.grid_kw(x)))
-    spare = 1e-7 * np.abs(ends).max() + METER_KW
-    return DeliveryBounds(np.min(ends, axis=0) - spare, np.max(ends, axis=0) + spare)
-
-
-@dataclass(frozen=True)
-class DeliveryRequirement:
-    """What delivery a bid commits to: a share of it, and a margin above the rule's threshold."""
-
-    share: float = 1.0
-    margin_kw: float = 0.0
-
-    def lines(self, terms: Terms) -> list[tuple[float, float]]:
-        """The required delivery is the greatest of slope × bid + margin over these."""
-        cliff = (terms.rule.threshold, max(self.margin_kw, METER_KW))
-        return [cliff, (self.share, 0.0)] if self.share > cliff[0] else [cliff]
-
-    def required_kw(self, terms: Terms, bid_kw: Floats) -> Floats:
-        lines = [slope * bid_kw + margin for slope, margin in self.lines(terms)]
-        return np.where(bid_kw > 0, np.max(lines, axis=0), 0.0)
+def with_curve(
+    plant: Model, bounds: DeliveryBounds, requirement: DeliveryRequirement, *, stepped: bool
+) -> Model:
+    """The plant and the shape of a curve, with no duty to deliver it and no pay."""
+    builder = ModelBuilder(plant.day.timeline)
+    _write_curve(builder, SettlementGroups(plant.day.terms), bounds, requirement, stepped)
+    return plant.extended(builder)
 
 
 def with_market(
-    model: Model,
+    plant: Model,
     baseline_kw: Floats,
-    reach: DeliveryBounds,
-    promise: DeliveryRequirement,
+    bounds: DeliveryBounds,
+    requirement: DeliveryRequirement,
     *,
     firm: bool = False,
     stepped: bool = False,
 ) -> Model:
-    """The plant, choosing a curve that it delivers as promised.
+    """The plant, choosing a curve that it delivers as required. With `stepped`, bids are whole steps.
 
-    With `firm`, each site also names a delivery that it can always reach, and those must add up to the
-    promise. Sites and intervals can then each be checked on their own. With `stepped`, bids are whole steps.
+    With `firm`, the sites' firm deliveries must meet the requirement too. Their columns come last.
     """
-    day, terms, sheet = model.day, model.day.terms, ModelBuilder(model.day.timeline)
-    groups, price, same = _judging(terms)
-    alone = np.asarray(groups.sum(axis=1) == 1) @ groups > 0
-    # Where a mean is judged, a level bid earns as much as any other, and the strongest interval bounds it.
-    strongest = groups.T @ (groups * np.maximum(reach.most_kw, 0)).max(axis=1).toarray()
-    largest = np.minimum(terms.max_bid_kw, strongest / max(promise.share, 0.05) + terms.step_kw * ~alone)
-    open_ = (terms.window >= 0) & (largest >= terms.min_bid_kw)
+    terms, builder = plant.day.terms, ModelBuilder(plant.day.timeline)
+    groups = SettlementGroups(terms)
+    on, bid, open_ = _write_curve(builder, groups, bounds, requirement, stepped)
     # The smallest bid can always be kept, if only by missed delivery, so any `on` leaves a solution.
-    most = np.maximum(reach.most_kw, promise.required_kw(terms, terms.min_bid_kw)) * open_
-    least = np.minimum(reach.least_kw, 0) * open_
+    most = np.maximum(bounds.most_kw, requirement.required_kw(terms, terms.min_bid_kw))
+    bounds = DeliveryBounds(np.minimum(bounds.least_kw, 0) * open_, most * open_)
+    low_kw = np.where(_judged_alone(groups), 0, bounds.least_kw)
 
-    on = sheet.variable(ON, "offer", open_.astype(float), binary=True)
-    bid = sheet.variable(BID, "bid", largest * open_)
-    missed = sheet.variable(MISSED, "missed", np.where(open_, np.inf, 0))
-    sheet.constraints += [bid >= cp.multiply(terms.min_bid_kw, on), bid <= cp.multiply(largest * open_, on)]
-    sheet.constraints += _shape(sheet, terms, on, bid, same)
-    if stepped:
-        steps = sheet.variable(STEPS, "bid", np.floor(largest * open_ / terms.step_kw + 1e-9), binary=True)
-        sheet.constraints.append(bid == terms.step_kw * steps)
-
-    def promised(key: VariableKey, role: Role, delivery: cp.Expression) -> cp.Variable:
-        """The part of a delivery that counts: none where there is no bid."""
-        counted = sheet.variable(key, role, most, np.where(alone, 0, least))
-        sheet.constraints += [
-            counted <= delivery - cp.multiply(least, 1 - on),
-            counted <= cp.multiply(most, on),
-            *(groups @ (counted - slope * bid - margin * on) >= 0 for slope, margin in promise.lines(terms)),
-        ]
+    def meet_requirement(key: VariableKey, role: Role, kind: Kind, delivery: cp.Expression) -> cp.Variable:
+        counted = count_where_on(builder, key, role, kind, delivery, on, bounds, low_kw)
+        rows = (
+            groups.sums @ (counted - share * bid - margin * on) >= 0
+            for share, margin in requirement.lines(terms)
+        )
+        builder.require(MARKET, f"{key[1]} as required", kind, *rows)
         return counted
 
-    sign = terms.sign * open_
-    grid = sum(model.grid(site) for site in day.sites)
-    counted = promised(COUNTED, "pay", cp.multiply(sign, baseline_kw - grid) + missed)
-    leads = np.diff(terms.judged, prepend=-2) != 0  # A group's pay is kept in its first interval.
-    unbounded = np.where(leads & (terms.window >= 0), np.inf, 0)
-    pay = sheet.variable((MARKET, "pay"), "pay", unbounded, -unbounded if _can_lose(terms) else 0.0)
-    sheet.constraints += [
-        groups @ (pay - band.slope * counted - band.intercept * bid) <= 0 for band in terms.rule.paying_bands
-    ]
-    sheet.earn(price, pay)
+    missed = builder.variable(MISSED, "missed", np.where(open_, np.inf, 0))
+    delivery = times(terms.sign * open_, baseline_kw - plant.grid()) + missed
+    counted = meet_requirement(COUNTED, "pay", Kind.DELIVERY, delivery)
+    pay_kept(builder, groups, groups.sums @ counted, groups.sums @ bid)
     if firm:
-        limit = np.where(open_, np.inf, 0)
-        shares = [sheet.variable(firm_key(site.name), "firm", limit, -limit) for site in day.sites]
-        for site, share in zip(day.sites, shares, strict=True):
-            sheet.constraints.append(share <= cp.multiply(sign, baseline_kw / len(shares) - model.grid(site)))
-        promised(SURE, "firm", sum(shares[1:], shares[0]))
-    return model.extended(sheet)
+        named = name_firm_deliveries(builder, plant, baseline_kw, open_)
+        meet_requirement(FIRM, "firm", Kind.FIRM_REQUIREMENT, named)
+    return plant.extended(builder)
 
 
-def firm_key(site: str) -> VariableKey:
-    return MARKET, f"firm {site}"
+def curve_of(model: Model, x: Floats) -> Floats:
+    """Rounded down to the market's step, which only eases every requirement."""
+    terms, on = model.day.terms, x[model.columns(ON)] > 0.5
+    return np.where(on, np.maximum(terms.round_down(x[model.columns(BID)]), terms.min_bid_kw), 0.0)
 
 
-def _can_lose(terms: Terms) -> bool:
-    return terms.rule.factor(terms.rule.threshold) < 0
+def _judged_alone(groups: SettlementGroups) -> Flags:
+    return np.asarray((groups.sizes == 1) @ groups.sums > 0)
 
 
-def membership(numbers: Ints) -> Matrix:
-    """A row for each group, with ones in its intervals."""
-    inside = np.flatnonzero(numbers >= 0)
-    shape = (max(1, numbers.max() + 1), len(numbers))
-    return sparse.csr_array((np.ones(len(inside)), (numbers[inside], inside)), shape=shape)
+def _write_curve(
+    builder: ModelBuilder,
+    groups: SettlementGroups,
+    bounds: DeliveryBounds,
+    requirement: DeliveryRequirement,
+    stepped: bool,
+) -> tuple[cp.Variable, cp.Variable, Flags]:
+    """Whether each interval bids, how much, and where it can."""
+    terms, sums = groups.terms, groups.sums
+    # Where a mean is judged, a level bid earns as much as any other, and the strongest interval bounds it.
+    strongest = sums.T @ (sums * np.maximum(bounds.most_kw, 0)).max(axis=1).toarray()
+    rounding = terms.step_kw * ~_judged_alone(groups)
+    largest = np.minimum(terms.max_bid_kw, strongest / max(requirement.share, 0.05) + rounding)
+    open_ = (terms.window >= 0) & (largest >= terms.min_bid_kw)
+    largest = largest * open_
 
-
-def _judging(terms: Terms) -> tuple[Matrix, Floats, Ints]:
-    """The judged groups, their mean prices, and the intervals that must bid as the one before.
-
-    Where prices differ inside a group, its pay is linear only for a level bid, so the bid is held level.
-    """
-    groups = membership(terms.judged)
-    price = groups.T @ (groups @ terms.price_per_kwh / np.maximum(groups.sum(axis=1), 1))
-    uneven = groups.T @ (groups @ np.abs(price - terms.price_per_kwh) > 1e-12 * groups.sum(axis=1)) > 0
-    tied = (np.diff(terms.block) == 0) | ((np.diff(terms.judged) == 0) & uneven[1:])
-    return groups, price, np.flatnonzero(tied & (terms.window[1:] >= 0)) + 1
-
-
-def _shape(
-    sheet: ModelBuilder, terms: Terms, on: cp.Variable, bid: cp.Variable, same: Ints
-) -> list[cp.Constraint]:
-    """Blocks and the minimum duration."""
-    rows = [on[same] == on[same - 1], bid[same] == bid[same - 1]] if len(same) else []
+    on = builder.variable(ON, "offer", open_.astype(float), integer=True)
+    bid = builder.variable(BID, "bid", largest)
+    builder.require(
+        MARKET, "bid_limits", Kind.CURVE, bid >= times(terms.min_bid_kw, on), bid <= times(largest, on)
+    )
+    if len(same := _as_the_one_before(groups)):
+        builder.require(MARKET, "level_bid", Kind.CURVE, on[same] == on[same - 1], bid[same] == bid[same - 1])
     if terms.min_run > 1:
-        count, stretch = len(terms.sign), terms.stretches
-        ends = np.searchsorted(stretch, stretch, side="right")
-        fits = np.arange(count) + terms.min_run <= ends
-        begin = sheet.variable((MARKET, "begin"), "offer", fits.astype(float))
-        back = np.subtract.outer(np.arange(count), np.arange(count))
-        together = np.equal.outer(stretch, stretch)
-        before = sparse.csr_array((together & (back == 1)) * 1.0)
-        recent = sparse.csr_array((together & (back >= 0) & (back < terms.min_run)) * 1.0)
-        rows += [begin >= on - before @ on, recent @ begin <= on]
-    return rows
+        _require_min_run(builder, terms, on)
+    if stepped:
+        steps = builder.variable(STEPS, "bid", np.floor(largest / terms.step_kw + 1e-9), integer=True)
+        builder.require(MARKET, "whole_steps", Kind.CURVE, bid == terms.step_kw * steps)
+    return on, bid, open_
 
 
-def requirement_of(day: Day) -> DeliveryRequirement:
-    return DeliveryRequirement(day.min_delivery, day.case.options.delivery_margin_kw)
+def _as_the_one_before(groups: SettlementGroups) -> Ints:
+    """Within a block, and within a group whose prices differ: its pay is linear only for a level bid."""
+    terms, sums = groups.terms, groups.sums
+    spread = sums @ np.abs(sums.T @ groups.price_per_kwh - terms.price_per_kwh)
+    uneven = sums.T @ (spread > 1e-12 * groups.sizes) > 0
+    tied = (np.diff(terms.bid_block) == 0) | ((np.diff(terms.judged) == 0) & uneven[1:])
+    return np.flatnonzero(tied & (terms.window[1:] >= 0)) + 1
+
+
+def _require_min_run(builder: ModelBuilder, terms: Terms, on: cp.Variable) -> None:
+    count, stretch = len(terms.sign), terms.stretches
+    fits = np.arange(count) + terms.min_run <= np.searchsorted(stretch, stretch, side="right")
+    begin = builder.variable((MARKET, "begin"), "offer", fits.astype(float))
+    back = np.subtract.outer(np.arange(count), np.arange(count))
+    together = np.equal.outer(stretch, stretch)
+    before = sparse.csr_array((together & (back == 1)) * 1.0)
+    recent = sparse.csr_array((together & (back >= 0) & (back < terms.min_run)) * 1.0)
+    builder.require(MARKET, "min_duration", Kind.CURVE, begin >= on - before @ on, recent @ begin <= on)

@@ -1,19 +1,24 @@
 """Whether a plant can serve its forecast at all, and exactly what is missing if not."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from solver.core.arrays import Floats
-from solver.core.errors import InfeasibleError, PeakbidError, SolverError, TimeLimitError
+from solver.core.errors import InfeasibleError, PeakbidError, Shortfall, SolverError
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day
-from solver.lp.deadline import Deadline
+from solver.devices.protocol import Role
+from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.highs import Lp
 from solver.lp.milp import solve_milp
 from solver.lp.program import Program
-from solver.model.audit import audit_dispatch, describe_shortfalls
-from solver.model.plant_model import Model, plant_model
+from solver.model.audit import audit_dispatch
+from solver.model.physics import build_plant_model
+from solver.model.plant_model import Model
 
 
 def build_servable_model(
@@ -26,38 +31,98 @@ def build_servable_model(
 
     attempts = (day, day.without_recovery()) if notices(day) else (day,)
     for attempt in attempts:
-        model = plant_model(attempt)
-        if (known_to_serve and attempt is attempts[-1]) or Lp(model.at(day.series)).optimise(
-            deadline
-        ) > -np.inf:
+        model = build_plant_model(attempt)
+        taken_on_trust = known_to_serve and attempt is attempts[-1]
+        if taken_on_trust or Lp(model.for_day(day.series)).optimise(deadline) > -np.inf:
             return model, notices(attempt)
-    raise impossible(model, deadline)
+    raise explain_infeasibility(model, deadline)
 
 
-def least(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:
+def minimise(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:
     """The solution with the smallest weighted sum, or None if there is no solution."""
     outcome = solve_milp(
-        replace(program, value=-weights, offset=0.0), lambda value: 1e-4 * abs(value), deadline
+        replace(program, objective=-weights, offset=0.0), lambda value: 1e-4 * abs(value), deadline
     )
     if outcome.x is None and outcome.timed_out:
-        raise TimeLimitError("The time limit passed.")
+        raise out_of_time()
     return outcome.x
 
 
-def impossible(model: Model, deadline: Deadline) -> PeakbidError:
-    """The error for a plant with no dispatch, from the least power that would have to go unserved."""
-    day, strict = model.day, model.at(model.day.series)
+def explain_infeasibility(model: Model, deadline: Deadline) -> PeakbidError:
+    """The error for a plant with no dispatch, from the least that would have to give way."""
+    day, strict = model.day, model.for_day(model.day.series)
     # The small weight stops missing power from being carried through a storage to some other hour.
-    moving = 1e-3 * model.having("plan")
-    x = least(model.priced(strict, "slack", 0), model.having("slack") + moving, deadline)
-    shortfalls = [] if x is None else audit_dispatch(day, model.quantities(x), day.series).shortfalls()
+    moving = 1e-3 * model.columns_with_role("plan")
+
+    def with_least(role: Role) -> Floats | None:
+        return minimise(model.priced(strict, role, 0), model.columns_with_role(role) + moving, deadline)
+
+    x = with_least("slack")
+    shortfalls = [] if x is None else audit_dispatch(model, x, day.series).shortfalls()
     causes = [describe_shortfalls(day, shortfalls)] if shortfalls else []
-    x = least(model.priced(strict, "debt", 0), model.having("debt") + moving, deadline)
-    for (owner, name), slot in model.slots.items():
-        if x is not None and slot.role == "debt" and name == "short":
-            short_kwh = x[model.columns((owner, name))].sum() * day.timeline.step_hours
-            if short_kwh > 1e-6:
-                causes.append(f"storage '{owner}' would end {short_kwh:,.1f} kWh short of its final level")
+    if (x := with_least("terminal_slack")) is not None and (misses := tuple(_misses(model, x))):
+        causes.append(misses)
     if not causes:
-        return SolverError("The solver found no dispatch, yet no demand that it cannot serve.")
-    return InfeasibleError(f"The plant cannot serve its forecast: {', or else '.join(causes)}.", shortfalls)
+        return SolverError(
+            Message("no_cause", "The solver found no dispatch, yet no demand that it cannot serve.")
+        )
+    if len(causes) == 1:
+        message = Message(
+            "infeasible_plant", "The plant cannot serve its forecast: {cause}.", cause=causes[0]
+        )
+    else:
+        message = Message(
+            "infeasible_plant",
+            "The plant cannot serve its forecast: {cause}, or else {other}.",
+            cause=causes[0],
+            other=causes[1],
+        )
+    return InfeasibleError(message, shortfalls)
+
+
+def _misses(model: Model, x: Floats) -> Iterator[Message]:
+    for unit in model.day.units:
+        for name in model.variables_of(unit.key, "terminal_slack"):
+            kwh = float(x[model.columns((unit.key, name))].sum()) * model.day.timeline.step_hours
+            if kwh > 1e-6:
+                yield unit.device._describe_miss(unit.key, name, kwh)
+
+
+def describe_shortfalls(day: Day, shortfalls: list[Shortfall]) -> tuple[Message, ...]:
+    """Clauses such as 'cooling is short by up to 300 kW at 14:00-15:00'."""
+    alike: defaultdict[tuple[str | None, str, bool], dict[int, float]] = defaultdict(dict)
+    for item in shortfalls:
+        sizes, t = alike[item.site, item.carrier, item.missing_kw > 0], day.timeline.starts.index(item.start)
+        sizes[t] = max(sizes.get(t, 0), abs(item.missing_kw))
+    return tuple(_clause(day, *key, sizes) for key, sizes in alike.items())
+
+
+_CARRIERS = {
+    "electricity": Message("electricity", "electricity"),
+    "heat": Message("heat", "heat"),
+    "cooling": Message("cooling", "cooling"),
+}
+
+
+def _clause(day: Day, site: str | None, carrier: str, short: bool, sizes: dict[int, float]) -> Message:
+    what, kw, when = _CARRIERS[carrier], round(max(sizes.values()), 3), day.timeline.describe(sizes)
+    if site:
+        what = Message("carrier_at_site", "{carrier} at site '{site}'", carrier=what, site=site)
+    amount = Message("kw", "{kw:.10g} kW", kw=kw)
+    if len(set(sizes.values())) > 1:
+        amount = Message("up_to_kw", "up to {kw:.10g} kW", kw=kw)
+    if short:
+        return Message(
+            "carrier_short",
+            "{carrier} is short by {amount} at {when}",
+            carrier=what,
+            amount=amount,
+            when=when,
+        )
+    return Message(
+        "carrier_in_excess",
+        "{carrier} is in excess by {amount} at {when}",
+        carrier=what,
+        amount=amount,
+        when=when,
+    )

@@ -1,61 +1,109 @@
-"""The physics of a whole plant, written once in CVXPY and compiled once."""
+"""A plant's day as one program, whose columns are found by key or role and whose rows by name or kind."""
+
+from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
 
-import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from solver.core.arrays import Flags, Floats, Ints
-from solver.core.fields import CARRIERS
 from solver.day import Day, Series, SiteDay, series_devices
-from solver.devices.builder import Bus, DeviceBuilder, ModelBuilder, Role, VariableSpec
+from solver.devices.protocol import (
+    ConstraintGroup,
+    Kind,
+    ModelBuilder,
+    Role,
+    VariableKey,
+    VariableSpec,
+    added,
+)
 from solver.lp.extraction import with_model
-from solver.lp.program import Program, empty_program
+from solver.lp.program import Program
 
-VariableKey = tuple[str, str]
+if TYPE_CHECKING:
+    import cvxpy as cp
+
 PlantQuantities = dict[str, dict[str, Floats]]
+"""By device, its quantities."""
+
+_TERMINAL_WEIGHT = 1e-2
+"""Missing an end-of-day condition, against leaving the same energy unserved."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A program whose columns are the slots' variables, end to end, each with one entry an interval.
+    """The program's columns are the variables, end to end, and a column's block is its interval.
 
-    Its value is the day's revenue. Inputs are free, and slack and debt cost nothing, until a
-    strategy fixes or prices them.
+    Its objective is the day's revenue. Inputs are free, and slack costs nothing, until a strategy
+    fixes or prices them. A row's `row_group` is its place in `groups`.
     """
 
     day: Day
-    slots: dict[VariableKey, VariableSpec]
+    variables: dict[VariableKey, VariableSpec]
+    groups: tuple[ConstraintGroup, ...]
     program: Program
 
-    @cached_property
-    def _numbers(self) -> dict[VariableKey, int]:
-        return {key: n for n, key in enumerate(self.slots)}
-
     def __getitem__(self, key: VariableKey) -> cp.Variable:
-        return self.slots[key].variable
+        return self.variables[key].variable
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        return [len(spec.intervals) for spec in self.variables.values()]
+
+    @cached_property
+    def _starts(self) -> dict[VariableKey, int]:
+        return dict(zip(self.variables, accumulate(self._sizes, initial=0), strict=False))
+
+    @cached_property
+    def _by_owner(self) -> dict[str, dict[str, VariableSpec]]:
+        owned: defaultdict[str, dict[str, VariableSpec]] = defaultdict(dict)
+        for (owner, name), spec in self.variables.items():
+            owned[owner][name] = spec
+        return owned
+
+    @cached_property
+    def _keys(self) -> dict[int, VariableKey]:
+        return {spec.variable.id: key for key, spec in self.variables.items()}
+
+    def variables_of(self, owner: str, *roles: Role) -> dict[str, VariableSpec]:
+        return {name: spec for name, spec in self._by_owner[owner].items() if spec.role in roles}
+
+    def variables_in(self, group: ConstraintGroup) -> set[VariableKey]:
+        return {self._keys[v.id] for constraint in group.constraints for v in constraint.variables()}
 
     def columns(self, key: VariableKey) -> Ints:
-        count = len(self.day.timeline)
-        return self._numbers[key] * count + np.arange(count)
+        return self._starts[key] + np.arange(len(self.variables[key].intervals))
 
-    def having(self, *roles: Role) -> Flags:
-        return np.repeat([slot.role in roles for slot in self.slots.values()], len(self.day.timeline))
+    def by_column(self, values: ArrayLike) -> NDArray[Any]:
+        """One value a variable, as one a column."""
+        return np.repeat(values, self._sizes)
 
-    @property
-    def sites(self) -> Ints:
-        """Each column's site."""
-        return np.repeat([slot.site for slot in self.slots.values()], len(self.day.timeline))
+    def columns_with_role(self, *roles: Role) -> Flags:
+        return self.by_column([spec.role in roles for spec in self.variables.values()])
 
-    def grid(self, site: SiteDay) -> cp.Expression:
+    def rows_where(self, chosen: Callable[[ConstraintGroup], bool], of: Program | None = None) -> Flags:
+        """The rows of the chosen groups: in this model's program, or in one that was made from it."""
+        flags = np.array([*map(chosen, self.groups), False])  # The last serves rows of no group.
+        return flags[(of or self.program).row_group]
+
+    def rows(self, *kinds: Kind, of: Program | None = None) -> Flags:
+        return self.rows_where(lambda group: group.kind in kinds, of)
+
+    def grid(self, site: SiteDay | None = None) -> cp.Expression:
+        """The net import of a site, or of the plant."""
+        if site is None:
+            return added([self.grid(each) for each in self.day.sites])
         key = site.key("grid")
         return self[key, "import"] - self[key, "export"] if site.export_limit_kw else self[key, "import"]
 
     def grid_weights(self, site: SiteDay | None = None) -> Floats:
-        """The net import of a site, or of the plant, as weights on the columns."""
+        """The same, as weights on the columns."""
         weights = np.zeros(self.program.width)
         for each in [site] if site else self.day.sites:
             weights[self.columns((each.key("grid"), "import"))] = 1
@@ -65,14 +113,18 @@ class Model:
 
     def by_interval(self, values: Floats) -> Floats:
         """Sums of one value a column."""
-        return np.asarray(values[: self.program.width].reshape(len(self.slots), -1).sum(axis=0))
+        return np.bincount(self.program.block, values[: self.program.width]).astype(float)
 
     def grid_kw(self, x: Floats, site: SiteDay | None = None) -> Floats:
         return self.by_interval(self.grid_weights(site) * x[: self.program.width])
 
+    def shortage_weights(self) -> Floats:
+        """How bad a kW of each slack is, where the least must be found."""
+        return self.columns_with_role("slack") + _TERMINAL_WEIGHT * self.columns_with_role("terminal_slack")
+
     @cached_property
     def input_keys(self) -> list[VariableKey]:
-        return [key for key, slot in self.slots.items() if slot.role == "input"]
+        return [key for key, spec in self.variables.items() if spec.role == "input"]
 
     def inputs(self, series: Series) -> Floats:
         """The values of the input columns, in their order, for a day with these series."""
@@ -83,93 +135,45 @@ class Model:
         }
         return np.concatenate([np.zeros(0), *(figures[key] for key in self.input_keys)])
 
-    def at(self, series: Series) -> Program:
-        """The program for a known day, with every demand, end condition and delivery met."""
-        return self.program.fixed(self.having("input"), self.inputs(series)).fixed(
-            self.having("slack", "debt", "missed"), 0
-        )
+    def for_day(self, series: Series) -> Program:
+        """The program for a known day, with every demand, end-of-day condition and delivery met."""
+        known = self.program.fixed(self.columns_with_role("input"), self.inputs(series))
+        return known.fixed(self.columns_with_role("slack", "terminal_slack", "missed"), 0)
 
     def priced(self, program: Program, role: Role, price_per_kwh: float) -> Program:
-        """Let slack or debt be used, at a price."""
-        columns = np.flatnonzero(self.having(role))
+        """Let one sort of slack be used, at a price."""
+        columns = np.flatnonzero(self.columns_with_role(role))
         freed = program.bounded(columns, 0, self.program.high[columns])
-        return freed.valued(columns, -price_per_kwh * self.day.timeline.step_hours)
+        return freed.with_objective(columns, -price_per_kwh * self.day.timeline.step_hours)
 
-    def quantities(self, x: Floats) -> PlantQuantities:
-        """A solution by device, with each site's grid connection and unserved power as two more."""
-        solved: PlantQuantities = defaultdict(dict)
-        for (owner, name), slot in self.slots.items():
-            values = x[self.columns((owner, name))]
-            solved[owner][name] = np.round(values) if slot.binary else values
-        named: PlantQuantities = {}
-        for site in self.day.sites:
-            named |= {
-                unit.key: unit.device._dispatch(solved[unit.key], unit.conditions) for unit in site.units
-            }
-            named[site.key("grid")] = {"import_kw": self.grid_kw(x, site)}
-            slack = solved[site.key("unserved")]
-            named[site.key("unserved")] = {
-                f"{c}_kw": slack[c] - slack[f"surplus {c}"] for c in CARRIERS if c in slack
-            }
-        return named
-
-    def planned(self, quantities: PlantQuantities) -> Floats:
-        """The day-ahead columns of a dispatch; zero in the others."""
-        x = np.zeros(self.program.width)
-        for unit in self.day.units:
-            for name, values in unit.device._planned(quantities[unit.key]).items():
-                x[self.columns((unit.key, name))] = values
-        return x
-
-    def extended(self, sheet: ModelBuilder) -> "Model":
+    def extended(self, builder: ModelBuilder) -> Model:
         """This model with further variables, constraints and revenue, such as a market's."""
-        slots, count = self.slots | sheet.slots, len(self.day.timeline)
+        import cvxpy as cp
+
+        variables, new = self.variables | builder.variables, builder.variables.values()
         first_in_hour = np.diff(self.day.timeline.hour_index, prepend=-1) > 0
-
-        def joined(each: Iterator[Floats | Flags | float | bool]) -> Floats:
-            return np.concatenate([np.zeros(0), *(np.broadcast_to(values, count) for values in each)])
-
-        new = sheet.slots.values()
-        switches = [key for key, slot in slots.items() if slot.binary and slot.role in ("mode", "offer")]
+        switches = [key for key, spec in variables.items() if spec.integer and spec.role in ("mode", "offer")]
         ranks = {key: n for n, key in enumerate(switches, start=1)}
+
+        def joined(each: Iterable[ArrayLike]) -> Floats:
+            parts = (np.broadcast_to(v, spec.intervals.shape) for v, spec in zip(each, new, strict=True))
+            return np.concatenate([np.zeros(0), *parts])
+
         program = self.program.with_columns(
-            len(new) * count,
-            low=joined(slot.low for slot in new),
-            high=joined(slot.high for slot in new),
-            integer=joined(slot.binary and (first_in_hour if slot.role == "mode" else True) for slot in new),
-            piece=np.tile(np.arange(count), len(new)),
-            switch=joined(ranks.get(key, 0) for key in sheet.slots),
+            sum(len(spec.intervals) for spec in new),
+            low=joined(spec.low for spec in new),
+            high=joined(spec.high for spec in new),
+            integer=joined(spec.integer and (spec.role != "mode" or first_in_hour) for spec in new),
+            block=joined(spec.intervals for spec in new),
+            switch=joined(ranks.get(key, 0) for key in builder.variables),
         )
-        revenue = cp.sum(cp.hstack(sheet.revenue)) if sheet.revenue else cp.Constant(0.0)
-        program = with_model(program, [slot.variable for slot in slots.values()], sheet.constraints, revenue)
-        starts = {slot.variable.id: n * count for n, slot in enumerate(slots.values())}
-        pairs = [np.add.outer(np.arange(count), [starts[a.id], starts[b.id]]) for a, b in sheet.exclusive]
-        return Model(self.day, slots, replace(program, exclusive=np.vstack([program.exclusive, *pairs])))
-
-
-def plant_model(day: Day) -> Model:
-    sheet = ModelBuilder(day.timeline)
-    for number, site in enumerate(day.sites):
-        sheet.site = number
-        _write_site(sheet, site)
-    return Model(day, {}, empty_program()).extended(sheet)
-
-
-def _write_site(sheet: ModelBuilder, site: SiteDay) -> None:
-    bus: Bus = defaultdict(list)
-    for unit in site.units:
-        unit.device._build(DeviceBuilder(sheet, bus, unit.conditions))
-    bought = sheet.variable((site.key("grid"), "import"), "flow", site.import_limit_kw)
-    sheet.earn(-site.import_price, bought)
-    bus["electricity"].append(bought)
-    if site.export_limit_kw:
-        sold = sheet.variable((site.key("grid"), "export"), "flow", site.export_limit_kw)
-        sheet.earn(site.export_price, sold)
-        bus["electricity"].append(-sold)
-    for flow in bus["gas"]:
-        sheet.earn(site.gas_price_per_kwh, flow)
-    for carrier in CARRIERS:
-        if bus[carrier]:
-            unserved = sheet.variable((site.key("unserved"), carrier), "slack")
-            surplus = sheet.variable((site.key("unserved"), f"surplus {carrier}"), "slack")
-            sheet.constraints.append(cp.sum(cp.vstack([*bus[carrier], unserved, -surplus]), axis=0) == 0)
+        program = with_model(
+            program,
+            [spec.variable for spec in variables.values()],
+            [constraint for group in builder.groups for constraint in group.constraints],
+            cp.sum(cp.hstack(builder.revenue)) if builder.revenue else cp.Constant(0.0),
+            [n for n, group in enumerate(builder.groups, len(self.groups)) for _ in group.constraints],
+        )
+        model = Model(self.day, variables, (*self.groups, *builder.groups), program)
+        pairs = [np.column_stack([model.columns(a), model.columns(b)]) for a, b in builder.exclusive]
+        return replace(model, program=replace(program, exclusive=np.vstack([program.exclusive, *pairs])))

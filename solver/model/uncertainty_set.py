@@ -9,14 +9,15 @@ import numpy as np
 from solver.ccg.sets import BudgetSet
 from solver.core.arrays import Floats
 from solver.core.fields import CARRIERS
-from solver.day import Day, series_devices
+from solver.day import Day, Series, series_devices
+from solver.devices.protocol import SeriesDevice
 from solver.lp.program import picking
 from solver.model.plant_model import Model
 
 MAX_PATTERNS = 250
 
 
-def strayed(day: Day, shares: Mapping[str, Floats | float]) -> dict[str, Floats]:
+def deviated_day(day: Day, shares: Mapping[str, Floats | float]) -> dict[str, Floats]:
     """The day on which each series uses a signed share of its band, given by interval."""
     series = dict(day.series)
     for name, share in shares.items():
@@ -27,18 +28,20 @@ def strayed(day: Day, shares: Mapping[str, Floats | float]) -> dict[str, Floats]
 
 
 def _axes(day: Day) -> dict[str, tuple[str, int]]:
-    pulls: dict[str, set[tuple[str, int]]] = {name: set() for name in day.bands}
+    effects: dict[str, set[tuple[str, int]]] = {name: set() for name in day.bands}
     for _, _, device in series_devices(day):
-        if device.series in pulls:
-            pulls[device.series].add(device._pull())
-    return {name: min(pull) if len(pull) == 1 else (f"series {name}", 1) for name, pull in pulls.items()}
+        if device.series in effects:
+            effects[device.series].add(device._acts_on())
+    return {
+        name: min(effect) if len(effect) == 1 else (f"series {name}", 1) for name, effect in effects.items()
+    }
 
 
 def corner_shares(day: Day) -> list[dict[str, int]] | None:
     """Few corners of the bands' box, among which each site's hardest one lies in every interval.
 
     A series enters the model only through the balance of its carrier. Whatever that balance's dual
-    price, all series that pull on it are worst in the same direction, so it is enough to move them
+    price, all series that act on it are worst in the same direction, so it is enough to move them
     together: 8 corners, however many series. One that acts on two carriers, or in two directions,
     moves on its own; with many of those the answer is None.
     """
@@ -86,7 +89,7 @@ def budget_set(model: Model) -> BudgetSet:
     coordinate = (number * hours + np.tile(day.timeline.hour_index, len(model.input_keys))).astype(np.int64)
     width = max(1, len(names)) * hours
     up, down = (
-        picking(coordinate, width, model.inputs(strayed(day, dict.fromkeys(names, sign))) - centre)[
+        picking(coordinate, width, model.inputs(deviated_day(day, dict.fromkeys(names, sign))) - centre)[
             :, : len(names) * hours
         ]
         for sign in (1, -1)
@@ -98,10 +101,26 @@ def budget_set(model: Model) -> BudgetSet:
 def series_at(day: Day, shares: Floats) -> dict[str, Floats]:
     """The day at a point of `budget_set`."""
     by_hour = shares.reshape(len(day.bands), day.timeline.hour_count)
-    return strayed(day, dict(zip(day.bands, by_hour[:, day.timeline.hour_index], strict=True)))
+    return deviated_day(day, dict(zip(day.bands, by_hour[:, day.timeline.hour_index], strict=True)))
 
 
 def opposing_shares(day: Day) -> Floats:
     """More demand in the peak hours and less in the valley hours, with no regard to the budgets."""
     sign = np.sign(np.bincount(day.timeline.hour_index, day.terms.sign))
     return np.outer(list(demand_shares(day).values()), sign).ravel()
+
+
+def corner_days(day: Day) -> list[Series]:
+    """Empty if the corners are too many to list."""
+    return [deviated_day(day, shares) for shares in corner_shares(day) or []]
+
+
+def extreme_days(day: Day) -> list[Series]:
+    """The days with the most and with the least demand."""
+    directions = demand_shares(day).items()
+    return [deviated_day(day, {name: sign * up for name, up in directions}) for sign in (1, -1)]
+
+
+def uncertain_devices(day: Day) -> dict[str, SeriesDevice]:
+    """By key, those whose series has a band."""
+    return {unit.key: device for _, unit, device in series_devices(day) if device.series in day.bands}

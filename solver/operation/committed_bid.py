@@ -7,16 +7,18 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import InputError
-from solver.day import Day, Series, lay_out_day
+from solver.day import Day, lay_out_day
 from solver.lp.deadline import NO_DEADLINE
 from solver.market.obligation import Obligation, obligation_of
-from solver.model.audit import quantities_of
-from solver.model.bid_curve import DeliveryRequirement, requirement_of
+from solver.model.delivery import DeliveryRequirement, requirement_of
+from solver.model.dispatch import columns_of_dispatch, quantities_of
 from solver.model.infeasibility import build_servable_model
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import corner_shares, strayed
-from solver.operation.redispatcher import OperatingState, Redispatcher, Schedule
-from solver.policy.certificate import CornerCertificate, witness
+from solver.operation.readings import OTHER_CASE
+from solver.operation.redispatcher import Redispatcher, Schedule
+from solver.operation.state import OperatingState
+from solver.policy.fixed_plan.certificate import CornerCertificate
+from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.schemas.award import Award
 from solver.schemas.case import Case
 from solver.schemas.results import BidResult
@@ -35,12 +37,16 @@ class CommittedBid:
         return self.plant.day
 
     @cached_property
+    def policy(self) -> FixedPlanPolicy:
+        return FixedPlanPolicy(self.plant)
+
+    @cached_property
     def plan(self) -> Floats:
-        """The bid's modes, storage and shifts, as the plant's columns."""
-        return self.plant.planned(quantities_of(self.result.dispatch))
+        """The bid's dispatch, as the plant's columns."""
+        return columns_of_dispatch(self.plant, quantities_of(self.result.dispatch))
 
     @property
-    def promise(self) -> DeliveryRequirement:
+    def requirement(self) -> DeliveryRequirement:
         """A bid with no guarantee is only steered clear of its penalty."""
         return (
             requirement_of(self.day)
@@ -48,28 +54,24 @@ class CommittedBid:
             else DeliveryRequirement(self.day.terms.rule.threshold)
         )
 
-    def steering(self) -> Redispatcher:
-        guard = self.result.guarantee is not None
-        return Redispatcher(self.plant, self.obligation, self.plan, self.promise, guard=guard)
+    def redispatcher(self) -> Redispatcher:
+        robust = self.result.guarantee is not None
+        return Redispatcher(self.policy, self.obligation, self.plan, self.requirement, robust=robust)
 
     def opening_schedule(self) -> Schedule:
         """The plan made at midnight, with nothing measured."""
-        return self.steering().plan(OperatingState(0, self.plan, self.day.series, present_known=False))
+        return self.redispatcher().plan(OperatingState(0, self.plan, self.day.series, present_known=False))
 
-    def witness(self, plan: Floats, first: int = 0) -> CornerCertificate:
-        """What a plan can be sure of from interval `first` on. Nothing, if the corners cannot be listed."""
-        day = self.day
-        corners: list[Series] = [strayed(day, shares) for shares in corner_shares(day) or []]
-        if not corners:
-            return CornerCertificate(np.full((len(day.sites), len(day.timeline)), -np.inf), [])
-        return witness(self.plant, plan, self.obligation, corners, first)
+    def certify(self, plan: Floats, first: int = 0) -> CornerCertificate:
+        """What a plan is proven to be sure of from interval `first` on, which may be nothing."""
+        return self.policy.certify(plan, self.obligation, first) or CornerCertificate.of_nothing(self.day)
 
 
 def commit_to(case: Case, result: BidResult, award: Award | None) -> CommittedBid:
     day = lay_out_day(case)
     starts = tuple(interval.start for interval in result.intervals)
     if starts != day.timeline.starts or not {unit.key for unit in day.units} <= set(result.dispatch):
-        raise InputError.at(("bid",), "was made for another day or plant than this case")
+        raise InputError.at(("bid",), OTHER_CASE)
     obligation, own = obligation_of(day.terms, result, award), obligation_of(day.terms, result)
     new, old = ([o.bid_kw, o.baseline_kw, o.terms.price_per_kwh * (o.bid_kw > 0)] for o in (obligation, own))
     awarded = not np.array_equal(new, old)

@@ -1,4 +1,4 @@
-"""How hard the rest of a day may be, judging by how far it has strayed, and the reserve kept for that."""
+"""How hard the rest of a day may be, groups by how far it has strayed, and the reserve kept for that."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from solver.ccg.problem import Scenario, TwoStage, with_copy
 from solver.core.arrays import Floats, Ints
 from solver.day import Day, Series, series_devices
+from solver.devices.protocol import ON_THE_DAY, Kind
 from solver.lp.program import Program
 from solver.operation.committed_model import CommittedModel
 
@@ -42,7 +43,7 @@ def hard_day(day: Day, series: Series, strayed: dict[str, float]) -> Series:
     hard = dict(series)
     for _, _, device in series_devices(day):
         name = device.series
-        values = series[name] + device._pull()[1] * strayed[name] * _width(day, name)
+        values = series[name] + device._acts_on()[1] * strayed[name] * _width(day, name)
         hard[name] = values if device._signed else np.maximum(values, 0)
     return hard
 
@@ -56,15 +57,21 @@ class Reserve:
     exposed: Ints
 
 
-def with_reserve(master: Program, settling: CommittedModel) -> tuple[Program, Reserve]:
-    """Add a copy of the plant that shares the plan, and pays for falling short of demand or the promise."""
-    model, whole, day = settling.model, settling.model.program, settling.model.day
-    own = model.having("flow", "flex", "slack", "firm", "missed")
-    second = whole.only_rows(whole.touching(own) & ~whole.touching(model.having("pay")))
+def with_reserve(master: Program, committed: CommittedModel) -> tuple[Program, Reserve]:
+    """Add a copy of the plant that shares the plan, and pays for falling short of demand or delivery."""
+    model, whole, day = committed.model, committed.model.program, committed.model.day
+    own = model.columns_with_role(*ON_THE_DAY, "firm", "missed")
+    second = whole.only_rows(model.rows(Kind.BALANCE, Kind.LIMIT, Kind.FIRM_DELIVERY, Kind.FIRM_REQUIREMENT))
     # Its inputs are columns too, so that each step can set them without losing the basis.
-    problem = TwoStage(whole, second, ~own & ~model.having("input"), uncertain=np.zeros_like(own))
+    problem = TwoStage(whole, second, ~own & ~model.columns_with_role("input"), uncertain=np.zeros_like(own))
     master, where, _ = with_copy(master, problem, Scenario(np.zeros(0)))
-    exposed, hours = where[settling.exposed].indices, day.timeline.step_hours
-    master = master.valued(where[model.having("slack")].indices, -DEMAND_AT_RISK * hours * day.highest_price)
-    master = master.valued(exposed, -BID_AT_RISK * hours * settling.price_per_kwh)
-    return master, Reserve(where[model.having("input")].indices, where[model.having("firm")].indices, exposed)
+    exposed, hours = where[committed.exposed].indices, day.timeline.step_hours
+    master = master.with_objective(
+        where[model.columns_with_role("slack")].indices, -DEMAND_AT_RISK * hours * day.highest_price
+    )
+    master = master.with_objective(exposed, -BID_AT_RISK * hours * committed.groups.price_per_kwh)
+    return master, Reserve(
+        where[model.columns_with_role("input")].indices,
+        where[model.columns_with_role("firm")].indices,
+        exposed,
+    )

@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from solver.core.arrays import Floats, listed
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Series
-from solver.model.audit import DispatchAudit, audit_dispatch, describe_shortfalls
+from solver.devices.protocol import Kind
+from solver.model.audit import DispatchAudit, audit_dispatch
+from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import commit_to, split_pay
 from solver.operation.hindsight import solve_in_hindsight
-from solver.operation.redispatcher import OperatingState
-from solver.policy.simulation import PlanSimulator
+from solver.operation.state import OperatingState
+from solver.policy.fixed_plan.simulation import PlanSimulator
 from solver.schemas.award import Award
 from solver.schemas.case import Case
 from solver.schemas.operation import OperatedDay, Operation
@@ -38,24 +41,25 @@ class Simulator:
             return self._operated(
                 solve_in_hindsight(committed.plant, committed.obligation, actual)[0], actual, operation
             )
-        x, first = (committed.plan, 0) if operation == "redispatched" else self._following.run(actual)
+        first: int | None
+        x, first, overruns = committed.plan, 0, False
+        if operation == "plan_followed" and self._plan_simulator:
+            x, first = self._plan_simulator.run(actual)
         if first is not None:
-            x = self._steer(x, first, actual)
+            x, overruns = self._steer(x, first, actual)
         if first is not None and operation == "plan_followed":
-            when = committed.day.timeline.clock(first)
-            detail = f"The plan could not serve demand at {when}, so the rest of the day was re-dispatched."
-            notices.append(Notice(code="plan_left", detail=detail))
+            notices.append(Notice.of(self._plan_left(first)))
         return self._operated(
-            audit_dispatch(committed.day, committed.plant.quantities(x), actual), actual, operation, notices
+            audit_dispatch(committed.plant, x, actual), actual, operation, notices, overruns=overruns
         )
 
-    def perfect_foresight(self, series: SeriesValues) -> OperatedDay:
+    def hindsight(self, series: SeriesValues) -> OperatedDay:
         """The `bid_ignored` dispatch, paid for the curve that it would have bid had it known the day."""
         committed = self._committed
         actual = committed.day.read_series(series, ("series",))
-        books, curve = solve_in_hindsight(committed.plant, committed.obligation, actual)
-        pay = committed.day.terms.income(curve, committed.obligation.baseline_kw, books.grid_kw)
-        return self._operated(books, actual, "bid_ignored", pay=pay)
+        audit, curve = solve_in_hindsight(committed.plant, committed.obligation, actual)
+        pay = committed.day.terms.income(curve, committed.obligation.baseline_kw, audit.grid_kw)
+        return self._operated(audit, actual, "bid_ignored", pay=pay)
 
     def settled(self, other: OperatedDay) -> OperatedDay:
         """A day that was run with no regard to any bid, settled against this one without a new solve."""
@@ -67,7 +71,7 @@ class Simulator:
         return other.model_copy(update={"ledger": ledger, "income": income, "penalty": penalty})
 
     @cached_property
-    def _following(self) -> PlanSimulator:
+    def _plan_simulator(self) -> PlanSimulator | None:
         committed, obligation = self._committed, self._committed.obligation
         plan, intervals = committed.plan, committed.result.intervals
         grid = np.array([interval.grid_kw for interval in intervals])
@@ -76,45 +80,58 @@ class Simulator:
             grid = committed.plant.grid_kw(plan)
         planned = firm = obligation.terms.sign * (obligation.baseline_kw - grid)
         if committed.awarded and committed.result.guarantee:
-            firm = committed.witness(plan).firm_kw.sum(axis=0)
+            firm = committed.certify(plan).firm_kw.sum(axis=0)
         elif committed.result.guarantee:
             firm = np.array(
                 [d if i.firm_kw is None else i.firm_kw for i, d in zip(intervals, planned, strict=True)]
             )
-        return PlanSimulator(committed, plan, planned, firm)
+        return committed.policy.simulator(plan, obligation, committed.requirement, planned, firm)
 
-    def _steer(self, done: Floats, first: int, actual: Series) -> Floats:
-        """Each step sees the day up to its own interval, and the forecast after it."""
-        day, steering = self._committed.day, self._committed.steering()
+    def _plan_left(self, first: int) -> Message:
+        if obstacles := self._committed.policy.obstacles:
+            return Message(
+                "plan_left", "The whole day was re-dispatched, because {obstacles}.", obstacles=obstacles
+            )
+        return Message(
+            "plan_left",
+            "The plan could not serve demand at {when}, so the rest of the day was re-dispatched.",
+            when=self._committed.day.timeline.clock(first),
+        )
+
+    def _steer(self, done: Floats, first: int, actual: Series) -> tuple[Floats, bool]:
+        """The day's columns, and whether a state overran. Each step sees only the forecast of later ones."""
+        day, redispatcher, overruns = self._committed.day, self._committed.redispatcher(), False
         for t in range(first, len(day.timeline)):
             seen = {
                 name: np.append(values[: t + 1], day.series[name][t + 1 :]) for name, values in actual.items()
             }
-            done = steering.plan(OperatingState(t, done, seen, present_known=True)).x
-        return done
+            schedule = redispatcher.plan(OperatingState(t, done, seen, present_known=True))
+            done, overruns = schedule.x, overruns or schedule.overruns
+        return done, overruns
 
     def _operated(
         self,
-        books: DispatchAudit,
+        audit: DispatchAudit,
         actual: Series,
         operation: Operation,
         notices: Sequence[Notice] = (),
         pay: Floats | None = None,
+        *,
+        overruns: bool = False,
     ) -> OperatedDay:
         day, warnings = self._committed.day, list(notices)
-        books.verify(excused=("end of day",))
-        pay = self._committed.obligation.income(books.grid_kw) if pay is None else pay
-        if shortfalls := books.shortfalls():
-            warnings.append(
-                Notice(code="demand_unserved", detail=f"On this day {describe_shortfalls(day, shortfalls)}.")
-            )
-        warnings += [Notice(code="end_of_day_missed", detail=f"{fault}.") for fault in books.violations()]
+        audit.verify(excused=[Kind.TERMINAL, Kind.STATE_BOUND] if overruns else [Kind.TERMINAL])
+        pay = self._committed.obligation.income(audit.grid_kw) if pay is None else pay
+        if shortfalls := audit.shortfalls():
+            causes = describe_shortfalls(day, shortfalls)
+            warnings.append(Notice.of(Message("demand_unserved", "On this day {causes}.", causes=causes)))
+        warnings += [*audit.terminal_notices(), *audit.overrun_notices()]
         income, penalty = split_pay(pay)
         return OperatedDay(
             operation=operation,
-            grid_kw=listed(books.grid_kw),
-            dispatch=books.dispatch(),
-            ledger=books.ledger(float(pay.sum())),
+            grid_kw=listed(audit.grid_kw),
+            dispatch=audit.dispatch(),
+            ledger=audit.ledger(float(pay.sum())),
             income=income,
             penalty=penalty,
             unserved_kwh=round(sum(max(s.missing_kw, 0) for s in shortfalls) * day.timeline.step_hours, 6),

@@ -1,4 +1,4 @@
-"""Second stages that see the whole day at once, as the paper's does."""
+"""Only the modes and the bid are fixed ahead; the dispatch sees the whole day, as the paper's does."""
 
 from dataclasses import replace
 
@@ -7,44 +7,77 @@ import numpy as np
 from solver.ccg.problem import TwoStage, split_stages
 from solver.ccg.responses import Cell
 from solver.core.arrays import Flags
+from solver.core.errors import InputError
+from solver.core.messages import Message
+from solver.devices.protocol import Kind
 from solver.lp.program import Program
-from solver.model.bid_curve import MARKET, ON
+from solver.model.keys import ON, PAY
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import demand_shares
+from solver.model.uncertainty_set import demand_shares, uncertain_devices
 
 _MOST_ANSWERED = 3
 
 
-def _shift_debt(model: Model) -> Flags:
-    """Shifts that do not sum to zero. Dearer than slack, they are never used, but bound that row's price."""
-    of_loads = [slot.role == "debt" and name != "short" for (_, name), slot in model.slots.items()]
-    return np.repeat(of_loads, len(model.day.timeline))
+def check_full_recourse(plant: Model) -> None:
+    """Raises InputError unless slack can make up for any series, which bounds the subproblem's prices."""
+    uncertain = uncertain_devices(plant.day)
+    for group in plant.groups:
+        if group.owner not in uncertain or group.kind not in (Kind.TRANSITION, Kind.TERMINAL):
+            continue
+        if any(plant.variables[key].role == "input" for key in plant.variables_in(group)):
+            message = Message(
+                "uncertain_state",
+                "cannot bid for this plant, because an uncertain series enters `{constraint}` of '{device}'; "
+                "use `expected` or `deterministic`, or give that series no band",
+                constraint=group.name,
+                device=group.owner,
+            )
+            raise InputError.at(
+                ("options", "strategy" if plant.day.case.options.strategy == "paper" else "foresight"),
+                message,
+            )
+
+
+def _closed_terminal_slack(model: Model) -> Flags:
+    """All but that of a device whose plan is limited by an input.
+
+    That one is dearer than other slack and so never used, but it bounds the price of the limit.
+    """
+    limited = {group.owner for group in model.groups if group.kind is Kind.INPUT_LIMIT}
+    return model.by_column(
+        [
+            spec.role == "terminal_slack" and owner not in limited
+            for (owner, _), spec in model.variables.items()
+        ]
+    )
 
 
 def with_priced_slack(model: Model, price_per_kwh: float) -> Program:
     """A program that has a solution on every day. Missing a delivery never pays, however low the price."""
-    steepest = max(abs(band.slope) + abs(band.intercept) for band in model.day.terms.rule.paying_bands)
-    missed_price = max(price_per_kwh, 2 * steepest * float(model.day.terms.price_per_kwh.max()))
+    terms = model.day.terms
+    missed_price = max(price_per_kwh, 2 * terms.regions.steepest * float(terms.price_per_kwh.max()))
     program = model.priced(model.priced(model.program, "slack", price_per_kwh), "missed", missed_price)
-    return model.priced(program, "debt", 2 * price_per_kwh).fixed(
-        model.having("debt") & ~_shift_debt(model), 0
-    )
+    return model.priced(program, "terminal_slack", 2 * price_per_kwh).fixed(_closed_terminal_slack(model), 0)
 
 
 def paper_problem(model: Model) -> TwoStage:
     """Equation (37): the modes and the intervals that bid come first, and all else follows the day."""
     program = with_priced_slack(model, model.day.unserved_price)
-    return split_stages(program, model.having("mode", "offer"), model.having("input"))
+    return split_stages(program, model.columns_with_role("mode", "offer"), model.columns_with_role("input"))
 
 
 def foresight_problem(model: Model) -> TwoStage:
     """The most revenue at the forecast, from a curve and modes that leave a dispatch for every day."""
-    ahead, whole = model.having("mode", "offer", "bid"), model.program
-    pay = np.isin(np.arange(whole.width), model.columns((MARKET, "pay")))
-    second = whole.only_rows(whole.touching(~ahead) & ~whole.touching(pay))
-    second = second.fixed((model.having("debt") & ~_shift_debt(model)) | pay, 0)
-    second = replace(second, value=-model.having("slack", "missed", "debt").astype(float), offset=0.0)
-    return TwoStage(model.at(model.day.series), second, ahead, model.having("input"), must_hold=True)
+    second = model.program.only_rows(~model.rows(Kind.COMMITMENT, Kind.CURVE, Kind.PAYMENT))
+    second = second.fixed(_closed_terminal_slack(model), 0).fixed(model.columns(PAY), 0)
+    slack = model.columns_with_role("slack", "missed", "terminal_slack")
+    return TwoStage(
+        model.for_day(model.day.series),
+        replace(second, objective=-slack.astype(float), offset=0.0),
+        model.columns_with_role("mode", "offer", "bid"),
+        model.columns_with_role("input"),
+        feasibility_only=True,
+    )
 
 
 def hourly_cells(model: Model) -> list[Cell]:
@@ -52,10 +85,10 @@ def hourly_cells(model: Model) -> list[Cell]:
     day, cells = model.day, []
     hours = day.timeline.hour_count
     two_way = np.flatnonzero(np.array(list(demand_shares(day).values())) > 0)  # More PV never hurts.
-    modes = [key for key, slot in model.slots.items() if slot.binary and slot.role == "mode"]
+    modes = [key for key, spec in model.variables.items() if spec.integer and spec.role == "mode"]
     for hour in range(hours):
         intervals = np.flatnonzero(day.timeline.hour_index == hour)
-        blocks = set(day.terms.block[intervals].tolist())
+        blocks = set(day.terms.bid_block[intervals].tolist())
         keys = [*modes, *([ON] if len(blocks) == 1 and -1 not in blocks else [])][-_MOST_ANSWERED:]
         if keys:
             binaries = np.transpose([model.columns(key)[intervals] for key in keys])

@@ -3,10 +3,10 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, Tag
 
 from solver.core.documents import Document, Record
-from solver.core.fields import MAX_INTERVALS, Name, NonNegative, Number, Share, Values
+from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, Name, NonNegative, Number, Share, Values
 from solver.core.notices import Notice
 from solver.schemas.announcement import Service
 from solver.schemas.forecast import against_plant
@@ -15,6 +15,7 @@ from solver.schemas.results import Dispatch, Ledger
 
 Operation = Literal["bid_ignored", "plan_followed", "redispatched"]
 _SoFar = Annotated[list[Number], Field(max_length=MAX_INTERVALS)]
+_Reading = Annotated[Annotated[Number, Tag("<single>")] | Annotated[_SoFar, Tag("<list>")], ONE_OR_MANY]
 
 
 class DayState(Document):
@@ -37,6 +38,13 @@ class DayState(Document):
         default_factory=dict,
         max_length=MAX_DEVICES,
         description="Load moved away so far, by load. If left out, the set-points last issued are assumed",
+    )
+    readings: dict[str, Annotated[dict[Name, _Reading], Field(max_length=20)]] = Field(
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="What any device's state was measured as, by device and reading, in the unit that the "
+        "reading's name gives: a value now, or one for each interval that is over. `soc`, `level_kwh` and "
+        "`shifted_kw` are short forms of it",
     )
     forecast: Annotated[dict[Name, Values], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
         Field(
@@ -78,6 +86,11 @@ class Redispatch(Record):
     intervals: list[SteeredInterval] = Field(description="The rest of the day")
     dispatch: Dispatch = Field(description="Set-points by device and quantity, for the rest of the day")
     shifted_so_far_kw: dict[str, list[float]] = Field(description="The shifts that were taken as done")
+    readings_so_far: dict[str, dict[str, list[float]]] = Field(
+        default_factory=dict,
+        description="By device and reading, in the unit that its name gives: what was taken as done in each "
+        "interval that is over, measured or else as last ordered",
+    )
     expected_settlement: ExpectedSettlement
     at_risk: list[Risk]
     guarantee_holds: bool = Field(description="The rest of the day is safe anywhere in the bid's set")

@@ -10,7 +10,7 @@ from solver.core.documents import Document, reject_any, suggestion
 from solver.core.errors import Fault, Location
 from solver.core.fields import Currency, Name, NonNegative, NonNegativeProfile, Positive, Profile, TimeZone
 from solver.devices import AnyDevice
-from solver.devices.base import Device, SeriesDevice, SeriesUnit
+from solver.devices.protocol import Device, SeriesDevice, SeriesUnit
 from solver.schemas.uncertainty import Uncertainty
 
 MAX_DEVICES = 500

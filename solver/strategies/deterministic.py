@@ -2,21 +2,20 @@
 
 import numpy as np
 
-from solver.core.errors import TimeLimitError
+from solver.lp.deadline import out_of_time
 from solver.lp.milp import solve_milp
-from solver.model.bid_curve import DeliveryRequirement, delivery_bounds
-from solver.model.infeasibility import impossible
-from solver.strategies.run import BidRun, StrategyResult, curve_of
+from solver.model.bid_curve import curve_of
+from solver.model.delivery import DeliveryRequirement, delivery_bounds
+from solver.model.infeasibility import explain_infeasibility
+from solver.strategies.run import BidRun, StrategyResult
 
 
 def deterministic(run: BidRun) -> StrategyResult:
     series = run.day.series
-    model = run.bidding(
-        delivery_bounds(run.plant, run.baseline.kw, [run.plant.inputs(series)]), DeliveryRequirement()
-    )
-    outcome = solve_milp(model.at(series), run.tolerance, run.deadline)
+    model = run.market_model(delivery_bounds(run.plant, run.baseline.kw), DeliveryRequirement())
+    outcome = solve_milp(model.for_day(series), run.tolerance, run.deadline)
     if outcome.bound == -np.inf:
-        raise impossible(run.plant, run.deadline)
+        raise explain_infeasibility(run.plant, run.deadline)
     if outcome.x is None:
-        raise TimeLimitError("The time limit passed.")
+        raise out_of_time()
     return StrategyResult(model, outcome.x, curve_of(model, outcome.x), outcome.bound, outcome.timed_out)

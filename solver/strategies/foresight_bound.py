@@ -6,20 +6,24 @@ import numpy as np
 
 from solver.ccg.adversary import QuickBound
 from solver.core.arrays import Flags, Floats
-from solver.devices.builder import Role
+from solver.devices.protocol import Role
 from solver.lp.deadline import Deadline
 from solver.lp.program import Program, picking
-from solver.model.bid_curve import COUNTED, SURE
+from solver.model.keys import COUNTED, FIRM, MISSED
 from solver.model.plant_model import Model
-from solver.policy.certificate import AHEAD
-from solver.policy.floor import PlanFloor
+from solver.policy.fixed_plan.policy import FixedPlanPolicy
+from solver.policy.fixed_plan.rows import AHEAD
 from solver.policy.full_recourse import with_priced_slack
 
 _MARKET: tuple[Role, ...] = ("offer", "bid", "firm", "pay", "missed")
 
 
 def fixed_plan_bound(
-    model: Model, firm_model: Callable[[], Model], decided: Flags, price_per_kwh: float
+    policy: FixedPlanPolicy,
+    model: Model,
+    firm_model: Callable[[], Model],
+    decided: Flags,
+    price_per_kwh: float,
 ) -> QuickBound:
     """For a model with a market whose `decided` columns are given. `firm_model` makes its `firm` twin."""
 
@@ -29,18 +33,22 @@ def fixed_plan_bound(
         def given(twin: Model) -> Program:
             return with_priced_slack(twin, price_per_kwh).fixed(columns, x[columns])
 
-        plans = PlanFloor(model, given(model), model.having(*AHEAD, "offer") | decided)
-        if not plans.separable:
+        plans = policy.floor(model, given(model), model.columns_with_role(*AHEAD, "offer") | decided)
+        if plans is None and policy.applies:
             twin = firm_model()
-            plans = PlanFloor(twin, _paid_for_firm(twin, given(twin)), twin.having(*AHEAD, *_MARKET))
-        own = float(model.program.value[columns] @ x[columns])
-        return plans.best(shares, enough + own, deadline) - own
+            plans = policy.floor(
+                twin, _paid_for_firm(twin, given(twin)), twin.columns_with_role(*AHEAD, *_MARKET)
+            )
+        own = float(model.program.objective[columns] @ x[columns])
+        return -np.inf if plans is None else plans.of_best_plan(shares, enough + own, deadline) - own
 
     return floor
 
 
 def _paid_for_firm(model: Model, program: Program) -> Program:
     """Count only what each site names ahead, so that the market links no hours and no sites on the day."""
-    missed = model.having("missed")
-    counted, sure = (picking(model.columns(key), program.width) for key in (COUNTED, SURE))
-    return program.only_rows(~program.touching(missed)).fixed(missed, 0).with_rows(counted - sure, -np.inf, 0)
+    by_dispatch = model.rows_where(lambda group: (group.owner, group.name) == COUNTED, program)
+    counted, firm = (picking(model.columns(key), program.width) for key in (COUNTED, FIRM))
+    return (
+        program.only_rows(~by_dispatch).fixed(model.columns(MISSED), 0).with_rows(counted - firm, -np.inf, 0)
+    )

@@ -4,29 +4,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.ccg.adversary import Adversary, BudgetAdversary, ListAdversary
 from solver.ccg.algorithm import run_ccg
-from solver.ccg.loop import Bounds
+from solver.ccg.loop import CcgState
 from solver.ccg.problem import Scenario, TwoStage, with_copy
-from solver.ccg.sets import ScenarioList
 from solver.core.arrays import Floats
-from solver.core.errors import TimeLimitError
+from solver.core.messages import Message
 from solver.core.notices import Notice
-from solver.lp.deadline import Deadline
+from solver.day import Day
+from solver.lp.deadline import Deadline, out_of_time
+from solver.lp.highs import with_leeway
 from solver.lp.milp import solve_milp
 from solver.lp.program import Program
 from solver.market.obligation import Obligation
-from solver.model.audit import describe_shortfalls
-from solver.model.bid_curve import ON, DeliveryBounds, delivery_bounds, firm_key, requirement_of
-from solver.model.contract import payment_lower_bound, with_payment_lower_bound
-from solver.model.infeasibility import impossible
+from solver.model.bid_curve import curve_of
+from solver.model.delivery import DeliveryBounds, delivery_bounds, requirement_of
+from solver.model.infeasibility import describe_shortfalls, explain_infeasibility
+from solver.model.keys import ON, firm_key
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import budget_set, corner_shares, pattern_shares, strayed
-from solver.policy.certificate import AHEAD, CornerCertificate, site_deliveries, with_plan, witness
-from solver.policy.fixed_plan import corner_points, end_points, guarded, opposing_seeds
-from solver.policy.floor import PlanFloor
-from solver.schemas.results import Guarantee, WorstCase
-from solver.strategies.run import BidRun, StrategyResult, curve_of
+from solver.model.uncertainty_set import corner_days, extreme_days
+from solver.policy.fixed_plan.certificate import CornerCertificate, describe_missing
+from solver.policy.fixed_plan.oracle import choose_adversary
+from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
+from solver.schemas.results import Guarantee
+from solver.strategies.run import BidRun, StrategyResult
 from solver.strategies.worst_case import worst_case_of
 
 _SEARCH_TIME = 0.92
@@ -34,72 +34,59 @@ _SEARCH_TIME = 0.92
 
 
 @dataclass(frozen=True, eq=False)
-class FixedPlan:
+class BestPlan:
     """The best fixed plan that was found."""
 
     model: Model
-    reach: DeliveryBounds
-    bounds: Bounds
+    deliverable: DeliveryBounds
+    state: CcgState
     serves_set: bool
 
 
 def robust(run: BidRun) -> StrategyResult:
-    return promised(run, fixed_plan(run, run.deadline.share(_SEARCH_TIME)))
+    return prove_guarantee(run, find_best_plan(run, run.deadline.share(_SEARCH_TIME)))
 
 
-def fixed_plan(run: BidRun, deadline: Deadline, *, report: bool = True) -> FixedPlan:
+def find_best_plan(run: BidRun, deadline: Deadline, *, report: bool = True) -> BestPlan:
     day, plant = run.day, run.plant
-    reach = delivery_bounds(plant, run.baseline.kw, [plant.inputs(day.series), *end_points(plant)])
-    model = run.bidding(reach, requirement_of(day), firm=True)
-    problem = guarded(model, model.at(day.series))
+    deliverable = delivery_bounds(plant, run.baseline.kw, extreme_days(day))
+    model = run.market_model(deliverable, requirement_of(day), firm=True)
+    problem = feasibility_problem(model, model.for_day(day.series))
     seeds = opposing_seeds(model, problem, day.terms.sign)
 
-    def solve(problem: TwoStage) -> Bounds:
-        def on_round(bounds: Bounds) -> None:
-            if report and bounds.upper > -np.inf:
-                run.report(bounds.lower, bounds.upper)
+    def solve(problem: TwoStage) -> CcgState:
+        def on_round(state: CcgState) -> None:
+            if report and state.upper > -np.inf:
+                run.report(state.lower, state.upper)
 
         return run_ccg(
-            problem, _adversary(model, problem), run.tolerance, deadline, seeds=seeds, on_round=on_round
+            problem, choose_adversary(model, problem), run.tolerance, deadline, seeds=seeds, on_round=on_round
         )
 
-    bounds = solve(problem)
-    serves_set = bounds.upper > -np.inf
+    state = solve(problem)
+    serves_set = state.upper > -np.inf
     if not serves_set:
-        bounds = solve(_with_allowances(run, model, problem, deadline))
-    if bounds.x is None:
-        raise (
-            TimeLimitError("The time limit passed.") if bounds.timed_out else impossible(plant, run.deadline)
-        )
-    return FixedPlan(model, reach, bounds, serves_set)
-
-
-def _adversary(model: Model, problem: TwoStage) -> Adversary:
-    if len(points := corner_points(model)):
-        return ListAdversary(problem, ScenarioList(points))
-    # Any hour can be the bad one, so the budgets ration nothing.
-    region = budget_set(model)
-    return BudgetAdversary(problem, replace(region, budgets=np.full(len(region.budgets), 25.0)))
+        state = solve(_with_allowances(run, model, problem, deadline))
+    if state.x is None:
+        raise (out_of_time() if state.timed_out else explain_infeasibility(plant, run.deadline))
+    return BestPlan(model, deliverable, state, serves_set)
 
 
 def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Deadline) -> TwoStage:
     """For a plant that cannot serve the whole set: allow each balance the slack that it needs with no bid."""
-    slack, second = model.having("slack"), problem.second
+    slack, second = model.columns_with_role("slack"), problem.second
     price = 100 * run.day.highest_price * run.day.timeline.step_hours
     master: Program = problem.first.fixed(model.columns(ON), 0)
     copies = []
-    for u in list(corner_points(model)) or end_points(model):
-        master, where, _ = with_copy(master, replace(problem, must_hold=False), Scenario(u))
-        master = replace(master, value=master.value - price * (slack @ where))
+    for u in map(model.inputs, corner_days(run.day) or extreme_days(run.day)):
+        master, where, _ = with_copy(master, replace(problem, feasibility_only=False), Scenario(u))
+        master = replace(master, objective=master.objective - price * (slack @ where))
         copies.append(where)
     outcome = solve_milp(master, lambda value: 0.01 * abs(value), deadline.share(0.5))
     if outcome.x is None:
-        raise (
-            TimeLimitError("The time limit passed.")
-            if outcome.timed_out
-            else impossible(run.plant, run.deadline)
-        )
-    needed = slack * np.max([where @ outcome.x[: where.shape[1]] for where in copies], axis=0) * (1 + 1e-7)
+        raise (out_of_time() if outcome.timed_out else explain_infeasibility(run.plant, run.deadline))
+    least = slack * np.max([where @ outcome.x[: where.shape[1]] for where in copies], axis=0)
+    needed = with_leeway(least, outcome.x)
     widened = replace(
         second,
         row_low=second.row_low - second.matrix.maximum(0) @ needed,
@@ -108,58 +95,45 @@ def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Dea
     return replace(problem, second=widened)
 
 
-def promised(run: BidRun, plan: FixedPlan) -> StrategyResult:
+def prove_guarantee(run: BidRun, plan: BestPlan) -> StrategyResult:
     """Round the curve, then prove the guarantee and the floor for what is really bid."""
-    day, model, x = run.day, plan.model, plan.bounds.x
+    day, model, x, policy = run.day, plan.model, plan.state.x, run.policy
     assert x is not None
-    obligation, promise = Obligation(day.terms, curve_of(model, x), run.baseline.kw), requirement_of(day)
-    if corners := corner_shares(day):
-        proof = witness(run.plant, x, obligation, [strayed(day, shares) for shares in corners])
-    else:
-        proof = CornerCertificate(np.array([x[model.columns(firm_key(site.name))] for site in day.sites]), [])
-    missing = proof.missing_kw(obligation, promise)
+    obligation = Obligation(day.terms, curve_of(model, x), run.baseline.kw)
+    unproven = StrategyResult(model, x, obligation.bid_kw, plan.state.upper, plan.state.timed_out)
+
+    def guarantee(holds: bool) -> Guarantee:
+        return Guarantee(holds=holds, foresight=day.case.options.foresight, min_delivery=day.min_delivery)
+
+    if not policy.applies:
+        return replace(unproven, guarantee=guarantee(False), notices=(Notice.of(policy.not_applicable()),))
+    # With too many corners to list, the search's exact subproblem has proven the deliveries that it named.
+    named = np.array([x[model.columns(firm_key(site.name))] for site in day.sites])
+    proof = policy.certify(x, obligation) or CornerCertificate(named, [])
+    missing = proof.missing_kw(obligation, requirement_of(day))
     holds = plan.serves_set and not proof.shortfalls and not missing.any()
-    notices = []
-    if not holds:
-        causes = [describe_shortfalls(day, proof.shortfalls)] if proof.shortfalls else []
-        if missing.any():
-            when = day.timeline.describe(np.flatnonzero(missing).tolist())
-            causes.append(f"delivery falls short by up to {missing.max():,.1f} kW at {when}")
-        cause = "; ".join(causes) or "some days leave demand unserved"
-        notices.append(
-            Notice(
-                code="set_not_served",
-                detail="The plant serves the forecast but not the whole uncertainty set, even without a "
-                f"bid, so the guarantee does not hold: {cause}.",
-            )
-        )
-    return StrategyResult(
-        model,
-        x,
-        obligation.bid_kw,
-        plan.bounds.upper,
-        plan.bounds.timed_out,
-        guarantee=Guarantee(holds=holds, foresight=day.case.options.foresight, min_delivery=day.min_delivery),
-        worst_case=_floor(run, x, obligation, proof, holds),
+    # Where the guarantee holds, the price only has to keep slack out of use.
+    floor = policy.revenue_floor(
+        x, obligation, proof.firm_kw, 1e3 * day.highest_price if holds else day.unserved_price
+    )
+    return replace(
+        unproven,
+        guarantee=guarantee(holds),
+        worst_case=None if floor is None else worst_case_of(day, floor.proven, floor.found, floor.shares),
         firm_kw=proof.firm_kw.sum(axis=0),
-        notices=tuple(notices),
+        notices=() if holds else (_set_not_served(day, proof, missing),),
     )
 
 
-def _floor(
-    run: BidRun, x: Floats, obligation: Obligation, proof: CornerCertificate, holds: bool
-) -> WorstCase | None:
-    day = run.day
-    planned, firm = site_deliveries(run.plant, x, obligation), proof.firm_kw
-    if pattern_shares(day) is not None:
-        planned, firm = planned.sum(axis=0, keepdims=True), firm.sum(axis=0, keepdims=True)
-    model = with_payment_lower_bound(
-        run.plant, payment_lower_bound(obligation, requirement_of(day), planned, firm)
+def _set_not_served(day: Day, proof: CornerCertificate, missing_kw: Floats) -> Notice:
+    causes = describe_shortfalls(day, proof.shortfalls)
+    if missing_kw.any():
+        causes += (describe_missing(day, missing_kw),)
+    return Notice.of(
+        Message(
+            "set_not_served",
+            "The plant serves the forecast but not the whole uncertainty set, even without a bid, so the "
+            "guarantee does not hold: {causes}.",
+            causes=causes or Message("some_days_unserved", "some days leave demand unserved"),
+        )
     )
-    # Where the promise holds, the price only has to keep slack out of use.
-    price = 1e3 * day.highest_price if holds else day.unserved_price
-    program = model.priced(model.priced(model.program, "slack", price), "missed", price)
-    program = with_plan(model, program, x[: run.plant.program.width])
-    ahead = model.having(*AHEAD)
-    floor = PlanFloor(model, program, ahead).of(np.where(ahead, program.low, 0.0))
-    return worst_case_of(day, floor.proven, floor.found, floor.shares)

@@ -1,7 +1,8 @@
 """What a strategy is given, and what it hands back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from solver.core.notices import Notice
 from solver.day import Day
 from solver.lp.deadline import Deadline
 from solver.model.baseline import BaselineDispatch
-from solver.model.bid_curve import BID, ON, DeliveryBounds, DeliveryRequirement, with_market
+from solver.model.bid_curve import with_curve, with_market
+from solver.model.delivery import DeliveryBounds, DeliveryRequirement
+from solver.model.keys import BID
 from solver.model.plant_model import Model
+from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.schemas.results import Guarantee, Iteration, WorstCase
 
 _AIM = 0.97
@@ -28,18 +32,26 @@ class BidRun:
     deadline: Deadline
     on_progress: Callable[[Iteration], None] | None = None
     iterations: list[Iteration] = field(default_factory=list)
-    slip: float = 0.0
+    tie_break_offset: float = 0.0
     """The most by which the preference for small curves and calm plans lowers a master's bound."""
 
     @property
     def day(self) -> Day:
         return self.plant.day
 
+    @cached_property
+    def policy(self) -> FixedPlanPolicy:
+        return FixedPlanPolicy(self.plant)
+
     def allowed(self, total: float) -> float:
         """The gap asked for, in money. It never falls below what the solver can resolve."""
         money = self.day.highest_price * self.day.timeline.step_hours * np.abs(self.baseline.kw).sum()
         return float(
-            max(_AIM * self.day.case.options.gap * abs(total) - self.slip, 1e-8 * (money + abs(total)), 1e-9)
+            max(
+                _AIM * self.day.case.options.gap * abs(total) - self.tie_break_offset,
+                1e-8 * (money + abs(total)),
+                1e-9,
+            )
         )
 
     def tolerance(self, total: float) -> float:
@@ -53,32 +65,52 @@ class BidRun:
         return self.allowed(float(np.clip(5 * gain, 0.1 * abs(total), abs(total))))
 
     def report(self, lower: float, upper: float) -> None:
-        bounds = (round(float(b), 6) if np.isfinite(b) else None for b in (lower, upper + self.slip))
+        bounds = (
+            round(float(b), 6) if np.isfinite(b) else None for b in (lower, upper + self.tie_break_offset)
+        )
         iteration = Iteration(lower=next(bounds), upper=next(bounds), seconds=round(self.deadline.elapsed, 3))
         self.iterations.append(iteration)
         if self.on_progress:
             self.on_progress(iteration)
 
-    def bidding(
+    def market_model(
         self,
-        reach: DeliveryBounds,
-        promise: DeliveryRequirement,
+        deliverable: DeliveryBounds,
+        requirement: DeliveryRequirement,
         *,
         firm: bool = False,
         may_step: bool = True,
     ) -> Model:
-        """The plant with the market, in whole steps if rounding afterwards could cost much of the gap."""
-        day, terms = self.day, self.day.terms
-        hours = day.timeline.step_hours
-        at_stake = hours * float(terms.price_per_kwh @ np.clip(reach.most_kw, 0, terms.max_bid_kw))
+        """The plant, choosing a curve that it delivers as required."""
+        stepped = may_step and self._needs_steps(deliverable)
+        return self._tie_broken(
+            with_market(self.plant, self.baseline.kw, deliverable, requirement, firm=firm, stepped=stepped)
+        )
+
+    def curve_model(self, deliverable: DeliveryBounds, requirement: DeliveryRequirement) -> Model:
+        """The plant and a curve's shape, for a strategy that adds the pay itself."""
+        return self._tie_broken(
+            with_curve(self.plant, deliverable, requirement, stepped=self._needs_steps(deliverable))
+        )
+
+    def _needs_steps(self, deliverable: DeliveryBounds) -> bool:
+        """Whether rounding the curve afterwards could cost much of the gap."""
+        terms, hours = self.day.terms, self.day.timeline.step_hours
+        at_stake = hours * float(terms.price_per_kwh @ np.clip(deliverable.most_kw, 0, terms.max_bid_kw))
         size = at_stake + abs(self.baseline.ledger.total if self.baseline.ledger else 0)
         rounding = terms.step_kw * hours * terms.price_per_kwh.sum()
-        stepped = may_step and rounding > 0.1 * max(day.case.options.gap, 0.001) * size
-        model = with_market(self.plant, self.baseline.kw, reach, promise, firm=firm, stepped=stepped)
-        program, cost = model.program, _SMALLER_IS_BETTER * day.highest_price * hours
-        nudged = np.append(np.flatnonzero(model.having("plan")), model.columns(BID))
-        self.slip = max(self.slip, cost * float(program.high[nudged].sum()))
-        return Model(day, model.slots, program.valued(nudged, program.value[nudged] - cost))
+        return bool(rounding > 0.1 * max(self.day.case.options.gap, 0.001) * size)
+
+    def _tie_broken(self, model: Model) -> Model:
+        program, cost = (
+            model.program,
+            _SMALLER_IS_BETTER * self.day.highest_price * self.day.timeline.step_hours,
+        )
+        # A plan that can be negative, or has no bound, is left alone: the offset could not be stated.
+        plan = model.columns_with_role("plan") & (program.low >= 0) & np.isfinite(program.high)
+        nudged = np.append(np.flatnonzero(plan), model.columns(BID))
+        self.tie_break_offset = max(self.tie_break_offset, cost * float(program.high[nudged].sum()))
+        return replace(model, program=program.with_objective(nudged, program.objective[nudged] - cost))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +130,3 @@ class StrategyResult:
     expected_total: float | None = None
     converged: bool = False
     notices: tuple[Notice, ...] = ()
-
-
-def curve_of(model: Model, x: Floats) -> Floats:
-    """Rounded down to the market's step, which only eases every promise."""
-    terms, on = model.day.terms, x[model.columns(ON)] > 0.5
-    return np.where(on, np.maximum(terms.round_down(x[model.columns(BID)]), terms.min_bid_kw), 0.0)

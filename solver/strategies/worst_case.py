@@ -7,11 +7,14 @@ import numpy as np
 from solver.ccg.adversary import SecondStage, SubproblemResult
 from solver.ccg.problem import TwoStage
 from solver.core.arrays import Floats, listed
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day
+from solver.devices.protocol import Kind
 from solver.lp.branching import clashing, dive
 from solver.lp.deadline import NO_DEADLINE
-from solver.model.audit import audit_dispatch, describe_shortfalls
+from solver.model.audit import audit_dispatch
+from solver.model.infeasibility import describe_shortfalls
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import budget_set, series_at
 from solver.schemas.results import SeriesBand, WorstCase
@@ -39,13 +42,13 @@ class WorstDay:
     notices: tuple[Notice, ...]
 
 
-def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: SubproblemResult) -> WorstDay:
+def worst_day(model: Model, problem: TwoStage, decided: Floats, subproblem: SubproblemResult) -> WorstDay:
     """The checked dispatch, with foresight, of the worst day that was found.
 
     Of equally bad days it takes the calmer: a deviation that costs nothing goes back to the forecast.
     """
     day, region, second = model.day, budget_set(model), SecondStage(problem)
-    shares = np.zeros(len(region.group)) if verdict.shares is None else verdict.shares
+    shares = np.zeros(len(region.group)) if subproblem.shares is None else subproblem.shares
     second.decide(decided)
     value = second.value_at(region.point(shares))
     slope = second.slope()
@@ -55,24 +58,34 @@ def worst_day(model: Model, problem: TwoStage, decided: Floats, verdict: Subprob
     x, pairs, notices = second.lp.x(), problem.second.exclusive, []
     if len(clashing(second.lp, x, pairs)):
         apart = dive(second.lp, pairs[:0, 0], pairs, x, NO_DEADLINE)
-        lost = np.inf if apart is None else value - problem.second.worth(apart)
+        lost = np.inf if apart is None else value - problem.second.objective_value(apart)
         if apart is not None and lost <= 1e-7 * abs(value):
             x = apart
         else:
             when = day.timeline.describe(
-                sorted(set(problem.second.piece[pairs[clashing(second.lp, x, pairs), 0]]))
+                sorted(set(problem.second.block[pairs[clashing(second.lp, x, pairs), 0]]))
             )
-            detail = (
-                f"In the worst case a storage charges and discharges at once, at {when}. "
-                "A real one cannot, so that day may go worse than stated."
+            notices.append(
+                Message(
+                    "simultaneous_storage",
+                    "In the worst case a storage charges and discharges at once, at {when}. A real one "
+                    "cannot, so that day may go worse than stated.",
+                    when=when,
+                )
             )
-            notices.append(Notice(code="simultaneous_storage", detail=detail))
     # The set moves the model's inputs in straight lines, which a part of a clipped band does not follow.
     whole = bool((shares % 1 == 0).all())
-    books = audit_dispatch(day, model.quantities(x), series_at(day, shares))
+    audit = audit_dispatch(model, x, series_at(day, shares))
     if whole:
-        books.verify(excused=("one direction",))
-    if shortfalls := books.shortfalls():
-        detail = f"The worst case leaves demand unserved: {describe_shortfalls(day, shortfalls)}."
-        notices.append(Notice(code="set_not_served", detail=detail))
-    return WorstDay(shares, x, problem.first.worth(decided[: problem.first.width]) + value, tuple(notices))
+        audit.verify(excused=[Kind.EXCLUSIVE])
+    if shortfalls := audit.shortfalls():
+        causes = describe_shortfalls(day, shortfalls)
+        notices.append(
+            Message("set_not_served", "The worst case leaves demand unserved: {causes}.", causes=causes)
+        )
+    return WorstDay(
+        shares,
+        x,
+        problem.first.objective_value(decided[: problem.first.width]) + value,
+        tuple(map(Notice.of, notices)),
+    )

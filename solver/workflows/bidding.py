@@ -7,13 +7,14 @@ import numpy as np
 
 from solver.core.arrays import listed
 from solver.core.documents import parse
-from solver.core.errors import InputError, SolverError, TimeLimitError
+from solver.core.errors import InputError, TimeLimitError
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.day import lay_out_day
 from solver.lp.deadline import Deadline
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
-from solver.model.audit import DispatchAudit, audit_dispatch
+from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.baseline import solve_baseline
 from solver.model.infeasibility import build_servable_model
 from solver.schemas.case import Case, Options
@@ -41,7 +42,8 @@ def bid(
     """
     case = as_case(case)
     if case.options.coverage is not None:
-        raise InputError.at(("options", "coverage"), "needs a history; pass the case through with_history")
+        message = Message("coverage_needs_history", "needs a history; pass the case through with_history")
+        raise InputError.at(("options", "coverage"), message)
     try:
         run, notices = start(case)
         run.on_progress = on_progress
@@ -61,7 +63,12 @@ def baseline(case: Case | Mapping[str, Any]) -> list[float]:
 
 def _too_slow(case: Case) -> TimeLimitError:
     return TimeLimitError(
-        f"No bid was proven within the time limit of {case.options.time_limit_s:g} s; raise time_limit_s."
+        Message(
+            "time_limit",
+            "No bid was proven within the time limit of {seconds:g} s; raise {field}.",
+            seconds=case.options.time_limit_s,
+            field=FieldName("time_limit_s"),
+        )
     )
 
 
@@ -81,30 +88,29 @@ def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
     return strategies[options.strategy]
 
 
-def _result(run: BidRun, choice: StrategyResult, notices: list[Notice]) -> BidResult:
+def _result(run: BidRun, chosen: StrategyResult, notices: list[Notice]) -> BidResult:
     day, terms = run.day, run.day.terms
-    obligation = Obligation(terms, choice.bid_kw, run.baseline.kw)
-    books = audit_dispatch(day, choice.model.quantities(choice.x), day.series)
-    _check(run, choice, books, obligation)
-    ledger = books.ledger(float(obligation.income(books.grid_kw).sum()))
-    lower = ledger.total if choice.lower is None else choice.lower
-    upper = max(choice.upper, lower - run.slip)
+    obligation = Obligation(terms, chosen.bid_kw, run.baseline.kw)
+    audit = audit_dispatch(chosen.model, chosen.x, day.series)
+    _check(run, chosen, audit, obligation)
+    ledger = audit.ledger(float(obligation.income(audit.grid_kw).sum()))
+    lower = ledger.total if chosen.lower is None else chosen.lower
+    upper = max(chosen.upper, lower - run.tie_break_offset)
     if run.iterations:
         run.iterations.pop()  # The last round's bounds, which follow as they stand after rounding.
     run.report(lower, upper)
-    gap = _gap(lower, upper + run.slip, books.turnover())
+    gap = _gap(lower, upper + run.tie_break_offset, audit.turnover())
     wide = gap is None or gap > day.case.options.gap
     stopped: Literal["gap", "time_limit", "converged"] = "gap"
-    if wide and choice.timed_out:
+    if wide and chosen.timed_out:
         stopped = "time_limit"
-        known = "no bound on the best is known" if gap is None else f"the best may earn up to {gap:.2%} more"
-        notices.append(Notice(code="time_limit", detail=f"The time limit stopped the search; {known}."))
-    elif wide and choice.converged:
+        notices.append(Notice.of(_stopped_early(gap)))
+    elif wide and chosen.converged:
         stopped = "converged"
-    if day.case.announcement.windows and not choice.bid_kw.any():
-        notices.append(Notice(code="no_bid", detail="No interval can deliver the minimum bid at a profit."))
-    grid = listed(books.grid_kw)
-    firm = None if choice.firm_kw is None else listed(choice.firm_kw, 3)
+    if day.case.announcement.windows and not chosen.bid_kw.any():
+        notices.append(Notice.of(Message("no_bid", "No interval can deliver the minimum bid at a profit.")))
+    grid = listed(audit.grid_kw)
+    firm = None if chosen.firm_kw is None else listed(chosen.firm_kw, 3)
     return BidResult(
         currency=day.case.plant.currency,
         interval_minutes=day.timeline.interval_minutes,
@@ -115,23 +121,31 @@ def _result(run: BidRun, choice: StrategyResult, notices: list[Notice]) -> BidRe
                 service=terms.service(t),
                 price_per_kwh=float(terms.price_per_kwh[t]) if terms.sign[t] else None,
                 baseline_kw=float(run.baseline.kw[t]) + 0.0,
-                bid_kw=float(choice.bid_kw[t]),
+                bid_kw=float(chosen.bid_kw[t]),
                 grid_kw=grid[t],
-                firm_kw=firm[t] if firm and choice.bid_kw[t] else None,
+                firm_kw=firm[t] if firm and chosen.bid_kw[t] else None,
             )
             for t, start in enumerate(day.timeline.starts)
         ],
         ledger=ledger,
         baseline_ledger=run.baseline.ledger,
-        expected_total=choice.expected_total,
-        guarantee=choice.guarantee,
-        worst_case=choice.worst_case,
-        dispatch=books.dispatch(),
-        balances=books.balances(),
+        expected_total=chosen.expected_total,
+        guarantee=chosen.guarantee,
+        worst_case=chosen.worst_case,
+        dispatch=audit.dispatch(),
+        balances=audit.balances(),
         solver=SolverReport(
             gap=gap, seconds=round(run.deadline.elapsed, 3), stopped=stopped, iterations=run.iterations
         ),
-        warnings=[*notices, *run.baseline.notices, *choice.notices],
+        warnings=[*notices, *run.baseline.notices, *chosen.notices],
+    )
+
+
+def _stopped_early(gap: float | None) -> Message:
+    if gap is None:
+        return Message("time_limit", "The time limit stopped the search; no bound on the best is known.")
+    return Message(
+        "time_limit", "The time limit stopped the search; the best may earn up to {gap:.2%} more.", gap=gap
     )
 
 
@@ -145,25 +159,35 @@ def _gap(lower: float, upper: float, turnover: float) -> float | None:
     )
 
 
-def _check(run: BidRun, choice: StrategyResult, books: DispatchAudit, obligation: Obligation) -> None:
+def _check(run: BidRun, chosen: StrategyResult, audit: DispatchAudit, obligation: Obligation) -> None:
     """Nothing leaves the engine on the solver's word alone."""
-    books.verify()
+    audit.verify()
     found = list(curve_violations(obligation))
-    if books.shortfalls():
-        found.append("demand is left unserved at the forecast")
+    if audit.shortfalls():
+        found.append(Message("unserved_at_forecast", "demand is left unserved at the forecast"))
     width = run.plant.program.width
-    claimed, counted = run.plant.program.worth(choice.x[:width]), books.ledger().total
-    # The model may count less than the books, as when it pays to shift load both ways at once, never more.
-    if claimed > counted + 1e-6 * books.turnover() + 1e-5:
-        found.append(f"the model counts {claimed:.4f} before the market, but the ledger {counted:.4f}")
+    claimed, counted = run.plant.program.objective_value(chosen.x[:width]), audit.ledger().total
+    # The model may count less than the ledger, as when it pays to shift load both ways at once, never more.
+    if claimed > counted + 1e-6 * audit.turnover() + 1e-5:
+        found.append(
+            Message(
+                "ledger_differs",
+                "the model counts {claimed:.4f} before the market, but the ledger {counted:.4f}",
+                claimed=claimed,
+                counted=counted,
+            )
+        )
     if run.day.case.options.strategy in ("robust", "deterministic"):
         terms, bid_kw = obligation.terms, obligation.bid_kw
-        share = 1.0 if choice.guarantee is None else choice.guarantee.min_delivery
-        surplus = terms.sign * (obligation.baseline_kw - books.grid_kw) - share * bid_kw
+        share = 1.0 if chosen.guarantee is None else chosen.guarantee.min_delivery
+        surplus = terms.sign * (obligation.baseline_kw - audit.grid_kw) - share * bid_kw
         found += [
-            f"the bid at {terms.timeline.describe(group.tolist())} is not delivered"
+            Message(
+                "bid_not_delivered",
+                "the bid at {when} is not delivered",
+                when=terms.timeline.describe(group.tolist()),
+            )
             for group in terms.groups(bid_kw)
-            if surplus[group].mean() < -books.tolerance_kw
+            if surplus[group].mean() < -audit.tolerance_kw
         ]
-    if found:
-        raise SolverError(f"The solver's answer failed the independent check: {'; '.join(found[:5])}.")
+    fail_on(found)

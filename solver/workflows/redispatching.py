@@ -1,17 +1,23 @@
 """Set-points for the rest of the day, and whether the guarantee still holds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from solver.core.arrays import listed
+from solver.core.errors import Shortfall
+from solver.core.messages import Message
 from solver.core.notices import Notice
-from solver.model.audit import audit_dispatch, describe_shortfalls
-from solver.model.bid_curve import DeliveryRequirement
+from solver.devices.protocol import Kind
+from solver.model.audit import audit_dispatch, fail_on
+from solver.model.delivery import DeliveryRequirement
+from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
-from solver.operation.redispatcher import OperatingState, Schedule
-from solver.operation.state import operating_state_of, shifts_so_far
-from solver.policy.certificate import CornerCertificate, site_deliveries
+from solver.operation.readings import read_devices
+from solver.operation.redispatcher import Schedule
+from solver.operation.state import OperatingState, operating_state_of
+from solver.policy.fixed_plan.certificate import CornerCertificate, describe_missing, site_deliveries
 from solver.schemas.award import Award
 from solver.schemas.case import Case
 from solver.schemas.operation import (
@@ -24,10 +30,6 @@ from solver.schemas.operation import (
 )
 from solver.schemas.results import BidResult
 
-_MET_BY_A_NEW_PLAN = AwardCheck(
-    holds=True, detail="A new plan meets the award anywhere in the set; re-dispatch to get it."
-)
-
 
 def redispatch(
     case: Case,
@@ -37,37 +39,22 @@ def redispatch(
     award: Award | None = None,
     previous: Redispatch | None = None,
 ) -> Redispatch:
-    """Steer to the award, or else the bid. `previous` tells what was shifted, where the state does not."""
+    """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
     committed = commit_to(case, result, award)
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
-    now = operating_state_of(committed, state, previous)
-    course, first = committed.steering().plan(now), now.first
-    books = audit_dispatch(day, committed.plant.quantities(course.x), now.series)
-    books.verify(
-        first, excused=("level", "end of day") if first else ("level", "end of day", "energy balance")
-    )
-    pay, grid = obligation.income(books.grid_kw), listed(books.grid_kw)
-    delivered = listed(terms.sign * (obligation.baseline_kw - books.grid_kw))
-    expected, worst = _witnesses(committed, course, now)
-    warnings = [
-        Notice(code="end_of_day_missed", detail=f"{fault}.")
-        for fault in books.violations(first, excused=("level", "energy balance"))
-    ]
-    if shortfalls := [item for item in books.shortfalls() if item.start >= day.timeline.starts[first]]:
-        warnings.append(
-            Notice(code="demand_unserved", detail=f"At the forecast, {describe_shortfalls(day, shortfalls)}.")
-        )
-    elif worst.shortfalls:
-        detail = f"Somewhere in the set, {describe_shortfalls(day, worst.shortfalls)}."
-        warnings.append(Notice(code="set_not_served", detail=detail))
-    measured = {
-        name: np.append(values, day.series[name][len(values) :]) for name, values in state.series.items()
-    }
-    if day.bands and not day.contains({**day.series, **measured}):
-        warnings.append(
-            Notice(code="outside_set", detail="The day so far has left the bid's uncertainty set.")
-        )
-    income, penalty = split_pay(pay)
+    readings = read_devices(day, result.dispatch, state, previous)
+    now = operating_state_of(committed.plant, state, readings)
+    schedule, first = committed.redispatcher().plan(now), now.first
+    audit = audit_dispatch(committed.plant, schedule.x, now.series)
+    # The audit knows where the bid started, and not the states that have been measured since.
+    audit.verify(first, excused=[Kind.STATE_BOUND, Kind.TERMINAL, Kind.TRANSITION])
+    fail_on(found.describe() for found in audit.violations([Kind.TRANSITION], max(first, 1)))
+    grid, delivered = listed(audit.grid_kw), listed(terms.sign * (obligation.baseline_kw - audit.grid_kw))
+    expected, worst = _certificates(committed, schedule, now)
+    shortfalls = [item for item in audit.shortfalls() if item.start >= day.timeline.starts[first]]
+    # The margin above the threshold is there to be used up by rounded measurements.
+    missing = worst.missing_kw(obligation, DeliveryRequirement(committed.requirement.share))[first:]
+    income, penalty = split_pay(obligation.income(audit.grid_kw))
     return Redispatch(
         currency=result.currency,
         interval_minutes=result.interval_minutes,
@@ -83,34 +70,59 @@ def redispatch(
             )
             for t in range(first, len(day.timeline))
         ],
-        dispatch=books.dispatch(first),
+        dispatch=audit.dispatch(first),
+        readings_so_far=readings.so_far,
         shifted_so_far_kw={
-            key: listed(done) for key, done in shifts_so_far(committed, state, previous).items()
+            key: each["shifted_kw"] for key, each in readings.so_far.items() if "shifted_kw" in each
         },
         expected_settlement=ExpectedSettlement(
             income=income, penalty=penalty, net=round(income - penalty, 6)
         ),
-        at_risk=[] if course.proven else _risks(committed, expected, worst, first),
+        at_risk=[] if schedule.proven else _risks(committed, expected, worst, first),
         guarantee_holds=result.guarantee is not None
-        and not (shortfalls or worst.shortfalls)
-        # The margin above the threshold is there to be used up by rounded measurements.
-        and (
-            course.proven
-            or not worst.missing_kw(obligation, DeliveryRequirement(committed.promise.share))[first:].any()
-        ),
-        warnings=warnings,
+        and committed.policy.applies
+        and not (shortfalls or worst.shortfalls or schedule.overruns)
+        and (schedule.proven or not missing.any()),
+        warnings=[
+            *audit.terminal_notices(),
+            *(audit.overrun_notices(first) if schedule.overruns else []),
+            *map(Notice.of, _warnings(committed, state, shortfalls, worst)),
+        ],
     )
 
 
-def _witnesses(
-    committed: CommittedBid, course: Schedule, now: OperatingState
+def _warnings(
+    committed: CommittedBid, state: DayState, shortfalls: list[Shortfall], worst: CornerCertificate
+) -> Iterator[Message]:
+    day = committed.day
+    if shortfalls:
+        yield Message(
+            "demand_unserved", "At the forecast, {causes}.", causes=describe_shortfalls(day, shortfalls)
+        )
+    elif worst.shortfalls:
+        yield _somewhere_in_set(describe_shortfalls(day, worst.shortfalls))
+    if committed.result.guarantee and not committed.policy.applies:
+        yield committed.policy.not_applicable()
+    measured = {
+        name: np.append(values, day.series[name][len(values) :]) for name, values in state.series.items()
+    }
+    if day.bands and not day.contains({**day.series, **measured}):
+        yield Message("outside_set", "The day so far has left the bid's uncertainty set.")
+
+
+def _somewhere_in_set(causes: tuple[Message, ...]) -> Message:
+    return Message("set_not_served", "Somewhere in the set, {causes}.", causes=causes)
+
+
+def _certificates(
+    committed: CommittedBid, schedule: Schedule, now: OperatingState
 ) -> tuple[CornerCertificate, CornerCertificate]:
     """The deliveries at the forecast, and those that are sure both there and anywhere in the set."""
-    planned = site_deliveries(committed.plant, course.x, committed.obligation)
+    planned = site_deliveries(committed.plant, schedule.x, committed.obligation)
     expected, count = CornerCertificate(planned, []), planned.shape[1]
-    if course.proven or now.known == count or not committed.day.bands:
+    if schedule.proven or now.known == count or not committed.day.bands:
         return expected, expected
-    worst = committed.witness(course.x, now.known)
+    worst = committed.certify(schedule.x, now.known)
     firm = np.where(np.arange(count) < now.known, planned, np.minimum(planned, worst.firm_kw))
     return expected, replace(worst, firm_kw=firm)
 
@@ -119,7 +131,7 @@ def _risks(
     committed: CommittedBid, expected: CornerCertificate, worst: CornerCertificate, first: int
 ) -> list[Risk]:
     cliff = DeliveryRequirement(committed.day.terms.rule.threshold)
-    lost, exposed = (witness.missing_kw(committed.obligation, cliff) for witness in (expected, worst))
+    lost, exposed = (proof.missing_kw(committed.obligation, cliff) for proof in (expected, worst))
     return [
         Risk(
             start=committed.day.timeline.starts[t],
@@ -136,27 +148,28 @@ def _risks(
 
 def check_award(case: Case, result: BidResult, award: Award) -> AwardCheck:
     """Whether a fixed plan, with the bid's modes, meets the award anywhere in the bid's set."""
-    committed = commit_to(case, result, award)
-    day, obligation = committed.day, committed.obligation
+    holds, detail = _judge_award(commit_to(case, result, award))
+    return AwardCheck(holds=holds, detail=detail)
+
+
+def _judge_award(committed: CommittedBid) -> tuple[bool, Message]:
+    day, obligation, result = committed.day, committed.obligation, committed.result
     if result.guarantee is None:
-        return AwardCheck(holds=False, detail=f"A {result.strategy} bid carries no guarantee.")
+        return False, Message(
+            "no_guarantee", "A {strategy} bid carries no guarantee.", strategy=result.strategy
+        )
     own = np.array([interval.baseline_kw for interval in result.intervals])
     harder = (obligation.bid_kw > 0) & (day.terms.sign * (obligation.baseline_kw - own) < 0)
     if result.guarantee.holds and not harder.any() and day.terms.rule.judged_by == "interval":
-        return AwardCheck(holds=True, detail="The award asks no more than the bid in any interval.")
-    course = committed.opening_schedule()
-    if course.proven:
-        return _MET_BY_A_NEW_PLAN
-    proof = committed.witness(course.x)
-    missing = proof.missing_kw(obligation, committed.promise)
-    if proof.shortfalls:
-        return AwardCheck(
-            holds=False, detail=f"Somewhere in the set, {describe_shortfalls(day, proof.shortfalls)}."
-        )
-    if missing.any():
-        when = day.timeline.describe(np.flatnonzero(missing).tolist())
-        amount = f"by up to {missing.max():,.1f} kW " if np.isfinite(missing.max()) else ""
-        return AwardCheck(
-            holds=False, detail=f"Somewhere in the set, delivery falls short {amount}at {when}."
-        )
-    return _MET_BY_A_NEW_PLAN
+        return True, Message("award_within_bid", "The award asks no more than the bid in any interval.")
+    if not committed.policy.applies:
+        return False, committed.policy.not_applicable()
+    if not (schedule := committed.opening_schedule()).proven:
+        proof = committed.certify(schedule.x)
+        if proof.shortfalls:
+            return False, _somewhere_in_set(describe_shortfalls(day, proof.shortfalls))
+        if (missing := proof.missing_kw(obligation, committed.requirement)).any():
+            return False, _somewhere_in_set((describe_missing(day, missing),))
+    return True, Message(
+        "award_met", "A new plan meets the award anywhere in the set; re-dispatch to get it."
+    )

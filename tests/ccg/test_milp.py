@@ -18,10 +18,10 @@ PIECES = 5
 def random_program(seed):
     """Pieces of two switches and three flows, tied by two rows over all of them."""
     random, program = np.random.default_rng(seed), empty_program()
-    for piece in range(PIECES):
+    for block in range(PIECES):
         costs = random.uniform(-30, 10, 2)
-        program = program.with_columns(2, high=1.0, value=costs, integer=True, piece=piece, switch=[1, 2])
-        program = program.with_columns(3, high=20.0, value=random.uniform(-1, 4, 3), piece=piece)
+        program = program.with_columns(2, high=1.0, objective=costs, integer=True, block=block, switch=[1, 2])
+        program = program.with_columns(3, high=20.0, objective=random.uniform(-1, 4, 3), block=block)
         rows = np.zeros((3, program.width))
         rows[:, -5:] = [
             [-20, 0, 1, 0, 0],
@@ -38,7 +38,7 @@ def optimum(program):
     plain = with_binaries_for(program, program.exclusive)
     rows = LinearConstraint(plain.matrix, plain.row_low, plain.row_high)
     solved = milp(
-        -plain.value,
+        -plain.objective,
         constraints=rows,
         integrality=plain.integer,
         bounds=Bounds(plain.low, plain.high),

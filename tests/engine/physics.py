@@ -117,7 +117,7 @@ class Plant:
             self.problem.hold(switch - switch.before(), 0, 0, where=np.diff(self.clock.hour, prepend=-1) == 0)
         return self._ahead[key, name]
 
-    def _planned(self, key, name, low, high):
+    def _variables(self, key, name, low, high):
         if not self.one_plan:
             return self.problem.variable(low, high)
         if (key, name) not in self._ahead:
@@ -129,7 +129,7 @@ class Plant:
     def _electric_load(self, key, device, demand):
         limit = device.get("shift_limit_kw", 0) * self._share(key) * (not self.idle)
         known = (key, "shifted_kw") in self._ahead
-        shifted, moved = self._planned(key, "shifted_kw", -limit, limit), self.problem.variable()
+        shifted, moved = self._variables(key, "shifted_kw", -limit, limit), self.problem.variable()
         if not known:
             self.problem.hold(shifted, 0, 0, summed_by=0)
         for line in (demand - shifted, moved - shifted, moved + shifted):
@@ -182,7 +182,7 @@ class Plant:
             return
         size, power, hours = device["capacity_kwh"], device["power_kw"] * self._share(key), self.clock.hours
         known = (key, "charge_kw") in self._ahead
-        charge, discharge = (self._planned(key, name, 0, power) for name in ("charge_kw", "discharge_kw"))
+        charge, discharge = (self._variables(key, name, 0, power) for name in ("charge_kw", "discharge_kw"))
         self._bus[device["carrier"]] += discharge - charge
         self._earn(device.get("cost_per_kwh", 0), -(charge + discharge))
         if known:

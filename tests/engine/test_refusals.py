@@ -92,7 +92,7 @@ def test_a_final_level_out_of_reach_names_the_storage_and_the_shortfall():
 
 def test_a_final_level_that_nothing_can_fill_names_the_storage():
     error = refusal(InfeasibleError, made([LOAD, storage("heat", final_soc=0.5)], {"load_kw": 100}))
-    assert "'store' would end 150.0 kWh short" in str(error)
+    assert "'store' ends 150.0 kWh short" in str(error)
 
 
 def test_each_bad_value_of_a_series_is_named_by_its_index():

@@ -144,13 +144,13 @@ def test_wherever_time_runs_out_the_answer_is_true(strategy, monkeypatch):
 
 
 DOCTORED = [
-    ({("grid", "import"): 5}, "electricity balance"),
-    ({("pv", "power"): 5, ("grid", "import"): -5}, "pv: available power"),
-    ({("store", "level"): 5}, "store: energy balance"),
-    ({("store", "charge"): 5, ("store", "discharge"): 5}, "store: one direction at a time"),
-    ({("load", "away"): 5, ("grid", "import"): -5}, "shifts sum to zero"),
-    ({("turbine", "heat"): 500, ("heat maker", "output"): -500}, "turbine: heat output"),
-    ({("heat", "less"): 5, ("heat maker", "output"): -5}, "heat: comfort band"),
+    ({("grid", "import"): 5}, "electricity_balance"),
+    ({("pv", "power"): 5, ("grid", "import"): -5}, "pv: available_power"),
+    ({("store", "level_kwh"): 5}, "store: energy_balance"),
+    ({("store", "charge_kw"): 5, ("store", "discharge_kw"): 5}, "store: one_direction"),
+    ({("load", "away"): 5, ("grid", "import"): -5}, "shifts_sum_to_zero"),
+    ({("turbine", "heat"): 500, ("heat maker", "output"): -500}, "turbine: heat_output"),
+    ({("heat", "less"): 5, ("heat maker", "output"): -5}, "heat: comfort_band"),
     ({("unserved", "electricity"): 5, ("grid", "import"): -5}, "left unserved"),
     ({("grid", "import"): np.nan}, "is off by nan"),
 ]

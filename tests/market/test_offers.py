@@ -111,7 +111,7 @@ def test_a_cut_curve_keeps_the_terms_and_is_never_penalised_where_the_upper_one_
 
     def valid_curve():
         while True:
-            curve = draw.choice([0.0, 100, 400, 700, 900], 12)[terms.block] * terms.sign
+            curve = draw.choice([0.0, 100, 400, 700, 900], 12)[terms.bid_block] * terms.sign
             if not list(curve_violations(Obligation(terms, curve, baseline))):
                 return curve
 

@@ -141,7 +141,7 @@ def test_each_way_of_operating_by_hand(small):
     assert (steered.income, steered.penalty) == pytest.approx((600, 0))
     # 24,100 kWh at 0.20, and 700 kWh out of the battery and back at 0.01.
     assert steered.ledger.total == pytest.approx(600 - 4820 - 14)
-    assert simulator.perfect_foresight(day).ledger.total == pytest.approx(steered.ledger.total, abs=0.1)
+    assert simulator.hindsight(day).ledger.total == pytest.approx(steered.ledger.total, abs=0.1)
 
 
 def test_a_day_that_ignores_its_bid_is_the_same_for_any_bid(small):

@@ -8,18 +8,16 @@ from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import SolverError
+from solver.core.messages import Message
 from solver.day import Series
 from solver.lp.deadline import Deadline
-from solver.lp.highs import Lp
+from solver.lp.highs import Lp, with_leeway
 from solver.lp.program import Program, picking
 from solver.model.plant_model import Model
 
-_DEBT_WEIGHT = 1e-2
-"""Missing an end-of-day condition, against leaving the same energy unserved."""
-
 
 @dataclass(frozen=True)
-class Objective:
+class MeanCvar:
     """(1 − weight) × the mean + weight × the mean of the worst `share` of equally likely days."""
 
     weight: float
@@ -36,31 +34,35 @@ class Objective:
 
 
 def shortages(plant: Model, days: list[Series], modes: Floats, deadline: Deadline) -> Floats:
-    """For each day, the least weighted slack and debt with which these modes get through it."""
-    program = plant.program.fixed(plant.having("mode"), modes)
-    lp, least = Lp(replace(program, value=-_shortage_weights(plant), offset=0.0)), []
+    """For each day, the least weighted slack with which these modes get through it."""
+    program = plant.program.fixed(plant.columns_with_role("mode"), modes)
+    lp, least = Lp(replace(program, objective=-plant.shortage_weights(), offset=0.0)), []
     for series in days:
-        lp.fix(np.flatnonzero(plant.having("input")), plant.inputs(series))
-        least.append(-lp.optimise(deadline))
-    if not np.isfinite(least).all():
-        raise SolverError("A scenario has no dispatch, even with demand unserved.")
-    return np.where(np.array(least) > 1e-7 * lp.unit, np.array(least) * (1 + 1e-7), 0.0)
+        lp.fix(np.flatnonzero(plant.columns_with_role("input")), plant.inputs(series))
+        if (shortage := -lp.optimise(deadline)) == np.inf:
+            raise no_dispatch()
+        least.append(float(with_leeway(shortage, lp.x())) if shortage > 1e-7 * lp.scale else 0.0)
+    return np.array(least)
 
 
-def _shortage_weights(model: Model) -> Floats:
-    return model.having("slack") + _DEBT_WEIGHT * model.having("debt")
+def no_dispatch() -> SolverError:
+    return SolverError(
+        Message("scenario_without_dispatch", "A scenario has no dispatch, even with demand unserved.")
+    )
 
 
 def day_programs(model: Model, days: list[Series], shortage: Floats) -> list[Program]:
     """Programs with one matrix. A day may fall short by what it must, and so never to keep a bid."""
     price = model.day.unserved_price
-    program = model.priced(model.priced(model.program, "slack", price), "debt", price)
-    program = program.fixed(model.having("missed"), 0).with_rows(_shortage_weights(model)[None], -np.inf, 0)
+    program = model.priced(model.priced(model.program, "slack", price), "terminal_slack", price)
+    program = program.fixed(model.columns_with_role("missed"), 0).with_rows(
+        model.shortage_weights()[None], -np.inf, 0
+    )
     programs = []
     for series, allowed in zip(days, shortage, strict=True):
-        day = program.fixed(model.having("input"), model.inputs(series))
+        day = program.fixed(model.columns_with_role("input"), model.inputs(series))
         day = replace(day, row_high=np.append(day.row_high[:-1], allowed))
-        programs.append(day if allowed else day.fixed(model.having("slack", "debt"), 0))
+        programs.append(day if allowed else day.fixed(model.columns_with_role("slack", "terminal_slack"), 0))
     return programs
 
 
@@ -70,7 +72,7 @@ class ExtensiveForm:
 
     days: list[Program]
     ahead: Flags
-    objective: Objective
+    objective: MeanCvar
 
     @cached_property
     def places(self) -> Ints:
@@ -86,7 +88,7 @@ class ExtensiveForm:
         rows = [np.ones_like(later), *[later] * count]
         spread = [picking(places, width) for places in self.places]
         earnings = sparse.vstack(
-            [sparse.csr_array([one.value]) @ where for where in spread[:-1]], format="csr"
+            [sparse.csr_array([one.objective]) @ where for where in spread[:-1]], format="csr"
         )
 
         def joined(field: str) -> Floats:
@@ -102,6 +104,7 @@ class ExtensiveForm:
             ),
             np.concatenate([day.row_low[r] for r, day in zip(rows, self.days, strict=True)]),
             np.concatenate([day.row_high[r] for r, day in zip(rows, self.days, strict=True)]),
+            np.concatenate([one.row_group[r] for r in rows]),
             joined("low"),
             joined("high"),
             (1 - weight) / count * earnings.sum(axis=0),
@@ -113,7 +116,7 @@ class ExtensiveForm:
         if not weight:
             return program
         # Rockafellar and Uryasev's form: a level, less the mean shortfall below it over the share.
-        program = program.with_columns(1, low=-np.inf, value=weight)
-        program = program.with_columns(count, value=-weight / (self.objective.share * count))
+        program = program.with_columns(1, low=-np.inf, objective=weight)
+        program = program.with_columns(count, objective=-weight / (self.objective.share * count))
         below = sparse.hstack([-earnings, np.ones((count, 1)), -sparse.eye_array(count)], format="csr")
         return program.with_rows(below, -np.inf, 0)

@@ -7,15 +7,15 @@ import numpy as np
 from solver.core.arrays import Flags, Floats
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
+from solver.market.regions import METER_KW
 from solver.market.terms import Terms
-from solver.model.bid_curve import METER_KW
-from solver.strategies.expected.extensive_form import Objective
-from solver.strategies.expected.model import SettlementGroups
+from solver.model.groups import SettlementGroups
+from solver.strategies.expected.extensive_form import MeanCvar
 
 
 def refit(
-    judging: SettlementGroups,
-    objective: Objective,
+    groups: SettlementGroups,
+    objective: MeanCvar,
     bid_kw: Floats,
     largest_kw: Floats,
     delivered_kw: Floats,
@@ -25,10 +25,7 @@ def refit(
 
     Pay is linear in a bid until some day crosses an edge of the rule, so only those bids need trying.
     """
-    terms, rule = judging.terms, judging.terms.rule
-    edges = np.array(
-        [edge for edge in {rule.threshold, *(b.from_ratio or 0.0 for b in rule.bands)} if edge > 0]
-    )
+    terms, edges = groups.terms, groups.terms.regions.edges
     bid_kw = np.where(bid_kw > 0, np.maximum(terms.round_down(bid_kw), terms.min_bid_kw), 0.0)
     for part in _parts(terms):
         least, most = terms.min_bid_kw[part].max(), terms.round_down(largest_kw[part]).min()
@@ -36,9 +33,9 @@ def refit(
         levels = np.concatenate([terms.round_down(crossings), terms.round_up(crossings), [least, most]])
         levels = np.append(0.0, np.unique(levels[(levels >= least) & (levels <= most)]))
         curves = np.vstack([bid_kw, np.where(part, levels[:, None], bid_kw)])
-        groups = judging.sums @ part > 0
-        elsewhere = before_market + judging.settle(bid_kw, delivered_kw, ~groups)[1]
-        values = objective.of_each(elsewhere + judging.settle(curves, delivered_kw, groups)[1])
+        touched = groups.sums @ part > 0
+        elsewhere = before_market + groups.settle(bid_kw, delivered_kw, ~touched)[1]
+        values = objective.of_each(elsewhere + groups.settle(curves, delivered_kw, touched)[1])
         for best in np.argsort(-values, kind="stable"):
             if values[best] <= values[0] + 1e-9 * abs(values[0]):
                 break
@@ -50,7 +47,7 @@ def refit(
 
 def _parts(terms: Terms) -> Iterator[Flags]:
     """Whole windows, the shortest runs that may be bid, and then whatever may differ from its neighbours."""
-    count, joined = len(terms.sign), np.diff(terms.block) == 0
+    count, joined = len(terms.sign), np.diff(terms.bid_block) == 0
     for number in np.unique(terms.judged[1:][np.diff(terms.price_per_kwh) != 0]):
         joined |= (terms.judged[1:] == number) & (terms.judged[:-1] == number)
     units = np.append(0, np.cumsum(~joined))

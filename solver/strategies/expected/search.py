@@ -15,10 +15,12 @@ from solver.lp.branching import dive
 from solver.lp.deadline import Deadline
 from solver.lp.highs import Lp, branch_and_cut
 from solver.lp.presolve import reduce
-from solver.model.bid_curve import BID, ON, STEPS
+from solver.lp.program import picking
+from solver.model.groups import SettlementGroups
+from solver.model.keys import BID, ON, STEPS
+from solver.model.payment import SHORT, RegionChoice
 from solver.model.plant_model import Model
 from solver.strategies.expected.extensive_form import ExtensiveForm
-from solver.strategies.expected.model import SHORT, SettlementGroups, region_key
 from solver.strategies.expected.refit import refit
 
 _FIRST_SLOPES = (50.0, 10.0, 3.0)
@@ -33,46 +35,49 @@ _NODES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Solution:
     value: float
     x: Floats
     """The model's columns, a row for each scenario."""
     regions: Ints
 
 
-class Search:
+class CurveSearch:
     def __init__(
         self,
         model: Model,
-        judging: SettlementGroups,
-        together: ExtensiveForm,
+        groups: SettlementGroups,
+        extensive: ExtensiveForm,
         baseline_kw: Floats,
         deadline: Deadline,
     ) -> None:
-        self._model, self._judging, self._together = model, judging, together
+        self._model, self._groups, self._extensive = model, groups, extensive
         self._baseline_kw, self._deadline = baseline_kw, deadline
-        places, whole = together.places, together.program
-        regions = np.array([model.columns(region_key(n))[judging.leads] for n in range(judging.kept + 1)])
-        short = model.columns(SHORT)[judging.leads]
-        whole = whole.fixed(places[-1, regions], (np.arange(len(regions)) == judging.kept)[:, None])
+        self._kept = groups.terms.regions.kept_number
+        places, whole = extensive.places, extensive.program
+        regions = RegionChoice(model).picked
+        short = model.columns(SHORT)
+        whole = whole.fixed(places[-1, regions], (np.arange(len(regions)) == self._kept)[:, None])
         whole = whole.bounded(places[-1, short], 0, np.inf)
         keep = np.zeros(whole.width, dtype=bool)
-        keep[places[0, together.ahead]] = keep[places[:-1, regions]] = keep[places[:-1, short]] = True
+        keep[places[0, extensive.ahead]] = keep[places[:-1, regions]] = keep[places[:-1, short]] = True
         self._reduced = reduce(whole, keep)
         self._lp, number = Lp(self._reduced.program), (np.cumsum(self._reduced.kept) - 1)[places[:-1]]
         self._regions, self._short = number[:, regions], number[:, short]
-        self._mode_columns = np.flatnonzero(model.having("mode") & model.program.integer)
+        self._mode_columns = np.flatnonzero(model.columns_with_role("mode") & model.program.integer)
         self._modes, self._on = number[0, self._mode_columns], number[0, model.columns(ON)]
         self._bids = number[0, model.columns(BID)]
-        self._steps = number[0, model.columns(STEPS)] if STEPS in model.slots else self._on[:0]
+        self._steps = number[0, model.columns(STEPS)] if STEPS in model.variables else self._on[:0]
         self._open = model.program.high[model.columns(ON)] > 0
-        self._before_market = np.where(model.having("pay"), 0.0, together.days[0].value)
-        self.best: Point | None = None
+        self._before_market = np.where(model.columns_with_role("pay"), 0.0, extensive.days[0].objective)
+        self._to_grid = picking(model.program.block, len(baseline_kw), model.grid_weights())
+        self._to_grid.eliminate_zeros()
+        self.best: Solution | None = None
         self.timed_out = False
 
-    def climb(self, start: Floats, worthwhile: float, on_round: Callable[[float], None]) -> None:
+    def improve(self, start: Floats, worthwhile: float, on_round: Callable[[float], None]) -> None:
         """From the modes and intervals of `start`, until a pass gains less than `worthwhile`."""
-        everywhere, on = np.ones(len(self._judging.leads), dtype=bool), start[self._model.columns(ON)] > 0.5
+        everywhere, on = np.ones(len(self._groups), dtype=bool), start[self._model.columns(ON)] > 0.5
         self._lp.fix(self._modes, np.round(start[self._mode_columns]))
         for slope in _FIRST_SLOPES:
             self._soften(on, everywhere, slope)
@@ -102,8 +107,8 @@ class Search:
 
     def _stretches(self) -> Iterator[Flags]:
         """Each window, then its clock hours, joined where a block spans them."""
-        terms = self._judging.terms
-        apart = (np.diff(terms.timeline.hour_index) != 0) & (np.diff(terms.block) != 0)
+        terms = self._groups.terms
+        apart = (np.diff(terms.timeline.hour_index) != 0) & (np.diff(terms.bid_block) != 0)
         parts = np.append(0, np.cumsum(apart | (np.diff(terms.window) != 0)))
         for window in np.unique(terms.window[self._open]):
             inside = self._open & (terms.window == window)
@@ -112,7 +117,7 @@ class Search:
                 yield from (inside & (parts == number) for number in numbers)
 
     def _vary(self, intervals: Flags) -> None:
-        groups = self._judging.sums @ intervals > 0
+        groups = self._groups.sums @ intervals > 0
         if (self._best_on & intervals).any():
             self._soften(self._best_on & ~intervals, groups, _STEEP_SLOPE)
         self._soften(self._best_on | intervals, groups, _SLOPE)
@@ -122,7 +127,7 @@ class Search:
     def _rescale(self, intervals: Flags, groups: Flags, scale: float) -> None:
         assert self.best is not None
         columns, program = self._bids[intervals], self._reduced.program
-        least = self._judging.terms.min_bid_kw[intervals]
+        least = self._groups.terms.min_bid_kw[intervals]
         bids = np.clip(
             scale * self.best.x[0, self._model.columns(BID)[intervals]], least, program.high[columns]
         )
@@ -139,7 +144,7 @@ class Search:
 
     def _best_regions(self, kept: Flags) -> Ints:
         regions = np.zeros(self._short.shape, dtype=np.int64) if self.best is None else self.best.regions
-        return np.where(kept, self._judging.kept, regions)
+        return np.where(kept, self._kept, regions)
 
     def _refit(self) -> None:
         """Take the best curve for the dispatches as they are, however many cliffs away it lies."""
@@ -147,7 +152,7 @@ class Search:
         model, x = self._model, self.best.x.copy()
         old, delivered, before_market = self._read(x)
         largest = model.program.high[model.columns(BID)]
-        new = refit(self._judging, self._together.objective, old, largest, delivered, before_market)
+        new = refit(self._groups, self._extensive.objective, old, largest, delivered, before_market)
         x[:, model.columns(BID)], x[:, model.columns(ON)] = new, new > 0
         point = self._valued(x)
         self._descend(new > 0, point.regions)
@@ -172,9 +177,10 @@ class Search:
 
     def _softened(self, on: Flags, groups: Flags, slope: float) -> Ints | None:
         short = self._short[:, groups]
-        cost = np.broadcast_to(slope * self._judging.prices[groups] / len(short), short.shape)
+        price = self._groups.price_per_kwh[groups] * self._groups.terms.timeline.step_hours
+        cost = np.broadcast_to(slope * price / len(short), short.shape)
         self._lp.bound(short.ravel(), 0, np.inf)
-        self._lp.revalue(short.ravel(), -cost.ravel())
+        self._lp.set_objective(short.ravel(), -cost.ravel())
         x = self._solve(on, self._best_regions(groups))
         self._lp.fix(short.ravel(), 0)
         return None if x is None else self._point(x).regions
@@ -198,33 +204,31 @@ class Search:
         return bool((self._lp.low[self._modes] == np.round(self.best.x[0, self._mode_columns])).all())
 
     def _solve(self, on: Flags, regions: Ints) -> Floats | None:
-        idle = self._judging.sums @ on == 0
-        picked = (
-            np.where(idle, self._judging.kept, regions)[:, None] == np.arange(self._judging.kept + 1)[:, None]
-        )
+        idle = self._groups.sums @ on == 0
+        picked = np.where(idle, self._kept, regions)[:, None] == np.arange(self._kept + 1)[:, None]
         self._lp.fix(self._on, on * 1.0)
         self._lp.fix(self._regions.ravel(), picked.ravel() * 1.0)
         return self._lp.solve(self._deadline)
 
-    def _point(self, solved: Floats) -> Point:
-        return self._valued(self._reduced.restore(solved)[self._together.places[:-1]])
+    def _point(self, solved: Floats) -> Solution:
+        return self._valued(self._reduced.restore(solved)[self._extensive.places[:-1]])
 
-    def _valued(self, x: Floats) -> Point:
+    def _valued(self, x: Floats) -> Solution:
         """By the rule itself, whatever the LP took the regions to be."""
         bid_kw, delivered, before_market = self._read(x)
-        regions, pay = self._judging.settle(bid_kw, delivered)
-        return Point(self._together.objective.of(before_market + pay), x, regions)
+        regions, pay = self._groups.settle(bid_kw, delivered)
+        return Solution(self._extensive.objective.of(before_market + pay), x, regions)
 
     def _read(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The curve, and each scenario's deliveries and its revenue before the market."""
         model = self._model
-        grid = (x * model.grid_weights()).reshape(len(x), len(model.slots), -1).sum(axis=1)
+        grid = x @ self._to_grid
         return (
             np.where(x[0, model.columns(ON)] > 0.5, x[0, model.columns(BID)], 0.0),
-            self._judging.terms.sign * (self._baseline_kw - grid),
-            x @ self._before_market + self._together.days[0].offset,
+            self._groups.terms.sign * (self._baseline_kw - grid),
+            x @ self._before_market + self._extensive.days[0].offset,
         )
 
-    def _offer(self, point: Point) -> None:
+    def _offer(self, point: Solution) -> None:
         if self.best is None or point.value > self.best.value + 1e-9 * abs(point.value):
             self.best = point

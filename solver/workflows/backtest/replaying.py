@@ -35,7 +35,7 @@ def _replayed(setting: BacktestSetting, past: PastDay, earlier: list[HistoryDay]
     bids = [bid(case) for case in cases]
 
     close = _with(cases[0], gap=_YARDSTICK_GAP * request.options.gap)
-    foresight = Simulator(close, bids[0]).perfect_foresight(measured)
+    foresight = Simulator(close, bids[0]).hindsight(measured)
     idle = _with(close, strategy="deterministic", scenarios=None).model_copy(
         update={"announcement": close.announcement.model_copy(update={"windows": []})}
     )

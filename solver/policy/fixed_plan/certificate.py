@@ -6,17 +6,17 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import Shortfall
-from solver.day import Series
-from solver.devices.builder import Role
+from solver.core.messages import Message
+from solver.day import Day, Series
+from solver.devices.protocol import ON_THE_DAY, Kind
 from solver.lp.highs import Lp
-from solver.lp.program import Program
 from solver.market.obligation import Obligation
+from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
-from solver.model.bid_curve import METER_KW, DeliveryRequirement
+from solver.model.delivery import DeliveryRequirement
 from solver.model.plant_model import Model
+from solver.policy.fixed_plan.rows import with_plan
 
-AHEAD: tuple[Role, ...] = ("mode", "plan", "state", "debt")
-"""The roles that a fixed plan decides before the day."""
 _SERVING_FIRST = 1e3
 
 
@@ -26,20 +26,17 @@ class CornerCertificate:
     """By site and interval: the delivery reached in every corner, against equal shares of the baseline."""
     shortfalls: list[Shortfall]
 
-    def missing_kw(self, obligation: Obligation, promise: DeliveryRequirement) -> Floats:
-        """How far each interval's group falls short of the promise, on average."""
+    @classmethod
+    def of_nothing(cls, day: Day) -> "CornerCertificate":
+        return cls(np.full((len(day.sites), len(day.timeline)), -np.inf), [])
+
+    def missing_kw(self, obligation: Obligation, requirement: DeliveryRequirement) -> Floats:
+        """How far each interval's group falls short of the requirement, on average."""
         missing, terms, bid = np.zeros(len(obligation.bid_kw)), obligation.terms, obligation.bid_kw
         for group in terms.groups(bid):
-            required = max(share * bid[group].mean() + margin for share, margin in promise.lines(terms))
+            required = max(share * bid[group].mean() + margin for share, margin in requirement.lines(terms))
             missing[group] = required - self.firm_kw[:, group].sum(axis=0).mean()
         return np.where(missing > METER_KW / 4, missing, 0.0)
-
-
-def with_plan(model: Model, program: Program, plan: Floats) -> Program:
-    """The program once the plan is fixed; what is left falls apart into intervals."""
-    ahead = model.having(*AHEAD)
-    values = np.append(plan, np.zeros(program.width))[: program.width]
-    return program.only_rows(program.touching(~ahead)).fixed(ahead, values[ahead])
 
 
 def site_deliveries(model: Model, x: Floats, obligation: Obligation) -> Floats:
@@ -47,24 +44,36 @@ def site_deliveries(model: Model, x: Floats, obligation: Obligation) -> Floats:
     return np.array([obligation.terms.sign * (share - model.grid_kw(x, site)) for site in model.day.sites])
 
 
-def witness(
+def certify_corners(
     plant: Model, plan: Floats, obligation: Obligation, corners: list[Series], first: int = 0
 ) -> CornerCertificate:
     """Deliver as much as possible in each corner, demand first, and check each dispatch by arithmetic."""
     day, program = plant.day, with_plan(plant, plant.program, plan)
     program = program.only_rows(program.row_blocks()[1] >= first)
-    program = program.fixed((program.piece < first) & plant.having("flow", "flex", "slack"), 0)
-    towards = -plant.grid_weights() * (obligation.terms.sign * (obligation.bid_kw > 0))[program.piece]
-    value = towards - _SERVING_FIRST * plant.having("slack")
-    lp, inputs = Lp(program.valued(np.arange(program.width), value)), np.flatnonzero(plant.having("input"))
+    program = program.fixed((program.block < first) & plant.columns_with_role(*ON_THE_DAY), 0)
+    towards = -plant.grid_weights() * (obligation.terms.sign * (obligation.bid_kw > 0))[program.block]
+    value = towards - _SERVING_FIRST * plant.columns_with_role("slack")
+    lp, inputs = (
+        Lp(program.with_objective(np.arange(program.width), value)),
+        np.flatnonzero(plant.columns_with_role("input")),
+    )
     deliveries, shortfalls = [], []
     for series in corners:
         lp.fix(inputs, plant.inputs(series))
         x = lp.solve()
         if x is None:  # The plan shifts more load away than this corner has.
-            return CornerCertificate(np.full((len(day.sites), len(day.timeline)), -np.inf), [])
-        books = audit_dispatch(day, plant.quantities(x), series)
-        books.verify(first, excused=("level", "energy balance", "end of day"))
+            return CornerCertificate.of_nothing(day)
+        audit = audit_dispatch(plant, x, series)
+        audit.verify(first, excused=(Kind.STATE_BOUND, Kind.TRANSITION, Kind.TERMINAL))
         deliveries.append(site_deliveries(plant, x, obligation))
-        shortfalls += [item for item in books.shortfalls() if item.start >= day.timeline.edges[first]]
+        shortfalls += [item for item in audit.shortfalls() if item.start >= day.timeline.edges[first]]
     return CornerCertificate(np.min(deliveries, axis=0), shortfalls)
+
+
+def describe_missing(day: Day, missing_kw: Floats) -> Message:
+    when, most = day.timeline.describe(np.flatnonzero(missing_kw).tolist()), float(missing_kw.max())
+    if not np.isfinite(most):
+        return Message("delivery_short", "delivery falls short at {when}", when=when)
+    return Message(
+        "delivery_short", "delivery falls short by up to {kw:,.1f} kW at {when}", kw=most, when=when
+    )

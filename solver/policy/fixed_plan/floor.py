@@ -9,6 +9,7 @@ from solver.ccg.adversary import BudgetAdversary
 from solver.ccg.problem import Scenario, split_stages, with_copy
 from solver.core.arrays import Flags, Floats, Ints
 from solver.day import series_devices
+from solver.devices.protocol import Kind
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
 from solver.lp.program import Program, picking
@@ -17,11 +18,12 @@ from solver.model.uncertainty_set import (
     budget_set,
     corner_shares,
     demand_shares,
+    deviated_day,
     opposing_shares,
     pattern_shares,
-    strayed,
+    uncertain_devices,
 )
-from solver.policy.budget import spend
+from solver.policy.fixed_plan.budget import spend
 
 _MOST_ROUNDS = 12
 
@@ -47,15 +49,16 @@ class PlanFloor:
 
     def __init__(self, model: Model, program: Program, plan: Flags) -> None:
         day, self.model = model.day, model
-        self.problem = split_stages(program, plan, model.having("input"))
+        self.problem = split_stages(program, plan, model.columns_with_role("input"))
         self.region = budget_set(model)
         self.adversary = BudgetAdversary(self.problem, self.region, [opposing_shares(day)])
         listed = pattern_shares(day)
         self.listed, patterns = listed is not None, listed or corner_shares(day) or []
         self.signs = np.array([[p[name] for name in day.bands] for p in patterns], dtype=float)
         self.points = np.array([self.region.point(np.repeat(s, day.timeline.hour_count)) for s in self.signs])
-        hours, count = day.timeline.hour_index[program.piece], len(day.timeline)
-        self.cell: Ints = hours if self.listed else model.sites * count + program.piece
+        hours, count = day.timeline.hour_index[program.block], len(day.timeline)
+        sites = model.by_column([spec.site for spec in model.variables.values()])
+        self.cell: Ints = hours if self.listed else sites * count + program.block
         self.cells = int(self.cell.max()) + 1
 
     @property
@@ -63,7 +66,7 @@ class PlanFloor:
         """Whether the cells are independent once the plan is fixed, which every floor here relies on."""
         second = self.problem.second
         later = ~self.problem.shared & (second.low < second.high)
-        least, most = replace(second, matrix=second.matrix[:, later], piece=self.cell[later]).row_blocks()
+        least, most = replace(second, matrix=second.matrix[:, later], block=self.cell[later]).row_blocks()
         return bool((least >= most).all())
 
     def table(self, x: Floats, deadline: Deadline) -> Floats:
@@ -72,63 +75,72 @@ class PlanFloor:
         rows = []
         for point in self.points:
             self.adversary.value_at(point, deadline)
-            rows.append(np.bincount(self.cell, self.problem.second.value * self.adversary.lp.x(), self.cells))
+            rows.append(
+                np.bincount(self.cell, self.problem.second.objective * self.adversary.lp.x(), self.cells)
+            )
         return np.array(rows)
 
-    def of(self, x: Floats, deadline: Deadline = NO_DEADLINE) -> RevenueFloor:
-        own = self.problem.first.worth(x)
+    def evaluate(self, x: Floats, deadline: Deadline = NO_DEADLINE) -> RevenueFloor:
+        own = self.problem.first.objective_value(x)
         if self.listed:
             return self._spent(own, self.table(x, deadline))
-        verdict = self.adversary.search(x, deadline)
+        subproblem = self.adversary.search(x, deadline)
         if not len(self.points):
-            verdict = self.adversary.prove(x, verdict, np.inf, 1e-3 * abs(own + verdict.found), deadline)
-        assert verdict.shares is not None
+            subproblem = self.adversary.prove(
+                x, subproblem, np.inf, 1e-3 * abs(own + subproblem.found), deadline
+            )
+        assert subproblem.shares is not None
         if not len(self.points):
-            return RevenueFloor(own + verdict.proven, own + verdict.found, verdict.shares)
+            return RevenueFloor(own + subproblem.proven, own + subproblem.found, subproblem.shares)
         table = self.table(x, deadline)
         bounds = []
-        for point in (self.region.centre, self.region.point(verdict.shares)):
+        for point in (self.region.centre, self.region.point(subproblem.shares)):
             at_corners, spent = self._linear_part(x, point)
             bounds.append(float((table - at_corners).min(axis=0).sum()) + spent)
-        return RevenueFloor(own + min(max(bounds), verdict.found), own + verdict.found, verdict.shares)
+        return RevenueFloor(
+            own + min(max(bounds), subproblem.found), own + subproblem.found, subproblem.shares
+        )
 
     def _spent(self, own: float, table: Floats) -> RevenueFloor:
         hours = np.arange(self.cells)
         use = np.repeat(np.abs(self.signs)[:, None, :], self.cells, axis=1)
         spending = spend(table, use, self.region.budgets)
-        floor, free = spending.floor, self._bends()[None] & (self.signs < 0)[:, None, :]
+        floor, free = spending.floor, self._saturated()[None] & (self.signs < 0)[:, None, :]
         if free.any():  # There a small part of the band does all the harm, so the budget cannot ration it.
             floor = spend(table, use * ~free, self.region.budgets).floor
         found = float(table[spending.patterns, hours].sum())
         return RevenueFloor(own + min(floor, found), own + found, self.signs[spending.patterns].T.ravel())
 
-    def _bends(self) -> Flags:
+    def _saturated(self) -> Flags:
         """By hour and series."""
         day = self.model.day
-        bends = np.zeros((day.timeline.hour_count, len(day.bands)), dtype=bool)
+        saturated = np.zeros((day.timeline.hour_count, len(day.bands)), dtype=bool)
         for _, _, device in series_devices(day):
             if device.series in day.bands:
-                where = device._bends(day.bands[device.series].low, day.series[device.series])
-                bends[day.timeline.hour_index[where], list(day.bands).index(device.series)] = True
-        return bends
+                where = device._saturates(day.bands[device.series].low, day.series[device.series])
+                saturated[day.timeline.hour_index[where], list(day.bands).index(device.series)] = True
+        return saturated
 
     def _linear_part(self, x: Floats, point: Floats) -> tuple[Floats, float]:
         """The series' own gains at the energy prices of `point`: by corner and cell, and their least sum."""
         model, day, second = self.model, self.model.day, self.problem.second
         self.adversary.decide(x)
         self.adversary.value_at(point)
-        balances = second.touching(model.having("slack"))
-        value = second.value - second.matrix[balances].T @ self.adversary.lp.row_prices()[balances]
+        balances = model.rows(Kind.BALANCE, of=second)
+        value = second.objective - second.matrix[balances].T @ self.adversary.lp.row_prices()[balances]
         names = list(day.bands)
-        series = {unit.key: names.index(d.series) for _, unit, d in series_devices(day) if d.series in names}
-        number = np.repeat([series.get(owner, -1) for owner, _ in model.slots], len(day.timeline))
+        series = {key: names.index(device.series) for key, device in uncertain_devices(day).items()}
+        number = model.by_column([series.get(owner, -1) for owner, _ in model.variables])
         inside = (number >= 0) & ~self.problem.shared
-        alone = second.only_rows(~balances & second.touching(inside)).fixed(~inside, x[~inside])
-        lp = Lp(alone.valued(np.arange(alone.width), value * inside))
+        alone = second.only_rows(model.rows_where(lambda group: group.owner in series, second)).fixed(
+            ~inside, x[~inside]
+        )
+        lp = Lp(alone.with_objective(np.arange(alone.width), value * inside))
         gains = np.zeros((3, len(names), self.cells))
         for sign in (0, 1, -1):
             lp.fix(
-                np.flatnonzero(self.problem.uncertain), model.inputs(strayed(day, dict.fromkeys(names, sign)))
+                np.flatnonzero(self.problem.uncertain),
+                model.inputs(deviated_day(day, dict.fromkeys(names, sign))),
             )
             lp.optimise()
             np.add.at(gains[sign], (number[inside], self.cell[inside]), (value * lp.x())[inside])
@@ -136,11 +148,11 @@ class PlanFloor:
         at_corners = gains[self.signs.astype(int), np.arange(len(names))].sum(axis=1)
         hour = picking(np.tile(day.timeline.hour_index, len(day.sites)), day.timeline.hour_count)
         up, down = (gains[1] @ hour).ravel(), (gains[-1] @ hour).ravel()
-        free = self._bends().T.ravel() * np.minimum(down, 0)
+        free = self._saturated().T.ravel() * np.minimum(down, 0)
         shares = self.region.extreme(free - up, free - down)
         return at_corners, float(free.sum() + np.abs(shares) @ (np.where(shares > 0, up, down) - free))
 
-    def best(self, shares: Floats, enough: float, deadline: Deadline) -> float:
+    def of_best_plan(self, shares: Floats, enough: float, deadline: Deadline) -> float:
         """The floor of the best plan that a few rounds find, starting from the plan for `shares`.
 
         A plan is one way to run the day, so this is also a floor for a dispatch with foresight.
@@ -149,9 +161,9 @@ class PlanFloor:
             return -np.inf
         problem, day, budgets = self.problem, self.model.day, self.region.budgets
         first, cells = problem.first.width, np.arange(self.cells)
-        master = problem.first.with_columns(self.cells, low=-np.inf, value=1.0)
-        master = master.with_columns(len(budgets), high=np.inf if self.listed else 0.0, value=-budgets)
-        to_cells = picking(self.cell, self.cells, problem.second.value).T
+        master = problem.first.with_columns(self.cells, low=-np.inf, objective=1.0)
+        master = master.with_columns(len(budgets), high=np.inf if self.listed else 0.0, objective=-budgets)
+        to_cells = picking(self.cell, self.cells, problem.second.objective).T
         row_cell = np.zeros(len(problem.second.row_low), dtype=np.int64)
         entries = problem.second.matrix[:, ~problem.shared].tocoo()
         row_cell[entries.row] = self.cell[~problem.shared][entries.col]
@@ -187,12 +199,16 @@ class PlanFloor:
                 solved, [first, first + self.cells, first + self.cells + len(budgets)]
             )[:3]
             table = self.table(x, deadline)
-            floor = self._spent(problem.first.worth(x), table) if self.listed else self.of(x, deadline)
+            floor = (
+                self._spent(problem.first.objective_value(x), table)
+                if self.listed
+                else self.evaluate(x, deadline)
+            )
             proven = max(proven, floor.proven)
             priced = table - offsets + (uses @ prices)[:, None]
             short = believed - priced.min(axis=0)
-            hope = floor.proven + short.clip(min=0).sum()
-            if proven >= enough or hope - floor.proven <= 2e-4 * abs(hope):
+            estimate = floor.proven + short.clip(min=0).sum()
+            if proven >= enough or estimate - floor.proven <= 2e-4 * abs(estimate):
                 break
-            new = [(priced.argmin(axis=0), short > 1e-6 * abs(hope))]
+            new = [(priced.argmin(axis=0), short > 1e-6 * abs(estimate))]
         return proven

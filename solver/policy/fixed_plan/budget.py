@@ -31,18 +31,18 @@ def spend(values: Floats, use: Floats, budgets: Floats) -> Spending:
         return Spending(float(values[idle].sum()), np.full(hours, idle))
     losses = (values[idle] - values).ravel()
     hour = np.tile(np.arange(hours), count)
-    program = empty_program().with_columns(values.size, high=1.0, value=losses, integer=True)
+    program = empty_program().with_columns(values.size, high=1.0, objective=losses, integer=True)
     program = program.with_rows(picking(hour, hours).T, 1, 1)
     program = program.with_rows(sparse.csr_array(use.reshape(values.size, -1).T), -np.inf, budgets)
-    program = replace(program, value=losses / (scale := np.abs(losses).max() or 1.0))
+    program = replace(program, objective=losses / (scale := np.abs(losses).max() or 1.0))
     lp = Lp(program)
     most = lp.optimise()
     start = np.where(lp.x() > 1 - 1e-9, 1.0, 0.0).reshape(values.shape)
     start[idle, start.sum(axis=0) == 0] = 1
-    x, short = start.ravel(), most - program.worth(start.ravel())
+    x, short = start.ravel(), most - program.objective_value(start.ravel())
     if short > 1e-9:
         # A choice whose reduced cost exceeds what the rounding lost is in no better solution.
-        hopeless = (program.matrix.T @ lp.row_prices() - program.value > short + 1e-9) & (x == 0)
+        hopeless = (program.matrix.T @ lp.row_prices() - program.objective > short + 1e-9) & (x == 0)
         outcome = branch_and_cut(program.fixed(hopeless, 0), 0, NO_DEADLINE, x, mip_max_nodes=200)
         x = x if outcome.x is None else outcome.x
         if not (budgets % 1).any():

@@ -1,0 +1,181 @@
+"""What a device is told about its day, and the calls by which it writes its model."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.fields import Carrier
+from solver.core.timeline import Timeline
+from solver.devices.protocol.kinds import ON_THE_DAY, DeviceRole, Kind, Role
+from solver.devices.protocol.model_builder import ModelBuilder, VariableKey, VariableSpec, times
+from solver.lp.extraction import is_equality
+from solver.lp.program import picking
+
+if TYPE_CHECKING:  # It takes over a second to load, and reading a plant does not need it.
+    import cvxpy as cp
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """One device's circumstances on the day."""
+
+    key: str
+    """Its name in a dispatch: `site/device` in a plant with sites."""
+    timeline: Timeline
+    available: Floats
+    """By interval: the share of its rating, or of a load's flexibility, that is in service."""
+    initial: Mapping[str, float] = field(default_factory=dict)
+    """By variable: where the forecast says that it starts, in place of the device's own fields."""
+    recovers: bool = True
+    """Whether a state that starts outside its limits must move back inside them."""
+
+
+Bus = defaultdict[Carrier | Literal["gas"], list["cp.Expression"]]
+"""What the devices of a site give to each carrier."""
+
+
+def initial_key(key: VariableKey) -> VariableKey:
+    """The variable that holds this one's value as the day begins."""
+    return key[0], f"{key[1]} at the start"
+
+
+class DeviceBuilder:
+    """One device's part of a model. Every expression must be linear."""
+
+    def __init__(self, builder: ModelBuilder, bus: Bus, conditions: Conditions) -> None:
+        self.conditions = conditions
+        self._builder, self._bus = builder, bus
+        self._keys: dict[int, VariableKey] = {}
+
+    def variable(
+        self,
+        name: str,
+        role: DeviceRole,
+        high: Floats | float = np.inf,
+        low: Floats | float = 0.0,
+        *,
+        at: ArrayLike | None = None,
+    ) -> cp.Variable:
+        """With an entry for each interval, or only for those numbered in `at`. A bound has one an entry."""
+        intervals = None if at is None else np.asarray(at)
+        if intervals is not None and not self._are_intervals(intervals):
+            raise ValueError(
+                f"`at` of '{name}' must number one or more intervals of the day, in rising order"
+            )
+        return self._variable(name, role, high, low, at=intervals)
+
+    def input(self, name: str) -> cp.Variable:
+        """One of the figures that the device's `_inputs` gives."""
+        return self._variable(name, "input", np.inf, -np.inf)
+
+    def switch(self, name: str, barred: Flags | bool = False) -> cp.Variable:
+        """A yes or no that is decided a day ahead and holds for a clock hour. It is no where `barred`."""
+        hour = self.conditions.timeline.hour_index
+        high = np.where(np.isin(hour, hour[np.broadcast_to(barred, len(hour))]), 0.0, 1.0)
+        switch = self._variable(name, "mode", high, 0.0, integer=True)
+        if len(later := np.flatnonzero(hour[1:] == hour[:-1]) + 1):
+            self.transition(f"{name}_for_whole_hours", switch[later] == switch[later - 1])
+        return switch
+
+    def previous(self, variable: cp.Variable, initial: float) -> cp.Expression:
+        """The variable one entry earlier, beginning with its value as the day starts. Call it once."""
+        import cvxpy as cp
+
+        key = self._keys[variable.id]
+        first: cp.Expression | Floats = np.array([initial], dtype=float)
+        if self._spec(variable).role != "mode":  # A column, so that a reading at midnight can replace it.
+            at = self._spec(variable).intervals[:1]
+            first = self._variable(initial_key(key)[1], "initial", initial, initial, at=at)
+        return cp.hstack([first, variable[:-1]] if variable.size > 1 else [first])
+
+    def by_interval(self, variable: cp.Variable) -> cp.Expression:
+        """A variable made with `at`, as one entry an interval: zero where it has none."""
+        return picking(self._spec(variable).intervals, len(self.conditions.timeline)).T @ variable
+
+    def times(self, weights: Floats, expression: cp.Expression) -> cp.Expression:
+        """Entry by entry."""
+        return times(weights, expression)
+
+    def limit(self, name: str, *constraints: cp.Constraint) -> None:
+        """Constraints that each hold within one interval."""
+        for kind, alike in groupby(constraints, self._kind_of_limit):
+            self._builder.require(self.conditions.key, name, kind, *alike)
+
+    def transition(self, name: str, *constraints: cp.Constraint) -> None:
+        """Constraints that link an interval to earlier ones: how a state moves, or a ramp."""
+        kind = Kind.COMMITMENT if self._roles(*constraints) == {"mode"} else Kind.TRANSITION
+        self._builder.require(self.conditions.key, name, kind, *constraints)
+
+    def terminal(self, name: str, constraint: cp.Constraint) -> None:
+        """How the day must end: one constraint, in kWh. It gives way only where demand would go unserved."""
+        if constraint.size != 1:
+            raise ValueError(f"the end-of-day condition '{name}' must be a single constraint")
+        timeline = self.conditions.timeline
+        at = np.full(1 + is_equality(constraint), len(timeline) - 1)
+        slack = self._variable(name, "terminal_slack", np.inf, 0.0, at=at)
+        excess_kwh = constraint.expr - (timeline.step_hours * np.array([1.0, -1.0])[: len(at)]) @ slack
+        eased = excess_kwh == 0 if is_equality(constraint) else excess_kwh <= 0
+        self._builder.require(self.conditions.key, name, Kind.TERMINAL, eased)
+
+    def exclusive(self, one: cp.Variable, other: cp.Variable) -> None:
+        """In each interval, one of these two is zero. Both need an upper bound."""
+        self._builder.exclusive.append((self._keys[one.id], self._keys[other.id]))
+
+    def give(self, carrier: Carrier | Literal["gas"], power_kw: cp.Expression) -> None:
+        """Power into the site's balance, one entry an interval; negative where the device takes it."""
+        if power_kw.shape != (len(self.conditions.timeline),):
+            raise ValueError("power needs one entry an interval; pass a variable through `by_interval`")
+        self._bus[carrier].append(power_kw)
+
+    def earn(self, price_per_kwh: Floats | float, power_kw: cp.Expression) -> None:
+        """Money for energy; a cost has a negative price."""
+        self._builder.earn(price_per_kwh, power_kw)
+
+    def spend(self, amount: cp.Expression) -> None:
+        """Money for anything else, as one sum for the day."""
+        self._builder.revenue.append(-amount)
+
+    def price(self, profile: float | list[float]) -> Floats:
+        """A field that is one number, 24 by clock hour or one an interval, as one an interval."""
+        return self.conditions.timeline.profile(profile)
+
+    def _variable(
+        self,
+        name: str,
+        role: Role,
+        high: Floats | float,
+        low: Floats | float,
+        *,
+        integer: bool = False,
+        at: Ints | None = None,
+    ) -> cp.Variable:
+        key = (self.conditions.key, name)
+        variable = self._builder.variable(key, role, high, low, integer=integer, at=at)
+        self._keys[variable.id] = key
+        return variable
+
+    def _are_intervals(self, at: Ints) -> bool:
+        edges = np.concatenate([[-1], at.ravel(), [len(self.conditions.timeline)]])
+        return at.ndim == 1 and at.dtype.kind == "i" and len(at) > 0 and bool((np.diff(edges) > 0).all())
+
+    def _spec(self, variable: cp.Variable) -> VariableSpec:
+        return self._builder.variables[self._keys[variable.id]]
+
+    def _roles(self, *constraints: cp.Constraint) -> set[Role]:
+        return {self._spec(variable).role for each in constraints for variable in each.variables()}
+
+    def _kind_of_limit(self, constraint: cp.Constraint) -> Kind:
+        roles = self._roles(constraint)
+        if roles & {*ON_THE_DAY}:
+            return Kind.LIMIT
+        if "input" in roles:
+            return Kind.INPUT_LIMIT
+        return Kind.COMMITMENT if roles == {"mode"} else Kind.PLAN_LIMIT

@@ -1,0 +1,138 @@
+"""The protocol of a device. The engine knows a device by these methods alone.
+
+They begin with an underscore because a device is also a public document, and they are no part of it.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from solver.core.arrays import Flags, Floats
+from solver.core.documents import Document, reject_any
+from solver.core.errors import Fault
+from solver.core.fields import Carrier, Name
+from solver.core.messages import Message
+from solver.core.notices import Notice
+from solver.devices.protocol.account import Account
+from solver.devices.protocol.builder import Conditions, DeviceBuilder
+
+Quantities = Mapping[str, Floats]
+"""By name, one value an interval."""
+SeriesUnit = Literal["kW", "°C", "L/h"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A measurement that re-dispatch takes. Several of one quantity are alternatives."""
+
+    name: str
+    quantity: str
+    """The quantity of the dispatch that it measures."""
+    history: bool = False
+    """True: a value for each interval that is over; if left out, the last set-points are assumed.
+    False: the value now, which is required once the day has begun. A variable has the quantity's name."""
+    low: float = -np.inf
+    high: float = np.inf
+    """A reading outside these two is refused as impossible."""
+    scale: float = 1.0
+    """The quantity that a reading of 1 stands for."""
+
+
+class Device(Document):
+    name: Name = Field(description="What its set-points are listed under; unique in its site")
+
+    _flags: ClassVar[tuple[str, ...]] = ()
+    """The quantities of the dispatch that are booleans."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        reject_any(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        """What is wrong with its fields, taken together."""
+        yield from ()
+
+    def _burns_gas(self) -> bool:
+        return False
+
+    def _notices(self, conditions: Conditions) -> Iterator[Notice]:
+        """Warnings about the day. Raises InfeasibleError where the day is impossible for this device."""
+        yield from ()
+
+    @abstractmethod
+    def _build(self, model: DeviceBuilder) -> None:
+        """Write its variables, constraints and money, and how any state starts, moves and ends."""
+
+    @abstractmethod
+    def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
+        """The same physics and money in plain arithmetic, by which every result is checked."""
+
+    def _dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
+        """The quantities that users see, from the values of its variables and inputs."""
+        return dict(solved)
+
+    def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
+        """The inverse of `_dispatch`, for every mode, plan and state, and whatever a transition recalls."""
+        return dict(dispatch)
+
+    def _baseline(self, idle: Quantities, conditions: Conditions, series: Quantities) -> dict[str, Floats]:
+        """The variables that are held, and at what, when nobody uses its flexibility.
+
+        `idle` has each plan and flex variable at zero. What is not held is dispatched at least cost.
+        A device that holds anything is excused its states' limits and its end-of-day conditions.
+        """
+        return dict(idle)
+
+    def _readings(self) -> tuple[Reading, ...]:
+        """How its state is measured. A device with a transition or an end-of-day condition needs some."""
+        return ()
+
+    def _state_limits(
+        self, now: Mapping[str, float], first: int, conditions: Conditions, *, recovering: bool
+    ) -> dict[str, tuple[Floats | float, Floats | float]]:
+        """Low and high values that re-dispatch allows each state from interval `first`, besides its bounds.
+
+        It asks with `recovering` first, and without if that costs a bid or demand. By default a state
+        that is measured outside its bounds returns at once, or else goes no further out.
+        """
+        return {} if recovering else {name: (value, value) for name, value in now.items()}
+
+    def _describe_miss(self, key: str, condition: str, kwh: float) -> Message:
+        """A clause that says that an end-of-day condition is not met."""
+        return Message(
+            "terminal_missed",
+            "'{device}' misses its end-of-day condition `{condition}` by {kwh:,.1f} kWh",
+            device=key,
+            condition=condition,
+            kwh=kwh,
+        )
+
+
+class SeriesDevice(Device):
+    """A device that follows a forecast series."""
+
+    series: Name = Field(description="The name of its series in the forecast")
+
+    _series_unit: ClassVar[SeriesUnit] = "kW"
+    _signed: ClassVar[bool] = False
+    """Whether the series may go below zero."""
+
+    @abstractmethod
+    def _acts_on(self) -> tuple[Carrier, int]:
+        """The one carrier that the series acts on: 1 if more of it is more demand, -1 if more supply.
+
+        That must hold for every value, since the proof of a bid tries only the ends of each band.
+        """
+
+    @abstractmethod
+    def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
+        """The series as the kW figures that the model is linear in."""
+
+    def _saturates(self, low: Floats, values: Floats) -> Flags:
+        """Where the inputs lose all that they can before the series has fallen from `values` to `low`."""
+        return np.zeros(len(values), dtype=bool)

@@ -1,0 +1,55 @@
+"""Between a model's columns and the quantities that users see."""
+
+from typing import get_args
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.fields import CARRIERS
+from solver.devices.protocol import ON_THE_DAY, DeviceRole, Kind, Role
+from solver.model.plant_model import Model, PlantQuantities
+from solver.schemas.results import Dispatch
+
+_SHOWN: tuple[Role, ...] = (*get_args(DeviceRole), "input")
+
+
+def quantities_at(model: Model, x: Floats) -> PlantQuantities:
+    """A solution by device, with each site's grid connection and unserved power as two more."""
+
+    def solved(owner: str, *roles: Role) -> dict[str, Floats]:
+        values = {}
+        for name, spec in model.variables_of(owner, *roles).items():
+            entries, values[name] = x[model.columns((owner, name))], np.zeros(len(model.day.timeline))
+            values[name][spec.intervals] = np.round(entries) if spec.integer else entries
+        return values
+
+    named: PlantQuantities = {}
+    for site in model.day.sites:
+        named |= {u.key: u.device._dispatch(solved(u.key, *_SHOWN), u.conditions) for u in site.units}
+        named[site.key("grid")] = {"import_kw": model.grid_kw(x, site)}
+        slack = solved(site.key("unserved"), "slack")
+        named[site.key("unserved")] = {
+            f"{c}_kw": slack[c] - slack[f"surplus {c}"] for c in CARRIERS if c in slack
+        }
+    return named
+
+
+def quantities_of(dispatch: Dispatch) -> PlantQuantities:
+    return {
+        key: {name: np.array(v, dtype=float) for name, v in named.items()} for key, named in dispatch.items()
+    }
+
+
+def columns_of_dispatch(model: Model, quantities: PlantQuantities) -> Floats:
+    """The plan in a dispatch, and all that a later interval may recall of it. Other columns may be zero."""
+    x = np.where(model.columns_with_role("initial"), model.program.low, 0.0)
+    linking = (group for group in model.groups if group.kind in (Kind.TRANSITION, Kind.TERMINAL))
+    recalled = {key for group in linking for key in model.variables_in(group)}
+    for unit in model.day.units:
+        values = unit.device._variables(quantities[unit.key])
+        for name, spec in model.variables_of(unit.key, *get_args(DeviceRole)).items():
+            if name in values:
+                x[model.columns((unit.key, name))] = values[name][spec.intervals]
+            elif spec.role not in ON_THE_DAY or (unit.key, name) in recalled:
+                raise ValueError(f"`_variables` of '{unit.key}' must give '{name}' back from its dispatch")
+    return x

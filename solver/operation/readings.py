@@ -1,0 +1,204 @@
+"""An operator's account of the day so far, checked against what each device takes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from solver.core.arrays import listed
+from solver.core.documents import suggestion
+from solver.core.errors import Fault, InputError, Location, raise_faults
+from solver.core.messages import Message
+from solver.day import STORAGE, Day, not_in_plant
+from solver.devices.protocol import Reading, VariableKey
+from solver.model.dispatch import quantities_of
+from solver.model.plant_model import PlantQuantities
+from solver.schemas.forecast import series_faults
+from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.results import Dispatch
+
+_SHORT_FORMS = {
+    "soc": STORAGE,
+    "level_kwh": STORAGE,
+    "shifted_kw": Message("shiftable_load", "load that can shift"),
+}
+"""The readings that have a field of their own in a DayState, and what takes each."""
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceReadings:
+    dispatch: PlantQuantities
+    """The whole day's: as measured, or else as last ordered."""
+    now: dict[VariableKey, float]
+    """The variables that were measured as they are now."""
+    so_far: dict[str, dict[str, list[float]]]
+    """By device, each reading that is a history: as measured, or else as last ordered."""
+
+
+@dataclass(frozen=True)
+class _Given:
+    location: Location
+    device: str
+    name: str
+    value: float | list[float]
+
+
+def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispatch | None) -> DeviceReadings:
+    """Raises InputError, located within the state."""
+    taken = {unit.key: {r.name: r for r in unit.device._readings()} for unit in day.units}
+    first, given = len(state.grid_kw), list(_given(state))
+    raise_faults(_day_faults(day, state))
+    raise_faults(_reading_faults(taken, given, first))
+    dispatch, now = quantities_of(planned), {}
+    if previous is not None:
+        _follow(dispatch, taken, previous)
+    for each in given:
+        reading = taken[each.device][each.name]
+        if isinstance(each.value, list):
+            dispatch[each.device][reading.quantity][:first] = reading.scale * np.array(each.value)
+        else:
+            now[each.device, reading.quantity] = reading.scale * each.value
+    so_far = {
+        key: {
+            r.name: listed(dispatch[key][r.quantity][:first] / r.scale)
+            for r in readings.values()
+            if r.history
+        }
+        for key, readings in taken.items()
+    }
+    return DeviceReadings(dispatch, now, {key: histories for key, histories in so_far.items() if histories})
+
+
+def _given(state: DayState) -> Iterator[_Given]:
+    for name in _SHORT_FORMS:
+        yield from (_Given((name, key), key, name, value) for key, value in getattr(state, name).items())
+    for key, readings in state.readings.items():
+        yield from (_Given(("readings", key, name), key, name, value) for name, value in readings.items())
+
+
+def _follow(
+    dispatch: PlantQuantities, taken: Mapping[str, Mapping[str, Reading]], previous: Redispatch
+) -> None:
+    """Take the last set-points as carried out, after the past that they started from."""
+    first = previous.first_interval
+    for key, readings in taken.items():
+        histories = dict(previous.readings_so_far.get(key, {}))
+        if key in previous.shifted_so_far_kw:  # All that release 0.1.0 kept.
+            histories["shifted_kw"] = previous.shifted_so_far_kw[key]
+        try:
+            for name, values in dispatch[key].items():
+                values[first:] = previous.dispatch[key][name]
+            for name, history in histories.items():
+                dispatch[key][readings[name].quantity][:first] = readings[name].scale * np.array(history)
+        except (KeyError, ValueError):
+            raise InputError.at(("previous",), OTHER_CASE) from None
+
+
+OTHER_CASE = Message("other_case", "was made for another day or plant than this case")
+
+
+def _day_faults(day: Day, state: DayState) -> Iterator[Fault]:
+    count, first = len(day.timeline), len(state.grid_kw)
+    if first >= count:
+        message = Message(
+            "day_is_over",
+            "has {given} values, so the day's {count} intervals are over; settle it instead",
+            given=first,
+            count=count,
+        )
+        yield Fault(("grid_kw",), message)
+        return
+    for part, lengths in (("series", (first, first + 1)), ("forecast", (count, count - first))):
+        for name, values in getattr(state, part).items():
+            if len(values) not in lengths:
+                yield Fault((part, name), _wrong_length(len(values), first, *dict.fromkeys(lengths)))
+        for fault in series_faults(day.case.plant, getattr(state, part), complete=False):
+            yield Fault((part, *fault.location), fault.message)
+
+
+def _wrong_length(given: int, over: int, wanted: int, other: int | None = None) -> Message:
+    return Message(
+        "wrong_length_so_far",
+        "has {given} values; with {over} intervals over, give {wanted}",
+        given=given,
+        over=over,
+        wanted=wanted if other is None else _either(str(wanted), str(other)),
+    )
+
+
+def _either(one: str, other: str) -> Message:
+    return Message("either", "{one} or {other}", one=one, other=other)
+
+
+def _reading_faults(
+    taken: Mapping[str, Mapping[str, Reading]], given: list[_Given], first: int
+) -> Iterator[Fault]:
+    measured: dict[tuple[str, str], _Given] = {}
+    for each in given:
+        if (reading := taken.get(each.device, {}).get(each.name)) is None:
+            yield _unknown(taken, each)
+        elif (earlier := measured.setdefault((each.device, reading.quantity), each)) is not each:
+            other = Fault(earlier.location, "").field
+            yield Fault(
+                each.location, Message("given_twice", "give it once: here or in {other}", other=other)
+            )
+        else:
+            yield from _value_faults(reading, each, first)
+    for key, readings in taken.items():
+        for quantity in dict.fromkeys(r.quantity for r in readings.values() if first and not r.history):
+            if (key, quantity) not in measured:
+                names = [r.name for r in readings.values() if r.quantity == quantity]
+                location = (names[0], key) if names[0] in _SHORT_FORMS else ("readings", key, names[0])
+                message = Message(
+                    "reading_required",
+                    "is required once the day has begun: give this device's {names} now",
+                    names=reduce(_either, names),
+                )
+                yield Fault(location, message)
+
+
+def _unknown(taken: Mapping[str, Mapping[str, Reading]], each: _Given) -> Fault:
+    if each.location[0] in _SHORT_FORMS:
+        able = [key for key, readings in taken.items() if each.name in readings]
+        return Fault(each.location, not_in_plant(_SHORT_FORMS[each.name], each.device, able))
+    if not taken.get(each.device):
+        kind = Message("measured_device", "device that takes readings")
+        return Fault(each.location[:2], not_in_plant(kind, each.device, [key for key in taken if taken[key]]))
+    hint = suggestion(each.name, taken[each.device])
+    return Fault(
+        each.location, Message("unknown_reading", "this device takes no such reading; {hint}", hint=hint)
+    )
+
+
+def _value_faults(reading: Reading, each: _Given, first: int) -> Iterator[Fault]:
+    if not isinstance(each.value, list):
+        values = {each.location: each.value}
+        if reading.history:
+            yield Fault(
+                each.location,
+                Message("needs_history", "must be a list, with a value for each interval that is over"),
+            )
+    else:
+        values = {(*each.location, t): value for t, value in enumerate(each.value)}
+        if not reading.history:
+            yield Fault(each.location, Message("needs_value_now", "must be one number: the value now"))
+        elif len(each.value) != first:
+            yield Fault(each.location, _wrong_length(len(each.value), first, first))
+    for location, value in values.items():
+        if value > reading.high + 1e-9 * abs(reading.high):
+            message = Message(
+                "reading_too_high",
+                "is {value:g}, but cannot be above {limit:g}",
+                value=value,
+                limit=reading.high,
+            )
+            yield Fault(location, message)
+        elif value < reading.low - 1e-9 * abs(reading.low):
+            message = Message(
+                "reading_too_low",
+                "is {value:g}, but cannot be below {limit:g}",
+                value=value,
+                limit=reading.low,
+            )
+            yield Fault(location, message)

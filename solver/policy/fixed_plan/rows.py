@@ -1,0 +1,47 @@
+"""Which columns a fixed plan decides ahead, and which rows are left for the day."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.ccg.problem import Scenario, TwoStage
+from solver.core.arrays import Floats
+from solver.devices.protocol import ON_THE_DAY, Kind, Role
+from solver.lp.program import Program
+from solver.model.plant_model import Model
+from solver.model.uncertainty_set import extreme_days
+
+AHEAD: tuple[Role, ...] = ("mode", "plan", "state", "initial", "terminal_slack")
+RECOURSE = (Kind.BALANCE, Kind.LIMIT, Kind.INPUT_LIMIT, Kind.FIRM_DELIVERY)
+"""What each interval must still satisfy once its series are known."""
+
+
+def feasibility_problem(model: Model, first: Program) -> TwoStage:
+    """Can each interval be served, and its firm delivery reached?
+
+    `first` holds the dispatch at the forecast. In the second stage only slack costs, at 1 a kW.
+    """
+    second = model.program.only_rows(model.rows(*RECOURSE))
+    second = replace(second, objective=-model.columns_with_role("slack").astype(float), offset=0.0)
+    shared = ~model.columns_with_role(*ON_THE_DAY, "input")
+    return TwoStage(first, second, shared, model.columns_with_role("input"), feasibility_only=True)
+
+
+def opposing_seeds(model: Model, problem: TwoStage, sign: Floats) -> list[Scenario]:
+    """The most demand where import is to be held down, and the least where it is to be held up."""
+    if not model.day.bands:
+        return []
+    always = model.rows(Kind.INPUT_LIMIT, of=problem.second)  # No slack absorbs a breach of these.
+    direction = sign[problem.second.row_blocks()[1]]
+    most, least = map(model.inputs, extreme_days(model.day))
+    return [Scenario(most, (direction > 0) | always), Scenario(least, (direction < 0) | always)]
+
+
+def with_plan(model: Model, program: Program, plan: Floats) -> Program:
+    """The program once the plan is fixed; what is left falls apart into intervals."""
+    ahead, left = (
+        model.columns_with_role(*AHEAD),
+        model.rows(*RECOURSE, Kind.DELIVERY, Kind.PAYMENT, of=program),
+    )
+    values = np.append(plan, np.zeros(program.width))[: program.width]
+    return program.only_rows(left).fixed(ahead, values[ahead])
