@@ -1,5 +1,6 @@
 """docs/tutorial.md, run against a real server. tutorial_pictures.py remakes its pictures."""
 
+import code
 import json
 import re
 
@@ -13,10 +14,12 @@ STEPS = re.findall(r"^```python\n(.*?)^```\n(?:```text\n(.*?)^```$)?", PAGE, re.
 
 
 def test_the_tutorial_prints_and_says_what_happens(key, capsys):
-    made = {}
+    # Pasted line by line, as a reader does: the prompt wants a blank line after a loop, and echoes values.
+    console = code.InteractiveConsole(made := {})
     for snippet, shown in STEPS:
-        exec(snippet, made)
-        assert capsys.readouterr().out == shown, snippet
+        for line in snippet.split("\n"):
+            console.push(line)
+        assert capsys.readouterr() == (shown, ""), snippet
     with made["client"] as client:
         _check_the_plan(made["result"])
         _check_the_day_without_steering(client, made)
