@@ -11,14 +11,17 @@ from app.db.tables.tenant import FIRST_TENANT_ID
 from app.services import keys
 from app.services.errors import ForbiddenError, UnauthorizedError
 from app.services.scope import Scope
+from solver.core import Message
 
 _bearer = HTTPBearer(
     scheme_name="key",
     auto_error=False,
     description=f"Needed once any key exists. Make one with `{keys.HOW_TO_MAKE_A_KEY}`.",
 )
-_OPEN = (
-    f"With no API key, the service answers this machine alone. Make a key with `{keys.HOW_TO_MAKE_A_KEY}`."
+_OPEN = Message(
+    "local_only",
+    "With no API key, the service answers this machine alone. Make a key with `{command}`.",
+    command=keys.HOW_TO_MAKE_A_KEY,
 )
 
 
@@ -29,7 +32,9 @@ def scope_for(request: Request, secret: str | None) -> Scope:
     if key is None and keys.any_key(state.database):
         state.rate_limiter.spend(f"address {request.client.host if request.client else ''}")
         raise UnauthorizedError(
-            "This key is unknown or revoked." if secret else "Send an API key as `Authorization: Bearer KEY`."
+            Message("unknown_key", "This key is unknown or revoked.")
+            if secret
+            else Message("key_required", "Send an API key as `Authorization: Bearer KEY`.")
         )
     if key is None:
         _require_local(request)
@@ -44,7 +49,12 @@ def _require_local(request: Request) -> None:
     host = request.headers.get("host", "").lower()
     name = re.fullmatch(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9.]+))(?::[0-9]{1,5})?", host)
     if not name or not _is_loopback(name[1] or name[2]):
-        raise ForbiddenError(f"The Host must be localhost or 127.0.0.1. {_OPEN}", code="foreign_host")
+        raise ForbiddenError(
+            Message(
+                "foreign_host", "The Host must be localhost or 127.0.0.1. {local_only}", local_only=_OPEN
+            ),
+            code="foreign_host",
+        )
     if not request.client or not _is_loopback(request.client.host):
         raise ForbiddenError(_OPEN, code="foreign_address")
     origin = request.headers.get("origin")
@@ -54,7 +64,12 @@ def _require_local(request: Request) -> None:
         request.method == "GET" and request.headers.get("sec-fetch-dest") == "document"
     )
     if foreign or embedded:
-        raise ForbiddenError(f"Pages from another Origin are refused. {_OPEN}", code="foreign_origin")
+        raise ForbiddenError(
+            Message(
+                "foreign_origin", "Pages from another Origin are refused. {local_only}", local_only=_OPEN
+            ),
+            code="foreign_origin",
+        )
 
 
 def _is_loopback(name: str) -> bool:

@@ -9,6 +9,7 @@ from app.api.problems import MEDIA_TYPE, problem_response
 from app.db.engine import UNAVAILABLE
 from app.jobs.status import live_workers, metrics_text
 from app.services.errors import problem
+from solver.core import Message
 
 router = APIRouter(tags=["Health"])
 metrics_router = APIRouter(tags=["Health"])
@@ -40,10 +41,14 @@ def read_readiness(request: Request) -> Readiness | Response:
         with request.app.state.database.read() as session:
             workers, _ = live_workers(session)
     except UNAVAILABLE:
-        return problem_response(problem(503, "database_unavailable", "The database does not answer."))
+        return problem_response(
+            problem(503, "database_unavailable", Message("database_silent", "The database does not answer."))
+        )
     if not workers:
         return problem_response(
-            problem(503, "no_worker", "No worker is alive. Start one with `peakbid worker`.")
+            problem(
+                503, "no_worker", Message("no_worker", "No worker is alive. Start one with `peakbid worker`.")
+            )
         )
     return Readiness(status="ready", workers=workers)
 

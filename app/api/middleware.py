@@ -8,11 +8,13 @@ import uuid
 from fastapi import Request
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import ClientDisconnect
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import Message as AsgiMessage
 
 from app import logs
 from app.api.problems import response_to
 from app.services.errors import TooLargeError, TooManyError
+from solver.core import Message
 
 MAX_BODY_BYTES = 10_000_000
 _LARGE_BODIES_AT_ONCE = 4
@@ -39,7 +41,7 @@ class RequestFrame:
         state, began = scope.setdefault("state", {}), time.perf_counter()
         status, location = 0, ""
 
-        async def stamped(message: Message) -> None:
+        async def stamped(message: AsgiMessage) -> None:
             nonlocal status, location
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
@@ -76,10 +78,13 @@ class RequestFrame:
                 raise too_large(limit)
             if size > MAX_BODY_BYTES and id(scope) not in self._large:
                 if len(self._large) >= _LARGE_BODIES_AT_ONCE:
-                    raise TooManyError("Other large uploads are being read. Try again.", retry_after_s=5)
+                    raise TooManyError(
+                        Message("uploads_busy", "Other large uploads are being read. Try again."),
+                        retry_after_s=5,
+                    )
                 self._large.add(id(scope))
 
-        async def capped() -> Message:
+        async def capped() -> AsgiMessage:
             nonlocal received
             check(promised)
             message = await receive()
@@ -92,7 +97,11 @@ class RequestFrame:
 
 def too_large(limit_bytes: int) -> TooLargeError:
     return TooLargeError(
-        f"The body is over this route's limit of {limit_bytes // 10**6} MB. Send it in parts."
+        Message(
+            "body_too_large",
+            "The body is over this route's limit of {megabytes} MB. Send it in parts.",
+            megabytes=limit_bytes // 10**6,
+        )
     )
 
 

@@ -22,7 +22,7 @@ from app.services import idempotency
 from app.services.ownership import COLLECTIONS, require_own
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.core import InputError, parse
+from solver.core import InputError, Message, parse
 
 MAX_BULK_JSON_BYTES = 60_000_000
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -40,9 +40,8 @@ class Posted:
 
     def json(self, *, has_query: bool = False) -> Any:
         if self.parameters and not has_query:
-            raise InputError.at(
-                (self.parameters[0][0][:100],), "is not a parameter here; with JSON, all goes in the body"
-            )
+            message = Message("not_a_parameter", "is not a parameter here; with JSON, all goes in the body")
+            raise InputError.at((self.parameters[0][0][:100],), message)
         return strict_json.decode(self.content)
 
     def fields(self, model: type[_Model]) -> _Model:
@@ -52,7 +51,7 @@ class Posted:
             if name == "map":
                 data.setdefault(name, []).append(value)
             elif data.setdefault(name, value) != value:
-                raise InputError.at((name[:100],), "is given twice; keep one")
+                raise InputError.at((name[:100],), Message("parameter_twice", "is given twice; keep one"))
         return parse(model, data)
 
     def upload(self, options: ReadOptions) -> Upload:
@@ -120,20 +119,26 @@ async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
     try:
         form = await MultiPartParser(request.headers, request.stream(), max_files=1, max_fields=600).parse()
     except (MultiPartException, ValueError, LookupError) as error:
-        raise InputError.at(("file",), f"send one file in a well-formed multipart form: {error}") from None
+        message = Message(
+            "malformed_form", "send one file in a well-formed multipart form: {why}", why=str(error)
+        )
+        raise InputError.at(("file",), message) from None
     try:
         for _, part in form.multi_items():
             if isinstance(part, UploadFile) and (content := await part.read()):
                 return content, [(name, text) for name, text in form.multi_items() if isinstance(text, str)]
     finally:
         await form.close()
-    raise InputError.at(("file",), "is missing or empty; send it as in curl -F file=@day.csv")
+    raise InputError.at(
+        ("file",), Message("file_missing", "is missing or empty; send it as in curl -F file=@day.csv")
+    )
 
 
 def _key(request: Request) -> str | None:
     key = request.headers.get("idempotency-key") or None
     if key is not None and len(key) > 255:
-        raise InputError.at(("Idempotency-Key",), "must be at most 255 characters; a UUID will do")
+        message = Message("idempotency_key_too_long", "must be at most 255 characters; a UUID will do")
+        raise InputError.at(("Idempotency-Key",), message)
     return key
 
 

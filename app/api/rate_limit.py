@@ -7,6 +7,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 
 from app.services.errors import TooManyError
+from solver.core import Message
 
 _MAX_CALLERS = 10_000
 
@@ -33,8 +34,11 @@ class RateLimiter:
                 self._buckets.popitem(last=False)
         if tokens < 1:
             raise TooManyError(
-                f"More than {self._per_minute:,} requests a minute. Slow down, and use ?wait= in place of "
-                "polling.",
+                Message(
+                    "rate_limited",
+                    "More than {limit:,} requests a minute. Slow down, and use ?wait= in place of polling.",
+                    limit=self._per_minute,
+                ),
                 code="rate_limited",
                 retry_after_s=math.ceil((1 - tokens) / per_second),
             )

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from typing import Any
 
-from solver.core import InputError
+from solver.core import InputError, Message
 
 MAX_DEPTH = 32
 MAX_CONTAINERS = 300_000
@@ -15,27 +15,43 @@ MAX_FIELDS = 1000
 def decode(content: bytes) -> Any:
     """NaN and infinities are let through, so that validation can name the index of each."""
     if not content.strip():
-        raise InputError.at((), "the request has no body; send a JSON object")
+        raise InputError.at((), Message("no_body", "the request has no body; send a JSON object"))
     # Counted before decoding, because `[],` takes twenty times its size in memory.
     containers, values = content.count(b"[") + content.count(b"{"), content.count(b",")
     if containers > MAX_CONTAINERS or values > MAX_VALUES:
-        raise InputError.at(
-            (),
-            f"the body holds more than {MAX_CONTAINERS:,} lists and objects or {MAX_VALUES:,} values; "
-            "send it in parts",
+        message = Message(
+            "body_too_full",
+            "the body holds more than {containers:,} lists and objects or {values:,} values; send it in "
+            "parts",
+            containers=MAX_CONTAINERS,
+            values=MAX_VALUES,
         )
-    too_deep = InputError.at((), f"the body is nested more than {MAX_DEPTH} levels deep")
+        raise InputError.at((), message)
+    too_deep = InputError.at(
+        (), Message("body_too_deep", "the body is nested more than {limit} levels deep", limit=MAX_DEPTH)
+    )
     try:
         data = json.loads(content, object_pairs_hook=_object)
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}"
-        raise InputError.at((), f"the body is not valid JSON at {where}: {error.msg}") from None
+        message = Message(
+            "not_json",
+            "the body is not valid JSON at line {line}, column {column}: {why}",
+            line=error.lineno,
+            column=error.colno,
+            why=error.msg,
+        )
+        raise InputError.at((), message) from None
     except UnicodeDecodeError as error:
-        raise InputError.at((), f"the body is not UTF-8 at byte {error.start}; save it as UTF-8") from None
+        message = Message(
+            "body_not_utf_8", "the body is not UTF-8 at byte {byte}; save it as UTF-8", byte=error.start
+        )
+        raise InputError.at((), message) from None
     except ValueError:
-        raise InputError.at((), "the body holds a number with thousands of digits") from None
+        raise InputError.at(
+            (), Message("number_too_long", "the body holds a number with thousands of digits")
+        ) from None
     if _is_too_deep(data):
         raise too_deep
     return data
@@ -43,11 +59,17 @@ def decode(content: bytes) -> Any:
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(pairs) > MAX_FIELDS:
-        raise InputError.at((), f"an object has {len(pairs):,} fields; the limit is {MAX_FIELDS:,}")
+        message = Message(
+            "too_many_fields",
+            "an object has {count:,} fields; the limit is {limit:,}",
+            count=len(pairs),
+            limit=MAX_FIELDS,
+        )
+        raise InputError.at((), message)
     fields = dict(pairs)
     if len(fields) < len(pairs):
         name = Counter(name for name, _ in pairs).most_common(1)[0][0]
-        raise InputError.at((name[:100],), "is given twice in one object; keep one")
+        raise InputError.at((name[:100],), Message("field_twice", "is given twice in one object; keep one"))
     return fields
 
 

@@ -15,14 +15,16 @@ from app.services.revisions import Revision, add_revision, get_revision, identit
 from app.services.scope import Scope
 from app.services.solving import check_award
 from app.services.uploads import Upload
-from solver.core import Notice, parse
+from solver.core import Message, Notice, parse
 from solver.day import lay_out_day
 from solver.market import obligation_of
 from solver.schemas import Award, AwardCheck
 
-_SETTLED = Notice(
-    code="settled_before_award",
-    detail="The bid was settled before this award. Post its measurements again to settle against the award.",
+_SETTLED = Notice.of(
+    Message(
+        "settled_before_award",
+        "The bid was settled before this award. Post its measurements again to settle against the award.",
+    )
 )
 
 

@@ -18,7 +18,8 @@ from app.services.forecasts import announcement_of, require_room
 from app.services.paging import Id, Page, Paging, page_of
 from app.services.plants import plant_of
 from app.services.scope import Scope
-from solver.core import Record, parse
+from app.services.wording import STATUSES, already_ended
+from solver.core import Message, Record, parse
 from solver.schemas import HistoryDay
 from solver.workflows.backtest import (
     BacktestRequest,
@@ -135,9 +136,7 @@ def cancel_backtest(scope: Scope, *, backtest_id: str) -> Backtest:
             for job in session.scalars(jobs.with_for_update(skip_locked=True)).all():
                 change_status(session, job, "cancelled")
         elif row.status != "cancelled":
-            raise ConflictError(
-                f"The backtest has already {row.status}; it cannot be cancelled.", code="already_ended"
-            )
+            raise already_ended(BacktestRow, row.status)
         return _view(session, row)
 
 
@@ -158,7 +157,12 @@ def backtest_plot(backtest: Backtest, plot: Plot = "totals", format: PlotFormat 
 
 def _no_result(backtest: Backtest) -> ConflictError:
     return ConflictError(
-        f"The backtest has replayed no day: its status is {backtest.status}.", code="no_result"
+        Message(
+            "no_day_replayed",
+            "The backtest has replayed no day: its status is {status}.",
+            status=STATUSES[backtest.status],
+        ),
+        code="no_result",
     )
 
 

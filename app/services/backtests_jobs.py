@@ -18,6 +18,8 @@ from app.db.tables.plant import PlantRevisionRow
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
 from app.services.backtests_solving import day_time_limit_s
+from app.services.wording import STATUSES
+from solver.core import Message
 from solver.workflows.backtest import BacktestRequest, SkippedDay, days_read
 
 _MOST_AT_ONCE = 32
@@ -82,7 +84,10 @@ def follow_day(session: Session, job: Job) -> None:
         row.status = "running"
         return
     day = session.get_one(BacktestDayRow, (row.id, date.fromisoformat(job.payload["day"])))
-    error = job.error or {"code": job.status, "detail": f"The day's job was {job.status}."}
+    error = job.error or {
+        "code": job.status,
+        "detail": Message("day_job_ended", "The day's job was {status}.", status=STATUSES[job.status]),
+    }
     skipped = SkippedDay(day=day.day, code=error["code"], detail=error["detail"])
     day.outcome, job.result = job.result or skipped.model_dump(mode="json"), None
     row.replayed += "runs" in day.outcome
@@ -92,6 +97,11 @@ def follow_day(session: Session, job: Job) -> None:
     elif row.replayed:
         end(session, row, "succeeded")
     else:
-        detail = f"No day could be replayed; on {day.day}: {day.outcome['detail']}"
+        detail = Message(
+            "every_day_skipped",
+            "No day could be replayed; on {day}: {why}",
+            day=str(day.day),
+            why=day.outcome["detail"],
+        )
         row.error = {"code": "invalid_input", "detail": detail}
         end(session, row, "failed")

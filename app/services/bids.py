@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from app.db.base import Json, utc_now
 from app.db.tables.bid import BaselineRow, BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
+from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
@@ -18,7 +19,8 @@ from app.services.history import mark_event
 from app.services.paging import Page, page_of
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
-from solver.core import InfeasibleError, Timeline
+from app.services.wording import STATUSES, already_ended
+from solver.core import InfeasibleError, Message, Timeline
 from solver.schemas import BidResult, Case
 
 
@@ -73,7 +75,9 @@ def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
     try:
         values = quick.run(solve_baseline, case)
     except InfeasibleError as error:
-        raise ConflictError(f"The bid has no baseline. {error}", code=error.code) from None
+        raise ConflictError(
+            Message("no_baseline", "The bid has no baseline. {why}", why=error.args[0]), code=error.code
+        ) from None
     starts = Timeline(row.day, case.plant.timezone, case.forecast.interval_minutes).starts
     points = [{"start": start, "baseline_kw": kw} for start, kw in zip(starts, values, strict=True)]
     baseline = Baseline.model_validate({"intervals": points})
@@ -113,16 +117,16 @@ def withdraw_bid(scope: Scope, *, bid_id: str) -> Bid:
 def cancel_bid(scope: Scope, *, bid_id: str) -> Bid:
     with scope.write() as session:
         row = scope.get(session, BidRow, bid_id)
-        cancel_job(session, row.id, "bid")
+        cancel_job(session, row)
         session.flush()
         session.refresh(row)
         return bid_view(session, row)
 
 
-def cancel_job(session: Session, job_id: str, noun: str) -> None:
-    """Cancelling twice is no fault."""
-    if not queue.cancel(session, job_id) and (status := session.get_one(Job, job_id).status) != "cancelled":
-        raise ConflictError(f"The {noun} has already {status}; it cannot be cancelled.", code="already_ended")
+def cancel_job(session: Session, row: Owned) -> None:
+    """The job that has the row's id. Cancelling twice is no fault."""
+    if not queue.cancel(session, row.id) and (status := session.get_one(Job, row.id).status) != "cancelled":
+        raise already_ended(type(row), status)
 
 
 def lock_bid(scope: Scope, session: Session, bid_id: str) -> BidRow:
@@ -153,13 +157,22 @@ def get_solved(scope: Scope, *, bid_id: str) -> Solved:
 def require_result(row: BidRow) -> None:
     if row.status in ("queued", "running"):
         raise ConflictError(
-            f"The bid is still {row.status}. Wait for it with GET /v1/bids/{row.id}?wait=60.",
+            Message(
+                "bid_not_ready",
+                "The bid is still {status}. Wait for it with GET /v1/bids/{id}?wait=60.",
+                status=STATUSES[row.status],
+                id=row.id,
+            ),
             code="bid_not_ready",
             retry_after_s=1,
         )
     if row.status != "succeeded":
-        why = f"failed: {row.error['detail']}" if row.error else "was cancelled."
-        raise ConflictError(f"The bid has no curve, because it {why}", code=f"bid_{row.status}")
+        message = Message("bid_cancelled", "The bid has no curve, because it was cancelled.")
+        if row.error:
+            message = Message(
+                "bid_failed", "The bid has no curve, because it failed: {why}", why=row.error["detail"]
+            )
+        raise ConflictError(message, code=f"bid_{row.status}")
 
 
 def bid_state(row: BidRow) -> BidState:

@@ -18,7 +18,7 @@ from app.services.forecasts import Draft, announcement_of, draft_bid, queue_bids
 from app.services.paging import Id
 from app.services.plants import latest_plant
 from app.services.scope import Scope
-from solver.core import Document, Fault, InputError, Record, parse, raise_faults
+from solver.core import Document, Fault, InputError, Message, Record, parse, raise_faults
 from solver.schemas import Announcement, Forecast, Options, Service
 
 MAX_PLANTS = 1000
@@ -79,7 +79,8 @@ def create_fleet_bids(scope: Scope, *, announcement_id: str, request: FleetReque
             faults += error.under("forecasts", i).faults[:50]
             continue
         if (first := first_seen.setdefault(draft.plant.id, i)) != i:
-            faults.append(Fault(("forecasts", i, "plant_id"), f"is also in forecasts[{first}]; give it once"))
+            message = Message("plant_twice", "is also in forecasts[{index}]; give it once", index=first)
+            faults.append(Fault(("forecasts", i, "plant_id"), message))
         drafts.append(draft)
     raise_faults(faults)
     with scope.write() as session:
@@ -94,7 +95,7 @@ def _draft(scope: Scope, announcement_id: str, announcement: Announcement, entry
     try:
         row, plant = latest_plant(scope, plant_id)
     except NotFoundError as error:
-        raise InputError.at(("plant_id",), str(error)) from None
+        raise InputError.at(("plant_id",), error.args[0]) from None
     own = parse(PlantForecast, entry, plant=plant)
     options = {**shared, **(own.options.model_dump(exclude_unset=True) if own.options else {})}
     forecast = {name: getattr(own, name) for name in Forecast.model_fields}

@@ -21,7 +21,7 @@ from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.plants import latest_plant
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.core import Fault, InputError, Notice, parse
+from solver.core import Fault, InputError, Message, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
 from solver.schemas import Announcement, Case, Forecast, Options, Plant
@@ -53,7 +53,9 @@ def create_bid_from_file(
     reading = upload.read(read_forecast, plant=plant, day=announcement_of(scope, announcement_id).day)
     read = reading.value.model_dump(exclude_defaults=True)
     if twice := sorted(read.keys() & (fields or {}).keys()):
-        raise InputError(Fault((name,), "is in the file as well; give it once") for name in twice)
+        raise InputError(
+            Fault((name,), Message("also_in_file", "is in the file as well; give it once")) for name in twice
+        )
     request = parse(BidRequest, {**read, **(fields or {}), "announcement_id": announcement_id}, plant=plant)
     return _create(scope, row, plant, request, reading.notes)
 
@@ -133,8 +135,14 @@ def require_room(scope: Scope, session: Session, jobs: int = 1) -> None:
     active, limit = count_active(session, scope.tenant_id), scope.settings.max_queued_jobs
     if active + jobs > limit:
         raise TooManyError(
-            f"{active:,} of your jobs are queued or running, and {jobs:,} more would pass the limit of "
-            f"{limit:,}. Wait for some to end, or cancel them.",
+            Message(
+                "queue_full",
+                "{active:,} of your jobs are queued or running, and {more:,} more would pass the limit of "
+                "{limit:,}. Wait for some to end, or cancel them.",
+                active=active,
+                more=jobs,
+                limit=limit,
+            ),
             code="queue_full",
             retry_after_s=10,
         )

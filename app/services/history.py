@@ -23,10 +23,10 @@ from app.services.plants import latest_plant, plant_of
 from app.services.revisions import latest
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.core import CalendarDate, Document, Fault, Record, parse, raise_faults, reject
+from solver.core import CalendarDate, Document, Fault, FieldName, Message, Record, parse, raise_faults, reject
 from solver.learning import Calibration, calibrate
-from solver.market import BaselineRequest, HistoryBaseline, baseline_from_history
-from solver.schemas import HistoryDay
+from solver.market import baseline_from_history
+from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay
 
 LEARNED_FROM_DAYS = 240
 _LONGEST_LOOK_BACK_DAYS = 366
@@ -52,7 +52,13 @@ class DayRange(Document):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.first_day and self.last_day and self.first_day > self.last_day:
-            reject([Fault(("last_day",), f"must not be before first_day, {self.first_day}")])
+            message = Message(
+                "not_before",
+                "must not be before {first_day}, {day}",
+                first_day=FieldName("first_day"),
+                day=str(self.first_day),
+            )
+            reject([Fault(("last_day",), message)])
         return self
 
     def conditions(self, day: Any) -> list[ColumnElement[bool]]:
@@ -75,7 +81,11 @@ def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any)
     with scope.write() as session:
         row = scope.get(session, PlantRow, plant_id, lock=True)
         if plant_of(session, row.id, row.revision).timezone != plant.timezone:
-            raise ConflictError("The plant's time zone changed meanwhile. Send the history again.")
+            raise ConflictError(
+                Message(
+                    "time_zone_changed", "The plant's time zone changed meanwhile. Send the history again."
+                )
+            )
         updated = store_days(session, row.id, days)
         first, last = min(day.day for day in days), max(day.day for day in days)
         of_record = scope.select(BidRow).where(BidRow.plant_id == row.id, BidRow.submitted_at.is_not(None))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from solver.core import Fault, InputError, Location, Timeline
+from solver.core import Fault, InputError, Location, Message, Timeline
 from solver.schemas import HistoryDay, Plant, series_faults
 
 _Readings = list[float | None]
@@ -12,7 +12,10 @@ def day_faults(plant: Plant, days: Sequence[HistoryDay]) -> Iterator[Fault]:
     first_seen: dict[object, int] = {}
     for i, day in enumerate(days):
         if (first := first_seen.setdefault(day.day, i)) != i:
-            yield Fault(("days", i, "day"), f"{day.day} is also days[{first}]; give each day once")
+            message = Message(
+                "day_twice", "{day} is also days[{index}]; give each day once", day=str(day.day), index=first
+            )
+            yield Fault(("days", i, "day"), message)
         yield from (Fault(("days", i, *fault.location), fault.message) for fault in _faults(plant, day))
 
 

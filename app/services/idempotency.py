@@ -11,6 +11,7 @@ from app.db.base import Json, utc_now
 from app.db.tables.tenant import AnswerRow
 from app.services.errors import ServiceError
 from app.services.scope import Scope
+from solver.core import Message
 
 KEPT_FOR = timedelta(days=7)
 
@@ -32,7 +33,11 @@ def once(scope: Scope, *, key: str, request_sha256: str, work: Callable[[], Json
             row = session.get(AnswerRow, (scope.tenant_id, key_sha256))
         if row is not None and row.request_sha256 != request_sha256:
             raise KeyReusedError(
-                "This Idempotency-Key was used for another request. Send a new key with each new request."
+                Message(
+                    "idempotency_key_reused",
+                    "This Idempotency-Key was used for another request. Send a new key with each new "
+                    "request.",
+                )
             )
         return None if row is None else row.answer
 

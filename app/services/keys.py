@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.db.base import new_id, utc_now
 from app.db.engine import Database
 from app.db.tables.tenant import FIRST_TENANT_ID, Access, KeyRow, TenantRow
-from solver.core import Document, InputError, Name, Record
+from solver.core import Document, InputError, Message, Name, Record
 
 HOW_TO_MAKE_A_KEY = "peakbid keys create --tenant NAME"
 _PREFIX = "pb_"
@@ -78,7 +78,9 @@ def revoke_key(database: Database, *, key_id: str) -> Key:
     with database.write() as session:
         row = session.get(KeyRow, key_id) if key_id.isalnum() else None
         if row is None:
-            raise InputError.at((), "no key has this id; `peakbid keys list` shows the ids")
+            raise InputError.at(
+                (), Message("unknown_key_id", "no key has this id; `peakbid keys list` shows the ids")
+            )
         row.revoked_at = row.revoked_at or utc_now()
         return _view(row, session.get_one(TenantRow, row.tenant_id).name)
 

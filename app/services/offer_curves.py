@@ -17,7 +17,8 @@ from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import require_room
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
-from solver.core import Record, parse
+from app.services.wording import STATUSES
+from solver.core import Message, Record, parse
 from solver.schemas import OfferCurve, OfferProgress, OfferRequest
 
 
@@ -69,14 +70,21 @@ def list_offer_curves(scope: Scope, *, bid_id: str, paging: Paging) -> Page[Offe
 def cancel_offer_curve(scope: Scope, *, offer_curve_id: str) -> OfferCurveJob:
     with scope.write() as session:
         row = scope.get(session, OfferCurveRow, offer_curve_id)
-        cancel_job(session, row.id, "offer curve")
+        cancel_job(session, row)
         return _view(session, row)
 
 
 def offer_rows(job: OfferCurveJob) -> list[Json]:
     """A row for each window and price."""
     if job.result is None:
-        raise ConflictError(f"The offer curve has no result: its status is {job.status}.", code="no_result")
+        raise ConflictError(
+            Message(
+                "no_offer_curve",
+                "The offer curve has no result: its status is {status}.",
+                status=STATUSES[job.status],
+            ),
+            code="no_result",
+        )
     return [
         {**{k: v for k, v in window if k not in ("starts", "points")}, **point.model_dump(exclude={"bid_kw"})}
         for window in job.result.windows

@@ -11,7 +11,7 @@ from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
-from solver.core import Name, Record
+from solver.core import FieldName, Message, Name, Record
 from solver.schemas import Plant
 
 
@@ -46,8 +46,13 @@ def revise_plant(scope: Scope, *, plant_id: str, plant: Plant) -> StoredPlant:
         for field, bound in (("timezone", has_bids or has_history), ("currency", has_bids)):
             if bound and getattr(plant, field) != getattr(before, field):
                 raise ConflictError(
-                    f"{field}: must stay {getattr(before, field)}, in which the plant's stored days are "
-                    "counted. Create a new plant for the other.",
+                    Message(
+                        "plant_in_use",
+                        "{field}: must stay {value}, in which the plant's stored days are counted. Create a "
+                        "new plant for the other.",
+                        field=FieldName(field),
+                        value=getattr(before, field),
+                    ),
                     code="plant_in_use",
                 )
         row.name, row.revision = plant.name, row.revision + 1
@@ -58,7 +63,14 @@ def get_plant(scope: Scope, *, plant_id: str, revision: int | None = None) -> St
     with scope.read() as session:
         row = scope.get(session, PlantRow, plant_id)
         if revision is not None and not 1 <= revision <= row.revision:
-            raise NotFoundError(f"The plant has no revision {revision}; its latest is {row.revision}.")
+            raise NotFoundError(
+                Message(
+                    "no_plant_revision",
+                    "The plant has no revision {revision}; its latest is {latest}.",
+                    revision=revision,
+                    latest=row.revision,
+                )
+            )
         return _view(row, session.get_one(PlantRevisionRow, (row.id, revision or row.revision)))
 
 

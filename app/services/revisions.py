@@ -12,7 +12,8 @@ from app.db.tables.operation import Revised
 from app.services.errors import NotFoundError
 from app.services.paging import Paging, page_of
 from app.services.scope import Scope
-from solver.core import Record
+from app.services.wording import NOUNS
+from solver.core import Message, Record
 
 _Row = TypeVar("_Row", bound=Revised)
 
@@ -59,9 +60,17 @@ def get_revision(
         else:
             row = None if prefer is None else latest(session, table, bid, prefer)
             row = row or latest(session, table, bid)
+    if row is None and revision:
+        raise NotFoundError(
+            Message(
+                "no_such_revision",
+                "The bid has no {noun} of revision {revision}.",
+                noun=NOUNS[table],
+                revision=revision,
+            )
+        )
     if row is None:
-        noun = table.__name__.removesuffix("Row").lower()
-        raise NotFoundError(f"The bid has no {noun} {f'of revision {revision}' if revision else 'yet'}.")
+        raise NotFoundError(Message("no_revision_yet", "The bid has no {noun} yet.", noun=NOUNS[table]))
     return row
 
 

@@ -11,7 +11,9 @@ from sqlalchemy.orm import Session
 from app.db.engine import Database
 from app.db.tables.owned import Owned
 from app.services.errors import ForbiddenError, NotFoundError
+from app.services.wording import NOUNS
 from app.settings import Settings
+from solver.core import Message
 
 ID_PATTERN = r"^[0-9a-f-]{36}$"
 _Row = TypeVar("_Row", bound=Owned)
@@ -62,7 +64,9 @@ class Scope:
 
     def require_write(self) -> None:
         if self.read_only:
-            raise ForbiddenError("This key is read-only. Use a read-write key.", code="read_only_key")
+            raise ForbiddenError(
+                Message("read_only_key", "This key is read-only. Use a read-write key."), code="read_only_key"
+            )
 
     def select(self, table: type[_Row]) -> Select[_Row]:
         return select(table).where(table.tenant_id == self.tenant_id)
@@ -74,6 +78,12 @@ class Scope:
             query = query.with_for_update(key_share=True).execution_options(populate_existing=True)
         row = session.scalar(query) if re.fullmatch(ID_PATTERN, row_id) else None
         if row is None:
-            noun = re.sub(r"(?<=.)(?=[A-Z])", " ", table.__name__.removesuffix("Row")).lower()
-            raise NotFoundError(f"There is no {noun} with the id {row_id[:64]!a}.")
+            raise NotFoundError(
+                Message(
+                    "unknown_id",
+                    "There is no {noun} with the id {id}.",
+                    noun=NOUNS[table],
+                    id=ascii(row_id[:64]),
+                )
+            )
         return row

@@ -2,10 +2,10 @@
 
 from app.db.base import Json
 from app.jobs.kinds import Context
-from solver.core import Notice
+from solver.core import Message, Notice
 from solver.schemas import Award, BidResult, Case, DayState, Iteration, Redispatch
 
-_LATE = Notice(code="bidding_closed", detail="Bidding had closed before this bid was solved.")
+_LATE = Notice.of(Message("bidding_closed", "Bidding had closed before this bid was solved."))
 
 
 def run_bid(payload: Json, context: Context) -> Json:

@@ -14,7 +14,7 @@ from app.db.tables.operation import AwardRow, SettlementRow
 from app.services.history import DayRange
 from app.services.plants import latest_plant
 from app.services.scope import Scope
-from solver.core import InputError, Notice, Record
+from solver.core import InputError, Message, Notice, Record
 from solver.market import to_money
 from solver.schemas import Service, SettledInterval, Settlement
 
@@ -85,10 +85,18 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
             if settled.award_revision != award_revision:
                 outdated.append(str(bid.day))
             if len(lines) > _MAX_LINES:
-                raise InputError.at(
-                    ("last_day",), f"gives over {_MAX_LINES:,} lines; end it before {bid.day}"
+                message = Message(
+                    "too_many_lines",
+                    "gives over {limit:,} lines; end it before {day}",
+                    limit=_MAX_LINES,
+                    day=str(bid.day),
                 )
-    detail = f"Settled before the latest award: {', '.join(outdated)}. Post the measurements again."
+                raise InputError.at(("last_day",), message)
+    detail = Message(
+        "settled_before_award",
+        "Settled before the latest award: {days}. Post the measurements again.",
+        days=", ".join(outdated),
+    )
     zero = to_money(Fraction(), plant.currency)
     return Statement(
         plant_id=row.id,
@@ -105,7 +113,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
             net=sum((line.net for line in lines), zero),
         ),
         unsettled=unsettled,
-        warnings=[Notice(code="settled_before_award", detail=detail)] if outdated else [],
+        warnings=[Notice.of(detail)] if outdated else [],
     )
 
 

@@ -13,6 +13,7 @@ from solver.core.errors import (
     raise_faults,
 )
 from solver.core.fields import LARGEST, CalendarDate, IntervalMinutes, Name, TimeZone
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 
@@ -22,6 +23,7 @@ __all__ = [
     "CalendarDate",
     "Document",
     "Fault",
+    "FieldName",
     "Flags",
     "Floats",
     "InfeasibleError",
@@ -29,6 +31,7 @@ __all__ = [
     "IntervalMinutes",
     "Ints",
     "Location",
+    "Message",
     "Name",
     "Notice",
     "PeakbidError",

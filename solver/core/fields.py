@@ -10,6 +10,7 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, Discriminator, Field, Tag
 
 from solver.core.documents import printable
+from solver.core.messages import Message
 
 LARGEST = 1e10
 MAX_INTERVALS = 25 * 12
@@ -17,20 +18,29 @@ MAX_INTERVALS = 25 * 12
 
 def _no_percent(value: Any) -> Any:
     if isinstance(value, int | float) and 1 < value <= 100:
-        raise ValueError(f"is a share between 0 and 1; for {value:g}% write {value / 100:g}")
+        raise ValueError(
+            Message(
+                "share_not_percent",
+                "is a share between 0 and 1; for {percent:g}% write {share:g}",
+                percent=value,
+                share=value / 100,
+            )
+        )
     return value
 
 
 def _plain_text(text: str) -> str:
     if not text.strip() or re.search(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", text):
-        raise ValueError("must be visible text without control characters")
+        raise ValueError(Message("not_plain_text", "must be visible text without control characters"))
     return text
 
 
 def _spelled_out(value: Any) -> Any:
     # Pydantic would read a bare number, or digits in a string, as seconds since 1970.
     if not isinstance(value, date) and not re.match(r"\d{4}-\d\d-\d\d", str(value)):
-        raise ValueError("must be ISO 8601, such as 2026-07-15 or 2026-07-15T08:00:00+08:00")
+        raise ValueError(
+            Message("not_iso_8601", "must be ISO 8601, such as 2026-07-15 or 2026-07-15T08:00:00+08:00")
+        )
     return value
 
 
@@ -39,7 +49,7 @@ _Dated = TypeVar("_Dated", date, datetime)
 
 def _this_era(value: _Dated) -> _Dated:
     if not 1980 <= value.year <= 2200:
-        raise ValueError("the year must be between 1980 and 2200")
+        raise ValueError(Message("year_out_of_range", "the year must be between 1980 and 2200"))
     return value
 
 
@@ -51,13 +61,20 @@ def _zones() -> frozenset[str]:
 def _known_zone(name: str) -> str:
     if name not in _zones():
         close = difflib.get_close_matches(name, sorted(_zones()), n=1) or ["Asia/Shanghai"]
-        raise ValueError(f"'{printable(name)}' is not an IANA time zone; write it like '{close[0]}'")
+        raise ValueError(
+            Message(
+                "unknown_time_zone",
+                "'{name}' is not an IANA time zone; write it like '{example}'",
+                name=printable(name),
+                example=close[0],
+            )
+        )
     return name
 
 
 def _no_flag(value: Any) -> Any:
     if isinstance(value, bool):
-        raise ValueError("must be a number")
+        raise ValueError(Message("not_a_number", "must be a number"))
     return value
 
 

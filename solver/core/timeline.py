@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Field
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import InputError, Location
+from solver.core.messages import Message
 
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::00)?", re.ASCII)
 
@@ -29,8 +30,11 @@ def _read_moment(text: str) -> int | datetime:
         stamp = None
     if stamp is None or stamp.tzinfo is None or not 1980 <= stamp.year <= 2200:
         raise ValueError(
-            "must be a clock time from 00:00 to 24:00, or a stamp with its offset "
-            "such as 2026-07-15T08:00:00+08:00"
+            Message(
+                "not_a_time",
+                "must be a clock time from 00:00 to 24:00, or a stamp with its offset such as "
+                "2026-07-15T08:00:00+08:00",
+            )
         )
     return stamp
 
@@ -47,13 +51,17 @@ Moment = Annotated[
 ]
 
 
-def span_fault(start: str, end: str) -> str | None:
+def span_fault(start: str, end: str) -> Message | None:
     """What is wrong with a span of time, as far as can be told without the plant's zone."""
     first, last = _read_moment(start), _read_moment(end)
     if type(first) is not type(last):
-        return "write start and end the same way: both clock times, or both stamps"
+        return Message("mixed_times", "write start and end the same way: both clock times, or both stamps")
     if first >= last:  # type: ignore[operator]
-        return f"must be after the start, {start}; write 24:00 for midnight, and split a span that crosses it"
+        return Message(
+            "end_before_start",
+            "must be after the start, {start}; write 24:00 for midnight, and split a span that crosses it",
+            start=start,
+        )
     return None
 
 
@@ -82,11 +90,16 @@ class Timeline:
         )
         count, rest = divmod(last - first, step)
         if rest or not count:
-            raise InputError.at(
-                ("interval_minutes",),
-                f"{self.day} lasts {(last - first) / timedelta(hours=1):g} hours in {self.timezone}, "
-                f"which {self.interval_minutes}-minute intervals do not fit; use shorter ones",
+            message = Message(
+                "intervals_do_not_fit",
+                "{day} lasts {hours:g} hours in {timezone}, which {minutes}-minute intervals do not fit; "
+                "use shorter ones",
+                day=str(self.day),
+                hours=(last - first) / timedelta(hours=1),
+                timezone=self.timezone,
+                minutes=self.interval_minutes,
             )
+            raise InputError.at(("interval_minutes",), message)
         local = ((first + n * step).astimezone(zone) for n in range(count + 1))
         return tuple(t.replace(tzinfo=timezone(t.utcoffset() or timedelta()), fold=0) for t in local)
 
@@ -117,10 +130,17 @@ class Timeline:
     def hour_count(self) -> int:
         return int(self.hour_index[-1]) + 1
 
-    def length_fault(self, count: int) -> str:
-        return (
-            f"has {count} values, but {self.day} has {len(self) * self.step_hours:g} hours in "
-            f"{self.timezone}: give {len(self)} values of {self.interval_minutes} minutes"
+    def length_fault(self, count: int) -> Message:
+        return Message(
+            "wrong_length",
+            "has {count} values, but {day} has {hours:g} hours in {timezone}: give {needed} values of "
+            "{minutes} minutes",
+            count=count,
+            day=str(self.day),
+            hours=len(self) * self.step_hours,
+            timezone=self.timezone,
+            needed=len(self),
+            minutes=self.interval_minutes,
         )
 
     def series(self, values: Sequence[float], location: Location) -> Floats:
@@ -137,7 +157,12 @@ class Timeline:
         if len(array) == 24:
             return array[self.clock_minutes // 60]
         if len(array) != len(self):
-            raise InputError.at(location, f"{self.length_fault(len(array))}, 24 by clock hour, or one number")
+            message = Message(
+                "wrong_profile_length",
+                "{length_fault}, 24 by clock hour, or one number",
+                length_fault=self.length_fault(len(array)),
+            )
+            raise InputError.at(location, message)
         return array
 
     def span(self, start: str, end: str, location: Location) -> Flags:
@@ -151,13 +176,23 @@ class Timeline:
                 minutes = (moment - self.edges[0]) / timedelta(minutes=1)
                 offsets = np.arange(len(self)) * self.interval_minutes
             else:
-                raise InputError.at((*location, field), f"{text} is not on {self.day} in {self.timezone}")
-            if minutes % self.interval_minutes:
-                raise InputError.at(
-                    (*location, field),
-                    f"{text} cuts a {self.interval_minutes}-minute interval; "
-                    "move it to an interval's edge, or use shorter intervals",
+                message = Message(
+                    "not_on_day",
+                    "{time} is not on {day} in {timezone}",
+                    time=text,
+                    day=str(self.day),
+                    timezone=self.timezone,
                 )
+                raise InputError.at((*location, field), message)
+            if minutes % self.interval_minutes:
+                message = Message(
+                    "cuts_interval",
+                    "{time} cuts a {minutes}-minute interval; move it to an interval's edge, or use shorter "
+                    "intervals",
+                    time=text,
+                    minutes=self.interval_minutes,
+                )
+                raise InputError.at((*location, field), message)
             places.append(offsets >= minutes)
         return places[0] & ~places[1]
 

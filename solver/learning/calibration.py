@@ -8,6 +8,7 @@ from pydantic import Field
 
 from solver.core.documents import Record
 from solver.core.errors import InputError
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.learning.bands import days_needed, fit, held_out
 from solver.learning.past import Errors, Past, read_past
@@ -82,8 +83,12 @@ def past_for_bands(
     history: Sequence[HistoryDay], plant: Plant, coverage: float, before: date | None, minutes: int | None
 ) -> Past:
     if not 0.5 <= coverage <= 0.995:
-        raise InputError.at(("coverage",), "must be a share from 0.5 to 0.995; for 90% write 0.9")
-    purpose, needed = f"a coverage of {coverage * 100:g}%", days_needed(coverage)
+        message = Message("coverage_out_of_range", "must be a share from 0.5 to 0.995; for 90% write 0.9")
+        raise InputError.at(("coverage",), message)
+    purpose, needed = (
+        Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100),
+        days_needed(coverage),
+    )
     return read_past(
         history, plant, needed_days=needed, purpose=purpose, before=before, interval_minutes=minutes
     )
@@ -91,10 +96,15 @@ def past_for_bands(
 
 def not_calibrated(past: Past, coverage: float) -> list[Notice]:
     return [
-        Notice(
-            code="not_calibrated",
-            detail=f"{name} has {count} days of history and needs {days_needed(coverage)}. "
-            "It keeps the plant's own uncertainty, and is certain if the plant states none.",
+        Notice.of(
+            Message(
+                "not_calibrated",
+                "{series} has {count} days of history and needs {needed}. It keeps the plant's own "
+                "uncertainty, and is certain if the plant states none.",
+                series=name,
+                count=count,
+                needed=days_needed(coverage),
+            )
         )
         for name, count in past.lacking.items()
     ]

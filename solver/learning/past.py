@@ -10,7 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from solver.core.arrays import Flags, Floats
 from solver.core.clock import DAY_MINUTES, by_clock, on_timeline, resample
+from solver.core.common_messages import comma_list
 from solver.core.errors import InputError
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.schemas.history import HistoryDay
@@ -65,7 +67,7 @@ def read_past(
     plant: Plant,
     *,
     needed_days: int,
-    purpose: str,
+    purpose: Message,
     before: date | None,
     interval_minutes: int | None,
 ) -> Past:
@@ -83,14 +85,7 @@ def read_past(
         else:
             lacking[name] = len(found.days)
     if not errors:
-        when = f" before {before}" if before else ""
-        has = ", ".join(f"{count} for {name}" for name, count in list(lacking.items())[:10]) or "none"
-        raise InputError.at(
-            ("history",),
-            f"{purpose} needs {needed_days} days{when} with both a forecast and a measurement, or "
-            f"{needed_days + 1} of measurements alone, and the history has {has}; "
-            f"add at least {needed_days - max(lacking.values(), default=0)} more",
-        )
+        raise InputError.at(("history",), _too_little_history(purpose, needed_days, before, lacking))
     return Past(minutes, errors, lacking, list(_notices(entries, errors, misfits, minutes, before)))
 
 
@@ -214,6 +209,28 @@ def _errors(days: list[date], forecast: Floats, measured: Floats, signed: bool, 
     return naive if len(naive.days) > len(own.days) else own
 
 
+def _too_little_history(
+    purpose: Message, needed: int, before: date | None, lacking: dict[str, int]
+) -> Message:
+    days = Message("days", "{count} days", count=needed)
+    if before:
+        days = Message("days_before", "{count} days before {day}", count=needed, day=str(before))
+    counts = [
+        Message("days_of_series", "{count} for {series}", count=count, series=name)
+        for name, count in list(lacking.items())[:10]
+    ]
+    return Message(
+        "too_little_history",
+        "{purpose} needs {days} with both a forecast and a measurement, or {measured_days} of measurements "
+        "alone, and the history has {counts}; add at least {more} more",
+        purpose=purpose,
+        days=days,
+        measured_days=needed + 1,
+        counts=comma_list(counts) if counts else Message("none", "none"),
+        more=needed - max(lacking.values(), default=0),
+    )
+
+
 def _notices(
     entries: Sequence[HistoryDay],
     errors: dict[str, Errors],
@@ -222,27 +239,52 @@ def _notices(
     day: date | None,
 ) -> Iterable[Notice]:
     if naive := [name for name, found in errors.items() if found.source == "day_before"]:
-        yield Notice(
-            code="naive_forecast",
-            detail=f"The history has too few forecasts of {', '.join(naive)}, so the errors are those of "
-            "forecasting each day by the day before. A better forecast has smaller ones.",
+        yield Notice.of(
+            Message(
+                "naive_forecast",
+                "The history has too few forecasts of {series}, so the errors are those of forecasting each "
+                "day by the day before. A better forecast has smaller ones.",
+                series=", ".join(naive),
+            )
         )
-    if zeros := [f"{found.zeros_ignored} of {name}" for name, found in errors.items() if found.zeros_ignored]:
-        yield Notice(code="zeros_ignored", detail=f"Zeros were taken as missing values: {', '.join(zeros)}.")
+    if zeros := [
+        Message("zeros_of_series", "{count} of {series}", count=found.zeros_ignored, series=name)
+        for name, found in errors.items()
+        if found.zeros_ignored
+    ]:
+        yield Notice.of(
+            Message(
+                "zeros_ignored", "Zeros were taken as missing values: {counts}.", counts=comma_list(zeros)
+            )
+        )
     if misfits:
-        yield Notice(
-            code="days_ignored",
-            detail=f"Readings that do not fill their day in the plant's time zone were left out on "
-            f"{len(misfits)} days, the latest {max(misfits)}.",
+        yield Notice.of(
+            Message(
+                "days_ignored",
+                "Readings that do not fill their day in the plant's time zone were left out on {count} "
+                "days, the latest {day}.",
+                count=len(misfits),
+                day=str(max(misfits)),
+            )
         )
     if coarse := sum(entry.interval_minutes > minutes for entry in entries):
-        yield Notice(
-            code="coarse_history",
-            detail=f"{coarse} of {len(entries)} days have readings coarser than {minutes} minutes, "
-            "which hide the swings within them.",
+        yield Notice.of(
+            Message(
+                "coarse_history",
+                "{count} of {days} days have readings coarser than {minutes} minutes, which hide the swings "
+                "within them.",
+                count=coarse,
+                days=len(entries),
+                minutes=minutes,
+            )
         )
     last = max(found.days[-1] for found in errors.values())
     if day and (day - last).days > _STALE_AFTER_DAYS:
-        yield Notice(
-            code="stale_history", detail=f"The history ends on {last}, {(day - last).days} days earlier."
+        yield Notice.of(
+            Message(
+                "stale_history",
+                "The history ends on {day}, {days} days earlier.",
+                day=str(last),
+                days=(day - last).days,
+            )
         )

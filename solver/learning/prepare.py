@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
+from solver.core.common_messages import followed_by
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day, lay_out_day
 from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
 from solver.learning.past import read_past
 from solver.learning.scenarios import FEWEST_DAYS, moved, scenario, scenario_days
-from solver.learning.weekdays import as_on
+from solver.learning.weekdays import WEEKDAYS, as_on
 from solver.schemas.case import MAX_SCENARIOS, Case, Options
 from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
@@ -56,10 +58,22 @@ def _with_bands(day: Day, history: Sequence[HistoryDay], coverage: float) -> tup
         )
         series[name] = middle.tolist()
         uncertainty[name] = Uncertainty(low=low.tolist(), high=high.tolist(), budget_hours=bands.budget_hours)
-        corrected = f", its forecast corrected by {(middle - forecast).mean():+z,.1f} on average"
-        learned.append(f"{name} from {len(errors.days)} days{corrected if bands.bias.any() else ''}")
-    notice = Notice(
-        code="calibrated", detail=f"Bands for {coverage * 100:g}% of values: {'; '.join(learned)}."
+        source = Message("learned_from", "{series} from {days} days", series=name, days=len(errors.days))
+        if bands.bias.any():
+            source = Message(
+                "forecast_corrected",
+                "{source}, its forecast corrected by {bias:+z,.1f} on average",
+                source=source,
+                bias=float((middle - forecast).mean()),
+            )
+        learned.append(source)
+    notice = Notice.of(
+        Message(
+            "calibrated",
+            "Bands for {percent:g}% of values: {learned}.",
+            percent=coverage * 100,
+            learned=tuple(learned),
+        )
     )
     update = {
         "forecast": case.forecast.model_copy(update={"series": series}),
@@ -75,21 +89,35 @@ def _scenarios(
         history,
         day.case.plant,
         needed_days=FEWEST_DAYS,
-        purpose="the strategy `expected`",
+        purpose=Message("strategy_expected", "the strategy `expected`"),
         before=day.timeline.day,
         interval_minutes=day.timeline.interval_minutes,
     )
     days = scenario_days(past.errors, count)
-    detail = f"The scenarios carry the errors of {len(days)} whole days, from {days[0]} to {days[-1]}."
+    detail = Message(
+        "scenarios",
+        "The scenarios carry the errors of {count} whole days, from {first_day} to {last_day}.",
+        count=len(days),
+        first_day=str(days[0]),
+        last_day=str(days[-1]),
+    )
     if past.lacking:
-        detail += (
-            f" With fewer than {FEWEST_DAYS} days of history, {', '.join(past.lacking)} keep the forecast."
+        unlearned = Message(
+            "series_without_scenarios",
+            "With fewer than {needed} days of history, {series} keep the forecast.",
+            needed=FEWEST_DAYS,
+            series=", ".join(past.lacking),
         )
+        detail = followed_by(detail, unlearned)
     weekly = {name: as_on(errors, day.timeline.day) for name, errors in past.errors.items()}
     if names := [name for name, errors in weekly.items() if errors]:
-        detail += (
-            f" Those of {', '.join(names)} differ by weekday, and were moved to a {day.timeline.day:%A}."
+        by_weekday = Message(
+            "moved_to_weekday",
+            "Those of {series} differ by weekday, and were moved to a {weekday}.",
+            series=", ".join(names),
+            weekday=WEEKDAYS[day.timeline.day.weekday()],
         )
+        detail = followed_by(detail, by_weekday)
     errors = {name: weekly[name] or found for name, found in past.errors.items()}
-    notices = [Notice(code="scenarios", detail=detail), *past.notices]
+    notices = [Notice.of(detail), *past.notices]
     return [scenario(day, errors, past_day) for past_day in days], notices

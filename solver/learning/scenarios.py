@@ -9,6 +9,7 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.clock import on_timeline
 from solver.core.errors import InputError
+from solver.core.messages import Message
 from solver.day import Day
 from solver.learning.past import Errors, scale_of
 
@@ -26,11 +27,16 @@ def scenario_days(errors: Mapping[str, Errors], count: int) -> list[date]:
     )
     days = sorted(day for day, series in whole.items() if series == len(errors))
     if len(days) < FEWEST_DAYS:
-        raise InputError.at(
-            ("history",),
-            f"the strategy `expected` needs {FEWEST_DAYS} days on which {', '.join(errors)} have few gaps, "
-            f"and the history has {len(days)}; add at least {FEWEST_DAYS - len(days)} more",
+        message = Message(
+            "too_few_whole_days",
+            "the strategy `expected` needs {needed} days on which {series} have few gaps, and the history "
+            "has {count}; add at least {more} more",
+            needed=FEWEST_DAYS,
+            series=", ".join(errors),
+            count=len(days),
+            more=FEWEST_DAYS - len(days),
         )
+        raise InputError.at(("history",), message)
     return days[-count:]
 
 

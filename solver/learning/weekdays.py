@@ -5,8 +5,18 @@ from datetime import date
 
 import numpy as np
 
+from solver.core.messages import Message
 from solver.learning.past import Errors
 
+WEEKDAYS = (
+    Message("monday", "Monday"),
+    Message("tuesday", "Tuesday"),
+    Message("wednesday", "Wednesday"),
+    Message("thursday", "Thursday"),
+    Message("friday", "Friday"),
+    Message("saturday", "Saturday"),
+    Message("sunday", "Sunday"),
+)
 _DAYS = 112
 _FEWEST_WEEKS = 3
 _BEYOND_CHANCE = 2.2

@@ -1,16 +1,13 @@
 """Terms, obligations, settlement from the meter, baselines from history and OpenADR. It solves nothing."""
 
-from solver.market.baselines import BaselineInterval, BaselineRequest, HistoryBaseline, baseline_from_history
+from solver.market.baselines import baseline_from_history
 from solver.market.money import decimal_places, to_money
 from solver.market.obligation import obligation_of
 from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
 from solver.market.readings import columns_of
 
 __all__ = [
-    "BaselineInterval",
-    "BaselineRequest",
     "EventOptions",
-    "HistoryBaseline",
     "ReportOptions",
     "announcement_from_event",
     "baseline_from_history",

@@ -1,95 +1,41 @@
 """A baseline from meter history: the mean of recent like days, as markets compute it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime, timedelta
-from typing import Annotated, Literal, Self
+from datetime import date, timedelta
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
 
 from solver.core.arrays import Flags, Floats
 from solver.core.clock import DAY_MINUTES, by_clock, minutes_in, on_timeline, resample
-from solver.core.documents import Document, Record, reject
+from solver.core.common_messages import comma_list
 from solver.core.errors import Fault, InputError
-from solver.core.fields import CalendarDate, IntervalMinutes, shape_of
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
-from solver.core.timeline import Moment, Timeline, span_fault
+from solver.core.timeline import Timeline
 from solver.schemas.baseline_rules import (
-    BASELINE_PRESETS,
     Adjustment,
-    BaselinePreset,
-    BaselineRule,
-    Calendar,
-    Dates,
     Selection,
 )
-from solver.schemas.history import HistoryDay, Readings
+from solver.schemas.history import HistoryDay
+from solver.schemas.history_baseline import (
+    AppliedAdjustment,
+    BaselineInterval,
+    BaselineRequest,
+    ExcludedDay,
+    HistoryBaseline,
+    SkipReason,
+)
 
-_RuleOrPreset = Annotated[
-    Annotated[BaselinePreset, Tag("<single>")] | Annotated[BaselineRule, Tag("<object>")],
-    Discriminator(lambda value: "<object>" if shape_of(value) == "<object>" else "<single>"),
-]
-SkipReason = Literal[
-    "notice_period", "holiday", "other_day_type", "event", "no_data", "incomplete", "clock_change", "not_kept"
-]
-
-
-class BaselineRequest(Document):
-    day: CalendarDate
-    rule: _RuleOrPreset = Field(description="A preset's name, or a rule of your own")
-    calendar: Calendar = Calendar()
-    event_days: Dates = Field(default_factory=list, description="Besides those that the history marks")
-    interval_minutes: IntervalMinutes | None = Field(None, description="The latest meter day's if left out")
-    event_start: Moment | None = Field(None, description="Needed for a same-day adjustment")
-    event_end: Moment | None = Field(
-        None, description="For ranking days by the event's hours; 24:00 if left out"
-    )
-    grid_kw: Readings | None = Field(
-        None, description="The day's own meter so far, for the adjustment; the history's if left out"
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.event_end is not None and self.event_start is None:
-            reject([Fault(("event_start",), "is required with event_end")])
-        if self.event_start and self.event_end and (fault := span_fault(self.event_start, self.event_end)):
-            reject([Fault(("event_end",), fault)])
-        return self
-
-    @property
-    def baseline_rule(self) -> BaselineRule:
-        return BASELINE_PRESETS[self.rule] if isinstance(self.rule, str) else self.rule
-
-
-class BaselineInterval(Record):
-    start: datetime
-    baseline_kw: float
-    unadjusted_kw: float
-
-
-class ExcludedDay(Record):
-    day: date
-    reason: SkipReason
-    detail: str
-
-
-class AppliedAdjustment(Record):
-    start: datetime
-    end: datetime
-    added_kw: float | None
-    ratio: float | None
-
-
-class HistoryBaseline(Record):
-    day: date
-    interval_minutes: int
-    working_day: bool
-    rule: BaselineRule
-    intervals: list[BaselineInterval]
-    days_used: list[date] = Field(description="Latest first")
-    days_skipped: list[ExcludedDay] = Field(description="Latest first, as far back as the rule had to look")
-    adjustment: AppliedAdjustment | None
-    warnings: list[Notice]
+_SKIP_WORDS: dict[SkipReason, Message] = {
+    "notice_period": Message("notice_period", "notice period"),
+    "holiday": Message("holiday", "holiday"),
+    "other_day_type": Message("other_day_type", "other day type"),
+    "event": Message("event", "event"),
+    "no_data": Message("no_data", "no data"),
+    "incomplete": Message("incomplete", "incomplete"),
+    "clock_change": Message("clock_change", "clock change"),
+}
 
 
 def baseline_from_history(
@@ -108,19 +54,27 @@ def baseline_from_history(
     ranked = event if event is not None and rule.rank_by == "event" else np.ones(len(timeline), dtype=bool)
     totals = {day: float(on_timeline(kw, timeline)[ranked].sum()) for day, kw in like.items()}
     used = _kept(totals, selection)
-    detail = f"is not among the {selection.keep} {len(used)} of {len(like)}"
+    detail = _not_kept(selection, len(used), len(like))
     skipped += [ExcludedDay(day=day, reason="not_kept", detail=detail) for day in like if day not in used]
     unadjusted = on_timeline(np.mean([like[day] for day in used], axis=0), timeline)
 
     baseline, applied, warnings = unadjusted, None, []
     if rule.rank_by == "event" and event is None and len(used) < len(like):
-        detail = (
-            "The rule ranks days by the event's hours, but no event_start was given: whole days were ranked."
+        detail = Message(
+            "ranked_by_day",
+            "The rule ranks days by the event's hours, but no {event_start} was given: whole days were "
+            "ranked.",
+            event_start=FieldName("event_start"),
         )
-        warnings.append(Notice(code="ranked_by_day", detail=detail))
+        warnings.append(Notice.of(detail))
     if coarse := [str(day) for day in used if days[day].interval_minutes > minutes]:
-        detail = f"Readings coarser than {minutes} minutes were repeated for {', '.join(coarse)}."
-        warnings.append(Notice(code="coarse_history", detail=detail))
+        detail = Message(
+            "coarse_history",
+            "Readings coarser than {minutes} minutes were repeated for {days}.",
+            minutes=minutes,
+            days=", ".join(coarse),
+        )
+        warnings.append(Notice.of(detail))
     if rule.adjustment:
         meter = _meter_today(request, days.get(request.day), timeline)
         applied, notice = _adjust(rule.adjustment, unadjusted, meter, event, timeline)
@@ -151,7 +105,8 @@ def _event(request: BaselineRequest, timeline: Timeline) -> Flags | None:
     except InputError as error:
         raise InputError(Fault((f"event_{f.location[0]}",), f.message) for f in error.faults) from None
     if not event.any():
-        raise InputError.at(("event_start",), f"the event covers no interval of {timeline.day}")
+        message = Message("event_is_empty", "the event covers no interval of {day}", day=str(timeline.day))
+        raise InputError.at(("event_start",), message)
     return event
 
 
@@ -170,39 +125,74 @@ def _like_days(
         if len(like) == selection.of_days:
             break
     if len(like) < (needed := selection.min_days or selection.of_days):
-        kind = "working" if request.calendar.is_working(request.day) else "non-working"
-        reasons = [entry.reason.replace("_", " ") for entry in skipped]
-        counts = ", ".join(f"{reason}: {reasons.count(reason)}" for reason in dict.fromkeys(reasons))
-        raise InputError.at(
-            ("history",),
-            f"the rule needs {needed} complete {kind} days of grid_kw in the {rule.look_back_days} days "
-            f"before {request.day}, and there are {len(like)} (skipped for {counts or 'nothing'}); "
-            "upload more meter history, or use a rule that needs fewer days",
-        )
+        raise InputError.at(("history",), _too_few_days(request, needed, len(like), skipped))
     return like, skipped
+
+
+def _too_few_days(
+    request: BaselineRequest, needed: int, found: int, skipped: Sequence[ExcludedDay]
+) -> Message:
+    counts = [
+        Message("skip_count", "{reason}: {count}", reason=_SKIP_WORDS[reason], count=count)
+        for reason, count in Counter(entry.reason for entry in skipped).items()
+    ]
+    working = request.calendar.is_working(request.day)
+    return Message(
+        "too_few_like_days",
+        "the rule needs {needed} complete {kind} days of {grid_kw} in the {look_back_days} days before "
+        "{day}, and there are {found} (skipped for {reasons}); upload more meter history, or use a rule "
+        "that needs fewer days",
+        needed=needed,
+        kind=Message("working", "working") if working else Message("non_working", "non-working"),
+        grid_kw=FieldName("grid_kw"),
+        look_back_days=request.baseline_rule.look_back_days,
+        day=str(request.day),
+        found=found,
+        reasons=comma_list(counts) if counts else Message("nothing", "nothing"),
+    )
+
+
+def _not_kept(selection: Selection, kept: int, count: int) -> Message:
+    if selection.keep == "latest":
+        return Message("not_latest", "is not among the latest {kept} of {count}", kept=kept, count=count)
+    if selection.keep == "highest":
+        return Message("not_highest", "is not among the highest {kept} of {count}", kept=kept, count=count)
+    return Message("not_middle", "is not among the middle {kept} of {count}", kept=kept, count=count)
 
 
 def _usable(
     day: date, entry: HistoryDay | None, timeline: Timeline, request: BaselineRequest
-) -> Floats | tuple[SkipReason, str]:
+) -> Floats | tuple[SkipReason, Message]:
     calendar = request.calendar
     if (request.day - day).days <= request.baseline_rule.notice_days:
-        return "notice_period", "is on or after the day of the invitation"
+        return "notice_period", Message("in_notice_period", "is on or after the day of the invitation")
     if calendar.is_working(day) != calendar.is_working(request.day):
         if day in calendar.holidays:
-            return "holiday", "is a holiday"
-        return "other_day_type", f"is a {'' if calendar.is_working(day) else 'non-'}working day"
+            return "holiday", Message("is_holiday", "is a holiday")
+        if calendar.is_working(day):
+            return "other_day_type", Message("is_working_day", "is a working day")
+        return "other_day_type", Message("is_non_working_day", "is a non-working day")
     if day in request.event_days or (entry and entry.event):
-        return "event", "had an event"
+        return "event", Message("had_event", "had an event")
     if entry is None or entry.grid_kw is None:
-        return "no_data", "has no meter readings"
+        return "no_data", Message("no_meter_readings", "has no meter readings")
     if minutes_in(day, timeline.timezone) != DAY_MINUTES:
-        return "clock_change", "has a clock change"
+        return "clock_change", Message("has_clock_change", "has a clock change")
     kw = by_clock(entry.grid_kw, day, timeline.timezone, entry.interval_minutes, timeline.interval_minutes)
     if kw is None:
-        return "incomplete", f"has {len(entry.grid_kw)} readings, not {DAY_MINUTES // entry.interval_minutes}"
+        return "incomplete", Message(
+            "wrong_reading_count",
+            "has {count} readings, not {needed}",
+            count=len(entry.grid_kw),
+            needed=DAY_MINUTES // entry.interval_minutes,
+        )
     if missing := entry.grid_kw.count(None):
-        return "incomplete", f"lacks {missing} of its {len(entry.grid_kw)} readings"
+        return "incomplete", Message(
+            "readings_missing",
+            "lacks {missing} of its {count} readings",
+            missing=missing,
+            count=len(entry.grid_kw),
+        )
     return kw
 
 
@@ -218,7 +208,12 @@ def _meter_today(request: BaselineRequest, entry: HistoryDay | None, timeline: T
     meter = np.full(len(timeline), np.nan)
     if request.grid_kw is not None:
         if len(request.grid_kw) > len(timeline):
-            raise InputError.at(("grid_kw",), timeline.length_fault(len(request.grid_kw)) + ", or fewer")
+            message = Message(
+                "too_many_readings",
+                "{length_fault}, or fewer",
+                length_fault=timeline.length_fault(len(request.grid_kw)),
+            )
+            raise InputError.at(("grid_kw",), message)
         meter[: len(request.grid_kw)] = np.array(request.grid_kw, dtype=float)
     elif entry and len(entry.grid_kw or []) * entry.interval_minutes == minutes_in(
         entry.day, timeline.timezone
@@ -232,35 +227,51 @@ def _meter_today(request: BaselineRequest, entry: HistoryDay | None, timeline: T
 def _adjust(
     rule: Adjustment, baseline: Floats, meter: Floats, event: Flags | None, timeline: Timeline
 ) -> tuple[AppliedAdjustment | None, Notice]:
-    caveat = (
-        "It is known only on the day, and the plant's own charging moves it, so no guarantee can cover it."
+    caveat = Message(
+        "adjustment_not_guaranteed",
+        "It is known only on the day, and the plant's own charging moves it, so no guarantee can cover it.",
     )
 
-    def left_out(why: str) -> tuple[None, Notice]:
-        return None, Notice(
-            code="not_adjusted", detail=f"The same-day adjustment is left out: {why}. {caveat}"
+    def left_out(why: Message) -> tuple[None, Notice]:
+        return None, Notice.of(
+            Message(
+                "not_adjusted", "The same-day adjustment is left out: {why}. {caveat}", why=why, caveat=caveat
+            )
         )
 
     if event is None:
-        return left_out("it needs event_start")
+        return left_out(
+            Message("needs_event_start", "it needs {event_start}", event_start=FieldName("event_start"))
+        )
     per_hour = 60 // timeline.interval_minutes
     last = int(event.argmax()) - rule.gap_hours * per_hour
     first = max(0, last - rule.hours * per_hour)
     if last <= 0:
-        return left_out("its hours lie before midnight")
+        return left_out(Message("adjustment_before_midnight", "its hours lie before midnight"))
     if gaps := (first + np.flatnonzero(np.isnan(meter[first:last]))).tolist():
-        return left_out(f"the day's meter has no readings for {timeline.describe(gaps)}")
+        return left_out(
+            Message(
+                "adjustment_readings_missing",
+                "the day's meter has no readings for {when}",
+                when=timeline.describe(gaps),
+            )
+        )
     measured, expected = float(meter[first:last].mean()), float(baseline[first:last].mean())
     added = ratio = None
     if rule.kind == "additive":
         added = round(measured - expected, 6)
     elif expected <= 0:
-        return left_out("a ratio needs a baseline above zero in its hours")
+        return left_out(Message("ratio_needs_baseline", "a ratio needs a baseline above zero in its hours"))
     else:
         cap = np.inf if rule.cap is None else rule.cap
         ratio = round(min(max(measured / expected, 1 - cap, 0), 1 + cap), 9)
     applied = AppliedAdjustment(
         start=timeline.edges[first], end=timeline.edges[last], added_kw=added, ratio=ratio
     )
-    detail = f"The baseline is adjusted by the meter over {timeline.describe(range(first, last))}. {caveat}"
-    return applied, Notice(code="same_day_adjustment", detail=detail)
+    detail = Message(
+        "same_day_adjustment",
+        "The baseline is adjusted by the meter over {when}. {caveat}",
+        when=timeline.describe(range(first, last)),
+        caveat=caveat,
+    )
+    return applied, Notice.of(detail)

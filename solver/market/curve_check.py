@@ -5,22 +5,30 @@ from itertools import groupby
 
 import numpy as np
 
+from solver.core.arrays import Flags
+from solver.core.messages import Message
 from solver.market.obligation import Obligation
 
 
 def curve_violations(obligation: Obligation) -> Iterator[str]:
     terms, bid = obligation.terms, obligation.bid_kw
     steps = bid / terms.step_kw
-    broken = {
-        "lies outside the windows": (bid != 0) & (terms.window < 0),
-        "is below the minimum": (bid != 0) & ~(bid >= terms.min_bid_kw - 1e-9),
-        "is above the maximum": bid > terms.max_bid_kw + 1e-9,
-        "is no whole step": np.abs(steps - np.round(steps)) > 1e-3,
-        "changes within a block": np.append(False, (np.diff(terms.block) == 0) & (np.diff(bid) != 0)),
-    }
-    for fault, where in broken.items():
-        if where.any():
-            yield f"the bid {fault} at {terms.timeline.describe(np.flatnonzero(where).tolist())}"
+
+    def times(broken: Flags) -> str:
+        return terms.timeline.describe(np.flatnonzero(broken).tolist())
+
+    if (broken := (bid != 0) & (terms.window < 0)).any():
+        yield Message("bid_outside_windows", "the bid lies outside the windows at {when}", when=times(broken))
+    if (broken := (bid != 0) & ~(bid >= terms.min_bid_kw - 1e-9)).any():
+        yield Message("bid_below_minimum", "the bid is below the minimum at {when}", when=times(broken))
+    if (broken := bid > terms.max_bid_kw + 1e-9).any():
+        yield Message("bid_above_maximum", "the bid is above the maximum at {when}", when=times(broken))
+    if (broken := np.abs(steps - np.round(steps)) > 1e-3).any():
+        yield Message("bid_off_step", "the bid is no whole step at {when}", when=times(broken))
+    if (broken := np.append(False, (np.diff(terms.block) == 0) & (np.diff(bid) != 0))).any():
+        yield Message("bid_changes_in_block", "the bid changes within a block at {when}", when=times(broken))
     for (_, bidding), run in groupby(range(len(bid)), lambda t: (terms.sign[t], bid[t] > 0)):
         if bidding and len(intervals := list(run)) < terms.min_run:
-            yield f"the bid at {terms.timeline.describe(intervals)} is too short"
+            yield Message(
+                "bid_too_short", "the bid at {when} is too short", when=terms.timeline.describe(intervals)
+            )

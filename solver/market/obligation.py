@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import Fault, raise_faults
+from solver.core.messages import Message
 from solver.market.terms import Terms
 from solver.schemas.award import Award
 from solver.schemas.results import BidResult
@@ -32,7 +33,15 @@ def obligation_of(terms: Terms, result: BidResult, award: Award | None = None) -
         return Obligation(terms, bid, baseline)
     awarded = timeline.series(award.awarded_kw, ("awarded_kw",))
     raise_faults(
-        Fault(("awarded_kw", t), f"must lie between 0 and the bid of {bid[t]:g} kW at {timeline.clock(t)}")
+        Fault(
+            ("awarded_kw", t),
+            Message(
+                "award_out_of_range",
+                "must lie between 0 and the bid of {bid_kw:g} kW at {time}",
+                bid_kw=float(bid[t]),
+                time=timeline.clock(t),
+            ),
+        )
         for t in np.flatnonzero((awarded < 0) | (awarded > bid + 1e-9)).tolist()
     )
     if award.price_per_kwh is not None:

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from solver.core.documents import Document, parse, reject
 from solver.core.errors import Fault, InputError
 from solver.core.fields import CalendarDate, Flag, NonNegative, Positive, TimeZone
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
 from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event, EventPayloads, payloads_of
 from solver.schemas.announcement import Announcement
@@ -40,7 +41,11 @@ class EventOptions(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.price_per_kwh is not None) == self.price_is_reward:
-            fix = "give either the reward here, or price_is_reward if the event's PRICE is the reward"
+            fix = Message(
+                "one_reward",
+                "give either the reward here, or {price_is_reward} if the event's PRICE is the reward",
+                price_is_reward=FieldName("price_is_reward"),
+            )
             reject([Fault(("price_per_kwh",), fix)])
         return self
 
@@ -55,7 +60,8 @@ class ReportOptions(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.version == "3.0.1" and self.program_id is None:
-            reject([Fault(("program_id",), "is required in a report of OpenADR 3.0.1")])
+            message = Message("program_id_required", "is required in a report of OpenADR 3.0.1")
+            reject([Fault(("program_id",), message)])
         return self
 
 
@@ -66,9 +72,13 @@ def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Ann
     timeline = Timeline(options.day or _only_day(payloads, options.timezone), options.timezone, 1)
     windows = list(_windows(read, payloads, timeline, options))
     if not windows:
-        raise InputError.at(
-            ("day",), f"the event asks for no service on {timeline.day} in {options.timezone}"
+        message = Message(
+            "no_service_on_day",
+            "the event asks for no service on {day} in {timezone}",
+            day=str(timeline.day),
+            timezone=options.timezone,
         )
+        raise InputError.at(("day",), message)
     name = "".join(c if c.isprintable() else " " for c in read.event_name or read.id or "").strip()[:200]
     price = read.descriptor(PRICE) if options.price_is_reward else None
     return parse(
@@ -89,9 +99,13 @@ def _only_day(payloads: EventPayloads, timezone: str) -> CalendarDate:
     zone = ZoneInfo(timezone)
     day = datetime.fromtimestamp(first, zone).date()
     if last > datetime.combine(day + timedelta(days=1), datetime.min.time(), zone).timestamp():
-        raise InputError.at(
-            ("day",), f"the event runs past midnight of {day} in {timezone}; say which day to announce"
+        message = Message(
+            "event_spans_days",
+            "the event runs past midnight of {day} in {timezone}; say which day to announce",
+            day=str(day),
+            timezone=timezone,
         )
+        raise InputError.at(("day",), message)
     return day
 
 
@@ -116,12 +130,18 @@ def _windows(
     elif (unit := event.descriptor(PRICE).unit or "KWH") in _KWH_PER_UNIT:
         price = (price / _KWH_PER_UNIT[unit]).round(12)
     else:
-        raise InputError.at(("payloadDescriptors",), f"a PRICE in {unit} is no reward; use KWH or MWH")
-    if unpriced := np.flatnonzero((sign != 0) & ~(price >= 0)).tolist():
-        raise InputError.at(
-            ("price_is_reward",),
-            f"the event has no PRICE of 0 or more at {timeline.describe(unpriced)}; give price_per_kwh",
+        message = Message(
+            "price_unit_not_energy", "a PRICE in {unit} is no reward; use KWH or MWH", unit=unit
         )
+        raise InputError.at(("payloadDescriptors",), message)
+    if unpriced := np.flatnonzero((sign != 0) & ~(price >= 0)).tolist():
+        message = Message(
+            "event_unpriced",
+            "the event has no PRICE of 0 or more at {when}; give {price_per_kwh}",
+            when=timeline.describe(unpriced),
+            price_per_kwh=FieldName("price_per_kwh"),
+        )
+        raise InputError.at(("price_is_reward",), message)
 
     for (service, reward, most), run in groupby(range(len(timeline)), lambda t: (sign[t], price[t], size[t])):
         minutes = list(run)

@@ -12,6 +12,7 @@ from pydantic.alias_generators import to_camel
 from solver.core.arrays import Floats
 from solver.core.errors import InputError, Location
 from solver.core.fields import LARGEST, Stamp
+from solver.core.messages import Message
 
 SETPOINT, SIMPLE, PRICE = "DISPATCH_SETPOINT_RELATIVE", "SIMPLE", "PRICE"
 _MAX_VALUES = 20_000
@@ -24,7 +25,7 @@ def _unless_beginning_of_time(value: Any) -> Any:
 
 def _iso_duration(value: Any) -> Any:
     if not isinstance(value, str) or not value.startswith("P"):
-        raise ValueError("must be an ISO 8601 duration, such as PT1H")
+        raise ValueError(Message("not_a_duration", "must be an ISO 8601 duration, such as PT1H"))
     return value
 
 
@@ -114,14 +115,24 @@ class EventPayloads:
             if piece.type == payload_type:
                 inside = live & (folded >= piece.start) & (folded < piece.end)
                 if (inside & ~np.isnan(values) & (values != piece.value)).any():
-                    raise InputError.at(("intervals",), f"overlap, with different values of {payload_type}")
+                    message = Message(
+                        "payloads_overlap",
+                        "overlap, with different values of {payload_type}",
+                        payload_type=payload_type,
+                    )
+                    raise InputError.at(("intervals",), message)
                 values[inside], hours[inside] = piece.value, (piece.end - piece.start) / 3600
         return values, hours
 
 
 def payloads_of(event: Event) -> EventPayloads:
     if sum(len(payload.values) for entry in event.intervals for payload in entry.payloads) > _MAX_VALUES:
-        raise InputError.at(("intervals",), f"hold more than {_MAX_VALUES} values; send fewer days at a time")
+        message = Message(
+            "too_many_payload_values",
+            "hold more than {limit} values; send fewer days at a time",
+            limit=_MAX_VALUES,
+        )
+        raise InputError.at(("intervals",), message)
     spans = list(_spans(event))
     start, last = min(first for first, _ in spans), max(end for _, end in spans)
     end = start + event.duration.total_seconds() if event.duration else last
@@ -134,12 +145,15 @@ def payloads_of(event: Event) -> EventPayloads:
         if piece.start < end
     ]
     if not any(piece.asks for piece in pieces):
-        raise InputError.at(
-            ("intervals",),
-            f"ask for no service; that takes a {SETPOINT} other than 0, or a {SIMPLE} of 1 or more",
+        message = Message(
+            "no_service",
+            "ask for no service; that takes a {setpoint} other than 0, or a {simple} of 1 or more",
+            setpoint=SETPOINT,
+            simple=SIMPLE,
         )
+        raise InputError.at(("intervals",), message)
     if end % 60:
-        raise InputError.at(("duration",), "must be whole minutes")
+        raise InputError.at(("duration",), Message("not_whole_minutes", "must be whole minutes"))
     return EventPayloads(pieces, start, last - start, end)
 
 
@@ -153,17 +167,19 @@ def _spans(event: Event) -> Iterator[tuple[float, float]]:
         duration = own.duration or default.duration
         place: Location = ("intervals", i, "intervalPeriod")
         if start is None:
-            raise InputError.at(
-                (*place, "start"),
+            message = Message(
+                "event_start_required",
                 "is required, here or in the event's intervalPeriod; 'now' cannot be bid for",
             )
+            raise InputError.at((*place, "start"), message)
         if not duration:
-            raise InputError.at(
-                (*place, "duration"), "must be above zero, here or in the event's intervalPeriod"
+            message = Message(
+                "event_duration_required", "must be above zero, here or in the event's intervalPeriod"
             )
+            raise InputError.at((*place, "duration"), message)
         follows = start + duration.total_seconds()
         if start % 60 or follows % 60:
-            raise InputError.at(place, "must start and end on a whole minute")
+            raise InputError.at(place, Message("period_off_minute", "must start and end on a whole minute"))
         yield start, follows
 
 
@@ -171,11 +187,18 @@ def _pieces(payload: _Payload, start: float, end: float, location: Location) -> 
     """Several values split their interval evenly."""
     count = len(payload.values)
     if not count or (end - start) % (60 * count):
-        raise InputError.at(
-            location, f"{count} values do not split {(end - start) / 60:g} minutes into whole ones"
+        message = Message(
+            "values_do_not_split",
+            "{count} values do not split {minutes:g} minutes into whole ones",
+            count=count,
+            minutes=(end - start) / 60,
         )
+        raise InputError.at(location, message)
     step = (end - start) / count
     for k, value in enumerate(payload.values):
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
-            raise InputError.at((*location, k), f"must be a finite number in a {payload.type}")
+            message = Message(
+                "payload_not_finite", "must be a finite number in a {payload_type}", payload_type=payload.type
+            )
+            raise InputError.at((*location, k), message)
         yield _Piece(payload.type, start + k * step, start + (k + 1) * step, float(value))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from solver.core.errors import Fault, InputError, Location
+from solver.core.messages import Message
 from solver.core.timeline import Timeline
 from solver.market.money import exact
 from solver.schemas.measurements import Measurements
@@ -34,11 +35,13 @@ class Column:
 
     def missing(self, intervals: Sequence[int]) -> Iterator[Fault]:
         for i in (i for t in intervals for i in self._indices(t) if self.readings[i] is None):
-            yield Fault(
-                (*self.location, i),
-                f"the reading for {self.timeline.describe([i])} is missing, and that interval has a bid; "
-                "give it, or the estimate agreed with the market",
+            message = Message(
+                "reading_missing",
+                "the reading for {when} is missing, and that interval has a bid; give it, or the estimate "
+                "agreed with the market",
+                when=self.timeline.describe([i]),
             )
+            yield Fault((*self.location, i), message)
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,14 @@ def columns_of(measurements: Measurements, timeline: Timeline) -> Columns:
     minutes = measurements.interval_minutes
     per_interval, rest = divmod(timeline.interval_minutes, minutes)
     if rest:
-        raise InputError.at(
-            ("interval_minutes",),
-            f"{minutes}-minute readings cannot be averaged into the bid's {timeline.interval_minutes}-minute "
-            f"intervals; give readings of {timeline.interval_minutes} minutes, or a divisor of that",
+        message = Message(
+            "readings_do_not_fit",
+            "{minutes}-minute readings cannot be averaged into the bid's {bid_minutes}-minute intervals; "
+            "give readings of {bid_minutes} minutes, or a divisor of that",
+            minutes=minutes,
+            bid_minutes=timeline.interval_minutes,
         )
+        raise InputError.at(("interval_minutes",), message)
     own, faults = replace(timeline, interval_minutes=minutes), []
 
     def column(readings: Sequence[float | None], *location: str) -> Column:

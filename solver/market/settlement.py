@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 
+from solver.core.messages import Message
 from solver.market.money import exact, round_half_up, to_kw, to_money
 from solver.market.obligation import Obligation
 from solver.schemas.award import Award
@@ -31,7 +32,7 @@ def settled_intervals(
         mean_bid, mean_delivered = (sum(kw.values(), Fraction()) / len(group) for kw in (bid, delivered))
         ratio = mean_delivered / mean_bid
         factor = _factor(terms.rule, ratio)
-        span = f" on average over {timeline.describe(group)}" if len(group) > 1 else ""
+        span = timeline.describe(group) if len(group) > 1 else None
         reason = _reason(terms.rule, mean_bid, mean_delivered, span) if factor <= 0 else None
         for t in group:
             price, service = _price(case, obligation, award, t), terms.service(t)
@@ -67,15 +68,27 @@ def _price(case: Case, obligation: Obligation, award: Award | None, interval: in
     return exact(per_kw) * 60 / (int((terms.window == number).sum()) * terms.timeline.interval_minutes)
 
 
-def _reason(rule: Rule, bid: Fraction, delivered: Fraction, span: str) -> str:
+def _reason(rule: Rule, bid: Fraction, delivered: Fraction, span: str | None) -> Message:
+    """`span` holds the times that were judged together, if more than one interval was."""
+
     def kw(value: Fraction) -> str:
-        return f"{round_half_up(value, 3):,f}".rstrip("0").rstrip(".") + " kW"
+        return f"{round_half_up(value, 3):,f}".rstrip("0").rstrip(".")
 
     needed = exact(rule.threshold) * bid
     if delivered < 0:
-        what = f"The import was {kw(-delivered)} on the wrong side of the baseline{span}"
+        what = Message(
+            "wrong_side", "The import was {kw} kW on the wrong side of the baseline", kw=kw(-delivered)
+        )
     else:
-        what = f"Delivered {kw(delivered)} of {kw(bid)}{span}"
+        what = Message("delivered", "Delivered {kw} kW of {bid_kw} kW", kw=kw(delivered), bid_kw=kw(bid))
+    if span:
+        what = Message("on_average", "{what} on average over {when}", what=what, when=span)
     if delivered >= needed:
-        return f"{what}, for which the rule pays nothing."
-    return f"{what}: {kw(needed - delivered)} short of the {rule.threshold * 100:g}% that the rule asks for."
+        return Message("unpaid", "{what}, for which the rule pays nothing.", what=what)
+    return Message(
+        "below_threshold",
+        "{what}: {kw} kW short of the {percent:g}% that the rule asks for.",
+        what=what,
+        kw=kw(needed - delivered),
+        percent=rule.threshold * 100,
+    )

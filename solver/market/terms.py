@@ -7,8 +7,9 @@ import numpy as np
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import InputError, Location
+from solver.core.messages import Message
 from solver.core.timeline import Timeline
-from solver.schemas.announcement import Announcement, Service, Window
+from solver.schemas.announcement import Announcement, Service, Window, overlaps_window
 from solver.schemas.rule import Rule
 
 DEFAULT_STEP_KW = 0.1
@@ -74,11 +75,14 @@ def lay_out(announcement: Announcement, timeline: Timeline) -> Terms:
     window, block = np.full((2, count), -1)
     block_length = announcement.block_minutes or minutes
     if block_length % minutes and minutes % block_length:
-        raise InputError.at(("block_minutes",), f"must be a multiple of the forecast's {minutes} minutes")
+        message = Message(
+            "block_not_multiple", "must be a multiple of the forecast's {minutes} minutes", minutes=minutes
+        )
+        raise InputError.at(("block_minutes",), message)
     for i, entry in enumerate(announcement.windows):
         inside = timeline.span(entry.start, entry.end, ("windows", i))
         if (other := window[inside].max(initial=-1)) >= 0:
-            raise InputError.at(("windows", i), f"overlaps windows[{other}]; an interval takes one service")
+            raise InputError.at(("windows", i), overlaps_window(int(other)))
         if not inside.any():  # It lies in the hour that the spring clock change skips.
             continue
         window[inside] = i
@@ -112,11 +116,16 @@ def _prices(window: Window, inside: Flags, timeline: Timeline, location: Locatio
     if isinstance(given, list) and len(given) == count:
         return np.array(given)
     if isinstance(given, list) and len(given) not in (1, 24, len(timeline)):
-        raise InputError.at(
-            location,
-            f"has {len(given)} values; give {count}, one for each {timeline.interval_minutes}-minute "
-            f"interval of the window, or {len(timeline)} for the day, 24 by clock hour, or one number",
+        message = Message(
+            "wrong_price_count",
+            "has {count} values; give {window_count}, one for each {minutes}-minute interval of the window, "
+            "or {day_count} for the day, 24 by clock hour, or one number",
+            count=len(given),
+            window_count=count,
+            minutes=timeline.interval_minutes,
+            day_count=len(timeline),
         )
+        raise InputError.at(location, message)
     return timeline.profile(given)[inside]
 
 

@@ -6,6 +6,7 @@ from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule
 from solver.schemas.case import Case, Options
 from solver.schemas.forecast import Forecast, series_faults
 from solver.schemas.history import HistoryDay
+from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
 from solver.schemas.operation import AwardCheck, DayState, Redispatch
@@ -20,6 +21,8 @@ __all__ = [
     "Announcement",
     "Award",
     "AwardCheck",
+    "BaselineInterval",
+    "BaselineRequest",
     "BaselineRule",
     "BidInterval",
     "BidResult",
@@ -27,6 +30,7 @@ __all__ = [
     "DayState",
     "Forecast",
     "Guarantee",
+    "HistoryBaseline",
     "HistoryDay",
     "Iteration",
     "Ledger",

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from solver.core.common_messages import not_above
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import (
@@ -19,6 +20,7 @@ from solver.core.fields import (
     TimeZone,
     shape_of,
 )
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Moment, span_fault, spans_overlap
 from solver.schemas.rule import PRESETS, Preset, Rule
 
@@ -28,6 +30,10 @@ _RuleOrPreset = Annotated[
     Annotated[Preset, Tag("<single>")] | Annotated[Rule, Tag("<object>")],
     Discriminator(lambda value: "<object>" if shape_of(value) == "<object>" else "<single>"),
 ]
+
+
+def overlaps_window(index: int) -> Message:
+    return Message("windows_overlap", "overlaps windows[{index}]; an interval takes one service", index=index)
 
 
 class Window(Document):
@@ -50,7 +56,13 @@ class Window(Document):
         if fault := span_fault(self.start, self.end):
             yield Fault(("end",), fault)
         if (self.price_per_kwh is None) == (self.price_per_kw is None):
-            yield Fault(("price_per_kwh",), "give exactly one of price_per_kwh and price_per_kw")
+            message = Message(
+                "one_price",
+                "give exactly one of {price_per_kwh} and {price_per_kw}",
+                price_per_kwh=FieldName("price_per_kwh"),
+                price_per_kw=FieldName("price_per_kw"),
+            )
+            yield Fault(("price_per_kwh",), message)
 
 
 class Announcement(Document):
@@ -80,15 +92,21 @@ class Announcement(Document):
 
     def _faults(self) -> Iterator[Fault]:
         if self.max_bid_kw is not None and self.min_bid_kw > self.max_bid_kw:
-            yield Fault(("min_bid_kw",), f"must not be above max_bid_kw, {self.max_bid_kw:g}")
+            yield Fault(("min_bid_kw",), not_above("max_bid_kw", self.max_bid_kw))
             return
         for i, window in enumerate(self.windows):
             least, most = self.limits_kw(window)
             if least > most:
-                yield Fault(("windows", i, "min_bid_kw"), f"{least:g} is above the largest bid, {most:g}")
+                message = Message(
+                    "min_bid_above_max",
+                    "{least:g} is above the largest bid, {most:g}",
+                    least=least,
+                    most=most,
+                )
+                yield Fault(("windows", i, "min_bid_kw"), message)
         for (i, one), (j, other) in combinations(enumerate(self.windows), 2):
             if spans_overlap((one.start, one.end), (other.start, other.end)):
-                yield Fault(("windows", j), f"overlaps windows[{i}]; an interval takes one service")
+                yield Fault(("windows", j), overlaps_window(i))
                 return
 
     def limits_kw(self, window: Window) -> tuple[float, float]:

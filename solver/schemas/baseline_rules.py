@@ -5,9 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from solver.core.common_messages import not_above
 from solver.core.documents import Document, reject, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import CalendarDate, Share
+from solver.core.messages import Message
 
 _Count = Annotated[int, Field(strict=True, ge=1, le=366)]
 _Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -24,7 +26,12 @@ class Calendar(Document):
     def _check(self) -> Self:
         holidays = set(self.holidays)
         reject_any(
-            Fault(("make_up_days", i), f"{day} is also a holiday; remove it from one of the two")
+            Fault(
+                ("make_up_days", i),
+                Message(
+                    "also_a_holiday", "{day} is also a holiday; remove it from one of the two", day=str(day)
+                ),
+            )
             for i, day in enumerate(self.make_up_days)
             if day in holidays
         )
@@ -47,7 +54,7 @@ class Selection(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         reject_any(
-            Fault((field,), f"must not be above of_days, {self.of_days}")
+            Fault((field,), not_above("of_days", self.of_days))
             for field in ("keep_days", "min_days")
             if (getattr(self, field) or 0) > self.of_days
         )
@@ -65,7 +72,7 @@ class Adjustment(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.kind == "additive" and self.cap is not None:
-            reject([Fault(("cap",), "applies to a ratio only; leave it out")])
+            reject([Fault(("cap",), Message("cap_without_ratio", "applies to a ratio only; leave it out"))])
         return self
 
 

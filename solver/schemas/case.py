@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 from solver.core.documents import Document, faults_of, reject
 from solver.core.errors import Fault
 from solver.core.fields import Flag, Name, NonNegative, Share, Values
+from solver.core.messages import FieldName, Message
 from solver.schemas.announcement import Announcement
 from solver.schemas.forecast import Forecast
 from solver.schemas.plant import MAX_SERIES, Plant
@@ -46,7 +47,13 @@ class Options(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.coverage is not None and self.uncertainty is not None:
-            reject([Fault(("coverage",), "give either coverage or uncertainty")])
+            message = Message(
+                "coverage_and_uncertainty",
+                "give either {coverage} or {uncertainty}",
+                coverage=FieldName("coverage"),
+                uncertainty=FieldName("uncertainty"),
+            )
+            reject([Fault(("coverage",), message)])
         return self
 
 

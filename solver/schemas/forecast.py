@@ -14,11 +14,12 @@ from pydantic import (
     model_validator,
 )
 
-from solver.core.documents import Document, faults_of, reject, reject_any, suggestion
+from solver.core.documents import Document, faults_of, reject, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import IntervalMinutes, Name, NonNegativeProfile, Profile, Share, Values, shape_of
+from solver.core.messages import Message
 from solver.core.timeline import Moment, span_fault
-from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, series_names
+from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, series_names, unknown_series
 
 
 def series_faults(plant: Plant, series: Mapping[Any, Any], *, complete: bool = True) -> Iterator[Fault]:
@@ -27,13 +28,22 @@ def series_faults(plant: Plant, series: Mapping[Any, Any], *, complete: bool = T
     for name, values in list(series.items())[: MAX_SERIES + 1]:
         if name not in known:
             shown = ascii(name)[1:-1][:100] if not str(name).isprintable() else str(name)[:100]
-            yield Fault((shown,), f"no device uses this series; {suggestion(str(name), known)}")
+            yield Fault((shown,), unknown_series(str(name), known))
         elif isinstance(values, list) and not known[name]:
             for i, value in enumerate(values[:2000]):
                 if isinstance(value, int | float) and -1e300 < value < 0:
-                    yield Fault((name, i), f"is {value:g}, but a load or PV value cannot be negative")
+                    message = Message(
+                        "negative_series",
+                        "is {value:g}, but a load or PV value cannot be negative",
+                        value=value,
+                    )
+                    yield Fault((name, i), message)
     if complete:
-        yield from (Fault((name,), "is required by the plant") for name in known if name not in series)
+        yield from (
+            Fault((name,), Message("series_required", "is required by the plant"))
+            for name in known
+            if name not in series
+        )
 
 
 def against_plant(*, complete: bool) -> WrapValidator:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import Name, Number
+from solver.core.messages import FieldName, Message
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_SERIES
 
@@ -41,8 +42,21 @@ class Measurements(Document):
 
     def _faults(self) -> Iterator[Fault]:
         if 60 % self.interval_minutes:
-            yield Fault(("interval_minutes",), "must divide an hour, as 1, 5, 15, 30 and 60 do")
+            message = Message("must_divide_hour", "must divide an hour, as 1, 5, 15, 30 and 60 do")
+            yield Fault(("interval_minutes",), message)
         if self.grid_kw is not None and self.grid_kwh is not None:
-            yield Fault(("grid_kwh",), "give the meter as grid_kw or as grid_kwh, not both")
+            message = Message(
+                "meter_twice",
+                "give the meter as {grid_kw} or as {grid_kwh}, not both",
+                grid_kw=FieldName("grid_kw"),
+                grid_kwh=FieldName("grid_kwh"),
+            )
+            yield Fault(("grid_kwh",), message)
         if self.grid_kw is None and self.grid_kwh is None and not self.series:
-            yield Fault(("grid_kw",), "give the meter (grid_kw or grid_kwh), or measured series to simulate")
+            message = Message(
+                "nothing_measured",
+                "give the meter ({grid_kw} or {grid_kwh}), or measured series to simulate",
+                grid_kw=FieldName("grid_kw"),
+                grid_kwh=FieldName("grid_kwh"),
+            )
+            yield Fault(("grid_kw",), message)

@@ -1,14 +1,16 @@
 """A plant: one site, or several that bid as one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from solver.core.common_messages import required_with
 from solver.core.documents import Document, reject_any, suggestion
 from solver.core.errors import Fault, Location
 from solver.core.fields import Currency, Name, NonNegative, NonNegativeProfile, Positive, Profile, TimeZone
+from solver.core.messages import FieldName, Message
 from solver.devices import AnyDevice
 from solver.devices.base import Device, SeriesDevice, SeriesUnit
 from solver.schemas.uncertainty import Uncertainty
@@ -32,16 +34,24 @@ class Grid(Document):
 
     def _faults(self) -> Iterator[Fault]:
         if self.export_limit_kw and self.export_price_per_kwh is None:
-            yield Fault(("export_price_per_kwh",), "is required with export_limit_kw; 0 is allowed")
+            message = Message(
+                "export_price_required",
+                "is required with {export_limit_kw}; 0 is allowed",
+                export_limit_kw=FieldName("export_limit_kw"),
+            )
+            yield Fault(("export_price_per_kwh",), message)
         if self.export_price_per_kwh is None:
             return
         if self.export_limit_kw is None:
-            yield Fault(("export_limit_kw",), "is required with export_price_per_kwh")
+            yield Fault(("export_limit_kw",), required_with("export_price_per_kwh"))
         buy, sell = np.atleast_1d(self.price_per_kwh), np.atleast_1d(self.export_price_per_kwh)
         if (len(buy) == len(sell) or 1 in (len(buy), len(sell))) and len(dear := np.flatnonzero(sell > buy)):
-            yield Fault(
-                ("export_price_per_kwh",), f"pays more than import costs at index {dear[0]}; lower it"
+            message = Message(
+                "export_above_import_at_index",
+                "pays more than import costs at index {index}; lower it",
+                index=int(dear[0]),
             )
+            yield Fault(("export_price_per_kwh",), message)
 
 
 class Gas(Document):
@@ -85,30 +95,56 @@ class Plant(Document):
         if self.sites:
             for field in ("grid", "gas", "devices"):
                 if getattr(self, field):
-                    yield Fault((field,), "belongs inside a site when the plant has sites")
+                    yield Fault(
+                        (field,), Message("belongs_in_site", "belongs inside a site when the plant has sites")
+                    )
         for field in ("grid", "devices"):
             if not self.sites and not getattr(self, field):
-                yield Fault((field,), "is required, unless the plant has sites")
+                yield Fault(
+                    (field,), Message("required_without_sites", "is required, unless the plant has sites")
+                )
         names = [site.name for site in self.sites]
         for i, name in enumerate(names):
             if name in names[:i] or "/" in name:
-                yield Fault(("sites", i, "name"), "must be unique and hold no '/'")
+                yield Fault(("sites", i, "name"), Message("bad_site_name", "must be unique and hold no '/'"))
 
     def _device_faults(self) -> Iterator[Fault]:
         seen: set[str] = set()
         for key, site, device, location in placed_devices(self):
             if key in seen or device.name in _RESERVED_NAMES:
-                yield Fault((*location, "name"), f"'{device.name}' is taken; choose another name")
+                message = Message("name_taken", "'{name}' is taken; choose another name", name=device.name)
+                yield Fault((*location, "name"), message)
             seen.add(key)
             if device._burns_gas() and site.gas is None:
-                yield Fault((*location[:-2], "gas"), f"is required, because '{device.name}' burns gas")
+                message = Message(
+                    "gas_required", "is required, because '{device}' burns gas", device=device.name
+                )
+                yield Fault((*location[:-2], "gas"), message)
         if len(seen) > MAX_DEVICES:
-            yield Fault(("sites",), f"hold {len(seen)} devices; the limit is {MAX_DEVICES}")
+            message = Message(
+                "too_many_devices",
+                "hold {count} devices; the limit is {limit}",
+                count=len(seen),
+                limit=MAX_DEVICES,
+            )
+            yield Fault(("sites",), message)
         if len(known := series_names(self)) > MAX_SERIES:
-            yield Fault(("devices",), f"use {len(known)} series; the limit is {MAX_SERIES}")
+            message = Message(
+                "too_many_series",
+                "use {count} series; the limit is {limit}",
+                count=len(known),
+                limit=MAX_SERIES,
+            )
+            yield Fault(("devices",), message)
         for name in self.uncertainty:
             if name not in known:
-                yield Fault(("uncertainty", name), f"no device uses this series; {suggestion(name, known)}")
+                yield Fault(("uncertainty", name), unknown_series(name, known))
+
+
+def unknown_series(name: str, known: Iterable[str]) -> Message:
+    return Message(
+        "unknown_series", "no device uses this series; {suggestion}", suggestion=suggestion(name, known)
+    )
 
 
 def sites_of(plant: Plant) -> list[Site]:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import Share
+from solver.core.messages import Message
 
 _Factor = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-100, le=100)]
 _TOUCHING = 1e-9
@@ -42,26 +43,36 @@ class Rule(Document):
 
     def _order_faults(self) -> Iterator[Fault]:
         if self.bands[0].from_ratio is not None:
-            yield Fault(("bands", 0, "from_ratio"), "leave it out: the first band has no lower edge")
+            message = Message("first_band_has_edge", "leave it out: the first band has no lower edge")
+            yield Fault(("bands", 0, "from_ratio"), message)
         for i, (below, band) in enumerate(pairwise(self.bands), start=1):
             if band.from_ratio is None:
-                yield Fault(("bands", i, "from_ratio"), "is required in every band but the first")
+                message = Message("band_edge_required", "is required in every band but the first")
+                yield Fault(("bands", i, "from_ratio"), message)
             elif below.from_ratio is not None and band.from_ratio <= below.from_ratio:
-                yield Fault(("bands", i, "from_ratio"), "must be above the edge of the band before")
+                message = Message("band_edges_out_of_order", "must be above the edge of the band before")
+                yield Fault(("bands", i, "from_ratio"), message)
 
     def _shape_faults(self) -> Iterator[Fault]:
         for i, band in enumerate(self.bands):
             if band.slope < 0:
-                yield Fault(("bands", i, "slope"), "must not be negative: more delivery cannot pay less")
+                message = Message("negative_slope", "must not be negative: more delivery cannot pay less")
+                yield Fault(("bands", i, "slope"), message)
         for i, (below, band) in enumerate(pairwise(self.bands), start=1):
             edge = band.from_ratio or 0.0
             jump = band.factor(edge) - below.factor(edge)
             if jump < -_TOUCHING:
-                yield Fault(("bands", i), f"pay falls at r = {edge:g}; more delivery cannot pay less")
-            elif edge > self.threshold and (jump > _TOUCHING or band.slope > below.slope):
-                yield Fault(
-                    ("threshold",), f"pay jumps or steepens at r = {edge:g}; put the threshold at or above it"
+                message = Message(
+                    "pay_falls", "pay falls at r = {ratio:g}; more delivery cannot pay less", ratio=edge
                 )
+                yield Fault(("bands", i), message)
+            elif edge > self.threshold and (jump > _TOUCHING or band.slope > below.slope):
+                message = Message(
+                    "threshold_below_jump",
+                    "pay jumps or steepens at r = {ratio:g}; put the threshold at or above it",
+                    ratio=edge,
+                )
+                yield Fault(("threshold",), message)
 
     def band_at(self, ratio: float | Decimal) -> Band:
         exact = Decimal(str(ratio))

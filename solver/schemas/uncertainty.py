@@ -1,5 +1,6 @@
 """How far a series may stray from its forecast."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from solver.core.arrays import Floats
 from solver.core.documents import Document, reject
 from solver.core.errors import Fault, Location, raise_faults
 from solver.core.fields import NonNegative, Share, Values
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
 
 
@@ -26,9 +28,20 @@ class Uncertainty(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.low is None) != (self.high is None):
-            reject([Fault(("low" if self.low is None else "high",), "give low and high together")])
+            message = Message(
+                "low_and_high", "give {low} and {high} together", low=FieldName("low"), high=FieldName("high")
+            )
+            reject([Fault(("low" if self.low is None else "high",), message)])
         if sum(way is not None for way in (self.deviation, self.deviation_abs, self.low)) != 1:
-            reject([Fault((), "give exactly one of deviation, deviation_abs, or low with high")])
+            message = Message(
+                "one_band",
+                "give exactly one of {deviation}, {deviation_abs}, or {low} with {high}",
+                deviation=FieldName("deviation"),
+                deviation_abs=FieldName("deviation_abs"),
+                low=FieldName("low"),
+                high=FieldName("high"),
+            )
+            reject([Fault((), message)])
         return self
 
     def ends(self, forecast: Floats, timeline: Timeline, location: Location) -> tuple[Floats, Floats]:
@@ -38,9 +51,24 @@ class Uncertainty(Document):
             return forecast - width, forecast + width
         low = timeline.series(self.low, (*location, "low"))
         high = timeline.series(self.high, (*location, "high"))
-        raise_faults(
-            Fault((*location, name, int(t)), f"{end[t]:g} is {side} the forecast, {forecast[t]:g}")
-            for name, side, end, sign in (("low", "above", low, 1), ("high", "below", high, -1))
-            for t in np.flatnonzero(sign * (end - forecast) > 0)
-        )
+        raise_faults(_ends_beyond_forecast(low, high, forecast, location))
         return low, high
+
+
+def _ends_beyond_forecast(low: Floats, high: Floats, forecast: Floats, location: Location) -> Iterator[Fault]:
+    for t in np.flatnonzero(low > forecast).tolist():
+        message = Message(
+            "low_above_forecast",
+            "{end:g} is above the forecast, {forecast:g}",
+            end=float(low[t]),
+            forecast=float(forecast[t]),
+        )
+        yield Fault((*location, "low", t), message)
+    for t in np.flatnonzero(high < forecast).tolist():
+        message = Message(
+            "high_below_forecast",
+            "{end:g} is below the forecast, {forecast:g}",
+            end=float(high[t]),
+            forecast=float(forecast[t]),
+        )
+        yield Fault((*location, "high", t), message)

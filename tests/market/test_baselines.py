@@ -5,8 +5,9 @@ import pytest
 from solver.core.documents import parse
 from solver.core.errors import InputError
 from solver.core.timeline import Timeline
-from solver.market.baselines import BaselineRequest, baseline_from_history
+from solver.market.baselines import baseline_from_history
 from solver.schemas.history import HistoryDay
+from solver.schemas.history_baseline import BaselineRequest
 
 ZONE = "Europe/London"
 WEDNESDAY = date(2026, 7, 15)

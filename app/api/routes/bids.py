@@ -17,7 +17,7 @@ from app.files import CurveLayout, write_curve
 from app.services import bids
 from app.services.bid_documents import Baseline, BaselinePoint, Bid, BidFilter, BidState, Curve
 from app.services.paging import Page
-from solver.core import InputError
+from solver.core import InputError, Message
 from solver.schemas import BidInterval, Case
 
 router = APIRouter()
@@ -72,7 +72,8 @@ def get_curve(scope: Caller, bid_id: BidId, query: Annotated[CurveQuery, Query()
     """409 until the bid has succeeded."""
     if query.format == "json":
         if query.layout != "long":
-            raise InputError.at(("layout",), "applies to tables; add format=csv or format=xlsx")
+            message = Message("layout_without_table", "applies to tables; add format=csv or format=xlsx")
+            raise InputError.at(("layout",), message)
         return as_json(bids.get_curve(scope, bid_id=bid_id))
     solved = bids.get_solved(scope, bid_id=bid_id)
     name = solved.case.plant.name

@@ -13,7 +13,7 @@ from app.files import ReadOptions
 from app.services import forecasts
 from app.services.bid_documents import Bid, BidRequest
 from app.services.paging import Id
-from solver.core import InputError
+from solver.core import InputError, Message
 from solver.schemas import Strategy
 
 router = APIRouter()
@@ -37,7 +37,7 @@ class ForecastUpload(ReadOptions):
         except InputError as error:
             raise error.under(name) from None
         if not isinstance(value, dict):
-            raise InputError.at((name,), "must be a JSON object")
+            raise InputError.at((name,), Message("not_an_object", "must be a JSON object"))
         return value
 
 

@@ -16,8 +16,7 @@ from app.services.history import DayRange, History, HistoryFilter, HistoryReceip
 from app.services.paging import Page
 from solver.core import CalendarDate, Document
 from solver.learning import Calibration
-from solver.market import BaselineInterval, BaselineRequest, HistoryBaseline
-from solver.schemas import HistoryDay
+from solver.schemas import BaselineInterval, BaselineRequest, HistoryBaseline, HistoryDay
 
 router = APIRouter(prefix="/plants/{id}", tags=["History"])
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import InputError, PeakbidError
+from solver.core.messages import Message
 from solver.core.timeline import Timeline
 from solver.day import lay_out_day
 from solver.learning.past import LATEST_DAYS, NAIVE_REACH_DAYS, naive_forecast, own_readings
@@ -24,9 +25,9 @@ FILLED_MINUTES = 120
 
 
 class UnusableDayError(PeakbidError):
-    def __init__(self, code: str, detail: str) -> None:
-        super().__init__(detail)
-        self.code = code
+    def __init__(self, message: Message) -> None:
+        super().__init__(message)
+        self.code = message.code
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def chosen_days(setting: BacktestSetting, known: Sequence[date]) -> list[date]:
     """
     request = setting.request
     if not known:
-        raise InputError.at(("history",), "has no days; a backtest needs the plant's past measurements")
+        raise InputError.at(
+            ("history",), Message("no_history", "has no days; a backtest needs the plant's past measurements")
+        )
     first, last = (
         max(request.first_day or date.min, min(known)),
         min(request.last_day or date.max, max(known)),
@@ -70,9 +73,13 @@ def chosen_days(setting: BacktestSetting, known: Sequence[date]) -> list[date]:
     days = [date.fromordinal(n) for n in ordinals if n >= first.toordinal()]
     if not days:
         field = "first_day" if request.first_day and last == max(known) else "last_day"
-        raise InputError.at(
-            (field,), f"leaves no day to replay: the history runs from {min(known)} to {max(known)}"
+        message = Message(
+            "no_day_to_replay",
+            "leaves no day to replay: the history runs from {first_day} to {last_day}",
+            first_day=str(min(known)),
+            last_day=str(max(known)),
         )
+        raise InputError.at((field,), message)
     return days
 
 
@@ -98,7 +105,7 @@ def past_day(setting: BacktestSetting, history: Sequence[HistoryDay], day: date)
     plant, names = setting.plant, list(series_names(setting.plant))
     entry = next((entry for entry in history if entry.day == day), None)
     if entry is None:
-        raise UnusableDayError("no_measurements", "The history does not have this day.")
+        raise UnusableDayError(Message("no_measurements", "The history does not have this day."))
     minutes = setting.request.interval_minutes or entry.interval_minutes
     timeline = Timeline(day, plant.timezone, minutes)
     readings = own_readings(history, plant, entry, "measured", minutes)
@@ -113,9 +120,13 @@ def past_day(setting: BacktestSetting, history: Sequence[HistoryDay], day: date)
             series[name] = np.where(np.isfinite(own), own, values).tolist()
     if lacking := [name for name in names if name not in series]:
         raise UnusableDayError(
-            "no_forecast",
-            f"The history has no forecast of {', '.join(lacking)}, nor measurements in the "
-            f"{NAIVE_REACH_DAYS} days before to make one from.",
+            Message(
+                "no_forecast",
+                "The history has no forecast of {series}, nor measurements in the {days} days before to "
+                "make one from.",
+                series=", ".join(lacking),
+                days=NAIVE_REACH_DAYS,
+            ),
         )
     case = Case(
         plant=plant,
@@ -128,11 +139,16 @@ def past_day(setting: BacktestSetting, history: Sequence[HistoryDay], day: date)
 
 def _filled(name: str, values: Floats | None, timeline: Timeline) -> list[float]:
     if values is None or np.isnan(values).all():
-        raise UnusableDayError("no_measurements", f"{name} was not measured.")
+        raise UnusableDayError(Message("no_measurements", "{series} was not measured.", series=name))
     gaps, known = np.flatnonzero(np.isnan(values)), np.flatnonzero(np.isfinite(values))
     if len(gaps) * timeline.interval_minutes > FILLED_MINUTES:
         raise UnusableDayError(
-            "measurement_gaps", f"{name} is missing at {timeline.describe(gaps.tolist())}."
+            Message(
+                "measurement_gaps",
+                "{series} is missing at {when}.",
+                series=name,
+                when=timeline.describe(gaps.tolist()),
+            )
         )
     return list(np.interp(np.arange(len(values)), known, values[known]).tolist())
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from solver.core.documents import Document, Record, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import CalendarDate, IntervalMinutes
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.schemas.case import Options
 from solver.schemas.operation import Operation
@@ -40,15 +41,26 @@ class BacktestRequest(Document):
         for field in ("strategies", "operations"):
             names = getattr(self, field)
             yield from (
-                Fault((field, i), f"{n} is given twice") for i, n in enumerate(names) if n in names[:i]
+                Fault((field, i), Message("listed_twice", "{name} is given twice", name=n))
+                for i, n in enumerate(names)
+                if n in names[:i]
             )
         if self.first_day and self.last_day and self.first_day > self.last_day:
-            yield Fault(("last_day",), f"must not be before the first day, {self.first_day}")
+            message = Message(
+                "before_first_day", "must not be before the first day, {day}", day=str(self.first_day)
+            )
+            yield Fault(("last_day",), message)
         for field in ("baseline_kw", "scenarios"):
             if getattr(self.options, field) is not None:
-                yield Fault(("options", field), "belongs to one day; a backtest makes each day's own")
+                message = Message("option_of_one_day", "belongs to one day; a backtest makes each day's own")
+                yield Fault(("options", field), message)
         if self.options.strategy not in (Options().strategy, *self.strategies):
-            yield Fault(("options", "strategy"), "would go unused; name it in strategies")
+            message = Message(
+                "strategy_unused",
+                "would go unused; name it in {strategies}",
+                strategies=FieldName("strategies"),
+            )
+            yield Fault(("options", "strategy"), message)
 
 
 class DayRun(Record):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.core.arrays import Floats
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.schemas.operation import Operation
 from solver.workflows.backtest.documents import (
@@ -25,11 +26,16 @@ _WORDS = {
     "plan_followed": "plan followed",
     "redispatched": "re-dispatched",
 }
-_CAVEATS = {
-    "time_limit": "the time limit stopped a bid's search, so another run may differ",
-    "set_not_served": "the plant could not serve its whole uncertainty set, so a guarantee did not hold",
-    "end_of_day_missed": "a storage or a shifted load ended the day short, at no charge in the totals",
-}
+_CAVEATS = (
+    Message("time_limit", "the time limit stopped a bid's search, so another run may differ"),
+    Message(
+        "set_not_served", "the plant could not serve its whole uncertainty set, so a guarantee did not hold"
+    ),
+    Message(
+        "end_of_day_missed", "a storage or a shifted load ended the day short, at no charge in the totals"
+    ),
+)
+"""Each has the code of the warning that it counts."""
 
 
 def label(strategy: Contender, operation: Operation | None) -> str:
@@ -110,19 +116,27 @@ def _standings(days: list[ReplayedDay]) -> Iterator[Standing]:
 
 
 def _notices(days: list[ReplayedDay]) -> Iterator[Notice]:
-    def on(count: int) -> str:
-        return f"On {count} of {len(days)} days"
+    def on(count: int, what: Message) -> Notice:
+        return Notice.of(
+            Message(what.code, "On {count} of {days} days {what}.", count=count, days=len(days), what=what)
+        )
 
     if count := sum(day.forecast == "day_before" for day in days):
-        detail = f"{on(count)} the history lacked a forecast, so the day before's measurements stood in."
-        yield Notice(code="naive_forecast", detail=detail)
-    if count := sum(day.filled_values > 0 for day in days):
-        yield Notice(
-            code="gaps_filled", detail=f"{on(count)} short gaps in the measurements were interpolated."
+        yield on(
+            count,
+            Message(
+                "naive_forecast", "the history lacked a forecast, so the day before's measurements stood in"
+            ),
         )
-    for code, caveat in _CAVEATS.items():
-        if count := sum(any(code in run.warnings for run in day.runs) for day in days):
-            yield Notice(code=code, detail=f"{on(count)} {caveat}.")
+    if count := sum(day.filled_values > 0 for day in days):
+        yield on(count, Message("gaps_filled", "short gaps in the measurements were interpolated"))
+    for caveat in _CAVEATS:
+        if count := sum(any(caveat.code in run.warnings for run in day.runs) for day in days):
+            yield on(count, caveat)
     if days and any(run.operation == "bid_ignored" for run in days[0].runs):
-        detail = "With the bid ignored, the plant is dispatched as in the paper: knowing the whole day."
-        yield Notice(code="looks_ahead", detail=detail)
+        yield Notice.of(
+            Message(
+                "looks_ahead",
+                "With the bid ignored, the plant is dispatched as in the paper: knowing the whole day.",
+            )
+        )

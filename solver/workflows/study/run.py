@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from solver.core.errors import InfeasibleError, TimeLimitError
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import lay_out_day
 from solver.operation.simulator import Simulator
@@ -33,27 +34,29 @@ class _Steps:
     done: int = 0
     warnings: list[Notice] = field(default_factory=list)
 
-    def begin(self, step: str, work: int) -> None:
+    def begin(self, step: Message, work: int) -> None:
         if self.on_progress:
             self.on_progress(step, self.done / self.total)
         self.done += work
 
-    def bid(self, what: str, case: Case) -> BidResult:
+    def bid(self, what: Message, case: Case) -> BidResult:
         self.begin(what, _WORK[case.options.strategy])
         result = bid(case)
         self.warnings += [
-            Notice(code=notice.code, detail=f"{what}: {notice.detail}")
+            Notice.of(Message(notice.code, "{what}: {detail}", what=what, detail=notice.detail))
             for notice in result.warnings
             if notice.code in ("time_limit", "set_not_served")
         ]
         return result
 
-    def bid_if_possible(self, what: str, case: Case) -> BidResult | None:
+    def bid_if_possible(self, what: Message, case: Case) -> BidResult | None:
         """One bid that fails does not lose the rest of a long run."""
         try:
             return self.bid(what, case)
         except (InfeasibleError, TimeLimitError) as error:
-            self.warnings.append(Notice(code=error.code, detail=f"{what} is left out. {error}"))
+            self.warnings.append(
+                Notice.of(Message(error.code, "{what} is left out. {why}", what=what, why=error.args[0]))
+            )
             return None
 
 
@@ -67,21 +70,27 @@ def study(case: Case, options: StudyOptions | None = None, *, on_progress: OnPro
     work += sum(_WORK[strategy] for strategy in strategies) + _WORK["paper"] * len(budgets)
     steps = _Steps(work + sum(draws_at(error, options.draws) for error in errors), on_progress)
     if options.wants("budgets") and not day.bands:
-        detail = "The plant states no uncertainty, so there is no budget to sweep and no worst case."
-        steps.warnings.append(Notice(code="no_uncertainty", detail=detail))
+        detail = Message(
+            "no_uncertainty",
+            "The plant states no uncertainty, so there is no budget to sweep and no worst case.",
+        )
+        steps.warnings.append(Notice.of(detail))
 
     def under(strategy: Strategy) -> Case:
         gap = options.paper_gap if strategy == "paper" else case.options.gap
         return with_options(case, strategy=strategy, gap=gap)
 
-    deterministic = steps.bid("The deterministic bid", under("deterministic"))
+    deterministic = steps.bid(_bid_of("deterministic"), under("deterministic"))
     bids: dict[Strategy, BidResult] = {"deterministic": deterministic}
     resources = _resources(under("deterministic"), steps) if options.wants("resources") else []
     for strategy in strategies:
-        if result := steps.bid_if_possible(f"The {strategy} bid", under(strategy)):
+        if result := steps.bid_if_possible(_bid_of(strategy), under(strategy)):
             bids[strategy] = result
     swept = {
-        hours: steps.bid_if_possible(f"The paper bid with Γ = {hours:g}", with_budget(under("paper"), hours))
+        hours: steps.bid_if_possible(
+            Message("bid_with_budget", "The paper bid with Γ = {hours:g}", hours=hours),
+            with_budget(under("paper"), hours),
+        )
         for hours in budgets
     }
     simulator = Simulator(under("deterministic"), deterministic)
@@ -89,7 +98,9 @@ def study(case: Case, options: StudyOptions | None = None, *, on_progress: OnPro
     def operate(error: float) -> Days:
         runs = []
         for number in range(draws_at(error, options.draws)):
-            steps.begin(f"Days with errors up to {100 * error:g}%", 1)
+            steps.begin(
+                Message("days_with_errors", "Days with errors up to {percent:g}%", percent=100 * error), 1
+            )
             runs.append(simulator.run(drawn_day(day, error, options.seed, number), "bid_ignored"))
         return gathered(day, error, runs)
 
@@ -110,12 +121,18 @@ def study(case: Case, options: StudyOptions | None = None, *, on_progress: OnPro
     )
 
 
+def _bid_of(strategy: Strategy) -> Message:
+    return Message("bid_of_strategy", "The {strategy} bid", strategy=strategy)
+
+
 def _resources(case: Case, steps: _Steps) -> list[ResourceRow]:
     case, rows = with_options(case, gap=min(case.options.gap, _RESOURCE_GAP)), list[ResourceRow]()
     for number, (flexible, storage) in enumerate(_RESOURCES, start=1):
         variant = case if flexible else with_rigid_loads(case)
         variant = variant if storage else without_storage(variant)
-        result = steps.bid_if_possible(f"Case {number} of Table 4", variant)
+        result = steps.bid_if_possible(
+            Message("resource_case", "Case {number} of Table 4", number=number), variant
+        )
         ledger = result.ledger if result else None
         neither = rows[0].ledger if rows else ledger
         worth = round(ledger.total - neither.total, 6) if ledger and neither else None
