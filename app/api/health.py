@@ -17,12 +17,12 @@ _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Liveness(BaseModel):
-    status: Literal["ok"]
+    status: Literal["ok"] = Field(description="Always `ok`: the process answers")
 
 
 class Readiness(BaseModel):
-    status: Literal["ready"]
-    workers: int = Field(description="Workers that are alive")
+    status: Literal["ready"] = Field(description="Always `ready`; a service that is not answers with 503")
+    workers: int = Field(description="The count of workers that are alive")
 
 
 @router.get("/healthz", summary="Is this process alive?")

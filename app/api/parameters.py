@@ -28,11 +28,16 @@ BacktestId = Annotated[str, _id("backtest")]
 
 
 class Formatted(Document):
-    format: Literal["json", "csv", "xlsx"] = "json"
+    format: Literal["json", "csv", "xlsx"] = Field(
+        "json",
+        description="`json` for the whole document, or `csv` or `xlsx` for its rows as a table to download",
+    )
 
 
 class OfRevision(Document):
-    revision: int | None = Field(None, ge=1, le=10**9, description="The latest if left out")
+    revision: int | None = Field(
+        None, ge=1, le=10**9, description="Which revision to read, counted from 1; the latest if left out"
+    )
 
 
 class FromText(Document):

@@ -17,11 +17,13 @@ from app.services.errors import Problem
 _BODY, _UPLOAD = "x-body", "x-upload"
 _models: dict[str, type[BaseModel]] = {}
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+_FILE = {**_BINARY["schema"], "description": "The table to read: a CSV file or a workbook"}
 _TABLES = {media_type.partition(";")[0]: _BINARY for media_type in MEDIA_TYPES.values()}
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
     "in": "header",
-    "description": "Sent again with the same request, it returns the first answer",
+    "description": "Any text that is new for each new request, such as a UUID. A request that is sent again "
+    "with the same key gets the first answer, and is not done twice",
     "schema": {"type": "string", "maxLength": 255},
 }
 _RELEASED_NAMES = {
@@ -121,7 +123,7 @@ def _form(fields: Json) -> Json:
     return {
         "type": "object",
         "required": ["file", *fields.get("required", [])],
-        "properties": {"file": _BINARY["schema"], **properties},
+        "properties": {"file": _FILE, **properties},
     }
 
 

@@ -22,7 +22,13 @@ _HANG_UP_CHECK_S = 2.0
 
 
 class Wait(Document):
-    wait: float = Field(0, ge=0, le=3600, description="Seconds to hold the answer until the job has ended")
+    wait: float = Field(
+        0,
+        ge=0,
+        le=3600,
+        description="How long to hold the answer for the job to end, in seconds. After that it comes with "
+        "the job's present state; 0 answers at once",
+    )
 
 
 class _JobView(Protocol):

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from app.db.tables.announcement import AnnouncementRow
 from app.services.paging import Page, Paging, page_of
@@ -12,8 +12,8 @@ from solver.schemas import Announcement
 
 
 class AnnouncementRecord(Record):
-    id: str
-    created_at: datetime
+    id: str = Field(description="The announcement's id")
+    created_at: datetime = Field(description="When it was stored")
 
 
 class StoredAnnouncement(Announcement, AnnouncementRecord):
@@ -21,7 +21,9 @@ class StoredAnnouncement(Announcement, AnnouncementRecord):
 
 
 class AnnouncementFilter(Paging):
-    day: CalendarDate | None = None
+    day: CalendarDate | None = Field(
+        None, description="Only announcements for this day of delivery; for any day if left out"
+    )
 
 
 def create_announcement(scope: Scope, *, announcement: Announcement) -> StoredAnnouncement:

@@ -32,8 +32,10 @@ class StoredAward(Award, Revision):
     model_config = ConfigDict(extra="ignore")
 
     guarantee: AwardCheck = Field(description="Whether the bid's guarantee still holds under the award")
-    warnings: list[Notice]
-    notes: list[str] = Field(description="How an uploaded file was read")
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )
+    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
 
 
 def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> StoredAward:

@@ -39,36 +39,44 @@ from solver.workflows.backtest import (
 
 
 class NewBacktest(BacktestRequest):
-    announcement_id: Id = Field(description="Its windows and terms are repeated on every day")
+    announcement_id: Id = Field(
+        description="The id of the announcement whose windows and terms are repeated on every day"
+    )
 
 
 class BacktestFilter(Paging):
-    plant_id: Id | None = None
-    status: Status | None = None
+    plant_id: Id | None = Field(
+        None, description="Only backtests of the plant with this id; of any plant if left out"
+    )
+    status: Status | None = Field(None, description="Only backtests in this state; in any state if left out")
 
 
 class BacktestProgress(Record):
-    days: int = Field(description="In all; it has ended when as many are replayed or skipped")
-    replayed: int
-    skipped: int
+    days: int = Field(
+        description="The count of days to replay. The backtest ends when as many are replayed or skipped"
+    )
+    replayed: int = Field(description="The count of days replayed so far")
+    skipped: int = Field(description="The count of days so far that could not be replayed")
 
 
 class BacktestSummary(Record):
-    id: str
-    plant_id: str
-    plant_revision: int
-    announcement_id: str
-    status: Status
-    created_at: datetime
-    finished_at: datetime | None
-    request: BacktestRequest
-    progress: BacktestProgress
-    error: Problem | None
+    id: str = Field(description="The backtest's id")
+    plant_id: str = Field(description="The id of the plant whose history is replayed")
+    plant_revision: int = Field(description="The revision of the plant that is used, counted from 1")
+    announcement_id: str = Field(description="The id of the announcement that is repeated on every day")
+    status: Status = Field(
+        description="The backtest's state: `queued` and `running` end as `succeeded`, `failed` or `cancelled`"
+    )
+    created_at: datetime = Field(description="When it was queued")
+    finished_at: datetime | None = Field(description="When it ended; null until then")
+    request: BacktestRequest = Field(description="What was asked for, with the defaults filled in")
+    progress: BacktestProgress = Field(description="How many of its days are done")
+    error: Problem | None = Field(description="Why it failed; null unless it did")
 
 
 class Backtest(BacktestSummary):
     result: BacktestResult | None = Field(
-        description="Of the days that are done so far; null before the first"
+        description="The outcome of the days that are done so far; null before the first"
     )
 
 

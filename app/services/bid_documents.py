@@ -14,72 +14,118 @@ from solver.schemas import BidResult, Forecast, Iteration, Options, Service, Str
 class BidRequest(Forecast):
     """A forecast, the announcement that it answers, and how to bid."""
 
-    announcement_id: Id
-    options: Options | None = None
+    announcement_id: Id = Field(
+        description="The id of the announcement that the bid answers, which sets its day"
+    )
+    options: Options | None = Field(
+        None, description="How to bid. The `robust` strategy with its defaults if left out"
+    )
 
 
 class Summary(Record):
     """A result's headline figures."""
 
-    currency: str
-    offered_kwh: float
-    total: float = Field(description="The day's revenue at the forecast")
-    worst_case_total: float | None
-    guarantee_holds: bool | None
-    gap: float | None
+    currency: str = Field(
+        description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
+    )
+    offered_kwh: float = Field(description="The energy that is bid over the whole day, in kWh")
+    total: float = Field(description="The day's revenue if it goes as forecast, in the plant's currency")
+    worst_case_total: float | None = Field(
+        description="A proven floor on the day's revenue over the uncertainty set, in the plant's currency. "
+        "Null if the result has no worst case"
+    )
+    guarantee_holds: bool | None = Field(
+        description="Whether it is proven that all demand is served and nothing is penalised on any day of "
+        "the uncertainty set. Null for any strategy but `robust`"
+    )
+    gap: float | None = Field(
+        description="How much more the best possible bid may earn, as a share. Null if no upper bound was "
+        "proven"
+    )
 
 
 class BidState(Record):
     """A bid without its result."""
 
-    id: str
-    plant_id: str
-    plant_revision: int
-    announcement_id: str
-    day: date
-    strategy: Strategy
-    status: Status
-    created_at: datetime
-    finished_at: datetime | None
-    submitted_at: datetime | None = Field(description="Set while it is the plant's bid of record for the day")
-    error: Problem | None
-    summary: Summary | None
+    id: str = Field(description="The bid's id")
+    plant_id: str = Field(description="The id of the plant that bids")
+    plant_revision: int = Field(
+        description="The revision of the plant that the bid is made from, counted from 1"
+    )
+    announcement_id: str = Field(description="The id of the announcement that it answers")
+    day: date = Field(description="The day of delivery, in the plant's time zone")
+    strategy: Strategy = Field(description="The strategy that makes the bid")
+    status: Status = Field(
+        description="The state of its solve: `queued` and `running` end as `succeeded`, `failed` or "
+        "`cancelled`"
+    )
+    created_at: datetime = Field(description="When it was queued")
+    finished_at: datetime | None = Field(description="When its solve ended; null until then")
+    submitted_at: datetime | None = Field(
+        description="When it was recorded as sent to the market. Null unless it is the plant's bid of "
+        "record for the day"
+    )
+    error: Problem | None = Field(description="Why it failed; null unless it did")
+    summary: Summary | None = Field(description="The result's headline figures; null until it has succeeded")
 
 
 class Progress(Record):
-    started_at: datetime | None
-    iterations: list[Iteration] = Field(description="The bounds so far")
+    started_at: datetime | None = Field(description="When a worker began to solve it")
+    iterations: list[Iteration] = Field(description="The bounds after each round of the search so far")
 
 
 class Bid(BidState):
-    notes: list[str] = Field(description="How an uploaded file was read")
-    progress: Progress | None = Field(description="While it is running")
-    result: BidResult | None
+    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
+    progress: Progress | None = Field(description="How far the search has come; null unless it is running")
+    result: BidResult | None = Field(
+        description="The curve, plan, money and guarantee; null until it has succeeded"
+    )
 
 
 class BidFilter(Paging):
-    plant_id: Id | None = None
-    announcement_id: Id | None = None
-    day: CalendarDate | None = None
-    status: Status | None = None
-    submitted: bool | None = Field(None, description="Whether it is a bid of record")
+    plant_id: Id | None = Field(
+        None, description="Only bids of the plant with this id; of any plant if left out"
+    )
+    announcement_id: Id | None = Field(
+        None, description="Only bids under the announcement with this id; under any if left out"
+    )
+    day: CalendarDate | None = Field(
+        None, description="Only bids for this day of delivery; for any day if left out"
+    )
+    status: Status | None = Field(None, description="Only bids in this state; in any state if left out")
+    submitted: bool | None = Field(
+        None,
+        description="True for only the bids of record, which were sent to the market, and false for only "
+        "the others; both if left out",
+    )
 
 
 class BaselinePoint(Record):
-    start: datetime
-    baseline_kw: float
+    start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
+    baseline_kw: float = Field(
+        description="The import that delivery is measured from, in kW; negative for export"
+    )
 
 
 class Baseline(Record):
-    intervals: list[BaselinePoint]
+    intervals: list[BaselinePoint] = Field(description="The baseline, for every interval of the day")
 
 
 class CurvePoint(Record):
-    start: datetime
-    service: Service | None
-    price_per_kwh: float | None
-    bid_kw: float
+    start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
+    service: Service | None = Field(
+        description="The window's service; null outside the windows. `peak_shaving` asks for less import "
+        "than the baseline, and `valley_filling` for more"
+    )
+    price_per_kwh: float | None = Field(
+        description="The announced reward for delivery, in the plant's currency a kWh; null outside the "
+        "windows"
+    )
+    bid_kw: float = Field(
+        description="The power offered, in kW: below the baseline in peak shaving, above it in valley "
+        "filling. Never negative, and 0 for no bid"
+    )
 
 
 class Curve(Record):
-    intervals: list[CurvePoint]
+    intervals: list[CurvePoint] = Field(description="The bid, for every interval of the day")

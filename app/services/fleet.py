@@ -26,43 +26,68 @@ PlantState = Literal["no_bid", "queued", "running", "succeeded", "failed", "canc
 
 
 class PlantForecast(Forecast):
-    plant_id: Id
-    options: Options | None = Field(None, description="Each field given here replaces the fleet's")
+    plant_id: Id = Field(description="The id of the plant that the forecast is for")
+    options: Options | None = Field(
+        None,
+        description="This plant's own options. Each field given here replaces the fleet's, and the fleet's "
+        "apply if it is left out",
+    )
 
 
 class FleetRequest(Document):
     # Each entry is validated later, against its own plant.
-    forecasts: list[Annotated[PlantForecast, SkipValidation]] = Field(min_length=1, max_length=MAX_PLANTS)
-    options: Options | None = Field(None, description="For every plant")
+    forecasts: list[Annotated[PlantForecast, SkipValidation]] = Field(
+        min_length=1, max_length=MAX_PLANTS, description="One forecast for each plant that is to bid"
+    )
+    options: Options | None = Field(
+        None, description="How every plant bids. The `robust` strategy with its defaults if left out"
+    )
 
 
 class FleetBids(Record):
-    announcement_id: str
-    bids: list[BidState] = Field(description="In the order of the forecasts")
+    announcement_id: str = Field(description="The id of the announcement that the bids answer")
+    bids: list[BidState] = Field(description="The queued bids, in the order of the forecasts")
 
 
 class FleetPoint(Record):
-    start: datetime
-    service: Service | None
-    bid_kw: float
-    baseline_kw: float
-    plants: int = Field(description="How many bid in the interval")
+    start: datetime = Field(description="When the interval starts, with its UTC offset")
+    service: Service | None = Field(
+        description="The window's service; null outside the windows. `peak_shaving` asks for less import "
+        "than the baseline, and `valley_filling` for more"
+    )
+    bid_kw: float = Field(description="The sum of the submitted bids, in kW")
+    baseline_kw: float = Field(
+        description="The sum of those plants' baseline imports, in kW; negative for export"
+    )
+    plants: int = Field(description="The count of plants that bid more than 0 in the interval")
 
 
 class FleetPlant(Record):
-    plant_id: str
-    name: str
-    state: PlantState
-    bid: BidState | None = Field(description="Its submitted bid under the announcement, or else its latest")
+    plant_id: str = Field(description="The plant's id")
+    name: str = Field(description="The plant's name")
+    state: PlantState = Field(
+        description="`no_bid` if it has no bid under the announcement, `submitted` if one was sent to the "
+        "market, and otherwise its latest bid's status"
+    )
+    bid: BidState | None = Field(
+        description="Its submitted bid under the announcement, or else its latest; null if it has none"
+    )
 
 
 class Fleet(Record):
-    announcement_id: str
-    day: date
-    closes_at: datetime | None
-    interval_minutes: int | None = Field(description="The finest among the submitted bids")
-    intervals: list[FleetPoint] = Field(description="The sum of the submitted bids")
-    plants: list[FleetPlant] = Field(description="Every plant of yours, oldest first")
+    announcement_id: str = Field(description="The announcement's id")
+    day: date = Field(description="The day of delivery")
+    closes_at: datetime | None = Field(
+        description="When bidding closes; null if the announcement does not say"
+    )
+    interval_minutes: int | None = Field(
+        description="The length of each interval, in minutes: the shortest among the submitted bids. Null "
+        "if none is submitted"
+    )
+    intervals: list[FleetPoint] = Field(description="The sum of the submitted bids, interval by interval")
+    plants: list[FleetPlant] = Field(
+        description="Every plant of yours with the state of its bid, oldest first"
+    )
 
 
 def create_fleet_bids(scope: Scope, *, announcement_id: str, request: FleetRequest | Any) -> FleetBids:

@@ -34,20 +34,32 @@ _MAX_FAULTS = 500
 
 
 class History(Document):
-    days: list[HistoryDay] = Field(min_length=1, max_length=MAX_DAYS, fail_fast=True)
+    days: list[HistoryDay] = Field(
+        min_length=1,
+        max_length=MAX_DAYS,
+        fail_fast=True,
+        description="The past days to store, each date once. New readings replace stored ones, and a gap "
+        "erases nothing",
+    )
 
 
 class HistoryReceipt(Record):
-    days_added: int
-    days_updated: int
-    first_day: date
-    last_day: date
-    notes: list[str] = Field(description="How an uploaded file was read")
+    days_added: int = Field(description="The count of days that were new to the history")
+    days_updated: int = Field(
+        description="The count of days that were already stored, and took the new readings"
+    )
+    first_day: date = Field(description="The earliest date that was sent")
+    last_day: date = Field(description="The latest date that was sent")
+    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
 
 
 class DayRange(Document):
-    first_day: CalendarDate | None = None
-    last_day: CalendarDate | None = Field(None, description="Included")
+    first_day: CalendarDate | None = Field(
+        None, description="The first date of the range; from the earliest if left out"
+    )
+    last_day: CalendarDate | None = Field(
+        None, description="The last date of the range, itself included; to the latest if left out"
+    )
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -66,8 +78,10 @@ class DayRange(Document):
 
 
 class HistoryFilter(DayRange):
-    limit: int = Field(400, ge=1, le=400, description="Days")
-    cursor: CalendarDate | None = Field(None, description="The `next_cursor` of the page before")
+    limit: int = Field(400, ge=1, le=400, description="The most days on one page")
+    cursor: CalendarDate | None = Field(
+        None, description="The `next_cursor` of the page before; the first page if left out"
+    )
 
 
 def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any) -> HistoryReceipt:

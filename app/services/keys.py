@@ -4,6 +4,7 @@ import hashlib
 import secrets
 from datetime import datetime
 
+from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -18,23 +19,29 @@ _ID_LENGTH = 12
 
 
 class KeyRequest(Document):
-    tenant: Name
-    access: Access = "read_write"
-    label: Name | None = None
+    tenant: Name = Field(
+        description="The name of the tenant whose data the key opens. A new name makes a new tenant"
+    )
+    access: Access = Field("read_write", description="Whether the key may only read, or also write")
+    label: Name | None = Field(None, description="A note for people on what the key is for; none if left out")
 
 
 class Key(Record):
-    id: str
-    tenant: str
-    access: Access
-    label: str | None
-    created_at: datetime
-    revoked_at: datetime | None
+    id: str = Field(description="The key's id, by which it is listed and revoked. It is no secret")
+    tenant: str = Field(description="The name of the tenant whose data the key opens")
+    access: Access = Field(description="Whether the key may only read, or also write")
+    label: str | None = Field(description="A note for people on what the key is for; null if it has none")
+    created_at: datetime = Field(description="When it was made")
+    revoked_at: datetime | None = Field(description="When it was revoked; null while it works")
 
 
 class NewKey(Key):
-    key: str
-    first: bool
+    key: str = Field(
+        description="The secret to send as `Authorization: Bearer KEY`. It is shown only this once"
+    )
+    first: bool = Field(
+        description="Whether it is the service's first key, after which every request needs one"
+    )
 
 
 def any_key(database: Database) -> bool:

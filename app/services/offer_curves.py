@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from pydantic import Field
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
@@ -23,15 +24,21 @@ from solver.schemas import OfferCurve, OfferProgress, OfferRequest
 
 
 class OfferCurveJob(Record):
-    id: str
-    bid_id: str
-    status: Status
-    created_at: datetime
-    finished_at: datetime | None
-    request: OfferRequest
-    progress: OfferProgress | None
-    error: Problem | None
-    result: OfferCurve | None
+    id: str = Field(description="The offer curve's id")
+    bid_id: str = Field(description="The id of the bid whose inputs it is made from")
+    status: Status = Field(
+        description="The state of its job: `queued` and `running` end as `succeeded`, `failed` or `cancelled`"
+    )
+    created_at: datetime = Field(description="When it was queued")
+    finished_at: datetime | None = Field(description="When it ended; null until then")
+    request: OfferRequest = Field(description="What was asked for, with the defaults filled in")
+    progress: OfferProgress | None = Field(
+        description="How many of its solves are done; null if none has been reported"
+    )
+    error: Problem | None = Field(description="Why it failed; null unless it did")
+    result: OfferCurve | None = Field(
+        description="The offers in each window at each price; null until it has succeeded"
+    )
 
 
 def create_offer_curve(scope: Scope, *, bid_id: str, request: OfferRequest | Any) -> OfferCurveJob:

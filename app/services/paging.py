@@ -17,13 +17,17 @@ Id = Annotated[str, Field(max_length=64, pattern=r"^[!-~]+$")]
 
 
 class Paging(Document):
-    limit: int = Field(50, ge=1, le=500)
-    cursor: str | None = Field(None, pattern=ID_PATTERN, description="The `next_cursor` of the page before")
+    limit: int = Field(50, ge=1, le=500, description="The largest count of items on one page")
+    cursor: str | None = Field(
+        None,
+        pattern=ID_PATTERN,
+        description="The `next_cursor` of the page before; the first page if left out",
+    )
 
 
 class Page(Record, Generic[_Item]):
-    items: list[_Item]
-    next_cursor: str | None = Field(description="Pass it as `cursor` for the next page; null on the last")
+    items: list[_Item] = Field(description="The items on this page")
+    next_cursor: str | None = Field(description="Pass it as `cursor` to get the next page; null on the last")
 
 
 def page_of(

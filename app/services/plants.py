@@ -16,10 +16,10 @@ from solver.schemas import Plant
 
 
 class PlantRecord(Record):
-    id: str
-    revision: int
-    created_at: datetime
-    updated_at: datetime = Field(description="When this revision was made")
+    id: str = Field(description="The plant's id, which all its revisions share")
+    revision: int = Field(description="Which revision of the plant this is, counted from 1")
+    created_at: datetime = Field(description="When the plant's first revision was stored")
+    updated_at: datetime = Field(description="When this revision was stored")
 
 
 class StoredPlant(Plant, PlantRecord):
@@ -27,7 +27,7 @@ class StoredPlant(Plant, PlantRecord):
 
 
 class PlantFilter(Paging):
-    name: Name | None = Field(None, description="Exactly this name")
+    name: Name | None = Field(None, description="Only plants with exactly this name; all if left out")
 
 
 def create_plant(scope: Scope, *, plant: Plant) -> StoredPlant:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
+from pydantic import Field
 from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
@@ -19,10 +20,12 @@ _Row = TypeVar("_Row", bound=Revised)
 
 
 class Revision(Record):
-    id: str
-    bid_id: str
-    revision: int
-    created_at: datetime
+    id: str = Field(description="This revision's own id")
+    bid_id: str = Field(description="The id of the bid that it belongs to")
+    revision: int = Field(
+        description="Which of the bid's records of this kind it is, counted from 1. Each post adds the next"
+    )
+    created_at: datetime = Field(description="When it was stored")
 
 
 def identity(row: Revised) -> dict[str, Any]:

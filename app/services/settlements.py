@@ -22,8 +22,11 @@ from solver.workflows import history_day, settle
 
 
 class StoredSettlement(Settlement, Revision):
-    award_revision: int | None = Field(description="The award that it was settled against, if any")
-    notes: list[str] = Field(description="How an uploaded file was read")
+    award_revision: int | None = Field(
+        description="The revision of the award that it was settled against, counted from 1. Null if it was "
+        "settled against the bid"
+    )
+    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
 
 
 def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload | Any) -> StoredSettlement:

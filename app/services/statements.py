@@ -22,23 +22,41 @@ _MAX_LINES = 20_000
 
 
 class StatementRequest(DayRange):
-    by: Literal["day", "interval"] = Field("day", description="What a line stands for")
+    by: Literal["day", "interval"] = Field(
+        "day",
+        description="What each line stands for: a whole `day`, or one `interval` in which something was owed",
+    )
 
 
 class Amounts(Record):
-    bid_kwh: float = Field(description="The award, where there is one")
-    delivered_kwh: float
-    income: Decimal
-    penalty: Decimal
-    net: Decimal
+    bid_kwh: float = Field(
+        description="The energy owed to the market, in kWh: the award where there is one, or else the bid"
+    )
+    delivered_kwh: float = Field(
+        description="The energy delivered in the intervals where some was owed, in kWh. Import on the wrong "
+        "side of the baseline counts as negative"
+    )
+    income: Decimal = Field(
+        description="What the market pays for delivery, before penalties, in the plant's currency"
+    )
+    penalty: Decimal = Field(
+        description="What the market charges for falling short, in the plant's currency; 0 or more"
+    )
+    net: Decimal = Field(description="`income` less `penalty`, in the plant's currency")
 
 
 class Subject(Record):
-    day: date
-    start: datetime | None = Field(description="In a statement by interval")
-    service: Service | None = Field(description="In a statement by interval")
-    bid_id: str
-    settlement_revision: int
+    day: date = Field(description="The day of delivery")
+    start: datetime | None = Field(description="When the interval starts; null in a statement by day")
+    service: Service | None = Field(
+        description="The interval's service; null in a statement by day. `peak_shaving` asks for less "
+        "import than the baseline, and `valley_filling` for more"
+    )
+    bid_id: str = Field(description="The id of the day's bid of record")
+    settlement_revision: int = Field(
+        description="The revision of the bid's settlement that the line comes from, counted from 1: the "
+        "latest by the meter"
+    )
 
 
 class StatementLine(Amounts, Subject):
@@ -46,20 +64,30 @@ class StatementLine(Amounts, Subject):
 
 
 class UnsettledDay(Record):
-    day: date
-    bid_id: str
+    day: date = Field(description="The day of delivery")
+    bid_id: str = Field(description="The id of the day's bid of record")
 
 
 class Statement(Record):
-    plant_id: str
-    plant_name: str
-    currency: str
-    first_day: date | None
-    last_day: date | None
-    lines: list[StatementLine]
+    plant_id: str = Field(description="The plant's id")
+    plant_name: str = Field(description="The plant's name")
+    currency: str = Field(
+        description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
+    )
+    first_day: date | None = Field(
+        description="The first date that was asked for; null if the range has no start"
+    )
+    last_day: date | None = Field(
+        description="The last date that was asked for, itself included; null if the range has no end"
+    )
+    lines: list[StatementLine] = Field(description="The settled days or intervals, oldest first")
     totals: Amounts = Field(description="The exact sums of the lines")
-    unsettled: list[UnsettledDay] = Field(description="Submitted bids that have no meter readings yet")
-    warnings: list[Notice]
+    unsettled: list[UnsettledDay] = Field(
+        description="Submitted bids that have no meter readings yet, and so are not in the totals"
+    )
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )
 
 
 def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> Statement:

@@ -19,41 +19,62 @@ from solver.schemas.plant import Plant
 class HourBand(Record):
     """Errors (measured − forecast) in one clock hour, in the series' scale."""
 
-    hour: int
-    bias: float
-    low: float
-    high: float
+    hour: int = Field(description="The clock hour that it starts at, from 0 to 23 hours after midnight")
+    bias: float = Field(
+        description="The usual error, by which the forecast is corrected: a share, or in the series' own "
+        "unit, as `scale` says. Positive if the forecast runs low"
+    )
+    low: float = Field(
+        description="The error at the band's lower end: a share, or in the series' own unit, as `scale` says"
+    )
+    high: float = Field(
+        description="The error at the band's upper end: a share, or in the series' own unit, as `scale` says"
+    )
 
 
 class HeldOut(Record):
     """How bands fitted on earlier days alone did on the days that followed."""
 
-    days: int
-    values: int
-    coverage: float = Field(description="The share of values inside their band")
-    days_inside: float = Field(description="The share of whole days inside both the band and the budget")
+    days: int = Field(description="The count of days that were tested")
+    values: int = Field(description="The count of values that were tested")
+    coverage: float = Field(description="The share of those values, from 0 to 1, that lay inside their band")
+    days_inside: float = Field(
+        description="The share of those days, from 0 to 1, that lay wholly inside both the band and the "
+        "budget"
+    )
 
 
 class SeriesCalibration(Record):
-    forecast: Literal["history", "day_before"] = Field(description="The forecasts whose errors were learned")
-    scale: Literal["relative", "absolute"] = Field(
-        description="`relative`: as a share of the mean of the forecast and its day's mean; "
-        "`absolute`: in the series' own unit"
+    forecast: Literal["history", "day_before"] = Field(
+        description="Whose errors were learned: those of the forecasts in the `history`, or, where it has "
+        "too few, of forecasting each day by the `day_before`"
     )
-    days: int
-    zeros_ignored: int = Field(description="Zeros that were taken to mean a missing value")
-    budget_hours: float
-    hours: list[HourBand]
-    held_out: HeldOut
+    scale: Literal["relative", "absolute"] = Field(
+        description="How errors are measured. `relative` is as a share of a size half way between the "
+        "interval's forecast and the day's mean forecast; `absolute` is in the series' own unit"
+    )
+    days: int = Field(description="The count of days whose errors were read")
+    zeros_ignored: int = Field(description="The count of zeros that were taken to mean a missing value")
+    budget_hours: float = Field(
+        description="How much of the band one day may use, in hours at its full width"
+    )
+    hours: list[HourBand] = Field(description="The bias and band of each of the 24 clock hours")
+    held_out: HeldOut = Field(description="How such bands did on days that they were not fitted to")
 
 
 class Calibration(Record):
-    coverage: float = Field(description="The share of values that the bands aim to cover")
-    interval_minutes: int
-    first_day: date
-    last_day: date
-    series: dict[str, SeriesCalibration]
-    warnings: list[Notice]
+    coverage: float = Field(description="The share of values, from 0.5 to 0.995, that the bands aim to hold")
+    interval_minutes: int = Field(
+        description="The length of the intervals in which errors were measured, in minutes"
+    )
+    first_day: date = Field(description="The earliest date that was read")
+    last_day: date = Field(description="The latest date that was read")
+    series: dict[str, SeriesCalibration] = Field(
+        description="What was learned, for each series that has enough history"
+    )
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )
 
 
 def calibrate(

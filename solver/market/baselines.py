@@ -13,10 +13,7 @@ from solver.core.errors import Fault, InputError
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
-from solver.schemas.baseline_rules import (
-    Adjustment,
-    Selection,
-)
+from solver.schemas.baseline_rules import Adjustment, Selection
 from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import (
     AppliedAdjustment,

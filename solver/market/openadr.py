@@ -28,15 +28,32 @@ _Label = Annotated[str, Field(min_length=1, max_length=128)]
 class EventOptions(Document):
     """What an announcement needs and an event does not say."""
 
-    timezone: TimeZone = Field(description="The plants' zone, in which the day is counted")
-    day: CalendarDate | None = Field(
-        None, description="Needed only if the event asks for service on several days"
+    timezone: TimeZone = Field(
+        description="The plants' IANA time zone, in which the day is counted, such as Asia/Shanghai"
     )
-    price_per_kwh: NonNegative | None = Field(None, description="The reward for delivery")
-    price_is_reward: Flag = Field(False, description="Take the event's PRICE, an energy price, as the reward")
-    min_bid_kw: NonNegative = 0.0
-    max_bid_kw: Positive | None = None
-    rule: Preset = "paper"
+    day: CalendarDate | None = Field(
+        None,
+        description="The day to announce. Leave it out unless the event asks for service on several days",
+    )
+    price_per_kwh: NonNegative | None = Field(
+        None,
+        description="The reward for delivery, in the plant's currency a kWh. Give this or `price_is_reward`",
+    )
+    price_is_reward: Flag = Field(
+        False,
+        description="Take the event's PRICE, which is normally a price of energy, as the reward for delivery",
+    )
+    min_bid_kw: NonNegative = Field(
+        0.0, description="The smallest bid in an interval, other than none, in kW"
+    )
+    max_bid_kw: Positive | None = Field(
+        None,
+        description="The largest bid in an interval, in kW. If left out, only the event's set-point limits "
+        "it",
+    )
+    rule: Preset = Field(
+        "paper", description="The preset by which delivery is paid and a shortfall penalised"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -51,11 +68,24 @@ class EventOptions(Document):
 
 
 class ReportOptions(Document):
-    event_id: _ObjectId
-    client_name: _Label
-    version: Literal["3.0.1", "3.1"] = "3.1"
-    program_id: _ObjectId | None = Field(None, description="Required in 3.0.1; 3.1 has no such field")
-    resource_name: _Label = "AGGREGATED_REPORT"
+    event_id: _ObjectId = Field(
+        description="The id of the event that the report answers, written as its `eventID`"
+    )
+    client_name: _Label = Field(
+        description="The name by which the grid's server knows you, written as the report's `clientName`"
+    )
+    version: Literal["3.0.1", "3.1"] = Field(
+        "3.1", description="The version of OpenADR in which the report is written"
+    )
+    program_id: _ObjectId | None = Field(
+        None,
+        description="The id of the event's program, written as `programID`. Required in 3.0.1; 3.1 has no "
+        "such field",
+    )
+    resource_name: _Label = Field(
+        "AGGREGATED_REPORT",
+        description="The name under which the plant is reported, written as `resourceName`",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

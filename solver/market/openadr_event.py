@@ -39,24 +39,45 @@ class _Part(BaseModel):
 
 
 class _Period(_Part):
-    start: Annotated[Stamp | None, BeforeValidator(_unless_beginning_of_time)] = None
-    duration: _Duration | None = None
+    start: Annotated[Stamp | None, BeforeValidator(_unless_beginning_of_time)] = Field(
+        None,
+        description="When it starts, with its UTC offset. An interval without one follows the interval "
+        "before",
+    )
+    duration: _Duration | None = Field(
+        None,
+        description="Its length, as an ISO 8601 duration such as PT1H. An interval without one takes that "
+        "of the event's period",
+    )
 
 
 class _Payload(_Part):
-    type: str
-    values: list[Any]
+    type: str = Field(
+        description="What the values are. Only DISPATCH_SETPOINT_RELATIVE, SIMPLE and PRICE are read"
+    )
+    values: list[Any] = Field(
+        description="One value for each equal part of the interval, in the unit that its descriptor states"
+    )
 
 
 class _Interval(_Part):
-    interval_period: _Period | None = None
-    payloads: list[_Payload]
+    interval_period: _Period | None = Field(
+        None,
+        description="The interval's own start and length. They follow from the event's period if left out",
+    )
+    payloads: list[_Payload] = Field(description="What is asked for or announced in the interval")
 
 
 class _Descriptor(_Part):
-    payload_type: str
-    units: str | None = None
-    currency: str | None = None
+    payload_type: str = Field(description="The type of the payloads that it describes")
+    units: str | None = Field(
+        None,
+        description="Their unit, such as KW or KWH. If left out, a price is for a kWh and a set-point "
+        "limits no bid",
+    )
+    currency: str | None = Field(
+        None, description="The ISO 4217 code of a price. A plant in any currency is taken if left out"
+    )
 
     @property
     def unit(self) -> str:
@@ -64,12 +85,26 @@ class _Descriptor(_Part):
 
 
 class Event(_Part):
-    id: str | None = None
-    event_name: str | None = None
-    duration: _Duration | None = None
-    payload_descriptors: list[_Descriptor] | None = None
-    interval_period: _Period | None = None
-    intervals: list[_Interval] = Field(min_length=1, max_length=_MAX_VALUES)
+    id: str | None = Field(
+        None, description="The event's id, which names the announcement if the event has no name"
+    )
+    event_name: str | None = Field(None, description="The event's name, which becomes the announcement's")
+    duration: _Duration | None = Field(
+        None,
+        description="The whole event's length, as an ISO 8601 duration; the intervals repeat or are cut "
+        "short to fill it. They run once if left out",
+    )
+    payload_descriptors: list[_Descriptor] | None = Field(
+        None, description="The unit and currency of each type of payload"
+    )
+    interval_period: _Period | None = Field(
+        None,
+        description="The start of the first interval, and the length of each. If left out, the intervals "
+        "must state their own",
+    )
+    intervals: list[_Interval] = Field(
+        min_length=1, max_length=_MAX_VALUES, description="The event's intervals, in order"
+    )
 
     def descriptor(self, payload_type: str) -> _Descriptor:
         found = (entry for entry in self.payload_descriptors or [] if entry.payload_type == payload_type)

@@ -37,15 +37,34 @@ def overlaps_window(index: int) -> Message:
 
 
 class Window(Document):
-    service: Service
-    start: Moment
-    end: Moment
-    price_per_kwh: NonNegativeProfile | None = Field(
-        None, description="One number, one for each interval of the window or the day, or 24 by clock hour"
+    service: Service = Field(
+        description="What the grid asks for. `peak_shaving` asks for less import than the baseline, and "
+        "`valley_filling` for more"
     )
-    price_per_kw: NonNegative | None = Field(None, description="For a kW held through the whole window")
-    min_bid_kw: NonNegative | None = None
-    max_bid_kw: Positive | None = None
+    start: Moment = Field(
+        description="When the window opens: a clock time in the plant's zone, such as 08:00, or a stamp "
+        "with its UTC offset"
+    )
+    end: Moment = Field(
+        description="When the window closes, written the same way as `start`; 24:00 is the day's end"
+    )
+    price_per_kwh: NonNegativeProfile | None = Field(
+        None,
+        description="The reward for delivery, in the plant's currency a kWh: one number, one for each "
+        "interval of the window or of the day, or 24 by clock hour. Give this or `price_per_kw`",
+    )
+    price_per_kw: NonNegative | None = Field(
+        None,
+        description="The reward for holding a bid through the whole window, in the plant's currency a kW. "
+        "Give this or `price_per_kwh`",
+    )
+    min_bid_kw: NonNegative | None = Field(
+        None,
+        description="The smallest bid in this window, other than none, in kW. The announcement's if left out",
+    )
+    max_bid_kw: Positive | None = Field(
+        None, description="The largest bid in this window, in kW. The announcement's if left out"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,22 +87,53 @@ class Window(Document):
 class Announcement(Document):
     """A day's peak-shaving and valley-filling windows, and the terms on which they are bid and paid."""
 
-    day: CalendarDate
-    windows: list[Window] = Field(max_length=300)
-    min_bid_kw: NonNegative = 0.0
-    max_bid_kw: Positive | None = None
-    name: Name | None = None
-    timezone: TimeZone | None = Field(None, description="If given, a plant in another zone is refused")
-    currency: Currency | None = Field(None, description="If given, a plant in another currency is refused")
-    rule: _RuleOrPreset = Field("paper", description="The settlement rule: a preset's name, or its own bands")
-    min_duration_minutes: _Minutes = Field(0, description="The shortest unbroken run of bids")
+    day: CalendarDate = Field(
+        description="The day of delivery, from midnight to midnight in the plant's time zone"
+    )
+    windows: list[Window] = Field(
+        max_length=300,
+        description="The spans of the day in which the grid buys a service. They must not overlap",
+    )
+    min_bid_kw: NonNegative = Field(
+        0.0, description="The smallest bid in an interval, other than none, in kW. A window may set its own"
+    )
+    max_bid_kw: Positive | None = Field(
+        None,
+        description="The largest bid in an interval, in kW. A window may set its own. No limit if left out",
+    )
+    name: Name | None = Field(None, description="A label for people, which changes no bid")
+    timezone: TimeZone | None = Field(
+        None,
+        description="The IANA time zone that it is meant for, such as Asia/Shanghai. A plant in another is "
+        "refused; any plant is taken if left out",
+    )
+    currency: Currency | None = Field(
+        None,
+        description="The ISO 4217 code of its prices, such as CNY. A plant in another currency is refused; "
+        "any plant is taken if left out",
+    )
+    rule: _RuleOrPreset = Field(
+        "paper",
+        description="How delivery is paid and a shortfall penalised: a preset's name, or a rule of your own",
+    )
+    min_duration_minutes: _Minutes = Field(
+        0,
+        description="The shortest unbroken run of intervals that may be bid, in minutes. The longer of this "
+        "and the rule's applies",
+    )
     bid_step_kw: Annotated[Positive, Field(ge=0.001)] | None = Field(
-        None, description="Bids are multiples of this"
+        None, description="Bids are whole multiples of this, in kW. 0.1 kW if left out"
     )
     block_minutes: _Minutes = Field(
-        0, description="Bids are constant over blocks of this length, counted from each window's start"
+        0,
+        description="A bid is constant over blocks of this many minutes, counted from each window's start. "
+        "At 0, each interval has its own",
     )
-    closes_at: Stamp | None = Field(None, description="When bidding closes")
+    closes_at: Stamp | None = Field(
+        None,
+        description="When bidding closes, with its UTC offset. Bids that close sooner are solved first, and "
+        "one solved too late carries a warning. No deadline if left out",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

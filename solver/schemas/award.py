@@ -7,8 +7,17 @@ from solver.core.fields import NonNegativeProfile, Values
 
 
 class Award(Document):
-    awarded_kw: Values = Field(description="One value for each interval of the day, from 0 up to the bid")
-    price_per_kwh: NonNegativeProfile | None = Field(
-        None, description="Clearing prices; the announced ones if left out"
+    awarded_kw: Values = Field(
+        description="The power that the market accepted, in kW: one value for each interval of the day, "
+        "from 0 up to the bid"
     )
-    baseline_kw: Values | None = Field(None, description="The market's own baseline")
+    price_per_kwh: NonNegativeProfile | None = Field(
+        None,
+        description="The clearing price, in the plant's currency a kWh: one number, 24 by local clock hour, "
+        "or one an interval of the day. The announced prices if left out",
+    )
+    baseline_kw: Values | None = Field(
+        None,
+        description="The market's own baseline import, in kW: one value for each interval of the day. The "
+        "bid's baseline if left out",
+    )

@@ -18,9 +18,15 @@ Dates = Annotated[list[CalendarDate], Field(max_length=2000)]
 
 
 class Calendar(Document):
-    weekend: list[_Weekday] = Field(["saturday", "sunday"], max_length=7)
-    holidays: Dates = Field(default_factory=list)
-    make_up_days: Dates = Field(default_factory=list, description="Weekend days that are worked")
+    weekend: list[_Weekday] = Field(
+        ["saturday", "sunday"], max_length=7, description="The days of the week that are not worked"
+    )
+    holidays: Dates = Field(
+        default_factory=list, description="Other dates that are not worked; none if left out"
+    )
+    make_up_days: Dates = Field(
+        default_factory=list, description="Weekend dates that are worked; none if left out"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,11 +50,20 @@ class Calendar(Document):
 class Selection(Document):
     """Of the latest `of_days` like days, average `keep_days`."""
 
-    of_days: _Count
-    keep_days: _Count
-    keep: Literal["latest", "highest", "middle"] = "latest"
+    of_days: _Count = Field(
+        description="How many of the latest like days are looked at. A like day is of the event day's kind, "
+        "working or not, with complete readings and no event"
+    )
+    keep_days: _Count = Field(description="How many of those days are averaged into the baseline")
+    keep: Literal["latest", "highest", "middle"] = Field(
+        "latest",
+        description="Which days are averaged: the `latest`, those with the `highest` import, or those in "
+        "the `middle` by import",
+    )
     min_days: _Count | None = Field(
-        None, description="The fewest like days that will do; of_days if left out"
+        None,
+        description="The fewest like days that will do, if the history has less than `of_days`. The same as "
+        "`of_days` if left out",
     )
 
     @model_validator(mode="after")
@@ -64,10 +79,29 @@ class Selection(Document):
 class Adjustment(Document):
     """Moves the baseline by how the day itself ran before the event."""
 
-    kind: Literal["additive", "ratio"]
-    hours: int = Field(3, strict=True, ge=1, le=12, description="How many hours are compared")
-    gap_hours: int = Field(1, strict=True, ge=0, le=12, description="From their end to the event's start")
-    cap: Share | None = Field(None, description="A ratio is kept within 1 ± this")
+    kind: Literal["additive", "ratio"] = Field(
+        description="`additive` adds the mean difference between meter and baseline in the compared hours; "
+        "`ratio` multiplies the baseline by their ratio"
+    )
+    hours: int = Field(
+        3,
+        strict=True,
+        ge=1,
+        le=12,
+        description="For how many hours the day's meter is compared with the baseline",
+    )
+    gap_hours: int = Field(
+        1,
+        strict=True,
+        ge=0,
+        le=12,
+        description="The time from the end of the comparison to the event's start, in hours",
+    )
+    cap: Share | None = Field(
+        None,
+        description="For `ratio`: how far it may lie from 1, as a share from 0 to 1, so that 0.2 allows 0.8 "
+        "to 1.2. No cap if left out",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,14 +111,32 @@ class Adjustment(Document):
 
 
 class BaselineRule(Document):
-    look_back_days: _Count
-    notice_days: int = Field(
-        0, strict=True, ge=0, le=30, description="Days just before the event that do not count"
+    look_back_days: _Count = Field(
+        description="How many days before the event's day are searched for like days"
     )
-    working: Selection = Field(description="For an event on a working day")
-    non_working: Selection | None = Field(None, description="For any other day; as `working` if left out")
-    rank_by: Literal["day", "event"] = Field("day", description="Whose energy makes a day high or low")
-    adjustment: Adjustment | None = None
+    notice_days: int = Field(
+        0,
+        strict=True,
+        ge=0,
+        le=30,
+        description="How many days just before the event's day are passed over, because the event was "
+        "already announced",
+    )
+    working: Selection = Field(description="Which days make the baseline of an event on a working day")
+    non_working: Selection | None = Field(
+        None,
+        description="Which days make the baseline of an event on any other day. The same choice as "
+        "`working` if left out",
+    )
+    rank_by: Literal["day", "event"] = Field(
+        "day",
+        description="What makes a day high or low: its import over the whole `day`, or only in the hours of "
+        "the `event`",
+    )
+    adjustment: Adjustment | None = Field(
+        None,
+        description="Moves the baseline by the day's own meter before the event. None is made if left out",
+    )
 
 
 BaselinePreset = Literal["elexon_bl01", "caiso_10_in_10", "pge_10_in_10", "jiangsu_2015", "pjm_high_4_of_5"]

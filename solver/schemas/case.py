@@ -18,30 +18,78 @@ MAX_SCENARIOS = 100
 
 
 class Options(Document):
-    strategy: Strategy = "robust"
-    foresight: Flag = Field(False, description="For `robust`: assume a dispatch that knows the whole day")
+    strategy: Strategy = Field(
+        "robust",
+        description="How the bid is chosen. `robust` can be delivered on any day of the uncertainty set; "
+        "`deterministic` trusts the forecast; `expected` earns most on average over scenarios; `paper` "
+        "earns most in the worst case, and promises no delivery",
+    )
+    foresight: Flag = Field(
+        False,
+        description="For `robust`: let the guarantee assume a dispatch that knows the whole day in advance, "
+        "in place of a plan for storage and shifting that is fixed a day ahead. It can bid more, and "
+        "promises less",
+    )
     min_delivery: Share | None = Field(
         None,
-        description="The share of the bid that a bad day still delivers; the rule's threshold if left out",
+        description="For `robust`: the share of the bid, from the rule's threshold to 1, that is still "
+        "delivered on the worst day of the set. The rule's threshold if left out",
     )
-    delivery_margin_kw: NonNegative = Field(0.5, description="Kept above the penalty threshold")
-    gap: float = Field(0.005, strict=True, ge=0, le=0.5, description="Stop when proven this near the best")
-    time_limit_s: float = Field(120.0, strict=True, gt=0, le=3600)
+    delivery_margin_kw: NonNegative = Field(
+        0.5,
+        description="For `robust`: how far delivery stays above the rule's penalty threshold on the worst "
+        "day, in kW, so that a meter's rounding cannot tip it over",
+    )
+    gap: float = Field(
+        0.005,
+        strict=True,
+        ge=0,
+        le=0.5,
+        description="The search stops once no bid can earn more than this share above the one found; 0.005 "
+        "is 0.5%",
+    )
+    time_limit_s: float = Field(
+        120.0,
+        strict=True,
+        gt=0,
+        le=3600,
+        description="The longest that the search may take, in seconds. The best bid proven by then is "
+        "returned with its true gap, or an error if there is none",
+    )
     uncertainty: Annotated[dict[Name, Uncertainty], Field(max_length=MAX_SERIES)] | None = Field(
-        None, description="In place of the whole of the plant's"
+        None,
+        description="Bands by series, in place of all of the plant's; a series that is not named is then "
+        "certain. The plant's bands if left out",
     )
-    baseline_kw: Values | None = Field(None, description="In place of the computed baseline")
+    baseline_kw: Values | None = Field(
+        None,
+        description="A baseline import to bid against, such as the market's own, in kW: one value an "
+        "interval. If left out, it is the import of the cheapest dispatch with no market, storage or "
+        "flexible load",
+    )
     coverage: Annotated[Share, Field(ge=0.5, le=0.995)] | None = Field(
-        None, description="Learn the set from the plant's history, to cover this share of values"
+        None,
+        description="Learn the bands from the plant's history, wide enough to hold this share of values, "
+        "from 0.5 to 0.995. It also corrects the forecast's bias. Nothing is learned if left out. Give this "
+        "or `uncertainty`",
     )
     scenarios: Annotated[list[dict[Name, Values]], Field(min_length=1, max_length=MAX_SCENARIOS)] | None = (
         Field(
-            None, description="For `expected`: equally likely whole days; made from the history if left out"
+            None,
+            description="For `expected`: equally likely days. Each holds, by series, one value an interval "
+            "in the series' own unit (kW, °C or litres an hour); a series that is not named keeps its "
+            "forecast. Made from the plant's history if left out",
         )
     )
-    cvar_weight: Share = Field(0.0, description="For `expected`: the weight on the mean of the worst days")
+    cvar_weight: Share = Field(
+        0.0,
+        description="For `expected`: the share of the objective, from 0 to 1, that goes to the mean revenue "
+        "of the worst scenarios (CVaR). The rest goes to the mean of all",
+    )
     cvar_share: Annotated[Share, Field(gt=0)] = Field(
-        0.1, description="The share of days that count as worst"
+        0.1,
+        description="For `expected`: the share of scenarios, above 0 and up to 1, that count as the worst "
+        "for `cvar_weight`",
     )
 
     @model_validator(mode="after")
@@ -58,10 +106,16 @@ class Options(Document):
 
 
 class Case(Document):
-    plant: Plant
-    announcement: Announcement
-    forecast: Forecast
-    options: Options = Options()
+    plant: Plant = Field(description="The plant that bids: its grid connection, devices and uncertainty")
+    announcement: Announcement = Field(
+        description="The day, windows, prices and rule that the grid announced"
+    )
+    forecast: Forecast = Field(
+        description="What is expected of the plant's loads, weather and PV on that day"
+    )
+    options: Options = Field(
+        Options(), description="How to bid. The `robust` strategy with its defaults if left out"
+    )
 
     @field_validator("forecast", mode="before")
     @classmethod

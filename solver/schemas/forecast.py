@@ -74,10 +74,22 @@ _OR_BY_SITE = Discriminator(lambda value: "<object>" if shape_of(value) == "<obj
 class Availability(Document):
     """Takes a device out of service, or derates it. For a load, it scales the flexibility."""
 
-    device: Annotated[Name, Field(max_length=401)]
-    start: Moment = "00:00"
-    end: Moment = "24:00"
-    share: Share = Field(0.0, description="The share of its rating that remains; 0 is out of service")
+    device: Annotated[Name, Field(max_length=401)] = Field(
+        description="The device's name; `site/device` in a plant with sites"
+    )
+    start: Moment = Field(
+        "00:00",
+        description="When the outage or derating starts: a clock time in the plant's zone, such as 08:00, "
+        "or a stamp with its UTC offset",
+    )
+    end: Moment = Field(
+        "24:00", description="When it ends, written the same way as `start`; 24:00 is the day's end"
+    )
+    share: Share = Field(
+        0.0,
+        description="The share of the device's rating that remains, from 0 (out of service) to 1. For a "
+        "load, it is the share of its flexibility",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -87,16 +99,24 @@ class Availability(Document):
 
 
 class Forecast(Document):
-    interval_minutes: IntervalMinutes
+    interval_minutes: IntervalMinutes = Field(
+        description="The length of each interval of the forecast and of its bid, in minutes"
+    )
     series: Annotated[dict[Name, Values], Field(max_length=MAX_SERIES), against_plant(complete=True)] = Field(
-        description="One value an interval, from local midnight"
+        description="Every series that a device names, by that name: one value an interval from local "
+        "midnight, in the series' own unit (kW, °C or litres an hour)"
     )
     grid_price_per_kwh: (
         Annotated[
             Annotated[Profile, Tag("<single>")] | Annotated[dict[Name, Profile], Tag("<object>")], _OR_BY_SITE
         ]
         | None
-    ) = Field(None, description="The day's own price, in place of the plant's; for all sites, or by site")
+    ) = Field(
+        None,
+        description="The day's own price of imported electricity, in the plant's currency a kWh: one "
+        "number, 24 by local clock hour, or one an interval of the day. Give it once for all sites, or by "
+        "site name. The plant's price if left out",
+    )
     import_limit_kw: (
         Annotated[
             Annotated[NonNegativeProfile, Tag("<single>")]
@@ -105,9 +125,19 @@ class Forecast(Document):
         ]
         | None
     ) = Field(
-        None, description="A cap on the day's import, below the connection's; by site if there are sites"
+        None,
+        description="A cap on the day's import, in kW: one number, 24 by local clock hour, or one an "
+        "interval of the day. Give it by site name if there are several sites. The connection's own limit "
+        "always applies, and is the only one if this is left out",
     )
     initial_soc: dict[str, Share] = Field(
-        default_factory=dict, max_length=MAX_DEVICES, description="By storage"
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="Each storage's level at midnight, by its name, as a share of its capacity from 0 to 1. "
+        "A storage that is left out starts at its own `initial_soc`",
     )
-    availability: list[Availability] = Field(default_factory=list, max_length=2 * MAX_DEVICES)
+    availability: list[Availability] = Field(
+        default_factory=list,
+        max_length=2 * MAX_DEVICES,
+        description="The day's outages and deratings. Every device is fully available if left out",
+    )

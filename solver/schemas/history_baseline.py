@@ -11,13 +11,7 @@ from solver.core.errors import Fault
 from solver.core.fields import CalendarDate, IntervalMinutes, shape_of
 from solver.core.notices import Notice
 from solver.core.timeline import Moment, span_fault
-from solver.schemas.baseline_rules import (
-    BASELINE_PRESETS,
-    BaselinePreset,
-    BaselineRule,
-    Calendar,
-    Dates,
-)
+from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselinePreset, BaselineRule, Calendar, Dates
 from solver.schemas.history import Readings
 
 _RuleOrPreset = Annotated[
@@ -30,17 +24,34 @@ SkipReason = Literal[
 
 
 class BaselineRequest(Document):
-    day: CalendarDate
-    rule: _RuleOrPreset = Field(description="A preset's name, or a rule of your own")
-    calendar: Calendar = Calendar()
-    event_days: Dates = Field(default_factory=list, description="Besides those that the history marks")
-    interval_minutes: IntervalMinutes | None = Field(None, description="The latest meter day's if left out")
-    event_start: Moment | None = Field(None, description="Needed for a same-day adjustment")
+    day: CalendarDate = Field(description="The day of the event, for which the baseline is wanted")
+    rule: _RuleOrPreset = Field(
+        description="How past days are chosen and averaged: a preset's name, or a rule of your own"
+    )
+    calendar: Calendar = Field(Calendar(), description="Which days are worked. Monday to Friday if left out")
+    event_days: Dates = Field(
+        default_factory=list,
+        description="Past dates to pass over because they had an event, besides those that the history marks",
+    )
+    interval_minutes: IntervalMinutes | None = Field(
+        None,
+        description="The length of the baseline's intervals, in minutes. That of the latest earlier day "
+        "with meter readings if left out",
+    )
+    event_start: Moment | None = Field(
+        None,
+        description="When the event starts: a clock time in the plant's zone, such as 08:00, or a stamp "
+        "with its UTC offset. If left out, no same-day adjustment is made, and whole days are ranked",
+    )
     event_end: Moment | None = Field(
-        None, description="For ranking days by the event's hours; 24:00 if left out"
+        None,
+        description="When the event ends, written the same way as `event_start`, for a rule that ranks days "
+        "by the event's hours. 24:00 if left out",
     )
     grid_kw: Readings | None = Field(
-        None, description="The day's own meter so far, for the adjustment; the history's if left out"
+        None,
+        description="The day's own metered import so far, in kW, for the same-day adjustment: one value an "
+        "interval from midnight, with null for a gap. The history's if left out",
     )
 
     @model_validator(mode="after")
@@ -57,31 +68,45 @@ class BaselineRequest(Document):
 
 
 class BaselineInterval(Record):
-    start: datetime
-    baseline_kw: float
-    unadjusted_kw: float
+    start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
+    baseline_kw: float = Field(
+        description="The baseline import after any same-day adjustment, in kW; negative for export"
+    )
+    unadjusted_kw: float = Field(
+        description="The mean import of the days used, in kW, before any same-day adjustment"
+    )
 
 
 class ExcludedDay(Record):
-    day: date
-    reason: SkipReason
-    detail: str
+    day: date = Field(description="A past date that the baseline does not use")
+    reason: SkipReason = Field(description="Why it was passed over, as a stable code")
+    detail: str = Field(description="The same reason in words")
 
 
 class AppliedAdjustment(Record):
-    start: datetime
-    end: datetime
-    added_kw: float | None
-    ratio: float | None
+    start: datetime = Field(description="When the comparison of the day's meter with the baseline starts")
+    end: datetime = Field(description="When that comparison ends")
+    added_kw: float | None = Field(
+        description="What was added to every interval, in kW; negative if the day ran lower. Null for a "
+        "`ratio` adjustment"
+    )
+    ratio: float | None = Field(
+        description="The factor by which every interval was multiplied, after the cap. Null for an "
+        "`additive` adjustment"
+    )
 
 
 class HistoryBaseline(Record):
-    day: date
-    interval_minutes: int
-    working_day: bool
-    rule: BaselineRule
-    intervals: list[BaselineInterval]
-    days_used: list[date] = Field(description="Latest first")
-    days_skipped: list[ExcludedDay] = Field(description="Latest first, as far back as the rule had to look")
-    adjustment: AppliedAdjustment | None
-    warnings: list[Notice]
+    day: date = Field(description="The day that the baseline is for")
+    interval_minutes: int = Field(description="The length of each interval, in minutes")
+    working_day: bool = Field(description="Whether the calendar makes it a working day")
+    rule: BaselineRule = Field(description="The rule that was applied, written out in full")
+    intervals: list[BaselineInterval] = Field(description="The baseline, for every interval of the day")
+    days_used: list[date] = Field(description="The past dates that were averaged, latest first")
+    days_skipped: list[ExcludedDay] = Field(
+        description="The past dates that were passed over, latest first, as far back as the rule had to look"
+    )
+    adjustment: AppliedAdjustment | None = Field(description="The same-day adjustment; null if none was made")
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )

@@ -18,16 +18,35 @@ _Readings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 6
 class Measurements(Document):
     """One value an interval from local midnight; null where a reading is missing."""
 
-    interval_minutes: int = Field(strict=True, ge=1, le=60, description="The bid's, or finer")
-    grid_kw: _Readings | None = Field(None, description="The meter's mean import. It decides when given")
+    interval_minutes: int = Field(
+        strict=True,
+        ge=1,
+        le=60,
+        description="The length of each reading's interval, in minutes: the bid's, or one that divides it. "
+        "Finer readings are averaged",
+    )
+    grid_kw: _Readings | None = Field(
+        None,
+        description="The meter's mean import in each interval, in kW; negative for export. If both this and "
+        "`grid_kwh` are left out, the day is simulated from `series`",
+    )
     grid_kwh: _Readings | None = Field(
-        None, description="The meter as energy an interval, in place of grid_kw"
+        None,
+        description="The meter's imported energy in each interval, in kWh; negative for export. Give it in "
+        "place of `grid_kw`",
     )
     series: Annotated[dict[Name, _Readings], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
-        Field(default_factory=dict, description="Measured loads, weather and PV; alone, the day is simulated")
+        Field(
+            default_factory=dict,
+            description="Measured loads, weather and PV by series, each in the series' own unit (kW, °C or "
+            "litres an hour). Without a meter the day is simulated from them, and a series that is left out "
+            "keeps its forecast",
+        )
     )
     baseline_kw: _Readings | None = Field(
-        None, description="The market's own baseline, in these intervals or the bid's"
+        None,
+        description="The market's own baseline import, in kW, in these intervals or the bid's. If left out, "
+        "it is the award's, or else the bid's",
     )
 
     @field_validator("series", mode="before")

@@ -20,84 +20,152 @@ _SoFar = Annotated[list[Number], Field(max_length=MAX_INTERVALS)]
 class DayState(Document):
     """The day so far, in the bid's intervals from midnight. The length of `grid_kw` tells the time."""
 
-    grid_kw: _SoFar = Field(description="The meter, for every interval that is over")
+    grid_kw: _SoFar = Field(
+        description="The meter's mean import in every interval that is over, in kW; negative for export. "
+        "Empty at midnight"
+    )
     series: Annotated[dict[Name, _SoFar], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
         Field(
             default_factory=dict,
-            description="Measured loads, weather and PV. A value beyond `grid_kw`'s is the present interval",
+            description="Measured loads, weather and PV so far, by series, each in the series' own unit "
+            "(kW, °C or litres an hour): as many values as `grid_kw`, or one more for the present interval. "
+            "A series that is left out keeps its forecast",
         )
     )
     soc: dict[str, Share] = Field(
-        default_factory=dict, max_length=MAX_DEVICES, description="Each storage's level now, as a share"
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="Each storage's level now, by its name, as a share of its capacity from 0 to 1. Once an "
+        "interval is over, every storage needs this or `level_kwh`",
     )
     level_kwh: dict[str, NonNegative] = Field(
-        default_factory=dict, max_length=MAX_DEVICES, description="The same in kWh; give one of the two"
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="Each storage's level now, by its name, in kWh. Give it in place of `soc`",
     )
     shifted_kw: dict[str, _SoFar] = Field(
         default_factory=dict,
         max_length=MAX_DEVICES,
-        description="Load moved away so far, by load. If left out, the set-points last issued are assumed",
+        description="The load moved in each interval that is over, by the load's name, in kW: positive if "
+        "moved away, negative if moved back. If left out, the set-points last issued are assumed",
     )
     forecast: Annotated[dict[Name, Values], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
         Field(
             default_factory=dict,
-            description="Newer forecasts, for the whole day or for the intervals that remain",
+            description="Newer forecasts by series, each in the series' own unit (kW, °C or litres an "
+            "hour), for the whole day or for the intervals that remain. A series that is left out keeps the "
+            "bid's forecast",
         )
     )
 
 
 class SteeredInterval(Record):
-    start: datetime
-    service: Service | None
-    baseline_kw: float
-    bid_kw: float = Field(description="The award, if there is one")
-    grid_kw: float
-    delivered_kw: float | None
+    start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
+    service: Service | None = Field(
+        description="The window's service; null outside the windows. `peak_shaving` asks for less import "
+        "than the baseline, and `valley_filling` for more"
+    )
+    baseline_kw: float = Field(
+        description="The import that delivery is measured from, in kW; negative for export"
+    )
+    bid_kw: float = Field(
+        description="The power owed to the market, in kW: the award if there is one, or else the bid"
+    )
+    grid_kw: float = Field(
+        description="The import that the set-points give at the forecast, in kW; negative for export"
+    )
+    delivered_kw: float | None = Field(
+        description="What the set-points deliver at the forecast, in kW: baseline less import in peak "
+        "shaving, and import less baseline in valley filling. Negative on the wrong side of the baseline. "
+        "Null where nothing is owed"
+    )
 
 
 class Risk(Record):
-    start: datetime
+    start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
     status: Literal["given_up", "exposed"] = Field(
-        description="`given_up` is penalised at the forecast; `exposed` is penalised somewhere in the set"
+        description="`given_up` falls below the rule's penalty threshold even at the forecast; `exposed` "
+        "does so only on some days of the uncertainty set"
     )
-    missing_kw: float = Field(description="Below the penalty threshold")
+    missing_kw: float = Field(
+        description="How far delivery falls below that threshold, in kW: at the forecast if `given_up`, and "
+        "on the worst day if `exposed`"
+    )
 
 
 class ExpectedSettlement(Record):
     """For the whole day: the meter so far, then the set-points. An estimate in plain numbers."""
 
-    income: float
-    penalty: float
-    net: float
+    income: float = Field(
+        description="What the market pays for delivery, before penalties, in the plant's currency"
+    )
+    penalty: float = Field(
+        description="What the market charges for falling short, in the plant's currency; 0 or more"
+    )
+    net: float = Field(description="`income` less `penalty`, in the plant's currency")
 
 
 class Redispatch(Record):
-    currency: str
-    interval_minutes: int
-    first_interval: int = Field(description="The index in the day of the first set-point")
-    intervals: list[SteeredInterval] = Field(description="The rest of the day")
-    dispatch: Dispatch = Field(description="Set-points by device and quantity, for the rest of the day")
-    shifted_so_far_kw: dict[str, list[float]] = Field(description="The shifts that were taken as done")
-    expected_settlement: ExpectedSettlement
-    at_risk: list[Risk]
-    guarantee_holds: bool = Field(description="The rest of the day is safe anywhere in the bid's set")
-    warnings: list[Notice]
+    currency: str = Field(
+        description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
+    )
+    interval_minutes: int = Field(description="The length of each interval, in minutes")
+    first_interval: int = Field(
+        description="The index in the day of the first interval that has set-points, from 0 at midnight"
+    )
+    intervals: list[SteeredInterval] = Field(
+        description="The import and delivery in each interval of the rest of the day"
+    )
+    dispatch: Dispatch = Field(
+        description="The set-points for the rest of the day, by device and quantity: one value an interval. "
+        "A quantity's name ends in its unit, such as kW or kWh, unless it is a share or a yes-or-no state"
+    )
+    shifted_so_far_kw: dict[str, list[float]] = Field(
+        description="The load that was taken to have moved in each interval that is over, by the load's "
+        "name, in kW: positive if moved away, negative if moved back"
+    )
+    expected_settlement: ExpectedSettlement = Field(
+        description="What the market will pay for the whole day, if the rest of it goes as forecast"
+    )
+    at_risk: list[Risk] = Field(description="The remaining intervals that will or may be penalised")
+    guarantee_holds: bool = Field(
+        description="Whether the rest of the day is proven to serve all demand without penalty on any day "
+        "of the bid's uncertainty set. False for a bid that has no guarantee"
+    )
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )
 
 
 class AwardCheck(Record):
-    holds: bool = Field(description="The award can be met, and all demand served, anywhere in the bid's set")
-    detail: str
+    holds: bool = Field(
+        description="Whether the award can be met, and all demand served, on any day of the bid's "
+        "uncertainty set"
+    )
+    detail: str = Field(description="Why it holds or does not, in words")
 
 
 class OperatedDay(Record):
     """A simulated day."""
 
-    operation: Operation
-    grid_kw: list[float]
-    dispatch: Dispatch
-    ledger: Ledger = Field(description="`market` is income less penalty")
-    income: float
-    penalty: float
-    unserved_kwh: float
-    inside_set: bool
-    warnings: list[Notice]
+    operation: Operation = Field(
+        description="How the day was run: `plan_followed` keeps the bid's plan, `redispatched` steers anew "
+        "in each interval, and `bid_ignored` knows the whole day and pays no regard to the bid"
+    )
+    grid_kw: list[float] = Field(description="The import in each interval, in kW; negative for export")
+    dispatch: Dispatch = Field(
+        description="What each device did, by device and quantity: one value an interval. A quantity's name "
+        "ends in its unit, such as kW or kWh, unless it is a share or a yes-or-no state"
+    )
+    ledger: Ledger = Field(description="The day's money. Its `market` is `income` less `penalty`")
+    income: float = Field(
+        description="What the market pays for delivery, before penalties, in the plant's currency"
+    )
+    penalty: float = Field(
+        description="What the market charges for falling short, in the plant's currency; 0 or more"
+    )
+    unserved_kwh: float = Field(description="The demand that could not be served, over all carriers, in kWh")
+    inside_set: bool = Field(description="Whether the day lay inside the bid's uncertainty set")
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )

@@ -22,10 +22,22 @@ _RESERVED_NAMES = ("grid", "unserved")
 
 
 class Grid(Document):
-    price_per_kwh: Profile = Field(description="One number, 24 by local clock hour, or one an interval")
-    import_limit_kw: NonNegative | None = Field(None, description="No limit if left out")
-    export_limit_kw: NonNegative | None = Field(None, description="Export is off if left out")
-    export_price_per_kwh: Profile | None = None
+    price_per_kwh: Profile = Field(
+        description="The price of imported electricity, in the plant's currency a kWh: one number, 24 by "
+        "local clock hour, or one an interval of the day. It may be negative"
+    )
+    import_limit_kw: NonNegative | None = Field(
+        None, description="The most that the connection can import, in kW. No limit if left out"
+    )
+    export_limit_kw: NonNegative | None = Field(
+        None, description="The most that the connection can export, in kW. Nothing is exported if left out"
+    )
+    export_price_per_kwh: Profile | None = Field(
+        None,
+        description="What exported electricity earns, in the plant's currency a kWh: one number, 24 by "
+        "local clock hour, or one an interval of the day. It must not exceed the import price. Give it with "
+        "`export_limit_kw`, or leave out both",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -55,34 +67,65 @@ class Grid(Document):
 
 
 class Gas(Document):
-    price_per_m3: NonNegativeProfile
-    kwh_per_m3: Positive
+    price_per_m3: NonNegativeProfile = Field(
+        description="The price of gas, in the plant's currency a m³: one number, 24 by local clock hour, or "
+        "one an interval of the day"
+    )
+    kwh_per_m3: Positive = Field(description="The gas's heating value, in kWh a m³")
 
 
 class Site(Document):
     """A grid connection and the devices behind it, with balances of its own."""
 
-    name: Name
-    grid: Grid
-    gas: Gas | None = None
-    devices: list[AnyDevice] = Field(min_length=1, max_length=MAX_DEVICES)
+    name: Name = Field(description="The site's name, unique in the plant and without '/'")
+    grid: Grid = Field(description="The site's grid connection and its tariff")
+    gas: Gas | None = Field(
+        None, description="The site's gas supply. Leave it out if no device here burns gas"
+    )
+    devices: list[AnyDevice] = Field(
+        min_length=1,
+        max_length=MAX_DEVICES,
+        description="The site's loads, generators, converters and storages",
+    )
 
 
 class Plant(Document):
     """Give either `grid` and `devices`, or `sites`. A site's device is known as `site/device`."""
 
-    name: Name
-    timezone: TimeZone
-    currency: Currency
-    grid: Grid | None = None
-    gas: Gas | None = None
-    devices: list[AnyDevice] = Field(default_factory=list, max_length=MAX_DEVICES)
-    sites: list[Site] = Field(default_factory=list, max_length=MAX_SITES)
+    name: Name = Field(description="The plant's name, for people")
+    timezone: TimeZone = Field(
+        description="The IANA time zone in which its days and clock times are counted, such as Asia/Shanghai"
+    )
+    currency: Currency = Field(description="The ISO 4217 code of all its prices and results, such as CNY")
+    grid: Grid | None = Field(
+        None, description="The grid connection and its tariff. Leave it out only if the plant has `sites`"
+    )
+    gas: Gas | None = Field(
+        None, description="The gas supply. Leave it out if no device burns gas, or if the plant has `sites`"
+    )
+    devices: list[AnyDevice] = Field(
+        default_factory=list,
+        max_length=MAX_DEVICES,
+        description="The loads, generators, converters and storages, each with a name of its own. Leave it "
+        "out only if the plant has `sites`",
+    )
+    sites: list[Site] = Field(
+        default_factory=list,
+        max_length=MAX_SITES,
+        description="Several grid connections that bid as one, in place of `grid`, `gas` and `devices`. "
+        "Each balances its own energy. Leave it out for one connection",
+    )
     uncertainty: dict[Name, Uncertainty] = Field(
-        default_factory=dict, max_length=MAX_SERIES, description="By series; one that is left out is certain"
+        default_factory=dict,
+        max_length=MAX_SERIES,
+        description="How far each series may stray from its forecast, by the series' name. A series that is "
+        "left out is taken as certain",
     )
     unserved_price_per_kwh: Positive | None = Field(
-        None, description="20 times the day's highest price if left out"
+        None,
+        description="What demand that goes unserved costs, in the plant's currency a kWh. It counts in the "
+        "`paper` strategy, in worst cases and in simulated days. 20 times the day's highest price if left "
+        "out",
     )
 
     @model_validator(mode="after")

@@ -14,78 +14,170 @@ Dispatch = dict[str, dict[str, list[bool] | list[float]]]
 
 
 class BidInterval(Record):
-    start: datetime
-    service: Service | None
-    price_per_kwh: float | None
-    baseline_kw: float
-    bid_kw: float
-    grid_kw: float = Field(description="The planned import at the forecast")
-    firm_kw: float | None = Field(None, description="The delivery that the plan holds anywhere in the set")
+    start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
+    service: Service | None = Field(
+        description="The window's service; null outside the windows. `peak_shaving` asks for less import "
+        "than the baseline, and `valley_filling` for more"
+    )
+    price_per_kwh: float | None = Field(
+        description="The announced reward for delivery, in the plant's currency a kWh; null outside the "
+        "windows"
+    )
+    baseline_kw: float = Field(
+        description="The import that delivery is measured from, in kW; negative for export"
+    )
+    bid_kw: float = Field(
+        description="The power offered, in kW: below the baseline in peak shaving, above it in valley "
+        "filling. Never negative, and 0 for no bid"
+    )
+    grid_kw: float = Field(
+        description="The planned import if the day goes as forecast, in kW; negative for export"
+    )
+    firm_kw: float | None = Field(
+        None,
+        description="The delivery that the fixed plan is sure of on any day of the uncertainty set, in kW. "
+        "Null without a bid, and for any strategy but `robust` without `foresight`",
+    )
 
 
 class Ledger(Record):
     """An estimate of a day's money. Costs are positive."""
 
-    sales: float
-    market: float
-    gas: float
-    electricity: float
-    load_compensation: float
-    storage: float
-    start_up: float = 0.0
-    unserved: float = Field(0.0, description="Unserved energy at its price; only in a simulated day")
-    total: float
+    sales: float = Field(description="What the loads pay for their energy, in the plant's currency")
+    market: float = Field(
+        description="What the market pays less its penalties, in the plant's currency; negative if the "
+        "penalties are larger"
+    )
+    gas: float = Field(description="The cost of gas, in the plant's currency")
+    electricity: float = Field(
+        description="The cost of imported electricity less what export earns, in the plant's currency"
+    )
+    load_compensation: float = Field(
+        description="What the loads are paid for being shifted, in the plant's currency"
+    )
+    storage: float = Field(description="The cost of wear on the storages, in the plant's currency")
+    start_up: float = Field(0.0, description="The cost of starting machines, in the plant's currency")
+    unserved: float = Field(
+        0.0, description="The cost of unserved demand, in the plant's currency; 0 except in a simulated day"
+    )
+    total: float = Field(
+        description="The day's revenue, in the plant's currency: `sales` plus `market`, less all the costs"
+    )
 
 
 class Guarantee(Record):
-    holds: bool = Field(description="Proven for the rounded curve: all demand served, and no penalty")
-    foresight: bool
-    min_delivery: float
+    holds: bool = Field(
+        description="Whether it is proven, for the curve as rounded to the market's step, that all demand "
+        "is served and nothing is penalised on any day of the uncertainty set"
+    )
+    foresight: bool = Field(
+        description="Whether that assumes a dispatch that knows the whole day in advance, as the "
+        "`foresight` option does"
+    )
+    min_delivery: float = Field(
+        description="The share of the bid, from 0 to 1, that is promised on the worst day of the set"
+    )
 
 
 class SeriesBand(Record):
-    low: list[float]
-    high: list[float]
-    budget_hours: float
+    low: list[float] = Field(
+        description="The band's lower end in each interval, in the series' own unit (kW, °C or litres an "
+        "hour)"
+    )
+    high: list[float] = Field(
+        description="The band's upper end in each interval, in the series' own unit (kW, °C or litres an "
+        "hour)"
+    )
+    budget_hours: float = Field(
+        description="How much of the band one day may use, in hours at its full width"
+    )
 
 
 class WorstCase(Record):
-    total: float = Field(description="The proven floor of the day's revenue")
-    series: dict[str, list[float]] = Field(description="The worst day that was found")
-    found_total: float | None = Field(None, description="That day's revenue; the true worst lies between")
-    bands: dict[str, SeriesBand] = Field(default_factory=dict, description="The set that was searched")
+    total: float = Field(
+        description="A proven floor on the day's revenue over the whole uncertainty set, in the plant's "
+        "currency"
+    )
+    series: dict[str, list[float]] = Field(
+        description="The worst day that was found, by series: one value an interval, in the series' own "
+        "unit (kW, °C or litres an hour)"
+    )
+    found_total: float | None = Field(
+        None,
+        description="The revenue of the worst day that was found, in the plant's currency. The true worst "
+        "lies between `total` and this",
+    )
+    bands: dict[str, SeriesBand] = Field(
+        default_factory=dict, description="The uncertainty set that was searched, by series"
+    )
 
 
 class Iteration(Record):
     """Proven bounds on the best revenue; null while there is none."""
 
-    lower: float | None
-    upper: float | None
-    seconds: float
+    lower: float | None = Field(
+        description="What the best bid so far is proven to earn by the strategy's objective, in the plant's "
+        "currency; null while there is no bid"
+    )
+    upper: float | None = Field(
+        description="What no bid can exceed by that objective, in the plant's currency; null while no such "
+        "bound is proven"
+    )
+    seconds: float = Field(description="The time since the solve began, in seconds")
 
 
 class SolverReport(Record):
-    gap: float | None = Field(description="(upper − lower) / |lower|; null if no upper bound was proven")
-    seconds: float
-    stopped: Literal["gap", "time_limit", "converged"] = Field(
-        description="`converged` is for `expected` alone, whose search can end above the gap"
+    gap: float | None = Field(
+        description="How much more the best possible bid may earn, as a share: (upper − lower) / |lower|. "
+        "Null if no upper bound was proven"
     )
-    iterations: list[Iteration]
+    seconds: float = Field(description="How long the solve took, in seconds")
+    stopped: Literal["gap", "time_limit", "converged"] = Field(
+        description="Why the search ended: it reached the `gap`, it met the `time_limit`, or it `converged` "
+        "above the gap, which only `expected` can"
+    )
+    iterations: list[Iteration] = Field(
+        description="The bounds after each round of the search; the last are the final ones"
+    )
 
 
 class BidResult(Record):
-    currency: str
-    interval_minutes: int
-    strategy: Strategy
-    intervals: list[BidInterval]
-    ledger: Ledger = Field(description="At the forecast")
-    baseline_ledger: Ledger | None = Field(None, description="Of the baseline dispatch")
-    expected_total: float | None = Field(None, description="For `expected`: the mean over the scenarios")
-    guarantee: Guarantee | None
-    worst_case: WorstCase | None
-    dispatch: Dispatch = Field(description="By device and quantity, at the forecast")
-    balances: dict[str, dict[str, list[float]]] = Field(
-        default_factory=dict, description="By carrier: the kW that each device gives (+) or takes (−)"
+    currency: str = Field(
+        description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
     )
-    solver: SolverReport
-    warnings: list[Notice]
+    interval_minutes: int = Field(description="The length of each interval, in minutes")
+    strategy: Strategy = Field(description="The strategy that made the bid")
+    intervals: list[BidInterval] = Field(
+        description="The baseline, bid and planned import of every interval of the day"
+    )
+    ledger: Ledger = Field(description="The day's money if it goes as forecast")
+    baseline_ledger: Ledger | None = Field(
+        None,
+        description="The day's money under the baseline's dispatch, with no bid. Null if the baseline was "
+        "given in the options",
+    )
+    expected_total: float | None = Field(
+        None,
+        description="For `expected`: the mean revenue over the scenarios, in the plant's currency. Null for "
+        "other strategies",
+    )
+    guarantee: Guarantee | None = Field(description="What a `robust` bid promises. Null for other strategies")
+    worst_case: WorstCase | None = Field(
+        description="The least revenue over the uncertainty set, for `robust` and `paper`. Null for other "
+        "strategies, or if no floor was proven"
+    )
+    dispatch: Dispatch = Field(
+        description="The plan at the forecast, by device and quantity: one value an interval. A quantity's "
+        "name ends in its unit, such as kW or kWh, unless it is a share or a yes-or-no state"
+    )
+    balances: dict[str, dict[str, list[float]]] = Field(
+        default_factory=dict,
+        description="The plan's energy balances, by carrier and device: the kW that it gives (+) or takes "
+        "(−) in each interval",
+    )
+    solver: SolverReport = Field(
+        description="How the search went, and how near the best the bid is proven to be"
+    )
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )

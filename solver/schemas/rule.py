@@ -17,9 +17,21 @@ _TOUCHING = 1e-9
 
 
 class Band(Document):
-    from_ratio: _Factor | None = Field(None, description="Lower edge, included; left out in the first band")
-    slope: _Factor = 0.0
-    intercept: _Factor = 0.0
+    from_ratio: _Factor | None = Field(
+        None,
+        description="The ratio of delivery to bid at which the band begins, itself included; 0.8 is 80% "
+        "delivered. Leave it out in the first band, and only there",
+    )
+    slope: _Factor = Field(
+        0.0,
+        description="The factor on the ratio r of delivery to bid. In this band an interval pays price × "
+        "bid × hours × (slope × r + intercept)",
+    )
+    intercept: _Factor = Field(
+        0.0,
+        description="The fixed part of the band's pay, as a multiple of price × bid × hours. Pay below zero "
+        "is a penalty",
+    )
 
     def factor(self, ratio: float) -> float:
         return self.slope * ratio + self.intercept
@@ -28,12 +40,28 @@ class Band(Document):
 class Rule(Document):
     """How delivery is paid. Bids are optimised at or above `threshold`, and settled by all bands."""
 
-    bands: list[Band] = Field(min_length=1, max_length=12)
-    threshold: Share = Field(description="The least ratio that a bid aims for; at or above the last jump")
-    judged_by: Literal["interval", "hour", "event"] = Field(
-        "interval", description="Over what the ratio is taken; an event is a window"
+    bands: list[Band] = Field(
+        min_length=1,
+        max_length=12,
+        description="The pay for each range of the ratio of delivery to bid, from the lowest range up",
     )
-    min_duration_minutes: int = Field(0, strict=True, ge=0, le=1500)
+    threshold: Share = Field(
+        description="The least share of the bid, from 0 to 1, that a bid is planned to deliver. It must not "
+        "lie below the last jump in pay"
+    )
+    judged_by: Literal["interval", "hour", "event"] = Field(
+        "interval",
+        description="Over what delivery and bid are summed before their ratio is taken: each `interval`, "
+        "each clock `hour`, or each `event`, which is a window",
+    )
+    min_duration_minutes: int = Field(
+        0,
+        strict=True,
+        ge=0,
+        le=1500,
+        description="The shortest unbroken run of intervals that may be bid, in minutes. The longer of this "
+        "and the announcement's applies",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -17,12 +17,30 @@ from solver.core.timeline import Timeline
 class Uncertainty(Document):
     """One series' band, given in one of three ways, and how much of it a day may use."""
 
-    deviation: Share | None = Field(None, description="A share of the forecast")
-    deviation_abs: NonNegative | None = Field(None, description="In the series' own unit")
-    low: Values | None = Field(None, description="The band's lower end in each interval")
-    high: Values | None = Field(None, description="The band's upper end in each interval")
+    deviation: Share | None = Field(
+        None,
+        description="How far the series may stray either way, as a share of its forecast from 0 to 1. Give "
+        "this, `deviation_abs`, or `low` with `high`",
+    )
+    deviation_abs: NonNegative | None = Field(
+        None,
+        description="How far the series may stray either way, in the series' own unit (kW, °C or litres an "
+        "hour). It suits temperatures. Give it in place of `deviation`",
+    )
+    low: Values | None = Field(
+        None,
+        description="The band's lower end in each interval, at or below the forecast, in the series' own "
+        "unit (kW, °C or litres an hour). Give it with `high`, in place of `deviation`",
+    )
+    high: Values | None = Field(
+        None,
+        description="The band's upper end in each interval, at or above the forecast, in the series' own "
+        "unit (kW, °C or litres an hour). Give it with `low`, in place of `deviation`",
+    )
     budget_hours: NonNegative | None = Field(
-        None, description="The most that the hourly shares of the band add up to; the whole day if left out"
+        None,
+        description="How much of the band one day may use, in hours at its full width: 6 allows six hours "
+        "at the band's edge, or twelve half way there. The whole day if left out",
     )
 
     @model_validator(mode="after")

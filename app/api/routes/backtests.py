@@ -24,12 +24,20 @@ _IMAGES = {"svg": "image/svg+xml", "png": "image/png"}
 
 
 class BacktestQuery(Formatted, Wait):
-    table: Table = Field("days", description="Which one a CSV file or a workbook holds")
+    table: Table = Field(
+        "days",
+        description="Which table a CSV file or workbook holds: each run of the replayed `days`, the "
+        "`summary` of each strategy, or the `skipped` days",
+    )
 
 
 class PlotQuery(Document):
-    plot: Plot = "totals"
-    format: PlotFormat = "svg"
+    plot: Plot = Field(
+        "totals",
+        description="Which picture of the gains over not bidding to draw: their `totals`, their "
+        "`cumulative` sums over time, or the `daily` ones",
+    )
+    format: PlotFormat = Field("svg", description="The picture's file format")
 
 
 @router.post(

@@ -33,7 +33,11 @@ class BidQuery(Formatted, Wait):
 
 
 class CurveQuery(Formatted):
-    layout: CurveLayout = Field("long", description="Of a table: a row an interval, or one row for the day")
+    layout: CurveLayout = Field(
+        "long",
+        description="The shape of a CSV file or workbook: `long` has a row an interval, and `wide` one row "
+        "for the day",
+    )
 
 
 @router.get("/bids", summary="List bids", tags=["Bids"], **described(Page[BidState], tables=True))

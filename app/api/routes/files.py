@@ -21,15 +21,23 @@ _MINUTES = {str(minutes): minutes for minutes in (5, 15, 30, 60)}
 
 
 class ReadRequest(ReadOptions):
-    day: CalendarDate
-    timezone: TimeZone
+    day: CalendarDate = Field(description="The date to read from the file")
+    timezone: TimeZone = Field(
+        description="The IANA time zone in which that day is counted, such as Asia/Shanghai"
+    )
 
 
 class TemplateQuery(Document):
-    day: CalendarDate | None = Field(None, description="Tomorrow in the plant's zone if left out")
-    kind: TemplateKind = "forecast"
-    interval_minutes: Annotated[IntervalMinutes, BeforeValidator(lambda text: _MINUTES.get(text, text))] = 15
-    format: Format = "csv"
+    day: CalendarDate | None = Field(
+        None, description="The date that the rows are for. Tomorrow in the plant's time zone if left out"
+    )
+    kind: TemplateKind = Field(
+        "forecast", description="Which upload the table is for, which decides its columns"
+    )
+    interval_minutes: Annotated[IntervalMinutes, BeforeValidator(lambda text: _MINUTES.get(text, text))] = (
+        Field(15, description="The length of each row's interval, in minutes")
+    )
+    format: Format = Field("csv", description="Whether the table is a CSV file or a workbook")
 
 
 @router.get(

@@ -20,11 +20,22 @@ router = APIRouter()
 
 
 class ForecastUpload(ReadOptions):
-    announcement_id: Id
-    strategy: Strategy | None = None
-    options: str | None = Field(None, description='A JSON object, such as {"coverage": 0.9}')
+    announcement_id: Id = Field(
+        description="The id of the announcement that the bid answers, which sets the day that is read"
+    )
+    strategy: Strategy | None = Field(
+        None,
+        description="How the bid is chosen. If left out, it is the strategy in `options`, or else `robust`",
+    )
+    options: str | None = Field(
+        None,
+        description='The bid\'s options as a JSON object, such as {"coverage": 0.9}. The defaults if left '
+        "out",
+    )
     forecast: str | None = Field(
-        None, description='A JSON object of the forecast\'s other fields: {"initial_soc": {"battery": 0.4}}'
+        None,
+        description="The forecast's fields that the file does not hold, as a JSON object such as "
+        '{"initial_soc": {"battery": 0.4}}. None if left out',
     )
 
     def body_fields(self) -> Json:

@@ -26,13 +26,22 @@ class HistoryQuery(Formatted, HistoryFilter):
 
 
 class DeleteQuery(DayRange):
-    first_day: CalendarDate
-    last_day: CalendarDate = Field(description="Included")
+    first_day: CalendarDate = Field(description="The first date to delete")
+    last_day: CalendarDate = Field(description="The last date to delete, itself included")
 
 
 class CalibrationQuery(Document):
-    coverage: float = Field(0.9, ge=0.5, le=0.995, description="The share of values that the bands cover")
-    before: CalendarDate | None = Field(None, description="Learn only from days before this one")
+    coverage: float = Field(
+        0.9,
+        ge=0.5,
+        le=0.995,
+        description="The share of values, from 0.5 to 0.995, that the bands are to hold",
+    )
+    before: CalendarDate | None = Field(
+        None,
+        description="Learn only from days before this date, as a bid for it would. From the latest days if "
+        "left out",
+    )
 
 
 @router.post(

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import RootModel
+from pydantic import Field, RootModel
 from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Caller
@@ -26,8 +26,12 @@ router = APIRouter(tags=["Markets"])
 
 
 class Presets(Record):
-    settlement_rules: dict[str, Rule]
-    baseline_rules: dict[str, BaselineRule]
+    settlement_rules: dict[str, Rule] = Field(
+        description="Each rule that an announcement's `rule` can name, by that name"
+    )
+    baseline_rules: dict[str, BaselineRule] = Field(
+        description="Each rule that a request for a baseline from history can name, by that name"
+    )
 
 
 class OpenAdrEvent(RootModel[dict[str, Any]]):

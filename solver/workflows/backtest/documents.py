@@ -22,15 +22,43 @@ PlotFormat = Literal["svg", "png"]
 
 
 class BacktestRequest(Document):
-    strategies: list[Strategy] = Field(["robust", "deterministic"], min_length=1, max_length=4)
-    operations: list[Operation] = Field(
-        ["redispatched"], min_length=1, max_length=3, description="The ways in which each bid's day is run"
+    strategies: list[Strategy] = Field(
+        ["robust", "deterministic"],
+        min_length=1,
+        max_length=4,
+        description="The strategies to compare. Each bids every day from what was known before it",
     )
-    first_day: CalendarDate | None = Field(None, description="Earlier days are still learned from")
-    last_day: CalendarDate | None = Field(None, description="Included")
-    every_days: int = Field(1, strict=True, ge=1, le=366, description="5 replays every fifth day")
-    interval_minutes: IntervalMinutes | None = Field(None, description="Each day's own if left out")
-    options: Options = Field(Options(), description="For every bid; `strategies` stands for `strategy`")
+    operations: list[Operation] = Field(
+        ["redispatched"],
+        min_length=1,
+        max_length=3,
+        description="The ways in which each bid's day is run: `plan_followed` keeps the bid's plan, "
+        "`redispatched` steers anew in each interval, and `bid_ignored` knows the whole day and pays no "
+        "regard to the bid",
+    )
+    first_day: CalendarDate | None = Field(
+        None,
+        description="The first date to replay; earlier days are still learned from. The history's first if "
+        "left out",
+    )
+    last_day: CalendarDate | None = Field(
+        None, description="The last date to replay, itself included. The history's last if left out"
+    )
+    every_days: int = Field(
+        1,
+        strict=True,
+        ge=1,
+        le=366,
+        description="The step between replayed dates, in days: 5 replays every fifth day",
+    )
+    interval_minutes: IntervalMinutes | None = Field(
+        None,
+        description="The length of the intervals in which days are bid and run, in minutes. Each day's own "
+        "if left out",
+    )
+    options: Options = Field(
+        Options(), description="The options of every bid. `strategies` takes the place of their `strategy`"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -66,62 +94,113 @@ class BacktestRequest(Document):
 class DayRun(Record):
     """One strategy's bid, run through the day in one way. Money is an estimate in plain numbers."""
 
-    strategy: Contender
-    operation: Operation | None = Field(description="Null for `no_bid` and `perfect_foresight`")
-    offered_kwh: float | None = Field(description="Null for `perfect_foresight`")
-    total: float = Field(description="The day's revenue, after penalties and the price of unserved energy")
-    income: float
-    penalty: float
-    unserved_kwh: float
-    warnings: list[str] = Field(description="The codes of the bid's warnings and the day's")
+    strategy: Contender = Field(
+        description="The strategy that bid, or one of two yardsticks: `no_bid` stays out of the market, and "
+        "`perfect_foresight` is the hindsight bound, which is what a bid made knowing the whole day earns. "
+        "It is not the `foresight` option"
+    )
+    operation: Operation | None = Field(
+        description="How the day was run. Null for `no_bid` and the hindsight bound"
+    )
+    offered_kwh: float | None = Field(
+        description="The energy that was bid, in kWh. Null for the hindsight bound"
+    )
+    total: float = Field(
+        description="The day's revenue, after penalties and the cost of unserved demand, in the plant's "
+        "currency"
+    )
+    income: float = Field(
+        description="What the market pays for delivery, before penalties, in the plant's currency"
+    )
+    penalty: float = Field(
+        description="What the market charges for falling short, in the plant's currency; 0 or more"
+    )
+    unserved_kwh: float = Field(description="The demand that could not be served, over all carriers, in kWh")
+    warnings: list[str] = Field(description="The codes of the warnings on the bid and on its day")
 
 
 class ReplayedDay(Record):
-    day: date
-    forecast: Literal["history", "day_before"] = Field(description="`day_before` if any series needed it")
-    filled_values: int = Field(description="Missing measurements that were interpolated")
-    inside_set: bool
-    runs: list[DayRun]
+    day: date = Field(description="The date that was replayed")
+    forecast: Literal["history", "day_before"] = Field(
+        description="Where its forecast came from: the `history`, or the measurements of the `day_before` "
+        "if any series needed them"
+    )
+    filled_values: int = Field(description="The count of missing measurements that were interpolated")
+    inside_set: bool = Field(description="Whether the measured day lay inside the uncertainty set")
+    runs: list[DayRun] = Field(
+        description="The outcome of `no_bid`, then of each strategy and way of operating, then of the "
+        "hindsight bound"
+    )
 
 
 class SkippedDay(Record):
     """Left out for every strategy, so that all totals are over the same days."""
 
-    day: date
-    code: str
-    detail: str
+    day: date = Field(description="The date that could not be replayed")
+    code: str = Field(description="Why, as a stable code such as `no_measurements`")
+    detail: str = Field(description="The same reason in words")
 
 
 class Standing(Record):
     """The sums of one strategy and way of operating."""
 
-    strategy: Contender
-    operation: Operation | None
-    total: float
-    gain: float = Field(description="Over `no_bid`")
-    short_of_foresight: float = Field(description="`perfect_foresight`'s total less this one")
-    captured: float | None = Field(description="`gain` as a share of `perfect_foresight`'s")
-    behind_best: float | None = Field(
-        description="The best strategy's total less this one; null for the bounds"
+    strategy: Contender = Field(
+        description="The strategy that bid, or one of two yardsticks: `no_bid` stays out of the market, and "
+        "`perfect_foresight` is the hindsight bound, which is what a bid made knowing the whole day earns. "
+        "It is not the `foresight` option"
     )
-    behind_best_error: float | None = Field(description="Its standard error, from the daily differences")
-    income: float
-    penalty: float
-    penalised_days: int
-    unserved_kwh: float
-    worst_day: date = Field(description="The day with the lowest total")
-    worst_day_total: float
-    least_gain_day: date = Field(description="The day with the lowest gain over `no_bid`")
-    least_gain: float
+    operation: Operation | None = Field(
+        description="How its days were run. Null for `no_bid` and the hindsight bound"
+    )
+    total: float = Field(description="The revenue over all replayed days, in the plant's currency")
+    gain: float = Field(description="`total` less that of `no_bid`, in the plant's currency")
+    short_of_foresight: float = Field(
+        description="How far `total` falls short of `perfect_foresight`'s, in the plant's currency. That is "
+        "the hindsight bound, which is what a bid made knowing the whole day earns. It is not the "
+        "`foresight` option"
+    )
+    captured: float | None = Field(
+        description="`gain` as a share of the hindsight bound's gain; negative for a loss. Null if "
+        "hindsight gains nothing"
+    )
+    behind_best: float | None = Field(
+        description="The best strategy's total less this one, in the plant's currency. Null for `no_bid` "
+        "and the hindsight bound"
+    )
+    behind_best_error: float | None = Field(
+        description="The standard error of `behind_best`, from the daily differences, in the plant's "
+        "currency. Null where that is, and with only one day"
+    )
+    income: float = Field(
+        description="What the market paid over all days, before penalties, in the plant's currency"
+    )
+    penalty: float = Field(
+        description="What the market charged over all days, in the plant's currency; 0 or more"
+    )
+    penalised_days: int = Field(description="The count of days with a penalty")
+    unserved_kwh: float = Field(description="The demand that could not be served over all days, in kWh")
+    worst_day: date = Field(description="The date with the lowest revenue")
+    worst_day_total: float = Field(description="The revenue on `worst_day`, in the plant's currency")
+    least_gain_day: date = Field(description="The date with the lowest gain over `no_bid`")
+    least_gain: float = Field(
+        description="The gain on `least_gain_day`, in the plant's currency; negative for a loss"
+    )
 
 
 class BacktestResult(Record):
-    currency: str
-    days_replayed: int
-    days_outside_set: int
-    summary: list[Standing] = Field(
-        description="`no_bid` first and `perfect_foresight` last; empty with no day"
+    currency: str = Field(
+        description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
     )
-    days: list[ReplayedDay]
-    skipped: list[SkippedDay]
-    warnings: list[Notice]
+    days_replayed: int = Field(description="The count of days that were replayed")
+    days_outside_set: int = Field(
+        description="The count of replayed days that lay outside the uncertainty set"
+    )
+    summary: list[Standing] = Field(
+        description="The sums of each strategy and way of operating, with `no_bid` first and the hindsight "
+        "bound, `perfect_foresight`, last. Empty if no day was replayed"
+    )
+    days: list[ReplayedDay] = Field(description="The replayed days, oldest first")
+    skipped: list[SkippedDay] = Field(description="The days that could not be replayed, oldest first")
+    warnings: list[Notice] = Field(
+        description="Things to know about this result, which is valid all the same"
+    )
