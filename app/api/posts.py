@@ -29,7 +29,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
-class Posted:
+class PostedBody:
     scope: Scope
     target: str
     content: bytes
@@ -88,8 +88,8 @@ class Posted:
         ).hexdigest()
 
 
-def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awaitable[Posted]]:
-    async def read(request: Request, scope: Caller) -> Posted:
+def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awaitable[PostedBody]]:
+    async def read(request: Request, scope: Caller) -> PostedBody:
         # Whoever may not post here is told so before their body is read.
         collection = request.url.path.split("/")[2]
         if "id" in request.path_params and collection in COLLECTIONS:
@@ -110,7 +110,7 @@ def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awai
         is_file = files and not says_json and not re.match(rb"(\xef\xbb\xbf)?\s*(\{|\Z)", content)
         if not is_file and len(content) > json_limit:
             raise too_large(json_limit)
-        return Posted(scope, request.url.path, content, is_file, parameters, _key(request))
+        return PostedBody(scope, request.url.path, content, is_file, parameters, _key(request))
 
     return read
 
@@ -142,10 +142,14 @@ def _key(request: Request) -> str | None:
     return key
 
 
-JsonPost = Annotated[Posted, Depends(_reader(files=False, stores=True, json_limit=MAX_BODY_BYTES))]
-FilePost = Annotated[Posted, Depends(_reader(files=True, stores=True, json_limit=MAX_BODY_BYTES))]
-BulkJsonPost = Annotated[Posted, Depends(_reader(files=False, stores=True, json_limit=MAX_BULK_JSON_BYTES))]
-BulkFilePost = Annotated[Posted, Depends(_reader(files=True, stores=True, json_limit=MAX_BULK_JSON_BYTES))]
-JsonQuestion = Annotated[Posted, Depends(_reader(files=False, stores=False, json_limit=MAX_BODY_BYTES))]
-FileQuestion = Annotated[Posted, Depends(_reader(files=True, stores=False, json_limit=MAX_BODY_BYTES))]
+JsonPost = Annotated[PostedBody, Depends(_reader(files=False, stores=True, json_limit=MAX_BODY_BYTES))]
+FilePost = Annotated[PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BODY_BYTES))]
+BulkJsonPost = Annotated[
+    PostedBody, Depends(_reader(files=False, stores=True, json_limit=MAX_BULK_JSON_BYTES))
+]
+BulkFilePost = Annotated[
+    PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BULK_JSON_BYTES))
+]
+JsonQuestion = Annotated[PostedBody, Depends(_reader(files=False, stores=False, json_limit=MAX_BODY_BYTES))]
+FileQuestion = Annotated[PostedBody, Depends(_reader(files=True, stores=False, json_limit=MAX_BODY_BYTES))]
 """A question is a POST that stores nothing, so a read-only key may ask it."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from solver.core import Fault, InputError, Location, Message, Timeline
 from solver.schemas import HistoryDay, Plant, series_faults
 
-_Readings = list[float | None]
+_DayValues = list[float | None]
 
 
 def day_faults(plant: Plant, days: Sequence[HistoryDay]) -> Iterator[Fault]:
@@ -26,7 +26,7 @@ def _faults(plant: Plant, day: HistoryDay) -> Iterator[Fault]:
     except InputError as error:
         yield from error.faults
         return
-    lists: list[tuple[Location, _Readings]] = [(("grid_kw",), day.grid_kw)] if day.grid_kw else []
+    lists: list[tuple[Location, _DayValues]] = [(("grid_kw",), day.grid_kw)] if day.grid_kw else []
     for role, series in (("forecast", day.forecast), ("measured", day.measured)):
         # Only names are checked: real meters read a little below zero at night, and the past is as it was.
         unknown = series_faults(plant, dict.fromkeys(series), complete=False)
@@ -39,16 +39,16 @@ def merged(under: HistoryDay, over: HistoryDay) -> HistoryDay:
     """`over`'s readings, and `under`'s wherever it has none, at the finer interval so that none is lost."""
     minutes = min(under.interval_minutes, over.interval_minutes)
 
-    def refined(day: HistoryDay, values: _Readings | None) -> _Readings:
+    def refined(day: HistoryDay, values: _DayValues | None) -> _DayValues:
         return [value for value in values or [] for _ in range(day.interval_minutes // minutes)]
 
-    def one(below: _Readings | None, above: _Readings | None) -> _Readings:
+    def one(below: _DayValues | None, above: _DayValues | None) -> _DayValues:
         below, above = refined(under, below), refined(over, above)
         if not below or not above:
             return below or above
         return [old if new is None else new for old, new in zip(below, above, strict=True)]
 
-    def many(below: dict[str, _Readings], above: dict[str, _Readings]) -> dict[str, _Readings]:
+    def many(below: dict[str, _DayValues], above: dict[str, _DayValues]) -> dict[str, _DayValues]:
         return {name: one(below.get(name), above.get(name)) for name in below | above}
 
     return HistoryDay(

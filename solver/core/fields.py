@@ -95,7 +95,7 @@ Efficiency = Annotated[
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_plain_text)]
 CalendarDate = Annotated[date, BeforeValidator(_spelled_out), AfterValidator(_this_era)]
-Stamp = Annotated[AwareDatetime, BeforeValidator(_spelled_out), AfterValidator(_this_era)]
+AwareStamp = Annotated[AwareDatetime, BeforeValidator(_spelled_out), AfterValidator(_this_era)]
 TimeZone = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
 Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$", description="ISO 4217 code, such as CNY")]
 IntervalMinutes = Annotated[Literal[5, 15, 30, 60], BeforeValidator(_no_flag)]

@@ -27,7 +27,7 @@ def days_needed(coverage: float) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Bands:
+class HourlyBands:
     """By clock hour, in the series' scale."""
 
     bias: Floats
@@ -60,7 +60,7 @@ class _Shape:
         return (rest / np.where(rest > 0, self.up[:, None], self.down[:, None])).reshape(errors.shape)
 
 
-def fit(errors: Errors, coverage: float) -> Bands:
+def fit(errors: Errors, coverage: float) -> HourlyBands:
     count = len(errors.days)
     return _bands(errors, _scores(errors, count - _SCORED_DAYS), count, coverage)
 
@@ -124,7 +124,7 @@ def _quantiles(rows: Floats, shares: Floats) -> Floats:
     return quantiles
 
 
-def _bands(errors: Errors, scores: Floats, end: int, coverage: float) -> Bands:
+def _bands(errors: Errors, scores: Floats, end: int, coverage: float) -> HourlyBands:
     """From the days before `end` alone."""
     scored = scores[max(0, end - _SCORED_DAYS) : end]
     scored = scored[np.isfinite(scored).any(axis=1)]
@@ -138,7 +138,7 @@ def _bands(errors: Errors, scores: Floats, end: int, coverage: float) -> Bands:
     high = np.maximum(np.minimum(shape.bias + above * shape.up, np.nanmax(seen)), shape.bias)
     used = np.minimum(_hourly(np.abs(scored) / (np.where(scored > 0, above, below) + _TINY)), 1).sum(axis=1)
     budget = math.ceil(10 * float(np.quantile(used, coverage, method="higher"))) / 10
-    return Bands(shape.bias, low, high, max(budget, 1.0))
+    return HourlyBands(shape.bias, low, high, max(budget, 1.0))
 
 
 def _hourly(shares: Floats) -> Floats:

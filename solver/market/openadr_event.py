@@ -11,7 +11,7 @@ from pydantic.alias_generators import to_camel
 
 from solver.core.arrays import Floats
 from solver.core.errors import InputError, Location
-from solver.core.fields import LARGEST, Stamp
+from solver.core.fields import LARGEST, AwareStamp
 from solver.core.messages import Message
 
 SETPOINT, SIMPLE, PRICE = "DISPATCH_SETPOINT_RELATIVE", "SIMPLE", "PRICE"
@@ -32,14 +32,14 @@ def _iso_duration(value: Any) -> Any:
 _Duration = Annotated[timedelta, BeforeValidator(_iso_duration)]
 
 
-class _Part(BaseModel):
+class _EventPart(BaseModel):
     """Unlike our own documents, an event may carry fields that we do not use."""
 
     model_config = ConfigDict(alias_generator=to_camel, frozen=True)
 
 
-class _Period(_Part):
-    start: Annotated[Stamp | None, BeforeValidator(_unless_beginning_of_time)] = Field(
+class _Period(_EventPart):
+    start: Annotated[AwareStamp | None, BeforeValidator(_unless_beginning_of_time)] = Field(
         None,
         description="When it starts, with its UTC offset. An interval without one follows the interval "
         "before",
@@ -51,7 +51,7 @@ class _Period(_Part):
     )
 
 
-class _Payload(_Part):
+class _Payload(_EventPart):
     type: str = Field(
         description="What the values are. Only DISPATCH_SETPOINT_RELATIVE, SIMPLE and PRICE are read"
     )
@@ -60,7 +60,7 @@ class _Payload(_Part):
     )
 
 
-class _Interval(_Part):
+class _Interval(_EventPart):
     interval_period: _Period | None = Field(
         None,
         description="The interval's own start and length. They follow from the event's period if left out",
@@ -68,7 +68,7 @@ class _Interval(_Part):
     payloads: list[_Payload] = Field(description="What is asked for or announced in the interval")
 
 
-class _Descriptor(_Part):
+class _Descriptor(_EventPart):
     payload_type: str = Field(description="The type of the payloads that it describes")
     units: str | None = Field(
         None,
@@ -84,7 +84,7 @@ class _Descriptor(_Part):
         return (self.units or "").upper()
 
 
-class Event(_Part):
+class Event(_EventPart):
     id: str | None = Field(
         None, description="The event's id, which names the announcement if the event has no name"
     )

@@ -10,13 +10,13 @@ from solver.core.common_messages import not_above
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import (
+    AwareStamp,
     CalendarDate,
     Currency,
     Name,
     NonNegative,
     NonNegativeProfile,
     Positive,
-    Stamp,
     TimeZone,
     shape_of,
 )
@@ -129,7 +129,7 @@ class Announcement(Document):
         description="A bid is constant over blocks of this many minutes, counted from each window's start. "
         "At 0, each interval has its own",
     )
-    closes_at: Stamp | None = Field(
+    closes_at: AwareStamp | None = Field(
         None,
         description="When bidding closes, with its UTC offset. Bids that close sooner are solved first, and "
         "one solved too late carries a warning. No deadline if left out",

@@ -12,7 +12,7 @@ from solver.core.messages import FieldName, Message
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_SERIES
 
-_Readings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
+_FineReadings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
 
 
 class Measurements(Document):
@@ -25,25 +25,25 @@ class Measurements(Document):
         description="The length of each reading's interval, in minutes: the bid's, or one that divides it. "
         "Finer readings are averaged",
     )
-    grid_kw: _Readings | None = Field(
+    grid_kw: _FineReadings | None = Field(
         None,
         description="The meter's mean import in each interval, in kW; negative for export. If both this and "
         "`grid_kwh` are left out, the day is simulated from `series`",
     )
-    grid_kwh: _Readings | None = Field(
+    grid_kwh: _FineReadings | None = Field(
         None,
         description="The meter's imported energy in each interval, in kWh; negative for export. Give it in "
         "place of `grid_kw`",
     )
-    series: Annotated[dict[Name, _Readings], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
-        Field(
-            default_factory=dict,
-            description="Measured loads, weather and PV by series, each in the series' own unit (kW, °C or "
-            "litres an hour). Without a meter the day is simulated from them, and a series that is left out "
-            "keeps its forecast",
-        )
+    series: Annotated[
+        dict[Name, _FineReadings], Field(max_length=MAX_SERIES), against_plant(complete=False)
+    ] = Field(
+        default_factory=dict,
+        description="Measured loads, weather and PV by series, each in the series' own unit (kW, °C or "
+        "litres an hour). Without a meter the day is simulated from them, and a series that is left out "
+        "keeps its forecast",
     )
-    baseline_kw: _Readings | None = Field(
+    baseline_kw: _FineReadings | None = Field(
         None,
         description="The market's own baseline import, in kW, in these intervals or the bid's. If left out, "
         "it is the award's, or else the bid's",

@@ -35,7 +35,7 @@ def _replayed(setting: BacktestSetting, past: PastDay, earlier: list[HistoryDay]
     bids = [bid(case) for case in cases]
 
     close = _with(cases[0], gap=_YARDSTICK_GAP * request.options.gap)
-    foresight = Simulator(close, bids[0]).perfect_foresight(measured)
+    hindsight = Simulator(close, bids[0]).perfect_foresight(measured)
     idle = _with(close, strategy="deterministic", scenarios=None).model_copy(
         update={"announcement": close.announcement.model_copy(update={"windows": []})}
     )
@@ -46,17 +46,17 @@ def _replayed(setting: BacktestSetting, past: PastDay, earlier: list[HistoryDay]
         for operation in request.operations:
             # A plant that ignores its bid runs the same day whatever the bid was.
             day = (
-                simulator.settled(foresight)
+                simulator.settled(hindsight)
                 if operation == "bid_ignored"
                 else simulator.run(measured, operation)
             )
             runs.append(_run(result.strategy, operation, result, day))
-    runs.append(_run("perfect_foresight", None, None, foresight))
+    runs.append(_run("perfect_foresight", None, None, hindsight))
     return ReplayedDay(
         day=past.case.announcement.day,
         forecast="day_before" if past.naive else "history",
         filled_values=past.filled_values,
-        inside_set=foresight.inside_set,
+        inside_set=hindsight.inside_set,
         runs=runs,
     )
 

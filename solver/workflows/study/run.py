@@ -13,7 +13,7 @@ from solver.schemas.results import BidResult, Strategy
 from solver.workflows.bidding import bid
 from solver.workflows.study.documents import ResourceRow, Study, StudyOptions
 from solver.workflows.study.draws import drawn_day, draws_at
-from solver.workflows.study.trading import Days, budget_row, gathered, trading_row
+from solver.workflows.study.trading import DrawnDays, budget_row, gathered, trading_row
 from solver.workflows.study.variants import with_budget, with_options, with_rigid_loads, without_storage
 
 OnProgress = Callable[[str, float], None]
@@ -95,7 +95,7 @@ def study(case: Case, options: StudyOptions | None = None, *, on_progress: OnPro
     }
     simulator = Simulator(under("deterministic"), deterministic)
 
-    def operate(error: float) -> Days:
+    def operate(error: float) -> DrawnDays:
         runs = []
         for number in range(draws_at(error, options.draws)):
             steps.begin(

@@ -16,7 +16,7 @@ _A_TIE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Days:
+class DrawnDays:
     """The draws of one error level. They do not depend on the bid, so every bid is settled on the same."""
 
     day: Day
@@ -33,8 +33,8 @@ class Days:
         return income, penalty, self.other_income + income - penalty
 
 
-def gathered(day: Day, error: float, runs: list[OperatedDay]) -> Days:
-    return Days(
+def gathered(day: Day, error: float, runs: list[OperatedDay]) -> DrawnDays:
+    return DrawnDays(
         day,
         error,
         np.array([run.grid_kw for run in runs]),
@@ -49,7 +49,7 @@ def _day_ahead_total(result: BidResult) -> float:
     )
 
 
-def trading_row(days: Days, result: BidResult, deterministic: BidResult) -> TradingRow:
+def trading_row(days: DrawnDays, result: BidResult, deterministic: BidResult) -> TradingRow:
     income, penalty, total = days.settle(result)
     gain, obligation = total - days.settle(deterministic)[2], obligation_of(days.day.terms, result)
     market = result.ledger.market
@@ -73,7 +73,7 @@ def trading_row(days: Days, result: BidResult, deterministic: BidResult) -> Trad
     )
 
 
-def budget_row(days: Days, result: BidResult, budget_hours: float) -> BudgetRow:
+def budget_row(days: DrawnDays, result: BidResult, budget_hours: float) -> BudgetRow:
     _, penalty, total = days.settle(result)
     return BudgetRow(
         budget_hours=budget_hours,
