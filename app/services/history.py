@@ -23,10 +23,10 @@ from app.services.plants import latest_plant, plant_of
 from app.services.revisions import latest
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.core import CalendarDate, Document, Fault, Record, parse, raise_faults, reject
+from solver.core import CalendarDate, Document, Fault, FieldName, Message, Record, parse, raise_faults, reject
 from solver.learning import Calibration, calibrate
-from solver.market import BaselineRequest, HistoryBaseline, baseline_from_history
-from solver.schemas import HistoryDay
+from solver.market import baseline_from_history
+from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay
 
 LEARNED_FROM_DAYS = 240
 _LONGEST_LOOK_BACK_DAYS = 366
@@ -34,25 +34,43 @@ _MAX_FAULTS = 500
 
 
 class History(Document):
-    days: list[HistoryDay] = Field(min_length=1, max_length=MAX_DAYS, fail_fast=True)
+    days: list[HistoryDay] = Field(
+        min_length=1,
+        max_length=MAX_DAYS,
+        fail_fast=True,
+        description="The past days to store, each date once. New readings replace stored ones, and a gap "
+        "erases nothing",
+    )
 
 
 class HistoryReceipt(Record):
-    days_added: int
-    days_updated: int
-    first_day: date
-    last_day: date
-    notes: list[str] = Field(description="How an uploaded file was read")
+    days_added: int = Field(description="The count of days that were new to the history")
+    days_updated: int = Field(
+        description="The count of days that were already stored, and took the new readings"
+    )
+    first_day: date = Field(description="The earliest date that was sent")
+    last_day: date = Field(description="The latest date that was sent")
+    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
 
 
 class DayRange(Document):
-    first_day: CalendarDate | None = None
-    last_day: CalendarDate | None = Field(None, description="Included")
+    first_day: CalendarDate | None = Field(
+        None, description="The first date of the range; from the earliest if left out"
+    )
+    last_day: CalendarDate | None = Field(
+        None, description="The last date of the range, itself included; to the latest if left out"
+    )
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.first_day and self.last_day and self.first_day > self.last_day:
-            reject([Fault(("last_day",), f"must not be before first_day, {self.first_day}")])
+            message = Message(
+                "not_before",
+                "must not be before {first_day}, {day}",
+                first_day=FieldName("first_day"),
+                day=str(self.first_day),
+            )
+            reject([Fault(("last_day",), message)])
         return self
 
     def conditions(self, day: Any) -> list[ColumnElement[bool]]:
@@ -60,8 +78,10 @@ class DayRange(Document):
 
 
 class HistoryFilter(DayRange):
-    limit: int = Field(400, ge=1, le=400, description="Days")
-    cursor: CalendarDate | None = Field(None, description="The `next_cursor` of the page before")
+    limit: int = Field(400, ge=1, le=400, description="The most days on one page")
+    cursor: CalendarDate | None = Field(
+        None, description="The `next_cursor` of the page before; the first page if left out"
+    )
 
 
 def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any) -> HistoryReceipt:
@@ -75,7 +95,11 @@ def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any)
     with scope.write() as session:
         row = scope.get(session, PlantRow, plant_id, lock=True)
         if plant_of(session, row.id, row.revision).timezone != plant.timezone:
-            raise ConflictError("The plant's time zone changed meanwhile. Send the history again.")
+            raise ConflictError(
+                Message(
+                    "time_zone_changed", "The plant's time zone changed meanwhile. Send the history again."
+                )
+            )
         updated = store_days(session, row.id, days)
         first, last = min(day.day for day in days), max(day.day for day in days)
         of_record = scope.select(BidRow).where(BidRow.plant_id == row.id, BidRow.submitted_at.is_not(None))

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from pydantic import Field
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
@@ -17,20 +18,27 @@ from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import require_room
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
-from solver.core import Record, parse
+from app.services.wording import STATUSES
+from solver.core import Message, Record, parse
 from solver.schemas import OfferCurve, OfferProgress, OfferRequest
 
 
 class OfferCurveJob(Record):
-    id: str
-    bid_id: str
-    status: Status
-    created_at: datetime
-    finished_at: datetime | None
-    request: OfferRequest
-    progress: OfferProgress | None
-    error: Problem | None
-    result: OfferCurve | None
+    id: str = Field(description="The offer curve's id")
+    bid_id: str = Field(description="The id of the bid whose inputs it is made from")
+    status: Status = Field(
+        description="The state of its job: `queued` and `running` end as `succeeded`, `failed` or `cancelled`"
+    )
+    created_at: datetime = Field(description="When it was queued")
+    finished_at: datetime | None = Field(description="When it ended; null until then")
+    request: OfferRequest = Field(description="What was asked for, with the defaults filled in")
+    progress: OfferProgress | None = Field(
+        description="How many of its solves are done; null if none has been reported"
+    )
+    error: Problem | None = Field(description="Why it failed; null unless it did")
+    result: OfferCurve | None = Field(
+        description="The offers in each window at each price; null until it has succeeded"
+    )
 
 
 def create_offer_curve(scope: Scope, *, bid_id: str, request: OfferRequest | Any) -> OfferCurveJob:
@@ -69,14 +77,21 @@ def list_offer_curves(scope: Scope, *, bid_id: str, paging: Paging) -> Page[Offe
 def cancel_offer_curve(scope: Scope, *, offer_curve_id: str) -> OfferCurveJob:
     with scope.write() as session:
         row = scope.get(session, OfferCurveRow, offer_curve_id)
-        cancel_job(session, row.id, "offer curve")
+        cancel_job(session, row)
         return _view(session, row)
 
 
 def offer_rows(job: OfferCurveJob) -> list[Json]:
     """A row for each window and price."""
     if job.result is None:
-        raise ConflictError(f"The offer curve has no result: its status is {job.status}.", code="no_result")
+        raise ConflictError(
+            Message(
+                "no_offer_curve",
+                "The offer curve has no result: its status is {status}.",
+                status=STATUSES[job.status],
+            ),
+            code="no_result",
+        )
     return [
         {**{k: v for k, v in window if k not in ("starts", "points")}, **point.model_dump(exclude={"bid_kw"})}
         for window in job.result.windows

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
+from pydantic import Field
 from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
@@ -12,16 +13,19 @@ from app.db.tables.operation import Revised
 from app.services.errors import NotFoundError
 from app.services.paging import Paging, page_of
 from app.services.scope import Scope
-from solver.core import Record
+from app.services.wording import NOUNS
+from solver.core import Message, Record
 
 _Row = TypeVar("_Row", bound=Revised)
 
 
 class Revision(Record):
-    id: str
-    bid_id: str
-    revision: int
-    created_at: datetime
+    id: str = Field(description="This revision's own id")
+    bid_id: str = Field(description="The id of the bid that it belongs to")
+    revision: int = Field(
+        description="Which of the bid's records of this kind it is, counted from 1. Each post adds the next"
+    )
+    created_at: datetime = Field(description="When it was stored")
 
 
 def identity(row: Revised) -> dict[str, Any]:
@@ -59,9 +63,17 @@ def get_revision(
         else:
             row = None if prefer is None else latest(session, table, bid, prefer)
             row = row or latest(session, table, bid)
+    if row is None and revision:
+        raise NotFoundError(
+            Message(
+                "no_such_revision",
+                "The bid has no {noun} of revision {revision}.",
+                noun=NOUNS[table],
+                revision=revision,
+            )
+        )
     if row is None:
-        noun = table.__name__.removesuffix("Row").lower()
-        raise NotFoundError(f"The bid has no {noun} {f'of revision {revision}' if revision else 'yet'}.")
+        raise NotFoundError(Message("no_revision_yet", "The bid has no {noun} yet.", noun=NOUNS[table]))
     return row
 
 

@@ -27,7 +27,7 @@ _Entry = tuple[Any, Any, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class ResponseCell:
     """Coordinates of the set, and the binaries that they answer."""
 
     coordinates: Ints
@@ -35,7 +35,7 @@ class Cell:
     """A row for each block of the cell. The first stage must hold all rows equal."""
 
 
-def _settings(cell: Cell) -> Floats:
+def _settings(cell: ResponseCell) -> Floats:
     return np.array(list(product((0.0, 1.0), repeat=cell.binaries.shape[1])))
 
 
@@ -47,7 +47,7 @@ def _matrix(entries: list[_Entry], shape: tuple[int, int]) -> Matrix:
 class Responder:
     """`problem` is the one given, with a column for each setting of each cell's binaries, in each block."""
 
-    def __init__(self, problem: TwoStage, region: BudgetSet, cells: Sequence[Cell]) -> None:
+    def __init__(self, problem: TwoStage, region: BudgetSet, cells: Sequence[ResponseCell]) -> None:
         self._region, self._cells, self._second = region, cells, SecondStage(problem)
         self._indicators: list[dict[int, int]] = []
         """For each cell: by block, the first of its settings' columns."""

@@ -1,12 +1,15 @@
 """What the heat and cooling loads share: a band around a base demand."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from pydantic import Field
 
 from solver.core.arrays import Floats
+from solver.core.errors import Fault
 from solver.core.fields import NonNegativeProfile
+from solver.core.messages import FieldName, Message
 from solver.devices.protocol import Account, Conditions, DeviceBuilder, Kind, Quantities, SeriesDevice
 
 
@@ -50,3 +53,16 @@ class BandedLoad(SeriesDevice):
             "comfort_band", Kind.LIMIT, served, base + (least - base) * share, base + (most - base) * share
         )
         return account
+
+
+def comfort_faults(min_c: float, base_c: float, max_c: float) -> Iterator[Fault]:
+    if not min_c <= base_c <= max_c:
+        message = Message(
+            "outside_fields",
+            "must lie between {low_field} and {high_field}, {low:g} and {high:g}",
+            low_field=FieldName("min_c"),
+            high_field=FieldName("max_c"),
+            low=min_c,
+            high=max_c,
+        )
+        yield Fault(("base_c",), message)

@@ -6,10 +6,10 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from solver.core.arrays import Floats
+from solver.core.common_messages import not_above
 from solver.core.errors import Fault
 from solver.core.fields import Carrier, Number
-from solver.devices.banded_load import BandedLoad
-from solver.devices.faults import above_field, comfort_faults
+from solver.devices.banded_load import BandedLoad, comfort_faults
 from solver.devices.protocol import SeriesUnit
 
 _KWH_PER_LITRE_KELVIN = 4.186 / 3600
@@ -31,7 +31,7 @@ class HotWaterLoad(BandedLoad):
     def _faults(self) -> Iterator[Fault]:
         yield from comfort_faults(self.min_c, self.base_c, self.max_c)
         if self.inlet_c > self.min_c:
-            yield Fault(("inlet_c",), above_field("min_c", self.min_c))
+            yield Fault(("inlet_c",), not_above("min_c", self.min_c))
 
     def _acts_on(self) -> tuple[Carrier, int]:
         return "heat", 1

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from solver.core.arrays import Floats
+from solver.core.common_messages import not_above
 from solver.core.errors import Fault
 from solver.core.fields import Flag, NonNegative
-from solver.devices.faults import above_field
 from solver.devices.protocol import Account, Conditions, Device, DeviceBuilder, Kind, Quantities
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Machine(Device):
 
     def _faults(self) -> Iterator[Fault]:
         if self.min_output_kw > self.rated_kw:
-            yield Fault(("min_output_kw",), above_field("rated_kw", self.rated_kw))
+            yield Fault(("min_output_kw",), not_above("rated_kw", self.rated_kw))
 
     def _is_committed(self) -> bool:
         return bool(self.min_output_kw or self.start_cost)

@@ -9,8 +9,7 @@ from pydantic import Field
 from solver.core.arrays import Flags, Floats
 from solver.core.errors import Fault
 from solver.core.fields import Carrier, Number, Positive
-from solver.devices.banded_load import BandedLoad
-from solver.devices.faults import comfort_faults
+from solver.devices.banded_load import BandedLoad, comfort_faults
 from solver.devices.protocol import SeriesUnit
 
 

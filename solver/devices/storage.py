@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from solver.core.arrays import Floats
+from solver.core.common_messages import not_above
 from solver.core.errors import Fault, InfeasibleError
 from solver.core.fields import Carrier, Efficiency, NonNegative, NonNegativeProfile, Positive, Share
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
-from solver.devices.faults import above_field
 from solver.devices.protocol import Account, Conditions, Device, DeviceBuilder, Kind, Quantities, Reading
 
 _RECOVERY_SHARE = 0.5
@@ -53,7 +53,7 @@ class Storage(Device):
     def _faults(self) -> Iterator[Fault]:
         for name, soc in (("min_soc", self.min_soc), ("final_soc", self.final_soc)):
             if soc is not None and soc > self.max_soc:
-                yield Fault((name,), above_field("max_soc", self.max_soc))
+                yield Fault((name,), not_above("max_soc", self.max_soc))
 
     def _start_kwh(self, conditions: Conditions) -> float:
         soc = self.min_soc if self.initial_soc is None else self.initial_soc

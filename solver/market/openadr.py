@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from solver.core.documents import Document, parse, reject
 from solver.core.errors import Fault, InputError
 from solver.core.fields import CalendarDate, Flag, NonNegative, Positive, TimeZone
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
 from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event, EventPayloads, payloads_of
 from solver.schemas.announcement import Announcement
@@ -27,35 +28,70 @@ _Label = Annotated[str, Field(min_length=1, max_length=128)]
 class EventOptions(Document):
     """What an announcement needs and an event does not say."""
 
-    timezone: TimeZone = Field(description="The plants' zone, in which the day is counted")
-    day: CalendarDate | None = Field(
-        None, description="Needed only if the event asks for service on several days"
+    timezone: TimeZone = Field(
+        description="The plants' IANA time zone, in which the day is counted, such as Asia/Shanghai"
     )
-    price_per_kwh: NonNegative | None = Field(None, description="The reward for delivery")
-    price_is_reward: Flag = Field(False, description="Take the event's PRICE, an energy price, as the reward")
-    min_bid_kw: NonNegative = 0.0
-    max_bid_kw: Positive | None = None
-    rule: Preset = "paper"
+    day: CalendarDate | None = Field(
+        None,
+        description="The day to announce. Leave it out unless the event asks for service on several days",
+    )
+    price_per_kwh: NonNegative | None = Field(
+        None,
+        description="The reward for delivery, in the plant's currency a kWh. Give this or `price_is_reward`",
+    )
+    price_is_reward: Flag = Field(
+        False,
+        description="Take the event's PRICE, which is normally a price of energy, as the reward for delivery",
+    )
+    min_bid_kw: NonNegative = Field(
+        0.0, description="The smallest bid in an interval, other than none, in kW"
+    )
+    max_bid_kw: Positive | None = Field(
+        None,
+        description="The largest bid in an interval, in kW. If left out, only the event's set-point limits "
+        "it",
+    )
+    rule: Preset = Field(
+        "paper", description="The preset by which delivery is paid and a shortfall penalised"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.price_per_kwh is not None) == self.price_is_reward:
-            fix = "give either the reward here, or price_is_reward if the event's PRICE is the reward"
+            fix = Message(
+                "one_reward",
+                "give either the reward here, or {price_is_reward} if the event's PRICE is the reward",
+                price_is_reward=FieldName("price_is_reward"),
+            )
             reject([Fault(("price_per_kwh",), fix)])
         return self
 
 
 class ReportOptions(Document):
-    event_id: _ObjectId
-    client_name: _Label
-    version: Literal["3.0.1", "3.1"] = "3.1"
-    program_id: _ObjectId | None = Field(None, description="Required in 3.0.1; 3.1 has no such field")
-    resource_name: _Label = "AGGREGATED_REPORT"
+    event_id: _ObjectId = Field(
+        description="The id of the event that the report answers, written as its `eventID`"
+    )
+    client_name: _Label = Field(
+        description="The name by which the grid's server knows you, written as the report's `clientName`"
+    )
+    version: Literal["3.0.1", "3.1"] = Field(
+        "3.1", description="The version of OpenADR in which the report is written"
+    )
+    program_id: _ObjectId | None = Field(
+        None,
+        description="The id of the event's program, written as `programID`. Required in 3.0.1; 3.1 has no "
+        "such field",
+    )
+    resource_name: _Label = Field(
+        "AGGREGATED_REPORT",
+        description="The name under which the plant is reported, written as `resourceName`",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.version == "3.0.1" and self.program_id is None:
-            reject([Fault(("program_id",), "is required in a report of OpenADR 3.0.1")])
+            message = Message("program_id_required", "is required in a report of OpenADR 3.0.1")
+            reject([Fault(("program_id",), message)])
         return self
 
 
@@ -66,9 +102,13 @@ def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Ann
     timeline = Timeline(options.day or _only_day(payloads, options.timezone), options.timezone, 1)
     windows = list(_windows(read, payloads, timeline, options))
     if not windows:
-        raise InputError.at(
-            ("day",), f"the event asks for no service on {timeline.day} in {options.timezone}"
+        message = Message(
+            "no_service_on_day",
+            "the event asks for no service on {day} in {timezone}",
+            day=str(timeline.day),
+            timezone=options.timezone,
         )
+        raise InputError.at(("day",), message)
     name = "".join(c if c.isprintable() else " " for c in read.event_name or read.id or "").strip()[:200]
     price = read.descriptor(PRICE) if options.price_is_reward else None
     return parse(
@@ -89,9 +129,13 @@ def _only_day(payloads: EventPayloads, timezone: str) -> CalendarDate:
     zone = ZoneInfo(timezone)
     day = datetime.fromtimestamp(first, zone).date()
     if last > datetime.combine(day + timedelta(days=1), datetime.min.time(), zone).timestamp():
-        raise InputError.at(
-            ("day",), f"the event runs past midnight of {day} in {timezone}; say which day to announce"
+        message = Message(
+            "event_spans_days",
+            "the event runs past midnight of {day} in {timezone}; say which day to announce",
+            day=str(day),
+            timezone=timezone,
         )
+        raise InputError.at(("day",), message)
     return day
 
 
@@ -116,12 +160,18 @@ def _windows(
     elif (unit := event.descriptor(PRICE).unit or "KWH") in _KWH_PER_UNIT:
         price = (price / _KWH_PER_UNIT[unit]).round(12)
     else:
-        raise InputError.at(("payloadDescriptors",), f"a PRICE in {unit} is no reward; use KWH or MWH")
-    if unpriced := np.flatnonzero((sign != 0) & ~(price >= 0)).tolist():
-        raise InputError.at(
-            ("price_is_reward",),
-            f"the event has no PRICE of 0 or more at {timeline.describe(unpriced)}; give price_per_kwh",
+        message = Message(
+            "price_unit_not_energy", "a PRICE in {unit} is no reward; use KWH or MWH", unit=unit
         )
+        raise InputError.at(("payloadDescriptors",), message)
+    if unpriced := np.flatnonzero((sign != 0) & ~(price >= 0)).tolist():
+        message = Message(
+            "event_unpriced",
+            "the event has no PRICE of 0 or more at {when}; give {price_per_kwh}",
+            when=timeline.describe(unpriced),
+            price_per_kwh=FieldName("price_per_kwh"),
+        )
+        raise InputError.at(("price_is_reward",), message)
 
     for (service, reward, most), run in groupby(range(len(timeline)), lambda t: (sign[t], price[t], size[t])):
         minutes = list(run)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.ccg.problem import TwoStage, split_stages
-from solver.ccg.responses import Cell
+from solver.ccg.responses import ResponseCell
 from solver.core.arrays import Flags
 from solver.core.errors import InputError
 from solver.core.messages import Message
@@ -80,7 +80,7 @@ def foresight_problem(model: Model) -> TwoStage:
     )
 
 
-def hourly_cells(model: Model) -> list[Cell]:
+def hourly_cells(model: Model) -> list[ResponseCell]:
     """Each hour's coordinates of `budget_set`, with the switches that hold through that hour."""
     day, cells = model.day, []
     hours = day.timeline.hour_count
@@ -92,5 +92,5 @@ def hourly_cells(model: Model) -> list[Cell]:
         keys = [*modes, *([ON] if len(blocks) == 1 and -1 not in blocks else [])][-_MOST_ANSWERED:]
         if keys:
             binaries = np.transpose([model.columns(key)[intervals] for key in keys])
-            cells.append(Cell(two_way * hours + hour, binaries))
+            cells.append(ResponseCell(two_way * hours + hour, binaries))
     return cells

@@ -8,25 +8,45 @@ from pydantic import Field, field_validator, model_validator
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import Name, Number
+from solver.core.messages import FieldName, Message
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_SERIES
 
-_Readings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
+_FineReadings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
 
 
 class Measurements(Document):
     """One value an interval from local midnight; null where a reading is missing."""
 
-    interval_minutes: int = Field(strict=True, ge=1, le=60, description="The bid's, or finer")
-    grid_kw: _Readings | None = Field(None, description="The meter's mean import. It decides when given")
-    grid_kwh: _Readings | None = Field(
-        None, description="The meter as energy an interval, in place of grid_kw"
+    interval_minutes: int = Field(
+        strict=True,
+        ge=1,
+        le=60,
+        description="The length of each reading's interval, in minutes: the bid's, or one that divides it. "
+        "Finer readings are averaged",
     )
-    series: Annotated[dict[Name, _Readings], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
-        Field(default_factory=dict, description="Measured loads, weather and PV; alone, the day is simulated")
+    grid_kw: _FineReadings | None = Field(
+        None,
+        description="The meter's mean import in each interval, in kW; negative for export. If both this and "
+        "`grid_kwh` are left out, the day is simulated from `series`",
     )
-    baseline_kw: _Readings | None = Field(
-        None, description="The market's own baseline, in these intervals or the bid's"
+    grid_kwh: _FineReadings | None = Field(
+        None,
+        description="The meter's imported energy in each interval, in kWh; negative for export. Give it in "
+        "place of `grid_kw`",
+    )
+    series: Annotated[
+        dict[Name, _FineReadings], Field(max_length=MAX_SERIES), against_plant(complete=False)
+    ] = Field(
+        default_factory=dict,
+        description="Measured loads, weather and PV by series, each in the series' own unit (kW, °C or "
+        "litres an hour). Without a meter the day is simulated from them, and a series that is left out "
+        "keeps its forecast",
+    )
+    baseline_kw: _FineReadings | None = Field(
+        None,
+        description="The market's own baseline import, in kW, in these intervals or the bid's. If left out, "
+        "it is the award's, or else the bid's",
     )
 
     @field_validator("series", mode="before")
@@ -41,8 +61,21 @@ class Measurements(Document):
 
     def _faults(self) -> Iterator[Fault]:
         if 60 % self.interval_minutes:
-            yield Fault(("interval_minutes",), "must divide an hour, as 1, 5, 15, 30 and 60 do")
+            message = Message("must_divide_hour", "must divide an hour, as 1, 5, 15, 30 and 60 do")
+            yield Fault(("interval_minutes",), message)
         if self.grid_kw is not None and self.grid_kwh is not None:
-            yield Fault(("grid_kwh",), "give the meter as grid_kw or as grid_kwh, not both")
+            message = Message(
+                "meter_twice",
+                "give the meter as {grid_kw} or as {grid_kwh}, not both",
+                grid_kw=FieldName("grid_kw"),
+                grid_kwh=FieldName("grid_kwh"),
+            )
+            yield Fault(("grid_kwh",), message)
         if self.grid_kw is None and self.grid_kwh is None and not self.series:
-            yield Fault(("grid_kw",), "give the meter (grid_kw or grid_kwh), or measured series to simulate")
+            message = Message(
+                "nothing_measured",
+                "give the meter ({grid_kw} or {grid_kwh}), or measured series to simulate",
+                grid_kw=FieldName("grid_kw"),
+                grid_kwh=FieldName("grid_kwh"),
+            )
+            yield Fault(("grid_kw",), message)

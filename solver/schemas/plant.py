@@ -1,14 +1,16 @@
 """A plant: one site, or several that bid as one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from solver.core.common_messages import required_with
 from solver.core.documents import Document, reject_any, suggestion
 from solver.core.errors import Fault, Location
 from solver.core.fields import Currency, Name, NonNegative, NonNegativeProfile, Positive, Profile, TimeZone
+from solver.core.messages import FieldName, Message
 from solver.devices import AnyDevice
 from solver.devices.protocol import Device, SeriesDevice, SeriesUnit
 from solver.schemas.uncertainty import Uncertainty
@@ -20,10 +22,22 @@ _RESERVED_NAMES = ("grid", "unserved")
 
 
 class Grid(Document):
-    price_per_kwh: Profile = Field(description="One number, 24 by local clock hour, or one an interval")
-    import_limit_kw: NonNegative | None = Field(None, description="No limit if left out")
-    export_limit_kw: NonNegative | None = Field(None, description="Export is off if left out")
-    export_price_per_kwh: Profile | None = None
+    price_per_kwh: Profile = Field(
+        description="The price of imported electricity, in the plant's currency a kWh: one number, 24 by "
+        "local clock hour, or one an interval of the day. It may be negative"
+    )
+    import_limit_kw: NonNegative | None = Field(
+        None, description="The most that the connection can import, in kW. No limit if left out"
+    )
+    export_limit_kw: NonNegative | None = Field(
+        None, description="The most that the connection can export, in kW. Nothing is exported if left out"
+    )
+    export_price_per_kwh: Profile | None = Field(
+        None,
+        description="What exported electricity earns, in the plant's currency a kWh: one number, 24 by "
+        "local clock hour, or one an interval of the day. It must not exceed the import price. Give it with "
+        "`export_limit_kw`, or leave out both",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -32,47 +46,86 @@ class Grid(Document):
 
     def _faults(self) -> Iterator[Fault]:
         if self.export_limit_kw and self.export_price_per_kwh is None:
-            yield Fault(("export_price_per_kwh",), "is required with export_limit_kw; 0 is allowed")
+            message = Message(
+                "export_price_required",
+                "is required with {export_limit_kw}; 0 is allowed",
+                export_limit_kw=FieldName("export_limit_kw"),
+            )
+            yield Fault(("export_price_per_kwh",), message)
         if self.export_price_per_kwh is None:
             return
         if self.export_limit_kw is None:
-            yield Fault(("export_limit_kw",), "is required with export_price_per_kwh")
+            yield Fault(("export_limit_kw",), required_with("export_price_per_kwh"))
         buy, sell = np.atleast_1d(self.price_per_kwh), np.atleast_1d(self.export_price_per_kwh)
         if (len(buy) == len(sell) or 1 in (len(buy), len(sell))) and len(dear := np.flatnonzero(sell > buy)):
-            yield Fault(
-                ("export_price_per_kwh",), f"pays more than import costs at index {dear[0]}; lower it"
+            message = Message(
+                "export_above_import_at_index",
+                "pays more than import costs at index {index}; lower it",
+                index=int(dear[0]),
             )
+            yield Fault(("export_price_per_kwh",), message)
 
 
 class Gas(Document):
-    price_per_m3: NonNegativeProfile
-    kwh_per_m3: Positive
+    price_per_m3: NonNegativeProfile = Field(
+        description="The price of gas, in the plant's currency a m³: one number, 24 by local clock hour, or "
+        "one an interval of the day"
+    )
+    kwh_per_m3: Positive = Field(description="The gas's heating value, in kWh a m³")
 
 
 class Site(Document):
     """A grid connection and the devices behind it, with balances of its own."""
 
-    name: Name
-    grid: Grid
-    gas: Gas | None = None
-    devices: list[AnyDevice] = Field(min_length=1, max_length=MAX_DEVICES)
+    name: Name = Field(description="The site's name, unique in the plant and without '/'")
+    grid: Grid = Field(description="The site's grid connection and its tariff")
+    gas: Gas | None = Field(
+        None, description="The site's gas supply. Leave it out if no device here burns gas"
+    )
+    devices: list[AnyDevice] = Field(
+        min_length=1,
+        max_length=MAX_DEVICES,
+        description="The site's loads, generators, converters and storages",
+    )
 
 
 class Plant(Document):
     """Give either `grid` and `devices`, or `sites`. A site's device is known as `site/device`."""
 
-    name: Name
-    timezone: TimeZone
-    currency: Currency
-    grid: Grid | None = None
-    gas: Gas | None = None
-    devices: list[AnyDevice] = Field(default_factory=list, max_length=MAX_DEVICES)
-    sites: list[Site] = Field(default_factory=list, max_length=MAX_SITES)
+    name: Name = Field(description="The plant's name, for people")
+    timezone: TimeZone = Field(
+        description="The IANA time zone in which its days and clock times are counted, such as Asia/Shanghai"
+    )
+    currency: Currency = Field(description="The ISO 4217 code of all its prices and results, such as CNY")
+    grid: Grid | None = Field(
+        None, description="The grid connection and its tariff. Leave it out only if the plant has `sites`"
+    )
+    gas: Gas | None = Field(
+        None, description="The gas supply. Leave it out if no device burns gas, or if the plant has `sites`"
+    )
+    devices: list[AnyDevice] = Field(
+        default_factory=list,
+        max_length=MAX_DEVICES,
+        description="The loads, generators, converters and storages, each with a name of its own. Leave it "
+        "out only if the plant has `sites`",
+    )
+    sites: list[Site] = Field(
+        default_factory=list,
+        max_length=MAX_SITES,
+        description="Several grid connections that bid as one, in place of `grid`, `gas` and `devices`. "
+        "Each balances its own energy. Leave it out for one connection",
+    )
     uncertainty: dict[Name, Uncertainty] = Field(
-        default_factory=dict, max_length=MAX_SERIES, description="By series; one that is left out is certain"
+        default_factory=dict,
+        max_length=MAX_SERIES,
+        description="How far each series may stray from its forecast, by the series' name. A series that is "
+        "left out is taken as certain",
     )
     unserved_price_per_kwh: Positive | None = Field(
-        None, description="20 times the day's highest price if left out"
+        None,
+        description="What demand that goes unserved costs, in the plant's currency a kWh. It counts in the "
+        "`paper` strategy, in worst cases and in simulated days. 20 times the day's highest price if left "
+        "out",
     )
 
     @model_validator(mode="after")
@@ -85,30 +138,56 @@ class Plant(Document):
         if self.sites:
             for field in ("grid", "gas", "devices"):
                 if getattr(self, field):
-                    yield Fault((field,), "belongs inside a site when the plant has sites")
+                    yield Fault(
+                        (field,), Message("belongs_in_site", "belongs inside a site when the plant has sites")
+                    )
         for field in ("grid", "devices"):
             if not self.sites and not getattr(self, field):
-                yield Fault((field,), "is required, unless the plant has sites")
+                yield Fault(
+                    (field,), Message("required_without_sites", "is required, unless the plant has sites")
+                )
         names = [site.name for site in self.sites]
         for i, name in enumerate(names):
             if name in names[:i] or "/" in name:
-                yield Fault(("sites", i, "name"), "must be unique and hold no '/'")
+                yield Fault(("sites", i, "name"), Message("bad_site_name", "must be unique and hold no '/'"))
 
     def _device_faults(self) -> Iterator[Fault]:
         seen: set[str] = set()
         for key, site, device, location in placed_devices(self):
             if key in seen or device.name in _RESERVED_NAMES:
-                yield Fault((*location, "name"), f"'{device.name}' is taken; choose another name")
+                message = Message("name_taken", "'{name}' is taken; choose another name", name=device.name)
+                yield Fault((*location, "name"), message)
             seen.add(key)
             if device._burns_gas() and site.gas is None:
-                yield Fault((*location[:-2], "gas"), f"is required, because '{device.name}' burns gas")
+                message = Message(
+                    "gas_required", "is required, because '{device}' burns gas", device=device.name
+                )
+                yield Fault((*location[:-2], "gas"), message)
         if len(seen) > MAX_DEVICES:
-            yield Fault(("sites",), f"hold {len(seen)} devices; the limit is {MAX_DEVICES}")
+            message = Message(
+                "too_many_devices",
+                "hold {count} devices; the limit is {limit}",
+                count=len(seen),
+                limit=MAX_DEVICES,
+            )
+            yield Fault(("sites",), message)
         if len(known := series_names(self)) > MAX_SERIES:
-            yield Fault(("devices",), f"use {len(known)} series; the limit is {MAX_SERIES}")
+            message = Message(
+                "too_many_series",
+                "use {count} series; the limit is {limit}",
+                count=len(known),
+                limit=MAX_SERIES,
+            )
+            yield Fault(("devices",), message)
         for name in self.uncertainty:
             if name not in known:
-                yield Fault(("uncertainty", name), f"no device uses this series; {suggestion(name, known)}")
+                yield Fault(("uncertainty", name), unknown_series(name, known))
+
+
+def unknown_series(name: str, known: Iterable[str]) -> Message:
+    return Message(
+        "unknown_series", "no device uses this series; {suggestion}", suggestion=suggestion(name, known)
+    )
 
 
 def sites_of(plant: Plant) -> list[Site]:

@@ -10,15 +10,28 @@ from pydantic import Field, model_validator
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import Share
+from solver.core.messages import Message
 
 _Factor = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-100, le=100)]
 _TOUCHING = 1e-9
 
 
 class Band(Document):
-    from_ratio: _Factor | None = Field(None, description="Lower edge, included; left out in the first band")
-    slope: _Factor = 0.0
-    intercept: _Factor = 0.0
+    from_ratio: _Factor | None = Field(
+        None,
+        description="The ratio of delivery to bid at which the band begins, itself included; 0.8 is 80% "
+        "delivered. Leave it out in the first band, and only there",
+    )
+    slope: _Factor = Field(
+        0.0,
+        description="The factor on the ratio r of delivery to bid. In this band an interval pays price × "
+        "bid × hours × (slope × r + intercept)",
+    )
+    intercept: _Factor = Field(
+        0.0,
+        description="The fixed part of the band's pay, as a multiple of price × bid × hours. Pay below zero "
+        "is a penalty",
+    )
 
     def factor(self, ratio: float) -> float:
         return self.slope * ratio + self.intercept
@@ -27,12 +40,28 @@ class Band(Document):
 class Rule(Document):
     """How delivery is paid. Bids are optimised at or above `threshold`, and settled by all bands."""
 
-    bands: list[Band] = Field(min_length=1, max_length=12)
-    threshold: Share = Field(description="The least ratio that a bid aims for; at or above the last jump")
-    judged_by: Literal["interval", "hour", "event"] = Field(
-        "interval", description="Over what the ratio is taken; an event is a window"
+    bands: list[Band] = Field(
+        min_length=1,
+        max_length=12,
+        description="The pay for each range of the ratio of delivery to bid, from the lowest range up",
     )
-    min_duration_minutes: int = Field(0, strict=True, ge=0, le=1500)
+    threshold: Share = Field(
+        description="The least share of the bid, from 0 to 1, that a bid is planned to deliver. It must not "
+        "lie below the last jump in pay"
+    )
+    judged_by: Literal["interval", "hour", "event"] = Field(
+        "interval",
+        description="Over what delivery and bid are summed before their ratio is taken: each `interval`, "
+        "each clock `hour`, or each `event`, which is a window",
+    )
+    min_duration_minutes: int = Field(
+        0,
+        strict=True,
+        ge=0,
+        le=1500,
+        description="The shortest unbroken run of intervals that may be bid, in minutes. The longer of this "
+        "and the announcement's applies",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -42,26 +71,36 @@ class Rule(Document):
 
     def _order_faults(self) -> Iterator[Fault]:
         if self.bands[0].from_ratio is not None:
-            yield Fault(("bands", 0, "from_ratio"), "leave it out: the first band has no lower edge")
+            message = Message("first_band_has_edge", "leave it out: the first band has no lower edge")
+            yield Fault(("bands", 0, "from_ratio"), message)
         for i, (below, band) in enumerate(pairwise(self.bands), start=1):
             if band.from_ratio is None:
-                yield Fault(("bands", i, "from_ratio"), "is required in every band but the first")
+                message = Message("band_edge_required", "is required in every band but the first")
+                yield Fault(("bands", i, "from_ratio"), message)
             elif below.from_ratio is not None and band.from_ratio <= below.from_ratio:
-                yield Fault(("bands", i, "from_ratio"), "must be above the edge of the band before")
+                message = Message("band_edges_out_of_order", "must be above the edge of the band before")
+                yield Fault(("bands", i, "from_ratio"), message)
 
     def _shape_faults(self) -> Iterator[Fault]:
         for i, band in enumerate(self.bands):
             if band.slope < 0:
-                yield Fault(("bands", i, "slope"), "must not be negative: more delivery cannot pay less")
+                message = Message("negative_slope", "must not be negative: more delivery cannot pay less")
+                yield Fault(("bands", i, "slope"), message)
         for i, (below, band) in enumerate(pairwise(self.bands), start=1):
             edge = band.from_ratio or 0.0
             jump = band.factor(edge) - below.factor(edge)
             if jump < -_TOUCHING:
-                yield Fault(("bands", i), f"pay falls at r = {edge:g}; more delivery cannot pay less")
-            elif edge > self.threshold and (jump > _TOUCHING or band.slope > below.slope):
-                yield Fault(
-                    ("threshold",), f"pay jumps or steepens at r = {edge:g}; put the threshold at or above it"
+                message = Message(
+                    "pay_falls", "pay falls at r = {ratio:g}; more delivery cannot pay less", ratio=edge
                 )
+                yield Fault(("bands", i), message)
+            elif edge > self.threshold and (jump > _TOUCHING or band.slope > below.slope):
+                message = Message(
+                    "threshold_below_jump",
+                    "pay jumps or steepens at r = {ratio:g}; put the threshold at or above it",
+                    ratio=edge,
+                )
+                yield Fault(("threshold",), message)
 
     def band_at(self, ratio: float | Decimal) -> Band:
         exact = Decimal(str(ratio))

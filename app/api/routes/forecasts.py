@@ -13,18 +13,29 @@ from app.files import ReadOptions
 from app.services import forecasts
 from app.services.bid_documents import Bid, BidRequest
 from app.services.paging import Id
-from solver.core import InputError
+from solver.core import InputError, Message
 from solver.schemas import Strategy
 
 router = APIRouter()
 
 
 class ForecastUpload(ReadOptions):
-    announcement_id: Id
-    strategy: Strategy | None = None
-    options: str | None = Field(None, description='A JSON object, such as {"coverage": 0.9}')
+    announcement_id: Id = Field(
+        description="The id of the announcement that the bid answers, which sets the day that is read"
+    )
+    strategy: Strategy | None = Field(
+        None,
+        description="How the bid is chosen. If left out, it is the strategy in `options`, or else `robust`",
+    )
+    options: str | None = Field(
+        None,
+        description='The bid\'s options as a JSON object, such as {"coverage": 0.9}. The defaults if left '
+        "out",
+    )
     forecast: str | None = Field(
-        None, description='A JSON object of the forecast\'s other fields: {"initial_soc": {"battery": 0.4}}'
+        None,
+        description="The forecast's fields that the file does not hold, as a JSON object such as "
+        '{"initial_soc": {"battery": 0.4}}. None if left out',
     )
 
     def body_fields(self) -> Json:
@@ -37,7 +48,7 @@ class ForecastUpload(ReadOptions):
         except InputError as error:
             raise error.under(name) from None
         if not isinstance(value, dict):
-            raise InputError.at((name,), "must be a JSON object")
+            raise InputError.at((name,), Message("not_an_object", "must be a JSON object"))
         return value
 
 
