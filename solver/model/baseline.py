@@ -90,7 +90,11 @@ def _idle(model: Model, program: Program, held: dict[VariableKey, Floats]) -> Pr
         [o in resting and spec.role == "state" for (o, _), spec in model.variables.items()]
     )
     program = program.only_rows(~model.rows_where(is_left_out)).bounded(states, -np.inf, np.inf)
-    return program.fixed(*_flattened(model, held))
+    columns, values = _flattened(model, held)
+    # A value outside its variable's bounds, as in an outage, leaves this program with no solution.
+    return program.bounded(
+        columns, np.maximum(values, program.low[columns]), np.minimum(values, program.high[columns])
+    )
 
 
 def _flattened(model: Model, held: dict[VariableKey, Floats]) -> tuple[Ints, Floats]:

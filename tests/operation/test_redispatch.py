@@ -143,6 +143,17 @@ def test_a_control_room_that_calls_every_hour_is_never_penalised_inside_the_set(
         ({"soc": {"battery": 0.5}}, "level_kwh.battery", "once"),
         ({"soc": {"batery": 0.5}}, "soc.batery", "no such storage"),
         ({"shifted_kw": {"works": [0] * 9}}, "shifted_kw.works", "no such load that can shift"),
+        ({"readings": {"batery": {"soc": 0.5}}}, "readings.batery", "did you mean 'battery'"),
+        ({"readings": {"works": {"soc": 0.5}}}, "readings.works", "no such device that takes readings"),
+        ({"readings": {"battery": {"level": 5}}}, "readings.battery.level", "did you mean 'level_kwh'"),
+        (
+            {"readings": {"battery": {"soc": 0.5}}},
+            "readings.battery.soc",
+            "once: here or in level_kwh.battery",
+        ),
+        ({"level_kwh": {}, "readings": {"battery": {"soc": 62}}}, "readings.battery.soc", "above 1"),
+        ({"level_kwh": {}, "readings": {"battery": {"soc": -0.1}}}, "readings.battery.soc", "below 0"),
+        ({"level_kwh": {}, "readings": {"battery": {"soc": [0.5]}}}, "readings.battery.soc", "one number"),
     ],
 )
 def test_a_state_that_does_not_fit_is_refused_with_its_cause(small, state, field, cause):
@@ -150,6 +161,35 @@ def test_a_state_that_does_not_fit_is_refused_with_its_cause(small, state, field
         redispatch(*small, at_hour(9, 1000).model_copy(update=state))
     [fault] = refused.value.faults
     assert fault.field == field and cause in fault.message
+
+
+@pytest.fixture(scope="module")
+def shifting():
+    return solved(works(devices=[LOAD | {"shift_limit_kw": 100}, BATTERY]))
+
+
+def test_readings_say_the_same_as_their_short_forms(shifting):
+    shifted = [0] * 8 + [60]
+    short = redispatch(*shifting, at_hour(9, 700, shifted_kw={"works": shifted}))
+    readings = {"battery": {"soc": 0.35}, "works": {"shifted_kw": shifted}}
+    assert (
+        redispatch(*shifting, at_hour(9, 0).model_copy(update={"level_kwh": {}, "readings": readings}))
+        == short
+    )
+    assert short.readings_so_far == {"works": {"shifted_kw": shifted}}
+    assert sum(short.dispatch["works"]["shifted_kw"]) == pytest.approx(-60)
+    for value, cause in ((5, "must be a list"), ([5], "give 9")):
+        with pytest.raises(InputError, match=cause):
+            redispatch(*shifting, at_hour(9, 700, readings={"works": {"shifted_kw": value}}))
+
+
+def test_set_points_stored_without_readings_are_followed_and_another_plants_refused(shifting, sunny):
+    earlier = redispatch(*shifting, at_hour(9, 700, shifted_kw={"works": [0] * 8 + [60]}))
+    stored = type(earlier).model_validate(earlier.model_dump(exclude={"readings_so_far"}))
+    later = redispatch(*shifting, at_hour(10, 700), previous=stored)
+    assert later.shifted_so_far_kw["works"] == [0] * 8 + [60, earlier.dispatch["works"]["shifted_kw"][0]]
+    with pytest.raises(InputError, match="previous: was made for another day or plant"):
+        redispatch(*sunny, DayState(grid_kw=[]), previous=stored)
 
 
 def test_a_bid_for_another_day_is_refused(small, sunny):

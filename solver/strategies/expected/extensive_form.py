@@ -72,6 +72,8 @@ class ExtensiveForm:
 
     days: list[Program]
     ahead: Flags
+    shared_rows: Flags
+    """Those among the shared columns alone, which stand once."""
     objective: MeanCvar
 
     @cached_property
@@ -84,7 +86,7 @@ class ExtensiveForm:
     @cached_property
     def program(self) -> Program:
         one, count, width = self.days[0], len(self.days) - 1, int(self.places.max()) + 1
-        later = one.touching(~self.ahead)
+        later = ~self.shared_rows
         rows = [np.ones_like(later), *[later] * count]
         spread = [picking(places, width) for places in self.places]
         earnings = sparse.vstack(

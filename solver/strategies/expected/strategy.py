@@ -70,7 +70,10 @@ def expected(run: BidRun) -> StrategyResult:
     curve = run.curve_model(deliverable, DeliveryRequirement(day.terms.rule.threshold))
     model = with_exact_pay(curve, groups, run.baseline.kw, deliverable)
     ahead = model.columns_with_role("mode", "offer", "bid")
-    extensive = ExtensiveForm(day_programs(model, days, shortage), ahead, objective)
+    programs = day_programs(model, days, shortage)
+    extensive = ExtensiveForm(
+        programs, ahead, model.rows(Kind.COMMITMENT, Kind.CURVE, of=programs[0]), objective
+    )
     search = CurveSearch(model, groups, extensive, run.baseline.kw, run.deadline.share(_SEARCH_TIME))
     first = np.zeros(model.program.width)
     first[model.columns_with_role("mode")], first[model.columns(ON)] = modes, start.bid_kw > 0
