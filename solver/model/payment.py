@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 SHORT: VariableKey = (MARKET, "short")
 """How far a group that counts as kept is below the threshold. Only a search lets it be positive."""
+_PICKED: VariableKey = (MARKET, "picked region")
+_PART: VariableKey = (MARKET, "delivery by region")
 
 
 def pay_under(
@@ -71,55 +73,50 @@ def pay_exactly(
     A group picks one region. Its delivery and its bid are split among the regions, and only the picked one
     holds any. A bid that is still to be chosen needs its `largest_bid`. `RegionChoice` completes the rows.
     """
-    regions, at = groups.terms.regions, groups.last
-    short, meter = builder.variable(SHORT, "missed", at=at), METER_KW * groups.sizes
-    split: list[tuple[cp.Expression, ...]] = []
+    regions, count = groups.terms.regions, len(groups)
+    # One entry for each region and group: CVXPY's time goes by the number of expressions, not their size.
+    group = np.tile(np.arange(count), len(regions.all))
+    losing, kept = slice(None, -count), slice(-count, None)
+    at, summed, meter = groups.last[group], picking(group, count).T, METER_KW * groups.sizes[group]
+    picked = builder.variable(_PICKED, "pay", 1.0, integer=True, at=at)
+    part = builder.variable(_PART, "pay", low=-np.inf, at=at)
+    short = builder.variable(SHORT, "missed", at=groups.last)
 
     def require(name: str, *constraints: cp.Constraint) -> None:
         builder.require(MARKET, name, Kind.PAYMENT, *constraints)
 
-    for number, region in enumerate(regions.all):
-        picked = builder.variable(_picked_key(number), "pay", 1.0, integer=True, at=at)
-        part = builder.variable(_part_key(number), "pay", low=-np.inf, at=at)
-        own: cp.Expression
-        if largest_bid is None:
-            own = times(np.asarray(bid), picked)
-        else:
-            own = builder.variable((MARKET, f"bid in region {number}"), "pay", at=at)
-            require("bid_in_picked_region", own <= times(largest_bid, picked))
-        margin, lines = times(meter, picked), region.lines(part, own)
-        if region is regions.kept:
-            idle = meter - METER_KW * bidding
-            require("kept_region", part + short >= region.low * own + margin - idle, part + short >= 0)
-            pay_under(builder, PAY, lines, groups.price_per_kwh, at)
-        else:
-            require("region_top", part <= region.high * own + margin)
-            if number:
-                require("region_bottom", part >= region.low * own + margin)
-            builder.earn(groups.price_per_kwh, *lines)
-        split.append((picked, part, own))
-    picks, parts, bids = (sum(each[1:], each[0]) for each in zip(*split, strict=True))
-    require("one_region", picks == 1, parts <= delivered)
-    if largest_bid is not None:
-        require("whole_bid", bids == bid)
+    own: cp.Expression
+    if largest_bid is None:
+        own = times(np.asarray(bid)[group], picked)
+    else:
+        own = builder.variable((MARKET, "bid by region"), "pay", at=at)
+        require("bid_in_picked_region", own <= times(largest_bid[group], picked), summed @ own == bid)
+    require("one_region", summed @ picked == 1, summed @ part <= delivered)
 
+    # A region ends where the next begins, so one edge serves both.
+    edges = np.repeat([region.high for region in regions.losing], count)
+    require("region_top", part[losing] <= times(edges, own[losing]) + times(meter[losing], picked[losing]))
+    past_edge = part[count:] - times(edges, own[count:]) - times(meter[count:], picked[count:])
+    if len(regions.losing) > 1:
+        require("region_bottom", past_edge[:-count] >= 0)
+    idle = METER_KW * (groups.sizes - bidding)
+    require("kept_region", past_edge[-count:] + short >= -idle, part[kept] + short >= 0)
 
-def _picked_key(region: int) -> VariableKey:
-    return MARKET, f"picks region {region}"
-
-
-def _part_key(region: int) -> VariableKey:
-    return MARKET, f"delivery in region {region}"
+    price = groups.price_per_kwh[group][losing]
+    for amount, unit_line in ((part, (1.0, 0.0)), (own, (0.0, 1.0))):
+        rates = np.repeat([region.pay(*unit_line) for region in regions.losing], count)
+        builder.earn(price * rates, amount[losing])
+    pay_under(builder, PAY, regions.kept.lines(part[kept], own[kept]), groups.price_per_kwh, groups.last)
 
 
 class RegionChoice:
     """For a model that is paid exactly: keeps delivery out of the regions that are not picked."""
 
     def __init__(self, model: Model) -> None:
-        numbers = range(len(model.day.terms.regions.all))
-        self.picked: Ints = np.array([model.columns(_picked_key(n)) for n in numbers])
+        regions = len(model.day.terms.regions.all)
+        self.picked: Ints = model.columns(_PICKED).reshape(regions, -1)
         """The binaries' columns, by region and group."""
-        self._parts: Ints = np.array([model.columns(_part_key(n)) for n in numbers])
+        self._parts: Ints = model.columns(_PART).reshape(regions, -1)
 
     def fixed(self, program: Program, regions: Ints, groups: Flags) -> Program:
         """The linear program in which these groups are in the given regions."""

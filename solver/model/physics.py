@@ -38,8 +38,8 @@ def _write_site(builder: ModelBuilder, site: SiteDay) -> None:
         sold = builder.variable((site.key("grid"), "export"), "flow", site.export_limit_kw)
         builder.earn(site.export_price, sold)
         bus["electricity"].append(-sold)
-    for flow in bus["gas"]:
-        builder.earn(site.gas_price_per_kwh, flow)
+    if bus["gas"]:
+        builder.earn(site.gas_price_per_kwh, added(bus["gas"]))
     for carrier in CARRIERS:
         if bus[carrier]:
             unserved = builder.variable((site.key("unserved"), carrier), "slack")

@@ -74,7 +74,8 @@ class ModelBuilder:
 
     def earn(self, price_per_kwh: Floats | float, power_kw: cp.Expression) -> None:
         prices = np.broadcast_to(price_per_kwh, power_kw.size) * self.timeline.step_hours
-        self.revenue.append(prices @ power_kw)
+        if prices.any():
+            self.revenue.append(prices @ power_kw)
 
 
 def times(weights: Floats, expression: cp.Expression) -> cp.Expression:
@@ -85,7 +86,7 @@ def times(weights: Floats, expression: cp.Expression) -> cp.Expression:
 
 
 def added(expressions: Sequence[cp.Expression]) -> cp.Expression:
-    """Entry by entry. Python's `sum` would nest as deep as the list is long."""
-    import cvxpy as cp
+    """Entry by entry. Python's `sum` would take quadratic time."""
+    from cvxpy.atoms.affine.add_expr import AddExpression
 
-    return expressions[0] if len(expressions) == 1 else cp.sum(cp.vstack(expressions), axis=0)
+    return expressions[0] if len(expressions) == 1 else AddExpression(expressions)
