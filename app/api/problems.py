@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from app import logs
 from app.db.engine import UNAVAILABLE
 from app.services.errors import Problem, ServiceError, problem, problem_of
-from solver.core import InputError, PeakbidError, faults_of
+from solver.core import InputError, Message, PeakbidError, faults_of
 
 MEDIA_TYPE = "application/problem+json"
 _log = logging.getLogger(__name__)
@@ -29,9 +29,16 @@ def response_to(error: Exception, request_id: str) -> Response:
     """For an error that no handler took. Its text may hold anything, so only the log gets it."""
     _log.error("request failed", exc_info=error)
     if isinstance(error, UNAVAILABLE):
-        detail = "The database is down, busy or out of disk. Try again, with the same Idempotency-Key."
+        detail = Message(
+            "database_unavailable",
+            "The database is down, busy or out of disk. Try again, with the same Idempotency-Key.",
+        )
         return problem_response(problem(503, "database_unavailable", detail))
-    detail = f"The service failed. Its log has the cause, under the request id {request_id}."
+    detail = Message(
+        "internal_error",
+        "The service failed. Its log has the cause, under the request id {request_id}.",
+        request_id=request_id,
+    )
     return problem_response(problem(500, "internal_error", detail))
 
 
@@ -51,11 +58,25 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> Response:
         if error.status_code == 404:
-            return problem_response(problem(404, "not_found", "There is no such route; /docs lists them."))
+            return problem_response(
+                problem(
+                    404, "not_found", Message("no_such_route", "There is no such route; /docs lists them.")
+                )
+            )
         if error.status_code != 405:
-            return problem_response(problem(error.status_code, "bad_request", str(error.detail)))
+            return problem_response(
+                problem(
+                    error.status_code, "bad_request", Message("bad_request", "{reason}", reason=error.detail)
+                )
+            )
         allowed = _methods_of(request) or (error.headers or {}).get("Allow", "GET")
-        response = problem_response(problem(405, "method_not_allowed", f"This route takes {allowed}."))
+        response = problem_response(
+            problem(
+                405,
+                "method_not_allowed",
+                Message("method_not_allowed", "This route takes {methods}.", methods=allowed),
+            )
+        )
         response.headers["Allow"] = allowed
         return response
 

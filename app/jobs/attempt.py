@@ -15,7 +15,7 @@ from app.db.engine import UNAVAILABLE
 from app.jobs.kinds import KINDS, Context
 from app.jobs.leases import INTERNAL_ERROR, Lease, Leases
 from app.jobs.process import AbandonedError, InternalError, ProcessLostError, SolverProcess
-from solver.core import InfeasibleError, InputError, PeakbidError
+from solver.core import Fault, InfeasibleError, InputError, PeakbidError, message_of, message_to_json
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -29,12 +29,17 @@ def _run_body(body: str, payload: Json, limit_s: float, late: bool, report: Call
 
 
 def stored_error(error: PeakbidError) -> Json:
-    stored: Json = {"code": error.code, "detail": str(error)}
+    stored: Json = {"code": error.code, **message_to_json(message_of(error))}
     if isinstance(error, InputError):
-        stored["faults"] = [{"location": list(f.location), "message": f.message} for f in error.faults]
+        stored["faults"] = [_stored_fault(fault) for fault in error.faults]
     if isinstance(error, InfeasibleError):
         stored["shortfalls"] = [{**asdict(s), "start": s.start.isoformat()} for s in error.shortfalls]
     return stored
+
+
+def _stored_fault(fault: Fault) -> Json:
+    worded = message_to_json(fault.message)
+    return {"location": list(fault.location), "code": fault.code, "message": worded.pop("detail"), **worded}
 
 
 class Attempt:

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 from app.jobs.process import InternalError, OutOfMemoryError, read_frame, write_frame
 from app.logs import describe
-from solver.core import PeakbidError
+from solver.core import Message, PeakbidError
 
 
 def _listen(source: BinaryIO, calls: queue.SimpleQueue[bytes]) -> None:
@@ -30,7 +30,12 @@ def _answer(frame: bytes, report: Callable[[Any], None]) -> bytes:
     except PeakbidError as error:
         return pickle.dumps(("error", error))
     except MemoryError:
-        return pickle.dumps(("error", OutOfMemoryError("the machine ran out of memory during the solve")))
+        return pickle.dumps(
+            (
+                "error",
+                OutOfMemoryError(Message("out_of_memory", "the machine ran out of memory during the solve")),
+            )
+        )
     except Exception as error:
         return pickle.dumps(("error", InternalError(describe(error))))
 

@@ -24,11 +24,14 @@ from app.jobs import schedule, tallies
 from app.jobs.kinds import KINDS
 from app.jobs.queue import change_status
 from app.settings import Settings
+from solver.core import Message, message_to_json
 
 _log = logging.getLogger(__name__)
 INTERNAL_ERROR = {
     "code": "internal_error",
-    "detail": "the service met a fault of its own; its log has the details under this id",
+    **message_to_json(
+        Message("internal_error", "the service met a fault of its own; its log has the details under this id")
+    ),
 }
 
 
@@ -148,11 +151,13 @@ class Leases:
             tallies.count_retry(session, job)
             change_status(session, job, "queued")
         else:
-            detail = (
-                f"given up: its worker died {job.crashes} times while running it; "
-                "check the workers' logs and memory, then send it again"
+            detail = Message(
+                "worker_lost",
+                "given up: its worker died {count} times while running it; check the workers' logs "
+                "and memory, then send it again",
+                count=job.crashes,
             )
-            _fail(session, job, {"code": "worker_lost", "detail": detail})
+            _fail(session, job, {"code": "worker_lost", **message_to_json(detail)})
 
     def _change(self, lease: Lease, change: Callable[[Session, Job], None]) -> bool:
         """False if the job is no longer this attempt's."""

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import psutil
 
-from solver.core import PeakbidError, TimeLimitError
+from solver.core import Message, PeakbidError, TimeLimitError
 
 _WATCH_S = 0.1
 _START_S = 120.0
@@ -142,20 +142,30 @@ class SolverProcess:
                 raise AbandonedError
             if time.monotonic() - since > timeout_s:
                 raise TimeLimitError(
-                    f"the solve overran its time limit and was ended after {timeout_s:.3g} s; "
-                    "allow it more time, or use a wider gap or longer intervals"
+                    Message(
+                        "overran",
+                        "the solve overran its time limit and was ended after {seconds:.3g} s; allow it "
+                        "more time, or use a wider gap or longer intervals",
+                        seconds=timeout_s,
+                    )
                 )
             if self._used_mb(child) > self._memory_mb:
                 raise OutOfMemoryError(
-                    f"the solve needed more than {self._memory_mb} MB and was ended; "
-                    "use longer intervals or fewer devices, or raise PEAKBID_JOB_MEMORY_MB"
+                    Message(
+                        "out_of_memory",
+                        "the solve needed more than {mb} MB and was ended; use longer intervals or "
+                        "fewer devices, or raise PEAKBID_JOB_MEMORY_MB",
+                        mb=self._memory_mb,
+                    )
                 )
             try:
                 frame = self._frames.get(timeout=_WATCH_S)
             except queue.Empty:
                 continue
             if frame is None:
-                raise ProcessLostError("the solver's process ended without an answer")
+                raise ProcessLostError(
+                    Message("process_lost", "the solver's process ended without an answer")
+                )
             tag, value = pickle.loads(frame)
             return tag, value
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 from app.jobs.process import SolverProcess
 from app.settings import Settings
-from solver.core import PeakbidError
+from solver.core import Message, PeakbidError
 
 _T = TypeVar("_T")
 _WAITING_PER_PROCESS = 8
@@ -47,7 +47,9 @@ def _shared_pool() -> _Pool:
 def run(function: Callable[..., _T], *args: Any, timeout_s: float = 60.0) -> _T:
     """`function(*args)` in another process. Both must pickle, and so must the result."""
     pool = _shared_pool()
-    busy = BusyError("the service is busy with other computations; try again in a few seconds")
+    busy = BusyError(
+        Message("busy", "the service is busy with other computations; try again in a few seconds")
+    )
     if not pool.places.acquire(blocking=False):
         raise busy
     try:

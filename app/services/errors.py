@@ -7,7 +7,19 @@ from http import HTTPStatus
 from pydantic import Field
 
 from app.db.base import Json
-from solver.core import Fault, InfeasibleError, InputError, PeakbidError, Record
+from solver.core import (
+    Fault,
+    InfeasibleError,
+    InputError,
+    Message,
+    Params,
+    PeakbidError,
+    Record,
+    Template,
+    Worded,
+    encodable,
+    message_from_json,
+)
 
 _MAX_LISTED = 500
 _STATUS_BY_CODE = {
@@ -57,27 +69,36 @@ class TooManyError(ServiceError):
     status, code = 429, "too_many_requests"
 
 
-class FieldProblem(Record):
+class FieldProblem(Worded):
+    """One thing that is wrong with the input."""
+
     field: str = Field(description="As a person writes it, such as `series.load_kw[3]`")
     location: list[str | int] = Field(description="The same, as keys and indices")
-    detail: str
+    code: str = Field("invalid", description="The kind of fault, such as `missing` or `unknown_field`")
+    detail: str = Field(description="What is wrong, and what to do about it")
+    template: Template = None
+    params: Params = Field(default_factory=dict)
 
 
 class ShortfallProblem(Record):
-    carrier: str
-    start: datetime
-    missing_kw: float = Field(description="Negative where the plant cannot absorb the power")
-    site: str | None = None
+    """Power that the plant cannot supply in one interval."""
+
+    carrier: str = Field(description="`electricity`, `heat` or `cooling`")
+    start: datetime = Field(description="When the interval begins")
+    missing_kw: float = Field(description="In kW. Negative where the plant cannot absorb the power")
+    site: str | None = Field(None, description="The site, if the plant has sites")
 
 
-class Problem(Record):
+class Problem(Worded):
     """RFC 9457. `code` is stable; the texts are not."""
 
-    type: str
-    title: str
-    status: int
-    code: str
-    detail: str
+    type: str = Field(description="`code` as a URN")
+    title: str = Field(description="The name of the HTTP status")
+    status: int = Field(description="The HTTP status; for a failed job, the one that fits its error")
+    code: str = Field(description="What went wrong, such as `invalid_input`")
+    detail: str = Field(description="The same in English. With `errors`, it lists them and has no template")
+    template: Template = None
+    params: Params = Field(default_factory=dict)
     errors: list[FieldProblem] = Field(default_factory=list, description="Each field at fault")
     shortfalls: list[ShortfallProblem] = Field(
         default_factory=list, description="What an impossible plant is missing, and when"
@@ -94,9 +115,10 @@ def problem(
 ) -> Problem:
     errors = [
         FieldProblem(
-            field=_encodable(fault.field),
-            location=[part if isinstance(part, int) else _encodable(part) for part in fault.location],
-            detail=_encodable(fault.message),
+            field=encodable(fault.field),
+            location=[part if isinstance(part, int) else encodable(part) for part in fault.location],
+            code=fault.code,
+            detail=_text(fault.message),
         )
         for fault in list(faults)[:_MAX_LISTED]
     ]
@@ -105,7 +127,7 @@ def problem(
         title=HTTPStatus(status).phrase,
         status=status,
         code=code,
-        detail=_encodable(detail),
+        detail=_text(detail),
         errors=errors,
         shortfalls=list(shortfalls),
     )
@@ -113,13 +135,13 @@ def problem(
 
 def problem_of(error: PeakbidError) -> Problem:
     if isinstance(error, ServiceError):
-        return problem(error.status, error.code, str(error))
+        return problem(error.status, error.code, error.message)
     if isinstance(error, InputError):
         return problem(422, error.code, str(error), faults=error.faults)
     if isinstance(error, InfeasibleError):
         shortfalls = (ShortfallProblem(**vars(shortfall)) for shortfall in error.shortfalls)
-        return problem(422, error.code, str(error), shortfalls=shortfalls)
-    return problem(_STATUS_BY_CODE.get(error.code, 500), error.code, str(error))
+        return problem(422, error.code, error.message, shortfalls=shortfalls)
+    return problem(_STATUS_BY_CODE.get(error.code, 500), error.code, error.message)
 
 
 def problem_of_job(error: Json | None) -> Problem | None:
@@ -128,12 +150,16 @@ def problem_of_job(error: Json | None) -> Problem | None:
     return problem(
         _STATUS_BY_CODE.get(error["code"], 500),
         error["code"],
-        error["detail"],
-        faults=(Fault(tuple(fault["location"]), fault["message"]) for fault in error.get("faults", [])),
+        message_from_json(error),
+        faults=map(_stored_fault, error.get("faults", [])),
         shortfalls=map(ShortfallProblem.model_validate, error.get("shortfalls", [])),
     )
 
 
-def _encodable(text: str) -> str:
-    # A message may quote the request, and JSON can spell half of a surrogate pair, which UTF-8 cannot.
-    return text.encode(errors="replace").decode()
+def _stored_fault(stored: Json) -> Fault:
+    return Fault(tuple(stored["location"]), message_from_json({**stored, "detail": stored["message"]}))
+
+
+def _text(text: str) -> str:
+    """A Message is left as it is, for the record to take its template."""
+    return text if isinstance(text, Message) else encodable(text)

@@ -10,10 +10,21 @@ from solver.core.errors import (
     Location,
     PeakbidError,
     TimeLimitError,
+    message_of,
     raise_faults,
 )
 from solver.core.fields import LARGEST, CalendarDate, IntervalMinutes, Name, TimeZone
+from solver.core.messages import FieldName, Message, code_of, fill, listed
 from solver.core.notices import Notice
+from solver.core.phrases import (
+    Params,
+    Phrase,
+    Template,
+    Worded,
+    encodable,
+    message_from_json,
+    message_to_json,
+)
 from solver.core.timeline import Timeline
 
 __all__ = [
@@ -22,6 +33,7 @@ __all__ = [
     "CalendarDate",
     "Document",
     "Fault",
+    "FieldName",
     "Flags",
     "Floats",
     "InfeasibleError",
@@ -29,14 +41,26 @@ __all__ = [
     "IntervalMinutes",
     "Ints",
     "Location",
+    "Message",
     "Name",
     "Notice",
+    "Params",
     "PeakbidError",
+    "Phrase",
     "Record",
+    "Template",
     "TimeLimitError",
     "TimeZone",
     "Timeline",
+    "Worded",
+    "code_of",
+    "encodable",
     "faults_of",
+    "fill",
+    "listed",
+    "message_from_json",
+    "message_of",
+    "message_to_json",
     "minutes_in",
     "parse",
     "raise_faults",

@@ -16,6 +16,8 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from solver.core.errors import Fault, InputError
+from solver.core.messages import Message
+from solver.core.pydantic_errors import message_for
 
 
 def reject(faults: Iterable[Fault]) -> NoReturn:
@@ -36,12 +38,16 @@ def reject_any(faults: Iterable[Fault]) -> None:
         reject(found)
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str]) -> Message:
     """The end of a message about a name that is not known."""
     names = sorted(known)
     if close := difflib.get_close_matches(name[:100], names, n=1):
-        return f"did you mean '{close[0]}'?"
-    return f"use one of: {', '.join(names[:30])}" if names else "there is none to choose from"
+        return Message("did_you_mean", "did you mean '{name}'?", name=close[0])
+    return (
+        Message("use_one_of", "use one of: {names}", names=", ".join(names[:30]))
+        if names
+        else Message("no_choices", "there is none to choose from")
+    )
 
 
 class Document(BaseModel):
@@ -52,7 +58,14 @@ class Document(BaseModel):
     def _name_unknown_fields(cls, data: Any) -> Any:
         if isinstance(data, dict):
             reject_any(
-                Fault((printable(key),), f"unknown field; {suggestion(str(key), cls.model_fields)}")
+                Fault(
+                    (printable(key),),
+                    Message(
+                        "unknown_field",
+                        "unknown field; {suggestion}",
+                        suggestion=suggestion(str(key), cls.model_fields),
+                    ),
+                )
                 for key in list(data)[:200]
                 if key not in cls.model_fields
             )
@@ -61,17 +74,6 @@ class Document(BaseModel):
 
 def printable(text: object) -> str:
     return "".join(c if c.isprintable() else "?" for c in str(text)[:100])
-
-
-_MESSAGES = {
-    "missing": "is required",
-    "finite_number": "must be a finite number, not NaN or infinity",
-    "float_type": "must be a number, not text, true, false or null",
-    "timezone_aware": "needs its UTC offset, as in 2026-07-15T08:00:00+08:00",
-    "model_type": "must be a JSON object",
-    "model_attributes_type": "must be a JSON object",
-    "union_tag_not_found": "needs a 'type'",
-}
 
 
 def faults_of(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
@@ -83,12 +85,17 @@ def faults_of(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
             for part in error["loc"]
             if part not in ("<single>", "<list>", "<object>", "[key]")
         )
-        message = _MESSAGES.get(error["type"], error["msg"])
-        message = message.removeprefix("Value error, ").replace("Input should be", "must be")
+        message = message_for(error)
         if error["type"] == "union_tag_invalid":
             known = re.findall(r"'(\w+)'", error["ctx"]["expected_tags"])
             tag = printable(error["ctx"]["tag"])
-            location, message = (*location, "type"), f"unknown type '{tag}'; {suggestion(tag, known)}"
+            location = (*location, "type")
+            message = Message(
+                "unknown_type",
+                "unknown type '{tag}'; {suggestion}",
+                tag=tag,
+                suggestion=suggestion(tag, known),
+            )
         faults.append(Fault(location, message))
     return faults
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from solver.core.messages import Message, code_of
+
 Location = tuple[str | int, ...]
 
 
@@ -21,8 +23,22 @@ class Fault:
         parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.location)
         return "".join(parts).lstrip(".")
 
+    @property
+    def code(self) -> str:
+        """What kind of fault it is; `invalid` if its message is plain text."""
+        return code_of(self.message)
+
+    @property
+    def sentence(self) -> Message:
+        """The message, after its location."""
+        if self.location:
+            return Message(self.code, "{field}: {message}", field=self.field, message=self.message)
+        if isinstance(self.message, Message):
+            return self.message
+        return Message(self.code, "{reason}", reason=self.message)
+
     def __str__(self) -> str:
-        return f"{self.field}: {self.message}" if self.location else self.message
+        return str(self.sentence)
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,11 @@ class PeakbidError(Exception):
 
     code = "error"
 
+    @property
+    def message(self) -> str:
+        """The text. Unlike `str(error)`, it is still a Message if it was raised as one."""
+        return message_of(self)
+
 
 class InputError(PeakbidError):
     """The input is wrong. Every fault that was found is listed."""
@@ -53,6 +74,14 @@ class InputError(PeakbidError):
         if len(self.faults) > self._SHOWN:
             lines.append(f"... and {len(self.faults) - self._SHOWN} more")
         super().__init__("\n".join(lines))
+
+    @property
+    def message(self) -> Message:
+        """The faults as one sentence, where the text has a line for each."""
+        clauses = [fault.sentence for fault in self.faults[: self._SHOWN]]
+        if (more := len(self.faults) - self._SHOWN) > 0:
+            clauses.append(Message("more_faults", "... and {count} more", count=more))
+        return clauses[0] if len(clauses) == 1 else Message(self.code, "{faults}", faults=tuple(clauses))
 
     @classmethod
     def at(cls, location: Location, message: str) -> "InputError":
@@ -86,6 +115,11 @@ class SolverError(PeakbidError):
     """HiGHS failed, or its answer did not pass the independent check."""
 
     code = "solver_failed"
+
+
+def message_of(error: Exception) -> str:
+    """The Message that an exception was raised with, or else its text."""
+    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
 
 
 def raise_faults(faults: Iterable[Fault]) -> None:
