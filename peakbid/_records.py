@@ -2,6 +2,7 @@
 
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -12,7 +13,10 @@ class Record(BaseModel):
 
 class FieldProblem(Record):
     field: str
+    code: str = "invalid"
     detail: str
+    template: str | None = None
+    params: dict[str, Any] = {}
 
 
 class Shortfall(Record):
@@ -25,6 +29,8 @@ class Problem(Record):
     status: int
     code: str
     detail: str
+    template: str | None = None
+    params: dict[str, Any] = {}
     errors: list[FieldProblem] = []
     shortfalls: list[Shortfall] = []
 
@@ -32,6 +38,8 @@ class Problem(Record):
 class Notice(Record):
     code: str
     detail: str
+    template: str | None = None
+    params: dict[str, Any] = {}
 
 
 class Plant(Record):

@@ -8,6 +8,7 @@ import typer
 from app.cli.bid import JsonFlag
 from app.cli.read import with_read_options
 from app.files import ReadOptions
+from solver.core import Message
 
 _BID = "Bid options (in place of the case's)"
 
@@ -113,7 +114,15 @@ def backtest(
         files.save(result, output)
     if not result.days:
         last = result.skipped[-1]
-        raise InputError.at((), f"no day could be replayed; on the last, {last.day}: {last.detail}")
+        raise InputError.at(
+            (),
+            Message(
+                "no_day_replayed",
+                "no day could be replayed; on the last, {day}: {reason}",
+                day=last.day,
+                reason=last.message,
+            ),
+        )
 
 
 def _names(given: list[str] | None) -> list[str] | None:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from app import files
-from app.cli.inputs import in_file, load_history, note
+from app.cli.inputs import at_path, in_file, load_history, note
 from app.services.history_days import day_faults
-from solver.core import Document, Fault, InputError, parse, raise_faults
+from solver.core import Document, Fault, InputError, Message, parse, raise_faults
 from solver.schemas import Announcement, HistoryDay, Options, Plant
 from solver.workflows.backtest import (
     BacktestRequest,
@@ -79,20 +79,30 @@ def _as_flag(fault: Fault) -> Fault:
 
 def _placed(fault: Fault, case_path: Path, history_path: Path, flags: Mapping[str, Any]) -> Fault:
     if fault.location[0] == "history":
-        return Fault((), f"{history_path}: {fault.message}")
+        return Fault((), at_path(history_path, fault.message))
     if fault.location[-1] in ("first_day", "last_day", *flags):
         return _as_flag(fault)
-    return Fault((), f"{case_path}: {fault}")
+    return Fault((), at_path(case_path, fault.sentence))
 
 
 def prepare_folder(folder: Path, *inputs: Path) -> None:
     """Checked before the run, so that a slip in the name shows at once."""
     if folder.is_file() or folder.suffix.lower() in (".csv", ".xlsx", ".json"):
-        raise InputError.at(("--output",), f"{folder} must be a folder, since several files are saved")
+        raise InputError.at(
+            ("--output",),
+            Message(
+                "output_folder", "{path} must be a folder, since several files are saved", path=str(folder)
+            ),
+        )
     for name in (*_TABLES, *_PLOTS, _RESULT):
         if (folder / name).resolve() in [path.resolve() for path in inputs]:
             raise InputError.at(
-                ("--output",), f"would overwrite the input {folder / name}; choose another folder"
+                ("--output",),
+                Message(
+                    "output_is_input",
+                    "would overwrite the input {path}; choose another folder",
+                    path=str(folder / name),
+                ),
             )
     folder.mkdir(parents=True, exist_ok=True)
 

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from app import files
-from solver.core import Fault, InputError, parse
+from solver.core import Fault, InputError, Message, code_of, parse
 from solver.day import lay_out_day
 from solver.schemas import Announcement, Award, Case, Forecast, HistoryDay, Measurements, Options, Plant
 
 _T = TypeVar("_T")
 
 
-class _Setting(BaseModel):
+class _CaseWithoutForecast(BaseModel):
     """The parts of a case that say how to read its forecast."""
 
     plant: Plant
@@ -39,10 +39,14 @@ def in_file(path: Path) -> Iterator[None]:
         raise InputError(Fault((), _told(path, fault)) for fault in error.faults) from None
 
 
+def at_path(path: Path, message: str) -> Message:
+    return Message(code_of(message), "{path}: {message}", path=str(path), message=message)
+
+
 def _told(path: Path, fault: Fault) -> str:
     if fault.location != ("file",):
-        return f"{path}: {fault}"
-    return fault.message if str(path) in fault.message else f"{path}: {fault.message}"
+        return at_path(path, fault.sentence)
+    return fault.message if str(path) in fault.message else at_path(path, fault.message)
 
 
 def _noted(path: Path, reading: files.Reading[_T]) -> _T:
@@ -57,7 +61,7 @@ def load_case(
     """`flags` are options by their field names; those that are not None win over the file's."""
     with in_file(path):
         document = files.load_document(path)
-        setting = parse(_Setting, document) if forecast_path else None
+        setting = parse(_CaseWithoutForecast, document) if forecast_path else None
     if setting and forecast_path:
         with in_file(forecast_path):
             forecast = _forecast(forecast_path, setting, document.get("forecast"), read_options)
@@ -87,7 +91,9 @@ def _as_flag(fault: Fault) -> Fault:
     return Fault((f"--{fault.field.replace('_', '-')}",), fault.message)
 
 
-def _forecast(path: Path, setting: _Setting, own: object, options: files.ReadOptions) -> dict[str, Any]:
+def _forecast(
+    path: Path, setting: _CaseWithoutForecast, own: object, options: files.ReadOptions
+) -> dict[str, Any]:
     if not files.is_table(path):
         return parse(Forecast, files.load_document(path), plant=setting.plant).model_dump()
     day = setting.announcement.day
@@ -143,9 +149,20 @@ def load_award(path: Path, case: Case, options: files.ReadOptions) -> Award:
 def output_format(path: Path, *inputs: Path | None) -> files.Format:
     """Checked before a solve, so that a slip in the name loses no work."""
     if path.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError.at(("--output",), f"{path} must end in .csv or .xlsx; for JSON, redirect --json")
+        raise InputError.at(
+            ("--output",),
+            Message(
+                "output_format", "{path} must end in .csv or .xlsx; for JSON, redirect --json", path=str(path)
+            ),
+        )
     if path.is_dir() or not path.parent.is_dir():
-        raise InputError.at(("--output",), f"{path} must be a file in a folder that exists")
+        raise InputError.at(
+            ("--output",),
+            Message("output_folder", "{path} must be a file in a folder that exists", path=str(path)),
+        )
     if path.resolve() in [other.resolve() for other in inputs if other]:
-        raise InputError.at(("--output",), f"{path} is one of the inputs; choose another name")
+        raise InputError.at(
+            ("--output",),
+            Message("output_is_input", "{path} is one of the inputs; choose another name", path=str(path)),
+        )
     return "csv" if path.suffix.lower() == ".csv" else "xlsx"

@@ -9,7 +9,7 @@ from app import logs
 from app.db.engine import Database
 from app.db.migrate import migrate
 from app.settings import Settings
-from solver.core import PeakbidError
+from solver.core import Message, PeakbidError
 
 
 @contextmanager
@@ -21,8 +21,13 @@ def open_database(settings: Settings, *, migrated: bool = True) -> Iterator[Data
             migrate(database)
         yield database
     except DBAPIError as error:
-        reason = " ".join(str(error.orig).split())
-        message = f"cannot use the database {database} (PEAKBID_DATABASE_URL): {reason}"
-        raise PeakbidError(logs.redact(message)) from None
+        reason = logs.redact(" ".join(str(error.orig).split()))
+        message = Message(
+            "database_unusable",
+            "cannot use the database {database} (PEAKBID_DATABASE_URL): {reason}",
+            database=logs.redact(str(database)),
+            reason=reason,
+        )
+        raise PeakbidError(message) from None
     finally:
         database.close()

@@ -11,11 +11,21 @@ from pydantic import BaseModel
 
 from app.cli.inputs import in_file
 from app.files import load_document
-from solver.core import InputError, parse
+from solver.core import InputError, Message, listed, parse
 from solver.day import lay_out_day
 from solver.schemas import BidResult, Case, Strategy
 
 _LOCAL = "local-"
+
+
+_PARTS = {
+    part.code: part
+    for part in (
+        Message("plant", "plant"),
+        Message("announcement", "announcement"),
+        Message("forecast", "forecast"),
+    )
+}
 
 
 class SavedBid(BaseModel):
@@ -58,32 +68,50 @@ def load_bid(path: Path, case: Case) -> tuple[str, BidResult]:
     with in_file(path):
         document = load_document(path)
         if not isinstance(document, dict) or "result" not in document:
-            raise InputError.at(("file",), "is not a bid; save one with `peakbid bid CASE --json > bid.json`")
+            raise InputError.at(
+                ("file",),
+                Message("not_a_bid", "is not a bid; save one with `peakbid bid CASE --json > bid.json`"),
+            )
         saved = parse(SavedBid, document)
         if saved.result is None:
-            raise InputError.at(("status",), f"is {saved.status!r}, so there is no curve to settle")
+            raise InputError.at(
+                ("status",),
+                Message(
+                    "bid_not_solved", "is {status!r}, so there is no curve to settle", status=saved.status
+                ),
+            )
         if different := list(dict.fromkeys(_differences(saved, saved.result, case))):
             raise InputError.at(
                 ("file",),
-                f"was made from another case (it differs in: {', '.join(different)}); "
-                "give the case, and any --forecast, that the bid was made from",
+                Message(
+                    "other_case",
+                    "was made from another case (it differs in: {parts}); give the case, and any "
+                    "--forecast, that the bid was made from",
+                    parts=listed(different),
+                ),
             )
     return saved.id, saved.result
 
 
-def _differences(saved: SavedBid, result: BidResult, case: Case) -> Iterator[str]:
+def _differences(saved: SavedBid, result: BidResult, case: Case) -> Iterator[Message]:
     if saved.id.startswith(_LOCAL):
         ids = {"plant": saved.plant_id, "announcement": saved.announcement_id, "forecast": saved.id}
-        yield from (part for part, id_ in ids.items() if not id_.startswith(local_id(getattr(case, part))))
+        yield from (
+            _PARTS[part] for part, id_ in ids.items() if not id_.startswith(local_id(getattr(case, part)))
+        )
     # The service's ids say nothing of the content, so its bids can be compared only by what they show.
     day = lay_out_day(case)
     if result.currency != case.plant.currency or any(unit.key not in result.dispatch for unit in day.units):
-        yield "plant"
+        yield _PARTS["plant"]
     if tuple(interval.start for interval in result.intervals) != day.timeline.starts:
-        yield "day" if result.interval_minutes == day.timeline.interval_minutes else "interval length"
+        yield (
+            Message("day", "day")
+            if result.interval_minutes == day.timeline.interval_minutes
+            else Message("interval_length", "interval length")
+        )
     elif any(
         entry.service != day.terms.service(t)
         or abs((entry.price_per_kwh or 0) - day.terms.price_per_kwh[t]) > 1e-6
         for t, entry in enumerate(result.intervals)
     ):
-        yield "announcement"
+        yield _PARTS["announcement"]

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from solver.core import InputError
+from solver.core import InputError, Message
 
 _log = logging.getLogger(__name__)
 _DRAIN_REQUESTS_S = 3
@@ -48,8 +48,13 @@ def serve(
             if not ipaddress.ip_address(address).is_loopback and not any_key(database):
                 raise InputError.at(
                     ("--host",),
-                    f"no API key exists yet, so anyone who reaches {settings.host} could use the service. "
-                    f"Make one with `{HOW_TO_MAKE_A_KEY}`, or listen on 127.0.0.1",
+                    Message(
+                        "no_key",
+                        "no API key exists yet, so anyone who reaches {host} could use the service. "
+                        "Make one with `{command}`, or listen on 127.0.0.1",
+                        host=settings.host,
+                        command=HOW_TO_MAKE_A_KEY,
+                    ),
                 )
             # These take seconds to load, which a refusal should not wait for.
             from app.api.main import create_app
@@ -96,7 +101,9 @@ def _bind(host: str, port: int) -> socket.socket:
     try:
         found = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
-        raise InputError.at(("--host",), f"'{host}' is not an address or a known name") from None
+        raise InputError.at(
+            ("--host",), Message("unknown_host", "'{host}' is not an address or a known name", host=host)
+        ) from None
     family, kind, protocol, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     listener = socket.socket(family, kind, protocol)
     if sys.platform != "win32":
@@ -105,7 +112,13 @@ def _bind(host: str, port: int) -> socket.socket:
         listener.bind(address)
     except OSError as error:
         listener.close()
-        message = f"cannot listen on {host}:{port} ({error.strerror}); choose another --port or --host"
+        message = Message(
+            "cannot_listen",
+            "cannot listen on {host}:{port} ({reason}); choose another --port or --host",
+            host=host,
+            port=port,
+            reason=str(error.strerror),
+        )
         raise InputError.at((), message) from None
     return listener
 

@@ -9,7 +9,7 @@ import typer
 from app.cli.bid import CasePath, CoverageFlag, ForecastPath, HistoryPath, JsonFlag, StrategyFlag
 from app.cli.read import with_read_options
 from app.files import ReadOptions
-from solver.core import InputError
+from solver.core import InputError, Message
 
 
 @with_read_options
@@ -59,11 +59,22 @@ def settle(
     if bid:
         bid_id, result = load_bid(bid, given)
         if strategy not in (None, result.strategy):
-            raise InputError.at(("--strategy",), f"the saved bid's is {result.strategy}; leave it out")
+            raise InputError.at(
+                ("--strategy",),
+                Message(
+                    "other_strategy", "the saved bid's is {strategy}; leave it out", strategy=result.strategy
+                ),
+            )
         learned = any(notice.code == "calibrated" for notice in result.warnings)
         if learned and simulated and not (history and given.options.coverage):
-            why = "the bid's forecast and bands were learned, and simulating its day needs them"
-            raise InputError.at(("--history",), f"{why}; repeat the bid's --history and --coverage")
+            raise InputError.at(
+                ("--history",),
+                Message(
+                    "history_needed",
+                    "the bid's forecast and bands were learned, and simulating its day needs them; repeat "
+                    "the bid's --history and --coverage",
+                ),
+            )
         solved = solving.as_bid(given, result, history, read_options)
     else:
         inputs.note("No --bid was given, so the bid is solved first; it may differ from one made earlier.")

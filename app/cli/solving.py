@@ -6,7 +6,7 @@ from rich.console import Console
 
 from app.cli.inputs import in_file, load_history, note
 from app.files import ReadOptions
-from solver.core import InputError, Notice
+from solver.core import InputError, Message, Notice
 from solver.learning import needs_history, with_history
 from solver.schemas import BidResult, Case, Iteration
 
@@ -14,12 +14,24 @@ from solver.schemas import BidResult, Case, Iteration
 def learn(case: Case, history_path: Path | None, read_options: ReadOptions) -> tuple[Case, list[Notice]]:
     if not needs_history(case.options):
         if history_path:
-            raise InputError.at(("--history",), "would go unused; add --coverage 0.9 or --strategy expected")
+            raise InputError.at(
+                ("--history",),
+                Message("history_unused", "would go unused; add --coverage 0.9 or --strategy expected"),
+            )
         return case, []
     if history_path is None:
-        asker = "the strategy `expected`" if case.options.coverage is None else "a coverage"
+        asker = (
+            Message("expected_strategy", "the strategy `expected`")
+            if case.options.coverage is None
+            else Message("coverage", "a coverage")
+        )
         raise InputError.at(
-            ("--history",), f"is required: {asker} learns from past forecasts and measurements"
+            ("--history",),
+            Message(
+                "history_needed",
+                "is required: {asker} learns from past forecasts and measurements",
+                asker=asker,
+            ),
         )
     history = load_history(history_path, case.plant, read_options)
     with in_file(history_path):

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from app.cli.inputs import load_case, note
 from app.files import ReadOptions
 from app.resources import resource_folder
-from solver.core import Fault, InputError, parse
+from solver.core import Fault, InputError, Message, parse
 from solver.schemas import Case
 from solver.workflows.study import Studied, StudyOptions
 
@@ -23,7 +23,9 @@ def options_of(**flags: Any) -> StudyOptions:
         try:
             given[field] = words if field == "only" else [float(word) for word in words]
         except ValueError:
-            raise InputError.at((f"--{field}",), "must be numbers with commas between, as in 0,0.1") from None
+            raise InputError.at(
+                (f"--{field}",), Message("not_numbers", "must be numbers with commas between, as in 0,0.1")
+            ) from None
     try:
         return parse(StudyOptions, given)
     except InputError as error:
@@ -36,7 +38,14 @@ def cases_of(path: Path | None) -> dict[str, Case]:
     paths = [path] if path else [resource_folder("examples") / f"{name}.json" for name in ("sunny", "cloudy")]
     cases = {each.stem: load_case(each, None, {}, ReadOptions()) for each in paths}
     if any(case.options.coverage is not None for case in cases.values()):
-        raise InputError.at((), f"{path}: options.coverage needs a history; a study takes `uncertainty`")
+        raise InputError.at(
+            (),
+            Message(
+                "history_needed",
+                "{path}: options.coverage needs a history; a study takes `uncertainty`",
+                path=str(path),
+            ),
+        )
     if not path:
         note("These two days are reconstructions: the paper's plant, with made-up forecasts.")
     return cases
@@ -45,10 +54,14 @@ def cases_of(path: Path | None) -> dict[str, Case]:
 def make_folder(folder: Path) -> None:
     """Before the run, so that a slip in the name loses no work."""
     if folder.exists() and not folder.is_dir():
-        raise InputError.at(("--output",), f"{folder} is a file; name a folder")
+        raise InputError.at(
+            ("--output",), Message("output_folder", "{path} is a file; name a folder", path=str(folder))
+        )
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
-        raise InputError.at(("--output",), f"{folder} cannot be written to")
+        raise InputError.at(
+            ("--output",), Message("output_unwritable", "{path} cannot be written to", path=str(folder))
+        )
 
 
 def run(cases: dict[str, Case], options: StudyOptions) -> list[Studied]:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from solver.core import InputError
+from solver.core import InputError, Message
 
 
 def worker(
@@ -36,7 +36,9 @@ def worker(
         print("a worker on this host is alive" if alive else "no worker on this host is alive")
         raise typer.Exit(0 if alive else 1)
     if not settings.workers:
-        raise InputError.at(("PEAKBID_WORKERS",), "must be at least 1 for `peakbid worker`")
+        raise InputError.at(
+            ("PEAKBID_WORKERS",), Message("no_workers", "must be at least 1 for `peakbid worker`")
+        )
     with open_database(settings) as database:
         if settings.broker_url:
             from app.jobs.broker import consume

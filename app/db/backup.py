@@ -11,7 +11,7 @@ from sqlalchemy import URL, Connection, DateTime, MetaData, create_engine, event
 from app.db.engine import Database
 from app.db.migrate import migrate, migrating, schema_revision, upgrade
 from app.db.types import UtcTime
-from solver.core import InputError
+from solver.core import InputError, Message
 
 _BATCH = 500
 _NOT_COPIED = ("alembic_version", "workers")
@@ -21,11 +21,14 @@ _SEEDED = ("tenants",)  # A migration puts the first row there.
 def back_up(database: Database, file: Path) -> int:
     """The number of rows saved. The file appears only once it is whole, and only its owner can read it."""
     if file.exists():
-        raise InputError.at((str(file),), "already exists; name a new file")
+        raise InputError.at((str(file),), Message("file_exists", "already exists; name a new file"))
     if not file.parent.is_dir():
-        raise InputError.at((str(file.parent),), "is not a folder; create it first")
+        raise InputError.at((str(file.parent),), Message("no_folder", "is not a folder; create it first"))
     if database.is_sqlite and not Path(str(database)).exists():
-        raise InputError.at(("PEAKBID_DATABASE_URL",), f"there is no database at {database}")
+        raise InputError.at(
+            ("PEAKBID_DATABASE_URL",),
+            Message("no_database", "there is no database at {database}", database=str(database)),
+        )
     snapshot = {} if database.is_sqlite else {"isolation_level": "REPEATABLE READ"}
     with (
         tempfile.TemporaryDirectory(dir=file.parent, prefix=".peakbid-") as folder,
@@ -33,7 +36,10 @@ def back_up(database: Database, file: Path) -> int:
     ):
         revision = schema_revision(source)
         if revision is None:
-            raise InputError.at(("PEAKBID_DATABASE_URL",), f"{database} holds no peakbid data")
+            raise InputError.at(
+                ("PEAKBID_DATABASE_URL",),
+                Message("empty_database", "{database} holds no peakbid data", database=str(database)),
+            )
         draft = Path(folder) / "backup.db"
         with closing(Database(f"sqlite:///{draft}")) as target:
             rows = _copy(source, revision, target)
@@ -49,7 +55,7 @@ def back_up(database: Database, file: Path) -> int:
 def restore_from(file: Path, database: Database) -> int:
     """The number of rows restored, all in one transaction. An older backup is then migrated."""
     if not file.is_file():
-        raise InputError.at((str(file),), "no such file")
+        raise InputError.at((str(file),), Message("no_file", "no such file"))
     read_only = URL.create("sqlite", database=file.resolve().as_uri(), query={"mode": "ro", "uri": "true"})
     engine = create_engine(read_only)
     try:
@@ -69,7 +75,9 @@ def _revision_of_backup(source: Connection, file: Path) -> str:
             return found
     except exc.DatabaseError:
         pass
-    raise InputError.at((str(file),), "is damaged, or was not made by `peakbid backup`")
+    raise InputError.at(
+        (str(file),), Message("damaged_backup", "is damaged, or was not made by `peakbid backup`")
+    )
 
 
 def _tables(connection: Connection) -> MetaData:
@@ -92,7 +100,11 @@ def _clear(target: Connection, database: Database) -> None:
     existing = _tables(target)
     for table in existing.tables.values():
         if table.name not in _SEEDED and target.execute(select(table).limit(1)).first():
-            message = f"{database} already holds data; restore into a new database"
+            message = Message(
+                "database_in_use",
+                "{database} already holds data; restore into a new database",
+                database=str(database),
+            )
             raise InputError.at(("PEAKBID_DATABASE_URL",), message)
     existing.drop_all(target)
     for name in _NOT_COPIED:

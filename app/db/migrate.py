@@ -16,7 +16,7 @@ from app.db import tables
 from app.db.base import Base
 from app.db.engine import Database
 from app.resources import resource_folder
-from solver.core import InputError
+from solver.core import InputError, Message
 
 _log = logging.getLogger(__name__)
 _LOCK_ID = int.from_bytes(b"peakbid")
@@ -52,7 +52,12 @@ def upgrade(connection: Connection, revision: str) -> None:
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
     if later := {schema_revision(connection), revision} - {*known, "head", None}:
         raise InputError.at(
-            (), f"the data has schema {later.pop()}, from a later release; upgrade peakbid to open it"
+            (),
+            Message(
+                "later_schema",
+                "the data has schema {revision}, from a later release; upgrade peakbid to open it",
+                revision=str(later.pop()),
+            ),
         )
     command.upgrade(config, revision)
 

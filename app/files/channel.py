@@ -12,11 +12,13 @@ from zoneinfo import ZoneInfo
 from app.files import limits, words
 from app.files.clock import Axis
 from app.files.numbers import decimal_evidence, is_missing, is_number, to_number, unit_of
-from app.files.options import DecimalMark, FileError, ReadOptions, StampEdge, shown, zone_named
+from app.files.options import AS_SET, DecimalMark, FileError, ReadOptions, StampEdge, shown, zone_named
 from app.files.sheets import Cell, Row, Sheet
 from app.files.units import Unit, stem, unit_in, unit_named
+from solver.core import Message
 
 _T = TypeVar("_T")
+_ITS_NAME = Message("unit_in_name", "its name")
 
 
 class NoTableError(FileError):
@@ -43,8 +45,12 @@ def text_of(cell: Cell) -> str:
 
 def too_many_cells(line: int) -> FileError:
     return FileError.of(
-        f"line {line} has more values than the header has columns; "
-        "if commas are both decimal marks and separators, save the file with semicolons"
+        Message(
+            "too_many_cells",
+            "line {line} has more values than the header has columns; if commas are both decimal marks "
+            "and separators, save the file with semicolons",
+            line=line,
+        )
     )
 
 
@@ -121,7 +127,7 @@ class Table:
         return request.zone
 
     def edge_for(self, found: StampEdge | None, why: str) -> tuple[StampEdge | None, str]:
-        return (self.request.options.stamps, "as set") if self.request.options.stamps else (found, why)
+        return (self.request.options.stamps, AS_SET) if self.request.options.stamps else (found, why)
 
     def unit_column(self, column: int) -> bool:
         sample = {text_of(cell) for cell in self.sample(column)}
@@ -163,8 +169,12 @@ class Table:
                 if len(set(zip(times, labels[c], strict=True))) == len(set(times)):
                     named.remove(c)
                     self.notes.append(
-                        f"The names under {shown(self.header(c))} never share a time, "
-                        "so their rows were read as one series."
+                        Message(
+                            "meters_joined",
+                            "The names under {header} never share a time, so their rows were read as "
+                            "one series.",
+                            header=shown(self.header(c)),
+                        )
                     )
         chosen = [*named, *(c for c in units if c in labels)]
 
@@ -185,7 +195,7 @@ class Table:
         groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for i, key in enumerate(zip(*(labels[c] for c in sorted(chosen)), strict=True)):
             groups[key].append(i)
-        limits.within(len(groups), limits.MAX_SERIES, "sites and meters")
+        limits.within(len(groups), limits.MAX_SERIES, limits.SITES)
         return groups
 
     def _filled_down(self, column: int) -> list[str]:
@@ -244,10 +254,15 @@ class Channel:
         return " ".join(self.parts) + (f"#{self.twin}" if self.twin else "")
 
     @property
-    def label(self) -> str:
-        column = f"column {shown(self.name)}" if self.name else f"column {self.number}" if self.number else ""
-        rows = f"the rows of {shown(' '.join(self.site))}" if self.site else ""
-        return " in ".join(filter(None, (column, rows))) or "the table"
+    def label(self) -> Message:
+        name = shown(self.name) if self.name else self.number
+        column = Message("column", "column {name}", name=name) if name else None
+        rows = (
+            Message("rows_of", "the rows of {site}", site=shown(" ".join(self.site))) if self.site else None
+        )
+        if column and rows:
+            return Message("column_in_rows", "{column} in {rows}", column=column, rows=rows)
+        return column or rows or Message("table", "the table")
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -265,10 +280,13 @@ class Channel:
     def stated_unit(self) -> tuple[Unit, str] | None:
         """The unit that the series itself states, and where."""
         first = next((cell for cell in self.cells if not is_missing(cell)), "")
-        found = [(unit_of(first), "its cells"), (unit_in(f"({self.unit_cell})"), "the unit column")]
-        found += [(unit_named(part) or unit_in(part), "its name") for part in reversed(self.parts)]
+        found = [
+            (unit_of(first), Message("unit_in_cells", "its cells")),
+            (unit_in(f"({self.unit_cell})"), Message("unit_in_column", "the unit column")),
+        ]
+        found += [(unit_named(part) or unit_in(part), _ITS_NAME) for part in reversed(self.parts)]
         found += [
-            (unit_in(label), "its name")
+            (unit_in(label), _ITS_NAME)
             for label in [*self.site, *([] if self.parts else self.about)]
             if not is_number(label)
         ]
@@ -286,13 +304,33 @@ class Channel:
         mark = self.table.request.options.decimal or own or self.table.decimal
         if mark is None and doubtful:
             if "," in doubtful or self.table.sheet.delimiter != ",":
-                cause = f"{shown(doubtful)} in {self.label} may have a decimal mark or a thousands mark"
-                raise FileError.ask("decimal", cause, "point or comma, whichever is the decimal mark")
+                cause = Message(
+                    "ambiguous_decimal",
+                    "{text} in {column} may have a decimal mark or a thousands mark",
+                    text=shown(doubtful),
+                    column=self.label,
+                )
+                raise FileError.ask(
+                    "decimal",
+                    cause,
+                    Message("point_or_comma", "point or comma, whichever is the decimal mark"),
+                )
             mark = "point"
         if doubtful and mark:
-            return (
-                mark,
-                f"Numbers have a decimal {mark}: {shown(doubtful)} is "
-                f"{to_number(doubtful, mark, unit_of(doubtful)):.12g}.",
+            text, number = shown(doubtful), to_number(doubtful, mark, unit_of(doubtful))
+            if mark == "comma":
+                return mark, Message(
+                    "decimal_comma",
+                    "Numbers have a decimal comma: {text} is {number:.12g}.",
+                    text=text,
+                    number=number,
+                )
+            return mark, Message(
+                "decimal_point",
+                "Numbers have a decimal point: {text} is {number:.12g}.",
+                text=text,
+                number=number,
             )
-        return mark or "point", "Numbers have a decimal comma." if mark == "comma" else None
+        return mark or "point", Message(
+            "decimal_comma", "Numbers have a decimal comma."
+        ) if mark == "comma" else None

@@ -12,20 +12,20 @@ from app.files.clock import day_edges
 from app.files.long import long_channels
 from app.files.nem12 import is_nem12, nem12_sheets
 from app.files.numbers import is_missing
-from app.files.options import FileError, shown
+from app.files.options import AS_SET, FileError, one_of, option_name, shown, some_of
 from app.files.series import Series
 from app.files.sheets import text_sheet
 from app.files.units import BASE, Unit, stem, unit_named
 from app.files.wide import wide_channels
 from app.files.workbook import is_workbook, workbook_sheets
-from solver.core import Fault
+from solver.core import Fault, FieldName, Message
 
 _ORDINALS = ("first", "second", "third", "fourth")
 
 
 def channels_in(data: bytes, request: Request) -> list[Channel]:
     """Every series in the file, or those of the site that is asked for."""
-    limits.within(len(data), limits.MAX_BYTES, "bytes")
+    limits.within(len(data), limits.MAX_BYTES, limits.BYTES)
     options = request.options
     sheets = workbook_sheets(data, options.sheet) if is_workbook(data) else [text_sheet(data, options)]
     channels: list[Channel] = []
@@ -43,31 +43,50 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
             wide = wide_channels(sheet, request)
             channels += long_channels(sheet, request) if wide is None else wide
         except SecondTableError as second:
-            limits.within(splits := splits + 1, limits.MAX_TABLES, "tables below each other")
+            limits.within(splits := splits + 1, limits.MAX_TABLES, limits.TABLES)
             waiting[:0] = sheet.split_at(second.line)
         except NoTableError as error:
             passed_over.append((len(sheet.rows), error))
         except FileError as error:
-            where = f"in sheet {shown(sheet.name)}, " if len(sheets) > 1 else ""
-            raise FileError(Fault(f.location, where + f.message) for f in error.faults) from None
-        limits.within(len(channels), limits.MAX_SERIES, "series")
+            faults = [_in_sheet(sheet.name, f) if len(sheets) > 1 else f for f in error.faults]
+            raise FileError(faults) from None
+        limits.within(len(channels), limits.MAX_SERIES, limits.SERIES)
     if not channels:
-        _, largest = max(passed_over, key=lambda pair: pair[0], default=(0, FileError.of("has no values")))
+        _, largest = max(
+            passed_over,
+            key=lambda pair: pair[0],
+            default=(0, FileError.of(Message("no_values", "has no values"))),
+        )
         raise FileError(largest.faults)
     tables = list(dict.fromkeys(channel.table for channel in channels))
     if options.sheet and not is_workbook(data) and len(tables) > 1:
         numbered = {str(number): table for number, table in enumerate(tables, 1)}
         channels = [c for c in channels if c.table is numbered.get(options.sheet)]
         if not channels:
-            raise FileError.ask("sheet", f"the file has {len(tables)} tables", f"1 to {len(tables)}")
+            raise FileError.ask(
+                "sheet",
+                Message("unknown_table", "the file has {count} tables", count=len(tables)),
+                Message("one_to", "1 to {count}", count=len(tables)),
+            )
     if options.site is not None:
         found = _at_site(channels, options.site) or [c for c in channels if _is(options.site, c.parts)]
         if not found:
-            sites = _listed(label for c in channels for label in c.site or c.about)
-            choices = f"one of {sites}" if sites else "nothing, as it has no column of sites"
-            raise FileError.ask("site", f"the file has no site or meter {shown(options.site)}", choices)
+            sites = some_of(label for c in channels for label in c.site or c.about)
+            choices = one_of(sites) if sites else Message("no_sites", "nothing, as it has no column of sites")
+            raise FileError.ask(
+                "site",
+                Message("unknown_site", "the file has no site or meter {name}", name=shown(options.site)),
+                choices,
+            )
         return found
     return channels
+
+
+def _in_sheet(name: str, fault: Fault) -> Fault:
+    return Fault(
+        fault.location,
+        Message(fault.code, "in sheet {sheet}, {message}", sheet=shown(name), message=fault.message),
+    )
 
 
 def _is(wanted: str, labels: Iterable[str]) -> bool:
@@ -88,14 +107,9 @@ def _at_site(channels: Sequence[Channel], wanted: str) -> list[Channel]:
     )
 
 
-def _listed(names: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    return ", ".join(map(shown, distinct[:12])) + (f" and {len(distinct) - 12} more" if distinct[12:] else "")
-
-
 def choices_of(channels: Sequence[Channel]) -> str:
     by_site = len({c.name for c in channels}) == 1 and any(c.site for c in channels)
-    return _listed(" ".join(c.site) if by_site else c.name or str(c.number) for c in channels)
+    return some_of(" ".join(c.site) if by_site else c.name or str(c.number) for c in channels)
 
 
 def called(channels: Sequence[Channel], wanted: str, option: str) -> list[Channel]:
@@ -128,8 +142,12 @@ def called(channels: Sequence[Channel], wanted: str, option: str) -> list[Channe
         ]
     )
     if not found:
-        cause = f"the file has no column of numbers, site or meter called {shown(wanted)}"
-        raise FileError.ask(option, cause, f"one of {choices_of(channels)}")
+        cause = Message(
+            "unknown_column",
+            "the file has no column of numbers, site or meter called {name}",
+            name=shown(wanted),
+        )
+        raise FileError.ask(option, cause, one_of(choices_of(channels)))
     return found
 
 
@@ -146,8 +164,15 @@ def on_day(channels: Sequence[Channel], day: date) -> list[Channel]:
         ends = [int(t) for channel in channels for t in channel.axis.sorted_instants[[0, -1]]]
         first, last = (datetime.fromtimestamp(t, zone) for t in (min(ends), max(ends)))
         raise FileError.of(
-            f"has no values for {day}; "
-            f"its times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} in {zone}"
+            Message(
+                "day_not_in_file",
+                "has no values for {day}; its times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d "
+                "%H:%M} in {zone}",
+                day=day,
+                first=first,
+                last=last,
+                zone=str(zone),
+            )
         )
     return found
 
@@ -156,7 +181,7 @@ def days_of(channels: Sequence[Channel]) -> list[date]:
     zone = channels[0].table.request.zone
     axes = {id(channel.axis): channel.axis for channel in channels}.values()
     rough = np.unique(np.concatenate([np.unique(axis.instants // 3600) for axis in axes]))
-    limits.within(len(np.unique(rough // 24)), limits.MAX_DAYS, "days")
+    limits.within(len(np.unique(rough // 24)), limits.MAX_DAYS, limits.DAYS)
     return sorted(
         {datetime.fromtimestamp(hour * 3600 + s, zone).date() for hour in rough.tolist() for s in (-1, 3599)}
     )
@@ -170,30 +195,38 @@ def only(channels: Sequence[Channel], purpose: str, option: str = "column") -> C
         > 1
         == len({(c.table.sheet.name, c.name, c.site) for c in channels})
     ):
-        cause = f"several tables below each other could be {purpose}"
+        cause = Message("several_tables", "several tables below each other could be {series}", series=purpose)
         if channels[0].table.sheet.name:
-            raise FileError.of(f"{cause}; give each its own sheet")
-        raise FileError.ask("sheet", cause, "the table's number, counted from the top")
+            raise FileError.of(Message("several_tables", "{cause}; give each its own sheet", cause=cause))
+        raise FileError.ask(
+            "sheet", cause, Message("table_number", "the table's number, counted from the top")
+        )
     if len(sheets := {c.table.sheet.name for c in channels}) > 1:
         raise FileError.ask(
             "sheet",
-            f"{len(sheets)} sheets could be {purpose}",
-            f"one of {_listed(c.table.sheet.name for c in channels)}",
+            Message("several_sheets", "{count} sheets could be {series}", count=len(sheets), series=purpose),
+            one_of(some_of(c.table.sheet.name for c in channels)),
         )
     if len({c.number for c in channels}) == 1 and len({c.site for c in channels}) > 1 and option == "column":
-        sites = _listed(" ".join(c.site) for c in channels)
+        sites = some_of(" ".join(c.site) for c in channels)
         raise FileError.ask(
-            "site", f"the rows of several sites or meters could be {purpose}", f"one of {sites}"
+            "site",
+            Message("several_sites", "the rows of several sites or meters could be {series}", series=purpose),
+            one_of(sites),
         )
     if len({c.number for c in channels}) == 1 and len({c.site for c in channels}) > 1:
         raise FileError.ask(
-            "site", f"several sites or meters could be {purpose}", f"one of {choices_of(channels)}"
+            "site",
+            Message("several_sites", "several sites or meters could be {series}", series=purpose),
+            one_of(choices_of(channels)),
         )
-    choices = f"one of {choices_of(channels)}"
+    choices = one_of(choices_of(channels))
     raise FileError.ask(
         option,
-        f"several columns could be {purpose}",
-        choices if option == "column" else f"SERIES=COLUMN with {choices}",
+        Message("several_columns", "several columns could be {series}", series=purpose),
+        choices
+        if option == "column"
+        else Message("map_with", "SERIES=COLUMN with {choices}", choices=choices),
     )
 
 
@@ -218,47 +251,105 @@ def series_of(
     text = channel.table.request.options.unit
     given = unit_named(text) if text else None
     if text and not given:
-        raise FileError.ask("unit", f"{shown(text)} is not a known unit", "W, kW, MW, 万kW, Wh, kWh or MWh")
+        raise FileError.ask(
+            "unit",
+            Message("unknown_unit", "{unit} is not a known unit", unit=shown(text)),
+            Message("known_units", "W, kW, MW, 万kW, Wh, kWh or MWh"),
+        )
     if given and wanted and given.kind != wanted.kind:
         given = None
     stated = channel.stated_unit
     if stated and given and given != stated[0] and alone:
-        cause = f"{channel.label} is in {stated[0].name} by {stated[1]}, not in {given.name}"
-        raise FileError.of(f"{cause}; leave out unit (--unit), or correct the file")
+        raise FileError.of(
+            Message(
+                "unit_contradicted",
+                "{column} is in {unit} by {where}, not in {given}; leave out {option}, or correct the file",
+                column=channel.label,
+                unit=stated[0].label,
+                where=stated[1],
+                given=given.label,
+                option=option_name("unit"),
+            )
+        )
     is_power = wanted is None or wanted.kind == "power"
     if stated:
-        unit, why = stated[0], f"by {stated[1]}"
+        unit, why = stated[0], Message("by", "by {where}", where=stated[1])
     elif given:
-        unit, why = given, "as set"
+        unit, why = given, AS_SET
     elif is_power and channel.table.title_unit:
-        unit, why = channel.table.title_unit, "by the title"
+        unit, why = channel.table.title_unit, Message("by_title", "by the title")
     elif is_power and channel.usual_unit:
         unit, why = (
             channel.usual_unit,
-            "as is usual for p1, p2, ... beside a multiplier; set unit if it is not",
+            Message(
+                "usual_unit",
+                "as is usual for p1, p2, ... beside a multiplier; set {option} if it is not",
+                option=FieldName("unit"),
+            ),
         )
     elif wanted and (not is_power or _is(name, [*channel.names, *map(_without_role, channel.names)])):
-        unit, why = wanted, "as the plant takes it; the file states no unit"
+        unit, why = wanted, Message("plant_unit", "as the plant takes it; the file states no unit")
     else:
         raise FileError.ask(
             "unit",
-            f"{channel.label} "
-            + (f"has the unknown unit {shown(channel.unit_cell)}" if channel.unit_cell else "states no unit"),
-            "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval",
+            Message(
+                "unknown_unit",
+                "{column} has the unknown unit {unit}",
+                column=channel.label,
+                unit=shown(channel.unit_cell),
+            )
+            if channel.unit_cell
+            else Message("no_unit", "{column} states no unit", column=channel.label),
+            Message("power_or_energy", "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval"),
         )
     if wanted and unit.kind != wanted.kind:
-        cause = f"{channel.label} is in {unit.name}, but {name} is in {wanted.name}"
-        raise FileError.ask("column" if alone else "map", cause, "another column")
-    base = BASE.get(unit.kind, unit)
-    converted = "" if unit == base else f", and was converted to {base.name}"
-    subject = f"{prefix}{name} is {channel.label}, which" if name else f"Read {channel.label}, which"
-    for note in [
-        *channel.table.notes,
-        f"{subject} is in {unit.name}{' an interval' * unit.amount} ({why}){converted}.",
-    ]:
+        cause = Message(
+            "wrong_unit",
+            "{column} is in {unit}, but {series} is in {wanted}",
+            column=channel.label,
+            unit=unit.label,
+            series=name,
+            wanted=wanted.label,
+        )
+        raise FileError.ask("column" if alone else "map", cause, Message("another_column", "another column"))
+    for note in [*channel.table.notes, _unit_note(prefix + name if name else "", channel.label, unit, why)]:
         if note not in notes:
             notes.append(note)
     return Series(channel, unit, notes)
+
+
+def _unit_note(series: str, column: Message, unit: Unit, why: Message) -> Message:
+    base = BASE.get(unit.kind, unit)
+    own = Message("per_interval", "{unit} an interval", unit=unit.label) if unit.amount else unit.label
+    if unit == base:
+        if series:
+            return Message(
+                "unit",
+                "{series} is {column}, which is in {unit} ({why}).",
+                series=series,
+                column=column,
+                unit=own,
+                why=why,
+            )
+        return Message("unit", "Read {column}, which is in {unit} ({why}).", column=column, unit=own, why=why)
+    if series:
+        return Message(
+            "unit_converted",
+            "{series} is {column}, which is in {unit} ({why}), and was converted to {base}.",
+            series=series,
+            column=column,
+            unit=own,
+            why=why,
+            base=base.label,
+        )
+    return Message(
+        "unit_converted",
+        "Read {column}, which is in {unit} ({why}), and was converted to {base}.",
+        column=column,
+        unit=own,
+        why=why,
+        base=base.label,
+    )
 
 
 def _without_role(name: str) -> str:
@@ -277,5 +368,11 @@ def likely_power(channels: list[Channel], request: Request, notes: list[str]) ->
         return filled
     powers = [c for c in powers if c.stated_unit or not words.NOT_POWER.found_in(c.name)]
     if len(powers) == 1 < len(channels):
-        notes.append(f"Of {choices_of(channels)}, only one has values of power or energy.")
+        notes.append(
+            Message(
+                "only_power",
+                "Of {columns}, only one has values of power or energy.",
+                columns=choices_of(channels),
+            )
+        )
     return powers

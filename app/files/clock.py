@@ -10,7 +10,7 @@ import numpy as np
 
 from app.files.options import FileError, StampEdge, shown
 from app.files.stamps import DAY, EPOCH
-from solver.core import Flags, Ints
+from solver.core import Flags, Ints, Message
 
 Mark = int | str | None
 _MIDNIGHT = datetime(1970, 1, 1)
@@ -142,10 +142,18 @@ class Axis:
 
     def _named_offset(self, name: str, row: int) -> int:
         if name not in self._abbreviations:
-            cause = (
-                f"line {self.lines[row]} has a time in {shown(name.upper())}, which {self.zone} does not use"
+            cause = Message(
+                "foreign_zone",
+                "line {line} has a time in {name}, which {zone} does not use",
+                line=self.lines[row],
+                name=shown(name.upper()),
+                zone=str(self.zone),
             )
-            raise FileError.ask("file_timezone", cause, "the zone that does, such as America/Chicago")
+            raise FileError.ask(
+                "file_timezone",
+                cause,
+                Message("zone_that_fits", "the zone that does, such as America/Chicago"),
+            )
         return self._abbreviations[name]
 
     def judge_edge(self, home: tzinfo) -> tuple[StampEdge, str]:
@@ -165,12 +173,17 @@ class Axis:
             if starts and ends:
                 break
             if starts or ends:
-                return ("start" if starts else "end"), f"they run from {_clock(first)} to {_clock(last)}"
-        cause = (
-            f"the times run from {at_home[0]:%Y-%m-%d %H:%M} to {at_home[1]:%Y-%m-%d %H:%M}, "
-            "which does not show whether each marks the start or the end of its interval"
+                return ("start" if starts else "end"), Message(
+                    "times_run", "they run from {first} to {last}", first=_clock(first), last=_clock(last)
+                )
+        cause = Message(
+            "ambiguous_stamps",
+            "the times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, which does not "
+            "show whether each marks the start or the end of its interval",
+            first=at_home[0],
+            last=at_home[1],
         )
-        raise FileError.ask("stamps", cause, "start or end")
+        raise FileError.ask("stamps", cause, Message("start_or_end", "start or end"))
 
 
 def _clock(seconds: int) -> str:
@@ -191,7 +204,11 @@ def make_axis(
     if step >= 300 and not span:
         for short in (1, 60):
             if ((wall + short) % step == 0).all():
-                wall, edge, why = wall + short, "end", "they stop just short of the next interval"
+                wall, edge, why = (
+                    wall + short,
+                    "end",
+                    Message("times_stop_short", "they stop just short of the next interval"),
+                )
     if edge != "start" and len(wall) > 2:
         late = np.flatnonzero((wall[1:] % DAY == 0) & (wall[:-1] - wall[1:] == DAY - step)) + 1
         # A day that only follows a later one also begins with such a jump, but goes on from there.

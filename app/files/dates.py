@@ -4,14 +4,15 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 from babel import Locale
 
-from app.files.options import DateOrder, FileError, shown
+from app.files.options import AS_SET, DateOrder, FileError, shown
 from app.files.words import fold
+from solver.core import Message
 
 _LANGUAGES = "en en_GB de de_AT fr es it pt nl sv da nb fi pl ro tr hu cs ru uk el id zh ja ko"
 _FILLERS = {
@@ -35,7 +36,16 @@ _FILLERS = {
     "um",
     "a",
 }
-_ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ORDERS: dict[DateOrder, Message] = {
+    "dmy": Message("day_first", "day first"),
+    "mdy": Message("month_first", "month first"),
+    "ymd": Message("year_first", "year first"),
+}
+
+
+_CHOICES = {
+    order.code: order for order in (Message("dmy", "dmy"), Message("mdy", "mdy"), Message("ymd", "ymd"))
+}
 
 
 class WrittenDate(NamedTuple):
@@ -121,16 +131,38 @@ def settle_dates(
         order = given or max(_ORDERS, key=lambda order: sum(map(bool, readings[order])))
         odd = shown(dates[readings[order].index(None)].text)
         if given:
-            raise FileError.ask("date_order", f"{odd} is no date with the {_ORDERS[order]}", "another order")
-        raise FileError.of(f"has most dates with the {_ORDERS[order]}, but also {odd}; write them all alike")
+            raise FileError.ask(
+                "date_order",
+                Message(
+                    "wrong_date_order", "{text} is no date with the {order}", text=odd, order=_ORDERS[order]
+                ),
+                Message("another_order", "another order"),
+            )
+        raise FileError.of(
+            Message(
+                "mixed_dates",
+                "has most dates with the {order}, but also {text}; write them all alike",
+                order=_ORDERS[order],
+                text=odd,
+            )
+        )
     open_dates = [d for d in dates if not d.dmy == d.mdy == d.ymd]
     if open_dates:
-        why = "as set" if given else "the only order that fits them all"
+        why = AS_SET if given else Message("only_order", "the only order that fits them all")
         if len({tuple(readings[order]) for order in possible}) > 1:
             possible, why = _likeliest(possible, readings, open_dates, header, day)
         example = open_dates[0]
         meant = getattr(example, possible[0])
-        notes.append(f"Dates have the {_ORDERS[possible[0]]} ({why}): {shown(example.text)} is {meant}.")
+        notes.append(
+            Message(
+                "date_order",
+                "Dates have the {order} ({why}): {text} is {day}.",
+                order=_ORDERS[possible[0]],
+                why=why,
+                text=shown(example.text),
+                day=meant,
+            )
+        )
     return dict(zip(dates, readings[possible[0]], strict=True))
 
 
@@ -140,7 +172,7 @@ def _likeliest(
     open_dates: list[WrittenDate],
     header: str,
     day: date | None,
-) -> tuple[list[DateOrder], str]:
+) -> tuple[list[DateOrder], Message]:
     def in_a_row(order: DateOrder) -> int:
         return sum((b - a).days == 1 for a, b in pairwise(sorted(set(readings[order]))))
 
@@ -151,16 +183,32 @@ def _likeliest(
     # The day asked for may tell a year from a day, but a file for 4 March must not pass for 3 April.
     years = [o for o in possible if day and any(d.year == day.year for d in readings[o])]
     for keep, why in (
-        ([stated], "as the header says"),
-        ([order for order in possible if in_a_row(order) == most], "so that the days follow each other"),
-        (years, "by the year asked for"),
-        (["dmy", "ymd"] if dotted else [], "as is the custom with dots"),
+        ([stated], Message("order_by_header", "as the header says")),
+        (
+            [order for order in possible if in_a_row(order) == most],
+            Message("order_by_sequence", "so that the days follow each other"),
+        ),
+        (years, Message("order_by_year", "by the year asked for")),
+        (["dmy", "ymd"] if dotted else [], Message("order_by_dots", "as is the custom with dots")),
     ):
         possible = [order for order in possible if order in keep] or possible
         if len({tuple(readings[order]) for order in possible}) == 1:
             return possible, why
     example = next(d for d in open_dates if len({getattr(d, order) for order in possible}) > 1)
-    meanings = " or ".join(f"{getattr(example, order)} ({_ORDERS[order]})" for order in possible)
-    raise FileError.ask(
-        "date_order", f"the date {shown(example.text)} may be {meanings}", " or ".join(possible)
+    meanings = _either(
+        [
+            Message("date_reading", "{day} ({order})", day=getattr(example, order), order=_ORDERS[order])
+            for order in possible
+        ]
     )
+    raise FileError.ask(
+        "date_order",
+        Message(
+            "ambiguous_date", "the date {text} may be {meanings}", text=shown(example.text), meanings=meanings
+        ),
+        _either([_CHOICES[order] for order in possible]),
+    )
+
+
+def _either(choices: list[Message]) -> Message:
+    return reduce(lambda one, other: Message("either", "{one} or {other}", one=one, other=other), choices)

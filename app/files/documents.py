@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 
 import yaml
 
-from app.files.limits import MAX_DOCUMENT_BYTES, within
+from app.files.limits import BYTES, MAX_DOCUMENT_BYTES, VALUES, within
 from app.files.options import FileError, shown
 from app.files.source import read_bytes
 from app.files.text import decode
+from solver.core import Message
 
 _MAX_VALUES = 5_000_000
 
@@ -25,9 +26,9 @@ def load_document(path: Path | str) -> Any:
 
 def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
     """Unless told, takes text that opens with a bracket for JSON."""
-    within(len(data), MAX_DOCUMENT_BYTES, "bytes")
+    within(len(data), MAX_DOCUMENT_BYTES, BYTES)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise FileError.of("is a workbook, but JSON or YAML is needed here")
+        raise FileError.of(Message("not_a_document", "is a workbook, but JSON or YAML is needed here"))
     text, _ = decode(data)
     # As it comes when copied from a chat or a web page.
     text = re.sub(
@@ -36,7 +37,7 @@ def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
         text,
     )
     if not text.strip():
-        raise FileError.of("is empty")
+        raise FileError.of(Message("empty_file", "is empty"))
     if is_yaml is None:
         is_yaml = not text.lstrip().startswith(("{", "["))
     try:
@@ -46,38 +47,65 @@ def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
         _count(document, {})
     except json.JSONDecodeError as error:
         raise FileError.of(
-            f"is not valid JSON at line {error.lineno}, column {error.colno}: {_json_fault(error)}"
+            Message(
+                "invalid_json",
+                "is not valid JSON at line {line}, column {column}: {reason}",
+                line=error.lineno,
+                column=error.colno,
+                reason=_json_fault(error),
+            )
         ) from None
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        tabs = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
-        raise FileError.of(f"is not valid YAML{place}: {error.problem}{tabs}") from None
+        raise FileError.of(_yaml_fault(error)) from None
     except RecursionError:
-        raise FileError.of("is nested too deeply") from None
+        raise FileError.of(Message("nested_too_deeply", "is nested too deeply")) from None
     except (yaml.YAMLError, ValueError, KeyError, IndexError) as error:
-        raise FileError.of(f"holds a value that cannot be read: {shown(error)}") from None
+        raise FileError.of(
+            Message("unreadable_value", "holds a value that cannot be read: {reason}", reason=shown(error))
+        ) from None
     return document
 
 
-def _json_fault(error: json.JSONDecodeError) -> str:
+def _yaml_fault(error: yaml.MarkedYAMLError) -> Message:
+    mark, problem = error.problem_mark, error.problem or ""
+    if "\\t" in problem:
+        problem = Message("yaml_tabs", "{reason}; indent with spaces, not tabs", reason=problem)
+    if mark:
+        return Message(
+            "invalid_yaml",
+            "is not valid YAML at line {line}, column {column}: {reason}",
+            line=mark.line + 1,
+            column=mark.column + 1,
+            reason=problem,
+        )
+    return Message("invalid_yaml", "is not valid YAML: {reason}", reason=problem)
+
+
+def _json_fault(error: json.JSONDecodeError) -> Message:
     before, after = error.doc[: error.pos].rstrip()[-1:], error.doc[error.pos :].lstrip()[:2]
     if not after:
-        return "the file ends too soon"
+        return Message("json_ends_early", "the file ends too soon")
     if after in ("//", "/*") or after[0] == "#":
-        return "JSON has no comments; remove it, or write YAML"
+        return Message("json_comment", "JSON has no comments; remove it, or write YAML")
     if (before == "," and after[0] in "]}") or "trailing comma" in error.msg:
-        return "remove the comma before the closing bracket"
+        return Message("json_trailing_comma", "remove the comma before the closing bracket")
     if after[0] in "'“”‘’":
-        return 'write straight double quotes (")'
-    return f"{error.msg.removesuffix(' at').lower()}, at {shown(error.doc[error.pos : error.pos + 20])}"
+        return Message("json_quotes", 'write straight double quotes (")')
+    return Message(
+        "json_syntax",
+        "{reason}, at {text}",
+        reason=error.msg.removesuffix(" at").lower(),
+        text=shown(error.doc[error.pos : error.pos + 20]),
+    )
 
 
 def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise FileError.of(f"has the key {shown(key)} twice in one object; keep one")
+        raise FileError.of(
+            Message("duplicate_key", "has the key {key} twice in one object; keep one", key=shown(key))
+        )
     return mapping
 
 
@@ -89,7 +117,7 @@ def _count(value: Any, sizes: dict[int, int]) -> int:
         sizes[id(value)] = sum(
             _count(v, sizes) for v in (value.values() if isinstance(value, dict) else value)
         )
-        within(sizes[id(value)], _MAX_VALUES, "values")
+        within(sizes[id(value)], _MAX_VALUES, VALUES)
     return sizes[id(value)] + 1
 
 
@@ -103,7 +131,7 @@ class _Loader(yaml.SafeLoader):
         merged: dict[str, Any] = {}
         for key, value in node.value if isinstance(node, yaml.MappingNode) else [(node, node)]:
             if key is node or not isinstance(key, yaml.ScalarNode) or key.value in own:
-                problem = "each key must be a name, and stand only once"
+                problem = Message("yaml_key", "each key must be a name, and stand only once")
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             item = self.construct_object(value, deep=True)
             if key.value != "<<":
@@ -111,7 +139,9 @@ class _Loader(yaml.SafeLoader):
                 continue
             for base in item if isinstance(item, list) else [item]:
                 if not isinstance(base, dict):
-                    raise yaml.MarkedYAMLError(problem="<< needs a mapping", problem_mark=key.start_mark)
+                    raise yaml.MarkedYAMLError(
+                        problem=Message("yaml_merge", "<< needs a mapping"), problem_mark=key.start_mark
+                    )
                 merged = base | merged
         return merged | own
 

@@ -9,6 +9,7 @@ from app.files.numbers import is_missing, is_number
 from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import read_stamp
 from app.files.units import unit_named
+from solver.core import Message
 
 
 def kind_of(cell: Cell) -> str:
@@ -35,9 +36,15 @@ def find_table(sheet: Sheet, request: Request) -> Table:
             merged = "" if column == anchor else merged
     notes = list(sheet.notes)
     if top == start:
-        notes.append("The table has no header.")
+        notes.append(Message("no_header", "The table has no header."))
     elif top:
-        notes.append(f"The header begins in line {sheet.lines[top]}; what stands above it is a title.")
+        notes.append(
+            Message(
+                "header_line",
+                "The header begins in line {line}; what stands above it is a title.",
+                line=sheet.lines[top],
+            )
+        )
     return Table(sheet, request, sheet.rows[:top], headers, sheet.rows[start:], sheet.lines[start:], notes)
 
 
@@ -56,7 +63,11 @@ def _start(sheet: Sheet) -> tuple[int, int, list[int]]:
     if kinds[anchor]["time"] < max(1, most / 2):
         if not values:
             raise NoTableError.of(
-                "has no rows of times and numbers; it needs a header, then rows like 2026-07-15 08:00,120.5"
+                Message(
+                    "no_rows",
+                    "has no rows of times and numbers; it needs a header, then rows like 2026-07-15 "
+                    "08:00,120.5",
+                )
             )
         anchor, wanted = next(c for c, counts in enumerate(kinds) if counts["number"] >= 0.8 * most), "number"
 
@@ -83,7 +94,9 @@ def _start(sheet: Sheet) -> tuple[int, int, list[int]]:
             break
     else:
         if not candidates:
-            raise NoTableError.of("has no rows of times and numbers in its first 1,000 lines")
+            raise NoTableError.of(
+                Message("no_rows", "has no rows of times and numbers in its first 1,000 lines")
+            )
         i = candidates[0]
     # A first row with a mistyped time must be reported, not taken for a header.
     while i > 1 and _is_spoiled(sheet.rows[i - 1], anchor, values):

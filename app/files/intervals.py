@@ -10,7 +10,7 @@ from app.files.channel import Request
 from app.files.clock import day_edges
 from app.files.options import FileError
 from app.files.series import DayValues
-from solver.core import Fault
+from solver.core import Fault, Message, listed
 
 
 def aligned_to_one(
@@ -30,14 +30,26 @@ def aligned_to_one(
     minutes: int = request.options.interval_minutes or fitting
     if minutes * 60 < step and not finest:
         raise FileError.ask(
-            "interval_minutes", f"the file has only a value every {step // 60} minutes", "that or longer"
+            "interval_minutes",
+            Message("too_coarse", "the file has only a value every {minutes} minutes", minutes=step // 60),
+            Message("that_or_longer", "that or longer"),
         )
     for own in steps:
-        how = "averaged to" if own < minutes * 60 else "held over intervals of"
-        if (
-            own != minutes * 60
-            and (note := f"Values of {own / 60:g} minutes were {how} {minutes} minutes.") not in notes
-        ):
+        if own < minutes * 60:
+            note = Message(
+                "averaged",
+                "Values of {own:g} minutes were averaged to {minutes} minutes.",
+                own=own / 60,
+                minutes=minutes,
+            )
+        else:
+            note = Message(
+                "held",
+                "Values of {own:g} minutes were held over intervals of {minutes} minutes.",
+                own=own / 60,
+                minutes=minutes,
+            )
+        if own != minutes * 60 and note not in notes:
             notes.append(note)
     return minutes, {key: values.at_step(minutes * 60) for key, values in read.items()}
 
@@ -48,18 +60,38 @@ def gaps_in(values: DayValues, day: date, request: Request) -> str:
 
     def clock(edge: int) -> str:
         moment = datetime.fromtimestamp(first + edge * values.step, request.zone)
-        return "24:00" if edge == len(values.values) else f"{moment:%H:%M}" + " (repeated)" * moment.fold
+        if edge == len(values.values):
+            return "24:00"
+        text = moment.strftime("%H:%M")
+        return Message("repeated_hour", "{clock} (repeated)", clock=text) if moment.fold else text
 
     edges = np.flatnonzero(np.diff(np.isnan(values.values), prepend=False, append=False)).tolist()
-    spans = [f"{clock(a)}-{clock(b)}" for a, b in zip(edges[::2], edges[1::2], strict=True)]
-    text = ", ".join(spans[:8]) + (f" and {len(spans) - 8} more spans" if spans[8:] else "")
-    odd = timedelta(seconds=last - first) != timedelta(days=1)
-    return text + (f" ({day} has {(last - first) / 3600:g} hours in {request.zone})" if text and odd else "")
+    spans = [
+        Message("span", "{start}-{end}", start=clock(a), end=clock(b))
+        for a, b in zip(edges[::2], edges[1::2], strict=True)
+    ]
+    text = listed(spans[:8])
+    if spans[8:]:
+        text = Message("more_spans", "{spans} and {count} more spans", spans=text, count=len(spans) - 8)
+    if text and timedelta(seconds=last - first) != timedelta(days=1):
+        text = Message(
+            "on_odd_day",
+            "{spans} ({day} has {hours:g} hours in {zone})",
+            spans=text,
+            day=day,
+            hours=(last - first) / 3600,
+            zone=str(request.zone),
+        )
+    return text
 
 
 def refuse_gaps(read: Mapping[str, DayValues], day: date, request: Request) -> None:
     gaps = {key: text for key, values in read.items() if (text := gaps_in(values, day, request))}
     if gaps:
         raise FileError(
-            Fault(("file",), f"{key} has no value for {text}; fill them in") for key, text in gaps.items()
+            Fault(
+                ("file",),
+                Message("gaps", "{series} has no value for {gaps}; fill them in", series=key, gaps=text),
+            )
+            for key, text in gaps.items()
         )

@@ -18,7 +18,7 @@ from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import DAY, EPOCH, Stamp, read_stamp
 from app.files.times import Times, date_is_blank, find_times, title_date, whole
 from app.files.units import unit_in
-from solver.core import Ints
+from solver.core import Ints, Message
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD)
 
@@ -37,7 +37,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         values = table.value_columns = [c for c in sites if all(map(is_number, table.sample(c)))][-1:]
         sites = [c for c in sites if c not in values]
     if not values:
-        raise NoTableError.of("has no column of numbers")
+        raise NoTableError.of(Message("no_numbers", "has no column of numbers"))
     stamps = _stamps(table, times)
     # Days side by side: each column's header is its date.
     by_date = {
@@ -56,9 +56,16 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
     del stamps, written
     zone = table.zone_for(hint)
     if zone != request.zone and marks[0] is None:
-        table.notes.append(f"Times are in {zone}, and were converted to {request.zone}.")
+        table.notes.append(
+            Message(
+                "zone_converted",
+                "Times are in {zone}, and were converted to {plant_zone}.",
+                zone=str(zone),
+                plant_zone=str(request.zone),
+            )
+        )
     elif isinstance(marks[0], int):
-        table.notes.append("Times carry their UTC offsets.")
+        table.notes.append(Message("offsets", "Times carry their UTC offsets."))
     labels = [c for c in others if c not in values and not any(k.are(table.header(c)) for k in _CALENDAR)]
     groups = table.split(wall.tolist(), [*labels, *(c for c in flags if not times.used)], sites, units)
     names = Counter(words.fold(table.header(c)) for c in values)
@@ -71,7 +78,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         if times.used and np.sign(np.diff(wall[rows])).sum() < 0:
             rows.reverse()
             if not channels:
-                table.notes.append("The newest row comes first.")
+                table.notes.append(Message("newest_first", "The newest row comes first."))
         body = [table.rows[i] for i in rows]
         place = partial(
             _axis, table, times, zone, body, [marks[i] for i in rows], [table.lines[i] for i in rows]
@@ -197,12 +204,22 @@ def _stamps(table: Table, times: Times) -> list[Stamp]:
         else:
             strays.append(i)
     if not kept:
-        raise NoTableError.of("has no rows of times and numbers")
+        raise NoTableError.of(Message("no_rows", "has no rows of times and numbers"))
     for i in strays:
         _check_stray(table, times, i, is_footer=i > kept[-1])
     if strays:
-        lines = ", ".join(str(table.lines[i]) for i in strays[:5]) + (" and more" if strays[5:] else "")
-        table.notes.append(f"Left out as totals, headers or remarks: line {lines}.")
+        lines = ", ".join(str(table.lines[i]) for i in strays[:5])
+        table.notes.append(
+            Message(
+                "lines_left_out",
+                "Left out as totals, headers or remarks: line {lines} and more.",
+                lines=lines,
+            )
+            if strays[5:]
+            else Message(
+                "lines_left_out", "Left out as totals, headers or remarks: line {lines}.", lines=lines
+            )
+        )
         table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
     return stamps
 
@@ -217,11 +234,23 @@ def _check_stray(table: Table, times: Times, i: int, *, is_footer: bool) -> None
         return
     if any(map(is_number, cells)) and (sum(map(str.isdigit, when)) >= 3 or (when and not is_footer)):
         raise FileError.of(
-            f"line {line}: {shown(when)} is not a date and time; write it like 2026-07-15 08:00"
+            Message(
+                "unreadable_time",
+                "line {line}: {text} is not a date and time; write it like 2026-07-15 08:00",
+                line=line,
+                text=shown(when),
+            )
         )
     if not is_footer and all(kind_of(cell) == "text" for cell in cells):
         if not times.used and len(cells) == 1:
-            raise FileError.of(f"line {line}: {shown(cells[0])} is not a number")
+            raise FileError.of(
+                Message(
+                    "unreadable_number",
+                    "line {line}: {text} is not a number",
+                    line=line,
+                    text=shown(cells[0]),
+                )
+            )
         parts = [part for c in table.value_columns for part in table.headers[c]]
         if (when or not times.used) and any(" ".join(text_of(cell).split()) not in parts for cell in cells):
             raise SecondTableError(line)
@@ -247,14 +276,20 @@ def _axis(
         hourly = words.HOUR.found_in(table.header(times.period))
         if numbers.min() > 1 and not hourly:
             raise FileError.of(
-                f"numbers its intervals from {numbers.min()}, "
-                "which leaves their length open; give times, or the whole day"
+                Message(
+                    "partly_numbered",
+                    "numbers its intervals from {first}, which leaves their length open; give times, or "
+                    "the whole day",
+                    first=numbers.min(),
+                )
             )
         if numbers.min() > 0 and numbers.max() < 24 and hourly and len(set(numbers.tolist())) < 23:
             edge, _ = table.edge_for("end" if words.END.found_in(table.header(times.period)) else None, "")
             if edge is None:
                 raise FileError.ask(
-                    "stamps", "the hours may be counted from 0 or from 1", "start (from 0) or end (from 1)"
+                    "stamps",
+                    Message("ambiguous_hours", "the hours may be counted from 0 or from 1"),
+                    Message("from_zero_or_one", "start (from 0) or end (from 1)"),
                 )
             numbers -= edge == "end"
         else:
@@ -267,12 +302,19 @@ def _axis(
             marks[i] = offset
         if offset is None and (numbers[indices].max() + 1) * step > DAY + step:
             raise FileError.of(
-                f"line {lines[indices[-1]]}: {_day(midnight)} has more intervals than fit in it"
+                Message(
+                    "too_many_intervals",
+                    "line {line}: {day} has more intervals than fit in it",
+                    line=lines[indices[-1]],
+                    day=_day(midnight),
+                )
             )
-    counted = (
-        "the rows are numbered" if times.period is not None else "the rows have no times, and were counted"
+    why = (
+        Message("rows_numbered", "the rows are numbered from midnight")
+        if times.period is not None
+        else Message("rows_counted", "the rows have no times, and were counted from midnight")
     )
-    return Axis(wall + numbers * step, marks, lines, zone, "start", f"{counted} from midnight", step)
+    return Axis(wall + numbers * step, marks, lines, zone, "start", why, step)
 
 
 def _day(midnight: int) -> date:
@@ -286,8 +328,12 @@ def _step(table: Table, times: Times, zone: tzinfo, counts: dict[int, int]) -> i
     count, hours = counts[midnight], (last - first) / 3600
     if count < 4 and times.date:
         raise NoTableError.of(
-            "has a value a day, but one an hour or finer is needed; export interval data, or if each row "
-            "holds a day, head its columns in order with times (00:15) or with all of p1 to p96"
+            Message(
+                "daily_values",
+                "has a value a day, but one an hour or finer is needed; export interval data, or if "
+                "each row holds a day, head its columns in order with times (00:15) or with all of p1 "
+                "to p96",
+            )
         )
     for per_hour in (1, 2, 4, 6, 12, 60):
         if count in (hours * per_hour, 24 * per_hour) or (
@@ -297,7 +343,17 @@ def _step(table: Table, times: Times, zone: tzinfo, counts: dict[int, int]) -> i
     if times.period is not None and count <= 25 and words.HOUR.found_in(table.header(times.period)):
         return 3600
     raise NoTableError.of(
-        f"has no times of day, and {count} values for {_day(midnight)}, which has {hours:g} hours in {zone}: "
-        f"give {hours:g}, {hours * 2:g}, {hours * 4:g} or {hours * 12:g} values, "
-        "or a column of times like 08:15"
+        Message(
+            "uncountable_day",
+            "has no times of day, and {count} values for {day}, which has {hours:g} hours in {zone}: "
+            "give {hours:g}, {halves:g}, {quarters:g} or {twelfths:g} values, or a column of times like "
+            "08:15",
+            count=count,
+            day=_day(midnight),
+            hours=hours,
+            zone=str(zone),
+            halves=hours * 2,
+            quarters=hours * 4,
+            twelfths=hours * 12,
+        )
     )

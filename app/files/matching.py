@@ -12,7 +12,7 @@ from app.files.choosing import called, has_day, is_empty, only, series_of
 from app.files.options import FileError, ReadOptions, shown
 from app.files.series import DayValues, Series
 from app.files.units import Unit, stem
-from solver.core import suggestion
+from solver.core import Message, suggestion
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class Target:
 
     name: str
     unit: Unit
-    role: words.Words | None = None
+    role: words.Keywords | None = None
     """Words of which a header must have one, as "forecast" in a history."""
     also: tuple[str, ...] = ()
     """Other names for it."""
@@ -54,7 +54,7 @@ def match(
     targets: Mapping[str, Target],
     options: ReadOptions,
     *,
-    roles: Sequence[words.Words] = (),
+    roles: Sequence[words.Keywords] = (),
 ) -> list[Channel]:
     """Gives each target its channels and returns the rest. Words of `roles` are passed over in names."""
     for pair in options.map:
@@ -63,11 +63,13 @@ def match(
         name, _, column = (key, "", pair[len(key) + 1 :]) if key else pair.partition("=")
         if name.strip() not in targets:
             raise FileError.ask(
-                "map", f"there is no series {shown(name)}", f"another; {suggestion(name, targets)}"
+                "map",
+                Message("unknown_series", "there is no series {name}", name=shown(name)),
+                Message("another_series", "another; {suggestion}", suggestion=suggestion(name, targets)),
             )
         targets[name.strip()].terms.append(called(channels, column.strip(), "map"))
     free = _left_over(channels, targets.values())
-    index: list[dict[tuple[words.Words | None, str], list[Channel]]] = [{}, {}, {}]
+    index: list[dict[tuple[words.Keywords | None, str], list[Channel]]] = [{}, {}, {}]
     for channel in free:
         own = next((role for role in roles if any(map(role.found_in, channel.names))), None)
         for name in channel.names:

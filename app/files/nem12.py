@@ -3,6 +3,7 @@
 from app.files.channel import text_of
 from app.files.options import FileError
 from app.files.sheets import Row, Sheet
+from solver.core import Message
 
 
 def is_nem12(sheet: Sheet) -> bool:
@@ -19,7 +20,13 @@ def nem12_sheets(sheet: Sheet) -> list[Sheet]:
         record = text_of(row[0])
         if record == "200":
             if (minutes := text_of(row[8]).lstrip("0")) not in ("5", "15", "30"):
-                raise FileError.of(f"line {line}: a NEM12 interval must last 5, 15 or 30 minutes")
+                raise FileError.of(
+                    Message(
+                        "nem12_interval",
+                        "line {line}: a NEM12 interval must last 5, 15 or 30 minutes",
+                        line=line,
+                    )
+                )
             stream, count = [row[1], row[4], row[7]], 1440 // int(minutes)
             header: Row = ["NMI", "Channel", "Unit", "Date", *(f"v{n + 1}" for n in range(count))]
             tables.setdefault(count, [(0, ["Time zone: UTC+10"]), (0, header)])
@@ -30,5 +37,5 @@ def nem12_sheets(sheet: Sheet) -> list[Sheet]:
             day = tables[count][-1][1]
             first, last = (int(n) if (n := text_of(cell)[:4]).isdecimal() else 0 for cell in row[1:3])
             day[4:] = ["" if first <= n <= last else cell for n, cell in enumerate(day[4:], 1)]
-    notes = [*sheet.notes, "It is a NEM12 file, which keeps UTC+10 all year."]
+    notes = [*sheet.notes, Message("nem12", "It is a NEM12 file, which keeps UTC+10 all year.")]
     return [Sheet("", notes, ",").fill(rows) for rows in tables.values()]

@@ -1,13 +1,14 @@
 """What the user can say about a file, and the error that asks for it."""
 
 import re
+from collections.abc import Iterable
 from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
-from solver.core import Document, Fault, InputError, IntervalMinutes, TimeZone
+from solver.core import Document, Fault, FieldName, InputError, IntervalMinutes, Message, TimeZone, listed
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -20,13 +21,55 @@ class FileError(InputError):
     """A file cannot be read, or can be read in several ways. A fault lies at `file` or at an option."""
 
     @classmethod
-    def of(cls, message: str) -> "FileError":
+    def of(cls, message: Message) -> "FileError":
         return cls([Fault(("file",), message)])
 
     @classmethod
-    def ask(cls, option: str, cause: str, choices: str) -> "FileError":
-        """Names the option both as a query parameter and as a flag."""
-        return cls([Fault((option,), f"{cause}; set {option} (--{option.replace('_', '-')}) to {choices}")])
+    def ask(cls, option: str, cause: Message, choices: str) -> "FileError":
+        """A fault that setting an option mends. It has the cause's code."""
+        message = Message(
+            cause.code,
+            "{cause}; set {option} to {choices}",
+            cause=cause,
+            option=option_name(option),
+            choices=choices,
+        )
+        return cls([Fault((option,), message)])
+
+
+def option_name(name: str) -> Message:
+    """An option both as a query parameter and as a flag."""
+    return with_flag(FieldName(name), "--" + name.replace("_", "-"))
+
+
+def with_flag(text: str, flag: str) -> Message:
+    """A form, which has no flags, shows the text alone."""
+    return Message("with_flag", "{text} ({flag})", text=text, flag=flag)
+
+
+def one_of(names: str) -> Message:
+    return Message("one_of", "one of {names}", names=names)
+
+
+def some_of(names: Iterable[str]) -> str:
+    """The first dozen of some names, each quoted."""
+    distinct = list(dict.fromkeys(names))
+    first = listed(map(shown, distinct[:12]))
+    return (
+        Message("and_more", "{names} and {count} more", names=first, count=len(distinct) - 12)
+        if distinct[12:]
+        else first
+    )
+
+
+_FALSE = Message("false", "false")
+AS_SET = Message("as_set", "as set")
+NOT_CUMULATIVE = Message(
+    "not_cumulative",
+    "set {option} to {value} if each value is its interval's own",
+    option=FieldName("cumulative"),
+    value=with_flag(_FALSE, "--no-cumulative"),
+)
 
 
 def shown(value: object) -> str:
@@ -44,7 +87,10 @@ def zone_named(name: str) -> tzinfo:
         return ZoneInfo(_ZONE_NAME.validate_python(name))
     except ValidationError:
         raise ValueError(
-            "must be an IANA time zone such as Europe/Berlin or UTC, or an offset such as UTC+1"
+            Message(
+                "unknown_timezone",
+                "must be an IANA time zone such as Europe/Berlin or UTC, or an offset such as UTC+1",
+            )
         ) from None
 
 
@@ -55,7 +101,7 @@ def _zone(name: str) -> str:
 
 def _pair(text: str) -> str:
     if not all(part.strip() for part in text.partition("=")):
-        raise ValueError("must be written SERIES=COLUMN, as in load_kw=Demand")
+        raise ValueError(Message("malformed_map", "must be written SERIES=COLUMN, as in load_kw=Demand"))
     return text
 
 

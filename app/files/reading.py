@@ -25,11 +25,11 @@ from app.files.clock import day_edges
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
 from app.files.matching import Target, match
 from app.files.numbers import is_missing
-from app.files.options import FileError, ReadOptions, shown
+from app.files.options import FileError, ReadOptions, option_name, shown
 from app.files.plant_units import series_units
 from app.files.series import DayValues
 from app.files.units import KW, PER_KWH
-from solver.core import Fault, parse
+from solver.core import Fault, FieldName, Message, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
@@ -61,14 +61,28 @@ def read_forecast(
         target.terms, target.alone = [asked_for(channels, request)], True
         left = [channel for channel in left if channel not in target.terms[0]]
     if missing := [name for name, target in series.items() if not target.terms]:
-        cause = f"no column is named like the plant's {', '.join(map(shown, missing[:20]))}"
-        spare = f", where COLUMN is one of {choices_of(left)}" if left else ""
-        raise FileError.ask("map", f"{cause}; add or rename one", f"{missing[0]}=COLUMN{spare}")
+        cause = Message(
+            "series_not_found",
+            "no column is named like the plant's {series}; add or rename one",
+            series=", ".join(map(shown, missing[:20])),
+        )
+        pair = Message("map_pair", "{series}=COLUMN", series=missing[0])
+        raise FileError.ask(
+            "map",
+            cause,
+            Message(
+                "map_choices", "{pair}, where COLUMN is one of {columns}", pair=pair, columns=choices_of(left)
+            )
+            if left
+            else pair,
+        )
     notes: list[str] = []
     read = _read(targets, day, notes)
     read = {key: v for key, v in read.items() if key in series or not np.isnan(v.values).all()}
     if not read:
-        raise FileError.of("has none of the columns that a forecast for this plant can have")
+        raise FileError.of(
+            Message("no_forecast_columns", "has none of the columns that a forecast for this plant can have")
+        )
     minutes, read = aligned_to_one(read, request, notes, finest=True)
     refuse_gaps(read, day, request)
     _note_unused(left, notes)
@@ -90,17 +104,33 @@ def read_measurements(
     left = _match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if not read.keys() - {"baseline_kw"}:
-        others = f"; not in kW, MW or kWh: {choices_of(left)}" if left else ""
-        raise FileError.of(f"has no meter readings or measured series for {day}{others}")
+        cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
+        raise FileError.of(
+            Message(
+                "no_readings",
+                "{cause}; not in kW, MW or kWh: {columns}",
+                cause=cause,
+                columns=choices_of(left),
+            )
+            if left
+            else cause
+        )
     if "grid_kw" not in read:
         notes.append(
-            "The file has no meter, so the day is simulated; if a column is the meter, set column to it."
+            Message(
+                "no_meter",
+                "The file has no meter, so the day is simulated; if a column is the meter, set {option} "
+                "to it.",
+                option=FieldName("column"),
+            )
         )
     # The meter keeps its own interval, since a coarser column beside it must not blur what is paid for.
     step = read["grid_kw"].step if "grid_kw" in read else max(values.step for values in read.values())
     minutes, read = aligned_to_one(read, request, notes, any_step=True, step=step)
     notes += [
-        f"{key} has no value for {gaps}." for key, v in read.items() if (gaps := gaps_in(v, day, request))
+        Message("gaps", "{series} has no value for {gaps}.", series=key, gaps=gaps)
+        for key, v in read.items()
+        if (gaps := gaps_in(v, day, request))
     ]
     _note_unused(left, notes)
     lists = {key: values.as_list() for key, values in read.items()}
@@ -136,7 +166,9 @@ def read_history(
         if not all(is_empty(c) for t in target.terms for c in t)
     }
     if not targets:
-        raise FileError.of("has no values for the meter or for any of the plant's series")
+        raise FileError.of(
+            Message("no_values", "has no values for the meter or for any of the plant's series")
+        )
     for key, target in targets.items():
         target.prefix = key.removesuffix(target.name)
     days, blanks = [], 0
@@ -161,10 +193,17 @@ def read_history(
             )
         )
     if not days:
-        raise FileError.of("has no day with values")
+        raise FileError.of(Message("no_days", "has no day with values"))
     _note_unused(left, notes)
     notes.append(
-        f"There are {len(days)} days from {days[0].day} to {days[-1].day}, with {blanks} missing values."
+        Message(
+            "days_read",
+            "There are {days} days from {first} to {last}, with {missing} missing values.",
+            days=len(days),
+            first=days[0].day,
+            last=days[-1].day,
+            missing=blanks,
+        )
     )
     return Reading(days, notes)
 
@@ -190,16 +229,30 @@ def read_award(
             asked_for(channels, request) if request.options.column else [c for c in left if could_be_power(c)]
         )
         if not powers:
-            raise FileError.ask("column", "the file has no column awarded_kw", "the column of awarded power")
+            raise FileError.ask(
+                "column",
+                Message("no_award_column", "the file has no column awarded_kw"),
+                Message("award_column", "the column of awarded power"),
+            )
         awarded.terms, awarded.alone = [powers], True
         left = [channel for channel in left if channel not in powers]
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if "awarded_kw" not in read:
-        raise FileError.of(f"has only blanks as awarded power on {day}; write 0 where nothing was awarded")
+        raise FileError.of(
+            Message(
+                "only_blanks",
+                "has only blanks as awarded power on {day}; write 0 where nothing was awarded",
+                day=day,
+            )
+        )
     for key in (key for key, target in targets.items() if target.terms and key not in read):
-        notes.append(f"{key} has only blanks, so the bid's own stands.")
+        notes.append(
+            Message("blank_column", "{series} has only blanks, so the bid's own stands.", series=key)
+        )
     if gaps := gaps_in(read["awarded_kw"], day, request):
-        notes.append(f"Nothing is awarded where the file has no value: {gaps}.")
+        notes.append(
+            Message("gaps_not_awarded", "Nothing is awarded where the file has no value: {gaps}.", gaps=gaps)
+        )
         np.nan_to_num(read["awarded_kw"].values, copy=False)
     read = {key: values.at_step(interval_minutes * 60) for key, values in read.items()}
     if "price_per_kwh" in read:
@@ -216,7 +269,7 @@ def _match_with_meter(
     meter: Target,
     request: Request,
     notes: list[str],
-    roles: Sequence[words.Words],
+    roles: Sequence[words.Keywords],
 ) -> list[Channel]:
     """The meter is the column that is asked for or named so, or else a file's only power."""
     if request.options.column:
@@ -235,11 +288,14 @@ def _match_with_meter(
     if meter.terms or not powers or (named and request.day is None):
         return left
     if named and not request.options.map:
-        cause = (
-            f"{choices_of(powers)} is neither grid_kw nor one of the plant's series; "
-            "rename or map it, or if it is the meter"
+        message = Message(
+            "unmatched_column",
+            "{columns} is neither grid_kw nor one of the plant's series; rename or map it, or if it is "
+            "the meter, set {option} to it",
+            columns=choices_of(powers),
+            option=option_name("column"),
         )
-        raise FileError([Fault(("column",), f"{cause}, set column (--column) to it")])
+        raise FileError([Fault(("column",), message)])
     if named:
         return left
     meter.terms, meter.alone = [likely_power(powers, request, notes)], True
@@ -252,7 +308,7 @@ def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[st
 
 def _note_unused(channels: Sequence[Channel], notes: list[str]) -> None:
     if channels:
-        notes.append(f"Not used: {choices_of(channels)}.")
+        notes.append(Message("not_used", "Not used: {columns}.", columns=choices_of(channels)))
 
 
 def _is_event(channels: Iterable[Channel], day: date) -> bool:
@@ -276,6 +332,11 @@ def _is_event(channels: Iterable[Channel], day: date) -> bool:
                 "否",
             ):
                 raise FileError.of(
-                    f"line {channel.axis.lines[row]}: write 1 or 0 as the event, not {shown(text)}"
+                    Message(
+                        "unreadable_event",
+                        "line {line}: write 1 or 0 as the event, not {text}",
+                        line=channel.axis.lines[row],
+                        text=shown(text),
+                    )
                 )
     return False

@@ -13,11 +13,11 @@ from app.files import words
 from app.files.channel import Channel, text_of
 from app.files.clock import day_edges, usual_step
 from app.files.numbers import is_missing, is_number, to_number, unit_of
-from app.files.options import FileError, shown
+from app.files.options import NOT_CUMULATIVE, FileError, option_name, shown, with_flag
 from app.files.sheets import Cell
 from app.files.stamps import DAY
 from app.files.units import Unit
-from solver.core import LARGEST, Floats, Ints
+from solver.core import LARGEST, FieldName, Floats, Ints, Message, listed
 
 _VOID = re.compile(r"missing|invalid|bad|no ?data|fehl(t|end)|ungültig|缺失|无效", re.I)
 _SENTINELS = (-9999.0, -99999.0, -999999.0)
@@ -37,8 +37,12 @@ class DayValues:
         if len(values) % (step // fine):
             raise FileError.ask(
                 "interval_minutes",
-                f"the day is no whole number of {step // 60}-minute intervals",
-                "30 or less",
+                Message(
+                    "uneven_day",
+                    "the day is no whole number of {minutes}-minute intervals",
+                    minutes=step // 60,
+                ),
+                Message("thirty_or_less", "30 or less"),
             )
         return DayValues(step, values.reshape(-1, step // fine).mean(axis=1))
 
@@ -73,17 +77,24 @@ class Series:
         except ValueError:
             value = math.inf
         if abs(value) > LARGEST * 100:
-            how = (
-                f"with a decimal {mark} and in the unit of the others"
-                if is_number(cell)
-                else "or leave it empty"
-            )
+            if not is_number(cell):
+                how = Message("or_empty", "or leave it empty")
+            elif mark == "comma":
+                how = Message("with_comma", "with a decimal comma and in the unit of the others")
+            else:
+                how = Message("with_point", "with a decimal point and in the unit of the others")
             raise FileError.of(
-                f"line {channel.axis.lines[row]}, {channel.label}: cannot read {shown(cell)}; "
-                f"write a finite number, {how}"
+                Message(
+                    "unreadable_number",
+                    "line {line}, {column}: cannot read {text}; write a finite number, {how}",
+                    line=channel.axis.lines[row],
+                    column=channel.label,
+                    text=shown(cell),
+                    how=how,
+                )
             )
         if value in _SENTINELS:
-            self._note(f"{value:g} was taken for a missing value.")
+            self._note(Message("sentinel", "{value:g} was taken for a missing value.", value=value))
             return math.nan
         return value
 
@@ -109,11 +120,14 @@ class Series:
         uneven = np.ptp(self._climb) > 1e-6 * self._climb.max() and length > 0.9 * DAY
         if closed or uneven or any(map(words.MAYBE_REGISTER.found_in, channel.names)):
             return True
-        cause = (
-            f"{channel.label} rises throughout, "
-            "so it may be a meter's running total or each interval's own amount"
+        cause = Message(
+            "maybe_register",
+            "{column} rises throughout, so it may be a meter's running total or each interval's own amount",
+            column=channel.label,
         )
-        raise FileError.ask("cumulative", cause, "true or false (--no-cumulative)")
+        raise FileError.ask(
+            "cumulative", cause, with_flag(Message("true_or_false", "true or false"), "--no-cumulative")
+        )
 
     @cached_property
     def _climb(self) -> Floats | None:
@@ -154,7 +168,11 @@ class Series:
         edge = "start"
         if not self.is_register:
             edge, why = axis.judge_edge(channel.table.request.zone)
-            self._note(f"Times mark each interval's {edge}: {why}.")
+            self._note(
+                Message("stamps_start", "Times mark each interval's start: {why}.", why=why)
+                if edge == "start"
+                else Message("stamps_end", "Times mark each interval's end: {why}.", why=why)
+            )
         count = (last - first) // step
         slots, off = np.divmod(axis.instants[rows] - first + step // 2, step)
         slots -= edge == "end"
@@ -169,8 +187,14 @@ class Series:
                 continue
             if abs(miss) > min(30, step / 4):
                 raise FileError.of(
-                    f"line {axis.lines[row]}: {self._clock(row)} is not on the day's grid "
-                    f"of {step / 60:g} minutes in {channel.table.request.zone}"
+                    Message(
+                        "off_grid",
+                        "line {line}: {clock} is not on the day's grid of {minutes:g} minutes in {zone}",
+                        line=axis.lines[row],
+                        clock=self._clock(row),
+                        minutes=step / 60,
+                        zone=str(channel.table.request.zone),
+                    )
                 )
             if axis.ghosts[row]:
                 closes = (edge == "end" or self.is_register) and axis.wall[row] % 3600 == 0
@@ -198,24 +222,47 @@ class Series:
             step = stated * 60
         if not step:
             raise FileError.ask(
-                "interval_minutes", f"{self.channel.label} has only one time", "its interval's length"
+                "interval_minutes",
+                Message("single_time", "{column} has only one time", column=self.channel.label),
+                Message("interval_length", "its interval's length"),
             )
         if 3600 % step or length % step:
             raise FileError.of(
-                f"has values {step / 60:g} minutes apart on {day}; "
-                "intervals must divide an hour, as 5, 15, 30 and 60 minutes do"
+                Message(
+                    "odd_interval",
+                    "has values {minutes:g} minutes apart on {day}; intervals must divide an hour, as "
+                    "5, 15, 30 and 60 minutes do",
+                    minutes=step / 60,
+                    day=day,
+                )
             )
         if self._sparse_step:
             self._note(
-                f"The values in {self.channel.label} come only every {step // 60} minutes, "
-                "and were read at that interval."
+                Message(
+                    "sparse_column",
+                    "The values in {column} come only every {minutes} minutes, and were read at that "
+                    "interval.",
+                    column=self.channel.label,
+                    minutes=step // 60,
+                )
             )
         if length != DAY and self.channel.table.request.day:
-            self._note(f"The clocks change on {day}, which has {length / 3600:g} hours.")
+            self._note(
+                Message(
+                    "clock_change",
+                    "The clocks change on {day}, which has {hours:g} hours.",
+                    day=day,
+                    hours=length / 3600,
+                )
+            )
         elif self._keeps_standard_time:
             self._note(
-                "The file has values in an hour that the clocks skip; "
-                "if it keeps standard time all year, set file_timezone."
+                Message(
+                    "skipped_hour",
+                    "The file has values in an hour that the clocks skip; if it keeps standard time all "
+                    "year, set {option}.",
+                    option=FieldName("file_timezone"),
+                )
             )
         return step
 
@@ -234,62 +281,110 @@ class Series:
     def _ghost_error(self, row: int, day: date, count: int, step: int) -> FileError:
         axis = self.channel.axis
         standard = datetime.fromtimestamp(int(axis.instants[row]) - DAY, axis.zone).isoformat()[19:]
-        cause = (
-            f"line {axis.lines[row]} has a value for {self._clock(row)}, which the clocks skip: {day} has "
-            f"{count * step / 3600:g} hours in {axis.zone}, "
-            f"so give {count} values. If the file keeps standard time all year"
+        return FileError.of(
+            Message(
+                "skipped_hour",
+                "line {line} has a value for {clock}, which the clocks skip: {day} has {hours:g} hours in "
+                "{zone}, so give {count} values. If the file keeps standard time all year, set {option} to "
+                "UTC{offset}",
+                line=axis.lines[row],
+                clock=self._clock(row),
+                day=day,
+                hours=count * step / 3600,
+                zone=str(axis.zone),
+                count=count,
+                option=option_name("file_timezone"),
+                offset=standard,
+            )
         )
-        return FileError.of(f"{cause}, set file_timezone (--file-timezone) to UTC{standard}")
 
     def _check_double(self, row: int, other: int, same: bool) -> None:
         lines, cells = self.channel.axis.lines, self.channel.cells
         if not same:
             raise FileError.of(
-                f"lines {lines[other]} and {lines[row]} both give "
-                f"{self._clock(row)} in {self.channel.label}, as "
-                f"{shown(cells[other])} and {shown(cells[row])}; remove one, "
-                "or add a column that names the meter"
+                Message(
+                    "time_twice",
+                    "lines {first} and {second} both give {clock} in {column}, as {one} and {other}; "
+                    "remove one, or add a column that names the meter",
+                    first=lines[other],
+                    second=lines[row],
+                    clock=self._clock(row),
+                    column=self.channel.label,
+                    one=shown(cells[other]),
+                    other=shown(cells[row]),
+                )
             )
-        self._note("Rows that repeat a time with the same value were counted once.")
+        self._note(
+            Message("repeats_dropped", "Rows that repeat a time with the same value were counted once.")
+        )
 
     def _differences(self, readings: Floats, sources: Ints) -> Floats:
         if not self.unit.amount:
-            raise FileError.ask("unit", f"a running total cannot be in {self.unit.name}", "kWh, MWh or Wh")
+            raise FileError.ask(
+                "unit",
+                Message("register_unit", "a running total cannot be in {unit}", unit=self.unit.label),
+                Message("energy_units", "kWh, MWh or Wh"),
+            )
         self._note(
-            f"The values in {self.channel.label} are a running total; "
-            "each interval is the rise from its start to its end."
+            Message(
+                "register",
+                "The values in {column} are a running total; each interval is the rise from its start "
+                "to its end.",
+                column=self.channel.label,
+            )
         )
         known = np.flatnonzero(sources >= 0)
         for fall in np.flatnonzero(np.diff(readings[known]) < 0)[:1].tolist():
             before, row = sources[known[fall : fall + 2]].tolist()
             raise FileError.of(
-                f"line {self.channel.axis.lines[row]}: the running total in {self.channel.label} falls from "
-                f"{shown(self.channel.cells[before])} to "
-                f"{shown(self.channel.cells[row])} at {self._clock(row)}; "
-                "correct it, or set cumulative to false (--no-cumulative) if each value is its interval's own"
+                Message(
+                    "register_falls",
+                    "line {line}: the running total in {column} falls from {before} to {after} at "
+                    "{clock}; correct it, or {advice}",
+                    line=self.channel.axis.lines[row],
+                    column=self.channel.label,
+                    before=shown(self.channel.cells[before]),
+                    after=shown(self.channel.cells[row]),
+                    clock=self._clock(row),
+                    advice=NOT_CUMULATIVE,
+                )
             )
         return np.round(np.diff(readings), 14 - len(f"{np.abs(readings[known]).max(initial=0):.0f}"))
 
     def _note_flags(self, rows: Ints) -> None:
         if self.channel.flags and self.channel.table.request.day:
             counts = Counter(text_of(self.channel.flags[row]) for row in rows.tolist())
-            if listed := ", ".join(f"{shown(flag)} {n} times" for flag, n in counts.most_common(5) if flag):
-                self._note(f"The values that were used are flagged {listed}.")
+            if flags := [
+                Message("flag_count", "{flag} {count} times", flag=shown(flag), count=n)
+                for flag, n in counts.most_common(5)
+                if flag
+            ]:
+                self._note(
+                    Message("flags", "The values that were used are flagged {flags}.", flags=listed(flags))
+                )
 
     def _multipliers(self, rows: Ints) -> Floats | float:
         channel, table = self.channel, self.channel.table
         if self.unit.kind != "power":
             return 1.0
         if (given := table.request.options.multiplier) is not None:
-            self._note(f"Values were multiplied by {given:g}, as set.")
+            self._note(
+                Message("multiplier_set", "Values were multiplied by {factor:g}, as set.", factor=given)
+            )
             return given
         if not channel.factors and not table.title_multiplier:
             return 1.0
         if not self.is_register and any(
             words.REGISTER.found_in(table.header(c)) for c in table.value_columns
         ):
-            cause = f"{channel.label} stands beside a register, so the meter multiplier may already be in it"
-            raise FileError.ask("multiplier", cause, "1 if it is, or else to the multiplier")
+            cause = Message(
+                "maybe_multiplied",
+                "{column} stands beside a register, so the meter multiplier may already be in it",
+                column=channel.label,
+            )
+            raise FileError.ask(
+                "multiplier", cause, Message("one_or_multiplier", "1 if it is, or else to the multiplier")
+            )
         product = np.ones(len(rows))
         for i in np.flatnonzero(rows >= 0).tolist():
             for cells in channel.factors:
@@ -298,15 +393,23 @@ class Series:
                 above = next(
                     (cells[n] for n in range(row, max(-1, row - 400), -1) if cells[n] != ""), cells[0]
                 )
-                product[i] *= self._factor(above, f"line {channel.axis.lines[row]}")
+                product[i] *= self._factor(above, channel.axis.lines[row])
         if not channel.factors:
-            product *= self._factor(table.title_multiplier or "", "the title")
+            product *= self._factor(table.title_multiplier or "", None)
         used = ", ".join(f"{factor:g}" for factor in np.unique(product[rows >= 0])[:5])
-        self._note(f"Values were multiplied by the file's meter multiplier, {used}." if used else None)
+        self._note(
+            Message(
+                "multiplier_read",
+                "Values were multiplied by the file's meter multiplier, {factors}.",
+                factors=used,
+            )
+            if used
+            else None
+        )
         return product
 
-    def _factor(self, cell: Cell, place: str) -> float:
-        """A number, or a transformer's ratio such as 400/5."""
+    def _factor(self, cell: Cell, line: int | None) -> float:
+        """A number, or a transformer's ratio such as 400/5. One in the title has no line."""
         above, _, below = text_of(cell).replace(":", "/").partition("/")
         try:
             mark = "point" if isinstance(cell, float) else self.channel.decimal[0]
@@ -314,7 +417,17 @@ class Series:
         except (ValueError, ZeroDivisionError):
             factor = math.nan
         if not 0 < factor <= 1e9:
+            place = (
+                Message("title", "the title") if line is None else Message("line", "line {line}", line=line)
+            )
             raise FileError.ask(
-                "multiplier", f"{place} has {shown(cell)} as the meter multiplier", "the right one"
+                "multiplier",
+                Message(
+                    "unreadable_multiplier",
+                    "{place} has {text} as the meter multiplier",
+                    place=place,
+                    text=shown(cell),
+                ),
+                Message("right_multiplier", "the right one"),
             )
         return factor

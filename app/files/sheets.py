@@ -9,11 +9,25 @@ from html.parser import HTMLParser
 from app.files import limits
 from app.files.options import FileError, ReadOptions
 from app.files.text import decode
+from solver.core import Message
 
 Cell = str | float
 Row = list[Cell]
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-_OTHER_KINDS = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"Rar!": "compressed", b"\x89PNG": "a picture"}
+_DELIMITER_NAMES = {
+    "\t": Message("tabs", "tabs"),
+    ";": Message("semicolons", "semicolons"),
+    "|": Message("pipes", "pipes"),
+    ",": Message("commas", "commas"),
+    " ": Message("spaces", "spaces"),
+}
+_PACKED = Message("not_a_table", "is compressed; give the table itself, as CSV or xlsx")
+_OTHER_KINDS = {
+    b"%PDF": Message("not_a_table", "is a PDF; give the table itself, as CSV or xlsx"),
+    b"\x1f\x8b": _PACKED,
+    b"Rar!": _PACKED,
+    b"\x89PNG": Message("not_a_table", "is a picture; give the table itself, as CSV or xlsx"),
+}
 
 
 @dataclass
@@ -49,37 +63,43 @@ class Sheet:
 
 
 def check_size(rows: int, columns: int) -> None:
-    limits.within(rows, limits.MAX_ROWS, "rows")
-    limits.within(columns, limits.MAX_COLUMNS, "columns")
-    limits.within(rows * columns, limits.MAX_CELLS, "cells")
+    limits.within(rows, limits.MAX_ROWS, limits.ROWS)
+    limits.within(columns, limits.MAX_COLUMNS, limits.COLUMNS)
+    limits.within(rows * columns, limits.MAX_CELLS, limits.CELLS)
 
 
 def text_sheet(data: bytes, options: ReadOptions) -> Sheet:
-    for mark, kind in _OTHER_KINDS.items():
+    for mark, refusal in _OTHER_KINDS.items():
         if data.startswith(mark):
-            raise FileError.of(f"is {kind}; give the table itself, as CSV or xlsx")
+            raise FileError.of(refusal)
     text, encoding = decode(data, options.encoding)
-    limits.within(max(text.count("\n"), text.count("\r")), limits.MAX_ROWS, "rows")
+    limits.within(max(text.count("\n"), text.count("\r")), limits.MAX_ROWS, limits.ROWS)
     opening = text[:2000].lstrip()
     if not opening and not text.strip():
-        raise FileError.of("is empty")
+        raise FileError.of(Message("empty_file", "is empty"))
     if re.match(r'\{\s*"|\[\s*[\[{]', opening):
-        raise FileError.of("is JSON, but a table is needed here: CSV or xlsx")
+        raise FileError.of(Message("not_a_table", "is JSON, but a table is needed here: CSV or xlsx"))
     if re.match(r"<(\?xml|!doctype|html|table|meta|head|style|div)", opening, re.I):
-        return Sheet("", [f"The file is a table in HTML or XML, in {encoding}."]).fill(
-            _Markup().rows_of(text)
-        )
+        return Sheet(
+            "",
+            [Message("markup_file", "The file is a table in HTML or XML, in {encoding}.", encoding=encoding)],
+        ).fill(_Markup().rows_of(text))
     stated = re.match(r'"?sep=(.)', opening, re.I)
     if options.delimiter:
         delimiter = _DELIMITERS[options.delimiter]
     else:
         delimiter = stated[1] if stated and stated[1] not in '"\r' else _sniff(text)
-    limits.within(text.count(delimiter) if delimiter != " " else 0, limits.MAX_CELLS, "cells")
-    name = next((f"{name}s" for name, mark in _DELIMITERS.items() if mark == delimiter), repr(delimiter))
-    between = "one column" if delimiter == "\0" else f"{name} between cells"
-    return Sheet("", [f"The file is {encoding} text, with {between}."], delimiter).fill(
-        _rows(text, delimiter)
-    )
+    limits.within(text.count(delimiter) if delimiter != " " else 0, limits.MAX_CELLS, limits.CELLS)
+    if delimiter == "\0":
+        note = Message("text_file", "The file is {encoding} text, with one column.", encoding=encoding)
+    else:
+        note = Message(
+            "text_file",
+            "The file is {encoding} text, with {delimiter} between cells.",
+            encoding=encoding,
+            delimiter=_DELIMITER_NAMES.get(delimiter, repr(delimiter)),
+        )
+    return Sheet("", [note], delimiter).fill(_rows(text, delimiter))
 
 
 def _sniff(text: str) -> str:
@@ -115,7 +135,13 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:
-        raise FileError.of(f'line {line} opens a quote (") that is not closed, or has a huge cell') from None
+        raise FileError.of(
+            Message(
+                "open_quote",
+                'line {line} opens a quote (") that is not closed, or has a huge cell',
+                line=line,
+            )
+        ) from None
 
 
 def _unescaped(text: str) -> str:
@@ -142,9 +168,13 @@ class _Markup(HTMLParser):
         try:
             self.feed(text)
         except AssertionError:
-            raise FileError.of("is damaged HTML or XML; save it as CSV or xlsx") from None
+            raise FileError.of(
+                Message("damaged_file", "is damaged HTML or XML; save it as CSV or xlsx")
+            ) from None
         if not self._rows:
-            raise FileError.of("is HTML or XML without a table; save it as CSV or xlsx")
+            raise FileError.of(
+                Message("not_a_table", "is HTML or XML without a table; save it as CSV or xlsx")
+            )
         return enumerate(([" ".join(cell.split()) for cell in row] for row in self._rows), 1)
 
     def handle_starttag(self, tag: str, attrs: Sequence[tuple[str, str | None]]) -> None:
@@ -164,7 +194,7 @@ class _Markup(HTMLParser):
             self._padding = sizes.get("colspan", 1) - 1 + sizes.get("ss:mergeacross", 0)
             row.append("")
             self._inside, self._cells = True, self._cells + len(row) - before
-            limits.within(self._cells, limits.MAX_CELLS, "cells")
+            limits.within(self._cells, limits.MAX_CELLS, limits.CELLS)
 
     def handle_endtag(self, tag: str) -> None:
         self._inside &= tag not in ("td", "th", "cell", "tr", "row")

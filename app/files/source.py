@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from app.files.limits import MAX_BYTES, within
+from app.files.limits import BYTES, MAX_BYTES, within
 from app.files.options import FileError
+from solver.core import Message
 
 _TABLES = {".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"}
 _DOCUMENTS = {".json", ".yaml", ".yml"}
@@ -14,8 +15,15 @@ def read_bytes(path: Path | str, limit: int = MAX_BYTES) -> bytes:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise FileError.of(f"cannot open {path}: {error.strerror}") from None
-    within(len(data), limit, "bytes")
+        raise FileError.of(
+            Message(
+                "cannot_open",
+                "cannot open {path}: {reason}",
+                path=str(path),
+                reason=str(error.strerror or error),
+            )
+        ) from None
+    within(len(data), limit, BYTES)
     return data
 
 

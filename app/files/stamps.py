@@ -10,6 +10,7 @@ from typing import NamedTuple
 from app.files import words
 from app.files.dates import WrittenDate, certain, written_date
 from app.files.sheets import Cell
+from solver.core import Message
 
 DAY = 86_400
 EPOCH = date(1970, 1, 1)
@@ -138,39 +139,69 @@ def numeric_stamps(
     on_the_minute = all(abs(value * 1440 - round(value * 1440)) < 0.1 for value in values)
     dotted = all(re.fullmatch(r"\d\d?\.[0-5][05]", str(cell)) for cell in sample if _plain(cell) is not None)
     kinds: list[tuple[bool, float, float, str, Callable[[float], Stamp | None]]] = [
-        (whole, 19_800_101, 22_001_231, "dates without marks", lambda v: _read(f"{v:.0f}")),
-        (whole, 1980e8, 2201e8, "times without marks", lambda v: _read(f"{v:.0f}")),
-        (whole, 1980e10, 2201e10, "times without marks", lambda v: _read(f"{v:.0f}")),
-        (whole and named, 1980e6, 2100e6, "dates and hours", lambda v: _read(f"{v:.0f}00")),
-        (named, 4e8, 1.98e9, "seconds since 1970", lambda v: _after(EPOCH, v, 0)),
-        (named, 4e11, 5e12, "milliseconds since 1970", lambda v: _after(EPOCH, v / 1000, 0)),
+        (
+            whole,
+            19_800_101,
+            22_001_231,
+            Message("compact_dates", "dates without marks"),
+            lambda v: _read(f"{v:.0f}"),
+        ),
+        (whole, 1980e8, 2201e8, Message("compact_times", "times without marks"), lambda v: _read(f"{v:.0f}")),
+        (
+            whole,
+            1980e10,
+            2201e10,
+            Message("compact_times", "times without marks"),
+            lambda v: _read(f"{v:.0f}"),
+        ),
+        (
+            whole and named,
+            1980e6,
+            2100e6,
+            Message("dates_and_hours", "dates and hours"),
+            lambda v: _read(f"{v:.0f}00"),
+        ),
+        (named, 4e8, 1.98e9, Message("unix_seconds", "seconds since 1970"), lambda v: _after(EPOCH, v, 0)),
+        (
+            named,
+            4e11,
+            5e12,
+            Message("unix_milliseconds", "milliseconds since 1970"),
+            lambda v: _after(EPOCH, v / 1000, 0),
+        ),
         (
             named or (on_the_minute and not whole),
             29_221,
             73_051,
-            "Excel serial dates",
+            Message("excel_dates", "Excel serial dates"),
             lambda v: _after(_EXCEL_EPOCH, round(v * 1440) * 60),
         ),
-        (named and not whole, 0, 1, "shares of a day", lambda v: Stamp(None, round(v * 1440) * 60)),
+        (
+            named and not whole,
+            0,
+            1,
+            Message("day_shares", "shares of a day"),
+            lambda v: Stamp(None, round(v * 1440) * 60),
+        ),
         (
             named and dotted and not whole,
             0,
             24,
-            "hours and minutes",
+            Message("hours_and_minutes", "hours and minutes"),
             lambda v: _read(f"{v:.2f}".replace(".", ":")),
         ),
         (
             named and all(v * 4 % 1 == 0 for v in values) and not whole,
             0,
             24,
-            "decimal hours",
+            Message("decimal_hours", "decimal hours"),
             lambda v: Stamp(None, round(v * 3600)),
         ),
         (
             named and whole and high > 300 and all(v % 100 < 60 for v in values),
             0,
             2400,
-            "hours and minutes",
+            Message("hours_and_minutes", "hours and minutes"),
             lambda v: _read(f"{v // 100:.0f}:{v % 100:02.0f}"),
         ),
     ]

@@ -7,6 +7,7 @@ import charset_normalizer
 
 from app.files.options import FileError, shown
 from app.files.words import known_words
+from solver.core import Message
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,10 +27,20 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
         except (LookupError, ValueError):
             continue
         if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text[:4000].rstrip("\0"))) > 2:
-            raise FileError.of("is neither text nor an Excel workbook; save it as CSV or xlsx")
+            raise FileError.of(
+                Message("not_a_table", "is neither text nor an Excel workbook; save it as CSV or xlsx")
+            )
         return text.replace("\ufeff", "").rstrip("\0\x1a"), name
-    cause = f"the file is not {shown(encoding)} text" if encoding else "the file is damaged, or is not text"
-    raise FileError.ask("encoding", cause, "the one it was saved in, such as utf-8, gb18030 or cp1252")
+    cause = (
+        Message("wrong_encoding", "the file is not {encoding} text", encoding=shown(encoding))
+        if encoding
+        else Message("damaged_file", "the file is damaged, or is not text")
+    )
+    raise FileError.ask(
+        "encoding",
+        cause,
+        Message("saved_encoding", "the one it was saved in, such as utf-8, gb18030 or cp1252"),
+    )
 
 
 def _likely(data: bytes) -> list[str]:

@@ -14,6 +14,7 @@ from app.files.options import StampEdge, shown
 from app.files.sheets import Cell, Row
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
 from app.files.units import unit_in
+from solver.core import Message
 
 Reader = Callable[[Cell], Stamp | None]
 
@@ -49,11 +50,25 @@ def title_date(table: Table) -> WrittenDate:
     made = re.compile(r"export|creat|generat|print|issued|download|saved|erstellt|导出|制表|打印|生成", re.I)
     labelled = [line for line in table.title_lines if words.DATE.found_in(line) and not made.search(line)]
     if stated := stated_date([table.sheet.name]) or stated_date(labelled):
-        table.notes.append(f"The rows have no date; it was taken from above them: {shown(stated.text)}.")
+        table.notes.append(
+            Message(
+                "date_from_title",
+                "The rows have no date; it was taken from above them: {text}.",
+                text=shown(stated.text),
+            )
+        )
         return stated
     if table.request.day is None:
-        raise NoTableError.of("has no column of dates; add one, with cells like 2026-07-15 08:00")
-    table.notes.append(f"The rows have no date, so they were taken to be for {table.request.day}.")
+        raise NoTableError.of(
+            Message("no_dates", "has no column of dates; add one, with cells like 2026-07-15 08:00")
+        )
+    table.notes.append(
+        Message(
+            "date_assumed",
+            "The rows have no date, so they were taken to be for {day}.",
+            day=table.request.day,
+        )
+    )
     return certain(table.request.day)
 
 
@@ -67,7 +82,14 @@ def find_times(table: Table) -> Times:
         read: Reader = read_stamp
         if numeric := numeric_stamps(header, sample, first=column == 0):
             read = numeric[0]
-            table.notes.append(f"Column {shown(header or column + 1)} holds {numeric[1]}.")
+            table.notes.append(
+                Message(
+                    "numeric_times",
+                    "Column {name} holds {kind}.",
+                    name=shown(header or column + 1),
+                    kind=numeric[1],
+                )
+            )
         stamps = [stamp for stamp in map(read, sample) if stamp]
         if stamps and len(stamps) >= len(sample) / 2:
             samples[column] = stamps
@@ -128,12 +150,19 @@ def _choose_clock(
         times.clock = lambda row: (
             s._replace(zone=_zone_in(row[zones])) if (s := read(row[main])) and s.zone is None else s
         )
-    times.edge, times.why = _edge_in(table, main), f"the header says {shown(table.header(main))}"
+    times.edge, times.why = (
+        _edge_in(table, main),
+        Message("header_says", "the header says {header}", header=shown(table.header(main))),
+    )
     spans = Counter(stamp.span for stamp in samples[main] if stamp.span)
     if spans.total() < len(samples[main]) / 2:
         spans.clear()
     if spans:
-        times.edge, times.why, times.span = "start", "they are ranges", spans.most_common(1)[0][0]
+        times.edge, times.why, times.span = (
+            "start",
+            Message("ranges", "they are ranges"),
+            spans.most_common(1)[0][0],
+        )
     for other in [c for c in clocks if c != main and not spans]:
         pairs = [(read(row[main]), clocks[other](row[other])) for row in spread(table.rows)]
         gap = median([((b.seconds or 0) - (a.seconds or 0)) % DAY for a, b in pairs if a and b] or [0])
@@ -143,7 +172,9 @@ def _choose_clock(
         )
         if 0 < min(gap, DAY - gap) <= 3600 and (not zoned or _edge_in(table, other) == "end" != times.edge):
             times.edge = "start" if gap <= 3600 else "end"
-            times.why = f"column {shown(table.header(other) or other + 1)} has the other edge"
+            times.why = Message(
+                "other_edge", "column {name} has the other edge", name=shown(table.header(other) or other + 1)
+            )
             times.span = int(min(gap, DAY - gap))
     if times.span:
         # An inclusive range such as 00:00-00:14 is a minute or a second short.
@@ -170,7 +201,7 @@ def _zone_column(table: Table) -> int | None:
 
 
 def _column_of(
-    table: Table, counts: dict[int, list[int]], kind: words.Words, low: int, high: int
+    table: Table, counts: dict[int, list[int]], kind: words.Keywords, low: int, high: int
 ) -> int | None:
     named = (c for c in counts if kind.are(table.header(c)))
     return next((c for c in named if low <= min(counts[c]) and max(counts[c]) <= high), None)
@@ -199,7 +230,10 @@ def _choose_counter(table: Table, times: Times, counts: dict[int, list[int]]) ->
 
         times.used, times.clock = [hour, within], clock
         if minute is None:
-            times.edge, times.why = "start", "the hours and their quarters are numbered"
+            times.edge, times.why = (
+                "start",
+                Message("quarters_numbered", "the hours and their quarters are numbered"),
+            )
     else:
         kinds = (words.PERIOD, words.HOUR, words.TIME)
         named = [c for c in counts if any(kind.found_in(table.header(c)) for kind in kinds)]

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 from app.files.words import fold
+from solver.core import Message
 
 Kind = Literal["power", "temperature", "flow", "price", "other"]
 
@@ -19,6 +20,21 @@ class Unit:
     shift: float = 0.0
     amount: bool = False
     """An amount in an interval, such as kWh, rather than a rate."""
+
+    @property
+    def label(self) -> str:
+        """Its name for a message: a symbol, or words that can be translated."""
+        return _IN_WORDS.get(self.name, self.name)
+
+
+_IN_WORDS: dict[str, Message] = {
+    name: name
+    for name in (
+        Message("per_kwh", "per kWh"),
+        Message("cents_per_kwh", "cents per kWh"),
+        Message("per_mwh", "per MWh"),
+    )
+}
 
 
 KW = Unit("kW", "power")

@@ -19,6 +19,7 @@ from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
 from app.files.times import title_date
 from app.files.units import KW, unit_in
+from solver.core import Message
 
 _TIME_IN_TEXT = re.compile(
     r"\d\d?[ab]?[:：h]\d\d(:\d\d)?( ?[ap]m)?( ?[-–~至] ?\d\d?[:：h]\d\d(:\d\d)?( ?[ap]m)?)?", re.I
@@ -94,7 +95,12 @@ def _numbered(columns: list[int]) -> _Slots | None:
             step = 3600 // per_hour
             stamps = [Stamp(None, n * step) for n in range(len(columns))]
             return _Slots(
-                columns, stamps, step, "start", "the columns are numbered from the day's first interval", True
+                columns,
+                stamps,
+                step,
+                "start",
+                Message("columns_numbered", "the columns are numbered from the day's first interval"),
+                True,
             )
     return None
 
@@ -110,7 +116,7 @@ def _by_clock(run: list[tuple[int, Stamp]]) -> _Slots | None:
     if not step or step > 3600 or (np.diff(seconds) == step).mean() < 0.75:
         return None
     if stamps[0].span:
-        return _Slots(columns, stamps, step, "start", "the header gives ranges")
+        return _Slots(columns, stamps, step, "start", Message("header_ranges", "the header gives ranges"))
     if ((seconds + 60) % step < 60).all() and step >= 300:
         seconds = (seconds + 60) // step * step
     if seconds[-1] == 0 and not stamps[-1].date:
@@ -147,7 +153,12 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
     ]
     notes = [
         *sheet.notes,
-        f"The table has a row a day, and {len(slots.columns)} columns of {slots.step // 60} minutes.",
+        Message(
+            "row_a_day",
+            "The table has a row a day, and {columns} columns of {minutes} minutes.",
+            columns=len(slots.columns),
+            minutes=slots.step // 60,
+        ),
     ]
     table = Table(
         sheet,
@@ -280,9 +291,20 @@ def _dates(table: Table, columns: list[int], slots: _Slots) -> tuple[int | None,
             written.append(day)
         elif cell != "" and i + 1 < len(table.rows):
             raise FileError.of(
-                f"line {table.lines[i]}: {shown(cell)} is not a date; write it like 2026-07-15"
+                Message(
+                    "unreadable_date",
+                    "line {line}: {text} is not a date; write it like 2026-07-15",
+                    line=table.lines[i],
+                    text=shown(cell),
+                )
             )
     if skipped := len(table.rows) - len(kept):
-        table.notes.append(f"Left out {skipped} of the rows, as totals or for having no date.")
+        table.notes.append(
+            Message(
+                "rows_left_out",
+                "Left out {count} of the rows, as totals or for having no date.",
+                count=skipped,
+            )
+        )
     table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
     return date_column, written

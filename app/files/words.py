@@ -17,7 +17,7 @@ def squeeze(text: str) -> str:
     return fold(text).replace(" ", "")
 
 
-class Words:
+class Keywords:
     """Whole words; but one with a * may be part of a compound, as may any in a script without spaces."""
 
     def __init__(self, words: str) -> None:
@@ -43,79 +43,79 @@ def _apart(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500])
 
 
-START = Words(
+START = Keywords(
     "start* begin* from von ab début inicio inizio desde "
     "dalle van fra från od alku* начало 开始 起始 開始 시작"
 )
-END = Words(
+END = Keywords(
     "end ending ends ended endtime enddate periodend intervalend to until he bis ende endzeit* fin fim fine "
     "hasta até alle tot eind* slut* til till do конец окончание 结束 截止 终止 終了 結束 종료"
 )
-DATE = Words(
+DATE = Keywords(
     "date* day ymd dt datum* tag jour fecha día data giorno "
     "dato dag päivä tarih дата 日期 日付 年月日 날짜 일자"
 )
-TIME = Words(
+TIME = Keywords(
     "time* ts stamp epoch unix zeit* heure horodat* hora ora orario tijd* tid czas aika saat время "
     "时间 时刻 時間 時刻 日時 시간 시각 일시"
 )
-HOUR = Words("hour hours hr he h stunde heure hora ora uur godzina timme час 小时 时 時")
-PERIOD = Words(
+HOUR = Keywords("hour hours hr he h stunde heure hora ora uur godzina timme час 小时 时 時")
+PERIOD = Keywords(
     "period* interval* slot sp isp ptu quarter* viertelstunde quarto point step 时段 点号 时点 点位 コマ 時段"
 )
-ROW_NUMBER = Words("no nr n index idx row id lfd unnamed 序号 编号 序號")
-YEAR = Words("year yyyy jahr année año ano anno jaar rok год 年份 年")
-MONTH = Words("month mm monat mois mes mese maand месяц 月份 月")
-DAY = Words("day dd tag jour día giorno dag день 日")
-MINUTE = Words("minute minutes min minuto минута 分钟 分")
-SITE = Words(
+ROW_NUMBER = Keywords("no nr n index idx row id lfd unnamed 序号 编号 序號")
+YEAR = Keywords("year yyyy jahr année año ano anno jaar rok год 年份 年")
+MONTH = Keywords("month mm monat mois mes mese maand месяц 月份 月")
+DAY = Keywords("day dd tag jour día giorno dag день 日")
+MINUTE = Keywords("minute minutes min minuto минута 分钟 分")
+SITE = Keywords(
     "id site meter mpan mprn nmi pod cups cpe prm pdl ean esiid account customer plant station serial name "
     "channel device zähler zählernummer zählpunkt* messlokation marktlokation anlage compteur contador "
     "contatore счетчик 编号 户号 表号 户名 名称 站点 电表 计量点 资产号 用户 場所"
 )
-MEASURE = Words(
+MEASURE = Keywords(
     "value usage reading read load power energy demand consumption import export total net "
     "wert valeur valor valore 值 负荷 功率 电量 示数"
 )
-FLAG = Words(
+FLAG = Keywords(
     "quality flag status* state estimated valid* dst qualität* qualité estado stato calidad kwaliteit "
     "weekday wochentag note notes comment* remark* статус 质量 状态 标志 标识 备注 星期"
 )
-MULTIPLIER = Words(
+MULTIPLIER = Keywords(
     "multiplier multiplicador wandlerfaktor zählerfaktor meter_factor meter_constant 倍率 乗率"
 )
-TRANSFORMER = Words("ct pt vt ratio 变比 电流互感器 电压互感器 倍率")
-TOTAL = Words(
+TRANSFORMER = Keywords("ct pt vt ratio 变比 电流互感器 电压互感器 倍率")
+TOTAL = Keywords(
     "total* sum summe gesamt* somme suma soma totaal subtotal average avg mean mittel* max* min minimum peak "
     "count итого всего 合计 总计 小计 平均 最大 最小 合計 汇总 합계"
 )
-REGISTER = Words(
+REGISTER = Keywords(
     "cumul* kumul* acumul* accumul* register zählerstand* meterstand* mätarställning odometer totalizer "
     "totaliser показания 示值 示数 表码 底度 表底 底数 累计 累积 積算 누적"
 )
-MAYBE_REGISTER = Words("reading readings read index total counter stand lectura lettura leitura 读数 总")
-UNIT = Words(
+MAYBE_REGISTER = Keywords("reading readings read index total counter stand lectura lettura leitura 读数 总")
+UNIT = Keywords(
     "unit units uom einheit* unité unidad* unità eenheid enhet jednostka единица 单位 單位 単位 단위"
 )
-FORECAST = Words(
+FORECAST = Keywords(
     "forecast forecasted predicted prediction fc fcst day_ahead prognose prévision previsión previsto "
     "прогноз 预测 予測"
 )
-MEASURED = Words(
+MEASURED = Keywords(
     "measured measurement actual actuals observed metered realised realized real ist gemessen mesuré "
     "réalisé medido факт 实测 实际 実績"
 )
-GRID = Words("grid meter metered net power import site netz netzbezug réseau 关口 电网 电表 功率")
-NOT_POWER = Words(
+GRID = Keywords("grid meter metered net power import site netz netzbezug réseau 关口 电网 电表 功率")
+NOT_POWER = Keywords(
     "cost* price* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "
     "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
 )
-EVENT = Words("event is_event event_day 事件 响应日")
+EVENT = Keywords("event is_event event_day 事件 响应日")
 
 _FOREIGN = {
     word.strip("*")
     for words in list(globals().values())
-    if isinstance(words, Words)
+    if isinstance(words, Keywords)
     for word in words.words
     if not word.isascii() and len(word) > 1
 } | {"°c", "квт", "мощность", "電力", "負荷", "전력", "사용량", "zużycie"}

@@ -9,9 +9,10 @@ from typing import IO
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.files import limits
-from app.files.options import FileError, shown
+from app.files.options import FileError, one_of, shown
 from app.files.sheets import Cell, Sheet, check_size
 from app.files.words import fold
+from solver.core import Message
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
@@ -35,16 +36,27 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
                 top, left = source.start or (0, 0)
                 check_size(source.height, left + source.width)
                 rows = ([*[""] * left, *map(_cell, row)] for row in source.to_python())
-                sheet = Sheet(name, [f"The file is a workbook; its sheet {shown(name)} was read."])
+                sheet = Sheet(
+                    name,
+                    [
+                        Message(
+                            "workbook",
+                            "The file is a workbook; its sheet {sheet} was read.",
+                            sheet=shown(name),
+                        )
+                    ],
+                )
                 sheets.append(sheet.fill(enumerate(rows, top + 1)))
-                limits.within(sum(len(s.rows) * s.width for s in sheets), limits.MAX_CELLS, "cells")
+                limits.within(sum(len(s.rows) * s.width for s in sheets), limits.MAX_CELLS, limits.CELLS)
             return sheets
     except (FileError, KeyboardInterrupt, SystemExit):
         raise
     # Damage surfaces as many kinds of error, and a panic in the Rust reader is not an Exception.
     except BaseException:
         raise FileError.of(
-            "is a damaged or password-protected workbook; save it again as xlsx or CSV"
+            Message(
+                "damaged_file", "is a damaged or password-protected workbook; save it again as xlsx or CSV"
+            )
         ) from None
 
 
@@ -60,7 +72,11 @@ def _names(book: CalamineWorkbook, wanted: str | None) -> list[str]:
     )
     if not found:
         choices = ", ".join(map(shown, names[:20]))
-        raise FileError.ask("sheet", f"the workbook has no sheet {shown(wanted)}", f"one of {choices}")
+        raise FileError.ask(
+            "sheet",
+            Message("unknown_sheet", "the workbook has no sheet {sheet}", sheet=shown(wanted)),
+            one_of(choices),
+        )
     return found[:1]
 
 
@@ -69,10 +85,13 @@ def _measure(data: bytes) -> None:
         members = archive.infolist()
         if not any(member.filename.lower().endswith("workbook.xml") for member in members):
             raise FileError.of(
-                "is a zip archive but not an xlsx workbook; unpack it, or save it as xlsx or CSV"
+                Message(
+                    "not_a_table",
+                    "is a zip archive but not an xlsx workbook; unpack it, or save it as xlsx or CSV",
+                )
             )
         limits.within(
-            sum(member.file_size for member in members), limits.MAX_UNPACKED_BYTES, "unpacked bytes"
+            sum(member.file_size for member in members), limits.MAX_UNPACKED_BYTES, limits.UNPACKED_BYTES
         )
         for member in members:
             # Reading to the end also proves, by its checksum, that a member is no larger than it claims.

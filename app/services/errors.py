@@ -156,6 +156,13 @@ def problem_of_job(error: Json | None) -> Problem | None:
     )
 
 
+def message_of_job(error: Json) -> str:
+    """Why a job failed, as one message that another can hold."""
+    if faults := error.get("faults"):
+        return InputError(map(_stored_fault, faults)).message
+    return message_from_json(error)
+
+
 def _stored_fault(stored: Json) -> Fault:
     return Fault(tuple(stored["location"]), message_from_json({**stored, "detail": stored["message"]}))
 
