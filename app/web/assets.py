@@ -10,6 +10,7 @@ from pathlib import Path
 from fastapi import APIRouter, Request, Response
 
 from app.services.errors import NotFoundError
+from solver.core import Message
 
 router = APIRouter()
 _PLOTLY = "plotly.min.js"
@@ -45,7 +46,7 @@ def map_style_ids() -> list[str]:
 @router.get("/static/{name}")
 def get_asset(request: Request, name: str) -> Response:
     if name not in _TYPES:
-        raise NotFoundError("There is no such file.")
+        raise NotFoundError(Message("no_such_file", "There is no such file."))
     headers = {"Cache-Control": "public, max-age=31536000, immutable", "Vary": "Accept-Encoding"}
     if "gzip" in request.headers.get("accept-encoding", ""):
         return Response(

@@ -19,13 +19,16 @@ from app.db.engine import UNAVAILABLE
 from app.files import MAX_BYTES
 from app.services.errors import ForbiddenError, UnauthorizedError, problem, problem_of
 from app.services.scope import Scope
-from app.web.forms.posted import Posted
+from app.web.forms.submission import Submission
 from app.web.rendering import KEY_COOKIE, TOKEN_COOKIE, link, own_address, render, words_for
-from app.web.words import N_, Words
-from solver.core import InputError, PeakbidError
+from app.web.words import Words
+from solver.core import InputError, Message, PeakbidError
 
 _MAX_FIELDS = 50_000
-_STALE = N_("This form came from another site, or is out of date. Go back, reload the page and try again.")
+_STALE = Message(
+    "foreign_form",
+    "This form came from another site, or is out of date. Go back, reload the page and try again.",
+)
 _log = logging.getLogger(__name__)
 
 
@@ -33,7 +36,7 @@ _log = logging.getLogger(__name__)
 class Visit:
     request: Request
     scope: Scope
-    posted: Posted = field(default_factory=Posted)
+    posted: Submission = field(default_factory=Submission)
 
     @property
     def words(self) -> Words:
@@ -47,7 +50,7 @@ def go(address: str) -> Response:
     return RedirectResponse(address, 303)
 
 
-async def read_form(request: Request) -> Posted:
+async def read_form(request: Request) -> Submission:
     """Raises ForbiddenError unless the form came from one of these pages."""
     site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
     # A proxy may rewrite the Host, so the browser's own verdict comes first.
@@ -57,7 +60,7 @@ async def read_form(request: Request) -> Posted:
         foreign = origin is not None and origin.partition("://")[2] != request.headers.get("host")
     if foreign:
         raise ForbiddenError(_STALE, code="foreign_form")
-    posted = Posted()
+    posted = Submission()
     try:
         async with request.form(max_files=1, max_fields=_MAX_FIELDS, max_part_size=MAX_BODY_BYTES) as form:
             for name, value in form.multi_items():
@@ -66,7 +69,9 @@ async def read_form(request: Request) -> Posted:
                 elif value.filename:
                     posted.file = (value.filename, await value.read())
     except HTTPException as error:
-        raise InputError.at((), f"The form cannot be read: {error.detail}") from None
+        raise InputError.at(
+            (), Message("unreadable_form", "The form cannot be read: {reason}", reason=error.detail)
+        ) from None
     token = request.cookies.get(TOKEN_COOKIE, "")
     if not token or not hmac.compare_digest(token.encode(), posted.get("token").encode()):
         raise ForbiddenError(_STALE, code="foreign_form")
@@ -113,7 +118,11 @@ class _PageRoute(APIRoute):
                 found = problem_of(error)
             except UNAVAILABLE:
                 _log.exception("request failed")
-                found = problem(503, "database_unavailable", N_("The database is down or busy. Try again."))
+                found = problem(
+                    503,
+                    "database_unavailable",
+                    Message("database_unavailable", "The database is down or busy. Try again."),
+                )
             return render(request, "problem.html", found.status, problem=found, here=_way_back(request))
 
         return guarded

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from app.web import labels
 from app.web.forms.form import Form
-from app.web.forms.posted import Posted
 from app.web.forms.spec import Spec, spec_of
+from app.web.forms.submission import Submission
 from app.web.forms.values import from_text
 from app.web.words import Words
 from solver.core.documents import Document
@@ -135,7 +135,7 @@ def test_a_new_device_needs_no_form_code():
         "kW",
         "At the terminals",
     ]
-    posted = Posted({"devices": ["electrolyser"], "devices.0.stack_rating_kw": ["5"]})
+    posted = Submission({"devices": ["electrolyser"], "devices.0.stack_rating_kw": ["5"]})
     [device] = Yard.model_validate(Form.posted(spec, posted).document()).devices
     assert device == Electrolyser(type="electrolyser", stack_rating_kw=5, warm=False)
 

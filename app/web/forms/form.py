@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.services.errors import ConflictError, TooManyError
-from app.web.forms.posted import Posted
 from app.web.forms.spec import KEY, VALUE, Spec
+from app.web.forms.submission import Submission
 from app.web.forms.values import from_text, to_text
-from app.web.words import N_
-from solver.core import Fault, InputError, Location, PeakbidError
+from solver.core import Fault, InputError, Location, Message, PeakbidError, message_of
 
 
 @dataclass(eq=False)
@@ -95,7 +94,7 @@ def _is_bare(row: Spec) -> bool:
     ].label
 
 
-def _collected(spec: Spec, posted: Posted, name: str) -> Entry:
+def _collected(spec: Spec, posted: Submission, name: str) -> Entry:
     if spec.kind == "group":
         return Entry(spec, parts=[_collected(part, posted, _name(name, part.key)) for part in spec.fields])
     if not spec.variants:
@@ -119,7 +118,7 @@ class Form:
         return cls(_filled(spec, document), prefix)
 
     @classmethod
-    def posted(cls, spec: Spec, posted: Posted, prefix: str = "") -> "Form":
+    def posted(cls, spec: Spec, posted: Submission, prefix: str = "") -> "Form":
         return cls(_collected(spec, posted, prefix), prefix)
 
     def __getitem__(self, key: str) -> Entry:
@@ -133,7 +132,7 @@ class Form:
     def status(self) -> int:
         return 422 if self.faulty else 200
 
-    def edit(self, posted: Posted) -> bool:
+    def edit(self, posted: Submission) -> bool:
         """Add or remove a row, if that is the button that was pressed."""
         entries = {entry.name: entry for entry in self.root.walk()}
         if (rows := entries.get(posted.get("add"))) and rows.spec.variants:
@@ -157,7 +156,7 @@ class Form:
 
     def blame(self, error: PeakbidError) -> None:
         """Put each fault at its field, or else at the nearest group around it."""
-        for fault in error.faults if isinstance(error, InputError) else [Fault((), str(error))]:
+        for fault in error.faults if isinstance(error, InputError) else [Fault((), error.message)]:
             depth = max(
                 (n for n in range(len(fault.location) + 1) if fault.location[:n] in self._places), default=0
             )
@@ -188,7 +187,7 @@ class Form:
         try:
             return from_text(spec, entry.text)
         except ValueError as error:
-            entry.faults.append(Fault((), str(error)))
+            entry.faults.append(Fault((), message_of(error)))
             return None
 
     def _rows(self, entry: Entry, location: Location) -> Any:
@@ -196,7 +195,14 @@ class Form:
         for i, row in enumerate(entry.parts):
             key = row[KEY].text if entry.spec.kind == "map" else i
             if key in items or not str(key).strip():
-                row[KEY].faults.append(Fault((), N_("stands twice; keep one") if key else N_("is required")))
+                row[KEY].faults.append(
+                    Fault(
+                        (),
+                        Message("duplicate", "stands twice; keep one")
+                        if key
+                        else Message("missing", "is required"),
+                    )
+                )
             item = self._read(row, (*location, key))
             if entry.spec.kind == "map":
                 item.pop(KEY, None)

@@ -6,17 +6,16 @@ import binascii
 from app.files import ReadOptions
 from app.services.uploads import Upload
 from app.web.forms.form import Form
-from app.web.forms.posted import Posted
 from app.web.forms.spec import Spec, spec_of
-from app.web.words import N_
-from solver.core import InputError, parse
+from app.web.forms.submission import Submission
+from solver.core import InputError, Message, parse
 
 _KEPT_BYTES = 3_000_000
 _SPEC = spec_of(ReadOptions).changed(Spec("text", "file"))
 
 
 class UploadForm(Form):
-    def __init__(self, posted: Posted) -> None:
+    def __init__(self, posted: Submission) -> None:
         super().__init__(Form.posted(_SPEC, posted, "read").root, "read")
         self.filename, self._content = posted.file or _kept(posted)
 
@@ -29,12 +28,15 @@ class UploadForm(Form):
         options = parse(ReadOptions, self.document())
         if not self._content:
             raise InputError.at(
-                ("file",), N_("is empty") if self.filename else N_("choose a CSV file or a workbook")
+                ("file",),
+                Message("empty_file", "is empty")
+                if self.filename
+                else Message("no_file", "choose a CSV file or a workbook"),
             )
         return Upload(self._content, options)
 
 
-def _kept(posted: Posted) -> tuple[str, bytes]:
+def _kept(posted: Submission) -> tuple[str, bytes]:
     try:
         return posted.get("kept_name"), base64.b64decode(posted.get("kept"))
     except (binascii.Error, ValueError):

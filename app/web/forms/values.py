@@ -7,12 +7,13 @@ from decimal import Decimal
 from typing import Any
 
 from app.web.forms.spec import Spec
-from app.web.words import N_
+from solver.core import Message
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _SHORTEST_DAY = 23
-_COMMA = N_("write decimals with a point, no thousands separator, and a space between numbers")
-_NO_NUMBER = N_("'{0}' is not a number")
+_COMMA = Message(
+    "decimal_comma", "write decimals with a point, no thousands separator, and a space between numbers"
+)
 
 
 def to_text(spec: Spec, value: Any) -> str:
@@ -48,7 +49,7 @@ def from_text(spec: Spec, text: str) -> Any:
         try:
             return datetime.fromisoformat(text)
         except ValueError:
-            raise ValueError(N_("must be a date and a time")) from None
+            raise ValueError(Message("not_a_time", "must be a date and a time")) from None
     if spec.kind == "date":
         return text
     numbers = _numbers(text.strip("[] "))
@@ -59,7 +60,11 @@ def _number(text: str, *, is_share: bool = False) -> float | int:
     if is_share and text.endswith("%"):
         return float(Decimal(str(_number(text[:-1].strip()))) / 100)
     if not _NUMBER.fullmatch(text):
-        raise ValueError(_COMMA if re.search("[0-9],[0-9]", text) else _NO_NUMBER.format(text[:40]))
+        raise ValueError(
+            _COMMA
+            if re.search("[0-9],[0-9]", text)
+            else Message("not_a_number", "'{text}' is not a number", text=text[:40])
+        )
     return int(text) if re.fullmatch("[-+]?[0-9]{1,15}", text) else float(text)
 
 

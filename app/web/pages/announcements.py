@@ -17,8 +17,7 @@ from app.web.pages.plants import zones
 from app.web.queries import query_of
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
-from app.web.words import N_
-from solver.core import Fault, InputError, parse
+from solver.core import Fault, InputError, Message, parse
 from solver.schemas import Announcement, Plant, Rule
 
 router = page_router()
@@ -112,7 +111,9 @@ def _announcement(document: dict[str, Any]) -> Announcement:
     if closes_at is None:
         return announcement
     if announcement.timezone is None:
-        raise InputError.at(("timezone",), N_("is needed to tell when bidding closes"))
+        raise InputError.at(
+            ("timezone",), Message("timezone_needed", "is needed to tell when bidding closes")
+        )
     closes_at = closes_at.replace(tzinfo=closes_at.tzinfo or ZoneInfo(announcement.timezone))
     return parse(Announcement, {**document, "closes_at": closes_at.isoformat()})
 

@@ -12,8 +12,7 @@ from app.web.forms.spec import Spec
 from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
 from app.web.visit import Get, Post, Visit, go, page_router
-from app.web.words import N_
-from solver.core import Fault, InputError, raise_faults
+from solver.core import Fault, InputError, Message, raise_faults
 from solver.schemas import Award
 
 router = page_router()
@@ -66,7 +65,9 @@ def _record(visit: Visit, solved: Solved, form: Form) -> None:
     typed: dict[str, Any] = form.document()
     # An empty box could mean all or nothing, and money rides on which.
     raise_faults(
-        Fault(("awarded_kw", box.spec.key), N_("is required; write 0 where nothing was awarded"))
+        Fault(
+            ("awarded_kw", box.spec.key), Message("missing", "is required; write 0 where nothing was awarded")
+        )
         for box in form["awarded_kw"].parts
         if box.spec.key not in typed["awarded_kw"]
     )

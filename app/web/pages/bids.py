@@ -16,8 +16,7 @@ from app.web.clock import Clock
 from app.web.decision import decide
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from app.web.words import N_
-from solver.core import Document, InputError
+from solver.core import Document, InputError, Message
 
 router = page_router()
 _T = TypeVar("_T")
@@ -47,7 +46,7 @@ def show_bids(visit: Get) -> Response:
 def compare_bids(visit: Get) -> Response:
     ids, _ = visit.request.query_params.getlist("bid"), visit.words
     if len(ids) != 2:
-        raise InputError.at((), N_("Choose exactly two bids to compare."))
+        raise InputError.at((), Message("two_bids", "Choose exactly two bids to compare."))
     sides: list[dict[str, Any]] = []
     for letter, bid_id in zip("AB", ids, strict=True):
         solved = bids.get_solved(visit.scope, bid_id=bid_id)

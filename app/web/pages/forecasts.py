@@ -18,20 +18,21 @@ from app.web.charts import bid as charts
 from app.web.charts.chart import Chart
 from app.web.clock import Clock
 from app.web.forms.form import Form
+from app.web.forms.notes import from_hidden, to_hidden
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.upload import UploadForm
 from app.web.forms.values import from_text
+from app.web.messages import notes_of
 from app.web.pages.announcements import choice_of, fitting
 from app.web.pages.plants import today_at
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
-from app.web.words import N_
-from solver.core import InputError, Timeline
+from solver.core import InputError, Message, Timeline
 from solver.schemas import Plant, placed_devices
 
 router = page_router()
 _BY_SITE = ("grid_price_per_kwh", "import_limit_kw")
-_OTHER_DAY = N_("is for another day than the file was read for; read it again")
+_OTHER_DAY = Message("other_day", "is for another day than the file was read for; read it again")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class _Source:
     notes: Sequence[str] = ()
     day: str = ""
     fields: Sequence[str] = ()
+
+    @property
+    def hidden_notes(self) -> list[str]:
+        return [to_hidden(note) for note in self.notes]
 
 
 def _setting(visit: Visit, plant_id: str, chosen: str) -> _Setting:
@@ -86,12 +91,18 @@ def _by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
     price, limit = (forecast.get(key) for key in _BY_SITE)
     if plant.sites and not isinstance(limit, dict | None):
         raise InputError.at(
-            ("file",), N_("has one import limit, but the plant has sites; remove it, and type it by site")
+            ("file",),
+            Message(
+                "one_import_limit",
+                "has one import limit, but the plant has sites; remove it, and type it by site",
+            ),
         )
     if plant.sites and not isinstance(price, dict | None):
         return forecast | {"grid_price_per_kwh": {site.name: price for site in plant.sites}}
     if not plant.sites and (isinstance(price, dict) or isinstance(limit, dict)):
-        raise InputError.at((), N_("The plant no longer has the sites that this bid was made for."))
+        raise InputError.at(
+            (), Message("sites_changed", "The plant no longer has the sites that this bid was made for.")
+        )
     return forecast
 
 
@@ -103,7 +114,7 @@ def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: 
     if like:
         bid, case = bids.get_bid(visit.scope, bid_id=like), desk.get_given_case(visit.scope, bid_id=like)
         document = case.forecast.model_dump(mode="json") | {"options": case.options.model_dump(mode="json")}
-        announcement, notes = bid.announcement_id, bid.notes
+        announcement, notes = bid.announcement_id, notes_of(bid)
     setting = _setting(visit, plant_id, announcement)
     coming = [a for a in setting.announcements.values() if a.day > today_at(setting.plant)]
     if not announcement and not coming:
@@ -118,7 +129,8 @@ def post_forecast(visit: Post, plant_id: str) -> Response:
     posted = visit.posted
     setting = _setting(visit, plant_id, posted.get("announcement_id"))
     form, upload = Form.posted(setting.spec, posted), UploadForm(posted)
-    source = _Source(posted.all("notes"), posted.get("read_for"), posted.all("read_fields"))
+    notes = [from_hidden(note) for note in posted.all("notes")]
+    source = _Source(notes, posted.get("read_for"), posted.all("read_fields"))
     action, edited = posted.get("action"), form.edit(posted)
     announcement = setting.announcements.get(form["announcement_id"].text)
     if action == "example":

@@ -19,14 +19,14 @@ from app.web.forms.spec import spec_of
 from app.web.forms.upload import UploadForm
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from app.web.words import N_
-from solver.core import CalendarDate, Document, parse
+from solver.core import CalendarDate, Document, Message, parse
 from solver.schemas import Plant, placed_devices
 
 router = page_router()
 _OF_A_SITE = ("grid", "gas", "devices")
-_CHANGED = N_(
-    "Someone else saved this plant while you were editing it. Save again to replace their revision."
+_CHANGED = Message(
+    "plant_changed",
+    "Someone else saved this plant while you were editing it. Save again to replace their revision.",
 )
 
 

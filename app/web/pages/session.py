@@ -8,7 +8,7 @@ from fastapi import Depends, Request, Response
 from app.api.access import scope_for
 from app.services import keys
 from app.services.errors import UnauthorizedError
-from app.web.forms.posted import Posted
+from app.web.forms.submission import Submission
 from app.web.rendering import KEY_COOKIE, LANGUAGE_COOKIE, render, set_cookie
 from app.web.visit import go, page_router, read_form
 from app.web.words import choose_language
@@ -16,7 +16,7 @@ from app.web.words import choose_language
 router = page_router()
 _SHIFT_S = 12 * 3600
 _YEAR_S = 365 * 24 * 3600
-_Form = Annotated[Posted, Depends(read_form)]
+_Form = Annotated[Submission, Depends(read_form)]
 
 
 def _own(address: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Posted:
+class Submission:
     fields: dict[str, list[str]] = field(default_factory=dict)
     file: tuple[str, bytes] | None = None
     """The name and content of the file that was chosen."""
