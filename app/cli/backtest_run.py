@@ -142,7 +142,7 @@ def _in_parallel(
         try:
             outcome: Outcome = process.call(replay_day, arguments, timeout_s=limit_s, abandon=stop)
         except PeakbidError as error:
-            outcome = SkippedDay(day=day, code=error.code, detail=str(error))
+            outcome = SkippedDay(day=day, code=error.code, detail=error.message)
         finally:
             idle.put(process)
         return outcome

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.files import read_award
+from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import get_solved, lock_bid
 from app.services.history import mark_event
@@ -34,6 +35,7 @@ class StoredAward(Award, Revision):
     guarantee: AwardCheck = Field(description="Whether the bid's guarantee still holds under the award")
     warnings: list[Notice]
     notes: list[str] = Field(description="How an uploaded file was read")
+    note_details: NoteDetails = Field(default_factory=list)
 
 
 def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> StoredAward:
@@ -49,7 +51,7 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
         warnings = [_SETTLED.model_dump()] if latest(session, SettlementRow, bid) else []
-        outcome = {"guarantee": guarantee, "warnings": warnings, "notes": notes}
+        outcome = {"guarantee": guarantee, "warnings": warnings, **note_fields(notes)}
         row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
         if bid.submitted_at is not None:
             mark_event(session, bid)

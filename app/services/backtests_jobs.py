@@ -18,8 +18,9 @@ from app.db.tables.plant import PlantRevisionRow
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
 from app.services.backtests_solving import day_time_limit_s
+from app.services.errors import message_of_job
 from app.services.wording import STATUSES
-from solver.core import Message
+from solver.core import Message, message_from_json, message_to_json
 from solver.workflows.backtest import BacktestRequest, SkippedDay, days_read
 
 _MOST_AT_ONCE = 32
@@ -84,11 +85,9 @@ def follow_day(session: Session, job: Job) -> None:
         row.status = "running"
         return
     day = session.get_one(BacktestDayRow, (row.id, date.fromisoformat(job.payload["day"])))
-    error = job.error or {
-        "code": job.status,
-        "detail": Message("day_job_ended", "The day's job was {status}.", status=STATUSES[job.status]),
-    }
-    skipped = SkippedDay(day=day.day, code=error["code"], detail=error["detail"])
+    ended = Message("day_job_ended", "The day's job was {status}.", status=STATUSES[job.status])
+    code, why = (job.error["code"], message_of_job(job.error)) if job.error else (job.status, ended)
+    skipped = SkippedDay(day=day.day, code=code, detail=why)
     day.outcome, job.result = job.result or skipped.model_dump(mode="json"), None
     row.replayed += "runs" in day.outcome
     row.skipped += "runs" not in day.outcome
@@ -101,7 +100,7 @@ def follow_day(session: Session, job: Job) -> None:
             "every_day_skipped",
             "No day could be replayed; on {day}: {why}",
             day=str(day.day),
-            why=day.outcome["detail"],
+            why=message_from_json(day.outcome),
         )
-        row.error = {"code": "invalid_input", "detail": detail}
+        row.error = {"code": "invalid_input", **message_to_json(detail)}
         end(session, row, "failed")

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from pydantic import Field
 
 from app.db.tables.job import Status
+from app.files.notes import NoteDetails
 from app.services.errors import Problem
 from app.services.paging import Id, Paging
 from solver.core import CalendarDate, Record
@@ -53,6 +54,7 @@ class Progress(Record):
 
 class Bid(BidState):
     notes: list[str] = Field(description="How an uploaded file was read")
+    note_details: NoteDetails = Field(default_factory=list)
     progress: Progress | None = Field(description="While it is running")
     result: BidResult | None
 

@@ -14,7 +14,7 @@ from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
 from app.services.bid_jobs import case_document
-from app.services.errors import ConflictError, problem_of_job
+from app.services.errors import ConflictError, message_of_job, problem_of_job
 from app.services.history import mark_event
 from app.services.paging import Page, page_of
 from app.services.scope import Scope
@@ -76,7 +76,7 @@ def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
         values = quick.run(solve_baseline, case)
     except InfeasibleError as error:
         raise ConflictError(
-            Message("no_baseline", "The bid has no baseline. {why}", why=error.args[0]), code=error.code
+            Message("no_baseline", "The bid has no baseline. {why}", why=error.message), code=error.code
         ) from None
     starts = Timeline(row.day, case.plant.timezone, case.forecast.interval_minutes).starts
     points = [{"start": start, "baseline_kw": kw} for start, kw in zip(starts, values, strict=True)]
@@ -170,7 +170,7 @@ def require_result(row: BidRow) -> None:
         message = Message("bid_cancelled", "The bid has no curve, because it was cancelled.")
         if row.error:
             message = Message(
-                "bid_failed", "The bid has no curve, because it failed: {why}", why=row.error["detail"]
+                "bid_failed", "The bid has no curve, because it failed: {why}", why=message_of_job(row.error)
             )
         raise ConflictError(message, code=f"bid_{row.status}")
 
@@ -185,9 +185,11 @@ def bid_view(session: Session, row: BidRow) -> Bid:
     if row.status == "running":
         job = session.get_one(Job, row.id)
         progress = Progress(started_at=job.started_at, iterations=(job.progress or {}).get("iterations", []))
+    remarks = session.get_one(ForecastRow, row.id).remarks
     return Bid(
         **dict(bid_state(row)),
-        notes=session.get_one(ForecastRow, row.id).remarks["notes"],
+        notes=remarks["notes"],
+        note_details=remarks.get("note_details", []),
         progress=progress,
         result=BidResult.model_validate(_result(session, row)) if row.status == "succeeded" else None,
     )

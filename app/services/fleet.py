@@ -95,7 +95,7 @@ def _draft(scope: Scope, announcement_id: str, announcement: Announcement, entry
     try:
         row, plant = latest_plant(scope, plant_id)
     except NotFoundError as error:
-        raise InputError.at(("plant_id",), error.args[0]) from None
+        raise InputError.at(("plant_id",), error.message) from None
     own = parse(PlantForecast, entry, plant=plant)
     options = {**shared, **(own.options.model_dump(exclude_unset=True) if own.options else {})}
     forecast = {name: getattr(own, name) for name in Forecast.model_fields}

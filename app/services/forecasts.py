@@ -12,6 +12,7 @@ from app.db.tables.bid import BidRow, ForecastRow
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRow
 from app.files import read_forecast
+from app.files.notes import note_fields
 from app.jobs import quick
 from app.jobs.queue import count_active, enqueue
 from app.services.bid_documents import Bid, BidRequest
@@ -124,7 +125,7 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
             bid_id=bid.id,
             given=_own_parts(draft.given),
             learned=None if draft.learned is None else _own_parts(draft.learned),
-            remarks={"notes": list(draft.notes), "warnings": [w.model_dump() for w in draft.warnings]},
+            remarks={**note_fields(draft.notes), "warnings": [w.model_dump() for w in draft.warnings]},
         )
         for bid, draft in zip(bids, drafts, strict=True)
     )

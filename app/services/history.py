@@ -15,6 +15,7 @@ from app.db.tables.operation import AwardRow
 from app.db.tables.plant import HistoryRow, PlantRow
 from app.files import read_history
 from app.files.limits import MAX_DAYS
+from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.errors import ConflictError
 from app.services.history_days import day_faults, merged
@@ -43,6 +44,7 @@ class HistoryReceipt(Record):
     first_day: date
     last_day: date
     notes: list[str] = Field(description="How an uploaded file was read")
+    note_details: NoteDetails = Field(default_factory=list)
 
 
 class DayRange(Document):
@@ -93,7 +95,11 @@ def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any)
             if _delivers(session, bid):
                 mark_event(session, bid)
     return HistoryReceipt(
-        days_added=len(days) - updated, days_updated=updated, first_day=first, last_day=last, notes=notes
+        days_added=len(days) - updated,
+        days_updated=updated,
+        first_day=first,
+        last_day=last,
+        **note_fields(notes),
     )
 
 

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from app.db.tables.operation import SettlementRow
 from app.files import read_measurements
+from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.awards import award_in_force
 from app.services.bid_jobs import case_document
@@ -24,6 +25,7 @@ from solver.workflows import history_day, settle
 class StoredSettlement(Settlement, Revision):
     award_revision: int | None = Field(description="The award that it was settled against, if any")
     notes: list[str] = Field(description="How an uploaded file was read")
+    note_details: NoteDetails = Field(default_factory=list)
 
 
 def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload | Any) -> StoredSettlement:
@@ -45,7 +47,7 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
         income=settlement.income,
         penalty=settlement.penalty,
         measurements=measurements.model_dump(mode="json"),
-        settlement={**settlement.model_dump(mode="json"), "notes": notes},
+        settlement={**settlement.model_dump(mode="json"), **note_fields(notes)},
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)

@@ -8,6 +8,7 @@ from pydantic import Field
 from solver.core.documents import Document, Record
 from solver.core.fields import MAX_INTERVALS, Name, NonNegative, Number, Share, Values
 from solver.core.notices import Notice
+from solver.core.phrases import Params, Template, Worded
 from solver.schemas.announcement import Service
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES
@@ -84,9 +85,11 @@ class Redispatch(Record):
     warnings: list[Notice]
 
 
-class AwardCheck(Record):
+class AwardCheck(Worded):
     holds: bool = Field(description="The award can be met, and all demand served, anywhere in the bid's set")
     detail: str
+    template: Template = None
+    params: Params = Field(default_factory=dict)
 
 
 class OperatedDay(Record):

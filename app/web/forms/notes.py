@@ -18,7 +18,7 @@ def from_hidden(text: str) -> str:
         return text
     try:
         return note.message if _is_known(note) else note.detail
-    except ValueError:  # A parameter that does not suit its blank's format.
+    except (ValueError, OverflowError):  # A parameter that does not suit its blank's format.
         return note.detail
 
 

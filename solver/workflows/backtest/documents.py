@@ -11,6 +11,7 @@ from solver.core.errors import Fault
 from solver.core.fields import CalendarDate, IntervalMinutes
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
+from solver.core.phrases import Params, Template, Worded
 from solver.schemas.case import Options
 from solver.schemas.operation import Operation
 from solver.schemas.results import Strategy
@@ -84,12 +85,14 @@ class ReplayedDay(Record):
     runs: list[DayRun]
 
 
-class SkippedDay(Record):
+class SkippedDay(Worded):
     """Left out for every strategy, so that all totals are over the same days."""
 
     day: date
     code: str
     detail: str
+    template: Template = None
+    params: Params = Field(default_factory=dict)
 
 
 class Standing(Record):

@@ -25,7 +25,7 @@ def replay(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -
         past = past_day(setting, history, day)
         return _replayed(setting, past, [entry for entry in history if entry.day < day])
     except PeakbidError as error:
-        return SkippedDay(day=day, code=error.code, detail=error.args[0])
+        return SkippedDay(day=day, code=error.code, detail=error.message)
 
 
 def _replayed(setting: BacktestSetting, past: PastDay, earlier: list[HistoryDay]) -> ReplayedDay:

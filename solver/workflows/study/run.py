@@ -43,7 +43,7 @@ class _Steps:
         self.begin(what, _WORK[case.options.strategy])
         result = bid(case)
         self.warnings += [
-            Notice.of(Message(notice.code, "{what}: {detail}", what=what, detail=notice.detail))
+            Notice.of(Message(notice.code, "{what}: {detail}", what=what, detail=notice.message))
             for notice in result.warnings
             if notice.code in ("time_limit", "set_not_served")
         ]
@@ -55,7 +55,7 @@ class _Steps:
             return self.bid(what, case)
         except (InfeasibleError, TimeLimitError) as error:
             self.warnings.append(
-                Notice.of(Message(error.code, "{what} is left out. {why}", what=what, why=error.args[0]))
+                Notice.of(Message(error.code, "{what} is left out. {why}", what=what, why=error.message))
             )
             return None
 
