@@ -24,6 +24,7 @@ def run(tmp_path, *flags):
 
 def test_json(tmp_path):
     document = json.loads(run(tmp_path, "--unit", "kW", "--json").stdout)
+    assert [note["detail"] for note in document.pop("note_details")] == document["notes"]
     assert document | {"notes": []} == {"interval_minutes": 15, "values": VALUES, "unit": "kW", "notes": []}
 
 

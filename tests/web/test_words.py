@@ -1,24 +1,33 @@
 """Both languages, and numbers that never flatter."""
 
+import json
 import re
 from datetime import timedelta
 from decimal import Decimal
+from string import Formatter
 
 import pytest
 
+from app.web.forms.notes import from_hidden, to_hidden
+from app.web.messages import translate
 from app.web.words import Words, catalogue, choose_language
+from solver.core import FieldName, Message
 from tests.web.browsing import visit
-from tests.web.day import from_today, shop, table
+from tests.web.day import from_today, post_case, shop, table
 from tests.web.test_forms import forecast_form
 from tests.web.texts import texts
 
 
+def blanks(text):
+    return {tuple(blank) for _, *blank in Formatter().parse(text) if blank[0] is not None}
+
+
 def test_every_text_has_its_chinese_with_the_same_blanks():
     chinese = catalogue("zh")
-    assert chinese.keys() == set(texts())
+    assert chinese.keys() == set(texts()), "run `python -m tests.web.texts`, and remove what is not used"
     for text, translation in chinese.items():
-        assert set(re.findall(r"{\w*}", text)) == set(re.findall(r"{\w*}", translation)), text
-        assert translation != text
+        assert blanks(text) == blanks(translation), text
+        assert translation != text or not re.search("[a-z]", re.sub("{.*?}", "", text)), text
 
 
 @pytest.mark.parametrize(
@@ -40,9 +49,59 @@ def test_common_faults_and_notes_come_in_chinese(idle_client):
     assert "不得高于“储能上限”（0.9）" in page.text
     day = from_today(1)
     page = forecast_form(idle_client, shop(day)).send(file=table(day, {"负荷 (MW)": [1.255] * 24}))
-    notes = re.search(r'<ul class="notes">(.*?)</ul>', page.html, re.S)[1]
+    notes = notes_on(page)
     assert "已换算为 kW" in notes
     assert not re.search(r"[a-z]+ [a-z]+ [a-z]+", notes)
+
+
+def notes_on(page):
+    return re.search(r'<ul class="notes">(.*?)</ul>', page.html, re.S)[1]
+
+
+def test_notes_are_stored_with_the_bid_and_follow_the_readers_language(idle_client):
+    day = from_today(1)
+    read = forecast_form(idle_client, shop(day)).send(file=table(day, {"{x} (MW)": [1.255] * 24}))
+    bid = read.send()
+    assert "load_kw is column &#39;{x} (MW)&#39;, which is in MW" in notes_on(bid)
+    assert "load_kw 取自列 &#39;{x} (MW)&#39;，单位：MW" in notes_on(
+        visit(idle_client, f"/language/zh?next={bid.path}")
+    )
+    stored = idle_client.get(f"/v1{bid.path}").json()
+    assert [note["detail"] for note in stored["note_details"]] == stored["notes"]
+
+
+def test_a_refused_file_names_the_option_by_its_label(idle_client):
+    day = from_today(1)
+    form, file = forecast_form(idle_client, shop(day)), table(day, {"Demand": [1] * 24})
+    assert "column 'Demand' states no unit; set “Unit” to kW, MW" in form.send(file=file).text
+    visit(idle_client, "/language/zh")
+    assert "列 'Demand' 没有注明单位；请将“单位”设为：kW、MW" in form.send(file=file).text
+
+
+def test_a_solved_bids_warnings_and_error_come_in_chinese(client):
+    case = shop(from_today(1))
+    case["announcement"] |= {"min_bid_kw": 900, "max_bid_kw": 1000}
+    page = visit(client, f"/language/zh?next=/bids/{post_case(client, case)['id']}")
+    assert "没有任何时段能在盈利的前提下达到最小申报量。" in page.text
+    case["plant"]["grid"]["import_limit_kw"] = 10
+    failed = post_case(client, case)
+    assert failed["error"]["template"]
+    assert "cannot" not in visit(client, f"/bids/{failed['id']}").text
+
+
+def test_the_users_own_words_are_never_translated_or_labelled():
+    message = Message("odd", "{a} {b} {c}", a="Name", b="min_soc", c=FieldName("min_soc"))
+    assert translate(Words("zh"), message) == "Name min_soc “储能下限”"
+
+
+def test_a_hidden_note_is_filled_only_by_a_template_of_the_catalogue():
+    note = Message("sentinel", "{value:g} was taken for a missing value.", value=-9999.0)
+    assert translate(Words("zh"), from_hidden(to_hidden(note))) == "-9999 已视为缺失值。"
+    sent = json.loads(to_hidden(note))
+    foreign = {"code": "x", "template": "{value:>99}", "params": {"value": 1}}
+    for changes in (foreign, {"params": {"value": foreign}}, {"params": {"value": [foreign]}}):
+        assert type(from_hidden(json.dumps(sent | changes))) is str
+    assert from_hidden("A plain {note}.") == "A plain {note}."
 
 
 def test_rounding_never_flatters():

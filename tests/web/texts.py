@@ -14,7 +14,11 @@ from app.web.words import catalogue
 _FOLDER = Path(app.web.__file__).parent
 ROOT = _FOLDER.parents[1]
 NOT_ON_THE_DESK = (
-    "app/api/",
+    "app/api/health.py",
+    "app/api/posts.py",
+    "app/api/problems.py",
+    "app/api/routes/",
+    "app/api/strict_json.py",
     "app/cli/",
     "app/db/",
     "app/files/documents.py",
@@ -26,24 +30,26 @@ NOT_ON_THE_DESK = (
 
 
 @cache
-def calls():
-    """Every call in the product's source, with its file and the name that it calls."""
-    return [
-        (path.relative_to(ROOT).as_posix(), ast.unparse(node.func), node)
-        for package in ("app", "solver")
-        for path in sorted((ROOT / package).rglob("*.py"))
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute)
-    ]
+def modules():
+    """The product's source, parsed, by file."""
+    paths = (path for package in ("app", "solver") for path in sorted((ROOT / package).rglob("*.py")))
+    return {path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8")) for path in paths}
+
+
+def calls(tree):
+    """Every call of a name, with that name."""
+    found = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return [(ast.unparse(c.func), c) for c in found if isinstance(c.func, ast.Name | ast.Attribute)]
 
 
 def texts():
     found = []
-    for file, name, call in calls():
-        if name in ("_", "N_") and file.startswith("app/web/"):
-            found += [first.value for first in call.args[:1] if isinstance(first, ast.Constant)]
-        elif name == "Message" and not file.startswith(NOT_ON_THE_DESK):
-            found += [template.value for template in call.args[1:2] if isinstance(template, ast.Constant)]
+    for file, tree in modules().items():
+        for name, call in calls(tree):
+            if name in ("_", "N_") and file.startswith("app/web/"):
+                found += [first.value for first in call.args[:1] if isinstance(first, ast.Constant)]
+            elif name == "Message" and not file.startswith(NOT_ON_THE_DESK):
+                found += [second.value for second in call.args[1:2] if isinstance(second, ast.Constant)]
     for path in sorted(_FOLDER.rglob("*.html")):
         marked = extract_from_ast(Environment().parse(path.read_text("utf-8")), ["_"], babel_style=False)
         found += [text for _, _, strings in marked for text in strings[:1]]
@@ -54,3 +60,5 @@ if __name__ == "__main__":
     for text in texts():
         if text not in catalogue("zh"):
             print(f'msgid {json.dumps(text, ensure_ascii=False)}\nmsgstr ""\n')
+    for text in sorted(catalogue("zh").keys() - set(texts())):
+        print(f"# No longer used: {text}")
