@@ -15,7 +15,7 @@ from app.db.engine import UNAVAILABLE
 from app.jobs.kinds import KINDS, Context
 from app.jobs.leases import INTERNAL_ERROR, Lease, Leases
 from app.jobs.process import AbandonedError, InternalError, ProcessLostError, SolverProcess
-from solver.core import Fault, InfeasibleError, InputError, PeakbidError, message_of, message_to_json
+from solver.core import Fault, InfeasibleError, InputError, Message, PeakbidError, message_of, message_to_json
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -38,8 +38,9 @@ def stored_error(error: PeakbidError) -> Json:
 
 
 def _stored_fault(fault: Fault) -> Json:
-    worded = message_to_json(fault.message)
-    return {"location": list(fault.location), "code": fault.code, "message": worded.pop("detail"), **worded}
+    stored = {"location": list(fault.location), **message_to_json(fault.message)}
+    stored["message"] = stored.pop("detail")
+    return stored | {"code": fault.code} if isinstance(fault.message, Message) else stored
 
 
 class Attempt:
