@@ -14,7 +14,7 @@ TEXTS |= dict.fromkeys(("Notice", "AwardCheck", "SkippedDay"), (99, "detail"))
 TEXTS |= {
     f"{kind}Error": (0, "detail")
     for kind in (
-        *("Peakbid", "Infeasible", "TimeLimit", "Busy", "OutOfMemory", "ProcessLost", "Service"),
+        *("Peakbid", "Infeasible", "TimeLimit", "Solver", "Busy", "OutOfMemory", "ProcessLost", "Service"),
         *("Unauthorized", "Forbidden", "NotFound", "Conflict", "TooLarge", "TooMany"),
     )
 }
@@ -23,7 +23,9 @@ TEXTS |= {
 def is_bare(node, variables=()):
     """Text that is written out here, joined or formatted, rather than a Message."""
     match node:
-        case ast.Constant(value=str()) | ast.JoinedStr() | ast.BinOp():
+        case ast.Constant(value=str(text)):
+            return bool(text)
+        case ast.JoinedStr() | ast.BinOp():
             return True
         case ast.Name():
             return node.id in variables
