@@ -5,6 +5,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any, get_args
 
+from pydantic import Field
+
 from app import files
 from app.cli.inputs import at_path, in_file, load_history, note
 from app.services.history_days import day_faults
@@ -29,10 +31,12 @@ _RESULT = "result.json"
 
 
 class _Case(Document):
-    plant: Plant
-    announcement: Announcement
-    forecast: dict[str, Any] | None = None
-    options: Options = Options()
+    plant: Plant = Field(description="The plant")
+    announcement: Announcement = Field(description="The market's call for bids")
+    forecast: dict[str, Any] | None = Field(
+        None, description="Passed over, since each day's comes from the history"
+    )
+    options: Options = Field(Options(), description="How to bid")
 
 
 def load_inputs(

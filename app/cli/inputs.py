@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from app import files
 from solver.core import Fault, InputError, Message, code_of, parse
@@ -19,12 +19,12 @@ _T = TypeVar("_T")
 class _CaseWithoutForecast(BaseModel):
     """The parts of a case that say how to read its forecast."""
 
-    plant: Plant
-    announcement: Announcement
+    plant: Plant = Field(description="The plant")
+    announcement: Announcement = Field(description="The market's call for bids")
 
 
 class _History(BaseModel):
-    days: list[HistoryDay]
+    days: list[HistoryDay] = Field(description="The plant's past days")
 
 
 def note(text: str) -> None:
@@ -49,7 +49,7 @@ def _told(path: Path, fault: Fault) -> str:
     return fault.message if str(path) in fault.message else at_path(path, fault.message)
 
 
-def _noted(path: Path, reading: files.Reading[_T]) -> _T:
+def _noted(path: Path, reading: files.FileReading[_T]) -> _T:
     for text in reading.notes:
         note(f"{path.name}: {text}")
     return reading.value

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from pydantic import Field
 
 from app.files import ReadOptions
 from solver.core import CalendarDate, Document, Timeline, TimeZone, parse
@@ -60,8 +61,8 @@ def _flag(name: str) -> inspect.Parameter:
 
 
 class _When(Document):
-    day: CalendarDate
-    timezone: TimeZone
+    day: CalendarDate = Field(description="The date to read")
+    timezone: TimeZone = Field(description="The IANA time zone in which that day lies")
 
 
 @functools.partial(with_read_options, without=("map",))

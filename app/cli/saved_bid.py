@@ -7,7 +7,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from app.cli.inputs import in_file
 from app.files import load_document
@@ -31,15 +31,15 @@ _PARTS = {
 class SavedBid(BaseModel):
     """Other fields are passed over, so that a bid fetched from the service reads too."""
 
-    id: str
-    plant_id: str
-    announcement_id: str
-    day: date
-    strategy: Strategy
-    status: str
-    submitted_at: datetime | None = None
-    error: Any = None
-    result: BidResult | None
+    id: str = Field(description="The service's id, or a digest of the forecast and the result")
+    plant_id: str = Field(description="The service's id, or a digest of the plant")
+    announcement_id: str = Field(description="The service's id, or a digest of the announcement")
+    day: date = Field(description="The date that it bids for")
+    strategy: Strategy = Field(description="How it was made")
+    status: str = Field(description="`succeeded` if it has a result")
+    submitted_at: datetime | None = Field(None, description="When it became the bid of record, if it did")
+    error: Any = Field(None, description="Why it failed, if it did")
+    result: BidResult | None = Field(description="The curve, plan, money and guarantee")
 
 
 def local_id(*parts: BaseModel) -> str:

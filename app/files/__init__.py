@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from app.files.options import FileError, ReadOptions
     from app.files.preview import DayReading, read_day
     from app.files.reading import (
-        Reading,
+        FileReading,
         read_award,
         read_forecast,
         read_history,
@@ -35,9 +35,9 @@ __all__ = [
     "CurveLayout",
     "DayReading",
     "FileError",
+    "FileReading",
     "Format",
     "ReadOptions",
-    "Reading",
     "TemplateKind",
     "content_disposition",
     "is_table",

@@ -7,18 +7,18 @@ from datetime import date, datetime
 import numpy as np
 
 from app.files import limits, words
-from app.files.channel import Channel, NoTableError, Request, SecondTableError
+from app.files.channel import Channel
 from app.files.clock import day_edges
 from app.files.long import long_channels
 from app.files.nem12 import is_nem12, nem12_sheets
 from app.files.numbers import is_missing
-from app.files.options import AS_SET, FileError, one_of, option_name, shown, some_of
-from app.files.series import Series
+from app.files.options import FileError, one_of, shown, some_of
 from app.files.sheets import text_sheet
-from app.files.units import BASE, Unit, stem, unit_named
+from app.files.table import NoTableError, Request, SecondTableError
+from app.files.units import stem
 from app.files.wide import wide_channels
 from app.files.workbook import is_workbook, workbook_sheets
-from solver.core import Fault, FieldName, Message
+from solver.core import Fault, Message
 
 _ORDINALS = ("first", "second", "third", "fourth")
 
@@ -69,7 +69,7 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
                 Message("one_to", "1 to {count}", count=len(tables)),
             )
     if options.site is not None:
-        found = _at_site(channels, options.site) or [c for c in channels if _is(options.site, c.parts)]
+        found = _at_site(channels, options.site) or [c for c in channels if is_named(options.site, c.parts)]
         if not found:
             sites = some_of(label for c in channels for label in c.site or c.about)
             choices = one_of(sites) if sites else Message("no_sites", "nothing, as it has no column of sites")
@@ -89,20 +89,20 @@ def _in_sheet(name: str, fault: Fault) -> Fault:
     )
 
 
-def _is(wanted: str, labels: Iterable[str]) -> bool:
+def is_named(wanted: str, labels: Iterable[str]) -> bool:
     return bool(words.squeeze(wanted)) and words.squeeze(wanted) in map(words.squeeze, labels)
 
 
 def _at_site(channels: Sequence[Channel], wanted: str) -> list[Channel]:
     def in_title(channel: Channel) -> bool:
-        return _is(
+        return is_named(
             wanted,
             [channel.table.sheet.name, *(str(cell) for row in channel.table.titles for cell in row[1:2])],
         )
 
     return (
         [c for c in channels if wanted in c.site]
-        or [c for c in channels if _is(wanted, [*c.site, " ".join(c.site), *c.about])]
+        or [c for c in channels if is_named(wanted, [*c.site, " ".join(c.site), *c.about])]
         or [c for c in channels if in_title(c)]
     )
 
@@ -130,7 +130,7 @@ def called(channels: Sequence[Channel], wanted: str, option: str) -> list[Channe
     found = (
         [c for c in channels if wanted in (c.name, *c.names)]
         or [c for c in channels if c.twin and twin == (words.fold(" ".join(c.parts)), c.twin)]
-        or [c for c in channels if _is(wanted, c.names)]
+        or [c for c in channels if is_named(wanted, c.names)]
         or _at_site(channels, wanted)
         or [c for c in channels if c.number and str(c.number) == wanted]
         or [c for c in channels if folded and folded.replace(" ", "") in c.stems]
@@ -236,124 +236,6 @@ def is_empty(channel: Channel) -> bool:
 
 def could_be_power(channel: Channel) -> bool:
     return channel.stated_unit is None or channel.stated_unit[0].kind == "power"
-
-
-def series_of(
-    channel: Channel,
-    notes: list[str],
-    *,
-    wanted: Unit | None,
-    name: str = "",
-    prefix: str = "",
-    alone: bool = False,
-) -> Series:
-    """Settles the unit. `wanted` is the plant's for the series `name`; None takes the channel as it is."""
-    text = channel.table.request.options.unit
-    given = unit_named(text) if text else None
-    if text and not given:
-        raise FileError.ask(
-            "unit",
-            Message("unknown_unit", "{unit} is not a known unit", unit=shown(text)),
-            Message("known_units", "W, kW, MW, 万kW, Wh, kWh or MWh"),
-        )
-    if given and wanted and given.kind != wanted.kind:
-        given = None
-    stated = channel.stated_unit
-    if stated and given and given != stated[0] and alone:
-        raise FileError.of(
-            Message(
-                "unit_contradicted",
-                "{column} is in {unit} by {where}, not in {given}; leave out {option}, or correct the file",
-                column=channel.label,
-                unit=stated[0].label,
-                where=stated[1],
-                given=given.label,
-                option=option_name("unit"),
-            )
-        )
-    is_power = wanted is None or wanted.kind == "power"
-    if stated:
-        unit, why = stated[0], Message("by", "by {where}", where=stated[1])
-    elif given:
-        unit, why = given, AS_SET
-    elif is_power and channel.table.title_unit:
-        unit, why = channel.table.title_unit, Message("by_title", "by the title")
-    elif is_power and channel.usual_unit:
-        unit, why = (
-            channel.usual_unit,
-            Message(
-                "usual_unit",
-                "as is usual for p1, p2, ... beside a multiplier; set {option} if it is not",
-                option=FieldName("unit"),
-            ),
-        )
-    elif wanted and (not is_power or _is(name, [*channel.names, *map(_without_role, channel.names)])):
-        unit, why = wanted, Message("plant_unit", "as the plant takes it; the file states no unit")
-    else:
-        raise FileError.ask(
-            "unit",
-            Message(
-                "unknown_unit",
-                "{column} has the unknown unit {unit}",
-                column=channel.label,
-                unit=shown(channel.unit_cell),
-            )
-            if channel.unit_cell
-            else Message("no_unit", "{column} states no unit", column=channel.label),
-            Message("power_or_energy", "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval"),
-        )
-    if wanted and unit.kind != wanted.kind:
-        cause = Message(
-            "wrong_unit",
-            "{column} is in {unit}, but {series} is in {wanted}",
-            column=channel.label,
-            unit=unit.label,
-            series=name,
-            wanted=wanted.label,
-        )
-        raise FileError.ask("column" if alone else "map", cause, Message("another_column", "another column"))
-    for note in [*channel.table.notes, _unit_note(prefix + name if name else "", channel.label, unit, why)]:
-        if note not in notes:
-            notes.append(note)
-    return Series(channel, unit, notes)
-
-
-def _unit_note(series: str, column: Message, unit: Unit, why: Message) -> Message:
-    base = BASE.get(unit.kind, unit)
-    own = Message("per_interval", "{unit} an interval", unit=unit.label) if unit.amount else unit.label
-    if unit == base:
-        if series:
-            return Message(
-                "unit",
-                "{series} is {column}, which is in {unit} ({why}).",
-                series=series,
-                column=column,
-                unit=own,
-                why=why,
-            )
-        return Message("unit", "Read {column}, which is in {unit} ({why}).", column=column, unit=own, why=why)
-    if series:
-        return Message(
-            "unit_converted",
-            "{series} is {column}, which is in {unit} ({why}), and was converted to {base}.",
-            series=series,
-            column=column,
-            unit=own,
-            why=why,
-            base=base.label,
-        )
-    return Message(
-        "unit_converted",
-        "Read {column}, which is in {unit} ({why}), and was converted to {base}.",
-        column=column,
-        unit=own,
-        why=why,
-        base=base.label,
-    )
-
-
-def _without_role(name: str) -> str:
-    return words.MEASURED.without(words.FORECAST.without(name))
 
 
 def asked_for(channels: list[Channel], request: Request) -> list[Channel]:

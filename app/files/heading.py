@@ -4,10 +4,10 @@ from collections import Counter
 from itertools import pairwise
 
 from app.files import words
-from app.files.channel import NoTableError, Request, Table, spread, text_of
 from app.files.numbers import is_missing, is_number
 from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import read_stamp
+from app.files.table import NoTableError, Request, SheetTable, spread, text_of
 from app.files.units import unit_named
 from solver.core import Message
 
@@ -18,7 +18,7 @@ def kind_of(cell: Cell) -> str:
     return "number" if is_number(cell) else "time" if read_stamp(cell) else "text"
 
 
-def find_table(sheet: Sheet, request: Request) -> Table:
+def find_table(sheet: Sheet, request: Request) -> SheetTable:
     start, anchor, values = _start(sheet)
     top = start
     while top > 0 and start - top < 4 and _is_header(sheet, top - 1, start, anchor, values):
@@ -45,7 +45,9 @@ def find_table(sheet: Sheet, request: Request) -> Table:
                 line=sheet.lines[top],
             )
         )
-    return Table(sheet, request, sheet.rows[:top], headers, sheet.rows[start:], sheet.lines[start:], notes)
+    return SheetTable(
+        sheet, request, sheet.rows[:top], headers, sheet.rows[start:], sheet.lines[start:], notes
+    )
 
 
 def _start(sheet: Sheet) -> tuple[int, int, list[int]]:

@@ -6,10 +6,10 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from app.files.channel import Request
 from app.files.clock import day_edges
+from app.files.day_values import DayValues
 from app.files.options import FileError
-from app.files.series import DayValues
+from app.files.table import Request
 from solver.core import Fault, Message, listed
 
 

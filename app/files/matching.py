@@ -8,9 +8,11 @@ import numpy as np
 
 from app.files import words
 from app.files.channel import Channel
-from app.files.choosing import called, has_day, is_empty, only, series_of
+from app.files.choosing import called, has_day, is_empty, only
+from app.files.day_values import DayValues
 from app.files.options import FileError, ReadOptions, shown
-from app.files.series import DayValues, Series
+from app.files.series import ChannelSeries
+from app.files.unit_choice import series_of
 from app.files.units import Unit, stem
 from solver.core import Message, suggestion
 
@@ -30,7 +32,7 @@ class Target:
     alone: bool = False
     """Whether the options `column` and `unit` are about it alone."""
     prefix: str = ""
-    _series: dict[int, Series] = field(default_factory=dict)
+    _series: dict[int, ChannelSeries] = field(default_factory=dict)
 
     def day(self, day: date, notes: list[str]) -> DayValues | None:
         parts = []

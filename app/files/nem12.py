@@ -1,8 +1,8 @@
 """NEM12, the Australian market's meter files, rewritten as a table with a row a day."""
 
-from app.files.channel import text_of
 from app.files.options import FileError
 from app.files.sheets import Row, Sheet
+from app.files.table import text_of
 from solver.core import Message
 
 

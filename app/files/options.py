@@ -134,13 +134,17 @@ class ReadOptions(Document):
     stamps: StampEdge | None = Field(None, description="Whether a time marks its interval's start or end")
     cumulative: bool | None = Field(None, description="Whether the values are a meter's running total")
     multiplier: float | None = Field(
-        None, ge=-1e9, le=1e9, allow_inf_nan=False, description="In place of the file's meter multiplier"
+        None,
+        ge=-1e9,
+        le=1e9,
+        allow_inf_nan=False,
+        description="The factor to use in place of the file's meter multiplier",
     )
     file_timezone: Annotated[_Text, AfterValidator(_zone)] | None = Field(
         None, description="The clock of stamps without an offset, if not the plant's: UTC, UTC+1, Europe/Rome"
     )
     interval_minutes: Annotated[IntervalMinutes, BeforeValidator(_whole)] | None = Field(
-        None, description="Average the values to this interval"
+        None, description="Average the values to this interval, in minutes"
     )
     encoding: _Text | None = Field(None, description="Of a text file, such as gb18030 or cp1251")
     delimiter: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = Field(

@@ -6,19 +6,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from app.files.channel import Request
-from app.files.choosing import (
-    asked_for,
-    channels_in,
-    likely_power,
-    on_day,
-    only,
-    series_of,
-)
+from app.files.choosing import asked_for, channels_in, likely_power, on_day, only
 from app.files.clock import day_edges
 from app.files.intervals import aligned_to_one, gaps_in
 from app.files.notes import NoteDetails, note_fields
 from app.files.options import NOT_CUMULATIVE, FileError, ReadOptions
+from app.files.table import Request
+from app.files.unit_choice import series_of
 from app.files.units import BASE
 from solver.core import Message, Record
 
@@ -27,7 +21,9 @@ class DayReading(Record):
     """One series of a file for one day, as it was understood."""
 
     interval_minutes: int = Field(description="The length of each value's interval, in minutes")
-    values: list[float | None] = Field(description="One an interval from local midnight; null where missing")
+    values: list[float | None] = Field(
+        description="One an interval from local midnight, in `unit`; null where missing"
+    )
     unit: str = Field(description="kW for any power or energy")
     notes: list[str] = Field(description="What was understood")
     note_details: NoteDetails = Field(default_factory=list)

@@ -1,6 +1,6 @@
 """A file as one of the product's documents."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Generic, TypeVar
@@ -9,27 +9,26 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel, Request, text_of
+from app.files.channel import Channel
 from app.files.choosing import (
     asked_for,
     channels_in,
     choices_of,
     could_be_power,
     days_of,
-    has_day,
     is_empty,
-    likely_power,
     on_day,
 )
-from app.files.clock import day_edges
+from app.files.day_values import DayValues
+from app.files.events import is_event
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
 from app.files.matching import Target, match
-from app.files.numbers import is_missing
-from app.files.options import FileError, ReadOptions, option_name, shown
+from app.files.meter import match_with_meter
+from app.files.options import FileError, ReadOptions, shown
 from app.files.plant_units import series_units
-from app.files.series import DayValues
+from app.files.table import Request
 from app.files.units import KW, PER_KWH
-from solver.core import Fault, FieldName, Message, parse
+from solver.core import FieldName, Message, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
@@ -37,7 +36,7 @@ _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "�
 
 
 @dataclass(frozen=True)
-class Reading(Generic[_T]):
+class FileReading(Generic[_T]):
     value: _T
     notes: list[str]
     """What was understood."""
@@ -45,7 +44,7 @@ class Reading(Generic[_T]):
 
 def read_forecast(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
-) -> Reading[Forecast]:
+) -> FileReading[Forecast]:
     """Every series that the plant needs, and the day's price and import limit if the file has them."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
@@ -88,12 +87,12 @@ def read_forecast(
     _note_unused(left, notes)
     lists = {key: values.as_list() for key, values in read.items()}
     document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
-    return Reading(parse(Forecast, document, plant=plant), notes)
+    return FileReading(parse(Forecast, document, plant=plant), notes)
 
 
 def read_measurements(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
-) -> Reading[Measurements]:
+) -> FileReading[Measurements]:
     """The meter, measured series and the market's baseline. A blank reading is None."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
@@ -101,7 +100,7 @@ def read_measurements(
     meter = Target("grid_kw", KW, words.MEASURED, _METER)
     targets = {"grid_kw": meter, "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷"))} | series
     notes: list[str] = []
-    left = _match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
+    left = match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if not read.keys() - {"baseline_kw"}:
         cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
@@ -135,14 +134,14 @@ def read_measurements(
     _note_unused(left, notes)
     lists = {key: values.as_list() for key, values in read.items()}
     measured = {name: lists.pop(name) for name in series if name in lists}
-    return Reading(
+    return FileReading(
         parse(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant=plant), notes
     )
 
 
 def read_history(
     data: bytes, *, plant: Plant, options: ReadOptions | None = None
-) -> Reading[list[HistoryDay]]:
+) -> FileReading[list[HistoryDay]]:
     """Each day that has any value, oldest first. A series without "forecast" in its name is a measurement."""
     request = Request(ZoneInfo(plant.timezone), None, options or ReadOptions())
     channels = channels_in(data, request)
@@ -159,7 +158,7 @@ def read_history(
     request = Request(request.zone, None, request.options.model_copy(update={"map": pairs}))
     notes: list[str] = []
     channels = [c for c in channels if c not in events]
-    left = _match_with_meter(channels, targets, meter, request, notes, [words.FORECAST, words.MEASURED])
+    left = match_with_meter(channels, targets, meter, request, notes, [words.FORECAST, words.MEASURED])
     targets = {
         key: target
         for key, target in targets.items()
@@ -181,7 +180,7 @@ def read_history(
         document: dict[str, object] = {
             "day": day,
             "interval_minutes": minutes,
-            "event": _is_event(events, day),
+            "event": is_event(events, day),
         }
         for role in ("forecast", "measured"):
             document[role] = {
@@ -205,12 +204,12 @@ def read_history(
             missing=blanks,
         )
     )
-    return Reading(days, notes)
+    return FileReading(days, notes)
 
 
 def read_award(
     data: bytes, *, day: date, timezone: str, interval_minutes: int, options: ReadOptions | None = None
-) -> Reading[Award]:
+) -> FileReading[Award]:
     """Awarded power, clearing prices and the market's baseline, at the bid's interval."""
     request = Request(ZoneInfo(timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
@@ -260,46 +259,7 @@ def read_award(
         prices[np.isnan(prices) & (read["awarded_kw"].values == 0)] = 0
     refuse_gaps(read, day, request)
     _note_unused(left, notes)
-    return Reading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
-
-
-def _match_with_meter(
-    channels: list[Channel],
-    targets: Mapping[str, Target],
-    meter: Target,
-    request: Request,
-    notes: list[str],
-    roles: Sequence[words.Keywords],
-) -> list[Channel]:
-    """The meter is the column that is asked for or named so, or else a file's only power."""
-    if request.options.column:
-        meter.terms, meter.alone = [asked_for(channels, request)], True
-    left = match(channels, targets, request.options, roles=roles)
-    named = [t for key, t in targets.items() if t.terms and key not in ("grid_kw", "baseline_kw")]
-    # A meter's export may well be headed "Load (kW)"; only a series' own name makes it that series.
-    if not meter.terms and len(named) == 1 and named[0].unit == KW and not request.options.map:
-        (term,) = named[0].terms
-        own = named[0].name.casefold()
-        if not left and not any(
-            own in name.casefold() or any(r.found_in(name) for r in roles) for c in term for name in c.names
-        ):
-            left, named[0].terms, named = term, [], []
-    powers = [channel for channel in left if could_be_power(channel)]
-    if meter.terms or not powers or (named and request.day is None):
-        return left
-    if named and not request.options.map:
-        message = Message(
-            "unmatched_column",
-            "{columns} is neither grid_kw nor one of the plant's series; rename or map it, or if it is "
-            "the meter, set {option} to it",
-            columns=choices_of(powers),
-            option=option_name("column"),
-        )
-        raise FileError([Fault(("column",), message)])
-    if named:
-        return left
-    meter.terms, meter.alone = [likely_power(powers, request, notes)], True
-    return [channel for channel in left if channel not in meter.terms[0]]
+    return FileReading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
 
 
 def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[str, DayValues]:
@@ -309,34 +269,3 @@ def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[st
 def _note_unused(channels: Sequence[Channel], notes: list[str]) -> None:
     if channels:
         notes.append(Message("not_used", "Not used: {columns}.", columns=choices_of(channels)))
-
-
-def _is_event(channels: Iterable[Channel], day: date) -> bool:
-    for channel in [channel for channel in channels if has_day(channel, day)]:
-        zone = channel.table.request.zone
-        first, last = day_edges(day, zone)
-        ends = channel.axis.judge_edge(zone)[0] == "end"
-        for row in channel.axis.between(first + ends, last - 1 + ends).tolist():
-            text = text_of(channel.cells[row]).casefold()
-            if text in ("1", "1.0", "1,0", "true", "yes", "y", "x", "ja", "wahr", "是"):
-                return True
-            if not is_missing(text) and text not in (
-                "0",
-                "0.0",
-                "0,0",
-                "false",
-                "no",
-                "n",
-                "nein",
-                "falsch",
-                "否",
-            ):
-                raise FileError.of(
-                    Message(
-                        "unreadable_event",
-                        "line {line}: write 1 or 0 as the event, not {text}",
-                        line=channel.axis.lines[row],
-                        text=shown(text),
-                    )
-                )
-    return False

@@ -10,12 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel, text_of
+from app.files.channel import Channel
 from app.files.clock import day_edges, usual_step
+from app.files.day_values import DayValues
+from app.files.multipliers import multipliers
 from app.files.numbers import is_missing, is_number, to_number, unit_of
 from app.files.options import NOT_CUMULATIVE, FileError, option_name, shown, with_flag
-from app.files.sheets import Cell
 from app.files.stamps import DAY
+from app.files.table import text_of
 from app.files.units import Unit
 from solver.core import LARGEST, FieldName, Floats, Ints, Message, listed
 
@@ -23,36 +25,8 @@ _VOID = re.compile(r"missing|invalid|bad|no ?data|fehl(t|end)|ungültig|缺失|�
 _SENTINELS = (-9999.0, -99999.0, -999999.0)
 
 
-@dataclass(frozen=True, eq=False)
-class DayValues:
-    step: int
-    """In seconds."""
-    values: Floats
-    """NaN where a value is missing."""
-
-    def at_step(self, step: int) -> "DayValues":
-        """Averaged into longer intervals, each missing if a part of it is, or held over shorter ones."""
-        fine = math.gcd(self.step, step)
-        values = np.repeat(self.values, self.step // fine)
-        if len(values) % (step // fine):
-            raise FileError.ask(
-                "interval_minutes",
-                Message(
-                    "uneven_day",
-                    "the day is no whole number of {minutes}-minute intervals",
-                    minutes=step // 60,
-                ),
-                Message("thirty_or_less", "30 or less"),
-            )
-        return DayValues(step, values.reshape(-1, step // fine).mean(axis=1))
-
-    def as_list(self) -> list[float | None]:
-        # Twelve digits drop the noise of converting units, and keep all that a meter measures.
-        return [None if math.isnan(value) else float(f"{value:.12g}") + 0.0 for value in self.values.tolist()]
-
-
 @dataclass(eq=False)
-class Series:
+class ChannelSeries:
     """A channel whose unit is settled. Faults in a day's rows are raised only when that day is read."""
 
     channel: Channel
@@ -208,7 +182,9 @@ class Series:
         if self.is_register:
             values, sources = self._differences(values, sources), sources[1:]
         self._note_flags(sources[sources >= 0])
-        values = values * self._multipliers(sources) * self.unit.scale + self.unit.shift
+        if self.unit.kind == "power":
+            values = values * multipliers(channel, sources, self._note, is_register=self.is_register)
+        values = values * self.unit.scale + self.unit.shift
         return DayValues(step, values * 3600 / step if self.unit.amount else values)
 
     def _step(self, rows: Ints, day: date, length: int) -> int:
@@ -362,72 +338,3 @@ class Series:
                 self._note(
                     Message("flags", "The values that were used are flagged {flags}.", flags=listed(flags))
                 )
-
-    def _multipliers(self, rows: Ints) -> Floats | float:
-        channel, table = self.channel, self.channel.table
-        if self.unit.kind != "power":
-            return 1.0
-        if (given := table.request.options.multiplier) is not None:
-            self._note(
-                Message("multiplier_set", "Values were multiplied by {factor:g}, as set.", factor=given)
-            )
-            return given
-        if not channel.factors and not table.title_multiplier:
-            return 1.0
-        if not self.is_register and any(
-            words.REGISTER.found_in(table.header(c)) for c in table.value_columns
-        ):
-            cause = Message(
-                "maybe_multiplied",
-                "{column} stands beside a register, so the meter multiplier may already be in it",
-                column=channel.label,
-            )
-            raise FileError.ask(
-                "multiplier", cause, Message("one_or_multiplier", "1 if it is, or else to the multiplier")
-            )
-        product = np.ones(len(rows))
-        for i in np.flatnonzero(rows >= 0).tolist():
-            for cells in channel.factors:
-                row = int(rows[i])
-                # A merged cell has its value in the first row only.
-                above = next(
-                    (cells[n] for n in range(row, max(-1, row - 400), -1) if cells[n] != ""), cells[0]
-                )
-                product[i] *= self._factor(above, channel.axis.lines[row])
-        if not channel.factors:
-            product *= self._factor(table.title_multiplier or "", None)
-        used = ", ".join(f"{factor:g}" for factor in np.unique(product[rows >= 0])[:5])
-        self._note(
-            Message(
-                "multiplier_read",
-                "Values were multiplied by the file's meter multiplier, {factors}.",
-                factors=used,
-            )
-            if used
-            else None
-        )
-        return product
-
-    def _factor(self, cell: Cell, line: int | None) -> float:
-        """A number, or a transformer's ratio such as 400/5. One in the title has no line."""
-        above, _, below = text_of(cell).replace(":", "/").partition("/")
-        try:
-            mark = "point" if isinstance(cell, float) else self.channel.decimal[0]
-            factor = to_number(above.strip(), mark) / to_number(below.strip() or "1", mark)
-        except (ValueError, ZeroDivisionError):
-            factor = math.nan
-        if not 0 < factor <= 1e9:
-            place = (
-                Message("title", "the title") if line is None else Message("line", "line {line}", line=line)
-            )
-            raise FileError.ask(
-                "multiplier",
-                Message(
-                    "unreadable_multiplier",
-                    "{place} has {text} as the meter multiplier",
-                    place=place,
-                    text=shown(cell),
-                ),
-                Message("right_multiplier", "the right one"),
-            )
-        return factor

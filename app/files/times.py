@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from app.files import words
-from app.files.channel import NoTableError, Table, spread, text_of
 from app.files.dates import WrittenDate, certain, written_date
 from app.files.numbers import is_missing
 from app.files.options import StampEdge, shown
 from app.files.sheets import Cell, Row
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
+from app.files.table import NoTableError, SheetTable, spread, text_of
 from app.files.units import unit_in
 from solver.core import Message
 
@@ -45,7 +45,7 @@ def stated_date(texts: Sequence[str]) -> WrittenDate | None:
     return dates.pop() if len(dates) == 1 else None
 
 
-def title_date(table: Table) -> WrittenDate:
+def title_date(table: SheetTable) -> WrittenDate:
     """The day of a table without dates: the one in its sheet's name or title, or else the one asked for."""
     made = re.compile(r"export|creat|generat|print|issued|download|saved|erstellt|导出|制表|打印|生成", re.I)
     labelled = [line for line in table.title_lines if words.DATE.found_in(line) and not made.search(line)]
@@ -72,7 +72,7 @@ def title_date(table: Table) -> WrittenDate:
     return certain(table.request.day)
 
 
-def find_times(table: Table) -> Times:
+def find_times(table: SheetTable) -> Times:
     dates: dict[int, Reader] = {}
     clocks: dict[int, Reader] = {}
     samples: dict[int, list[Stamp]] = {}
@@ -114,14 +114,14 @@ def find_times(table: Table) -> Times:
     return times
 
 
-def _edge_in(table: Table, column: int) -> StampEdge | None:
+def _edge_in(table: SheetTable, column: int) -> StampEdge | None:
     header = table.header(column)
     starts, ends = words.START.found_in(header), words.END.found_in(header)
     return None if starts == ends else "start" if starts else "end"
 
 
 def _choose_clock(
-    table: Table, times: Times, clocks: dict[int, Reader], samples: dict[int, list[Stamp]]
+    table: SheetTable, times: Times, clocks: dict[int, Reader], samples: dict[int, list[Stamp]]
 ) -> None:
     def merit(column: int) -> tuple[bool, ...]:
         stamps = samples[column]
@@ -187,7 +187,7 @@ def _zone_in(cell: Cell) -> int | str | None:
     return stamp.zone if stamp else None
 
 
-def _zone_column(table: Table) -> int | None:
+def _zone_column(table: SheetTable) -> int | None:
     """A column that gives each row's offset or zone, as +01:00 or EDT."""
     for column in range(table.sheet.width):
         named = re.search(r"time ?zone|\btz\b|offset|zeitzone|时区", words.fold(table.header(column)))
@@ -201,13 +201,13 @@ def _zone_column(table: Table) -> int | None:
 
 
 def _column_of(
-    table: Table, counts: dict[int, list[int]], kind: words.Keywords, low: int, high: int
+    table: SheetTable, counts: dict[int, list[int]], kind: words.Keywords, low: int, high: int
 ) -> int | None:
     named = (c for c in counts if kind.are(table.header(c)))
     return next((c for c in named if low <= min(counts[c]) and max(counts[c]) <= high), None)
 
 
-def _choose_counter(table: Table, times: Times, counts: dict[int, list[int]]) -> None:
+def _choose_counter(table: SheetTable, times: Times, counts: dict[int, list[int]]) -> None:
     """Hours, hours and minutes, or the numbers of periods."""
     hour, minute = (
         _column_of(table, counts, words.HOUR, 0, 25),
@@ -244,7 +244,7 @@ def _choose_counter(table: Table, times: Times, counts: dict[int, list[int]]) ->
 
 
 def _choose_date(
-    table: Table,
+    table: SheetTable,
     times: Times,
     dates: dict[int, Reader],
     samples: dict[int, list[Stamp]],

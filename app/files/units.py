@@ -9,13 +9,13 @@ from typing import Literal
 from app.files.words import fold
 from solver.core import Message
 
-Kind = Literal["power", "temperature", "flow", "price", "other"]
+UnitKind = Literal["power", "temperature", "flow", "price", "other"]
 
 
 @dataclass(frozen=True)
 class Unit:
     name: str
-    kind: Kind
+    kind: UnitKind
     scale: float = 1.0
     shift: float = 0.0
     amount: bool = False
@@ -41,7 +41,7 @@ KW = Unit("kW", "power")
 CELSIUS = Unit("°C", "temperature")
 LITRES_PER_HOUR = Unit("l/h", "flow")
 PER_KWH = Unit("per kWh", "price")
-BASE: dict[Kind, Unit] = {unit.kind: unit for unit in (KW, CELSIUS, LITRES_PER_HOUR, PER_KWH)}
+BASE: dict[UnitKind, Unit] = {unit.kind: unit for unit in (KW, CELSIUS, LITRES_PER_HOUR, PER_KWH)}
 
 _PER = r" ?(?:/|per ) ?"
 _HOUR = r"(?:hour|hr|h|小时|时)"

@@ -10,13 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel, Request, Table, text_of, too_many_cells
+from app.files.channel import Channel
 from app.files.clock import Axis, Mark, counted_offset, usual_step, wall_of
 from app.files.dates import WrittenDate, settle_dates
 from app.files.numbers import is_missing, is_number
 from app.files.options import FileError, StampEdge, shown
 from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
+from app.files.table import Request, SheetTable, text_of, too_many_cells
 from app.files.times import title_date
 from app.files.units import KW, unit_in
 from solver.core import Message
@@ -160,7 +161,7 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
             minutes=slots.step // 60,
         ),
     ]
-    table = Table(
+    table = SheetTable(
         sheet,
         request,
         titles,
@@ -232,7 +233,7 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
 
 
 def _lay_out(
-    table: Table, i: int, slots: _Slots, spare: list[int], day: date, zone: tzinfo
+    table: SheetTable, i: int, slots: _Slots, spare: list[int], day: date, zone: tzinfo
 ) -> tuple[list[int], list[Stamp]]:
     """A row's columns and their times, which on the day of a clock change may not be the header's."""
     row, usual = table.rows[i], DAY // slots.step
@@ -256,14 +257,14 @@ def _cells(rows: list[Row], places: list[tuple[int, list[int]]]) -> list[Cell]:
     return [rows[i][column] for i, columns in places for column in columns]
 
 
-def _is_aside(table: Table, column: int) -> bool:
+def _is_aside(table: SheetTable, column: int) -> bool:
     header = table.header(column)
     sample = table.sample(column)
     measured = any(is_number(cell) and re.search("[.,]", text_of(cell)) for cell in sample)
     return measured or words.TOTAL.found_in(header) or words.FLAG.found_in(header)
 
 
-def _dates(table: Table, columns: list[int], slots: _Slots) -> tuple[int | None, list[WrittenDate]]:
+def _dates(table: SheetTable, columns: list[int], slots: _Slots) -> tuple[int | None, list[WrittenDate]]:
     """The column of dates and each row's date. Rows of totals are taken out of the table."""
     readers = {}
     for column in columns:

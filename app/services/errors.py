@@ -94,7 +94,7 @@ class Problem(Worded):
 
     type: str = Field(description="`code` as a URN")
     title: str = Field(description="The name of the HTTP status")
-    status: int = Field(description="The HTTP status; for a failed job, the one that fits its error")
+    status: int = Field(description="The HTTP status code; for a failed job, the one that fits its error")
     code: str = Field(description="What went wrong, such as `invalid_input`")
     detail: str = Field(description="The same in English. With `errors`, it lists them and has no template")
     template: Template = None

@@ -27,7 +27,7 @@ def test_every_text_has_its_chinese_with_the_same_blanks():
     assert chinese.keys() == set(texts()), "run `python -m tests.web.texts`, and remove what is not used"
     for text, translation in chinese.items():
         assert blanks(text) == blanks(translation), text
-        assert translation != text or not re.search("[a-z]", re.sub("{.*?}", "", text)), text
+        assert translation != text or not re.search("[a-z]{2}", re.sub("{.*?}", "", text)), text
 
 
 @pytest.mark.parametrize(

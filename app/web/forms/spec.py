@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-Kind = Literal[
+BoxKind = Literal[
     "text", "number", "profile", "numbers", "lines", "flag", "choice", "date", "stamp", "group", "rows", "map"
 ]
 KEY = "key"
@@ -19,7 +19,7 @@ _Schema = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Spec:
-    kind: Kind
+    kind: BoxKind
     key: str = ""
     required: bool = False
     default: Any = None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from fastapi import Response
+from pydantic import Field
 
 from app.api.answers import download
 from app.db.base import utc_now
@@ -23,8 +24,8 @@ _T = TypeVar("_T")
 
 
 class _CurveFile(Document):
-    format: Format = "csv"
-    layout: CurveLayout = "long"
+    format: Format = Field("csv", description="The file's format")
+    layout: CurveLayout = Field("long", description="A row an interval, or a row a day")
 
 
 def if_any(read: Callable[..., _T], visit: Visit, bid_id: str) -> _T | None:

@@ -6,6 +6,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from fastapi import Response
+from pydantic import Field
 
 from app.api.answers import download
 from app.db.base import utc_now
@@ -31,15 +32,15 @@ _CHANGED = Message(
 
 
 class _Template(Document):
-    kind: TemplateKind = "forecast"
-    day: CalendarDate | None = None
-    minutes: int = 15
-    format: Format = "xlsx"
+    kind: TemplateKind = Field("forecast", description="What the table is to be filled with")
+    day: CalendarDate | None = Field(None, description="The date that its rows are for")
+    minutes: int = Field(15, description="The length of each interval, in minutes")
+    format: Format = Field("xlsx", description="The file's format")
 
 
 class _Month(Document):
-    month: CalendarDate | None = None
-    format: Format = "xlsx"
+    month: CalendarDate | None = Field(None, description="Any day of the statement's month")
+    format: Format = Field("xlsx", description="The file's format")
 
 
 @cache

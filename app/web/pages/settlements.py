@@ -21,8 +21,10 @@ router = page_router()
 
 
 class _Query(Document):
-    revision: int | None = Field(None, ge=1, le=10**9)
-    format: Format | None = None
+    revision: int | None = Field(
+        None, ge=1, le=10**9, description="Which of the bid's settlements, counted from 1"
+    )
+    format: Format | None = Field(None, description="The format of a download; none for the page")
 
 
 @router.get("/bids/{bid_id}/meter")

@@ -1,0 +1,226 @@
+"""The body of a sheet, and what both layouts need to find the series in it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, tzinfo
+from functools import cached_property
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+from app.files import limits, words
+from app.files.numbers import decimal_evidence, is_missing
+from app.files.options import AS_SET, DecimalMark, FileError, ReadOptions, StampEdge, shown, zone_named
+from app.files.sheets import Cell, Row, Sheet
+from app.files.units import Unit, unit_in, unit_named
+from solver.core import Message
+
+_T = TypeVar("_T")
+
+
+class NoTableError(FileError):
+    """A sheet holds no series in time, as a cover or a summary does not."""
+
+
+class SecondTableError(Exception):
+    """Another table, with its own header, begins in this line."""
+
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Request:
+    zone: tzinfo
+    day: date | None
+    options: ReadOptions
+
+
+def text_of(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def too_many_cells(line: int) -> FileError:
+    return FileError.of(
+        Message(
+            "too_many_cells",
+            "line {line} has more values than the header has columns; if commas are both decimal marks "
+            "and separators, save the file with semicolons",
+            line=line,
+        )
+    )
+
+
+def spread(items: Sequence[_T], count: int = 200) -> list[_T]:
+    """A sample from the start and from all over, at a stride that no day's rhythm shares."""
+    stride = len(items) // count | 1
+    while stride > 1 and not (stride % 3 and stride % 5):
+        stride += 2
+    return [*items[:count], *items[count::stride]]
+
+
+@dataclass(eq=False)
+class SheetTable:
+    """The body of a sheet, with what stands above it."""
+
+    sheet: Sheet
+    request: Request
+    titles: list[Row]
+    headers: list[list[str]]
+    """For each column, its header cells from the top."""
+    rows: list[Row]
+    lines: list[int]
+    notes: list[str]
+    value_columns: list[int] = field(default_factory=list)
+
+    def header(self, column: int) -> str:
+        return " ".join(self.headers[column])
+
+    def sample(self, column: int) -> list[Cell]:
+        return [row[column] for row in spread(self.rows) if not is_missing(row[column])]
+
+    @cached_property
+    def title_lines(self) -> list[str]:
+        return [" ".join(text_of(cell) for cell in row if cell != "") for row in self.titles]
+
+    @cached_property
+    def title_unit(self) -> Unit | None:
+        stated = [line for line in self.title_lines if words.UNIT.found_in(line) and unit_in(line)]
+        units = {unit_in(line) for line in stated or [*self.title_lines, self.sheet.name]}
+        powers = [unit for unit in units if unit and unit.kind == "power"]
+        return powers[0] if len(powers) == 1 else None
+
+    @cached_property
+    def title_multiplier(self) -> str | None:
+        for line in self.title_lines:
+            for match in re.finditer(r"(\D{2,40}?)[\s:：=]*(\d[\d.,/]*)", line):
+                if words.MULTIPLIER.found_in(match[1][-20:]):
+                    return match[2].rstrip(".,")
+        return None
+
+    @cached_property
+    def decimal(self) -> DecimalMark | None:
+        return decimal_evidence(row[c] for row in spread(self.rows) for c in self.value_columns)[0]
+
+    def zone_for(self, header: str) -> tzinfo:
+        """The clock that stamps without an offset are on."""
+        request = self.request
+        if request.options.file_timezone:
+            return zone_named(request.options.file_timezone)
+        titles = [
+            line
+            for line in self.title_lines
+            if re.search(r"time ?zone|zeitzone|times? (are )?in|时区", line, re.I)
+        ]
+        for text in [header.replace("_", " "), *titles]:
+            offset = r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![a-z])"
+            for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text) + re.findall(offset, text.lower()):
+                try:
+                    return zone_named("UTC" if name in ("utc", "gmt") else name)
+                except ValueError:
+                    continue
+            if re.search(r"\b(cet|cest|mez|mesz)\b", text, re.I):
+                return ZoneInfo("Europe/Berlin")
+        return request.zone
+
+    def edge_for(self, found: StampEdge | None, why: str) -> tuple[StampEdge | None, str]:
+        return (self.request.options.stamps, AS_SET) if self.request.options.stamps else (found, why)
+
+    def unit_column(self, column: int) -> bool:
+        sample = {text_of(cell) for cell in self.sample(column)}
+        return bool(sample) and (
+            words.UNIT.are(self.header(column))
+            or (all(len(text) > 1 or text in "wW度" for text in sample) and all(map(unit_named, sample)))
+        )
+
+    def multiplier_columns(self, columns: Sequence[int]) -> list[int]:
+        """Transformer ratios, of which the last is the overall multiplier if the table has one."""
+        ratios = [
+            c
+            for c in columns
+            if words.TRANSFORMER.are(self.header(c)) and words.fold(self.header(c)) not in ("ratio", "倍率")
+        ]
+        overall = [c for c in columns if words.MULTIPLIER.found_in(self.header(c)) and c not in ratios]
+        return [*ratios, *overall[:1]]
+
+    def factors(self, columns: Sequence[int]) -> list[int]:
+        """Those of `multiplier_columns` whose product is the multiplier."""
+        last = self.header(columns[-1]) if columns else ""
+        overall = words.MULTIPLIER.found_in(last) and not re.search("ct|pt|互感器", last, re.I)
+        return list(columns[-1:] if overall else columns)
+
+    def split(
+        self, times: Sequence[Hashable], columns: Sequence[int], sites: Sequence[int], units: Sequence[int]
+    ) -> dict[tuple[str, ...], list[int]]:
+        """The rows of each site, meter or quantity, by the cells that tell them apart."""
+        labels = {c: self._filled_down(c) for c in dict.fromkeys([*sites, *units, *columns])}
+        labels = {c: cells for c, cells in labels.items() if len(set(cells)) > 1}
+        options = self.request.options
+        asked = {words.squeeze(name) for name in (options.site, options.column) if name}
+        for cells in labels.values():
+            _join_registers(cells, times, asked)
+        named = [c for c in sites if c in labels]
+        # Meters that never share a time are one meter and its replacement, unless one of them is asked for.
+        if len(set(times)) >= 0.9 * len(times) > 0 and not options.map:
+            for c in [c for c in named if not asked & set(map(words.squeeze, set(labels[c])))]:
+                if len(set(zip(times, labels[c], strict=True))) == len(set(times)):
+                    named.remove(c)
+                    self.notes.append(
+                        Message(
+                            "meters_joined",
+                            "The names under {header} never share a time, so their rows were read as "
+                            "one series.",
+                            header=shown(self.header(c)),
+                        )
+                    )
+        chosen = [*named, *(c for c in units if c in labels)]
+
+        def distinct(columns: Sequence[int]) -> int:
+            return len(set(zip(times, *(labels[c] for c in columns), strict=True)))
+
+        count = distinct(chosen)
+        # A repeated hour doubles a few times; a second meter doubles them all.
+        for column in labels:
+            if (
+                column not in chosen
+                and count < 0.9 * len(times)
+                and (more := distinct([*chosen, column])) > 1.1 * count
+            ):
+                chosen, count = [*chosen, column], more
+        if not chosen:
+            return {(): list(range(len(times)))}
+        groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for i, key in enumerate(zip(*(labels[c] for c in sorted(chosen)), strict=True)):
+            groups[key].append(i)
+        limits.within(len(groups), limits.MAX_SERIES, limits.SITES)
+        return groups
+
+    def _filled_down(self, column: int) -> list[str]:
+        """A merged cell has its text in the first row only. Spellings of one name count as the first."""
+        cells, last = [], ""
+        spellings: dict[str, str] = {}
+        for row in self.rows:
+            if row[column] not in ("", "-"):
+                text = text_of(row[column])
+                last = spellings.setdefault(text.casefold(), text)
+            cells.append(last)
+        first = next(filter(None, cells), "")
+        return [cell or first for cell in cells]
+
+    def site_columns(self, columns: Sequence[int]) -> list[int]:
+        def names_a_site(header: str) -> bool:
+            other = unit_in(header) or words.FLAG.found_in(header) or words.REGISTER.found_in(header)
+            return words.SITE.found_in(header) and not other and not words.MEASURE.found_in(header)
+
+        return [c for c in columns if names_a_site(self.header(c))]
+
+
+def _join_registers(labels: list[str], times: Sequence[Hashable], asked: set[str]) -> None:
+    """Asking for "Offtake" means both "Offtake Day" and "Offtake Night", if they take turns."""
+    for word in asked - set(map(words.squeeze, set(labels))):
+        names = {label for label in set(labels) if word in words.fold(label).split()}
+        rows = [i for i, label in enumerate(labels) if label in names] if len(names) > 1 else []
+        if len({times[i] for i in rows}) == len({(times[i], labels[i]) for i in rows}):
+            for i in rows:
+                labels[i] = word
