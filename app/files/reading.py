@@ -1,6 +1,6 @@
 """A file as one of the product's documents."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Generic, TypeVar
@@ -9,27 +9,26 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel, Request, text_of
+from app.files.channel import Channel
 from app.files.choosing import (
     asked_for,
     channels_in,
     choices_of,
     could_be_power,
     days_of,
-    has_day,
     is_empty,
-    likely_power,
     on_day,
 )
-from app.files.clock import day_edges
+from app.files.day_values import DayValues
+from app.files.events import is_event
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
 from app.files.matching import Target, match
-from app.files.numbers import is_missing
+from app.files.meter import match_with_meter
 from app.files.options import FileError, ReadOptions, shown
 from app.files.plant_units import series_units
-from app.files.series import DayValues
+from app.files.table import Request
 from app.files.units import KW, PER_KWH
-from solver.core import Fault, parse
+from solver.core import FieldName, Message, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
@@ -37,7 +36,7 @@ _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "�
 
 
 @dataclass(frozen=True)
-class Reading(Generic[_T]):
+class FileReading(Generic[_T]):
     value: _T
     notes: list[str]
     """What was understood."""
@@ -45,7 +44,7 @@ class Reading(Generic[_T]):
 
 def read_forecast(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
-) -> Reading[Forecast]:
+) -> FileReading[Forecast]:
     """Every series that the plant needs, and the day's price and import limit if the file has them."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
@@ -61,25 +60,39 @@ def read_forecast(
         target.terms, target.alone = [asked_for(channels, request)], True
         left = [channel for channel in left if channel not in target.terms[0]]
     if missing := [name for name, target in series.items() if not target.terms]:
-        cause = f"no column is named like the plant's {', '.join(map(shown, missing[:20]))}"
-        spare = f", where COLUMN is one of {choices_of(left)}" if left else ""
-        raise FileError.ask("map", f"{cause}; add or rename one", f"{missing[0]}=COLUMN{spare}")
+        cause = Message(
+            "series_not_found",
+            "no column is named like the plant's {series}; add or rename one",
+            series=", ".join(map(shown, missing[:20])),
+        )
+        pair = Message("map_pair", "{series}=COLUMN", series=missing[0])
+        raise FileError.ask(
+            "map",
+            cause,
+            Message(
+                "map_choices", "{pair}, where COLUMN is one of {columns}", pair=pair, columns=choices_of(left)
+            )
+            if left
+            else pair,
+        )
     notes: list[str] = []
     read = _read(targets, day, notes)
     read = {key: v for key, v in read.items() if key in series or not np.isnan(v.values).all()}
     if not read:
-        raise FileError.of("has none of the columns that a forecast for this plant can have")
+        raise FileError.of(
+            Message("no_forecast_columns", "has none of the columns that a forecast for this plant can have")
+        )
     minutes, read = aligned_to_one(read, request, notes, finest=True)
     refuse_gaps(read, day, request)
     _note_unused(left, notes)
     lists = {key: values.as_list() for key, values in read.items()}
     document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
-    return Reading(parse(Forecast, document, plant=plant), notes)
+    return FileReading(parse(Forecast, document, plant=plant), notes)
 
 
 def read_measurements(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
-) -> Reading[Measurements]:
+) -> FileReading[Measurements]:
     """The meter, measured series and the market's baseline. A blank reading is None."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
@@ -87,32 +100,48 @@ def read_measurements(
     meter = Target("grid_kw", KW, words.MEASURED, _METER)
     targets = {"grid_kw": meter, "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷"))} | series
     notes: list[str] = []
-    left = _match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
+    left = match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if not read.keys() - {"baseline_kw"}:
-        others = f"; not in kW, MW or kWh: {choices_of(left)}" if left else ""
-        raise FileError.of(f"has no meter readings or measured series for {day}{others}")
+        cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
+        raise FileError.of(
+            Message(
+                "no_readings",
+                "{cause}; not in kW, MW or kWh: {columns}",
+                cause=cause,
+                columns=choices_of(left),
+            )
+            if left
+            else cause
+        )
     if "grid_kw" not in read:
         notes.append(
-            "The file has no meter, so the day is simulated; if a column is the meter, set column to it."
+            Message(
+                "no_meter",
+                "The file has no meter, so the day is simulated; if a column is the meter, set {option} "
+                "to it.",
+                option=FieldName("column"),
+            )
         )
     # The meter keeps its own interval, since a coarser column beside it must not blur what is paid for.
     step = read["grid_kw"].step if "grid_kw" in read else max(values.step for values in read.values())
     minutes, read = aligned_to_one(read, request, notes, any_step=True, step=step)
     notes += [
-        f"{key} has no value for {gaps}." for key, v in read.items() if (gaps := gaps_in(v, day, request))
+        Message("gaps", "{series} has no value for {gaps}.", series=key, gaps=gaps)
+        for key, v in read.items()
+        if (gaps := gaps_in(v, day, request))
     ]
     _note_unused(left, notes)
     lists = {key: values.as_list() for key, values in read.items()}
     measured = {name: lists.pop(name) for name in series if name in lists}
-    return Reading(
+    return FileReading(
         parse(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant=plant), notes
     )
 
 
 def read_history(
     data: bytes, *, plant: Plant, options: ReadOptions | None = None
-) -> Reading[list[HistoryDay]]:
+) -> FileReading[list[HistoryDay]]:
     """Each day that has any value, oldest first. A series without "forecast" in its name is a measurement."""
     request = Request(ZoneInfo(plant.timezone), None, options or ReadOptions())
     channels = channels_in(data, request)
@@ -129,14 +158,16 @@ def read_history(
     request = Request(request.zone, None, request.options.model_copy(update={"map": pairs}))
     notes: list[str] = []
     channels = [c for c in channels if c not in events]
-    left = _match_with_meter(channels, targets, meter, request, notes, [words.FORECAST, words.MEASURED])
+    left = match_with_meter(channels, targets, meter, request, notes, [words.FORECAST, words.MEASURED])
     targets = {
         key: target
         for key, target in targets.items()
         if not all(is_empty(c) for t in target.terms for c in t)
     }
     if not targets:
-        raise FileError.of("has no values for the meter or for any of the plant's series")
+        raise FileError.of(
+            Message("no_values", "has no values for the meter or for any of the plant's series")
+        )
     for key, target in targets.items():
         target.prefix = key.removesuffix(target.name)
     days, blanks = [], 0
@@ -149,7 +180,7 @@ def read_history(
         document: dict[str, object] = {
             "day": day,
             "interval_minutes": minutes,
-            "event": _is_event(events, day),
+            "event": is_event(events, day),
         }
         for role in ("forecast", "measured"):
             document[role] = {
@@ -161,17 +192,24 @@ def read_history(
             )
         )
     if not days:
-        raise FileError.of("has no day with values")
+        raise FileError.of(Message("no_days", "has no day with values"))
     _note_unused(left, notes)
     notes.append(
-        f"There are {len(days)} days from {days[0].day} to {days[-1].day}, with {blanks} missing values."
+        Message(
+            "days_read",
+            "There are {days} days from {first} to {last}, with {missing} missing values.",
+            days=len(days),
+            first=days[0].day,
+            last=days[-1].day,
+            missing=blanks,
+        )
     )
-    return Reading(days, notes)
+    return FileReading(days, notes)
 
 
 def read_award(
     data: bytes, *, day: date, timezone: str, interval_minutes: int, options: ReadOptions | None = None
-) -> Reading[Award]:
+) -> FileReading[Award]:
     """Awarded power, clearing prices and the market's baseline, at the bid's interval."""
     request = Request(ZoneInfo(timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
@@ -190,16 +228,30 @@ def read_award(
             asked_for(channels, request) if request.options.column else [c for c in left if could_be_power(c)]
         )
         if not powers:
-            raise FileError.ask("column", "the file has no column awarded_kw", "the column of awarded power")
+            raise FileError.ask(
+                "column",
+                Message("no_award_column", "the file has no column awarded_kw"),
+                Message("award_column", "the column of awarded power"),
+            )
         awarded.terms, awarded.alone = [powers], True
         left = [channel for channel in left if channel not in powers]
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if "awarded_kw" not in read:
-        raise FileError.of(f"has only blanks as awarded power on {day}; write 0 where nothing was awarded")
+        raise FileError.of(
+            Message(
+                "only_blanks",
+                "has only blanks as awarded power on {day}; write 0 where nothing was awarded",
+                day=day,
+            )
+        )
     for key in (key for key, target in targets.items() if target.terms and key not in read):
-        notes.append(f"{key} has only blanks, so the bid's own stands.")
+        notes.append(
+            Message("blank_column", "{series} has only blanks, so the bid's own stands.", series=key)
+        )
     if gaps := gaps_in(read["awarded_kw"], day, request):
-        notes.append(f"Nothing is awarded where the file has no value: {gaps}.")
+        notes.append(
+            Message("gaps_not_awarded", "Nothing is awarded where the file has no value: {gaps}.", gaps=gaps)
+        )
         np.nan_to_num(read["awarded_kw"].values, copy=False)
     read = {key: values.at_step(interval_minutes * 60) for key, values in read.items()}
     if "price_per_kwh" in read:
@@ -207,43 +259,7 @@ def read_award(
         prices[np.isnan(prices) & (read["awarded_kw"].values == 0)] = 0
     refuse_gaps(read, day, request)
     _note_unused(left, notes)
-    return Reading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
-
-
-def _match_with_meter(
-    channels: list[Channel],
-    targets: Mapping[str, Target],
-    meter: Target,
-    request: Request,
-    notes: list[str],
-    roles: Sequence[words.Words],
-) -> list[Channel]:
-    """The meter is the column that is asked for or named so, or else a file's only power."""
-    if request.options.column:
-        meter.terms, meter.alone = [asked_for(channels, request)], True
-    left = match(channels, targets, request.options, roles=roles)
-    named = [t for key, t in targets.items() if t.terms and key not in ("grid_kw", "baseline_kw")]
-    # A meter's export may well be headed "Load (kW)"; only a series' own name makes it that series.
-    if not meter.terms and len(named) == 1 and named[0].unit == KW and not request.options.map:
-        (term,) = named[0].terms
-        own = named[0].name.casefold()
-        if not left and not any(
-            own in name.casefold() or any(r.found_in(name) for r in roles) for c in term for name in c.names
-        ):
-            left, named[0].terms, named = term, [], []
-    powers = [channel for channel in left if could_be_power(channel)]
-    if meter.terms or not powers or (named and request.day is None):
-        return left
-    if named and not request.options.map:
-        cause = (
-            f"{choices_of(powers)} is neither grid_kw nor one of the plant's series; "
-            "rename or map it, or if it is the meter"
-        )
-        raise FileError([Fault(("column",), f"{cause}, set column (--column) to it")])
-    if named:
-        return left
-    meter.terms, meter.alone = [likely_power(powers, request, notes)], True
-    return [channel for channel in left if channel not in meter.terms[0]]
+    return FileReading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
 
 
 def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[str, DayValues]:
@@ -252,30 +268,4 @@ def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[st
 
 def _note_unused(channels: Sequence[Channel], notes: list[str]) -> None:
     if channels:
-        notes.append(f"Not used: {choices_of(channels)}.")
-
-
-def _is_event(channels: Iterable[Channel], day: date) -> bool:
-    for channel in [channel for channel in channels if has_day(channel, day)]:
-        zone = channel.table.request.zone
-        first, last = day_edges(day, zone)
-        ends = channel.axis.judge_edge(zone)[0] == "end"
-        for row in channel.axis.between(first + ends, last - 1 + ends).tolist():
-            text = text_of(channel.cells[row]).casefold()
-            if text in ("1", "1.0", "1,0", "true", "yes", "y", "x", "ja", "wahr", "是"):
-                return True
-            if not is_missing(text) and text not in (
-                "0",
-                "0.0",
-                "0,0",
-                "false",
-                "no",
-                "n",
-                "nein",
-                "falsch",
-                "否",
-            ):
-                raise FileError.of(
-                    f"line {channel.axis.lines[row]}: write 1 or 0 as the event, not {shown(text)}"
-                )
-    return False
+        notes.append(Message("not_used", "Not used: {columns}.", columns=choices_of(channels)))

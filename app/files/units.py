@@ -7,25 +7,41 @@ from functools import lru_cache
 from typing import Literal
 
 from app.files.words import fold
+from solver.core import Message
 
-Kind = Literal["power", "temperature", "flow", "price", "other"]
+UnitKind = Literal["power", "temperature", "flow", "price", "other"]
 
 
 @dataclass(frozen=True)
 class Unit:
     name: str
-    kind: Kind
+    kind: UnitKind
     scale: float = 1.0
     shift: float = 0.0
     amount: bool = False
     """An amount in an interval, such as kWh, rather than a rate."""
+
+    @property
+    def label(self) -> str:
+        """Its name for a message: a symbol, or words that can be translated."""
+        return _IN_WORDS.get(self.name, self.name)
+
+
+_IN_WORDS: dict[str, Message] = {
+    name: name
+    for name in (
+        Message("per_kwh", "per kWh"),
+        Message("cents_per_kwh", "cents per kWh"),
+        Message("per_mwh", "per MWh"),
+    )
+}
 
 
 KW = Unit("kW", "power")
 CELSIUS = Unit("°C", "temperature")
 LITRES_PER_HOUR = Unit("l/h", "flow")
 PER_KWH = Unit("per kWh", "price")
-BASE: dict[Kind, Unit] = {unit.kind: unit for unit in (KW, CELSIUS, LITRES_PER_HOUR, PER_KWH)}
+BASE: dict[UnitKind, Unit] = {unit.kind: unit for unit in (KW, CELSIUS, LITRES_PER_HOUR, PER_KWH)}
 
 _PER = r" ?(?:/|per ) ?"
 _HOUR = r"(?:hour|hr|h|小时|时)"

@@ -10,15 +10,17 @@ from itertools import pairwise
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel, Request, Table, text_of, too_many_cells
+from app.files.channel import Channel
 from app.files.clock import Axis, Mark, counted_offset, usual_step, wall_of
 from app.files.dates import WrittenDate, settle_dates
 from app.files.numbers import is_missing, is_number
 from app.files.options import FileError, StampEdge, shown
 from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
+from app.files.table import Request, SheetTable, text_of, too_many_cells
 from app.files.times import title_date
 from app.files.units import KW, unit_in
+from solver.core import Message
 
 _TIME_IN_TEXT = re.compile(
     r"\d\d?[ab]?[:：h]\d\d(:\d\d)?( ?[ap]m)?( ?[-–~至] ?\d\d?[:：h]\d\d(:\d\d)?( ?[ap]m)?)?", re.I
@@ -94,7 +96,12 @@ def _numbered(columns: list[int]) -> _Slots | None:
             step = 3600 // per_hour
             stamps = [Stamp(None, n * step) for n in range(len(columns))]
             return _Slots(
-                columns, stamps, step, "start", "the columns are numbered from the day's first interval", True
+                columns,
+                stamps,
+                step,
+                "start",
+                Message("columns_numbered", "the columns are numbered from the day's first interval"),
+                True,
             )
     return None
 
@@ -110,7 +117,7 @@ def _by_clock(run: list[tuple[int, Stamp]]) -> _Slots | None:
     if not step or step > 3600 or (np.diff(seconds) == step).mean() < 0.75:
         return None
     if stamps[0].span:
-        return _Slots(columns, stamps, step, "start", "the header gives ranges")
+        return _Slots(columns, stamps, step, "start", Message("header_ranges", "the header gives ranges"))
     if ((seconds + 60) % step < 60).all() and step >= 300:
         seconds = (seconds + 60) // step * step
     if seconds[-1] == 0 and not stamps[-1].date:
@@ -147,9 +154,14 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
     ]
     notes = [
         *sheet.notes,
-        f"The table has a row a day, and {len(slots.columns)} columns of {slots.step // 60} minutes.",
+        Message(
+            "row_a_day",
+            "The table has a row a day, and {columns} columns of {minutes} minutes.",
+            columns=len(slots.columns),
+            minutes=slots.step // 60,
+        ),
     ]
-    table = Table(
+    table = SheetTable(
         sheet,
         request,
         titles,
@@ -221,7 +233,7 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
 
 
 def _lay_out(
-    table: Table, i: int, slots: _Slots, spare: list[int], day: date, zone: tzinfo
+    table: SheetTable, i: int, slots: _Slots, spare: list[int], day: date, zone: tzinfo
 ) -> tuple[list[int], list[Stamp]]:
     """A row's columns and their times, which on the day of a clock change may not be the header's."""
     row, usual = table.rows[i], DAY // slots.step
@@ -245,14 +257,14 @@ def _cells(rows: list[Row], places: list[tuple[int, list[int]]]) -> list[Cell]:
     return [rows[i][column] for i, columns in places for column in columns]
 
 
-def _is_aside(table: Table, column: int) -> bool:
+def _is_aside(table: SheetTable, column: int) -> bool:
     header = table.header(column)
     sample = table.sample(column)
     measured = any(is_number(cell) and re.search("[.,]", text_of(cell)) for cell in sample)
     return measured or words.TOTAL.found_in(header) or words.FLAG.found_in(header)
 
 
-def _dates(table: Table, columns: list[int], slots: _Slots) -> tuple[int | None, list[WrittenDate]]:
+def _dates(table: SheetTable, columns: list[int], slots: _Slots) -> tuple[int | None, list[WrittenDate]]:
     """The column of dates and each row's date. Rows of totals are taken out of the table."""
     readers = {}
     for column in columns:
@@ -280,9 +292,20 @@ def _dates(table: Table, columns: list[int], slots: _Slots) -> tuple[int | None,
             written.append(day)
         elif cell != "" and i + 1 < len(table.rows):
             raise FileError.of(
-                f"line {table.lines[i]}: {shown(cell)} is not a date; write it like 2026-07-15"
+                Message(
+                    "unreadable_date",
+                    "line {line}: {text} is not a date; write it like 2026-07-15",
+                    line=table.lines[i],
+                    text=shown(cell),
+                )
             )
     if skipped := len(table.rows) - len(kept):
-        table.notes.append(f"Left out {skipped} of the rows, as totals or for having no date.")
+        table.notes.append(
+            Message(
+                "rows_left_out",
+                "Left out {count} of the rows, as totals or for having no date.",
+                count=skipped,
+            )
+        )
     table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
     return date_column, written

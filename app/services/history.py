@@ -15,6 +15,7 @@ from app.db.tables.operation import AwardRow
 from app.db.tables.plant import HistoryRow, PlantRow
 from app.files import read_history
 from app.files.limits import MAX_DAYS
+from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.errors import ConflictError
 from app.services.history_days import day_faults, merged
@@ -51,6 +52,7 @@ class HistoryReceipt(Record):
     first_day: date = Field(description="The earliest date that was sent")
     last_day: date = Field(description="The latest date that was sent")
     notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
+    note_details: NoteDetails = Field(default_factory=list)
 
 
 class DayRange(Document):
@@ -107,7 +109,11 @@ def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any)
             if _delivers(session, bid):
                 mark_event(session, bid)
     return HistoryReceipt(
-        days_added=len(days) - updated, days_updated=updated, first_day=first, last_day=last, notes=notes
+        days_added=len(days) - updated,
+        days_updated=updated,
+        first_day=first,
+        last_day=last,
+        **note_fields(notes),
     )
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, Tag
 from solver.core.documents import Document, Record
 from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, Name, NonNegative, Number, Share, Values
 from solver.core.notices import Notice
+from solver.core.phrases import Params, Template, Worded
 from solver.schemas.announcement import Service
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES
@@ -150,12 +151,14 @@ class Redispatch(Record):
     )
 
 
-class AwardCheck(Record):
+class AwardCheck(Worded):
     holds: bool = Field(
         description="Whether the award can be met, and all demand served, on any day of the bid's "
         "uncertainty set"
     )
     detail: str = Field(description="Why it holds or does not, in words")
+    template: Template = None
+    params: Params = Field(default_factory=dict)
 
 
 class OperatedDay(Record):

@@ -6,6 +6,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from fastapi import Response
+from pydantic import Field
 
 from app.api.answers import download
 from app.db.base import utc_now
@@ -19,27 +20,27 @@ from app.web.forms.spec import spec_of
 from app.web.forms.upload import UploadForm
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from app.web.words import N_
-from solver.core import CalendarDate, Document, parse
+from solver.core import CalendarDate, Document, Message, parse
 from solver.schemas import Plant, placed_devices
 
 router = page_router()
 _OF_A_SITE = ("grid", "gas", "devices")
-_CHANGED = N_(
-    "Someone else saved this plant while you were editing it. Save again to replace their revision."
+_CHANGED = Message(
+    "plant_changed",
+    "Someone else saved this plant while you were editing it. Save again to replace their revision.",
 )
 
 
 class _Template(Document):
-    kind: TemplateKind = "forecast"
-    day: CalendarDate | None = None
-    minutes: int = 15
-    format: Format = "xlsx"
+    kind: TemplateKind = Field("forecast", description="What the table is to be filled with")
+    day: CalendarDate | None = Field(None, description="The date that its rows are for")
+    minutes: int = Field(15, description="The length of each interval, in minutes")
+    format: Format = Field("xlsx", description="The file's format")
 
 
 class _Month(Document):
-    month: CalendarDate | None = None
-    format: Format = "xlsx"
+    month: CalendarDate | None = Field(None, description="Any day of the statement's month")
+    format: Format = Field("xlsx", description="The file's format")
 
 
 @cache

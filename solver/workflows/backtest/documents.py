@@ -11,6 +11,7 @@ from solver.core.errors import Fault
 from solver.core.fields import CalendarDate, IntervalMinutes
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
+from solver.core.phrases import Params, Template, Worded
 from solver.schemas.case import Options
 from solver.schemas.operation import Operation
 from solver.schemas.results import Strategy
@@ -133,12 +134,14 @@ class ReplayedDay(Record):
     )
 
 
-class SkippedDay(Record):
+class SkippedDay(Worded):
     """Left out for every strategy, so that all totals are over the same days."""
 
     day: date = Field(description="The date that could not be replayed")
     code: str = Field(description="Why, as a stable code such as `no_measurements`")
     detail: str = Field(description="The same reason in words")
+    template: Template = None
+    params: Params = Field(default_factory=dict)
 
 
 class Standing(Record):
