@@ -47,12 +47,18 @@ class Database:
     def write(self) -> Iterator[Session]:
         """One transaction, committed at the end. On SQLite it holds the only write lock: keep it short."""
         with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            session.connection()  # A session would put off taking the lock until its first query.
             yield session
         if self.on_enqueued and (job_ids := session.info.get(ENQUEUED)):
             self.on_enqueued(job_ids)
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def is_locked(error: exc.DBAPIError) -> bool:
+    """Whether another process kept SQLite's write lock for longer than a writer waits."""
+    return getattr(error.orig, "sqlite_errorname", "").startswith("SQLITE_BUSY")
 
 
 def database_now(session: Session) -> datetime:

@@ -46,9 +46,14 @@ def migrating(database: Database) -> Iterator[Connection]:
             yield connection
 
 
-def upgrade(connection: Connection, revision: str) -> None:
+def _config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(resource_folder("migrations")).replace("%", "%%"))
+    return config
+
+
+def upgrade(connection: Connection, revision: str) -> None:
+    config = _config(connection)
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
     if later := {schema_revision(connection), revision} - {*known, "head", None}:
         raise InputError.at(
@@ -59,6 +64,10 @@ def upgrade(connection: Connection, revision: str) -> None:
 
 def migrate(database: Database) -> bool:
     """Apply what is missing, all or nothing, and say whether anything was."""
+    # Every command starts here, and on a current schema none should have to wait for the write lock.
+    with database.engine.connect() as connection:
+        if schema_revision(connection) == ScriptDirectory.from_config(_config(connection)).get_current_head():
+            return False
     with migrating(database) as connection:
         before = schema_revision(connection)
         upgrade(connection, "head")

@@ -8,7 +8,7 @@ import logging
 import socket
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
@@ -49,6 +49,7 @@ class Leases:
         self._term = timedelta(seconds=settings.job_lease_s)
         self._attempts = settings.job_attempts
         self._claims: Counter[Lane] = Counter()
+        self._in_hand: set[Lease] = set()
 
     def waiting(self) -> set[Lane]:
         """The lanes with work, found without taking the write lock."""
@@ -56,19 +57,17 @@ class Leases:
             return set(session.scalars(select(Job.lane).where(Job.status == "queued").distinct()))
 
     def claim(self, lane: Lane) -> Lease | None:
-        with self._write() as session:
-            fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
-            job = schedule.next_job(session, lane, fair_turn=fair_turn)
-            if job is None:
-                return None
-            self._claims[lane] += 1
-            now = database_now(session)
-            limit_s = schedule.time_limit_s(session, job, now)
-            job.attempt += 1
-            job.worker_id, job.started_at, job.lease_until = self._worker_id, utc_now(), now + self._term
-            change_status(session, job, "running")
-            late = job.deadline is not None and job.deadline <= now
-            return Lease(job.id, job.attempt, job.kind, job.request_id, limit_s, late)
+        """The next job, which this worker's own sweeps spare until `let_go`."""
+        with ExitStack() as unless_committed:
+            with self._write() as session:
+                if lease := self._take(session, lane):
+                    self._in_hand.add(lease)
+                    unless_committed.callback(self.let_go, lease)
+            unless_committed.pop_all()
+        return lease
+
+    def let_go(self, lease: Lease) -> None:
+        self._in_hand.discard(lease)
 
     def payload(self, lease: Lease) -> Json:
         with self._database.read() as session:
@@ -119,7 +118,9 @@ class Leases:
             session.execute(update(Job).where(Job.id.in_(missed)).values(due_at=NEVER))
             session.execute(delete(WorkerRow).where(WorkerRow.alive_until < now - timedelta(hours=1)))
             expired = select(Job.id).where(Job.status == "running", Job.lease_until < now)
-            job_ids = list(session.scalars(expired)) if reclaim else []
+            # After a stall or a suspend, this worker's own leases have run out though it is alive.
+            own = [lease.job_id for lease in self._in_hand.copy()]
+            job_ids = list(session.scalars(expired.where(Job.id.not_in(own)))) if reclaim else []
         for job_id in job_ids:
             with self._write() as session:
                 query = select(Job).where(Job.id == job_id, Job.status == "running", Job.lease_until < now)
@@ -141,6 +142,20 @@ class Leases:
                     select(func.set_config("idle_in_transaction_session_timeout", patience, True))
                 )
             yield session
+
+    def _take(self, session: Session, lane: Lane) -> Lease | None:
+        fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
+        job = schedule.next_job(session, lane, fair_turn=fair_turn)
+        if job is None:
+            return None
+        self._claims[lane] += 1
+        now = database_now(session)
+        limit_s = schedule.time_limit_s(session, job, now)
+        job.attempt += 1
+        job.worker_id, job.started_at, job.lease_until = self._worker_id, utc_now(), now + self._term
+        change_status(session, job, "running")
+        late = job.deadline is not None and job.deadline <= now
+        return Lease(job.id, job.attempt, job.kind, job.request_id, limit_s, late)
 
     def _crash(self, session: Session, job: Job) -> None:
         job.crashes += 1

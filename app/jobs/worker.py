@@ -5,9 +5,11 @@ import threading
 import time
 from contextlib import suppress
 
+from sqlalchemy.exc import OperationalError
+
 from app import logs
 from app.db.base import new_id
-from app.db.engine import UNAVAILABLE, Database
+from app.db.engine import UNAVAILABLE, Database, is_locked
 from app.db.tables.job import Lane
 from app.jobs.attempt import Attempt
 from app.jobs.kinds import KINDS
@@ -45,7 +47,11 @@ class Worker:
     def start(self) -> None:
         for process in self._idle["bidding"]:
             process.warm()
-        self._leases.renew({}, slots=self._settings.workers)
+        try:
+            self._leases.renew({}, slots=self._settings.workers)
+        except OperationalError as error:
+            if not is_locked(error):  # A lock passes, and the keeper tries again until it has.
+                raise
         self._keeper.start()
         _log.info("worker started", extra={"slots": self._settings.workers})
 
@@ -120,6 +126,7 @@ class Worker:
         try:
             attempt.run(process, overrun_s=self._settings.job_overrun_s)
         finally:
+            self._leases.let_go(lease)
             with self._changed:
                 self._attempts.remove(attempt)
         return True

@@ -1,5 +1,7 @@
 """Real worker processes on either stack, and jobs whose every start can be seen."""
 
+import os
+import signal
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -83,6 +85,12 @@ class Rig(ExitStack):
         until(lambda: " started" in command.log or command.process.poll() is not None)
         assert " started" in command.log, command.log
         return command
+
+    def freeze(self, worker):
+        """Stop it between transactions: frozen with SQLite's write lock, it would stop every other writer."""
+        with self.database.write():
+            worker.process.send_signal(signal.SIGSTOP)
+            os.waitpid(worker.process.pid, os.WUNTRACED)  # Returns once every thread has stopped.
 
     def job(self, act="nothing", *, kind="trial", time_limit_s=100, deadline=None):
         folder = Path(tempfile.mkdtemp(dir=self.folder))

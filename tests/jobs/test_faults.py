@@ -73,9 +73,7 @@ def test_a_late_worker_cannot_overwrite_a_newer_result(rig):
     late = rig.worker()
     job = rig.job("hold")
     late_pid = job.started()
-    with rig.database.write():  # Frozen between transactions: SQLite's lock would stop the other worker too.
-        late.process.send_signal(signal.SIGSTOP)
-        until(lambda: psutil.Process(late.process.pid).status() == psutil.STATUS_STOPPED)
+    rig.freeze(late)
     job.release(late_pid)
     rig.worker()
     job.release(job.started(2))

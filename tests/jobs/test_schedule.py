@@ -105,9 +105,17 @@ def test_racing_workers_never_share_a_job(database, database_url):
         assert sorted(name for run in pool.map(work, range(4)) for name in run) == sorted(names)
 
 
+def test_a_worker_that_stalled_past_its_lease_keeps_the_job_that_it_is_running(database, leases):
+    add(database, "a")
+    lease = leases.claim("bidding")
+    set_columns(database, lease_until=utc_now() - timedelta(seconds=1))
+    leases.sweep(reclaim=True)
+    assert leases.still_held([lease]) == [lease]
+
+
 def test_an_earlier_attempt_changes_nothing_while_a_later_one_runs(database, leases):
     add(database, "a")
-    stale = leases.claim("bidding")
+    leases.let_go(stale := leases.claim("bidding"))
     set_columns(database, lease_until=utc_now() - timedelta(seconds=1))
     leases.sweep(reclaim=True)
     current = leases.claim("bidding")
