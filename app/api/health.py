@@ -9,6 +9,7 @@ from app.api.problems import MEDIA_TYPE, problem_response
 from app.db.engine import UNAVAILABLE
 from app.jobs.status import live_workers, metrics_text
 from app.services.errors import problem
+from app.services.job_kinds import KINDS
 
 router = APIRouter(tags=["Health"])
 metrics_router = APIRouter(tags=["Health"])
@@ -56,4 +57,4 @@ def read_readiness(request: Request) -> Readiness | Response:
 )
 def read_metrics(request: Request) -> Response:
     with request.app.state.database.read() as session:
-        return Response(metrics_text(session), media_type=_PROMETHEUS)
+        return Response(metrics_text(session, KINDS), media_type=_PROMETHEUS)

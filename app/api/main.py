@@ -27,6 +27,7 @@ from app.api.schema import build_schema
 from app.api.waiting import Waiter
 from app.db.engine import Database
 from app.jobs.runtime import running
+from app.services.job_kinds import KINDS
 from app.settings import Settings
 from app.web import main as web
 
@@ -38,7 +39,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
-        with closing(database), running(settings, database):
+        with closing(database), running(settings, database, KINDS):
             yield
 
     app = FastAPI(

@@ -38,13 +38,16 @@ def worker(
     if not settings.workers:
         raise InputError.at(("PEAKBID_WORKERS",), "must be at least 1 for `peakbid worker`")
     with open_database(settings) as database:
+        # This takes a while to load, which a check or a refusal should not wait for.
+        from app.services.job_kinds import KINDS
+
         if settings.broker_url:
             from app.jobs.broker import consume
 
-            consume(settings, database)
+            consume(settings, database, KINDS)
             return
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        running = Worker(settings, database)
+        running = Worker(settings, database, KINDS)
         with suppress(KeyboardInterrupt):
             running.start()
             while True:

@@ -6,13 +6,12 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from pkgutil import resolve_name
 from typing import TypeVar
 
 from app import logs
 from app.db.base import Json
 from app.db.engine import UNAVAILABLE
-from app.jobs.kinds import KINDS, Context
+from app.jobs.kinds import Body, Context
 from app.jobs.leases import INTERNAL_ERROR, Lease, Leases
 from app.jobs.process import AbandonedError, InternalError, ProcessLostError, SolverProcess
 from solver.core import InfeasibleError, InputError, PeakbidError
@@ -23,9 +22,8 @@ _RETRY_S = 0.5
 _PATIENCE_S = 600.0
 
 
-def _run_body(body: str, payload: Json, limit_s: float, late: bool, report: Callable[[Json], None]) -> Json:
-    result: Json = resolve_name(body)(payload, Context(limit_s, report, late))
-    return result
+def _run_body(body: Body, payload: Json, limit_s: float, late: bool, report: Callable[[Json], None]) -> Json:
+    return body(payload, Context(limit_s, report, late))
 
 
 def stored_error(error: PeakbidError) -> Json:
@@ -38,13 +36,14 @@ def stored_error(error: PeakbidError) -> Json:
 
 
 class Attempt:
-    def __init__(self, lease: Lease, leases: Leases) -> None:
+    def __init__(self, lease: Lease, leases: Leases, body: Body) -> None:
         self.lease = lease
         self.started = time.monotonic()
         self.progress: Json | None = None
         self.abandon = threading.Event()
         """Set when the job was cancelled or taken over, or the worker is stopping."""
         self._leases = leases
+        self._body = body
 
     def run(self, process: SolverProcess, *, overrun_s: float) -> None:
         lease = self.lease
@@ -70,7 +69,7 @@ class Attempt:
             payload = self._persist(partial(leases.payload, lease))
             result = process.call(
                 _run_body,
-                (KINDS[lease.kind].run, payload, lease.time_limit_s, lease.late),
+                (self._body, payload, lease.time_limit_s, lease.late),
                 timeout_s=lease.time_limit_s + overrun_s,
                 on_progress=partial(setattr, self, "progress"),
                 abandon=self.abandon,

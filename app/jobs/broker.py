@@ -16,6 +16,7 @@ from sqlalchemy import select
 from app import logs
 from app.db.engine import UNAVAILABLE, Database
 from app.db.tables.job import Job
+from app.jobs.kinds import Kinds
 from app.jobs.worker import Worker
 from app.settings import Settings
 
@@ -87,9 +88,9 @@ class Publisher:
                 job_id = self._ids.get()
 
 
-def consume(settings: Settings, database: Database) -> None:
+def consume(settings: Settings, database: Database, kinds: Kinds) -> None:
     """Work until told to stop."""
-    worker = Worker(settings, database, look_every_s=_LOOK_EVERY_S)
+    worker = Worker(settings, database, kinds, look_every_s=_LOOK_EVERY_S)
     app = celery_app(settings)
 
     def work(job_id: str) -> None:

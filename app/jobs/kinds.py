@@ -1,10 +1,12 @@
-"""The kinds of job. Functions are named `module:function`, and imported only where they run."""
+"""What a kind of job consists of. The kinds themselves are handed in by whoever starts a worker."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from sqlalchemy.orm import Session
+
 from app.db.base import Json
-from app.db.tables.job import Lane
+from app.db.tables.job import Job, Lane
 
 
 @dataclass(frozen=True)
@@ -19,29 +21,22 @@ class Context:
     """The deadline had passed before the job started, so its limit was not shrunk."""
 
 
+Body = Callable[[Json, Context], Json]
+
+
 @dataclass(frozen=True)
 class Kind:
-    run: str
-    """`run(payload: Json, context: Context) -> Json`, in a solver process with no database."""
-    load: str | None = None
-    """`load(session, job) -> Json` gathers what `run` is given, in place of the stored payload."""
-    on_change: str | None = None
-    """`on_change(session, job)`, inside each transaction that changes `job.status` after `enqueue`."""
+    name: str
+    """Stored with each job, so it never changes. Logs call a job's id `<name>_id`."""
+    run: Body
+    """Runs in a solver process with no database. That imports it by name, so it is a module's function."""
+    load: Callable[[Session, Job], Json] | None = None
+    """Gathers what `run` is given, in place of the stored payload."""
+    on_change: Callable[[Session, Job], None] | None = None
+    """Called inside each transaction that changes `job.status` after `enqueue`."""
     lane: Lane = "bidding"
     """Background jobs have a low-priority process of their own, so they never hold up a bid."""
 
 
-KINDS: dict[str, Kind] = {
-    "bid": Kind(
-        run="app.services.solving:run_bid",
-        load="app.services.bid_jobs:load_bid",
-        on_change="app.services.bid_jobs:follow_job",
-    ),
-    "offer_curve": Kind(run="app.services.solving:run_offer_curve", lane="background"),
-    "backtest_day": Kind(
-        run="app.services.backtests_solving:run_day",
-        load="app.services.backtests_jobs:load_day",
-        on_change="app.services.backtests_jobs:follow_day",
-        lane="background",
-    ),
-}
+Kinds = Mapping[str, Kind]
+"""By name."""

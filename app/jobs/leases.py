@@ -12,16 +12,15 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from pkgutil import resolve_name
 
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app.db.base import Json, utc_now
 from app.db.engine import UNAVAILABLE, Database, database_now
-from app.db.tables.job import NEVER, Job, Lane, WorkerRow
+from app.db.tables.job import NEVER, Job, Lane, Status, WorkerRow
 from app.jobs import schedule, tallies
-from app.jobs.kinds import KINDS
+from app.jobs.kinds import Kinds
 from app.jobs.queue import change_status
 from app.settings import Settings
 
@@ -43,8 +42,9 @@ class Lease:
 
 
 class Leases:
-    def __init__(self, database: Database, settings: Settings, worker_id: str) -> None:
+    def __init__(self, database: Database, settings: Settings, kinds: Kinds, worker_id: str) -> None:
         self._database = database
+        self._kinds = kinds
         self._worker_id = worker_id
         self._term = timedelta(seconds=settings.job_lease_s)
         self._attempts = settings.job_attempts
@@ -72,8 +72,8 @@ class Leases:
     def payload(self, lease: Lease) -> Json:
         with self._database.read() as session:
             job = session.get_one(Job, lease.job_id)
-            load = KINDS[job.kind].load
-            return dict(resolve_name(load)(session, job)) if load else job.payload
+            load = self._kinds[job.kind].load
+            return load(session, job) if load else job.payload
 
     def still_held(self, leases: list[Lease]) -> list[Lease]:
         query = select(Job.id, Job.attempt).where(Job.status == "running", Job.worker_id == self._worker_id)
@@ -95,16 +95,16 @@ class Leases:
     def succeed(self, lease: Lease, result: Json) -> bool:
         def end(session: Session, job: Job) -> None:
             job.result = result
-            change_status(session, job, "succeeded")
+            self._change_status(session, job, "succeeded")
 
         return self._change(lease, end)
 
     def fail(self, lease: Lease, error: Json) -> bool:
-        return self._change(lease, partial(_fail, error=error))
+        return self._change(lease, partial(self._fail, error=error))
 
     def hand_back(self, lease: Lease) -> bool:
         """Queue the job again through no fault of its own."""
-        return self._change(lease, partial(change_status, status="queued"))
+        return self._change(lease, partial(self._change_status, status="queued"))
 
     def crash(self, lease: Lease) -> bool:
         return self._change(lease, self._crash)
@@ -145,7 +145,7 @@ class Leases:
 
     def _take(self, session: Session, lane: Lane) -> Lease | None:
         fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
-        job = schedule.next_job(session, lane, fair_turn=fair_turn)
+        job = schedule.next_job(session, lane, self._kinds, fair_turn=fair_turn)
         if job is None:
             return None
         self._claims[lane] += 1
@@ -153,7 +153,7 @@ class Leases:
         limit_s = schedule.time_limit_s(session, job, now)
         job.attempt += 1
         job.worker_id, job.started_at, job.lease_until = self._worker_id, utc_now(), now + self._term
-        change_status(session, job, "running")
+        self._change_status(session, job, "running")
         late = job.deadline is not None and job.deadline <= now
         return Lease(job.id, job.attempt, job.kind, job.request_id, limit_s, late)
 
@@ -161,13 +161,13 @@ class Leases:
         job.crashes += 1
         if job.crashes < self._attempts:
             tallies.count_retry(session, job)
-            change_status(session, job, "queued")
+            self._change_status(session, job, "queued")
         else:
             detail = (
                 f"given up: its worker died {job.crashes} times while running it; "
                 "check the workers' logs and memory, then send it again"
             )
-            _fail(session, job, {"code": "worker_lost", "detail": detail})
+            self._fail(session, job, {"code": "worker_lost", "detail": detail})
 
     def _change(self, lease: Lease, change: Callable[[Session, Job], None]) -> bool:
         """False if the job is no longer this attempt's."""
@@ -177,7 +177,7 @@ class Leases:
             raise
         except Exception:
             _log.exception("the job's outcome could not be stored")
-            self._change_once(lease, partial(_fail, error=INTERNAL_ERROR))
+            self._change_once(lease, partial(self._fail, error=INTERNAL_ERROR))
             return False
 
     def _change_once(self, lease: Lease, change: Callable[[Session, Job], None]) -> bool:
@@ -188,7 +188,9 @@ class Leases:
             change(session, job)
             return True
 
+    def _fail(self, session: Session, job: Job, error: Json) -> None:
+        job.error = error
+        self._change_status(session, job, "failed")
 
-def _fail(session: Session, job: Job, error: Json) -> None:
-    job.error = error
-    change_status(session, job, "failed")
+    def _change_status(self, session: Session, job: Job, status: Status) -> None:
+        change_status(session, job, status, self._kinds.get(job.kind))

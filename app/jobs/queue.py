@@ -1,7 +1,6 @@
 """What services do with jobs, inside their own transaction."""
 
 from datetime import datetime
-from pkgutil import resolve_name
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -11,25 +10,25 @@ from app.db.base import Json, new_id, utc_now
 from app.db.engine import ENQUEUED
 from app.db.tables.job import ACTIVE, NEVER, Job, Status
 from app.jobs import tallies
-from app.jobs.kinds import KINDS
+from app.jobs.kinds import Kind
 
 
 def enqueue(
     session: Session,
     *,
-    kind: str,
+    kind: Kind,
     tenant_id: str,
     payload: Json,
     time_limit_s: float,
     deadline: datetime | None = None,
     job_id: str | None = None,
 ) -> Job:
-    """Add a job; workers hear of it once the transaction commits. Logs call its id `<kind>_id`."""
+    """Add a job; workers hear of it once the transaction commits."""
     now = utc_now()
     job = Job(
         id=job_id or new_id(),
-        kind=kind,
-        lane=KINDS[kind].lane,
+        kind=kind.name,
+        lane=kind.lane,
         tenant_id=tenant_id,
         request_id=(logs.request_id() or "")[:128] or None,
         payload=payload,
@@ -44,12 +43,12 @@ def enqueue(
     return job
 
 
-def cancel(session: Session, job_id: str) -> bool:
+def cancel(session: Session, job_id: str, kind: Kind) -> bool:
     """False if the job had already ended. A worker that is running it ends its process within a second."""
     job = session.get(Job, job_id, with_for_update=True, populate_existing=True)
     if job is None or job.status not in ACTIVE:
         return False
-    change_status(session, job, "cancelled")
+    change_status(session, job, "cancelled", kind)
     return True
 
 
@@ -59,8 +58,11 @@ def count_active(session: Session, tenant_id: str) -> int:
     return session.execute(query).scalar_one()
 
 
-def change_status(session: Session, job: Job, status: Status) -> None:
-    """The one place where a status changes. The caller holds the row's lock."""
+def change_status(session: Session, job: Job, status: Status, kind: Kind | None) -> None:
+    """The one place where a status changes. The caller holds the row's lock.
+
+    `kind` is the job's, or None for one that only a later release knows.
+    """
     job.status = status
     if status != "running":
         job.lease_until = None
@@ -69,5 +71,5 @@ def change_status(session: Session, job: Job, status: Status) -> None:
     if status not in ACTIVE:
         job.finished_at = utc_now()
         tallies.count_end(session, job)
-    if (kind := KINDS.get(job.kind)) and kind.on_change:
-        resolve_name(kind.on_change)(session, job)
+    if kind and kind.on_change:
+        kind.on_change(session, job)

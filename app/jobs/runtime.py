@@ -6,12 +6,13 @@ from contextlib import ExitStack, contextmanager
 from app.db.engine import Database
 from app.db.migrate import migrate
 from app.jobs import quick
+from app.jobs.kinds import Kinds
 from app.jobs.worker import Worker
 from app.settings import Settings
 
 
 @contextmanager
-def running(settings: Settings, database: Database) -> Iterator[None]:
+def running(settings: Settings, database: Database, kinds: Kinds) -> Iterator[None]:
     """Migrate, then see that queued jobs reach a worker: through the broker, or in this process."""
     migrate(database)
     with ExitStack() as stack:
@@ -23,7 +24,7 @@ def running(settings: Settings, database: Database) -> Iterator[None]:
             stack.callback(publisher.close)
             database.on_enqueued = publisher.publish
         elif settings.workers:
-            worker = Worker(settings, database)
+            worker = Worker(settings, database, kinds)
             worker.start()
             stack.callback(worker.stop)
             database.on_enqueued = lambda _job_ids: worker.wake()

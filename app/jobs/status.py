@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from app.db.base import utc_now
 from app.db.engine import database_now
 from app.db.tables.job import ACTIVE, Job, Tally, WorkerRow
-from app.jobs.kinds import KINDS
+from app.jobs.kinds import Kinds
 from app.jobs.tallies import BUCKETS
 
 _COUNTERS = {
@@ -39,17 +39,17 @@ def worker_alive_here(session: Session) -> bool:
     return session.scalar(select(WorkerRow.id).where(*here).limit(1)) is not None
 
 
-def metrics_text(session: Session) -> bytes:
+def metrics_text(session: Session, kinds: Kinds) -> bytes:
     """In Prometheus's text format."""
 
     class Snapshot:
         def collect(self) -> list[Metric]:
-            return [*_gauges(session), *_totals(session)]
+            return [*_gauges(session, kinds), *_totals(session)]
 
     return generate_latest(Snapshot())
 
 
-def _gauges(session: Session) -> Iterator[Metric]:
+def _gauges(session: Session, kinds: Kinds) -> Iterator[Metric]:
     query = select(Job.kind, Job.status, func.count(), func.min(Job.created_at)).where(Job.status.in_(ACTIVE))
     rows = session.execute(query.group_by(Job.kind, Job.status))
     found = {(kind, status): (count, oldest) for kind, status, count, oldest in rows}
@@ -57,7 +57,7 @@ def _gauges(session: Session) -> Iterator[Metric]:
     depth = GaugeMetricFamily("peakbid_queue_depth", "Jobs that are waiting", labels=["kind"])
     age = GaugeMetricFamily("peakbid_queue_age_seconds", "Age of the oldest waiting job", labels=["kind"])
     running = GaugeMetricFamily("peakbid_jobs_running", "Jobs that are running", labels=["kind"])
-    for kind in sorted({*KINDS, *(kind for kind, _ in found)}):
+    for kind in sorted({*kinds, *(kind for kind, _ in found)}):
         count, oldest = found.get((kind, "queued"), (0, now))
         depth.add_metric([kind], count)
         age.add_metric([kind], max((now - oldest).total_seconds(), 0))

@@ -12,7 +12,7 @@ from app.db.base import new_id
 from app.db.engine import UNAVAILABLE, Database, is_locked
 from app.db.tables.job import Lane
 from app.jobs.attempt import Attempt
-from app.jobs.kinds import KINDS
+from app.jobs.kinds import Kinds
 from app.jobs.leases import Leases
 from app.jobs.process import SolverProcess
 from app.settings import Settings
@@ -29,10 +29,13 @@ _NICENESS: dict[Lane, int] = {"bidding": 5, "background": 12}
 class Worker:
     """`look_every_s` is how often it looks for jobs that nobody told it about."""
 
-    def __init__(self, settings: Settings, database: Database, *, look_every_s: float = _TICK_S) -> None:
+    def __init__(
+        self, settings: Settings, database: Database, kinds: Kinds, *, look_every_s: float = _TICK_S
+    ) -> None:
         self._settings = settings
+        self._kinds = kinds
         self._look_every_s = look_every_s
-        self._leases = Leases(database, settings, new_id())
+        self._leases = Leases(database, settings, kinds, new_id())
         self._idle: dict[Lane, list[SolverProcess]] = {
             "bidding": [self._new_process("bidding") for _ in range(settings.workers)],
             "background": [self._new_process("background")],
@@ -102,7 +105,7 @@ class Worker:
         _log.info("worker stopped")
 
     def _new_process(self, lane: Lane) -> SolverProcess:
-        bodies = sorted({kind.run.partition(":")[0] for kind in KINDS.values() if kind.lane == lane})
+        bodies = sorted({kind.run.__module__ for kind in self._kinds.values() if kind.lane == lane})
         return SolverProcess(
             memory_mb=self._settings.job_memory_mb,
             preload=["app.jobs.attempt", *PRELOAD, *bodies],
@@ -118,7 +121,7 @@ class Worker:
         lease = self._leases.claim(lane)
         if lease is None:
             return False
-        attempt = Attempt(lease, self._leases)
+        attempt = Attempt(lease, self._leases, self._kinds[lease.kind].run)
         with self._changed:
             self._attempts.add(attempt)
             if self._stopping.is_set():

@@ -12,7 +12,7 @@ from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.jobs.queue import change_status
-from app.services.backtests_jobs import end, open_job_ids, queue_days
+from app.services.backtests_jobs import BACKTEST_DAY, end, open_job_ids, queue_days
 from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import announcement_of, require_room
 from app.services.paging import Id, Page, Paging, page_of
@@ -133,7 +133,7 @@ def cancel_backtest(scope: Scope, *, backtest_id: str) -> Backtest:
             # One that is skipped runs on, and its day is dropped.
             jobs = select(Job).where(Job.id.in_(open_job_ids(session, row)), Job.status.in_(ACTIVE))
             for job in session.scalars(jobs.with_for_update(skip_locked=True)).all():
-                change_status(session, job, "cancelled")
+                change_status(session, job, "cancelled", BACKTEST_DAY)
         elif row.status != "cancelled":
             raise ConflictError(
                 f"The backtest has already {row.status}; it cannot be cancelled.", code="already_ended"

@@ -15,9 +15,10 @@ from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRevisionRow
+from app.jobs.kinds import Kind
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
-from app.services.backtests_solving import day_time_limit_s
+from app.services.backtests_solving import day_time_limit_s, run_day
 from solver.workflows.backtest import BacktestRequest, SkippedDay, days_read
 
 _MOST_AT_ONCE = 32
@@ -34,7 +35,7 @@ def queue_days(session: Session, row: BacktestRow) -> None:
         payload = {"backtest_id": row.id, "day": str(day.day)}
         day.job_id = enqueue(
             session,
-            kind="backtest_day",
+            kind=BACKTEST_DAY,
             tenant_id=row.tenant_id,
             payload=payload,
             time_limit_s=limit_s,
@@ -95,3 +96,6 @@ def follow_day(session: Session, job: Job) -> None:
         detail = f"No day could be replayed; on {day.day}: {day.outcome['detail']}"
         row.error = {"code": "invalid_input", "detail": detail}
         end(session, row, "failed")
+
+
+BACKTEST_DAY = Kind("backtest_day", run_day, load=load_day, on_change=follow_day, lane="background")

@@ -11,8 +11,9 @@ from app.db.tables.bid import BaselineRow, BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
+from app.jobs.kinds import Kind
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
-from app.services.bid_jobs import case_document
+from app.services.bid_jobs import BID, case_document
 from app.services.errors import ConflictError, problem_of_job
 from app.services.history import mark_event
 from app.services.paging import Page, page_of
@@ -113,15 +114,16 @@ def withdraw_bid(scope: Scope, *, bid_id: str) -> Bid:
 def cancel_bid(scope: Scope, *, bid_id: str) -> Bid:
     with scope.write() as session:
         row = scope.get(session, BidRow, bid_id)
-        cancel_job(session, row.id, "bid")
+        cancel_job(session, row.id, BID, "bid")
         session.flush()
         session.refresh(row)
         return bid_view(session, row)
 
 
-def cancel_job(session: Session, job_id: str, noun: str) -> None:
+def cancel_job(session: Session, job_id: str, kind: Kind, noun: str) -> None:
     """Cancelling twice is no fault."""
-    if not queue.cancel(session, job_id) and (status := session.get_one(Job, job_id).status) != "cancelled":
+    cancelled = queue.cancel(session, job_id, kind)
+    if not cancelled and (status := session.get_one(Job, job_id).status) != "cancelled":
         raise ConflictError(f"The {noun} has already {status}; it cannot be cancelled.", code="already_ended")
 
 

@@ -15,6 +15,7 @@ from app.files import read_forecast
 from app.jobs import quick
 from app.jobs.queue import count_active, enqueue
 from app.services.bid_documents import Bid, BidRequest
+from app.services.bid_jobs import BID
 from app.services.bids import bid_view
 from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
@@ -97,7 +98,7 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
         case = draft.given
         job = enqueue(
             session,
-            kind="bid",
+            kind=BID,
             tenant_id=scope.tenant_id,
             payload={},
             time_limit_s=case.options.time_limit_s,

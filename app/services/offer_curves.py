@@ -11,7 +11,7 @@ from app.db.tables.job import Job, Status
 from app.db.tables.operation import OfferCurveRow
 from app.db.tables.owned import ordered_id
 from app.jobs.queue import enqueue
-from app.services.bid_jobs import case_document
+from app.services.bid_jobs import OFFER_CURVE, case_document
 from app.services.bids import cancel_job
 from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import require_room
@@ -41,7 +41,7 @@ def create_offer_curve(scope: Scope, *, bid_id: str, request: OfferRequest | Any
         document = request.model_dump(mode="json")
         job = enqueue(
             session,
-            kind="offer_curve",
+            kind=OFFER_CURVE,
             tenant_id=scope.tenant_id,
             payload={"case": case_document(session, bid), "request": document},
             time_limit_s=request.time_limit_s,
@@ -69,7 +69,7 @@ def list_offer_curves(scope: Scope, *, bid_id: str, paging: Paging) -> Page[Offe
 def cancel_offer_curve(scope: Scope, *, offer_curve_id: str) -> OfferCurveJob:
     with scope.write() as session:
         row = scope.get(session, OfferCurveRow, offer_curve_id)
-        cancel_job(session, row.id, "offer curve")
+        cancel_job(session, row.id, OFFER_CURVE, "offer curve")
         return _view(session, row)
 
 

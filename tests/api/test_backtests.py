@@ -9,6 +9,7 @@ from sqlalchemy import select
 from app.db.tables.backtest import BacktestDayRow
 from app.db.tables.job import Job
 from app.jobs.leases import Leases
+from app.services.job_kinds import KINDS
 from tests.api.conftest import new_tenant, service_on
 from tests.api.desk import DAY, Desk, faults, ok, refused, rows_of
 
@@ -115,7 +116,7 @@ def test_it_outlasts_a_lost_day_and_a_restart_and_keeps_the_history_that_it_bega
         desk, database = Desk(client), client.app.state.database
         found = ok(start(desk, [1000] * 5, first_day="2026-07-11"), 202)
         url, history = f"/v1/backtests/{found['id']}", f"/v1/plants/{found['plant_id']}/history"
-        leases = Leases(database, client.app.state.settings, "dying")
+        leases = Leases(database, client.app.state.settings, KINDS, "dying")
         leases.crash(leases.claim("background"))
         leases.hand_back(leases.claim("background"))
         assert desk.post(history, {"days": days_of([5000] * 5)}).is_success

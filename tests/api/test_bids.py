@@ -7,6 +7,7 @@ import pytest
 
 from app.db.tables.job import Job
 from app.jobs.queue import change_status
+from app.services.bid_jobs import BID
 from tests.api.desk import ANNOUNCEMENT, DAY, PLANT, WINDOW, faults, in_window, meter, ok, refused, rows_of
 from tests.stacks import until
 
@@ -66,7 +67,7 @@ def test_a_running_bid_shows_its_bounds(idle):
     bid_id, bounds = idle.queued(), [{"lower": 1.0, "upper": None, "seconds": 0.1}]
     with idle.client.app.state.database.write() as session:
         job = session.get(Job, bid_id)
-        change_status(session, job, "running")
+        change_status(session, job, "running", BID)
         job.progress = {"iterations": bounds}
     assert ok(idle.get(f"/v1/bids/{bid_id}"))["progress"]["iterations"] == bounds
     assert [bid["id"] for bid in ok(idle.get("/v1/bids", status="running"))["items"]] == [bid_id]

@@ -10,6 +10,7 @@ from app.db.migrate import all_tables, migrate, migrating, upgrade
 from app.jobs.leases import Leases
 from app.jobs.queue import enqueue
 from app.services.example import seed
+from app.services.job_kinds import KINDS
 from app.services.keys import KeyRequest, create_key, find_key
 from solver.core.errors import InputError
 from tests.stacks import fresh_database, settings_for
@@ -35,7 +36,7 @@ def contents(database):
 
 def add_job(database):
     with database.write() as session:
-        enqueue(session, kind="bid", tenant_id="first", payload={}, time_limit_s=1)
+        enqueue(session, kind=KINDS["bid"], tenant_id="first", payload={}, time_limit_s=1)
 
 
 def test_a_restored_database_holds_the_same_and_goes_on_with_its_queue(source, target, tmp_path):
@@ -50,7 +51,7 @@ def test_a_restored_database_holds_the_same_and_goes_on_with_its_queue(source, t
     assert restore_from(file, target) == rows > 5
     assert contents(target) == contents(source)
     assert find_key(target, secret=key)
-    leases = Leases(target, settings_for(f"sqlite:///{file}"), "worker")
+    leases = Leases(target, settings_for(f"sqlite:///{file}"), KINDS, "worker")
     lease = leases.claim("bidding")
     assert lease.job_id == bid_id and leases.payload(lease)
 

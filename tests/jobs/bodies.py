@@ -1,10 +1,11 @@
-"""Jobs that misbehave on purpose, and `peakbid` with them registered: `python -m tests.jobs.bodies`."""
+"""Jobs that misbehave on purpose."""
 
 import os
 import signal
 import time
 from pathlib import Path
 
+from app.jobs.kinds import Kind
 from solver.core.errors import InputError
 
 
@@ -15,9 +16,7 @@ def run(payload, context):
     context.report({"pid": os.getpid()})
     match payload["act"]:
         case "hold":
-            give_up = time.monotonic() + 120
             while not {"go", f"go-{os.getpid()}"} & {f.name for f in folder.iterdir()}:
-                assert time.monotonic() < give_up
                 time.sleep(0.02)
         case "eat":
             kept = b"x" * (600 * 2**20)
@@ -36,20 +35,6 @@ def run(payload, context):
     return {"pid": os.getpid(), "time_limit_s": context.time_limit_s, "solver": {"gap": 0.004}}
 
 
-def kinds():
-    from app.jobs.kinds import Kind
-
-    body = "tests.jobs.bodies:run"
-    return {"trial": Kind(run=body), "study": Kind(run=body, lane="background")}
-
-
-if __name__ == "__main__":
-    from app.cli.main import main
-    from app.jobs import worker
-    from app.jobs.kinds import KINDS
-
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs inherit it ignored.
-    KINDS.clear()
-    KINDS.update(kinds())
-    worker.PRELOAD.clear()
-    main()
+TRIAL = Kind("trial", run)
+STUDY = Kind("study", run, lane="background")
+KINDS = {kind.name: kind for kind in (TRIAL, STUDY)}

@@ -4,15 +4,7 @@ import pytest
 
 from app.db.engine import Database
 from app.db.migrate import migrate
-from app.jobs.kinds import KINDS
-from tests.jobs.bodies import kinds
 from tests.jobs.rig import Rig
-
-
-@pytest.fixture(autouse=True)
-def trial_kinds(monkeypatch):
-    for name, kind in kinds().items():
-        monkeypatch.setitem(KINDS, name, kind)
 
 
 @pytest.fixture

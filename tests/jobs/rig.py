@@ -15,6 +15,7 @@ from app.db.migrate import migrate
 from app.db.tables.job import ACTIVE, Job, Tally
 from app.jobs.broker import Publisher
 from app.jobs.queue import enqueue
+from tests.jobs.bodies import TRIAL
 from tests.stacks import REDIS_URL, Command, free_port, settings_for, until
 
 
@@ -79,7 +80,7 @@ class Rig(ExitStack):
     def _start(self, name, settings):
         port = free_port()
         settings = {**self.settings, **settings, "port": port}
-        command = Command([name], self.folder, module="tests.jobs.bodies", **settings)
+        command = Command([name], self.folder, module="tests.jobs.trial_main", **settings)
         self.enter_context(command)
         command.url = f"http://127.0.0.1:{port}"
         until(lambda: " started" in command.log or command.process.poll() is not None)
@@ -92,7 +93,7 @@ class Rig(ExitStack):
             worker.process.send_signal(signal.SIGSTOP)
             os.waitpid(worker.process.pid, os.WUNTRACED)  # Returns once every thread has stopped.
 
-    def job(self, act="nothing", *, kind="trial", time_limit_s=100, deadline=None):
+    def job(self, act="nothing", *, kind=TRIAL, time_limit_s=100, deadline=None):
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         payload = {"act": act, "folder": str(folder)}
         with self.database.write() as session:

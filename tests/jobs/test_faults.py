@@ -11,6 +11,7 @@ import pytest
 from app import logs
 from app.db.base import utc_now
 from app.jobs.queue import cancel
+from tests.jobs.bodies import STUDY, TRIAL
 from tests.jobs.rig import gone
 from tests.stacks import until
 
@@ -48,12 +49,12 @@ def test_progress_is_stored_and_cancelling_ends_the_process(rig):
     pid = running.started()
     until(lambda: running.row.progress == {"pid": pid})
     with rig.database.write() as session:
-        assert cancel(session, queued.id) and cancel(session, running.id)
+        assert cancel(session, queued.id, TRIAL) and cancel(session, running.id, TRIAL)
     until(lambda: gone(pid))
     assert last.ended().status == "succeeded"
     assert queued.starts == []
     with rig.database.write() as session:
-        assert not cancel(session, last.id)
+        assert not cancel(session, last.id, TRIAL)
     assert rig.endings() == {"cancelled": 2, "succeeded": 1}
 
 
@@ -115,7 +116,7 @@ def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop
 
 def test_backtests_never_hold_up_a_bid_whose_limit_shrinks_to_its_deadline(rig):
     worker = rig.worker().process.pid
-    studies = [rig.job("hold", kind="study") for _ in range(2)]
+    studies = [rig.job("hold", kind=STUDY) for _ in range(2)]
     study = studies[0].started()
     # Niceness counts only within a session, and the terminal signals only the worker's own group.
     assert psutil.Process(study).nice() == min(psutil.Process(worker).nice() + 12, 19)

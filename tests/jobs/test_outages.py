@@ -15,6 +15,7 @@ from app.db.engine import UNAVAILABLE
 from app.jobs.broker import QUEUE
 from app.jobs.leases import Leases
 from app.services.example import example_case
+from tests.jobs.bodies import KINDS
 from tests.jobs.rig import Rig
 from tests.servers import AS_POSTGRES, Postgres, Redis
 from tests.stacks import answers, fresh_database, settings_for, until
@@ -142,7 +143,8 @@ def test_a_worker_that_freezes_inside_a_transaction_loses_its_locks(fleet, monke
         thaw.wait(60)
 
     monkeypatch.setattr("app.jobs.leases.change_status", freeze)
-    frozen = Leases(fleet.database, settings_for(fleet.settings["database_url"], job_lease_s=1), "frozen")
+    settings = settings_for(fleet.settings["database_url"], job_lease_s=1)
+    frozen = Leases(fleet.database, settings, KINDS, "frozen")
     with ThreadPoolExecutor(1) as pool:
         claim = pool.submit(frozen.claim, "bidding")
         assert entered.wait(30)

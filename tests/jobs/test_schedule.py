@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -8,19 +9,19 @@ from sqlalchemy import update
 
 from app.db.base import utc_now
 from app.db.tables.job import Job
-from app.jobs.kinds import KINDS
 from app.jobs.leases import Leases
 from app.jobs.queue import cancel, enqueue
 from app.jobs.status import metrics_text
+from tests.jobs.bodies import KINDS, TRIAL
 from tests.stacks import settings_for
 
 
 @pytest.fixture
 def leases(database, database_url):
-    return Leases(database, settings_for(database_url), "worker")
+    return Leases(database, settings_for(database_url), KINDS, "worker")
 
 
-def add(database, name, *, due_in_s=None, kind="trial"):
+def add(database, name, *, due_in_s=None, kind=TRIAL):
     """A job of the tenant that its name begins with."""
     deadline = None if due_in_s is None else utc_now() + timedelta(seconds=due_in_s)
     with database.write() as session:
@@ -99,7 +100,7 @@ def test_racing_workers_never_share_a_job(database, database_url):
 
     def work(number):
         line.wait()
-        return order(Leases(database, settings_for(database_url), f"worker-{number}"))
+        return order(Leases(database, settings_for(database_url), KINDS, f"worker-{number}"))
 
     with ThreadPoolExecutor(4) as pool:
         assert sorted(name for run in pool.map(work, range(4)) for name in run) == sorted(names)
@@ -122,13 +123,12 @@ def test_an_earlier_attempt_changes_nothing_while_a_later_one_runs(database, lea
     assert leases.still_held([stale, current]) == [current]
     assert not any([leases.succeed(stale, {}), leases.hand_back(stale), leases.crash(stale)])
     with database.write() as session:
-        cancel(session, "a")
+        cancel(session, "a", TRIAL)
     assert not leases.succeed(current, {})
 
 
-def test_a_kind_from_a_later_release_is_left_for_its_workers(database, leases, monkeypatch):
-    add(database, "a")
-    monkeypatch.delitem(KINDS, "trial")
+def test_a_kind_from_a_later_release_is_left_for_its_workers(database, leases):
+    add(database, "a", kind=replace(TRIAL, name="later"))
     assert order(leases) == []
 
 
@@ -142,7 +142,7 @@ def test_metrics_count_what_happened(database, leases):
     leases.fail(leases.claim("bidding"), {"code": "time_limit", "detail": ""})
     leases.crash(leases.claim("bidding"))
     with database.read() as session:
-        families = text_string_to_metric_families(metrics_text(session).decode())
+        families = text_string_to_metric_families(metrics_text(session, KINDS).decode())
     found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     expected = {
         ("peakbid_queue_depth", "trial"): 2,

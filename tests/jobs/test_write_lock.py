@@ -33,7 +33,7 @@ def rival(database, path):
 
 
 def idle_worker(database):
-    return Worker(settings_for(str(database.url), workers=0), database)
+    return Worker(settings_for(str(database.url), workers=0), database, {})
 
 
 def test_a_write_holds_the_lock_before_its_first_query(database, rival):

@@ -1,0 +1,6 @@
+"""Every kind of job, for the entry points to hand to their workers."""
+
+from app.services.backtests_jobs import BACKTEST_DAY
+from app.services.bid_jobs import BID, OFFER_CURVE
+
+KINDS = {kind.name: kind for kind in (BID, OFFER_CURVE, BACKTEST_DAY)}
