@@ -1,11 +1,15 @@
 """What users of similar products ran into, each over HTTP."""
 
 import json
+from dataclasses import replace
 
 import httpx
 import pytest
 
-from tests.api.desk import BATTERY, FORECAST, LOAD, PLANT, WINDOW, Desk, faults, meter, ok, refused
+from app.services.job_kinds import KINDS
+from tests import clock
+from tests.api.conftest import service_on
+from tests.api.desk import BATTERY, FORECAST, LOAD, PLANT, WINDOW, Desk, faults, in_window, meter, ok, refused
 from tests.stacks import serve
 
 HEAT_TANK = {**BATTERY, "name": "tank", "carrier": "heat", "charge_efficiency": 0.9, "initial_soc": 1}
@@ -113,14 +117,26 @@ def test_no_storage_charges_and_discharges_at_once(desk, price):
         assert max(map(min, storage["charge_kw"], storage["discharge_kw"])) < 1e-3
 
 
-def test_a_tiny_time_limit_gives_a_checked_bid_or_a_clear_failure(desk):
-    bid = desk.ended(desk.queued(options={"time_limit_s": 0.05}))
-    if bid["status"] == "failed":
-        assert bid["error"]["code"] == "time_limit" and bid["result"] is None
-    else:
-        assert "gap" in bid["result"]["solver"]
-        assert {interval["baseline_kw"] for interval in bid["result"]["intervals"]} == {1000}
-        assert sum(interval["grid_kw"] for interval in bid["result"]["intervals"]) >= 24_000 - 0.1
+def test_a_time_limit_that_leaves_no_bid_is_a_clear_failure(desk):
+    bid = desk.ended(desk.queued(options={"time_limit_s": 1e-9}))
+    assert (bid["status"], bid["result"], bid["error"]["code"]) == ("failed", None, "time_limit")
+    assert "raise time_limit_s" in bid["error"]["detail"]
+    refused(desk.read(bid, "curve"), 409, "bid_failed")
+
+
+def test_a_bid_that_the_time_limit_cuts_short_says_so_and_is_settled(database_url, monkeypatch):
+    monkeypatch.setitem(KINDS, "bid", replace(KINDS["bid"], run=clock.run_bid_cut_short))
+    with service_on(database_url, broker_url=None) as client:
+        desk = Desk(client)
+        bid = desk.solved(options={"foresight": True, "time_limit_s": clock.LIMIT_S})
+        settlement = ok(desk.act(bid, "measurements", meter()), 201)
+    result = bid["result"]
+    assert result["solver"]["stopped"] == "time_limit" and result["guarantee"]["holds"]
+    assert [warning["code"] for warning in result["warnings"]] == ["time_limit"]
+    assert {interval["baseline_kw"] for interval in result["intervals"]} == {1000}
+    assert [interval["bid_kw"] for interval in result["intervals"]] == in_window(300, 300)
+    assert sum(interval["grid_kw"] for interval in result["intervals"]) >= 24_000 - 0.1
+    assert settlement["net"] == "600.00"
 
 
 def test_a_misspelt_field_is_refused(idle):

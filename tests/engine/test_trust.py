@@ -17,6 +17,7 @@ from solver.core.errors import SolverError, TimeLimitError
 from solver.lp.deadline import Deadline
 from solver.workflows import bidding
 from solver.workflows.bidding import bid
+from tests import clock
 from tests.conftest import ROOT
 from tests.engine import oracle
 from tests.engine.checks import CENT, STRATEGIES, check_curve, check_promise, column, rounding, value_of
@@ -97,16 +98,27 @@ def test_progress_is_heard_and_never_loosens(strategy):
 
 
 @each_strategy
-def test_a_time_limit_of_50_ms_gives_a_checked_bid_or_a_clear_failure(strategy):
-    case = json.loads((ROOT / "examples" / "cloudy-15min.json").read_text())
-    case["options"] = STRATEGIES[strategy] | {"time_limit_s": 0.05}
-    try:
-        result = bid(case)
-    except TimeLimitError as error:
-        assert "0.05 s; raise time_limit_s" in str(error)
+def test_a_time_limit_that_leaves_no_bid_says_what_to_raise(strategy):
+    with pytest.raises(TimeLimitError, match="1e-09 s; raise time_limit_s"):
+        bid(small_case(6, time_limit_s=1e-9, **STRATEGIES[strategy]))
+
+
+@each_strategy
+def test_a_bid_that_the_time_limit_cuts_short_says_so_and_can_be_kept(strategy):
+    # On the small plant, the first bid of the other two strategies is already their best.
+    if strategy in ("foresight", "paper"):
+        case = small_case(6)
     else:
-        check_curve(case, result)
-        assert result.ledger.total > 22_000
+        case = json.loads((ROOT / "examples" / "sunny.json").read_text())
+    case["options"] = STRATEGIES[strategy] | {"gap": 1e-4, "time_limit_s": clock.LIMIT_S}
+    result = clock.earliest_answer(lambda: bid(case))
+    assert result.solver.stopped == "time_limit"
+    assert [warning.code for warning in result.warnings] == ["time_limit"]
+    assert result.solver.gap is None or result.solver.gap > 1e-4
+    assert column(result, "bid_kw").any() and result.ledger.total > result.baseline_ledger.total
+    check_curve(case, result)
+    if result.strategy == "robust":
+        check_promise(case, result, [{**oracle.Plant(case).forecast, **worst_day(result)}])
 
 
 @each_strategy
