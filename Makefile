@@ -13,9 +13,8 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(PRODUCT)
 	@$(BIN)/peakbid serve --example $(ARGS)
 
-# Solver processes lower their own priority; starting at the lowest keeps other tests from starving them.
 test: $(TOOLS)
-	nice -n 19 $(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check

@@ -21,6 +21,8 @@ from sqlalchemy import create_engine, make_url
 from app.settings import Settings
 
 ROOT = Path(__file__).resolve().parent.parent
+PATIENCE_S = 300.0
+"""How long a test waits for what must happen. Only a test that fails should ever wait this long."""
 POSTGRES_URL = os.environ.get("PEAKBID_TEST_POSTGRES_URL")
 REDIS_URL = os.environ.get("PEAKBID_TEST_REDIS_URL")
 if REDIS_URL:  # Each of pytest's processes has a queue of its own.
@@ -46,6 +48,13 @@ def fresh_database(folder, server_url=POSTGRES_URL):
         admin.dispose()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def solvers_at_equal_priority():
+    from tests.equal_priority import level
+
+    level()
+
+
 @pytest.fixture
 def database_url(tmp_path):
     with fresh_database(tmp_path) as url:
@@ -62,7 +71,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def until(condition, timeout_s=150.0):
+def until(condition, timeout_s=PATIENCE_S):
     """The condition's first true value."""
     give_up = time.monotonic() + timeout_s
     while not (value := condition()):
@@ -82,7 +91,7 @@ def environment(**settings):
 class Command:
     """A `peakbid` command running in the background, with its output in a file."""
 
-    def __init__(self, arguments, folder, *, module="app.cli.main", **settings):
+    def __init__(self, arguments, folder, *, module="tests.equal_priority", **settings):
         self.log_path = Path(folder) / f"{arguments[0]}-{uuid.uuid4().hex[:8]}.log"
         self.url = None
         with self.log_path.open("wb") as log:

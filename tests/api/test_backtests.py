@@ -1,7 +1,7 @@
 """The desk's plant, whose battery shaves 300 kW for two hours: 600.00 of pay for 12.00 of wear."""
 
-import time
 from datetime import date, timedelta
+from unittest.mock import ANY, patch
 
 import pytest
 from sqlalchemy import select
@@ -120,9 +120,10 @@ def test_it_outlasts_a_lost_day_and_a_restart_and_keeps_the_history_that_it_bega
         leases.crash(leases.claim("background"))
         leases.hand_back(leases.claim("background"))
         assert desk.post(history, {"days": days_of([5000] * 5)}).is_success
-        waited = time.monotonic()
-        partial = ok(desk.get(url, wait=0.3))
-        assert time.monotonic() - waited >= 0.3
+        waiter = client.app.state.waiter
+        with patch.object(waiter, "hold", wraps=waiter.hold) as hold:
+            partial = ok(desk.get(url, wait=0.3))
+        hold.assert_awaited_once_with(ANY, found["id"], 0.3)
         assert (partial["status"], partial["result"]["skipped"][0]["code"]) == ("running", "worker_lost")
     with service_on(database_url) as client:
         found = ok(Desk(client).get(url, wait=90))

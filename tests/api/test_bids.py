@@ -1,4 +1,3 @@
-import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -9,7 +8,7 @@ from app.db.tables.job import Job
 from app.jobs.queue import change_status
 from app.services.bid_jobs import BID
 from tests.api.desk import ANNOUNCEMENT, DAY, PLANT, WINDOW, faults, in_window, meter, ok, refused, rows_of
-from tests.stacks import until
+from tests.stacks import PATIENCE_S, until
 
 
 def test_the_four_steps(desk):
@@ -78,13 +77,12 @@ def test_waiting_requests_hold_no_thread_and_no_connection(idle):
     threads = idle.client.portal.call(anyio.to_thread.current_default_thread_limiter)
     count = int(threads.total_tokens) + 10
     with ThreadPoolExecutor(count) as pool:
-        waits = [pool.submit(idle.ended, bid_id) for _ in range(count)]
-        until(lambda: len(state.waiter._waiting) == count, 30)
+        waits = [pool.submit(idle.get, f"/v1/bids/{bid_id}", wait=2 * PATIENCE_S) for _ in range(count)]
+        until(lambda: len(state.waiter._waiting) == count)
         assert threads.borrowed_tokens <= 1 and state.database.engine.pool.checkedout() <= 1
-        began = time.monotonic()
         ok(idle.post(f"/v1/bids/{bid_id}/cancel"))
-        assert {wait.result()["status"] for wait in waits} == {"cancelled"}
-    assert time.monotonic() - began < 60, "they were woken, and did not run out"
+        until(lambda: all(wait.done() for wait in waits))  # Gives up before their waits would run out.
+        assert {ok(wait.result())["status"] for wait in waits} == {"cancelled"}
 
 
 def test_a_bid_keeps_its_inputs_when_the_plant_is_revised(desk):

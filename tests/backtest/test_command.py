@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -10,6 +11,22 @@ import pytest
 from app.cli.main import main
 from tests.api.desk import ANNOUNCEMENT, PLANT
 from tests.backtest.made import on
+
+# However quick the other days are, the run cannot end before it is interrupted.
+STOPS_AFTER_A_DAY = """
+import os, signal, time
+from app.cli.backtest_run import Finished
+from app.cli.main import main
+
+def put(self, outcome, keep=Finished.put):
+    keep(self, outcome)
+    os.kill(os.getpid(), signal.SIGSTOP)
+    for _ in range(1000):
+        time.sleep(0.1)
+
+Finished.put = put
+main()
+"""
 
 
 def write_history(folder, loads):
@@ -34,20 +51,19 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_an_interrupted_run_resumes_and_a_changed_day_is_solved_again(run, tmp_path):
-    command = [sys.executable, "-m", "app.cli.main", "backtest", "case.json", "history.csv"]
+    command = [sys.executable, "-c", STOPS_AFTER_A_DAY, "backtest", "case.json", "history.csv"]
     flags = ["--strategy", "deterministic", "--workers", "1"]
     with subprocess.Popen([*command, *flags], stderr=subprocess.PIPE, text=True) as first:
-        while not list(tmp_path.glob("cache/peakbid/backtest/*.json")):
-            with pytest.raises(subprocess.TimeoutExpired):
-                first.wait(0.02)
+        assert os.WIFSTOPPED(os.waitpid(first.pid, os.WUNTRACED)[1]), first.stderr.read()
         children = psutil.Process(first.pid).children()
         first.send_signal(signal.SIGINT)
+        first.send_signal(signal.SIGCONT)
         said = first.stderr.read()
     assert first.returncode == 130 and "the same command resumes" in said and "Traceback" not in said
     assert children and not any(child.is_running() for child in children)
 
     status, shown, said = run("--workers", "2", "-o", "out")
-    assert status == 0 and "of 6 days are kept from an earlier run" in said
+    assert status == 0 and "1 of 6 days are kept from an earlier run" in said
     assert "skipped 2026-03-01: The history has no forecast" in said
     assert "deterministic, re-dispatched -21,060 2,940 0 100.0%" in " ".join(shown.split())
     with (tmp_path / "out/days.csv").open() as file:

@@ -9,6 +9,11 @@ from app.jobs.kinds import Kind
 from solver.core.errors import InputError
 
 
+def wait_for(*files):
+    while not any(file.exists() for file in files):
+        time.sleep(0.02)
+
+
 def run(payload, context):
     folder = Path(payload["folder"])
     with (folder / "starts").open("a") as starts:
@@ -16,16 +21,15 @@ def run(payload, context):
     context.report({"pid": os.getpid()})
     match payload["act"]:
         case "hold":
-            while not {"go", f"go-{os.getpid()}"} & {f.name for f in folder.iterdir()}:
-                time.sleep(0.02)
+            wait_for(folder / "go", folder / f"go-{os.getpid()}")
         case "eat":
-            kept = b"x" * (600 * 2**20)
-            time.sleep(min(len(kept), 30))
+            _kept = b"x" * (600 * 2**20)
+            time.sleep(600)
         case "die":
             os.kill(os.getpid(), signal.SIGKILL)
         case "kill_worker":
             os.kill(os.getppid(), signal.SIGKILL)
-            time.sleep(30)
+            time.sleep(600)
         case "refuse":
             raise InputError.at(("series", "pv", 3), "is too large")
         case "bug":

@@ -93,7 +93,7 @@ class Rig(ExitStack):
             worker.process.send_signal(signal.SIGSTOP)
             os.waitpid(worker.process.pid, os.WUNTRACED)  # Returns once every thread has stopped.
 
-    def job(self, act="nothing", *, kind=TRIAL, time_limit_s=100, deadline=None):
+    def job(self, act="nothing", *, kind=TRIAL, time_limit_s=3600, deadline=None):
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         payload = {"act": act, "folder": str(folder)}
         with self.database.write() as session:

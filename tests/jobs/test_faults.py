@@ -13,17 +13,18 @@ from app.db.base import utc_now
 from app.jobs.queue import cancel
 from tests.jobs.bodies import STUDY, TRIAL
 from tests.jobs.rig import gone
-from tests.stacks import until
+from tests.stacks import PATIENCE_S, until
 
 
 def test_one_worker_outlives_every_way_that_a_job_can_fail(rig):
     worker = rig.worker(job_memory_mb=400, job_overrun_s=0.2, job_attempts=2)
-    overrun = rig.job("hold", time_limit_s=0.3)
+    # The overrun may be ended before it can say where it runs, so the job before it does.
+    first, overrun = rig.job(), rig.job("hold", time_limit_s=0.3)
     with logs.bind(request_id="request-7"):
         jobs = {act: rig.job(act) for act in ("eat", "die", "refuse", "bug", "nan", "nothing")}
 
     assert overrun.ended().error["code"] == "time_limit"
-    assert gone(overrun.started())
+    assert gone(first.started())
     assert jobs["eat"].ended().error["code"] == "out_of_memory"
     assert "400 MB" in jobs["eat"].row.error["detail"]
     assert jobs["die"].ended().error["code"] == "worker_lost"
@@ -35,8 +36,9 @@ def test_one_worker_outlives_every_way_that_a_job_can_fail(rig):
     assert "prices" not in jobs["bug"].row.error["detail"]
     assert jobs["nothing"].ended().status == "succeeded"
     assert jobs["nothing"].starts == jobs["refuse"].starts, "an ordinary failure keeps the process warm"
-    assert rig.endings() == {"failed": 6, "succeeded": 1}
+    assert rig.endings() == {"failed": 6, "succeeded": 2}
 
+    until(lambda: worker.log.count("job succeeded") == 2)  # Its last line, so that none is half written.
     lines = [json.loads(line) for line in worker.log.splitlines()]
     [fault] = [line for line in lines if "RuntimeError" in line.get("error", "")]
     assert (fault["trial_id"], fault["request_id"]) == (jobs["bug"].id, "request-7")
@@ -91,7 +93,7 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(rig):
     innocent.release()
     for _ in range(2):
         worker = rig.worker(job_attempts=2)
-        assert worker.process.wait(60) == -signal.SIGKILL
+        assert worker.process.wait(PATIENCE_S) == -signal.SIGKILL
     rig.worker(job_attempts=2)
     assert poison.ended().error["code"] == "worker_lost"
     assert len(poison.starts) == 2
@@ -99,17 +101,19 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(rig):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
-def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop):
-    worker = rig.worker(embedded=stop == signal.SIGTERM, workers=2, stop_grace_s=2)
-    short, long = rig.job("hold"), rig.job("hold")
-    pids = short.started(), long.started()
+@pytest.mark.parametrize(("grace_s", "status"), [(3600, "succeeded"), (0.2, "queued")])
+def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop, grace_s, status):
+    worker = rig.worker(embedded=stop == signal.SIGTERM, workers=2, stop_grace_s=grace_s)
+    running = rig.job("hold"), rig.job("hold")
+    pids = [job.started() for job in running]
     waiting = rig.job()
     worker.process.send_signal(stop)
     until(lambda: "worker stopping" in worker.log)
-    short.release()
-    assert worker.process.wait(60) == 0
-    assert [job.row.status for job in (short, long, waiting)] == ["succeeded", "queued", "queued"]
-    assert long.row.crashes == 0
+    for job in running if status == "succeeded" else ():
+        job.release()
+    assert worker.process.wait(PATIENCE_S) == 0
+    assert [(job.row.status, job.row.crashes) for job in running] == [(status, 0)] * 2
+    assert (waiting.row.status, waiting.starts) == ("queued", [])
     assert all(gone(pid) for pid in pids)
     assert "Traceback" not in worker.log
 
@@ -121,6 +125,6 @@ def test_backtests_never_hold_up_a_bid_whose_limit_shrinks_to_its_deadline(rig):
     # Niceness counts only within a session, and the terminal signals only the worker's own group.
     assert psutil.Process(study).nice() == min(psutil.Process(worker).nice() + 12, 19)
     assert os.getsid(study) == os.getsid(worker) and os.getpgid(study) != os.getpgid(worker)
-    bid = rig.job(deadline=utc_now() + timedelta(seconds=60))
-    assert 0 < bid.ended().result["time_limit_s"] < 60
+    bid = rig.job(time_limit_s=3600, deadline=utc_now() + timedelta(seconds=1800))
+    assert 0 < bid.ended().result["time_limit_s"] < 1800
     assert [study.row.status for study in studies] == ["running", "queued"]

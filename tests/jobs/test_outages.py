@@ -18,7 +18,7 @@ from app.services.example import example_case
 from tests.jobs.bodies import KINDS
 from tests.jobs.rig import Rig
 from tests.servers import AS_POSTGRES, Postgres, Redis
-from tests.stacks import answers, fresh_database, settings_for, until
+from tests.stacks import PATIENCE_S, answers, fresh_database, settings_for, until
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,9 @@ def fleet(postgres, broker, tmp_path):
 
 
 def post_plant(server):
-    return httpx.post(f"{server.url}/v1/plants", json=example_case()["plant"], trust_env=False, timeout=30)
+    return httpx.post(
+        f"{server.url}/v1/plants", json=example_case()["plant"], trust_env=False, timeout=PATIENCE_S
+    )
 
 
 def messages_read(broker):
@@ -140,17 +142,19 @@ def test_a_worker_that_freezes_inside_a_transaction_loses_its_locks(fleet, monke
 
     def freeze(*_):
         entered.set()
-        thaw.wait(60)
+        thaw.wait(2 * PATIENCE_S)
 
     monkeypatch.setattr("app.jobs.leases.change_status", freeze)
     settings = settings_for(fleet.settings["database_url"], job_lease_s=1)
     frozen = Leases(fleet.database, settings, KINDS, "frozen")
     with ThreadPoolExecutor(1) as pool:
         claim = pool.submit(frozen.claim, "bidding")
-        assert entered.wait(30)
-        fleet.worker()
-        assert job.ended().status == "succeeded"
-        thaw.set()
+        assert entered.wait(PATIENCE_S)
+        try:
+            fleet.worker()
+            assert job.ended().status == "succeeded"
+        finally:
+            thaw.set()
     assert isinstance(claim.exception(), UNAVAILABLE)
 
 

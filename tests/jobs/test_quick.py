@@ -1,6 +1,8 @@
 import os
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from types import NoneType
 
 import pytest
 
@@ -8,7 +10,9 @@ from app.jobs import quick
 from app.jobs.process import InternalError, ProcessLostError
 from app.settings import Settings
 from solver.core.errors import TimeLimitError
+from tests.jobs.bodies import wait_for
 from tests.jobs.rig import gone
+from tests.stacks import until
 
 
 @pytest.fixture(autouse=True)
@@ -34,8 +38,11 @@ def test_the_process_stays_warm_until_it_overruns_or_dies():
     assert quick.run(os.getenv, "PEAKBID_BROKER_URL") is None
 
 
-def test_a_crowd_is_turned_away_rather_than_queued_without_end():
+def test_a_crowd_is_turned_away_rather_than_queued_without_end(tmp_path):
     with ThreadPoolExecutor(20) as pool:
-        calls = [pool.submit(quick.run, time.sleep, 0.1) for _ in range(20)]
-    refused = [call for call in calls if isinstance(call.exception(), quick.BusyError)]
-    assert refused and sum(call.exception() is None for call in calls) == 20 - len(refused) >= 8
+        calls = [pool.submit(quick.run, wait_for, tmp_path / "go", timeout_s=3600) for _ in range(20)]
+        try:
+            until(lambda: sum(call.done() for call in calls) >= 12)
+        finally:
+            (tmp_path / "go").touch()
+    assert Counter(type(call.exception()) for call in calls) == {quick.BusyError: 12, NoneType: 8}

@@ -18,7 +18,7 @@ from tests.stacks import settings_for
 
 @pytest.fixture
 def leases(database, database_url):
-    return Leases(database, settings_for(database_url), KINDS, "worker")
+    return Leases(database, settings_for(database_url, job_lease_s=3600), KINDS, "worker")
 
 
 def add(database, name, *, due_in_s=None, kind=TRIAL):
@@ -83,13 +83,15 @@ def test_a_job_that_missed_its_deadline_waits_behind_those_that_can_meet_theirs(
     ("due_in_s", "jobs", "slots", "limit_s"),
     [(3600, 1, 1, 120), (62, 1, 4, 60), (202, 10, 1, 20), (202, 10, 2, 40), (42, 20, 1, 5)],
 )
-def test_the_limit_is_a_share_of_the_time_left(database, leases, due_in_s, jobs, slots, limit_s):
+def test_the_limit_is_a_share_of_the_time_left(database, leases, due_in_s, jobs, slots, limit_s, monkeypatch):
+    now = utc_now()
+    monkeypatch.setattr("app.jobs.leases.database_now", lambda _: now)
     leases.renew({}, slots=slots)
     for number in range(jobs):
         add(database, f"a{number}")
-    deadline = utc_now() + timedelta(seconds=due_in_s)
+    deadline = now + timedelta(seconds=due_in_s)
     set_columns(database, deadline=deadline, due_at=deadline)
-    assert 0.9 * limit_s < leases.claim("bidding").time_limit_s <= limit_s
+    assert leases.claim("bidding").time_limit_s == limit_s
 
 
 def test_racing_workers_never_share_a_job(database, database_url):

@@ -6,8 +6,8 @@ import signal
 import socket
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from http.client import HTTPConnection
 
 import httpx
 import psutil
@@ -15,7 +15,7 @@ import pytest
 
 from app.services.keys import KeyRequest, create_key
 from tests.jobs.rig import gone
-from tests.stacks import REDIS_URL, ROOT, Command, answers, environment, free_port, until
+from tests.stacks import PATIENCE_S, REDIS_URL, ROOT, Command, answers, environment, free_port, until
 
 
 @pytest.fixture
@@ -48,8 +48,9 @@ def test_a_bid_survives_everything_being_killed_while_it_runs(start, database):
     key = create_key(database, request=KeyRequest(tenant="north")).key
     first = [start("serve"), *([start("worker")] if REDIS_URL else [])]
     headers = {"Authorization": f"Bearer {key}"}
-    with httpx.Client(base_url=first[0].url, headers=headers, trust_env=False, timeout=90) as client:
-        [solver] = until(psutil.Process(first[-1].process.pid).children)
+    with httpx.Client(base_url=first[0].url, headers=headers, trust_env=False, timeout=3600) as client:
+        first[-1].wait_for(lambda: "worker started" in first[-1].log)
+        [solver] = psutil.Process(first[-1].process.pid).children()
         solver.suspend()  # However quick the solve, it cannot end before the kill.
         location = post_bid(client)
         until(lambda: client.get(location).json()["status"] == "running")
@@ -60,7 +61,7 @@ def test_a_bid_survives_everything_being_killed_while_it_runs(start, database):
         until(lambda: gone(solver.pid))
 
         second = [start("serve"), *([start("worker")] if REDIS_URL else [])]
-        bid = client.get(location, params={"wait": 80}).json()
+        bid = client.get(location, params={"wait": PATIENCE_S}).json()
         assert bid["status"] == "succeeded" and bid["result"]["guarantee"]["holds"]
         metrics = client.get("/metrics").text
     assert 'peakbid_jobs_ended_total{kind="bid",status="succeeded"} 1.0' in metrics
@@ -81,23 +82,25 @@ def test_readiness_follows_the_workers_and_a_stop_answers_those_who_wait(start):
     server = start("serve", "--example", workers=0)
     url = until(lambda: re.search(r"http://\S+/v1/bids/\S+", server.log))[0]
     with (
-        httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client,
-        ThreadPoolExecutor() as pool,
+        httpx.Client(base_url=server.url, trust_env=False, timeout=PATIENCE_S) as client,
+        closing(HTTPConnection(server.url.removeprefix("http://"), timeout=PATIENCE_S)) as waiting,
     ):
         assert client.get("/readyz").json()["code"] == "no_worker"
         worker = start("worker")
-        assert client.get(url).json()["status"] == "succeeded"
-        assert client.get("/readyz").json() == {"status": "ready", "workers": 1}
-        assert start("worker", "--check").process.wait() == 0
+        assert until(lambda: client.get(url).json()["result"])["guarantee"]["holds"]
+        # A worker that the machine holds up for its short lease counts as dead until it renews.
+        until(lambda: client.get("/readyz").json() == {"status": "ready", "workers": 1})
+        until(lambda: start("worker", "--check").process.wait() == 0)
         worker.kill()
         until(lambda: client.get("/readyz").status_code == 503)
         assert start("worker", "--check").process.wait() == 1
 
-        waiting = pool.submit(client.get, post_bid(client), params={"wait": 50})
+        # Sent before the requests that follow, so the server holds it by the time it has answered those.
+        waiting.request("GET", f"{post_bid(client)}?wait=3600")
         assert client.get(post_bid(client), params={"wait": 0.5}).json()["status"] == "queued"
         server.process.send_signal(signal.SIGTERM)
-        assert waiting.result().json()["status"] == "queued"
-    server.process.wait(30)
+        assert json.load(waiting.getresponse())["status"] == "queued"
+    server.process.wait(PATIENCE_S)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +133,7 @@ def test_a_command_that_cannot_start_says_why_in_one_line(database, arguments, s
             env=environment(**{name: value.replace("{port}", str(port)) for name, value in settings.items()}),
             capture_output=True,
             text=True,
-            timeout=60,
+            timeout=PATIENCE_S,
         )
     [line] = done.stderr.splitlines()
     assert done.returncode == status and words in line and "hunter2" not in line
