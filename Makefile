@@ -6,15 +6,19 @@ PRODUCT := $(VENV)/.installed
 TOOLS := $(VENV)/.installed-dev
 # Compiling every module takes most of an install, and few are ever imported; those are compiled on first use.
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
+PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint format install fixtures constraints
+.PHONY: run test test-slow lint format install fixtures constraints
 
 run: $(PRODUCT)
 	@$(BIN)/peakbid serve --example $(ARGS)
 
 test: $(TOOLS)
-	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) -m quick $(ARGS)
+
+test-slow: $(TOOLS)
+	$(PYTEST) -m "slow and not servers and not browser" $(ARGS)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check

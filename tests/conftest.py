@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -7,6 +8,11 @@ import pytest
 pytest_plugins = ["tests.stacks"]
 
 ROOT = Path(__file__).resolve().parent.parent
+_NOT_QUICK = ("slow", "servers", "browser")
+_SHARING_A_SERVICE = ("api", "client", "web")
+
+# Before NumPy loads, here or in a command under test: its threads only spin on problems this small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_configure():
@@ -15,12 +21,49 @@ def pytest_configure():
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    # The libraries that load now stay for good, and each full pass of the collector would walk them again.
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if not any(map(item.get_closest_marker, _NOT_QUICK)):
+            item.add_marker("quick")
+        # A group runs in one process, so that its fixtures, and their solver processes, start only once.
+        folder = item.path.parent.name
+        group = folder if folder in _SHARING_A_SERVICE else f"{folder}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _without_skips((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _without_skips((yield))
+
+
+def _without_skips(report):
+    """CI has all that any test needs, so one that skips there would never run."""
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("PEAKBID_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"{report.longrepr[-1]} (PEAKBID_TEST_NO_SKIPS is set)"
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of third-party data beside the checkout, which may not be copied into it."""
     folder = ROOT.parent / "shared"
     if not (folder / "data").is_dir():
-        if os.environ.get("PEAKBID_TEST_NEEDS_SHARED"):
-            pytest.fail(f"{folder} is missing")
         pytest.skip("needs the third-party data in ../shared")
     return folder

@@ -73,6 +73,7 @@ def test_a_backtest_replays_the_stored_history_and_reports_the_days_that_it_coul
     refused(desk.post(f"{url}/cancel"), 409, "already_ended")
 
 
+@pytest.mark.slow
 def test_expected_bids_from_the_stored_history_and_is_backtested_on_it(desk):
     plant, loads = desk.plant(), [1000, 1040] * 5
     found = ended(desk, start(desk, loads, plant, strategies=["expected"], first_day="2026-07-12"))
@@ -111,6 +112,7 @@ def test_a_long_backtest_leaves_room_in_the_queue_and_can_be_cancelled(idle):
     idle.queued()
 
 
+@pytest.mark.slow
 def test_it_outlasts_a_lost_day_and_a_restart_and_keeps_the_history_that_it_began_with(database_url):
     with service_on(database_url, workers=0, broker_url=None, job_attempts=1) as client:
         desk, database = Desk(client), client.app.state.database

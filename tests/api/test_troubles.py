@@ -61,6 +61,7 @@ def test_both_two_oclock_hours_are_bid_and_settled(desk):
     assert starts[::4] == ["02:00:00+02:00", "02:00:00+01:00"] and settlement["net"] == "600.00"
 
 
+@pytest.mark.slow
 def test_the_servers_own_time_zone_changes_nothing(desk, database_url, tmp_path, monkeypatch):
     def day_at(place):
         bid = place.solved()

@@ -50,6 +50,7 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_a_changed_day_is_solved_again(run, tmp_path):
     command = [sys.executable, "-c", STOPS_AFTER_A_DAY, "backtest", "case.json", "history.csv"]
     flags = ["--strategy", "deterministic", "--workers", "1"]

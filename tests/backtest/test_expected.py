@@ -167,6 +167,7 @@ TERMS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(TERMS)))
 def test_no_curve_at_all_beats_it_or_its_bound(seed, monkeypatch):
     random = np.random.default_rng(seed)

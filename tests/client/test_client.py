@@ -184,6 +184,7 @@ def test_the_key_is_sent_to_the_service_alone():
         Client("service.test:8000")
 
 
+@pytest.mark.slow
 def test_a_wait_that_times_out_leaves_the_bid_to_be_cancelled(tmp_path, monkeypatch):
     monkeypatch.delenv("PEAKBID_KEY", raising=False)
     with (

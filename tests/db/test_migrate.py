@@ -35,6 +35,7 @@ def test_the_migrations_make_the_models(database):
         assert not database.is_sqlite or connection.scalar(text("PRAGMA foreign_keys"))
 
 
+@pytest.mark.slow
 def test_processes_that_start_at_once_migrate_once(database_url):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": environment()}
     racers = [subprocess.Popen([sys.executable, "-c", ON_A_SIGNAL, database_url], **pipes) for _ in range(3)]

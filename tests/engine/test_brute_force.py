@@ -73,6 +73,7 @@ VARIANTS = {
 SLOW = {("by hour, in steps", "paper"), ("two sites, 25 hours", "paper")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variant", "strategy"), [p for p in product(VARIANTS, STRATEGIES) if p not in SLOW])
 def test_under_other_terms(variant, strategy):
     check(small_case(13, uncertain=1, gap=1e-3, **VARIANTS[variant], **STRATEGIES[strategy]))

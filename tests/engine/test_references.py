@@ -67,6 +67,7 @@ def test_the_baseline(name, path):
     assert oracle.baseline_total(case) == approx(BASELINE[name], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "strategy"), OPTIMUM)
 def test_each_strategy_is_within_its_gap(name, strategy, path):
     (case, result), (least, most) = solved(path, strategy), OPTIMUM[name, strategy]
@@ -77,12 +78,14 @@ def test_each_strategy_is_within_its_gap(name, strategy, path):
     check_one_direction(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROBUST_WORST)
 def test_the_robust_floor_is_near_the_reference_s(name, path):
     """Bids within the gap differ, and so do their worst days."""
     assert solved(path, "robust")[1].worst_case.total == approx(ROBUST_WORST[name], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "strategy"), [key for key in OPTIMUM if key[1] in ("robust", "foresight")])
 def test_the_promise_holds_on_the_worst_day_and_on_others_of_the_set(name, strategy, path):
     case, result = solved(path, strategy)

@@ -143,6 +143,7 @@ def test_a_shift_limit_may_exceed_the_load(strategy):
         check_promise(case, result, oracle.vertices(case))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["robust", "foresight", "paper"])
 def test_sixty_uncertain_series_each_count(strategy):
     """Forty loads of 25 kW ± 2 and twenty roofs of 5 kW ± 1 stray by 100 kW together, like one load."""

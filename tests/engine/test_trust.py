@@ -70,6 +70,7 @@ def test_the_same_input_gives_the_same_bid(strategy):
     assert case == untouched
 
 
+@pytest.mark.slow
 def test_another_process_in_another_time_zone_gives_the_same_bid():
     case = small_case(5, day="2026-10-25")
     script = "import json, sys; from solver import bid; print(bid(json.load(sys.stdin)).model_dump_json())"
@@ -121,6 +122,7 @@ def test_a_bid_that_the_time_limit_cuts_short_says_so_and_can_be_kept(strategy):
         check_promise(case, result, [{**oracle.Plant(case).forecast, **worst_day(result)}])
 
 
+@pytest.mark.slow
 @each_strategy
 def test_wherever_time_runs_out_the_answer_is_true(strategy, monkeypatch):
     """The clock ticks each time it is read, so each limit cuts the run at one point on any machine."""

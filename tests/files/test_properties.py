@@ -7,6 +7,8 @@ import random
 from contextlib import suppress
 from datetime import date, timedelta
 
+import pytest
+
 from app.files import ReadOptions, read_award, read_day, read_forecast, read_history, read_measurements
 from solver.core.errors import InputError
 from solver.core.timeline import Timeline
@@ -92,6 +94,7 @@ def saved_at_random(r):
     )
 
 
+@pytest.mark.slow
 def test_any_ordinary_way_of_saving_gives_the_same_day():
     for seed in range(150 * ROUNDS):
         data, day, zone, wanted = saved_at_random(random.Random(seed))

@@ -16,6 +16,7 @@ from tests.jobs.rig import gone
 from tests.stacks import PATIENCE_S, until
 
 
+@pytest.mark.slow
 def test_one_worker_outlives_every_way_that_a_job_can_fail(rig):
     worker = rig.worker(job_memory_mb=400, job_overrun_s=0.2, job_attempts=2)
     # The overrun may be ended before it can say where it runs, so the job before it does.
@@ -60,6 +61,7 @@ def test_progress_is_stored_and_cancelling_ends_the_process(rig):
     assert rig.endings() == {"cancelled": 2, "succeeded": 1}
 
 
+@pytest.mark.slow
 def test_a_killed_worker_takes_its_children_along_and_another_finishes_its_job(rig):
     first = rig.worker()
     job = rig.job("hold")
@@ -88,6 +90,7 @@ def test_a_late_worker_cannot_overwrite_a_newer_result(rig):
     assert rig.endings() == {"succeeded": 1}
 
 
+@pytest.mark.slow
 def test_a_job_that_keeps_killing_its_worker_is_given_up(rig):
     poison, innocent = rig.job("kill_worker"), rig.job("hold")
     innocent.release()
@@ -100,6 +103,7 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(rig):
     assert innocent.ended().status == "succeeded"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 @pytest.mark.parametrize(("grace_s", "status"), [(3600, "succeeded"), (0.2, "queued")])
 def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop, grace_s, status):
@@ -118,6 +122,7 @@ def test_a_stopped_worker_finishes_what_it_can_and_hands_back_the_rest(rig, stop
     assert "Traceback" not in worker.log
 
 
+@pytest.mark.slow
 def test_backtests_never_hold_up_a_bid_whose_limit_shrinks_to_its_deadline(rig):
     worker = rig.worker().process.pid
     studies = [rig.job("hold", kind=STUDY) for _ in range(2)]

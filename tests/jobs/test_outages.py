@@ -158,6 +158,7 @@ def test_a_worker_that_freezes_inside_a_transaction_loses_its_locks(fleet, monke
     assert isinstance(claim.exception(), UNAVAILABLE)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to limit another process")
 def test_a_result_waits_for_room_on_the_disk_of_sqlite(tmp_path):
     with fresh_database(tmp_path, None) as url, Rig(url, tmp_path, None) as rig:

@@ -44,6 +44,7 @@ def post_bid(client, name="sunny"):
     return answer.raise_for_status().headers["location"]
 
 
+@pytest.mark.slow
 def test_a_bid_survives_everything_being_killed_while_it_runs(start, database):
     key = create_key(database, request=KeyRequest(tenant="north")).key
     first = [start("serve"), *([start("worker")] if REDIS_URL else [])]
@@ -78,6 +79,7 @@ def test_a_bid_survives_everything_being_killed_while_it_runs(start, database):
     assert not [secret for secret in secrets if secret in log]
 
 
+@pytest.mark.slow
 def test_readiness_follows_the_workers_and_a_stop_answers_those_who_wait(start):
     server = start("serve", "--example", workers=0)
     url = until(lambda: re.search(r"http://\S+/v1/bids/\S+", server.log))[0]
@@ -103,6 +105,7 @@ def test_readiness_follows_the_workers_and_a_stop_answers_those_who_wait(start):
     server.process.wait(PATIENCE_S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "settings", "status", "words"),
     [

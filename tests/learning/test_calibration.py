@@ -133,6 +133,7 @@ def test_nothing_from_the_day_itself_or_later_is_read():
     assert learned(history[::-1], before=history[60].day) == learned(history[:60])
 
 
+@pytest.mark.slow
 def test_the_second_half_of_2016_in_germany_is_covered_as_asked(shared):
     benchmark = runpy.run_path(str(ROOT / "benchmarks" / "coverage.py"))
     history = benchmark["read_history"](shared / "data" / "history" / "germany_2016_15min.csv")

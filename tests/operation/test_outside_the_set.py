@@ -21,6 +21,7 @@ def test_the_cheaper_interval_is_given_up(prices, lost):
     assert not answer.guarantee_holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["paper", "pge_cbp_2020", "sichuan"])
 @pytest.mark.parametrize("strategy", ["robust", "deterministic"])
 def test_what_is_given_up_matches_brute_force(rule, strategy):
@@ -107,6 +108,7 @@ def test_a_day_that_has_strayed_holds_energy_back_for_the_next_bid():
     assert (first_hour(1000), first_hour(1100)) == pytest.approx((590 - 290.5, 590 - 300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operation", ["plan_followed", "redispatched"])
 def test_nothing_done_depends_on_the_future(sunny, operation):
     simulator, day = Simulator(*sunny), lay_out_day(sunny[0])

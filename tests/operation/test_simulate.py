@@ -85,6 +85,7 @@ def assert_promise_kept(case, result, days, award=None):
                 assert run.ledger.total >= result.worst_case.total - 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_promise_is_kept_inside_the_set_and_a_wild_day_is_still_run(name):
     case, result = solved(PLANTS[name])

@@ -70,6 +70,7 @@ def test_draws_repeat_hold_for_an_hour_and_scale_with_the_level():
     assert np.ptp(small.reshape(24, 4), axis=1).max() < 1e-12 and 0.08 < np.abs(small).max() <= 0.1
 
 
+@pytest.mark.slow
 def test_table_4_matches_a_separate_implementation():
     answer = study(as_case(example("sunny")), StudyOptions(only=["resources"]))
     totals = [row.ledger.total for row in answer.resources]

@@ -216,6 +216,7 @@ def test_two_bids_of_different_intervals_are_compared(client):
     assert visit(client, "/bids/compare", params={"bid": ids[0]}).status == 422
 
 
+@pytest.mark.slow
 def test_a_backtest_compares_strategies(client):
     plant = f"/plants/{post_case(client, shop())['plant_id']}"
     assert visit(client, f"{plant}/backtest").send().status == 422
