@@ -125,6 +125,7 @@ def test_a_time_limit_that_leaves_no_bid_is_a_clear_failure(desk):
     refused(desk.read(bid, "curve"), 409, "bid_failed")
 
 
+@pytest.mark.slow
 def test_a_bid_that_the_time_limit_cuts_short_says_so_and_is_settled(database_url, monkeypatch):
     monkeypatch.setitem(KINDS, "bid", replace(KINDS["bid"], run=clock.run_bid_cut_short))
     with service_on(database_url, broker_url=None) as client:

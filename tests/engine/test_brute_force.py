@@ -55,7 +55,11 @@ def test_the_baseline_and_deterministic_are_optimal(seed):
 
 
 @pytest.mark.parametrize(
-    ("seed", "strategy"), [*product([1, 3, 6], ["robust", "foresight"]), *product([1, 6, 9], ["paper"])]
+    ("seed", "strategy"),
+    [
+        pytest.param(seed, strategy, marks=() if seed == 6 else pytest.mark.slow)
+        for seed, strategy in [*product([1, 3, 6], ["robust", "foresight"]), *product([1, 6, 9], ["paper"])]
+    ],
 )
 def test_bounds_enclose_the_optimum_and_no_vertex_breaks_the_promise(seed, strategy):
     check(small_case(seed, gap=1e-3, **STRATEGIES[strategy]))

@@ -110,6 +110,7 @@ def damaged(r, data):
     return bytes(data)
 
 
+@pytest.mark.slow
 def test_damage_is_read_or_refused_but_never_crashes():
     samples = [*KINDS.values(), *(data for data, _ in CHOSEN.values())]
     readers = [

@@ -57,6 +57,7 @@ def test_a_window_that_the_plant_cannot_serve_has_no_price():
     assert (offer.lowest_price_per_kwh, offer.points[0].energy_kwh) == (None, 0)
 
 
+@pytest.mark.slow
 def test_any_mix_of_points_is_a_valid_curve_that_the_highest_bids_plan_delivers_on_a_bad_day():
     spans = [("10:00", "13:00"), ("14:00", "17:00")]
     terms = {

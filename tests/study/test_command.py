@@ -28,6 +28,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
+@pytest.mark.slow
 def test_every_table_and_figure_is_shown_and_saved(peakbid, tmp_path):
     """On the day with 25 hours, and with a name that matplotlib would read as a formula."""
     document = works(
