@@ -64,7 +64,8 @@ def upgrade(connection: Connection, revision: str) -> None:
 
 def migrate(database: Database) -> bool:
     """Apply what is missing, all or nothing, and say whether anything was."""
-    # Every command starts here, and on a current schema none should have to wait for the write lock.
+    all_tables()  # Every command starts here, and no row can be stored until the tables it refers to load.
+    # On a current schema, none should have to wait for the write lock.
     with database.engine.connect() as connection:
         if schema_revision(connection) == ScriptDirectory.from_config(_config(connection)).get_current_head():
             return False

@@ -1,5 +1,6 @@
+from app.services.example import seed
 from app.services.job_kinds import KINDS
-from tests.stacks import ROOT
+from tests.stacks import ROOT, Command
 
 
 def test_the_jobs_name_no_service_even_in_a_string_which_the_import_linter_cannot_see():
@@ -10,3 +11,13 @@ def test_the_jobs_name_no_service_even_in_a_string_which_the_import_linter_canno
 def test_the_kinds_that_releases_have_stored_keep_their_names_and_lanes():
     stored = {"bid": "bidding", "offer_curve": "background", "backtest_day": "background"}
     assert {name: KINDS[name].lane for name in stored} == stored
+
+
+def test_a_worker_of_its_own_takes_a_real_bid_from_a_database_that_needs_no_migration(database, tmp_path):
+    """A fresh process has loaded only the tables that it names, which the API's process would hide."""
+    bid_id = seed(database)
+    with Command(
+        ["worker"], tmp_path, database_url=database.url.render_as_string(False), workers=1
+    ) as worker:
+        worker.wait_for(lambda: bid_id in worker.log or '"error"' in worker.log)
+        assert "job started" in worker.log, worker.log
