@@ -8,20 +8,19 @@ import logging
 import socket
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from pkgutil import resolve_name
 
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app.db.base import Json, utc_now
 from app.db.engine import UNAVAILABLE, Database, database_now
-from app.db.tables.job import NEVER, Job, Lane, WorkerRow
+from app.db.tables.job import NEVER, Job, Lane, Status, WorkerRow
 from app.jobs import schedule, tallies
-from app.jobs.kinds import KINDS
+from app.jobs.kinds import Kinds
 from app.jobs.queue import change_status
 from app.settings import Settings
 from solver.core import Message, message_to_json
@@ -46,12 +45,14 @@ class Lease:
 
 
 class Leases:
-    def __init__(self, database: Database, settings: Settings, worker_id: str) -> None:
+    def __init__(self, database: Database, settings: Settings, kinds: Kinds, worker_id: str) -> None:
         self._database = database
+        self._kinds = kinds
         self._worker_id = worker_id
         self._term = timedelta(seconds=settings.job_lease_s)
         self._attempts = settings.job_attempts
         self._claims: Counter[Lane] = Counter()
+        self._in_hand: set[Lease] = set()
 
     def waiting(self) -> set[Lane]:
         """The lanes with work, found without taking the write lock."""
@@ -59,25 +60,23 @@ class Leases:
             return set(session.scalars(select(Job.lane).where(Job.status == "queued").distinct()))
 
     def claim(self, lane: Lane) -> Lease | None:
-        with self._write() as session:
-            fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
-            job = schedule.next_job(session, lane, fair_turn=fair_turn)
-            if job is None:
-                return None
-            self._claims[lane] += 1
-            now = database_now(session)
-            limit_s = schedule.time_limit_s(session, job, now)
-            job.attempt += 1
-            job.worker_id, job.started_at, job.lease_until = self._worker_id, utc_now(), now + self._term
-            change_status(session, job, "running")
-            late = job.deadline is not None and job.deadline <= now
-            return Lease(job.id, job.attempt, job.kind, job.request_id, limit_s, late)
+        """The next job, which this worker's own sweeps spare until `let_go`."""
+        with ExitStack() as unless_committed:
+            with self._write() as session:
+                if lease := self._take(session, lane):
+                    self._in_hand.add(lease)
+                    unless_committed.callback(self.let_go, lease)
+            unless_committed.pop_all()
+        return lease
+
+    def let_go(self, lease: Lease) -> None:
+        self._in_hand.discard(lease)
 
     def payload(self, lease: Lease) -> Json:
         with self._database.read() as session:
             job = session.get_one(Job, lease.job_id)
-            load = KINDS[job.kind].load
-            return dict(resolve_name(load)(session, job)) if load else job.payload
+            load = self._kinds[job.kind].load
+            return load(session, job) if load else job.payload
 
     def still_held(self, leases: list[Lease]) -> list[Lease]:
         query = select(Job.id, Job.attempt).where(Job.status == "running", Job.worker_id == self._worker_id)
@@ -99,16 +98,16 @@ class Leases:
     def succeed(self, lease: Lease, result: Json) -> bool:
         def end(session: Session, job: Job) -> None:
             job.result = result
-            change_status(session, job, "succeeded")
+            self._change_status(session, job, "succeeded")
 
         return self._change(lease, end)
 
     def fail(self, lease: Lease, error: Json) -> bool:
-        return self._change(lease, partial(_fail, error=error))
+        return self._change(lease, partial(self._fail, error=error))
 
     def hand_back(self, lease: Lease) -> bool:
         """Queue the job again through no fault of its own."""
-        return self._change(lease, partial(change_status, status="queued"))
+        return self._change(lease, partial(self._change_status, status="queued"))
 
     def crash(self, lease: Lease) -> bool:
         return self._change(lease, self._crash)
@@ -122,7 +121,9 @@ class Leases:
             session.execute(update(Job).where(Job.id.in_(missed)).values(due_at=NEVER))
             session.execute(delete(WorkerRow).where(WorkerRow.alive_until < now - timedelta(hours=1)))
             expired = select(Job.id).where(Job.status == "running", Job.lease_until < now)
-            job_ids = list(session.scalars(expired)) if reclaim else []
+            # After a stall or a suspend, this worker's own leases have run out though it is alive.
+            own = [lease.job_id for lease in self._in_hand.copy()]
+            job_ids = list(session.scalars(expired.where(Job.id.not_in(own)))) if reclaim else []
         for job_id in job_ids:
             with self._write() as session:
                 query = select(Job).where(Job.id == job_id, Job.status == "running", Job.lease_until < now)
@@ -145,11 +146,25 @@ class Leases:
                 )
             yield session
 
+    def _take(self, session: Session, lane: Lane) -> Lease | None:
+        fair_turn = (self._claims[lane] + 1) % schedule.FAIR_TURN_EVERY == 0
+        job = schedule.next_job(session, lane, self._kinds, fair_turn=fair_turn)
+        if job is None:
+            return None
+        self._claims[lane] += 1
+        now = database_now(session)
+        limit_s = schedule.time_limit_s(session, job, now)
+        job.attempt += 1
+        job.worker_id, job.started_at, job.lease_until = self._worker_id, utc_now(), now + self._term
+        self._change_status(session, job, "running")
+        late = job.deadline is not None and job.deadline <= now
+        return Lease(job.id, job.attempt, job.kind, job.request_id, limit_s, late)
+
     def _crash(self, session: Session, job: Job) -> None:
         job.crashes += 1
         if job.crashes < self._attempts:
             tallies.count_retry(session, job)
-            change_status(session, job, "queued")
+            self._change_status(session, job, "queued")
         else:
             detail = Message(
                 "worker_lost",
@@ -157,7 +172,7 @@ class Leases:
                 "and memory, then send it again",
                 count=job.crashes,
             )
-            _fail(session, job, {"code": "worker_lost", **message_to_json(detail)})
+            self._fail(session, job, {"code": "worker_lost", **message_to_json(detail)})
 
     def _change(self, lease: Lease, change: Callable[[Session, Job], None]) -> bool:
         """False if the job is no longer this attempt's."""
@@ -167,7 +182,7 @@ class Leases:
             raise
         except Exception:
             _log.exception("the job's outcome could not be stored")
-            self._change_once(lease, partial(_fail, error=INTERNAL_ERROR))
+            self._change_once(lease, partial(self._fail, error=INTERNAL_ERROR))
             return False
 
     def _change_once(self, lease: Lease, change: Callable[[Session, Job], None]) -> bool:
@@ -178,7 +193,9 @@ class Leases:
             change(session, job)
             return True
 
+    def _fail(self, session: Session, job: Job, error: Json) -> None:
+        job.error = error
+        self._change_status(session, job, "failed")
 
-def _fail(session: Session, job: Job, error: Json) -> None:
-    job.error = error
-    change_status(session, job, "failed")
+    def _change_status(self, session: Session, job: Job, status: Status) -> None:
+        change_status(session, job, status, self._kinds.get(job.kind))

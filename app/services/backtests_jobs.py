@@ -15,9 +15,10 @@ from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRevisionRow
+from app.jobs.kinds import Kind
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
-from app.services.backtests_solving import day_time_limit_s
+from app.services.backtests_solving import day_time_limit_s, run_day
 from app.services.errors import message_of_job
 from app.services.wording import STATUSES
 from solver.core import Message, message_from_json, message_to_json
@@ -37,7 +38,7 @@ def queue_days(session: Session, row: BacktestRow) -> None:
         payload = {"backtest_id": row.id, "day": str(day.day)}
         day.job_id = enqueue(
             session,
-            kind="backtest_day",
+            kind=BACKTEST_DAY,
             tenant_id=row.tenant_id,
             payload=payload,
             time_limit_s=limit_s,
@@ -104,3 +105,6 @@ def follow_day(session: Session, job: Job) -> None:
         )
         row.error = {"code": "invalid_input", **message_to_json(detail)}
         end(session, row, "failed")
+
+
+BACKTEST_DAY = Kind("backtest_day", run_day, load=load_day, on_change=follow_day, lane="background")

@@ -12,8 +12,9 @@ from app.db.tables.job import Job
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
+from app.jobs.kinds import Kind
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
-from app.services.bid_jobs import case_document
+from app.services.bid_jobs import BID, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
 from app.services.history import mark_event
 from app.services.paging import Page, page_of
@@ -117,15 +118,16 @@ def withdraw_bid(scope: Scope, *, bid_id: str) -> Bid:
 def cancel_bid(scope: Scope, *, bid_id: str) -> Bid:
     with scope.write() as session:
         row = scope.get(session, BidRow, bid_id)
-        cancel_job(session, row)
+        cancel_job(session, row, BID)
         session.flush()
         session.refresh(row)
         return bid_view(session, row)
 
 
-def cancel_job(session: Session, row: Owned) -> None:
+def cancel_job(session: Session, row: Owned, kind: Kind) -> None:
     """The job that has the row's id. Cancelling twice is no fault."""
-    if not queue.cancel(session, row.id) and (status := session.get_one(Job, row.id).status) != "cancelled":
+    cancelled = queue.cancel(session, row.id, kind)
+    if not cancelled and (status := session.get_one(Job, row.id).status) != "cancelled":
         raise already_ended(type(row), status)
 
 

@@ -1,7 +1,7 @@
 """The desk's plant, whose battery shaves 300 kW for two hours: 600.00 of pay for 12.00 of wear."""
 
-import time
 from datetime import date, timedelta
+from unittest.mock import ANY, patch
 
 import pytest
 from sqlalchemy import select
@@ -9,6 +9,7 @@ from sqlalchemy import select
 from app.db.tables.backtest import BacktestDayRow
 from app.db.tables.job import Job
 from app.jobs.leases import Leases
+from app.services.job_kinds import KINDS
 from tests.api.conftest import new_tenant, service_on
 from tests.api.desk import DAY, Desk, faults, ok, refused, rows_of
 
@@ -72,6 +73,7 @@ def test_a_backtest_replays_the_stored_history_and_reports_the_days_that_it_coul
     refused(desk.post(f"{url}/cancel"), 409, "already_ended")
 
 
+@pytest.mark.slow
 def test_expected_bids_from_the_stored_history_and_is_backtested_on_it(desk):
     plant, loads = desk.plant(), [1000, 1040] * 5
     found = ended(desk, start(desk, loads, plant, strategies=["expected"], first_day="2026-07-12"))
@@ -110,18 +112,20 @@ def test_a_long_backtest_leaves_room_in_the_queue_and_can_be_cancelled(idle):
     idle.queued()
 
 
+@pytest.mark.slow
 def test_it_outlasts_a_lost_day_and_a_restart_and_keeps_the_history_that_it_began_with(database_url):
     with service_on(database_url, workers=0, broker_url=None, job_attempts=1) as client:
         desk, database = Desk(client), client.app.state.database
         found = ok(start(desk, [1000] * 5, first_day="2026-07-11"), 202)
         url, history = f"/v1/backtests/{found['id']}", f"/v1/plants/{found['plant_id']}/history"
-        leases = Leases(database, client.app.state.settings, "dying")
+        leases = Leases(database, client.app.state.settings, KINDS, "dying")
         leases.crash(leases.claim("background"))
         leases.hand_back(leases.claim("background"))
         assert desk.post(history, {"days": days_of([5000] * 5)}).is_success
-        waited = time.monotonic()
-        partial = ok(desk.get(url, wait=0.3))
-        assert time.monotonic() - waited >= 0.3
+        waiter = client.app.state.waiter
+        with patch.object(waiter, "hold", wraps=waiter.hold) as hold:
+            partial = ok(desk.get(url, wait=0.3))
+        hold.assert_awaited_once_with(ANY, found["id"], 0.3)
         assert (partial["status"], partial["result"]["skipped"][0]["code"]) == ("running", "worker_lost")
     with service_on(database_url) as client:
         found = ok(Desk(client).get(url, wait=90))

@@ -1,5 +1,7 @@
 """Real worker processes on either stack, and jobs whose every start can be seen."""
 
+import os
+import signal
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from app.db.migrate import migrate
 from app.db.tables.job import ACTIVE, Job, Tally
 from app.jobs.broker import Publisher
 from app.jobs.queue import enqueue
+from tests.jobs.bodies import TRIAL
 from tests.stacks import REDIS_URL, Command, free_port, settings_for, until
 
 
@@ -77,14 +80,20 @@ class Rig(ExitStack):
     def _start(self, name, settings):
         port = free_port()
         settings = {**self.settings, **settings, "port": port}
-        command = Command([name], self.folder, module="tests.jobs.bodies", **settings)
+        command = Command([name], self.folder, module="tests.jobs.trial_main", **settings)
         self.enter_context(command)
         command.url = f"http://127.0.0.1:{port}"
         until(lambda: " started" in command.log or command.process.poll() is not None)
         assert " started" in command.log, command.log
         return command
 
-    def job(self, act="nothing", *, kind="trial", time_limit_s=100, deadline=None):
+    def freeze(self, worker):
+        """Stop it between transactions: frozen with SQLite's write lock, it would stop every other writer."""
+        with self.database.write():
+            worker.process.send_signal(signal.SIGSTOP)
+            os.waitpid(worker.process.pid, os.WUNTRACED)  # Returns once every thread has stopped.
+
+    def job(self, act="nothing", *, kind=TRIAL, time_limit_s=3600, deadline=None):
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         payload = {"act": act, "folder": str(folder)}
         with self.database.write() as session:

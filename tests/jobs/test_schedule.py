@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -8,19 +9,19 @@ from sqlalchemy import update
 
 from app.db.base import utc_now
 from app.db.tables.job import Job
-from app.jobs.kinds import KINDS
 from app.jobs.leases import Leases
 from app.jobs.queue import cancel, enqueue
 from app.jobs.status import metrics_text
+from tests.jobs.bodies import KINDS, TRIAL
 from tests.stacks import settings_for
 
 
 @pytest.fixture
 def leases(database, database_url):
-    return Leases(database, settings_for(database_url), "worker")
+    return Leases(database, settings_for(database_url, job_lease_s=3600), KINDS, "worker")
 
 
-def add(database, name, *, due_in_s=None, kind="trial"):
+def add(database, name, *, due_in_s=None, kind=TRIAL):
     """A job of the tenant that its name begins with."""
     deadline = None if due_in_s is None else utc_now() + timedelta(seconds=due_in_s)
     with database.write() as session:
@@ -82,13 +83,15 @@ def test_a_job_that_missed_its_deadline_waits_behind_those_that_can_meet_theirs(
     ("due_in_s", "jobs", "slots", "limit_s"),
     [(3600, 1, 1, 120), (62, 1, 4, 60), (202, 10, 1, 20), (202, 10, 2, 40), (42, 20, 1, 5)],
 )
-def test_the_limit_is_a_share_of_the_time_left(database, leases, due_in_s, jobs, slots, limit_s):
+def test_the_limit_is_a_share_of_the_time_left(database, leases, due_in_s, jobs, slots, limit_s, monkeypatch):
+    now = utc_now()
+    monkeypatch.setattr("app.jobs.leases.database_now", lambda _: now)
     leases.renew({}, slots=slots)
     for number in range(jobs):
         add(database, f"a{number}")
-    deadline = utc_now() + timedelta(seconds=due_in_s)
+    deadline = now + timedelta(seconds=due_in_s)
     set_columns(database, deadline=deadline, due_at=deadline)
-    assert 0.9 * limit_s < leases.claim("bidding").time_limit_s <= limit_s
+    assert leases.claim("bidding").time_limit_s == limit_s
 
 
 def test_racing_workers_never_share_a_job(database, database_url):
@@ -99,28 +102,35 @@ def test_racing_workers_never_share_a_job(database, database_url):
 
     def work(number):
         line.wait()
-        return order(Leases(database, settings_for(database_url), f"worker-{number}"))
+        return order(Leases(database, settings_for(database_url), KINDS, f"worker-{number}"))
 
     with ThreadPoolExecutor(4) as pool:
         assert sorted(name for run in pool.map(work, range(4)) for name in run) == sorted(names)
 
 
+def test_a_worker_that_stalled_past_its_lease_keeps_the_job_that_it_is_running(database, leases):
+    add(database, "a")
+    lease = leases.claim("bidding")
+    set_columns(database, lease_until=utc_now() - timedelta(seconds=1))
+    leases.sweep(reclaim=True)
+    assert leases.still_held([lease]) == [lease]
+
+
 def test_an_earlier_attempt_changes_nothing_while_a_later_one_runs(database, leases):
     add(database, "a")
-    stale = leases.claim("bidding")
+    leases.let_go(stale := leases.claim("bidding"))
     set_columns(database, lease_until=utc_now() - timedelta(seconds=1))
     leases.sweep(reclaim=True)
     current = leases.claim("bidding")
     assert leases.still_held([stale, current]) == [current]
     assert not any([leases.succeed(stale, {}), leases.hand_back(stale), leases.crash(stale)])
     with database.write() as session:
-        cancel(session, "a")
+        cancel(session, "a", TRIAL)
     assert not leases.succeed(current, {})
 
 
-def test_a_kind_from_a_later_release_is_left_for_its_workers(database, leases, monkeypatch):
-    add(database, "a")
-    monkeypatch.delitem(KINDS, "trial")
+def test_a_kind_from_a_later_release_is_left_for_its_workers(database, leases):
+    add(database, "a", kind=replace(TRIAL, name="later"))
     assert order(leases) == []
 
 
@@ -134,7 +144,7 @@ def test_metrics_count_what_happened(database, leases):
     leases.fail(leases.claim("bidding"), {"code": "time_limit", "detail": ""})
     leases.crash(leases.claim("bidding"))
     with database.read() as session:
-        families = text_string_to_metric_families(metrics_text(session).decode())
+        families = text_string_to_metric_families(metrics_text(session, KINDS).decode())
     found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     expected = {
         ("peakbid_queue_depth", "trial"): 2,
