@@ -29,10 +29,14 @@ def N_(text: str) -> str:
 
 @cache
 def catalogue(language: str) -> dict[str, str]:
-    if language == "en":
-        return {}
-    with (Path(__file__).with_name("locale") / f"{language}.po").open("rb") as file:
-        return {str(entry.id): str(entry.string) for entry in read_po(file) if entry.id and entry.string}
+    """From every file in the language's folder. English has none."""
+    found: dict[str, str] = {}
+    for path in sorted((Path(__file__).with_name("locale") / language).glob("*.po")):
+        with path.open("rb") as file:
+            found |= {
+                str(entry.id): str(entry.string) for entry in read_po(file) if entry.id and entry.string
+            }
+    return found
 
 
 def choose_language(chosen: str | None, accepted: str) -> str:
