@@ -23,24 +23,52 @@ class Settings(BaseSettings):
         env_prefix="PEAKBID_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
     )
 
-    database_url: str = Field(default_factory=_default_database_url, repr=False)
-    broker_url: str | None = Field(None, repr=False)
-    host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
-    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
-    log_format: Literal["auto", "json", "text"] = "auto"
+    database_url: str = Field(
+        default_factory=_default_database_url,
+        repr=False,
+        description="The SQLite file or the PostgreSQL database",
+    )
+    broker_url: str | None = Field(
+        None, repr=False, description="Redis or Valkey. With it, the API runs no jobs"
+    )
+    host: str = Field("127.0.0.1", description="The address to listen on")
+    port: int = Field(8000, ge=0, le=65535, description="The port number to listen on; 0 takes a free one")
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = Field(
+        "info", description="The least severe level that is logged"
+    )
+    log_format: Literal["auto", "json", "text"] = Field(
+        "auto", description="`auto` is text on a terminal and JSON elsewhere"
+    )
 
-    workers: int = Field(default_factory=lambda: min(_cores(), 8), ge=0, le=256)
-    quick_workers: int = Field(2, ge=1, le=64)
-    job_memory_mb: int = Field(2048, ge=16)
-    job_attempts: int = Field(3, ge=1)
-    job_lease_s: float = Field(15.0, ge=1)
-    job_overrun_s: float = Field(20.0, ge=0)
-    stop_grace_s: float = Field(5.0, ge=0)
+    workers: int = Field(
+        default_factory=lambda: min(_cores(), 8),
+        ge=0,
+        le=256,
+        description="The count of bids that one process solves at once",
+    )
+    quick_workers: int = Field(
+        2, ge=1, le=64, description="The count of processes for work that a request waits for"
+    )
+    job_memory_mb: int = Field(
+        2048, ge=16, description="Resident memory at which a solver process is ended, in MB"
+    )
+    job_attempts: int = Field(
+        3, ge=1, description="The count of its workers' deaths after which a job is given up"
+    )
+    job_lease_s: float = Field(
+        15.0, ge=1, description="The seconds for which a worker may be silent and keep its jobs"
+    )
+    job_overrun_s: float = Field(
+        20.0, ge=0, description="The seconds that a solve may run past its time limit"
+    )
+    stop_grace_s: float = Field(
+        5.0, ge=0, description="The seconds that running jobs get to finish on a stop"
+    )
 
-    # The API's limits, for each tenant. A rate of 0 is no limit.
-    max_queued_jobs: int = Field(20_000, ge=1)
-    requests_per_minute: int = Field(30_000, ge=0)
+    max_queued_jobs: int = Field(20_000, ge=1, description="The count of jobs that a tenant may have queued")
+    requests_per_minute: int = Field(
+        30_000, ge=0, description="The count of requests that a tenant may make; 0 is no limit"
+    )
 
     @field_validator("database_url")
     @classmethod

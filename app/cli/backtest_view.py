@@ -19,7 +19,7 @@ def show_backtest(setting: BacktestSetting, result: BacktestResult) -> None:
     span = f"{result.days[0].day} to {result.days[-1].day}"
     console.print(Text(f"{setting.plant.name}: backtest of {count} day{'s' * (count != 1)}, {span}", "bold"))
     console.print(Text(f"Money in {result.currency}; a gain is over not bidding", "dim"))
-    revenue = new_table(["Revenue"], ["Total", "Gain", "Short of\nforesight", "Share of\nits gain"])
+    revenue = new_table(["Revenue"], ["Total", "Gain", "Short of\nhindsight", "Share of\nits gain"])
     risk = new_table(
         ["Risk"], ["Penalties", "On\ndays", "Unserved\nkWh", "Least\ngain", "Worst day\nand its total"]
     )

@@ -197,7 +197,7 @@ def read_history(
     notes.append(
         Message(
             "days_read",
-            "There are {days} days from {first} to {last}, with {missing} missing values.",
+            "From {first} to {last}. Days: {days}; missing values: {missing}.",
             days=len(days),
             first=days[0].day,
             last=days[-1].day,

@@ -16,7 +16,7 @@ from sqlalchemy import select
 from app import logs
 from app.db.engine import UNAVAILABLE, Database
 from app.db.tables.job import Job
-from app.jobs.kinds import Kinds
+from app.jobs.kinds import JobKinds
 from app.jobs.worker import Worker
 from app.settings import Settings
 
@@ -88,7 +88,7 @@ class Publisher:
                 job_id = self._ids.get()
 
 
-def consume(settings: Settings, database: Database, kinds: Kinds) -> None:
+def consume(settings: Settings, database: Database, kinds: JobKinds) -> None:
     """Work until told to stop."""
     worker = Worker(settings, database, kinds, look_every_s=_LOOK_EVERY_S)
     app = celery_app(settings)

@@ -25,7 +25,7 @@ Body = Callable[[Json, Context], Json]
 
 
 @dataclass(frozen=True)
-class Kind:
+class JobKind:
     name: str
     """Stored with each job, so it never changes. Logs call a job's id `<name>_id`."""
     run: Body
@@ -38,5 +38,5 @@ class Kind:
     """Background jobs have a low-priority process of their own, so they never hold up a bid."""
 
 
-Kinds = Mapping[str, Kind]
+JobKinds = Mapping[str, JobKind]
 """By name."""

@@ -20,7 +20,7 @@ from app.db.base import Json, utc_now
 from app.db.engine import UNAVAILABLE, Database, database_now
 from app.db.tables.job import NEVER, Job, Lane, Status, WorkerRow
 from app.jobs import schedule, tallies
-from app.jobs.kinds import Kinds
+from app.jobs.kinds import JobKinds
 from app.jobs.queue import change_status
 from app.settings import Settings
 from solver.core import Message, message_to_json
@@ -45,7 +45,7 @@ class Lease:
 
 
 class Leases:
-    def __init__(self, database: Database, settings: Settings, kinds: Kinds, worker_id: str) -> None:
+    def __init__(self, database: Database, settings: Settings, kinds: JobKinds, worker_id: str) -> None:
         self._database = database
         self._kinds = kinds
         self._worker_id = worker_id

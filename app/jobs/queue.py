@@ -10,13 +10,13 @@ from app.db.base import Json, new_id, utc_now
 from app.db.engine import ENQUEUED
 from app.db.tables.job import ACTIVE, NEVER, Job, Status
 from app.jobs import tallies
-from app.jobs.kinds import Kind
+from app.jobs.kinds import JobKind
 
 
 def enqueue(
     session: Session,
     *,
-    kind: Kind,
+    kind: JobKind,
     tenant_id: str,
     payload: Json,
     time_limit_s: float,
@@ -43,7 +43,7 @@ def enqueue(
     return job
 
 
-def cancel(session: Session, job_id: str, kind: Kind) -> bool:
+def cancel(session: Session, job_id: str, kind: JobKind) -> bool:
     """False if the job had already ended. A worker that is running it ends its process within a second."""
     job = session.get(Job, job_id, with_for_update=True, populate_existing=True)
     if job is None or job.status not in ACTIVE:
@@ -58,7 +58,7 @@ def count_active(session: Session, tenant_id: str) -> int:
     return session.execute(query).scalar_one()
 
 
-def change_status(session: Session, job: Job, status: Status, kind: Kind | None) -> None:
+def change_status(session: Session, job: Job, status: Status, kind: JobKind | None) -> None:
     """The one place where a status changes. The caller holds the row's lock.
 
     `kind` is the job's, or None for one that only a later release knows.

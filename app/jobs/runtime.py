@@ -6,13 +6,13 @@ from contextlib import ExitStack, contextmanager
 from app.db.engine import Database
 from app.db.migrate import migrate
 from app.jobs import quick
-from app.jobs.kinds import Kinds
+from app.jobs.kinds import JobKinds
 from app.jobs.worker import Worker
 from app.settings import Settings
 
 
 @contextmanager
-def running(settings: Settings, database: Database, kinds: Kinds) -> Iterator[None]:
+def running(settings: Settings, database: Database, kinds: JobKinds) -> Iterator[None]:
     """Migrate, then see that queued jobs reach a worker: through the broker, or in this process."""
     migrate(database)
     with ExitStack() as stack:

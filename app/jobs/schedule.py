@@ -6,18 +6,18 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session, aliased
 
 from app.db.tables.job import ACTIVE, NEVER, Job, Lane, WorkerRow
-from app.jobs.kinds import Kinds
+from app.jobs.kinds import JobKinds
 
 FAIR_TURN_EVERY = 4
 _HANDOVER_S = 2.0
 _USEFUL_S = 5.0
 
 
-def next_job(session: Session, lane: Lane, kinds: Kinds, *, fair_turn: bool) -> Job | None:
+def next_job(session: Session, lane: Lane, kinds: JobKinds, *, fair_turn: bool) -> Job | None:
     """Lock the job with the nearest deadline. Tenants that tie take turns.
 
     On a fair turn, the tenant who has waited longest goes first whatever the deadlines, so one tenant's
-    urgent fleet slows the others but cannot stop them. Kinds that only a later release knows are left.
+    urgent fleet slows the others but cannot stop them. JobKinds that only a later release knows are left.
     """
     waiting = (Job.status == "queued", Job.lane == lane, Job.kind.in_(kinds))
     past = aliased(Job)

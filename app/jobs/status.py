@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from app.db.base import utc_now
 from app.db.engine import database_now
 from app.db.tables.job import ACTIVE, Job, Tally, WorkerRow
-from app.jobs.kinds import Kinds
+from app.jobs.kinds import JobKinds
 from app.jobs.tallies import BUCKETS
 
 _COUNTERS = {
@@ -39,7 +39,7 @@ def worker_alive_here(session: Session) -> bool:
     return session.scalar(select(WorkerRow.id).where(*here).limit(1)) is not None
 
 
-def metrics_text(session: Session, kinds: Kinds) -> bytes:
+def metrics_text(session: Session, kinds: JobKinds) -> bytes:
     """In Prometheus's text format."""
 
     class Snapshot:
@@ -49,7 +49,7 @@ def metrics_text(session: Session, kinds: Kinds) -> bytes:
     return generate_latest(Snapshot())
 
 
-def _gauges(session: Session, kinds: Kinds) -> Iterator[Metric]:
+def _gauges(session: Session, kinds: JobKinds) -> Iterator[Metric]:
     query = select(Job.kind, Job.status, func.count(), func.min(Job.created_at)).where(Job.status.in_(ACTIVE))
     rows = session.execute(query.group_by(Job.kind, Job.status))
     found = {(kind, status): (count, oldest) for kind, status, count, oldest in rows}

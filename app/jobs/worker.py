@@ -12,7 +12,7 @@ from app.db.base import new_id
 from app.db.engine import UNAVAILABLE, Database, is_locked
 from app.db.tables.job import Lane
 from app.jobs.attempt import Attempt
-from app.jobs.kinds import Kinds
+from app.jobs.kinds import JobKinds
 from app.jobs.leases import Leases
 from app.jobs.process import SolverProcess
 from app.settings import Settings
@@ -30,7 +30,7 @@ class Worker:
     """`look_every_s` is how often it looks for jobs that nobody told it about."""
 
     def __init__(
-        self, settings: Settings, database: Database, kinds: Kinds, *, look_every_s: float = _TICK_S
+        self, settings: Settings, database: Database, kinds: JobKinds, *, look_every_s: float = _TICK_S
     ) -> None:
         self._settings = settings
         self._kinds = kinds

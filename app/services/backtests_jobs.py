@@ -15,7 +15,7 @@ from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRevisionRow
-from app.jobs.kinds import Kind
+from app.jobs.kinds import JobKind
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
 from app.services.backtests_solving import day_time_limit_s, run_day
@@ -107,4 +107,4 @@ def follow_day(session: Session, job: Job) -> None:
         end(session, row, "failed")
 
 
-BACKTEST_DAY = Kind("backtest_day", run_day, load=load_day, on_change=follow_day, lane="background")
+BACKTEST_DAY = JobKind("backtest_day", run_day, load=load_day, on_change=follow_day, lane="background")

@@ -7,7 +7,7 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
 from app.db.tables.plant import PlantRevisionRow
-from app.jobs.kinds import Kind
+from app.jobs.kinds import JobKind
 from app.services.solving import run_bid, run_offer_curve
 
 
@@ -43,5 +43,5 @@ def follow_job(session: Session, job: Job) -> None:
     session.add(CurveRow(bid_id=bid.id, curve={"interval_minutes": minutes, "intervals": intervals}))
 
 
-BID = Kind("bid", run_bid, load=load_bid, on_change=follow_job)
-OFFER_CURVE = Kind("offer_curve", run_offer_curve, lane="background")
+BID = JobKind("bid", run_bid, load=load_bid, on_change=follow_job)
+OFFER_CURVE = JobKind("offer_curve", run_offer_curve, lane="background")

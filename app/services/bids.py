@@ -12,7 +12,7 @@ from app.db.tables.job import Job
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
-from app.jobs.kinds import Kind
+from app.jobs.kinds import JobKind
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
 from app.services.bid_jobs import BID, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
@@ -124,7 +124,7 @@ def cancel_bid(scope: Scope, *, bid_id: str) -> Bid:
         return bid_view(session, row)
 
 
-def cancel_job(session: Session, row: Owned, kind: Kind) -> None:
+def cancel_job(session: Session, row: Owned, kind: JobKind) -> None:
     """The job that has the row's id. Cancelling twice is no fault."""
     cancelled = queue.cancel(session, row.id, kind)
     if not cancelled and (status := session.get_one(Job, row.id).status) != "cancelled":

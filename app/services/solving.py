@@ -45,7 +45,7 @@ def solve_baseline(case: Case) -> list[float]:
 def check_award(case: Case, result: BidResult, award: Award) -> Json:
     from solver.workflows import check_award
 
-    return dict(check_award(case, result, award))
+    return check_award(case, result, award).model_dump(mode="json")
 
 
 def steer(

@@ -72,7 +72,7 @@ CHOICES: dict[Any, str] = {
     "end": N_("Its interval's end"),
     "redispatched": N_("Re-dispatched"), "plan_followed": N_("Plan followed"),
     "bid_ignored": N_("Bid ignored"),
-    "perfect_foresight": N_("Perfect foresight"),
+    "perfect_foresight": N_("Hindsight"),
     "queued": N_("Queued"), "running": N_("Solving"), "succeeded": N_("Ready"), "failed": N_("Failed"),
     "cancelled": N_("Cancelled"), "submitted": N_("Submitted"), "no_bid": N_("No bid yet"),
 }

@@ -117,7 +117,7 @@ def _dual_of(primal: Program) -> tuple[Program, Matrix]:
 
 
 def price_bounds(primal: Program) -> tuple[Floats, Floats]:
-    """CcgState that some optimal price of every row keeps, whatever the right-hand sides. None is a guess.
+    """Bounds that some optimal price of every row keeps, whatever the right-hand sides. None is a guess.
 
     An unbounded column is never worth more than it costs, which caps the price of a row with slack,
     and from there those of its neighbours. A row that only caps one column is worth no more than

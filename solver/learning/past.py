@@ -10,9 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from solver.core.arrays import Flags, Floats
 from solver.core.clock import DAY_MINUTES, by_clock, on_timeline, resample
-from solver.core.common_messages import comma_list
 from solver.core.errors import InputError
-from solver.core.messages import Message
+from solver.core.messages import Message, listed
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.schemas.history import HistoryDay
@@ -226,7 +225,7 @@ def _too_little_history(
         purpose=purpose,
         days=days,
         measured_days=needed + 1,
-        counts=comma_list(counts) if counts else Message("none", "none"),
+        counts=listed(counts) if counts else Message("none", "none"),
         more=needed - max(lacking.values(), default=0),
     )
 
@@ -253,9 +252,7 @@ def _notices(
         if found.zeros_ignored
     ]:
         yield Notice.of(
-            Message(
-                "zeros_ignored", "Zeros were taken as missing values: {counts}.", counts=comma_list(zeros)
-            )
+            Message("zeros_ignored", "Zeros were taken as missing values: {counts}.", counts=listed(zeros))
         )
     if misfits:
         yield Notice.of(

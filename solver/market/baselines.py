@@ -8,9 +8,8 @@ import numpy as np
 
 from solver.core.arrays import Flags, Floats
 from solver.core.clock import DAY_MINUTES, by_clock, minutes_in, on_timeline, resample
-from solver.core.common_messages import comma_list
 from solver.core.errors import Fault, InputError
-from solver.core.messages import FieldName, Message
+from solver.core.messages import FieldName, Message, listed
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.schemas.baseline_rules import Adjustment, Selection
@@ -145,7 +144,7 @@ def _too_few_days(
         look_back_days=request.baseline_rule.look_back_days,
         day=str(request.day),
         found=found,
-        reasons=comma_list(counts) if counts else Message("nothing", "nothing"),
+        reasons=listed(counts) if counts else Message("nothing", "nothing"),
     )
 
 

@@ -1,4 +1,4 @@
-"""How hard the rest of a day may be, groups by how far it has strayed, and the reserve kept for that."""
+"""How hard the rest of a day may be, judging by how far it has strayed, and the reserve kept for that."""
 
 from dataclasses import dataclass
 

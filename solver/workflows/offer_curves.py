@@ -14,6 +14,7 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import InputError, TimeLimitError
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day, lay_out_day
 from solver.market.nesting import cut_under, windows_under
@@ -38,12 +39,18 @@ def offer_curve(
     if case.options.strategy not in ("robust", "deterministic"):
         raise InputError.at(
             ("options", "strategy"),
-            f"`{case.options.strategy}` does not promise to deliver its curve; use robust or deterministic",
+            Message(
+                "strategy_promises_nothing",
+                "`{strategy}` does not promise to deliver its curve; use robust or deterministic",
+                strategy=case.options.strategy,
+            ),
         )
     terms = day.terms
     windows: list[int] = np.unique(terms.window[terms.window >= 0]).tolist()
     if not windows:
-        raise InputError.at(("announcement", "windows"), "there is no window to make an offer in")
+        raise InputError.at(
+            ("announcement", "windows"), Message("no_window", "there is no window to make an offer in")
+        )
     prices = sorted(set(request.prices_per_kwh or _default_prices(day)))
     most_solves = len(prices) + 1 + _SEARCH_STEPS * len(windows)
     bidder = _Bidder(case, time.monotonic() + request.time_limit_s, most_solves, on_progress)
@@ -66,11 +73,14 @@ def offer_curve(
 
     guarantee, warnings = results[0].guarantee, list(results[0].warnings)
     if bidder.cut_short:
-        detail = (
-            f"{bidder.cut_short} of {bidder.solves} solves met their share of the time limit. "
-            "Every offer can be delivered, but more time may find larger ones, and truer lowest prices."
+        detail = Message(
+            "offers_time_limit",
+            "{count} of {solves} solves met their share of the time limit. "
+            "Every offer can be delivered, but more time may find larger ones, and truer lowest prices.",
+            count=bidder.cut_short,
+            solves=bidder.solves,
         )
-        warnings.append(Notice(code="offers_time_limit", detail=detail))
+        warnings.append(Notice.of(detail))
     return OfferCurve(
         currency=case.plant.currency,
         interval_minutes=day.timeline.interval_minutes,
@@ -108,8 +118,14 @@ class _Bidder:
             result = bid(self.case.model_copy(update=update))
         except TimeLimitError:
             raise TimeLimitError(
-                f"Solve {self.solves + 1} of up to {self.most_solves} proved no bid in its "
-                f"{limits['time_limit_s']:.2g} s; raise time_limit_s, or ask for fewer prices."
+                Message(
+                    "offer_solve_timed_out",
+                    "Solve {number} of up to {most} proved no bid in its {seconds:.2g} s; "
+                    "raise time_limit_s, or ask for fewer prices.",
+                    number=self.solves + 1,
+                    most=self.most_solves,
+                    seconds=limits["time_limit_s"],
+                )
             ) from None
         self.solves += 1
         self.cut_short += result.solver.stopped == "time_limit"

@@ -1,4 +1,4 @@
-"""CommittedModel a bid from the meter, or from a day simulated on measured series."""
+"""Settle a bid from the meter, or from a day simulated on measured series."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from solver.core.errors import InputError, raise_faults
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.day import Day, lay_out_day
@@ -88,7 +89,10 @@ def history_day(
 def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
     if tuple(interval.start for interval in result.intervals) != day.timeline.starts:
         raise InputError.at(
-            ("bid",), "was made for another day, time zone or interval length than the case's"
+            ("bid",),
+            Message(
+                "bid_of_other_day", "was made for another day, time zone or interval length than the case's"
+            ),
         )
     try:
         return obligation_of(day.terms, result, award)
@@ -112,22 +116,30 @@ def _simulate(
     series, assumed = {}, []
     for name, forecast in day.series.items():
         if name not in columns:
-            assumed.append(f"{name} all day")
+            assumed.append(Message("all_day", "{name} all day", name=name))
             continue
         means = columns[name].means()
         series[name] = [float(forecast[t]) if mean is None else mean for t, mean in enumerate(means)]
         if gaps := [t for t, mean in enumerate(means) if mean is None]:
-            assumed.append(f"{name} at {day.timeline.describe(gaps)}")
+            assumed.append(
+                Message("at_times", "{name} at {times}", name=name, times=day.timeline.describe(gaps))
+            )
     operated = Simulator(day.case, result, award).run(series, "plan_followed")
     warnings = list(operated.warnings)
     if assumed:
-        detail = f"The forecast stands in for what was not measured: {'; '.join(assumed)}."
-        warnings.append(Notice(code="forecast_assumed", detail=detail))
-    if result.guarantee and not operated.inside_set:
-        detail = (
-            "The measured day lies outside the bid's uncertainty set, which is all that its guarantee covers."
+        detail = Message(
+            "forecast_assumed",
+            "The forecast stands in for what was not measured: {what}.",
+            what=tuple(assumed),
         )
-        warnings.append(Notice(code="outside_set", detail=detail))
+        warnings.append(Notice.of(detail))
+    if result.guarantee and not operated.inside_set:
+        detail = Message(
+            "outside_set",
+            "The measured day lies outside the bid's uncertainty set, "
+            "which is all that its guarantee covers.",
+        )
+        warnings.append(Notice.of(detail))
     return operated, warnings
 
 
@@ -139,10 +151,13 @@ def _meter_notices(meter: Column, result: BidResult) -> Iterator[Notice]:
     pairs = zip(meter.means(), result.intervals, strict=True)
     shares = [kw / planned.grid_kw for kw, planned in pairs if kw is not None and abs(planned.grid_kw) > 1e-3]
     if shares and not 1 / _SUSPICIOUS_FACTOR <= median(shares) <= _SUSPICIOUS_FACTOR:
-        yield Notice(
-            code="meter_far_from_plan",
-            detail=f"The meter reads about {median(shares):.3g} times the planned import. Check its unit, "
-            "multiplier and sign: import is positive, and energy an interval goes in grid_kwh.",
+        yield Notice.of(
+            Message(
+                "meter_far_from_plan",
+                "The meter reads about {factor:.3g} times the planned import. Check its unit, "
+                "multiplier and sign: import is positive, and energy an interval goes in grid_kwh.",
+                factor=median(shares),
+            )
         )
 
 
@@ -150,11 +165,15 @@ def _baseline_notices(
     timeline: Timeline, result: BidResult, baseline_kw: Mapping[int, Fraction]
 ) -> Iterator[Notice]:
     if not baseline_kw:
-        yield Notice(code="nothing_to_settle", detail="No interval has a bid or an award.")
+        yield Notice.of(Message("nothing_to_settle", "No interval has a bid or an award."))
     gaps = {t: abs(float(kw) - result.intervals[t].baseline_kw) for t, kw in baseline_kw.items()}
     if moved := [t for t, gap in gaps.items() if gap > 1e-3]:
-        yield Notice(
-            code="market_baseline",
-            detail=f"The market's baseline differs from the bid's by up to {max(gaps.values()):,.1f} kW, at "
-            f"{timeline.describe(moved)}. A bid's guarantee is against its own baseline.",
+        yield Notice.of(
+            Message(
+                "market_baseline",
+                "The market's baseline differs from the bid's by up to {kw:,.1f} kW, at {times}. "
+                "A bid's guarantee is against its own baseline.",
+                kw=max(gaps.values()),
+                times=timeline.describe(moved),
+            )
         )

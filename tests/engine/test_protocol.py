@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import solver
+from app.web import labels
 from solver.day import lay_out_day
 from solver.devices import DEVICES
 from solver.devices.protocol import Kind, SeriesDevice
@@ -64,6 +65,11 @@ def sample_case(sample, minutes=60):
 
 def test_every_type_of_device_has_a_sample():
     assert {sample["type"] for sample in SAMPLES} == set(DEVICES)
+
+
+def test_the_desk_has_a_label_for_every_type_of_device_and_its_fields():
+    assert set(DEVICES) <= set(labels.CHOICES)
+    assert {field for device in DEVICES.values() for field in device.model_fields} <= set(labels.FIELDS)
 
 
 @each_sample

@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from app.jobs.kinds import Kind
+from app.jobs.kinds import JobKind
 from solver.core.errors import InputError
 
 
@@ -39,6 +39,6 @@ def run(payload, context):
     return {"pid": os.getpid(), "time_limit_s": context.time_limit_s, "solver": {"gap": 0.004}}
 
 
-TRIAL = Kind("trial", run)
-STUDY = Kind("study", run, lane="background")
+TRIAL = JobKind("trial", run)
+STUDY = JobKind("study", run, lane="background")
 KINDS = {kind.name: kind for kind in (TRIAL, STUDY)}

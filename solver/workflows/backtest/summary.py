@@ -21,7 +21,7 @@ from solver.workflows.backtest.documents import (
 
 _WORDS = {
     "no_bid": "no bid",
-    "perfect_foresight": "perfect foresight",
+    "perfect_foresight": "hindsight",
     "bid_ignored": "bid ignored",
     "plan_followed": "plan followed",
     "redispatched": "re-dispatched",
