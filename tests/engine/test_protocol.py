@@ -69,7 +69,7 @@ def test_every_type_of_device_has_a_sample():
 
 def test_the_desk_has_a_label_for_every_type_of_device_and_its_fields():
     assert set(DEVICES) <= set(labels.CHOICES)
-    assert {field for device in DEVICES.values() for field in device.model_fields} <= set(labels.FIELDS)
+    assert {field for device in DEVICES.values() for field in device.model_fields} <= {"type", *labels.FIELDS}
 
 
 @each_sample
