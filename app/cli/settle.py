@@ -43,7 +43,7 @@ def settle(
     from app.cli.settlement_view import show_settlement
     from app.files import write_table
     from solver.day import lay_out_day
-    from solver.market import columns_of, obligation_of
+    from solver.market import measured_day, obligation_of
     from solver.schemas import SettledInterval
     from solver.workflows import settle as settle_day
 
@@ -53,7 +53,7 @@ def settle(
     day, measured = lay_out_day(given), inputs.load_measurements(measurements, given, read_options)
     with inputs.in_file(measurements):
         # Read here, so that readings that do not fit the day need not wait for a solve.
-        simulated = columns_of(measured, day.timeline).meter is None
+        simulated = measured_day(measured, day.timeline).meter is None
     accepted = inputs.load_award(award, given, read_options) if award else None
 
     if bid:

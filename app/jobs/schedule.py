@@ -17,7 +17,7 @@ def next_job(session: Session, lane: Lane, kinds: JobKinds, *, fair_turn: bool) 
     """Lock the job with the nearest deadline. Tenants that tie take turns.
 
     On a fair turn, the tenant who has waited longest goes first whatever the deadlines, so one tenant's
-    urgent fleet slows the others but cannot stop them. JobKinds that only a later release knows are left.
+    urgent fleet slows the others but cannot stop them. Kinds that only a later release knows are left.
     """
     waiting = (Job.status == "queued", Job.lane == lane, Job.kind.in_(kinds))
     past = aliased(Job)

@@ -122,7 +122,7 @@ def _loads(each: Studied) -> Iterator[_Panel]:
         served = np.asarray(load["served_kw"])
         if "min_kw" in load:
             _band(axes, load["min_kw"], load["max_kw"], "comfort band")
-        unmoved = load["base_kw"] if "base_kw" in load else served + np.asarray(load["shifted_kw"])
+        unmoved = load["base_kw"] if "base_kw" in load else served + np.asarray(load.get("shifted_kw", 0))
         _line(axes, unmoved, "without response", "black", "--")
         _line(axes, served, "with response", "C3")
 

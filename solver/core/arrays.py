@@ -10,6 +10,6 @@ DIGITS = 6
 """The decimals of a figure in a document."""
 
 
-def listed(values: Floats, digits: int = DIGITS) -> list[float]:
+def rounded_list(values: Floats, digits: int = DIGITS) -> list[float]:
     """For a document: rounded, and without negative zeros."""
     return list((np.round(values, digits) + 0.0).tolist())

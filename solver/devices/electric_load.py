@@ -51,7 +51,7 @@ class ElectricLoad(SeriesDevice):
             return
         limit, hours = self.shift_limit_kw * model.conditions.available, model.conditions.timeline.step_hours
         away, back = model.variable("away", "plan", limit), model.variable("back", "plan", limit)
-        model.limit("shift_within_demand", away <= demand)
+        model.limit("shift_limit", away <= demand)
         model.terminal("shifts_sum_to_zero", hours * (away - back).sum() == 0)
         model.give("electricity", away - back)
         model.earn(-model.price(self.shift_price_per_kwh), away + back)

@@ -1,6 +1,6 @@
 """Photovoltaics."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -15,6 +15,8 @@ class Pv(SeriesDevice):
     type: Literal["pv"] = Field(
         description="Photovoltaics; its series is the power that the sun allows, in kW"
     )
+
+    _curtailable: ClassVar[bool] = True
 
     def _acts_on(self) -> tuple[Carrier, int]:
         return "electricity", -1

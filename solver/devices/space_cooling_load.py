@@ -10,7 +10,7 @@ from solver.core.arrays import Flags, Floats
 from solver.core.errors import Fault
 from solver.core.fields import Carrier, Number, Positive
 from solver.devices.banded_load import BandedLoad, comfort_faults
-from solver.devices.protocol import SeriesUnit
+from solver.devices.protocol import Conditions, SeriesUnit
 
 
 class SpaceCoolingLoad(BandedLoad):
@@ -43,5 +43,5 @@ class SpaceCoolingLoad(BandedLoad):
         )
         return least, base, most
 
-    def _saturates(self, low: Floats, values: Floats) -> Flags:
-        return ((low < self.min_c) & (self.min_c < values)) | ((low < self.base_c) & (self.base_c < values))
+    def _saturates(self, values: Floats, end: Floats, conditions: Conditions) -> Flags:
+        return ((end < self.min_c) & (self.min_c < values)) | ((end < self.base_c) & (self.base_c < values))

@@ -107,13 +107,13 @@ class Storage(Device):
             yield Notice.of(
                 Message(
                     "storage_outside_band",
-                    "Storage '{device}' starts at {soc:g}, outside its band of {low:g} to {high:g}; "
+                    "Storage '{device}' starts at {soc:g}, outside its limits of {low:g} to {high:g}; "
                     "{outcome}.",
                     device=conditions.key,
                     soc=start / self.capacity_kwh,
                     low=self.min_soc,
                     high=self.max_soc,
-                    outcome=Message("recovers", "the plan brings it back into it")
+                    outcome=Message("recovers", "the plan brings it back")
                     if conditions.recovers
                     else Message("cannot_recover", "the plant cannot force it back"),
                 )

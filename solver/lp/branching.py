@@ -62,6 +62,8 @@ def dive(lp: Lp, columns: Ints, pairs: Ints, x: Floats, deadline: Deadline) -> F
                 return x
             for chosen, values in tries:
                 low, high = lp.low[chosen], lp.high[chosen]
+                if ((values < low - _WHOLE) | (values > high + _WHOLE)).any():
+                    continue
                 lp.fix(chosen, values)
                 if (solved := lp.solve(deadline)) is not None:
                     x = solved
@@ -157,8 +159,9 @@ class Tree:
             both = self.pairs[clashing(self.lp, x, self.pairs)]
             if not len(both):
                 return []
-            first, second = both[x[both].min(axis=1).argmax()]
-            return solved((first, 0.0, 0.0), (second, 0.0, 0.0))
+            pair = both[x[both].min(axis=1).argmax()]
+            splits = [(column, 0.0, 0.0) for column in pair if self.lp.low[column] <= _WHOLE]
+            return solved(*splits) or [(bounds, -np.inf, None)]
         probed = {
             column: split(column) for column in [c for c in candidates if c not in self._drops][:_PROBES]
         }

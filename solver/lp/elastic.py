@@ -1,4 +1,4 @@
-"""How far bounds must give way for a program to have a solution."""
+"""How far limits must give way for a program to have a solution."""
 
 from dataclasses import replace
 
@@ -9,11 +9,10 @@ from solver.lp.highs import Lp, with_leeway
 from solver.lp.program import Program, picking
 
 
-def least_widening(program: Program, columns: Ints) -> Floats | None:
-    """For each of these columns, by how much its bounds must widen, so that the sum is least."""
-    count, low, high = len(columns), program.low[columns], program.high[columns]
-    wide = replace(program.bounded(columns, -np.inf, np.inf), objective=0 * program.objective)
-    wide = wide.with_columns(count, objective=-1.0)
-    value, widening = picking(columns, wide.width), picking(program.width + np.arange(count), wide.width)
+def least_widening(program: Program, columns: Ints, low: Floats, high: Floats) -> Floats | None:
+    """By how much each column must pass `low` or `high`, so that the sum is least. Its own bounds hold."""
+    wide = replace(program, objective=0 * program.objective).with_columns(len(columns), objective=-1.0)
+    value = picking(columns, wide.width)
+    widening = picking(program.width + np.arange(len(columns)), wide.width)
     x = Lp(wide.with_rows(value - widening, -np.inf, high).with_rows(value + widening, low, np.inf)).solve()
     return None if x is None else with_leeway(x[program.width :], x)

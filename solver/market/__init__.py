@@ -4,15 +4,15 @@ from solver.market.baselines import baseline_from_history
 from solver.market.money import decimal_places, to_money
 from solver.market.obligation import obligation_of
 from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
-from solver.market.readings import columns_of
+from solver.market.readings import measured_day
 
 __all__ = [
     "EventOptions",
     "ReportOptions",
     "announcement_from_event",
     "baseline_from_history",
-    "columns_of",
     "decimal_places",
+    "measured_day",
     "obligation_of",
     "report_from_bid",
     "to_money",

@@ -12,7 +12,7 @@ from solver.schemas.measurements import Measurements
 
 
 @dataclass(frozen=True)
-class Column:
+class MeasuredSeries:
     """One list of readings, seen from the bid's intervals."""
 
     location: Location
@@ -45,13 +45,13 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Columns:
-    meter: Column | None
-    baseline: Column | None
-    series: dict[str, Column]
+class MeasuredDay:
+    meter: MeasuredSeries | None
+    baseline: MeasuredSeries | None
+    series: dict[str, MeasuredSeries]
 
 
-def columns_of(measurements: Measurements, timeline: Timeline) -> Columns:
+def measured_day(measurements: Measurements, timeline: Timeline) -> MeasuredDay:
     """Raises InputError where the measurements do not fit the bid's day."""
     minutes = measurements.interval_minutes
     per_interval, rest = divmod(timeline.interval_minutes, minutes)
@@ -66,21 +66,21 @@ def columns_of(measurements: Measurements, timeline: Timeline) -> Columns:
         raise InputError.at(("interval_minutes",), message)
     own, faults = replace(timeline, interval_minutes=minutes), []
 
-    def column(readings: Sequence[float | None], *location: str) -> Column:
+    def readings_of(readings: Sequence[float | None], *location: str) -> MeasuredSeries:
         if len(readings) != len(own):
             faults.append(Fault(location, own.length_fault(len(readings))))
-        return Column(location, readings, own, per_interval)
+        return MeasuredSeries(location, readings, own, per_interval)
 
     meter = baseline = None
     if measurements.grid_kw is not None:
-        meter = column(measurements.grid_kw, "grid_kw")
+        meter = readings_of(measurements.grid_kw, "grid_kw")
     elif measurements.grid_kwh is not None:
-        meter = replace(column(measurements.grid_kwh, "grid_kwh"), factor=Fraction(60, minutes))
+        meter = replace(readings_of(measurements.grid_kwh, "grid_kwh"), factor=Fraction(60, minutes))
     if (given := measurements.baseline_kw) is not None and len(given) == len(timeline):
-        baseline = Column(("baseline_kw",), given, timeline, 1)
+        baseline = MeasuredSeries(("baseline_kw",), given, timeline, 1)
     elif given is not None:
-        baseline = column(given, "baseline_kw")
-    series = {name: column(values, "series", name) for name, values in measurements.series.items()}
+        baseline = readings_of(given, "baseline_kw")
+    series = {name: readings_of(values, "series", name) for name, values in measurements.series.items()}
     if faults:
         raise InputError(faults)
-    return Columns(meter, baseline, series)
+    return MeasuredDay(meter, baseline, series)

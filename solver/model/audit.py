@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from solver.core.arrays import DIGITS, Floats, listed
+from solver.core.arrays import DIGITS, Floats, rounded_list
 from solver.core.errors import Shortfall, SolverError
 from solver.core.fields import CARRIERS
 from solver.core.messages import Message
@@ -28,6 +28,8 @@ class Violation:
     name: str
     kind: Kind
     amount: float
+    intervals: frozenset[int]
+    """Where it is broken; empty for a rule that is not stated by interval."""
 
     def describe(self) -> Message:
         amount = f"{self.amount:.6g}"
@@ -87,7 +89,7 @@ class DispatchAudit:
             unit.key: {
                 name: (values[first:] > 0.5).tolist()
                 if name in unit.device._flags
-                else listed(values[first:])
+                else rounded_list(values[first:])
                 for name, values in self.quantities[unit.key].items()
             }
             for unit in self.day.units
@@ -95,7 +97,7 @@ class DispatchAudit:
         for site in self.day.sites:
             if site.name:
                 shown[site.key("grid")] = {
-                    "import_kw": listed(self.quantities[site.key("grid")]["import_kw"][first:])
+                    "import_kw": rounded_list(self.quantities[site.key("grid")]["import_kw"][first:])
                 }
         return shown
 
@@ -103,7 +105,7 @@ class DispatchAudit:
         tolerance = self.tolerance_kw
         flows = {
             carrier: {
-                key: listed(account.flows_kw[carrier])
+                key: rounded_list(account.flows_kw[carrier])
                 for key, account in self.accounts.items()
                 if np.abs(account.flows_kw.get(carrier, 0)).max() > tolerance
             }
@@ -115,9 +117,11 @@ class DispatchAudit:
         """Every rule of these kinds that is broken from interval `first` on."""
         tolerance, count = self.tolerance_kw, len(self.day.timeline)
         for owner, rule in self._rules():
-            excess = rule.excess[first:] if len(rule.excess) == count else rule.excess
-            if rule.kind in kinds and not (excess <= tolerance).all():  # A NaN fails too.
-                yield Violation(owner, rule.name, rule.kind, float(np.max(excess)))
+            by_interval = len(rule.excess) == count
+            excess = rule.excess[first:] if by_interval else rule.excess
+            if rule.kind in kinds and (broken := ~(excess <= tolerance)).any():  # A NaN fails too.
+                where = (first + np.flatnonzero(broken)).tolist() if by_interval else ()
+                yield Violation(owner, rule.name, rule.kind, float(np.max(excess)), frozenset(where))
 
     def verify(self, first: int = 0, excused: Collection[Kind] = ()) -> None:
         fail_on(found.describe() for found in self.violations({*Kind} - {*excused}, first))
@@ -137,7 +141,8 @@ class DispatchAudit:
             Notice.of(
                 Message(
                     "state_out_of_limits",
-                    "No set-points keep '{device}' within `{rule}`; it passes that by up to {amount:.6g}.",
+                    "The set-points cannot keep '{device}' within `{rule}`; "
+                    "it passes that by up to {amount:.6g}.",
                     device=found.owner,
                     rule=found.name,
                     amount=found.amount,

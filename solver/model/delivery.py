@@ -12,7 +12,7 @@ from solver.core.arrays import Flags, Floats
 from solver.core.errors import SolverError
 from solver.core.messages import Message
 from solver.day import Day, Series
-from solver.devices.protocol import Kind, ModelBuilder, Role, VariableKey, added, times
+from solver.devices.protocol import WITHIN_AN_INTERVAL, Kind, ModelBuilder, Role, VariableKey, added, times
 from solver.lp.highs import Lp
 from solver.lp.program import Program
 from solver.market.regions import METER_KW
@@ -22,8 +22,6 @@ from solver.model.plant_model import Model
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-_WITHIN_AN_INTERVAL = (Kind.BALANCE, Kind.LIMIT, Kind.INPUT_LIMIT, Kind.PLAN_LIMIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +34,7 @@ class DeliveryBounds:
 
 def delivery_bounds_in(plant: Model, program: Program, baseline_kw: Floats) -> DeliveryBounds | None:
     """For the plant's program with other bounds; None if that has no solution."""
-    lp, ends = Lp(program.only_rows(plant.rows(*_WITHIN_AN_INTERVAL, of=program))), []
+    lp, ends = Lp(program.only_rows(plant.rows(*WITHIN_AN_INTERVAL, of=program))), []
     for direction in (1, -1):
         lp.set_objective(np.arange(program.width), direction * plant.grid_weights())
         if (x := lp.solve()) is None:

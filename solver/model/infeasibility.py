@@ -13,6 +13,7 @@ from solver.core.notices import Notice
 from solver.day import Day
 from solver.devices.protocol import Role
 from solver.lp.deadline import Deadline, out_of_time
+from solver.lp.elastic import least_widening
 from solver.lp.highs import Lp
 from solver.lp.milp import solve_milp
 from solver.lp.program import Program
@@ -62,6 +63,8 @@ def explain_infeasibility(model: Model, deadline: Deadline) -> PeakbidError:
     causes = [describe_shortfalls(day, shortfalls)] if shortfalls else []
     if (x := with_least("terminal_slack")) is not None and (misses := tuple(_misses(model, x))):
         causes.append(misses)
+    if not causes and (overruns := tuple(_overruns(model))):
+        causes.append(overruns)
     if not causes:
         return SolverError(
             Message("no_cause", "The solver found no dispatch, yet no demand that it cannot serve.")
@@ -86,6 +89,26 @@ def _misses(model: Model, x: Floats) -> Iterator[Message]:
             kwh = float(x[model.columns((unit.key, name))].sum()) * model.day.timeline.step_hours
             if kwh > 1e-6:
                 yield unit.device._describe_miss(unit.key, name, kwh)
+
+
+def _overruns(model: Model) -> Iterator[Message]:
+    """The states that leave their bounds even if all else gives way."""
+    program = model.program.fixed(model.columns_with_role("input"), model.inputs(model.day.series))
+    states = np.flatnonzero(model.columns_with_role("state"))
+    free = program.bounded(states, -np.inf, np.inf)
+    if (needed := least_widening(free, states, program.low[states], program.high[states])) is None:
+        return
+    widening = np.bincount(states, needed, program.width)
+    for key, spec in model.variables.items():
+        if (beyond := widening[model.columns(key)]).max() > 1e-6:
+            yield Message(
+                "state_cannot_be_held",
+                "`{state}` of '{device}' passes its limits by up to {amount:.5g} at {when}",
+                state=key[1],
+                device=key[0],
+                amount=float(beyond.max()),
+                when=model.day.timeline.describe(spec.intervals[beyond > 1e-6].tolist()),
+            )
 
 
 def describe_shortfalls(day: Day, shortfalls: list[Shortfall]) -> tuple[Message, ...]:

@@ -1,10 +1,13 @@
 """The physics of a whole plant: each device's own model, the grid connections and the balances."""
 
 from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
 
 from solver.core.fields import CARRIERS, Carrier
 from solver.day import Day, SiteDay
-from solver.devices.protocol import Bus, DeviceBuilder, Kind, ModelBuilder, added
+from solver.devices.protocol import WITHIN_AN_INTERVAL, Bus, DeviceBuilder, Kind, ModelBuilder, added
 from solver.lp.program import empty_program
 from solver.model.plant_model import Model
 
@@ -18,13 +21,39 @@ def build_plant_model(day: Day) -> Model:
     for number, site in enumerate(day.sites):
         builder.site = number
         _write_site(builder, site)
-    with_memory = {group.owner for group in builder.groups if group.kind in (Kind.TRANSITION, Kind.TERMINAL)}
-    for unit in day.units:
-        if unit.key in with_memory and not unit.device._readings():
+    model = _with_true_kinds(Model(day, {}, (), empty_program()).extended(builder))
+    _require_readings(model)
+    return model
+
+
+def _with_true_kinds(model: Model) -> Model:
+    """A limit that spans intervals is a transition, whichever call wrote it."""
+    program, groups = model.program, list(model.groups)
+    earliest, latest = program.row_blocks()
+    for row in np.flatnonzero((earliest < latest) & model.rows(*WITHIN_AN_INTERVAL)):
+        group = groups[program.row_group[row]]
+        if group.kind is Kind.BALANCE:
+            columns = program.matrix[[row]].indices
+            numbers = model.by_column(range(len(model.variables)))[columns]
+            own = program.block[columns[model.columns_with_role("slack")[columns]][0]]
+            owner, name = list(model.variables)[numbers[program.block[columns] != own][0]]
+            raise ValueError(
+                f"'{owner}' gives '{name}' of another interval; give a variable, and set that by a transition"
+            )
+        groups[program.row_group[row]] = replace(group, kind=Kind.TRANSITION)
+    return replace(model, groups=tuple(groups))
+
+
+def _require_readings(model: Model) -> None:
+    with_memory = {group.owner for group in model.groups if group.kind in (Kind.TRANSITION, Kind.TERMINAL)}
+    for unit in model.day.units:
+        measured = {reading.quantity for reading in unit.device._readings()}
+        if unit.key in with_memory and not measured:
             raise ValueError(
                 f"'{unit.key}' links intervals, so `_readings` must say how its past is measured"
             )
-    return Model(day, {}, (), empty_program()).extended(builder)
+        if unmeasured := set(model.variables_of(unit.key, "state")) - measured:
+            raise ValueError(f"`_readings` of '{unit.key}' must measure its state '{min(unmeasured)}'")
 
 
 def _write_site(builder: ModelBuilder, site: SiteDay) -> None:

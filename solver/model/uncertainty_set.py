@@ -63,14 +63,20 @@ def demand_shares(day: Day) -> dict[str, int]:
     return {name: direction for name, (_, direction) in _axes(day).items()}
 
 
+def harmless_when_high(day: Day) -> set[str]:
+    """The series of which more never hurts, such as PV's."""
+    return set(day.bands) - {device.series for _, _, device in series_devices(day) if not device._curtailable}
+
+
 def pattern_shares(day: Day) -> list[dict[str, int]] | None:
     """Every vertex of one hour that can be its worst, or None if they are too many to list.
 
-    More PV never hurts, so it only falls. Neighbours differ in one series, which suits a warm LP.
+    Neighbours differ in one series, which suits a warm LP.
     """
     patterns: list[dict[str, int]] = [{}]
-    for name, direction in demand_shares(day).items():
-        levels = (0, -1) if direction < 0 else (1, 0, -1)
+    only_falling = harmless_when_high(day)
+    for name in day.bands:
+        levels = (0, -1) if name in only_falling else (1, 0, -1)
         patterns = [{**old, name: level} for n, level in enumerate(levels) for old in patterns[:: (-1) ** n]]
         if len(patterns) > MAX_PATTERNS:
             return None

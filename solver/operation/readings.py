@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from solver.core.arrays import listed
+from solver.core.arrays import rounded_list
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, InputError, Location, raise_faults
 from solver.core.messages import Message
@@ -61,7 +61,7 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
             now[each.device, reading.quantity] = reading.scale * each.value
     so_far = {
         key: {
-            r.name: listed(dispatch[key][r.quantity][:first] / r.scale)
+            r.name: rounded_list(dispatch[key][r.quantity][:first] / r.scale)
             for r in readings.values()
             if r.history
         }

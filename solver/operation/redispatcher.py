@@ -26,7 +26,7 @@ from solver.operation.reserve import (
     hard_day,
     with_reserve,
 )
-from solver.operation.state import OperatingState
+from solver.operation.state import OperatingState, StateLimits
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 
@@ -85,10 +85,26 @@ class Redispatcher:
                 return Schedule(x[:width], proven=self._robust and not violations)
             self._add(new)
         if now.limits[1:]:
-            return self.plan(replace(now, limits=now.limits[1:]))
+            return self.plan(replace(now, limits=self._eased(now, hard)))
         if (x := self._solve(self._insured(program, self._committed.all_kept, now))) is not None:
             return Schedule(x[:width])
         return self._plan_with_losses(program, now)
+
+    def _eased(self, now: OperatingState, hard: Floats | None) -> tuple[StateLimits, ...]:
+        """The next limits to try. A state that cannot return as asked first returns as fast as it can."""
+        strict, *later = now.limits
+        if strict.fastest:
+            return tuple(later)
+        plant, program = self._plant, self._at(replace(now, limits=tuple(later)), hard)
+        states = np.flatnonzero(plant.columns_with_role("state") & (plant.program.block >= now.first))
+        if (needed := least_widening(program, states, strict.low[states], strict.high[states])) is None:
+            return tuple(later)
+        widening = np.bincount(states, needed, plant.program.width)
+        low, high = (
+            np.maximum(strict.low - widening, later[0].low),
+            np.minimum(strict.high + widening, later[0].high),
+        )
+        return StateLimits(low, high, fastest=True), *later
 
     def _plan_with_losses(self, program: Program, now: OperatingState) -> Schedule:
         """Allow the least slack there can be, so that no bid is kept by more. Then choose what to give up."""
@@ -98,10 +114,10 @@ class Redispatcher:
         serving = self._solve(freed := self._serving(program, short, now))
         if overruns := serving is None:
             states = np.flatnonzero(self._columns_with_role("state") & (program.block >= now.first))
-            if (widening := least_widening(freed, states)) is not None:
-                program = program.bounded(
-                    states, program.low[states] - widening, program.high[states] + widening
-                )
+            low, high = program.low[states], program.high[states]
+            widening = least_widening(freed.bounded(states, -np.inf, np.inf), states, low, high)
+            if widening is not None:
+                program = program.bounded(states, low - widening, high + widening)
                 serving = self._solve(self._serving(program, short, now))
         if serving is None:
             raise SolverError(Message("no_set_points", "No set-points were found for the rest of the day."))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.core.arrays import Floats, listed
+from solver.core.arrays import Floats, rounded_list
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Series
@@ -122,6 +122,14 @@ class Simulator:
         day, warnings = self._committed.day, list(notices)
         audit.verify(excused=[Kind.TERMINAL, Kind.STATE_BOUND] if overruns else [Kind.TERMINAL])
         pay = self._committed.obligation.income(audit.grid_kw) if pay is None else pay
+        guarantee = self._committed.result.guarantee
+        if guarantee and guarantee.foresight and operation != "bid_ignored" and (pay < 0).any():
+            detail = Message(
+                "foresight_assumed",
+                "The bid's guarantee and floor assume that the whole day is known in advance, which this "
+                "simulation did not.",
+            )
+            warnings.append(Notice.of(detail))
         if shortfalls := audit.shortfalls():
             causes = describe_shortfalls(day, shortfalls)
             warnings.append(Notice.of(Message("demand_unserved", "On this day {causes}.", causes=causes)))
@@ -129,7 +137,7 @@ class Simulator:
         income, penalty = split_pay(pay)
         return OperatedDay(
             operation=operation,
-            grid_kw=listed(audit.grid_kw),
+            grid_kw=rounded_list(audit.grid_kw),
             dispatch=audit.dispatch(),
             ledger=audit.ledger(float(pay.sum())),
             income=income,

@@ -20,6 +20,8 @@ class StateLimits:
 
     low: Floats
     high: Floats
+    fastest: bool = False
+    """Whether these are the nearest to stricter ones that the plant can keep."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Only the modes and the bid are fixed ahead; the dispatch sees the whole day, as the paper's does."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,32 +10,40 @@ from solver.ccg.responses import ResponseCell
 from solver.core.arrays import Flags
 from solver.core.errors import InputError
 from solver.core.messages import Message
-from solver.devices.protocol import Kind
+from solver.devices.protocol import ON_THE_DAY, Kind
 from solver.lp.program import Program
 from solver.model.keys import ON, PAY
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import demand_shares, uncertain_devices
+from solver.model.uncertainty_set import harmless_when_high, uncertain_devices
+from solver.policy.assumptions import broken_assumptions
 
 _MOST_ANSWERED = 3
 
 
 def check_full_recourse(plant: Model) -> None:
-    """Raises InputError unless slack can make up for any series, which bounds the subproblem's prices."""
+    """Raises InputError unless the exact subproblem can find this plant's worst day."""
+    if obstacles := (*_uncertain_states(plant), *broken_assumptions(plant)):
+        message = Message(
+            "proof_not_applicable",
+            "cannot bid for this plant, because {obstacles}; use `expected` or `deterministic`",
+            obstacles=obstacles,
+        )
+        field = "strategy" if plant.day.case.options.strategy == "paper" else "foresight"
+        raise InputError.at(("options", field), message)
+
+
+def _uncertain_states(plant: Model) -> Iterator[Message]:
+    """No slack makes up for a series there, so the subproblem's prices would have no bound."""
     uncertain = uncertain_devices(plant.day)
     for group in plant.groups:
         if group.owner not in uncertain or group.kind not in (Kind.TRANSITION, Kind.TERMINAL):
             continue
-        if any(plant.variables[key].role == "input" for key in plant.variables_in(group)):
-            message = Message(
+        if any(plant.variables[key].role in ("input", *ON_THE_DAY) for key in plant.variables_in(group)):
+            yield Message(
                 "uncertain_state",
-                "cannot bid for this plant, because an uncertain series enters `{constraint}` of '{device}'; "
-                "use `expected` or `deterministic`, or give that series no band",
+                "an uncertain series enters `{constraint}` of '{device}'",
                 constraint=group.name,
                 device=group.owner,
-            )
-            raise InputError.at(
-                ("options", "strategy" if plant.day.case.options.strategy == "paper" else "foresight"),
-                message,
             )
 
 
@@ -84,7 +93,7 @@ def hourly_cells(model: Model) -> list[ResponseCell]:
     """Each hour's coordinates of `budget_set`, with the switches that hold through that hour."""
     day, cells = model.day, []
     hours = day.timeline.hour_count
-    two_way = np.flatnonzero(np.array(list(demand_shares(day).values())) > 0)  # More PV never hurts.
+    two_way = np.flatnonzero(~np.isin(list(day.bands), list(harmless_when_high(day))))
     modes = [key for key, spec in model.variables.items() if spec.integer and spec.role == "mode"]
     for hour in range(hours):
         intervals = np.flatnonzero(day.timeline.hour_index == hour)

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.ccg.adversary import SecondStage, SubproblemResult
 from solver.ccg.problem import TwoStage
-from solver.core.arrays import Floats, listed
+from solver.core.arrays import Floats, rounded_list
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day
@@ -17,6 +17,7 @@ from solver.model.audit import audit_dispatch
 from solver.model.infeasibility import describe_shortfalls
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import budget_set, series_at
+from solver.policy.assumptions import owners_of_pairs
 from solver.schemas.results import SeriesBand, WorstCase
 
 
@@ -26,9 +27,11 @@ def worst_case_of(day: Day, proven: float, found: float, shares: Floats) -> Wors
     return WorstCase(
         total=float(np.floor(proven * 1e4) / 1e4),
         found_total=round(found, 4),
-        series={name: listed(values, 9) for name, values in series_at(day, shares).items()},
+        series={name: rounded_list(values, 9) for name, values in series_at(day, shares).items()},
         bands={
-            name: SeriesBand(low=listed(band.low), high=listed(band.high), budget_hours=band.budget_hours)
+            name: SeriesBand(
+                low=rounded_list(band.low), high=rounded_list(band.high), budget_hours=band.budget_hours
+            )
             for name, band in day.bands.items()
         },
     )
@@ -62,15 +65,15 @@ def worst_day(model: Model, problem: TwoStage, decided: Floats, subproblem: Subp
         if apart is not None and lost <= 1e-7 * abs(value):
             x = apart
         else:
-            when = day.timeline.describe(
-                sorted(set(problem.second.block[pairs[clashing(second.lp, x, pairs), 0]]))
-            )
+            both = np.zeros(model.program.width, dtype=bool)
+            both[pairs[clashing(second.lp, x, pairs)]] = True
             notices.append(
                 Message(
                     "simultaneous_storage",
-                    "In the worst case a storage charges and discharges at once, at {when}. A real one "
-                    "cannot, so that day may go worse than stated.",
-                    when=when,
+                    "In the worst case '{device}' runs both ways at once, at {when}. It cannot really, so "
+                    "that day may go worse than stated.",
+                    device="', '".join(owners_of_pairs(model, both)),
+                    when=day.timeline.describe(np.unique(model.program.block[both]).tolist()),
                 )
             )
     # The set moves the model's inputs in straight lines, which a part of a clipped band does not follow.

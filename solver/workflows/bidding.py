@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solver.core.arrays import listed
+from solver.core.arrays import rounded_list
 from solver.core.documents import parse
 from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import FieldName, Message
@@ -56,7 +56,7 @@ def baseline(case: Case | Mapping[str, Any]) -> list[float]:
     """The baseline alone, in kW, exactly as `bid` reports it."""
     case = as_case(case)
     try:
-        return listed(start(case)[0].baseline.kw)
+        return rounded_list(start(case)[0].baseline.kw)
     except TimeLimitError:
         raise _too_slow(case) from None
 
@@ -109,8 +109,8 @@ def _result(run: BidRun, chosen: StrategyResult, notices: list[Notice]) -> BidRe
         stopped = "converged"
     if day.case.announcement.windows and not chosen.bid_kw.any():
         notices.append(Notice.of(Message("no_bid", "No interval can deliver the minimum bid at a profit.")))
-    grid = listed(audit.grid_kw)
-    firm = None if chosen.firm_kw is None else listed(chosen.firm_kw, 3)
+    grid = rounded_list(audit.grid_kw)
+    firm = None if chosen.firm_kw is None else rounded_list(chosen.firm_kw, 3)
     return BidResult(
         currency=day.case.plant.currency,
         interval_minutes=day.timeline.interval_minutes,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import listed
+from solver.core.arrays import rounded_list
 from solver.core.errors import Shortfall
 from solver.core.messages import Message
 from solver.core.notices import Notice
@@ -48,8 +48,18 @@ def redispatch(
     audit = audit_dispatch(committed.plant, schedule.x, now.series)
     # The audit knows where the bid started, and not the states that have been measured since.
     audit.verify(first, excused=[Kind.STATE_BOUND, Kind.TERMINAL, Kind.TRANSITION])
-    fail_on(found.describe() for found in audit.violations([Kind.TRANSITION], max(first, 1)))
-    grid, delivered = listed(audit.grid_kw), listed(terms.sign * (obligation.baseline_kw - audit.grid_kw))
+    restarts = {
+        (key[0], max(first, int(committed.plant.variables[key].intervals[0]))) for key in readings.now
+    }
+    fail_on(
+        found.describe()
+        for found in audit.violations([Kind.TRANSITION], max(first, 1))
+        if not any(owner == found.owner and found.intervals <= {t} for owner, t in restarts)
+    )
+    grid, delivered = (
+        rounded_list(audit.grid_kw),
+        rounded_list(terms.sign * (obligation.baseline_kw - audit.grid_kw)),
+    )
     expected, worst = _certificates(committed, schedule, now)
     shortfalls = [item for item in audit.shortfalls() if item.start >= day.timeline.starts[first]]
     # The margin above the threshold is there to be used up by rounded measurements.
@@ -85,7 +95,7 @@ def redispatch(
         and (schedule.proven or not missing.any()),
         warnings=[
             *audit.terminal_notices(),
-            *(audit.overrun_notices(first) if schedule.overruns else []),
+            *audit.overrun_notices(first),
             *map(Notice.of, _warnings(committed, state, shortfalls, worst)),
         ],
     )

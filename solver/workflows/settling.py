@@ -14,7 +14,7 @@ from solver.core.timeline import Timeline
 from solver.day import Day, lay_out_day
 from solver.market.money import exact, to_money
 from solver.market.obligation import Obligation, obligation_of
-from solver.market.readings import Column, Columns, columns_of
+from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day
 from solver.market.settlement import settled_intervals
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
@@ -36,21 +36,21 @@ def settle(
     """Settle a bid, or its award. Faults are located within the measurements, or under `award`."""
     day = lay_out_day(case)
     obligation = _obligation(day, result, award)
-    columns = _columns(case, day.timeline, measurements)
+    measured = _measured(case, day.timeline, measurements)
     bidden: list[int] = np.flatnonzero(obligation.bid_kw > 0).tolist()
-    needed = [columns.meter] if columns.meter else list(columns.series.values())
-    raise_faults(f for column in (*needed, columns.baseline) if column for f in column.missing(bidden))
+    needed = [measured.meter] if measured.meter else list(measured.series.values())
+    raise_faults(f for each in (*needed, measured.baseline) if each for f in each.missing(bidden))
 
-    if columns.meter:
-        operated, grid = None, _known_means(columns.meter, bidden)
-        warnings = list(_meter_notices(columns.meter, result))
+    if measured.meter:
+        operated, grid = None, _known_means(measured.meter, bidden)
+        warnings = list(_meter_notices(measured.meter, result))
     else:
-        operated, warnings = _simulate(day, result, award, columns.series)
+        operated, warnings = _simulate(day, result, award, measured.series)
         grid = {t: exact(operated.grid_kw[t]) for t in bidden}
     baseline = {t: exact(obligation.baseline_kw[t]) for t in bidden}
     source: Literal["bid", "award", "measurements"] = "award" if award and award.baseline_kw else "bid"
-    if columns.baseline:
-        baseline, source = _known_means(columns.baseline, bidden), "measurements"
+    if measured.baseline:
+        baseline, source = _known_means(measured.baseline, bidden), "measurements"
 
     lines = sorted(settled_intervals(case, obligation, award, baseline, grid), key=lambda line: line.start)
     income = sum((Fraction(line.income) for line in lines), Fraction())
@@ -75,13 +75,13 @@ def history_day(
 ) -> HistoryDay:
     """What a settled day adds to the plant's history. Give the case as it was before any bias correction."""
     day = lay_out_day(case)
-    columns = _columns(case, day.timeline, measurements)
+    measured = _measured(case, day.timeline, measurements)
     return HistoryDay(
         day=day.timeline.day,
         interval_minutes=case.forecast.interval_minutes,
         forecast={name: list(values) for name, values in case.forecast.series.items()},
-        measured={name: column.means() for name, column in columns.series.items()},
-        grid_kw=columns.meter.means() if columns.meter else None,
+        measured={name: each.means() for name, each in measured.series.items()},
+        grid_kw=measured.meter.means() if measured.meter else None,
         event=bool(_obligation(day, result, award).bid_kw.any()),
     )
 
@@ -100,25 +100,25 @@ def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
         raise error.under("award") from None
 
 
-def _columns(case: Case, timeline: Timeline, measurements: Measurements) -> Columns:
+def _measured(case: Case, timeline: Timeline, measurements: Measurements) -> MeasuredDay:
     if faults := list(series_faults(case.plant, measurements.series, complete=False)):
         raise InputError(faults).under("series")
-    return columns_of(measurements, timeline)
+    return measured_day(measurements, timeline)
 
 
-def _known_means(column: Column, intervals: Sequence[int]) -> dict[int, Fraction]:
-    return {t: mean for t in intervals if (mean := column.mean(t)) is not None}
+def _known_means(series: MeasuredSeries, intervals: Sequence[int]) -> dict[int, Fraction]:
+    return {t: mean for t in intervals if (mean := series.mean(t)) is not None}
 
 
 def _simulate(
-    day: Day, result: BidResult, award: Award | None, columns: Mapping[str, Column]
+    day: Day, result: BidResult, award: Award | None, measured: Mapping[str, MeasuredSeries]
 ) -> tuple[OperatedDay, list[Notice]]:
     series, assumed = {}, []
     for name, forecast in day.series.items():
-        if name not in columns:
+        if name not in measured:
             assumed.append(Message("all_day", "{name} all day", name=name))
             continue
-        means = columns[name].means()
+        means = measured[name].means()
         series[name] = [float(forecast[t]) if mean is None else mean for t, mean in enumerate(means)]
         if gaps := [t for t, mean in enumerate(means) if mean is None]:
             assumed.append(
@@ -147,7 +147,7 @@ def _with_market(ledger: Ledger, net: float) -> Ledger:
     return ledger.model_copy(update={"market": net, "total": round(ledger.total - ledger.market + net, 6)})
 
 
-def _meter_notices(meter: Column, result: BidResult) -> Iterator[Notice]:
+def _meter_notices(meter: MeasuredSeries, result: BidResult) -> Iterator[Notice]:
     pairs = zip(meter.means(), result.intervals, strict=True)
     shares = [kw / planned.grid_kw for kw, planned in pairs if kw is not None and abs(planned.grid_kw) > 1e-3]
     if shares and not 1 / _SUSPICIOUS_FACTOR <= median(shares) <= _SUSPICIOUS_FACTOR:

@@ -5,12 +5,13 @@ import pytest
 from pytest import approx
 
 import solver
+from solver.devices.protocol import Account, Reading
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
 from solver.workflows.redispatching import check_award
 from tests.engine.checks import column
 from tests.engine.made import LOAD, converter, made, peak, storage, thermal
-from tests.engine.trial_devices import Ramped, Reversible, Server, Silo, with_devices
+from tests.engine.trial_devices import Genset, Ramped, Reversible, Server, Shaped, Silo, shaped, with_devices
 
 ZIGZAG = {"heat_kw": [600.0, 400.0] * 12}
 """Inside the set, and 200 kW apart from hour to hour."""
@@ -95,11 +96,15 @@ def test_the_papers_worst_case_counts_the_ramp():
     assert slow.worst_case.found_total < fast.worst_case.total
 
 
-def series_case(device, *others, band=True, **options):
+def series_case(device, *others, band=True, window=None, **options):
     stand_in = {"type": "electric_load", "name": "stand-in", "series": "own_kw"}
     uncertainty = {"own_kw": {"deviation": 0.2}} if band else {}
     case = made(
-        [stand_in, *others], {"own_kw": 100}, peak("18:00", "19:00"), uncertainty=uncertainty, **options
+        [stand_in, *others],
+        {"own_kw": 100},
+        window or peak("18:00", "19:00"),
+        uncertainty=uncertainty,
+        **options,
     )
     return with_devices(case, device(name="own", series="own_kw"))
 
@@ -141,3 +146,95 @@ def test_an_either_or_on_the_day_gets_no_guarantee():
     case = with_devices(made([thermal("heat")], {"heat_kw": 50}), Reversible(name="pump"))
     result = solver.bid(case)
     assert not result.guarantee.holds and "either-or" in warning(result, "proof_not_applicable")
+    for options in ({"foresight": True}, {"strategy": "paper"}):
+        case = made(
+            [thermal("heat")], {"heat_kw": 50}, uncertainty={"heat_kw": {"deviation": 0.1}}, **options
+        )
+        with pytest.raises(solver.InputError, match="'pump' makes an either-or choice"):
+            solver.bid(with_devices(case, Reversible(name="pump")))
+
+
+def test_an_either_or_that_must_be_both_is_infeasible():
+    case = made([thermal("heat"), thermal("cooling")], {"heat_kw": 50, "cooling_kw": 30})
+    with pytest.raises(solver.InfeasibleError, match="cooling is short by 30 kW"):
+        solver.bid(with_devices(case, Reversible(name="pump")))
+
+
+@pytest.mark.parametrize(
+    ("shape", "words"),
+    [
+        (lambda v: v + np.maximum(np.diff(v, prepend=v[0]), 0), "depends on its series in another"),
+        (lambda v: 20 * np.abs(v - 93), "does not follow its series in one direction"),
+        (lambda v: 300 - v, "does not follow its series in one direction"),
+    ],
+    ids=["memory", "turns round", "wrong direction"],
+)
+def test_inputs_that_the_corners_do_not_cover_get_no_guarantee(shape, words):
+    result = solver.bid(series_case(shaped(shape), storage()))
+    assert not result.guarantee.holds and words in warning(result, "proof_not_applicable")
+    with pytest.raises(solver.InputError, match=words):
+        solver.bid(series_case(shaped(shape), storage(), foresight=True))
+
+
+def test_the_floor_counts_more_of_a_supply_that_must_be_taken():
+    """At a price of -0.10, the worst day has 20 kW more of it in every hour: 24 × (300 - 120) × 0.1."""
+    base = {"type": "electric_load", "name": "base", "series": "base_kw"}
+    stand_in, band = {**base, "name": "stand-in", "series": "own_kw"}, {"own_kw": {"deviation": 0.2}}
+    case = made([base, stand_in], {"base_kw": 300, "own_kw": 100}, price=-0.1, uncertainty=band)
+    result = solver.bid(with_devices(case, shaped(np.negative, -1)(name="own", series="own_kw")))
+    assert result.worst_case.total == approx(432, abs=0.01)
+
+
+def test_the_floor_does_not_ration_an_input_that_saturates():
+    """A tenth of the band adds all 10 kW, so a budget of 3 hours reaches all 24."""
+    stand_in = {"type": "electric_load", "name": "stand-in", "series": "own_kw"}
+    case = made([stand_in], {"own_kw": 100}, uncertainty={"own_kw": {"deviation": 0.2, "budget_hours": 3}})
+    case = with_devices(
+        case, shaped(lambda v: 100 + np.clip(5 * (v - 100), 0, 10))(name="own", series="own_kw")
+    )
+    result = solver.bid(case)
+    day = Simulator(case, result).run({"own_kw": [102.0] * 24})
+    assert day.inside_set and result.worst_case.total == approx(day.ledger.total, abs=0.01)
+
+
+def test_a_ramp_on_what_a_series_limits_is_refused_with_foresight():
+    class RampedPv(Shaped):
+        def _build(self, model):
+            power = model.variable("used_kw", "flow")
+            model.limit("sun", power <= model.input("power_kw"))
+            model.transition("ramp", power - model.previous(power, 0) <= 10)
+            model.give("electricity", power)
+
+        def _account(self, dispatch, conditions, series):
+            return Account(flows_kw={"electricity": dispatch["used_kw"]})
+
+        def _readings(self):
+            return (Reading("used_kw", "used_kw", history=True),)
+
+    with pytest.raises(solver.InputError, match="enters `ramp` of 'own'"):
+        solver.bid(series_case(RampedPv, foresight=True))
+
+
+def test_a_limit_that_spans_the_day_does_not_hide_the_best_bid():
+    case = made([LOAD], {"load_kw": 1000}, peak("17:00", "19:00"), strategy="deterministic")
+    result = solver.bid(with_devices(case, Genset(name="genset")))
+    assert (result.ledger.market, result.ledger.total) == approx((500, 450), abs=0.01)
+
+
+def test_power_from_another_interval_is_refused_by_name():
+    class Rebound(Genset):
+        def _build(self, model):
+            power = model.variable("power_kw", "flow", 300)
+            model.give("electricity", power - model.previous(power, 0))
+
+    with pytest.raises(ValueError, match="'genset' gives 'power_kw' of another interval"):
+        solver.bid(with_devices(made([LOAD], {"load_kw": 1000}), Rebound(name="genset")))
+
+
+def test_a_simulation_says_that_it_lacked_the_foresight_of_its_bid():
+    battery = storage(capacity_kwh=600, power_kw=100, initial_soc=0.5)
+    band = {"load_kw": {"deviation": 0.1}}
+    case = made([LOAD, battery], {"load_kw": 500}, peak("17:00", "19:00"), uncertainty=band, foresight=True)
+    case = solver.Case.model_validate(case)
+    day = Simulator(case, solver.bid(case)).run({"load_kw": [550.0] * 24})
+    assert day.inside_set and day.penalty > 0 and warning(day, "foresight_assumed")

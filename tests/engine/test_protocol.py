@@ -8,7 +8,7 @@ import solver
 from app.web import labels
 from solver.day import lay_out_day
 from solver.devices import DEVICES
-from solver.devices.protocol import Kind, SeriesDevice
+from solver.devices.protocol import Kind, Reading, SeriesDevice
 from solver.lp.highs import Lp
 from solver.model.audit import audit_dispatch
 from solver.model.dispatch import columns_of_dispatch
@@ -17,8 +17,8 @@ from solver.operation.simulator import Simulator
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.policy.fixed_plan.rows import AHEAD
 from tests.engine.checks import STRATEGIES, column
-from tests.engine.made import LOAD, PV, TURBINE, converter, hourly, made, peak, storage, thermal
-from tests.engine.trial_devices import Pump, Ramped, Van, with_devices
+from tests.engine.made import LOAD, PV, TURBINE, converter, hourly, made, peak, storage, thermal, valley
+from tests.engine.trial_devices import Car, Pump, Ramped, Van, with_devices
 
 COMFORT = {"min_c": 22, "base_c": 24, "max_c": 26}
 SAMPLES = [
@@ -55,6 +55,7 @@ def sample_case(sample, minutes=60):
     return made(
         [sample, *helpers],
         series,
+        valley("02:00", "04:00"),
         peak("18:00", "20:00"),
         uncertainty=bands,
         price=price,
@@ -214,3 +215,45 @@ def test_a_device_with_memory_must_say_how_it_is_measured_and_read_back():
     case = with_devices(case, Forgetful(**converter("gas", "heat", 1), ramp_kw=1, initial_kw=0))
     with pytest.raises(ValueError, match="must give 'output' back"):
         solver.redispatch(case, solver.bid(case), {"grid_kw": []})
+
+
+def test_each_state_needs_a_reading_of_its_own():
+    class Blind(Pump):
+        def _readings(self):
+            return (Reading("power_kw", "power_kw", history=True),)
+
+    case = with_devices(made([LOAD], {"load_kw": 1}), Blind(**PUMP, capacity_m3=600, initial_m3=200))
+    with pytest.raises(ValueError, match="must measure its state 'water_m3'"):
+        solver.bid(case)
+
+
+@pytest.mark.parametrize("now", [10, 17])
+def test_a_state_that_has_not_begun_starts_from_its_reading(now):
+    case = with_devices(made([LOAD], {"load_kw": 100}), Car(name="car"))
+    steered = solver.redispatch(
+        case, solver.bid(case), {"grid_kw": [100] * now, "readings": {"car": {"kwh": 35}}}
+    )
+    assert sum(steered.dispatch["car"]["charge_kw"]) == approx(25)
+
+
+def test_a_state_that_an_outage_empties_makes_the_plant_infeasible():
+    case = pump_case(forecast={"availability": [{"device": "pump", "start": "00:00", "end": "02:00"}]})
+    with pytest.raises(
+        solver.InfeasibleError, match="`water_m3` of 'pump' passes its limits by up to 200 at 01:00"
+    ):
+        solver.bid(case)
+
+
+def test_a_state_outside_its_bounds_returns_as_fast_as_it_can_and_says_so():
+    """500 m³ too many drain at 200 an hour, though power is cheap until 06:00."""
+
+    class Overfull(Pump):
+        def _readings(self):
+            return (Reading("water_m3", "water_m3"),)
+
+    case = made([LOAD], {"load_kw": 1000}, price=hourly(0.5, dict.fromkeys(range(6), 0.1)))
+    case = with_devices(case, Overfull(**PUMP, capacity_m3=600, initial_m3=200))
+    state = {"grid_kw": [1100], "readings": {"pump": {"water_m3": 1100}}}
+    steered = solver.redispatch(case, solver.bid(case), state)
+    assert steered.dispatch["pump"]["water_m3"][:3] == approx([900, 700, 600], abs=1e-3)
+    assert [warning.code for warning in steered.warnings] == ["state_out_of_limits"]

@@ -150,3 +150,72 @@ class Reversible(Device):
     def _account(self, dispatch, conditions, series):
         heat, cooling = dispatch["heat_kw"], dispatch["cooling_kw"]
         return Account(flows_kw={"electricity": -(heat + cooling) / 3, "heat": heat, "cooling": cooling})
+
+
+class Shaped(SeriesDevice):
+    """Takes `_shape` of its series from the grid connection, and can do nothing about it."""
+
+    def _shape(self, values):
+        return values
+
+    def _acts_on(self):
+        return "electricity", 1
+
+    def _inputs(self, values, conditions):
+        return {"power_kw": self._shape(values)}
+
+    def _build(self, model):
+        model.give("electricity", -model.input("power_kw"))
+
+    def _account(self, dispatch, conditions, series):
+        return Account(flows_kw={"electricity": -self._shape(series[self.series])})
+
+
+def shaped(shape, direction=1):
+    class Own(Shaped):
+        def _shape(self, values):
+            return shape(values)
+
+        def _acts_on(self):
+            return "electricity", direction
+
+    return Own
+
+
+class Car(Device):
+    """Arrives at 17:00 with 20 kWh, and leaves at 21:00 with 60."""
+
+    def _build(self, model):
+        at = [17, 18, 19, 20]
+        charge, level = (
+            model.variable("charge_kw", "plan", 30, at=at),
+            model.variable("kwh", "state", 80, at=at),
+        )
+        model.transition("balance", level == model.previous(level, 20) + charge)
+        model.terminal("charged", level[-1] >= 60)
+        model.give("electricity", -model.by_interval(charge))
+
+    def _account(self, dispatch, conditions, series):
+        account, off = Account(flows_kw={"electricity": -dispatch["charge_kw"]}), np.zeros(24)
+        off[17:21] = np.diff(dispatch["kwh"][17:21], prepend=20) - dispatch["charge_kw"][17:21]
+        account.check("balance", Kind.TRANSITION, abs(off))
+        return account
+
+    def _readings(self):
+        return (Reading("kwh", "kwh"),)
+
+
+class Genset(Device):
+    """300 kW at 0.60 a kWh, with 500 kWh of fuel for the day, which it writes as a mere limit."""
+
+    def _build(self, model):
+        power = model.variable("power_kw", "flow", 300)
+        model.limit("fuel", power.sum() <= 500)
+        model.earn(-0.6, power)
+        model.give("electricity", power)
+
+    def _account(self, dispatch, conditions, series):
+        return Account({"electricity": dispatch["power_kw"]}, {"gas": 0.6 * dispatch["power_kw"]})
+
+    def _readings(self):
+        return (Reading("power_kw", "power_kw", history=True),)

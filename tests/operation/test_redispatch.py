@@ -96,7 +96,8 @@ def test_a_level_is_not_forced_back_into_its_band_at_the_cost_of_demand():
     plant = {"grid": {"price_per_kwh": 0.2, "import_limit_kw": 1200}}
     case, result = solved(works(devices=[LOAD, BATTERY | {"min_soc": 0.2}], plant=plant))
     answer = redispatch(case, result, at_hour(2, 0, now_kw=1200))
-    assert answer.dispatch["battery"]["charge_kw"][0] == pytest.approx(0) and codes(answer) == ["outside_set"]
+    assert answer.dispatch["battery"]["charge_kw"][0] == pytest.approx(0)
+    assert codes(answer) == ["state_out_of_limits", "outside_set"]
 
 
 def test_a_final_level_out_of_reach_is_come_near_and_reported(small):

@@ -3,7 +3,7 @@
 from solver.devices.protocol.account import Account, AuditRule
 from solver.devices.protocol.builder import Bus, Conditions, DeviceBuilder, initial_key
 from solver.devices.protocol.device import Device, Quantities, Reading, SeriesDevice, SeriesUnit
-from solver.devices.protocol.kinds import ON_THE_DAY, DeviceRole, Kind, Role
+from solver.devices.protocol.kinds import ON_THE_DAY, WITHIN_AN_INTERVAL, DeviceRole, Kind, Role
 from solver.devices.protocol.model_builder import (
     ConstraintGroup,
     ModelBuilder,
@@ -15,6 +15,7 @@ from solver.devices.protocol.model_builder import (
 
 __all__ = [
     "ON_THE_DAY",
+    "WITHIN_AN_INTERVAL",
     "Account",
     "AuditRule",
     "Bus",

@@ -121,6 +121,8 @@ class SeriesDevice(Device):
     _series_unit: ClassVar[SeriesUnit] = "kW"
     _signed: ClassVar[bool] = False
     """Whether the series may go below zero."""
+    _curtailable: ClassVar[bool] = False
+    """Whether more of the series can always be left unused at no cost, so that it never does harm."""
 
     @abstractmethod
     def _acts_on(self) -> tuple[Carrier, int]:
@@ -131,8 +133,17 @@ class SeriesDevice(Device):
 
     @abstractmethod
     def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
-        """The series as the kW figures that the model is linear in."""
+        """The series as the kW figures that the model is linear in.
 
-    def _saturates(self, low: Floats, values: Floats) -> Flags:
-        """Where the inputs lose all that they can before the series has fallen from `values` to `low`."""
-        return np.zeros(len(values), dtype=bool)
+        A proof needs each entry to follow its own interval's value alone, and never to turn round.
+        """
+
+    def _saturates(self, values: Floats, end: Floats, conditions: Conditions) -> Flags:
+        """Where a part of the way from `values` to a band's `end` may do more than its share of the harm.
+
+        A floor lets the budget ration nothing there. By default, that is wherever an input bends.
+        """
+        shares = np.linspace(0, 1, 9)
+        steps = [list(self._inputs(values + s * (end - values), conditions).values()) for s in shares]
+        bends = np.abs(np.diff(steps, n=2, axis=0)) > 1e-9 * (1 + np.abs(steps).max(initial=0))
+        return np.asarray(bends.any(axis=(0, 1)))

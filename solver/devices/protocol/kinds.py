@@ -64,3 +64,7 @@ class Kind(Enum):
     """A site's dispatch reaches the firm delivery that it names."""
     FIRM_REQUIREMENT = auto()
     """The firm deliveries add up to what the bid requires."""
+
+
+WITHIN_AN_INTERVAL = (Kind.BALANCE, Kind.LIMIT, Kind.INPUT_LIMIT, Kind.PLAN_LIMIT)
+"""The kinds of a plant's rows that each hold in one interval."""

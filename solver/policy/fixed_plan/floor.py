@@ -105,19 +105,21 @@ class PlanFloor:
         hours = np.arange(self.cells)
         use = np.repeat(np.abs(self.signs)[:, None, :], self.cells, axis=1)
         spending = spend(table, use, self.region.budgets)
-        floor, free = spending.floor, self._saturated()[None] & (self.signs < 0)[:, None, :]
+        floor, signs = spending.floor, self.signs[:, None, :]
+        free = (self._saturated(1) & (signs > 0)) | (self._saturated(-1) & (signs < 0))
         if free.any():  # There a small part of the band does all the harm, so the budget cannot ration it.
             floor = spend(table, use * ~free, self.region.budgets).floor
         found = float(table[spending.patterns, hours].sum())
         return RevenueFloor(own + min(floor, found), own + found, self.signs[spending.patterns].T.ravel())
 
-    def _saturated(self) -> Flags:
-        """By hour and series."""
+    def _saturated(self, sign: int) -> Flags:
+        """By hour and series, towards the upper or the lower end of the band."""
         day = self.model.day
         saturated = np.zeros((day.timeline.hour_count, len(day.bands)), dtype=bool)
-        for _, _, device in series_devices(day):
-            if device.series in day.bands:
-                where = device._saturates(day.bands[device.series].low, day.series[device.series])
+        for _, unit, device in series_devices(day):
+            if band := day.bands.get(device.series):
+                end = band.high if sign > 0 else band.low
+                where = device._saturates(day.series[device.series], end, unit.conditions)
                 saturated[day.timeline.hour_index[where], list(day.bands).index(device.series)] = True
         return saturated
 
@@ -148,7 +150,10 @@ class PlanFloor:
         at_corners = gains[self.signs.astype(int), np.arange(len(names))].sum(axis=1)
         hour = picking(np.tile(day.timeline.hour_index, len(day.sites)), day.timeline.hour_count)
         up, down = (gains[1] @ hour).ravel(), (gains[-1] @ hour).ravel()
-        free = self._saturated().T.ravel() * np.minimum(down, 0)
+        free = np.minimum(
+            self._saturated(1).T.ravel() * np.minimum(up, 0),
+            self._saturated(-1).T.ravel() * np.minimum(down, 0),
+        )
         shares = self.region.extreme(free - up, free - down)
         return at_corners, float(free.sum() + np.abs(shares) @ (np.where(shares > 0, up, down) - free))
 

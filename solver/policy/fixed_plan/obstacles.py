@@ -15,6 +15,7 @@ from solver.devices.protocol import ON_THE_DAY, Kind
 from solver.model.physics import balance_name
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import uncertain_devices
+from solver.policy.assumptions import broken_assumptions
 from solver.policy.fixed_plan.rows import RECOURSE
 
 
@@ -27,9 +28,7 @@ def find_obstacles(plant: Model) -> tuple[Message, ...]:
             for (owner, _), spec in plant.variables.items()
         ]
     )
-    return tuple(
-        dict.fromkeys([*_links(plant, late), *_exclusive_pairs(plant, late), *_carriers(plant, late)])
-    )
+    return tuple(dict.fromkeys([*_links(plant, late), *_carriers(plant, late), *broken_assumptions(plant)]))
 
 
 def _links(plant: Model, late: Flags) -> Iterator[Message]:
@@ -45,13 +44,6 @@ def _links(plant: Model, late: Flags) -> Iterator[Message]:
             constraint=plant.groups[number].name,
             device=plant.groups[number].owner,
         )
-
-
-def _exclusive_pairs(plant: Model, late: Flags) -> Iterator[Message]:
-    pairs = plant.program.exclusive
-    for number in np.unique(plant.by_column(range(len(plant.variables)))[pairs[late[pairs]]]):
-        owner, _ = list(plant.variables)[number]
-        yield Message("exclusive_on_the_day", "'{device}' makes an either-or choice on the day", device=owner)
 
 
 def _carriers(plant: Model, late: Flags) -> Iterator[Message]:

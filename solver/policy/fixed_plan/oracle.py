@@ -35,7 +35,7 @@ class FeasibilityOracle:
         self._proven: tuple[int, Floats] | None = None
 
     def violations(self, x: Floats, first: int) -> list[Scenario]:
-        """Days that break the plan from interval `first` on. None is a proof that it holds."""
+        """Days that break the plan from interval `first` on. If there are none, it is proven."""
         x = x[: self._model.program.width]
         if first > self._row_interval.max() or self._is_proven(x, first):
             return []
