@@ -66,7 +66,7 @@ def _between(line, low, high) -> list:
 def rsome_affine(case: Json) -> Answer:
     run, _ = start(as_case(case))
     day, plant = run.day, run.plant
-    reach = delivery_bounds(plant, run.baseline.kw, extreme_days(day))
+    reach = delivery_bounds(plant, run.baseline_kw, extreme_days(day))
     model = run.market_model(reach, requirement_of(day), firm=True)
     problem, region = feasibility_problem(model, model.for_day(day.series)), budget_set(model)
     first, second = problem.first, problem.second

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Flags, Floats
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, InputError, Location, raise_faults
 from solver.core.messages import Message
@@ -44,6 +44,11 @@ class SiteDay:
     gas_price_per_kwh: Floats
     import_limit_kw: Floats
     export_limit_kw: float
+
+    @property
+    def export_premium(self) -> Floats:
+        """How much more a kWh of export pays than one of import costs, where it does."""
+        return np.maximum(self.export_price - self.import_price, 0) * bool(self.export_limit_kw)
 
     def key(self, name: str) -> str:
         return f"{self.name}/{name}" if self.name else name
@@ -100,6 +105,17 @@ class Day:
     def read_series(self, series: Mapping[str, Sequence[float]], location: Location) -> dict[str, Floats]:
         """Other values of some of the plant's series, checked, with the forecast for the rest."""
         return {**self.series, **_read_series(self.case, self.timeline, series, location, complete=False)}
+
+    def within_bands(self, series: Series) -> Flags:
+        """The intervals in which every series lies in its band, whatever the budgets."""
+        inside = np.ones(len(self.timeline), dtype=bool)
+        for name, forecast in self.series.items():
+            band, noise = (
+                self.bands.get(name, UncertaintyBand(forecast, forecast, 0)),
+                1e-9 * (1 + np.abs(forecast)),
+            )
+            inside &= (band.low - noise <= series[name]) & (series[name] <= band.high + noise)
+        return inside
 
     def contains(self, series: Series) -> bool:
         """Whether a day lies inside the set, taking each hour's share at its furthest interval."""
@@ -165,6 +181,7 @@ def _mismatches(case: Case) -> Iterator[Fault]:
     sites = [site.name for site in plant.sites]
     references: list[tuple[Location, str, Message, Sequence[str]]] = [
         *((("forecast", "initial_soc", key), key, STORAGE, storages) for key in forecast.initial_soc),
+        *((("forecast", "final_soc", key), key, STORAGE, storages) for key in forecast.final_soc),
         *(
             (("forecast", "availability", i, "device"), entry.device, _DEVICE, list(devices))
             for i, entry in enumerate(forecast.availability)
@@ -174,7 +191,7 @@ def _mismatches(case: Case) -> Iterator[Fault]:
             for name in options.uncertainty or {}
         ),
     ]
-    for field in ("grid_price_per_kwh", "import_limit_kw"):
+    for field in ("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"):
         if isinstance(by_site := getattr(forecast, field), dict):
             references += [(("forecast", field, name), name, _SITE, sites) for name in by_site]
     for location, name, kind, known in references:
@@ -206,7 +223,11 @@ def _read_series(
         Fault((name,), timeline.length_fault(len(v))) for name, v in series.items() if len(v) != len(timeline)
     ]
     _under(location, lambda: raise_faults(faults))
-    return {name: np.array(series[name], dtype=float) for name in series_names(case.plant) if name in series}
+    return {
+        name: np.maximum(np.array(series[name], dtype=float), -np.inf if signed else 0)
+        for name, signed in series_names(case.plant).items()
+        if name in series
+    }
 
 
 def _prices(device: Device) -> list[tuple[str, float | list[float]]]:
@@ -222,10 +243,13 @@ def _units(case: Case, timeline: Timeline) -> Iterator[tuple[str, DispatchUnit]]
             if entry.device == key:
                 inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
                 available[inside] = np.minimum(available[inside], entry.share)
-        initial = {}
-        if key in case.forecast.initial_soc and (reading := _soc_reading(device)):
-            initial[reading.quantity] = case.forecast.initial_soc[key] * reading.scale
-        yield site.name, DispatchUnit(key, device, Conditions(key, timeline, available, initial))
+        initial, final = (
+            {reading.quantity: socs[key] * reading.scale}
+            if key in socs and (reading := _soc_reading(device))
+            else {}
+            for socs in (case.forecast.initial_soc, case.forecast.final_soc)
+        )
+        yield site.name, DispatchUnit(key, device, Conditions(key, timeline, available, initial, final))
 
 
 def _soc_reading(device: Device) -> Reading | None:
@@ -247,12 +271,9 @@ def _site(
     grid, price, cap = site.grid, of_the_day("grid_price_per_kwh"), of_the_day("import_limit_kw")
     if price is None:
         price = timeline.profile(grid.price_per_kwh, (*place, "grid", "price_per_kwh"))
-    export_place = (*place, "grid", "export_price_per_kwh")
-    export_price = timeline.profile(grid.export_price_per_kwh or 0.0, export_place)
-    if grid.export_limit_kw and (dear := export_price > price).any():
-        when = timeline.describe(np.flatnonzero(dear).tolist())
-        message = Message("export_above_import", "pays more than import costs at {when}; lower it", when=when)
-        raise InputError.at(export_place, message)
+    if (export_price := of_the_day("export_price_per_kwh")) is None:
+        location = (*place, "grid", "export_price_per_kwh")
+        export_price = timeline.profile(grid.export_price_per_kwh or 0.0, location)
     limit = timeline.profile(np.inf if grid.import_limit_kw is None else grid.import_limit_kw)
     gas_price = timeline.profile(0.0)
     if site.gas:

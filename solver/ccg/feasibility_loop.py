@@ -6,7 +6,7 @@ from solver.ccg.problem import build_master, unknown
 from solver.core.arrays import Floats
 from solver.core.errors import SolverError
 from solver.core.messages import Message
-from solver.lp.deadline import out_of_time
+from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.milp import complete, solve_milp
 
 _MOST_TIGHTENINGS = 6
@@ -25,6 +25,7 @@ class FeasibilityLoop(Loop):
                 start=latest,
                 bound=state.upper,
                 thorough=thorough,
+                needed=state.x is None,
             )
             state.upper, known = min(state.upper, outcome.bound), len(state.scenarios)
             if outcome.x is not None:
@@ -32,25 +33,29 @@ class FeasibilityLoop(Loop):
                 self._cut_until_feasible(latest)
             if state.closed(self.tolerance):
                 return
-            if outcome.timed_out:
+            if outcome.timed_out and (state.x is not None or not self._deadline.left):
                 raise out_of_time()
             self.on_round(state)
             if len(state.scenarios) == known:
                 tightenings, thorough = tightenings + thorough, True
+
+    @property
+    def _deadline(self) -> Deadline:
+        return self.deadline.last if self.state.x is None else self.deadline
 
     def _cut_until_feasible(self, first: Floats) -> None:
         """Add what breaks x and solve again with its binaries kept, until it is proven to hold."""
         problem, adversary, state = self.problem, self.adversary, self.state
         x: Floats | None = first
         while x is not None and problem.first.objective_value(x) > state.lower:
-            subproblem = check_feasibility(adversary, x, self.deadline)
+            subproblem = check_feasibility(adversary, x, self._deadline)
             if subproblem.proven >= -adversary.feasibility_tolerance:
                 state.keep(x, problem.first.objective_value(x), subproblem)
-            elif not self.deadline.left:
+            elif not self._deadline.left:
                 raise out_of_time()
             elif new := unknown(subproblem.scenarios, state.scenarios):
                 state.scenarios.extend(new)
-                x = complete(build_master(problem, state.scenarios), first, self.deadline)
+                x = complete(build_master(problem, state.scenarios), first, self._deadline)
                 x = None if x is None else x[: problem.first.width]
             else:
                 raise SolverError(

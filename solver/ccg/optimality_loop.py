@@ -51,7 +51,7 @@ class OptimalityLoop(Loop):
             self._search(self.deadline.share(SEARCH_TIME))
         except TimeLimitError:
             if self._candidates:
-                self._prove(self._incumbent(), self.deadline)
+                self._prove(self._incumbent(), self.deadline.last if self.state.x is None else self.deadline)
             raise
 
     def _incumbent(self) -> _Candidate:
@@ -108,6 +108,7 @@ class OptimalityLoop(Loop):
             start=self._incumbent().x if self._candidates else None,
             bound=self.state.upper,
             thorough=thorough,
+            needed=not self._candidates,
             warm_solves=0 if thorough else _WARM_SOLVES[stalls],
         )
 
@@ -117,7 +118,8 @@ class OptimalityLoop(Loop):
         if key in self._candidates:
             return self._candidates[key]
         own = self.problem.first.objective_value(x)
-        candidate = _Candidate(x, own, self.adversary.search(x, self.deadline, to_beat - own))
+        deadline = self.deadline if self._candidates else self.deadline.last
+        candidate = _Candidate(x, own, self.adversary.search(x, deadline, to_beat - own))
         if candidate.estimate > to_beat:
             self._candidates[key] = candidate
             self.state.keep(x, candidate.floor, candidate.subproblem)

@@ -81,7 +81,13 @@ def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[P
     known = np.zeros(second.width)
     known[problem.uncertain] = scenario.u
     places = np.where(own, master.width + np.cumsum(own) - 1, np.arange(second.width))
-    master = master.with_columns(int(own.sum()), second.low[own], second.high[own], block=second.block[own])
+    master = master.with_columns(
+        int(own.sum()),
+        second.low[own],
+        second.high[own],
+        block=second.block[own],
+        unitless=second.unitless[own],
+    )
     where = picking(places, master.width, own | problem.shared)
     if scenario.response is not None:
         inputs = picking(np.flatnonzero(problem.uncertain), second.width).T

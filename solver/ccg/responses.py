@@ -68,7 +68,9 @@ class Responder:
                 for binary, is_on in zip(binaries, settings.T > 0, strict=True):
                     entries += [(len(sides), binary, -1.0), *((len(sides), c, 1.0) for c in own[is_on])]
                     sides.append(0.0)
-        first = first.with_columns(len(blocks), high=1.0, block=np.array(blocks, dtype=np.int64))
+        first = first.with_columns(
+            len(blocks), high=1.0, unitless=True, block=np.array(blocks, dtype=np.int64)
+        )
         matrix = _matrix(entries, (len(sides), first.width))
         self.problem = replace(problem, first=first.with_rows(matrix, sides, sides))
 

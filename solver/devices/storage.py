@@ -80,6 +80,8 @@ class Storage(Device):
         return np.minimum(low, rising), np.maximum(high, self._path(conditions, -share, start_kwh, first))
 
     def _end_kwh(self, conditions: Conditions) -> float:
+        if "level_kwh" in conditions.final:
+            return conditions.final["level_kwh"]
         if self.final_soc is not None:
             return self.final_soc * self.capacity_kwh
         start = self._start_kwh(conditions)
@@ -100,6 +102,19 @@ class Storage(Device):
                     final_kwh=end,
                     most_kwh=most,
                     short_kwh=end - most,
+                    field=FieldName("final_soc"),
+                )
+            )
+        usual = self._end_kwh(replace(conditions, initial={}))
+        if end > usual + 1e-9 * self.capacity_kwh:
+            yield Notice.of(
+                Message(
+                    "final_level_raised",
+                    "Storage '{device}' starts fuller than usual, so it must also end the day at {soc:.4g} "
+                    "rather than {usual:.4g}. To let it spend the difference, give {field} in the forecast.",
+                    device=conditions.key,
+                    soc=end / self.capacity_kwh,
+                    usual=usual / self.capacity_kwh,
                     field=FieldName("final_soc"),
                 )
             )

@@ -13,6 +13,7 @@ from solver.core.messages import Message
 class Deadline:
     seconds: float = np.inf
     started: float = field(default_factory=time.monotonic)
+    within: "Deadline | None" = None
 
     @property
     def elapsed(self) -> float:
@@ -24,7 +25,12 @@ class Deadline:
 
     def share(self, share: float) -> "Deadline":
         """An earlier deadline, which keeps the rest of the time for later steps."""
-        return Deadline(self.left * share)
+        return Deadline(self.left * share, within=self)
+
+    @property
+    def last(self) -> "Deadline":
+        """The one that this is a share of. A step that has nothing to show may go on until then."""
+        return self.within.last if self.within else self
 
 
 NO_DEADLINE = Deadline()

@@ -1,5 +1,6 @@
-"""The one adapter to HiGHS: scaling, and an explicit map of its statuses."""
+"""The one adapter to HiGHS, with an explicit map of its statuses. One that is in doubt proves nothing."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import highspy
@@ -7,16 +8,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from solver.core.arrays import Floats, Ints
+from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import SolverError, TimeLimitError
 from solver.core.messages import Message
 from solver.lp.deadline import NO_DEADLINE, Deadline, out_of_time
 from solver.lp.program import Program
+from solver.lp.scaling import scaling_of
 
 _Status = highspy.HighsModelStatus
-_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_NOTHING_FOUND = (_Status.kInfeasible, _Status.kObjectiveBound)
+_SETTLED = (_Status.kOptimal, _Status.kModelEmpty, _Status.kTimeLimit)
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kObjectiveTarget, _Status.kInterrupt)
 _HAS_SOLUTION = 2
+_PRICE_NOISE = 1e-6
+_USUAL: dict[str, object] = {"presolve": "choose", "solver": "choose", "simplex_strategy": 1}
+_OTHER_MEANS: tuple[dict[str, object], ...] = (
+    {"presolve": "off"},
+    {"presolve": "on"},
+    {"presolve": "off", "solver": "ipx"},
+    {"presolve": "off", "simplex_strategy": 4},
+)
+"""For an LP, each from a cold start: the dual simplex, interior points, and the primal simplex."""
+_OTHER_SEARCHES: tuple[dict[str, object], ...] = (
+    {"presolve": "off"},
+    {"presolve": "off", "random_seed": 1, "mip_feasibility_tolerance": 1e-7},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +45,6 @@ class MilpResult:
     timed_out: bool = False
 
 
-def _power_of_two(magnitudes: Floats, target: float) -> float:
-    usable = np.abs(magnitudes[np.isfinite(magnitudes) & (np.abs(magnitudes) > 1e-9)])
-    return float(2.0 ** np.round(np.log2(np.median(usable) / target))) if len(usable) else 1.0
-
-
 def with_leeway(least: ArrayLike, x: Floats) -> Floats:
     """An upper bound from the least amounts that the solution x needed, loosened by HiGHS's own tolerance.
 
@@ -44,17 +55,10 @@ def with_leeway(least: ArrayLike, x: Floats) -> Floats:
 
 
 class _ScaledProgram:
-    """A program in HiGHS, scaled so that its tolerances mean the same for a home and for a city."""
-
     def __init__(self, program: Program, *, integer: bool) -> None:
-        # Columns that stay within ±1 are switches and shares, which have no unit.
-        unitless = program.integer | ((program.low >= -1) & (program.high == 1))
-        with_unit = program.touching(~unitless)
-        sizes = [program.row_low[with_unit], program.row_high[with_unit], program.high[~unitless]]
-        sizes.append(program.matrix[with_unit][:, unitless].data)
-        self.scale = _power_of_two(np.concatenate(sizes), 256)
-        self._column, self._row = np.where(unitless, 1.0, self.scale), np.where(with_unit, self.scale, 1.0)
-        self._money = _power_of_two((program.objective * self._column)[~unitless], 1)
+        scaling = scaling_of(program)
+        self.scale, self._money = scaling.unit, scaling.money
+        self._column, self._row = scaling.column, scaling.row
         self.offset = program.offset
         matrix = sparse.csr_array(program.matrix, copy=True)
         matrix.data = (
@@ -80,6 +84,10 @@ class _ScaledProgram:
             matrix.data,
             (program.integer & integer).astype(np.int32),
         )
+
+    def _set(self, options: dict[str, object]) -> None:
+        for name, setting in options.items():
+            self.highs.setOptionValue(name, setting)
 
     def _run(self, deadline: Deadline) -> highspy.HighsModelStatus:
         if not deadline.left:
@@ -113,6 +121,7 @@ class Lp(_ScaledProgram):
             program.objective.copy(),
         )
         self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
+        self._is_warm = False
 
     def bound(self, columns: Ints, low: ArrayLike, high: ArrayLike) -> None:
         self.low[columns], self.high[columns] = low, high
@@ -151,11 +160,10 @@ class Lp(_ScaledProgram):
     def optimise(self, deadline: Deadline = NO_DEADLINE) -> float:
         """The best value, or -inf if there is no solution."""
         status = self._run(deadline)
-        if status not in (_Status.kOptimal, _Status.kModelEmpty, _Status.kTimeLimit, _Status.kInfeasible):
-            # A stale basis or presolve can leave the status open; a plain, cold solve settles it.
-            self.highs.clearSolver()
-            self.highs.setOptionValue("presolve", "off")
-            status = self._run(deadline)
+        # Only a cold solve uses presolve, whose word that there is no solution is not taken alone.
+        if status not in _SETTLED and not (status == _Status.kInfeasible and self._is_warm):
+            status = self._run_by_other_means(deadline)
+        self._is_warm = self._is_warm or status != _Status.kTimeLimit
         if status == _Status.kTimeLimit:
             raise out_of_time()
         if status == _Status.kModelEmpty:
@@ -167,6 +175,16 @@ class Lp(_ScaledProgram):
             raise self._failure(status)
         return self._objective_value(self.highs.getObjectiveValue())
 
+    def _run_by_other_means(self, deadline: Deadline) -> highspy.HighsModelStatus:
+        for means in _OTHER_MEANS:
+            self.highs.clearSolver()
+            self._set(_USUAL | means)
+            status = self._run(deadline)
+            if status in _SETTLED or (status == _Status.kInfeasible and means["presolve"] == "off"):
+                break
+        self._set(_USUAL | {"presolve": "off"})
+        return status
+
     def x(self) -> Floats:
         return self._x()
 
@@ -177,24 +195,32 @@ class Lp(_ScaledProgram):
         """What raising each row's bounds by one unit would add to the value."""
         return np.asarray(-np.array(self.highs.getSolution().row_dual) * self._money / self._row)
 
+    def column_prices(self) -> Floats:
+        """The same for each column's bounds."""
+        return np.asarray(-np.array(self.highs.getSolution().col_dual) * self._money / self._column)
+
+    def binding(self) -> tuple[Flags, Flags]:
+        """The rows and the columns that are at a bound in every optimal solution."""
+        solution = self.highs.getSolution()
+        return np.abs(solution.row_dual) > _PRICE_NOISE, np.abs(solution.col_dual) > _PRICE_NOISE
+
 
 class _Mip(_ScaledProgram):
     def solve(self, goal: "_Goal", deadline: Deadline, start: Floats | None, **options: object) -> MilpResult:
-        settings = {
+        settings: dict[str, object] = {
             "mip_rel_gap": 0.0,
             "mip_abs_gap": max(goal.tolerance / self._money, 1e-6),
             "objective_target": (self.offset - goal.enough) / self._money,
             "objective_bound": (self.offset - goal.cutoff) / self._money,
             **options,
         }
-        for name, setting in settings.items():
-            self.highs.setOptionValue(name, setting)
+        self._set(settings)
         if start is not None:
             self.highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start / self._column)
         if not deadline.left:
             return MilpResult(None, -np.inf, np.inf, timed_out=True)
         status = self._run(deadline)
-        if status in (*_INFEASIBLE, _Status.kObjectiveBound):
+        if status in _NOTHING_FOUND:
             return MilpResult(None, -np.inf, goal.cutoff)
         if status != _Status.kOptimal and status not in _STOPPED:
             raise self._failure(status)
@@ -238,7 +264,12 @@ def branch_and_cut(
         value = -np.inf if x is None else program.objective_value(x)
         return MilpResult(x, value, value)
     goal = _Goal(tolerance, enough, cutoff)
-    outcome = _Mip(program, integer=True).solve(goal, deadline, start, **options)
-    if outcome.bound == -np.inf:  # Presolve is reported to call some big-M models infeasible.
-        return _Mip(program, integer=True).solve(goal, deadline, start, **options, presolve="off")
-    return outcome
+    # Presolve is reported to call some big-M models infeasible, so finding nothing is confirmed without it.
+    with suppress(SolverError):
+        outcome = _Mip(program, integer=True).solve(goal, deadline, start, **options)
+        if outcome.bound > cutoff:
+            return outcome
+    for means in _OTHER_SEARCHES[:-1]:
+        with suppress(SolverError):
+            return _Mip(program, integer=True).solve(goal, deadline, start, **options | means)
+    return _Mip(program, integer=True).solve(goal, deadline, start, **options | _OTHER_SEARCHES[-1])

@@ -66,7 +66,10 @@ def _split(program: Program, is_switch: Flags) -> Hull:
         on[continuous], wide
     )
     part_low, part_high = np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf)
-    hull = program.only_rows(~local).with_columns(wide - width, block=program.block[np.append(split, whole)])
+    sources = np.append(split, whole)
+    hull = program.only_rows(~local).with_columns(
+        wide - width, block=program.block[sources], unitless=program.unitless[sources]
+    )
     hull = hull.bounded(on, part_low, part_high).bounded(off, part_low, part_high)
     hull = replace(
         hull,

@@ -4,12 +4,13 @@ The bound comes from the convex hull of each small block, which is usually withi
 through that relaxation finds a solution. Only when those two do not meet does HiGHS branch.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from solver.core.arrays import Floats, Ints
-from solver.core.errors import TimeLimitError
+from solver.core.errors import SolverError, TimeLimitError
 from solver.lp.branching import Tolerance, Tree, clashing, dive, undecided
 from solver.lp.deadline import NO_DEADLINE, Deadline, out_of_time
 from solver.lp.highs import Lp, MilpResult, branch_and_cut
@@ -31,23 +32,28 @@ def solve_milp(
     bound: float = np.inf,
     thorough: bool = True,
     warm_solves: int | None = None,
+    needed: bool = False,
 ) -> MilpResult:
     """`start` suggests values for the first integer columns, and `bound` is one that is already proven.
 
     Unless `thorough`, it may return above the gap, or with no solution though there is one.
     `warm_solves` is how long it branches on the hull before it gives up or hands over to HiGHS.
+    If a solution is `needed`, the search for a first one may take all of the time that `deadline` is a share
+    of.
     """
     reduced = reduce(program)
-    search = _Search(reduced.program, tolerance, deadline, bound)
+    search = _Search(reduced.program, tolerance, deadline, bound, needed=needed)
     timed_out = False
     try:
-        if start is not None:
-            search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
-        if not search.done:
-            search.relax_and_dive()
-        solves = _WARM_SOLVES * thorough if warm_solves is None else warm_solves
-        if solves and not search.done and len(search.binaries):
-            search.branch_warm(solves)
+        # Where one of these LPs stays unsettled it proves nothing, and HiGHS's own search has the last word.
+        with suppress(SolverError):
+            if start is not None:
+                search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
+            if not search.done:
+                search.relax_and_dive()
+            solves = _WARM_SOLVES * thorough if warm_solves is None else warm_solves
+            if solves and not search.done and len(search.binaries):
+                search.branch_warm(solves)
         if thorough and not search.done:
             search.branch()
     except TimeLimitError:
@@ -65,8 +71,17 @@ def complete(program: Program, integers: Floats, deadline: Deadline = NO_DEADLIN
 
 
 class _Search:
-    def __init__(self, program: Program, tolerance: Tolerance, deadline: Deadline, bound: float) -> None:
-        self.program, self.tolerance, self.deadline, self.bound = program, tolerance, deadline, bound
+    def __init__(
+        self,
+        program: Program,
+        tolerance: Tolerance,
+        deadline: Deadline,
+        bound: float,
+        *,
+        needed: bool = False,
+    ) -> None:
+        self.program, self.tolerance, self.bound = program, tolerance, bound
+        self._deadline, self._needed = deadline, needed
         self.x: Floats | None = None
         if (program.low > program.high).any():
             self.bound = -np.inf
@@ -75,6 +90,10 @@ class _Search:
         self.binaries = np.flatnonzero(program.integer & (program.high - program.low <= 1))
         self.counts = np.flatnonzero(program.integer & (program.high - program.low > 1))
         self.clashed = np.zeros(len(program.exclusive), dtype=bool)
+
+    @property
+    def deadline(self) -> Deadline:
+        return self._deadline.last if self._needed and self.x is None else self._deadline
 
     @property
     def done(self) -> bool:
@@ -110,7 +129,13 @@ class _Search:
         relaxed = self.relaxed = (
             Lp(hull_of(program, self._ranks()).program) if len(self.binaries) else self.lp
         )
-        self.bound = min(self.bound, relaxed.optimise(self.deadline))
+        bound = relaxed.optimise(self.deadline)
+        if (
+            bound == -np.inf and relaxed is not self.lp
+        ):  # The hull is the harder LP, so it is not believed alone.
+            relaxed = self.relaxed = Lp(program)
+            bound = relaxed.optimise(self.deadline)
+        self.bound = min(self.bound, bound)
         if self.done:
             return
         root = relaxed.x()
@@ -161,9 +186,10 @@ class _Search:
                 if self.x is None
                 else np.append(self.x, self.x[pairs[:, 0]] > self.x[pairs[:, 1]]).astype(float)
             )
-            outcome = branch_and_cut(
-                program, self._gap(), self.deadline, start, enough=self.bound - self._gap()
-            )
+            enough = self.bound - self._gap()
+            outcome = branch_and_cut(program, self._gap(), self._deadline, start, enough=enough)
+            if outcome.timed_out and outcome.x is None and self.deadline.left:
+                outcome = branch_and_cut(program, self._gap(), self.deadline, mip_max_improving_sols=1)
             self.bound = min(self.bound, outcome.bound)
             if outcome.x is not None and outcome.value > self.value:
                 self._adopt(program, outcome.x)
@@ -173,7 +199,7 @@ class _Search:
                 return
 
     def _gap(self) -> float:
-        return min(self.tolerance(value) for value in (self.value, self.bound) if np.isfinite(value))
+        return min((self.tolerance(v) for v in (self.value, self.bound) if np.isfinite(v)), default=0.0)
 
     def _adopt(self, program: Program, found: Floats) -> None:
         """Solve again with the integers exactly whole: HiGHS's tolerance times a big-M is a real kW."""
@@ -189,7 +215,7 @@ class _Search:
 
 def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
     """To a relative gap, branching on each independent part alone, so that their trees do not multiply."""
-    whole = solve_milp(program, lambda value: gap * abs(value), deadline, thorough=False)
+    whole = solve_milp(program, lambda value: gap * abs(value), deadline, thorough=False, needed=True)
     if whole.timed_out or whole.bound == -np.inf or whole.bound - whole.value <= gap * abs(whole.bound):
         return whole
     reduced = reduce(program)
@@ -202,11 +228,14 @@ def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
     for part in [*searched[:, None], np.setdiff1d(columns, searched)]:
         kept = np.isin(columns, part)
         alone = replace(reduced.program.only_rows(np.isin(rows, part)).only_columns(kept, 0 * x), offset=0.0)
-        outcome = solve_milp(alone, lambda value: gap * abs(value), deadline)
+        outcome = solve_milp(alone, lambda value: gap * abs(value), deadline, needed=whole.x is None)
         if outcome.x is None:
             return replace(whole, timed_out=True) if outcome.timed_out else outcome
         x[kept], bound, timed_out = outcome.x, bound + outcome.bound, timed_out or outcome.timed_out
-    return MilpResult(reduced.restore(x), reduced.program.objective_value(x), bound, timed_out)
+    value = reduced.program.objective_value(x)
+    if value < whole.value:
+        return MilpResult(whole.x, whole.value, min(bound, whole.bound), timed_out)
+    return MilpResult(reduced.restore(x), value, bound, timed_out)
 
 
 def with_binaries_for(program: Program, pairs: Ints) -> Program:

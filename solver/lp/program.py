@@ -30,6 +30,8 @@ class Program:
     high: Floats
     objective: Floats
     integer: Flags
+    unitless: Flags
+    """Switches, counts and shares. All other columns have one unit, and are scaled together."""
     block: Ints
     """A hint that changes no answer: which small part of the model each column is in, or -1."""
     switch: Ints
@@ -77,6 +79,7 @@ class Program:
         integer: ArrayLike = False,
         block: ArrayLike = -1,
         switch: ArrayLike = 0,
+        unitless: ArrayLike = False,
     ) -> "Program":
         def more(old: NDArray[Any], new: ArrayLike) -> NDArray[Any]:
             return np.append(old, np.broadcast_to(new, count)).astype(old.dtype)
@@ -88,6 +91,7 @@ class Program:
             high=more(self.high, high),
             objective=more(self.objective, objective),
             integer=more(self.integer, integer),
+            unitless=more(self.unitless, np.logical_or(integer, unitless)),
             block=more(self.block, block),
             switch=more(self.switch, switch),
         )
@@ -119,6 +123,7 @@ class Program:
             high=self.high[kept],
             objective=self.objective[kept],
             integer=self.integer[kept],
+            unitless=self.unitless[kept],
             block=self.block[kept],
             switch=self.switch[kept],
             offset=self.objective_value(constants),
@@ -142,7 +147,7 @@ def empty_program() -> Program:
     nothing = np.zeros(0)
     flags, ints = nothing.astype(bool), nothing.astype(np.int64)
     return Program(
-        sparse.csr_array((0, 0)), nothing, nothing, ints, nothing, nothing, nothing, flags, ints, ints
+        sparse.csr_array((0, 0)), nothing, nothing, ints, nothing, nothing, nothing, flags, flags, ints, ints
     )
 
 

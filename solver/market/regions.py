@@ -49,6 +49,8 @@ class PaymentRegions:
         self.kept = Region(rule.threshold, np.inf, rule.paying_bands)
         self.all = [*self.losing, self.kept]
         self.kept_number = len(self.losing)
+        self.void_number = int(self.settle(np.zeros(1), 1.0)[0][0])
+        """The region of no delivery, and so the best for a group that fails the test of its extreme load."""
         self.edges = np.array(sorted({edge for edge in (*edges, rule.threshold) if 0 < edge < np.inf}))
         """The positive ratios at which pay jumps or bends."""
 

@@ -34,6 +34,14 @@ def settled_intervals(
         factor = _factor(terms.rule, ratio)
         span = timeline.describe(group) if len(group) > 1 else None
         reason = _reason(terms.rule, mean_bid, mean_delivered, span) if factor <= 0 else None
+        if terms.rule.tests_extreme_load and factor > _factor(terms.rule, Fraction()):
+            sign = int(terms.sign[group[0]])
+            load, limit = (sign * max(sign * to_kw(kw[t]) for t in group) for kw in (grid_kw, baseline_kw))
+            if sign * load >= sign * limit:
+                factor, reason = (
+                    _factor(terms.rule, Fraction()),
+                    _void(sign, load, limit, timeline.describe(group)),
+                )
         for t in group:
             price, service = _price(case, obligation, award, t), terms.service(t)
             assert service is not None
@@ -68,19 +76,39 @@ def _price(case: Case, obligation: Obligation, award: Award | None, interval: in
     return exact(per_kw) * 60 / (int((terms.window == number).sum()) * terms.timeline.interval_minutes)
 
 
+def _kw(value: Fraction) -> str:
+    return f"{round_half_up(value, 3):,f}".rstrip("0").rstrip(".")
+
+
+def _void(sign: int, load: Fraction, limit: Fraction, when: str) -> Message:
+    if sign > 0:
+        return Message(
+            "highest_load_not_lower",
+            "The highest import over {when}, {kw} kW, was not below the baseline's highest, {limit_kw} kW, "
+            "so nothing counts as delivered.",
+            when=when,
+            kw=_kw(load),
+            limit_kw=_kw(limit),
+        )
+    return Message(
+        "lowest_load_not_higher",
+        "The lowest import over {when}, {kw} kW, was not above the baseline's lowest, {limit_kw} kW, so "
+        "nothing counts as delivered.",
+        when=when,
+        kw=_kw(load),
+        limit_kw=_kw(limit),
+    )
+
+
 def _reason(rule: Rule, bid: Fraction, delivered: Fraction, span: str | None) -> Message:
     """`span` holds the times that were judged together, if more than one interval was."""
-
-    def kw(value: Fraction) -> str:
-        return f"{round_half_up(value, 3):,f}".rstrip("0").rstrip(".")
-
     needed = exact(rule.threshold) * bid
     if delivered < 0:
         what = Message(
-            "wrong_side", "The import was {kw} kW on the wrong side of the baseline", kw=kw(-delivered)
+            "wrong_side", "The import was {kw} kW on the wrong side of the baseline", kw=_kw(-delivered)
         )
     else:
-        what = Message("delivered", "Delivered {kw} kW of {bid_kw} kW", kw=kw(delivered), bid_kw=kw(bid))
+        what = Message("delivered", "Delivered {kw} kW of {bid_kw} kW", kw=_kw(delivered), bid_kw=_kw(bid))
     if span:
         what = Message("on_average", "{what} on average over {when}", what=what, when=span)
     if delivered >= needed:
@@ -89,6 +117,6 @@ def _reason(rule: Rule, bid: Fraction, delivered: Fraction, span: str | None) ->
         "below_threshold",
         "{what}: {kw} kW short of the {percent:g}% that the rule asks for.",
         what=what,
-        kw=kw(needed - delivered),
+        kw=_kw(needed - delivered),
         percent=rule.threshold * 100,
     )

@@ -57,12 +57,27 @@ class Terms:
         numbers = np.where(bid_kw > 0, self.judged, -1)
         return [np.flatnonzero(numbers == n) for n in np.unique(numbers[numbers >= 0])]
 
+    def engaged(self, bid_kw: Floats) -> Flags:
+        """The intervals of every window that has a bid."""
+        return np.isin(self.window, self.window[bid_kw > 0]) & (self.window >= 0)
+
+    def least_delivery_kw(self, bid_kw: Floats, baseline_kw: Floats) -> Floats:
+        """What each interval must exceed to pass the rule's test of the extreme load; else -inf."""
+        least, signed = np.full(len(bid_kw), -np.inf), self.sign * baseline_kw
+        for group in self.groups(bid_kw) if self.rule.tests_extreme_load else ():
+            least[group] = signed[group] - signed[group].max()
+        return least
+
     def income(self, bid_kw: Floats, baseline_kw: Floats, grid_kw: Floats) -> Floats:
         """Each interval's net pay by the exact bands, as an estimate in floats."""
         delivered = np.round(self.sign * (baseline_kw - grid_kw), 3)
-        pay = np.zeros(len(bid_kw))
+        pay, void = (
+            np.zeros(len(bid_kw)),
+            delivered <= np.round(self.least_delivery_kw(bid_kw, baseline_kw), 3),
+        )
         for group in self.groups(bid_kw):
             factor = self.regions.factor(round(float(delivered[group].sum() / bid_kw[group].sum()), 12))
+            factor = min(factor, self.regions.factor(0.0)) if void[group].any() else factor
             pay[group] = factor * self.price_per_kwh[group] * bid_kw[group] * self.timeline.step_hours
         return pay
 

@@ -15,6 +15,7 @@ from solver.core.notices import Notice
 from solver.day import Day, Series, SiteDay
 from solver.devices.protocol import Account, AuditRule, Kind
 from solver.model.dispatch import quantities_at
+from solver.model.export import EXPORTING
 from solver.model.physics import balance_name
 from solver.model.plant_model import Model, PlantQuantities
 from solver.schemas.results import Dispatch, Ledger
@@ -95,10 +96,11 @@ class DispatchAudit:
             for unit in self.day.units
         }
         for site in self.day.sites:
-            if site.name:
-                shown[site.key("grid")] = {
-                    "import_kw": rounded_list(self.quantities[site.key("grid")]["import_kw"][first:])
-                }
+            grid = self.quantities[site.key("grid")]
+            if site.name or EXPORTING in grid:
+                shown[site.key("grid")] = {"import_kw": rounded_list(grid["import_kw"][first:])}
+            if EXPORTING in grid:
+                shown[site.key("grid")][EXPORTING] = (grid[EXPORTING][first:] > 0.5).tolist()
         return shown
 
     def balances(self) -> dict[str, dict[str, list[float]]]:

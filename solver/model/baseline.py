@@ -13,10 +13,9 @@ from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.highs import with_leeway
 from solver.lp.milp import solve_apart
 from solver.lp.program import Program, picking
-from solver.model.audit import audit_dispatch
+from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.infeasibility import explain_infeasibility, minimise
 from solver.model.plant_model import Model
-from solver.schemas.results import Ledger
 
 _TIE_BREAK = 1e-5
 """Import looks dearer by this share of the highest price, so that ties fall towards less of it."""
@@ -27,17 +26,22 @@ _EXCUSED = (Kind.STATE_BOUND, Kind.TERMINAL)
 @dataclass(frozen=True, eq=False)
 class BaselineDispatch:
     kw: Floats
-    ledger: Ledger | None = None
+    """What delivery is measured from: the idle plant's import, unless another baseline was given."""
+    x: Floats
+    """The idle plant's dispatch."""
+    audit: DispatchAudit
     notices: tuple[Notice, ...] = ()
 
 
-def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
+def preferring_less_import(model: Model, program: Program) -> Program:
     day = model.day
-    if day.case.options.baseline_kw is not None:
-        return BaselineDispatch(np.round(day.case.options.baseline_kw, 3))
     nudge = _TIE_BREAK * day.highest_price * day.timeline.step_hours * model.grid_weights()
-    program, held = model.for_day(day.series), _held_variables(model)
-    program = replace(program, objective=program.objective - nudge)
+    return replace(program, objective=program.objective - nudge)
+
+
+def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
+    day, given = model.day, model.day.case.options.baseline_kw
+    program, held = preferring_less_import(model, model.for_day(day.series)), held_variables(model)
     outcome = solve_apart(_idle(model, program, held), 1e-8, deadline)
     is_idle = outcome.bound > -np.inf
     if not is_idle:
@@ -65,10 +69,12 @@ def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
         notices.append(
             Message("baseline_not_proven", "The time limit passed before the baseline was proven cheapest.")
         )
-    return BaselineDispatch(np.round(audit.grid_kw, 3), audit.ledger(), tuple(map(Notice.of, notices)))
+    if given is not None:
+        return BaselineDispatch(np.round(given, 3), outcome.x, audit)
+    return BaselineDispatch(np.round(audit.grid_kw, 3), outcome.x, audit, tuple(map(Notice.of, notices)))
 
 
-def _held_variables(model: Model) -> dict[VariableKey, Floats]:
+def held_variables(model: Model) -> dict[VariableKey, Floats]:
     held, zeros = {}, np.zeros(len(model.day.timeline))
     for unit in model.day.units:
         idle = dict.fromkeys(model.variables_of(unit.key, "plan", "flex"), zeros)
@@ -120,5 +126,5 @@ def _least_departure(
     weights = np.zeros(program.width)
     weights[columns[direct]] = weights[first:] = 1
     if (x := minimise(program, weights, deadline)) is None:
-        raise explain_infeasibility(model, deadline)
+        raise explain_infeasibility(model, deadline.last)
     return program.with_rows(weights[None], -np.inf, with_leeway(weights @ x, x)), weights

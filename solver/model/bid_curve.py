@@ -10,9 +10,10 @@ from scipy import sparse
 from solver.core.arrays import Flags, Floats, Ints
 from solver.devices.protocol import Kind, ModelBuilder, Role, VariableKey, times
 from solver.market.terms import Terms
+from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryBounds, DeliveryRequirement, count_where_on, name_firm_deliveries
 from solver.model.groups import SettlementGroups
-from solver.model.keys import BID, COUNTED, FIRM, MARKET, MISSED, ON, STEPS
+from solver.model.keys import BID, COUNTED, ENGAGED, FIRM, FIRM_SIDE, MARKET, MISSED, ON, STEPS
 from solver.model.payment import pay_kept
 from solver.model.plant_model import Model
 
@@ -21,12 +22,17 @@ if TYPE_CHECKING:
 
 
 def with_curve(
-    plant: Model, bounds: DeliveryBounds, requirement: DeliveryRequirement, *, stepped: bool
+    plant: Model,
+    bounds: DeliveryBounds,
+    requirement: DeliveryRequirement,
+    limit: CounterMoveLimit | None,
+    *,
+    stepped: bool,
 ) -> Model:
     """The plant and the shape of a curve, with no duty to deliver it and no pay."""
     builder = ModelBuilder(plant.day.timeline)
-    _write_curve(builder, SettlementGroups(plant.day.terms), bounds, requirement, stepped)
-    return plant.extended(builder)
+    on, _, open_ = _write_curve(builder, SettlementGroups(plant.day.terms), bounds, requirement, stepped)
+    return _with_limit(plant, builder, limit, on, open_, bounds)
 
 
 def with_market(
@@ -34,6 +40,7 @@ def with_market(
     baseline_kw: Floats,
     bounds: DeliveryBounds,
     requirement: DeliveryRequirement,
+    limit: CounterMoveLimit | None,
     *,
     firm: bool = False,
     stepped: bool = False,
@@ -47,26 +54,63 @@ def with_market(
     on, bid, open_ = _write_curve(builder, groups, bounds, requirement, stepped)
     # The smallest bid can always be kept, if only by missed delivery, so any `on` leaves a solution.
     most = np.maximum(bounds.most_kw, requirement.required_kw(terms, terms.min_bid_kw))
-    bounds = DeliveryBounds(np.minimum(bounds.least_kw, 0) * open_, most * open_)
-    low_kw = np.where(_judged_alone(groups), 0, bounds.least_kw)
+    counts = DeliveryBounds(np.minimum(bounds.least_kw, 0) * open_, most * open_)
+    low_kw = np.where(_judged_alone(groups), 0, counts.least_kw)
 
-    def meet_requirement(key: VariableKey, role: Role, kind: Kind, delivery: cp.Expression) -> cp.Variable:
-        counted = count_where_on(builder, key, role, kind, delivery, on, bounds, low_kw)
-        rows = (
+    def meet_requirement(
+        builder: ModelBuilder, key: VariableKey, role: Role, kind: Kind, delivery: cp.Expression
+    ) -> cp.Variable:
+        counted = count_where_on(builder, key, role, kind, delivery, on, counts, low_kw)
+        rows = [
             groups.sums @ (counted - share * bid - margin * on) >= 0
             for share, margin in requirement.lines(terms)
-        )
+        ]
+        # Delivering in every interval passes that test, whichever intervals are bid.
+        rows += [counted >= requirement.clearance_kw * on] if terms.rule.tests_extreme_load else []
         builder.require(MARKET, f"{key[1]} as required", kind, *rows)
         return counted
 
     missed = builder.variable(MISSED, "missed", np.where(open_, np.inf, 0))
     delivery = times(terms.sign * open_, baseline_kw - plant.grid()) + missed
-    counted = meet_requirement(COUNTED, "pay", Kind.DELIVERY, delivery)
+    counted = meet_requirement(builder, COUNTED, "pay", Kind.DELIVERY, delivery)
     pay_kept(builder, groups, groups.sums @ counted, groups.sums @ bid)
-    if firm:
-        named = name_firm_deliveries(builder, plant, baseline_kw, open_)
-        meet_requirement(FIRM, "firm", Kind.FIRM_REQUIREMENT, named)
-    return plant.extended(builder)
+    model = _with_limit(plant, builder, limit, on, open_, bounds)
+    if not firm:
+        return model
+    builder, limited = ModelBuilder(plant.day.timeline), terms.engaged(open_.astype(float))
+    named = name_firm_deliveries(builder, plant, baseline_kw, limited if limit else open_)
+    meet_requirement(builder, FIRM, "firm", Kind.FIRM_REQUIREMENT, times(open_.astype(float), named))
+    if limit and limited.any():
+        room = named + limit.most_allowance_kw + _relief(bounds, model[ENGAGED])
+        builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(limited)] >= 0)
+    return model.extended(builder)
+
+
+def _with_limit(
+    plant: Model,
+    builder: ModelBuilder,
+    limit: CounterMoveLimit | None,
+    on: cp.Variable,
+    open_: Flags,
+    bounds: DeliveryBounds,
+) -> Model:
+    terms = plant.day.terms
+    if limit is None or not (limited := terms.engaged(open_.astype(float))).any():
+        return plant.extended(builder)
+    # An entry for each interval, where one for a window would do, lets each interval's hull see it.
+    engaged, inside = builder.variable(ENGAGED, "offer", limited.astype(float)), np.flatnonzero(limited)
+    first = inside[np.unique(terms.window[inside], return_index=True)[1]]
+    members = sparse.csr_array(np.equal.outer(terms.window[first], terms.window) * 1.0)
+    rows = [(engaged - on)[inside] >= 0, engaged[first] <= members @ on]
+    if len(later := np.setdiff1d(inside, first)):
+        rows.append(engaged[later] == engaged[inside[np.searchsorted(inside, later) - 1]])
+    builder.require(*ENGAGED, Kind.CURVE, *rows)
+    return limit.extended(plant, builder, limited, _relief(bounds, engaged))
+
+
+def _relief(bounds: DeliveryBounds, engaged: cp.Expression) -> cp.Expression:
+    """What frees a window with no bid from the limit on counter moves."""
+    return times(np.maximum(-bounds.least_kw, 0), 1 - engaged)
 
 
 def curve_of(model: Model, x: Floats) -> Floats:

@@ -66,8 +66,13 @@ class DeliveryRequirement:
 
     def lines(self, terms: Terms) -> list[tuple[float, float]]:
         """The required delivery is the greatest of share × bid + margin over these."""
-        cliff = (terms.rule.threshold, max(self.margin_kw, METER_KW))
+        cliff = (terms.rule.threshold, self.clearance_kw)
         return [cliff, (self.share, 0.0)] if self.share > cliff[0] else [cliff]
+
+    @property
+    def clearance_kw(self) -> float:
+        """How far a delivery stays from any cliff of the rule."""
+        return max(self.margin_kw, METER_KW)
 
     def required_kw(self, terms: Terms, bid_kw: Floats) -> Floats:
         lines = [share * bid_kw + margin for share, margin in self.lines(terms)]
@@ -107,4 +112,7 @@ def name_firm_deliveries(
     for site, firm in zip(sites, named, strict=True) if len(inside) else ():
         delivery = times(model.day.terms.sign, baseline_kw / len(sites) - model.grid(site))
         builder.require(*firm_key(site.name), Kind.FIRM_DELIVERY, (firm - delivery)[inside] <= 0)
+    if len(inside):
+        delivery = times(model.day.terms.sign, baseline_kw - model.grid())
+        builder.require(MARKET, "pooled", Kind.POOLED_DELIVERY, (added(named) - delivery)[inside] <= 0)
     return added(named)

@@ -26,7 +26,7 @@ def quantities_at(model: Model, x: Floats) -> PlantQuantities:
     named: PlantQuantities = {}
     for site in model.day.sites:
         named |= {u.key: u.device._dispatch(solved(u.key, *_SHOWN), u.conditions) for u in site.units}
-        named[site.key("grid")] = {"import_kw": model.grid_kw(x, site)}
+        named[site.key("grid")] = {"import_kw": model.grid_kw(x, site), **solved(site.key("grid"), "mode")}
         slack = solved(site.key("unserved"), "slack")
         named[site.key("unserved")] = {
             f"{c}_kw": slack[c] - slack[f"surplus {c}"] for c in CARRIERS if c in slack
@@ -45,6 +45,9 @@ def columns_of_dispatch(model: Model, quantities: PlantQuantities) -> Floats:
     x = np.where(model.columns_with_role("initial"), model.program.low, 0.0)
     linking = (group for group in model.groups if group.kind in (Kind.TRANSITION, Kind.TERMINAL))
     recalled = {key for group in linking for key in model.variables_in(group)}
+    for site in model.day.sites:
+        for name, spec in model.variables_of(site.key("grid"), "mode").items():
+            x[model.columns((site.key("grid"), name))] = quantities[site.key("grid")][name][spec.intervals]
     for unit in model.day.units:
         values = unit.device._variables(quantities[unit.key])
         for name, spec in model.variables_of(unit.key, *get_args(DeviceRole)).items():

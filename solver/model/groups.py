@@ -50,6 +50,10 @@ class SettlementGroups:
         sums, on = sums[:, used].T, on[..., used]
         bids, delivered = bid_kw[..., None, used] @ sums, (delivered_kw[:, used] * on) @ sums
         regions, pay = self.terms.regions.settle(delivered, bids, 0.5 * METER_KW * (on @ sums))
+        if self.terms.rule.tests_extreme_load:
+            void = ((delivered_kw[:, used] < 0.5 * METER_KW) & on) @ sums > 0
+            regions = np.where(void, np.minimum(regions, self.terms.regions.void_number), regions)
+            pay = np.where(void, np.minimum(pay, self.terms.regions.factor(0.0) * bids), pay)
         return regions, pay @ self.price_per_kwh[chosen] * self.terms.timeline.step_hours
 
     @cached_property

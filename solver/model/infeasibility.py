@@ -42,7 +42,10 @@ def build_servable_model(
 def minimise(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:
     """The solution with the smallest weighted sum, or None if there is no solution."""
     outcome = solve_milp(
-        replace(program, objective=-weights, offset=0.0), lambda value: 1e-4 * abs(value), deadline
+        replace(program, objective=-weights, offset=0.0),
+        lambda value: 1e-4 * abs(value),
+        deadline,
+        needed=True,
     )
     if outcome.x is None and outcome.timed_out:
         raise out_of_time()

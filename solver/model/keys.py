@@ -9,8 +9,15 @@ STEPS: VariableKey = (MARKET, "steps")
 COUNTED: VariableKey = (MARKET, "counted")
 MISSED: VariableKey = (MARKET, "missed")
 PAY: VariableKey = (MARKET, "pay")
+ENGAGED: VariableKey = (MARKET, "engaged")
+"""Whether the interval's window has a bid anywhere."""
+ALLOWANCE: VariableKey = (MARKET, "allowance")
+"""How far the idle plant is on the wrong side of the baseline. It is an input, since the series move it."""
+AGAINST: VariableKey = (MARKET, "against")
 FIRM: VariableKey = (MARKET, "firm")
 """The sites' firm deliveries together, where they count."""
+FIRM_SIDE: VariableKey = (MARKET, "firm side")
+"""The rows by which they keep to the limit on counter moves."""
 
 
 def firm_key(site: str) -> VariableKey:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 SHORT: VariableKey = (MARKET, "short")
 """How far a group that counts as kept is below the threshold. Only a search lets it be positive."""
 _PICKED: VariableKey = (MARKET, "picked region")
+_EXCUSED: VariableKey = (MARKET, "excused from the extreme load's test")
 _PART: VariableKey = (MARKET, "delivery by region")
 
 
@@ -109,6 +110,13 @@ def pay_exactly(
     pay_under(builder, PAY, regions.kept.lines(part[kept], own[kept]), groups.price_per_kwh, groups.last)
 
 
+def void_unless(builder: ModelBuilder, groups: SettlementGroups, spare: cp.Expression) -> None:
+    """After `pay_exactly`: a group counts as not delivered if `spare` is negative in any of its intervals."""
+    excused = builder.variable(_EXCUSED, "pay", at=groups.last)
+    eased = spare + groups.sums.T @ (excused + builder.variables[SHORT].variable)
+    builder.require(MARKET, "extreme_load", Kind.PAYMENT, eased[groups.sums.indices] >= 0)
+
+
 class RegionChoice:
     """For a model that is paid exactly: keeps delivery out of the regions that are not picked."""
 
@@ -117,15 +125,22 @@ class RegionChoice:
         self.picked: Ints = model.columns(_PICKED).reshape(regions, -1)
         """The binaries' columns, by region and group."""
         self._parts: Ints = model.columns(_PART).reshape(regions, -1)
+        self._excused = model.columns(_EXCUSED) if _EXCUSED in model.variables else None
+        self._void = model.day.terms.regions.void_number
 
     def fixed(self, program: Program, regions: Ints, groups: Flags) -> Program:
         """The linear program in which these groups are in the given regions."""
         picked = np.arange(len(self.picked))[:, None] == regions[groups]
         limit = np.where(picked, np.inf, 0.0)
+        if self._excused is not None:
+            program = program.bounded(self._excused[groups], 0, limit[: self._void + 1].max(axis=0))
         return program.fixed(self.picked[:, groups], picked).bounded(self._parts[:, groups], -limit, limit)
 
     def free(self, program: Program, least_kw: Floats, most_kw: Floats, groups: Flags) -> Program:
-        """The program in which these groups pick their regions, given bounds on their summed deliveries."""
+        """The program in which these groups pick their regions.
+
+        `most_kw` bounds each group's summed delivery, and `least_kw` the sum of its negative ones.
+        """
         picked, parts, width = self.picked[:, groups], self._parts[:, groups], program.width
         program = program.bounded(picked, 0, 1).bounded(parts, -np.inf, np.inf)
         below = [
@@ -136,6 +151,13 @@ class RegionChoice:
             picking(on, width, least_kw[groups]) - picking(p, width)
             for p, on in zip(parts[:-1], picked, strict=False)
         ]
+        if self._excused is not None:
+            program, depth = (
+                program.bounded(self._excused[groups], 0, np.inf),
+                2 * METER_KW - least_kw[groups],
+            )
+            void = sum(picking(on, width, depth) for on in picked[: self._void + 1])
+            above.append(picking(self._excused[groups], width) - void)
         matrix = sparse.vstack([*below, *above], format="csr")
         matrix.eliminate_zeros()
         return program.with_rows(matrix, -np.inf, 0)

@@ -9,6 +9,7 @@ from solver.core.fields import CARRIERS, Carrier
 from solver.day import Day, SiteDay
 from solver.devices.protocol import WITHIN_AN_INTERVAL, Bus, DeviceBuilder, Kind, ModelBuilder, added
 from solver.lp.program import empty_program
+from solver.model.export import with_export_premium
 from solver.model.plant_model import Model
 
 
@@ -23,7 +24,7 @@ def build_plant_model(day: Day) -> Model:
         _write_site(builder, site)
     model = _with_true_kinds(Model(day, {}, (), empty_program()).extended(builder))
     _require_readings(model)
-    return model
+    return with_export_premium(model)
 
 
 def _with_true_kinds(model: Model) -> Model:
@@ -65,7 +66,7 @@ def _write_site(builder: ModelBuilder, site: SiteDay) -> None:
     bus["electricity"].append(bought)
     if site.export_limit_kw:
         sold = builder.variable((site.key("grid"), "export"), "flow", site.export_limit_kw)
-        builder.earn(site.export_price, sold)
+        builder.earn(site.export_price - site.export_premium, sold)
         bus["electricity"].append(-sold)
     if bus["gas"]:
         builder.earn(site.gas_price_per_kwh, added(bus["gas"]))

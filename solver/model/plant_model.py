@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
@@ -48,6 +48,8 @@ class Model:
     variables: dict[VariableKey, VariableSpec]
     groups: tuple[ConstraintGroup, ...]
     program: Program
+    derived_inputs: Mapping[VariableKey, Callable[[Series], Floats]] = field(default_factory=dict)
+    """Those that follow from all the series together, and belong to no device."""
 
     def __getitem__(self, key: VariableKey) -> cp.Variable:
         return self.variables[key].variable
@@ -122,6 +124,11 @@ class Model:
         """How bad a kW of each slack is, where the least must be found."""
         return self.columns_with_role("slack") + _TERMINAL_WEIGHT * self.columns_with_role("terminal_slack")
 
+    def evenness_weights(self) -> Floats:
+        """The least sum of squares with these weights spreads a plan over time, and by devices' ratings."""
+        rating = self.by_column([np.max(spec.high) for spec in self.variables.values()])
+        return np.where(self.columns_with_role("plan") & (rating > 0), 1 / np.maximum(rating, 1e-300), 0.0)
+
     @cached_property
     def input_keys(self) -> list[VariableKey]:
         return [key for key, spec in self.variables.items() if spec.role == "input"]
@@ -133,12 +140,13 @@ class Model:
             for _, unit, device in series_devices(self.day)
             for name, values in device._inputs(series[device.series], unit.conditions).items()
         }
+        figures |= {key: derive(series) for key, derive in self.derived_inputs.items()}
         return np.concatenate([np.zeros(0), *(figures[key] for key in self.input_keys)])
 
     def for_day(self, series: Series) -> Program:
         """The program for a known day, with every demand, end-of-day condition and delivery met."""
         known = self.program.fixed(self.columns_with_role("input"), self.inputs(series))
-        return known.fixed(self.columns_with_role("slack", "terminal_slack", "missed"), 0)
+        return known.fixed(self.columns_with_role("slack", "terminal_slack", "missed", "against"), 0)
 
     def priced(self, program: Program, role: Role, price_per_kwh: float) -> Program:
         """Let one sort of slack be used, at a price."""
@@ -163,7 +171,8 @@ class Model:
             sum(len(spec.intervals) for spec in new),
             low=joined(spec.low for spec in new),
             high=joined(spec.high for spec in new),
-            integer=joined(spec.integer and (spec.role != "mode" or first_in_hour) for spec in new),
+            integer=joined(spec.integer and (not spec.hourly or first_in_hour) for spec in new),
+            unitless=joined(spec.role in ("mode", "offer") for spec in new),
             block=joined(spec.intervals for spec in new),
             switch=joined(ranks.get(key, 0) for key in builder.variables),
         )
@@ -174,6 +183,6 @@ class Model:
             cp.sum(cp.hstack(builder.revenue)) if builder.revenue else cp.Constant(0.0),
             [n for n, group in enumerate(builder.groups, len(self.groups)) for _ in group.constraints],
         )
-        model = Model(self.day, variables, (*self.groups, *builder.groups), program)
+        model = Model(self.day, variables, (*self.groups, *builder.groups), program, self.derived_inputs)
         pairs = [np.column_stack([model.columns(a), model.columns(b)]) for a, b in builder.exclusive]
         return replace(model, program=replace(program, exclusive=np.vstack([program.exclusive, *pairs])))

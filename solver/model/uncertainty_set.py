@@ -5,13 +5,14 @@ from itertools import product
 from math import prod
 
 import numpy as np
+from scipy import sparse
 
 from solver.ccg.sets import BudgetSet
 from solver.core.arrays import Floats
 from solver.core.fields import CARRIERS
 from solver.day import Day, Series, series_devices
 from solver.devices.protocol import SeriesDevice
-from solver.lp.program import picking
+from solver.lp.program import Matrix
 from solver.model.plant_model import Model
 
 MAX_PATTERNS = 250
@@ -87,21 +88,35 @@ def budget_set(model: Model) -> BudgetSet:
     """The set over the model's inputs. Its coordinates are each uncertain series' hours, in order."""
     day, hours = model.day, model.day.timeline.hour_count
     centre, names = model.inputs(day.series), list(day.bands)
-    series = {unit.key: device.series for _, unit, device in series_devices(day)}
-    number = np.repeat(
-        [names.index(series[key]) if series[key] in names else 0 for key, _ in model.input_keys],
-        len(day.timeline),
-    )
-    coordinate = (number * hours + np.tile(day.timeline.hour_index, len(model.input_keys))).astype(np.int64)
-    width = max(1, len(names)) * hours
-    up, down = (
-        picking(coordinate, width, model.inputs(deviated_day(day, dict.fromkeys(names, sign))) - centre)[
-            :, : len(names) * hours
-        ]
-        for sign in (1, -1)
-    )
+    up, down = (_moves(model, centre, sign) for sign in (1, -1))
     budgets = np.array([band.budget_hours for band in day.bands.values()])
     return BudgetSet(centre, up, down, np.repeat(np.arange(len(names)), hours), budgets)
+
+
+def _moves(model: Model, centre: Floats, sign: int) -> Matrix:
+    """By input and coordinate: how far the input moves when that series goes to one end in that hour.
+
+    A derived input adds up what each series does to it alone, scaled so that it cannot fall below zero.
+    """
+    day, names, hours = model.day, list(model.day.bands), model.day.timeline.hour_count
+    series = {key: device.series for key, device in uncertain_devices(day).items()}
+    together = np.split(
+        model.inputs(deviated_day(day, dict.fromkeys(names, sign))) - centre, len(model.input_keys) or 1
+    )
+    moves = np.zeros((len(model.input_keys), len(day.timeline), len(names)))
+    for n, key in enumerate(model.input_keys):
+        if (derive := model.derived_inputs.get(key)) and names:
+            usual = derive(day.series)
+            alone = np.array(
+                [[derive(deviated_day(day, {name: way})) - usual for name in names] for way in (sign, -sign)]
+            )
+            fall = -np.minimum(alone.min(axis=0), 0).sum(axis=0)
+            moves[n] = np.where(alone[0] < 0, alone[0] * usual / np.maximum(fall, usual + 1e-300), alone[0]).T
+        elif key[0] in series:
+            moves[n, :, names.index(series[key[0]])] = together[n]
+    number, interval, name = np.nonzero(moves)
+    places = (number * len(day.timeline) + interval, name * hours + day.timeline.hour_index[interval])
+    return sparse.csr_array((moves[number, interval, name], places), shape=(len(centre), len(names) * hours))
 
 
 def series_at(day: Day, shares: Floats) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ from solver.core.errors import InputError
 from solver.day import Day, lay_out_day
 from solver.lp.deadline import NO_DEADLINE
 from solver.market.obligation import Obligation, obligation_of
+from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
 from solver.model.dispatch import columns_of_dispatch, quantities_of
 from solver.model.infeasibility import build_servable_model
@@ -38,7 +39,12 @@ class CommittedBid:
 
     @cached_property
     def policy(self) -> FixedPlanPolicy:
-        return FixedPlanPolicy(self.plant)
+        """With the limit on counter moves that the bid was made under, whatever the case says now."""
+        if (idle := self.result.idle) is None:
+            return FixedPlanPolicy(self.plant)
+        x = columns_of_dispatch(self.plant, quantities_of(idle.dispatch))
+        limit = CounterMoveLimit(self.plant, self.obligation.baseline_kw, x, np.array(idle.grid_kw))
+        return FixedPlanPolicy(self.plant, limit)
 
     @cached_property
     def plan(self) -> Floats:
@@ -60,7 +66,8 @@ class CommittedBid:
 
     def opening_schedule(self) -> Schedule:
         """The plan made at midnight, with nothing measured."""
-        return self.redispatcher().plan(OperatingState(0, self.plan, self.day.series, present_known=False))
+        now = OperatingState(0, self.plan, self.day.series, present_known=False)
+        return self.redispatcher().plan(now, evenly=True)
 
     def certify(self, plan: Floats, first: int = 0) -> CornerCertificate:
         """What a plan is proven to be sure of from interval `first` on, which may be nothing."""

@@ -3,16 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from solver.core.arrays import Ints
-from solver.devices.protocol import Kind, ModelBuilder, VariableKey
+from solver.devices.protocol import Kind, ModelBuilder, VariableKey, times
 from solver.lp.program import Program
 from solver.market.obligation import Obligation
+from solver.market.regions import METER_KW
+from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, name_firm_deliveries
 from solver.model.groups import SettlementGroups
-from solver.model.keys import MARKET
-from solver.model.payment import RegionChoice, pay_exactly
+from solver.model.keys import FIRM_SIDE, MARKET
+from solver.model.payment import RegionChoice, pay_exactly, void_unless
 from solver.model.plant_model import Model
 
 _EXPOSED: VariableKey = (MARKET, "exposed")
@@ -29,6 +30,8 @@ class CommittedModel:
     groups: SettlementGroups
     choice: RegionChoice
     exposed: Ints
+    exposed_side: Ints
+    """By interval: how far they may fall on the wrong side. Empty where that is not limited."""
 
     @property
     def all_kept(self) -> Ints:
@@ -40,17 +43,35 @@ class CommittedModel:
 
 
 def build_committed_model(
-    plant: Model, obligation: Obligation, requirement: DeliveryRequirement
+    plant: Model,
+    obligation: Obligation,
+    requirement: DeliveryRequirement,
+    limit: CounterMoveLimit | None,
+    *,
+    robust: bool,
 ) -> CommittedModel:
     terms, bid_kw, builder = obligation.terms, obligation.bid_kw, ModelBuilder(plant.day.timeline)
-    groups, bidding = SettlementGroups(terms, bid_kw), bid_kw > 0
+    groups, bidding, engaged = SettlementGroups(terms, bid_kw), bid_kw > 0, terms.engaged(bid_kw)
+    limit = limit if engaged.any() else None
     total, count = groups.sums @ bid_kw, groups.sums @ bidding.astype(float)
-    signed = groups.sums @ sparse.diags_array(terms.sign * bidding)
-    pay_exactly(builder, groups, signed @ obligation.baseline_kw - signed @ plant.grid(), total, count)
-    firm = groups.sums @ name_firm_deliveries(builder, plant, obligation.baseline_kw, bidding)
+    delivery = times(terms.sign * bidding, obligation.baseline_kw - plant.grid())
+    pay_exactly(builder, groups, groups.sums @ delivery, total, count)
+    firm = name_firm_deliveries(
+        builder, plant, obligation.baseline_kw, engaged if limit and robust else bidding
+    )
     exposed = builder.variable(_EXPOSED, "missed", at=groups.last)
     required = np.max([share * total + margin * count for share, margin in requirement.lines(terms)], axis=0)
-    builder.require(MARKET, "firm as required", Kind.FIRM_REQUIREMENT, firm + exposed >= required)
-    model = plant.extended(builder)
-    free = CommittedModel(model, groups, RegionChoice(model), model.columns(_EXPOSED))
+    rows = [groups.sums @ firm + exposed >= required]
+    if terms.rule.tests_extreme_load and bidding.any():
+        least = np.where(bidding, terms.least_delivery_kw(bid_kw, obligation.baseline_kw), 0)
+        void_unless(builder, groups, delivery - (least + METER_KW))
+        spare = firm + groups.sums.T @ exposed - (least + requirement.clearance_kw)
+        rows.append(spare[np.flatnonzero(bidding)] >= 0)
+    builder.require(MARKET, "firm as required", Kind.FIRM_REQUIREMENT, *rows)
+    if limit and robust:
+        room = firm + builder.variable(FIRM_SIDE, "missed") + limit.most_allowance_kw
+        builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(engaged)] >= 0)
+    model = limit.extended(plant, builder, engaged) if limit else plant.extended(builder)
+    side = model.columns(FIRM_SIDE) if limit and robust else np.zeros(0, dtype=np.int64)
+    free = CommittedModel(model, groups, RegionChoice(model), model.columns(_EXPOSED), side)
     return replace(free, model=replace(model, program=free.in_regions(model.program, free.all_kept, 0)))

@@ -9,20 +9,19 @@ from solver.day import Series
 from solver.lp.deadline import Deadline
 from solver.lp.highs import with_leeway
 from solver.lp.milp import solve_milp
-from solver.market.obligation import Obligation
 from solver.model.audit import DispatchAudit, audit_dispatch
-from solver.model.baseline import BaselineDispatch
 from solver.model.bid_curve import curve_of
 from solver.model.delivery import DeliveryRequirement, delivery_bounds
 from solver.model.infeasibility import minimise
-from solver.model.plant_model import Model
+from solver.operation.committed_bid import CommittedBid
 from solver.strategies.run import BidRun
 
 
-def solve_in_hindsight(plant: Model, obligation: Obligation, actual: Series) -> tuple[DispatchAudit, Floats]:
+def solve_in_hindsight(committed: CommittedBid, actual: Series) -> tuple[DispatchAudit, Floats]:
     """The `deterministic` strategy on the day itself, against the same baseline: its audit and its curve."""
-    options = plant.day.case.options
-    run = BidRun(plant, BaselineDispatch(obligation.baseline_kw), Deadline(options.time_limit_s))
+    plant, obligation = committed.plant, committed.obligation
+    deadline = Deadline(plant.day.case.options.time_limit_s)
+    run = BidRun(plant, obligation.baseline_kw, committed.policy.limit, None, deadline)
     model = run.market_model(delivery_bounds(plant, obligation.baseline_kw, [actual]), DeliveryRequirement())
     program = model.for_day(actual)
     outcome = solve_milp(program, run.tolerance, run.deadline)

@@ -36,7 +36,7 @@ def select_penalties(
         return None
     most, bid = groups.sums @ bounds.most_kw, groups.sums @ obligation.bid_kw
     program, picked = (
-        committed.choice.free(program, groups.sums @ bounds.least_kw, most, open_),
+        committed.choice.free(program, groups.sums @ np.minimum(bounds.least_kw, 0), most, open_),
         committed.choice.picked,
     )
     # A group that cannot reach the threshold is known to be lost before any search.

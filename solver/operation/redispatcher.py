@@ -14,8 +14,10 @@ from solver.lp.deadline import NO_DEADLINE
 from solver.lp.elastic import least_widening
 from solver.lp.highs import Lp, with_leeway
 from solver.lp.program import Program
+from solver.lp.ties import evenest, solve_one_way
 from solver.market.obligation import Obligation
 from solver.model.delivery import DeliveryRequirement
+from solver.model.export import with_true_directions
 from solver.operation.committed_model import build_committed_model
 from solver.operation.penalty_selection import select_penalties
 from solver.operation.reserve import (
@@ -31,6 +33,10 @@ from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 
 _SOLVES = 150
+_TURNS = 3
+"""How often the price of a dear export is picked again, as the set-points import or export."""
+_COUNTER_MOVE_WEIGHT = 0.1
+"""Against leaving the same energy unserved. It lies above the weight of an end-of-day condition."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +53,9 @@ class Redispatcher:
     """Meets the requirement if it can: every bid at the forecast and, if `robust`, anywhere in the set.
 
     The last plan's remainder always qualifies while the day stays inside the set, so the guarantee is
-    never lost there. Otherwise it serves demand first, then meets the end-of-day conditions, then keeps
-    every bid at the forecast, and failing that gives up those that cost least under the exact rule.
+    never lost there. Otherwise it serves demand first, then avoids counter moves, then meets the end-of-day
+    conditions, then keeps every bid at the forecast, and failing that gives up those that cost least under
+    the exact rule.
 
     Once a series has strayed further than the set allows for, it also keeps a reserve for more of the same.
     """
@@ -64,7 +71,10 @@ class Redispatcher:
     ) -> None:
         self._plant = plant = policy.plant
         self._obligation, self._robust = obligation, robust and policy.applies
-        self._committed = build_committed_model(plant, obligation, requirement)
+        self._committed = build_committed_model(
+            plant, obligation, requirement, policy.limit, robust=self._robust
+        )
+        self._limit, self._evenly = policy.limit, False
         self._model = model = self._committed.model
         modes = model.columns_with_role("mode")
         first = model.program.fixed(modes, plan[plant.columns_with_role("mode")])
@@ -75,9 +85,16 @@ class Redispatcher:
         self._reserve: Reserve | None = None
         self._set_master(self._problem.first)
         if self._robust:
-            self._add(opposing_seeds(model, self._problem, obligation.terms.sign * (obligation.bid_kw > 0)))
+            terms, bid_kw = obligation.terms, obligation.bid_kw
+            bound = terms.engaged(bid_kw) if self._limit else bid_kw > 0
+            self._add(opposing_seeds(model, self._problem, terms.sign * bound))
 
-    def plan(self, now: OperatingState) -> Schedule:
+    def plan(self, now: OperatingState, *, evenly: bool = False) -> Schedule:
+        """`evenly` picks the smoothest of equal plans, which a simulation has no need to wait for."""
+        self._evenly = evenly
+        return self._plan(now)
+
+    def _plan(self, now: OperatingState) -> Schedule:
         width, hard = self._plant.program.width, self._hard_inputs(now)
         while (x := self._solve(program := self._at(now, hard))) is not None:
             violations = self._oracle.violations(x, now.known) if self._oracle else []
@@ -85,7 +102,7 @@ class Redispatcher:
                 return Schedule(x[:width], proven=self._robust and not violations)
             self._add(new)
         if now.limits[1:]:
-            return self.plan(replace(now, limits=self._eased(now, hard)))
+            return self._plan(replace(now, limits=self._eased(now, hard)))
         if (x := self._solve(self._insured(program, self._committed.all_kept, now))) is not None:
             return Schedule(x[:width])
         return self._plan_with_losses(program, now)
@@ -109,7 +126,7 @@ class Redispatcher:
     def _plan_with_losses(self, program: Program, now: OperatingState) -> Schedule:
         """Allow the least slack there can be, so that no bid is kept by more. Then choose what to give up."""
         short = np.flatnonzero(
-            self._columns_with_role("slack", "terminal_slack") & (program.block >= now.first)
+            self._columns_with_role("slack", "against", "terminal_slack") & (program.block >= now.first)
         )
         serving = self._solve(freed := self._serving(program, short, now))
         if overruns := serving is None:
@@ -164,7 +181,7 @@ class Redispatcher:
         self._row_interval = master.row_blocks()[1]
         self._is_copy = np.arange(len(master.row_low)) >= len(self._problem.first.row_low)
         # A group that is still open needs the deliveries of its past intervals.
-        self._outlasts_interval = self._model.rows(Kind.FIRM_DELIVERY, of=master) & ~self._is_copy
+        self._outlasts_interval = self._model.rows(Kind.POOLED_DELIVERY, of=master)
 
     def _columns_with_role(self, *roles: Role) -> Flags:
         flags = self._model.columns_with_role(*roles)
@@ -178,24 +195,30 @@ class Redispatcher:
             states = np.flatnonzero(plant.columns_with_role("state", "initial"))
             low[states], high[states] = now.limits[0].low[states], now.limits[0].high[states]
         inputs, past = (
-            np.flatnonzero(plant.columns_with_role("input")),
+            np.flatnonzero(self._model.columns_with_role("input")),
             np.flatnonzero(plant.program.block < now.first),
         )
-        high[self._columns_with_role("slack", "terminal_slack", "missed")] = high[self._scenario_slack] = 0
+        high[self._columns_with_role("slack", "terminal_slack", "missed", "against")] = 0
+        high[self._scenario_slack] = 0
+        if self._limit and len(side := self._committed.exposed_side):  # The day may have left the bands.
+            high[side] = np.maximum(self._limit.allowance_kw(now.series) - self._limit.most_allowance_kw, 0)
         low[past] = high[past] = now.done[past]
-        low[inputs] = high[inputs] = plant.inputs(now.series)
+        low[inputs] = high[inputs] = self._model.inputs(now.series)
         added_over = (master.block < now.first) & ~self._columns_with_role("firm")
         added_over[:width] = False
         low[added_over] = high[added_over] = 0
         if reserve := self._reserve:
-            low[reserve.inputs] = high[reserve.inputs] = plant.inputs(now.series) if hard is None else hard
+            low[reserve.inputs] = high[reserve.inputs] = (
+                self._model.inputs(now.series) if hard is None else hard
+            )
             low[reserve.firm], high[reserve.firm] = master.low[reserve.firm], master.high[reserve.firm]
         over = self._row_interval < np.where(self._is_copy, now.known, now.first)
         return replace(master, low=low, high=high).with_free_rows(over & ~self._outlasts_interval)
 
     def _exposed(self, program: Program) -> Program:
         """With the requirement no longer binding in the set."""
-        return program.bounded(np.append(self._committed.exposed, self._scenario_slack), 0, np.inf)
+        eased = [self._committed.exposed, self._committed.exposed_side, self._scenario_slack]
+        return program.bounded(np.concatenate(eased), 0, np.inf)
 
     def _insured(self, program: Program, regions: Ints, now: OperatingState) -> Program:
         """With these regions, and a price on what the set puts at risk: demand, and the kept bids."""
@@ -214,13 +237,22 @@ class Redispatcher:
         weights = np.zeros(program.width)
         # A shortfall that is only forecast may never come, so the present is served first.
         present = self._columns_with_role("slack") & (program.block == now.first)
-        weights[short] = self._model.shortage_weights()[short] + present[short]
+        against = _COUNTER_MOVE_WEIGHT * self._model.columns_with_role("against")
+        weights[short] = (self._model.shortage_weights() + against)[short] + present[short]
         lost = self._committed.in_regions(self._exposed(program), 0 * self._committed.all_kept, now.first)
         freed = lost.bounded(short, 0, self._master.high[short])
         return replace(freed, objective=-weights * self._plant.day.highest_price, offset=0.0)
 
     def _solve(self, program: Program) -> Floats | None:
         """An LP, but for the exclusive pairs, such as a storage's two directions."""
-        self._lp = Lp(program) if self._lp is None else self._lp.become(program)
+        lp = self._lp = Lp(program) if self._lp is None else self._lp.become(program)
         pairs = program.exclusive[(program.low < program.high)[program.exclusive].all(axis=1)]
-        return solve_warm(self._lp, pairs[:0, 0], pairs, lambda v: 1e-5 * abs(v), NO_DEADLINE, _SOLVES)
+        for _ in range(_TURNS):
+            x = solve_warm(lp, pairs[:0, 0], pairs, lambda v: 1e-5 * abs(v), NO_DEADLINE, _SOLVES)
+            if x is None or not (turned := with_true_directions(self._model, program, x, 1e-5 * lp.scale)):
+                break
+            lp.become(program := turned)
+        if x is None or not self._evenly or (best := solve_one_way(lp, pairs, x, NO_DEADLINE)) is None:
+            return x
+        weights = np.append(self._model.evenness_weights(), np.zeros(program.width))[: program.width]
+        return evenest(program, lp, best, weights)

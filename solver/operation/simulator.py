@@ -38,9 +38,7 @@ class Simulator:
         committed = self._committed
         actual, notices = committed.day.read_series(series, ("series",)), []
         if operation == "bid_ignored":
-            return self._operated(
-                solve_in_hindsight(committed.plant, committed.obligation, actual)[0], actual, operation
-            )
+            return self._operated(solve_in_hindsight(committed, actual)[0], actual, operation)
         first: int | None
         x, first, overruns = committed.plan, 0, False
         if operation == "plan_followed" and self._plan_simulator:
@@ -57,7 +55,7 @@ class Simulator:
         """The `bid_ignored` dispatch, paid for the curve that it would have bid had it known the day."""
         committed = self._committed
         actual = committed.day.read_series(series, ("series",))
-        audit, curve = solve_in_hindsight(committed.plant, committed.obligation, actual)
+        audit, curve = solve_in_hindsight(committed, actual)
         pay = committed.day.terms.income(curve, committed.obligation.baseline_kw, audit.grid_kw)
         return self._operated(audit, actual, "bid_ignored", pay=pay)
 
@@ -75,17 +73,15 @@ class Simulator:
         committed, obligation = self._committed, self._committed.obligation
         plan, intervals = committed.plan, committed.result.intervals
         grid = np.array([interval.grid_kw for interval in intervals])
+        guarantee, firm = committed.result.guarantee, None
         if committed.awarded:  # The bid's plan was for other quantities.
             plan = committed.opening_schedule().x
             grid = committed.plant.grid_kw(plan)
-        planned = firm = obligation.terms.sign * (obligation.baseline_kw - grid)
-        if committed.awarded and committed.result.guarantee:
-            firm = committed.certify(plan).firm_kw.sum(axis=0)
-        elif committed.result.guarantee:
-            firm = np.array(
-                [d if i.firm_kw is None else i.firm_kw for i, d in zip(intervals, planned, strict=True)]
-            )
-        return committed.policy.simulator(plan, obligation, committed.requirement, planned, firm)
+            if guarantee and np.isfinite(sure := committed.certify(plan).firm_kw.sum(axis=0)).all():
+                firm = sure
+        elif any(interval.firm_kw is not None for interval in intervals):
+            firm = np.array([interval.firm_kw or 0.0 for interval in intervals])
+        return committed.policy.simulator(plan, obligation, committed.requirement, grid, firm)
 
     def _plan_left(self, first: int) -> Message:
         if obstacles := self._committed.policy.obstacles:

@@ -66,6 +66,7 @@ def with_priced_slack(model: Model, price_per_kwh: float) -> Program:
     terms = model.day.terms
     missed_price = max(price_per_kwh, 2 * terms.regions.steepest * float(terms.price_per_kwh.max()))
     program = model.priced(model.priced(model.program, "slack", price_per_kwh), "missed", missed_price)
+    program = model.priced(program, "against", missed_price)
     return model.priced(program, "terminal_slack", 2 * price_per_kwh).fixed(_closed_terminal_slack(model), 0)
 
 
@@ -79,7 +80,7 @@ def foresight_problem(model: Model) -> TwoStage:
     """The most revenue at the forecast, from a curve and modes that leave a dispatch for every day."""
     second = model.program.only_rows(~model.rows(Kind.COMMITMENT, Kind.CURVE, Kind.PAYMENT))
     second = second.fixed(_closed_terminal_slack(model), 0).fixed(model.columns(PAY), 0)
-    slack = model.columns_with_role("slack", "missed", "terminal_slack")
+    slack = model.columns_with_role("slack", "missed", "against", "terminal_slack")
     return TwoStage(
         model.for_day(model.day.series),
         replace(second, objective=-slack.astype(float), offset=0.0),
@@ -94,7 +95,7 @@ def hourly_cells(model: Model) -> list[ResponseCell]:
     day, cells = model.day, []
     hours = day.timeline.hour_count
     two_way = np.flatnonzero(~np.isin(list(day.bands), list(harmless_when_high(day))))
-    modes = [key for key, spec in model.variables.items() if spec.integer and spec.role == "mode"]
+    modes = [key for key, spec in model.variables.items() if spec.hourly]
     for hour in range(hours):
         intervals = np.flatnonzero(day.timeline.hour_index == hour)
         blocks = set(day.terms.bid_block[intervals].tolist())

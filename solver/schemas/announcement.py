@@ -129,6 +129,11 @@ class Announcement(Document):
         description="A bid is constant over blocks of this many minutes, counted from each window's start. "
         "At 0, each interval has its own",
     )
+    counter_moves: Literal["forbidden", "allowed"] = Field(
+        "forbidden",
+        description="Whether the plant may move its import against the service in a window in which it "
+        "bids, as by recharging between two bids for peak shaving",
+    )
     closes_at: AwareStamp | None = Field(
         None,
         description="When bidding closes, with its UTC offset. Bids that close sooner are solved first, and "

@@ -1,6 +1,6 @@
 """What is expected of one day: series, prices, levels and outages."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -19,19 +19,50 @@ from solver.core.errors import Fault
 from solver.core.fields import IntervalMinutes, Name, NonNegativeProfile, Profile, Share, Values, shape_of
 from solver.core.messages import Message
 from solver.core.timeline import Moment, span_fault
-from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, series_names, unknown_series
+from solver.devices.protocol import SeriesDevice
+from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, placed_devices, series_names, unknown_series
+
+STANDBY_SHARE = 0.05
+"""Of a series' peak. PV that reads this far below zero is an inverter's standby, and is taken as zero."""
+_STANDBY_KW = 0.5
+"""The same for a series that has had no peak yet, as at night."""
+
+
+def _standby_kw(values: Sequence[Any]) -> float:
+    peak = max((value for value in values if isinstance(value, int | float) and value < 1e300), default=0)
+    return max(STANDBY_SHARE * peak, _STANDBY_KW if peak <= _STANDBY_KW else 0)
+
+
+def _supplies(plant: Plant) -> set[str]:
+    devices = (device for _, _, device, _ in placed_devices(plant) if isinstance(device, SeriesDevice))
+    return {device.series for device in devices if device._acts_on()[1] < 0}
+
+
+def standby_remarks(plant: Plant, series: Mapping[str, Sequence[float | None]]) -> Iterator[Message]:
+    """For series that have passed `series_faults`."""
+    signed = series_names(plant)
+    for name, values in series.items():
+        if not signed[name] and (below := [value for value in values if value is not None and value < 0]):
+            yield Message(
+                "standby",
+                "{name} is a little below zero, down to {least:g}, which was taken as zero. Values: {count}.",
+                name=name,
+                least=min(below),
+                count=len(below),
+            )
 
 
 def series_faults(plant: Plant, series: Mapping[Any, Any], *, complete: bool = True) -> Iterator[Fault]:
     """Unknown names, negative loads and, if `complete`, missing series. Other faults are passed over."""
-    known = series_names(plant)
+    known, supplies = series_names(plant), _supplies(plant)
     for name, values in list(series.items())[: MAX_SERIES + 1]:
         if name not in known:
             shown = ascii(name)[1:-1][:100] if not str(name).isprintable() else str(name)[:100]
             yield Fault((shown,), unknown_series(str(name), known))
         elif isinstance(values, list) and not known[name]:
+            least = -_standby_kw(values[:2000]) if name in supplies else 0
             for i, value in enumerate(values[:2000]):
-                if isinstance(value, int | float) and -1e300 < value < 0:
+                if isinstance(value, int | float) and -1e300 < value < least:
                     message = Message(
                         "negative_series",
                         "is {value:g}, but a load or PV value cannot be negative",
@@ -69,6 +100,9 @@ def _in_order(fault: Fault) -> list[str]:
 
 
 _OR_BY_SITE = Discriminator(lambda value: "<object>" if shape_of(value) == "<object>" else "<single>")
+_Prices = Annotated[
+    Annotated[Profile, Tag("<single>")] | Annotated[dict[Name, Profile], Tag("<object>")], _OR_BY_SITE
+]
 
 
 class Availability(Document):
@@ -106,16 +140,16 @@ class Forecast(Document):
         description="Every series that a device names, by that name: one value an interval from local "
         "midnight, in the series' own unit (kW, °C or litres an hour)"
     )
-    grid_price_per_kwh: (
-        Annotated[
-            Annotated[Profile, Tag("<single>")] | Annotated[dict[Name, Profile], Tag("<object>")], _OR_BY_SITE
-        ]
-        | None
-    ) = Field(
+    grid_price_per_kwh: _Prices | None = Field(
         None,
         description="The day's own price of imported electricity, in the plant's currency a kWh: one "
         "number, 24 by local clock hour, or one an interval of the day. Give it once for all sites, or by "
         "site name. The plant's price if left out",
+    )
+    export_price_per_kwh: _Prices | None = Field(
+        None,
+        description="The day's own price of exported electricity, in the plant's currency a kWh, given like "
+        "`grid_price_per_kwh`. The plant's price if left out",
     )
     import_limit_kw: (
         Annotated[
@@ -135,6 +169,12 @@ class Forecast(Document):
         max_length=MAX_DEVICES,
         description="Each storage's level at midnight, by its name, as a share of its capacity from 0 to 1. "
         "A storage that is left out starts at its own `initial_soc`",
+    )
+    final_soc: dict[str, Share] = Field(
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="Each storage's least level at the day's end, by its name, as a share of its capacity "
+        "from 0 to 1. A storage that is left out ends at its own `final_soc`, or else no lower than it began",
     )
     availability: list[Availability] = Field(
         default_factory=list,

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from solver.core.common_messages import required_with
@@ -35,8 +34,8 @@ class Grid(Document):
     export_price_per_kwh: Profile | None = Field(
         None,
         description="What exported electricity earns, in the plant's currency a kWh: one number, 24 by "
-        "local clock hour, or one an interval of the day. It must not exceed the import price. Give it with "
-        "`export_limit_kw`, or leave out both",
+        "local clock hour, or one an interval of the day. It may be negative, or above the import price. "
+        "Give it with `export_limit_kw`, or leave out both",
     )
 
     @model_validator(mode="after")
@@ -52,18 +51,8 @@ class Grid(Document):
                 export_limit_kw=FieldName("export_limit_kw"),
             )
             yield Fault(("export_price_per_kwh",), message)
-        if self.export_price_per_kwh is None:
-            return
-        if self.export_limit_kw is None:
+        if self.export_price_per_kwh is not None and self.export_limit_kw is None:
             yield Fault(("export_limit_kw",), required_with("export_price_per_kwh"))
-        buy, sell = np.atleast_1d(self.price_per_kwh), np.atleast_1d(self.export_price_per_kwh)
-        if (len(buy) == len(sell) or 1 in (len(buy), len(sell))) and len(dear := np.flatnonzero(sell > buy)):
-            message = Message(
-                "export_above_import_at_index",
-                "pays more than import costs at index {index}; lower it",
-                index=int(dear[0]),
-            )
-            yield Fault(("export_price_per_kwh",), message)
 
 
 class Gas(Document):

@@ -131,14 +131,26 @@ class SolverReport(Record):
         description="How much more the best possible bid may earn, as a share: (upper − lower) / |lower|. "
         "Null if no upper bound was proven"
     )
+    gap_amount: float | None = Field(
+        None,
+        description="The same as money, in the plant's currency: upper − lower. It says more where the "
+        "revenue is near zero, or mostly untouched by decisions. Null if no upper bound was proven",
+    )
     seconds: float = Field(description="How long the solve took, in seconds")
     stopped: Literal["gap", "time_limit", "converged"] = Field(
         description="Why the search ended: it reached the `gap`, it met the `time_limit`, or it `converged` "
-        "above the gap, which only `expected` can"
+        "above the gap, with nothing left to try"
     )
     iterations: list[Iteration] = Field(
         description="The bounds after each round of the search; the last are the final ones"
     )
+
+
+class IdleDay(Record):
+    """The plant at the forecast, with no bid and its flexibility idle."""
+
+    grid_kw: list[float] = Field(description="Its import in each interval, in kW; negative for export")
+    dispatch: Dispatch = Field(description="What each device does, as in the bid's `dispatch`")
 
 
 class BidResult(Record):
@@ -174,6 +186,11 @@ class BidResult(Record):
         default_factory=dict,
         description="The plan's energy balances, by carrier and device: the kW that it gives (+) or takes "
         "(−) in each interval",
+    )
+    idle: IdleDay | None = Field(
+        None,
+        description="What counter moves are measured from, in the bid and in re-dispatch. Null if they are "
+        "allowed, as they were for every bid of release 0.1.0",
     )
     solver: SolverReport = Field(
         description="How the search went, and how near the best the bid is proven to be"

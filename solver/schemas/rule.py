@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
-from solver.core.fields import Share
+from solver.core.fields import Flag, Share
 from solver.core.messages import Message
 
 _Factor = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-100, le=100)]
@@ -53,6 +53,11 @@ class Rule(Document):
         "interval",
         description="Over what delivery and bid are summed before their ratio is taken: each `interval`, "
         "each clock `hour`, or each `event`, which is a window",
+    )
+    tests_extreme_load: Flag = Field(
+        False,
+        description="Whether what is judged together counts as not delivered unless its highest import is "
+        "below the baseline's highest, or in valley filling its lowest import above the baseline's lowest",
     )
     min_duration_minutes: int = Field(
         0,
@@ -127,9 +132,17 @@ Preset = Literal["paper", "pge_cbp_2020", "sichuan", "threshold_no_penalty"]
 # Examples to copy and edit. None was checked against its legal text.
 PRESETS: dict[Preset, Rule] = {
     "paper": _rule(0.8, (None, 0, -2), (0, 2, -2), (0.8, 1, 0), (1, 0, 1)),
-    "pge_cbp_2020": _rule(0.75, (None, 0, -0.6), (0, 1, -0.6), (0.6, 0, 0.5), (0.75, 1, 0), (1.05, 0, 1.05)),
-    "sichuan": _rule(0.9, (None, 0, -0.99), (0, 2.1, -0.99), (0.9, 1, 0), (1.1, 0.5, 0.55)),
+    "pge_cbp_2020": _rule(
+        0.75, (None, 0, -0.6), (0, 1, -0.6), (0.6, 0, 0.5), (0.75, 1, 0), (1.05, 0, 1.05), judged_by="hour"
+    ),
+    "sichuan": _rule(0.9, (None, 0, -0.99), (0, 2.1, -0.99), (0.9, 1, 0), (1.1, 0.5, 0.55), judged_by="hour"),
     "threshold_no_penalty": _rule(
-        0.8, (None, 0, 0), (0.8, 1, 0), (1.2, 0, 1.2), judged_by="event", min_duration_minutes=60
+        0.8,
+        (None, 0, 0),
+        (0.8, 1, 0),
+        (1.2, 0, 1.2),
+        judged_by="event",
+        tests_extreme_load=True,
+        min_duration_minutes=60,
     ),
 }

@@ -1,5 +1,7 @@
 """`deterministic`: the curve and the modes that earn most at the forecast. It promises nothing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver.lp.deadline import out_of_time
@@ -8,11 +10,18 @@ from solver.model.bid_curve import curve_of
 from solver.model.delivery import DeliveryRequirement, delivery_bounds
 from solver.model.infeasibility import explain_infeasibility
 from solver.strategies.run import BidRun, StrategyResult
+from solver.strategies.ties import evened_out
 
 
 def deterministic(run: BidRun) -> StrategyResult:
+    best = best_at_forecast(run)
+    x = evened_out(best.model, best.model.for_day(run.day.series), best.x, run.deadline)
+    return replace(best, x=x, bid_kw=curve_of(best.model, x))
+
+
+def best_at_forecast(run: BidRun) -> StrategyResult:
     series = run.day.series
-    model = run.market_model(delivery_bounds(run.plant, run.baseline.kw), DeliveryRequirement())
+    model = run.market_model(delivery_bounds(run.plant, run.baseline_kw), DeliveryRequirement())
     outcome = solve_milp(model.for_day(series), run.tolerance, run.deadline)
     if outcome.bound == -np.inf:
         raise explain_infeasibility(run.plant, run.deadline)

@@ -22,6 +22,7 @@ from solver.schemas.results import Guarantee, WorstCase
 from solver.strategies.foresight_bound import fixed_plan_bound
 from solver.strategies.robust import find_best_plan, prove_guarantee, robust
 from solver.strategies.run import BidRun, StrategyResult
+from solver.strategies.ties import evened_out
 from solver.strategies.worst_case import worst_case_of, worst_day
 
 _PLAN_TIME, _SEARCH_TIME, _FLOOR_TIME = 0.4, 0.75, 0.8
@@ -54,9 +55,10 @@ def foresight(run: BidRun) -> StrategyResult:
         return replace(prove_guarantee(run, plan), upper=upper, timed_out=timed_out)
     bid_kw = curve_of(model, state.x)
     worst_case, notices = _floor(run, plan.deliverable, state.x, bid_kw)
+    x = evened_out(model, problem.first, state.x, run.deadline, level=False)
     guarantee = Guarantee(holds=True, foresight=True, min_delivery=day.min_delivery)
     return StrategyResult(
-        model, state.x, bid_kw, state.upper, state.timed_out, None, guarantee, worst_case, notices=notices
+        model, x, bid_kw, state.upper, state.timed_out, None, guarantee, worst_case, notices=notices
     )
 
 
@@ -66,7 +68,7 @@ def _floor(
     day = run.day
 
     def market(firm: bool = False) -> Model:
-        return with_market(run.plant, run.baseline.kw, deliverable, requirement_of(day), firm=firm)
+        return with_market(run.plant, run.baseline_kw, deliverable, requirement_of(day), run.limit, firm=firm)
 
     model = market()
     decided, x = model.columns_with_role("mode", "offer", "bid"), found[: model.program.width].copy()
@@ -77,7 +79,7 @@ def _floor(
     floor = fixed_plan_bound(run.policy, model, lambda: market(firm=True), decided, price)
     adversary = BudgetAdversary(problem, budget_set(model), [opposing_shares(day)], floor)
     own, subproblem = problem.first.objective_value(x), adversary.search(x, NO_DEADLINE)
-    allowed = max(run.allowed(own + subproblem.found), 1e-4 * abs(own + subproblem.found))
+    allowed = max(run.worst_case_tolerance(own + subproblem.found), 1e-4 * run.stake)
     deadline = run.deadline.share(_FLOOR_TIME)
     try:
         subproblem = adversary.bound(x, subproblem, subproblem.found - allowed, deadline)

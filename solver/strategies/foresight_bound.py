@@ -6,10 +6,10 @@ import numpy as np
 
 from solver.ccg.adversary import QuickBound
 from solver.core.arrays import Flags, Floats
-from solver.devices.protocol import Role
+from solver.devices.protocol import Kind, Role
 from solver.lp.deadline import Deadline
 from solver.lp.program import Program, picking
-from solver.model.keys import COUNTED, FIRM, MISSED
+from solver.model.keys import COUNTED, FIRM, FIRM_SIDE, MISSED
 from solver.model.plant_model import Model
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.policy.fixed_plan.rows import AHEAD
@@ -47,7 +47,10 @@ def fixed_plan_bound(
 
 def _paid_for_firm(model: Model, program: Program) -> Program:
     """Count only what each site names ahead, so that the market links no hours and no sites on the day."""
-    by_dispatch = model.rows_where(lambda group: (group.owner, group.name) == COUNTED, program)
+    by_dispatch = model.rows_where(
+        lambda group: (group.owner, group.name) in (COUNTED, FIRM_SIDE) or group.kind is Kind.POOLED_DELIVERY,
+        program,
+    )
     counted, firm = (picking(model.columns(key), program.width) for key in (COUNTED, FIRM))
     return (
         program.only_rows(~by_dispatch).fixed(model.columns(MISSED), 0).with_rows(counted - firm, -np.inf, 0)

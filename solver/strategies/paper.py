@@ -21,6 +21,7 @@ from solver.model.uncertainty_set import budget_set, extreme_days, opposing_shar
 from solver.policy.full_recourse import check_full_recourse, hourly_cells, paper_problem
 from solver.strategies.foresight_bound import fixed_plan_bound
 from solver.strategies.run import BidRun, StrategyResult
+from solver.strategies.ties import evened_out
 from solver.strategies.worst_case import worst_case_of, worst_day
 
 _SEARCH_TIME = 0.95
@@ -28,7 +29,7 @@ _SEARCH_TIME = 0.95
 
 def paper_model(run: BidRun, *, firm: bool = False) -> Model:
     """The bid quantities are part of a linear second stage, so they are rounded to steps only afterwards."""
-    deliverable = delivery_bounds(run.plant, run.baseline.kw, extreme_days(run.day))
+    deliverable = delivery_bounds(run.plant, run.baseline_kw, extreme_days(run.day))
     return run.market_model(deliverable, DeliveryRequirement(), firm=firm, may_step=False)
 
 
@@ -47,7 +48,7 @@ def paper(run: BidRun) -> StrategyResult:
     state = run_ccg(
         responder.problem if responder else problem,
         adversary,
-        run.allowed,
+        run.worst_case_tolerance,
         run.deadline.share(_SEARCH_TIME),
         seeds=[Scenario(region.point(region.nearest(opposing)))],
         respond=responder,
@@ -98,4 +99,5 @@ def _at_forecast(run: BidRun, model: Model, decided: Floats, bid_kw: Floats) -> 
                 when=day.timeline.describe(np.flatnonzero(missed > 0.01).tolist()),
             )
         )
-    return outcome.x, [Notice.of(message) for message in notices]
+    x = evened_out(model, program, outcome.x, run.deadline, level=False)
+    return x, [Notice.of(message) for message in notices]

@@ -1,13 +1,16 @@
 """`robust`: the most revenue at the forecast, from a plan that keeps its promise anywhere in the set."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solver.ccg.adversary import Adversary, check_feasibility
 from solver.ccg.algorithm import run_ccg
 from solver.ccg.loop import CcgState
-from solver.ccg.problem import Scenario, TwoStage, with_copy
+from solver.ccg.problem import Scenario, TwoStage, build_master, with_copy
 from solver.core.arrays import Floats
+from solver.core.errors import TimeLimitError
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day
@@ -27,10 +30,12 @@ from solver.policy.fixed_plan.oracle import choose_adversary
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 from solver.schemas.results import Guarantee
 from solver.strategies.run import BidRun, StrategyResult
+from solver.strategies.ties import evened_out
 from solver.strategies.worst_case import worst_case_of
 
 _SEARCH_TIME = 0.92
 """The rest is for the floor and the check."""
+_TIDYING_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class BestPlan:
 
     model: Model
     deliverable: DeliveryBounds
+    problem: TwoStage
+    adversary: Adversary
     state: CcgState
     serves_set: bool
 
@@ -49,27 +56,39 @@ def robust(run: BidRun) -> StrategyResult:
 
 def find_best_plan(run: BidRun, deadline: Deadline, *, report: bool = True) -> BestPlan:
     day, plant = run.day, run.plant
-    deliverable = delivery_bounds(plant, run.baseline.kw, extreme_days(day))
+    deliverable = delivery_bounds(plant, run.baseline_kw, extreme_days(day))
     model = run.market_model(deliverable, requirement_of(day), firm=True)
     problem = feasibility_problem(model, model.for_day(day.series))
     seeds = opposing_seeds(model, problem, day.terms.sign)
 
-    def solve(problem: TwoStage) -> CcgState:
-        def on_round(state: CcgState) -> None:
-            if report and state.upper > -np.inf:
-                run.report(state.lower, state.upper)
+    def on_round(state: CcgState) -> None:
+        if report and state.upper > -np.inf:
+            run.report(state.lower, state.upper)
 
-        return run_ccg(
-            problem, choose_adversary(model, problem), run.tolerance, deadline, seeds=seeds, on_round=on_round
-        )
-
-    state = solve(problem)
+    adversary = choose_adversary(model, problem)
+    state = run_ccg(problem, adversary, run.tolerance, deadline, seeds=seeds, on_round=on_round)
     serves_set = state.upper > -np.inf
     if not serves_set:
-        state = solve(_with_allowances(run, model, problem, deadline))
+        problem = _with_allowances(run, model, problem, deadline)
+        adversary = choose_adversary(model, problem)
+        state = run_ccg(problem, adversary, run.tolerance, deadline, seeds=seeds, on_round=on_round)
     if state.x is None:
         raise (out_of_time() if state.timed_out else explain_infeasibility(plant, run.deadline))
-    return BestPlan(model, deliverable, state, serves_set)
+    return BestPlan(model, deliverable, problem, adversary, state, serves_set)
+
+
+def _evened_out(plan: BestPlan, deadline: Deadline) -> Floats:
+    """The tidier plan must be proven like the one that the search found, which otherwise stays."""
+    found, scenarios, adversary = plan.state.x, list(plan.state.scenarios), plan.adversary
+    assert found is not None
+    with suppress(TimeLimitError):
+        for _ in range(_TIDYING_ROUNDS):
+            x = evened_out(plan.model, build_master(plan.problem, scenarios), found, deadline)
+            subproblem = check_feasibility(adversary, x, deadline)
+            if subproblem.proven >= -adversary.feasibility_tolerance:
+                return x
+            scenarios += subproblem.scenarios
+    return found
 
 
 def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Deadline) -> TwoStage:
@@ -82,7 +101,7 @@ def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Dea
         master, where, _ = with_copy(master, replace(problem, feasibility_only=False), Scenario(u))
         master = replace(master, objective=master.objective - price * (slack @ where))
         copies.append(where)
-    outcome = solve_milp(master, lambda value: 0.01 * abs(value), deadline.share(0.5))
+    outcome = solve_milp(master, lambda value: 0.01 * abs(value), deadline.share(0.5), needed=True)
     if outcome.x is None:
         raise (out_of_time() if outcome.timed_out else explain_infeasibility(run.plant, run.deadline))
     least = slack * np.max([where @ outcome.x[: where.shape[1]] for where in copies], axis=0)
@@ -97,9 +116,8 @@ def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Dea
 
 def prove_guarantee(run: BidRun, plan: BestPlan) -> StrategyResult:
     """Round the curve, then prove the guarantee and the floor for what is really bid."""
-    day, model, x, policy = run.day, plan.model, plan.state.x, run.policy
-    assert x is not None
-    obligation = Obligation(day.terms, curve_of(model, x), run.baseline.kw)
+    day, model, x, policy = run.day, plan.model, _evened_out(plan, run.deadline), run.policy
+    obligation = Obligation(day.terms, curve_of(model, x), run.baseline_kw)
     unproven = StrategyResult(model, x, obligation.bid_kw, plan.state.upper, plan.state.timed_out)
 
     def guarantee(holds: bool) -> Guarantee:

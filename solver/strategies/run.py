@@ -10,8 +10,8 @@ from solver.core.arrays import Floats
 from solver.core.notices import Notice
 from solver.day import Day
 from solver.lp.deadline import Deadline
-from solver.model.baseline import BaselineDispatch
 from solver.model.bid_curve import with_curve, with_market
+from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryBounds, DeliveryRequirement
 from solver.model.keys import BID
 from solver.model.plant_model import Model
@@ -20,6 +20,10 @@ from solver.schemas.results import Guarantee, Iteration, WorstCase
 
 _AIM = 0.97
 """Of the gap asked for. The rest is left for rounding the curve."""
+_GAINS = 1.8
+"""The gap is taken of this many times the gain, so that the default proves the gain to within 1%."""
+_LEAST_GAIN, _STAKES = 0.05, 3.0
+"""Both in multiples of the stake."""
 _SMALLER_IS_BETTER = 2e-6
 """A kWh that is bid, stored or shifted costs this share of the highest price, so that of equal answers the
 smallest curve and the calmest plan win."""
@@ -28,12 +32,17 @@ smallest curve and the calmest plan win."""
 @dataclass(eq=False)
 class BidRun:
     plant: Model
-    baseline: BaselineDispatch
+    baseline_kw: Floats
+    limit: CounterMoveLimit | None
+    idle_total: float | None
+    """The revenue with no bid and no use of flexibility, from which a gain is counted, if it is known."""
     deadline: Deadline
     on_progress: Callable[[Iteration], None] | None = None
     iterations: list[Iteration] = field(default_factory=list)
     tie_break_offset: float = 0.0
     """The most by which the preference for small curves and calm plans lowers a master's bound."""
+    stake: float = 0.0
+    """What the windows would pay if each interval delivered all that it can, taken alone."""
 
     @property
     def day(self) -> Day:
@@ -41,28 +50,26 @@ class BidRun:
 
     @cached_property
     def policy(self) -> FixedPlanPolicy:
-        return FixedPlanPolicy(self.plant)
-
-    def allowed(self, total: float) -> float:
-        """The gap asked for, in money. It never falls below what the solver can resolve."""
-        money = self.day.highest_price * self.day.timeline.step_hours * np.abs(self.baseline.kw).sum()
-        return float(
-            max(
-                _AIM * self.day.case.options.gap * abs(total) - self.tie_break_offset,
-                1e-8 * (money + abs(total)),
-                1e-9,
-            )
-        )
+        return FixedPlanPolicy(self.plant, self.limit)
 
     def tolerance(self, total: float) -> float:
-        """The same, tightened up to tenfold where the total is mostly sales that no decision touches.
+        """The gap asked for, in money: of the revenue or of the gain, whichever is less.
 
         Otherwise a large site with a small battery would be within the gap without bidding at all.
         """
-        if self.baseline.ledger is None:
-            return self.allowed(total)
-        gain = total - self.baseline.ledger.total
-        return self.allowed(float(np.clip(5 * gain, 0.1 * abs(total), abs(total))))
+        if self.idle_total is None:
+            return self._tolerance(total, self.stake)
+        return self._tolerance(total, _GAINS * max(abs(total - self.idle_total), _LEAST_GAIN * self.stake))
+
+    def worst_case_tolerance(self, total: float) -> float:
+        """The same for other days' revenue, which the idle plant's at the forecast says little of."""
+        return self._tolerance(total, _STAKES * self.stake)
+
+    def _tolerance(self, total: float, movable: float) -> float:
+        """It never falls below what the solver can resolve."""
+        bill = self.day.highest_price * self.day.timeline.step_hours * np.abs(self.baseline_kw).sum()
+        asked = _AIM * self.day.case.options.gap * min(abs(total), movable) - self.tie_break_offset
+        return float(max(asked, 1e-8 * (bill + abs(total)), 1e-9))
 
     def report(self, lower: float, upper: float) -> None:
         bounds = (
@@ -82,24 +89,27 @@ class BidRun:
         may_step: bool = True,
     ) -> Model:
         """The plant, choosing a curve that it delivers as required."""
-        stepped = may_step and self._needs_steps(deliverable)
+        stepped = self._needs_steps(deliverable) and may_step
         return self._tie_broken(
-            with_market(self.plant, self.baseline.kw, deliverable, requirement, firm=firm, stepped=stepped)
+            with_market(
+                self.plant, self.baseline_kw, deliverable, requirement, self.limit, firm=firm, stepped=stepped
+            )
         )
 
     def curve_model(self, deliverable: DeliveryBounds, requirement: DeliveryRequirement) -> Model:
         """The plant and a curve's shape, for a strategy that adds the pay itself."""
         return self._tie_broken(
-            with_curve(self.plant, deliverable, requirement, stepped=self._needs_steps(deliverable))
+            with_curve(
+                self.plant, deliverable, requirement, self.limit, stepped=self._needs_steps(deliverable)
+            )
         )
 
     def _needs_steps(self, deliverable: DeliveryBounds) -> bool:
         """Whether rounding the curve afterwards could cost much of the gap."""
         terms, hours = self.day.terms, self.day.timeline.step_hours
-        at_stake = hours * float(terms.price_per_kwh @ np.clip(deliverable.most_kw, 0, terms.max_bid_kw))
-        size = at_stake + abs(self.baseline.ledger.total if self.baseline.ledger else 0)
+        self.stake = hours * float(terms.price_per_kwh @ np.clip(deliverable.most_kw, 0, terms.max_bid_kw))
         rounding = terms.step_kw * hours * terms.price_per_kwh.sum()
-        return bool(rounding > 0.1 * max(self.day.case.options.gap, 0.001) * size)
+        return bool(rounding > 0.2 * max(self.day.case.options.gap, 0.001) * self.stake)
 
     def _tie_broken(self, model: Model) -> Model:
         program, cost = (
@@ -109,7 +119,8 @@ class BidRun:
         # A plan that can be negative, or has no bound, is left alone: the offset could not be stated.
         plan = model.columns_with_role("plan") & (program.low >= 0) & np.isfinite(program.high)
         nudged = np.append(np.flatnonzero(plan), model.columns(BID))
-        self.tie_break_offset = max(self.tie_break_offset, cost * float(program.high[nudged].sum()))
+        if program.objective.any():  # Where nothing has a price, no bound is in doubt.
+            self.tie_break_offset = max(self.tie_break_offset, cost * float(program.high[nudged].sum()))
         return replace(model, program=program.with_objective(nudged, program.objective[nudged] - cost))
 
 
@@ -128,5 +139,4 @@ class StrategyResult:
     worst_case: WorstCase | None = None
     firm_kw: Floats | None = None
     expected_total: float | None = None
-    converged: bool = False
     notices: tuple[Notice, ...] = ()

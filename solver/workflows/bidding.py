@@ -15,16 +15,19 @@ from solver.lp.deadline import Deadline
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
-from solver.model.baseline import solve_baseline
+from solver.model.baseline import BaselineDispatch, solve_baseline
+from solver.model.counter_moves import CounterMoveLimit
 from solver.model.infeasibility import build_servable_model
 from solver.schemas.case import Case, Options
-from solver.schemas.results import BidInterval, BidResult, Iteration, SolverReport
+from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
 from solver.strategies.deterministic import deterministic
 from solver.strategies.expected.strategy import expected
 from solver.strategies.foresight import foresight
+from solver.strategies.no_bid import why_no_bid
 from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import BidRun, StrategyResult
+from solver.workflows.remarks import remarks_on
 
 _BASELINE_TIME = 0.3
 
@@ -45,9 +48,9 @@ def bid(
         message = Message("coverage_needs_history", "needs a history; pass the case through with_history")
         raise InputError.at(("options", "coverage"), message)
     try:
-        run, notices = start(case)
+        run, idle, notices = start(case)
         run.on_progress = on_progress
-        return _result(run, _strategy(case.options)(run), notices)
+        return _result(run, idle, _strategy(case.options)(run), notices)
     except TimeLimitError:
         raise _too_slow(case) from None
 
@@ -56,7 +59,7 @@ def baseline(case: Case | Mapping[str, Any]) -> list[float]:
     """The baseline alone, in kW, exactly as `bid` reports it."""
     case = as_case(case)
     try:
-        return rounded_list(start(case)[0].baseline.kw)
+        return rounded_list(start(case)[0].baseline_kw)
     except TimeLimitError:
         raise _too_slow(case) from None
 
@@ -72,10 +75,14 @@ def _too_slow(case: Case) -> TimeLimitError:
     )
 
 
-def start(case: Case) -> tuple[BidRun, list[Notice]]:
+def start(case: Case) -> tuple[BidRun, BaselineDispatch, list[Notice]]:
     deadline = Deadline(case.options.time_limit_s)
     plant, notices = build_servable_model(lay_out_day(case), deadline)
-    return BidRun(plant, solve_baseline(plant, deadline.share(_BASELINE_TIME)), deadline), notices
+    idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
+    if case.announcement.counter_moves == "forbidden":
+        limit = CounterMoveLimit(plant, idle.kw, idle.x, idle.audit.grid_kw)
+    run = BidRun(plant, idle.kw, limit, idle.audit.ledger().total, deadline)
+    return run, idle, [*map(Notice.of, remarks_on(plant.day)), *notices]
 
 
 def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
@@ -88,9 +95,9 @@ def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
     return strategies[options.strategy]
 
 
-def _result(run: BidRun, chosen: StrategyResult, notices: list[Notice]) -> BidResult:
+def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices: list[Notice]) -> BidResult:
     day, terms = run.day, run.day.terms
-    obligation = Obligation(terms, chosen.bid_kw, run.baseline.kw)
+    obligation = Obligation(terms, chosen.bid_kw, run.baseline_kw)
     audit = audit_dispatch(chosen.model, chosen.x, day.series)
     _check(run, chosen, audit, obligation)
     ledger = audit.ledger(float(obligation.income(audit.grid_kw).sum()))
@@ -99,16 +106,10 @@ def _result(run: BidRun, chosen: StrategyResult, notices: list[Notice]) -> BidRe
     if run.iterations:
         run.iterations.pop()  # The last round's bounds, which follow as they stand after rounding.
     run.report(lower, upper)
-    gap = _gap(lower, upper + run.tie_break_offset, audit.turnover())
-    wide = gap is None or gap > day.case.options.gap
-    stopped: Literal["gap", "time_limit", "converged"] = "gap"
-    if wide and chosen.timed_out:
-        stopped = "time_limit"
-        notices.append(Notice.of(_stopped_early(gap)))
-    elif wide and chosen.converged:
-        stopped = "converged"
+    report, short = _report(run, chosen, lower, upper + run.tie_break_offset, audit.turnover())
+    notices += [Notice.of(short)] if short else []
     if day.case.announcement.windows and not chosen.bid_kw.any():
-        notices.append(Notice.of(Message("no_bid", "No interval can deliver the minimum bid at a profit.")))
+        notices.append(Notice.of(why_no_bid(run, timed_out=report.stopped == "time_limit")))
     grid = rounded_list(audit.grid_kw)
     firm = None if chosen.firm_kw is None else rounded_list(chosen.firm_kw, 3)
     return BidResult(
@@ -120,7 +121,7 @@ def _result(run: BidRun, chosen: StrategyResult, notices: list[Notice]) -> BidRe
                 start=start,
                 service=terms.service(t),
                 price_per_kwh=float(terms.price_per_kwh[t]) if terms.sign[t] else None,
-                baseline_kw=float(run.baseline.kw[t]) + 0.0,
+                baseline_kw=float(run.baseline_kw[t]) + 0.0,
                 bid_kw=float(chosen.bid_kw[t]),
                 grid_kw=grid[t],
                 firm_kw=firm[t] if firm and chosen.bid_kw[t] else None,
@@ -128,17 +129,35 @@ def _result(run: BidRun, chosen: StrategyResult, notices: list[Notice]) -> BidRe
             for t, start in enumerate(day.timeline.starts)
         ],
         ledger=ledger,
-        baseline_ledger=run.baseline.ledger,
+        baseline_ledger=idle.audit.ledger() if day.case.options.baseline_kw is None else None,
         expected_total=chosen.expected_total,
         guarantee=chosen.guarantee,
         worst_case=chosen.worst_case,
         dispatch=audit.dispatch(),
         balances=audit.balances(),
-        solver=SolverReport(
-            gap=gap, seconds=round(run.deadline.elapsed, 3), stopped=stopped, iterations=run.iterations
-        ),
-        warnings=[*notices, *run.baseline.notices, *chosen.notices],
+        idle=run.limit and IdleDay(grid_kw=idle.audit.grid_kw.tolist(), dispatch=idle.audit.dispatch()),
+        solver=report,
+        warnings=[*notices, *idle.notices, *chosen.notices],
     )
+
+
+def _report(
+    run: BidRun, chosen: StrategyResult, lower: float, upper: float, turnover: float
+) -> tuple[SolverReport, Message | None]:
+    """And the warning, if time ended the search."""
+    gap = _gap(lower, upper, turnover)
+    wide = gap is None or gap > run.day.case.options.gap
+    stopped: Literal["gap", "time_limit", "converged"] = "converged" if wide else "gap"
+    if chosen.timed_out and (wide or upper - lower - run.tie_break_offset > run.tolerance(lower)):
+        stopped = "time_limit"
+    report = SolverReport(
+        gap=gap,
+        gap_amount=None if gap is None else round(upper - lower, 6),
+        seconds=round(run.deadline.elapsed, 3),
+        stopped=stopped,
+        iterations=run.iterations,
+    )
+    return report, _stopped_early(gap) if stopped == "time_limit" else None
 
 
 def _stopped_early(gap: float | None) -> Message:
@@ -165,6 +184,13 @@ def _check(run: BidRun, chosen: StrategyResult, audit: DispatchAudit, obligation
     found = list(curve_violations(obligation))
     if audit.shortfalls():
         found.append(Message("unserved_at_forecast", "demand is left unserved at the forecast"))
+    if (
+        run.limit
+        and (breach := run.limit.breach_kw(run.day.series, audit.grid_kw, obligation.bid_kw)).max()
+        > audit.tolerance_kw
+    ):
+        when = run.day.timeline.describe(np.flatnonzero(breach > audit.tolerance_kw).tolist())
+        found.append(Message("counter_move", "the import moves against the service at {when}", when=when))
     width = run.plant.program.width
     claimed, counted = run.plant.program.objective_value(chosen.x[:width]), audit.ledger().total
     # The model may count less than the ledger, as when it pays to shift load both ways at once, never more.

@@ -10,7 +10,7 @@ from solver.core.errors import Shortfall
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.devices.protocol import Kind
-from solver.model.audit import audit_dispatch, fail_on
+from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
@@ -44,7 +44,7 @@ def redispatch(
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
     readings = read_devices(day, result.dispatch, state, previous)
     now = operating_state_of(committed.plant, state, readings)
-    schedule, first = committed.redispatcher().plan(now), now.first
+    schedule, first = committed.redispatcher().plan(now, evenly=True), now.first
     audit = audit_dispatch(committed.plant, schedule.x, now.series)
     # The audit knows where the bid started, and not the states that have been measured since.
     audit.verify(first, excused=[Kind.STATE_BOUND, Kind.TERMINAL, Kind.TRANSITION])
@@ -96,6 +96,7 @@ def redispatch(
         warnings=[
             *audit.terminal_notices(),
             *audit.overrun_notices(first),
+            *map(Notice.of, _counter_moves(committed, audit, now)),
             *map(Notice.of, _warnings(committed, state, shortfalls, worst)),
         ],
     )
@@ -118,6 +119,19 @@ def _warnings(
     }
     if day.bands and not day.contains({**day.series, **measured}):
         yield Message("outside_set", "The day so far has left the bid's uncertainty set.")
+
+
+def _counter_moves(committed: CommittedBid, audit: DispatchAudit, now: OperatingState) -> Iterator[Message]:
+    if (limit := committed.policy.limit) is None:
+        return
+    breach = limit.breach_kw(now.series, audit.grid_kw, committed.obligation.bid_kw)
+    if forced := [t for t in np.flatnonzero(breach > 10 * audit.tolerance_kw).tolist() if t >= now.first]:
+        yield Message(
+            "counter_move",
+            "To serve demand, the import moves against the service by up to {kw:,.1f} kW at {when}.",
+            kw=float(breach[forced].max()),
+            when=committed.day.timeline.describe(forced),
+        )
 
 
 def _somewhere_in_set(causes: tuple[Message, ...]) -> Message:

@@ -34,6 +34,8 @@ class Conditions:
     """By interval: the share of its rating, or of a load's flexibility, that is in service."""
     initial: Mapping[str, float] = field(default_factory=dict)
     """By variable: where the forecast says that it starts, in place of the device's own fields."""
+    final: Mapping[str, float] = field(default_factory=dict)
+    """The same for where it must end."""
     recovers: bool = True
     """Whether a state that starts outside its limits must move back inside them."""
 
@@ -158,7 +160,7 @@ class DeviceBuilder:
         at: Ints | None = None,
     ) -> cp.Variable:
         key = (self.conditions.key, name)
-        variable = self._builder.variable(key, role, high, low, integer=integer, at=at)
+        variable = self._builder.variable(key, role, high, low, integer=integer, hourly=integer, at=at)
         self._keys[variable.id] = key
         return variable
 

@@ -15,7 +15,9 @@ flow   in its interval, such as a turbine's output
 
 Role = (
     DeviceRole
-    | Literal["input", "initial", "slack", "terminal_slack", "offer", "bid", "firm", "pay", "missed"]
+    | Literal[
+        "input", "initial", "slack", "terminal_slack", "offer", "bid", "firm", "pay", "missed", "against"
+    ]
 )
 """The engine adds these.
 
@@ -27,6 +29,7 @@ offer, bid      whether an interval bids, and how much
 firm            the delivery that a site can reach anywhere in the set
 pay             what the market counts and pays
 missed          delivery that falls short
+against         import that moves against a window's service by more than it may
 """
 
 ON_THE_DAY: tuple[Role, ...] = ("flow", "flex", "slack")
@@ -58,10 +61,14 @@ class Kind(Enum):
     """The shape that the market asks of a bid."""
     DELIVERY = auto()
     """What a dispatch delivers, and what it must."""
+    COUNTER_MOVE = auto()
+    """In a window with a bid, the import does not move against the service."""
     PAYMENT = auto()
     """What the settlement rule pays."""
     FIRM_DELIVERY = auto()
     """A site's dispatch reaches the firm delivery that it names."""
+    POOLED_DELIVERY = auto()
+    """The plant's dispatch reaches the sum of those, whichever sites give it."""
     FIRM_REQUIREMENT = auto()
     """The firm deliveries add up to what the bid requires."""
 

@@ -29,6 +29,8 @@ class VariableSpec:
     high: Floats | float
     integer: bool
     site: int
+    hourly: bool
+    """Whether rows hold it level through each clock hour, so that only the first entry need be integer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class ModelBuilder:
         low: Floats | float = 0.0,
         *,
         integer: bool = False,
+        hourly: bool = False,
         at: Ints | None = None,
     ) -> cp.Variable:
         """With an entry for each interval, or for each of those listed in `at`."""
@@ -66,7 +69,7 @@ class ModelBuilder:
             raise ValueError(f"'{key[0]}' has two variables named '{key[1]}'")
         intervals = np.arange(len(self.timeline)) if at is None else at
         variable = cp.Variable(len(intervals))
-        self.variables[key] = VariableSpec(variable, role, intervals, low, high, integer, self.site)
+        self.variables[key] = VariableSpec(variable, role, intervals, low, high, integer, self.site, hourly)
         return variable
 
     def require(self, owner: str, name: str, kind: Kind, *constraints: cp.Constraint) -> None:

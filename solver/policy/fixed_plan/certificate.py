@@ -33,9 +33,13 @@ class CornerCertificate:
     def missing_kw(self, obligation: Obligation, requirement: DeliveryRequirement) -> Floats:
         """How far each interval's group falls short of the requirement, on average."""
         missing, terms, bid = np.zeros(len(obligation.bid_kw)), obligation.terms, obligation.bid_kw
+        least = terms.least_delivery_kw(bid, obligation.baseline_kw) + requirement.clearance_kw
         for group in terms.groups(bid):
             required = max(share * bid[group].mean() + margin for share, margin in requirement.lines(terms))
             missing[group] = required - self.firm_kw[:, group].sum(axis=0).mean()
+            if terms.rule.tests_extreme_load:
+                worst = (least[group] - self.firm_kw[:, group].sum(axis=0)).max()
+                missing[group] = np.maximum(missing[group], worst)
         return np.where(missing > METER_KW / 4, missing, 0.0)
 
 

@@ -56,6 +56,10 @@ class PlanFloor:
         self.listed, patterns = listed is not None, listed or corner_shares(day) or []
         self.signs = np.array([[p[name] for name in day.bands] for p in patterns], dtype=float)
         self.points = np.array([self.region.point(np.repeat(s, day.timeline.hour_count)) for s in self.signs])
+        if len(self.points) and not self.listed:  # The corners are the worst only if nothing else moves.
+            derived = np.repeat([key in model.derived_inputs for key in model.input_keys], len(day.timeline))
+            least = self.region.centre + self.region.up.minimum(self.region.down).minimum(0).sum(axis=1)
+            self.points[:, derived] = least[derived]
         hours, count = day.timeline.hour_index[program.block], len(day.timeline)
         sites = model.by_column([spec.site for spec in model.variables.values()])
         self.cell: Ints = hours if self.listed else sites * count + program.block

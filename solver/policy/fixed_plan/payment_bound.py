@@ -36,8 +36,8 @@ def payment_lower_bound(
     chord from there to its share of the planned delivery, which lies under the concave pay.
     """
     terms, bid = obligation.terms, obligation.bid_kw
-    kept = terms.regions.kept
-    duty = np.zeros(planned_kw.shape)
+    kept, duty = terms.regions.kept, np.zeros(planned_kw.shape)
+    least_kw = terms.least_delivery_kw(bid, obligation.baseline_kw) + requirement.clearance_kw
     slopes, constants = np.zeros((2, max(2, len(kept.bands)), *duty.shape))
     for group in terms.groups(bid):
         total = float(bid[group].sum())
@@ -51,18 +51,29 @@ def payment_lower_bound(
             ):
                 into[:, 0, group[0]] = np.resize(lines, len(into))
             continue
-        firm = firm_kw[:, group]
-        duty[:, group] = low = firm - (firm.sum() - required) * np.broadcast_to(
-            bid[group] / total / len(firm), firm.shape
-        )
-        room = np.maximum(planned_kw[:, group] - low, 0)
-        extra = float(np.clip(terms.regions.flat_from * total - required, 0, room.sum()))
-        room *= extra / max(room.sum(), 1e-12)
+        planned, firm = planned_kw[:, group], firm_kw[:, group]
+        # The plant's duty in each interval lies under both, so the forecast's dispatch does its duty.
+        sure = np.minimum(planned.sum(axis=0), firm.sum(axis=0))
+        spare = np.maximum(sure - least_kw[group], 1e-12) if terms.rule.tests_extreme_load else bid[group]
+        pooled = sure - (sure.sum() - required) * spare / spare.sum()
+        pooled_room = np.maximum(planned.sum(axis=0) - pooled, 0)
+        extra = float(np.clip(terms.regions.flat_from * total - required, 0, pooled_room.sum()))
+        duty[:, group] = low = _shared_out(pooled, planned, firm)
+        room = np.maximum(planned - low, 1e-12)
+        room *= pooled_room * extra / max(pooled_room.sum(), 1e-12) / room.sum(axis=0)
         least, most = (price * float(kept.pay(d, total)) for d in (required, required + extra))
         slope = (most - least) / max(extra, 1e-12)
         slopes[0][:, group], constants[0][:, group] = slope, least / low.size - slope * low
         constants[1:, :, group] = least / low.size + slope * room
     return PaymentLowerBound(obligation, duty, list(zip(slopes, constants, strict=True)))
+
+
+def _shared_out(duty_kw: Floats, planned_kw: Floats, firm_kw: Floats) -> Floats:
+    """Among the parts. Each stays under its firm delivery, and under its planned one as far as it can."""
+    easy = np.minimum(planned_kw, firm_kw)
+    lacking, more = duty_kw - easy.sum(axis=0), firm_kw - easy
+    raised = easy + more * np.clip(lacking / np.maximum(more.sum(axis=0), 1e-12), 0, 1)
+    return np.asarray(raised + (duty_kw - raised.sum(axis=0)) / len(raised))
 
 
 def with_payment_lower_bound(plant: Model, bound: PaymentLowerBound) -> Model:

@@ -1,6 +1,6 @@
 """The way to a fixed plan's proof, floor and simulation. None is given where it does not apply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +10,18 @@ from solver.core.arrays import Flags, Floats
 from solver.core.messages import Message
 from solver.lp.program import Program
 from solver.market.obligation import Obligation
+from solver.model.audit import audit_dispatch
+from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import corner_days, pattern_shares
+from solver.model.uncertainty_set import corner_days, pattern_shares, series_at
 from solver.policy.fixed_plan.certificate import CornerCertificate, certify_corners, site_deliveries
 from solver.policy.fixed_plan.floor import PlanFloor, RevenueFloor
 from solver.policy.fixed_plan.obstacles import find_obstacles
 from solver.policy.fixed_plan.oracle import FeasibilityOracle
 from solver.policy.fixed_plan.payment_bound import payment_lower_bound, with_payment_lower_bound
 from solver.policy.fixed_plan.rows import AHEAD, with_plan
+from solver.policy.fixed_plan.side_prices import side_prices, with_side_charge
 from solver.policy.fixed_plan.simulation import PlanSimulator
 
 
@@ -27,6 +30,8 @@ class FixedPlanPolicy:
     """A plan is given as the plant's columns, of which only those decided ahead are read."""
 
     plant: Model
+    limit: CounterMoveLimit | None = None
+    """None where counter moves are allowed."""
 
     @cached_property
     def obstacles(self) -> tuple[Message, ...]:
@@ -63,31 +68,51 @@ class FixedPlanPolicy:
         self, plan: Floats, obligation: Obligation, firm_kw: Floats, slack_price_per_kwh: float
     ) -> RevenueFloor | None:
         """The least that a plan earns in the set, given each site's firm delivery."""
-        plant, planned_kw = self.plant, site_deliveries(self.plant, plan, obligation)
+        plant, requirement = self.plant, requirement_of(self.plant.day)
+        planned_kw = site_deliveries(plant, plan, obligation)
+        pooled = planned_kw.sum(axis=0, keepdims=True), firm_kw.sum(axis=0, keepdims=True)
         if pattern_shares(plant.day) is not None:  # Each hour is then solved whole, so the sites can pool.
-            planned_kw, firm_kw = planned_kw.sum(axis=0, keepdims=True), firm_kw.sum(axis=0, keepdims=True)
-        bound = payment_lower_bound(obligation, requirement_of(plant.day), planned_kw, firm_kw)
-        model = with_payment_lower_bound(plant, bound)
+            planned_kw, firm_kw = pooled
+        bound = payment_lower_bound(obligation, requirement, planned_kw, firm_kw)
+        model, plan = with_payment_lower_bound(plant, bound), plan[: plant.program.width]
+        prices = side_prices(self.limit, plan, bound) if self.limit else np.zeros(len(obligation.bid_kw))
+        model = with_side_charge(model, self.limit, prices, planned_kw) if self.limit else model
         program = model.priced(
             model.priced(model.program, "slack", slack_price_per_kwh), "missed", slack_price_per_kwh
         )
-        program, ahead = (
-            with_plan(model, program, plan[: plant.program.width]),
-            model.columns_with_role(*AHEAD),
+        program, ahead = with_plan(model, program, plan), model.columns_with_role(*AHEAD)
+        if (floor := self.floor(model, program, ahead)) is None:
+            return None
+        proven = floor.evaluate(np.where(ahead, program.low, 0.0))
+        alone = all(len(group) == 1 for group in obligation.terms.groups(obligation.bid_kw))
+        if alone and len(planned_kw) == 1 and not prices.any():
+            return proven
+        # The program only bounds that day's revenue, so it is run to see what it really earns.
+        worst = series_at(plant.day, proven.shares)
+        bound = payment_lower_bound(obligation, requirement, *pooled)
+        audit = audit_dispatch(
+            plant, PlanSimulator(plant, plan, bound, self.limit, prices).run(worst)[0], worst
         )
-        floor = self.floor(model, program, ahead)
-        return None if floor is None else floor.evaluate(np.where(ahead, program.low, 0.0))
+        return replace(
+            proven, found=max(proven.found, audit.ledger(obligation.income(audit.grid_kw).sum()).total)
+        )
 
     def simulator(
         self,
         plan: Floats,
         obligation: Obligation,
         requirement: DeliveryRequirement,
-        planned_kw: Floats,
-        firm_kw: Floats,
+        grid_kw: Floats,
+        firm_kw: Floats | None,
     ) -> PlanSimulator | None:
-        """From the plant's delivery at the forecast, and the least that it is sure of."""
+        """From the plant's import at the forecast, and the least delivery that is proven, if any is."""
         if not self.applies:
             return None
-        bound = payment_lower_bound(obligation, requirement, planned_kw[None], firm_kw[None])
-        return PlanSimulator(self.plant, plan, bound)
+        planned_kw = obligation.terms.sign * (obligation.baseline_kw - grid_kw)
+        sure_kw = planned_kw if firm_kw is None else firm_kw
+        bound = payment_lower_bound(obligation, requirement, planned_kw[None], sure_kw[None])
+        if firm_kw is None:
+            return PlanSimulator(self.plant, plan, bound, self.limit, planned_grid_kw=grid_kw)
+        return PlanSimulator(
+            self.plant, plan, bound, self.limit, side_prices(self.limit, plan, bound) if self.limit else None
+        )

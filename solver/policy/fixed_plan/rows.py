@@ -21,6 +21,8 @@ def feasibility_problem(model: Model, first: Program) -> TwoStage:
 
     `first` holds the dispatch at the forecast. In the second stage only slack costs, at 1 a kW.
     """
+    if model.day.bands:  # At the forecast, one site may make up for another.
+        first = first.only_rows(~model.rows(Kind.FIRM_DELIVERY, of=first))
     second = model.program.only_rows(model.rows(*RECOURSE))
     second = replace(second, objective=-model.columns_with_role("slack").astype(float), offset=0.0)
     shared = ~model.columns_with_role(*ON_THE_DAY, "input")
@@ -41,7 +43,7 @@ def with_plan(model: Model, program: Program, plan: Floats) -> Program:
     """The program once the plan is fixed; what is left falls apart into intervals."""
     ahead, left = (
         model.columns_with_role(*AHEAD),
-        model.rows(*RECOURSE, Kind.DELIVERY, Kind.PAYMENT, of=program),
+        model.rows(*RECOURSE, Kind.DELIVERY, Kind.COUNTER_MOVE, Kind.PAYMENT, of=program),
     )
     values = np.append(plan, np.zeros(program.width))[: program.width]
     return program.only_rows(left).fixed(ahead, values[ahead])

@@ -52,9 +52,14 @@ def no_dispatch() -> SolverError:
 
 
 def day_programs(model: Model, days: list[Series], shortage: Floats) -> list[Program]:
-    """Programs with one matrix. A day may fall short by what it must, and so never to keep a bid."""
+    """Programs with one matrix. A day may fall short by what it must, and so never to keep a bid.
+
+    The last is the forecast. On the others, a counter move that the modes force costs as unserved energy
+    does.
+    """
     price = model.day.unserved_price
     program = model.priced(model.priced(model.program, "slack", price), "terminal_slack", price)
+    program = model.priced(program, "against", price)
     program = program.fixed(model.columns_with_role("missed"), 0).with_rows(
         model.shortage_weights()[None], -np.inf, 0
     )
@@ -63,7 +68,7 @@ def day_programs(model: Model, days: list[Series], shortage: Floats) -> list[Pro
         day = program.fixed(model.columns_with_role("input"), model.inputs(series))
         day = replace(day, row_high=np.append(day.row_high[:-1], allowed))
         programs.append(day if allowed else day.fixed(model.columns_with_role("slack", "terminal_slack"), 0))
-    return programs
+    return [*programs[:-1], programs[-1].fixed(model.columns_with_role("against"), 0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +116,7 @@ class ExtensiveForm:
             joined("high"),
             (1 - weight) / count * earnings.sum(axis=0),
             joined("integer"),  # type: ignore[arg-type]
+            joined("unitless"),  # type: ignore[arg-type]
             np.full(width, -1),
             np.zeros(width, dtype=np.int64),
             one.offset,

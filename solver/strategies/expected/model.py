@@ -9,10 +9,11 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.devices.protocol import Kind, ModelBuilder, times
+from solver.market.regions import METER_KW
 from solver.model.delivery import DeliveryBounds, count_where_on
 from solver.model.groups import SettlementGroups
 from solver.model.keys import BID, COUNTED, ON
-from solver.model.payment import RegionChoice, pay_at_most, pay_exactly
+from solver.model.payment import RegionChoice, pay_at_most, pay_exactly, void_unless
 from solver.model.plant_model import Model
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ def with_exact_pay(
     pay_exactly(
         builder, groups, sums @ counted, sums @ curve[BID], sums @ curve[ON], _largest_bid(curve, groups)
     )
+    if curve.day.terms.rule.tests_extreme_load:
+        void_unless(builder, groups, counted - METER_KW * curve[ON])
     model, everywhere = curve.extended(builder), np.ones(len(groups), dtype=bool)
     program = RegionChoice(model).free(
         model.program, sums @ bounds.least_kw - 1, sums @ bounds.most_kw, everywhere
@@ -39,7 +42,9 @@ def with_best_pay(
 ) -> Model:
     """A model that pays at least what any curve could earn from the same dispatch."""
     builder, largest = ModelBuilder(curve.day.timeline), _largest_bid(curve, groups)
-    shapeless = curve.program.only_rows(~curve.rows(Kind.CURVE)).fixed(curve.columns_with_role("bid"), 0)
+    shapeless = curve.program.only_rows(~curve.rows(Kind.CURVE, Kind.COUNTER_MOVE)).fixed(
+        curve.columns_with_role("bid"), 0
+    )
     counted, _ = _counted(curve, builder, baseline_kw, deliverable)
     pay_at_most(builder, groups, groups.sums @ counted, largest)
     return replace(curve, program=shapeless).extended(builder)

@@ -24,7 +24,7 @@ from solver.model.groups import SettlementGroups
 from solver.model.keys import BID, ON, STEPS
 from solver.model.payment import RegionChoice
 from solver.model.plant_model import Model
-from solver.strategies.deterministic import deterministic
+from solver.strategies.deterministic import best_at_forecast
 from solver.strategies.expected.extensive_form import (
     ExtensiveForm,
     MeanCvar,
@@ -35,6 +35,7 @@ from solver.strategies.expected.extensive_form import (
 from solver.strategies.expected.model import with_best_pay, with_exact_pay
 from solver.strategies.expected.search import CurveSearch
 from solver.strategies.run import BidRun, StrategyResult
+from solver.strategies.ties import evened_out
 
 _SEARCH_TIME = 0.75
 """The rest is for settling the scenarios and for the bound."""
@@ -61,20 +62,20 @@ def expected(run: BidRun) -> StrategyResult:
         )
         raise InputError.at(("options", "scenarios"), message)
     days: list[Series] = [day.read_series(scenario, ()) for scenario in options.scenarios]
-    objective, start = MeanCvar(options.cvar_weight, options.cvar_share), deterministic(run)
+    objective, start = MeanCvar(options.cvar_weight, options.cvar_share), best_at_forecast(run)
     modes = start.x[start.model.columns_with_role("mode")]
     shortage = np.append(shortages(plant, days, modes, run.deadline), 0.0)
     days.append(day.series)
 
-    deliverable, groups = delivery_bounds(plant, run.baseline.kw, days), SettlementGroups(day.terms)
+    deliverable, groups = delivery_bounds(plant, run.baseline_kw, days), SettlementGroups(day.terms)
     curve = run.curve_model(deliverable, DeliveryRequirement(day.terms.rule.threshold))
-    model = with_exact_pay(curve, groups, run.baseline.kw, deliverable)
+    model = with_exact_pay(curve, groups, run.baseline_kw, deliverable)
     ahead = model.columns_with_role("mode", "offer", "bid")
     programs = day_programs(model, days, shortage)
     extensive = ExtensiveForm(
         programs, ahead, model.rows(Kind.COMMITMENT, Kind.CURVE, of=programs[0]), objective
     )
-    search = CurveSearch(model, groups, extensive, run.baseline.kw, run.deadline.share(_SEARCH_TIME))
+    search = CurveSearch(model, groups, extensive, run.baseline_kw, run.deadline.share(_SEARCH_TIME))
     first = np.zeros(model.program.width)
     first[model.columns_with_role("mode")], first[model.columns(ON)] = modes, start.bid_kw > 0
     first[model.columns(BID)] = start.bid_kw
@@ -89,13 +90,13 @@ def expected(run: BidRun) -> StrategyResult:
 
     best = search.best
     x = first if best is None else best.x[0]
-    obligation = Obligation(day.terms, curve_of(model, x), run.baseline.kw)
+    obligation = Obligation(day.terms, curve_of(model, x), run.baseline_kw)
     settled = _settle(run, model, groups, days, x, obligation, None if best is None else best.regions)
     at_forecast, totals = settled.pop(), np.array([each.total for each in settled])
     lower = objective.of(totals)
     run.report(lower, upper)
-    if upper - lower > run.allowed(lower):
-        generous = day_programs(with_best_pay(curve, groups, run.baseline.kw, deliverable), days, shortage)
+    if upper - lower > run.worst_case_tolerance(lower):
+        generous = day_programs(with_best_pay(curve, groups, run.baseline_kw, deliverable), days, shortage)
         try:
             upper = min(upper, objective.of(np.array([_bound(p, run.deadline) for p in generous[:-1]])))
         except TimeLimitError:
@@ -108,7 +109,6 @@ def expected(run: BidRun) -> StrategyResult:
         timed_out or not run.deadline.left,
         lower=lower,
         expected_total=round(float(totals.mean()), 6),
-        converged=True,
         notices=tuple(_notices(settled, at_forecast)),
     )
 
@@ -144,6 +144,7 @@ def _settle(
         if not found:
             raise no_dispatch()
         x = max(found, key=program.objective_value)
+        x = evened_out(model, program, x, run.deadline, level=False) if is_forecast else x
         audit = audit_dispatch(model, x, days[number])
         audit.verify(excused=[Kind.TERMINAL] if shortage[number] else ())
         pay = obligation.income(audit.grid_kw)

@@ -52,4 +52,8 @@ def without_storage(case: Case) -> Case:
     plant = _changed(case.plant, devices=rest(case.plant.devices), sites=sites)
     left = {key for key, *_ in placed_devices(plant)}
     outages = [entry for entry in case.forecast.availability if entry.device in left]
-    return _changed(case, plant=plant, forecast=_changed(case.forecast, availability=outages, initial_soc={}))
+    return _changed(
+        case,
+        plant=plant,
+        forecast=_changed(case.forecast, availability=outages, initial_soc={}, final_soc={}),
+    )

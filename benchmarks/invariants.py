@@ -1,0 +1,203 @@
+"""Bids mixed cases at every size, and checks what must hold of any bid.
+
+python -m benchmarks.invariants [COUNT] [--first SEED] [--workers N]
+"""
+
+import argparse
+import copy
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+import solver
+from benchmarks.mixed_cases import SIZE_KW, Json, mixed_case, scaled, with_fixed_load
+from solver.day import lay_out_day
+from solver.model.uncertainty_set import opposing_shares, series_at
+from solver.operation.simulator import Simulator
+from solver.schemas.results import BidResult
+
+_SAMPLED_DAYS = 3
+
+
+def _bounds(result: BidResult) -> tuple[float, float]:
+    last = result.solver.iterations[-1]
+    return -np.inf if last.lower is None else last.lower, np.inf if last.upper is None else last.upper
+
+
+def _gain(result: BidResult, idle_total: float) -> float:
+    return _bounds(result)[0] - idle_total
+
+
+def _idle(case: Json) -> BidResult:
+    """The plant with no windows and its own baseline."""
+    case = copy.deepcopy(case)
+    case["announcement"]["windows"] = []
+    case["options"].pop("baseline_kw", None)
+    return solver.bid(case)
+
+
+class _Trial:
+    """One case, bid at a size and in a currency of its own."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed, self.random = seed, np.random.default_rng([seed, 2])
+        self.plain = mixed_case(seed)
+        # From 1 kW to 5 GW, and prices from 0.001 to 10,000. A step must stay a whole number of watts.
+        self.size = float(self.random.choice([1e-3, 5e-3, 0.1, 1, 20, 100, 500, 5000]))
+        self.money = float(10 ** self.random.uniform(-3, 4))
+        self.case = scaled(self.plain, self.size, self.money)
+        self.result = solver.bid(self.case)
+        self.day = lay_out_day(solver.Case.model_validate(self.case))
+        self.simulator = Simulator(self.day.case, self.result)
+        self.bid_kw = np.array([interval.bid_kw for interval in self.result.intervals])
+        # A meter rounds to 0.001 kW whatever the size, and the solver resolves a millionth of the day.
+        hours = self.day.timeline.step_hours
+        self.noise = (
+            0.004 * hours * self.day.terms.price_per_kwh.sum() + 24e-6 * SIZE_KW * self.size * self.money
+        )
+        self.noise += 1e-4
+
+    def faults(self) -> Iterator[str]:
+        yield from self._report()
+        yield from self._counter_moves()
+        yield from self._own_forecast()
+        yield from self._sampled_days()
+        yield from self._against_others()
+
+    def _report(self) -> Iterator[str]:
+        report = self.result.solver
+        if report.stopped == "gap" and not (
+            report.gap is not None and report.gap <= self.day.case.options.gap
+        ):
+            yield f"stopped: it says gap, with a gap of {report.gap}"
+
+    def _counter_moves(self) -> Iterator[str]:
+        if self.case["announcement"].get("counter_moves") == "allowed":
+            return
+        own = copy.deepcopy(self.case)
+        given = own["options"].pop("baseline_kw", None)
+        baseline, grid = np.transpose([(each.baseline_kw, each.grid_kw) for each in self.result.intervals])
+        idle, terms = baseline if given is None else np.array(solver.baseline(own)), self.day.terms
+        beyond = terms.sign * grid - np.maximum(terms.sign * baseline, terms.sign * idle)
+        worst = max((beyond[terms.window == n].max() for n in terms.window[self.bid_kw > 0]), default=0)
+        if worst > 1e-3 + 1e-8 * SIZE_KW * self.size:
+            yield f"counter move: {worst:.6g} kW"
+
+    def _own_forecast(self) -> Iterator[str]:
+        day, ledger = self.simulator.run({}), self.result.ledger
+        if abs(day.ledger.total - ledger.total) > self.noise or day.warnings:
+            codes = [warning.code for warning in day.warnings]
+            yield f"own forecast: it earns {day.ledger.total} for a ledger of {ledger.total}, with {codes}"
+
+    def _sampled_days(self) -> Iterator[str]:
+        guarantee, worst = self.result.guarantee, self.result.worst_case
+        if (
+            guarantee
+            and not guarantee.holds
+            and "set_not_served" not in [w.code for w in self.result.warnings]
+        ):
+            yield "guarantee: it fails with no warning"
+        if not (guarantee and guarantee.holds) or guarantee.foresight:
+            return
+        if worst is None:
+            yield "floor: there is none"
+            return
+        for number, series in enumerate([worst.series, *map(self._day_in_set, range(_SAMPLED_DAYS))]):
+            steered = number == 1 and self.seed % 4 == 0 and self.day.timeline.interval_minutes == 60
+            day = self.simulator.run(series, "redispatched" if steered else "plan_followed")
+            if not day.inside_set and number:
+                yield "sampled day: it is outside the set"
+            if day.penalty or day.unserved_kwh or day.warnings:
+                codes = [warning.code for warning in day.warnings]
+                yield f"sampled day: {day.operation} is penalised {day.penalty}, with {codes}"
+            if not steered and day.ledger.total < worst.total - self.noise:
+                yield f"floor: a day earns {day.ledger.total}, below {worst.total}"
+
+    def _day_in_set(self, number: int) -> dict[str, list[float]]:
+        """By turns: against the windows, at any ends of the bands, and between them."""
+        hours = self.day.timeline.hour_count
+        shares = self.random.choice([-1.0, 1.0], (len(self.day.bands), hours))
+        if number == 0:
+            shares = opposing_shares(self.day).reshape(shares.shape)
+        if number == 2:
+            shares *= self.random.random(shares.shape)
+        for row, band in zip(shares, self.day.bands.values(), strict=True):
+            order = self.random.permutation(hours)
+            row[order[np.cumsum(np.abs(row[order])) > band.budget_hours]] = 0
+        return {name: values.tolist() for name, values in series_at(self.day, shares.ravel()).items()}
+
+    def _against_others(self) -> Iterator[str]:
+        factor, (lower, upper) = self.size * self.money, _bounds(self.result)
+        plain, idle = solver.bid(self.plain), _idle(self.plain)
+        assert idle.baseline_ledger is not None
+        idle_total = idle.baseline_ledger.total
+        others, noise = _bounds(plain), self.noise
+        if lower > others[1] * factor + noise or others[0] * factor > upper + noise:
+            yield f"scaling: {lower / factor:.8g} to {upper / factor:.8g} against {others[0]} to {others[1]}"
+        if (
+            plain.solver.stopped != "time_limit"
+            and others[0] + self._allowed(plain, idle_total) < _bounds(idle)[0]
+        ):
+            yield f"not bidding: it earns {_bounds(idle)[0]}, and the bid {others[0]}"
+        if plain.solver.stopped == "time_limit":
+            return
+        # Behind the same meter, a first load is needed to keep the import off zero.
+        apart = "sites" in self.plain and self.seed % 2 == 0
+        before = self.plain if apart else with_fixed_load(self.plain, 3 * SIZE_KW, apart=False)
+        after = with_fixed_load(self.plain, 1000 * SIZE_KW, apart=apart)
+        (small, small_idle), (large, large_idle) = (_bid_and_idle_total(case) for case in (before, after))
+        if "time_limit" not in (small.solver.stopped, large.solver.stopped):
+            gains = _gain(small, small_idle), _gain(large, large_idle)
+            if abs(gains[0] - gains[1]) > 0.01 * abs(gains[0]) + 1:
+                yield f"fixed load: the gain of {gains[0]:.8g} becomes {gains[1]:.8g}"
+
+    @staticmethod
+    def _allowed(result: BidResult, idle_total: float) -> float:
+        """1% of the gain, which the default gap proves, and what rounding the curve may lose."""
+        return 0.01 * abs(_gain(result, idle_total)) + 1
+
+
+def _bid_and_idle_total(case: Json) -> tuple[BidResult, float]:
+    result = solver.bid(case)
+    if result.baseline_ledger is None:
+        own = case | {"options": {"strategy": "deterministic"}}
+        ledger = _idle(own).baseline_ledger
+        assert ledger is not None
+        return result, ledger.total
+    return result, result.baseline_ledger.total
+
+
+def faults_of(seed: int) -> tuple[list[str], str]:
+    """What is wrong with the bids of one case, and how its own search stopped."""
+    try:
+        trial = _Trial(seed)
+        return list(
+            trial.faults()
+        ), f"{trial.result.solver.stopped}, {'a' if trial.bid_kw.any() else 'no'} bid"
+    except solver.PeakbidError as error:
+        return [f"failure: {error!r}"], "failure"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int, nargs="?", default=2000)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=2)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.count)
+    kinds, stops = Counter[str](), Counter[str]()
+    with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
+        for seed, (faults, stopped) in zip(seeds, pool.map(faults_of, seeds), strict=True):
+            stops[stopped] += 1
+            kinds.update({fault.partition(":")[0] for fault in faults})
+            for fault in faults:
+                print(f"seed {seed}: {fault}", flush=True)
+    print(f"{len(seeds)} cases. Stopped: {dict(stops)}. Faults: {dict(kinds) or 'none'}.")
+    raise SystemExit(bool(kinds))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Of a linear program's best solutions, the one that is spread most evenly."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from solver.core.arrays import Floats, Ints
+from solver.core.errors import SolverError
+from solver.lp.branching import clashing
+from solver.lp.deadline import NO_DEADLINE, Deadline
+from solver.lp.highs import Lp
+from solver.lp.presolve import reduce
+from solver.lp.program import Program, connected_parts, picking
+from solver.lp.scaling import scaling_of
+
+_DIGITS = 7
+"""How many of the interior point's digits are believed, so that like columns come out equal."""
+
+
+def solve_one_way(lp: Lp, pairs: Ints, like: Floats, deadline: Deadline) -> Floats | None:
+    """Where both of an exclusive pair would be used, the one that is smaller in `like` stays at zero."""
+    while (x := lp.solve(deadline)) is not None and len(both := pairs[clashing(lp, x, pairs)]):
+        lp.fix(np.take_along_axis(both, like[both].argsort(axis=1), axis=1)[:, 0], 0.0)
+    return x
+
+
+def evenest(program: Program, lp: Lp, x: Floats, weights: Floats, deadline: Deadline = NO_DEADLINE) -> Floats:
+    """The optimal solution with the least Σ weights × x², or else `x`, which `lp` has just found."""
+    rows, columns = lp.binding()
+    used = program.matrix @ x
+    face = replace(
+        program,
+        low=np.where(columns, x, lp.low),
+        high=np.where(columns, x, lp.high),
+        row_low=np.where(rows, used, program.row_low),
+        row_high=np.where(rows, used, program.row_high),
+    )
+    reduced = reduce(face)
+    row_part, column_part = connected_parts(reduced.program.matrix)
+    moving = np.zeros(program.width, dtype=bool)
+    moving[reduced.kept] = np.isin(column_part, column_part[weights[reduced.kept] > 0])
+    if not moving.any():
+        return x
+    part = reduced.program.only_rows(np.isin(row_part, column_part[moving[reduced.kept]]))
+    part = part.only_columns(moving[reduced.kept], x[reduced.kept])
+    if (aim := _least_squares(part, weights[moving], deadline)) is None:
+        return x
+    even = x.copy()
+    try:
+        if (nearest := _nearest(part, aim, np.flatnonzero(weights[moving] > 0), deadline)) is not None:
+            even[moving] = nearest
+    except SolverError:
+        return x
+    return x if len(clashing(lp, even, program.exclusive)) else even
+
+
+def _least_squares(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:
+    import cvxpy as cp
+
+    scaling = scaling_of(program)
+    column, row = 256 * scaling.column, 256 * scaling.row
+    matrix = sparse.diags_array(1 / row) @ program.matrix @ sparse.diags_array(column)
+    matrix = sparse.vstack([matrix, sparse.eye_array(program.width)], format="csr")
+    low = np.append(program.row_low / row, program.low / column)
+    high = np.append(program.row_high / row, program.high / column)
+    equal = low == high
+    below, above = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+    x, squares = cp.Variable(program.width), weights * column**2
+    constraints = [
+        sparse.vstack([matrix[below], -matrix[above]]) @ x <= np.append(high[below], -low[above]),
+        *([matrix[equal] @ x == low[equal]] if equal.any() else []),
+    ]
+    size = cp.quad_form(x, sparse.diags_array(squares / np.median(squares[squares > 0])), assume_PSD=True)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # An inaccurate answer is still a good aim.
+            cp.Problem(cp.Minimize(size), constraints).solve(
+                solver=cp.CLARABEL, time_limit=deadline.left, tol_gap_abs=1e-11, tol_gap_rel=1e-11
+            )
+    except cp.SolverError:
+        return None
+    return None if x.value is None else np.round(x.value * column, _DIGITS - int(np.log10(column.max())) - 1)
+
+
+def _nearest(program: Program, aim: Floats, columns: Ints, deadline: Deadline) -> Floats | None:
+    """A solution as exact as the simplex method's, with these columns as near to `aim` as they can be."""
+    count, width = len(columns), program.width
+    wide = replace(program, objective=0 * program.objective).with_columns(2 * count, objective=-1.0)
+    above, below = (picking(width + n * count + np.arange(count), wide.width) for n in (0, 1))
+    rows = picking(columns, wide.width) - above + below
+    x = Lp(wide.with_rows(rows, aim[columns], aim[columns])).solve(deadline)
+    return None if x is None else np.clip(x[:width], program.low, program.high)

@@ -1,0 +1,127 @@
+"""In a window with a bid, the import does not move against the service.
+
+Where the idle plant would be on the wrong side of the baseline anyway, the import may be too, by no more.
+That allowance changes with the day's series, so it is an input of the model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solver.core.arrays import Flags, Floats
+from solver.core.errors import SolverError
+from solver.core.messages import Message
+from solver.day import Series
+from solver.devices.protocol import ON_THE_DAY, ConstraintGroup, Kind, ModelBuilder, times
+from solver.lp.highs import Lp
+from solver.model.baseline import held_variables, preferring_less_import
+from solver.model.keys import AGAINST, ALLOWANCE, MARKET
+from solver.model.plant_model import Model
+from solver.model.uncertainty_set import corner_days, extreme_days
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+_FLEX, _SLACK = 1e2, 1e4
+"""What the idle plant pays for each, in multiples of the highest price, on a day that needs them."""
+_NOISE = 1e-11
+"""Of the import. An idle plant must qualify, though its import is the solver's figure."""
+
+
+@dataclass(frozen=True, eq=False)
+class CounterMoveLimit:
+    plant: Model
+    baseline_kw: Floats
+    idle: Floats
+    """The idle plant's columns at the forecast, of which the modes and the plan are read."""
+    idle_kw: Floats
+    """Its import."""
+    _moves: dict[bytes, Floats] = field(default_factory=dict)
+
+    def allowance_kw(self, series: Series) -> Floats:
+        return self._allowance(self._wrong_side_moves(series).sum(axis=0))
+
+    @cached_property
+    def most_allowance_kw(self) -> Floats:
+        """With every site in its own worst corner of the set, as firm deliveries are."""
+        return self._allowance(self._corner_moves.max(axis=0).sum(axis=0))
+
+    @cached_property
+    def least_allowance_kw(self) -> Floats:
+        return self._allowance(self._corner_moves.min(axis=0).sum(axis=0))
+
+    def breach_kw(self, series: Series, grid_kw: Floats, bid_kw: Floats) -> Floats:
+        """How far an import moves against the service beyond its allowance."""
+        terms = self.plant.day.terms
+        beyond = terms.sign * (grid_kw - self.baseline_kw) - self.allowance_kw(series)
+        return np.asarray(np.maximum(beyond, 0) * terms.engaged(bid_kw))
+
+    def extended(
+        self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression | float = 0.0
+    ) -> Model:
+        """The model with the builder's rows and with the limit, which `relief` may ease."""
+        at, sign = np.flatnonzero(where), self.plant.day.terms.sign
+        allowance = builder.variable(ALLOWANCE, "input", low=-np.inf)
+        against = builder.variable(AGAINST, "against", np.where(where, np.inf, 0))
+        room = times(sign, self.baseline_kw - model.grid()) + allowance + against + relief
+        builder.require(MARKET, "no_counter_move", Kind.COUNTER_MOVE, room[at] >= 0)
+        return replace(model, derived_inputs={ALLOWANCE: self.allowance_kw}).extended(builder)
+
+    def _allowance(self, moved_kw: Floats) -> Floats:
+        sign = self.plant.day.terms.sign
+        wrong_side = sign * (self.idle_kw - self.baseline_kw) + moved_kw
+        return np.asarray(np.maximum(wrong_side + _NOISE * np.abs(sign * self.idle_kw), 0))
+
+    @cached_property
+    def _corner_moves(self) -> Floats:
+        day = self.plant.day
+        days = [day.series, *(corner_days(day) or extreme_days(day))]
+        return np.array([self._wrong_side_moves(series) for series in days])
+
+    def _wrong_side_moves(self, series: Series) -> Floats:
+        """By site and interval: how far the idle import moves against the service from the forecast's."""
+        day = self.plant.day
+        if all(np.array_equal(series[name], values) for name, values in day.series.items()):
+            return np.zeros((len(day.sites), len(day.timeline)))
+        key = b"".join(series[name].tobytes() for name in day.series)
+        if key not in self._moves:
+            if len(self._moves) > 64:
+                self._moves.clear()
+            self._moves[key] = day.terms.sign * (self._site_kw(series) - self._at_forecast_kw)
+        return self._moves[key]
+
+    @cached_property
+    def _at_forecast_kw(self) -> Floats:
+        return self._site_kw(self.plant.day.series)
+
+    def _site_kw(self, series: Series) -> Floats:
+        plant = self.plant
+        self._lp.fix(np.flatnonzero(plant.columns_with_role("input")), plant.inputs(series))
+        if (x := self._lp.solve()) is None:
+            raise SolverError(Message("no_baseline", "No baseline was found."))
+        return np.array([plant.grid_kw(x, site) for site in plant.day.sites])
+
+    @cached_property
+    def _lp(self) -> Lp:
+        """The idle plant's modes and plan, with all else at least cost."""
+        plant, price = self.plant, self.plant.day.highest_price
+
+        def is_left_for_the_day(group: ConstraintGroup) -> bool:
+            if group.kind is Kind.TRANSITION:
+                return any(plant.variables[key].role in ON_THE_DAY for key in plant.variables_in(group))
+            return group.kind in (Kind.BALANCE, Kind.LIMIT)
+
+        ahead = plant.columns_with_role("mode", "plan", "terminal_slack")
+        program = preferring_less_import(plant, plant.priced(plant.program, "slack", _SLACK * price))
+        program = program.only_rows(plant.rows_where(is_left_for_the_day)).fixed(ahead, self.idle[ahead])
+        program = program.bounded(plant.columns_with_role("state"), -np.inf, np.inf)
+        for key, values in held_variables(plant).items():
+            if plant.variables[key].role in ON_THE_DAY:
+                columns = plant.columns(key)
+                program = program.bounded(columns, values, np.maximum(program.high[columns], values))
+                program = program.with_objective(columns, -_FLEX * price * plant.day.timeline.step_hours)
+        return Lp(program.fixed(plant.columns_with_role("input"), plant.inputs(plant.day.series)))

@@ -1,0 +1,56 @@
+"""How a case was read, wherever that is not quite as it was written."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.core.messages import FieldName, Message
+from solver.day import Day
+from solver.schemas.forecast import standby_remarks
+
+_INTERVAL_MINUTES = (5, 15, 30, 60)
+
+
+def remarks_on(day: Day) -> Iterator[Message]:
+    yield from standby_remarks(day.case.plant, day.case.forecast.series)
+    yield from _ambiguous_prices(day)
+    prices = day.case.forecast.export_price_per_kwh
+    named = [site for site in day.sites if site.name in prices] if isinstance(prices, dict) else day.sites
+    barred = [not site.export_limit_kw for site in named]
+    if prices is not None and (any(barred) if isinstance(prices, dict) else all(barred)):
+        yield Message(
+            "export_price_unused",
+            "The forecast's {price} is not used where the grid connection has no {limit}.",
+            price=FieldName("export_price_per_kwh"),
+            limit=FieldName("export_limit_kw"),
+        )
+
+
+def _ambiguous_prices(day: Day) -> Iterator[Message]:
+    """A list of prices that fills its window at one interval length, and the day at another."""
+    timeline = day.timeline
+    for number, window in enumerate(day.case.announcement.windows):
+        prices, inside = window.price_per_kwh, np.flatnonzero(day.terms.window == number)
+        if not isinstance(prices, list) or len(set(prices)) == 1 or len(inside) == len(timeline):
+            continue
+        spans = (len(inside), len(timeline))
+        fits = [span * timeline.interval_minutes / len(prices) in _INTERVAL_MINUTES for span in spans]
+        if not fits[0] or not (fits[1] or len(prices) == 24):
+            continue
+        count, when = len(prices), timeline.describe(inside.tolist())
+        if count == len(inside):
+            yield Message(
+                "prices_read_as",
+                "The {count} prices of the window {when} were read as one for each of its intervals. A plant "
+                "with longer intervals reads them as covering the whole day.",
+                count=count,
+                when=when,
+            )
+        else:
+            yield Message(
+                "prices_read_as",
+                "The {count} prices of the window {when} were read as covering the whole day. A plant with "
+                "shorter intervals may read them as one for each interval of the window.",
+                count=count,
+                when=when,
+            )
