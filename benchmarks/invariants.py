@@ -45,6 +45,10 @@ class _Trial:
     def __init__(self, seed: int) -> None:
         self.seed, self.random = seed, np.random.default_rng([seed, 2])
         self.plain = mixed_case(seed)
+        # Behind the same meter as a fixed load, a first one is needed to keep the import off zero.
+        self.apart = "sites" in self.plain or seed % 3 > 0
+        if not self.apart:
+            self.plain = with_fixed_load(self.plain, 3 * SIZE_KW, apart=False)
         # From 1 kW to 5 GW, and prices from 0.001 to 10,000. A step must stay a whole number of watts.
         self.size = float(self.random.choice([1e-3, 5e-3, 0.1, 1, 20, 100, 500, 5000]))
         self.money = float(10 ** self.random.uniform(-3, 4))
@@ -144,15 +148,12 @@ class _Trial:
             yield f"not bidding: it earns {_bounds(idle)[0]}, and the bid {others[0]}"
         if plain.solver.stopped == "time_limit":
             return
-        # Behind the same meter, a first load is needed to keep the import off zero.
-        apart = "sites" in self.plain and self.seed % 2 == 0
-        before = self.plain if apart else with_fixed_load(self.plain, 3 * SIZE_KW, apart=False)
-        after = with_fixed_load(self.plain, 1000 * SIZE_KW, apart=apart)
-        (small, small_idle), (large, large_idle) = (_bid_and_idle_total(case) for case in (before, after))
-        if "time_limit" not in (small.solver.stopped, large.solver.stopped):
-            gains = _gain(small, small_idle), _gain(large, large_idle)
-            if abs(gains[0] - gains[1]) > 0.01 * abs(gains[0]) + 1:
-                yield f"fixed load: the gain of {gains[0]:.8g} becomes {gains[1]:.8g}"
+        large, large_idle = _bid_and_idle_total(with_fixed_load(self.plain, 1000 * SIZE_KW, apart=self.apart))
+        gains = _gain(plain, idle_total), _gain(large, large_idle)
+        if large.solver.stopped != "time_limit" and abs(gains[0] - gains[1]) > self._allowed(
+            plain, idle_total
+        ):
+            yield f"fixed load: the gain of {gains[0]:.8g} becomes {gains[1]:.8g}"
 
     @staticmethod
     def _allowed(result: BidResult, idle_total: float) -> float:

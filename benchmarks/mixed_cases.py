@@ -43,7 +43,7 @@ class _Draw:
         # The strategies that search over whole days get fewer sites and intervals, to keep a long run short.
         self.light = self.options not in ({"strategy": "robust"}, {"strategy": "deterministic"})
         self.zone, self.day = self.pick(*_DAYS)
-        self.minutes = 60 if self.chance(0.95 if self.light else 0.8) else self.pick(30, 30, 15)
+        self.minutes = 60 if self.chance(0.97 if self.light else 0.88) else self.pick(30, 30, 15)
         self.hours = Timeline(date.fromisoformat(self.day), self.zone, self.minutes).clock_minutes / 60
         self.series: dict[str, list[float]] = {}
         self.bands: Json = {}
@@ -192,12 +192,12 @@ class _Draw:
         return forecast
 
     def case(self) -> Json:
-        count = self.pick(1, 1, 1, 1, 1, 2) if self.light else self.pick(1, 1, 1, 2, 3)
+        count = self.pick(1, 1, 1, 1, 1, 2) if self.light else self.pick(1, 1, 1, 1, 1, 1, 2, 2, 3)
         names = [""] if count == 1 else [f"{name}/" for name in "abc"[:count]]
         sites = {name: self.site(name.replace("/", "_"), SIZE_KW / count) for name in names}
         plant = {"name": "Mixed", "timezone": self.zone, "currency": "EUR", "uncertainty": self.bands}
         plant |= sites.get("") or {"sites": [{"name": name[0], **site} for name, site in sites.items()]}
-        options = self.options | {"delivery_margin_kw": 2.0, "time_limit_s": 20}
+        options = self.options | {"delivery_margin_kw": 2.0, "time_limit_s": 4}
         if options["strategy"] == "robust":
             options |= self.some(0.15, min_delivery=1.0)
         if options["strategy"] == "expected":
@@ -250,11 +250,20 @@ def with_fixed_load(case: Json, kw: float, *, apart: bool) -> Json:
     """With a steady load that nothing can move: at the first site, or `apart` at a site of its own."""
     case = copy.deepcopy(case)
     plant, forecast, options = case["plant"], case["forecast"], case["options"]
-    load = {"type": "electric_load", "name": "fixed", "series": "fixed_kw"}
-    forecast["series"]["fixed_kw"] = [kw] * len(next(iter(forecast["series"].values())))
+    name = f"fixed {kw:g}"
+    load = {"type": "electric_load", "name": name, "series": f"{name}_kw"}
+    forecast["series"][f"{name}_kw"] = [kw] * len(next(iter(forecast["series"].values())))
     if "baseline_kw" in options:
         options["baseline_kw"] = [value + kw for value in options["baseline_kw"]]
     site = plant["sites"][0] if "sites" in plant else plant
+    if apart and site is plant:
+        site = {"name": "a", **{key: plant.pop(key) for key in ("grid", "gas", "devices")}}
+        plant["sites"] = [site]
+        for field in ("initial_soc", "final_soc"):
+            forecast[field] = {f"a/{key}": soc for key, soc in forecast[field].items()}
+        forecast["availability"] = [
+            each | {"device": f"a/{each['device']}"} for each in forecast["availability"]
+        ]
     if apart:
         plant["sites"].append(
             {"name": "apart", "grid": {"price_per_kwh": site["grid"]["price_per_kwh"]}, "devices": [load]}

@@ -1,5 +1,7 @@
 """C&CG for a second stage that only has to be feasible."""
 
+import numpy as np
+
 from solver.ccg.adversary import check_feasibility
 from solver.ccg.loop import SEARCH_TIME, Loop
 from solver.ccg.problem import build_master, unknown
@@ -7,9 +9,10 @@ from solver.core.arrays import Floats
 from solver.core.errors import SolverError
 from solver.core.messages import Message
 from solver.lp.deadline import Deadline, out_of_time
-from solver.lp.milp import complete, solve_milp
+from solver.lp.milp import MilpSearch, complete
 
 _MOST_TIGHTENINGS = 6
+_ROUNDING = 1e-7
 
 
 class FeasibilityLoop(Loop):
@@ -17,12 +20,13 @@ class FeasibilityLoop(Loop):
 
     def run(self) -> None:
         state, thorough, tightenings, latest = self.state, False, 0, self.state.x
+        search, known = None, 0
         while not state.closed(self.tolerance) and tightenings <= _MOST_TIGHTENINGS:
-            outcome = solve_milp(
-                build_master(self.problem, state.scenarios),
+            if search is None or len(state.scenarios) > known:
+                search = MilpSearch(build_master(self.problem, state.scenarios), latest)
+            outcome = search.run(
                 lambda value: self.tolerance(value) / 2**tightenings,  # noqa: B023
                 self.deadline.share(SEARCH_TIME) if thorough else self.deadline,
-                start=latest,
                 bound=state.upper,
                 thorough=thorough,
                 needed=state.x is None,
@@ -57,6 +61,9 @@ class FeasibilityLoop(Loop):
                 state.scenarios.extend(new)
                 x = complete(build_master(problem, state.scenarios), first, self._deadline)
                 x = None if x is None else x[: problem.first.width]
+            elif adversary.feasibility_tolerance < -subproblem.found <= _ROUNDING * np.abs(x).max():
+                # The master holds this scenario, so the two differ only by their solvers' tolerances.
+                adversary.feasibility_tolerance = -2 * subproblem.found
             else:
                 raise SolverError(
                     Message("scenario_repeated", "A scenario that the master holds was found to break it.")

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import SolverError, TimeLimitError
@@ -60,10 +59,8 @@ class _ScaledProgram:
         self.scale, self._money = scaling.unit, scaling.money
         self._column, self._row = scaling.column, scaling.row
         self.offset = program.offset
-        matrix = sparse.csr_array(program.matrix, copy=True)
-        matrix.data = (
-            matrix.data * self._column[matrix.indices] / np.repeat(self._row, np.diff(matrix.indptr))
-        )
+        matrix = program.matrix
+        data = matrix.data * self._column[matrix.indices] / np.repeat(self._row, np.diff(matrix.indptr))
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("parallel", "off")
@@ -81,7 +78,7 @@ class _ScaledProgram:
             program.row_high / self._row,
             matrix.indptr.astype(np.int32),
             matrix.indices.astype(np.int32),
-            matrix.data,
+            data,
             (program.integer & integer).astype(np.int32),
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.core.arrays import Flags, Floats
-from solver.lp.program import Matrix, Program, picking
+from solver.lp.program import Matrix, Program, picking, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +54,13 @@ def _split(program: Program, is_switch: Flags) -> Hull:
     # Bounds of split columns count as rows of the block, except zeros, which scale to themselves.
     low, high = program.low[split], program.high[split]
     bounds_low, bounds_high = np.where(low == 0, -np.inf, low), np.where(high == 0, np.inf, high)
-    rows = sparse.vstack([rows, picking(split, width)], format="csr")
+    rows = stacked([rows, picking(split, width)])
     row_low = np.append(program.row_low[local], bounds_low)
     row_high = np.append(program.row_high[local], bounds_high)
     row_switch = np.append(switch_of[most[local]], switch_of[program.block[split]])
     on_switch = rows @ is_switch.astype(float)
-    parts = [rows[:, split] @ picking(part, wide) for part in (on, off)]
+    own = rows[:, split]
+    parts = [own @ picking(part, wide) for part in (on, off)]
 
     continuous = ~named[split]
     total = picking(np.arange(width), wide) + picking(split[continuous], width).T @ picking(
@@ -78,15 +79,22 @@ def _split(program: Program, is_switch: Flags) -> Hull:
         exclusive=program.exclusive[:0],
     )
     tied = picking(whole, wide) - picking(on[~continuous], wide) - picking(off[~continuous], wide)
-    hull = hull.with_rows(tied, 0, 0)
-    equal = row_low == row_high
+    equal, new = row_low == row_high, [(tied, np.zeros(len(whole)), np.zeros(len(whole)))]
     for side, chosen, below, above in (
         (row_low, equal, 0.0, 0.0),
         (row_low, ~equal & np.isfinite(row_low), 0.0, np.inf),
         (row_high, ~equal & np.isfinite(row_high), -np.inf, 0.0),
     ):
         end, switch = side[chosen], row_switch[chosen]
-        hull = hull.with_rows(parts[0][chosen] + picking(switch, wide, on_switch[chosen] - end), below, above)
-        hull = hull.with_rows(parts[1][chosen] + picking(switch, wide, end), end + below, end + above)
+        new.append(
+            (
+                parts[0][chosen] + picking(switch, wide, on_switch[chosen] - end),
+                0 * end + below,
+                0 * end + above,
+            )
+        )
+        new.append((parts[1][chosen] + picking(switch, wide, end), end + below, end + above))
+    matrices, lows, highs = zip(*new, strict=True)
+    hull = hull.with_rows(stacked(matrices), np.concatenate(lows), np.concatenate(highs))
     hull.matrix.eliminate_zeros()
     return Hull(hull, sparse.csr_array(total))

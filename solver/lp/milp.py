@@ -41,47 +41,65 @@ def solve_milp(
     If a solution is `needed`, the search for a first one may take all of the time that `deadline` is a share
     of.
     """
-    reduced = reduce(program)
-    search = _Search(reduced.program, tolerance, deadline, bound, needed=needed)
-    timed_out = False
-    try:
-        # Where one of these LPs stays unsettled it proves nothing, and HiGHS's own search has the last word.
-        with suppress(SolverError):
-            if start is not None:
-                search.attempt(np.append(start, np.zeros(program.width))[: program.width][reduced.kept])
-            if not search.done:
-                search.relax_and_dive()
-            solves = _WARM_SOLVES * thorough if warm_solves is None else warm_solves
-            if solves and not search.done and len(search.binaries):
-                search.branch_warm(solves)
-        if thorough and not search.done:
-            search.branch()
-    except TimeLimitError:
-        timed_out = True
-    x = None if search.x is None else reduced.restore(search.x)
-    return MilpResult(x, search.value, max(search.bound, search.value), timed_out)
+    return MilpSearch(program, start).run(
+        tolerance, deadline, bound=bound, thorough=thorough, warm_solves=warm_solves, needed=needed
+    )
+
+
+class MilpSearch:
+    """A search that can be run again, more thoroughly or to a closer gap, from where it stopped."""
+
+    def __init__(self, program: Program, start: Floats | None = None) -> None:
+        self._reduced = reduce(program)
+        self._search, self._dived = _Search(self._reduced.program), False
+        self._start = None if start is None else np.append(start, np.zeros(program.width))[: program.width]
+
+    def run(
+        self,
+        tolerance: Tolerance,
+        deadline: Deadline,
+        *,
+        bound: float = np.inf,
+        thorough: bool = True,
+        warm_solves: int | None = None,
+        needed: bool = False,
+    ) -> MilpResult:
+        """The arguments are those of `solve_milp`."""
+        search, timed_out = self._search, False
+        search.tolerance, search.bound = tolerance, min(bound, search.bound)
+        search.share, search.needed = deadline, needed
+        try:
+            # Where one of these LPs stays unsettled it proves nothing, and HiGHS's own search has the last
+            # word.
+            with suppress(SolverError):
+                if self._start is not None and not self._dived:
+                    search.attempt(self._start[self._reduced.kept])
+                if not search.done and not self._dived:
+                    search.relax_and_dive()
+                    self._dived = True
+                solves = _WARM_SOLVES * thorough if warm_solves is None else warm_solves
+                if solves and not search.done and len(search.binaries):
+                    search.branch_warm(solves)
+            if thorough and not search.done:
+                search.branch()
+        except TimeLimitError:
+            timed_out = True
+        x = None if search.x is None else self._reduced.restore(search.x)
+        return MilpResult(x, search.value, max(search.bound, search.value), timed_out)
 
 
 def complete(program: Program, integers: Floats, deadline: Deadline = NO_DEADLINE) -> Floats | None:
     """A solution with the binary columns as in `integers`, if a quick search finds one."""
     reduced = reduce(program)
-    search = _Search(reduced.program, lambda _: 0.0, deadline, np.inf)
+    search = _Search(reduced.program, deadline)
     search.attempt(np.append(integers, np.zeros(program.width))[: program.width][reduced.kept])
     return None if search.x is None else reduced.restore(search.x)
 
 
 class _Search:
-    def __init__(
-        self,
-        program: Program,
-        tolerance: Tolerance,
-        deadline: Deadline,
-        bound: float,
-        *,
-        needed: bool = False,
-    ) -> None:
-        self.program, self.tolerance, self.bound = program, tolerance, bound
-        self._deadline, self._needed = deadline, needed
+    def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
+        self.program, self.bound, self.share, self.needed = program, np.inf, deadline, False
+        self.tolerance: Tolerance = lambda _: 0.0
         self.x: Floats | None = None
         if (program.low > program.high).any():
             self.bound = -np.inf
@@ -93,7 +111,7 @@ class _Search:
 
     @property
     def deadline(self) -> Deadline:
-        return self._deadline.last if self._needed and self.x is None else self._deadline
+        return self.share.last if self.needed and self.x is None else self.share
 
     @property
     def done(self) -> bool:
@@ -187,7 +205,7 @@ class _Search:
                 else np.append(self.x, self.x[pairs[:, 0]] > self.x[pairs[:, 1]]).astype(float)
             )
             enough = self.bound - self._gap()
-            outcome = branch_and_cut(program, self._gap(), self._deadline, start, enough=enough)
+            outcome = branch_and_cut(program, self._gap(), self.share, start, enough=enough)
             if outcome.timed_out and outcome.x is None and self.deadline.left:
                 outcome = branch_and_cut(program, self._gap(), self.deadline, mip_max_improving_sols=1)
             self.bound = min(self.bound, outcome.bound)

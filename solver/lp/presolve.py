@@ -58,8 +58,9 @@ def _absorb_short_rows(program: Program, keep: Flags) -> Program:
 
 
 def activity_range(matrix: Matrix, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """The least and the most that each row can reach within the columns' bounds."""
-    plus, minus = matrix.maximum(0), matrix.minimum(0)
-    plus.eliminate_zeros()
-    minus.eliminate_zeros()
-    return plus @ low + minus @ high, plus @ high + minus @ low
+    """The least and the most that each row of a CSR matrix can reach within the columns' bounds."""
+    rows, used = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.data != 0
+    rows, columns, weights = rows[used], matrix.indices[used], matrix.data[used]
+    ends = weights * low[columns], weights * high[columns]
+    least, most = (np.bincount(rows, pick(*ends), matrix.shape[0]) for pick in (np.minimum, np.maximum))
+    return least.astype(float), most.astype(float)

@@ -1,5 +1,6 @@
 """A mixed-integer linear program as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -64,7 +65,7 @@ class Program:
         count = matrix.shape[0]
         return replace(
             self,
-            matrix=sparse.vstack([self.matrix, sparse.csr_array(matrix)], format="csr"),
+            matrix=stacked([self.matrix, matrix]),
             row_low=np.append(self.row_low, np.broadcast_to(low, count)),
             row_high=np.append(self.row_high, np.broadcast_to(high, count)),
             row_group=np.append(self.row_group, np.broadcast_to(group, count)),
@@ -132,14 +133,16 @@ class Program:
 
     def touching(self, columns: Flags) -> Flags:
         """The rows in which any of these columns stands."""
-        return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
+        matrix = self.matrix
+        found = np.append(0, np.cumsum(columns[matrix.indices] & (matrix.data != 0)))
+        return np.asarray(np.diff(found[matrix.indptr]) > 0)
 
     def row_blocks(self) -> tuple[Ints, Ints]:
         """The least and the greatest block among each row's columns."""
-        entries = self.matrix.tocoo()
+        blocks, filled = self.block[self.matrix.indices], np.diff(self.matrix.indptr) > 0
         least, most = np.full(len(self.row_low), np.iinfo(np.int64).max), np.full(len(self.row_low), -1)
-        np.minimum.at(least, entries.row, self.block[entries.col])
-        np.maximum.at(most, entries.row, self.block[entries.col])
+        least[filled] = np.minimum.reduceat(blocks, self.matrix.indptr[:-1][filled])
+        most[filled] = np.maximum.reduceat(blocks, self.matrix.indptr[:-1][filled])
         return least, most
 
 
@@ -155,10 +158,29 @@ def widened(matrix: Matrix, width: int) -> Matrix:
     return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
 
 
+def stacked(matrices: Sequence[Matrix]) -> Matrix:
+    """As SciPy's `vstack`, whose checks take longer than the work on matrices this small."""
+    parts = [each if isinstance(each, sparse.csr_array) else sparse.csr_array(each) for each in matrices]
+    if len({part.shape[1] for part in parts}) != 1:
+        raise ValueError("matrices of different widths cannot be stacked")
+    starts = np.cumsum([0, *(part.indptr[-1] for part in parts)])
+    ends = np.concatenate(
+        [[0], *(part.indptr[1:] + start for part, start in zip(parts, starts, strict=False))]
+    )
+    data, indices = (
+        np.concatenate([getattr(p, name)[: p.indptr[-1]] for p in parts]) for name in ("data", "indices")
+    )
+    return sparse.csr_array((data.astype(float), indices, ends), shape=(len(ends) - 1, parts[0].shape[1]))
+
+
 def picking(columns: Ints, width: int, weights: ArrayLike = 1.0) -> Matrix:
     """A row for each of the columns, holding only its weight."""
     count = len(columns)
-    entries = (np.broadcast_to(weights, count).astype(float), (np.arange(count), columns))
+    entries = (
+        np.broadcast_to(weights, count).astype(float),
+        np.array(columns, dtype=np.int64),
+        np.arange(count + 1),
+    )
     return sparse.csr_array(entries, shape=(count, width))
 
 

@@ -25,13 +25,13 @@ class Scaling:
 
 
 def scaling_of(program: Program) -> Scaling:
-    sized = ~program.unitless
+    sized, matrix = ~program.unitless, program.matrix
     with_unit = program.touching(sized)
     # What the solution itself must reach. A bound may be a mere stand-in for "no limit".
     reached = _magnitudes(
         program.row_low[with_unit],
         program.row_high[with_unit],
-        program.matrix[with_unit][:, program.unitless].data,
+        matrix.data[np.repeat(with_unit, np.diff(matrix.indptr)) & program.unitless[matrix.indices]],
         program.low[sized],
     )
     sizes, unit = np.append(reached, _magnitudes(program.high[sized])), 1.0

@@ -1,8 +1,8 @@
 """Of a linear program's best solutions, the one that is spread most evenly."""
 
-import warnings
 from dataclasses import replace
 
+import clarabel
 import numpy as np
 from scipy import sparse
 
@@ -12,11 +12,8 @@ from solver.lp.branching import clashing
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
 from solver.lp.presolve import reduce
-from solver.lp.program import Program, connected_parts, picking
+from solver.lp.program import Program, connected_parts, picking, stacked
 from solver.lp.scaling import scaling_of
-
-_DIGITS = 7
-"""How many of the interior point's digits are believed, so that like columns come out equal."""
 
 
 def solve_one_way(lp: Lp, pairs: Ints, like: Floats, deadline: Deadline) -> Floats | None:
@@ -57,30 +54,28 @@ def evenest(program: Program, lp: Lp, x: Floats, weights: Floats, deadline: Dead
 
 
 def _least_squares(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:
-    import cvxpy as cp
-
     scaling = scaling_of(program)
     column, row = 256 * scaling.column, 256 * scaling.row
     matrix = sparse.diags_array(1 / row) @ program.matrix @ sparse.diags_array(column)
-    matrix = sparse.vstack([matrix, sparse.eye_array(program.width)], format="csr")
+    matrix = stacked([matrix, picking(np.arange(program.width), program.width)])
     low = np.append(program.row_low / row, program.low / column)
     high = np.append(program.row_high / row, program.high / column)
     equal = low == high
     below, above = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
-    x, squares = cp.Variable(program.width), weights * column**2
-    constraints = [
-        sparse.vstack([matrix[below], -matrix[above]]) @ x <= np.append(high[below], -low[above]),
-        *([matrix[equal] @ x == low[equal]] if equal.any() else []),
-    ]
-    size = cp.quad_form(x, sparse.diags_array(squares / np.median(squares[squares > 0])), assume_PSD=True)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # An inaccurate answer is still a good aim.
-            cp.Problem(cp.Minimize(size), constraints).solve(
-                solver=cp.CLARABEL, time_limit=deadline.left, tol_gap_abs=1e-11, tol_gap_rel=1e-11
-            )
-    except cp.SolverError:
-        return None
-    return None if x.value is None else np.round(x.value * column, _DIGITS - int(np.log10(column.max())) - 1)
+    squares, settings = weights * column**2, clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, deadline.left
+    settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
+    solution = clarabel.DefaultSolver(
+        sparse.diags_array(squares / np.median(squares[squares > 0]), format="csc"),
+        np.zeros(program.width),
+        stacked([matrix[equal], matrix[below], -matrix[above]]).tocsc(),
+        np.concatenate([low[equal], high[below], -low[above]]),
+        [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(below.sum() + above.sum()))],
+        settings,
+    ).solve()
+    # Whatever its status, an answer is a harmless aim.
+    aim = np.array(solution.x) * column
+    return aim if np.isfinite(aim).all() else None
 
 
 def _nearest(program: Program, aim: Floats, columns: Ints, deadline: Deadline) -> Floats | None:

@@ -54,7 +54,7 @@ def foresight(run: BidRun) -> StrategyResult:
         timed_out = state.timed_out or (state.upper == -np.inf and plan.state.timed_out)
         return replace(prove_guarantee(run, plan), upper=upper, timed_out=timed_out)
     bid_kw = curve_of(model, state.x)
-    worst_case, notices = _floor(run, plan.deliverable, state.x, bid_kw)
+    worst_case, notices = _floor(run, plan.deliverable, model, state.x, bid_kw)
     x = evened_out(model, problem.first, state.x, run.deadline, level=False)
     guarantee = Guarantee(holds=True, foresight=True, min_delivery=day.min_delivery)
     return StrategyResult(
@@ -63,7 +63,7 @@ def foresight(run: BidRun) -> StrategyResult:
 
 
 def _floor(
-    run: BidRun, deliverable: DeliveryBounds, found: Floats, bid_kw: Floats
+    run: BidRun, deliverable: DeliveryBounds, searched: Model, found: Floats, bid_kw: Floats
 ) -> tuple[WorstCase | None, tuple[Notice, ...]]:
     day = run.day
 
@@ -71,7 +71,10 @@ def _floor(
         return with_market(run.plant, run.baseline_kw, deliverable, requirement_of(day), run.limit, firm=firm)
 
     model = market()
-    decided, x = model.columns_with_role("mode", "offer", "bid"), found[: model.program.width].copy()
+    decided, x = (
+        model.columns_with_role("mode", "offer", "bid"),
+        np.concatenate([found[searched.columns(key)] for key in model.variables]),
+    )
     x[model.columns(BID)] = bid_kw
     # The guarantee is proven, so the price only has to keep slack out of use.
     price = max(day.unserved_price, 20 * day.highest_price)

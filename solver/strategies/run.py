@@ -20,7 +20,7 @@ from solver.schemas.results import Guarantee, Iteration, WorstCase
 
 _AIM = 0.97
 """Of the gap asked for. The rest is left for rounding the curve."""
-_GAINS = 1.8
+_GAINS = 2.0
 """The gap is taken of this many times the gain, so that the default proves the gain to within 1%."""
 _LEAST_GAIN, _STAKES = 0.05, 3.0
 """Both in multiples of the stake."""

@@ -20,11 +20,12 @@ from solver.policy.fixed_plan.rows import with_plan
 
 DEAR = 30.0
 """In multiples of the highest price: more than any way of keeping to the limit costs."""
-_TIE_BREAK = 1e-5
+TIE_BREAK = 1e-6
+"""In the same terms: below this a price is the solver's rounding, yet it keeps to the limit for nothing."""
 
 
 def side_prices(limit: CounterMoveLimit, plan: Floats, bound: PaymentLowerBound) -> Floats:
-    """A kWh, by interval. It is 0 where the limit does not apply, or where the duty already keeps to it."""
+    """A kWh, by interval. It is 0 where the limit does not apply, or costs nothing to keep."""
     plant, bid_kw, day = limit.plant, bound.obligation.bid_kw, limit.plant.day
     where = day.terms.engaged(bid_kw) & ((bid_kw == 0) | (bound.duty_kw.sum(axis=0) < 0))
     prices, hours = np.zeros(len(where)), day.timeline.step_hours
@@ -41,7 +42,7 @@ def side_prices(limit: CounterMoveLimit, plan: Floats, bound: PaymentLowerBound)
         lp.fix(inputs, model.inputs(series))
         if lp.optimise() > -np.inf:
             prices[where] = np.maximum(prices[where], 2 * np.abs(lp.row_prices()[rows]) / hours)
-    return np.where(where, np.clip(prices, _TIE_BREAK * day.highest_price, DEAR * day.highest_price), 0.0)
+    return np.where(prices > TIE_BREAK * day.highest_price, np.minimum(prices, DEAR * day.highest_price), 0.0)
 
 
 def with_side_charge(model: Model, limit: CounterMoveLimit, prices: Floats, planned_kw: Floats) -> Model:

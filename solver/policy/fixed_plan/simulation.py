@@ -13,7 +13,7 @@ from solver.model.keys import AGAINST, ALLOWANCE
 from solver.model.plant_model import Model
 from solver.policy.fixed_plan.payment_bound import PaymentLowerBound, with_payment_lower_bound
 from solver.policy.fixed_plan.rows import with_plan
-from solver.policy.fixed_plan.side_prices import DEAR
+from solver.policy.fixed_plan.side_prices import DEAR, TIE_BREAK
 
 _SERVING = 1e4
 _AS_PLANNED = 1e3
@@ -85,11 +85,11 @@ class PlanSimulator:
             return program
         day, allowance = self._plant.day, self._model.columns(ALLOWANCE)
         prices = np.full(len(allowance), DEAR * day.highest_price)
-        if self._side_prices is not None and self._side_prices.any():
-            as_floor = day.within_bands(series) & (self._side_prices > 0)
-            least = np.where(as_floor, self._limit.least_allowance_kw, 0)
+        if self._side_prices is not None:
+            as_floor = day.within_bands(series)
+            least = as_floor * self._limit.least_allowance_kw if self._side_prices.any() else 0
             program = program.fixed(allowance, np.maximum(program.low[allowance], least))
-            prices = np.where(as_floor, self._side_prices, prices)
+            prices = np.where(as_floor, np.maximum(self._side_prices, TIE_BREAK * day.highest_price), prices)
         return program.with_objective(self._model.columns(AGAINST), -prices * day.timeline.step_hours)
 
     def _with_planned_import(self, program: Program, series: Series) -> Program:
