@@ -14,12 +14,12 @@ from app.services.bids import get_solved, lock_bid
 from app.services.history import mark_event
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
 from app.services.scope import Scope
-from app.services.solving import check_award
+from app.services.solving import assess_award
 from app.services.uploads import Upload
 from solver.core import Message, Notice, parse
 from solver.day import lay_out_day
 from solver.market import obligation_of
-from solver.schemas import Award, AwardCheck
+from solver.schemas import Award, AwardOutcome
 
 _SETTLED = Notice.of(
     Message(
@@ -29,10 +29,9 @@ _SETTLED = Notice.of(
 )
 
 
-class StoredAward(Award, Revision):
+class StoredAward(AwardOutcome, Award, Revision):
     model_config = ConfigDict(extra="ignore")
 
-    guarantee: AwardCheck = Field(description="Whether the bid's guarantee still holds under the award")
     warnings: list[Notice] = Field(
         description="Things to know about this result, which is valid all the same"
     )
@@ -49,11 +48,11 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
         award, notes = reading.value, reading.notes
     award = parse(Award, award)
     obligation_of(lay_out_day(case).terms, result, award)
-    guarantee = quick.run(check_award, case, result, award)
+    assessed = quick.run(assess_award, case, result, award)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
         warnings = [_SETTLED.model_dump()] if latest(session, SettlementRow, bid) else []
-        outcome = {"guarantee": guarantee, "warnings": warnings, **note_fields(notes)}
+        outcome = {**assessed, "warnings": warnings, **note_fields(notes)}
         row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
         if bid.submitted_at is not None:
             mark_event(session, bid)

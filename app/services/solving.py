@@ -42,10 +42,10 @@ def solve_baseline(case: Case) -> list[float]:
     return baseline(case)
 
 
-def check_award(case: Case, result: BidResult, award: Award) -> Json:
-    from solver.workflows import check_award
+def assess_award(case: Case, result: BidResult, award: Award) -> Json:
+    from solver.workflows import assess_award
 
-    return check_award(case, result, award).model_dump(mode="json")
+    return assess_award(case, result, award).model_dump(mode="json")
 
 
 def steer(

@@ -29,6 +29,10 @@ def _no_percent(value: Any) -> Any:
     return value
 
 
+def _is_nearly_one(value: Any) -> bool:
+    return isinstance(value, float) and 1 < value <= 1 + SENSOR_ERROR
+
+
 def _plain_text(text: str) -> str:
     if not text.strip() or re.search(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", text):
         raise ValueError(Message("not_plain_text", "must be visible text without control characters"))
@@ -89,6 +93,13 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, l
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-6, le=LARGEST)]
 Share = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1), BeforeValidator(_no_percent)]
+SENSOR_ERROR = 0.05
+"""How far a sensor may read beyond what is possible, as a share of its range."""
+MeasuredShare = Annotated[
+    float,
+    Field(strict=True, allow_inf_nan=False, ge=-SENSOR_ERROR, le=1 + SENSOR_ERROR),
+    BeforeValidator(lambda value: value if _is_nearly_one(value) else _no_percent(value)),
+]
 Efficiency = Annotated[
     float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=1), BeforeValidator(_no_percent)
 ]

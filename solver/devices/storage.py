@@ -169,9 +169,10 @@ class Storage(Device):
         return {**idle, "level_kwh": self._path(conditions, 0.0, self._start_kwh(conditions))}
 
     def _readings(self) -> tuple[Reading, ...]:
+        fastest = self.power_kw / self.discharge_efficiency + self.loss_per_hour * self.capacity_kwh
         return (
-            Reading("soc", "level_kwh", low=0, high=1, scale=self.capacity_kwh),
-            Reading("level_kwh", "level_kwh", low=0, high=self.capacity_kwh),
+            Reading("soc", "level_kwh", low=0, high=1, scale=self.capacity_kwh, most_per_hour=fastest),
+            Reading("level_kwh", "level_kwh", low=0, high=self.capacity_kwh, most_per_hour=fastest),
         )
 
     def _state_limits(

@@ -14,6 +14,7 @@ from solver.core.errors import InputError
 from solver.core.messages import Message, listed
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
+from solver.schemas.forecast import STANDBY_SHARE
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Plant, series_names
 
@@ -22,7 +23,6 @@ LATEST_DAYS = 240
 NAIVE_REACH_DAYS = 7
 _STALE_AFTER_DAYS = 30
 _ZERO_RUN_HOURS = 3
-_STANDBY_SHARE = 0.05
 
 
 def scale_of(forecast: Floats, signed: bool) -> Floats:
@@ -137,7 +137,7 @@ def _week_before(history: Iterable[HistoryDay], day: date) -> list[HistoryDay]:
 
 def _floored(rows: Floats, signed: bool) -> Floats:
     """An inverter draws a little at night, which is no output. A load far below zero is a fault."""
-    return rows if signed else np.where(rows < -_STANDBY_SHARE * _peaks(rows), np.nan, np.maximum(rows, 0))
+    return rows if signed else np.where(rows < -STANDBY_SHARE * _peaks(rows), np.nan, np.maximum(rows, 0))
 
 
 def _trusted(measured: Floats, signed: bool) -> Floats:

@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from statistics import median
 
 from solver.core.errors import Fault, InputError, Location
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
 from solver.market.money import exact
 from solver.schemas.measurements import Measurements
+
+_SUSPICIOUS_METER = 3
 
 
 @dataclass(frozen=True)
@@ -84,3 +87,21 @@ def measured_day(measurements: Measurements, timeline: Timeline) -> MeasuredDay:
     if faults:
         raise InputError(faults)
     return MeasuredDay(meter, baseline, series)
+
+
+def times_off(measured: Sequence[float | None], expected: Sequence[float], suspicious: float) -> float | None:
+    """The typical ratio of the two, if it is so far from 1 that a unit or a sign is more likely wrong."""
+    noise = 1e-3 + 0.01 * max(map(abs, expected), default=0)
+    ratios = [a / b for a, b in zip(measured, expected, strict=False) if a is not None and abs(b) > noise]
+    return median(ratios) if ratios and not 1 / suspicious <= median(ratios) <= suspicious else None
+
+
+def meter_remarks(meter_kw: Sequence[float | None], planned_kw: Sequence[float]) -> Iterator[Message]:
+    if (factor := times_off(meter_kw, planned_kw, _SUSPICIOUS_METER)) is not None:
+        yield Message(
+            "meter_far_from_plan",
+            "The meter reads about {factor:.3g} times the planned import. Check its unit, multiplier and "
+            "sign: import is positive, and {field} is the mean power in kW.",
+            factor=factor,
+            field=FieldName("grid_kw"),
+        )

@@ -6,14 +6,16 @@ from functools import reduce
 
 import numpy as np
 
-from solver.core.arrays import rounded_list
+from solver.core.arrays import Floats, rounded_list
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, InputError, Location, raise_faults
+from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import Message
 from solver.day import STORAGE, Day, not_in_plant
 from solver.devices.protocol import Reading, VariableKey
 from solver.model.dispatch import quantities_of
 from solver.model.plant_model import PlantQuantities
+from solver.operation.gaps import reading_assumed
 from solver.schemas.forecast import series_faults
 from solver.schemas.operation import DayState, Redispatch
 from solver.schemas.results import Dispatch
@@ -34,6 +36,7 @@ class DeviceReadings:
     """The variables that were measured as they are now."""
     so_far: dict[str, dict[str, list[float]]]
     """By device, each reading that is a history: as measured, or else as last ordered."""
+    remarks: list[Message]
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class _Given:
     location: Location
     device: str
     name: str
-    value: float | list[float]
+    value: float | list[float | None] | None
 
 
 def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispatch | None) -> DeviceReadings:
@@ -53,12 +56,21 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
     dispatch, now = quantities_of(planned), {}
     if previous is not None:
         _follow(dispatch, taken, previous)
+    remarks, known = list[Message](), previous.first_interval if previous else 0
     for each in given:
-        reading = taken[each.device][each.name]
-        if isinstance(each.value, list):
-            dispatch[each.device][reading.quantity][:first] = reading.scale * np.array(each.value)
-        else:
-            now[each.device, reading.quantity] = reading.scale * each.value
+        reading, name = taken[each.device][each.name], Fault(each.location, "").field
+        ordered = dispatch[each.device][reading.quantity]
+        values = np.array(each.value, dtype=float, ndmin=1)
+        possible = np.clip(values, reading.low, reading.high)
+        remarks += _remarks(day, name, values, possible, first, history=reading.history)
+        if reading.history:
+            ordered[:first] = np.where(np.isnan(values), ordered[:first], reading.scale * possible)
+        elif each.value is not None:
+            now[each.device, reading.quantity] = value = reading.scale * float(possible[0])
+            if first:
+                remarks += _leaps(day, name, reading, value - ordered[min(known, first - 1)], known, first)
+        elif first:
+            now[each.device, reading.quantity] = float(ordered[first - 1])
     so_far = {
         key: {
             r.name: rounded_list(dispatch[key][r.quantity][:first] / r.scale)
@@ -67,7 +79,44 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
         }
         for key, readings in taken.items()
     }
-    return DeviceReadings(dispatch, now, {key: histories for key, histories in so_far.items() if histories})
+    return DeviceReadings(
+        dispatch, now, {key: histories for key, histories in so_far.items() if histories}, remarks
+    )
+
+
+def _remarks(
+    day: Day, name: str, values: Floats, possible: Floats, first: int, *, history: bool
+) -> Iterator[Message]:
+    if len(missing := np.flatnonzero(np.isnan(values))):
+        yield reading_assumed(
+            name, day.timeline.describe(missing.tolist()) if history else day.timeline.clock(first)
+        )
+    if len(beyond := np.flatnonzero(np.abs(values - possible) > 1e-9 * np.abs(possible))):
+        yield Message(
+            "reading_clipped",
+            "{name} reads {value:g}, which was taken as {limit:g}.",
+            name=name,
+            value=float(values[beyond[0]]),
+            limit=float(possible[beyond[0]]),
+        )
+
+
+def _leaps(day: Day, name: str, reading: Reading, change: float, since: int, first: int) -> Iterator[Message]:
+    """`change` is from the end of interval `since` as it was planned, which may itself be a step off."""
+    reach = reading.most_per_hour * day.timeline.step_hours * (abs(first - since) + 1)
+    if abs(change) > reach + _sensor_error(reading) * reading.scale:
+        yield Message(
+            "reading_implausible",
+            "{name} is further from its value at {when} than the device can move in that time. Check the "
+            "sensor.",
+            name=name,
+            when=day.timeline.clock(since),
+        )
+
+
+def _sensor_error(reading: Reading) -> float:
+    span = reading.high - reading.low
+    return SENSOR_ERROR * span if np.isfinite(span) else 0.0
 
 
 def _given(state: DayState) -> Iterator[_Given]:
@@ -172,6 +221,7 @@ def _unknown(taken: Mapping[str, Mapping[str, Reading]], each: _Given) -> Fault:
 
 
 def _value_faults(reading: Reading, each: _Given, first: int) -> Iterator[Fault]:
+    values: dict[Location, float | None]
     if not isinstance(each.value, list):
         values = {each.location: each.value}
         if reading.history:
@@ -186,7 +236,9 @@ def _value_faults(reading: Reading, each: _Given, first: int) -> Iterator[Fault]
         elif len(each.value) != first:
             yield Fault(each.location, _wrong_length(len(each.value), first, first))
     for location, value in values.items():
-        if value > reading.high + 1e-9 * abs(reading.high):
+        if value is None:
+            continue
+        if value > reading.high + _sensor_error(reading) + 1e-9 * abs(reading.high):
             message = Message(
                 "reading_too_high",
                 "is {value:g}, but cannot be above {limit:g}",
@@ -194,7 +246,7 @@ def _value_faults(reading: Reading, each: _Given, first: int) -> Iterator[Fault]
                 limit=reading.high,
             )
             yield Fault(location, message)
-        elif value < reading.low - 1e-9 * abs(reading.low):
+        elif value < reading.low - _sensor_error(reading) - 1e-9 * abs(reading.low):
             message = Message(
                 "reading_too_low",
                 "is {value:g}, but cannot be below {limit:g}",

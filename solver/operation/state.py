@@ -10,8 +10,8 @@ from solver.devices.protocol import VariableKey, initial_key
 from solver.lp.program import Program
 from solver.model.dispatch import columns_of_dispatch
 from solver.model.plant_model import Model
+from solver.operation.gaps import DaySoFar
 from solver.operation.readings import DeviceReadings
-from solver.schemas.operation import DayState
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +40,19 @@ class OperatingState:
         return self.first + self.present_known
 
 
-def operating_state_of(plant: Model, state: DayState, readings: DeviceReadings) -> OperatingState:
-    day, first = plant.day, len(state.grid_kw)
-    series = {name: values.copy() for name, values in day.series.items()}
-    for name, values in state.forecast.items():
-        series[name][-len(values) :] = values
-    for name, values in state.series.items():
-        series[name][: len(values)] = values
-    present_known = bool(day.bands) and all(len(state.series.get(name, ())) > first for name in day.bands)
-
+def operating_state_of(plant: Model, so_far: DaySoFar, readings: DeviceReadings) -> OperatingState:
+    day, first = plant.day, len(so_far.grid_kw)
     done, program = columns_of_dispatch(plant, readings.dispatch), plant.program
-    done[plant.columns((day.sites[0].key("grid"), "import"))[:first]] = state.grid_kw
+    done[plant.columns((day.sites[0].key("grid"), "import"))[:first]] = so_far.grid_kw
     for key, value in readings.now.items():
         done[_latest_column(plant, key, first)] = value
     initial = plant.columns_with_role("initial")
     program = program.fixed(initial, done[initial])
     strict, eased = (_state_limits(plant, program, done, first, recovering=way) for way in (True, False))
     same = np.array_equal([strict.low, strict.high], [eased.low, eased.high])
-    return OperatingState(first, done, series, present_known, (strict,) if same else (strict, eased))
+    return OperatingState(
+        first, done, so_far.series, so_far.present_known, (strict,) if same else (strict, eased)
+    )
 
 
 def _latest_column(plant: Model, key: VariableKey, first: int) -> Ints:

@@ -9,7 +9,7 @@ from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
-from solver.schemas.operation import AwardCheck, DayState, Redispatch
+from solver.schemas.operation import AwardOutcome, DayState, Redispatch
 from solver.schemas.plant import Plant, placed_devices, unit_symbols
 from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, Strategy
 from solver.schemas.rule import PRESETS, Rule
@@ -20,7 +20,7 @@ __all__ = [
     "PRESETS",
     "Announcement",
     "Award",
-    "AwardCheck",
+    "AwardOutcome",
     "BaselineInterval",
     "BaselineRequest",
     "BaselineRule",

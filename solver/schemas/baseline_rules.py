@@ -155,7 +155,7 @@ def _ten_in_ten(cap: float) -> BaselineRule:
 BASELINE_PRESETS: dict[BaselinePreset, BaselineRule] = {
     "elexon_bl01": BaselineRule(
         look_back_days=60,
-        working=Selection(of_days=10, keep_days=10),
+        working=Selection(of_days=10, keep_days=10, min_days=5),
         non_working=Selection(of_days=4, keep_days=2, keep="middle"),
         adjustment=Adjustment(kind="additive"),
     ),

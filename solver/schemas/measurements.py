@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
-from solver.core.fields import Name, Number
+from solver.core.fields import LARGEST, Name, Number
 from solver.core.messages import FieldName, Message
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_SERIES
@@ -71,6 +71,15 @@ class Measurements(Document):
                 grid_kwh=FieldName("grid_kwh"),
             )
             yield Fault(("grid_kwh",), message)
+        most_kwh = LARGEST * self.interval_minutes / 60
+        for i, kwh in enumerate(self.grid_kwh or []):
+            if kwh is not None and abs(kwh) > most_kwh:
+                message = Message(
+                    "energy_too_large",
+                    "is more than {limit:g} kWh, the most that one interval can hold",
+                    limit=most_kwh,
+                )
+                yield Fault(("grid_kwh", i), message)
         if self.grid_kw is None and self.grid_kwh is None and not self.series:
             message = Message(
                 "nothing_measured",

@@ -6,21 +6,26 @@ from typing import Annotated, Literal
 from pydantic import Field, Tag
 
 from solver.core.documents import Document, Record
-from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, Name, NonNegative, Number, Share, Values
+from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, MeasuredShare, Name, Number, Values
 from solver.core.notices import Notice
 from solver.core.phrases import Params, Template, Worded
 from solver.schemas.announcement import Service
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES
-from solver.schemas.results import Dispatch, Ledger
+from solver.schemas.results import Dispatch, Ledger, WorstCase
 
 Operation = Literal["bid_ignored", "plan_followed", "redispatched"]
-_SoFar = Annotated[list[Number], Field(max_length=MAX_INTERVALS)]
-_Reading = Annotated[Annotated[Number, Tag("<single>")] | Annotated[_SoFar, Tag("<list>")], ONE_OR_MANY]
+_SoFar = Annotated[list[Number | None], Field(max_length=MAX_INTERVALS)]
+_Reading = Annotated[
+    Annotated[Number | None, Tag("<single>")] | Annotated[_SoFar, Tag("<list>")], ONE_OR_MANY
+]
 
 
 class DayState(Document):
-    """The day so far, in the bid's intervals from midnight. The length of `grid_kw` tells the time."""
+    """The day so far, in the bid's intervals from midnight. The length of `grid_kw` tells the time.
+
+    A reading that is missing may be null. It is then taken as planned or forecast, with a warning.
+    """
 
     grid_kw: _SoFar = Field(
         description="The meter's mean import in every interval that is over, in kW; negative for export. "
@@ -34,13 +39,13 @@ class DayState(Document):
             "A series that is left out keeps its forecast",
         )
     )
-    soc: dict[str, Share] = Field(
+    soc: dict[str, MeasuredShare | None] = Field(
         default_factory=dict,
         max_length=MAX_DEVICES,
         description="Each storage's level now, by its name, as a share of its capacity from 0 to 1. Once an "
         "interval is over, every storage needs this or `level_kwh`",
     )
-    level_kwh: dict[str, NonNegative] = Field(
+    level_kwh: dict[str, Number | None] = Field(
         default_factory=dict,
         max_length=MAX_DEVICES,
         description="Each storage's level now, by its name, in kWh. Give it in place of `soc`",
@@ -159,6 +164,21 @@ class AwardCheck(Worded):
     detail: str = Field(description="Why it holds or does not, in words")
     template: Template = None
     params: Params = Field(default_factory=dict)
+
+
+class AwardOutcome(Record):
+    """What the plant can expect of an award, in place of the bid's own figures."""
+
+    guarantee: AwardCheck = Field(description="Whether the bid's guarantee still holds under the award")
+    ledger: Ledger | None = Field(
+        None,
+        description="The day's money under the award, if it goes as forecast. Null for an award that release "
+        "0.1.0 stored",
+    )
+    worst_case: WorstCase | None = Field(
+        None,
+        description="The least revenue under the award over the uncertainty set. Null if none is proven",
+    )
 
 
 class OperatedDay(Record):

@@ -130,10 +130,7 @@ def prove_guarantee(run: BidRun, plan: BestPlan) -> StrategyResult:
     proof = policy.certify(x, obligation) or CornerCertificate(named, [])
     missing = proof.missing_kw(obligation, requirement_of(day))
     holds = plan.serves_set and not proof.shortfalls and not missing.any()
-    # Where the guarantee holds, the price only has to keep slack out of use.
-    floor = policy.revenue_floor(
-        x, obligation, proof.firm_kw, 1e3 * day.highest_price if holds else day.unserved_price
-    )
+    floor = policy.revenue_floor(x, obligation, proof.firm_kw, None if holds else day.unserved_price)
     return replace(
         unproven,
         guarantee=guarantee(holds),

@@ -14,14 +14,14 @@ from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
+from solver.operation.gaps import DaySoFar, day_so_far
 from solver.operation.readings import read_devices
 from solver.operation.redispatcher import Schedule
 from solver.operation.state import OperatingState, operating_state_of
-from solver.policy.fixed_plan.certificate import CornerCertificate, describe_missing, site_deliveries
+from solver.policy.fixed_plan.certificate import CornerCertificate, site_deliveries
 from solver.schemas.award import Award
 from solver.schemas.case import Case
 from solver.schemas.operation import (
-    AwardCheck,
     DayState,
     ExpectedSettlement,
     Redispatch,
@@ -43,7 +43,8 @@ def redispatch(
     committed = commit_to(case, result, award)
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
     readings = read_devices(day, result.dispatch, state, previous)
-    now = operating_state_of(committed.plant, state, readings)
+    so_far = day_so_far(day, result, state, previous)
+    now = operating_state_of(committed.plant, so_far, readings)
     schedule, first = committed.redispatcher().plan(now, evenly=True), now.first
     audit = audit_dispatch(committed.plant, schedule.x, now.series)
     # The audit knows where the bid started, and not the states that have been measured since.
@@ -94,16 +95,17 @@ def redispatch(
         and not (shortfalls or worst.shortfalls or schedule.overruns)
         and (schedule.proven or not missing.any()),
         warnings=[
+            *map(Notice.of, [*so_far.remarks, *readings.remarks]),
             *audit.terminal_notices(),
             *audit.overrun_notices(first),
             *map(Notice.of, _counter_moves(committed, audit, now)),
-            *map(Notice.of, _warnings(committed, state, shortfalls, worst)),
+            *map(Notice.of, _warnings(committed, so_far, shortfalls, worst)),
         ],
     )
 
 
 def _warnings(
-    committed: CommittedBid, state: DayState, shortfalls: list[Shortfall], worst: CornerCertificate
+    committed: CommittedBid, so_far: DaySoFar, shortfalls: list[Shortfall], worst: CornerCertificate
 ) -> Iterator[Message]:
     day = committed.day
     if shortfalls:
@@ -111,13 +113,10 @@ def _warnings(
             "demand_unserved", "At the forecast, {causes}.", causes=describe_shortfalls(day, shortfalls)
         )
     elif worst.shortfalls:
-        yield _somewhere_in_set(describe_shortfalls(day, worst.shortfalls))
+        yield somewhere_in_set(describe_shortfalls(day, worst.shortfalls))
     if committed.result.guarantee and not committed.policy.applies:
         yield committed.policy.not_applicable()
-    measured = {
-        name: np.append(values, day.series[name][len(values) :]) for name, values in state.series.items()
-    }
-    if day.bands and not day.contains({**day.series, **measured}):
+    if day.bands and not day.contains(so_far.measured):
         yield Message("outside_set", "The day so far has left the bid's uncertainty set.")
 
 
@@ -134,7 +133,7 @@ def _counter_moves(committed: CommittedBid, audit: DispatchAudit, now: Operating
         )
 
 
-def _somewhere_in_set(causes: tuple[Message, ...]) -> Message:
+def somewhere_in_set(causes: tuple[Message, ...]) -> Message:
     return Message("set_not_served", "Somewhere in the set, {causes}.", causes=causes)
 
 
@@ -168,32 +167,3 @@ def _risks(
         for t in np.flatnonzero(lost + exposed)
         if t >= first
     ]
-
-
-def check_award(case: Case, result: BidResult, award: Award) -> AwardCheck:
-    """Whether a fixed plan, with the bid's modes, meets the award anywhere in the bid's set."""
-    holds, detail = _judge_award(commit_to(case, result, award))
-    return AwardCheck(holds=holds, detail=detail)
-
-
-def _judge_award(committed: CommittedBid) -> tuple[bool, Message]:
-    day, obligation, result = committed.day, committed.obligation, committed.result
-    if result.guarantee is None:
-        return False, Message(
-            "no_guarantee", "A {strategy} bid carries no guarantee.", strategy=result.strategy
-        )
-    own = np.array([interval.baseline_kw for interval in result.intervals])
-    harder = (obligation.bid_kw > 0) & (day.terms.sign * (obligation.baseline_kw - own) < 0)
-    if result.guarantee.holds and not harder.any() and day.terms.rule.judged_by == "interval":
-        return True, Message("award_within_bid", "The award asks no more than the bid in any interval.")
-    if not committed.policy.applies:
-        return False, committed.policy.not_applicable()
-    if not (schedule := committed.opening_schedule()).proven:
-        proof = committed.certify(schedule.x)
-        if proof.shortfalls:
-            return False, _somewhere_in_set(describe_shortfalls(day, proof.shortfalls))
-        if (missing := proof.missing_kw(obligation, committed.requirement)).any():
-            return False, _somewhere_in_set((describe_missing(day, missing),))
-    return True, Message(
-        "award_met", "A new plan meets the award anywhere in the set; re-dispatch to get it."
-    )

@@ -1,8 +1,8 @@
 """Settle a bid from the meter, or from a day simulated on measured series."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from statistics import median
 from typing import Literal
 
 import numpy as np
@@ -14,20 +14,17 @@ from solver.core.timeline import Timeline
 from solver.day import Day, lay_out_day
 from solver.market.money import exact, to_money
 from solver.market.obligation import Obligation, obligation_of
-from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day
+from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day, meter_remarks
 from solver.market.settlement import settled_intervals
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
 from solver.schemas.case import Case
-from solver.schemas.forecast import series_faults
+from solver.schemas.forecast import series_faults, standby_remarks
 from solver.schemas.history import HistoryDay
 from solver.schemas.measurements import Measurements
 from solver.schemas.operation import OperatedDay
 from solver.schemas.results import BidResult, Ledger
 from solver.schemas.settlement import Settlement
-
-_SUSPICIOUS_FACTOR = 3
-"""A meter this many times above or below the plan is more likely in another unit than right."""
 
 
 def settle(
@@ -43,7 +40,8 @@ def settle(
 
     if measured.meter:
         operated, grid = None, _known_means(measured.meter, bidden)
-        warnings = list(_meter_notices(measured.meter, result))
+        planned = [interval.grid_kw for interval in result.intervals]
+        warnings = list(map(Notice.of, meter_remarks(measured.meter.means(), planned)))
     else:
         operated, warnings = _simulate(day, result, award, measured.series)
         grid = {t: exact(operated.grid_kw[t]) for t in bidden}
@@ -68,6 +66,20 @@ def settle(
         ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
         warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
     )
+
+
+def early_notices(settlement: Settlement, now: datetime) -> list[Notice]:
+    """A warning if the last interval that is settled has not ended yet."""
+    length = timedelta(minutes=settlement.interval_minutes)
+    if not settlement.intervals or (end := settlement.intervals[-1].start.astimezone(UTC) + length) <= now:
+        return []
+    when = f"{end.astimezone(settlement.intervals[-1].start.tzinfo):%Y-%m-%d %H:%M}"
+    message = Message(
+        "day_not_over",
+        "The last interval of this settlement ends at {when}, so it cannot have been measured yet.",
+        when=when,
+    )
+    return [Notice.of(message)]
 
 
 def history_day(
@@ -125,7 +137,7 @@ def _simulate(
                 Message("at_times", "{name} at {times}", name=name, times=day.timeline.describe(gaps))
             )
     operated = Simulator(day.case, result, award).run(series, "plan_followed")
-    warnings = list(operated.warnings)
+    warnings = [*operated.warnings, *map(Notice.of, standby_remarks(day.case.plant, series))]
     if assumed:
         detail = Message(
             "forecast_assumed",
@@ -145,20 +157,6 @@ def _simulate(
 
 def _with_market(ledger: Ledger, net: float) -> Ledger:
     return ledger.model_copy(update={"market": net, "total": round(ledger.total - ledger.market + net, 6)})
-
-
-def _meter_notices(meter: MeasuredSeries, result: BidResult) -> Iterator[Notice]:
-    pairs = zip(meter.means(), result.intervals, strict=True)
-    shares = [kw / planned.grid_kw for kw, planned in pairs if kw is not None and abs(planned.grid_kw) > 1e-3]
-    if shares and not 1 / _SUSPICIOUS_FACTOR <= median(shares) <= _SUSPICIOUS_FACTOR:
-        yield Notice.of(
-            Message(
-                "meter_far_from_plan",
-                "The meter reads about {factor:.3g} times the planned import. Check its unit, "
-                "multiplier and sign: import is positive, and energy an interval goes in grid_kwh.",
-                factor=median(shares),
-            )
-        )
 
 
 def _baseline_notices(

@@ -84,4 +84,9 @@ class Problem:
         if answer.status == 2:
             return None
         assert answer.success, answer.message
+        self._solution = answer.x
         return float(np.broadcast_to(line.constant, self.count).sum() - answer.fun)
+
+    def solved(self, line):
+        """A line's values in the last solution."""
+        return line.constant + sum(weights * self._solution[columns] for columns, weights in line.terms)

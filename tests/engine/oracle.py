@@ -10,8 +10,8 @@ from tests.engine.physics import Clock, Plant
 # Threshold, the lines (slope, intercept) whose least is the pay above it, how it is judged, least minutes.
 RULES = {
     "paper": (0.8, [(1, 0), (0, 1)], "interval", 0),
-    "pge_cbp_2020": (0.75, [(1, 0), (0, 1.05)], "interval", 0),
-    "sichuan": (0.9, [(1, 0), (0.5, 0.55)], "interval", 0),
+    "pge_cbp_2020": (0.75, [(1, 0), (0, 1.05)], "hour", 0),
+    "sichuan": (0.9, [(1, 0), (0.5, 0.55)], "hour", 0),
     "threshold_no_penalty": (0.8, [(1, 0), (0, 1.2)], "event", 60),
 }
 
@@ -70,7 +70,7 @@ class Market:
                 judged_by
             ]
             self.group[inside] = n * count + unit[inside]
-        self.open = self.sign != 0
+        self.open, self.case = self.sign != 0, case
         # No plant of the tests moves its import by this much.
         self.big = 3 * max(np.abs(self.baseline_kw).max(), self.most[self.open].max(initial=0))
 
@@ -84,6 +84,28 @@ class Market:
             within = [(self.sign[t : t + ahead + 1] == self.sign[t]).sum() > ahead for t in range(len(ones))]
             problem.hold(Line([(np.roll(columns, -ahead), ones * within)]) - begins, 0, where=self.open)
         return on
+
+    def engaged(self, problem, on):
+        """At least 1 throughout each window that has a bid. None if counter moves are allowed."""
+        if self.terms.get("counter_moves") == "allowed":
+            return None
+        window = self.block // self.clock.count
+        if isinstance(on, np.ndarray):
+            return 1.0 * np.isin(window, window[on > 0])
+        engaged = problem.variable(0, 1)
+        problem.hold(engaged - on, 0)
+        problem.hold(engaged - engaged.before(), 0, 0, where=np.diff(window, prepend=-1) == 0)
+        return engaged
+
+    def keep_side(self, problem, grid, engaged, series, slack_price=None):
+        """No further against the service than the idle plant is on this day. Returns what slack costs."""
+        if engaged is None:
+            return 0
+        against = problem.variable(0, np.inf if slack_price else 0)
+        allowance = np.maximum(self.sign * (idle_import(self.case, series) - self.baseline_kw), 0) + 1e-4
+        room = self.sign * (self.baseline_kw - grid) + allowance + against + self.big * (1 - engaged)
+        problem.hold(room, 0, where=self.open)
+        return (slack_price or 0) * against * self.clock.hours
 
     def _level(self, problem, variable):
         problem.hold(variable - variable.before(), 0, 0, where=np.diff(self.block, prepend=-1) == 0)
@@ -112,6 +134,18 @@ class Market:
         return (self.price * pay - (slack_price or 0) * missed) * self.clock.hours
 
 
+def idle_import(case, series):
+    """On any day, with the modes that the idle plant has at the forecast."""
+    plant = Plant(case, idle=True)
+    money, grid = plant.day(plant.forecast)
+    plant.problem.maximise(money - 1e-5 * grid)
+    if any((series[name] != values).any() for name, values in plant.forecast.items()):
+        plant.hold_modes()
+        money, grid = plant.day(series, slack_price=1e3)
+        plant.problem.maximise(money - 1e-5 * grid)
+    return plant.problem.solved(grid)
+
+
 def baseline_total(case, import_kw=None):
     """The best revenue with no market, storage or flexibility; at this import, if one is given."""
     plant = Plant(case, idle=True)
@@ -128,6 +162,7 @@ def optimum(case, baseline_kw):
     plant = Plant(case, one_plan=strategy == "robust" and not options.get("foresight"))
     problem, market = plant.problem, Market(case, baseline_kw)
     on = market.offers(problem)
+    engaged = market.engaged(problem, on)
     if strategy == "paper":
         price, first = case["plant"]["unserved_price_per_kwh"], np.arange(plant.clock.count) == 0
         worst = problem.variable(-np.inf) * first
@@ -135,16 +170,20 @@ def optimum(case, baseline_kw):
             money, grid = plant.day(series, slack_price=price)
             bid = market.quantities(problem, on, stepped=False)
             income = market.income(problem, grid, on, bid, in_full=True, slack_price=price)
+            income -= market.keep_side(problem, grid, engaged, series, price)
             problem.hold(money + income - worst, 0, summed_by=0)
         return problem.maximise(worst)
     bid = market.quantities(problem, on, stepped=True)
     money, grid = plant.day(plant.forecast, exclusive=True)
     money += market.income(problem, grid, on, bid, in_full=strategy == "deterministic")
+    market.keep_side(problem, grid, engaged, plant.forecast)
     for series in vertices(case) if strategy == "robust" else []:
         if plant.one_plan:  # Where a vertex is the forecast, so is its dispatch.
             strays = np.any([series[name] != values for name, values in plant.forecast.items()], axis=0)
             problem.scope = strays | (market.open & np.isin(market.group, market.group[strays]))
-        market.income(problem, plant.day(series)[1], on, bid, in_full=False)
+        grid = plant.day(series)[1]
+        market.income(problem, grid, on, bid, in_full=False)
+        market.keep_side(problem, grid, engaged, series)
     return problem.maximise(money)
 
 
@@ -158,4 +197,5 @@ def replay(case, result, series):
     income = market.income(
         plant.problem, grid - 5e-4 * market.sign, 1.0 * (bid_kw > 0), bid_kw, in_full=False
     )
+    market.keep_side(plant.problem, grid - 5e-4 * market.sign, market.engaged(plant.problem, bid_kw), series)
     return plant.problem.maximise(money + income)

@@ -80,6 +80,12 @@ class Plant:
                 self.problem.hold(line, 0, 0)
         return self._money, grid
 
+    def hold_modes(self):
+        """At their values in the last solution."""
+        for switch in self._ahead.values():
+            values = np.round(self.problem.solved(switch))
+            self.problem.hold(switch - values, 0, 0)
+
     def _earn(self, price_per_kwh, kw):
         self._money += self.clock.profile(price_per_kwh) * self.clock.hours * kw
 

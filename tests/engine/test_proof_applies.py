@@ -8,7 +8,7 @@ import solver
 from solver.devices.protocol import Account, Reading
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
-from solver.workflows.redispatching import check_award
+from solver.workflows.awarding import assess_award
 from tests.engine.checks import column
 from tests.engine.made import LOAD, converter, made, peak, storage, thermal
 from tests.engine.trial_devices import Genset, Ramped, Reversible, Server, Shaped, Silo, shaped, with_devices
@@ -50,7 +50,7 @@ def test_a_ramp_on_what_reacts_gets_no_guarantee(written_as):
     assert day.inside_set and day.unserved_kwh > 0
     assert np.abs(np.diff(day.dispatch["boiler"]["output_kw"], prepend=500)).max() <= 50 + 1e-5
     assert "`ramp` of 'boiler'" in warning(day, "plan_left")
-    assert not check_award(case, result, Award(awarded_kw=column(result, "bid_kw").tolist())).holds
+    assert not assess_award(case, result, Award(awarded_kw=column(result, "bid_kw").tolist())).guarantee.holds
 
 
 def test_steering_a_ramp_starts_from_the_output_so_far():

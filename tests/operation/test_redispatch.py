@@ -6,7 +6,8 @@ from solver.core.errors import InputError
 from solver.day import lay_out_day
 from solver.schemas.award import Award
 from solver.schemas.operation import DayState
-from solver.workflows.redispatching import check_award, redispatch
+from solver.workflows.awarding import assess_award
+from solver.workflows.redispatching import redispatch
 from solver.workflows.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, at_hour, codes, driven, hours, solved, works
 
@@ -215,13 +216,15 @@ def test_steering_follows_the_awards_quantities_prices_and_baseline(small):
     ],
 )
 def test_an_award_is_told_whether_the_guarantee_holds(small, baseline, holds, detail):
-    check = check_award(*small, Award(awarded_kw=hours(0, h10=300, h11=300), baseline_kw=[baseline] * 24))
+    check = assess_award(
+        *small, Award(awarded_kw=hours(0, h10=300, h11=300), baseline_kw=[baseline] * 24)
+    ).guarantee
     assert check.holds == holds and detail in check.detail
 
 
 def test_a_bid_without_a_guarantee_is_steered_and_says_what_is_exposed():
     case, result = solved(works(announcement={"max_bid_kw": 200}, strategy="deterministic"))
-    assert not check_award(case, result, Award(awarded_kw=[0] * 24)).holds
+    assert not assess_award(case, result, Award(awarded_kw=[0] * 24)).guarantee.holds
     answer = redispatch(case, result, at_hour(9, 1000))
     assert risks(answer) == [(10, "exposed", 10), (11, "exposed", 10)]
     assert not answer.guarantee_holds and answer.expected_settlement.net == pytest.approx(400)

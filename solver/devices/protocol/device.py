@@ -37,9 +37,11 @@ class Reading:
     False: the value now, which is required once the day has begun. A variable has the quantity's name."""
     low: float = -np.inf
     high: float = np.inf
-    """A reading outside these two is refused as impossible."""
+    """A reading a little outside these two is taken as at the nearer. One further out is refused."""
     scale: float = 1.0
     """The quantity that a reading of 1 stands for."""
+    most_per_hour: float = np.inf
+    """How fast the quantity can change. A reading that it cannot have reached draws a warning."""
 
 
 class Device(Document):

@@ -65,9 +65,13 @@ class FixedPlanPolicy:
         return floor if floor.separable else None
 
     def revenue_floor(
-        self, plan: Floats, obligation: Obligation, firm_kw: Floats, slack_price_per_kwh: float
+        self, plan: Floats, obligation: Obligation, firm_kw: Floats, slack_price_per_kwh: float | None
     ) -> RevenueFloor | None:
-        """The least that a plan earns in the set, given each site's firm delivery."""
+        """The least that a plan earns in the set, given each site's firm delivery.
+
+        Where the guarantee holds, slack needs no price of its own, only one that keeps it out of use.
+        """
+        slack_price_per_kwh = slack_price_per_kwh or 1e3 * self.plant.day.highest_price
         plant, requirement = self.plant, requirement_of(self.plant.day)
         planned_kw = site_deliveries(plant, plan, obligation)
         pooled = planned_kw.sum(axis=0, keepdims=True), firm_kw.sum(axis=0, keepdims=True)

@@ -1,0 +1,91 @@
+"""The meter and the series of a day so far, as real sensors give them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.messages import FieldName, Message
+from solver.day import Day
+from solver.market.readings import meter_remarks, times_off
+from solver.schemas.forecast import standby_remarks
+from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.plant import series_names
+from solver.schemas.results import BidResult
+
+_SUSPICIOUS_SERIES = 50
+"""A dull day may have a tenth of the forecast's PV, but a factor like this is a unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class DaySoFar:
+    grid_kw: Floats
+    """The intervals that are over."""
+    measured: dict[str, Floats]
+    """The whole day of every series: as measured so far, and else as the bid forecast it."""
+    series: dict[str, Floats]
+    """The same, with the newer forecasts."""
+    present_known: bool
+    remarks: list[Message]
+
+
+def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatch | None) -> DaySoFar:
+    """For a state whose names and lengths have been checked."""
+    first, plant = len(state.grid_kw), day.case.plant
+    planned = [interval.grid_kw for interval in result.intervals]
+    if previous is not None:
+        planned[previous.first_interval :] = [interval.grid_kw for interval in previous.intervals]
+    remarks = [*_gaps(day, FieldName("grid_kw"), state.grid_kw), *meter_remarks(state.grid_kw, planned)]
+    measured, series = {}, {}
+    for name, signed in series_names(plant).items():
+        newer, given = state.forecast.get(name, []), state.series.get(name, [])
+        forecast = np.append(day.series[name][: len(day.timeline) - len(newer)], newer)
+        least = -np.inf if signed else 0.0
+        measured[name] = np.maximum(_over(day.series[name], given), least)
+        series[name] = np.maximum(_over(forecast, given), least)
+        remarks += _gaps(day, name, given[:first])
+        remarks += [] if signed else _unit_remarks(name, given, forecast)
+    known = (
+        len(values := state.series.get(name, [])) > first and values[first] is not None for name in day.bands
+    )
+    return DaySoFar(
+        _over(np.array(planned[:first]), state.grid_kw),
+        measured,
+        series,
+        bool(day.bands) and all(known),
+        [*remarks, *standby_remarks(plant, state.series), *standby_remarks(plant, state.forecast)],
+    )
+
+
+def _over(assumed: Floats, given: Sequence[float | None]) -> Floats:
+    values = np.append(np.array(given, dtype=float), np.full(len(assumed) - len(given), np.nan))
+    return np.where(np.isnan(values), assumed, values)
+
+
+def _gaps(day: Day, name: str, given: Sequence[float | None]) -> Iterator[Message]:
+    if missing := [t for t, value in enumerate(given) if value is None]:
+        yield reading_assumed(name, day.timeline.describe(missing))
+
+
+def reading_assumed(name: str, when: str) -> Message:
+    return Message(
+        "reading_assumed",
+        "{name} is missing at {when}, and was taken to be as planned.",
+        name=name,
+        when=when,
+    )
+
+
+def _unit_remarks(name: str, given: Sequence[float | None], forecast: Floats) -> list[Message]:
+    factor = times_off(given, forecast.tolist(), _SUSPICIOUS_SERIES)
+    if not factor:  # Zero is an outage, which can be right.
+        return []
+    return [
+        Message(
+            "series_far_from_forecast",
+            "{name} reads about {factor:.3g} times its forecast. Check its unit.",
+            name=name,
+            factor=factor,
+        )
+    ]

@@ -1,0 +1,64 @@
+"""What an award leaves of a bid's guarantee, ledger and floor."""
+
+import numpy as np
+
+from solver.core.messages import Message
+from solver.model.audit import audit_dispatch
+from solver.model.infeasibility import describe_shortfalls
+from solver.operation.committed_bid import CommittedBid, commit_to
+from solver.operation.redispatcher import Schedule
+from solver.policy.fixed_plan.certificate import describe_missing
+from solver.schemas.award import Award
+from solver.schemas.case import Case
+from solver.schemas.operation import AwardCheck, AwardOutcome
+from solver.schemas.results import BidResult, WorstCase
+from solver.strategies.worst_case import worst_case_of
+from solver.workflows.redispatching import somewhere_in_set
+
+
+def assess_award(case: Case, result: BidResult, award: Award) -> AwardOutcome:
+    """For a fixed plan that is made anew for the award, with the bid's modes."""
+    committed = commit_to(case, result, award)
+    schedule = committed.opening_schedule()
+    holds, detail = _judge_award(committed, schedule)
+    guarantee = AwardCheck(holds=holds, detail=detail)
+    if not committed.awarded:
+        return AwardOutcome(guarantee=guarantee, ledger=result.ledger, worst_case=result.worst_case)
+    audit = audit_dispatch(committed.plant, schedule.x, committed.day.series)
+    return AwardOutcome(
+        guarantee=guarantee,
+        ledger=audit.ledger(float(committed.obligation.income(audit.grid_kw).sum())),
+        worst_case=_worst_case(committed, schedule) if schedule.proven else None,
+    )
+
+
+def _worst_case(committed: CommittedBid, schedule: Schedule) -> WorstCase | None:
+    day, firm_kw = committed.day, committed.certify(schedule.x).firm_kw
+    if not np.isfinite(firm_kw).all():
+        return None
+    floor = committed.policy.revenue_floor(schedule.x, committed.obligation, firm_kw, None)
+    return None if floor is None else worst_case_of(day, floor.proven, floor.found, floor.shares)
+
+
+def _judge_award(committed: CommittedBid, schedule: Schedule) -> tuple[bool, Message]:
+    day, obligation, result = committed.day, committed.obligation, committed.result
+    if result.guarantee is None:
+        return False, Message(
+            "no_guarantee", "A {strategy} bid carries no guarantee.", strategy=result.strategy
+        )
+    own = np.array([interval.baseline_kw for interval in result.intervals])
+    bound = day.terms.engaged(obligation.bid_kw) if committed.policy.limit else obligation.bid_kw > 0
+    harder = bound & (day.terms.sign * (obligation.baseline_kw - own) < 0)
+    if result.guarantee.holds and not harder.any() and day.terms.rule.judged_by == "interval":
+        return True, Message("award_within_bid", "The award asks no more than the bid in any interval.")
+    if not committed.policy.applies:
+        return False, committed.policy.not_applicable()
+    if not schedule.proven:
+        proof = committed.certify(schedule.x)
+        if proof.shortfalls:
+            return False, somewhere_in_set(describe_shortfalls(day, proof.shortfalls))
+        if (missing := proof.missing_kw(obligation, committed.requirement)).any():
+            return False, somewhere_in_set((describe_missing(day, missing),))
+    return True, Message(
+        "award_met", "A new plan meets the award anywhere in the set; re-dispatch to get it."
+    )
