@@ -34,11 +34,11 @@ _FLAGS: dict[str, tuple[Any, str | None]] = {
 }
 
 
-def with_read_options(command: Callable[..., None], *, without: tuple[str, ...] = ()) -> Callable[..., None]:
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Turns a command's `read_options: ReadOptions` parameter into one flag an option."""
     signature = inspect.signature(command, eval_str=True)
     own = [p for p in signature.parameters.values() if p.name != "read_options"]
-    names = [name for name in _FLAGS if name not in signature.parameters and name not in without]
+    names = [name for name in _FLAGS if name not in signature.parameters]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -65,9 +65,11 @@ class _When(Document):
     timezone: TimeZone = Field(description="The IANA time zone in which that day lies")
 
 
-@functools.partial(with_read_options, without=("map",))
+@with_read_options
 def read(
-    file: Annotated[Path, typer.Argument(help="A CSV file or an Excel workbook.", metavar="FILE")],
+    file: Annotated[
+        Path, typer.Argument(help="A CSV file, an Excel workbook, or Green Button XML.", metavar="FILE")
+    ],
     day: Annotated[str, typer.Option(help="The day to read.", metavar="YYYY-MM-DD")],
     timezone: Annotated[str, typer.Option(help="The plant's zone, such as Asia/Shanghai.", metavar="ZONE")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the API's document.")] = False,

@@ -1,20 +1,25 @@
 """A series as it was found in a table."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
+from app.files import words
 from app.files.clock import Axis
+from app.files.flows import Flow, flow_in, names_a_tariff
 from app.files.numbers import decimal_evidence, is_missing, is_number, to_number, unit_of
 from app.files.options import DecimalMark, FileError, shown
 from app.files.sheets import Cell
-from app.files.table import (
-    SheetTable,
-)
-from app.files.units import Unit, stem, unit_in, unit_named
-from solver.core import Message
+from app.files.table import SheetTable, text_of
+from app.files.units import Unit, UnitKind, is_currency, stem, unit_in, unit_named
+from solver.core import LARGEST, Floats, Ints, Message
 
+SENTINELS = (-9999.0, -99999.0, -999999.0)
+_VOID = re.compile(r"missing|invalid|bad|no ?data|fehl(t|end)|ungültig|缺失|无效", re.I)
 _ITS_NAME = Message("unit_in_name", "its name")
 
 
@@ -38,6 +43,10 @@ class Channel:
     flags: list[Cell] | None = None
     usual_unit: Unit | None = None
     """What files of this kind are in, by convention."""
+    is_per_interval: bool = False
+    """Whether its format rules out a running total."""
+    siblings: list["Channel"] = field(default_factory=list, repr=False)
+    """All the channels of its table and place."""
 
     @property
     def name(self) -> str:
@@ -69,19 +78,94 @@ class Channel:
     @cached_property
     def stated_unit(self) -> tuple[Unit, str] | None:
         """The unit that the series itself states, and where."""
-        first = next((cell for cell in self.cells if not is_missing(cell)), "")
+        labels = [*self.site, *([] if self.parts else self.about)]
+        names = [unit_named(part) or unit_in(part) for part in reversed(self.parts)]
+        named = next(
+            filter(None, [*names, *(unit_in(label) for label in labels if not is_number(label))]), None
+        )
+        beside = unit_in(f"({self.unit_cell})")
+        # A column of units may serve another column, and a currency is no unit of this one.
+        if is_currency(beside) or (beside and named and self.number and beside.kind != named.kind):
+            beside = None
         found = [
-            (unit_of(first), Message("unit_in_cells", "its cells")),
-            (unit_in(f"({self.unit_cell})"), Message("unit_in_column", "the unit column")),
+            (self._cell_unit, Message("unit_in_cells", "its cells")),
+            (beside, Message("unit_in_column", "the unit column")),
+            (named, _ITS_NAME),
         ]
-        found += [(unit_named(part) or unit_in(part), _ITS_NAME) for part in reversed(self.parts)]
-        found += [
-            (unit_in(label), _ITS_NAME)
-            for label in [*self.site, *([] if self.parts else self.about)]
-            if not is_number(label)
-        ]
-
         return next(((unit, where) for unit, where in found if unit), None)
+
+    @property
+    def stated_kind(self) -> UnitKind | None:
+        return self.stated_unit[0].kind if self.stated_unit else None
+
+    @cached_property
+    def _cell_unit(self) -> Unit | None:
+        return unit_of(next((cell for cell in self.cells if not is_missing(cell)), ""))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """NaN where a value is missing, and infinite where it cannot be read."""
+        mark, unit = self.decimal[0], self._cell_unit
+
+        def number(cell: Cell) -> float:
+            try:
+                return to_number(cell, mark, unit)
+            except ValueError:
+                return math.inf
+
+        numbers = np.fromiter(map(number, self.cells), float, len(self.cells))
+        numbers[np.abs(numbers) > LARGEST * 100] = math.inf
+        numbers[np.isin(numbers, SENTINELS)] = math.nan
+        if self.flags and (void := {flag for flag in set(self.flags) if _VOID.fullmatch(text_of(flag))}):
+            numbers[[flag in void for flag in self.flags]] = math.nan
+        return numbers
+
+    @cached_property
+    def filled_times(self) -> Ints:
+        return np.unique(self.axis.instants[~np.isnan(self.numbers)])
+
+    @cached_property
+    def busy_times(self) -> Ints:
+        """When it has a value other than zero."""
+        return np.unique(self.axis.instants[np.abs(self.numbers) > 0])
+
+    @cached_property
+    def omits_zeros(self) -> bool:
+        """Whether it never writes a zero, and is blank too often for gaps."""
+        filled = len(self.filled_times)
+        return 0 < len(self.busy_times) == filled < 0.9 * len(self.axis.grid.instants)
+
+    @property
+    def own_labels(self) -> list[str]:
+        """What tells it from the table's other channels, without units."""
+        return [stem(label) for label in (self.name, *self.site) if label]
+
+    @cached_property
+    def flow(self) -> Flow | None:
+        """Whether it is called a meter's import or its export."""
+        if self.stated_kind not in (None, "power") or words.NOT_POWER.found_in(self.name):
+            return None
+        # A label that all rows share may be a firm's name, unless it is short.
+        labels = [self.name, *self.site, *(label for label in self.about if len(label.split()) <= 2)]
+        return next(filter(None, (flow_in(label, has_nmi=self.table.has_nmi) for label in labels)), None)
+
+    @cached_property
+    def tariff(self) -> bool:
+        return any(map(names_a_tariff, self.own_labels))
+
+    @cached_property
+    def place(self) -> tuple[str, ...]:
+        """Its site, without the labels of a meter's ways and tariffs."""
+        return tuple(
+            label
+            for label in self.site
+            if not (
+                flow_in(label, has_nmi=self.table.has_nmi)
+                or names_a_tariff(label)
+                or words.USAGE.are(label)
+                or unit_named(label)
+            )
+        )
 
     @cached_property
     def stems(self) -> set[str]:

@@ -1,6 +1,7 @@
 """A file's channels, and the choice among them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
@@ -9,11 +10,12 @@ import numpy as np
 from app.files import limits, words
 from app.files.channel import Channel
 from app.files.clock import day_edges
+from app.files.green_button import green_button_channels, is_green_button
 from app.files.long import long_channels
-from app.files.nem12 import is_nem12, nem12_sheets
+from app.files.nem12 import is_nem12, nem12_channels
 from app.files.numbers import is_missing
 from app.files.options import FileError, one_of, shown, some_of
-from app.files.sheets import text_sheet
+from app.files.sheets import UNSAVED, UNSAVED_FORMULAS, Sheet, text_in, text_sheet
 from app.files.table import NoTableError, Request, SecondTableError
 from app.files.units import stem
 from app.files.wide import wide_channels
@@ -27,37 +29,11 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
     """Every series in the file, or those of the site that is asked for."""
     limits.within(len(data), limits.MAX_BYTES, limits.BYTES)
     options = request.options
-    sheets = workbook_sheets(data, options.sheet) if is_workbook(data) else [text_sheet(data, options)]
-    channels: list[Channel] = []
-    passed_over: list[tuple[int, FileError]] = []
-    waiting = [
-        part
-        for sheet in sheets
-        if sheet.rows
-        for part in (nem12_sheets(sheet) if is_nem12(sheet) else [sheet])
-    ]
-    splits = 0
-    while waiting:
-        sheet = waiting.pop(0)
-        try:
-            wide = wide_channels(sheet, request)
-            channels += long_channels(sheet, request) if wide is None else wide
-        except SecondTableError as second:
-            limits.within(splits := splits + 1, limits.MAX_TABLES, limits.TABLES)
-            waiting[:0] = sheet.split_at(second.line)
-        except NoTableError as error:
-            passed_over.append((len(sheet.rows), error))
-        except FileError as error:
-            faults = [_in_sheet(sheet.name, f) if len(sheets) > 1 else f for f in error.faults]
-            raise FileError(faults) from None
-        limits.within(len(channels), limits.MAX_SERIES, limits.SERIES)
-    if not channels:
-        _, largest = max(
-            passed_over,
-            key=lambda pair: pair[0],
-            default=(0, FileError.of(Message("no_values", "has no values"))),
-        )
-        raise FileError(largest.faults)
+    channels = _all_channels(data, request)
+    places = defaultdict(list)
+    for channel in channels:
+        channel.siblings = places[channel.table, channel.place]
+        channel.siblings.append(channel)
     tables = list(dict.fromkeys(channel.table for channel in channels))
     if options.sheet and not is_workbook(data) and len(tables) > 1:
         numbered = {str(number): table for number, table in enumerate(tables, 1)}
@@ -82,6 +58,47 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
     return channels
 
 
+def _all_channels(data: bytes, request: Request) -> list[Channel]:
+    if is_workbook(data):
+        return _in_sheets(workbook_sheets(data, request.options.sheet), request)
+    text, encoding = text_in(data, request.options)
+    if is_green_button(text):
+        return green_button_channels(text, request)
+    sheets = [text_sheet(text, encoding, request.options)]
+    del text
+    return _in_sheets(sheets, request)
+
+
+def _in_sheets(sheets: list[Sheet], request: Request) -> list[Channel]:
+    channels: list[Channel] = []
+    passed_over: list[tuple[Sheet, FileError]] = []
+    waiting, splits = [sheet for sheet in sheets if sheet.rows], 0
+    while waiting:
+        sheet = waiting.pop(0)
+        try:
+            found = nem12_channels(sheet, request) if is_nem12(sheet) else wide_channels(sheet, request)
+            channels += long_channels(sheet, request) if found is None else found
+        except SecondTableError as second:
+            limits.within(splits := splits + 1, limits.MAX_TABLES, limits.TABLES)
+            waiting[:0] = sheet.split_at(second.line)
+        except NoTableError as error:
+            passed_over.append((sheet, error))
+        except FileError as error:
+            faults = _true_cause(sheet, error).faults
+            raise FileError(_in_sheet(sheet.name, f) if len(sheets) > 1 else f for f in faults) from None
+        limits.within(len(channels), limits.MAX_SERIES, limits.SERIES)
+    if channels:
+        return channels
+    if passed_over:
+        raise _true_cause(*max(passed_over, key=lambda pair: len(pair[0].rows)))
+    raise FileError.of(Message("no_values", "has no values"))
+
+
+def _true_cause(sheet: Sheet, error: FileError) -> FileError:
+    unsaved = error.faults[0].location == ("file",) and sum(UNSAVED in row for row in sheet.rows) > 1
+    return FileError.of(UNSAVED_FORMULAS) if unsaved else FileError(error.faults)
+
+
 def _in_sheet(name: str, fault: Fault) -> Fault:
     return Fault(
         fault.location,
@@ -102,14 +119,18 @@ def _at_site(channels: Sequence[Channel], wanted: str) -> list[Channel]:
 
     return (
         [c for c in channels if wanted in c.site]
-        or [c for c in channels if is_named(wanted, [*c.site, " ".join(c.site), *c.about])]
+        or [c for c in channels if is_named(wanted, [*c.site, " ".join(c.site), " ".join(c.place), *c.about])]
         or [c for c in channels if in_title(c)]
     )
 
 
 def choices_of(channels: Sequence[Channel]) -> str:
-    by_site = len({c.name for c in channels}) == 1 and any(c.site for c in channels)
-    return some_of(" ".join(c.site) if by_site else c.name or str(c.number) for c in channels)
+    names, sites = {c.name for c in channels}, {c.site for c in channels}
+    by_site, by_name = len(sites) > 1 or (len(names) == 1 and any(sites)), len(names) > 1 or not any(sites)
+    labels = (
+        [*(c.site if by_site else ()), *([c.name or str(c.number)] if by_name else ())] for c in channels
+    )
+    return some_of(map(" ".join, labels))
 
 
 def called(channels: Sequence[Channel], wanted: str, option: str) -> list[Channel]:
@@ -174,7 +195,9 @@ def on_day(channels: Sequence[Channel], day: date) -> list[Channel]:
                 zone=str(zone),
             )
         )
-    return found
+    # A meter's other way is kept though it lacks the day, so that its absence is not taken for zero.
+    tables, kept = {channel.table for channel in found}, set(found)
+    return [c for c in channels if c in kept or (c.flow and c.table in tables)]
 
 
 def days_of(channels: Sequence[Channel]) -> list[date]:
@@ -207,18 +230,13 @@ def only(channels: Sequence[Channel], purpose: str, option: str = "column") -> C
             Message("several_sheets", "{count} sheets could be {series}", count=len(sheets), series=purpose),
             one_of(some_of(c.table.sheet.name for c in channels)),
         )
-    if len({c.number for c in channels}) == 1 and len({c.site for c in channels}) > 1 and option == "column":
-        sites = some_of(" ".join(c.site) for c in channels)
+    places = {c.place: None for c in channels}
+    if len(places) > 1 or len({c.number for c in channels}) == 1 < len({c.site for c in channels}):
+        sites = places if len(places) > 1 and () not in places else [c.site for c in channels]
         raise FileError.ask(
             "site",
             Message("several_sites", "the rows of several sites or meters could be {series}", series=purpose),
-            one_of(sites),
-        )
-    if len({c.number for c in channels}) == 1 and len({c.site for c in channels}) > 1:
-        raise FileError.ask(
-            "site",
-            Message("several_sites", "several sites or meters could be {series}", series=purpose),
-            one_of(choices_of(channels)),
+            one_of(some_of(map(" ".join, sites))),
         )
     choices = one_of(choices_of(channels))
     raise FileError.ask(
@@ -235,7 +253,7 @@ def is_empty(channel: Channel) -> bool:
 
 
 def could_be_power(channel: Channel) -> bool:
-    return channel.stated_unit is None or channel.stated_unit[0].kind == "power"
+    return channel.stated_kind in (None, "power")
 
 
 def asked_for(channels: list[Channel], request: Request) -> list[Channel]:

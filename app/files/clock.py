@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,10 +33,14 @@ def day_edges(day: date, zone: tzinfo) -> tuple[int, int]:
     return first, last
 
 
-def usual_step(instants: Ints) -> int | None:
-    """The commonest gap between sorted instants, to the minute unless it is far shorter."""
+def gaps_between(instants: Ints) -> Ints:
+    """Between sorted instants, to the minute unless far shorter."""
     gaps = np.diff(instants)
-    gaps = np.where(gaps > 45, (gaps + 30) // 60 * 60, gaps)
+    return np.where(gaps > 45, (gaps + 30) // 60 * 60, gaps)
+
+
+def usual_step(instants: Ints) -> int | None:
+    gaps = gaps_between(instants)
     values, counts = np.unique(gaps[gaps > 0], return_counts=True)
     return int(values[counts.argmax()]) if len(values) else None
 
@@ -47,6 +52,20 @@ def counted_offset(day: date, zone: tzinfo, count: int, step: int) -> int | None
     """
     first, last = day_edges(day, zone)
     return wall_of(day) - first if DAY != last - first == count * step else None
+
+
+def near_change(zone: tzinfo, wall: int) -> bool:
+    return _offset(zone, wall - 7200) != _offset(zone, wall + 7200)
+
+
+class Grid(NamedTuple):
+    """The times of all the series that share a table and a step."""
+
+    instants: Ints
+    """Sorted, each once."""
+    first_wall: int
+    last_wall: int
+    step: int | None
 
 
 @dataclass(eq=False)
@@ -61,7 +80,10 @@ class Axis:
     edge: StampEdge | None = None
     why: str = ""
     span: int | None = None
-    """The length of an interval in seconds, if the file gives it."""
+    """The usual length of an interval in seconds, if the file gives it."""
+    spans: Ints | None = None
+    """Each row's own, if the file gives that."""
+    shared_grid: Grid | None = None
 
     @cached_property
     def _placed(self) -> tuple[Ints, Flags]:
@@ -98,8 +120,31 @@ class Axis:
         return self.instants[self.order]
 
     @cached_property
+    def grid(self) -> Grid:
+        return self.shared_grid or _grid_of([self])
+
+    @property
     def step(self) -> int | None:
-        return self.span or usual_step(self.sorted_instants)
+        return self.span or self.grid.step
+
+    def stated_lengths(self) -> Ints:
+        """Each row's length as the file gives it, or else the usual one; 0 if there is none."""
+        lengths = np.full(len(self.wall), self.step or 0)
+        if self.spans is not None:
+            lengths = np.where(self.spans > 0, self.spans, lengths)
+            for i in np.flatnonzero((self.spans == 0) | (self.spans > max(3600, self.span or 0))).tolist():
+                # A range over a clock change looks an hour longer or shorter than it is.
+                if near_change(self.zone, int(self.wall[i])):
+                    lengths[i] = self.spans[i] % 3600 or 3600
+        return lengths
+
+    def clock(self, row: int) -> str:
+        seconds = int(self.wall[row] % DAY)
+        return _clock(seconds) + (f":{seconds % 60:02}" if seconds % 60 else "")
+
+    def offset_before(self, row: int) -> str:
+        """The zone's offset a day earlier, as +01:00."""
+        return datetime.fromtimestamp(int(self.instants[row]) - DAY, self.zone).isoformat()[19:]
 
     def between(self, first: int, last: int) -> Ints:
         """The rows from one instant to another, both included, in order of time."""
@@ -160,22 +205,27 @@ class Axis:
         """Whether the stamps mark starts or ends, and the evidence."""
         if self.edge:
             return self.edge, self.why
-        step = self.step or 0
-        rows = self.order[[0, -1]]
-        at_home = [datetime.fromtimestamp(t, home) for t in self.instants[rows].tolist()]
-        clocks = (
-            [(t.hour * 3600 + t.minute * 60 + t.second) for t in at_home],
-            (self.wall[rows] % DAY).tolist(),
-        )
-        for pair in clocks:
-            first, last = ((seconds + 30) // 60 * 60 % DAY if step >= 60 else seconds for seconds in pair)
-            starts, ends = first == 0 or last == DAY - step, first == step or last == 0
-            if starts and ends:
-                break
-            if starts or ends:
-                return ("start" if starts else "end"), Message(
-                    "times_run", "they run from {first} to {last}", first=_clock(first), last=_clock(last)
-                )
+        step, grid = self.step or 0, self.grid
+        at_home = [datetime.fromtimestamp(t, home) for t in grid.instants[[0, -1]].tolist()]
+        # A file holds whole days of the plant's clock or of its own. Where the two disagree, neither wins.
+        clocks = {
+            tuple((seconds + 30) // 60 * 60 % DAY if step >= 60 else seconds % DAY for seconds in pair)
+            for pair in (
+                [t.hour * 3600 + t.minute * 60 + t.second for t in at_home],
+                (grid.first_wall, grid.last_wall),
+            )
+        }
+        signs: dict[int, dict[StampEdge, tuple[int, int]]] = {0: {}, 1: {}, 2: {}}
+        for first, last in sorted(clocks):
+            signs[(first == 0) + (last == DAY - step)]["start"] = first, last
+            signs[(first == step) + (last == 0)]["end"] = first, last
+        # With two clocks, one end of a file too easily falls on a midnight by chance.
+        from_midnight = any(first == 0 for first, _ in clocks)
+        if len(found := signs[2] or (signs[1] if len(clocks) == 1 or from_midnight else {})) == 1:
+            ((edge, (first, last)),) = found.items()
+            return edge, Message(
+                "times_run", "they run from {first} to {last}", first=_clock(first), last=_clock(last)
+            )
         cause = Message(
             "ambiguous_stamps",
             "the times run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, which does not "
@@ -184,6 +234,29 @@ class Axis:
             last=at_home[1],
         )
         raise FileError.ask("stamps", cause, Message("start_or_end", "start or end"))
+
+
+def _grid_of(axes: Sequence[Axis]) -> Grid:
+    instants = np.unique(np.concatenate([axis.instants for axis in axes]))
+    _, first = min((int(a.sorted_instants[0]), int(a.wall[a.order[0]])) for a in axes)
+    _, last = max((int(a.sorted_instants[-1]), int(a.wall[a.order[-1]])) for a in axes)
+    return Grid(instants, first, last, usual_step(instants))
+
+
+def share_grid(axes: Sequence[Axis]) -> None:
+    """A tariff's rows show neither their step nor what their stamps mark, but the whole table's do."""
+    step = _grid_of(axes).step if len(axes) > 1 else None
+
+    def keeps_to_itself(axis: Axis) -> bool:
+        own = usual_step(axis.sorted_instants) or step or 0
+        return (
+            own != step and len(axis.wall) > 4 and own <= 3600 and ((axis.wall + 30) % own <= 60).mean() > 0.9
+        )
+
+    if step and (sharing := [axis for axis in axes if not keeps_to_itself(axis)]):
+        grid = _grid_of(sharing)
+        for axis in sharing:
+            axis.shared_grid = grid if len(sharing) > 1 else grid._replace(step=step)
 
 
 def _clock(seconds: int) -> str:
@@ -198,6 +271,7 @@ def make_axis(
     edge: StampEdge | None,
     why: str,
     span: int | None,
+    spans: Ints | None,
 ) -> Axis:
     """Mends two habits of stamps that mark ends: 00:14 for 00:15, and 00:00 for the same date's 24:00."""
     step = span or usual_step(np.sort(wall)) or 0
@@ -217,4 +291,4 @@ def make_axis(
         ]
         wall = wall.copy()
         wall[late] += DAY
-    return Axis(wall, marks, lines, zone, edge, why, span)
+    return Axis(wall, marks, lines, zone, edge, why, span, spans)

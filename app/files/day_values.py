@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.files.options import FileError
-from solver.core import Floats, Message
+from solver.core import Flags, Floats, Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +15,8 @@ class DayValues:
     """In seconds."""
     values: Floats
     """NaN where a value is missing."""
+    blanks: Flags | None = None
+    """Where a channel has no value at all, rather than one that cannot be used."""
 
     def at_step(self, step: int) -> "DayValues":
         """Averaged into longer intervals, each missing if a part of it is, or held over shorter ones."""

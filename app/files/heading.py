@@ -31,7 +31,9 @@ def find_table(sheet: Sheet, request: Request) -> SheetTable:
             # A merged cell has its text in its first column only.
             if text or i == start - 1 or sheet.rows[i + 1][column] == "":
                 merged = text
-            if merged and merged not in headers[column] and not is_missing(merged):
+            # "ND" is a column's name, but "N/A" or "-" below a name is no unit.
+            is_filler = is_missing(merged) and (headers[column] or not merged.isalpha())
+            if merged not in headers[column] and not is_filler:
                 headers[column].append(merged)
             merged = "" if column == anchor else merged
     notes = list(sheet.notes)
@@ -122,10 +124,15 @@ def _is_header(sheet: Sheet, i: int, start: int, anchor: int, values: list[int])
         return over_values or len(filled) > 1
     if not over_values or filled == [anchor] != values:
         return False
+    # Comments, and facts such as a place's coordinates, reach beyond the table or have a number over its times.
+    beyond = below[filled[-1]] == "" == sheet.rows[start][filled[-1]]
+    if beyond or is_number(row[anchor]) or (text_of(row[0]).startswith("#") and below[0] == ""):
+        return False
     if len(filled) >= max(3, sum(cell != "" for cell in sheet.rows[start])):
         return True
     is_fact = len(filled) == 2 and (
-        kind_of(row[filled[1]]) != "text" or words.UNIT.are(text_of(row[filled[0]]))
+        kind_of(row[filled[1]]) != "text"
+        or any(k.are(text_of(row[filled[0]])) for k in (words.UNIT, words.ZONE))
     )
     units = [text_of(below[c]) for c in values if (c != anchor or values == [anchor]) and below[c] != ""]
     names_time = any(kind.are(text_of(row[anchor])) for kind in (words.DATE, words.TIME))

@@ -10,6 +10,8 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 8_000_000
 MAX_SERIES = 20_000
 MAX_TABLES = 10
+MAX_METERS = 500
+MAX_DEPTH = 50
 MAX_DAYS = 7_500
 MAX_DOCUMENT_BYTES = 20_000_000
 
@@ -18,6 +20,7 @@ BYTES, UNPACKED_BYTES = Message("bytes", "bytes"), Message("unpacked_bytes", "un
 ROWS, COLUMNS, CELLS = Message("rows", "rows"), Message("columns", "columns"), Message("cells", "cells")
 SERIES, SITES = Message("series", "series"), Message("sites", "sites and meters")
 TABLES = Message("tables", "tables below each other")
+LEVELS = Message("levels", "levels of nesting")
 DAYS, VALUES = Message("days", "days"), Message("values", "values")
 
 

@@ -2,24 +2,26 @@
 
 import re
 from collections import Counter
+from datetime import tzinfo
 from functools import partial
 
 import numpy as np
 
 from app.files import words
 from app.files.channel import Channel
-from app.files.clock import wall_of
+from app.files.clock import near_change, share_grid, wall_of
 from app.files.dates import WrittenDate, settle_dates
 from app.files.heading import find_table, kind_of
 from app.files.long_axis import axis_of
 from app.files.numbers import is_missing, is_number
 from app.files.options import FileError, shown
 from app.files.sheets import Cell, Row, Sheet
-from app.files.stamps import Stamp, read_stamp
+from app.files.stamps import DAY, Stamp, read_stamp
 from app.files.table import NoTableError, Request, SecondTableError, SheetTable, text_of, too_many_cells
-from app.files.times import Times, date_is_blank, find_times, title_date, whole
+from app.files.times import Times, date_is_blank, find_times, title_date, unreadable_time, whole
 from app.files.units import unit_in
-from solver.core import Message
+from app.files.zones import zone_of
+from solver.core import Ints, Message
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD)
 
@@ -35,8 +37,11 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
     others = [c for c in others if c not in {*multipliers, *units, *flags, *sites}]
     values = table.value_columns = [c for c in others if _holds_values(table, c)]
     if not values:
-        values = table.value_columns = [c for c in sites if all(map(is_number, table.sample(c)))][-1:]
-        sites = [c for c in sites if c not in values]
+        # Readings may be headed "Meter", or "state" as Home Assistant has them.
+        values = table.value_columns = [c for c in flags if _holds_values(table, c)][:1] or [
+            c for c in sites if all(map(is_number, table.sample(c)))
+        ][-1:]
+        sites, flags = ([c for c in columns if c not in values] for columns in (sites, flags))
     if not values:
         raise NoTableError.of(Message("no_numbers", "has no column of numbers"))
     stamps = _stamps(table, times)
@@ -55,20 +60,13 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
     wall = np.array([midnights[s.date] + (s.seconds or 0) for s in stamps if s.date])
     marks = [stamp.zone for stamp in stamps]
     del stamps, written
-    zone = table.zone_for(hint)
-    if zone != request.zone and marks[0] is None:
-        table.notes.append(
-            Message(
-                "zone_converted",
-                "Times are in {zone}, and were converted to {plant_zone}.",
-                zone=str(zone),
-                plant_zone=str(request.zone),
-            )
-        )
-    elif isinstance(marks[0], int):
+    if all(isinstance(mark, int) for mark in marks):
+        zone = request.zone
         table.notes.append(Message("offsets", "Times carry their UTC offsets."))
+    else:
+        zone = zone_of(table, hint) if None in marks or request.options.file_timezone else request.zone
     labels = [c for c in others if c not in values and not any(k.are(table.header(c)) for k in _CALENDAR)]
-    groups = table.split(wall.tolist(), [*labels, *(c for c in flags if not times.used)], sites, units)
+    groups = table.split(_moments(wall, zone), [*labels, *(c for c in flags if not times.used)], sites, units)
     names = Counter(words.fold(table.header(c)) for c in values)
     twins = {
         c: [words.fold(table.header(v)) for v in values if v <= c].count(words.fold(table.header(c)))
@@ -105,7 +103,19 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
                     flags=None if flag is None else _column(body, flag),
                 )
             )
+    if not by_date:
+        share_grid([*dict.fromkeys(channel.axis for channel in channels)])
     return channels
+
+
+def _moments(wall: Ints, zone: tzinfo) -> list[int]:
+    """Equal for rows that give one time twice, which the two passes of a repeated hour do not."""
+    moments: list[int] = wall.tolist()
+    times, counts = np.unique(wall, return_counts=True)
+    repeated = [t for t in times[counts > 1].tolist() if (t + 3600) % DAY < 18_000 and near_change(zone, t)]
+    for i in np.flatnonzero(np.isin(wall, repeated)).tolist():
+        moments[i] = -i
+    return moments
 
 
 def _column(rows: list[Row], column: int) -> list[Cell]:
@@ -159,7 +169,8 @@ def _holds_values(table: SheetTable, column: int) -> bool:
     return (
         not (words.ROW_NUMBER.are(header) and (counts_rows or header != "index"))
         and not (counts_rows and not header and column == 0 < table.sheet.width - 1)
-        and not re.search("duration|length|dauer", header, re.I)
+        and not re.search("duration|length|dauer|^table$", header, re.I)
+        and not words.ZONE.are(header)
     )
 
 
@@ -221,6 +232,7 @@ def _stamps(table: SheetTable, times: Times) -> list[Stamp]:
                 "lines_left_out", "Left out as totals, headers or remarks: line {lines}.", lines=lines
             )
         )
+        table.remarks = [table.rows[i] for i in strays[-20:]]
         table.rows, table.lines = [table.rows[i] for i in kept], [table.lines[i] for i in kept]
     return stamps
 
@@ -234,14 +246,7 @@ def _check_stray(table: SheetTable, times: Times, i: int, *, is_footer: bool) ->
     ):
         return
     if any(map(is_number, cells)) and (sum(map(str.isdigit, when)) >= 3 or (when and not is_footer)):
-        raise FileError.of(
-            Message(
-                "unreadable_time",
-                "line {line}: {text} is not a date and time; write it like 2026-07-15 08:00",
-                line=line,
-                text=shown(when),
-            )
-        )
+        raise unreadable_time(line, when)
     if not is_footer and all(kind_of(cell) == "text" for cell in cells):
         if not times.used and len(cells) == 1:
             raise FileError.of(

@@ -28,7 +28,8 @@ def axis_of(
         edge, why = table.edge_for(times.edge, times.why)
         if times.span and times.edge:
             edge, why = times.edge, times.why
-        return make_axis(wall, marks, lines, zone, edge, why, times.span)
+        spans = np.array([*map(times.span_of, rows)]) if times.span_of else None
+        return make_axis(wall, marks, lines, zone, edge, why, times.span, spans)
     days: dict[int, list[int]] = defaultdict(list)
     for i, midnight in enumerate(wall.tolist()):
         days[midnight].append(i)

@@ -1,54 +1,16 @@
 """Which channel is which of a document's series."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import date
-
-import numpy as np
 
 from app.files import words
 from app.files.channel import Channel
-from app.files.choosing import called, has_day, is_empty, only
-from app.files.day_values import DayValues
-from app.files.options import FileError, ReadOptions, shown
-from app.files.series import ChannelSeries
-from app.files.unit_choice import series_of
-from app.files.units import Unit, stem
-from solver.core import Message, suggestion
-
-
-@dataclass(eq=False)
-class Target:
-    """A series that a document has a place for."""
-
-    name: str
-    unit: Unit
-    role: words.Keywords | None = None
-    """Words of which a header must have one, as "forecast" in a history."""
-    also: tuple[str, ...] = ()
-    """Other names for it."""
-    terms: list[list[Channel]] = field(default_factory=list)
-    """What adds up to it. Each term has candidates, of which a day must have just one."""
-    alone: bool = False
-    """Whether the options `column` and `unit` are about it alone."""
-    prefix: str = ""
-    _series: dict[int, ChannelSeries] = field(default_factory=dict)
-
-    def day(self, day: date, notes: list[str]) -> DayValues | None:
-        parts = []
-        for candidates in self.terms:
-            if found := [channel for channel in candidates if has_day(channel, day)]:
-                channel = only(found, self.prefix + self.name, "column" if self.alone else "map")
-                if id(channel) not in self._series:
-                    self._series[id(channel)] = series_of(
-                        channel, notes, wanted=self.unit, name=self.name, prefix=self.prefix, alone=self.alone
-                    )
-                parts.append(self._series[id(channel)].day(day))
-        if not parts:
-            return None
-        step = int(np.lcm.reduce([part.step for part in parts]))
-        total = np.sum([part.at_step(step).values for part in parts], axis=0)
-        return DayValues(step, total if len(parts) == len(self.terms) else total * np.nan)
+from app.files.choosing import asked_for, called, choices_of, could_be_power, is_empty, likely_power
+from app.files.meter import only_export
+from app.files.options import FileError, ReadOptions, option_name, shown
+from app.files.table import Request
+from app.files.target import Target, Term
+from app.files.units import KW, stem
+from solver.core import Fault, Message, suggestion
 
 
 def match(
@@ -69,7 +31,7 @@ def match(
                 Message("unknown_series", "there is no series {name}", name=shown(name)),
                 Message("another_series", "another; {suggestion}", suggestion=suggestion(name, targets)),
             )
-        targets[name.strip()].terms.append(called(channels, column.strip(), "map"))
+        targets[name.strip()].terms.append(mapped(channels, column.strip()))
     free = _left_over(channels, targets.values())
     index: list[dict[tuple[words.Keywords | None, str], list[Channel]]] = [{}, {}, {}]
     for channel in free:
@@ -101,15 +63,104 @@ def match(
                 for c in dict.fromkeys(c for key in keys for c in index[level].get(key, []))
                 if c not in taken
             ]
-            fitting = [c for c in found if not c.stated_unit or c.stated_unit[0].kind == target.unit.kind]
+            fitting = [c for c in found if not target.unit or c.stated_kind in (None, target.unit.kind)]
             if found:
-                target.terms.append(fitting or found)
+                target.terms.append(Term(fitting or found))
                 taken.update(fitting or found)
     for target in targets.values():
-        target.terms = [[c for c in term if not is_empty(c)] or term for term in target.terms]
+        target.terms = [
+            Term([c for c in found if not is_empty(c)] or found, sign) for found, sign in target.terms
+        ]
     return [channel for channel in _left_over(channels, targets.values()) if not is_empty(channel)]
 
 
+def mapped(channels: Sequence[Channel], column: str) -> Term:
+    """A minus subtracts the column, unless it is part of its name."""
+    if column[:1] in "-−" and not any(column in channel.names for channel in channels):
+        return Term(called(channels, column[1:].strip(), "map"), -1)
+    return Term(called(channels, column, "map"))
+
+
+def match_with_meter(
+    channels: list[Channel],
+    targets: Mapping[str, Target],
+    request: Request,
+    notes: list[str],
+    roles: Sequence[words.Keywords],
+) -> list[Channel]:
+    """The meter is what is mapped, asked for or named so, or import and export, or else the only power."""
+    options, meter = request.options, targets["grid_kw"]
+    if options.column:
+        meter.terms, meter.alone = [Term(asked_for(channels, request))], True
+    left = match(channels, targets, options, roles=roles)
+    is_mapped = any(pair.partition("=")[0].strip() == "grid_kw" for pair in options.map)
+    if not is_mapped and not options.column:
+        left = _find_meter(left, targets, request, notes, roles)
+    if not is_mapped and meter.terms and all(c.flow == "export" for c in meter.channels):
+        if (options.multiplier or 0) >= 0:
+            raise only_export(meter.channels)
+    elif exports := [
+        c for c in left if c.flow == "export" and meter.channels and not is_mapped and options.column
+    ]:
+        notes.append(
+            Message(
+                "export_left_out",
+                "No export was subtracted, though {columns} is named like it.",
+                columns=choices_of(exports),
+            )
+        )
+    return left
+
+
+def _find_meter(
+    left: list[Channel],
+    targets: Mapping[str, Target],
+    request: Request,
+    notes: list[str],
+    roles: Sequence[words.Keywords],
+) -> list[Channel]:
+    meter = targets["grid_kw"]
+    directed = [c for c in left if c.flow and not any(map(words.FORECAST.found_in, c.names))]
+    has_import = any(c.flow == "import" for c in directed)
+    if meter.terms:
+        # A column called "grid" is the whole meter if import has another, or else may be import alone.
+        if any(c.flow for c in meter.channels) or not has_import:
+            meter.terms[0].candidates.extend(directed)
+        return _left_over(left, [meter])
+    named = [t for key, t in targets.items() if t.terms and key != "baseline_kw"]
+    # A meter's file may well be headed "Load (kW)"; only a series' own name makes it that series.
+    if (
+        len(named) == 1
+        and named[0].unit == KW
+        and not request.options.map
+        and not has_import
+        and left == directed
+    ):
+        own, found = named[0].name.casefold(), named[0].channels
+        if not any(own in n.casefold() or any(r.found_in(n) for r in roles) for c in found for n in c.names):
+            left, named[0].terms, named = [*found, *left], [], []
+    powers = [channel for channel in left if could_be_power(channel)]
+    if powers and (not named or has_import):
+        meter.terms, meter.alone = [Term(likely_power(powers, request, notes))], not named
+    elif powers and request.day and not request.options.map:
+        message = Message(
+            "unmatched_column",
+            "{columns} is neither grid_kw nor one of the plant's series; rename or map it, or if it is "
+            "the meter, set {option} to it",
+            columns=choices_of(powers),
+            option=option_name("column"),
+        )
+        raise only_export(powers) if powers == directed else FileError([Fault(("column",), message)])
+    return _left_over(left, [meter])
+
+
+def unused(left: Sequence[Channel], targets: Iterable[Target]) -> list[str]:
+    """A note on the channels that no series took, once the targets are read."""
+    passed_over = [c for target in targets for c in target.passed_over if c not in target.series]
+    channels = [*left, *passed_over]
+    return [Message("not_used", "Not used: {columns}.", columns=choices_of(channels))] if channels else []
+
+
 def _left_over(channels: Sequence[Channel], targets: Iterable[Target]) -> list[Channel]:
-    used = {channel for target in targets for term in target.terms for channel in term}
+    used = {channel for target in targets for channel in target.channels}
     return [channel for channel in channels if channel not in used]

@@ -13,6 +13,11 @@ NoteDetails = Annotated[
 ]
 
 
+def add_note(notes: list[str], note: str | None) -> None:
+    if note and note not in notes:
+        notes.append(note)
+
+
 def note_fields(notes: Sequence[str]) -> dict[str, Any]:
     """The fields `notes` and `note_details`, as JSON."""
     details = [Notice(code=code_of(note, "note"), detail=note) for note in notes]

@@ -12,7 +12,7 @@ from app.files.units import Unit, unit_named
 
 _MISSING = re.compile(
     r"[-–—−_?*/\\.]*|#?n[/.]? ?[ade]\.?|#nv|#n/b|-?nan|nat|null|"
-    r"none|nil|<na>|\\n|missing|no data|k\.a\.|缺失?|无|空|"
+    r"none|nil|<na>|\\n|missing|no data|unavailable|unknown|k\.a\.|缺失?|无|空|"
     r"#(div/0|value|ref|num|null|wert|bezug|zahl|valeur|¡div/0|¡valor|¡ref)!|#name\?",
     re.I,
 )

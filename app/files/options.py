@@ -127,7 +127,7 @@ class ReadOptions(Document):
         default_factory=list,
         max_length=500,
         description="SERIES=COLUMN, for a column that is not named after its series; "
-        "repeat a series to add up",
+        "repeat a series to add up, and write SERIES=-COLUMN to subtract",
     )
     date_order: DateOrder | None = Field(None, description="Whether day, month or year comes first")
     decimal: DecimalMark | None = Field(None, description="The decimal mark")

@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from app.files.choosing import asked_for, channels_in, likely_power, on_day, only
-from app.files.clock import day_edges
+from app.files.choosing import asked_for, channels_in, choices_of, likely_power, on_day
 from app.files.intervals import aligned_to_one, gaps_in
+from app.files.matching import mapped, unused
 from app.files.notes import NoteDetails, note_fields
-from app.files.options import NOT_CUMULATIVE, FileError, ReadOptions
+from app.files.options import FileError, ReadOptions
 from app.files.table import Request
-from app.files.unit_choice import series_of
+from app.files.target import Target, Term
 from app.files.units import BASE
 from solver.core import Message, Record
 
@@ -34,34 +34,41 @@ def read_day(data: bytes, *, day: date, timezone: str, options: ReadOptions | No
     request = Request(ZoneInfo(timezone), day, options or ReadOptions())
     notes: list[str] = []
     channels = channels_in(data, request)
-    channel = only(
-        likely_power(on_day(asked_for(channels, request), day), request, notes),
-        Message("series_to_read", "the one to read"),
-    )
-    series = series_of(channel, notes, wanted=None, alone=True)
-    values = series.day(day)
-    edges = day_edges(day, request.zone)
-    if series.is_register and (absent := [t for t in edges if not len(channel.axis.between(t - 30, t + 30))]):
-        count, clock = len(values.values), "00:00" if absent[0] == edges[0] else "24:00"
+    target = Target("", None, is_meter=True, alone=True)
+    pairs = [pair.partition("=") for pair in request.options.map]
+    target.terms = [
+        mapped(channels, column.strip()) for name, _, column in pairs if name.strip() == "grid_kw"
+    ]
+    if len(target.terms) < len(pairs):
+        notes.append(Message("map_ignored", "Only one series is shown here, so only grid_kw can be mapped."))
+    if target.terms:
+        on_day(target.channels, day)
+    else:
+        target.terms = [Term(likely_power(on_day(asked_for(channels, request), day), request, notes))]
+    values = target.day(day, notes)
+    if values is None or np.isnan(values.values).all():
+        label = target.channels[0].label
         raise FileError.of(
-            Message(
-                "register_unread",
-                "has a running total with no reading at {clock} on {day}, but {intervals} intervals "
-                "need {readings} readings; add it, or {advice}",
-                clock=clock,
+            Message("only_blanks", "has only blanks for {day} in {column}", day=day, column=label)
+            if len(target.channels) < 2
+            else Message(
+                "only_blanks",
+                "has no interval on {day} with a value in all of {columns}",
                 day=day,
-                intervals=count,
-                readings=count + 1,
-                advice=NOT_CUMULATIVE,
+                columns=choices_of(target.channels),
             )
         )
-    if np.isnan(values.values).all():
-        raise FileError.of(
-            Message("only_blanks", "has only blanks for {day} in {column}", day=day, column=channel.label)
+    first, *others = (BASE.get(series.unit.kind, series.unit) for series in target.series.values())
+    if any(unit != first for unit in others):
+        cause = Message(
+            "wrong_unit", "{columns} are not all of one kind of unit", columns=choices_of([*target.series])
         )
+        raise FileError.ask("map", cause, Message("another_column", "another column"))
+    notes += unused([], [target])
     minutes, aligned = aligned_to_one({"": values}, request, notes, any_step=True)
     values = aligned[""]
     if gaps := gaps_in(values, day, request):
         notes.append(Message("gaps", "There is no value for {gaps}.", gaps=gaps))
-    unit = BASE.get(series.unit.kind, series.unit).name
-    return DayReading(interval_minutes=minutes, values=values.as_list(), unit=unit, **note_fields(notes))
+    return DayReading(
+        interval_minutes=minutes, values=values.as_list(), unit=first.name, **note_fields(notes)
+    )

@@ -1,6 +1,6 @@
 """A file as one of the product's documents."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Generic, TypeVar
@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel
 from app.files.choosing import (
     asked_for,
     channels_in,
@@ -22,17 +21,20 @@ from app.files.choosing import (
 from app.files.day_values import DayValues
 from app.files.events import is_event
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
-from app.files.matching import Target, match
-from app.files.meter import match_with_meter
+from app.files.matching import match, match_with_meter, unused
 from app.files.options import FileError, ReadOptions, shown
 from app.files.plant_units import series_units
 from app.files.table import Request
-from app.files.units import KW, PER_KWH
+from app.files.target import Target, Term
+from app.files.units import CELSIUS, KW, PER_KWH
 from solver.core import FieldName, Message, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
+_FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "import_limit_kw": KW}
+"""The fields of a forecast that a column of their name fills, beside the plant's series."""
+_STANDBY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,13 @@ def read_forecast(
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
     series = {name: Target(name, unit, words.FORECAST) for name, unit in series_units(plant).items()}
-    extras = {
-        "grid_price_per_kwh": Target("grid_price_per_kwh", PER_KWH),
-        "import_limit_kw": Target("import_limit_kw", KW),
-    }
+    extras = {name: Target(name, unit) for name, unit in _FORECAST_EXTRAS.items()}
     targets = extras | series
     left = match(channels, targets, request.options, roles=[words.FORECAST])
     if len(series) == 1 and (request.options.column or (len(channels) == 1 and left)):
         (target,) = series.values()
-        target.terms, target.alone = [asked_for(channels, request)], True
-        left = [channel for channel in left if channel not in target.terms[0]]
+        target.terms, target.alone = [Term(asked_for(channels, request))], True
+        left = [channel for channel in left if channel not in target.channels]
     if missing := [name for name, target in series.items() if not target.terms]:
         cause = Message(
             "series_not_found",
@@ -77,6 +76,7 @@ def read_forecast(
         )
     notes: list[str] = []
     read = _read(targets, day, notes)
+    _drop_standby(read, plant, notes)
     read = {key: v for key, v in read.items() if key in series or not np.isnan(v.values).all()}
     if not read:
         raise FileError.of(
@@ -84,7 +84,7 @@ def read_forecast(
         )
     minutes, read = aligned_to_one(read, request, notes, finest=True)
     refuse_gaps(read, day, request)
-    _note_unused(left, notes)
+    notes += unused(left, targets.values())
     lists = {key: values.as_list() for key, values in read.items()}
     document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
     return FileReading(parse(Forecast, document, plant=plant), notes)
@@ -97,11 +97,12 @@ def read_measurements(
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
     series = {name: Target(name, unit, words.MEASURED) for name, unit in series_units(plant).items()}
-    meter = Target("grid_kw", KW, words.MEASURED, _METER)
+    meter = Target("grid_kw", KW, words.MEASURED, _METER, is_meter=True)
     targets = {"grid_kw": meter, "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷"))} | series
     notes: list[str] = []
-    left = match_with_meter(channels, targets, meter, request, notes, [words.MEASURED])
+    left = match_with_meter(channels, targets, request, notes, [words.MEASURED])
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
+    _drop_standby(read, plant, notes)
     if not read.keys() - {"baseline_kw"}:
         cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
         raise FileError.of(
@@ -131,7 +132,7 @@ def read_measurements(
         for key, v in read.items()
         if (gaps := gaps_in(v, day, request))
     ]
-    _note_unused(left, notes)
+    notes += unused(left, targets.values())
     lists = {key: values.as_list() for key, values in read.items()}
     measured = {name: lists.pop(name) for name in series if name in lists}
     return FileReading(
@@ -146,7 +147,7 @@ def read_history(
     request = Request(ZoneInfo(plant.timezone), None, options or ReadOptions())
     channels = channels_in(data, request)
     events = [c for c in channels if any(map(words.EVENT.are, c.names))]
-    meter = Target("grid_kw", KW, words.MEASURED, _METER)
+    meter = Target("grid_kw", KW, words.MEASURED, _METER, is_meter=True)
     targets = {"grid_kw": meter}
     for name, unit in series_units(plant).items():
         targets[f"forecast.{name}"] = Target(name, unit, words.FORECAST)
@@ -158,11 +159,9 @@ def read_history(
     request = Request(request.zone, None, request.options.model_copy(update={"map": pairs}))
     notes: list[str] = []
     channels = [c for c in channels if c not in events]
-    left = match_with_meter(channels, targets, meter, request, notes, [words.FORECAST, words.MEASURED])
+    left = match_with_meter(channels, targets, request, notes, [words.FORECAST, words.MEASURED])
     targets = {
-        key: target
-        for key, target in targets.items()
-        if not all(is_empty(c) for t in target.terms for c in t)
+        key: target for key, target in targets.items() if not all(is_empty(c) for c in target.channels)
     }
     if not targets:
         raise FileError.of(
@@ -171,7 +170,7 @@ def read_history(
     for key, target in targets.items():
         target.prefix = key.removesuffix(target.name)
     days, blanks = [], 0
-    for day in days_of([c for target in targets.values() for term in target.terms for c in term]):
+    for day in days_of([c for target in targets.values() for c in target.channels]):
         read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
         if not read:
             continue
@@ -193,7 +192,7 @@ def read_history(
         )
     if not days:
         raise FileError.of(Message("no_days", "has no day with values"))
-    _note_unused(left, notes)
+    notes += unused(left, targets.values())
     notes.append(
         Message(
             "days_read",
@@ -233,7 +232,7 @@ def read_award(
                 Message("no_award_column", "the file has no column awarded_kw"),
                 Message("award_column", "the column of awarded power"),
             )
-        awarded.terms, awarded.alone = [powers], True
+        awarded.terms, awarded.alone = [Term(powers)], True
         left = [channel for channel in left if channel not in powers]
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
     if "awarded_kw" not in read:
@@ -258,7 +257,7 @@ def read_award(
         prices = read["price_per_kwh"].values
         prices[np.isnan(prices) & (read["awarded_kw"].values == 0)] = 0
     refuse_gaps(read, day, request)
-    _note_unused(left, notes)
+    notes += unused(left, targets.values())
     return FileReading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
 
 
@@ -266,6 +265,20 @@ def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[st
     return {key: values for key, target in targets.items() if (values := target.day(day, notes))}
 
 
-def _note_unused(channels: Sequence[Channel], notes: list[str]) -> None:
-    if channels:
-        notes.append(Message("not_used", "Not used: {columns}.", columns=choices_of(channels)))
+def _drop_standby(read: Mapping[str, DayValues], plant: Plant, notes: list[str]) -> None:
+    """An inverter draws a little at night, which is no output. A value far below zero stays a fault."""
+    for name in (name for name, unit in series_units(plant).items() if name in read and unit != CELSIUS):
+        values = read[name].values
+        slight = (values < 0) & (values >= -_STANDBY_SHARE * np.fmax.reduce(values, initial=0.0))
+        if slight.any():
+            notes.append(
+                Message(
+                    "standby",
+                    "{series} is slightly below zero in {count} intervals, down to {lowest:g}; they were "
+                    "taken as zero.",
+                    series=name,
+                    count=int(slight.sum()),
+                    lowest=float(values[slight].min()),
+                )
+            )
+            values[slight] = 0

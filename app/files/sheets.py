@@ -13,6 +13,12 @@ from solver.core import Message
 
 Cell = str | float
 Row = list[Cell]
+UNSAVED = 1.25e300
+"""Stands in a cell whose formula has no saved value."""
+UNSAVED_FORMULAS = Message(
+    "unsaved_formulas",
+    "has formulas whose values were never worked out; open it in Excel or LibreOffice, and save it again",
+)
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _DELIMITER_NAMES = {
     "\t": Message("tabs", "tabs"),
@@ -68,11 +74,15 @@ def check_size(rows: int, columns: int) -> None:
     limits.within(rows * columns, limits.MAX_CELLS, limits.CELLS)
 
 
-def text_sheet(data: bytes, options: ReadOptions) -> Sheet:
+def text_in(data: bytes, options: ReadOptions) -> tuple[str, str]:
+    """The text of a file that is no workbook, and the name of its encoding."""
     for mark, refusal in _OTHER_KINDS.items():
         if data.startswith(mark):
             raise FileError.of(refusal)
-    text, encoding = decode(data, options.encoding)
+    return decode(data, options.encoding)
+
+
+def text_sheet(text: str, encoding: str, options: ReadOptions) -> Sheet:
     limits.within(max(text.count("\n"), text.count("\r")), limits.MAX_ROWS, limits.ROWS)
     opening = text[:2000].lstrip()
     if not opening and not text.strip():

@@ -6,7 +6,7 @@ from app.files.limits import BYTES, MAX_BYTES, within
 from app.files.options import FileError
 from solver.core import Message
 
-_TABLES = {".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"}
+_TABLES = {".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".xml"}
 _DOCUMENTS = {".json", ".yaml", ".yml"}
 
 

@@ -25,7 +25,8 @@ _CLOCK = re.compile(
 _OFFSET = re.compile(
     r"(?:utc|gmt)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?(?: ?\(.* .*\)|\[.*/.*\]| [a-z]{2,3}t)?"
 )
-_RANGE = re.compile(r"(?<=[\d)m.tc]) ?(?:--?|~|/|至|到| to | bis | à | a | tot ) ?(?=[^\W_])")
+_RANGE = re.compile(r"(?<=[\d)m.tcz]) ?(?:--?|~|/|至|到| to | bis | à | a | tot ) ?(?=[^\W_])")
+_HOUR_RANGE = re.compile(r"(?<![^ ])(\d\d?) ?- ?(\d\d?)(?: ?(?:h|uhr|时|点))?$")
 _PASSES = {"a": "first", "b": "second", "*": "second", "#": "second", "x": "second", "dst": "first"}
 _ZONES = re.compile(r"[a-z]{1,3}[sdet]t|me[s]?z|msk")
 _DASHES = str.maketrans("–—−‐‑〜", "-----~")
@@ -55,7 +56,9 @@ def read_stamp(cell: Cell) -> Stamp | None:
 @lru_cache(maxsize=20_000)
 def _read(cell: str) -> Stamp | None:
     text = " ".join(unicodedata.normalize("NFKC", cell).casefold().translate(_DASHES).split())
+    text = re.sub(r"\b(?:kl|klo|godz)\b\.? ?", "", text)
     if ":" not in text:
+        text = _HOUR_RANGE.sub(_with_minutes, text)
         text = re.sub(r"^(\d{8})[t _-]?(\d\d)(\d\d)(\d\d)?(?=z|[+-]\d{4}|$)", r"\1 \2:\3:\4", text)
         text = re.sub(r"(\d+[-/.]\d+[-/.]\d+[ t]\d\d?)\.(\d\d)\.?", r"\1:\2:", text)
         text = re.sub(r"^(\d{4}[-/]\d+[-/]\d+[ t]\d\d?)$", r"\1:00", text)
@@ -76,6 +79,12 @@ def _read(cell: str) -> Stamp | None:
         if first and last and first.seconds is not None and last.seconds is not None:
             return first._replace(span=(last.seconds - first.seconds) % DAY, zone=first.zone or last.zone)
     return single
+
+
+def _with_minutes(hours: re.Match[str]) -> str:
+    """08-09 is an hour. After a date, so are 01-03 and 02-02, when the clocks change."""
+    length = (int(hours[2]) - int(hours[1])) % 24
+    return f"{hours[1]}:00-{hours[2]}:00" if length == 1 or (length < 3 and hours.start()) else hours[0]
 
 
 def _single(text: str) -> Stamp | None:
@@ -112,8 +121,8 @@ def _single(text: str) -> Stamp | None:
 
 def _plain(cell: Cell) -> float | None:
     if isinstance(cell, float):
-        return cell if 0 <= cell < 1e15 else None
-    return float(cell.replace(",", ".")) if re.fullmatch(r"[0-9]{1,15}([.,][0-9]+)?", cell) else None
+        return cell if 0 <= cell < 1e19 else None
+    return float(cell.replace(",", ".")) if re.fullmatch(r"[0-9]{1,19}([.,][0-9]+)?", cell) else None
 
 
 def _after(epoch: date, seconds: float, zone: int | None = None) -> Stamp:
@@ -168,6 +177,13 @@ def numeric_stamps(
             5e12,
             Message("unix_milliseconds", "milliseconds since 1970"),
             lambda v: _after(EPOCH, v / 1000, 0),
+        ),
+        (
+            named,
+            4e17,
+            5e18,
+            Message("unix_nanoseconds", "nanoseconds since 1970"),
+            lambda v: _after(EPOCH, v / 1e9, 0),
         ),
         (
             named or (on_the_minute and not whole),

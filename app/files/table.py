@@ -1,17 +1,17 @@
 """The body of a sheet, and what both layouts need to find the series in it."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from functools import cached_property
 from typing import TypeVar
-from zoneinfo import ZoneInfo
 
 from app.files import limits, words
+from app.files.flows import flow_in
 from app.files.numbers import decimal_evidence, is_missing
-from app.files.options import AS_SET, DecimalMark, FileError, ReadOptions, StampEdge, shown, zone_named
+from app.files.options import AS_SET, DecimalMark, FileError, ReadOptions, StampEdge, shown
 from app.files.sheets import Cell, Row, Sheet
 from app.files.units import Unit, unit_in, unit_named
 from solver.core import Message
@@ -73,6 +73,8 @@ class SheetTable:
     lines: list[int]
     notes: list[str]
     value_columns: list[int] = field(default_factory=list)
+    remarks: list[Row] = field(default_factory=list)
+    """Rows among or below the data that are none of it."""
 
     def header(self, column: int) -> str:
         return " ".join(self.headers[column])
@@ -103,26 +105,13 @@ class SheetTable:
     def decimal(self) -> DecimalMark | None:
         return decimal_evidence(row[c] for row in spread(self.rows) for c in self.value_columns)[0]
 
-    def zone_for(self, header: str) -> tzinfo:
-        """The clock that stamps without an offset are on."""
-        request = self.request
-        if request.options.file_timezone:
-            return zone_named(request.options.file_timezone)
-        titles = [
-            line
-            for line in self.title_lines
-            if re.search(r"time ?zone|zeitzone|times? (are )?in|时区", line, re.I)
-        ]
-        for text in [header.replace("_", " "), *titles]:
-            offset = r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![a-z])"
-            for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text) + re.findall(offset, text.lower()):
-                try:
-                    return zone_named("UTC" if name in ("utc", "gmt") else name)
-                except ValueError:
-                    continue
-            if re.search(r"\b(cet|cest|mez|mesz)\b", text, re.I):
-                return ZoneInfo("Europe/Berlin")
-        return request.zone
+    @cached_property
+    def has_nmi(self) -> bool:
+        return any(re.search(r"\bnmi", " ".join(parts), re.I) for parts in self.headers)
+
+    @property
+    def caption(self) -> str:
+        return "".join(self.title_lines[-1:])
 
     def edge_for(self, found: StampEdge | None, why: str) -> tuple[StampEdge | None, str]:
         return (self.request.options.stamps, AS_SET) if self.request.options.stamps else (found, why)
@@ -160,7 +149,17 @@ class SheetTable:
         asked = {words.squeeze(name) for name in (options.site, options.column) if name}
         for cells in labels.values():
             _join_registers(cells, times, asked)
-        named = [c for c in sites if c in labels]
+        # Export is never joined to import, nor is what was asked for by name to the rest.
+        apart = [
+            c
+            for c, cells in labels.items()
+            if len(names := set(cells)) <= 50
+            and (
+                asked & set(map(words.squeeze, names))
+                or "export" in (flow_in(n, has_nmi=self.has_nmi) for n in names)
+            )
+        ]
+        named = [c for c in sites if c in labels and c not in apart]
         # Meters that never share a time are one meter and its replacement, unless one of them is asked for.
         if len(set(times)) >= 0.9 * len(times) > 0 and not options.map:
             for c in [c for c in named if not asked & set(map(words.squeeze, set(labels[c])))]:
@@ -174,19 +173,18 @@ class SheetTable:
                             header=shown(self.header(c)),
                         )
                     )
-        chosen = [*named, *(c for c in units if c in labels)]
+        chosen = [*dict.fromkeys([*apart, *named, *(c for c in units if c in labels)])]
 
         def distinct(columns: Sequence[int]) -> int:
             return len(set(zip(times, *(labels[c] for c in columns), strict=True)))
 
         count = distinct(chosen)
-        # A repeated hour doubles a few times; a second meter doubles them all.
-        for column in labels:
-            if (
-                column not in chosen
-                and count < 0.9 * len(times)
-                and (more := distinct([*chosen, column])) > 1.1 * count
-            ):
+        # A second meter doubles the times of its rows, however few they are.
+        for column, cells in labels.items():
+            if column in chosen or count == len(times):
+                continue
+            more, sizes = distinct([*chosen, column]), Counter(cells).values()
+            if more > 1.1 * count or more - count >= max(2, min(sizes) / 2, len(sizes)):
                 chosen, count = [*chosen, column], more
         if not chosen:
             return {(): list(range(len(times)))}

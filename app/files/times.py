@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import median
 
 from app.files import words
 from app.files.dates import WrittenDate, certain, written_date
-from app.files.numbers import is_missing
-from app.files.options import StampEdge, shown
-from app.files.sheets import Cell, Row
+from app.files.numbers import is_missing, is_number
+from app.files.options import FileError, StampEdge, shown
+from app.files.sheets import UNSAVED, UNSAVED_FORMULAS, Cell, Row
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
 from app.files.table import NoTableError, SheetTable, spread, text_of
 from app.files.units import unit_in
@@ -31,6 +32,8 @@ class Times:
     edge: StampEdge | None = None
     why: str = ""
     span: int | None = None
+    span_of: Callable[[Row], int] | None = None
+    """A row's own length in seconds; 0 if it gives none."""
 
 
 def whole(cell: Cell) -> int | None:
@@ -47,8 +50,9 @@ def stated_date(texts: Sequence[str]) -> WrittenDate | None:
 
 def title_date(table: SheetTable) -> WrittenDate:
     """The day of a table without dates: the one in its sheet's name or title, or else the one asked for."""
-    made = re.compile(r"export|creat|generat|print|issued|download|saved|erstellt|导出|制表|打印|生成", re.I)
-    labelled = [line for line in table.title_lines if words.DATE.found_in(line) and not made.search(line)]
+    labelled = [
+        line for line in table.title_lines if words.DATE.found_in(line) and not words.MADE.found_in(line)
+    ]
     if stated := stated_date([table.sheet.name]) or stated_date(labelled):
         table.notes.append(
             Message(
@@ -80,6 +84,8 @@ def find_times(table: SheetTable) -> Times:
     for column in range(table.sheet.width):
         sample, header = table.sample(column), table.header(column)
         read: Reader = read_stamp
+        if sample.count(UNSAVED) > len(sample) / 2 and (column == 0 or words.TIME.found_in(header)):
+            raise FileError.of(UNSAVED_FORMULAS)
         if numeric := numeric_stamps(header, sample, first=column == 0):
             read = numeric[0]
             table.notes.append(
@@ -109,9 +115,38 @@ def find_times(table: SheetTable) -> Times:
         _choose_clock(table, times, clocks, samples)
     else:
         _choose_counter(table, times, counts)
+        if not times.used:
+            _refuse_unread_times(table, [c for c in range(table.sheet.width) if c not in counts])
     if not (clocks and any(stamp.date for stamp in samples[times.used[0]])):
         _choose_date(table, times, dates, samples, counts)
     return times
+
+
+def _refuse_unread_times(table: SheetTable, columns: list[int]) -> None:
+    """Rows are counted from midnight only if they have no times, not if theirs cannot be read."""
+    for column in columns:
+        header, sample = table.header(column), table.sample(column)
+        if column == 0 or words.TIME.found_in(header) or words.DATE.found_in(header):
+            texts = {
+                c
+                for c in sample
+                if isinstance(c, str) and not is_number(c) and len(re.findall(r"\d+", c)) > 1
+            }
+            dates = {stamp.date for stamp in map(read_stamp, texts) if stamp}
+            if len(texts) > max(2, len(sample) / 2) and len(dates) < len(texts) / 2:
+                row = next(n for n, row in enumerate(table.rows) if row[column] in texts)
+                raise NoTableError(unreadable_time(table.lines[row], table.rows[row][column]).faults)
+
+
+def unreadable_time(line: int, text: Cell) -> FileError:
+    return FileError.of(
+        Message(
+            "unreadable_time",
+            "line {line}: {text} is not a date and time; write it like 2026-07-15 08:00",
+            line=line,
+            text=shown(text),
+        )
+    )
 
 
 def _edge_in(table: SheetTable, column: int) -> StampEdge | None:
@@ -154,32 +189,46 @@ def _choose_clock(
         _edge_in(table, main),
         Message("header_says", "the header says {header}", header=shown(table.header(main))),
     )
-    spans = Counter(stamp.span for stamp in samples[main] if stamp.span)
-    if spans.total() < len(samples[main]) / 2:
-        spans.clear()
-    if spans:
-        times.edge, times.why, times.span = (
-            "start",
-            Message("ranges", "they are ranges"),
-            spans.most_common(1)[0][0],
-        )
-    for other in [c for c in clocks if c != main and not spans]:
-        pairs = [(read(row[main]), clocks[other](row[other])) for row in spread(table.rows)]
-        gap = median([((b.seconds or 0) - (a.seconds or 0)) % DAY for a, b in pairs if a and b] or [0])
+    if sum(bool(stamp.span) for stamp in samples[main]) >= len(samples[main]) / 2:
+        times.edge, times.why = "start", Message("ranges", "they are ranges")
+        times.span_of = lambda row: _rounded_up(stamp.span or 0) if (stamp := read(row[main])) else 0
+    for other in [c for c in clocks if c != main and not times.span_of]:
+        distance = partial(_distance, read, main, clocks[other], other)
+        gap = median([d for d in map(distance, spread(table.rows)) if d is not None] or [0])
         zoned = any(
             re.search("utc|gmt|local", table.header(c), re.I) or samples[c][0].zone is not None
             for c in (main, other)
         )
-        if 0 < min(gap, DAY - gap) <= 3600 and (not zoned or _edge_in(table, other) == "end" != times.edge):
-            times.edge = "start" if gap <= 3600 else "end"
+        is_end = (
+            _edge_in(table, other) == "end" != times.edge
+            and len({s.seconds for s in samples[other]}) >= most / 2
+        )
+        if (is_end and 0 < gap < DAY - 3600) or (0 < min(gap, DAY - gap) <= 3600 and not zoned):
+            times.edge = "start" if gap < DAY - 3600 else "end"
             times.why = Message(
                 "other_edge", "column {name} has the other edge", name=shown(table.header(other) or other + 1)
             )
-            times.span = int(min(gap, DAY - gap))
-    if times.span:
-        # An inclusive range such as 00:00-00:14 is a minute or a second short.
-        times.span = next((times.span + s for s in (1, 60) if (times.span + s) % 300 == 0), times.span)
-        times.span += times.span % 60 == 59
+            times.span_of = partial(_span, distance, 1 if times.edge == "start" else -1)
+    if times.span_of:
+        spans = Counter(filter(None, map(times.span_of, spread(table.rows))))
+        times.span = spans.most_common(1)[0][0] if spans else None
+
+
+def _distance(read: Reader, column: int, read_other: Reader, other: int, row: Row) -> int | None:
+    a, b = read(row[column]), read_other(row[other])
+    if not a or not b:
+        return None
+    shift = a.zone - b.zone if isinstance(a.zone, int) and isinstance(b.zone, int) else 0
+    return ((b.seconds or 0) - (a.seconds or 0) + shift) % DAY
+
+
+def _span(distance: Callable[[Row], int | None], sign: int, row: Row) -> int:
+    return _rounded_up(sign * (distance(row) or 0) % DAY)
+
+
+def _rounded_up(span: int) -> int:
+    """An inclusive range such as 00:00-00:14 is a minute or a second short."""
+    return next((span + short for short in (1, 60) if (span + short) % 300 == 0), span + (span % 60 == 59))
 
 
 def _zone_in(cell: Cell) -> int | str | None:
@@ -190,9 +239,8 @@ def _zone_in(cell: Cell) -> int | str | None:
 def _zone_column(table: SheetTable) -> int | None:
     """A column that gives each row's offset or zone, as +01:00 or EDT."""
     for column in range(table.sheet.width):
-        named = re.search(r"time ?zone|\btz\b|offset|zeitzone|时区", words.fold(table.header(column)))
         if (
-            named
+            words.ZONE.found_in(table.header(column))
             and (sample := table.sample(column))
             and sum(_zone_in(c) is not None for c in sample) > 0.9 * len(sample)
         ):

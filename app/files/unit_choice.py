@@ -3,9 +3,10 @@
 from app.files import words
 from app.files.channel import Channel
 from app.files.choosing import is_named
+from app.files.notes import add_note
 from app.files.options import AS_SET, FileError, option_name, shown
 from app.files.series import ChannelSeries
-from app.files.units import BASE, Unit, unit_named
+from app.files.units import BASE, Unit, is_currency, unit_named
 from solver.core import FieldName, Message
 
 
@@ -15,7 +16,7 @@ def series_of(
     *,
     wanted: Unit | None,
     name: str = "",
-    prefix: str = "",
+    shown_as: str = "",
     alone: bool = False,
 ) -> ChannelSeries:
     """Settles the unit. `wanted` is the plant's for the series `name`; None takes the channel as it is."""
@@ -43,6 +44,10 @@ def series_of(
             )
         )
     is_power = wanted is None or wanted.kind == "power"
+    # A price with only a currency beside it may be for a kWh or for a MWh.
+    in_money = is_currency(unit_named(channel.unit_cell)) and (
+        not is_power or words.NOT_POWER.found_in(channel.name)
+    )
     if stated:
         unit, why = stated[0], Message("by", "by {where}", where=stated[1])
     elif given:
@@ -58,7 +63,10 @@ def series_of(
                 option=FieldName("unit"),
             ),
         )
-    elif wanted and (not is_power or is_named(name, [*channel.names, *map(_without_role, channel.names)])):
+    elif wanted and (
+        (not is_power and not in_money)
+        or is_named(name, [*channel.names, *map(_without_role, channel.names)])
+    ):
         unit, why = wanted, Message("plant_unit", "as the plant takes it; the file states no unit")
     else:
         raise FileError.ask(
@@ -69,9 +77,13 @@ def series_of(
                 column=channel.label,
                 unit=shown(channel.unit_cell),
             )
-            if channel.unit_cell
+            if channel.unit_cell and not unit_named(channel.unit_cell)
             else Message("no_unit", "{column} states no unit", column=channel.label),
-            Message("power_or_energy", "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval"),
+            Message("price_units", "EUR/kWh or EUR/MWh, whatever the currency")
+            if in_money
+            else Message(
+                "power_or_energy", "kW, MW or W for power, or to kWh, MWh or Wh for energy an interval"
+            ),
         )
     if wanted and unit.kind != wanted.kind:
         cause = Message(
@@ -83,9 +95,8 @@ def series_of(
             wanted=wanted.label,
         )
         raise FileError.ask("column" if alone else "map", cause, Message("another_column", "another column"))
-    for note in [*channel.table.notes, _unit_note(prefix + name if name else "", channel.label, unit, why)]:
-        if note not in notes:
-            notes.append(note)
+    for note in [*channel.table.notes, _unit_note(shown_as, channel.label, unit, why)]:
+        add_note(notes, note)
     return ChannelSeries(channel, unit, notes)
 
 

@@ -131,6 +131,10 @@ def _spelled_out(match: re.Match[str]) -> str:
     return f"({_ALONE[match[1]]})" if match[1] in _ALONE and not bare_letter else match[0]
 
 
+def is_currency(unit: Unit | None) -> bool:
+    return unit is not None and unit.name in ("$", "€", "£", "¥", "eur", "usd", "gbp", "cny")
+
+
 def unit_in(text: str) -> Unit | None:
     return _find(text)[0]
 

@@ -20,6 +20,7 @@ from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
 from app.files.table import Request, SheetTable, text_of, too_many_cells
 from app.files.times import title_date
 from app.files.units import KW, unit_in
+from app.files.zones import zone_of
 from solver.core import Message
 
 _TIME_IN_TEXT = re.compile(
@@ -73,7 +74,7 @@ def _slots(row: Row) -> list[_Slots]:
         abs(b - a - shares[1][1] + shares[0][1]) < 0.1 < b - a for (_, a), (_, b) in pairwise(shares)
     ):
         clocks[""] = [(column, Stamp(None, round(minutes) * 60)) for column, minutes in shares]
-    found = [_by_clock(run) for run in clocks.values()]
+    found = [_by_clock(day) for run in clocks.values() for day in _days_in(run)]
     for run in numbers.values():
         columns, values = [column for column, _ in run], [int(digits) for _, digits in run]
         if values[0] in (0, 1) and values == list(range(values[0], values[0] + len(values))):
@@ -88,6 +89,14 @@ def _slots(row: Row) -> list[_Slots]:
                 )
             )
     return [slots for slots in found if slots]
+
+
+def _days_in(run: list[tuple[int, Stamp]]) -> list[list[tuple[int, Stamp]]]:
+    """Import and export may stand side by side, each under the same times."""
+    stamps = [stamp for _, stamp in run]
+    size = next((n for n in range(24, len(run)) if stamps[n : n + 2] == stamps[:2]), len(run))
+    alike = stamps == stamps[:size] * (len(run) // size)
+    return [run[n : n + size] for n in range(0, len(run), size)] if alike else [run]
 
 
 def _numbered(columns: list[int]) -> _Slots | None:
@@ -188,7 +197,7 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
     ]
     labels.sort(key=lambda c: words.ROW_NUMBER.are(table.header(c)))
     sites = [c for c in table.site_columns(labels) if words.fold(table.header(c)) != "id"]
-    zone, (edge, why) = table.zone_for(hint), table.edge_for(slots.edge, slots.why)
+    zone, (edge, why) = zone_of(table, hint), table.edge_for(slots.edge, slots.why)
     if slots.numbered and len(slots.columns) == DAY // slots.step + 1 > 25:
         edge = request.options.stamps
     elif slots.numbered and edge == "end":
@@ -197,6 +206,8 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
         edge, why = slots.edge, slots.why
     wording = re.sub(r"[\d:：]+", " ", table.header(slots.columns[0]))
     parts = [wording.strip()] if unit_in(wording) or len(wording.strip()) > 3 else []
+    if top > 0 and len(taken) > len(slots.columns) and above[slots.columns[0]] != "":
+        parts.insert(0, text_of(above[slots.columns[0]]))
     spare = [c for c in range(max(slots.columns) + 1, sheet.width) if not headers[c]]
     channels = []
     for site, rows in table.split(written, labels, sites, units).items():
@@ -221,6 +232,7 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
                 axis=axis,
                 load_cells=partial(_cells, table.rows, places),
                 unit_cell=next((text_of(first_row[c]) for c in units if not is_missing(first_row[c])), ""),
+                number=slots.columns[0] + 1 if len(taken) > len(slots.columns) else 0,
                 factors=[
                     _cells(table.rows, [(i, [c] * len(cs)) for i, cs in places])
                     for c in table.factors(multipliers)

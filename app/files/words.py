@@ -70,7 +70,7 @@ DAY = Keywords("day dd tag jour día giorno dag день 日")
 MINUTE = Keywords("minute minutes min minuto минута 分钟 分")
 SITE = Keywords(
     "id site meter mpan mprn nmi pod cups cpe prm pdl ean esiid account customer plant station serial name "
-    "channel device zähler zählernummer zählpunkt* messlokation marktlokation anlage compteur contador "
+    "channel obis device zähler zählernummer zählpunkt* messlokation marktlokation anlage compteur contador "
     "contatore счетчик 编号 户号 表号 户名 名称 站点 电表 计量点 资产号 用户 場所"
 )
 MEASURE = Keywords(
@@ -93,7 +93,9 @@ REGISTER = Keywords(
     "cumul* kumul* acumul* accumul* register zählerstand* meterstand* mätarställning odometer totalizer "
     "totaliser показания 示值 示数 表码 底度 表底 底数 累计 累积 積算 누적"
 )
-MAYBE_REGISTER = Keywords("reading readings read index total counter stand lectura lettura leitura 读数 总")
+MAYBE_REGISTER = Keywords(
+    "reading readings read index total counter today daily heute vandaag 当日 今日 stand lectura lettura leitura 读数 总"
+)
 UNIT = Keywords(
     "unit units uom einheit* unité unidad* unità eenheid enhet jednostka единица 单位 單位 単位 단위"
 )
@@ -105,10 +107,34 @@ MEASURED = Keywords(
     "measured measurement actual actuals observed metered realised realized real ist gemessen mesuré "
     "réalisé medido факт 实测 实际 実績"
 )
-GRID = Keywords("grid meter metered net power import site netz netzbezug réseau 关口 电网 电表 功率")
+GRID = Keywords("grid meter metered netz réseau 关口 电网 电表")
+NET = Keywords("net netto saldo 净")
+IMPORT = Keywords(
+    "import imports imported importe importada imp bezug* afname levering offtake purchased bought forward "
+    "from_grid prelev* soutir* pobran* pobór uttak uttag 正向 下网 购电 買電 受電"
+)
+EXPORT = Keywords(
+    "export exports exported exporte exportada exp einspeis* rückliefer* teruglever* teruggelever* injectie "
+    "inject* injeç* injetada inyec* immess* immission* feed_in feedin fed_in to_grid returned ret redeliver* "
+    "reverse sold surplus excedent* vertid* oddan* innmating inmatning 反向 上网 売電 逆潮流"
+)
+USAGE = Keywords(
+    "consumption consumed consumo usage used delivered active_energy verbruik verbrauch forbruk forbrug förbrukning consommation "
+    "用电"
+)
+NOT_THE_GRID = Keywords("batter* storage speicher* self eigenverbrauch* limit* capacity 储能 电池")
+TARIFF = Keywords(
+    "day night peak offpeak shoulder normal low high normaal dal laag hoog piek dag nacht tag ht nt hp hc "
+    "jour nuit punta llano valle ponta cheias vazio 尖 峰 平 谷"
+)
+ZONE = Keywords(
+    "time_zone timezone tz utc_offset offset zeitzone tijdzone tidssone fuseau_horaire 时区 "
+    "utc_offset_seconds utc_offset_minutes"
+)
+MADE = Keywords("export* creat* generat* print* issued download* saved erstellt 导出 制表 打印 生成")
 NOT_POWER = Keywords(
     "cost* price* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "
-    "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
+    "reactive blind* 无功 spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
 )
 EVENT = Keywords("event is_event event_day 事件 响应日")
 

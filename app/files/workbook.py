@@ -4,13 +4,14 @@ import io
 import re
 import zipfile
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from typing import IO
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.files import limits
 from app.files.options import FileError, one_of, shown
-from app.files.sheets import Cell, Sheet, check_size
+from app.files.sheets import UNSAVED, Cell, Sheet, check_size
 from app.files.words import fold
 from solver.core import Message
 
@@ -18,6 +19,11 @@ _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _EMPTY = re.compile(rb"<c [^<>]*(?:/>|></c>)")
 _UNPLACED = re.compile(rb"<(?:\w+:)?c(?:>|\s(?![^<>]*\br\s*=))")
+_FORMULA = re.compile(
+    rb"<(?P<prefix>(?:\w+:)?)c(?P<attributes>(?:\s[^<>]*)?)>\s*<(?P=prefix)f\b[^<>]*(?:/>|>[^<]*</(?P=prefix)f>)\s*"
+    rb"(?:<(?P=prefix)v\s*/?>(?P<value>[^<]*)(?:</(?P=prefix)v>)?\s*)?</(?P=prefix)c>"
+)
+_NO_VALUE = re.compile(rb"(?:[/:]f>|[<:]f\s[^<>]*/>)\s*(?:</|<(?:\w+:)?v(?:\s*/>|>0?<))")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -27,8 +33,8 @@ def is_workbook(data: bytes) -> bool:
 def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
     """The visible sheets, or the one that is wanted."""
     try:
-        if data.startswith(_ZIP):
-            _measure(data)
+        if data.startswith(_ZIP) and (suspects := _measure(data)):
+            data = _with_unsaved_marked(data, suspects)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets: list[Sheet] = []
             for name in _names(book, wanted):
@@ -80,7 +86,9 @@ def _names(book: CalamineWorkbook, wanted: str | None) -> list[str]:
     return found[:1]
 
 
-def _measure(data: bytes) -> None:
+def _measure(data: bytes) -> set[str]:
+    """Returns the members that may have formulas without values."""
+    suspects = set()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         if not any(member.filename.lower().endswith("workbook.xml") for member in members):
@@ -96,18 +104,57 @@ def _measure(data: bytes) -> None:
         for member in members:
             # Reading to the end also proves, by its checksum, that a member is no larger than it claims.
             with archive.open(member) as file:
-                _measure_cells(file, is_sheet="sheet" in member.filename.lower())
+                if _measure_cells(file, is_sheet="sheet" in member.filename.lower()):
+                    suspects.add(member.filename)
+    return suspects
 
 
-def _measure_cells(file: IO[bytes], *, is_sheet: bool) -> None:
-    """The reader sets aside memory for the whole rectangle, even if only its far corner is filled."""
+def _with_unsaved_marked(data: bytes, suspects: set[str]) -> bytes:
+    """Programs write formulas with no value, or all with 0, and leave it to Excel to work them out."""
+    marked = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(marked, "w") as target:
+        books = [name for name in source.namelist() if name.lower().endswith("workbook.xml")]
+        recalculates = re.search(rb'fullCalcOnLoad="(1|true)"', source.read(books[0]))
+        for name in dict.fromkeys(source.namelist()):
+            content = source.read(name)
+            if name in suspects:
+                zeros = recalculates and all(
+                    m["value"] in (None, b"", b"0") for m in _FORMULA.finditer(content)
+                )
+                content = _FORMULA.sub(partial(_marked, zeros=bool(zeros)), content)
+            target.writestr(name, content, zipfile.ZIP_DEFLATED, 1)
+    return marked.getvalue()
+
+
+def _marked(cell: re.Match[bytes], *, zeros: bool) -> bytes:
+    # A formula may well give an empty text, which is saved as such.
+    if (cell["value"] and not zeros) or (cell["value"] == b"" and b't="str"' in cell["attributes"]):
+        return cell[0]
+    place = _CELL.search(cell["attributes"])
+    return b"<%bc%b><%bv>%r</%bv></%bc>" % (
+        (prefix := cell["prefix"]),
+        place[0] if place else b"",
+        prefix,
+        UNSAVED,
+        prefix,
+        prefix,
+    )
+
+
+def _measure_cells(file: IO[bytes], *, is_sheet: bool) -> bool:
+    """The reader sets aside memory for the whole rectangle, even if only its far corner is filled.
+
+    Returns whether some formula has no value, or 0.
+    """
     rows = columns = 0
+    suspect = False
     tail = b""
     while chunk := file.read(1 << 20):
         text, tail = tail + chunk, chunk[-200:]
         if not is_sheet and b"sheetData" not in text:
             continue
         is_sheet = True
+        suspect = suspect or ((b"<f" in text or b":f" in text) and bool(_NO_VALUE.search(text)))
         text = _EMPTY.sub(b"", text[text.find(b"<") : text.rfind(b">") + 1])
         # An empty row may be formatted anywhere; a row's number counts only for cells without their own.
         by_row = bool(_UNPLACED.search(text))
@@ -117,6 +164,7 @@ def _measure_cells(file: IO[bytes], *, is_sheet: bool) -> None:
             widths = (sum((c - 64) * 26**n for n, c in enumerate(word.upper()[:5][::-1])) for word in letters)
             columns = max(columns, *widths)
             check_size(rows, columns)
+    return suspect
 
 
 def _cell(value: object) -> Cell:
@@ -130,10 +178,10 @@ def _cell(value: object) -> Cell:
         value = datetime.combine(date.min, value) - datetime.min
     elif isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        if moment.year > 1900:
+        if moment.year > 1904:
             moment = (moment + timedelta(seconds=0.5)).replace(microsecond=0)
             return str(moment if isinstance(value, datetime) else value)
-        # A time of 24:00 or later is stored as the first day of Excel's calendar.
+        # A time of 24:00 or later is stored as the first day of Excel's calendar, of 1900 or 1904.
         value = timedelta(days=1) + (moment - datetime.combine(moment, time()))
     if isinstance(value, timedelta):
         seconds = round(value.total_seconds())

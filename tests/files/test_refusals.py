@@ -84,7 +84,6 @@ WRONG = [
         lines("time,Register kWh", rows("{t},{v}", EDGES, [*RISING[:50], 3, *RISING[50:]])),
         "line 52: .* falls from '149.0' to '3' at 12:30",
     ),
-    (lines("time,Register kWh", rows("{t},{v}", values=RISING)), "96 intervals need 97 readings"),
     (lines("time,Building W", ISO), "states no unit"),
     (lines("kW", rows("{v}")[:95]), "95 values"),
     (
