@@ -1,6 +1,8 @@
 """The service's settings: environment variables that begin with PEAKBID_."""
 
+import ipaddress
 import os
+import re
 from typing import Annotated, Literal
 
 from platformdirs import user_data_path
@@ -33,6 +35,18 @@ class Settings(BaseSettings):
     )
     host: str = Field("127.0.0.1", description="The address to listen on")
     port: int = Field(8000, ge=0, le=65535, description="The port number to listen on; 0 takes a free one")
+    root_path: str = Field(
+        "", description="The path under which a proxy serves the product, such as /peakbid"
+    )
+    trusted_proxies: str = Field(
+        default_factory=lambda: os.environ.get("FORWARDED_ALLOW_IPS", "127.0.0.1,::1"),
+        validate_default=False,
+        description="The addresses or networks, with commas between, whose X-Forwarded-For, -Proto and -Host "
+        "are believed; * is any",
+    )
+    session_hours: float = Field(
+        12.0, gt=0, le=8784, description="How long a sign-in to the desk lasts, in hours"
+    )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = Field(
         "info", description="The least severe level that is logged"
     )
@@ -69,6 +83,24 @@ class Settings(BaseSettings):
     requests_per_minute: int = Field(
         30_000, ge=0, description="The count of requests that a tenant may make; 0 is no limit"
     )
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*", path):
+            raise ValueError("write it as /peakbid, in letters, digits and - _ . ~")
+        return path
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _addresses(cls, proxies: str) -> str:
+        try:
+            for entry in () if proxies == "*" else proxies.split(","):
+                ipaddress.ip_network(entry.strip())
+        except ValueError:
+            raise ValueError("write it as 10.0.0.5,172.16.0.0/12 or as *; a name will not do") from None
+        return proxies
 
     @field_validator("database_url")
     @classmethod

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
 
-from app.api import health, problems, swagger
+from app.api import health, problems, proxy, swagger
 from app.api.access import caller
 from app.api.middleware import RequestFrame
 from app.api.rate_limit import RateLimiter
@@ -64,5 +64,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(health.metrics_router, dependencies=[Depends(caller)])
     swagger.install(app)
     web.install(app)
+    proxy.install(app, settings)
     app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]
     return app

@@ -13,6 +13,7 @@ from starlette.types import Message as AsgiMessage
 
 from app import logs
 from app.api.problems import response_to
+from app.api.proxy import route_path
 from app.services.errors import TooLargeError, TooManyError
 from solver.core import Message
 
@@ -40,6 +41,9 @@ class RequestFrame:
         request_id = given if re.fullmatch(r"[A-Za-z0-9_.:-]{1,128}", given) else uuid.uuid4().hex
         state, began = scope.setdefault("state", {}), time.perf_counter()
         status, location = 0, ""
+        method, path = scope["method"], route_path(Request(scope))
+        if method == "HEAD":  # The server leaves out the body.
+            scope = {**scope, "method": "GET"}
 
         async def stamped(message: AsgiMessage) -> None:
             nonlocal status, location
@@ -47,12 +51,12 @@ class RequestFrame:
                 headers = MutableHeaders(scope=message)
                 headers["X-Request-ID"] = request_id
                 headers["X-Content-Type-Options"] = "nosniff"
-                if scope["path"].startswith("/v1/"):
+                if path.startswith("/v1/"):
                     headers["Cache-Control"] = "no-store"
                 status, location = message["status"], headers.get("location", "")
             await send(message)
 
-        with logs.bind(request_id=request_id, bid_id=_bid_in(scope["path"])):
+        with logs.bind(request_id=request_id, bid_id=_bid_in(path)):
             try:
                 await self._app(scope, self._capped(scope, receive), stamped)
             except ClientDisconnect:
@@ -64,9 +68,9 @@ class RequestFrame:
             finally:
                 self._large.discard(id(scope))
             milliseconds = round(1000 * (time.perf_counter() - began), 1)
-            line = {"method": scope["method"], "path": scope["path"][:200], "status": status or None}
+            line = {"method": method, "path": path[:200], "status": status or None}
             with logs.bind(bid_id=_bid_in(location), tenant_id=state.get("tenant_id")):
-                level = logging.DEBUG if scope["path"] in _QUIET_PATHS else logging.INFO
+                level = logging.DEBUG if path in _QUIET_PATHS else logging.INFO
                 _log.log(level, "request", extra={**line, "duration_ms": milliseconds})
 
     def _capped(self, scope: Scope, receive: Receive) -> Receive:

@@ -16,6 +16,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from app.api import strict_json
 from app.api.access import Caller
 from app.api.middleware import MAX_BODY_BYTES, allow_body, too_large
+from app.api.proxy import route_path
 from app.db.base import Json
 from app.files import MAX_BYTES, ReadOptions
 from app.services import idempotency
@@ -76,6 +77,8 @@ class PostedBody:
                 self.scope, key=self.key, request_sha256=self._sha256(), work=answer
             )
         headers = {**given["headers"], **({"Idempotency-Replayed": "true"} if repeated else {})}
+        if "Location" in headers:
+            headers["Location"] = self.scope.settings.root_path + headers["Location"]
         return Response(given["body"], given["status"], headers, media_type="application/json")
 
     def _sha256(self) -> str:
@@ -91,7 +94,7 @@ class PostedBody:
 def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awaitable[PostedBody]]:
     async def read(request: Request, scope: Caller) -> PostedBody:
         # Whoever may not post here is told so before their body is read.
-        collection = request.url.path.split("/")[2]
+        collection = route_path(request).split("/")[2]
         if "id" in request.path_params and collection in COLLECTIONS:
             await run_in_threadpool(
                 require_own, scope, collection=collection, row_id=request.path_params["id"]
@@ -110,7 +113,7 @@ def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awai
         is_file = files and not says_json and not re.match(rb"(\xef\xbb\xbf)?\s*(\{|\Z)", content)
         if not is_file and len(content) > json_limit:
             raise too_large(json_limit)
-        return PostedBody(scope, request.url.path, content, is_file, parameters, _key(request))
+        return PostedBody(scope, route_path(request), content, is_file, parameters, _key(request))
 
     return read
 

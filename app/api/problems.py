@@ -8,6 +8,7 @@ from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 
 from app import logs
+from app.api.proxy import route_path
 from app.db.engine import UNAVAILABLE
 from app.services.errors import Problem, ServiceError, problem, problem_of
 from solver.core import InputError, Message, PeakbidError, faults_of
@@ -58,11 +59,9 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> Response:
         if error.status_code == 404:
-            return problem_response(
-                problem(
-                    404, "not_found", Message("no_such_route", "There is no such route; /docs lists them.")
-                )
-            )
+            docs = f"{request.app.state.settings.root_path}/docs"
+            detail = Message("no_such_route", "There is no such route; {docs} lists them.", docs=docs)
+            return problem_response(problem(404, "not_found", detail))
         if error.status_code != 405:
             return problem_response(
                 problem(
@@ -84,5 +83,5 @@ def install(app: FastAPI) -> None:
 def _methods_of(request: Request) -> str:
     # Starlette names only the methods of the first route that matches the path.
     routes = iter_route_contexts(request.app.routes)
-    matching = (r for r in routes if r.methods and r.path_regex.match(request.scope["path"]))
+    matching = (r for r in routes if r.methods and r.path_regex.match(route_path(request)))
     return ", ".join(sorted({method for route in matching for method in route.methods or ()}))

@@ -63,6 +63,7 @@ def serve(
             bid_id = seed(database) if example else None
         name = "127.0.0.1" if address == "0.0.0.0" else "::1" if address == "::" else settings.host
         url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+        url += settings.root_path
 
         app = create_app(settings)
 
@@ -84,6 +85,7 @@ def serve(
             log_config=None,
             access_log=False,
             server_header=False,
+            proxy_headers=False,  # The application reads them, by PEAKBID_TRUSTED_PROXIES.
             timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a closing connection.
             timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
         )
