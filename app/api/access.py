@@ -1,13 +1,13 @@
 """Who is asking: a key's tenant or, while no key exists, a program on this machine."""
 
-import ipaddress
 import re
 from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.db.tables.tenant import FIRST_TENANT_ID
+from app.api.proxy import is_loopback
+from app.db.tables.tenant import FIRST_TENANT_ID, KeyRow
 from app.services import keys
 from app.services.errors import ForbiddenError, UnauthorizedError
 from app.services.scope import Scope
@@ -25,15 +25,14 @@ _OPEN = Message(
 )
 
 
-def scope_for(request: Request, secret: str | None) -> Scope:
-    """Raises 401, 403 or 429. The web pages pass the key from their cookie."""
+def scope_for(request: Request, key: KeyRow | None, *, offered: bool = False) -> Scope:
+    """Raises 401, 403 or 429. `offered` says that a key was sent, though none may have been found."""
     state = request.app.state
-    key = keys.find_key(state.database, secret=secret) if secret else None
     if key is None and keys.any_key(state.database):
         state.rate_limiter.spend(f"address {request.client.host if request.client else ''}")
         raise UnauthorizedError(
             Message("unknown_key", "This key is unknown or revoked.")
-            if secret
+            if offered
             else Message("key_required", "Send an API key as `Authorization: Bearer KEY`.")
         )
     if key is None:
@@ -48,14 +47,14 @@ def _require_local(request: Request) -> None:
     """A web page can reach loopback through the user's browser, even under its own name (DNS rebinding)."""
     host = request.headers.get("host", "").lower()
     name = re.fullmatch(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9.]+))(?::[0-9]{1,5})?", host)
-    if not name or not _is_loopback(name[1] or name[2]):
+    if not name or not is_loopback(name[1] or name[2]):
         raise ForbiddenError(
             Message(
                 "foreign_host", "The Host must be localhost or 127.0.0.1. {local_only}", local_only=_OPEN
             ),
             code="foreign_host",
         )
-    if not request.client or not _is_loopback(request.client.host):
+    if not request.client or not is_loopback(request.client.host):
         raise ForbiddenError(_OPEN, code="foreign_address")
     origin = request.headers.get("origin")
     foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
@@ -72,18 +71,11 @@ def _require_local(request: Request) -> None:
         )
 
 
-def _is_loopback(name: str) -> bool:
-    try:
-        address = ipaddress.ip_address(name)
-    except ValueError:
-        return name == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
-
-
 def caller(
     request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> Scope:
-    return scope_for(request, bearer.credentials if bearer else None)
+    key = keys.find_key(request.app.state.database, secret=bearer.credentials) if bearer else None
+    return scope_for(request, key, offered=bearer is not None)
 
 
 Caller = Annotated[Scope, Depends(caller)]

@@ -47,7 +47,7 @@ def _all() -> dict[str, dict[str, Json]]:
     ]
     return {
         "Plant": {"A station with gas, PV, cooling and three storages": case["plant"]},
-        "Announcement": {"One valley and two peaks": case["announcement"]},
+        "NewAnnouncement": {"One valley and two peaks": case["announcement"]},
         "BidRequest": {
             "A sunny day, bid robustly": request,
             "The same day, by the paper's method": {**request, "options": {"strategy": "paper"}},

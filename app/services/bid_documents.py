@@ -4,11 +4,13 @@ from datetime import date, datetime
 
 from pydantic import Field
 
+from app.db.tables.announcement import AnnouncementStatus
 from app.db.tables.job import Status
 from app.files.notes import NoteDetails
+from app.services.announcements import STATUS_MEANS
 from app.services.errors import Problem
 from app.services.paging import Id, Paging
-from solver.core import CalendarDate, Record
+from solver.core import CalendarDate, Notice, Record
 from solver.schemas import BidResult, Forecast, Iteration, Options, Service, Strategy
 
 
@@ -68,6 +70,7 @@ class BidState(Record):
     )
     error: Problem | None = Field(description="Why it failed; null unless it did")
     summary: Summary | None = Field(description="The result's headline figures; null until it has succeeded")
+    announcement_status: AnnouncementStatus = Field(description=f"Its announcement is {STATUS_MEANS}")
 
 
 class Progress(Record):
@@ -76,6 +79,10 @@ class Progress(Record):
 
 
 class Bid(BidState):
+    warnings: list[Notice] = Field(
+        description="What has happened to it since it was made, such as its announcement being replaced. "
+        "Those of its solve are in `result`"
+    )
     notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
     note_details: NoteDetails = Field(default_factory=list)
     progress: Progress | None = Field(description="How far the search has come; null unless it is running")

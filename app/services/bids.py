@@ -13,6 +13,7 @@ from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
 from app.jobs.kinds import JobKind
+from app.services.announcements import warnings_under
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
 from app.services.bid_jobs import BID, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
@@ -190,6 +191,7 @@ def bid_view(session: Session, row: BidRow) -> Bid:
     remarks = session.get_one(ForecastRow, row.id).remarks
     return Bid(
         **dict(bid_state(row)),
+        warnings=warnings_under(row.announcement_status),
         notes=remarks["notes"],
         note_details=remarks.get("note_details", []),
         progress=progress,

@@ -1,10 +1,9 @@
 """What the operator's pages ask across all plants, each in a fixed number of queries."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from typing import Any
+from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import func, select
@@ -14,13 +13,10 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
-from app.services.bid_documents import Bid, BidRequest, BidState
+from app.services.bid_documents import BidState
 from app.services.bid_jobs import case_document
-from app.services.bids import bid_state, bid_view
-from app.services.forecasts import announcement_of, draft_bid, queue_bids
-from app.services.plants import latest_plant
+from app.services.bids import bid_state
 from app.services.scope import Scope
-from solver.core import parse
 from solver.schemas import Case
 
 
@@ -30,6 +26,7 @@ class PlantName:
     name: str
     timezone: str
     currency: str
+    archived: bool
 
     def today(self, now: datetime) -> date:
         return now.astimezone(ZoneInfo(self.timezone)).date()
@@ -37,17 +34,26 @@ class PlantName:
 
 @dataclass(frozen=True)
 class Outlook:
-    """A plant's coming day."""
+    """An announcement that a plant can still answer; or its tomorrow, if nothing is announced for that."""
 
     plant: PlantName
     day: date
-    announcement_id: str | None
-    """That of its bid, or else the newest that the plant could answer."""
-    newer_announcement_id: str | None
-    """One that came after the bid's, and may correct it."""
-    closes_at: datetime | None
-    bid: BidState | None
-    """Its bid of record, or else its latest that was not cancelled."""
+    announcement_id: str | None = None
+    name: str | None = None
+    closes_at: datetime | None = None
+    bid: BidState | None = None
+    """Its bid of record under the announcement, or else its latest that was not cancelled."""
+    earlier_bid_id: str | None = None
+    """A bid under an announcement that this one replaced, to start from."""
+
+    @property
+    def due(self) -> datetime:
+        """With no deadline, a bid is due when its day begins."""
+        return self.closes_at or datetime.combine(self.day, time(), ZoneInfo(self.plant.timezone))
+
+    def is_open(self, now: datetime) -> bool:
+        submitted = self.bid is not None and self.bid.submitted_at is not None
+        return self.announcement_id is not None and not submitted and self.due > now
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,10 @@ class Unsettled:
 @dataclass(frozen=True)
 class Agenda:
     plants: dict[str, PlantName]
-    tomorrow: list[Outlook]
+    coming: list[Outlook]
+    """Those that are still to be submitted come first, and among them the soonest due."""
+    lapsed: list[BidState]
+    """Bids of record for today or later whose announcement was superseded or cancelled."""
     today: list[BidState]
     """Bids of record that are being delivered."""
     failures: list[BidState]
@@ -73,57 +82,80 @@ def plant_names(scope: Scope) -> dict[str, PlantName]:
     query = scope.select(PlantRow).join(PlantRevisionRow, latest).order_by(PlantRow.name, PlantRow.id)
     with scope.read() as session:
         rows = session.execute(query.add_columns(PlantRevisionRow.plant))
-        return {row.id: PlantName(row.id, row.name, p["timezone"], p["currency"]) for row, p in rows}
+        return {
+            row.id: PlantName(row.id, row.name, p["timezone"], p["currency"], row.archived_at is not None)
+            for row, p in rows
+        }
 
 
 def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
     plants = plant_names(scope)
     today = {plant.id: plant.today(now) for plant in plants.values()}
     first = min(today.values(), default=now.date())
-    by_day: dict[tuple[str, date], list[BidRow]] = defaultdict(list)
     with scope.read() as session:
-        coming = scope.select(BidRow).where(BidRow.day >= first, BidRow.status != "cancelled")
-        for row in session.scalars(coming.order_by(BidRow.id.desc())):
-            if row.day >= today.get(row.plant_id, date.max):
-                by_day[row.plant_id, row.day].append(row)
-        near = scope.select(AnnouncementRow).where(AnnouncementRow.day.between(first, first + timedelta(3)))
-        announcements = session.scalars(near.order_by(AnnouncementRow.id.desc())).all()
+        query = scope.select(BidRow).where(BidRow.day >= first, BidRow.status != "cancelled")
+        rows = session.scalars(query.order_by(BidRow.id.desc()))
+        bids = [row for row in rows if row.day >= today.get(row.plant_id, date.max)]
+        ahead = scope.select(AnnouncementRow).where(AnnouncementRow.day >= first)
+        announcements = {row.id: row for row in session.scalars(ahead.order_by(AnnouncementRow.id))}
         unsettled = [u for u in _unsettled(scope, session) if u.bid.day < today.get(u.bid.plant_id, date.min)]
-    tomorrow = {plant_id: day + timedelta(days=1) for plant_id, day in today.items()}
+    answers: dict[tuple[str, str], list[BidRow]] = defaultdict(list)
+    for row in bids:
+        answers[row.plant_id, row.announcement_id].append(row)
+    in_use = [plant for plant in plants.values() if not plant.archived]
+    coming = [outlook for plant in in_use for outlook in _outlooks(plant, now, announcements, answers)]
+    of_record = [row for row in bids if row.submitted_at]
     return Agenda(
         plants=plants,
-        tomorrow=[
-            _outlook(plants[plant_id], day, by_day.get((plant_id, day), []), announcements)
-            for plant_id, day in tomorrow.items()
+        coming=sorted(coming, key=lambda outlook: (not outlook.is_open(now), outlook.due)),
+        lapsed=[bid_state(row) for row in of_record if row.announcement_status != "current"],
+        today=[bid_state(row) for row in of_record if row.day == today[row.plant_id]],
+        failures=[
+            bid_state(row)
+            for row, *_ in answers.values()
+            if (row.status, row.announcement_status) == ("failed", "current")
+            and not plants[row.plant_id].archived
         ],
-        today=[bid_state(row) for key in today.items() for row in by_day.get(key, []) if row.submitted_at],
-        failures=[bid_state(rows[0]) for rows in by_day.values() if rows[0].status == "failed"],
         unsettled=unsettled,
     )
 
 
-def _outlook(
-    plant: PlantName, day: date, bids: Sequence[BidRow], announcements: Sequence[AnnouncementRow]
-) -> Outlook:
-    # A failed attempt has its own list, and must not hide a curve that can still be sent.
-    bid = min(bids, key=lambda row: (row.submitted_at is None, row.status == "failed"), default=None)
-
-    def fits(row: AnnouncementRow) -> bool:
-        return row.day == day and all(
-            row.announcement.get(name) in (None, getattr(plant, name)) for name in ("timezone", "currency")
+def _outlooks(
+    plant: PlantName,
+    now: datetime,
+    announcements: Mapping[str, AnnouncementRow],
+    answers: Mapping[tuple[str, str], Sequence[BidRow]],
+) -> Iterator[Outlook]:
+    today = plant.today(now)
+    fitting = [
+        row
+        for row in announcements.values()
+        if row.status == "current"
+        and all(row.announcement.get(key) in (None, getattr(plant, key)) for key in ("timezone", "currency"))
+    ]
+    for row in fitting:
+        # A failed attempt has its own list, and must not hide a curve that can still be sent.
+        own = answers.get((plant.id, row.id), ())
+        bid = min(own, key=lambda bid: (bid.submitted_at is None, bid.status == "failed"), default=None)
+        earlier, before = None, announcements.get(row.supersedes or "")
+        while before is not None and earlier is None:
+            earlier = next(iter(answers.get((plant.id, before.id), ())), None)
+            before = announcements.get(before.supersedes or "")
+        closes_at = row.announcement.get("closes_at")
+        outlook = Outlook(
+            plant=plant,
+            day=row.day,
+            announcement_id=row.id,
+            name=row.announcement.get("name"),
+            closes_at=datetime.fromisoformat(closes_at) if closes_at else None,
+            bid=bid_state(bid) if bid else None,
+            earlier_bid_id=earlier.id if earlier else None,
         )
-
-    newest = next(filter(fits, announcements), None)
-    found = next((row for row in announcements if bid and row.id == bid.announcement_id), newest)
-    closes_at = found.announcement.get("closes_at") if found else None
-    return Outlook(
-        plant=plant,
-        day=day,
-        announcement_id=found.id if found else None,
-        newer_announcement_id=newest.id if newest and found and newest.id > found.id else None,
-        closes_at=datetime.fromisoformat(closes_at) if closes_at else None,
-        bid=bid_state(bid) if bid else None,
-    )
+        if row.day > today or (row.day == today and outlook.is_open(now)):
+            yield outlook
+    tomorrow = today + timedelta(days=1)
+    if all(row.day != tomorrow for row in fitting):
+        yield Outlook(plant, tomorrow)
 
 
 def _unsettled(scope: Scope, session: Session) -> list[Unsettled]:
@@ -154,12 +186,3 @@ def get_given_case(scope: Scope, *, bid_id: str) -> Case:
     """A bid's inputs as they were posted, before anything was learned from the history."""
     with scope.read() as session:
         return Case.model_validate(case_document(session, scope.get(session, BidRow, bid_id), as_given=True))
-
-
-def create_reviewed_bid(scope: Scope, *, plant_id: str, request: Any, notes: Sequence[str]) -> Bid:
-    """For a forecast that was read from a file and looked at first. `notes` say how it was read."""
-    row, plant = latest_plant(scope, plant_id)
-    request = parse(BidRequest, request, plant=plant)
-    draft = draft_bid(scope, row, plant, announcement_of(scope, request.announcement_id), request, notes)
-    with scope.write() as session:
-        return bid_view(session, queue_bids(scope, session, [draft])[0])

@@ -8,15 +8,16 @@ from pydantic import Field, SkipValidation
 from sqlalchemy import func, select
 
 from app.db.base import Json
-from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.announcement import AnnouncementRow, AnnouncementStatus
 from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.plant import PlantRow
+from app.services.announcements import STATUS_MEANS, open_announcement
 from app.services.bid_documents import BidRequest, BidState
 from app.services.bids import bid_state
-from app.services.errors import NotFoundError
-from app.services.forecasts import Draft, announcement_of, draft_bid, queue_bids
+from app.services.errors import ConflictError, NotFoundError
+from app.services.forecasts import Draft, draft_bid, queue_bids
 from app.services.paging import Id
-from app.services.plants import latest_plant
+from app.services.plants import latest_plant, require_in_use
 from app.services.scope import Scope
 from solver.core import Document, Fault, InputError, Message, Record, parse, raise_faults
 from solver.schemas import Announcement, Forecast, Options, Service
@@ -76,6 +77,7 @@ class FleetPlant(Record):
 
 class Fleet(Record):
     announcement_id: str = Field(description="The announcement's id")
+    announcement_status: AnnouncementStatus = Field(description=f"The announcement is {STATUS_MEANS}")
     day: date = Field(description="The day of delivery")
     closes_at: datetime | None = Field(
         description="When bidding closes; null if the announcement does not say"
@@ -86,13 +88,14 @@ class Fleet(Record):
     )
     intervals: list[FleetPoint] = Field(description="The sum of the submitted bids, interval by interval")
     plants: list[FleetPlant] = Field(
-        description="Every plant of yours with the state of its bid, oldest first"
+        description="Every plant of yours with the state of its bid, oldest first. An archived one is listed "
+        "only if it has a bid"
     )
 
 
 def create_fleet_bids(scope: Scope, *, announcement_id: str, request: FleetRequest | Any) -> FleetBids:
     """All or nothing: the faults of every plant are reported together, and then none is queued."""
-    announcement = announcement_of(scope, announcement_id)
+    announcement = open_announcement(scope, announcement_id)
     fleet = parse(FleetRequest, request)
     shared = fleet.options.model_dump(exclude_unset=True) if fleet.options else {}
     drafts, faults = list[Draft](), list[Fault]()
@@ -119,7 +122,8 @@ def _draft(scope: Scope, announcement_id: str, announcement: Announcement, entry
         plant_id = parse(PlantForecast, entry).plant_id
     try:
         row, plant = latest_plant(scope, plant_id)
-    except NotFoundError as error:
+        require_in_use(row)
+    except (NotFoundError, ConflictError) as error:
         raise InputError.at(("plant_id",), error.message) from None
     own = parse(PlantForecast, entry, plant=plant)
     options = {**shared, **(own.options.model_dump(exclude_unset=True) if own.options else {})}
@@ -141,11 +145,16 @@ def get_fleet(scope: Scope, *, announcement_id: str) -> Fleet:
     minutes = min((curve["interval_minutes"] for _, curve in submitted), default=None)
     return Fleet(
         announcement_id=row.id,
+        announcement_status=row.status,
         day=row.day,
         closes_at=row.announcement["closes_at"],
         interval_minutes=minutes,
         intervals=_summed([curve for _, curve in submitted], minutes) if minutes else [],
-        plants=[_fleet_plant(plant, bids.get(plant.id)) for plant in plants],
+        plants=[
+            _fleet_plant(plant, bids.get(plant.id))
+            for plant in plants
+            if plant.id in bids or not plant.archived_at
+        ],
     )
 
 

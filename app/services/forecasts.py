@@ -15,12 +15,13 @@ from app.files import read_forecast
 from app.files.notes import note_fields
 from app.jobs import quick
 from app.jobs.queue import count_active, enqueue
+from app.services.announcements import open_announcement
 from app.services.bid_documents import Bid, BidRequest
 from app.services.bid_jobs import BID
 from app.services.bids import bid_view
 from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
-from app.services.plants import latest_plant
+from app.services.plants import latest_plant, require_in_use
 from app.services.scope import Scope
 from app.services.uploads import Upload
 from solver.core import Fault, InputError, Message, Notice, parse
@@ -41,10 +42,13 @@ class Draft:
     notes: Sequence[str]
 
 
-def create_bid(scope: Scope, *, plant_id: str, request: BidRequest | Any) -> Bid:
-    """`request` may be decoded JSON, whose faults of type and against the plant are reported together."""
+def create_bid(scope: Scope, *, plant_id: str, request: BidRequest | Any, notes: Sequence[str] = ()) -> Bid:
+    """`request` may be decoded JSON, whose faults of type and against the plant are reported together.
+
+    `notes` say how a file was read, if the caller made the request from one.
+    """
     row, plant = latest_plant(scope, plant_id)
-    return _create(scope, row, plant, parse(BidRequest, request, plant=plant), notes=[])
+    return _create(scope, row, plant, parse(BidRequest, request, plant=plant), notes)
 
 
 def create_bid_from_file(
@@ -52,7 +56,7 @@ def create_bid_from_file(
 ) -> Bid:
     """`fields` holds what a table cannot: `options`, `initial_soc`, `availability` and the like."""
     row, plant = latest_plant(scope, plant_id)
-    reading = upload.read(read_forecast, plant=plant, day=announcement_of(scope, announcement_id).day)
+    reading = upload.read(read_forecast, plant=plant, day=open_announcement(scope, announcement_id).day)
     read = reading.value.model_dump(exclude_defaults=True)
     if twice := sorted(read.keys() & (fields or {}).keys()):
         raise InputError(
@@ -75,6 +79,7 @@ def draft_bid(
     request: BidRequest,
     notes: Sequence[str] = (),
 ) -> Draft:
+    require_in_use(row)
     forecast = Forecast.model_construct(**{name: getattr(request, name) for name in Forecast.model_fields})
     case = Case(
         plant=plant, announcement=announcement, forecast=forecast, options=request.options or Options()
@@ -151,7 +156,7 @@ def require_room(scope: Scope, session: Session, jobs: int = 1) -> None:
 
 
 def _create(scope: Scope, row: PlantRow, plant: Plant, request: BidRequest, notes: Sequence[str]) -> Bid:
-    draft = draft_bid(scope, row, plant, announcement_of(scope, request.announcement_id), request, notes)
+    draft = draft_bid(scope, row, plant, open_announcement(scope, request.announcement_id), request, notes)
     with scope.write() as session:
         return bid_view(session, queue_bids(scope, session, [draft])[0])
 

@@ -5,12 +5,12 @@ import secrets
 from datetime import datetime
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from app.db.base import new_id, utc_now
 from app.db.engine import Database
-from app.db.tables.tenant import FIRST_TENANT_ID, Access, KeyRow, TenantRow
+from app.db.tables.tenant import FIRST_TENANT_ID, Access, DeskSessionRow, KeyRow, TenantRow
 from solver.core import Document, InputError, Message, Name, Record
 
 HOW_TO_MAKE_A_KEY = "peakbid keys create --tenant NAME"
@@ -67,7 +67,7 @@ def create_key(database: Database, *, request: KeyRequest) -> NewKey:
             session.add(tenant := TenantRow(id=new_id(), name=request.tenant))
             session.flush()
         row = KeyRow(
-            id=key_id, tenant_id=tenant.id, sha256=_hashed(secret), access=request.access, label=request.label
+            id=key_id, tenant_id=tenant.id, sha256=hashed(secret), access=request.access, label=request.label
         )
         session.add(row)
     return NewKey(**dict(_view(row, tenant.name)), key=secret, first=first)
@@ -89,18 +89,19 @@ def revoke_key(database: Database, *, key_id: str) -> Key:
                 (), Message("unknown_key_id", "no key has this id; `peakbid keys list` shows the ids")
             )
         row.revoked_at = row.revoked_at or utc_now()
+        session.execute(delete(DeskSessionRow).where(DeskSessionRow.key_id == row.id))
         return _view(row, session.get_one(TenantRow, row.tenant_id).name)
 
 
 def find_key(database: Database, *, secret: str) -> KeyRow | None:
     """None for a key that is unknown or revoked."""
-    query = select(KeyRow).where(KeyRow.sha256 == _hashed(secret), KeyRow.revoked_at.is_(None))
+    query = select(KeyRow).where(KeyRow.sha256 == hashed(secret), KeyRow.revoked_at.is_(None))
     with database.read() as session:
         return session.scalar(query)
 
 
-def _hashed(secret: str) -> str:
-    # A key holds 256 random bits, so a slow hash would add nothing but delay to each request.
+def hashed(secret: str) -> str:
+    # A key or a token holds 256 random bits, so a slow hash would add nothing but delay to each request.
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 

@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field
 from sqlalchemy import select, tuple_
 from sqlalchemy.orm import Session
 
+from app.db.base import utc_now
 from app.db.tables.bid import BidRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.services.errors import ConflictError, NotFoundError
@@ -20,6 +21,9 @@ class PlantRecord(Record):
     revision: int = Field(description="Which revision of the plant this is, counted from 1")
     created_at: datetime = Field(description="When the plant's first revision was stored")
     updated_at: datetime = Field(description="When this revision was stored")
+    archived_at: datetime | None = Field(
+        description="When it was archived, after which it takes no new bid or revision; null while in use"
+    )
 
 
 class StoredPlant(Plant, PlantRecord):
@@ -28,6 +32,7 @@ class StoredPlant(Plant, PlantRecord):
 
 class PlantFilter(Paging):
     name: Name | None = Field(None, description="Only plants with exactly this name; all if left out")
+    archived: bool = Field(False, description="True for the archived plants, in place of those in use")
 
 
 def create_plant(scope: Scope, *, plant: Plant) -> StoredPlant:
@@ -40,6 +45,7 @@ def revise_plant(scope: Scope, *, plant_id: str, plant: Plant) -> StoredPlant:
     """Bids keep the revision that they were made from."""
     with scope.write() as session:
         row = scope.get(session, PlantRow, plant_id, lock=True)
+        require_in_use(row)
         before = plant_of(session, row.id, row.revision)
         has_bids = session.scalar(scope.select(BidRow).where(BidRow.plant_id == row.id).limit(1))
         has_history = session.scalar(select(HistoryRow.day).where(HistoryRow.plant_id == row.id).limit(1))
@@ -59,6 +65,26 @@ def revise_plant(scope: Scope, *, plant_id: str, plant: Plant) -> StoredPlant:
         return _add_revision(session, row, plant)
 
 
+def archive_plant(scope: Scope, *, plant_id: str) -> StoredPlant:
+    """All that it has stays, and its bids can still be settled. Archiving twice is no fault."""
+    with scope.write() as session:
+        row = scope.get(session, PlantRow, plant_id, lock=True)
+        row.archived_at = row.archived_at or utc_now()
+        return get_plant(scope, plant_id=plant_id)
+
+
+def restore_plant(scope: Scope, *, plant_id: str) -> StoredPlant:
+    with scope.write() as session:
+        scope.get(session, PlantRow, plant_id, lock=True).archived_at = None
+        return get_plant(scope, plant_id=plant_id)
+
+
+def require_in_use(plant: PlantRow | StoredPlant) -> None:
+    if plant.archived_at is not None:
+        message = Message("plant_archived", "The plant is archived. Restore it first.")
+        raise ConflictError(message, code=message.code)
+
+
 def get_plant(scope: Scope, *, plant_id: str, revision: int | None = None) -> StoredPlant:
     with scope.read() as session:
         row = scope.get(session, PlantRow, plant_id)
@@ -75,7 +101,10 @@ def get_plant(scope: Scope, *, plant_id: str, revision: int | None = None) -> St
 
 
 def list_plants(scope: Scope, *, where: PlantFilter) -> Page[StoredPlant]:
-    query = scope.select(PlantRow)
+    archived_at = PlantRow.archived_at
+    query = scope.select(PlantRow).where(
+        archived_at.is_not(None) if where.archived else archived_at.is_(None)
+    )
     if where.name is not None:
         query = query.where(PlantRow.name == where.name)
     with scope.read() as session:
@@ -115,5 +144,6 @@ def _view(row: PlantRow, revision: PlantRevisionRow) -> StoredPlant:
         revision=revision.revision,
         created_at=row.created_at,
         updated_at=revision.created_at,
+        archived_at=row.archived_at,
         **revision.plant,
     )

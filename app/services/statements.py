@@ -103,8 +103,11 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         .order_by(BidRow.day)
     )
     lines, unsettled, outdated = list[StatementLine](), [], []
+    lapsed: list[str] = []
     with scope.read() as session:
         for bid, revision, award_revision in session.execute(query).all():
+            if bid.announcement_status != "current":
+                lapsed.append(str(bid.day))
             if revision is None:
                 unsettled.append(UnsettledDay(day=bid.day, bid_id=bid.id))
                 continue
@@ -125,6 +128,12 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         "Settled before the latest award: {days}. Post the measurements again.",
         days=", ".join(outdated),
     )
+    no_longer_asked = Message(
+        "announcement_ended",
+        "The submitted bid answers an announcement that was replaced or cancelled: {days}. It counts until "
+        "it is withdrawn.",
+        days=", ".join(lapsed),
+    )
     zero = to_money(Fraction(), plant.currency)
     return Statement(
         plant_id=row.id,
@@ -141,7 +150,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
             net=sum((line.net for line in lines), zero),
         ),
         unsettled=unsettled,
-        warnings=[Notice.of(detail)] if outdated else [],
+        warnings=[Notice.of(text) for text, days in ((detail, outdated), (no_longer_asked, lapsed)) if days],
     )
 
 

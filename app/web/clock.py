@@ -2,16 +2,20 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import groupby
 from typing import TypeVar
 
-from solver.core import Timeline
+from solver.core import InputError, Timeline
 from solver.schemas import Case
 
 _T = TypeVar("_T")
+INTERVALS = (60, 30, 15, 5)
+"""The lengths that a forecast's intervals may have, in minutes."""
+_ANY_DAY = Timeline(date(2001, 1, 1), "UTC", 60)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,17 @@ class Clock:
 
     def index(self, start: datetime) -> int:
         return (start - self.timeline.starts[0]) // timedelta(minutes=self.timeline.interval_minutes)
+
+
+def clock_for(count: int, day: Timeline | None = None) -> Clock | None:
+    """What a list of so many values counts: the intervals of this day, or else of any day of 24 hours."""
+    # A list of 24 goes by clock hour, even on a day that has 23 or 25.
+    for timeline in (day or _ANY_DAY, _ANY_DAY):
+        for minutes in INTERVALS:
+            with suppress(InputError):
+                if len(fitted := replace(timeline, interval_minutes=minutes)) == count:
+                    return Clock(fitted)
+    return None
 
 
 def runs(values: Sequence[_T]) -> list[tuple[_T, int, int]]:

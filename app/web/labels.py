@@ -53,6 +53,9 @@ FIELDS = {
     "unit": N_("Unit"), "map": N_("Columns by series"), "date_order": N_("Order of dates"),
     "decimal": N_("Decimal mark"), "stamps": N_("A time marks"), "cumulative": N_("Running totals"),
     "multiplier": N_("Meter multiplier"), "file_timezone": N_("The file's time zone"),
+    "plant": N_("Plant"), "announcement": N_("Announcement"), "forecast": N_("Forecast"),
+    "grid_kw": N_("Grid meter"), "grid_kwh": N_("Grid meter"), "status": N_("Status"),
+    "plant_id": N_("Plant"), "month": N_("Month"), "revision": N_("Revision"), "format": N_("Format"),
     "encoding": N_("Encoding"), "delimiter": N_("Delimiter"),
 }
 CHOICES: dict[Any, str] = {
@@ -75,6 +78,7 @@ CHOICES: dict[Any, str] = {
     "perfect_foresight": N_("Hindsight"),
     "queued": N_("Queued"), "running": N_("Solving"), "succeeded": N_("Ready"), "failed": N_("Failed"),
     "cancelled": N_("Cancelled"), "submitted": N_("Submitted"), "no_bid": N_("No bid yet"),
+    "own": N_("Your own settlement rule"), "superseded": N_("Replaced"), "archived": N_("Archived"),
 }
 LEDGER = {
     "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),
@@ -108,7 +112,7 @@ _HINTS = {
     "final_soc": N_("No lower than the start if empty"),
     "closes_at": N_("In the announcement's time zone"),
     "own_rule": N_(
-        "When filled in, it replaces the rule chosen above. With r = delivery / bid, a band pays "
+        "It counts only if it is chosen as the settlement rule above. With r = delivery / bid, a band pays "
         "price × bid × (slope × r + intercept). The first band has no lower edge."
     ),
     "min_delivery": N_("The rule's threshold if empty"),
@@ -117,7 +121,10 @@ _HINTS = {
     "cvar_weight": N_("For “Best on average”"),
     "cvar_share": N_("For “Best on average”"),
     "scenarios": N_("For “Best on average”. They are made from the plant's history if none is given."),
-    "map": N_("One a line, such as load_kw=Demand"),
+    "map": N_(
+        "One a line, such as load_kw=Demand. Repeat a series to add columns; a minus subtracts one, as in "
+        "grid_kw=-Export"
+    ),
     "unit": N_("Such as kW, MW or kWh"),
     "grid_price_per_kwh": N_("The plant's if empty"),
     "baseline_kw": N_("Computed if empty"),
@@ -125,10 +132,12 @@ _HINTS = {
 
 
 def label(_: Words, spec: Spec) -> str:
-    if spec.label is not None:
-        return spec.label
-    suffix = next((suffix for suffix in _UNITS if spec.key.endswith(suffix)), "")
-    return _(FIELDS[spec.key]) if spec.key in FIELDS else _plain(spec.key.removesuffix(suffix))
+    return field_label(_, spec.key) if spec.label is None else spec.label
+
+
+def field_label(_: Words, key: str) -> str:
+    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
+    return _(FIELDS[key]) if key in FIELDS else _plain(key.removesuffix(suffix))
 
 
 def unit(_: Words, spec: Spec) -> str:

@@ -3,16 +3,40 @@
 A text that has no translation is shown as it came, under a translated heading.
 """
 
+import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
+from typing import Protocol, cast
 
 from app.services.errors import Problem
-from app.web.labels import FIELDS
+from app.web.labels import FIELDS, field_label
+from app.web.places import Places
 from app.web.words import N_, Words
-from solver.core import Fault, FieldName, Message, Notice, fill
+from solver.core import Fault, FieldName, Location, Message, Notice, fill
 
-_ON_A_FORM = {"must be greater than or equal to 0.000001": N_("must be above 0"), "{text} ({flag})": "{text}"}
+_ON_A_FORM = {
+    "{text} ({flag})": "{text}",
+    "must be greater than or equal to 0.000001": N_("must be above 0"),
+    "must be a number, not text, true, false or null": N_("must be a number"),
+    "must be a valid integer": N_("must be a whole number"),
+    "must be a valid integer, got a number with a fractional part": N_("must be a whole number"),
+    "String should match pattern '{pattern}'": N_("is not written in the way that is expected"),
+    "String should have at least 1 character": N_("is required"),
+    "String should have at most {limit} characters": N_("must have at most {limit} characters"),
+    "{kind} should have at least {limit} after validation, not {count}": N_("needs at least {limit}"),
+    "{kind} should have at most {limit} after validation, not {count}": N_(
+        "takes at most {limit}, not {count}"
+    ),
+    "The bid is still {status}. Wait for it with GET /v1/bids/{id}?wait=60.": N_(
+        "The bid is still {status}."
+    ),
+    "The announcement has been replaced by {id}. Use that one.": N_(
+        "The announcement has been replaced. Use the one that replaced it."
+    ),
+    "Settled before the latest award: {days}. Post the measurements again.": N_(
+        "Upload the meter file again for: {days}."
+    ),
+}
 """The templates that a form words otherwise than the API and the command do."""
 _HEADINGS = {
     "infeasible_plant": N_("The plant cannot serve its forecast"),
@@ -39,6 +63,7 @@ _HEADINGS = {
     "market_baseline": N_("The market's baseline differs from the bid's"),
     "nothing_to_settle": N_("There is nothing to settle"),
     "settled_before_award": N_("Settled before the latest award"),
+    "announcement_ended": N_("An announcement no longer stands"),
     "demand_unserved": N_("Some demand went unserved"),
 }
 
@@ -58,6 +83,10 @@ def translate(_: Words, text: str) -> str:
     """In the form's terms: fields by their labels, and no flags of the command line."""
     if not isinstance(text, Message):
         return _(text)
+    if text.code == "label":
+        return field_label(_, str(text.params["label"]))
+    if location := _location_in(text):
+        return fault(_, Fault(location, cast(str, text.params["message"])))
     template = _(_ON_A_FORM.get(text.template, text.template))
     return fill(template, text.params, partial(_parameter, _), between=_("; "))
 
@@ -69,20 +98,23 @@ def _parameter(_: Words, text: str) -> str:
     return translate(_, text) if isinstance(text, Message) else text
 
 
-def fault(_: Words, found: Fault) -> str:
-    text = translate(_, found.message)
-    match found.location:
-        case ():
-            return text
-        case (int(index),):
-            return _("Value {number}: {message}", number=index + 1, message=text)
-    return f"{found.field}: {text}"
+def _location_in(text: Message) -> Location:
+    """Of a fault that was made into a sentence, which spells it as the API does."""
+    field = text.params.get("field") if text.template == "{field}: {message}" else None
+    if type(field) is not str or not re.fullmatch(r"[a-z_]+(\.[^.\[\]]+|\[\d+\])*", field):
+        return ()
+    steps = tuple(int(index) if index else key for key, index in re.findall(r"([^.\[\]]+)|\[(\d+)\]", field))
+    return steps if steps[0] in FIELDS else ()
 
 
-def problem(_: Words, found: Problem) -> str:
+def fault(_: Words, found: Fault, places: Places | None = None) -> str:
+    return translate(_, (places or Places()).placed(found))
+
+
+def problem(_: Words, found: Problem, places: Places | None = None) -> str:
     """A line for each of its first faults, or else its own text."""
     faults = (Fault(tuple(each.location), each.message) for each in found.errors[:20])
-    return "\n".join(fault(_, each) for each in faults) or translate(_, found.message)
+    return "\n".join(fault(_, each, places) for each in faults) or translate(_, found.message)
 
 
 def notes_of(record: _HasNotes) -> list[str]:

@@ -1,7 +1,11 @@
-"""Templates, and the headers that every page carries."""
+"""Templates, and the headers that every page carries.
+
+Pages write their addresses as the routes spell them. A proxy's prefix is added here, on the way out.
+"""
 
 import base64
 import hashlib
+import re
 import secrets
 from functools import cache
 from pathlib import Path
@@ -12,17 +16,22 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from app.api.proxy import route_path
 from app.web import assets, labels, messages
 from app.web.words import LANGUAGES, NOTHING, Words, choose_language
 
-KEY_COOKIE, TOKEN_COOKIE, LANGUAGE_COOKIE = "peakbid_key", "peakbid_token", "peakbid_language"
+SESSION_COOKIE, TOKEN_COOKIE, LANGUAGE_COOKIE = "peakbid_session", "peakbid_token", "peakbid_language"
+_KEY_COOKIE = "peakbid_key"
+"""Release 0.1.0 kept the API key itself in it."""
+_YEAR_S = 365 * 24 * 3600
+# Text from users cannot match, since its quotes are escaped.
+_OWN_ADDRESS = re.compile(r'( (?:href|action|src|data-plotly)=")(?=/)')
 # Plotly makes empty style elements and fills them by script.
 _EMPTY = base64.b64encode(hashlib.sha256(b"").digest()).decode()
 _HEADERS = {
     "Content-Security-Policy": f"default-src 'none'; script-src 'self'; style-src 'self' 'sha256-{_EMPTY}'; "
     "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-store",
 }
 
 
@@ -48,13 +57,21 @@ def _environment() -> Environment:
 
 
 def words_for(request: Request) -> Words:
-    return Words(
-        choose_language(request.cookies.get(LANGUAGE_COOKIE), request.headers.get("accept-language", ""))
-    )
+    chosen = getattr(request.state, "language", None) or request.cookies.get(LANGUAGE_COOKIE)
+    return Words(choose_language(chosen, request.headers.get("accept-language", "")))
+
+
+def switch_language(request: Request, language: str) -> None:
+    """For this answer and, by its cookie, for those after it."""
+    request.state.language = choose_language(language, "")
+
+
+def prefix_of(request: Request) -> str:
+    return str(request.scope.get("root_path", ""))
 
 
 def own_address(request: Request) -> str:
-    return f"{request.url.path}?{request.url.query}".removesuffix("?")
+    return f"{route_path(request)}?{request.url.query}".removesuffix("?")
 
 
 def is_encrypted(request: Request) -> bool:
@@ -65,7 +82,20 @@ def is_encrypted(request: Request) -> bool:
 def set_cookie(
     request: Request, response: Response, name: str, value: str, max_age: int | None = None
 ) -> None:
-    response.set_cookie(name, value, max_age, secure=is_encrypted(request), httponly=True, samesite="lax")
+    path, secure = prefix_of(request) or "/", is_encrypted(request)
+    response.set_cookie(name, value, max_age, path=path, secure=secure, httponly=True, samesite="lax")
+
+
+def finished(request: Request, response: Response) -> Response:
+    """What every answer of the desk gets, be it a page, a redirect or a download."""
+    if "location" in response.headers:
+        response.headers["location"] = prefix_of(request) + response.headers["location"]
+    if language := getattr(request.state, "language", None):
+        set_cookie(request, response, LANGUAGE_COOKIE, language, _YEAR_S)
+    if _KEY_COOKIE in request.cookies:
+        response.delete_cookie(_KEY_COOKIE)
+    response.headers.setdefault("Cache-Control", "no-store")
+    return response
 
 
 def render(request: Request, template: str, status: int = 200, /, **context: Any) -> Response:
@@ -74,10 +104,13 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
         "_": words_for(request),
         "token": token,
         "here": own_address(request),
-        "signed_in": KEY_COOKIE in request.cookies,
-        "read_only": False,
+        "was_posted": request.method == "POST",
+        "tenant_id": getattr(request.state, "tenant_id", ""),
+        "tenant_name": getattr(request.state, "tenant_name", ""),
+        "read_only": getattr(request.state, "read_only", False),
     }
-    response = HTMLResponse(_environment().get_template(template).render(frame | context), status, _HEADERS)
+    html = _environment().get_template(template).render(frame | context)
+    response = HTMLResponse(_OWN_ADDRESS.sub(rf"\g<1>{prefix_of(request)}", html), status, _HEADERS)
     if token != request.cookies.get(TOKEN_COOKIE):
         set_cookie(request, response, TOKEN_COOKIE, token)
     return response

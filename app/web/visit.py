@@ -4,7 +4,7 @@ import hmac
 import logging
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -12,18 +12,33 @@ from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
+from app import logs
 from app.api.access import scope_for
 from app.api.middleware import MAX_BODY_BYTES, allow_body
 from app.db.engine import UNAVAILABLE
 from app.files import MAX_BYTES
-from app.services.errors import ForbiddenError, UnauthorizedError, problem, problem_of
+from app.services import keys, sessions
+from app.services.errors import ForbiddenError, Problem, UnauthorizedError, problem, problem_of
 from app.services.scope import Scope
 from app.web.forms.submission import Submission
-from app.web.rendering import KEY_COOKIE, TOKEN_COOKIE, link, own_address, render, words_for
+from app.web.rendering import (
+    SESSION_COOKIE,
+    TOKEN_COOKIE,
+    finished,
+    link,
+    own_address,
+    prefix_of,
+    render,
+    switch_language,
+    words_for,
+)
 from app.web.words import Words
 from solver.core import InputError, Message, PeakbidError
 
+SignInReason = Literal["asked", "wrong_key", "ended", "other_tenant", "read_only"]
+_STATUSES = {"asked": 200, "wrong_key": 401, "ended": 401, "other_tenant": 409, "read_only": 403}
 _MAX_FIELDS = 50_000
 _STALE = Message(
     "foreign_form",
@@ -43,22 +58,43 @@ class Visit:
         return words_for(self.request)
 
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
-        return render(self.request, template, status, read_only=self.scope.read_only, **context)
+        return render(self.request, template, status, **context)
 
 
-def go(address: str) -> Response:
-    return RedirectResponse(address, 303)
+class _NeedsKeyError(Exception):
+    """A form of ours that this browser may not save as it is signed in now."""
+
+    def __init__(self, reason: SignInReason, posted: Submission) -> None:
+        self.reason, self.posted = reason, posted
 
 
-async def read_form(request: Request) -> Submission:
-    """Raises ForbiddenError unless the form came from one of these pages."""
+def go(address: str, status: int = 303) -> Response:
+    return RedirectResponse(address, status)
+
+
+def sign_in_page(request: Request, reason: SignInReason, then: str, held: Submission | None) -> Response:
+    """A form that is `held` waits in the page, and is sent to `then` after signing in."""
+    return render(
+        request,
+        "sign_in.html",
+        _STATUSES[reason],
+        reason=reason,
+        here=link("/sign-in", next=then),
+        carried=held.carried() if held else [],
+        command=keys.HOW_TO_MAKE_A_KEY,
+    )
+
+
+def _is_from_here(request: Request) -> bool | None:
+    """None if the browser does not say. A proxy may rewrite the Host, so its own verdict comes first."""
     site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
-    # A proxy may rewrite the Host, so the browser's own verdict comes first.
     if site is not None:
-        foreign = site not in ("same-origin", "none")
-    else:
-        foreign = origin is not None and origin.partition("://")[2] != request.headers.get("host")
-    if foreign:
+        return site in ("same-origin", "none")
+    return None if origin is None else origin.partition("://")[2] == request.headers.get("host")
+
+
+async def _read_body(request: Request) -> Submission:
+    if _is_from_here(request) is False:
         raise ForbiddenError(_STALE, code="foreign_form")
     posted = Submission()
     try:
@@ -72,25 +108,57 @@ async def read_form(request: Request) -> Submission:
         raise InputError.at(
             (), Message("unreadable_form", "The form cannot be read: {reason}", reason=error.detail)
         ) from None
+    if language := posted.get("language"):
+        switch_language(request, language)
+    return posted
+
+
+def _has_token(request: Request, posted: Submission) -> bool:
     token = request.cookies.get(TOKEN_COOKIE, "")
-    if not token or not hmac.compare_digest(token.encode(), posted.get("token").encode()):
+    return bool(token) and hmac.compare_digest(token.encode(), posted.get("token").encode())
+
+
+async def read_form(request: Request) -> Submission:
+    """Raises ForbiddenError unless the form came from one of these pages."""
+    posted = await _read_body(request)
+    if not _has_token(request, posted):
         raise ForbiddenError(_STALE, code="foreign_form")
     return posted
 
 
-def _reading(request: Request) -> Visit:
-    return Visit(request, scope_for(request, request.cookies.get(KEY_COOKIE)))
+def identify(request: Request) -> Visit:
+    """Raises 401, 403 or 429."""
+    token = request.cookies.get(SESSION_COOKIE)
+    found = sessions.find_session(request.app.state.database, token=token) if token else None
+    scope = scope_for(request, found.key if found else None)
+    request.state.tenant_name, request.state.read_only = found.tenant_name if found else "", scope.read_only
+    return Visit(request, scope)
 
 
 async def _posting(request: Request) -> Visit:
-    scope = (await run_in_threadpool(_reading, request)).scope
-    scope.require_write()
-    if request.headers.get("content-type", "").startswith("multipart/"):
+    try:
+        scope = (await run_in_threadpool(identify, request)).scope
+    except UnauthorizedError as error:
+        # Nobody who is not signed in may send a large body; the page's script then restores the typing.
+        try:
+            posted = await _read_body(request)
+        except PeakbidError:
+            raise error from None
+        # The token's cookie may have gone with the session's.
+        if _has_token(request, posted) or _is_from_here(request):
+            raise _NeedsKeyError("ended", posted) from None
+        raise
+    if not scope.read_only and request.headers.get("content-type", "").startswith("multipart/"):
         allow_body(request, MAX_BYTES + MAX_BODY_BYTES)
-    return Visit(request, scope, await read_form(request))
+    posted = await read_form(request)
+    if posted.get("tenant") != scope.tenant_id:
+        raise _NeedsKeyError("other_tenant", posted)
+    if scope.read_only and not posted.keeps and not posted.get("template"):
+        raise _NeedsKeyError("read_only", posted)
+    return Visit(request, scope, posted)
 
 
-Get = Annotated[Visit, Depends(_reading)]
+Get = Annotated[Visit, Depends(identify)]
 Post = Annotated[Visit, Depends(_posting)]
 
 
@@ -98,7 +166,30 @@ def _way_back(request: Request) -> str:
     if request.method == "GET":
         return own_address(request)
     before = urlsplit(request.headers.get("referer", "/").replace("[", ""))
-    return f"{before.path}?{before.query}".removesuffix("?")
+    return f"{before.path.removeprefix(prefix_of(request))}?{before.query}".removesuffix("?")
+
+
+def problem_page(request: Request, found: Problem) -> Response:
+    return render(request, "problem.html", found.status, problem=found, here=_way_back(request))
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    if isinstance(error, _NeedsKeyError):
+        return sign_in_page(request, error.reason, own_address(request), error.posted)
+    if isinstance(error, UnauthorizedError):
+        return go(link("/sign-in", next=_way_back(request)))
+    if isinstance(error, PeakbidError) and error.code != "internal_error":
+        return problem_page(request, problem_of(error))
+    _log.error("request failed", exc_info=error)
+    if isinstance(error, UNAVAILABLE):
+        message = Message("database_unavailable", "The database is down or busy. Try again.")
+        return problem_page(request, problem(503, message.code, message))
+    message = Message(
+        "internal_error",
+        "The service failed. Its log has the cause, under the request id {request_id}.",
+        request_id=logs.request_id() or "",
+    )
+    return problem_page(request, problem(500, message.code, message))
 
 
 class _PageRoute(APIRoute):
@@ -109,21 +200,12 @@ class _PageRoute(APIRoute):
 
         async def guarded(request: Request) -> Response:
             try:
-                return await handler(request)
-            except UnauthorizedError:
-                return go(link("/sign-in", next=_way_back(request)))
-            except PeakbidError as error:
-                if error.code == "internal_error":
-                    raise
-                found = problem_of(error)
-            except UNAVAILABLE:
-                _log.exception("request failed")
-                found = problem(
-                    503,
-                    "database_unavailable",
-                    Message("database_unavailable", "The database is down or busy. Try again."),
-                )
-            return render(request, "problem.html", found.status, problem=found, here=_way_back(request))
+                response = await handler(request)
+            except ClientDisconnect:
+                raise
+            except Exception as error:
+                response = _refusal(request, error)
+            return finished(request, response)
 
         return guarded
 

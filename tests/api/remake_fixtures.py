@@ -9,10 +9,12 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
+from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
 from unittest import mock
 
+from app.services.sessions import start_session
 from tests.api.conftest import key_for, service_on
 from tests.api.desk import ANNOUNCEMENT, FORECAST, LOAD, PLANT, Desk, in_window, meter, ok
 from tests.api.surface import public_names
@@ -37,11 +39,17 @@ def _a_days_work(desk):
     failed = desk.queued(desk.plant(devices=[LOAD], grid={"price_per_kwh": 1, "import_limit_kw": 999}))
     assert desk.ended(failed)["status"] == "failed"
     backtest = finished_backtest(desk, bid)
+    replaced, archived = desk.announcement(), desk.plant(name="Old works")
+    cancelled = desk.announcement(supersedes=replaced)
+    ok(desk.post(f"/v1/announcements/{cancelled}/cancel"))
+    ok(desk.post(f"/v1/plants/{archived}/archive"))
+    start_session(desk.client.app.state.database, key_id=desk.key.id, lasting=timedelta(hours=1))
     parts = ("", "/case", "/baseline", "/curve", "/award", "/redispatches", "/settlement", "/settlements")
     return bid["id"], [
         *(f"/v1/bids/{bid['id']}{part}" for part in parts),
         *(f"/v1/plants/{plant}{part}" for part in ("", "?revision=1", "/history", "/statement")),
-        f"/v1/announcements/{announcement}",
+        *(f"/v1/announcements/{each}" for each in (announcement, replaced, cancelled)),
+        f"/v1/plants/{archived}",
         f"/v1/bids/{failed}",
         f"/v1/bids?plant_id={plant}",
         offer,

@@ -14,10 +14,11 @@ class Page(HTMLParser):
             response.text,
             response.url.path,
         )
-        self.headers = response.headers
+        self.headers, self.content = response.headers, response.content
         self.forms, self.invalid, self.figures, self.ids, self.links = [], [], [], [], []
         self._words, self._inside, self._name = [], None, None
-        self.feed(self.html)
+        if "html" in self.headers.get("content-type", ""):
+            self.feed(self.html)
         self.text = re.sub(r"\s+", " ", " ".join(self._words))
 
     def handle_starttag(self, tag, attributes):

@@ -10,7 +10,7 @@ from app.web import labels
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.submission import Submission
-from app.web.forms.values import from_text
+from app.web.forms.values import from_text, to_text
 from app.web.words import Words
 from solver.core.documents import Document
 from solver.core.fields import Flag, Share
@@ -19,7 +19,7 @@ from solver.schemas.plant import Plant
 from tests.web.browsing import visit
 from tests.web.day import EXAMPLE, HOSTILE, from_today, shop, table, with_two_sites
 
-RECORD = ("id", "revision", "created_at", "updated_at")
+RECORD = ("id", "revision", "created_at", "updated_at", "archived_at")
 
 
 def full_plant():
@@ -34,7 +34,7 @@ def full_plant():
     )
     plant["grid"] |= {"import_limit_kw": 0, "export_limit_kw": 1e9, "export_price_per_kwh": -0.5}
     plant["uncertainty"] |= {
-        "a.b c": {"low": [1] * 24, "high": [2.5] * 24},
+        "a.b c": {"low": [1] * 96, "high": [2.5] * 96},
         "outdoor_c": {"deviation_abs": 2, "budget_hours": 0},
     }
     return plant | {"unserved_price_per_kwh": 33}
@@ -93,7 +93,12 @@ def test_rows_are_added_and_removed_without_losing_what_was_typed(idle_client):
         ("devices.7.power_kw", "1e999", "must be a finite number"),
         ("devices.7.min_soc", "0.95", "must not be above “Highest level”, 0.9"),
         ("devices.7.max_soc", "90", "for 90% write 0.9"),
-        ("devices.0.sale_price_per_kwh", "1 1 -1", "Value 3: must be greater than or equal to 0"),
+        ("devices.0.sale_price_per_kwh", "1 " * 18 + "-1" + " 1" * 5, "18:00–19:00: must be greater than or"),
+        ("grid.price_per_kwh", "1 2 3", "has 3 values; give one number, 24 by clock hour"),
+        ("grid.price_per_kwh", "1 " * 23, "has 23 values"),
+        ("grid.price_per_kwh", "1 200", "could be one number or several"),
+        ("grid.price_per_kwh", "1\u00a0200\n" * 12, "could be one number or several"),
+        ("grid.import_limit_kw", "1 200", "no thousands separator"),
         ("uncertainty.1.key", "load_kw", "stands twice"),
         ("uncertainty.3.deviation", "-1", "Uncertainty › pv_kw › Deviation"),
     ],
@@ -105,6 +110,15 @@ def test_a_fault_points_at_its_field_and_keeps_the_text(idle_client, name, typed
     assert message in page.text
     assert f"#f-{name}" in page.links
     assert idle_client.get("/v1/plants").json()["items"] == []
+
+
+def test_lists_that_no_one_forecast_could_fit_are_caught(idle_client):
+    typed = {"grid.price_per_kwh": "1 " * 96, "devices.0.sale_price_per_kwh": "1 " * 48}
+    assert "has 48 values, but another list has 96" in visit(idle_client, "/plants/new").send(typed).text
+
+
+def test_a_list_that_looks_like_one_number_comes_back_as_it_was():
+    assert from_text(Spec("profile"), to_text(Spec("profile"), [100.0, 200.0])) == [100, 200]
 
 
 def test_an_edit_does_not_silently_replace_a_colleagues(idle_client):
@@ -172,6 +186,8 @@ def test_an_announcement_closes_by_its_own_clock_and_a_copy_keeps_its_terms(idle
     assert form.send(typed | {"timezone": ""}).invalid == ["timezone"]
     assert form.send({"windows.1.end": "07:00"}).invalid == ["windows.1.end"]
     form = form.send(typed, add="own_rule.bands").send({"own_rule.bands.0.slope": "1"})
+    assert form.invalid == ["rule"]
+    form = form.send({"rule": "own"})
     assert form.invalid == ["own_rule.threshold"]
     page = form.send({"own_rule.threshold": "50%"})
     copied = visit(idle_client, f"/announcements/new?copy={page.path.rpartition('/')[2]}").send()
@@ -179,6 +195,67 @@ def test_an_announcement_closes_by_its_own_clock_and_a_copy_keeps_its_terms(idle
     assert first["closes_at"] == "2027-07-01T16:00:00-04:00"
     assert (first["rule"]["threshold"], first["block_minutes"]) == (0.5, 60)
     assert {key for key in first if first[key] != second[key]} == {"id", "created_at"}
+    preset = visit(idle_client, f"/announcements/new?copy={first['id']}").send({"rule": "sichuan"})
+    assert idle_client.get(f"/v1{preset.path}").json()["rule"] == "sichuan"
+
+
+@pytest.mark.parametrize(
+    ("timezone", "closes_at"),
+    [
+        (None, "2026-07-14T16:00:00+08:00"),
+        (None, "2026-07-14T16:00:30Z"),
+        ("Europe/Rome", "2026-10-25T02:30:00+01:00"),
+    ],
+)
+def test_a_copy_keeps_a_deadline_that_a_clock_alone_cannot_tell(idle_client, timezone, closes_at):
+    terms = shop()["announcement"] | {"timezone": timezone, "closes_at": closes_at}
+    source = idle_client.post("/v1/announcements", json=terms).json()
+    form = visit(idle_client, f"/announcements/new?copy={source['id']}")
+    assert "datetime-local" not in form.html
+    assert idle_client.get(f"/v1{form.send().path}").json()["closes_at"] == closes_at
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "message"),
+    [
+        ("windows.1.start", "08:07", "Windows › #2 › From : must be a multiple of 5 minutes"),
+        ("windows.1.start", "00:00", "overlaps window #1"),
+        ("windows.1.price_per_kwh", "1 2 3 4 5 6 7", "has 7 values"),
+        ("windows.1.price_per_kwh", "1 200", "write 1200, or 1; 200"),
+        ("block_minutes", "7", "must be a multiple of 5 minutes"),
+        ("currency", "euro", "three letters"),
+    ],
+)
+def test_an_announcement_that_no_bid_could_answer_is_caught_in_the_form(idle_client, name, typed, message):
+    page = visit(idle_client, "/announcements/new").send({name: typed})
+    assert (page.status, page.value(name)) == (422, typed)
+    assert message in page.text
+    assert idle_client.get("/v1/announcements").json()["items"] == []
+
+
+def test_a_load_that_nothing_supplies_is_caught_in_the_form(idle_client):
+    form = visit(idle_client, f"/plants/{new_plant(idle_client, shop()['plant'])}/edit")
+    form = form.send({"devices.new": "thermal_load"}, add="devices")
+    form = form.send({"devices.2.name": "ice rink", "devices.2.series": "c", "devices.2.carrier": "cooling"})
+    assert "Devices › ice rink : needs cooling, which no device here makes" in form.text
+    chiller = {"name": "chiller", "rated_kw": "9", "input": "heat", "output": "cooling", "efficiency": "90%"}
+    form = form.send({"devices.new": "converter"}, add="devices")
+    form = form.send({f"devices.3.{key}": text for key, text in chiller.items()})
+    assert "needs cooling" in form.text
+    page = form.send({"devices.3.input": "electricity"})
+    assert stored(idle_client, page.path.rpartition("/")[2])["devices"][3]["efficiency"] == 0.9
+
+
+def test_what_is_plainly_meant_is_accepted(idle_client):
+    typed = {"currency": "eur ", "timezone": " europe/berlin "}
+    page = visit(idle_client, "/plants/new").send(typed | {"name": "Mill ", "devices.0.series": "load_kw "})
+    plant = stored(idle_client, page.path.rpartition("/")[2])
+    assert [plant[key] for key in ("name", "currency", "timezone")] == ["Mill", "EUR", "Europe/Berlin"]
+    assert plant["devices"][0]["series"] == "load_kw"
+    times = {"windows.0.start": "01：00", "windows.0.end": "０２:３５ ", "windows.0.price_per_kwh": "1"}
+    page = visit(idle_client, "/announcements/new").send(typed | times)
+    window = idle_client.get(f"/v1{page.path}").json()["windows"][0]
+    assert (window["start"], window["end"]) == ("01:00", "02:35")
 
 
 def forecast_form(client, case):
@@ -203,7 +280,8 @@ def test_a_file_is_shown_as_read_before_any_bid_is_made(idle_client):
     assert idle_client.get("/v1/bids").json()["items"] == []
 
     other = idle_client.post("/v1/announcements", json=shop(from_today(2))["announcement"]).json()["id"]
-    assert page.send({"announcement_id": other}).invalid == ["announcement_id"]
+    assert page.send({"announcement_id": other}).invalid == ["read.file"]
+    assert page.send(action="drop").send({"announcement_id": other}).invalid == ["announcement_id"]
     assert page.send({"series.load_kw": "1 2 3"}).invalid == ["series.load_kw"]
     level = next(name for name in page.forms[-1][1] if name.startswith("initial_soc."))
     page = page.send({level: "40%", "options.gap": "1%"}, add="availability")

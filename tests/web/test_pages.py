@@ -174,7 +174,7 @@ def test_from_submission_to_the_statement(client):
         .startswith("total,60.0,79.999,42.00")
     )
     assert "42.00" in client.get(f"{settled.path}?format=csv").text
-    form.send(file=table(day, {"awarded_kw": [0] * 19 + [25] + [0] * 4}))
+    visit(client, f"{page.path}/award").send(file=table(day, {"awarded_kw": [0] * 19 + [25] + [0] * 4}))
     assert "25 kWh awarded" in visit(client, page.path).text
     assert "Mark as submitted" in visit(client, page.path).send(to="/withdraw").text
 
@@ -195,12 +195,9 @@ def test_tomorrow_and_its_deadline_are_by_each_plants_clock(idle_client):
         closes_at = datetime.now(UTC) + timedelta(minutes=90.9 if name == "West" else -5)
         case["announcement"] |= {"timezone": zone, "closes_at": closes_at.isoformat()}
         post_case(idle_client, case, wait=0)
-    idle_client.post("/v1/announcements", json=case["announcement"])
-    east, west = visit(idle_client, "/").text.partition("Latest bids")[0].split("West")
-    assert "Bids to submit for tomorrow 2" in east
-    assert ("Closed" in east, "newer announcement" in east) == (True, False)
+    west, east = visit(idle_client, "/").text.partition("Latest bids")[0].split("East")
+    assert ("Bids to submit 1" in west, "Closed" in west, "Closed" in east) == (True, False, True)
     assert f"{closes_at - timedelta(hours=11):%H:%M} 90 minutes left" in west
-    assert "newer announcement" in west
 
 
 def test_two_bids_of_different_intervals_are_compared(client):

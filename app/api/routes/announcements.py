@@ -11,13 +11,12 @@ from app.api.posts import JsonPost
 from app.api.schema import described
 from app.api.swagger import STEPS
 from app.services import announcements
-from app.services.announcements import AnnouncementFilter, StoredAnnouncement
+from app.services.announcements import AnnouncementFilter, NewAnnouncement, StoredAnnouncement
 from app.services.paging import Page
 from solver.core import parse
-from solver.schemas import Announcement
 
 router = APIRouter()
-_COLUMNS = ("id", "day", "name", "min_bid_kw", "max_bid_kw", "closes_at", "created_at")
+_COLUMNS = ("id", "day", "name", "min_bid_kw", "max_bid_kw", "closes_at", "created_at", "status")
 
 
 class AnnouncementQuery(Formatted, AnnouncementFilter):
@@ -28,11 +27,11 @@ class AnnouncementQuery(Formatted, AnnouncementFilter):
     "/announcements",
     summary="1. Enter the grid's announcement",
     tags=[STEPS],
-    **described(StoredAnnouncement, 201, body=Announcement, stores=True),
+    **described(StoredAnnouncement, 201, body=NewAnnouncement, stores=True),
 )
 def create_announcement(post: JsonPost) -> Response:
-    """One serves many plants. It never changes: post a new one to correct it."""
-    announcement = parse(Announcement, post.json())
+    """One serves many plants. To correct one, post the new terms with its id in `supersedes`."""
+    announcement = parse(NewAnnouncement, post.json())
     return post.once(
         lambda: announcements.create_announcement(post.scope, announcement=announcement),
         201,
@@ -61,3 +60,14 @@ def list_announcements(
 )
 def get_announcement(scope: Caller, announcement_id: AnnouncementId) -> Response:
     return as_json(announcements.get_announcement(scope, announcement_id=announcement_id))
+
+
+@router.post(
+    "/announcements/{id}/cancel",
+    summary="Cancel an announcement",
+    tags=["Announcements"],
+    **described(StoredAnnouncement, stores=True),
+)
+def cancel_announcement(post: JsonPost, announcement_id: AnnouncementId) -> Response:
+    """It takes no more bids. Those that it has are kept, and say so. 409 if it has been superseded."""
+    return post.once(lambda: announcements.cancel_announcement(post.scope, announcement_id=announcement_id))

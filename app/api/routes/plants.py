@@ -17,7 +17,7 @@ from solver.core import parse
 from solver.schemas import Plant
 
 router = APIRouter()
-_COLUMNS = ("id", "name", "timezone", "currency", "revision", "created_at", "updated_at")
+_COLUMNS = ("id", "name", "timezone", "currency", "revision", "created_at", "updated_at", "archived_at")
 
 
 class PlantQuery(Formatted, PlantFilter):
@@ -54,3 +54,21 @@ def revise_plant(post: JsonPost, plant_id: PlantId) -> Response:
     if isinstance(data, dict) and data.get("id") == plant_id:
         data = {name: value for name, value in data.items() if name not in PlantRecord.model_fields}
     return as_json(plants.revise_plant(post.scope, plant_id=plant_id, plant=parse(Plant, data)))
+
+
+@router.post(
+    "/plants/{id}/archive", summary="Archive a plant", tags=["Plants"], **described(StoredPlant, stores=True)
+)
+def archive_plant(post: JsonPost, plant_id: PlantId) -> Response:
+    """It leaves the lists and takes no new bid or revision. All that it has can still be read and settled."""
+    return post.once(lambda: plants.archive_plant(post.scope, plant_id=plant_id))
+
+
+@router.post(
+    "/plants/{id}/restore",
+    summary="Put an archived plant back in use",
+    tags=["Plants"],
+    **described(StoredPlant, stores=True),
+)
+def restore_plant(post: JsonPost, plant_id: PlantId) -> Response:
+    return post.once(lambda: plants.restore_plant(post.scope, plant_id=plant_id))

@@ -1,12 +1,15 @@
-"""Announcements. One never changes, because bids were made from it."""
+"""Announcements. The terms of one never change, because bids were made from them."""
 
-from datetime import date
+from datetime import date, datetime
+from typing import Literal
 
-from sqlalchemy import Index
-from sqlalchemy.orm import Mapped
+from sqlalchemy import Index, String
+from sqlalchemy.orm import Mapped, mapped_column
 
 from app.db.base import Json
 from app.db.tables.owned import Owned
+
+AnnouncementStatus = Literal["current", "superseded", "cancelled"]
 
 
 class AnnouncementRow(Owned):
@@ -15,3 +18,10 @@ class AnnouncementRow(Owned):
 
     day: Mapped[date]
     announcement: Mapped[Json]
+    status: Mapped[AnnouncementStatus] = mapped_column(
+        String(16), default="current", server_default="current"
+    )
+    # No foreign keys, so that a backup can be restored in any order of its rows.
+    supersedes: Mapped[str | None] = mapped_column(String(64))
+    superseded_by: Mapped[str | None] = mapped_column(String(64))
+    ended_at: Mapped[datetime | None]

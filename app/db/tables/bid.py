@@ -2,10 +2,11 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, String, text
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, String, select, text
+from sqlalchemy.orm import Mapped, column_property, mapped_column
 
 from app.db.base import Base, Json
+from app.db.tables.announcement import AnnouncementRow, AnnouncementStatus
 from app.db.tables.job import Status
 from app.db.tables.owned import Owned
 from solver.schemas import Strategy
@@ -42,6 +43,13 @@ class BidRow(Owned):
     plant_id: Mapped[str] = mapped_column(String(64))
     plant_revision: Mapped[int]
     announcement_id: Mapped[str] = mapped_column(ForeignKey("announcements.id"))
+    announcement_status: Mapped[AnnouncementStatus] = column_property(
+        select(AnnouncementRow.status)
+        .where(AnnouncementRow.id == announcement_id)
+        .correlate_except(AnnouncementRow)
+        .scalar_subquery(),
+        expire_on_flush=False,
+    )
     day: Mapped[date]
     strategy: Mapped[Strategy] = mapped_column(String(32))
     # The next four are copied from the job, in the transaction that changes it.

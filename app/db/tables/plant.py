@@ -17,6 +17,7 @@ class PlantRow(Owned):
 
     name: Mapped[str] = mapped_column(String(200))
     revision: Mapped[int]
+    archived_at: Mapped[datetime | None]
 
 
 class PlantRevisionRow(Base):

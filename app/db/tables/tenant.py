@@ -1,4 +1,4 @@
-"""Customers, their keys, and the answers that their repeated requests get."""
+"""Customers, their keys and sessions, and the answers that their repeated requests get."""
 
 from datetime import datetime
 from typing import Literal
@@ -30,6 +30,16 @@ class KeyRow(Base):
     label: Mapped[str | None] = mapped_column(String(200))
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
     revoked_at: Mapped[datetime | None]
+
+
+class DeskSessionRow(Base):
+    """A browser that has signed in. Only that browser knows the token whose hash this is."""
+
+    __tablename__ = "desk_sessions"
+
+    sha256: Mapped[str] = mapped_column(String(64), primary_key=True)
+    key_id: Mapped[str] = mapped_column(ForeignKey("api_keys.id"))
+    expires_at: Mapped[datetime] = mapped_column(index=True)
 
 
 class AnswerRow(Base):

@@ -70,8 +70,10 @@ def storage(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[C
     for first in range(0, len(levels), len(COLOURS)):
         chart = _day_chart(_, clock, result, _("Storage levels at each interval's end"), "kWh")
         for (key, values), colour, dash in zip(levels[first:], COLOURS, DASHES, strict=False):
-            capacity = _.number(getattr(devices[key], "capacity_kwh", None), 0)
-            chart.line(f"{key} ({capacity} kWh)", values, colour, dash)
+            capacity = getattr(devices[key], "capacity_kwh", None)
+            chart.line(
+                key if capacity is None else f"{key} ({_.number(capacity, 0)} kWh)", values, colour, dash
+            )
             chart.traces[-1]["x"] = [t + 1 for t in range(len(values))]
         chart.xaxis["labelalias"] = {f"{t:.1f}": clock.timeline.clock(t) for t in range(len(clock) + 1)}
         yield chart

@@ -1,15 +1,17 @@
 """A form as it stands: what was typed, the document that it spells, and where each fault belongs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from app.services.errors import ConflictError, TooManyError
+from app.web.forms.notes import from_hidden, to_hidden
 from app.web.forms.spec import KEY, VALUE, Spec
 from app.web.forms.submission import Submission
 from app.web.forms.values import from_text, to_text
+from app.web.places import Places
 from solver.core import Fault, InputError, Location, Message, PeakbidError, message_of
 
 
@@ -23,8 +25,7 @@ class Entry:
     parts: list["Entry"] = field(default_factory=list)
     name: str = ""
     parent: "Entry | None" = None
-    faults: list[Fault] = field(default_factory=list)
-    """Their locations start here."""
+    faults: list[str] = field(default_factory=list)
     focus: bool = False
 
     def __getitem__(self, key: str) -> "Entry":
@@ -54,6 +55,11 @@ class Entry:
         if self.spec.kind == "group":
             return any(part.is_filled for part in self.parts)
         return bool(self.parts) or self.text.strip() not in ("", to_text(self.spec, self.spec.default))
+
+    @property
+    def content(self) -> list[list[str]]:
+        """What it holds, however that is spaced."""
+        return [entry.text.split() for entry in self.walk()]
 
     def fill(self, value: Any) -> None:
         self.text, self.parts = (filled := _filled(self.spec, value)).text, filled.parts
@@ -110,7 +116,9 @@ def _collected(spec: Spec, posted: Submission, name: str) -> Entry:
 class Form:
     def __init__(self, root: Entry, prefix: str = "") -> None:
         self.root = root
-        self._places: dict[Location, Entry] = {}
+        self.places = Places()
+        """What helps to say where a fault lies that no field of the form can take."""
+        self._entries: dict[Location, Entry] = {}
         root.rename(prefix)
 
     @classmethod
@@ -119,7 +127,22 @@ class Form:
 
     @classmethod
     def posted(cls, spec: Spec, posted: Submission, prefix: str = "") -> "Form":
-        return cls(_collected(spec, posted, prefix), prefix)
+        form = cls(_collected(spec, posted, prefix), prefix)
+        form.recall_faults(posted)
+        return form
+
+    @property
+    def hidden_faults(self) -> list[str]:
+        return [
+            f"{entry.name} {to_hidden(fault)}" for entry in self.faulty[:50] for fault in entry.faults[:20]
+        ]
+
+    def recall_faults(self, posted: Submission) -> None:
+        """A form that is only drawn again still shows its faults, now in the reader's language."""
+        entries = {entry.name: entry for entry in self.root.walk()} if posted.keeps else {}
+        for name, _, fault in (text.partition(" ") for text in posted.all("fault")):
+            if name in entries:
+                entries[name].faults.append(from_hidden(fault))
 
     def __getitem__(self, key: str) -> Entry:
         return self.root[key]
@@ -132,7 +155,7 @@ class Form:
     def status(self) -> int:
         return 422 if self.faulty else 200
 
-    def edit(self, posted: Submission) -> bool:
+    def edit(self, posted: Submission) -> None:
         """Add or remove a row, if that is the button that was pressed."""
         entries = {entry.name: entry for entry in self.root.walk()}
         if (rows := entries.get(posted.get("add"))) and rows.spec.variants:
@@ -144,24 +167,33 @@ class Form:
             gone.parent.parts.remove(gone)
             gone.parent.focus = True
         self.root.rename(self.root.name)
-        return bool(posted.get("add") or posted.get("remove"))
 
-    def document(self) -> dict[str, Any]:
-        """Raises InputError for text that is no value. Empty boxes are left out."""
-        self._places = {}
+    def document(self, verbatim: Collection[str] = ()) -> dict[str, Any]:
+        """Raises InputError for text that is no value. Empty boxes are left out.
+
+        Text loses the spaces around it, unless it is a stored name in `verbatim`.
+        """
+        self._entries = {}
+        for entry in self.root.walk():
+            if entry.spec.kind == "text" and entry.text not in verbatim:
+                entry.text = entry.text.strip()
         document: dict[str, Any] = self._read(self.root, ())
+        self.places = replace(self.places, document={**self.places.document, **document})
+        self.stop_if_faulty()
+        return document
+
+    def stop_if_faulty(self) -> None:
         if self.faulty:
             raise InputError([])
-        return document
 
     def blame(self, error: PeakbidError) -> None:
         """Put each fault at its field, or else at the nearest group around it."""
         for fault in error.faults if isinstance(error, InputError) else [Fault((), error.message)]:
             depth = max(
-                (n for n in range(len(fault.location) + 1) if fault.location[:n] in self._places), default=0
+                (n for n in range(len(fault.location) + 1) if fault.location[:n] in self._entries), default=0
             )
-            entry = self._places.get(fault.location[:depth], self.root)
-            entry.faults.append(Fault(fault.location[depth:], fault.message))
+            entry = self._entries.get(fault.location[:depth], self.root)
+            entry.faults.append(self.places.placed(fault, depth))
 
     @contextmanager
     def checking(self) -> Iterator[None]:
@@ -176,7 +208,7 @@ class Form:
             self.blame(error)
 
     def _read(self, entry: Entry, location: Location) -> Any:
-        self._places[location] = entry
+        self._entries[location] = entry
         spec = entry.spec
         if spec.kind == "group":
             read = {part.spec.key: self._read(part, (*location, part.spec.key)) for part in entry.parts}
@@ -187,7 +219,7 @@ class Form:
         try:
             return from_text(spec, entry.text)
         except ValueError as error:
-            entry.faults.append(Fault((), message_of(error)))
+            entry.faults.append(message_of(error))
             return None
 
     def _rows(self, entry: Entry, location: Location) -> Any:
@@ -196,12 +228,9 @@ class Form:
             key = row[KEY].text if entry.spec.kind == "map" else i
             if key in items or not str(key).strip():
                 row[KEY].faults.append(
-                    Fault(
-                        (),
-                        Message("duplicate", "stands twice; keep one")
-                        if key
-                        else Message("missing", "is required"),
-                    )
+                    Message("duplicate", "stands twice; keep one")
+                    if key
+                    else Message("missing", "is required")
                 )
             item = self._read(row, (*location, key))
             if entry.spec.kind == "map":

@@ -1,4 +1,4 @@
-"""The reader's notes in a form's hidden fields, from where they are stored with the bid."""
+"""Messages in a form's hidden fields, which can still be translated when they come back."""
 
 from pydantic import ValidationError
 

@@ -1,43 +1,49 @@
 """A file to upload, with the options for reading it. The file survives a fault, as typed text does."""
 
-import base64
-import binascii
+import hashlib
+import json
 
 from app.files import ReadOptions
 from app.services.uploads import Upload
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
-from app.web.forms.submission import Submission
+from app.web.forms.submission import Submission, as_kept
 from solver.core import InputError, Message, parse
 
-_KEPT_BYTES = 3_000_000
 _SPEC = spec_of(ReadOptions).changed(Spec("text", "file"))
 
 
 class UploadForm(Form):
+    """While it has a `filename`, that file is on screen, and no save may pass it over."""
+
     def __init__(self, posted: Submission) -> None:
         super().__init__(Form.posted(_SPEC, posted, "read").root, "read")
-        self.filename, self._content = posted.file or _kept(posted)
+        self.filename, self._content = posted.attachment
+        self.seen = "" if posted.file else posted.get("kept_seen")
+        """The `mark` with which the page last showed this file; empty for a newly chosen one."""
+        if posted.get("action") == "drop":
+            self.drop()
+
+    def drop(self) -> None:
+        self.filename, self._content, self.seen = "", None, ""
 
     @property
     def kept(self) -> str:
-        """The file for a hidden field, since a page cannot fill in a file chooser."""
-        return base64.b64encode(self._content).decode() if len(self._content) <= _KEPT_BYTES else ""
+        return as_kept(self._content or b"")
+
+    def mark(self, *context: str) -> str:
+        """It changes with the options, and with whatever else the file is read for."""
+        return hashlib.sha256(json.dumps([self.root.content, context]).encode()).hexdigest()
 
     def upload(self) -> Upload:
         options = parse(ReadOptions, self.document())
-        if not self._content:
-            raise InputError.at(
-                ("file",),
-                Message("empty_file", "is empty")
-                if self.filename
-                else Message("no_file", "choose a CSV file or a workbook"),
+        if self._content:
+            return Upload(self._content, options)
+        message = Message("no_file", "choose a CSV file or a workbook")
+        if self.filename and self._content is None:
+            message = Message(
+                "file_not_kept", "choose {name} again; it could not be kept", name=self.filename
             )
-        return Upload(self._content, options)
-
-
-def _kept(posted: Submission) -> tuple[str, bytes]:
-    try:
-        return posted.get("kept_name"), base64.b64decode(posted.get("kept"))
-    except (binascii.Error, ValueError):
-        return "", b""
+        elif self.filename:
+            message = Message("empty_file", "is empty")
+        raise InputError.at(("file",), message)

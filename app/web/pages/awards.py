@@ -11,6 +11,7 @@ from app.web.forms.form import Form
 from app.web.forms.spec import Spec
 from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
+from app.web.places import Places
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Fault, InputError, Message, raise_faults
 from solver.schemas import Award
@@ -18,6 +19,10 @@ from solver.schemas import Award
 router = page_router()
 _COLUMNS = {"awarded_kw": "bid_kw", "price_per_kwh": "price_per_kwh", "baseline_kw": "baseline_kw"}
 """Each of an award's lists, and what the bid has in its place."""
+_BOTH = Message(
+    "file_and_typed",
+    "values were typed by hand as well; save again to record the file, or remove it to record those",
+)
 
 
 def _spec(solved: Solved) -> Spec:
@@ -33,31 +38,41 @@ def _own(solved: Solved, key: str) -> list[float]:
     return [getattr(interval, _COLUMNS[key]) or 0.0 for interval in solved.result.intervals]
 
 
-@router.get("/bids/{bid_id}/award")
-def show_award_form(visit: Get, bid_id: str) -> Response:
-    solved = bids.get_solved(visit.scope, bid_id=bid_id)
-    award = if_any(awards.get_award, visit, bid_id) or Award(awarded_kw=_own(solved, "awarded_kw"))
+def _prefilled(visit: Visit, solved: Solved) -> Form:
+    award = if_any(awards.get_award, visit, solved.row.id) or Award(awarded_kw=_own(solved, "awarded_kw"))
     timeline = Clock.of(solved.case).timeline
     document = {
         key: {str(t): value for t, value in enumerate(timeline.profile(values).tolist())}
         for key in _COLUMNS
         if (values := getattr(award, key)) is not None
     }
-    return _page(visit, solved, Form.of(_spec(solved), document), UploadForm(visit.posted))
+    return Form.of(_spec(solved), document)
+
+
+@router.get("/bids/{bid_id}/award")
+def show_award_form(visit: Get, bid_id: str) -> Response:
+    solved = bids.get_solved(visit.scope, bid_id=bid_id)
+    return _page(visit, solved, _prefilled(visit, solved), UploadForm(visit.posted))
 
 
 @router.post("/bids/{bid_id}/award")
 def save_award(visit: Post, bid_id: str) -> Response:
-    solved = bids.get_solved(visit.scope, bid_id=bid_id)
-    form, upload = Form.posted(_spec(solved), visit.posted), UploadForm(visit.posted)
-    if visit.posted.file or visit.posted.get("action") == "read":
+    """The page shows either a file or the boxes, and that is what is saved."""
+    solved, posted = bids.get_solved(visit.scope, bid_id=bid_id), visit.posted
+    form, upload = Form.posted(_spec(solved), posted), UploadForm(posted)
+    upload.places = Places(timeline=Clock.of(solved.case).timeline)
+    if posted.saves and (upload.filename or posted.get("action") == "read"):
         with upload.checking():
-            awards.record_award(visit.scope, bid_id=bid_id, award=upload.upload())
+            file, typed_too = upload.upload(), form.root.content != _prefilled(visit, solved).root.content
+            if typed_too and not upload.seen and posted.get("action") != "read":
+                raise InputError.at(("file",), _BOTH)
+            awards.record_award(visit.scope, bid_id=bid_id, award=file)
             return go(f"/bids/{bid_id}#steps")
-    else:
+    elif posted.saves:
         with form.checking():
             _record(visit, solved, form)
             return go(f"/bids/{bid_id}#steps")
+    upload.seen = upload.mark()
     return _page(visit, solved, form, upload)
 
 

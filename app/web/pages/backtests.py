@@ -4,8 +4,10 @@ from fastapi import Response
 
 from app.api.answers import download
 from app.files import write_table
+from app.files.plant_units import series_units
 from app.services import backtests, desk, plants
 from app.services.backtests import BacktestFilter, NewBacktest
+from app.web import saved
 from app.web.charts.backtest import pictures
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
@@ -46,9 +48,12 @@ def show_backtest_form(visit: Get, plant_id: str) -> Response:
 def start_backtest(visit: Post, plant_id: str) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     form = Form.posted(_spec(visit, plant), visit.posted)
-    if not form.edit(visit.posted):
+    form.edit(visit.posted)
+    if visit.posted.saves:
         with form.checking():
-            backtest = backtests.create_backtest(visit.scope, plant_id=plant_id, request=form.document())
+            backtest = backtests.create_backtest(
+                visit.scope, plant_id=plant_id, request=form.document(series_units(plant))
+            )
             return go(f"/backtests/{backtest.id}")
     return _form_page(visit, plant, form)
 
@@ -62,12 +67,15 @@ def _form_page(visit: Visit, plant: plants.StoredPlant, form: Form) -> Response:
 def show_backtest(visit: Get, backtest_id: str) -> Response:
     backtest = backtests.get_backtest(visit.scope, backtest_id=backtest_id)
     result = backtest.result
+    asked = Form.of(spec_of(type(backtest.request)), backtest.request.model_dump(mode="json"))
     rivals = [row for row in result.summary if row.behind_best is not None] if result else []
     return visit.render(
         "backtest.html",
         backtest=backtest,
         plant=plants.get_plant(visit.scope, plant_id=backtest.plant_id, revision=backtest.plant_revision),
         result=result,
+        topics=saved.topics(visit.words, asked.root.others("options"))
+        + saved.topics(visit.words, [asked["options"]], defaults=False),
         ranked=sorted(rivals, key=lambda row: -row.total),
         pictures=pictures(visit.words, result) if result and rivals else [],
     )

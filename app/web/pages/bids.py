@@ -1,6 +1,7 @@
 """Bids: the list, one bid as it is solved and after, and two side by side."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, TypeVar
 
 from fastapi import Response
@@ -12,12 +13,19 @@ from app.files import CurveLayout, Format, write_curve
 from app.services import awards, bids, desk, settlements
 from app.services.bid_documents import BidFilter
 from app.services.errors import NotFoundError
+from app.web import saved
 from app.web.charts import bid as charts
 from app.web.clock import Clock
 from app.web.decision import decide
+from app.web.forms.bid_request import day_terms, request_of, request_spec
+from app.web.forms.form import Form
+from app.web.forms.spec import spec_of
+from app.web.places import Places
 from app.web.queries import query_of
+from app.web.shortfalls import pinches
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Document, InputError, Message
+from solver.schemas import Award
 
 router = page_router()
 _T = TypeVar("_T")
@@ -34,6 +42,17 @@ def if_any(read: Callable[..., _T], visit: Visit, bid_id: str) -> _T | None:
         return read(visit.scope, bid_id=bid_id)
     except NotFoundError:
         return None
+
+
+def _inputs(visit: Visit, bid_id: str) -> dict[str, list[saved.Topic]]:
+    """What the bid was given: its series, and whatever else differs from the defaults."""
+    case, _ = desk.get_given_case(visit.scope, bid_id=bid_id), visit.words
+    form, day = Form.of(request_spec(case.plant), request_of(case, case.plant)), Clock.of(case).timeline
+    return {
+        "terms": saved.topics(_, day_terms(form), day, defaults=False),
+        "options": saved.topics(_, [form["options"]], day, defaults=False),
+        "series": saved.topics(_, [form["interval_minutes"], form["series"]], day),
+    }
 
 
 @router.get("/bids")
@@ -61,7 +80,8 @@ def compare_bids(visit: Get) -> Response:
         overlay = charts.overlay(
             _, max(clocks, key=len), {side["curve"].title: side["result"] for side in sides}
         )
-    return visit.render("compare.html", sides=sides, overlay=overlay)
+    inputs = saved.side_by_side(*([*chain(*_inputs(visit, bid_id).values())] for bid_id in ids))
+    return visit.render("compare.html", sides=sides, overlay=overlay, inputs=inputs)
 
 
 @router.get("/bids/{bid_id}")
@@ -72,14 +92,19 @@ def show_bid(visit: Get, bid_id: str) -> Response:
         visit.words,
     )
     clock, result = Clock.of(case), bid.result
-    shared = {"bid": bid, "case": case, "clock": clock, "now": utc_now()}
+    shared = {"bid": bid, "case": case, "clock": clock, "now": utc_now(), "inputs": _inputs(visit, bid_id)}
     if result is None:
         rounds = bid.progress.iterations if bid.progress else []
         return visit.render(
-            "bid_unsolved.html", **shared, bounds=charts.convergence(_, rounds, case.plant.currency)
+            "bid_unsolved.html",
+            **shared,
+            bounds=charts.convergence(_, rounds, case.plant.currency),
+            pinches=pinches(_, case, bid.error.shortfalls if bid.error else []),
+            places=Places(case.model_dump(), clock.timeline),
         )
     same_day = BidFilter(plant_id=bid.plant_id, day=bid.day, status="succeeded")
     of_record = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
+    award = if_any(awards.get_award, visit, bid_id)
     return visit.render(
         "bid.html",
         **shared,
@@ -87,7 +112,10 @@ def show_bid(visit: Get, bid_id: str) -> Response:
         decision=decide(_, case, result),
         others=[other for other in bids.list_bids(visit.scope, where=same_day).items if other.id != bid.id],
         of_record=of_record[0] if of_record else None,
-        award=if_any(awards.get_award, visit, bid_id),
+        award=award,
+        award_topics=saved.topics(
+            _, Form.of(spec_of(Award), award and award.model_dump()).root.parts, clock.timeline
+        ),
         settlement=if_any(settlements.get_settlement, visit, bid_id),
         curve=charts.curve(_, clock, result),
         balances=[*charts.balances(_, clock, result), *charts.storage(_, clock, case, result)],

@@ -2,36 +2,39 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from fastapi import Response
 
 from app.files import read_forecast
 from app.files.plant_units import series_units
-from app.services import bids, desk, plants
+from app.services import announcements, bids, desk, forecasts, plants
 from app.services.announcements import StoredAnnouncement
-from app.services.bid_documents import BidRequest
 from app.services.example import example_case
 from app.services.plants import StoredPlant
+from app.web import labels
 from app.web.charts import bid as charts
 from app.web.charts.chart import Chart
 from app.web.clock import Clock
+from app.web.forms.bid_request import by_site, carried_over, day_terms, request_of, request_spec
 from app.web.forms.form import Form
 from app.web.forms.notes import from_hidden, to_hidden
-from app.web.forms.spec import Spec, spec_of
+from app.web.forms.spec import Spec
+from app.web.forms.template import template_address
 from app.web.forms.upload import UploadForm
 from app.web.forms.values import from_text
 from app.web.messages import notes_of
 from app.web.pages.announcements import choice_of, fitting
 from app.web.pages.plants import today_at
+from app.web.places import Places
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import InputError, Message, Timeline
-from solver.schemas import Plant, placed_devices
+from solver.schemas import Plant
 
 router = page_router()
-_BY_SITE = ("grid_price_per_kwh", "import_limit_kw")
 _OTHER_DAY = Message("other_day", "is for another day than the file was read for; read it again")
 
 
@@ -41,6 +44,9 @@ class _Setting:
     announcements: dict[str, StoredAnnouncement]
     spec: Spec
 
+    def chosen(self, form: Form) -> StoredAnnouncement | None:
+        return self.announcements.get(form["announcement_id"].text)
+
 
 @dataclass(frozen=True)
 class _Source:
@@ -49,109 +55,123 @@ class _Source:
     notes: Sequence[str] = ()
     day: str = ""
     fields: Sequence[str] = ()
+    is_new: bool = False
 
     @property
     def hidden_notes(self) -> list[str]:
         return [to_hidden(note) for note in self.notes]
 
 
+@dataclass
+class _Earlier:
+    """The bid that the form started from."""
+
+    day: date
+    form: Form
+    left: bool = False
+    """Whether the form has moved to another day, and given up what held for that one."""
+    dropped: list[str] = field(default_factory=list)
+
+    def leave_for(self, visit: Visit, announcement: StoredAnnouncement | None, form: Form) -> bool:
+        """True if the user has something new to see before a bid is made."""
+        if self.left or announcement is None or announcement.day == self.day:
+            return False
+        self.left, self.dropped = True, self.carried(visit, form)
+        for entry in carried_over(form, self.form):
+            if entry.is_row and entry.parent:
+                entry.parent.parts.remove(entry)
+            else:
+                entry.fill(None)
+        form.root.rename("")
+        return bool(self.dropped) or self.has_its_series(form)
+
+    def carried(self, visit: Visit, form: Form) -> list[str]:
+        return [
+            " ".join(filter(None, [labels.path(visit.words, entry), entry.text_of("device")]))
+            for entry in carried_over(form, self.form)
+        ]
+
+    def has_its_series(self, form: Form) -> bool:
+        return form["series"].content == self.form["series"].content
+
+
 def _setting(visit: Visit, plant_id: str, chosen: str) -> _Setting:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     answerable = fitting(visit, plant, chosen)
-    return _Setting(plant, answerable, _spec(plant).changed(choice_of(visit, plant, answerable)))
+    return _Setting(plant, answerable, request_spec(plant).changed(choice_of(visit, plant, answerable)))
 
 
-def _spec(plant: Plant) -> Spec:
-    """The request's form, with a box for each of this plant's series, storages and sites."""
-    base, devices = spec_of(BidRequest), {key: device for key, _, device, _ in placed_devices(plant)}
-    series = Spec(
-        "group",
-        "series",
-        required=True,
-        fields=tuple(
-            Spec("numbers", n, required=True, label=n, description=u.name)
-            for n, u in series_units(plant).items()
-        ),
-    )
-    levels = tuple(
-        Spec("number", k, label=k, is_share=True) for k, d in devices.items() if hasattr(d, "initial_soc")
-    )
-    device = Spec(
-        "choice", "device", required=True, choices=tuple(devices), names={key: key for key in devices}
-    )
-    outages = replace(base["availability"], variants={"": base["availability"].variants[""].changed(device)})
-    options = base["options"].changed(replace(base["options"]["scenarios"], variants={"": series}))
-    sites = tuple(Spec("profile", site.name, label=site.name) for site in plant.sites)
-    by_site = [Spec("group", key, fields=sites) for key in _BY_SITE if sites]
-    return base.changed(series, Spec("group", "initial_soc", fields=levels), outages, options, *by_site)
-
-
-def _by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
-    """One price holds for all sites; one limit cannot."""
-    price, limit = (forecast.get(key) for key in _BY_SITE)
-    if plant.sites and not isinstance(limit, dict | None):
-        raise InputError.at(
-            ("file",),
-            Message(
-                "one_import_limit",
-                "has one import limit, but the plant has sites; remove it, and type it by site",
-            ),
-        )
-    if plant.sites and not isinstance(price, dict | None):
-        return forecast | {"grid_price_per_kwh": {site.name: price for site in plant.sites}}
-    if not plant.sites and (isinstance(price, dict) or isinstance(limit, dict)):
-        raise InputError.at(
-            (), Message("sites_changed", "The plant no longer has the sites that this bid was made for.")
-        )
-    return forecast
+def _earlier(visit: Visit, setting: _Setting, bid_id: str) -> tuple[_Earlier, dict[str, Any]]:
+    case = desk.get_given_case(visit.scope, bid_id=bid_id)
+    document = request_of(case, setting.plant)
+    left = bool(visit.posted.get("left_day"))
+    return _Earlier(case.announcement.day, Form.of(setting.spec, document), left), document
 
 
 @router.get("/plants/{plant_id}/bid")
 def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: str = "") -> Response:
     """`like` starts from another bid's forecast and options."""
-    document: dict[str, Any] = {}
-    notes: list[str] = []
-    if like:
-        bid, case = bids.get_bid(visit.scope, bid_id=like), desk.get_given_case(visit.scope, bid_id=like)
-        document = case.forecast.model_dump(mode="json") | {"options": case.options.model_dump(mode="json")}
-        announcement, notes = bid.announcement_id, notes_of(bid)
+    bid = bids.get_bid(visit.scope, bid_id=like) if like else None
+    if announcement := announcement or (bid.announcement_id if bid else ""):
+        latest = announcements.latest_version(visit.scope, announcement_id=announcement)
+        announcement = latest.id if latest.status == "current" else ""
     setting = _setting(visit, plant_id, announcement)
+    plants.require_in_use(setting.plant)
     coming = [a for a in setting.announcements.values() if a.day > today_at(setting.plant)]
     if not announcement and not coming:
         return go(link("/announcements/new", plant=plant_id))
+    earlier, document = _earlier(visit, setting, like) if like else (None, {})
     document["announcement_id"] = announcement or min(coming, key=lambda a: a.day).id
-    form = Form.of(setting.spec, _by_site(setting.plant, document))
-    return _page(visit, setting, form, UploadForm(visit.posted), _Source(notes))
+    form = Form.of(setting.spec, document)
+    if earlier:
+        earlier.leave_for(visit, setting.chosen(form), form)
+    return _page(
+        visit, setting, form, UploadForm(visit.posted), _Source(notes_of(bid) if bid else ()), earlier
+    )
 
 
 @router.post("/plants/{plant_id}/bid")
-def post_forecast(visit: Post, plant_id: str) -> Response:
+def post_forecast(visit: Post, plant_id: str, like: str = "") -> Response:
     posted = visit.posted
     setting = _setting(visit, plant_id, posted.get("announcement_id"))
     form, upload = Form.posted(setting.spec, posted), UploadForm(posted)
     notes = [from_hidden(note) for note in posted.all("notes")]
     source = _Source(notes, posted.get("read_for"), posted.all("read_fields"))
-    action, edited = posted.get("action"), form.edit(posted)
-    announcement = setting.announcements.get(form["announcement_id"].text)
+    announcement, action = setting.chosen(form), posted.get("action")
+    if posted.get("template"):
+        day = announcement.day if announcement else None
+        return go(template_address(posted, plant_id, "forecast", day, form["interval_minutes"].text))
+    form.edit(posted)
+    earlier = _earlier(visit, setting, like)[0] if like else None
+    has_news = earlier is not None and not posted.keeps and earlier.leave_for(visit, announcement, form)
+    mark = upload.mark(str(announcement.day) if announcement else "")
     if action == "example":
         _take(form, example_case()["forecast"], source)
+        upload.drop()
         source = _Source()
-    elif announcement and (action == "read" or posted.file):
+    elif posted.saves and announcement and (action == "read" or (upload.filename and upload.seen != mark)):
+        upload.seen = ""
         with upload.checking():
             reading = upload.upload().read(read_forecast, plant=setting.plant, day=announcement.day)
-            forecast = _by_site(setting.plant, reading.value.model_dump(exclude_defaults=True))
+            forecast = by_site(setting.plant, reading.value.model_dump(exclude_defaults=True))
             _take(form, forecast, source)
-            source = _Source(reading.notes, str(announcement.day), list(forecast))
-    elif not edited:
+            source = _Source(reading.notes, str(announcement.day), list(forecast), is_new=True)
+            upload.seen = mark
+    elif posted.saves and not has_news:
         with form.checking():
-            request = form.document()
-            if announcement and source.day not in ("", str(announcement.day)):
-                raise InputError.at(("announcement_id",), _OTHER_DAY)
-            bid = desk.create_reviewed_bid(
-                visit.scope, plant_id=plant_id, request=request, notes=source.notes
-            )
-            return go(f"/bids/{bid.id}")
-    return _page(visit, setting, form, upload, source)
+            return go(f"/bids/{_make_bid(visit, setting, form, source)}")
+    return _page(visit, setting, form, upload, source, earlier)
+
+
+def _make_bid(visit: Visit, setting: _Setting, form: Form, source: _Source) -> str:
+    plant, announcement = setting.plant, setting.chosen(form)
+    if announcement:
+        around = {"plant": plant.model_dump(), "announcement": announcement.model_dump()}
+        form.places = Places(around, Timeline(announcement.day, plant.timezone, 15))
+    request = form.document(verbatim=series_units(plant))
+    if announcement and source.day not in ("", str(announcement.day)):
+        raise InputError.at(("announcement_id",), _OTHER_DAY)
+    return forecasts.create_bid(visit.scope, plant_id=plant.id, request=request, notes=source.notes).id
 
 
 def _take(form: Form, forecast: dict[str, Any], earlier: _Source) -> None:
@@ -161,16 +181,21 @@ def _take(form: Form, forecast: dict[str, Any], earlier: _Source) -> None:
             entry.fill(forecast.get(entry.spec.key))
 
 
-def _page(visit: Visit, setting: _Setting, form: Form, upload: UploadForm, source: _Source) -> Response:
-    announcement = setting.announcements.get(form["announcement_id"].text)
+def _page(
+    visit: Visit, setting: _Setting, form: Form, upload: UploadForm, source: _Source, earlier: _Earlier | None
+) -> Response:
+    announcement = setting.chosen(form)
     return visit.render(
         "forecast_form.html",
         max(form.status, upload.status),
         plant=setting.plant,
         announcement=announcement,
         form=form,
+        day_terms=day_terms(form),
         upload=upload,
         source=source,
+        earlier=earlier,
+        carried=earlier.carried(visit, form) if earlier and not earlier.left else [],
         pictures=_pictures(visit, setting.plant, announcement, form) if announcement else [],
         has_example=series_units(setting.plant).keys() == example_case()["forecast"]["series"].keys(),
         suggestions={"key": list(series_units(setting.plant))},

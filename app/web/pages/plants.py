@@ -1,9 +1,8 @@
 """Plants: the list, the form, and one plant with its statement and history."""
 
 from datetime import date, timedelta
-from functools import cache
-from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 from fastapi import Response
 from pydantic import Field
@@ -15,13 +14,17 @@ from app.services import bids, desk, history, plants, statements
 from app.services.bid_documents import BidFilter
 from app.services.errors import ConflictError
 from app.services.example import example_case
+from app.web import saved
+from app.web.forms.checks import check_lengths, check_supply
 from app.web.forms.form import Form
 from app.web.forms.spec import spec_of
+from app.web.forms.template import template_address, template_form
 from app.web.forms.upload import UploadForm
+from app.web.forms.values import zones
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import CalendarDate, Document, Message, parse
-from solver.schemas import Plant, placed_devices
+from solver.schemas import Plant
 
 router = page_router()
 _OF_A_SITE = ("grid", "gas", "devices")
@@ -34,18 +37,19 @@ _CHANGED = Message(
 class _Template(Document):
     kind: TemplateKind = Field("forecast", description="What the table is to be filled with")
     day: CalendarDate | None = Field(None, description="The date that its rows are for")
-    minutes: int = Field(15, description="The length of each interval, in minutes")
+    minutes: Literal["5", "15", "30", "60"] = Field(
+        "15", description="The length of each interval, in minutes"
+    )
     format: Format = Field("xlsx", description="The file's format")
+
+
+class _OfPlant(Document):
+    revision: int | None = Field(None, ge=1, le=10**9, description="Which revision to show, counted from 1")
 
 
 class _Month(Document):
     month: CalendarDate | None = Field(None, description="Any day of the statement's month")
     format: Format = Field("xlsx", description="The file's format")
-
-
-@cache
-def zones() -> list[str]:
-    return sorted(name for name in available_timezones() if "/" in name or name == "UTC")
 
 
 def today_at(plant: Plant) -> date:
@@ -54,7 +58,7 @@ def today_at(plant: Plant) -> date:
 
 @router.get("/plants")
 def show_plants(visit: Get) -> Response:
-    return visit.render("plants.html", plants=desk.plant_names(visit.scope).values())
+    return visit.render("plants.html", plants=list(desk.plant_names(visit.scope).values()))
 
 
 @router.get("/plants/new")
@@ -69,26 +73,27 @@ def show_new_plant(visit: Get, start: str = "example") -> Response:
 
 @router.post("/plants/new")
 def save_new_plant(visit: Post) -> Response:
-    form, edited = _posted(visit)
-    if not edited:
+    form = _posted(visit)
+    if visit.posted.saves:
         with form.checking():
-            return go(f"/plants/{plants.create_plant(visit.scope, plant=parse(Plant, form.document())).id}")
+            return go(f"/plants/{plants.create_plant(visit.scope, plant=_plant(form)).id}")
     return _form_page(visit, form, None)
 
 
 @router.get("/plants/{plant_id}/edit")
 def show_plant_form(visit: Get, plant_id: str) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
-    return _form_page(visit, Form.of(spec_of(Plant), plant.model_dump(mode="json")), plant)
+    plants.require_in_use(plant)
+    return _form_page(visit, _form_of(plant), plant)
 
 
 @router.post("/plants/{plant_id}/edit")
 def save_plant(visit: Post, plant_id: str) -> Response:
-    stored, (form, edited) = plants.get_plant(visit.scope, plant_id=plant_id), _posted(visit)
+    stored, form = plants.get_plant(visit.scope, plant_id=plant_id), _posted(visit)
     revision = visit.posted.get("revision")
-    if not edited:
+    if visit.posted.saves:
         with form.checking():
-            plant = parse(Plant, form.document())
+            plant = _plant(form, stored)
             if revision != str(stored.revision):
                 revision = str(stored.revision)
                 raise ConflictError(_CHANGED)
@@ -97,16 +102,43 @@ def save_plant(visit: Post, plant_id: str) -> Response:
     return _form_page(visit, form, stored, revision=revision)
 
 
-def _posted(visit: Visit) -> tuple[Form, bool]:
+@router.post("/plants/{plant_id}/archive")
+def archive_plant(visit: Post, plant_id: str) -> Response:
+    return go(f"/plants/{plants.archive_plant(visit.scope, plant_id=plant_id).id}")
+
+
+@router.post("/plants/{plant_id}/restore")
+def restore_plant(visit: Post, plant_id: str) -> Response:
+    return go(f"/plants/{plants.restore_plant(visit.scope, plant_id=plant_id).id}")
+
+
+def _form_of(plant: Plant) -> Form:
+    return Form.of(spec_of(Plant), plant.model_dump(mode="json"))
+
+
+def _plant(form: Form, stored: Plant | None = None) -> Plant:
+    """A stored name stays as it is, spaces and all, since the history knows a series by it."""
+    document = form.document(
+        verbatim={entry.text for entry in _form_of(stored).root.walk()} if stored else ()
+    )
+    check_lengths(form)
+    plant = parse(Plant, document)
+    check_supply(plant)
+    form.stop_if_faulty()
+    return plant
+
+
+def _posted(visit: Visit) -> Form:
     form = Form.posted(spec_of(Plant), visit.posted)
-    had_sites, edited = bool(form["sites"].parts), form.edit(visit.posted)
-    if form["sites"].parts and not had_sites:
-        # What was typed for the whole plant becomes its first site.
-        site = form["sites"].parts[0]
+    before = list(form["sites"].parts)
+    form.edit(visit.posted)
+    if bool(before) != bool(form["sites"].parts):
+        # What was typed for the whole plant becomes its first site, and comes back from its last.
+        [site] = before or form["sites"].parts
         for key in _OF_A_SITE:
             site[key].parts, form[key].parts = form[key].parts, site[key].parts
         form.root.rename("")
-    return form, edited
+    return form
 
 
 def _form_page(
@@ -125,7 +157,7 @@ def _form_page(
         plant=plant,
         revision=revision or (plant.revision if plant else ""),
         is_example=is_example,
-        suggestions={"timezone": zones(), "key": sorted(series)},
+        suggestions={"timezone": zones().values(), "key": sorted(series)},
     )
 
 
@@ -140,12 +172,12 @@ def _month(visit: Visit, plant: plants.StoredPlant) -> tuple[date, statements.St
 def show_plant(visit: Get, plant_id: str) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     first, statement = _month(visit, plant)
+    shown = plants.get_plant(visit.scope, plant_id=plant_id, revision=query_of(visit, _OfPlant).revision)
     return visit.render(
         "plant.html",
         plant=plant,
-        devices=[
-            (key, Form.of(spec_of(type(d)), d.model_dump()).root) for key, _, d, _ in placed_devices(plant)
-        ],
+        shown=shown,
+        topics=saved.topics(visit.words, _form_of(shown).root.parts),
         recent=bids.list_bids(visit.scope, where=BidFilter(plant_id=plant.id, limit=8)).items,
         statement=statement,
         months=[(first + timedelta(days=shift)).replace(day=1) for shift in (-1, 0, 31)],
@@ -166,8 +198,7 @@ def download_statement(visit: Get, plant_id: str) -> Response:
 def download_template(visit: Get, plant_id: str) -> Response:
     plant, query = plants.get_plant(visit.scope, plant_id=plant_id), query_of(visit, _Template)
     day = query.day or today_at(plant) + timedelta(days=1)
-    minutes = query.minutes if query.minutes in (5, 15, 30, 60) else 15
-    content = write_template(plant, day, query.format, interval_minutes=minutes, kind=query.kind)
+    content = write_template(plant, day, query.format, interval_minutes=int(query.minutes), kind=query.kind)
     return download(content, query.format, f"{query.kind}-{day}-{plant.name}")
 
 
@@ -178,9 +209,16 @@ def show_history_form(visit: Get, plant_id: str) -> Response:
 
 @router.post("/plants/{plant_id}/history")
 def add_history(visit: Post, plant_id: str) -> Response:
-    upload, receipt = UploadForm(visit.posted), None
-    with upload.checking():
-        receipt = history.add_history(visit.scope, plant_id=plant_id, history=upload.upload())
+    posted = visit.posted
+    upload, receipt = UploadForm(posted), None
+    if posted.get("template"):
+        plant = plants.get_plant(visit.scope, plant_id=plant_id)
+        day, minutes = posted.get("blank.day"), posted.get("blank.interval_minutes")
+        return go(template_address(posted, plant.id, "history", day, minutes))
+    if posted.saves:
+        with upload.checking():
+            receipt = history.add_history(visit.scope, plant_id=plant_id, history=upload.upload())
+            upload.drop()
     return _history_page(visit, plant_id, upload, receipt)
 
 
@@ -188,4 +226,7 @@ def _history_page(
     visit: Visit, plant_id: str, upload: UploadForm, receipt: history.HistoryReceipt | None
 ) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
-    return visit.render("history.html", upload.status, plant=plant, upload=upload, receipt=receipt)
+    blank = template_form(visit.posted, today_at(plant) - timedelta(days=1))
+    return visit.render(
+        "history.html", upload.status, plant=plant, upload=upload, receipt=receipt, blank=blank
+    )

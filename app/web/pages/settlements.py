@@ -4,17 +4,20 @@ from fastapi import Response
 from pydantic import Field
 
 from app.api.answers import download
-from app.files import Format, write_statement
+from app.files import Format, read_measurements, write_statement
 from app.services import awards, bids, settlements
 from app.services.paging import Paging
+from app.services.uploads import Upload
 from app.web.charts.settlement import pictures
 from app.web.clock import Clock
 from app.web.decision import reason
+from app.web.forms.template import template_address, template_form
 from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
+from app.web.places import Places
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.core import Document
+from solver.core import Document, InputError, Timeline
 from solver.schemas import SettledInterval
 
 router = page_router()
@@ -34,16 +37,37 @@ def show_meter_form(visit: Get, bid_id: str) -> Response:
 
 @router.post("/bids/{bid_id}/meter")
 def settle_from_file(visit: Post, bid_id: str) -> Response:
-    upload = UploadForm(visit.posted)
-    with upload.checking():
-        settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=upload.upload())
-        return go(f"/bids/{bid_id}/settlement?revision={settlement.revision}")
+    posted, upload = visit.posted, UploadForm(visit.posted)
+    solved = bids.get_solved(visit.scope, bid_id=bid_id)
+    if posted.get("template"):
+        bid, minutes = solved.row, posted.get("blank.interval_minutes")
+        return go(template_address(posted, bid.plant_id, "measurements", bid.day, minutes))
+    if posted.saves:
+        with upload.checking():
+            file = upload.upload()
+            try:
+                settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=file)
+            except InputError as error:
+                if any(isinstance(step, int) for fault in error.faults for step in fault.location):
+                    upload.places = _readings_in(file, solved)
+                raise
+            return go(f"/bids/{bid_id}/settlement?revision={settlement.revision}")
     return _meter_page(visit, bid_id, upload)
+
+
+def _readings_in(file: Upload, solved: bids.Solved) -> Places:
+    """A fault counts the file's own intervals, which may be shorter than the bid's."""
+    plant, day = solved.case.plant, solved.row.day
+    minutes = file.read(read_measurements, plant=plant, day=day).value.interval_minutes
+    return Places(timeline=Timeline(day, plant.timezone, minutes))
 
 
 def _meter_page(visit: Visit, bid_id: str, upload: UploadForm) -> Response:
     solved = bids.get_solved(visit.scope, bid_id=bid_id)
-    return visit.render("meter_form.html", upload.status, bid=solved.row, case=solved.case, upload=upload)
+    blank = template_form(visit.posted, solved.row.day, solved.case.forecast.interval_minutes)
+    return visit.render(
+        "meter_form.html", upload.status, bid=solved.row, case=solved.case, upload=upload, blank=blank
+    )
 
 
 @router.get("/bids/{bid_id}/settlement")
@@ -62,6 +86,7 @@ def show_settlement(visit: Get, bid_id: str) -> Response:
         bid=solved.row,
         case=solved.case,
         settlement=settlement,
+        in_force=settlements.get_settlement(visit.scope, bid_id=bid_id) if query.revision else settlement,
         outdated=award is not None and award.revision != settlement.award_revision,
         lines=[
             (clock.spans[clock.index(line.start)], line, reason(_, rule, line) if line.reason else None)

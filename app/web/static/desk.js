@@ -1,4 +1,4 @@
-// Draws the charts and follows running jobs. Every form and table works without it.
+// Draws the charts, follows running jobs, and keeps what was typed through Back and reloading. Every form and table works without it.
 "use strict";
 
 const plotlyAddress = document.currentScript.dataset.plotly;
@@ -66,7 +66,7 @@ async function watch(state) {
 // A second click must not make a second plant or bid.
 document.addEventListener("submit", (event) => {
   const form = event.target;
-  if (form.method !== "post") return;
+  if (form.method !== "post" || event.submitter?.name === "template") return;
   if (form.ariaBusy === "true") return event.preventDefault();
   form.ariaBusy = "true";
   setTimeout(() => (form.ariaBusy = null), 20000);
@@ -93,6 +93,79 @@ function showCaret({ target }) {
 for (const type of ["keyup", "click", "focusin"]) document.addEventListener(type, showCaret);
 
 for (const warning of document.querySelectorAll("[data-if-unencrypted]")) warning.hidden = isSecureContext;
+
+// Each entry of the tab's history has a draft: its form's fields as the user left them.
+const DRAFTS_KEPT = 30;
+const DRAFT = "peakbid-draft ";
+const draftKeys = () => Object.keys(sessionStorage).filter((key) => key.startsWith(DRAFT)).sort();
+const draftForm = () => document.querySelector("form[data-draft]");
+
+function fieldsOf(form) {
+  const fields = [...new FormData(form)].filter(([name, value]) => name !== "token" && typeof value === "string");
+  const chosen = form.querySelector("input[type=file]")?.files[0];
+  // A file cannot be stored. Its name is, so that the form asks for it again and does not pass it over.
+  return chosen ? [...fields.filter(([name]) => !name.startsWith("kept")), ["kept_name", chosen.name]] : fields;
+}
+
+function storeDraft(key, fields) {
+  for (const old of draftKeys().slice(0, -DRAFTS_KEPT)) sessionStorage.removeItem(old);
+  const small = fields.filter(([name]) => name !== "kept");
+  for (const attempt of [fields, small]) {
+    try {
+      const text = JSON.stringify(attempt);
+      if (attempt === small || text.length < 200_000) return sessionStorage.setItem(key, text);
+    } catch {
+      draftKeys().forEach((old) => sessionStorage.removeItem(old));
+    }
+  }
+}
+
+// The server draws the form again, since a draft may have other rows than the page.
+async function restoreDraft(fields) {
+  const [main, form] = [document.querySelector("main"), draftForm()];
+  const body = new URLSearchParams([...fields, ["token", form.elements.token.value], ["action", "keep"]]);
+  main.inert = true;
+  const text = await fetch(form.getAttribute("action"), { method: "POST", body }).then((answer) => answer.text()).catch(() => "");
+  main.inert = false;
+  const drawn = new DOMParser().parseFromString(text, "text/html").querySelector("main:has(form[data-draft])");
+  if (!drawn) return false;
+  main.replaceChildren(...drawn.childNodes);
+  document.getElementById("restored").hidden = false;
+  drawAll(main);
+  return true;
+}
+
+async function keepDrafts() {
+  const [form, shown] = [draftForm(), JSON.stringify(fieldsOf(draftForm()))];
+  const isFresh = form.dataset.draft === "fresh";
+  // A form that was left for the sign-in page comes back as a new entry.
+  const left = `peakbid-left ${location.pathname}${location.search}`;
+  const returning = isFresh && new URL(document.referrer || location).pathname.endsWith("/sign-in");
+  const key = (isFresh && history.state?.draft) || `${DRAFT}${Date.now()}`;
+  const stored = sessionStorage.getItem(key) ?? (returning ? sessionStorage.getItem(sessionStorage.getItem(left)) : null);
+  // This also makes Back ask for the page, and never send its form again.
+  history.replaceState({ draft: key }, "");
+  const draft = stored && stored !== shown ? JSON.parse(stored) : null;
+  if (draft && new Map(draft).get("tenant") !== document.body.dataset.tenant) return;
+  let keeping = !draft;
+  addEventListener("pagehide", () => {
+    if (!keeping) return;
+    const fields = fieldsOf(draftForm());
+    if (isFresh && JSON.stringify(fields) === shown) return sessionStorage.removeItem(key);
+    storeDraft(key, fields);
+    sessionStorage.setItem(left, key);
+  });
+  if (draft) keeping = await restoreDraft(draft);
+  document.addEventListener("click", ({ target }) => {
+    if (!target.matches("[data-afresh]")) return;
+    keeping = false;
+    sessionStorage.removeItem(key);
+    history.replaceState(null, "", location.pathname + location.search);
+  });
+  document.querySelector("[data-sign-out]")?.addEventListener("submit", () => (keeping = false));
+}
+document.querySelector("[data-sign-out]")?.addEventListener("submit", () => draftKeys().forEach((key) => sessionStorage.removeItem(key)));
+if (draftForm()) keepDrafts();
 
 const watched = document.querySelector("[data-watch]");
 if (watched) watch(watched.dataset.watch);

@@ -1,0 +1,97 @@
+"""The form of a bid's forecast and options, and which of its entries belong to one day."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from app.files.plant_units import series_units
+from app.services.bid_documents import BidRequest
+from app.web.forms.form import Entry, Form
+from app.web.forms.spec import Spec, spec_of
+from solver.core import InputError, Message
+from solver.schemas import Case, Plant, placed_devices
+
+_BY_SITE = ("grid_price_per_kwh", "import_limit_kw")
+
+
+def request_spec(plant: Plant) -> Spec:
+    """The request's form, with a box for each of this plant's series, storages and sites."""
+    base, devices = spec_of(BidRequest), {key: device for key, _, device, _ in placed_devices(plant)}
+    series = Spec(
+        "group",
+        "series",
+        required=True,
+        fields=tuple(
+            Spec("numbers", n, required=True, label=n, description=u.name)
+            for n, u in series_units(plant).items()
+        ),
+    )
+    levels = tuple(
+        Spec("number", k, label=k, is_share=True) for k, d in devices.items() if hasattr(d, "initial_soc")
+    )
+    device = Spec(
+        "choice", "device", required=True, choices=tuple(devices), names={key: key for key in devices}
+    )
+    outages = replace(base["availability"], variants={"": base["availability"].variants[""].changed(device)})
+    options = base["options"].changed(replace(base["options"]["scenarios"], variants={"": series}))
+    sites = tuple(Spec("profile", site.name, label=site.name) for site in plant.sites)
+    of_sites = [Spec("group", key, fields=sites) for key in _BY_SITE if sites]
+    return base.changed(series, Spec("group", "initial_soc", fields=levels), outages, options, *of_sites)
+
+
+def by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
+    """One price holds for all sites; one limit cannot."""
+    price, limit = (forecast.get(key) for key in _BY_SITE)
+    if len(plant.sites) == 1 and not isinstance(limit, dict | None):
+        forecast = forecast | {"import_limit_kw": {plant.sites[0].name: limit}}
+    elif plant.sites and not isinstance(limit, dict | None):
+        raise InputError.at(
+            ("file",),
+            Message(
+                "one_import_limit",
+                "has one import limit, but the plant has sites; remove it, and type it by site",
+            ),
+        )
+    if plant.sites and not isinstance(price, dict | None):
+        return forecast | {"grid_price_per_kwh": {site.name: price for site in plant.sites}}
+    if not plant.sites and (isinstance(price, dict) or isinstance(limit, dict)):
+        raise InputError.at(
+            (), Message("sites_changed", "The plant no longer has the sites that this bid was made for.")
+        )
+    return forecast
+
+
+def request_of(case: Case, plant: Plant) -> dict[str, Any]:
+    """What a bid was given, for the form of this revision of its plant."""
+    return by_site(plant, case.forecast.model_dump(mode="json")) | {
+        "options": case.options.model_dump(mode="json")
+    }
+
+
+def day_terms(form: Form) -> list[Entry]:
+    """The day's prices, caps, levels, outages and whatever else a forecast has besides its series."""
+    return form.root.others("announcement_id", "interval_minutes", "series", "options")
+
+
+def carried_over(form: Form, earlier: Form) -> list[Entry]:
+    """What holds for one day only, and still stands as the earlier bid had it."""
+    options, before = form["options"], earlier["options"]
+    pairs = list(zip(day_terms(form), day_terms(earlier), strict=True))
+    pairs += [(entry, before[entry.spec.key]) for entry in options.parts if entry.spec.kind == "numbers"]
+    found = [entry for pair in pairs for entry in _unchanged(*pair)]
+    # Part of the scenarios or of the bands would mean something else, so they go whole.
+    drawn = any(row.text_of("low") for row in before["uncertainty"].parts)
+    for key in ("scenarios", "uncertainty") if drawn else ("scenarios",):
+        if options[key].parts and options[key].content == before[key].content:
+            found.append(options[key])
+    return found
+
+
+def _unchanged(entry: Entry, earlier: Entry) -> Iterator[Entry]:
+    if entry.spec.kind == "group":
+        for pair in zip(entry.parts, earlier.parts, strict=True):
+            yield from _unchanged(*pair)
+    elif entry.spec.variants:
+        yield from (row for row in entry.parts if any(row.content == old.content for old in earlier.parts))
+    elif entry.is_filled and entry.content == earlier.content:
+        yield entry

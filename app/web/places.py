@@ -1,0 +1,67 @@
+"""Where a fault lies, as a person would say it: by labels, the rows' own names and clock times."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+from app.web.clock import Clock, clock_for
+from solver.core import Fault, FieldName, Location, Message, Timeline
+
+_BY_NAME = ("series", "uncertainty", "initial_soc", "grid_price_per_kwh", "import_limit_kw")
+"""Whose keys are the user's own names."""
+_OF_ROWS = ("windows", "devices", "sites", "availability", "bands", "scenarios", "map", "days")
+
+
+@dataclass(frozen=True)
+class Places:
+    document: Mapping[str, Any] = field(default_factory=dict)
+    """As much as is known of what the faults' locations lead into."""
+    timeline: Timeline | None = None
+    """The day that lists of values are for. Its intervals are those of a list that `document` lacks."""
+
+    def placed(self, fault: Fault, depth: int = 0) -> str:
+        """Its message, after its place. The first `depth` steps of that go without saying."""
+        steps, message = list(self._steps(fault.location))[depth:], self._reworded(fault)
+        if not steps:
+            return message
+        place = reduce(
+            lambda outer, inner: Message("place", "{outer} › {inner}", outer=outer, inner=inner), steps
+        )
+        return Message(fault.code, "{field}: {message}", field=place, message=message)
+
+    def _steps(self, location: Location) -> Iterator[str]:
+        for n, step in enumerate(location):
+            before = location[n - 1] if n else None
+            if isinstance(step, str):
+                yield step if before in _BY_NAME else Message("label", "{label}", label=FieldName(step))
+            elif before in _OF_ROWS:
+                yield str(self._at((*location[: n + 1], "name")) or f"#{step + 1}")
+            else:
+                yield self._time(self._at(location[:n]), step)
+
+    def _at(self, location: Location) -> Any:
+        try:
+            return reduce(lambda inside, step: inside[step], location, self.document)  # type: ignore[index]
+        except (LookupError, TypeError):
+            return None
+
+    def _time(self, values: Any, index: int) -> str:
+        own = Clock(self.timeline) if self.timeline is not None else None
+        clock = clock_for(len(values), self.timeline) if isinstance(values, list) else own
+        spans = clock.spans if clock else []
+        return spans[index] if index < len(spans) else Message("value", "Value {number}", number=index + 1)
+
+    def _reworded(self, fault: Fault) -> str:
+        """The API counts from 0."""
+        index = fault.message.params.get("index") if isinstance(fault.message, Message) else None
+        if isinstance(index, int) and fault.code == "windows_overlap":
+            return Message(
+                fault.code, "overlaps window #{number}; an interval takes one service", number=index + 1
+            )
+        if isinstance(index, int) and fault.code == "export_above_import_at_index":
+            prices = (self._at(fault.location), self._at((*fault.location[:-1], "price_per_kwh")))
+            values = next((each for each in prices if isinstance(each, list)), None)
+            when = "00:00–24:00" if values is None else self._time(values, index)
+            return Message(fault.code, "pays more than import costs at {when}; lower it", when=when)
+        return fault.message

@@ -1,0 +1,98 @@
+"""All that a stored document holds, in words. It follows the schemas, so a new field shows by itself."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from app.web import labels
+from app.web.clock import clock_for, runs
+from app.web.forms.form import Entry
+from app.web.forms.spec import KEY
+from app.web.forms.values import from_text
+from app.web.words import Words
+from solver.core import Timeline
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    text: str
+    steps: list[tuple[str, str]] = field(default_factory=list)
+    """For a list: each span of time, if that is known, with its value."""
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One group or row of the document."""
+
+    title: str
+    kind: str
+    facts: list[Fact]
+
+
+def topics(
+    _: Words, entries: Iterable[Entry], day: Timeline | None = None, *, defaults: bool = True
+) -> list[Topic]:
+    """Without `defaults`, only what differs from them."""
+
+    def of(title: str, kind: str, parts: list[Entry]) -> Iterator[Topic]:
+        boxes = [part for part in parts if part.spec.kind != "group" and not part.spec.variants]
+        shown = [box for box in boxes if box.is_filled or (defaults and _has_value(box))]
+        if shown or kind:
+            yield Topic(title, kind, [_fact(_, box, day) for box in shown])
+        for part in (part for part in parts if part not in boxes):
+            own = [each for each in part.parts if not (part.is_row and each.spec.key in ("name", KEY))]
+            kind = labels.choice(_, part.text) if part.is_row and part.text else ""
+            yield from of(labels.path(_, part), kind, own)
+
+    return list(of("", "", list(entries)))
+
+
+def side_by_side(one: list[Topic], other: list[Topic]) -> list[tuple[str, Fact | None, Fact | None]]:
+    """Each fact that either has, by its full name."""
+    a, b = (
+        {" › ".join(filter(None, (topic.title, fact.label))): fact for topic in side for fact in topic.facts}
+        for side in (one, other)
+    )
+    return [(name, a.get(name), b.get(name)) for name in a | b]
+
+
+def _has_value(box: Entry) -> bool:
+    return bool(box.text) or box.spec.kind == "flag"
+
+
+def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
+    spec, label = box.spec, labels.label(_, box.spec)
+    if spec.kind == "stamp":
+        return Fact(label, re.sub(r"(?=[+-]\d\d:\d\d$)", " UTC", box.text.replace("T", " ")))
+    if spec.kind in ("text", "date"):
+        return Fact(label, box.text)
+    value, unit = from_text(spec, box.text), labels.unit(_, spec) or _group_unit(_, box)
+    if spec.kind == "lines":
+        return Fact(label, _.listed(labels.choice(_, line) if spec.choices else line for line in value))
+    if spec.kind in ("flag", "choice"):
+        return Fact(label, f"{spec.names.get(value) or labels.choice(_, value)} {unit}".strip())
+    if spec.is_share:
+        return Fact(label, f"{_whole(Decimal(str(value)) * 100)}%")
+    values = value if isinstance(value, list) else [value]
+    if len(set(values)) == 1:
+        return Fact(label, f"{_whole(values[0])} {unit}".strip())
+    texts = [_whole(each) for each in values]
+    # A window's prices may count from its own start.
+    in_window = box.name.startswith("windows.")
+    clock = None if in_window else clock_for(len(values), day)
+    steps = [(clock.span(*span), text) for text, *span in runs(texts)] if clock else [("", t) for t in texts]
+    return Fact(label, f"{_whole(min(values))} – {_whole(max(values))} {unit}".strip(), steps)
+
+
+def _group_unit(_: Words, box: Entry) -> str:
+    """A box with a name of the user's own has its series' unit, or that of the group around it."""
+    if box.spec.label is None or box.parent is None:
+        return ""
+    return _(box.spec.description) or labels.unit(_, box.parent.spec)
+
+
+def _whole(value: float | Decimal) -> str:
+    """Not rounded."""
+    return f"{Decimal(str(value)).normalize():,f}".replace("-", "−")
