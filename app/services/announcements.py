@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import ConfigDict, Field
 
-from app.db.base import utc_now
+from app.db.base import Json, utc_now
 from app.db.tables.announcement import AnnouncementRow, AnnouncementStatus
 from app.services.errors import ConflictError
 from app.services.paging import Id, Page, Paging, page_of
@@ -59,7 +59,9 @@ class AnnouncementFilter(Paging):
     )
 
 
-def create_announcement(scope: Scope, *, announcement: Announcement) -> StoredAnnouncement:
+def create_announcement(
+    scope: Scope, *, announcement: Announcement, openadr_event: Json | None = None
+) -> StoredAnnouncement:
     document = announcement.model_dump(mode="json", include=set(Announcement.model_fields))
     supersedes = announcement.supersedes if isinstance(announcement, NewAnnouncement) else None
     with scope.write() as session:
@@ -67,7 +69,11 @@ def create_announcement(scope: Scope, *, announcement: Announcement) -> StoredAn
         if old is not None:
             _require_current(old)
         row = AnnouncementRow(
-            tenant_id=scope.tenant_id, day=announcement.day, announcement=document, supersedes=supersedes
+            tenant_id=scope.tenant_id,
+            day=announcement.day,
+            announcement=document,
+            supersedes=supersedes,
+            openadr_event=openadr_event,
         )
         session.add(row)
         session.flush()

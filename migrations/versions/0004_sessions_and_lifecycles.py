@@ -1,4 +1,4 @@
-"""Desk sessions, superseded and cancelled announcements, and archived plants"""
+"""Desk sessions, superseded and cancelled announcements, their OpenADR events, and archived plants"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -22,6 +22,7 @@ def upgrade() -> None:
         sa.Column("supersedes", sa.String(length=64), nullable=True),
         sa.Column("superseded_by", sa.String(length=64), nullable=True),
         sa.Column("ended_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("openadr_event", sa.Text(), nullable=True),
     ):
         op.add_column("announcements", column)
     op.add_column("plants", sa.Column("archived_at", sa.DateTime(timezone=True), nullable=True))

@@ -130,5 +130,5 @@ def test_no_mistake_in_any_box_gets_english_or_the_apis_names_in_chinese(idle_cl
                 faults |= {re.sub("<.*?>", "", line) for line in lines}
     assert len(faults) > 20
     untranslated = r"[A-Za-z]{3}|\[\d"
-    names = rf"{OWN_WORDS}|shop|battery|Green Button XML"
+    names = rf"{OWN_WORDS}|shop|battery|utf-8|gb18030|cp1252"
     assert not [fault for fault in faults if re.search(untranslated, re.sub(names, "", fault))]

@@ -25,3 +25,5 @@ class AnnouncementRow(Owned):
     supersedes: Mapped[str | None] = mapped_column(String(64))
     superseded_by: Mapped[str | None] = mapped_column(String(64))
     ended_at: Mapped[datetime | None]
+    openadr_event: Mapped[Json | None] = mapped_column(deferred=True)
+    """The event that it was made from, whose ids a report must repeat."""

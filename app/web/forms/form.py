@@ -54,6 +54,8 @@ class Entry:
     def is_filled(self) -> bool:
         if self.spec.kind == "group":
             return any(part.is_filled for part in self.parts)
+        if self.spec.kind == "flag":
+            return bool(self.text) != bool(self.spec.default)
         return bool(self.parts) or self.text.strip() not in ("", to_text(self.spec, self.spec.default))
 
     @property
