@@ -5,7 +5,11 @@ x-peakbid: &peakbid
   build: .
   init: true
   stop_grace_period: 30s
+  # Every PEAKBID_ setting in .env reaches the containers, but for those that this file needs as they are.
+  env_file: .env
   environment:
+    PEAKBID_HOST: 0.0.0.0
+    PEAKBID_PORT: "8000"
     PEAKBID_DATABASE_URL: postgresql://peakbid:${POSTGRES_PASSWORD:?put POSTGRES_PASSWORD in .env, in letters and digits}@database/peakbid
     PEAKBID_BROKER_URL: redis://:${BROKER_PASSWORD:?put BROKER_PASSWORD in .env, in letters and digits}@broker/0
     PEAKBID_WORKERS: ${PEAKBID_WORKERS:-2}

@@ -4,6 +4,7 @@ import ipaddress
 import os
 import re
 from typing import Annotated, Literal
+from urllib.parse import parse_qsl, urlsplit
 
 from platformdirs import user_data_path
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
@@ -11,9 +12,12 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from solver.core import Fault, InputError, faults_of
 
+_CERTIFICATE_CHECKS = "required|optional|none|CERT_(REQUIRED|OPTIONAL|NONE)"
+
 
 def _default_database_url() -> str:
-    return f"sqlite:///{user_data_path('peakbid', appauthor=False) / 'peakbid.db'}"
+    path = str(user_data_path("peakbid", appauthor=False) / "peakbid.db")
+    return f"sqlite:///{path.replace('%', '%25').replace('?', '%3F')}"
 
 
 def _cores() -> int:
@@ -79,6 +83,9 @@ class Settings(BaseSettings):
         5.0, ge=0, description="The seconds that running jobs get to finish on a stop"
     )
 
+    stall_s: float = Field(
+        30.0, gt=0, description="The seconds for which an upload may stand still before it is ended"
+    )
     max_queued_jobs: int = Field(20_000, ge=1, description="The count of jobs that a tenant may have queued")
     requests_per_minute: int = Field(
         30_000, ge=0, description="The count of requests that a tenant may make; 0 is no limit"
@@ -122,9 +129,14 @@ class Settings(BaseSettings):
         if url is None:
             return None
         scheme, separator, rest = url.partition("://")
-        if separator and scheme in ("redis", "rediss", "valkey", "valkeys"):
-            return f"{scheme.replace('valkey', 'redis')}://{rest}"
-        raise ValueError("write it as redis://:password@host:6379/0")
+        if not separator or scheme not in ("redis", "rediss", "valkey", "valkeys"):
+            raise ValueError("write it as redis://:password@host:6379/0")
+        tls = {name: value for name, value in parse_qsl(urlsplit(url).query) if name.startswith("ssl_")}
+        if tls and scheme in ("redis", "valkey"):
+            raise ValueError("has ssl_ options, but only rediss:// uses TLS")
+        if not re.fullmatch(_CERTIFICATE_CHECKS, tls.get("ssl_cert_reqs", "required")):
+            raise ValueError("ssl_cert_reqs must be required or none")
+        return f"{scheme.replace('valkey', 'redis')}://{rest}"
 
 
 def load_settings(**flags: object) -> Settings:

@@ -1,6 +1,8 @@
 """Requests that are safe to repeat, and are repeated."""
 
 import random
+import re
+import ssl
 import time
 import uuid
 from collections.abc import Mapping
@@ -38,18 +40,27 @@ class Connection:
         **body: Any,
     ) -> httpx.Response:
         given = {name: value for name, value in (query or {}).items() if value is not None}
-        request = self.http.build_request(method, path, params=given or None, **body)
+        url = httpx.URL(path)  # httpx would drop the path's own query for the parameters.
+        request = self.http.build_request(method, url, params=url.params.merge(given) or None, **body)
         if request.url.netloc != self.http.base_url.netloc or request.url.scheme != self.http.base_url.scheme:
             raise ValueError("path must lie on the service, such as /v1/presets; the key goes nowhere else")
         if request.method == "POST":
             request.headers["Idempotency-Key"] = idempotency_key or str(uuid.uuid4())
+        _check_headers(request)
         request.read()
         attempt = 0
         while True:
             pause_s = _FIRST_PAUSE_S * 2**attempt * random.uniform(0.75, 1.25)
             try:
                 response = self.http.send(request)
+            except (httpx.LocalProtocolError, httpx.UnsupportedProtocol) as cause:
+                # Its text is left out, since it may quote the key.
+                raise ValueError(f"the request cannot be sent as it is ({type(cause).__name__})") from None
             except httpx.TransportError as cause:
+                if _is_untrusted(cause):
+                    raise UnavailableError(
+                        f"The certificate of {self._place} is not trusted: {cause}"
+                    ) from None
                 error: PeakbidError = UnavailableError(f"No answer from {self._place}: {cause!r}")
             else:
                 if response.is_success:
@@ -73,3 +84,17 @@ class Connection:
         except ValidationError:
             return kind(f"{self._place} answered {response.status_code} {response.reason_phrase}.")
         return kind(problem.detail, problem)
+
+
+def _check_headers(request: httpx.Request) -> None:
+    for name, value in request.headers.raw:
+        if not re.fullmatch(rb"([^\0\s]+([ \t]+[^\0\s]+)*)?", value):
+            raise ValueError(
+                f"the {name.decode()} header cannot hold a line break, or begin or end with a space"
+            )
+
+
+def _is_untrusted(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return error is not None

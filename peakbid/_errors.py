@@ -59,6 +59,7 @@ BY_STATUS: dict[int, type[PeakbidError]] = {
     401: AccessError,
     403: AccessError,
     404: NotFoundError,
+    408: UnavailableError,
     409: ConflictError,
     413: InvalidInputError,
     422: InvalidInputError,

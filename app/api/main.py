@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager, closing
 from functools import cache
 from importlib.metadata import version
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, FastAPI
 
 from app.api import health, problems, proxy, swagger
@@ -32,6 +33,8 @@ from app.settings import Settings
 from app.web import main as web
 
 _V1 = (plants, announcements, forecasts, bids, day, history, backtests, fleet, markets, files)
+_THREADS = 80
+"""More than can wait for the processes of `app.jobs.quick`, so that plain requests always find one."""
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -39,6 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        to_thread.current_default_thread_limiter().total_tokens = _THREADS
         with closing(database), running(settings, database, KINDS):
             yield
 
@@ -54,6 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.database = database
+    app.state.download_turn = CapacityLimiter(1)
     app.state.waiter = Waiter(database)
     app.state.rate_limiter = RateLimiter(settings.requests_per_minute)
     app.add_middleware(RequestFrame)

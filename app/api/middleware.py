@@ -1,5 +1,6 @@
-"""What surrounds every request: its id and log line, a cap on its body, and a last catch of errors."""
+"""What surrounds every request: its id and log line, the guard on its body, and a last catch of errors."""
 
+import asyncio
 import logging
 import re
 import time
@@ -12,26 +13,27 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.types import Message as AsgiMessage
 
 from app import logs
+from app.api.bodies import MAX_BODY_BYTES as MAX_BODY_BYTES
+from app.api.bodies import Body, Intake, body_of
 from app.api.problems import response_to
 from app.api.proxy import route_path
-from app.services.errors import TooLargeError, TooManyError
-from solver.core import Message
+from app.jobs import quick
 
-MAX_BODY_BYTES = 10_000_000
-_LARGE_BODIES_AT_ONCE = 4
 _QUIET_PATHS = ("/healthz", "/readyz", "/metrics")
+_STALLS_PER_SEND = 4
+"""A socket's buffers must empty far before it takes more, so a slow reader looks stalled for longer."""
 _log = logging.getLogger("app.api")
 
 
 def allow_body(request: Request, limit_bytes: int) -> None:
     """For a route that takes more than MAX_BODY_BYTES. Call it before reading the body."""
-    request.scope["state"]["body_limit"] = limit_bytes
+    body_of(request).limit_bytes = limit_bytes
 
 
 class RequestFrame:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
-        self._large: set[int] = set()
+        self._intake = Intake()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -45,6 +47,10 @@ class RequestFrame:
         if method == "HEAD":  # The server leaves out the body.
             scope = {**scope, "method": "GET"}
 
+        stall_s = scope["app"].state.settings.stall_s
+        state["body"] = body = Body(self._intake, scope, receive, stall_s)
+        quick.tenant.set(lambda: state.get("tenant_id"))
+
         async def stamped(message: AsgiMessage) -> None:
             nonlocal status, location
             if message["type"] == "http.response.start":
@@ -54,59 +60,29 @@ class RequestFrame:
                 if path.startswith("/v1/"):
                     headers["Cache-Control"] = "no-store"
                 status, location = message["status"], headers.get("location", "")
-            await send(message)
+                if status == 408:
+                    headers["Connection"] = "close"
+            try:
+                async with asyncio.timeout(_STALLS_PER_SEND * stall_s):
+                    await send(message)
+            except TimeoutError:
+                raise ClientDisconnect from None
 
         with logs.bind(request_id=request_id, bid_id=_bid_in(path)):
             try:
-                await self._app(scope, self._capped(scope, receive), stamped)
+                async with body:
+                    await self._app(scope, body.receive, stamped)
             except ClientDisconnect:
                 pass
             except Exception as error:
                 response = response_to(error, request_id)
                 if not status:
                     await response(scope, receive, stamped)
-            finally:
-                self._large.discard(id(scope))
             milliseconds = round(1000 * (time.perf_counter() - began), 1)
             line = {"method": method, "path": path[:200], "status": status or None}
             with logs.bind(bid_id=_bid_in(location), tenant_id=state.get("tenant_id")):
                 level = logging.DEBUG if path in _QUIET_PATHS else logging.INFO
                 _log.log(level, "request", extra={**line, "duration_ms": milliseconds})
-
-    def _capped(self, scope: Scope, receive: Receive) -> Receive:
-        declared = Headers(scope=scope).get("content-length", "")
-        promised, received = int(declared) if re.fullmatch(r"[0-9]{1,30}", declared) else 0, 0
-
-        def check(size: int) -> None:
-            if size > (limit := scope["state"].get("body_limit", MAX_BODY_BYTES)):
-                raise too_large(limit)
-            if size > MAX_BODY_BYTES and id(scope) not in self._large:
-                if len(self._large) >= _LARGE_BODIES_AT_ONCE:
-                    raise TooManyError(
-                        Message("uploads_busy", "Other large uploads are being read. Try again."),
-                        retry_after_s=5,
-                    )
-                self._large.add(id(scope))
-
-        async def capped() -> AsgiMessage:
-            nonlocal received
-            check(promised)
-            message = await receive()
-            received += len(message.get("body", b""))
-            check(received)
-            return message
-
-        return capped
-
-
-def too_large(limit_bytes: int) -> TooLargeError:
-    return TooLargeError(
-        Message(
-            "body_too_large",
-            "The body is over this route's limit of {megabytes} MB. Send it in parts.",
-            megabytes=limit_bytes // 10**6,
-        )
-    )
 
 
 def _bid_in(path: str) -> str | None:

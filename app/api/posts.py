@@ -1,10 +1,12 @@
 """A request's body, as JSON or as a file, and its Idempotency-Key."""
 
 import hashlib
+import io
 import json
 import re
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request, Response
@@ -15,17 +17,19 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api import strict_json
 from app.api.access import Caller
-from app.api.middleware import MAX_BODY_BYTES, allow_body, too_large
+from app.api.bodies import MAX_BODY_BYTES, body_of, too_large
 from app.api.proxy import route_path
 from app.db.base import Json
 from app.files import MAX_BYTES, ReadOptions
-from app.services import idempotency
+from app.services.idempotency import KeyedRequest
 from app.services.ownership import COLLECTIONS, require_own
 from app.services.scope import Scope
-from app.services.uploads import Upload
+from app.services.uploads import SMALL_BODY_BYTES, Content, EncodedJson, Upload, bytes_of, read_content
 from solver.core import InputError, Message, parse
 
 MAX_BULK_JSON_BYTES = 60_000_000
+_MEMORY_PER_JSON_BYTE = 10
+_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*(\{|\Z)")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -33,17 +37,16 @@ _Model = TypeVar("_Model", bound=BaseModel)
 class PostedBody:
     scope: Scope
     target: str
-    content: bytes
+    content: Content
     is_file: bool
     parameters: list[tuple[str, str]]
     """From the query, and from a form's other fields."""
     key: str | None
 
     def json(self, *, has_query: bool = False) -> Any:
-        if self.parameters and not has_query:
-            message = Message("not_a_parameter", "is not a parameter here; with JSON, all goes in the body")
-            raise InputError.at((self.parameters[0][0][:100],), message)
-        return strict_json.decode(self.content)
+        if not has_query:
+            self._refuse_parameters()
+        return strict_json.decode(bytes_of(self.content))
 
     def fields(self, model: type[_Model]) -> _Model:
         """The parameters that go with a file. An empty one, as a form sends, counts as left out."""
@@ -62,36 +65,62 @@ class PostedBody:
     def json_or_upload(self) -> Any:
         return self.upload(self.fields(ReadOptions)) if self.is_file else self.json()
 
+    def unread(self) -> Upload | EncodedJson:
+        """For a body of any size, which the service reads in another process."""
+        if self.is_file:
+            return self.upload(self.fields(ReadOptions))
+        self._refuse_parameters()
+        return EncodedJson(self.content, strict_json.decode)
+
     def once(self, work: Callable[[], BaseModel], status: int = 200, location: str | None = None) -> Response:
         """Answer with what `work` makes. `location` is formatted with it, as in "/v1/bids/{0.id}"."""
+        render = partial(_answer, status, location)
+        keyed = self._keyed(render)
+        return self._response(*(keyed.once(work) if keyed else (render(work()), False)))
 
-        def answer() -> Json:
-            made = work()
-            headers = {"Location": location.format(made)} if location else {}
-            return {"status": status, "headers": headers, "body": made.model_dump_json()}
+    def once_in_steps(
+        self, work: Callable[[KeyedRequest | None], BaseModel], status: int, location: str
+    ) -> Response:
+        """The same, for work that commits several times."""
+        render = partial(_answer, status, location)
+        keyed = self._keyed(render)
+        return self._response(*(keyed.once_in_steps(work) if keyed else (render(work(None)), False)))
 
+    def _refuse_parameters(self) -> None:
+        if self.parameters:
+            message = Message("not_a_parameter", "is not a parameter here; with JSON, all goes in the body")
+            raise InputError.at((self.parameters[0][0][:100],), message)
+
+    def _keyed(self, render: Callable[[BaseModel], Json]) -> KeyedRequest | None:
         if self.key is None:
-            given, repeated = answer(), False
-        else:
-            given, repeated = idempotency.once(
-                self.scope, key=self.key, request_sha256=self._sha256(), work=answer
-            )
-        headers = {**given["headers"], **({"Idempotency-Replayed": "true"} if repeated else {})}
+            return None
+        return KeyedRequest(self.scope, key=self.key, request_sha256=self._sha256(), render=render)
+
+    def _response(self, answer: Json, repeated: bool) -> Response:
+        headers = {**answer["headers"], **({"Idempotency-Replayed": "true"} if repeated else {})}
         if "Location" in headers:
             headers["Location"] = self.scope.settings.root_path + headers["Location"]
-        return Response(given["body"], given["status"], headers, media_type="application/json")
+        return Response(answer["body"], answer["status"], headers, media_type="application/json")
 
     def _sha256(self) -> str:
         # A retry may order a JSON object's fields differently, and always has a new multipart boundary.
-        content = self.content
-        if content.strip() and not self.is_file:
-            content = json.dumps(strict_json.decode(content), sort_keys=True).encode()
-        return hashlib.sha256(
-            json.dumps([self.target, sorted(self.parameters)]).encode() + content
-        ).hexdigest()
+        head = json.dumps([self.target, sorted(self.parameters)]).encode()
+        if self.is_file:
+            with _opened(self.content) as file:
+                return hashlib.file_digest(file, lambda: hashlib.sha256(head)).hexdigest()
+        if isinstance(self.content, bytes):
+            return strict_json.sha256(head, self.content)
+        return read_content(partial(strict_json.sha256, head), self.content)
 
 
-def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awaitable[PostedBody]]:
+def _answer(status: int, location: str | None, made: BaseModel) -> Json:
+    headers = {"Location": location.format(made)} if location else {}
+    return {"status": status, "headers": headers, "body": made.model_dump_json()}
+
+
+def _reader(
+    *, files: bool, stores: bool, json_limit: int, decodes: bool = True
+) -> Callable[..., Awaitable[PostedBody]]:
     async def read(request: Request, scope: Caller) -> PostedBody:
         # Whoever may not post here is told so before their body is read.
         collection = route_path(request).split("/")[2]
@@ -103,24 +132,46 @@ def _reader(*, files: bool, stores: bool, json_limit: int) -> Callable[..., Awai
             scope.require_write()
         media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         says_json, parameters = media_type.endswith("json"), request.query_params.multi_items()
-        allow_body(request, MAX_BYTES + 100_000 if files and not says_json else json_limit)
+        body = body_of(request)
+        body.limit_bytes = MAX_BYTES + 100_000 if files and not says_json else json_limit
+        body.goes_to_disk = True
         if files and media_type == "multipart/form-data":
             content, fields = await _form(request)
             parameters += fields
         else:
-            content = await request.body()
-        # curl -d calls its JSON a form, so the content decides.
-        is_file = files and not says_json and not re.match(rb"(\xef\xbb\xbf)?\s*(\{|\Z)", content)
-        if not is_file and len(content) > json_limit:
+            content = await body.collect(request.stream())
+        with _opened(content) as file:
+            # curl -d calls its JSON a form, so the content decides.
+            is_file = files and not says_json and not _JSON.match(file.read(SMALL_BODY_BYTES))
+            size = file.seek(0, io.SEEK_END)
+        if not is_file and size > json_limit:
             raise too_large(json_limit)
+        if not is_file and decodes and size > SMALL_BODY_BYTES:
+            await body.reserve(_MEMORY_PER_JSON_BYTE * size)
         return PostedBody(scope, route_path(request), content, is_file, parameters, _key(request))
 
     return read
 
 
-async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
+def _opened(content: Content) -> io.BytesIO | io.BufferedReader:
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+
+async def _form(request: Request) -> tuple[Content, list[tuple[str, str]]]:
+    async def arriving() -> AsyncGenerator[bytes, None]:
+        async for piece in request.stream():
+            yield piece
+            # Only the file goes to disk.
+            if sum(len(text) for _, text in parser.items if isinstance(text, str)) > MAX_BODY_BYTES:
+                raise too_large(MAX_BODY_BYTES)
+
+    async def pieces(part: UploadFile) -> AsyncIterator[bytes]:
+        while piece := await part.read(SMALL_BODY_BYTES):
+            yield piece
+
+    parser = MultiPartParser(request.headers, arriving(), max_files=1, max_fields=600)
     try:
-        form = await MultiPartParser(request.headers, request.stream(), max_files=1, max_fields=600).parse()
+        form = await parser.parse()
     except (MultiPartException, ValueError, LookupError) as error:
         message = Message(
             "malformed_form", "send one file in a well-formed multipart form: {why}", why=str(error)
@@ -128,7 +179,7 @@ async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
         raise InputError.at(("file",), message) from None
     try:
         for _, part in form.multi_items():
-            if isinstance(part, UploadFile) and (content := await part.read()):
+            if isinstance(part, UploadFile) and (content := await body_of(request).collect(pieces(part))):
                 return content, [(name, text) for name, text in form.multi_items() if isinstance(text, str)]
     finally:
         await form.close()
@@ -151,7 +202,7 @@ BulkJsonPost = Annotated[
     PostedBody, Depends(_reader(files=False, stores=True, json_limit=MAX_BULK_JSON_BYTES))
 ]
 BulkFilePost = Annotated[
-    PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BULK_JSON_BYTES))
+    PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BULK_JSON_BYTES, decodes=False))
 ]
 JsonQuestion = Annotated[PostedBody, Depends(_reader(files=False, stores=False, json_limit=MAX_BODY_BYTES))]
 FileQuestion = Annotated[PostedBody, Depends(_reader(files=True, stores=False, json_limit=MAX_BODY_BYTES))]

@@ -1,5 +1,6 @@
 """Decoding JSON from strangers: bounded in memory and depth, and with nothing silently dropped."""
 
+import hashlib
 import json
 from collections import Counter
 from typing import Any
@@ -55,6 +56,12 @@ def decode(content: bytes) -> Any:
     if _is_too_deep(data):
         raise too_deep
     return data
+
+
+def sha256(head: bytes, content: bytes) -> str:
+    """Of `head` and the document, whatever its spacing and the order of its fields."""
+    canonical = json.dumps(decode(content), sort_keys=True).encode() if content.strip() else content
+    return hashlib.sha256(head + canonical).hexdigest()
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

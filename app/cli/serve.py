@@ -14,6 +14,8 @@ from solver.core import InputError, Message
 
 _log = logging.getLogger(__name__)
 _DRAIN_REQUESTS_S = 3
+_SWITCH_S = 0.001
+"""Beside a long download, a request waits this long for the interpreter after each of its queries."""
 
 
 def serve(
@@ -90,6 +92,7 @@ def serve(
             timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
         )
         server = Server(config)
+        sys.setswitchinterval(_SWITCH_S)
         # Once it has stopped in good order, uvicorn raises the signal again; that is no failure.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):

@@ -6,10 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, DateTime, MetaData, create_engine, event, exc, func, select
+from sqlalchemy import URL, Connection, DateTime, MetaData, create_engine, event, exc, func, inspect, select
 
 from app.db.engine import Database
-from app.db.migrate import migrate, migrating, schema_revision, upgrade
+from app.db.migrate import all_tables, known_revisions, migrate, migrating, schema_revision, upgrade
 from app.db.types import UtcTime
 from solver.core import InputError, Message
 
@@ -34,6 +34,7 @@ def back_up(database: Database, file: Path) -> int:
         tempfile.TemporaryDirectory(dir=file.parent, prefix=".peakbid-") as folder,
         database.engine.connect().execution_options(**snapshot) as source,
     ):
+        database.wait_patiently(source)
         revision = schema_revision(source)
         if revision is None:
             raise InputError.at(
@@ -41,11 +42,11 @@ def back_up(database: Database, file: Path) -> int:
                 Message("empty_database", "{database} holds no peakbid data", database=str(database)),
             )
         draft = Path(folder) / "backup.db"
-        with closing(Database(f"sqlite:///{draft}")) as target:
+        draft.touch(0o600)
+        with closing(Database(URL.create("sqlite", database=str(draft)))) as target:
             rows = _copy(source, revision, target)
             with closing(target.engine.raw_connection()) as raw:
                 raw.cursor().execute("PRAGMA journal_mode = DELETE")  # So that it opens on a read-only disk.
-        draft.chmod(0o600)
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
         draft.rename(file)
@@ -53,7 +54,10 @@ def back_up(database: Database, file: Path) -> int:
 
 
 def restore_from(file: Path, database: Database) -> int:
-    """The number of rows restored, all in one transaction. An older backup is then migrated."""
+    """The number of rows restored, all in one transaction. An older backup is then migrated.
+
+    Tables that are not peakbid's are left as they are.
+    """
     if not file.is_file():
         raise InputError.at((str(file),), Message("no_file", "no such file"))
     read_only = URL.create("sqlite", database=file.resolve().as_uri(), query={"mode": "ro", "uri": "true"})
@@ -81,7 +85,7 @@ def _revision_of_backup(source: Connection, file: Path) -> str:
 
 
 def _tables(connection: Connection) -> MetaData:
-    """As they are stored, which may be an older schema than the models'."""
+    """Peakbid's own as they are stored, which may be an older schema than the models'."""
     metadata = MetaData()
 
     @event.listens_for(metadata, "column_reflect")
@@ -89,13 +93,24 @@ def _tables(connection: Connection) -> MetaData:
         if isinstance(column["type"], DateTime):
             column["type"] = UtcTime()
 
-    metadata.reflect(connection, only=lambda name, _: name not in _NOT_COPIED)
+    own = all_tables().tables.keys() - _NOT_COPIED
+    metadata.reflect(connection, only=lambda name, _: name in own)
     return metadata
 
 
 def _clear(target: Connection, database: Database) -> None:
     """Drop a schema that was migrated but never used, since the backup's may be an older one."""
-    if schema_revision(target) is None:
+    present = {*inspect(target).get_table_names()} & {*all_tables().tables, *_NOT_COPIED}
+    if schema_revision(target) not in known_revisions(target):
+        if present:
+            message = Message(
+                "tables_taken",
+                "{database} has tables that this release did not make, under names that it needs: {tables}; "
+                "restore into a new database",
+                database=str(database),
+                tables=", ".join(sorted(present)),
+            )
+            raise InputError.at(("PEAKBID_DATABASE_URL",), message)
         return
     existing = _tables(target)
     for table in existing.tables.values():
@@ -118,6 +133,11 @@ def _copy(source: Connection, revision: str, database: Database) -> int:
         upgrade(target, revision)
         originals = _tables(source).tables
         for table in _tables(target).sorted_tables:
+            if table.name not in originals:
+                message = Message(
+                    "table_missing", "the data is damaged: it has no table {name}", name=table.name
+                )
+                raise InputError.at((), message)
             target.execute(table.delete())
             everything = select(originals[table.name]).execution_options(yield_per=_BATCH)
             for batch in source.execute(everything).mappings().partitions():

@@ -1,9 +1,10 @@
 """Connections and transactions."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,29 +14,43 @@ from sqlalchemy.orm import Session
 
 from app.db.base import utc_now
 from app.db.types import UtcTime
+from solver.core import InputError, Message
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised when the database is down, locked, read-only or out of disk: worth a 503, or another try."""
 
 ENQUEUED = "enqueued_job_ids"
 _BUSY_S = 20.0
+_LONGEST_REST_S = 0.5
 
 
 class Database:
-    def __init__(self, url: str) -> None:
-        self.url = make_url(url)
-        self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite(self.url) if self.is_sqlite else _postgresql(self.url)
+    def __init__(self, url: str | URL) -> None:
+        self.is_sqlite = str(url).startswith("sqlite")
+        try:
+            self.engine = _sqlite(make_url(url)) if self.is_sqlite else _postgresql(url)
+        except (ValueError, exc.ArgumentError):
+            # The error's own text may quote a part of the password.
+            message = Message(
+                "bad_database_url",
+                "cannot be read: a port, a time-out and prepare_threshold must be whole numbers, and "
+                "@ : / ? in a password are written %40 %3A %2F %3F",
+            )
+            raise InputError.at(("PEAKBID_DATABASE_URL",), message) from None
+        except OSError as error:
+            message = Message("no_database_folder", "cannot make its folder: {reason}", reason=str(error))
+            raise InputError.at(("PEAKBID_DATABASE_URL",), message) from None
+        self.url = self.engine.url
         self.on_enqueued: Callable[[list[str]], None] | None = None
         self._writer = self.engine.execution_options(writes=True)
+        self._bulk_turn = threading.Lock()
 
     def __str__(self) -> str:
         """Its name in a message, without the password."""
         if self.is_sqlite:
             return self.url.database or ""
-        return URL.create(
-            "postgresql", None, None, self.url.host, self.url.port, self.url.database
-        ).render_as_string()
+        host = self.url.host or ",".join(self.url.normalized_query.get("host", ()))
+        return URL.create("postgresql", None, None, host, self.url.port, self.url.database).render_as_string()
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -51,6 +66,26 @@ class Database:
             yield session
         if self.on_enqueued and (job_ids := session.info.get(ENQUEUED)):
             self.on_enqueued(job_ids)
+
+    @contextmanager
+    def bulk_write(self) -> Iterator[Session]:
+        """One of a long run of short transactions. Together such runs hold SQLite's lock half the time.
+
+        Its writers do not queue: each tries again now and then, and has to find the lock free.
+        """
+        with self._bulk_turn if self.is_sqlite else nullcontext():
+            with self.write() as session:
+                began = time.monotonic()
+                yield session
+            if self.is_sqlite:
+                time.sleep(min(time.monotonic() - began, _LONGEST_REST_S))
+
+    def wait_patiently(self, connection: Connection) -> None:
+        """For a migration or a backup, whose statements take as long as the data is large."""
+        if not self.is_sqlite:
+            from app.db import postgresql
+
+            postgresql.wait_patiently(connection)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -68,17 +103,10 @@ def database_now(session: Session) -> datetime:
     return session.execute(select(func.clock_timestamp(type_=UtcTime))).scalar_one()
 
 
-def _postgresql(url: URL) -> Engine:
-    defaults = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
-    return create_engine(
-        url.set(drivername="postgresql+psycopg"),
-        pool_pre_ping=True,
-        pool_size=8,
-        max_overflow=12,
-        pool_timeout=_BUSY_S,
-        hide_parameters=True,
-        connect_args={name: value for name, value in defaults.items() if name not in url.query},
-    )
+def _postgresql(url: str | URL) -> Engine:
+    from app.db import postgresql  # Its driver takes a while to load.
+
+    return postgresql.engine_for(postgresql.parse_url(url) if isinstance(url, str) else url, busy_s=_BUSY_S)
 
 
 def _sqlite(url: URL) -> Engine:

@@ -36,6 +36,7 @@ def schema_revision(connection: Connection) -> str | None:
 def migrating(database: Database) -> Iterator[Connection]:
     """One transaction in which the schema may change. Other processes wait their turn."""
     with database.engine.connect().execution_options(writes=True) as connection:
+        database.wait_patiently(connection)
         if database.is_sqlite:
             # SQLite alters a table by copying and dropping it, which would cascade to its children.
             connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
@@ -52,10 +53,12 @@ def _config(connection: Connection) -> Config:
     return config
 
 
+def known_revisions(connection: Connection) -> set[str]:
+    return {script.revision for script in ScriptDirectory.from_config(_config(connection)).walk_revisions()}
+
+
 def upgrade(connection: Connection, revision: str) -> None:
-    config = _config(connection)
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    if later := {schema_revision(connection), revision} - {*known, "head", None}:
+    if later := {schema_revision(connection), revision} - {*known_revisions(connection), "head", None}:
         raise InputError.at(
             (),
             Message(
@@ -64,7 +67,7 @@ def upgrade(connection: Connection, revision: str) -> None:
                 revision=str(later.pop()),
             ),
         )
-    command.upgrade(config, revision)
+    command.upgrade(_config(connection), revision)
 
 
 def migrate(database: Database) -> bool:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 from app.files.plant_units import series_units
 from app.files.units import unit_in
+from app.files.xlsx_writing import Rows, stream_workbook
 from solver.core import Timeline
 from solver.schemas import BidResult, HistoryDay, Plant
 
@@ -97,15 +98,21 @@ def write_template(
     return _write([["start", *columns], *rows], format, kind.title())
 
 
-def write_history(days: Sequence[HistoryDay], plant: Plant, format: Format = "csv") -> bytes:
-    """The history template, filled in."""
-    rows: list[list[Any]] = [["start", *_history_headers(plant)]]
+def write_history(days: Iterable[HistoryDay], plant: Plant, format: Format = "csv") -> bytes:
+    return b"".join(stream_history(days, plant, format))
+
+
+def stream_history(days: Iterable[HistoryDay], plant: Plant, format: Format = "csv") -> Iterator[bytes]:
+    """The history template, filled in. It takes a day only when the one before has been given out."""
     names = list(series_units(plant))
-    for day in days:
+
+    def rows_of(day: HistoryDay) -> list[tuple[Any, ...]]:
+        starts = Timeline(day.day, plant.timezone, day.interval_minutes).starts
         columns = [day.grid_kw, *(side.get(name) for name in names for side in (day.forecast, day.measured))]
-        for t, start in enumerate(Timeline(day.day, plant.timezone, day.interval_minutes).starts):
-            rows.append([start, *(column[t] if column else None for column in columns), int(day.event)])
-    return _write(rows, format, "History")
+        filled = (column or [None] * len(starts) for column in columns)
+        return list(zip(starts, *filled, [int(day.event)] * len(starts), strict=True))
+
+    return _stream(["start", *_history_headers(plant)], map(rows_of, days), format, "History")
 
 
 def _series_headers(plant: Plant) -> list[str]:
@@ -127,12 +134,27 @@ def content_disposition(filename: str) -> str:
 
 
 def _write(rows: list[list[Any]], format: Format, sheet: str) -> bytes:
-    if format == "xlsx":
-        return _workbook(rows, sheet)
-    text = io.StringIO()
-    csv.writer(text).writerows([_csv_cell(value) for value in row] for row in rows)
+    return b"".join(_stream(rows[0], [rows[1:]], format, sheet))
+
+
+def _stream(header: Sequence[str], blocks: Iterable[Rows], format: Format, sheet: str) -> Iterator[bytes]:
+    cell = _workbook_cell if format == "xlsx" else _csv_cell
+    names = [cell(name) for name in header]
+    plain = (
+        [[v if v is None or type(v) is float else cell(v) for v in row] for row in block] for block in blocks
+    )
+    return stream_workbook(names, plain, sheet) if format == "xlsx" else _stream_csv(names, plain)
+
+
+def _stream_csv(header: Sequence[str], blocks: Iterator[Rows]) -> Iterator[bytes]:
+    def text_of(rows: Rows) -> str:
+        csv.writer(text := io.StringIO()).writerows(rows)
+        return text.getvalue()
+
     # Excel needs the mark to show other scripts; programs are better off without it.
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+    first = text_of([header, *next(blocks, [])])
+    yield first.encode("ascii" if first.isascii() else "utf-8-sig")
+    yield from (text_of(block).encode() for block in blocks)
 
 
 def _text(value: Any) -> str:
@@ -150,32 +172,7 @@ def _csv_cell(value: Any) -> Any:
     return re.sub(r"(^|[;\t\r\n])(?=[ \"]*[=+@\-＝＋＠－]|(?<![\s\S])[\t\r])", r"\1'", text)
 
 
-def _workbook(rows: list[list[Any]], title: str) -> bytes:
-    # Imported here so that commands which write no workbook start sooner.
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook()
-    sheet = book.worksheets[0]
-    sheet.title = re.sub(r"[^\w -]", "_", title)[:31] or "Table"
-    sheet.freeze_panes = "A2"
-    for r, row in enumerate(rows, 1):
-        for c, value in enumerate(row, 1):
-            cell = sheet.cell(r, c)
-            # A workbook's times have no offset, so stamps are written as text.
-            if isinstance(value, datetime) or not isinstance(value, int | float | Decimal | date | None):
-                cell.value = _text(value)
-                cell.data_type = "s"
-                cell.quotePrefix = cell.value.startswith(("=", "+", "-", "@"))
-            else:
-                cell.value = value
-            if isinstance(value, Decimal):
-                cell.number_format = "0.00"
-            if r == 1:
-                cell.font = Font(bold=True)
-    for c, column in enumerate(zip(*rows[:200], strict=True), 1):
-        sheet.column_dimensions[get_column_letter(c)].width = min(40, 3 + max(len(str(v)) for v in column))
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()
+def _workbook_cell(value: Any) -> Any:
+    # A workbook's times have no offset, so stamps are written as text.
+    is_text = isinstance(value, datetime) or not isinstance(value, int | float | Decimal | date)
+    return _text(value) if is_text else value

@@ -5,10 +5,12 @@ schedule's, not the broker's.
 """
 
 import logging
+import os
 import queue
 import threading
 from contextlib import suppress
 from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
 from celery import Celery, signals
 from sqlalchemy import select
@@ -27,8 +29,24 @@ _LOOK_EVERY_S = 2.0
 _LISTEN_EVERY_S = 0.05
 
 
+def _verified(url: str) -> str:
+    """Kombu checks no certificate unless the URL tells it to."""
+    if not url.startswith("rediss://"):
+        return url
+    address, _, query = url.partition("?")
+    options = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true", **dict(parse_qsl(query))}
+    if options["ssl_cert_reqs"] in ("none", "CERT_NONE"):
+        _log.warning("the broker's certificate is not checked, since its URL says ssl_cert_reqs=none")
+        options["ssl_check_hostname"] = "false"
+    return f"{address}?{urlencode(options)}"
+
+
 def celery_app(settings: Settings) -> Any:
-    app = Celery("peakbid", broker=settings.broker_url, set_as_current=False)
+    for name in ("CELERY_BROKER_URL", "CELERY_BROKER_READ_URL", "CELERY_BROKER_WRITE_URL"):
+        os.environ.pop(
+            name, None
+        )  # Another program's, which Celery would prefer to the one that it is given.
+    app = Celery("peakbid", broker=_verified(settings.broker_url or ""), set_as_current=False)
     app.conf.update(
         task_default_queue=QUEUE,
         task_ignore_result=True,

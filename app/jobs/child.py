@@ -56,7 +56,7 @@ def main() -> None:
     for module in modules:
         with suppress(Exception):  # The call that needs the module will meet the fault again, and report it.
             importlib.import_module(module)
-    write_frame(sink, pickle.dumps(("ready", None)))
+    write_frame(sink, pickle.dumps(("ready", os.getpid())))
 
     def report(progress: Any) -> None:
         write_frame(sink, pickle.dumps(("progress", progress)))

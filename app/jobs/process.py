@@ -64,15 +64,26 @@ def _collect(source: IO[bytes], frames: queue.SimpleQueue[bytes | None]) -> None
     frames.put(None)
 
 
+def _apart(niceness: int) -> dict[str, Any]:
+    """Popen's arguments that keep Ctrl-C for the parent, which decides what becomes of the job."""
+    if sys.platform == "win32":
+        priority = subprocess.BELOW_NORMAL_PRIORITY_CLASS if niceness > 0 else 0
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | priority}
+    # Not a session of its own: Linux shares the processor between sessions first, undoing the niceness.
+    return {"process_group": 0}
+
+
 class SolverProcess:
     """Used by one thread at a time. After an overrun, the next call gets a new process."""
 
     def __init__(self, *, memory_mb: int, preload: Sequence[str] = (), niceness: int = 0) -> None:
         self._memory_mb = memory_mb
+        self._niceness = niceness
         self._arguments = [str(niceness), *preload]
         self._child: subprocess.Popen[bytes] | None = None
         self._frames: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._ready = False
+        self._solver: psutil.Process | None = None
+        """Known once it is ready. On Windows a venv's python.exe only launches it, so it is not the child."""
 
     def warm(self) -> subprocess.Popen[bytes]:
         """Start the process unless it is running, without waiting for its imports."""
@@ -85,11 +96,9 @@ class SolverProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**environment, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-            # Ctrl-C is for the parent, which decides what becomes of the job. Not a session of its own:
-            # Linux shares the processor between sessions first, which would undo the niceness.
-            process_group=0,
+            **_apart(self._niceness),
         )
-        self._frames, self._ready = queue.SimpleQueue(), False
+        self._frames = queue.SimpleQueue()
         threading.Thread(target=_collect, args=(self._child.stdout, self._frames), daemon=True).start()
         return self._child
 
@@ -106,27 +115,31 @@ class SolverProcess:
         request = pickle.dumps((function, args, on_progress is not None))
         child = self.warm()
         try:
-            if not self._ready:
-                self._receive(child, time.monotonic(), _START_S, abandon)
-                self._ready = True
+            if self._solver is None:
+                _, pid = self._receive(time.monotonic(), _START_S, abandon)
+                with suppress(psutil.Error):  # A dead one is noticed on receiving.
+                    self._solver = psutil.Process(pid)
             started = time.monotonic()
             assert child.stdin is not None
             with suppress(OSError):  # A dead child is noticed on receiving.
                 write_frame(child.stdin, request)
-            while (message := self._receive(child, started, timeout_s, abandon))[0] == "progress":
+            while (message := self._receive(started, timeout_s, abandon))[0] == "progress":
                 if on_progress:
                     on_progress(message[1])
         except BaseException:
             self.close()
             raise
-        if self._used_mb(child) > 0.75 * self._memory_mb:
+        if self._used_mb() > 0.75 * self._memory_mb:
             self.close()  # What one job left behind must not be charged to the next.
         if message[0] == "error":
             raise message[1]
         return message[1]
 
     def close(self) -> None:
-        child, self._child = self._child, None
+        child, solver, self._child, self._solver = self._child, self._solver, None, None
+        if solver is not None:
+            with suppress(psutil.Error):
+                solver.kill()
         if child is not None:
             child.kill()
             child.wait()
@@ -134,9 +147,7 @@ class SolverProcess:
             with suppress(OSError):
                 child.stdin.close()
 
-    def _receive(
-        self, child: subprocess.Popen[bytes], since: float, timeout_s: float, abandon: threading.Event | None
-    ) -> tuple[str, Any]:
+    def _receive(self, since: float, timeout_s: float, abandon: threading.Event | None) -> tuple[str, Any]:
         while True:
             if abandon is not None and abandon.is_set():
                 raise AbandonedError
@@ -149,7 +160,7 @@ class SolverProcess:
                         seconds=timeout_s,
                     )
                 )
-            if self._used_mb(child) > self._memory_mb:
+            if self._used_mb() > self._memory_mb:
                 raise OutOfMemoryError(
                     Message(
                         "out_of_memory",
@@ -169,9 +180,8 @@ class SolverProcess:
             tag, value = pickle.loads(frame)
             return tag, value
 
-    @staticmethod
-    def _used_mb(child: subprocess.Popen[bytes]) -> float:
+    def _used_mb(self) -> float:
         try:
-            return psutil.Process(child.pid).memory_info().rss / 2**20
+            return self._solver.memory_info().rss / 2**20 if self._solver else 0.0
         except psutil.Error:
             return 0.0

@@ -3,7 +3,7 @@
 import socket
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, product
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -20,6 +20,14 @@ _COUNTERS = {
     "ended": ("peakbid_jobs_ended", "Jobs that reached a final state", ["kind", "status"]),
     "failures": ("peakbid_job_failures", "Failed jobs, by the error's code", ["kind", "code"]),
     "retries": ("peakbid_job_retries", "Jobs queued again after their worker died", ["kind"]),
+}
+_LABELS = {
+    "ended": ("cancelled", "failed", "succeeded"),
+    "failures": (
+        *("infeasible_plant", "internal_error", "invalid_input", "out_of_memory"),
+        *("solver_failed", "time_limit", "worker_lost"),
+    ),
+    "retries": ("",),
 }
 _HISTOGRAMS = {
     "solve_seconds": ("peakbid_solve_seconds", "From a job's last start to its result"),
@@ -44,7 +52,7 @@ def metrics_text(session: Session, kinds: JobKinds) -> bytes:
 
     class Snapshot:
         def collect(self) -> list[Metric]:
-            return [*_gauges(session, kinds), *_totals(session)]
+            return [*_gauges(session, kinds), *_totals(session, kinds)]
 
     return generate_latest(Snapshot())
 
@@ -68,8 +76,11 @@ def _gauges(session: Session, kinds: JobKinds) -> Iterator[Metric]:
     yield GaugeMetricFamily("peakbid_worker_slots", "Bids that they can solve at once", slots)
 
 
-def _totals(session: Session) -> Iterator[Metric]:
+def _totals(session: Session, kinds: JobKinds) -> Iterator[Metric]:
     tallies: dict[str, dict[str, dict[str, Tally]]] = defaultdict(lambda: defaultdict(dict))
+    # A rate cannot see the step from no series to 1, so an alert would miss the first failure.
+    for metric, kind in product((*_COUNTERS, *_HISTOGRAMS), sorted(kinds)):
+        tallies[metric][kind] = {label: Tally(count=0, total=0.0) for label in _LABELS.get(metric, ())}
     for tally in session.scalars(select(Tally).order_by(Tally.kind, Tally.label)):
         tallies[tally.metric][tally.kind][tally.label] = tally
     for metric, (name, meaning, labels) in _COUNTERS.items():

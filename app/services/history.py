@@ -1,47 +1,45 @@
 """A plant's past days: stored in bulk or by settlement, and learned from."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
-from itertools import islice
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.orm import Session
 
+from app.db.base import Json
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow
-from app.db.tables.plant import HistoryRow, PlantRow
-from app.files import read_history
+from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.files.limits import MAX_DAYS
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
-from app.services.errors import ConflictError
-from app.services.history_days import day_faults, merged
-from app.services.paging import Page
+from app.services.errors import ConflictError, ServiceError
+from app.services.history_days import PackedDays, merged
+from app.services.history_upload import CheckedHistory, History, checked, days_per_batch
+from app.services.idempotency import KeyedRequest
 from app.services.plants import latest_plant, plant_of
 from app.services.revisions import latest
 from app.services.scope import Scope
-from app.services.uploads import Upload
-from solver.core import CalendarDate, Document, Fault, FieldName, Message, Record, parse, raise_faults, reject
+from app.services.uploads import EncodedJson, Upload
+from solver.core import CalendarDate, Document, Fault, FieldName, Message, Record, parse, reject
 from solver.learning import Calibration, calibrate
 from solver.market import baseline_from_history
-from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay
+from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay, Plant
 
 LEARNED_FROM_DAYS = 240
 _LONGEST_LOOK_BACK_DAYS = 366
-_MAX_FAULTS = 500
+_log = logging.getLogger(__name__)
 
 
-class History(Document):
-    days: list[HistoryDay] = Field(
-        min_length=1,
-        max_length=MAX_DAYS,
-        fail_fast=True,
-        description="The past days to store, each date once. New readings replace stored ones, and a gap "
-        "erases nothing",
-    )
+class PartlyDoneError(ServiceError):
+    """A change that is made in several transactions failed after the first."""
+
+    status, code = 503, "partly_done"
 
 
 class HistoryReceipt(Record):
@@ -80,60 +78,95 @@ class DayRange(Document):
 
 
 class HistoryFilter(DayRange):
-    limit: int = Field(400, ge=1, le=400, description="The most days on one page")
+    limit: int = Field(400, ge=1, le=MAX_DAYS, description="The most days on one page, or in one table")
     cursor: CalendarDate | None = Field(
         None, description="The `next_cursor` of the page before; the first page if left out"
     )
 
 
-def add_history(scope: Scope, *, plant_id: str, history: History | Upload | Any) -> HistoryReceipt:
-    """New readings replace stored ones; a gap erases nothing."""
-    (_, plant), notes = latest_plant(scope, plant_id), list[str]()
-    if isinstance(history, Upload):
-        reading = history.read(read_history, plant=plant)
-        history, notes = {"days": reading.value}, reading.notes
-    days = parse(History, history).days
-    raise_faults(islice(day_faults(plant, days), _MAX_FAULTS))
-    with scope.write() as session:
-        row = scope.get(session, PlantRow, plant_id, lock=True)
-        if plant_of(session, row.id, row.revision).timezone != plant.timezone:
-            raise ConflictError(
-                Message(
-                    "time_zone_changed", "The plant's time zone changed meanwhile. Send the history again."
-                )
+@dataclass(frozen=True)
+class HistoryPage:
+    days: Iterator[HistoryDay]
+    """Each is read from the database when its turn comes."""
+    next_cursor: str | None
+
+
+def add_history(
+    scope: Scope,
+    *,
+    plant_id: str,
+    history: History | Upload | EncodedJson | Any,
+    keyed: KeyedRequest | None = None,
+) -> HistoryReceipt:
+    """New readings replace stored ones; a gap erases nothing.
+
+    Every day is checked before any is stored. They are then stored oldest first, a batch a transaction.
+    """
+    scope.require_write()
+    _, plant = latest_plant(scope, plant_id)
+    with checked(history, plant) as upload:
+        receipt, stored = None, 0
+        try:
+            for days in upload.batches():
+                with scope.bulk_write() as session:
+                    _lock_plant(scope, session, plant_id, plant)
+                    receipt = receipt or _receipt(session, plant_id, upload)
+                    mark, last = str(days[-1].day), days[-1].day == receipt.last_day
+                    if keyed is None or keyed.claim_step(session, mark, result=receipt, last=last):
+                        store_days(session, plant_id, days)
+                        _mark_events(scope, session, plant_id, days[0].day, days[-1].day)
+                stored += len(days)
+        except Exception as error:
+            if not stored:
+                raise
+            _log.exception("an upload of history stopped part-way")
+            message = Message(
+                "partly_stored",
+                "The upload was cut off after {stored:,} of its {days:,} days: those from {first_day} to "
+                "{last_day} are stored. Send it again to store the rest.",
+                stored=stored,
+                days=len(upload.dates),
+                first_day=str(upload.dates[0]),
+                last_day=str(upload.dates[stored - 1]),
             )
-        updated = store_days(session, row.id, days)
-        first, last = min(day.day for day in days), max(day.day for day in days)
-        of_record = scope.select(BidRow).where(BidRow.plant_id == row.id, BidRow.submitted_at.is_not(None))
-        for bid in session.scalars(of_record.where(BidRow.day.between(first, last))).all():
-            if _delivers(session, bid):
-                mark_event(session, bid)
-    return HistoryReceipt(
-        days_added=len(days) - updated,
-        days_updated=updated,
-        first_day=first,
-        last_day=last,
-        **note_fields(notes),
-    )
+            raise PartlyDoneError(message) from error
+    assert receipt is not None
+    return receipt
 
 
-def list_history(scope: Scope, *, plant_id: str, where: HistoryFilter) -> Page[HistoryDay]:
+def list_history(scope: Scope, *, plant_id: str, where: HistoryFilter) -> HistoryPage:
     """Oldest first."""
+    after = [] if where.cursor is None else [HistoryRow.day > where.cursor]
     with scope.read() as session:
         plant = scope.get(session, PlantRow, plant_id)
-        query = select(HistoryRow).where(HistoryRow.plant_id == plant.id, *where.conditions(HistoryRow.day))
-        if where.cursor is not None:
-            query = query.where(HistoryRow.day > where.cursor)
-        rows = session.scalars(query.order_by(HistoryRow.day).limit(where.limit + 1)).all()
-    days = [HistoryDay.model_validate(row.readings) for row in rows[: where.limit]]
-    return Page[HistoryDay](items=days, next_cursor=str(days[-1].day) if len(rows) > where.limit else None)
+        dates = _dates(session, plant.id, *where.conditions(HistoryRow.day), *after)
+    days = map(HistoryDay.model_validate, _readings(scope, plant.id, dates[: where.limit]))
+    return HistoryPage(days, str(dates[where.limit - 1]) if len(dates) > where.limit else None)
 
 
 def delete_history(scope: Scope, *, plant_id: str, days: DayRange) -> None:
-    with scope.write() as session:
-        plant = scope.get(session, PlantRow, plant_id, lock=True)
-        chosen = days.conditions(HistoryRow.day)
-        session.execute(delete(HistoryRow).where(HistoryRow.plant_id == plant.id, *chosen))
+    """Oldest first, a batch a transaction."""
+    scope.require_write()
+    row, plant = latest_plant(scope, plant_id)
+    with scope.read() as session:
+        dates, size = _dates(session, row.id, *days.conditions(HistoryRow.day)), days_per_batch(plant)
+    for done in range(0, len(dates), size):
+        try:
+            with scope.bulk_write() as session:
+                scope.get(session, PlantRow, plant_id, lock=True)
+                chosen = HistoryRow.day.in_(dates[done : done + size])
+                session.execute(delete(HistoryRow).where(HistoryRow.plant_id == row.id, chosen))
+        except Exception as error:
+            if not done:
+                raise
+            _log.exception("deleting history stopped part-way")
+            message = Message(
+                "partly_deleted",
+                "Only the days from {first_day} to {last_day} were deleted. Try again to delete the rest.",
+                first_day=str(dates[0]),
+                last_day=str(dates[done - 1]),
+            )
+            raise PartlyDoneError(message) from error
 
 
 def get_calibration(
@@ -149,17 +182,14 @@ def get_history_baseline(scope: Scope, *, plant_id: str, request: BaselineReques
     row, plant = latest_plant(scope, plant_id)
     request = parse(BaselineRequest, request)
     day_after = request.day + timedelta(days=1)
-    history = recent_history(scope, row.id, before=day_after, days=_LONGEST_LOOK_BACK_DAYS + 1)
-    return baseline_from_history(history, plant.timezone, request)
+    found = _recent_readings(scope, row.id, day_after, _LONGEST_LOOK_BACK_DAYS + 1)
+    meter = [HistoryDay.model_validate(readings | {"forecast": {}, "measured": {}}) for readings in found]
+    return baseline_from_history(meter, plant.timezone, request)
 
 
-def recent_history(scope: Scope, plant_id: str, *, before: date, days: int) -> list[HistoryDay]:
-    """The latest stored days before one, oldest first."""
-    with scope.read() as session:
-        plant = scope.get(session, PlantRow, plant_id)
-        query = select(HistoryRow.readings).where(HistoryRow.plant_id == plant.id, HistoryRow.day < before)
-        found = session.scalars(query.order_by(HistoryRow.day.desc()).limit(days)).all()
-    return [HistoryDay.model_validate(readings) for readings in reversed(found)]
+def recent_history(scope: Scope, plant_id: str, *, before: date, days: int) -> Sequence[HistoryDay]:
+    """The latest stored days before one, oldest first, to hand to another process."""
+    return PackedDays(_recent_readings(scope, plant_id, before, days))
 
 
 def store_days(session: Session, plant_id: str, days: Sequence[HistoryDay], *, replace: bool = True) -> int:
@@ -180,6 +210,55 @@ def mark_event(session: Session, bid: BidRow) -> None:
     """A day is an event day, which baselines skip, if its bid of record had anything to deliver."""
     if row := session.get(HistoryRow, (bid.plant_id, bid.day)):
         row.readings = {**row.readings, "event": bid.submitted_at is not None and _delivers(session, bid)}
+
+
+def _lock_plant(scope: Scope, session: Session, plant_id: str, as_checked: Plant) -> None:
+    row = scope.get(session, PlantRow, plant_id, lock=True)
+    if session.get_one(PlantRevisionRow, (row.id, row.revision)).plant["timezone"] != as_checked.timezone:
+        raise ConflictError(
+            Message("time_zone_changed", "The plant's time zone changed meanwhile. Send the history again.")
+        )
+
+
+def _receipt(session: Session, plant_id: str, upload: CheckedHistory) -> HistoryReceipt:
+    first, last = upload.dates[0], upload.dates[-1]
+    updated = len({*_dates(session, plant_id, HistoryRow.day.between(first, last))} & {*upload.dates})
+    return HistoryReceipt(
+        days_added=len(upload.dates) - updated,
+        days_updated=updated,
+        first_day=first,
+        last_day=last,
+        **note_fields(upload.notes),
+    )
+
+
+def _mark_events(scope: Scope, session: Session, plant_id: str, first: date, last: date) -> None:
+    of_record = scope.select(BidRow).where(BidRow.plant_id == plant_id, BidRow.submitted_at.is_not(None))
+    for bid in session.scalars(of_record.where(BidRow.day.between(first, last))).all():
+        if _delivers(session, bid):
+            mark_event(session, bid)
+
+
+def _dates(session: Session, plant_id: str, *conditions: ColumnElement[bool]) -> Sequence[date]:
+    query = select(HistoryRow.day).where(HistoryRow.plant_id == plant_id, *conditions)
+    return session.scalars(query.order_by(HistoryRow.day)).all()
+
+
+def _recent_readings(scope: Scope, plant_id: str, before: date, days: int) -> Iterator[Json]:
+    with scope.read() as session:
+        plant = scope.get(session, PlantRow, plant_id)
+        return _readings(scope, plant.id, _dates(session, plant.id, HistoryRow.day < before)[-days:])
+
+
+def _readings(scope: Scope, plant_id: str, dates: Sequence[date]) -> Iterator[Json]:
+    """A few at a time, and with no connection held while the caller works or waits for its reader."""
+    with scope.read() as session:
+        size = days_per_batch(plant_of(session, plant_id, session.get_one(PlantRow, plant_id).revision))
+    for first in range(0, len(dates), size):
+        chosen = HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates[first : first + size])
+        with scope.read() as session:
+            found = session.scalars(select(HistoryRow.readings).where(*chosen).order_by(HistoryRow.day)).all()
+        yield from found
 
 
 def _delivers(session: Session, bid: BidRow) -> bool:

@@ -1,11 +1,35 @@
-"""Checking past days against a plant, and merging two records of one day."""
+"""Checking past days against a plant, merging two records of one day, and holding many in little room."""
 
-from collections.abc import Iterator, Sequence
+import pickle
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from solver.core import Fault, InputError, Location, Message, Timeline
 from solver.schemas import HistoryDay, Plant, series_faults
 
 _DayValues = list[float | None]
+
+
+class PackedDays(Sequence[HistoryDay]):
+    """Stored days in a fraction of the memory of their lists of floats. Unpickled, it is a plain list."""
+
+    def __init__(self, readings: Iterable[Mapping[str, Any]]) -> None:
+        self._packed = [zlib.compress(pickle.dumps(day), 1) for day in readings]
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self._packed[index]
+        return _unpacked(found) if isinstance(index, slice) else _unpacked([found])[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self._packed,)
+
+
+def _unpacked(packed: Iterable[bytes]) -> list[HistoryDay]:
+    return [HistoryDay.model_validate(pickle.loads(zlib.decompress(day))) for day in packed]
 
 
 def day_faults(plant: Plant, days: Sequence[HistoryDay]) -> Iterator[Fault]:

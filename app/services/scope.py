@@ -62,6 +62,14 @@ class Scope:
         finally:
             self._transaction = self._session = None
 
+    @contextmanager
+    def bulk_write(self) -> Iterator[Session]:
+        """One of a long run of short transactions, which leaves other writers their turn."""
+        self.require_write()
+        assert self._transaction is None, "it commits by itself"
+        with self._database.bulk_write() as session:
+            yield session
+
     def require_write(self) -> None:
         if self.read_only:
             raise ForbiddenError(

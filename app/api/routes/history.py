@@ -6,13 +6,15 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from app.api.access import Caller
-from app.api.answers import as_format, as_json, download, linked
+from app.api.answers import as_format, as_json, as_json_page, download, linked
 from app.api.parameters import Formatted, PlantId
 from app.api.posts import BulkFilePost, JsonQuestion
 from app.api.schema import described
-from app.files import ReadOptions, write_history
+from app.files import ReadOptions
+from app.files.writing import stream_history
 from app.services import history, plants
-from app.services.history import DayRange, History, HistoryFilter, HistoryReceipt
+from app.services.history import DayRange, HistoryFilter, HistoryReceipt
+from app.services.history_upload import History
 from app.services.paging import Page
 from solver.core import CalendarDate, Document
 from solver.learning import Calibration
@@ -51,8 +53,8 @@ class CalibrationQuery(Document):
 )
 def add_history(post: BulkFilePost, plant_id: PlantId) -> Response:
     """New readings replace stored ones, and a gap erases nothing. Each settled day is added by itself."""
-    return post.once(
-        lambda: history.add_history(post.scope, plant_id=plant_id, history=post.json_or_upload()),
+    return post.once_in_steps(
+        lambda keyed: history.add_history(post.scope, plant_id=plant_id, history=post.unread(), keyed=keyed),
         201,
         f"/v1/plants/{plant_id}/history?first_day={{0.first_day}}&last_day={{0.last_day}}",
     )
@@ -64,9 +66,9 @@ def list_history(
 ) -> Response:
     page = history.list_history(scope, plant_id=plant_id, where=query)
     if query.format == "json":
-        return linked(request, page, as_json(page))
+        return linked(request, page, as_json_page(page.days, page.next_cursor))
     plant = plants.get_plant(scope, plant_id=plant_id)
-    content = write_history(page.items, plant, query.format)
+    content = stream_history(page.days, plant, query.format)
     return linked(request, page, download(content, query.format, f"history-{plant.name}"))
 
 
