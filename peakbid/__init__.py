@@ -11,7 +11,7 @@ from peakbid._errors import (
     UnavailableError,
     WaitTimeoutError,
 )
-from peakbid._records import Announcement, Award, Bid, BidResult, Plant, Problem, Settlement
+from peakbid._records import Announcement, Award, Bid, BidResult, Plant, Problem, Redispatch, Settlement
 
 __all__ = [
     "AccessError",
@@ -27,6 +27,7 @@ __all__ = [
     "PeakbidError",
     "Plant",
     "Problem",
+    "Redispatch",
     "Settlement",
     "UnavailableError",
     "WaitTimeoutError",

@@ -84,3 +84,13 @@ def as_frame(rows: Sequence[Mapping[str, Any]], columns: Iterable[str], timezone
     starts = pd.DatetimeIndex(pd.to_datetime([row["start"] for row in rows], utc=True), name="start")
     names = [name for name in columns if name != "start"]
     return pd.DataFrame(list(rows), index=starts.tz_convert(timezone), columns=names)
+
+
+def as_plan(
+    intervals: Iterable[BaseModel],
+    columns: Iterable[str],
+    dispatch: Mapping[str, Mapping[str, Any]],
+    timezone: str,
+) -> pd.DataFrame:
+    own = {f"{name}.{key}": values for name, one in dispatch.items() for key, values in one.items()}
+    return as_frame(list(map(dict, intervals)), columns, timezone).assign(**own)

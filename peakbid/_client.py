@@ -11,7 +11,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
-from peakbid._bodies import Data, Document, as_body, as_frame, as_json, is_document, plain
+from peakbid._bodies import Data, Document, as_body, as_frame, as_json, as_plan, is_document, plain
 from peakbid._connection import Connection
 from peakbid._errors import BidFailedError, PeakbidError, WaitTimeoutError
 from peakbid._records import (
@@ -21,8 +21,10 @@ from peakbid._records import (
     BidInterval,
     BidResult,
     Plant,
+    Redispatch,
     SettledInterval,
     Settlement,
+    SteeredInterval,
 )
 
 if TYPE_CHECKING:
@@ -76,17 +78,40 @@ class Client:
     def get_plant(self, plant: Plant | str) -> Plant:
         return Plant.model_validate(self.request("GET", f"/v1/plants/{_id(plant)}"))
 
-    def list_plants(self, *, name: str | None = None) -> Iterator[Plant]:
-        return map(Plant.model_validate, self._all("/v1/plants", name=name))
+    def list_plants(self, *, name: str | None = None, archived: bool = False) -> Iterator[Plant]:
+        """Those in use, or else the archived ones."""
+        return map(Plant.model_validate, self._all("/v1/plants", name=name, archived=archived or None))
+
+    def archive_plant(self, plant: Plant | str) -> Plant:
+        """It takes no new bid or revision until it is restored. Nothing is deleted."""
+        return Plant.model_validate(self.request("POST", f"/v1/plants/{_id(plant)}/archive"))
+
+    def restore_plant(self, plant: Plant | str) -> Plant:
+        return Plant.model_validate(self.request("POST", f"/v1/plants/{_id(plant)}/restore"))
 
     def create_announcement(
-        self, announcement: Document, *, idempotency_key: str | None = None
+        self,
+        announcement: Document,
+        *,
+        supersedes: Announcement | str | None = None,
+        idempotency_key: str | None = None,
     ) -> Announcement:
-        made = self.request("POST", "/v1/announcements", announcement, idempotency_key=idempotency_key)
+        body = plain(announcement) | ({"supersedes": _raw_id(supersedes)} if supersedes else {})
+        made = self.request("POST", "/v1/announcements", body, idempotency_key=idempotency_key)
         return Announcement.model_validate(made)
 
-    def list_announcements(self, *, day: date | str | None = None) -> Iterator[Announcement]:
-        return map(Announcement.model_validate, self._all("/v1/announcements", day=day))
+    def get_announcement(self, announcement: Announcement | str) -> Announcement:
+        return Announcement.model_validate(self.request("GET", f"/v1/announcements/{_id(announcement)}"))
+
+    def list_announcements(
+        self, *, day: date | str | None = None, status: str | None = None
+    ) -> Iterator[Announcement]:
+        return map(Announcement.model_validate, self._all("/v1/announcements", day=day, status=status))
+
+    def cancel_announcement(self, announcement: Announcement | str) -> Announcement:
+        """It takes no new bid. Those that answer it stay, with a warning."""
+        path = f"/v1/announcements/{_id(announcement)}/cancel"
+        return Announcement.model_validate(self.request("POST", path))
 
     def add_history(
         self,
@@ -214,6 +239,13 @@ class Client:
         body = as_body(award, read, "awarded_kw")
         return Award.model_validate(self._send("POST", f"/v1/bids/{_id(bid)}/award", idempotency_key, **body))
 
+    def redispatch(
+        self, bid: Bid | str, state: Document, *, idempotency_key: str | None = None
+    ) -> Redispatch:
+        """Set-points for the rest of the day, from the meter and the readings so far."""
+        path = f"/v1/bids/{_id(bid)}/redispatch"
+        return Redispatch.model_validate(self.request("POST", path, state, idempotency_key=idempotency_key))
+
     def settle(
         self,
         bid: Bid | str,
@@ -242,10 +274,12 @@ class Client:
     def dispatch(self, bid: Bid | str) -> pd.DataFrame:
         """The plan at the forecast, with a column `device.quantity` for each set-point."""
         found, result = self._solved(bid)
-        own = {
-            f"{name}.{key}": values for name, one in result.dispatch.items() for key, values in one.items()
-        }
-        return as_frame(list(map(dict, result.intervals)), [], self._zone(found)).assign(**own)
+        return as_plan(result.intervals, [], result.dispatch, self._zone(found))
+
+    def set_points(self, redispatch: Redispatch) -> pd.DataFrame:
+        """The rest of the day's import and delivery, with a column `device.quantity` for each set-point."""
+        zone = self._zone(redispatch.bid_id)
+        return as_plan(redispatch.intervals, SteeredInterval.model_fields, redispatch.dispatch, zone)
 
     def settled_intervals(self, settlement: Settlement) -> pd.DataFrame:
         """Money stays `Decimal`, so that the columns add up to the settlement's totals."""

@@ -2,9 +2,9 @@
 
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetCoreSchemaHandler
 
 
 class Record(BaseModel):
@@ -48,12 +48,17 @@ class Plant(Record):
     name: str
     timezone: str
     currency: str
+    archived_at: datetime | None = None
 
 
 class Announcement(Record):
     id: str
     day: date
     closes_at: datetime | None
+    status: str = "current"
+    supersedes: str | None = None
+    superseded_by: str | None = None
+    ended_at: datetime | None = None
 
 
 class BidInterval(Record):
@@ -74,6 +79,32 @@ class Ledger(Record):
     storage: float
     start_up: float
     total: float
+
+
+class BaselineLedger(dict[str, Any]):
+    """A `Ledger`'s fields as attributes. It is still a dict, as programs for release 0.1.0 expect."""
+
+    sales: float
+    market: float
+    gas: float
+    electricity: float
+    load_compensation: float
+    storage: float
+    start_up: float
+    total: float
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        return Ledger.model_validate(self).model_dump(**options)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return handler.generate_schema(Annotated[dict[str, Any], AfterValidator(cls)])
 
 
 class Guarantee(Record):
@@ -98,6 +129,7 @@ class BidResult(Record):
     interval_minutes: int
     intervals: list[BidInterval] = Field(repr=False)
     ledger: Ledger
+    baseline_ledger: BaselineLedger | None = None
     guarantee: Guarantee | None
     worst_case: WorstCase | None
     dispatch: dict[str, dict[str, list[bool] | list[float]]] = Field(repr=False)
@@ -126,6 +158,8 @@ class Bid(Record):
     submitted_at: datetime | None
     error: Problem | None
     summary: Summary | None
+    announcement_status: str = "current"
+    warnings: list[Notice] = []
     notes: list[str] = []
     result: BidResult | None = Field(default=None, repr=False)
 
@@ -143,6 +177,42 @@ class Award(Record):
     guarantee: AwardCheck
     warnings: list[Notice]
     notes: list[str]
+
+
+class SteeredInterval(Record):
+    start: datetime
+    service: str | None
+    baseline_kw: float
+    bid_kw: float
+    grid_kw: float
+    delivered_kw: float | None
+
+
+class ExpectedSettlement(Record):
+    income: float
+    penalty: float
+    net: float
+
+
+class Risk(Record):
+    start: datetime
+    status: str
+    missing_kw: float
+
+
+class Redispatch(Record):
+    id: str
+    bid_id: str
+    revision: int
+    currency: str
+    interval_minutes: int
+    first_interval: int
+    intervals: list[SteeredInterval] = Field(repr=False)
+    dispatch: dict[str, dict[str, list[bool] | list[float]]] = Field(repr=False)
+    expected_settlement: ExpectedSettlement
+    at_risk: list[Risk]
+    guarantee_holds: bool
+    warnings: list[Notice]
 
 
 class SettledInterval(Record):

@@ -1,6 +1,6 @@
-"""A private PostgreSQL and a private Redis, on free loopback ports, each with a password.
+"""A private PostgreSQL, PgBouncer and Redis, on free loopback ports, each with a password.
 
-`python -m tests.servers COMMAND...` runs a command with both, which puts the tests on that stack.
+`python -m tests.servers COMMAND...` runs a command, such as the tests, with PostgreSQL and Redis.
 """
 
 import os
@@ -10,8 +10,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import psycopg
 import redis
 
@@ -23,8 +25,8 @@ AS_POSTGRES = {"user": "postgres"} if os.geteuid() == 0 else {}
 
 def _program(name):
     debian = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
-    found = str(debian[-1]) if debian else shutil.which(name)
-    assert found, f"{name} is not installed; on Debian: apt-get install postgresql redis-server"
+    found = str(debian[-1]) if debian else shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    assert found, f"{name} is not installed; on Debian: apt-get install postgresql pgbouncer redis-server"
     return found
 
 
@@ -46,6 +48,29 @@ class _Server:
             return self._answers()
 
         until(up)
+
+    def _answers(self):
+        try:
+            psycopg.connect(self.url).close()
+        except psycopg.OperationalError:
+            return False
+        return True
+
+    @contextmanager
+    def frozen(self):
+        """Its port still accepts connections, but nothing answers."""
+        first = psutil.Process(self.process.pid)
+        first.suspend()
+        processes = [first, *first.children()]
+        try:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            yield
+        finally:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
 
     def stop(self):
         """Without warning, as in a power cut."""
@@ -80,12 +105,25 @@ class Postgres(_Server):
         options = f"-D data -h 127.0.0.1 -p {self.port} -c unix_socket_directories= -c fsync={self._fsync}"
         self._start([_program("postgres"), *options.split(), "-c", "max_connections=200"], **AS_POSTGRES)
 
-    def _answers(self):
-        try:
-            psycopg.connect(self.url).close()
-        except psycopg.OperationalError:
-            return False
-        return True
+
+class PgBouncer(_Server):
+    """In transaction mode, giving each transaction the connection that has rested longest."""
+
+    def __init__(self, postgres):
+        super().__init__()
+        self.url = postgres.url.replace(f":{postgres.port}/", f":{self.port}/")
+        (self.folder / "users").write_text(f'"peakbid" "{postgres.password}"\n')
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\n"
+            "pool_mode = transaction\nserver_round_robin = 1\ndefault_pool_size = 4\n"
+        )
+        if AS_POSTGRES:
+            shutil.chown(self.folder, "postgres")
+
+    def start(self):
+        self._start([_program("pgbouncer"), "pgbouncer.ini"], **AS_POSTGRES)
 
 
 class Redis(_Server):
@@ -93,9 +131,10 @@ class Redis(_Server):
         super().__init__()
         self.url = f"redis://:{self.password}@127.0.0.1:{self.port}/0"
         self.client = redis.Redis.from_url(self.url)
+        self._ports = f"--port {self.port}"
 
     def start(self):
-        options = f"--bind 127.0.0.1 --port {self.port} --requirepass {self.password}"
+        options = f"--bind 127.0.0.1 {self._ports} --requirepass {self.password}"
         self._start([_program("redis-server"), *options.split(), "--save", ""])
 
     def _answers(self):
@@ -103,6 +142,22 @@ class Redis(_Server):
             return self.client.ping()
         except redis.ConnectionError:
             return False
+
+
+class TlsRedis(Redis):
+    """With a self-signed certificate for `name`, such as IP:127.0.0.1. `client` asks on a plain port."""
+
+    def __init__(self, name):
+        super().__init__()
+        tls_port = until(lambda: (port := free_port()) != self.port and port)
+        self.url = f"rediss://:{self.password}@127.0.0.1:{tls_port}/0"
+        self.certificate = self.folder / "certificate.pem"
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=broker"
+        files = f"-keyout key.pem -out certificate.pem -addext subjectAltName={name}"
+        command = [_program("openssl"), *request.split(), *files.split()]
+        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
+        self._ports += f" --tls-port {tls_port} --tls-auth-clients no"
+        self._ports += " --tls-cert-file certificate.pem --tls-key-file key.pem"
 
 
 def main(command):

@@ -15,7 +15,7 @@ _T = TypeVar("_T")
 _DEFAULTS = {"connect_timeout": 3, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
 _HOSTS = re.compile(r"(.*://(?:[^/@]*@)?)([^/?@]*,[^/?@]*)([/?].*|)")
 _HOST = re.compile(r"\[?(.*?)\]?(?::([0-9]+))?")
-_WAIT_FOR_PROBE_S = 0.25
+_REST_S = 1.0
 
 
 def parse_url(text: str) -> URL:
@@ -99,24 +99,30 @@ class _Connection(psycopg.Connection[Any]):
 
 
 class _Dialer:
-    """While the database is silent, one thread tries it and the rest fail at once, so that none pile up."""
+    """While the database is silent, one thread at a time tries it and the rest fail at once.
+
+    After a try that timed out nobody tries for a moment, so that those who queued behind it get their answer.
+    """
 
     def __init__(self) -> None:
-        self._silent = False
+        self._silent_at: float | None = None
         self._probe = threading.Lock()
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        probing = self._silent and self._probe.acquire(timeout=_WAIT_FOR_PROBE_S)
-        if self._silent and not probing:
-            raise psycopg.OperationalError("the database does not answer")
+        began, silent_at, probing = time.monotonic(), self._silent_at, False
+        if silent_at is not None:
+            probing = began - silent_at >= _REST_S and self._probe.acquire(blocking=False)
+            if not probing:
+                raise psycopg.OperationalError("the database does not answer")
         try:
             yield
         except psycopg.OperationalError:
-            self._silent = True
+            # A refusal comes at once, and holds nobody up.
+            self._silent_at = now if (now := time.monotonic()) - began >= _REST_S else None
             raise
         else:
-            self._silent = False
+            self._silent_at = None
         finally:
             if probing:
                 self._probe.release()

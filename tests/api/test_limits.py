@@ -98,3 +98,14 @@ def test_a_crash_tells_the_caller_nothing_but_the_request_id(idle, monkeypatch, 
     refused(answer, status, "internal_error" if status == 500 else "database_unavailable")
     assert "secret" not in answer.text and answer.headers["x-request-id"] == "r-7"
     assert [r.status for r in caplog.records if r.message == "request"] == [status]
+
+
+@pytest.mark.parametrize("things", ["announcement", "plant"])
+def test_a_page_of_large_documents_ends_early_and_the_next_goes_on(idle, monkeypatch, things):
+    made = [getattr(idle, things)() for _ in range(5)]
+    assert len(ok(idle.get(f"/v1/{things}s"))["items"]) == 5
+    monkeypatch.setattr("app.services.paging._PAGE_CHARACTERS", 1)
+    pages = [ok(idle.get(f"/v1/{things}s"))]
+    while cursor := pages[-1]["next_cursor"]:
+        pages.append(ok(idle.get(f"/v1/{things}s", cursor=cursor)))
+    assert [[item["id"] for item in page["items"]] for page in pages] == [[one] for one in reversed(made)]

@@ -1,3 +1,4 @@
+import json
 import pickle
 import socket
 import subprocess
@@ -109,6 +110,46 @@ def test_problems_are_exceptions(client, server, day):
         assert caught.value.code == code
 
 
+def test_a_redispatch_and_the_baselines_ledger_are_records(client, day):
+    bid = client.bid(*day, FORECAST)
+    ledger = bid.result.baseline_ledger
+    assert ledger.electricity == ledger["electricity"] == pytest.approx(24 * 1000 * 0.2)
+    assert (
+        json.loads(json.dumps(ledger)) == ledger.model_dump() == bid.model_dump()["result"]["baseline_ledger"]
+    )
+    assert ledger.keys() == bid.result.ledger.model_dump().keys() and not hasattr(ledger, "nothing")
+    assert pickle.loads(pickle.dumps(bid)).result.baseline_ledger.total == ledger.total
+
+    steered = client.redispatch(bid, {"grid_kw": np.full(10, 1000), "soc": {"battery": 0.5}})
+    assert (steered.first_interval, steered.expected_settlement.net) == (10, pytest.approx(600))
+    points = client.set_points(steered)
+    assert len(points) == 14 and points.loc[f"{DAY} 10:00", "battery.discharge_kw"] >= 300
+
+
+def test_announcements_end_and_plants_are_archived(client, day):
+    plant, first = day
+    bid = client.bid(*day, FORECAST)
+    second = client.create_announcement(ANNOUNCEMENT, supersedes=first)
+    assert (second.supersedes, client.get_announcement(first).superseded_by) == (first.id, second.id)
+    assert [warning.code for warning in client.get_bid(bid).warnings] == ["announcement_superseded"]
+    assert client.cancel_announcement(second).ended_at.tzinfo
+    assert [found.id for found in client.list_announcements(status="cancelled")] == [second.id]
+
+    assert client.archive_plant(plant).archived_at and not list(client.list_plants())
+    assert [found.id for found in client.list_plants(archived=True)] == [plant.id]
+    assert client.restore_plant(plant).archived_at is None and list(client.list_plants())
+
+
+def test_a_query_in_the_path_is_kept_beside_the_keywords(client, day):
+    bid = client.bid(*day, FORECAST)
+    assert client.request("GET", "/v1/bids?status=failed", limit=5)["items"] == []
+    assert (
+        client.request("GET", "/v1/bids?status=failed&limit=5", status="succeeded")["items"][0]["id"]
+        == bid.id
+    )
+    assert client.download(f"/v1/bids/{bid.id}/curve?layout=wide", format="csv").startswith(b"plant,date")
+
+
 def test_a_fleet_and_every_page_of_a_list(client, day, monkeypatch):
     monkeypatch.setattr("peakbid._client._PAGE_SIZE", 2)
     plants = [day[0], client.create_plant(PLANT), client.create_plant(PLANT)]
@@ -162,6 +203,16 @@ def test_when_retries_run_out_the_key_lets_the_caller_go_on(client, server, key,
         unlucky.create_plant(PLANT)
     plant = client.create_plant(PLANT, idempotency_key=caught.value.idempotency_key)
     assert list(client.list_plants()) == [plant] and len(pauses) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "idempotency_key"),
+    [({}, "a\nb"), ({}, "a "), ({"key": "sec\nret"}, None), ({"headers": {"Two words": "a"}}, None)],
+)
+def test_an_illegal_header_is_an_error_at_once(server, key, pauses, options, idempotency_key):
+    with Client(server.url, **options) as client, pytest.raises(ValueError, match="cannot") as caught:
+        client.create_plant(PLANT, idempotency_key=idempotency_key)
+    assert not pauses and "sec" not in str(caught.value)
 
 
 def test_a_service_that_is_down_is_named_without_the_key(pauses):

@@ -1,7 +1,7 @@
 from contextlib import closing
 
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, text
 
 from app.db import backup
 from app.db.backup import back_up, restore_from
@@ -12,6 +12,7 @@ from app.jobs.queue import enqueue
 from app.services.example import seed
 from app.services.job_kinds import KINDS
 from app.services.keys import KeyRequest, create_key, find_key
+from app.settings import Settings
 from solver.core.errors import InputError
 from tests.stacks import fresh_database, settings_for
 
@@ -92,3 +93,53 @@ def test_a_damaged_backup_is_refused(source, target, tmp_path):
         file.write_bytes(damaged)
         with pytest.raises(InputError, match="damaged"):
             restore_from(file, target)
+
+
+@pytest.mark.parametrize("name", ["a%20b", "a?b#c", "100%"])
+def test_any_folder_takes_a_backup_and_nothing_is_left_elsewhere(source, target, tmp_path, name):
+    migrate(source)
+    (folder := tmp_path / "backups" / name).mkdir(parents=True)
+    rows = back_up(source, file := folder / f"{name}.db")
+    assert sorted(folder.parent.rglob("*")) == [folder, file] and file.stat().st_mode & 0o777 == 0o600
+    assert restore_from(file, target) == rows
+
+
+def test_the_default_database_lies_in_the_data_folder_whatever_its_name(tmp_path, monkeypatch):
+    monkeypatch.setattr("app.settings.user_data_path", lambda *_, **__: tmp_path / "a%20b?c")
+    monkeypatch.delenv("PEAKBID_DATABASE_URL", raising=False)
+    with closing(Database(Settings().database_url)) as database:
+        migrate(database)
+    assert list(tmp_path.glob("*/*")) == [tmp_path / "a%20b?c" / "peakbid.db"]
+
+
+@pytest.mark.parametrize("migrated", [False, True])
+def test_a_restore_leaves_other_tables_as_they_are(source, target, tmp_path, migrated):
+    migrate(source)
+    add_job(source)
+    back_up(source, tmp_path / "backup.db")
+    if migrated:
+        migrate(target)
+    run(
+        target,
+        "CREATE TABLE notes (n INTEGER)",
+        "INSERT INTO notes VALUES (7)",
+        "CREATE TABLE bare (n INTEGER)",
+    )
+    restore_from(tmp_path / "backup.db", target)
+    assert contents(target) == contents(source)
+    with target.read() as session:
+        assert session.scalar(text("SELECT n + (SELECT count(*) FROM bare) FROM notes")) == 7
+
+
+def test_a_restore_names_the_tables_that_are_in_its_way(source, target, tmp_path):
+    migrate(source)
+    back_up(source, tmp_path / "backup.db")
+    run(target, "CREATE TABLE jobs (title TEXT)")
+    with pytest.raises(InputError, match="names that it needs: jobs; restore into a new database"):
+        restore_from(tmp_path / "backup.db", target)
+
+
+def run(database, *statements):
+    with database.write() as session:
+        for statement in statements:
+            session.execute(text(statement))

@@ -2,11 +2,13 @@
 
 import csv
 import io
-from datetime import date
+from datetime import date, datetime, time
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from openpyxl import load_workbook
+from python_calamine import CalamineWorkbook
 
 from app import files
 from solver.core.documents import parse
@@ -103,3 +105,34 @@ def test_a_statement_ends_with_its_totals():
 )
 def test_download_names(name, header):
     assert files.content_disposition(name) == header
+
+
+def test_a_history_too_long_for_a_sheet_goes_on_to_the_next_between_days(monkeypatch):
+    monkeypatch.setattr("app.files.xlsx_writing._SHEET_ROWS", 60)
+    days = [HistoryDay(day=date(2026, 7, n), interval_minutes=60, grid_kw=[n] * 24) for n in range(1, 6)]
+    book = load_workbook(io.BytesIO(files.write_history(days, PLANT, "xlsx")))
+    assert book.sheetnames == ["History", "History 2", "History 3"]
+    assert [[row[1] for row in sheet.values][::24] for sheet in book] == [
+        ["grid_kw", 1, 2],
+        ["grid_kw", 3, 4],
+        ["grid_kw", 5],
+    ]
+
+
+def test_a_workbooks_cells_keep_their_kinds():
+    row = {"text": " <a> & 电\r\n", "flag": True, "day": DAY, "money": Decimal("1E+2"), "tiny": 1e-20}
+    row |= {"none": None, "nan": float("nan"), "numpy": np.float64(2.5), **{f"c{n}": n for n in range(800)}}
+    data = files.write_table([row], "xlsx")
+    sheet = load_workbook(io.BytesIO(data)).active
+    expected = [row["text"], True, datetime.combine(DAY, time()), 100, 1e-20, None, None, 2.5, *range(800)]
+    assert list(sheet.values) == [tuple(row), tuple(expected)]
+    assert (sheet["D2"].number_format, sheet["A1"].font.bold, sheet.freeze_panes) == ("0.00", True, "A2")
+    second_reader = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(0).to_python()
+    assert second_reader[1][1:5] == [True, DAY, 100, 1e-20]
+
+
+@both_formats
+def test_an_empty_table_has_its_header(format):
+    assert cells(files.write_table([], format, columns=["a", "b"]), format) == [["a", "b"]]
+    assert len(cells(files.write_history([], PLANT, format), format)) == 1
+    assert not any(cells(files.write_table([], format), format))

@@ -10,8 +10,10 @@ from sqlalchemy import update
 from app.db.base import utc_now
 from app.db.tables.job import Job
 from app.jobs.leases import Leases
+from app.jobs.process import OutOfMemoryError
 from app.jobs.queue import cancel, enqueue
 from app.jobs.status import metrics_text
+from solver.core.errors import InfeasibleError, InputError, SolverError
 from tests.jobs.bodies import KINDS, TRIAL
 from tests.stacks import settings_for
 
@@ -161,3 +163,21 @@ def test_metrics_count_what_happened(database, leases):
     }
     assert {key: found[key] for key in expected} == expected
     assert found["peakbid_queue_age_seconds", "trial"] >= 600
+
+
+def test_every_series_is_there_at_zero_before_its_first_event(database, leases):
+    def samples():
+        with database.read() as session:
+            families = text_string_to_metric_families(metrics_text(session, KINDS).decode())
+        return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+    before = samples()
+    for name in ("a1", "a2", "a3"):
+        add(database, name)
+    leases.succeed(leases.claim("bidding"), {"solver": {"gap": 0.004}})
+    leases.fail(leases.claim("bidding"), {"code": "time_limit", "detail": ""})
+    leases.crash(leases.claim("bidding"))
+    assert set(before.values()) == {0} and samples().keys() == before.keys()
+    assert {kind.code for kind in (InfeasibleError, InputError, SolverError, OutOfMemoryError)} <= {
+        key[1] for key in before if key[0] == "peakbid_job_failures_total"
+    }
