@@ -1,7 +1,10 @@
 """The service's settings: environment variables that begin with PEAKBID_."""
 
+import ipaddress
 import os
+import re
 from typing import Annotated, Literal
+from urllib.parse import parse_qsl, urlsplit
 
 from platformdirs import user_data_path
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
@@ -9,9 +12,12 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from solver.core import Fault, InputError, faults_of
 
+_CERTIFICATE_CHECKS = "required|optional|none|CERT_(REQUIRED|OPTIONAL|NONE)"
+
 
 def _default_database_url() -> str:
-    return f"sqlite:///{user_data_path('peakbid', appauthor=False) / 'peakbid.db'}"
+    path = str(user_data_path("peakbid", appauthor=False) / "peakbid.db")
+    return f"sqlite:///{path.replace('%', '%25').replace('?', '%3F')}"
 
 
 def _cores() -> int:
@@ -33,6 +39,18 @@ class Settings(BaseSettings):
     )
     host: str = Field("127.0.0.1", description="The address to listen on")
     port: int = Field(8000, ge=0, le=65535, description="The port number to listen on; 0 takes a free one")
+    root_path: str = Field(
+        "", description="The path under which a proxy serves the product, such as /peakbid"
+    )
+    trusted_proxies: str = Field(
+        default_factory=lambda: os.environ.get("FORWARDED_ALLOW_IPS", "127.0.0.1,::1"),
+        validate_default=False,
+        description="The addresses or networks, with commas between, whose X-Forwarded-For, -Proto and -Host "
+        "are believed; * is any",
+    )
+    session_hours: float = Field(
+        12.0, gt=0, le=8784, description="How long a sign-in to the desk lasts, in hours"
+    )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = Field(
         "info", description="The least severe level that is logged"
     )
@@ -65,10 +83,31 @@ class Settings(BaseSettings):
         5.0, ge=0, description="The seconds that running jobs get to finish on a stop"
     )
 
+    stall_s: float = Field(
+        30.0, gt=0, description="The seconds for which an upload may stand still before it is ended"
+    )
     max_queued_jobs: int = Field(20_000, ge=1, description="The count of jobs that a tenant may have queued")
     requests_per_minute: int = Field(
         30_000, ge=0, description="The count of requests that a tenant may make; 0 is no limit"
     )
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*", path):
+            raise ValueError("write it as /peakbid, in letters, digits and - _ . ~")
+        return path
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _addresses(cls, proxies: str) -> str:
+        try:
+            for entry in () if proxies == "*" else proxies.split(","):
+                ipaddress.ip_network(entry.strip())
+        except ValueError:
+            raise ValueError("write it as 10.0.0.5,172.16.0.0/12 or as *; a name will not do") from None
+        return proxies
 
     @field_validator("database_url")
     @classmethod
@@ -90,9 +129,14 @@ class Settings(BaseSettings):
         if url is None:
             return None
         scheme, separator, rest = url.partition("://")
-        if separator and scheme in ("redis", "rediss", "valkey", "valkeys"):
-            return f"{scheme.replace('valkey', 'redis')}://{rest}"
-        raise ValueError("write it as redis://:password@host:6379/0")
+        if not separator or scheme not in ("redis", "rediss", "valkey", "valkeys"):
+            raise ValueError("write it as redis://:password@host:6379/0")
+        tls = {name: value for name, value in parse_qsl(urlsplit(url).query) if name.startswith("ssl_")}
+        if tls and scheme in ("redis", "valkey"):
+            raise ValueError("has ssl_ options, but only rediss:// uses TLS")
+        if not re.fullmatch(_CERTIFICATE_CHECKS, tls.get("ssl_cert_reqs", "required")):
+            raise ValueError("ssl_cert_reqs must be required or none")
+        return f"{scheme.replace('valkey', 'redis')}://{rest}"
 
 
 def load_settings(**flags: object) -> Settings:
