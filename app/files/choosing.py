@@ -30,7 +30,7 @@ def channels_in(data: bytes, request: Request) -> list[Channel]:
     limits.within(len(data), limits.MAX_BYTES, limits.BYTES)
     options = request.options
     channels = _all_channels(data, request)
-    places = defaultdict(list)
+    places: dict[object, list[Channel]] = defaultdict(list)
     for channel in channels:
         channel.siblings = places[channel.table, channel.place]
         channel.siblings.append(channel)

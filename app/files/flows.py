@@ -7,7 +7,7 @@ from app.files import words
 
 Flow = Literal["import", "export"]
 # OBIS codes 1.8.x and 2.8.x, and A+ and A- for active energy.
-_CODES: dict[Flow, re.Pattern[str]] = {
+_CODES = {
     flow: re.compile(
         rf"(?<![\d.]){number}[._](?:[5789]|29)[._]\d(?![\d.])|(?<![^\s(_])(?:[APE]{sign}|{sign}[AP])(?![^\s()\[_])"
     )

@@ -65,15 +65,19 @@ def green_button_channels(text: str, request: Request) -> list[Channel]:
     titles = [point.title for point in points]
     channels = []
     for (point, kind), readings in streams.items():
-        name = point and (
-            point.title if titles.count(point.title) == 1 and point.title else str(points.index(point) + 1)
-        )
+        name = None
+        if point and len(points) > 1:
+            name = (
+                point.title
+                if point.title and titles.count(point.title) == 1
+                else str(points.index(point) + 1)
+            )
         # A usage point of kind 0 is electric, and so are the commodities up to 2.
         electric = (not point or point.facts.get("kind", "0") == "0") and kind.facts.get(
             "commodity", "0"
         ) in ("0", "1", "2")
         if electric and kind.facts.get("uom", "") in _UNITS:
-            channels.append(_channel(table, name if len(points) > 1 else None, kind.facts, readings))
+            channels.append(_channel(table, name, kind.facts, readings))
     if len(channels) < len(streams):
         other = Message(
             "not_electricity",

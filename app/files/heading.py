@@ -124,7 +124,7 @@ def _is_header(sheet: Sheet, i: int, start: int, anchor: int, values: list[int])
         return over_values or len(filled) > 1
     if not over_values or filled == [anchor] != values:
         return False
-    # Comments, and facts such as a place's coordinates, reach beyond the table or have a number over its times.
+    # Facts such as a place's coordinates reach beyond the table, or have a number over its times.
     beyond = below[filled[-1]] == "" == sheet.rows[start][filled[-1]]
     if beyond or is_number(row[anchor]) or (text_of(row[0]).startswith("#") and below[0] == ""):
         return False

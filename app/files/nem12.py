@@ -1,4 +1,4 @@
-"""NEM12, the Australian market's meter files. A 200 record names a stream, and a 300 record is a day of it."""
+"""NEM12, the Australian market's meter files. A 200 record names a stream; a 300 record is a day of it."""
 
 from dataclasses import dataclass
 from datetime import date

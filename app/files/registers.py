@@ -2,13 +2,14 @@
 
 import math
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 
-from app.files import words
+from app.files import limits, words
 from app.files.channel import Channel
+from app.files.clock import day_edges
 from app.files.options import NOT_CUMULATIVE, FileError, shown, with_flag
 from app.files.stamps import DAY
 from app.files.units import Unit
@@ -31,9 +32,19 @@ class Register:
 
     @cached_property
     def _drops(self) -> list[int]:
-        """The falls to near zero, if there is at most one a day."""
+        """The changes in which it may begin anew: each midnight, or else its few falls to near zero."""
         drops = self.falls[self.totals[self.falls + 1] < self.totals[self.falls] / 4]
-        return list(drops.tolist()) if len(drops) <= self.length // DAY + 1 else []
+        if not 0 < len(drops) <= self.length // DAY + 1:
+            return []
+        zone, first = self.channel.table.request.zone, self._local(0).date()
+        days = min(self.length // DAY + 2, limits.MAX_DAYS)
+        midnights = np.array([day_edges(first + timedelta(n), zone)[1] for n in range(days)])
+        # The reading at midnight opens its day, or closes the one before.
+        for slack in (30, -30):
+            nights = np.flatnonzero(np.diff(np.searchsorted(midnights, self.times + slack)))
+            if (self.changes[nights] < 0).sum() > (self.totals[nights] > 0).sum() / 2:
+                return sorted({*nights.tolist(), *drops.tolist()})
+        return list(drops.tolist())
 
     @cached_property
     def restarts(self) -> set[int]:
@@ -49,9 +60,9 @@ class Register:
     @cached_property
     def climbs(self) -> bool:
         """Whether it rises as no load does, restarts and a faulty fall or two aside."""
-        drops, rises = len(self._drops), len(self.rises)
+        drops, rises = int((self.changes[self._drops] < 0).sum()), len(self.rises)
         if rises >= max(3, 4 * drops) and len(self.falls) - drops <= rises / 20:
-            return rises >= 8 or not len(self.falls) or self._local(self._drops[0] + 1).hour < 2
+            return rises >= 8 or not drops or self._local(self._drops[0] + 1, 30).hour < 2
         # A register that seldom moves, or also runs backwards, shows by how small its changes are.
         share = 0.005 if len(self.falls) else 0.02
         return bool(rises) and np.abs(self.changes).max() < share * self.totals.min()
@@ -87,7 +98,7 @@ class Register:
                 return given == "end" if given else ends
             cause = Message(
                 "ambiguous_stamps",
-                "the running total in {column} may have been read at the start or at the end of each interval",
+                "the running total in {column} may have been read at each interval's start or at its end",
                 column=channel.label,
             )
             raise FileError.ask("stamps", cause, Message("start_or_end", "start or end"))
@@ -119,11 +130,11 @@ class Register:
         if before is None or after in self.restarts:
             # What was counted between the last reading and a restart is lost, unless both are at midnight.
             opens = after in self.restarts or (after == self.rows[0] and now <= 2 * self._usual_most)
-            return now if opens and now > 0 and self._at_midnight(since) else math.nan
+            return (
+                now if opens and 0 < now <= 50 * self._usual_most and self._at_midnight(since) else math.nan
+            )
         then = float(numbers[before])
-        if now < then:
-            raise self._fault(before, after)
-        if now - then > 50 * self._usual_most > 0 and then < now / 4:
+        if now < then or (now - then > 50 * self._usual_most > 0 and then < now / 4):
             raise self._fault(before, after)
         return round(now - then, 14 - len(f"{abs(now):.0f}"))
 

@@ -157,7 +157,7 @@ class ChannelSeries:
                     self._note(
                         Message(
                             "register_restarts",
-                            "The total in {column} starts again from zero; no rise is taken across a restart.",
+                            "The total in {column} restarts from zero; no rise is taken across a restart.",
                             column=self.channel.label,
                         )
                     )

@@ -77,7 +77,10 @@ def _read(cell: str) -> Stamp | None:
     for gap in _RANGE.finditer(text):
         first, last = _single(text[: gap.start()]), _single(text[gap.end() :])
         if first and last and first.seconds is not None and last.seconds is not None:
-            return first._replace(span=(last.seconds - first.seconds) % DAY, zone=first.zone or last.zone)
+            return first._replace(
+                span=(last.seconds - first.seconds) % DAY,
+                zone=last.zone if first.zone is None else first.zone,
+            )
     return single
 
 

@@ -140,7 +140,7 @@ class Target:
                 notes.append(
                     Message(
                         "export_added",
-                        "As mapped, {column} raises the meter, though it is named like export; check its sign.",
+                        "As mapped, {column} raises the meter but is named like export; check its sign.",
                         column=channel.label,
                     )
                 )

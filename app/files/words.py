@@ -70,7 +70,8 @@ DAY = Keywords("day dd tag jour día giorno dag день 日")
 MINUTE = Keywords("minute minutes min minuto минута 分钟 分")
 SITE = Keywords(
     "id site meter mpan mprn nmi pod cups cpe prm pdl ean esiid account customer plant station serial name "
-    "channel obis device zähler zählernummer zählpunkt* messlokation marktlokation anlage compteur contador "
+    "channel obis device zähler "
+    "zählernummer zählpunkt* messlokation marktlokation anlage compteur contador "
     "contatore счетчик 编号 户号 表号 户名 名称 站点 电表 计量点 资产号 用户 場所"
 )
 MEASURE = Keywords(
@@ -94,7 +95,8 @@ REGISTER = Keywords(
     "totaliser показания 示值 示数 表码 底度 表底 底数 累计 累积 積算 누적"
 )
 MAYBE_REGISTER = Keywords(
-    "reading readings read index total counter today daily heute vandaag 当日 今日 stand lectura lettura leitura 读数 总"
+    "reading readings read index total counter today daily heute vandaag 当日 今日 "
+    "stand lectura lettura leitura 读数 总"
 )
 UNIT = Keywords(
     "unit units uom einheit* unité unidad* unità eenheid enhet jednostka единица 单位 單位 単位 단위"
@@ -134,7 +136,8 @@ ZONE = Keywords(
 MADE = Keywords("export* creat* generat* print* issued download* saved erstellt 导出 制表 打印 生成")
 NOT_POWER = Keywords(
     "cost* price* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "
-    "reactive blind* 无功 spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
+    "reactive blind* 无功 "
+    "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
 )
 EVENT = Keywords("event is_event event_day 事件 响应日")
 

@@ -76,10 +76,8 @@ def _statements(table: SheetTable) -> Iterator[tuple[str, bool]]:
 
 def _as_offset(label: str, value: str) -> str:
     """A bare number of hours, minutes or seconds ahead of UTC, in words that say so."""
-    if (
-        not re.fullmatch(r"[+-]?\d{1,5}(\.\d+)?", value)
-        or (re.fullmatch(r"[+-]\d{4}", value)
-        and "sec" not in label)
+    if not re.fullmatch(r"[+-]?\d{1,5}(\.\d+)?", value) or (
+        re.fullmatch(r"[+-]\d{4}", value) and "sec" not in label
     ):
         return value
     seconds = float(value) * (1 if "sec" in label.lower() else 60 if "min" in label.lower() else 3600)
@@ -119,7 +117,8 @@ def _zone_in(text: str, request: Request, *, is_zone: bool) -> tzinfo | None:
     cause = Message("unclear_zone", "the file says {text} of its times", text=shown(text))
     choices = Message(
         "zone_or_offset",
-        "the zone that this means, such as {zone}, or to an offset such as UTC+1 for a clock that never changes",
+        "the zone that this means, such as {zone}, or for a clock that never changes "
+        "to an offset such as UTC+1",
         zone=str(request.zone),
     )
     raise FileError.ask("file_timezone", cause, choices)

@@ -3,7 +3,8 @@
 from solver.market.baselines import baseline_from_history
 from solver.market.money import decimal_places, to_money
 from solver.market.obligation import obligation_of
-from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
+from solver.market.openadr import EventOptions, announcement_from_event
+from solver.market.openadr_report import ReportOptions, report_from_bid
 from solver.market.readings import measured_day
 
 __all__ = [

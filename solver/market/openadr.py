@@ -1,9 +1,9 @@
-"""OpenADR 3.0.1 and 3.1: an event becomes an announcement, and a bid becomes a report."""
+"""OpenADR 3.0.1 and 3.1: an event becomes an announcement."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import groupby
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,16 +13,15 @@ from solver.core.documents import Document, parse, reject
 from solver.core.errors import Fault, InputError
 from solver.core.fields import CalendarDate, Flag, NonNegative, Positive, TimeZone
 from solver.core.messages import FieldName, Message
+from solver.core.notices import Notice
 from solver.core.timeline import Timeline
-from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event, EventPayloads, payloads_of
+from solver.market.openadr_event import PRICE, SETPOINT, SIMPLE, Event
+from solver.market.openadr_payloads import EventPayloads, payloads_of
 from solver.schemas.announcement import Announcement
-from solver.schemas.results import BidResult
 from solver.schemas.rule import Preset
 
 _KW_PER_UNIT = {"W": 0.001, "KW": 1.0, "MW": 1000.0}
 _KWH_PER_UNIT = {"KWH": 1.0, "MWH": 1000.0}
-_ObjectId = Annotated[str, Field(pattern=r"^[a-zA-Z0-9_-]+$", max_length=128)]
-_Label = Annotated[str, Field(min_length=1, max_length=128)]
 
 
 class EventOptions(Document):
@@ -54,6 +53,17 @@ class EventOptions(Document):
     rule: Preset = Field(
         "paper", description="The preset by which delivery is paid and a shortfall penalised"
     )
+    positive_setpoint: Literal["valley_filling", "peak_shaving"] | None = Field(
+        None,
+        description="What a set-point above zero asks for; one below zero asks for the other. If left out it "
+        "is valley filling, and an event whose SIMPLE says otherwise is refused",
+    )
+    setpoint_unit: Literal["W", "KW", "MW", "KWH", "MWH"] | None = Field(
+        None, description="The unit of set-points, where neither the event nor its program states one"
+    )
+    price_unit: Literal["KWH", "MWH"] | None = Field(
+        None, description="What a PRICE is for, where neither the event nor its program states it"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -67,40 +77,18 @@ class EventOptions(Document):
         return self
 
 
-class ReportOptions(Document):
-    event_id: _ObjectId = Field(
-        description="The id of the event that the report answers, written as its `eventID`"
-    )
-    client_name: _Label = Field(
-        description="The name by which the grid's server knows you, written as the report's `clientName`"
-    )
-    version: Literal["3.0.1", "3.1"] = Field(
-        "3.1", description="The version of OpenADR in which the report is written"
-    )
-    program_id: _ObjectId | None = Field(
-        None,
-        description="The id of the event's program, written as `programID`. Required in 3.0.1; 3.1 has no "
-        "such field",
-    )
-    resource_name: _Label = Field(
-        "AGGREGATED_REPORT",
-        description="The name under which the plant is reported, written as `resourceName`",
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.version == "3.0.1" and self.program_id is None:
-            message = Message("program_id_required", "is required in a report of OpenADR 3.0.1")
-            reject([Fault(("program_id",), message)])
-        return self
-
-
-def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Announcement:
-    """Reads either version. Faults are located within the event, or name an option."""
+def announcement_from_event(
+    event: dict[str, Any], options: EventOptions
+) -> tuple[Announcement, list[Notice]]:
+    """Reads either version, and says what was assumed. Faults lie within the event, or name an option."""
     read = parse(Event, event)
+    if read.program and read.program_id and read.program.id not in (None, read.program_id):
+        message = Message("other_program", "is not the event's programID, {id}", id=read.program_id[:128])
+        raise InputError.at(("program", "id"), message)
     payloads = payloads_of(read)
+    warnings: list[Notice] = []
     timeline = Timeline(options.day or _only_day(payloads, options.timezone), options.timezone, 1)
-    windows = list(_windows(read, payloads, timeline, options))
+    windows = list(_windows(read, payloads, timeline, options, warnings))
     if not windows:
         message = Message(
             "no_service_on_day",
@@ -111,7 +99,7 @@ def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Ann
         raise InputError.at(("day",), message)
     name = "".join(c if c.isprintable() else " " for c in read.event_name or read.id or "").strip()[:200]
     price = read.descriptor(PRICE) if options.price_is_reward else None
-    return parse(
+    announcement = parse(
         Announcement,
         {
             "day": timeline.day,
@@ -122,6 +110,7 @@ def announcement_from_event(event: dict[str, Any], options: EventOptions) -> Ann
             **options.model_dump(include={"min_bid_kw", "max_bid_kw", "rule"}),
         },
     )
+    return announcement, warnings
 
 
 def _only_day(payloads: EventPayloads, timezone: str) -> CalendarDate:
@@ -139,17 +128,44 @@ def _only_day(payloads: EventPayloads, timezone: str) -> CalendarDate:
     return day
 
 
+def _unit(event: Event, payload_type: str, given: str | None, option: str) -> str:
+    stated = event.descriptor(payload_type).unit
+    if stated and given and stated != given:
+        message = Message(
+            "unit_contradicted", "must be left out, since the event is in {unit}", unit=stated[:50]
+        )
+        raise InputError.at((option,), message)
+    return stated or given or ""
+
+
 def _windows(
-    event: Event, payloads: EventPayloads, timeline: Timeline, options: EventOptions
+    event: Event, payloads: EventPayloads, timeline: Timeline, options: EventOptions, warnings: list[Notice]
 ) -> Iterator[dict[str, Any]]:
     """A window for each stretch of one service, price and size."""
     moments = timeline.edges[0].timestamp() + 60.0 * np.arange(len(timeline))
     (setpoint, hours), (level, _), (price, _) = (
         payloads.at(moments, kind) for kind in (SETPOINT, SIMPLE, PRICE)
     )
-    sign = np.where(np.isnan(setpoint), level >= 1, -np.sign(setpoint))
+    if options.positive_setpoint is None and (both := np.flatnonzero((setpoint > 0) & (level >= 1)).tolist()):
+        message = Message(
+            "ambiguous_setpoint",
+            "at {when} the event's SIMPLE asks for less load, and its set-point above zero may ask for more "
+            "or for less; set this to peak_shaving or valley_filling",
+            when=timeline.describe(both),
+        )
+        raise InputError.at(("positive_setpoint",), message)
+    direction = 1 if options.positive_setpoint == "peak_shaving" else -1
+    sign = np.where(np.isnan(setpoint), level >= 1, direction * np.sign(setpoint))
 
-    unit = event.descriptor(SETPOINT).unit
+    unit = _unit(event, SETPOINT, options.setpoint_unit, "setpoint_unit")
+    if unit not in _KW_PER_UNIT | _KWH_PER_UNIT and (np.abs(setpoint) > 0).any():
+        message = Message(
+            "setpoint_without_unit",
+            "The set-points are in no stated unit of power or energy, so they limit no bid. Add the event's "
+            "program, or give {option}.",
+            option=FieldName("max_bid_kw" if unit else "setpoint_unit"),
+        )
+        warnings.append(Notice.of(message))
     size = np.abs(setpoint) * _KW_PER_UNIT.get(unit, np.nan)
     if unit in _KWH_PER_UNIT:
         size = np.abs(setpoint) * _KWH_PER_UNIT[unit] / hours
@@ -157,7 +173,15 @@ def _windows(
 
     if options.price_per_kwh is not None:
         price = np.full(len(timeline), options.price_per_kwh)
-    elif (unit := event.descriptor(PRICE).unit or "KWH") in _KWH_PER_UNIT:
+    elif not (unit := _unit(event, PRICE, options.price_unit, "price_unit")):
+        message = Message(
+            "price_without_unit",
+            "The event's PRICE states no unit, and was taken to be for a kWh. If it is not, add the event's "
+            "program, or give {option}.",
+            option=FieldName("price_unit"),
+        )
+        warnings.append(Notice.of(message))
+    elif unit in _KWH_PER_UNIT:
         price = (price / _KWH_PER_UNIT[unit]).round(12)
     else:
         message = Message(
@@ -183,42 +207,3 @@ def _windows(
                 "price_per_kwh": float(reward),
                 "max_bid_kw": float(most) or None,
             }
-
-
-def report_from_bid(result: BidResult, options: ReportOptions) -> dict[str, Any]:
-    """The whole day's baseline and bid. Load that can be shed is positive; valley filling is negative."""
-    signs = {"peak_shaving": 1, "valley_filling": -1, None: 0}
-    intervals = [
-        {
-            "id": number,
-            "payloads": [
-                {"type": "BASELINE", "values": [interval.baseline_kw]},
-                {
-                    "type": "LOAD_SHED_DELTA_AVAILABLE",
-                    "values": [signs[interval.service] * interval.bid_kw + 0.0],
-                },
-            ],
-        }
-        for number, interval in enumerate(result.intervals)
-    ]
-    first = result.intervals[0].start
-    period = {"start": first.isoformat(), "duration": f"PT{result.interval_minutes}M"}
-    return {
-        "objectType": "REPORT",
-        **({"programID": options.program_id} if options.version == "3.0.1" else {}),
-        "eventID": options.event_id,
-        "clientName": options.client_name,
-        "reportName": f"Bid for {first.date()}",
-        "payloadDescriptors": [
-            {
-                "objectType": "REPORT_PAYLOAD_DESCRIPTOR",
-                "payloadType": kind,
-                "readingType": "FORECAST",
-                "units": "KW",
-            }
-            for kind in ("BASELINE", "LOAD_SHED_DELTA_AVAILABLE")
-        ],
-        "resources": [
-            {"resourceName": options.resource_name, "intervalPeriod": period, "intervals": intervals}
-        ],
-    }

@@ -81,7 +81,7 @@ def test_openadr_in_and_out(desk):
     event = {
         "programID": "peak",
         "intervalPeriod": {"start": f"{DAY}T08:00:00Z", "duration": "PT2H"},
-        "intervals": [{"id": 0, "payloads": [{"type": "SIMPLE", "values": [1]}]}],
+        "intervals": [{"id": 41, "payloads": [{"type": "SIMPLE", "values": [1]}]}],
     }
     terms = {"timezone": "Europe/Berlin", "max_bid_kw": 300}
     assert faults(desk.post("/v1/openadr/events", event, params=terms))
@@ -93,6 +93,14 @@ def test_openadr_in_and_out(desk):
     assert [interval["bid_kw"] for interval in bid["result"]["intervals"]] == in_window(300, 300)
     report = ok(desk.read(bid, "openadr-report", event_id="e1", client_name="works"))
     assert report["eventID"] == "e1" and "LOAD_SHED_DELTA_AVAILABLE" in str(report["resources"])
+    assert [interval["id"] for interval in report["resources"][0]["intervals"]] == [41, 41]
+    event["intervals"][0]["payloads"] = [{"type": "DISPATCH_SETPOINT_RELATIVE", "values": [-200]}]
+    update = terms | {"price_per_kwh": 1.5, "supersedes": announcement["id"]}
+    newer = ok(desk.post("/v1/openadr/events", event, params=update), 201)
+    assert (newer["supersedes"], newer["warnings"][0]["code"]) == (
+        announcement["id"],
+        "setpoint_without_unit",
+    )
     assert "program_id" in faults(
         desk.read(bid, "openadr-report", event_id="e", client_name="w", version="3.0.1")
     )

@@ -1,4 +1,4 @@
-"""One known meter, written in combinations of forms. Each gives that day back, or a refusal whose advice does."""
+"""One known meter, written in combinations of forms. Each gives that day, or a refusal whose advice does."""
 
 import os
 import random
@@ -209,4 +209,4 @@ def outcome(seed):
 def test_the_day_comes_back_or_the_file_is_refused(seeds):
     outcomes = Counter(map(outcome, seeds))
     assert outcomes["read"] > 0.6 * len(seeds)
-    assert outcomes["read"] + outcomes["read when asked"] > 0.9 * len(seeds)
+    assert outcomes["read"] + outcomes["read when asked"] > 0.98 * len(seeds)

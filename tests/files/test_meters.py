@@ -48,7 +48,8 @@ def reading(data, **options):
 
 LAYOUTS = {
     "myenergi": lines(
-        "Serial Number,Timestamp,Net Grid Import (Wh),Net Grid Export (Wh),Total Generation (Wh),Min Voltage (dV)",
+        "Serial Number,Timestamp,Net Grid Import (Wh),Net Grid Export (Wh),Total Generation (Wh),"
+        "Min Voltage (dV)",
         both("1234,{t:%FT%T}+08:00,{i},{x},7,2300", scale=250),
     ),
     "Shelly": lines(
@@ -110,7 +111,8 @@ LAYOUTS = {
     "Irish read types": lines(
         "MPRN,Meter Serial Number,Read Value,Read Type,Read Date and End Time",
         both(
-            "100,7,{i},Active Import Interval (kW),{e:%d-%m-%Y %R}\n100,7,{x},Active Export Interval (kW),{e:%d-%m-%Y %R}"
+            "100,7,{i},Active Import Interval (kW),{e:%d-%m-%Y %R}\n"
+            "100,7,{x},Active Export Interval (kW),{e:%d-%m-%Y %R}"
         )[::-1],
     ),
     "Australian suffixes": lines("NMI,Suffix,Time,kW", both("600,E1,{t},{i}\n600,B1,{t},{x}")),

@@ -102,4 +102,4 @@ def test_a_settlement_counts_export_and_both_tariffs(words):
 
 def test_a_bid_takes_a_price_beside_a_column_of_currencies():
     flags = ["--forecast", "price-with-currency-column.csv", "--map", "grid_price_per_kwh=Day-ahead Price"]
-    assert command("bid", "flat.json", *flags)["ledger"] == 220.8
+    assert command("bid", "flat.json", *flags)["result"]["ledger"]["electricity"] == 220.8

@@ -8,7 +8,8 @@ from openadr3.entities.raw import RawEvent, RawReport
 
 from solver.core.documents import parse
 from solver.core.errors import InputError
-from solver.market.openadr import EventOptions, ReportOptions, announcement_from_event, report_from_bid
+from solver.market.openadr import EventOptions, announcement_from_event
+from solver.market.openadr_report import ReportOptions, report_from_bid
 from tests.market.made import hand_bid, small_case, window
 
 SETPOINT = "DISPATCH_SETPOINT_RELATIVE"
@@ -39,6 +40,10 @@ def described(kind, units, **more):
 
 
 def announced(document, **options):
+    return read(document, **options)[0]
+
+
+def read(document, **options):
     reward = {} if options.get("price_is_reward") else {"price_per_kwh": 0.5}
     return announcement_from_event(
         document, parse(EventOptions, {"timezone": "Europe/Berlin", **reward, **options})
@@ -163,3 +168,71 @@ def test_a_report_is_read_back_by_the_openadr3_package(version):
 def test_a_report_of_3_0_1_needs_its_program():
     with pytest.raises(InputError, match="program_id"):
         parse(ReportOptions, {"event_id": "e1", "client_name": "VEN-1", "version": "3.0.1"})
+
+
+def test_a_setpoint_above_zero_beside_simple_is_ambiguous():
+    document = event(
+        interval(SIMPLE=[3], **{SETPOINT: [500]}), payloadDescriptors=[described(SETPOINT, "KW")]
+    )
+    with pytest.raises(InputError, match=r"positive_setpoint: at 10:00.*peak_shaving or valley_filling"):
+        announced(document)
+    assert windows(document, positive_setpoint="peak_shaving") == [("p", "10:00", "11:00", 0.5, 500)]
+    assert windows(document, positive_setpoint="valley_filling") == [("v", "10:00", "11:00", 0.5, 500)]
+
+
+@pytest.mark.parametrize("start", ["0001-01-01", "0001-01-01T00:00:00", "0001-01-01T00:00:00.000Z"])
+def test_a_cancelled_event_or_interval_announces_nothing(start):
+    live = interval({"start": "2026-07-15T15:00:00Z", "duration": "PT1H"}, SIMPLE=[1])
+    with pytest.raises(InputError, match="cancels the event"):
+        announced(event(live, start=start, each="PT0S"))
+    cancelled = interval({"start": start, "duration": "PT0S"}, SIMPLE=[1])
+    assert announced(event(live, cancelled)) == announced(event(live))
+
+
+def test_units_come_from_the_event_then_its_program_then_the_options():
+    bare = event(interval(PRICE=[300], **{SETPOINT: [-0.5]}))
+    descriptors = [
+        {"objectType": "REPORT_PAYLOAD_DESCRIPTOR", "payloadType": SETPOINT, "units": "W"},
+        described(SETPOINT, "MW"),
+        described("PRICE", "MWH", currency="EUR"),
+    ]
+    given = bare | {"program": {"id": "p1", "payloadDescriptors": descriptors}}
+    announcement, warnings = read(given, price_is_reward=True)
+    (only,) = announcement.windows
+    assert (only.price_per_kwh, only.max_bid_kw, announcement.currency, warnings) == (0.3, 500, "EUR", [])
+    assert announced(given | {"payloadDescriptors": [described(SETPOINT, "KW")]}).windows[0].max_bid_kw == 0.5
+    assert windows(bare, price_is_reward=True, price_unit="MWH", setpoint_unit="MW")[0][3:] == (0.3, 500)
+    assert [w.code for w in read(bare, price_is_reward=True)[1]] == [
+        "setpoint_without_unit",
+        "price_without_unit",
+    ]
+    with pytest.raises(InputError, match="setpoint_unit: must be left out"):
+        announced(given, setpoint_unit="KW")
+    with pytest.raises(InputError, match=r"program\.id"):
+        announced(given | {"programID": "p2"})
+
+
+@pytest.mark.parametrize(
+    ("start", "levels", "day"),
+    [("07-01", [1, 0], "07-31"), ("02-01", [0, 1], "03-01"), ("01-31", [0, 1, 0], "03-30")],
+)
+def test_a_month_is_one_of_the_calendar(start, levels, day):
+    document = event(
+        *(interval(SIMPLE=[n]) for n in levels), start=f"2026-{start}T00:00:00+08:00", each="P1M"
+    )
+    assert windows(document, day=f"2026-{day}", timezone="Asia/Shanghai")[0][1:3] == ("00:00", "00:00")
+
+
+def test_a_report_repeats_the_ids_of_the_events_intervals():
+    first, second = interval(SIMPLE=[1]) | {"id": 70}, interval({"duration": "PT30M"}, SIMPLE=[1]) | {"id": 5}
+    document = event(first, second, each="PT2H", id="e1")
+    bid = hand_bid(small_case(window(), day="2026-07-15", zone="Europe/Berlin"), np.arange(24) * 100.0)
+    report = report_from_bid(bid, ReportOptions(event_id="e1", client_name="VEN-1"), document)
+    RawReport.model_validate(report)
+    assert [
+        (entry["id"], entry["intervalPeriod"]["start"][11:16], entry["intervalPeriod"]["duration"])
+        for entry in report["resources"][0]["intervals"]
+    ] == [(70, "10:00", "PT60M"), (70, "11:00", "PT60M"), (5, "12:00", "PT30M")]
+    assert report["resources"][0]["intervals"][0]["payloads"][1]["values"] == [1000]
+    other = report_from_bid(bid, ReportOptions(event_id="e2", client_name="VEN-1"), document)
+    assert [entry["id"] for entry in other["resources"][0]["intervals"]] == list(range(24))

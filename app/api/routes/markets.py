@@ -13,13 +13,13 @@ from app.api.posts import JsonPost
 from app.api.schema import described
 from app.api.waiting import Wait, when_ended
 from app.files import write_statement, write_table
-from app.services import announcements, bids, offer_curves, statements
-from app.services.announcements import StoredAnnouncement
+from app.services import offer_curves, openadr, statements
 from app.services.offer_curves import OfferCurveJob
-from app.services.paging import Page, Paging
+from app.services.openadr import AnnouncedEvent
+from app.services.paging import Id, Page, Paging
 from app.services.statements import Statement, StatementLine, StatementRequest
 from solver.core import Record, parse
-from solver.market import EventOptions, ReportOptions, announcement_from_event, report_from_bid
+from solver.market import EventOptions, ReportOptions
 from solver.schemas import BASELINE_PRESETS, PRESETS, BaselineRule, OfferRequest, Rule
 
 router = APIRouter(tags=["Markets"])
@@ -43,7 +43,10 @@ class OpenAdrReport(RootModel[dict[str, Any]]):
 
 
 class EventQuery(EventOptions, FromText):
-    pass
+    supersedes: Id | None = Field(
+        None,
+        description="The id of the announcement made from an earlier version of the event, to replace it",
+    )
 
 
 class StatementQuery(Formatted, StatementRequest):
@@ -129,12 +132,13 @@ def get_statement(scope: Caller, plant_id: PlantId, query: Annotated[StatementQu
 @router.post(
     "/openadr/events",
     summary="Store an OpenADR 3 event as an announcement",
-    **described(StoredAnnouncement, 201, body=OpenAdrEvent, stores=True),
+    **described(AnnouncedEvent, 201, body=OpenAdrEvent, stores=True),
 )
 def create_announcement_from_event(post: JsonPost, query: Annotated[EventQuery, Query()]) -> Response:
-    announcement = announcement_from_event(parse(OpenAdrEvent, post.json(has_query=True)).root, query)
+    """Where the event leaves its units to its program, add that program's document to it as `program`."""
+    event = parse(OpenAdrEvent, post.json(has_query=True)).root
     return post.once(
-        lambda: announcements.create_announcement(post.scope, announcement=announcement),
+        lambda: openadr.announce_event(post.scope, event=event, options=query, supersedes=query.supersedes),
         201,
         "/v1/announcements/{0.id}",
     )
@@ -144,4 +148,4 @@ def create_announcement_from_event(post: JsonPost, query: Annotated[EventQuery, 
     "/bids/{id}/openadr-report", summary="Read a bid as an OpenADR 3 report", **described(OpenAdrReport)
 )
 def get_openadr_report(scope: Caller, bid_id: BidId, query: Annotated[ReportOptions, Query()]) -> Response:
-    return as_json(OpenAdrReport(report_from_bid(bids.get_solved(scope, bid_id=bid_id).result, query)))
+    return as_json(OpenAdrReport(openadr.get_report(scope, bid_id=bid_id, options=query)))
