@@ -145,8 +145,12 @@ class Channel:
         """Whether it is called a meter's import or its export."""
         if self.stated_kind not in (None, "power") or words.NOT_POWER.found_in(self.name):
             return None
-        # A label that all rows share may be a firm's name, unless it is short.
-        labels = [self.name, *self.site, *(label for label in self.about if len(label.split()) <= 2)]
+        # A label that all rows share may be a firm's name, unless it is one word or has a unit.
+        labels = [
+            self.name,
+            *self.site,
+            *(label for label in self.about if " " not in label or unit_in(label)),
+        ]
         return next(filter(None, (flow_in(label, has_nmi=self.table.has_nmi) for label in labels)), None)
 
     @cached_property

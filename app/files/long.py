@@ -160,6 +160,8 @@ def _holds_values(table: SheetTable, column: int) -> bool:
         or words.TIME.are(header)
     ):
         return False
+    if words.CODE.are(header) and len(set(numbers)) <= 10 and None not in map(whole, numbers):
+        return False
     counted = [whole(cell) for cell in numbers[:20]]
     counts_rows = (
         counted[0] in (0, 1)
@@ -169,7 +171,7 @@ def _holds_values(table: SheetTable, column: int) -> bool:
     return (
         not (words.ROW_NUMBER.are(header) and (counts_rows or header != "index"))
         and not (counts_rows and not header and column == 0 < table.sheet.width - 1)
-        and not re.search("duration|length|dauer|^table$", header, re.I)
+        and not re.search("duration|length|dauer", header, re.I)
         and not words.ZONE.are(header)
     )
 

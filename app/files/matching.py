@@ -93,6 +93,10 @@ def match_with_meter(
     if options.column:
         meter.terms, meter.alone = [Term(asked_for(channels, request))], True
     left = match(channels, targets, options, roles=roles)
+    if blank := [c for c in channels if c.flow and is_empty(c) and c not in meter.channels]:
+        notes.append(
+            Message("blank_flow", "Left out for having only blanks: {columns}.", columns=choices_of(blank))
+        )
     is_mapped = any(pair.partition("=")[0].strip() == "grid_kw" for pair in options.map)
     if not is_mapped and not options.column:
         left = _find_meter(left, targets, request, notes, roles)

@@ -26,6 +26,8 @@ def meter_parts(channels: Sequence[Channel], purpose: str, option: str) -> list[
     """What adds up to the meter, of several channels that all could be it."""
     flows = _flows(channels)
     imports, exports, plain = ([c for c in channels if flows[c] == f] for f in ("import", "export", None))
+    if imports and channels[0].table.has_nmi:
+        channels = [*imports, *exports]
     if not exports or not (imports or plain):
         return [Part(1, channel) for channel in _one_way(channels, channels, purpose, option)]
     if not imports and (nets := [c for c in plain if _is_net(c, exports)]) and len(nets) == 1:

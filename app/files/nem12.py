@@ -16,6 +16,7 @@ from app.files.table import Request, SheetTable, text_of
 from solver.core import Message
 
 _QUALITIES = {"A": "actual", "E": "estimated", "S": "substituted", "F": "final substitute", "N": "missing"}
+_QUALITIES |= {"V": "variable"}
 
 
 @dataclass
@@ -123,7 +124,7 @@ def _day(line: int, row: Row, count: int) -> tuple[date, _Day]:
             )
         )
     # The values end at the quality flag.
-    flag = next((n for n, cell in enumerate(row[2:], 2) if text_of(cell)[:1] in (*_QUALITIES, "V")), None)
+    flag = next((n for n, cell in enumerate(row[2:], 2) if text_of(cell)[:1] in _QUALITIES), None)
     found = flag - 2 if flag else sum(map(is_number, row[2:]))
     if found != count:
         raise FileError.of(

@@ -60,12 +60,30 @@ class Register:
     @cached_property
     def climbs(self) -> bool:
         """Whether it rises as no load does, restarts and a faulty fall or two aside."""
-        drops, rises = int((self.changes[self._drops] < 0).sum()), len(self.rises)
-        if rises >= max(3, 4 * drops) and len(self.falls) - drops <= rises / 20:
-            return rises >= 8 or not drops or self._local(self._drops[0] + 1, 30).hour < 2
-        # A register that seldom moves, or also runs backwards, shows by how small its changes are.
-        share = 0.005 if len(self.falls) else 0.02
-        return bool(rises) and np.abs(self.changes).max() < share * self.totals.min()
+        drops, rises = [n for n in self._drops if self.changes[n] < 0], len(self.rises)
+        if not rises or len(self.falls) - len(drops) > rises / 20:
+            # One that also runs backwards shows by how small its changes are.
+            return bool(rises) and np.abs(self.changes).max() < 0.002 * self.totals.min()
+        if rises >= max(8, 4 * len(drops)):
+            return True
+        if drops:
+            return rises > len(drops) and all(
+                self._local(n).date() != self._local(n + 1, 30).date() for n in drops
+            )
+        return rises >= 3 or self._is_hinted or self.rises.max() < 0.01 * self.totals.min()
+
+    @property
+    def _is_hinted(self) -> bool:
+        return any(map(words.MAYBE_REGISTER.found_in, self.channel.names))
+
+    @cached_property
+    def _leaps(self) -> set[int]:
+        """The rows at which it comes back from a false zero, or jumps as no other does."""
+        beside = np.maximum(np.append(self.changes[1:], 0), np.append(0, self.changes[:-1]))
+        lone = self.changes > 50 * np.maximum(beside, self._usual_most or math.inf)
+        second = np.sort(self.rises)[-2:-1].sum()
+        leaps = lone & ((self.totals[:-1] < self.totals[1:] / 4) | (self.changes > 100 * second))
+        return set(self.rows[1:][leaps & (np.diff(self.times) <= 3630)].tolist())
 
     @cached_property
     def is_certain(self) -> bool:
@@ -77,8 +95,7 @@ class Register:
         uneven = np.ptp(self.rises) > 1e-6 * self.rises.max() and self.length > 0.9 * DAY
         closed = self.length % DAY == 0 and not self._drops
         steady = len(self.rises) >= 8 * max(1, len(self.falls))
-        named = any(map(words.MAYBE_REGISTER.found_in, self.channel.names))
-        return (steady and (closed or uneven)) or (named and len(self.falls) <= len(self.rises) / 4)
+        return (steady and (closed or uneven)) or (self._is_hinted and len(self.falls) <= len(self.rises) / 4)
 
     def _local(self, n: int, later: int = -30) -> datetime:
         return datetime.fromtimestamp(int(self.times[n]) + later, self.channel.table.request.zone)
@@ -134,7 +151,7 @@ class Register:
                 now if opens and 0 < now <= 50 * self._usual_most and self._at_midnight(since) else math.nan
             )
         then = float(numbers[before])
-        if now < then or (now - then > 50 * self._usual_most > 0 and then < now / 4):
+        if now < then or after in self._leaps:
             raise self._fault(before, after)
         return round(now - then, 14 - len(f"{abs(now):.0f}"))
 
@@ -186,7 +203,7 @@ def register_of(channel: Channel, unit: Unit) -> Register | None:
         return None
     cause = Message(
         "maybe_register",
-        "{column} rises throughout, so it may be a meter's running total or each interval's own amount",
+        "{column} looks like a meter's running total, but may be each interval's own amount",
         column=channel.label,
     )
     choices = Message("total_or_own", "true if it is a running total, or else to false")
@@ -196,7 +213,7 @@ def register_of(channel: Channel, unit: Unit) -> Register | None:
 def _stands_beside_one(register: Register) -> bool:
     """A tariff's or the export's register may stand still for days, while another of its meter moves."""
     channel = register.channel
-    if len(register.falls) > len(register.restarts) or not register.totals.any():
+    if len(register.falls) > len(register.restarts):
         return False
     for other in [c for c in channel.siblings if c is not channel and c.stated_kind in (None, "power")][:20]:
         with suppress(FileError):
@@ -204,6 +221,6 @@ def _stands_beside_one(register: Register) -> bool:
                 # A column of what that register rose by is no larger than its rises.
                 larger = register.totals.max() > 1.01 * beside.rises.max()
                 twin = channel.flow == "export" != other.flow or bool(channel.tariff and other.tariff)
-                if (larger and not other.factors) or twin:
+                if (larger and not other.factors) or twin or (channel.flow and not register.totals.any()):
                     return True
     return False

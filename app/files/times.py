@@ -240,7 +240,7 @@ def _zone_column(table: SheetTable) -> int | None:
     """A column that gives each row's offset or zone, as +01:00 or EDT."""
     for column in range(table.sheet.width):
         if (
-            words.ZONE.found_in(table.header(column))
+            (words.ZONE.found_in(table.header(column)) or "offset" in table.header(column).lower())
             and (sample := table.sample(column))
             and sum(_zone_in(c) is not None for c in sample) > 0.9 * len(sample)
         ):

@@ -110,7 +110,8 @@ def _search(text: str) -> tuple[Unit | None, str]:
             for match in pattern.finditer(text, start, end):
                 # "500 kW" is a rating, and a W amid words is a Polish preposition or a building's wing.
                 rating = (
-                    re.search(r"(?:^|[\s(:=])\d[\d.,]* ?$", text[: match.start()]) and unit.kind != "price"
+                    re.search(r"(?:^|[\s(:=])(?!\d\.\d\d?\.\d)\d[\d.,]* ?$", text[: match.start()])
+                    and unit.kind != "price"
                 )
                 named_power = re.search(
                     r"(^|[(\[【/:]|in|power|load|leistung|功率) ?$", text[: match.start()]

@@ -121,8 +121,8 @@ EXPORT = Keywords(
     "reverse sold surplus excedent* vertid* oddan* innmating inmatning 反向 上网 売電 逆潮流"
 )
 USAGE = Keywords(
-    "consumption consumed consumo usage used delivered active_energy verbruik verbrauch forbruk forbrug förbrukning consommation "
-    "用电"
+    "consumption consumed consumo usage used delivered active_energy verbruik verbrauch forbruk "
+    "forbrug förbrukning consommation 用电"
 )
 NOT_THE_GRID = Keywords("batter* storage speicher* self eigenverbrauch* limit* capacity 储能 电池")
 TARIFF = Keywords(
@@ -130,9 +130,10 @@ TARIFF = Keywords(
     "jour nuit punta llano valle ponta cheias vazio 尖 峰 平 谷"
 )
 ZONE = Keywords(
-    "time_zone timezone tz utc_offset offset zeitzone tijdzone tidssone fuseau_horaire 时区 "
+    "time_zone timezone tz utc_offset gmt_offset zeitzone tijdzone tidssone fuseau_horaire 时区 "
     "utc_offset_seconds utc_offset_minutes"
 )
+CODE = Keywords("code table type register tariff tarif direction")
 MADE = Keywords("export* creat* generat* print* issued download* saved erstellt 导出 制表 打印 生成")
 NOT_POWER = Keywords(
     "cost* price* temp temperat* humidity voltage frequency factor pf cos co2 kosten preis* "

@@ -68,10 +68,11 @@ def _statements(table: SheetTable) -> Iterator[tuple[str, bool]]:
         # When the file was made says nothing of its rows.
         if not words.MADE.found_in(line) or words.TIME.found_in(line):
             for clause in re.split(r"[;|]|, |\. ", line):
-                if not re.search(r"(?<![+\-\d])\d\d?:\d\d", clause) and (
-                    _OFFSET.search(clause) or words.TIME.found_in(clause)
-                ):
+                # A lone time is some event's, but two are the span of the rows.
+                is_event = len(re.findall(r"(?<![+\-\d:])\d\d?:\d\d", clause)) == 1
+                if not is_event and (_OFFSET.search(clause) or words.TIME.found_in(clause)):
                     yield clause, False
+    yield from ((table.header(c), False) for c in table.value_columns if _OFFSET.search(table.header(c)))
 
 
 def _as_offset(label: str, value: str) -> str:

@@ -87,3 +87,10 @@ def test_a_day_that_begins_at_one():
     day, zone = date(2026, 9, 6), "America/Santiago"
     starts = Timeline(day, zone, 15).starts
     assert read(lines("time,kW", rows("{t:%F %R},{v}", starts, VALUES[:92])), day, zone).values == VALUES[:92]
+
+
+@pytest.mark.parametrize(("day", "count"), [(SPRING, 92), (AUTUMN, 100)])
+def test_ranges_whose_offset_changes_from_or_to_zero(day, count):
+    edges = Timeline(day, "Europe/London", 15).edges
+    body = [f"{edges[n].isoformat()} - {edges[n + 1].isoformat()},{LONG[n]}" for n in range(count)]
+    assert read(lines("time,kW", body), day, "Europe/London").values == LONG[:count]

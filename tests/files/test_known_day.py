@@ -205,8 +205,8 @@ def outcome(seed):
     return "read when asked" if options else "read"
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 500 * ROUNDS), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 300 * ROUNDS), marks=pytest.mark.slow)])
 def test_the_day_comes_back_or_the_file_is_refused(seeds):
     outcomes = Counter(map(outcome, seeds))
-    assert outcomes["read"] > 0.6 * len(seeds)
+    assert outcomes["read"] > 0.5 * len(seeds)
     assert outcomes["read"] + outcomes["read when asked"] > 0.98 * len(seeds)

@@ -224,6 +224,12 @@ def test_a_day_missing_from_the_export_is_missing_but_not_one_before_it_began():
     assert any("no export was subtracted" in note for note in history.notes)
 
 
+def test_an_export_column_of_blanks_is_said():
+    read = reading(lines("time,Import kW,Export kW", both("{t},{i},")))
+    assert read.value.grid_kw == TAKEN
+    assert "Left out for having only blanks: 'Export kW'." in read.notes
+
+
 def test_high_and_low_are_no_tariffs():
     with pytest.raises(FileError, match="several columns"):
         reading(lines("time,High (kW),Low (kW)", both("{t},200,100")))

@@ -138,6 +138,8 @@ def test_an_awards_ranges_each_have_their_own_length():
         (["Site,Time Zone,Elevation", "7,-5,10"], 7),
         (["latitude,utc_offset_seconds,timezone", "48.1,3600,Europe/Berlin"], 1),
         (["Zeitzone: +01:00"], 1),
+        (["Period: 2026-07-14 22:00 - 2026-07-15 22:00 (UTC)"], 2),
+        (["Offset: 0"], 0),
         (["Values in kW (UTC+1)"], 1),
         (["时间均为北京时间"], -6),
         (["Time zone: (UTC+01:00) Amsterdam"], 0),
@@ -230,3 +232,23 @@ def test_pv_slightly_below_zero_at_night_is_zero_with_a_note():
         assert any("pv_kw is slightly below zero in 48 intervals" in note for note in reading.notes)
         with pytest.raises(InputError, match="cannot be negative"):
             reader(file(-5), plant=PLANT, day=DAY)
+
+
+def test_a_daily_counter_with_few_rises_is_not_taken_for_a_load():
+    totals = [0] * 40 + [7] * 4 + [14] * 52
+    asked(lines("time,Energy (kWh)", days_of(totals)), "cumulative")
+    assert sum(read(lines("time,Energy (kWh)", days_of(totals)), cumulative=True).values[:-1]) == 4 * 14
+
+
+def test_a_daily_counter_restarts_even_where_it_does_not_fall():
+    totals = [list(accumulate(RISES)), [0.5] * 96, list(accumulate(RISES)), list(accumulate(RISES))]
+    body = [rows("{t},{v}", [t + timedelta(n - 2) for t in EDGES[1:]], day) for n, day in enumerate(totals)]
+    assert read(lines("time,kWh", *body)).values == VALUES
+
+
+def test_totals_stacked_under_numbers_or_obis_codes():
+    stacked = lines("register,time,kWh", rows("1,{t},{v}", EDGES, TOTALS), rows("2,{t},77", EDGES, TOTALS))
+    asked(stacked, "site")
+    assert read(stacked, site="1").values == VALUES
+    codes = lines("time,1.8.1 kWh,1.8.2 kWh,2.8.1 kWh,2.8.2 kWh", rows("{t},{v},7,3,0", EDGES, TOTALS))
+    assert read(codes).values == VALUES
