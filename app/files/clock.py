@@ -58,7 +58,7 @@ def near_change(zone: tzinfo, wall: int) -> bool:
     return _offset(zone, wall - 7200) != _offset(zone, wall + 7200)
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """The times of all the series that share a table and a step."""
 
     instants: Ints
@@ -83,7 +83,7 @@ class Axis:
     """The usual length of an interval in seconds, if the file gives it."""
     spans: Ints | None = None
     """Each row's own, if the file gives that."""
-    shared_grid: Grid | None = None
+    shared_grid: TimeGrid | None = None
 
     @cached_property
     def _placed(self) -> tuple[Ints, Flags]:
@@ -120,7 +120,7 @@ class Axis:
         return self.instants[self.order]
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> TimeGrid:
         return self.shared_grid or _grid_of([self])
 
     @property
@@ -236,11 +236,11 @@ class Axis:
         raise FileError.ask("stamps", cause, Message("start_or_end", "start or end"))
 
 
-def _grid_of(axes: Sequence[Axis]) -> Grid:
+def _grid_of(axes: Sequence[Axis]) -> TimeGrid:
     instants = np.unique(np.concatenate([axis.instants for axis in axes]))
     _, first = min((int(a.sorted_instants[0]), int(a.wall[a.order[0]])) for a in axes)
     _, last = max((int(a.sorted_instants[-1]), int(a.wall[a.order[-1]])) for a in axes)
-    return Grid(instants, first, last, usual_step(instants))
+    return TimeGrid(instants, first, last, usual_step(instants))
 
 
 def share_grid(axes: Sequence[Axis]) -> None:

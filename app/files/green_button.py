@@ -25,14 +25,14 @@ _Reading = tuple[int, int, str, str]
 
 
 @dataclass(eq=False)
-class _Entry:
+class _FeedEntry:
     kind: str = ""
     title: str = ""
     links: dict[str, list[str]] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)
     readings: list[_Reading] = field(default_factory=list)
 
-    def holds(self, other: "_Entry") -> bool:
+    def holds(self, other: "_FeedEntry") -> bool:
         """By a link to it or to its collection, or by an address that lies under this one's."""
         own, theirs = self.links.get("self", []), other.links.get("self", []) + other.links.get("up", [])
         related = self.links.get("related", [])
@@ -49,7 +49,7 @@ def green_button_channels(text: str, request: Request) -> list[Channel]:
         [e for e in entries if e.kind == k] for k in ("UsagePoint", "MeterReading", "ReadingType")
     )
     limits.within(max(len(points), len(meters), len(types)), limits.MAX_METERS, limits.SITES)
-    streams: dict[tuple[_Entry | None, _Entry], list[_Reading]] = {}
+    streams: dict[tuple[_FeedEntry | None, _FeedEntry], list[_Reading]] = {}
     for block in (entry for entry in entries if entry.readings):
         meter = next((m for m in meters if m.holds(block)), meters[0] if len(meters) == 1 else None)
         linked = [t for t in types if meter and meter.holds(t)] or types
@@ -120,7 +120,7 @@ def _channel(table: SheetTable, site: str | None, facts: dict[str, str], reading
     )
 
 
-def _entries(text: str) -> list[_Entry]:
+def _entries(text: str) -> list[_FeedEntry]:
     # Only a document type can declare entities, by which XML grows without bound or reads other files.
     if "<!DOCTYPE" in text:
         raise FileError.of(
@@ -128,7 +128,7 @@ def _entries(text: str) -> list[_Entry]:
         )
     limits.within(text.count("<") // 2, limits.MAX_CELLS, limits.VALUES)
     parser: XMLPullParser[Element] = XMLPullParser(["start", "end"])
-    entries, path = [_Entry()], list[Element]()
+    entries, path = [_FeedEntry()], list[Element]()
     text = text.lstrip()
     try:
         for at in range(0, len(text), 1 << 16):
@@ -138,7 +138,7 @@ def _entries(text: str) -> list[_Entry]:
                 if event == "start":
                     path.append(element)
                     if element.tag.rpartition("}")[2] == "entry":
-                        entries.append(_Entry())
+                        entries.append(_FeedEntry())
                     limits.within(len(path), limits.MAX_DEPTH, limits.LEVELS)
                     continue
                 _take(path.pop(), entries[-1])
@@ -151,7 +151,7 @@ def _entries(text: str) -> list[_Entry]:
     return entries
 
 
-def _take(element: Element, entry: _Entry) -> None:
+def _take(element: Element, entry: _FeedEntry) -> None:
     """Elements come as they end, so a reading's facts are there before it is."""
     tag, text = element.tag.rpartition("}")[2], (element.text or "").strip()
     facts = entry.facts

@@ -11,7 +11,7 @@ from app.files.choosing import choices_of, only
 from app.files.flows import Flow, flow_in, names_an_element
 from app.files.options import FileError, option_name
 from app.files.registers import Register
-from app.files.sums import Part, seldom_meet
+from app.files.sums import Addend, seldom_meet
 from solver.core import Fault, Message
 
 _HOW_TO_MAP = Message(
@@ -22,28 +22,28 @@ _HOW_TO_MAP = Message(
 )
 
 
-def meter_parts(channels: Sequence[Channel], purpose: str, option: str) -> list[Part]:
+def meter_parts(channels: Sequence[Channel], purpose: str, option: str) -> list[Addend]:
     """What adds up to the meter, of several channels that all could be it."""
     flows = _flows(channels)
     imports, exports, plain = ([c for c in channels if flows[c] == f] for f in ("import", "export", None))
     if imports and channels[0].table.has_nmi:
         channels = [*imports, *exports]
     if not exports or not (imports or plain):
-        return [Part(1, channel) for channel in _one_way(channels, channels, purpose, option)]
+        return [Addend(1, channel) for channel in _one_way(channels, channels, purpose, option)]
     if not imports and (nets := [c for c in plain if _is_net(c, exports)]) and len(nets) == 1:
-        return [Part(1, nets[0])]
+        return [Addend(1, nets[0])]
     plain = [c for c in plain if c.stated_unit] or plain
     taken = _one_way(imports or plain, channels, purpose, option)
     given = _one_way(exports, channels, purpose, option)
     if not imports and not all(_is_import(channel, given) for channel in taken):
         raise _ask(channels)
-    parts = [Part(1, channel) for channel in taken]
+    parts = [Addend(1, channel) for channel in taken]
     for channel in given:
         # Some meters write export below zero. Noise of the other sign does not count.
         above, below = (np.nansum(np.maximum(sign * channel.numbers, 0)) for sign in (1, -1))
         if min(above, below) > 0.01 * max(above, below):
             raise _ask(channels)
-        parts.append(Part(1 if below > above else -1, channel))
+        parts.append(Addend(1 if below > above else -1, channel))
     return parts
 
 

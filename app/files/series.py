@@ -25,7 +25,7 @@ from app.files.units import Unit
 from solver.core import Flags, Ints, Message, listed
 
 
-class _Piece(NamedTuple):
+class _IntervalValue(NamedTuple):
     """What a row says of one interval."""
 
     row: int
@@ -110,7 +110,7 @@ class ChannelSeries:
             Message("interval_length", "its interval's length"),
         )
 
-    def _own_values(self, day: date) -> Iterator[_Piece]:
+    def _own_values(self, day: date) -> Iterator[_IntervalValue]:
         axis, (lengths, doubtful) = self.channel.axis, self._lengths
         first, last = day_edges(day, self.channel.table.request.zone)
         rows = axis.between(first - DAY, last + DAY)
@@ -132,9 +132,9 @@ class ChannelSeries:
                     )
                 )
                 value = math.nan
-            yield _Piece(row, instant - length * self._marks_ends, length, value)
+            yield _IntervalValue(row, instant - length * self._marks_ends, length, value)
 
-    def _rises(self, register: Register, day: date) -> Iterator[_Piece]:
+    def _rises(self, register: Register, day: date) -> Iterator[_IntervalValue]:
         axis, lengths = self.channel.axis, self._lengths[0]
         first, last = day_edges(day, self.channel.table.request.zone)
         self._note(
@@ -164,7 +164,7 @@ class ChannelSeries:
                         )
                     )
                 if instant - since == lengths[row if before is None or delays[row] else before]:
-                    yield _Piece(row, since, instant - since, rise)
+                    yield _IntervalValue(row, since, instant - since, rise)
             before, since = row, instant
 
     def _note_lengths(self, lengths: set[int], step: int) -> None:

@@ -12,7 +12,7 @@ from app.files.notes import add_note
 from solver.core import Flags, Ints, Message
 
 
-class Part(NamedTuple):
+class Addend(NamedTuple):
     sign: int
     channel: Channel
 
@@ -29,7 +29,7 @@ class Adder:
         self._notes = notes
         self._in_turn: dict[tuple[Channel, Channel], bool] = {}
 
-    def total(self, parts: Sequence[tuple[Part, DayValues | None]]) -> DayValues:
+    def total(self, parts: Sequence[tuple[Addend, DayValues | None]]) -> DayValues:
         """None stands for a part that has no rows on the day."""
         steps = [values.step for _, values in parts if values]
         step = math.gcd(*steps)

@@ -14,7 +14,7 @@ from app.files.day_values import DayValues
 from app.files.meter import meter_parts
 from app.files.notes import add_note
 from app.files.series import ChannelSeries
-from app.files.sums import Adder, Part
+from app.files.sums import Addend, Adder
 from app.files.unit_choice import series_of
 from app.files.units import Unit
 from solver.core import Message, listed
@@ -44,7 +44,7 @@ class Target:
     series: dict[Channel, ChannelSeries] = field(default_factory=dict)
     """The channels that were read."""
     passed_over: dict[Channel, None] = field(default_factory=dict)
-    _parts: dict[tuple[Channel, ...], list[Part]] = field(default_factory=dict)
+    _parts: dict[tuple[Channel, ...], list[Addend]] = field(default_factory=dict)
     _adder: Adder | None = None
 
     @property
@@ -55,7 +55,7 @@ class Target:
         if not any(has_day(channel, day) for channel in self.channels):
             return None
         parts = [
-            Part(term.sign * sign, channel)
+            Addend(term.sign * sign, channel)
             for term in self.terms
             for sign, channel in self._parts_on(day, term.candidates, notes)
         ]
@@ -68,7 +68,7 @@ class Target:
         self._adder = self._adder or Adder(notes)
         return self._adder.total(read)
 
-    def _parts_on(self, day: date, candidates: list[Channel], notes: list[str]) -> list[Part]:
+    def _parts_on(self, day: date, candidates: list[Channel], notes: list[str]) -> list[Addend]:
         found = tuple(channel for channel in candidates if has_day(channel, day)) or (candidates[0],)
         if found not in self._parts:
             purpose = self.prefix + self.name or Message("series_to_read", "the one to read")
@@ -76,7 +76,7 @@ class Target:
             self._parts[found] = (
                 meter_parts(found, purpose, option)
                 if self.is_meter and len(found) > 1
-                else [Part(1, only(found, purpose, option))]
+                else [Addend(1, only(found, purpose, option))]
             )
             self.passed_over |= dict.fromkeys(found)
         parts = self._parts[found]
@@ -90,12 +90,12 @@ class Target:
         if not self.is_meter or not absent:
             return parts
         if ways == {"export"}:
-            return [Part(1, absent[0]), *(Part(-1, channel) for _, channel in parts)]
+            return [Addend(1, absent[0]), *(Addend(-1, channel) for _, channel in parts)]
         first, last = day_edges(day, own.table.request.zone)
         if holed := [
             c for c in absent if c.axis.sorted_instants[0] < first < last <= c.axis.sorted_instants[-1]
         ]:
-            return [*parts, Part(-1, holed[0])]
+            return [*parts, Addend(-1, holed[0])]
         add_note(
             notes,
             Message(
@@ -119,7 +119,7 @@ class Target:
             )
         return self.series[channel]
 
-    def _note_sum(self, parts: list[Part], notes: list[str]) -> None:
+    def _note_sum(self, parts: list[Addend], notes: list[str]) -> None:
         added, subtracted = (listed(c.label for s, c in parts if s == sign) for sign in (1, -1))
         series = self.prefix + self.name or "grid_kw"
         if not subtracted:
