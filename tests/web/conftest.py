@@ -6,6 +6,7 @@ from fastapi.testclient import TestClient
 from tests.api.conftest import key_for, service_on
 from tests.stacks import fresh_database
 from tests.web.browsing import visit
+from tests.web.driving import api, page, server, tab  # noqa: F401
 
 
 @contextmanager
