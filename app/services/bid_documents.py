@@ -137,4 +137,5 @@ class CurvePoint(Record):
 
 
 class Curve(Record):
+    announcement_status: AnnouncementStatus = Field(description=f"The bid's announcement is {STATUS_MEANS}")
     intervals: list[CurvePoint] = Field(description="The bid, for every interval of the day")

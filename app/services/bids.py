@@ -61,8 +61,9 @@ def get_case(scope: Scope, *, bid_id: str) -> Case:
 
 def get_curve(scope: Scope, *, bid_id: str) -> Curve:
     with scope.read() as session:
-        require_result(scope.get(session, BidRow, bid_id))
-        return Curve.model_validate(session.get_one(CurveRow, bid_id).curve)
+        require_result(row := scope.get(session, BidRow, bid_id))
+        curve = session.get_one(CurveRow, bid_id).curve
+        return Curve(announcement_status=row.announcement_status, intervals=curve["intervals"])
 
 
 def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:

@@ -56,6 +56,7 @@ FIELDS = {
     "plant": N_("Plant"), "announcement": N_("Announcement"), "forecast": N_("Forecast"),
     "grid_kw": N_("Grid meter"), "grid_kwh": N_("Grid meter"), "status": N_("Status"),
     "plant_id": N_("Plant"), "month": N_("Month"), "revision": N_("Revision"), "format": N_("Format"),
+    "measured": N_("Measured"), "cursor": N_("Page"), "minutes": N_("Interval"),
     "encoding": N_("Encoding"), "delimiter": N_("Delimiter"),
 }
 CHOICES: dict[Any, str] = {

@@ -20,6 +20,7 @@ _ON_A_FORM = {
     "must be a number, not text, true, false or null": N_("must be a number"),
     "must be a valid integer": N_("must be a whole number"),
     "must be a valid integer, got a number with a fractional part": N_("must be a whole number"),
+    "must be a valid integer, unable to parse string as an integer": N_("must be a whole number"),
     "String should match pattern '{pattern}'": N_("is not written in the way that is expected"),
     "String should have at least 1 character": N_("is required"),
     "String should have at most {limit} characters": N_("must have at most {limit} characters"),

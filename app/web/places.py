@@ -7,8 +7,9 @@ from typing import Any
 
 from app.web.clock import Clock, clock_for
 from solver.core import Fault, FieldName, Location, Message, Timeline
+from solver.schemas import Forecast
 
-_BY_NAME = ("series", "uncertainty", "initial_soc", "grid_price_per_kwh", "import_limit_kw")
+_BY_NAME = ("series", "uncertainty", "initial_soc", "grid_price_per_kwh", "import_limit_kw", "measured")
 """Whose keys are the user's own names."""
 _OF_ROWS = ("windows", "devices", "sites", "availability", "bands", "scenarios", "map", "days")
 
@@ -22,7 +23,10 @@ class Places:
 
     def placed(self, fault: Fault, depth: int = 0) -> str:
         """Its message, after its place. The first `depth` steps of that go without saying."""
-        steps, message = list(self._steps(fault.location))[depth:], self._reworded(fault)
+        location, message = fault.location, self._reworded(fault)
+        if isinstance(message, Message) and "when" in message.params and isinstance((0, *location)[-1], int):
+            location = location[:-1]  # The message tells the time itself.
+        steps = list(self._steps(location))[depth:]
         if not steps:
             return message
         place = reduce(
@@ -34,7 +38,9 @@ class Places:
         for n, step in enumerate(location):
             before = location[n - 1] if n else None
             if isinstance(step, str):
-                yield step if before in _BY_NAME else Message("label", "{label}", label=FieldName(step))
+                # In a history, `forecast` holds the series themselves.
+                is_name = before in _BY_NAME or (before == "forecast" and step not in Forecast.model_fields)
+                yield step if is_name else Message("label", "{label}", label=FieldName(step))
             elif before in _OF_ROWS:
                 yield str(self._at((*location[: n + 1], "name")) or f"#{step + 1}")
             else:

@@ -31,14 +31,12 @@ class Topic:
     facts: list[Fact]
 
 
-def topics(
-    _: Words, entries: Iterable[Entry], day: Timeline | None = None, *, defaults: bool = True
-) -> list[Topic]:
-    """Without `defaults`, only what differs from them."""
+def topics(_: Words, entries: Iterable[Entry], day: Timeline | None = None) -> list[Topic]:
+    """What is empty is left out; a default is shown like any value."""
 
     def of(title: str, kind: str, parts: list[Entry]) -> Iterator[Topic]:
         boxes = [part for part in parts if part.spec.kind != "group" and not part.spec.variants]
-        shown = [box for box in boxes if box.is_filled or (defaults and _has_value(box))]
+        shown = [box for box in boxes if box.text or box.spec.kind == "flag"]
         if shown or kind:
             yield Topic(title, kind, [_fact(_, box, day) for box in shown])
         for part in (part for part in parts if part not in boxes):
@@ -56,10 +54,6 @@ def side_by_side(one: list[Topic], other: list[Topic]) -> list[tuple[str, Fact |
         for side in (one, other)
     )
     return [(name, a.get(name), b.get(name)) for name in a | b]
-
-
-def _has_value(box: Entry) -> bool:
-    return bool(box.text) or box.spec.kind == "flag"
 
 
 def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:

@@ -64,7 +64,11 @@ def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status
         assert (view["announcement_status"], [each["code"] for each in view["warnings"]]) == (status, [code])
         assert view["result"] == bid["result"]
     fleet = ok(desk.get(f"/v1/announcements/{announcement}/curve"))
-    listed = [*ok(desk.get("/v1/bids"))["items"], *rows_of(desk.get("/v1/bids", format="csv"))]
+    listed = [
+        ok(desk.read(bid, "curve")),
+        *ok(desk.get("/v1/bids"))["items"],
+        *rows_of(desk.get("/v1/bids", format="csv")),
+    ]
     assert {each["announcement_status"] for each in (fleet, fleet["plants"][0]["bid"], *listed)} == {status}
     assert ok(desk.act(bid, "measurements", meter()), 201)["net"] == "600.00"
     statement = ok(desk.get(f"/v1/plants/{plant}/statement"))

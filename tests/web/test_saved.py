@@ -6,8 +6,8 @@ from app.web import saved
 from app.web.forms.form import Form
 from app.web.forms.spec import spec_of
 from app.web.words import Words
+from solver.core import Document
 from solver.core.fields import Flag, Share
-from solver.schemas import Options
 from tests.web.browsing import visit
 from tests.web.day import from_today, post_case, shop, table, with_two_sites
 from tests.web.test_forms import full_plant, new_plant
@@ -70,13 +70,14 @@ def test_an_announcements_page_shows_all_its_terms(idle_client):
 
 
 def test_a_new_field_is_shown_with_no_code_for_it():
-    class Later(Options):
+    class Later(Document):
         counter_moves: Flag = True
         reserve: dict[str, Share] | None = None
 
     form = Form.of(spec_of(Later), {"counter_moves": False, "reserve": {"tank": 0.3}})
-    topics = saved.topics(Words("en"), form.root.parts, defaults=False)
+    topics = saved.topics(Words("en"), form.root.parts)
     assert [[fact.text for fact in topic.facts] for topic in topics] == [["No"], ["30%"]]
+    assert form["counter_moves"].is_filled
     assert topics[1].title == "Reserve › tank"
 
 

@@ -77,14 +77,14 @@ def test_no_bid_is_made_from_other_values_than_the_file_and_options_on_screen_gi
     assert idle_client.get(f"/v1{bid.path}/case").json()["forecast"]["series"]["load_kw"][:2] == [5, 2000]
 
 
-@pytest.mark.parametrize(("minutes", "span"), [(60, "18:00–19:00"), (15, "18:00–18:15")])
+@pytest.mark.parametrize(("minutes", "span"), [(60, "18:00-19:00"), (15, "18:00-18:15")])
 def test_a_fault_in_a_file_is_placed_by_the_clock(solved, minutes, span):
     (client, bid), each = solved, 60 // minutes
     readings = [1000] * 18 * each + [""] + [900] * (6 * each - 1)
     page = visit(client, f"/bids/{bid['id']}/meter").send(
         file=table(DAY, {"grid_kw": readings}, minutes=minutes)
     )
-    assert f"Grid meter › {span}: the reading" in page.text
+    assert f"Grid meter: the reading for {span}" in page.text
     page = visit(client, f"/bids/{bid['id']}/award").send(
         file=table(DAY, {"awarded_kw": [0] * 18 + [101] + [0] * 5})
     )

@@ -16,13 +16,13 @@ from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
 
 router = page_router()
+_ASKED = spec_of(NewBacktest)
+_SPEC = _ASKED.changed(_ASKED["options"].changed(without=("strategy", "baseline_kw", "scenarios")))
 
 
 def _spec(visit: Visit, plant: plants.StoredPlant) -> Spec:
-    base = spec_of(NewBacktest)
-    options = base["options"].changed(without=("strategy", "baseline_kw", "scenarios"))
     choice = choice_of(visit, plant, fitting(visit, plant, visit.posted.get("announcement_id")))
-    return base.changed(options, choice)
+    return _SPEC.changed(choice)
 
 
 @router.get("/backtests")
@@ -67,15 +67,14 @@ def _form_page(visit: Visit, plant: plants.StoredPlant, form: Form) -> Response:
 def show_backtest(visit: Get, backtest_id: str) -> Response:
     backtest = backtests.get_backtest(visit.scope, backtest_id=backtest_id)
     result = backtest.result
-    asked = Form.of(spec_of(type(backtest.request)), backtest.request.model_dump(mode="json"))
+    asked = Form.of(_SPEC, backtest.request.model_dump(mode="json"))
     rivals = [row for row in result.summary if row.behind_best is not None] if result else []
     return visit.render(
         "backtest.html",
         backtest=backtest,
         plant=plants.get_plant(visit.scope, plant_id=backtest.plant_id, revision=backtest.plant_revision),
         result=result,
-        topics=saved.topics(visit.words, asked.root.others("options"))
-        + saved.topics(visit.words, [asked["options"]], defaults=False),
+        topics=saved.topics(visit.words, asked.root.parts),
         ranked=sorted(rivals, key=lambda row: -row.total),
         pictures=pictures(visit.words, result) if result and rivals else [],
     )

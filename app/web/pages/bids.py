@@ -45,12 +45,12 @@ def if_any(read: Callable[..., _T], visit: Visit, bid_id: str) -> _T | None:
 
 
 def _inputs(visit: Visit, bid_id: str) -> dict[str, list[saved.Topic]]:
-    """What the bid was given: its series, and whatever else differs from the defaults."""
+    """What the bid was given: the terms that it set for the day, its options and its series."""
     case, _ = desk.get_given_case(visit.scope, bid_id=bid_id), visit.words
     form, day = Form.of(request_spec(case.plant), request_of(case, case.plant)), Clock.of(case).timeline
     return {
-        "terms": saved.topics(_, day_terms(form), day, defaults=False),
-        "options": saved.topics(_, [form["options"]], day, defaults=False),
+        "terms": saved.topics(_, [entry for entry in day_terms(form) if entry.is_filled], day),
+        "options": saved.topics(_, [form["options"]], day),
         "series": saved.topics(_, [form["interval_minutes"], form["series"]], day),
     }
 

@@ -4,20 +4,18 @@ from fastapi import Response
 from pydantic import Field
 
 from app.api.answers import download
-from app.files import Format, read_measurements, write_statement
+from app.files import Format, write_statement
 from app.services import awards, bids, settlements
 from app.services.paging import Paging
-from app.services.uploads import Upload
 from app.web.charts.settlement import pictures
 from app.web.clock import Clock
 from app.web.decision import reason
 from app.web.forms.template import template_address, template_form
 from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
-from app.web.places import Places
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.core import Document, InputError, Timeline
+from solver.core import Document
 from solver.schemas import SettledInterval
 
 router = page_router()
@@ -44,22 +42,9 @@ def settle_from_file(visit: Post, bid_id: str) -> Response:
         return go(template_address(posted, bid.plant_id, "measurements", bid.day, minutes))
     if posted.saves:
         with upload.checking():
-            file = upload.upload()
-            try:
-                settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=file)
-            except InputError as error:
-                if any(isinstance(step, int) for fault in error.faults for step in fault.location):
-                    upload.places = _readings_in(file, solved)
-                raise
+            settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=upload.upload())
             return go(f"/bids/{bid_id}/settlement?revision={settlement.revision}")
     return _meter_page(visit, bid_id, upload)
-
-
-def _readings_in(file: Upload, solved: bids.Solved) -> Places:
-    """A fault counts the file's own intervals, which may be shorter than the bid's."""
-    plant, day = solved.case.plant, solved.row.day
-    minutes = file.read(read_measurements, plant=plant, day=day).value.interval_minutes
-    return Places(timeline=Timeline(day, plant.timezone, minutes))
 
 
 def _meter_page(visit: Visit, bid_id: str, upload: UploadForm) -> Response:

@@ -20,6 +20,9 @@ async function draw(chart) {
   const { data, layout } = JSON.parse(chart.querySelector("script").textContent);
   const { fontFamily, color } = getComputedStyle(chart);
   layout.font = { family: fontFamily, color, size: 12 };
+  // On a phone, the clock times would run into each other.
+  const every = Math.ceil(((layout.xaxis.tickvals?.length ?? 0) * 48) / chart.clientWidth);
+  for (const key of ["tickvals", "ticktext"]) if (every > 1) layout.xaxis[key] &&= layout.xaxis[key].filter((_, n) => n % every === 0);
   await Plotly.newPlot(chart.querySelector(".plot"), data, layout, { displayModeBar: false, responsive: true, showTips: false });
   chart.dataset.drawn = "";
 }
@@ -101,7 +104,7 @@ const draftKeys = () => Object.keys(sessionStorage).filter((key) => key.startsWi
 const draftForm = () => document.querySelector("form[data-draft]");
 
 function fieldsOf(form) {
-  const fields = [...new FormData(form)].filter(([name, value]) => name !== "token" && typeof value === "string");
+  const fields = [...new FormData(form)].filter(([name, value]) => !["token", "fault"].includes(name) && typeof value === "string");
   const chosen = form.querySelector("input[type=file]")?.files[0];
   // A file cannot be stored. Its name is, so that the form asks for it again and does not pass it over.
   return chosen ? [...fields.filter(([name]) => !name.startsWith("kept")), ["kept_name", chosen.name]] : fields;
