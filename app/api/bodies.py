@@ -70,7 +70,7 @@ class Intake:
                 self._freed.notify_all()
 
 
-class Body(AsyncExitStack):
+class IncomingBody(AsyncExitStack):
     """One request's. What it holds is given back when the request ends."""
 
     def __init__(self, intake: Intake, scope: Scope, receive: Receive, stall_s: float) -> None:
@@ -141,8 +141,8 @@ class Body(AsyncExitStack):
         return str(self._scope["state"].get("tenant_id", address))
 
 
-def body_of(request: Request) -> Body:
-    body: Body = request.state.body
+def body_of(request: Request) -> IncomingBody:
+    body: IncomingBody = request.state.body
     return body
 
 

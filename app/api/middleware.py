@@ -14,7 +14,7 @@ from starlette.types import Message as AsgiMessage
 
 from app import logs
 from app.api.bodies import MAX_BODY_BYTES as MAX_BODY_BYTES
-from app.api.bodies import Body, Intake, body_of
+from app.api.bodies import IncomingBody, Intake, body_of
 from app.api.problems import response_to
 from app.api.proxy import route_path
 from app.jobs import quick
@@ -48,7 +48,7 @@ class RequestFrame:
             scope = {**scope, "method": "GET"}
 
         stall_s = scope["app"].state.settings.stall_s
-        state["body"] = body = Body(self._intake, scope, receive, stall_s)
+        state["body"] = body = IncomingBody(self._intake, scope, receive, stall_s)
         quick.tenant.set(lambda: state.get("tenant_id"))
 
         async def stamped(message: AsgiMessage) -> None:

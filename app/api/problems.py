@@ -1,5 +1,6 @@
 """Every failure as `application/problem+json`."""
 
+import errno
 import logging
 
 from fastapi import FastAPI, Request, Response
@@ -35,6 +36,9 @@ def response_to(error: Exception, request_id: str) -> Response:
             "The database is down, busy or out of disk. Try again, with the same Idempotency-Key.",
         )
         return problem_response(problem(503, "database_unavailable", detail))
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        detail = Message("disk_full", "The service has no room on disk for an upload. Try again later.")
+        return problem_response(problem(503, "busy", detail))
     detail = Message(
         "internal_error",
         "The service failed. Its log has the cause, under the request id {request_id}.",

@@ -32,7 +32,9 @@ def decode(content: bytes) -> Any:
         (), Message("body_too_deep", "the body is nested more than {limit} levels deep", limit=MAX_DEPTH)
     )
     try:
-        data = json.loads(content, object_pairs_hook=_object)
+        text = content.decode(json.detect_encoding(content), "surrogatepass")
+        del content  # Or a large body would be held twice beside its values.
+        data = json.loads(text, object_pairs_hook=_object)
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:

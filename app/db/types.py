@@ -39,6 +39,10 @@ class ExactDecimal(TypeDecorator[Decimal]):
         return None if value is None else Decimal(value)
 
 
+class EncodedDocument(str):
+    """JSON for a `VersionedJson` column, encoded before the transaction began so as to keep it short."""
+
+
 class VersionedJson(TypeDecorator[Any]):
     """A document, stored as `{"version", "data"}`. Assign a new value; changes in place are not seen.
 
@@ -56,8 +60,9 @@ class VersionedJson(TypeDecorator[Any]):
     def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
         if value is None:
             return None
-        envelope = {"version": len(self.upgrades) + 1, "data": value}
-        return json.dumps(envelope, allow_nan=False, separators=(",", ":"))
+        if not isinstance(value, EncodedDocument):
+            value = json.dumps(value, allow_nan=False, separators=(",", ":"))
+        return f'{{"version":{len(self.upgrades) + 1},"data":{value}}}'
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
         if value is None:

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from pydantic import Field
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
@@ -70,7 +71,8 @@ def get_offer_curve(scope: Scope, *, offer_curve_id: str) -> OfferCurveJob:
 def list_offer_curves(scope: Scope, *, bid_id: str, paging: Paging) -> Page[OfferCurveJob]:
     with scope.read() as session:
         query = scope.select(OfferCurveRow).filter_by(bid_id=scope.get(session, BidRow, bid_id).id)
-        rows, cursor = page_of(session, OfferCurveRow, query, paging)
+        result = select(Job.result).where(Job.id == OfferCurveRow.id).scalar_subquery()
+        rows, cursor = page_of(session, OfferCurveRow, query, paging, beside=result)
         return Page[OfferCurveJob](items=[_view(session, row) for row in rows], next_cursor=cursor)
 
 

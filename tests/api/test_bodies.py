@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from app.api import bodies
-from app.api.bodies import Body, Intake, StalledError
+from app.api.bodies import IncomingBody, Intake, StalledError
 from app.db.engine import Database
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import Desk, ok, refused, table
@@ -72,7 +72,7 @@ def test_a_trickle_counts_as_a_stall_but_a_slow_line_does_not(monkeypatch, piece
         return {"body": b"x" * piece, "more_body": clock.now < 200}
 
     async def take():
-        async with Body(Intake(), {"headers": [], "state": {}}, receive, stall_s=35) as body:
+        async with IncomingBody(Intake(), {"headers": [], "state": {}}, receive, stall_s=35) as body:
             try:
                 while (await body.receive())["more_body"]:
                     pass

@@ -1,3 +1,4 @@
+import errno
 import json
 import logging
 
@@ -98,6 +99,14 @@ def test_a_crash_tells_the_caller_nothing_but_the_request_id(idle, monkeypatch, 
     refused(answer, status, "internal_error" if status == 500 else "database_unavailable")
     assert "secret" not in answer.text and answer.headers["x-request-id"] == "r-7"
     assert [r.status for r in caplog.records if r.message == "request"] == [status]
+
+
+def test_an_upload_that_finds_the_disk_full_is_told_so(idle, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("app.api.bodies._append", full)
+    assert "disk" in refused(idle.post("/v1/plants", content=b" " * 2_000_000), 503, "busy")["detail"]
 
 
 @pytest.mark.parametrize("things", ["announcement", "plant"])

@@ -43,8 +43,10 @@ def test_every_example_works_after_those_before_it(service):
 
 
 @pytest.mark.browser
-def test_a_newcomer_only_presses_execute(database_url, tmp_path):
-    with serve(database_url, tmp_path) as server, chromium() as browser:
+@pytest.mark.parametrize("root", ["", "/peakbid"])
+def test_a_newcomer_only_presses_execute(database_url, tmp_path, root):
+    with serve(database_url, tmp_path, root_path=root) as server, chromium() as browser:
+        server.url += root
         page, trouble = browser.new_page(reduced_motion="reduce"), []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on(

@@ -256,7 +256,9 @@ def test_every_field_of_a_record_is_one_that_the_service_declares(client):
     schemas = client.request("GET", "/openapi.json")["components"]["schemas"]
     renamed = {name: f"Stored{name}" for name in ("Plant", "Announcement", "Award", "Settlement")}
     for record in _records.Record.__subclasses__():
-        name = (renamed | {"Shortfall": "ShortfallProblem"}).get(record.__name__, record.__name__)
+        name = (renamed | {"Shortfall": "ShortfallProblem", "Redispatch": "StoredRedispatch"}).get(
+            record.__name__, record.__name__
+        )
         assert record.model_fields.keys() <= schemas[name]["properties"].keys(), name
 
 
