@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
+from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
@@ -11,6 +13,7 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, ForecastRow
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRow
+from app.db.types import EncodedDocument
 from app.files import read_forecast
 from app.files.notes import note_fields
 from app.jobs import quick
@@ -27,7 +30,9 @@ from app.services.uploads import Upload
 from solver.core import Fault, InputError, Message, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
-from solver.schemas import Announcement, Case, Forecast, Options, Plant
+from solver.schemas import Announcement, Case, Forecast, Options, Plant, Strategy
+
+_ROWS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -36,8 +41,11 @@ class Draft:
 
     plant: PlantRow
     announcement_id: str
-    given: Case
-    learned: Case | None
+    announcement: Announcement
+    strategy: Strategy
+    time_limit_s: float
+    given: EncodedDocument
+    learned: EncodedDocument | None
     warnings: list[Notice]
     notes: Sequence[str]
 
@@ -96,21 +104,30 @@ def draft_bid(
             Fault(f.location[1:] if f.location[:1] == ("forecast",) else f.location, f.message)
             for f in error.faults
         ) from None
-    return Draft(row, request.announcement_id, case, learned, warnings, notes)
+    return Draft(
+        plant=row,
+        announcement_id=request.announcement_id,
+        announcement=announcement,
+        strategy=case.options.strategy,
+        time_limit_s=case.options.time_limit_s,
+        given=_own_parts(case),
+        learned=None if learned is None else _own_parts(learned),
+        warnings=warnings,
+        notes=notes,
+    )
 
 
 def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[BidRow]:
     require_room(scope, session, len(drafts))
     bids = []
     for draft in drafts:
-        case = draft.given
         job = enqueue(
             session,
             kind=BID,
             tenant_id=scope.tenant_id,
             payload={},
-            time_limit_s=case.options.time_limit_s,
-            deadline=case.announcement.closes_at,
+            time_limit_s=draft.time_limit_s,
+            deadline=draft.announcement.closes_at,
             job_id=ordered_id(),
         )
         bids.append(
@@ -120,21 +137,23 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
                 plant_id=draft.plant.id,
                 plant_revision=draft.plant.revision,
                 announcement_id=draft.announcement_id,
-                day=case.announcement.day,
-                strategy=case.options.strategy,
+                day=draft.announcement.day,
+                strategy=draft.strategy,
             )
         )
     session.add_all(bids)
     session.flush()
-    session.add_all(
-        ForecastRow(
-            bid_id=bid.id,
-            given=_own_parts(draft.given),
-            learned=None if draft.learned is None else _own_parts(draft.learned),
-            remarks={**note_fields(draft.notes), "warnings": [w.model_dump() for w in draft.warnings]},
-        )
+    forecasts = (
+        {
+            "bid_id": bid.id,
+            "given": draft.given,
+            "learned": draft.learned,
+            "remarks": {**note_fields(draft.notes), "warnings": [w.model_dump() for w in draft.warnings]},
+        }
         for bid, draft in zip(bids, drafts, strict=True)
     )
+    while some := list(islice(forecasts, _ROWS_AT_ONCE)):
+        session.execute(insert(ForecastRow), some)
     return bids
 
 
@@ -161,5 +180,5 @@ def _create(scope: Scope, row: PlantRow, plant: Plant, request: BidRequest, note
         return bid_view(session, queue_bids(scope, session, [draft])[0])
 
 
-def _own_parts(case: Case) -> Json:
-    return case.model_dump(mode="json", include={"forecast", "options"})
+def _own_parts(case: Case) -> EncodedDocument:
+    return EncodedDocument(case.model_dump_json(include={"forecast", "options"}))

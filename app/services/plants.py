@@ -108,7 +108,8 @@ def list_plants(scope: Scope, *, where: PlantFilter) -> Page[StoredPlant]:
     if where.name is not None:
         query = query.where(PlantRow.name == where.name)
     with scope.read() as session:
-        rows, cursor = page_of(session, PlantRow, query, where)
+        document = select(PlantRevisionRow.plant).filter_by(plant_id=PlantRow.id, revision=PlantRow.revision)
+        rows, cursor = page_of(session, PlantRow, query, where, beside=document.scalar_subquery())
         latest = select(PlantRevisionRow).where(
             PlantRevisionRow.plant_id.in_([row.id for row in rows]),
             tuple_(PlantRevisionRow.plant_id, PlantRevisionRow.revision).in_(
