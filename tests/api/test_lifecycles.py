@@ -53,7 +53,9 @@ def test_of_corrections_made_at_once_one_stands(idle):
     assert len(ids(idle, "announcements", status="current")) == 1
 
 
-@pytest.mark.parametrize(("end", "status"), [(supersede, "superseded"), (cancel, "cancelled")])
+@pytest.mark.parametrize(
+    ("end", "status"), [(supersede, "superseded"), pytest.param(cancel, "cancelled", marks=pytest.mark.slow)]
+)
 def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status):
     plant, announcement, code = desk.plant(), desk.announcement(), f"announcement_{status}"
     bid = desk.solved(plant, announcement)
@@ -85,6 +87,7 @@ def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status
         refused(answer, 409, code)
 
 
+@pytest.mark.slow
 def test_an_archived_plant_takes_nothing_new_but_is_still_settled_and_can_be_restored(desk):
     plant, other, announcement = desk.plant(), desk.plant(), desk.announcement()
     bid, address = desk.solved(plant), f"/v1/plants/{plant}"

@@ -121,6 +121,7 @@ def test_a_form_is_saved_only_into_the_tenant_that_it_was_opened_for(idle_site):
     assert (saved.status, "Mine" in saved.text, mine.tenant in saved.text) == (200, True, True)
 
 
+@pytest.mark.slow
 def test_every_page_names_its_tenant(idle_site):
     client = signed_in(idle_site, tenant := uuid.uuid4().hex)
     bid = post_case(client, shop(from_today(1)), wait=0)

@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from app.web import saved
 from app.web.forms.form import Form
 from app.web.forms.spec import spec_of
@@ -35,6 +37,7 @@ def with_terms(**options):
     return case
 
 
+@pytest.mark.slow
 def test_a_plants_page_shows_all_of_any_revision(idle_client):
     address = f"/plants/{new_plant(idle_client, full_plant())}"
     page = visit(idle_client, address)
@@ -81,6 +84,7 @@ def test_a_new_field_is_shown_with_no_code_for_it():
     assert topics[1].title == "Reserve › tank"
 
 
+@pytest.mark.slow
 def test_a_bid_and_a_comparison_show_the_days_own_terms(client):
     ids = [post_case(client, case)["id"] for case in (with_terms(gap=0.02), shop(DAY))]
     page = visit(client, f"/bids/{ids[0]}")
@@ -98,6 +102,7 @@ def test_a_bid_and_a_comparison_show_the_days_own_terms(client):
     assert "Series › load_kw 1,000 kW 1,000 kW" in compared
 
 
+@pytest.mark.slow
 def test_a_days_terms_are_named_when_carried_over_and_do_not_outlive_their_day(idle_client):
     def forecast_of(page):
         case = idle_client.get(f"/v1{page.path}/case").json()
@@ -122,6 +127,7 @@ def test_a_days_terms_are_named_when_carried_over_and_do_not_outlive_their_day(i
     assert visit(idle_client, f"{again}&announcement={later}").value("import_limit_kw") == ""
 
 
+@pytest.mark.slow
 def test_a_failed_bid_names_the_series_and_the_limits_and_can_be_made_again(client):
     case = with_two_sites(shop(DAY, strategy="deterministic"))
     case["forecast"] |= {"import_limit_kw": {"north": 1100}, "availability": [{"device": "north/battery"}]}
@@ -136,6 +142,7 @@ def test_a_failed_bid_names_the_series_and_the_limits_and_can_be_made_again(clie
     assert client.get(f"/v1{again.path}?wait=90").json()["status"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_a_corrected_announcement_shows_as_replaced_everywhere(client):
     case, now = shop(from_today(1), strategy="deterministic"), datetime.now(UTC)
     case["announcement"]["closes_at"] = (now + timedelta(hours=30.5)).isoformat()
@@ -186,6 +193,7 @@ def test_an_announcement_is_cancelled_after_asking(idle_client):
     assert visit(idle_client, f"/plants/{bid['plant_id']}/bid").path == "/announcements/new"
 
 
+@pytest.mark.slow
 def test_an_archived_plant_leaves_the_days_work_until_it_is_restored(idle_client):
     bid = post_case(idle_client, shop(DAY), wait=0)
     address = f"/plants/{bid['plant_id']}"

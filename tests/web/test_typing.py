@@ -70,6 +70,7 @@ def test_a_form_saved_after_its_session_ended_is_saved_on_signing_in(idle_site, 
     assert stored(client, page.path.rpartition("/")[2])["name"] == "Mill"
 
 
+@pytest.mark.slow
 def test_a_file_survives_an_ended_session_and_a_change_of_language_then_saves_nothing(idle_client):
     key = idle_client.headers["Authorization"].removeprefix("Bearer ")
     plant = f"/plants/{post_case(idle_client, shop(DAY), wait=0)['plant_id']}"

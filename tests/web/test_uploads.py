@@ -47,6 +47,7 @@ def test_an_award_is_the_file_while_that_is_on_screen_and_else_what_was_typed(so
     assert awarded(client, bid) == (before[0] + 3, [60, 30])
 
 
+@pytest.mark.slow
 def test_a_file_too_large_to_keep_is_asked_for_again_and_never_passed_over(solved, monkeypatch):
     (client, bid), load = solved, table(DAY, {"Demand": [1] * 24})
     monkeypatch.setattr(submission, "_KEPT_BYTES", 10)
