@@ -100,6 +100,10 @@ for (const warning of document.querySelectorAll("[data-if-unencrypted]")) warnin
 // Each entry of the tab's history has a draft: its form's fields as the user left them.
 const DRAFTS_KEPT = 30;
 const DRAFT = "peakbid-draft ";
+const LEFT = "peakbid-left";
+// A form that was left for the sign-in page comes back as a new entry.
+const lastLeft = document.referrer.includes("/sign-in") ? JSON.parse(sessionStorage.getItem(LEFT)) : null;
+if (document.body.dataset.tenant) sessionStorage.removeItem(LEFT);
 const draftKeys = () => Object.keys(sessionStorage).filter((key) => key.startsWith(DRAFT)).sort();
 const draftForm = () => document.querySelector("form[data-draft]");
 
@@ -141,11 +145,9 @@ async function restoreDraft(fields) {
 async function keepDrafts() {
   const [form, shown] = [draftForm(), JSON.stringify(fieldsOf(draftForm()))];
   const isFresh = form.dataset.draft === "fresh";
-  // A form that was left for the sign-in page comes back as a new entry.
-  const left = `peakbid-left ${location.pathname}${location.search}`;
-  const returning = isFresh && new URL(document.referrer || location).pathname.endsWith("/sign-in");
   const key = (isFresh && history.state?.draft) || `${DRAFT}${Date.now()}`;
-  const stored = sessionStorage.getItem(key) ?? (returning ? sessionStorage.getItem(sessionStorage.getItem(left)) : null);
+  const address = location.pathname + location.search;
+  const stored = sessionStorage.getItem(key) ?? (isFresh && lastLeft?.address === address ? sessionStorage.getItem(lastLeft.key) : null);
   // This also makes Back ask for the page, and never send its form again.
   history.replaceState({ draft: key }, "");
   const draft = stored && stored !== shown ? JSON.parse(stored) : null;
@@ -156,14 +158,14 @@ async function keepDrafts() {
     const fields = fieldsOf(draftForm());
     if (isFresh && JSON.stringify(fields) === shown) return sessionStorage.removeItem(key);
     storeDraft(key, fields);
-    sessionStorage.setItem(left, key);
+    sessionStorage.setItem(LEFT, JSON.stringify({ address, key }));
   });
   if (draft) keeping = await restoreDraft(draft);
   document.addEventListener("click", ({ target }) => {
     if (!target.matches("[data-afresh]")) return;
     keeping = false;
     sessionStorage.removeItem(key);
-    history.replaceState(null, "", location.pathname + location.search);
+    history.replaceState(null, "", address);
   });
   document.querySelector("[data-sign-out]")?.addEventListener("submit", () => (keeping = false));
 }
