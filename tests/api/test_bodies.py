@@ -11,6 +11,7 @@ import pytest
 
 from app.api import bodies
 from app.api.bodies import IncomingBody, Intake, StalledError
+from app.api.middleware import RequestFrame
 from app.db.engine import Database
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import Desk, ok, refused, table
@@ -107,6 +108,25 @@ def test_large_bodies_wait_for_memory_and_each_tenant_gets_a_turn():
         assert entered[3:] == ["c1"]
 
     asyncio.run(scenario())
+
+
+def test_a_download_that_nobody_reads_is_given_up():
+    sent = []
+
+    async def endless(_scope, _receive, send):
+        await send({"type": "http.response.start", "status": 200, "headers": []})
+        while True:
+            await send({"type": "http.response.body", "body": b"x", "more_body": True})
+
+    async def send(message):
+        sent.append(message)
+        if len(sent) > 2:
+            await asyncio.Event().wait()
+
+    app = SimpleNamespace(state=SimpleNamespace(settings=SimpleNamespace(stall_s=0.01)))
+    scope = {"type": "http", "method": "GET", "path": "/", "headers": [], "app": app}
+    asyncio.run(asyncio.wait_for(RequestFrame(endless)(scope, None, send), PATIENCE_S))
+    assert len(sent) == 3
 
 
 def test_a_forms_fields_cannot_be_as_large_as_its_file(idle):

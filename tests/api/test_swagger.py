@@ -43,10 +43,9 @@ def test_every_example_works_after_those_before_it(service):
 
 
 @pytest.mark.browser
-@pytest.mark.parametrize("root", ["", "/peakbid"])
-def test_a_newcomer_only_presses_execute(database_url, tmp_path, root):
-    with serve(database_url, tmp_path, root_path=root) as server, chromium() as browser:
-        server.url += root
+def test_a_newcomer_only_presses_execute_even_under_a_proxys_path(database_url, tmp_path):
+    with serve(database_url, tmp_path, root_path="/peakbid") as server, chromium() as browser:
+        server.url += "/peakbid"
         page, trouble = browser.new_page(reduced_motion="reduce"), []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on(

@@ -15,6 +15,7 @@ import peakbid
 from app.services.keys import KeyRequest, create_key
 from peakbid import Client, _records
 from tests.api.desk import ANNOUNCEMENT, DAY, FORECAST, LOAD, PLANT, WINDOW, in_window, meter, table
+from tests.servers import TlsRedis
 from tests.stacks import ROOT, serve
 
 
@@ -213,6 +214,17 @@ def test_an_illegal_header_is_an_error_at_once(server, key, pauses, options, ide
     with Client(server.url, **options) as client, pytest.raises(ValueError, match="cannot") as caught:
         client.create_plant(PLANT, idempotency_key=idempotency_key)
     assert not pauses and "sec" not in str(caught.value)
+
+
+@pytest.mark.servers
+def test_an_untrusted_certificate_is_not_tried_again(pauses):
+    with (
+        TlsRedis("IP:127.0.0.1") as self_signed,
+        Client(f"https://127.0.0.1:{httpx.URL(self_signed.url).port}") as client,
+        pytest.raises(peakbid.UnavailableError, match="is not trusted"),
+    ):
+        client.get_bid("any")
+    assert not pauses
 
 
 def test_a_service_that_is_down_is_named_without_the_key(pauses):
