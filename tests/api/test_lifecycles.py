@@ -53,7 +53,9 @@ def test_of_corrections_made_at_once_one_stands(idle):
     assert len(ids(idle, "announcements", status="current")) == 1
 
 
-@pytest.mark.parametrize(("end", "status"), [(supersede, "superseded"), (cancel, "cancelled")])
+@pytest.mark.parametrize(
+    ("end", "status"), [(supersede, "superseded"), pytest.param(cancel, "cancelled", marks=pytest.mark.slow)]
+)
 def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status):
     plant, announcement, code = desk.plant(), desk.announcement(), f"announcement_{status}"
     bid = desk.solved(plant, announcement)
@@ -64,7 +66,11 @@ def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status
         assert (view["announcement_status"], [each["code"] for each in view["warnings"]]) == (status, [code])
         assert view["result"] == bid["result"]
     fleet = ok(desk.get(f"/v1/announcements/{announcement}/curve"))
-    listed = [*ok(desk.get("/v1/bids"))["items"], *rows_of(desk.get("/v1/bids", format="csv"))]
+    listed = [
+        ok(desk.read(bid, "curve")),
+        *ok(desk.get("/v1/bids"))["items"],
+        *rows_of(desk.get("/v1/bids", format="csv")),
+    ]
     assert {each["announcement_status"] for each in (fleet, fleet["plants"][0]["bid"], *listed)} == {status}
     assert ok(desk.act(bid, "measurements", meter()), 201)["net"] == "600.00"
     statement = ok(desk.get(f"/v1/plants/{plant}/statement"))
@@ -81,6 +87,7 @@ def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status
         refused(answer, 409, code)
 
 
+@pytest.mark.slow
 def test_an_archived_plant_takes_nothing_new_but_is_still_settled_and_can_be_restored(desk):
     plant, other, announcement = desk.plant(), desk.plant(), desk.announcement()
     bid, address = desk.solved(plant), f"/v1/plants/{plant}"

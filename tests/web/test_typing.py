@@ -70,6 +70,7 @@ def test_a_form_saved_after_its_session_ended_is_saved_on_signing_in(idle_site, 
     assert stored(client, page.path.rpartition("/")[2])["name"] == "Mill"
 
 
+@pytest.mark.slow
 def test_a_file_survives_an_ended_session_and_a_change_of_language_then_saves_nothing(idle_client):
     key = idle_client.headers["Authorization"].removeprefix("Bearer ")
     plant = f"/plants/{post_case(idle_client, shop(DAY), wait=0)['plant_id']}"
@@ -130,5 +131,5 @@ def test_no_mistake_in_any_box_gets_english_or_the_apis_names_in_chinese(idle_cl
                 faults |= {re.sub("<.*?>", "", line) for line in lines}
     assert len(faults) > 20
     untranslated = r"[A-Za-z]{3}|\[\d"
-    names = rf"{OWN_WORDS}|shop|battery|Green Button XML"
+    names = rf"{OWN_WORDS}|shop|battery|utf-8|gb18030|cp1252"
     assert not [fault for fault in faults if re.search(untranslated, re.sub(names, "", fault))]
