@@ -84,15 +84,6 @@ class Ledger(Record):
 class BaselineLedger(dict[str, Any]):
     """A `Ledger`'s fields as attributes. It is still a dict, as programs for release 0.1.0 expect."""
 
-    sales: float
-    market: float
-    gas: float
-    electricity: float
-    load_compensation: float
-    storage: float
-    start_up: float
-    total: float
-
     def __getattr__(self, name: str) -> Any:
         try:
             return self[name]
