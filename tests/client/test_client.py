@@ -15,6 +15,7 @@ import peakbid
 from app.services.keys import KeyRequest, create_key
 from peakbid import Client, _records
 from tests.api.desk import ANNOUNCEMENT, DAY, FORECAST, LOAD, PLANT, WINDOW, in_window, meter, table
+from tests.servers import TlsRedis
 from tests.stacks import ROOT, serve
 
 
@@ -215,6 +216,17 @@ def test_an_illegal_header_is_an_error_at_once(server, key, pauses, options, ide
     assert not pauses and "sec" not in str(caught.value)
 
 
+@pytest.mark.servers
+def test_an_untrusted_certificate_is_not_tried_again(pauses):
+    with (
+        TlsRedis("IP:127.0.0.1") as self_signed,
+        Client(f"https://127.0.0.1:{httpx.URL(self_signed.url).port}") as client,
+        pytest.raises(peakbid.UnavailableError, match="is not trusted"),
+    ):
+        client.get_bid("any")
+    assert not pauses
+
+
 def test_a_service_that_is_down_is_named_without_the_key(pauses):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -256,7 +268,9 @@ def test_every_field_of_a_record_is_one_that_the_service_declares(client):
     schemas = client.request("GET", "/openapi.json")["components"]["schemas"]
     renamed = {name: f"Stored{name}" for name in ("Plant", "Announcement", "Award", "Settlement")}
     for record in _records.Record.__subclasses__():
-        name = (renamed | {"Shortfall": "ShortfallProblem"}).get(record.__name__, record.__name__)
+        name = (renamed | {"Shortfall": "ShortfallProblem", "Redispatch": "StoredRedispatch"}).get(
+            record.__name__, record.__name__
+        )
         assert record.model_fields.keys() <= schemas[name]["properties"].keys(), name
 
 

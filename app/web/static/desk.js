@@ -20,6 +20,9 @@ async function draw(chart) {
   const { data, layout } = JSON.parse(chart.querySelector("script").textContent);
   const { fontFamily, color } = getComputedStyle(chart);
   layout.font = { family: fontFamily, color, size: 12 };
+  // On a phone, the clock times would run into each other.
+  const every = Math.ceil(((layout.xaxis.tickvals?.length ?? 0) * 48) / chart.clientWidth);
+  for (const key of ["tickvals", "ticktext"]) if (every > 1) layout.xaxis[key] &&= layout.xaxis[key].filter((_, n) => n % every === 0);
   await Plotly.newPlot(chart.querySelector(".plot"), data, layout, { displayModeBar: false, responsive: true, showTips: false });
   chart.dataset.drawn = "";
 }
@@ -97,11 +100,15 @@ for (const warning of document.querySelectorAll("[data-if-unencrypted]")) warnin
 // Each entry of the tab's history has a draft: its form's fields as the user left them.
 const DRAFTS_KEPT = 30;
 const DRAFT = "peakbid-draft ";
+const LEFT = "peakbid-left";
+// A form that was left for the sign-in page comes back as a new entry.
+const lastLeft = document.referrer.includes("/sign-in") ? JSON.parse(sessionStorage.getItem(LEFT)) : null;
+if (document.body.dataset.tenant) sessionStorage.removeItem(LEFT);
 const draftKeys = () => Object.keys(sessionStorage).filter((key) => key.startsWith(DRAFT)).sort();
 const draftForm = () => document.querySelector("form[data-draft]");
 
 function fieldsOf(form) {
-  const fields = [...new FormData(form)].filter(([name, value]) => name !== "token" && typeof value === "string");
+  const fields = [...new FormData(form)].filter(([name, value]) => !["token", "fault"].includes(name) && typeof value === "string");
   const chosen = form.querySelector("input[type=file]")?.files[0];
   // A file cannot be stored. Its name is, so that the form asks for it again and does not pass it over.
   return chosen ? [...fields.filter(([name]) => !name.startsWith("kept")), ["kept_name", chosen.name]] : fields;
@@ -138,11 +145,9 @@ async function restoreDraft(fields) {
 async function keepDrafts() {
   const [form, shown] = [draftForm(), JSON.stringify(fieldsOf(draftForm()))];
   const isFresh = form.dataset.draft === "fresh";
-  // A form that was left for the sign-in page comes back as a new entry.
-  const left = `peakbid-left ${location.pathname}${location.search}`;
-  const returning = isFresh && new URL(document.referrer || location).pathname.endsWith("/sign-in");
   const key = (isFresh && history.state?.draft) || `${DRAFT}${Date.now()}`;
-  const stored = sessionStorage.getItem(key) ?? (returning ? sessionStorage.getItem(sessionStorage.getItem(left)) : null);
+  const address = location.pathname + location.search;
+  const stored = sessionStorage.getItem(key) ?? (isFresh && lastLeft?.address === address ? sessionStorage.getItem(lastLeft.key) : null);
   // This also makes Back ask for the page, and never send its form again.
   history.replaceState({ draft: key }, "");
   const draft = stored && stored !== shown ? JSON.parse(stored) : null;
@@ -153,14 +158,14 @@ async function keepDrafts() {
     const fields = fieldsOf(draftForm());
     if (isFresh && JSON.stringify(fields) === shown) return sessionStorage.removeItem(key);
     storeDraft(key, fields);
-    sessionStorage.setItem(left, key);
+    sessionStorage.setItem(LEFT, JSON.stringify({ address, key }));
   });
   if (draft) keeping = await restoreDraft(draft);
   document.addEventListener("click", ({ target }) => {
     if (!target.matches("[data-afresh]")) return;
     keeping = false;
     sessionStorage.removeItem(key);
-    history.replaceState(null, "", location.pathname + location.search);
+    history.replaceState(null, "", address);
   });
   document.querySelector("[data-sign-out]")?.addEventListener("submit", () => (keeping = false));
 }
