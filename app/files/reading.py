@@ -26,6 +26,7 @@ from app.files.options import FileError, ReadOptions, shown
 from app.files.plant_units import series_units
 from app.files.table import Request
 from app.files.target import Target, Term
+from app.files.timed_faults import parse_day
 from app.files.units import CELSIUS, KW, PER_KWH
 from solver.core import FieldName, Message, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
@@ -87,7 +88,7 @@ def read_forecast(
     notes += unused(left, targets.values())
     lists = {key: values.as_list() for key, values in read.items()}
     document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
-    return FileReading(parse(Forecast, document, plant=plant), notes)
+    return FileReading(parse_day(Forecast, document, plant, day), notes)
 
 
 def read_measurements(
@@ -136,7 +137,7 @@ def read_measurements(
     lists = {key: values.as_list() for key, values in read.items()}
     measured = {name: lists.pop(name) for name in series if name in lists}
     return FileReading(
-        parse(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant=plant), notes
+        parse_day(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant, day), notes
     )
 
 
@@ -185,11 +186,8 @@ def read_history(
             document[role] = {
                 k.partition(".")[2]: v.as_list() for k, v in read.items() if k.startswith(f"{role}.")
             }
-        days.append(
-            parse(
-                HistoryDay, document | {"grid_kw": read["grid_kw"].as_list() if "grid_kw" in read else None}
-            )
-        )
+        document["grid_kw"] = read["grid_kw"].as_list() if "grid_kw" in read else None
+        days.append(parse_day(HistoryDay, document, plant, day))
     if not days:
         raise FileError.of(Message("no_days", "has no day with values"))
     notes += unused(left, targets.values())
