@@ -33,6 +33,10 @@ def names_a_tariff(label: str) -> bool:
     return words.TARIFF.found_in(label) or bool(_TARIFF_CODE.search(words.fold(label)))
 
 
+def without_tariff(label: str) -> str:
+    return words.TARIFF.without(_TARIFF_CODE.sub(" ", words.fold(label)))
+
+
 def names_an_element(label: str) -> bool:
     """A phase, or one of a meter's measuring elements such as E2."""
     return bool(_ELEMENT.search(words.fold(label)))

@@ -8,7 +8,7 @@ import numpy as np
 from app.files import words
 from app.files.channel import Channel
 from app.files.choosing import choices_of, only
-from app.files.flows import Flow, flow_in, names_an_element
+from app.files.flows import Flow, flow_in, names_an_element, without_tariff
 from app.files.options import FileError, option_name
 from app.files.registers import Register
 from app.files.sums import Addend, seldom_meet
@@ -69,7 +69,7 @@ def _one_way(found: Sequence[Channel], among: Sequence[Channel], purpose: str, o
         tariffs = [c for c in found if c.tariff]
         elements = [c for c in found if not c.tariff and any(map(names_an_element, c.own_labels))]
         wholes = [c for c in found if c not in (*tariffs, *elements)]
-        if directed and len(wholes) == 1:
+        if directed and len(wholes) == 1 and all(_includes(wholes[0], c) for c in (*tariffs, *elements)):
             return wholes
         if not wholes and len(tariffs) > 1 and _are_tariffs(tariffs):
             return tariffs
@@ -88,9 +88,16 @@ def _one_way(found: Sequence[Channel], among: Sequence[Channel], purpose: str, o
 
 def _are_tariffs(channels: Sequence[Channel]) -> bool:
     """Tariffs count in turn, which tells them from columns such as "High" and "Low"."""
+    if len({tuple(map(without_tariff, channel.own_labels)) for channel in channels}) > 1:
+        return False
     if any(Register(channel).climbs for channel in channels):
         return True
     return all(seldom_meet(a.busy_times, b.busy_times) for a, b in combinations(channels, 2))
+
+
+def _includes(whole: Channel, part: Channel) -> bool:
+    """An "Import" that stands still while "Import night" counts is the day's tariff, not their total."""
+    return not len(part.busy_times) or not seldom_meet(whole.busy_times, part.busy_times)
 
 
 def _is_net(channel: Channel, exports: Sequence[Channel]) -> bool:

@@ -126,7 +126,8 @@ USAGE = Keywords(
 )
 NOT_THE_GRID = Keywords("batter* storage speicher* self eigenverbrauch* limit* capacity 储能 电池")
 TARIFF = Keywords(
-    "day night peak offpeak shoulder normal low high normaal dal laag hoog piek dag nacht tag ht nt hp hc "
+    "day night peak offpeak off_peak on_peak mid_peak shoulder normal low high "
+    "normaal dal laag hoog piek dag nacht tag ht nt hp hc "
     "jour nuit punta llano valle ponta cheias vazio 尖 峰 平 谷"
 )
 ZONE = Keywords(

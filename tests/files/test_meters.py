@@ -230,6 +230,14 @@ def test_an_export_column_of_blanks_is_said():
     assert "Left out for having only blanks: 'Export kW'." in read.notes
 
 
-def test_high_and_low_are_no_tariffs():
+@pytest.mark.parametrize(
+    "data",
+    [
+        lines("time,High (kW),Low (kW)", both("{t},200,100")),
+        lines("time,High Street kWh,Low Road kWh", table(register(TAKEN, 9e5), register(VALUES, 8e5))),
+        lines("time,Import kW,Import night kW", table(TAKEN, GIVEN)),
+    ],
+)
+def test_names_alone_make_neither_tariffs_nor_their_total(data):
     with pytest.raises(FileError, match="several columns"):
-        reading(lines("time,High (kW),Low (kW)", both("{t},200,100")))
+        reading(data)
