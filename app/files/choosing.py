@@ -80,7 +80,7 @@ def _in_sheets(sheets: list[Sheet], request: Request) -> list[Channel]:
             channels += long_channels(sheet, request) if found is None else found
         except SecondTableError as second:
             limits.within(splits := splits + 1, limits.MAX_TABLES, limits.TABLES)
-            waiting[:0] = sheet.split_at(second.line)
+            waiting[:0] = [part for part in sheet.split_at(second.line) if part.rows]
         except NoTableError as error:
             passed_over.append((sheet, error))
         except FileError as error:

@@ -27,7 +27,7 @@ from app.files.plant_units import series_units
 from app.files.table import Request
 from app.files.target import Target, Term
 from app.files.timed_faults import parse_day
-from app.files.units import CELSIUS, KW, PER_KWH
+from app.files.units import KW, PER_KWH
 from solver.core import FieldName, Message, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
@@ -35,7 +35,6 @@ _T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
 _FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "import_limit_kw": KW}
 """The fields of a forecast that a column of their name fills, beside the plant's series."""
-_STANDBY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,6 @@ def read_forecast(
         )
     notes: list[str] = []
     read = _read(targets, day, notes)
-    _drop_standby(read, plant, notes)
     read = {key: v for key, v in read.items() if key in series or not np.isnan(v.values).all()}
     if not read:
         raise FileError.of(
@@ -103,7 +101,6 @@ def read_measurements(
     notes: list[str] = []
     left = match_with_meter(channels, targets, request, notes, [words.MEASURED])
     read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
-    _drop_standby(read, plant, notes)
     if not read.keys() - {"baseline_kw"}:
         cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
         raise FileError.of(
@@ -261,22 +258,3 @@ def read_award(
 
 def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[str, DayValues]:
     return {key: values for key, target in targets.items() if (values := target.day(day, notes))}
-
-
-def _drop_standby(read: Mapping[str, DayValues], plant: Plant, notes: list[str]) -> None:
-    """An inverter draws a little at night, which is no output. A value far below zero stays a fault."""
-    for name in (name for name, unit in series_units(plant).items() if name in read and unit != CELSIUS):
-        values = read[name].values
-        slight = (values < 0) & (values >= -_STANDBY_SHARE * np.fmax.reduce(values, initial=0.0))
-        if slight.any():
-            notes.append(
-                Message(
-                    "standby",
-                    "{series} is slightly below zero in {count} intervals, down to {lowest:g}; they were "
-                    "taken as zero.",
-                    series=name,
-                    count=int(slight.sum()),
-                    lowest=float(values[slight].min()),
-                )
-            )
-            values[slight] = 0

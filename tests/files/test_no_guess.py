@@ -9,12 +9,10 @@ import pytest
 from openpyxl import Workbook
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from app.files import FileError, read_award, read_forecast, read_measurements
-from solver.core import InputError
+from app.files import FileError, read_award
 from tests.files.tables import (
     DAY,
     MIDNIGHT,
-    PLANT,
     TIMES,
     VALUES,
     across,
@@ -219,19 +217,6 @@ def test_24_00_in_a_1904_workbook(style):
         book.active.cell(n + 1, 2).number_format = style
     book.save(data)
     assert read(data.getvalue()).values == VALUES
-
-
-def test_pv_slightly_below_zero_at_night_is_zero_with_a_note():
-    def file(night):
-        pv = [night] * 24 + [40] * 48 + [night] * 24
-        return lines("time,load_kw,water_l_per_h,outdoor_c,pv_kw", rows("{t},9,2000,-0.01,{v}", values=pv))
-
-    for reader in (read_forecast, read_measurements):
-        reading = reader(file(-0.02), plant=PLANT, day=DAY)
-        assert (min(reading.value.series["pv_kw"]), reading.value.series["outdoor_c"][0]) == (0, -0.01)
-        assert any("pv_kw is slightly below zero in 48 intervals" in note for note in reading.notes)
-        with pytest.raises(InputError, match="cannot be negative"):
-            reader(file(-5), plant=PLANT, day=DAY)
 
 
 def test_a_daily_counter_with_few_rises_is_not_taken_for_a_load():

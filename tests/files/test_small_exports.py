@@ -103,3 +103,13 @@ def test_a_settlement_counts_export_and_both_tariffs(words):
 def test_a_bid_takes_a_price_beside_a_column_of_currencies():
     flags = ["--forecast", "price-with-currency-column.csv", "--map", "grid_price_per_kwh=Day-ahead Price"]
     assert command("bid", "flat.json", *flags)["result"]["ledger"]["electricity"] == 220.8
+
+
+def test_pv_slightly_below_zero_in_a_forecasts_file_is_zero_as_in_json(tmp_path):
+    case = "pv-standby-at-night.json"
+    series = json.loads((FOLDER / case).read_text())["forecast"]["series"]
+    table = [series, *zip(*series.values(), strict=True)]
+    (tmp_path / "forecast.csv").write_text("\n".join(",".join(map(str, row)) for row in table))
+    result = command("bid", case, "--forecast", str(tmp_path / "forecast.csv"))["result"]
+    assert result["ledger"]["electricity"] == 500
+    assert "standby" in [warning["code"] for warning in result["warnings"]]
