@@ -1,5 +1,6 @@
 """Decoding JSON from strangers: bounded in memory and depth, and with nothing silently dropped."""
 
+import hashlib
 import json
 from collections import Counter
 from typing import Any
@@ -31,7 +32,9 @@ def decode(content: bytes) -> Any:
         (), Message("body_too_deep", "the body is nested more than {limit} levels deep", limit=MAX_DEPTH)
     )
     try:
-        data = json.loads(content, object_pairs_hook=_object)
+        text = content.decode(json.detect_encoding(content), "surrogatepass")
+        del content  # Or a large body would be held twice beside its values.
+        data = json.loads(text, object_pairs_hook=_object)
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:
@@ -55,6 +58,12 @@ def decode(content: bytes) -> Any:
     if _is_too_deep(data):
         raise too_deep
     return data
+
+
+def sha256(head: bytes, content: bytes) -> str:
+    """Of `head` and the document, whatever its spacing and the order of its fields."""
+    canonical = json.dumps(decode(content), sort_keys=True).encode() if content.strip() else content
+    return hashlib.sha256(head + canonical).hexdigest()
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

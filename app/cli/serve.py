@@ -14,6 +14,8 @@ from solver.core import InputError, Message
 
 _log = logging.getLogger(__name__)
 _DRAIN_REQUESTS_S = 3
+_SWITCH_S = 0.001
+"""Beside a long download, a request waits this long for the interpreter after each of its queries."""
 
 
 def serve(
@@ -63,6 +65,7 @@ def serve(
             bid_id = seed(database) if example else None
         name = "127.0.0.1" if address == "0.0.0.0" else "::1" if address == "::" else settings.host
         url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+        url += settings.root_path
 
         app = create_app(settings)
 
@@ -84,10 +87,12 @@ def serve(
             log_config=None,
             access_log=False,
             server_header=False,
+            proxy_headers=False,  # The application reads them, by PEAKBID_TRUSTED_PROXIES.
             timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a closing connection.
             timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
         )
         server = Server(config)
+        sys.setswitchinterval(_SWITCH_S)
         # Once it has stopped in good order, uvicorn raises the signal again; that is no failure.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):

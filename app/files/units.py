@@ -110,7 +110,8 @@ def _search(text: str) -> tuple[Unit | None, str]:
             for match in pattern.finditer(text, start, end):
                 # "500 kW" is a rating, and a W amid words is a Polish preposition or a building's wing.
                 rating = (
-                    re.search(r"(?:^|[\s(:=])\d[\d.,]* ?$", text[: match.start()]) and unit.kind != "price"
+                    re.search(r"(?:^|[\s(:=])(?!\d\.\d\d?\.\d)\d[\d.,]* ?$", text[: match.start()])
+                    and unit.kind != "price"
                 )
                 named_power = re.search(
                     r"(^|[(\[【/:]|in|power|load|leistung|功率) ?$", text[: match.start()]
@@ -129,6 +130,10 @@ def _search(text: str) -> tuple[Unit | None, str]:
 def _spelled_out(match: re.Match[str]) -> str:
     bare_letter = match[0] == match[1] and match[0].isascii()
     return f"({_ALONE[match[1]]})" if match[1] in _ALONE and not bare_letter else match[0]
+
+
+def is_currency(unit: Unit | None) -> bool:
+    return unit is not None and unit.name in ("$", "€", "£", "¥", "eur", "usd", "gbp", "cny")
 
 
 def unit_in(text: str) -> Unit | None:

@@ -13,6 +13,7 @@ from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
 from app.jobs.kinds import JobKind
+from app.services.announcements import warnings_under
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
 from app.services.bid_jobs import BID, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
@@ -60,8 +61,9 @@ def get_case(scope: Scope, *, bid_id: str) -> Case:
 
 def get_curve(scope: Scope, *, bid_id: str) -> Curve:
     with scope.read() as session:
-        require_result(scope.get(session, BidRow, bid_id))
-        return Curve.model_validate(session.get_one(CurveRow, bid_id).curve)
+        require_result(row := scope.get(session, BidRow, bid_id))
+        curve = session.get_one(CurveRow, bid_id).curve
+        return Curve(announcement_status=row.announcement_status, intervals=curve["intervals"])
 
 
 def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
@@ -190,6 +192,7 @@ def bid_view(session: Session, row: BidRow) -> Bid:
     remarks = session.get_one(ForecastRow, row.id).remarks
     return Bid(
         **dict(bid_state(row)),
+        warnings=warnings_under(row.announcement_status),
         notes=remarks["notes"],
         note_details=remarks.get("note_details", []),
         progress=progress,

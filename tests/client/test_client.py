@@ -1,3 +1,4 @@
+import json
 import pickle
 import socket
 import subprocess
@@ -14,6 +15,7 @@ import peakbid
 from app.services.keys import KeyRequest, create_key
 from peakbid import Client, _records
 from tests.api.desk import ANNOUNCEMENT, DAY, FORECAST, LOAD, PLANT, WINDOW, in_window, meter, table
+from tests.servers import TlsRedis
 from tests.stacks import ROOT, serve
 
 
@@ -109,6 +111,46 @@ def test_problems_are_exceptions(client, server, day):
         assert caught.value.code == code
 
 
+def test_a_redispatch_and_the_baselines_ledger_are_records(client, day):
+    bid = client.bid(*day, FORECAST)
+    ledger = bid.result.baseline_ledger
+    assert ledger.electricity == ledger["electricity"] == pytest.approx(24 * 1000 * 0.2)
+    assert (
+        json.loads(json.dumps(ledger)) == ledger.model_dump() == bid.model_dump()["result"]["baseline_ledger"]
+    )
+    assert ledger.keys() == bid.result.ledger.model_dump().keys() and not hasattr(ledger, "nothing")
+    assert pickle.loads(pickle.dumps(bid)).result.baseline_ledger.total == ledger.total
+
+    steered = client.redispatch(bid, {"grid_kw": np.full(10, 1000), "soc": {"battery": 0.5}})
+    assert (steered.first_interval, steered.expected_settlement.net) == (10, pytest.approx(600))
+    points = client.set_points(steered)
+    assert len(points) == 14 and points.loc[f"{DAY} 10:00", "battery.discharge_kw"] >= 300
+
+
+def test_announcements_end_and_plants_are_archived(client, day):
+    plant, first = day
+    bid = client.bid(*day, FORECAST)
+    second = client.create_announcement(ANNOUNCEMENT, supersedes=first)
+    assert (second.supersedes, client.get_announcement(first).superseded_by) == (first.id, second.id)
+    assert [warning.code for warning in client.get_bid(bid).warnings] == ["announcement_superseded"]
+    assert client.cancel_announcement(second).ended_at.tzinfo
+    assert [found.id for found in client.list_announcements(status="cancelled")] == [second.id]
+
+    assert client.archive_plant(plant).archived_at and not list(client.list_plants())
+    assert [found.id for found in client.list_plants(archived=True)] == [plant.id]
+    assert client.restore_plant(plant).archived_at is None and list(client.list_plants())
+
+
+def test_a_query_in_the_path_is_kept_beside_the_keywords(client, day):
+    bid = client.bid(*day, FORECAST)
+    assert client.request("GET", "/v1/bids?status=failed", limit=5)["items"] == []
+    assert (
+        client.request("GET", "/v1/bids?status=failed&limit=5", status="succeeded")["items"][0]["id"]
+        == bid.id
+    )
+    assert client.download(f"/v1/bids/{bid.id}/curve?layout=wide", format="csv").startswith(b"plant,date")
+
+
 def test_a_fleet_and_every_page_of_a_list(client, day, monkeypatch):
     monkeypatch.setattr("peakbid._client._PAGE_SIZE", 2)
     plants = [day[0], client.create_plant(PLANT), client.create_plant(PLANT)]
@@ -164,6 +206,27 @@ def test_when_retries_run_out_the_key_lets_the_caller_go_on(client, server, key,
     assert list(client.list_plants()) == [plant] and len(pauses) == 1
 
 
+@pytest.mark.parametrize(
+    ("options", "idempotency_key"),
+    [({}, "a\nb"), ({}, "a "), ({"key": "sec\nret"}, None), ({"headers": {"Two words": "a"}}, None)],
+)
+def test_an_illegal_header_is_an_error_at_once(server, key, pauses, options, idempotency_key):
+    with Client(server.url, **options) as client, pytest.raises(ValueError, match="cannot") as caught:
+        client.create_plant(PLANT, idempotency_key=idempotency_key)
+    assert not pauses and "sec" not in str(caught.value)
+
+
+@pytest.mark.servers
+def test_an_untrusted_certificate_is_not_tried_again(pauses):
+    with (
+        TlsRedis("IP:127.0.0.1") as self_signed,
+        Client(f"https://127.0.0.1:{httpx.URL(self_signed.url).port}") as client,
+        pytest.raises(peakbid.UnavailableError, match="is not trusted"),
+    ):
+        client.get_bid("any")
+    assert not pauses
+
+
 def test_a_service_that_is_down_is_named_without_the_key(pauses):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -205,7 +268,9 @@ def test_every_field_of_a_record_is_one_that_the_service_declares(client):
     schemas = client.request("GET", "/openapi.json")["components"]["schemas"]
     renamed = {name: f"Stored{name}" for name in ("Plant", "Announcement", "Award", "Settlement")}
     for record in _records.Record.__subclasses__():
-        name = (renamed | {"Shortfall": "ShortfallProblem"}).get(record.__name__, record.__name__)
+        name = (renamed | {"Shortfall": "ShortfallProblem", "Redispatch": "StoredRedispatch"}).get(
+            record.__name__, record.__name__
+        )
         assert record.model_fields.keys() <= schemas[name]["properties"].keys(), name
 
 

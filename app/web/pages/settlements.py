@@ -10,6 +10,7 @@ from app.services.paging import Paging
 from app.web.charts.settlement import pictures
 from app.web.clock import Clock
 from app.web.decision import reason
+from app.web.forms.template import template_address, template_form
 from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
 from app.web.queries import query_of
@@ -34,16 +35,24 @@ def show_meter_form(visit: Get, bid_id: str) -> Response:
 
 @router.post("/bids/{bid_id}/meter")
 def settle_from_file(visit: Post, bid_id: str) -> Response:
-    upload = UploadForm(visit.posted)
-    with upload.checking():
-        settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=upload.upload())
-        return go(f"/bids/{bid_id}/settlement?revision={settlement.revision}")
+    posted, upload = visit.posted, UploadForm(visit.posted)
+    solved = bids.get_solved(visit.scope, bid_id=bid_id)
+    if posted.get("template"):
+        bid, minutes = solved.row, posted.get("blank.interval_minutes")
+        return go(template_address(posted, bid.plant_id, "measurements", bid.day, minutes))
+    if posted.saves:
+        with upload.checking():
+            settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=upload.upload())
+            return go(f"/bids/{bid_id}/settlement?revision={settlement.revision}")
     return _meter_page(visit, bid_id, upload)
 
 
 def _meter_page(visit: Visit, bid_id: str, upload: UploadForm) -> Response:
     solved = bids.get_solved(visit.scope, bid_id=bid_id)
-    return visit.render("meter_form.html", upload.status, bid=solved.row, case=solved.case, upload=upload)
+    blank = template_form(visit.posted, solved.row.day, solved.case.forecast.interval_minutes)
+    return visit.render(
+        "meter_form.html", upload.status, bid=solved.row, case=solved.case, upload=upload, blank=blank
+    )
 
 
 @router.get("/bids/{bid_id}/settlement")
@@ -62,6 +71,7 @@ def show_settlement(visit: Get, bid_id: str) -> Response:
         bid=solved.row,
         case=solved.case,
         settlement=settlement,
+        in_force=settlements.get_settlement(visit.scope, bid_id=bid_id) if query.revision else settlement,
         outdated=award is not None and award.revision != settlement.award_revision,
         lines=[
             (clock.spans[clock.index(line.start)], line, reason(_, rule, line) if line.reason else None)
