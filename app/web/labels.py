@@ -56,6 +56,7 @@ FIELDS = {
     "plant": N_("Plant"), "announcement": N_("Announcement"), "forecast": N_("Forecast"),
     "grid_kw": N_("Grid meter"), "grid_kwh": N_("Grid meter"), "status": N_("Status"),
     "plant_id": N_("Plant"), "month": N_("Month"), "revision": N_("Revision"), "format": N_("Format"),
+    "counter_moves": N_("Moves against the service"),
     "measured": N_("Measured"), "cursor": N_("Page"), "minutes": N_("Interval"),
     "encoding": N_("Encoding"), "delimiter": N_("Delimiter"),
 }
@@ -79,6 +80,7 @@ CHOICES: dict[Any, str] = {
     "perfect_foresight": N_("Hindsight"),
     "queued": N_("Queued"), "running": N_("Solving"), "succeeded": N_("Ready"), "failed": N_("Failed"),
     "cancelled": N_("Cancelled"), "submitted": N_("Submitted"), "no_bid": N_("No bid yet"),
+    "forbidden": N_("Forbidden"), "allowed": N_("Allowed"),
     "own": N_("Your own settlement rule"), "superseded": N_("Replaced"), "archived": N_("Archived"),
 }
 LEDGER = {
@@ -112,6 +114,7 @@ _HINTS = {
     "efficiency": N_("Output per input, or COP"),
     "final_soc": N_("No lower than the start if empty"),
     "closes_at": N_("In the announcement's time zone"),
+    "counter_moves": N_("Such as recharging inside a peak window"),
     "own_rule": N_(
         "It counts only if it is chosen as the settlement rule above. With r = delivery / bid, a band pays "
         "price × bid × (slope × r + intercept). The first band has no lower edge."

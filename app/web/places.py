@@ -9,7 +9,10 @@ from app.web.clock import Clock, clock_for
 from solver.core import Fault, FieldName, Location, Message, Timeline
 from solver.schemas import Forecast
 
-_BY_NAME = ("series", "uncertainty", "initial_soc", "grid_price_per_kwh", "import_limit_kw", "measured")
+_BY_NAME = (
+    *("series", "measured", "uncertainty", "initial_soc", "final_soc"),
+    *("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"),
+)
 """Whose keys are the user's own names."""
 _OF_ROWS = ("windows", "devices", "sites", "availability", "bands", "scenarios", "map", "days")
 
@@ -65,9 +68,4 @@ class Places:
             return Message(
                 fault.code, "overlaps window #{number}; an interval takes one service", number=index + 1
             )
-        if isinstance(index, int) and fault.code == "export_above_import_at_index":
-            prices = (self._at(fault.location), self._at((*fault.location[:-1], "price_per_kwh")))
-            values = next((each for each in prices if isinstance(each, list)), None)
-            when = "00:00–24:00" if values is None else self._time(values, index)
-            return Message(fault.code, "pays more than import costs at {when}; lower it", when=when)
         return fault.message

@@ -72,6 +72,16 @@ def test_an_announcements_page_shows_all_its_terms(idle_client):
         assert words in page.text
 
 
+def test_every_field_of_a_forecast_goes_through_the_form_of_a_plant_with_sites(idle_client):
+    case = with_two_sites(shop(DAY))
+    own = {"export_price_per_kwh": {"north": 0.1}, "final_soc": {"南区/battery": 0.2}}
+    case["forecast"] |= own
+    bid = post_case(idle_client, case, wait=0)
+    assert "Export price north 0.1 per kWh" in visit(idle_client, f"/bids/{bid['id']}").text
+    again = visit(idle_client, f"/plants/{bid['plant_id']}/bid?like={bid['id']}").send()
+    assert idle_client.get(f"/v1{again.path}/case").json()["forecast"].items() >= own.items()
+
+
 def test_a_new_field_is_shown_with_no_code_for_it():
     class Later(Document):
         counter_moves: Flag = True

@@ -8,10 +8,16 @@ from string import Formatter
 
 import pytest
 
+from app.files import ReadOptions
+from app.services.backtests import NewBacktest
+from app.services.bid_documents import BidRequest
 from app.web.forms.notes import from_hidden, to_hidden
+from app.web.forms.spec import VALUE, spec_of
+from app.web.labels import CHOICES, FIELDS
 from app.web.messages import translate
 from app.web.words import Words, catalogue, choose_language
-from solver.core import FieldName, Message
+from solver.core import FieldName, Message, message_from_json
+from solver.schemas import Announcement, Plant
 from tests.web.browsing import visit
 from tests.web.day import from_today, post_case, shop, table
 from tests.web.test_forms import forecast_form
@@ -82,7 +88,9 @@ def test_a_solved_bids_warnings_and_error_come_in_chinese(client):
     case = shop(from_today(1))
     case["announcement"] |= {"min_bid_kw": 900, "max_bid_kw": 1000}
     page = visit(client, f"/language/zh?next=/bids/{post_case(client, case)['id']}")
-    assert "没有任何时段能在盈利的前提下达到最小申报量。" in page.text
+    [warning] = client.get(f"/v1{page.path}").json()["result"]["warnings"]
+    assert translate(Words("zh"), message_from_json(warning)) in page.text
+    assert warning["detail"][:14] not in page.text
     case["plant"]["grid"]["import_limit_kw"] = 10
     failed = post_case(client, case)
     assert failed["error"]["template"]
@@ -115,3 +123,15 @@ def test_rounding_never_flatters():
         "2 hours",
         "2 days",
     ]
+
+
+@pytest.mark.parametrize("model", [Plant, Announcement, BidRequest, NewBacktest, ReadOptions])
+def test_every_field_and_choice_of_every_form_has_a_label(model):
+    def unlabelled(spec):
+        yield from (choice for choice in spec.choices if isinstance(choice, str) and choice not in CHOICES)
+        for part in (*spec.fields, *spec.variants.values()):
+            if part.key not in ("", VALUE, *FIELDS):
+                yield part.key
+            yield from unlabelled(part)
+
+    assert not set(unlabelled(spec_of(model)))

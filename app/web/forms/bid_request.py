@@ -11,7 +11,9 @@ from app.web.forms.spec import Spec, spec_of
 from solver.core import InputError, Message
 from solver.schemas import Case, Plant, placed_devices
 
-_BY_SITE = ("grid_price_per_kwh", "import_limit_kw")
+_OWN = spec_of(BidRequest).fields
+_BY_SITE = [spec.key for spec in _OWN if spec.kind == "profile"]
+_LEVELS = [spec.key for spec in _OWN if spec.key.endswith("_soc")]
 
 
 def request_spec(plant: Plant) -> Spec:
@@ -35,29 +37,29 @@ def request_spec(plant: Plant) -> Spec:
     outages = replace(base["availability"], variants={"": base["availability"].variants[""].changed(device)})
     options = base["options"].changed(replace(base["options"]["scenarios"], variants={"": series}))
     sites = tuple(Spec("profile", site.name, label=site.name) for site in plant.sites)
+    of_storages = [Spec("group", key, fields=levels) for key in _LEVELS]
     of_sites = [Spec("group", key, fields=sites) for key in _BY_SITE if sites]
-    return base.changed(series, Spec("group", "initial_soc", fields=levels), outages, options, *of_sites)
+    return base.changed(series, outages, options, *of_storages, *of_sites)
 
 
 def by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
     """One price holds for all sites; one limit cannot."""
-    price, limit = (forecast.get(key) for key in _BY_SITE)
-    if len(plant.sites) == 1 and not isinstance(limit, dict | None):
-        forecast = forecast | {"import_limit_kw": {plant.sites[0].name: limit}}
-    elif plant.sites and not isinstance(limit, dict | None):
-        raise InputError.at(
-            ("file",),
-            Message(
+    forecast, names = dict(forecast), [site.name for site in plant.sites]
+    for key in _BY_SITE:
+        value = forecast.get(key)
+        if isinstance(value, dict) and not names:
+            raise InputError.at(
+                (), Message("sites_changed", "The plant no longer has the sites that this bid was made for.")
+            )
+        if isinstance(value, dict | None) or not names:
+            continue
+        if key == "import_limit_kw" and len(names) > 1:
+            message = Message(
                 "one_import_limit",
                 "has one import limit, but the plant has sites; remove it, and type it by site",
-            ),
-        )
-    if plant.sites and not isinstance(price, dict | None):
-        return forecast | {"grid_price_per_kwh": {site.name: price for site in plant.sites}}
-    if not plant.sites and (isinstance(price, dict) or isinstance(limit, dict)):
-        raise InputError.at(
-            (), Message("sites_changed", "The plant no longer has the sites that this bid was made for.")
-        )
+            )
+            raise InputError.at(("file",), message)
+        forecast[key] = dict.fromkeys(names, value)
     return forecast
 
 
