@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, Field
 
 from app import files
-from solver.core import Fault, InputError, Message, code_of, parse
+from solver.core import Fault, InputError, Message, Notice, code_of, parse
 from solver.day import lay_out_day
 from solver.schemas import Announcement, Award, Case, Forecast, HistoryDay, Measurements, Options, Plant
 
@@ -121,15 +121,16 @@ def load_history(path: Path, plant: Plant, options: files.ReadOptions) -> list[H
         return parse(_History, {"days": document} if isinstance(document, list) else document).days
 
 
-def load_measurements(path: Path, case: Case, options: files.ReadOptions) -> Measurements:
+def load_measurements(
+    path: Path, case: Case, options: files.ReadOptions
+) -> tuple[Measurements, list[Notice]]:
+    """And the warnings that its settlement is to carry."""
     with in_file(path):
         if not files.is_table(path):
-            return parse(Measurements, files.load_document(path), plant=case.plant)
+            return parse(Measurements, files.load_document(path), plant=case.plant), []
         data, day = files.read_bytes(path), case.announcement.day
-        measurements: Measurements = _noted(
-            path, files.read_measurements(data, plant=case.plant, day=day, options=options)
-        )
-        return measurements
+        reading = files.read_measurements(data, plant=case.plant, day=day, options=options)
+        return _noted(path, reading), reading.warnings
 
 
 def load_award(path: Path, case: Case, options: files.ReadOptions) -> Award:

@@ -1,6 +1,7 @@
 """`peakbid settle`."""
 
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -45,12 +46,14 @@ def settle(
     from solver.day import lay_out_day
     from solver.market import measured_day, obligation_of
     from solver.schemas import SettledInterval
+    from solver.workflows import early_notices
     from solver.workflows import settle as settle_day
 
     sources = (case, measurements, bid, award, forecast, history)
     table_format = inputs.output_format(output, *sources) if output else None
     given = inputs.load_case(case, forecast, {"strategy": strategy, "coverage": coverage}, read_options)
-    day, measured = lay_out_day(given), inputs.load_measurements(measurements, given, read_options)
+    day = lay_out_day(given)
+    measured, doubts = inputs.load_measurements(measurements, given, read_options)
     with inputs.in_file(measurements):
         # Read here, so that readings that do not fit the day need not wait for a solve.
         simulated = measured_day(measured, day.timeline).meter is None
@@ -86,6 +89,8 @@ def settle(
             obligation_of(day.terms, result, accepted)
     with inputs.in_file(measurements):
         settled = settle_day(solved, result, measured, award=accepted)
+    warnings = [*doubts, *settled.warnings, *early_notices(settled, datetime.now(UTC))]
+    settled = settled.model_copy(update={"warnings": warnings})
 
     if as_json:
         document = {

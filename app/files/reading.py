@@ -28,12 +28,13 @@ from app.files.table import Request
 from app.files.target import Target, Term
 from app.files.timed_faults import parse_day
 from app.files.units import KW, PER_KWH
-from solver.core import FieldName, Message, parse
+from solver.core import FieldName, Message, Notice, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
-_FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "import_limit_kw": KW}
+_WARNINGS = ("no_meter", "meters_unlike_sites")
+_FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "export_price_per_kwh": PER_KWH, "import_limit_kw": KW}
 """The fields of a forecast that a column of their name fills, beside the plant's series."""
 
 
@@ -43,11 +44,18 @@ class FileReading(Generic[_T]):
     notes: list[str]
     """What was understood."""
 
+    @property
+    def warnings(self) -> list[Notice]:
+        """The notes that bear on money, for the answer to repeat where it is sure to be seen."""
+        return [
+            Notice.of(note) for note in self.notes if isinstance(note, Message) and note.code in _WARNINGS
+        ]
+
 
 def read_forecast(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
 ) -> FileReading[Forecast]:
-    """Every series that the plant needs, and the day's price and import limit if the file has them."""
+    """Every series that the plant needs, and the day's prices and import limit if the file has them."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
     series = {name: Target(name, unit, words.FORECAST) for name, unit in series_units(plant).items()}
@@ -122,6 +130,7 @@ def read_measurements(
                 option=FieldName("column"),
             )
         )
+    notes += _meters_against_sites(meter, plant)
     # The meter keeps its own interval, since a coarser column beside it must not blur what is paid for.
     step = read["grid_kw"].step if "grid_kw" in read else max(values.step for values in read.values())
     minutes, read = aligned_to_one(read, request, notes, any_step=True, step=step)
@@ -136,6 +145,23 @@ def read_measurements(
     return FileReading(
         parse_day(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant, day), notes
     )
+
+
+def _meters_against_sites(meter: Target, plant: Plant) -> list[Message]:
+    """One column may well be the sum of all sites, but a few short of one each is a meter left out."""
+    added = [c for term in meter.terms if term.sign > 0 for c in term.candidates]
+    count = sum(c in meter.series and c.flow != "export" for c in added)
+    if len(plant.sites) < 2 or count < 2 or count % len(plant.sites) == 0:
+        return []
+    return [
+        Message(
+            "meters_unlike_sites",
+            "The meter is the sum of {count} columns, but the plant has {sites} sites. A site that is left "
+            "out counts as importing nothing.",
+            count=count,
+            sites=len(plant.sites),
+        )
+    ]
 
 
 def read_history(

@@ -11,7 +11,7 @@ from app.files import read_award
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import get_solved, lock_bid
-from app.services.history import mark_event
+from app.services.of_record import changing_record
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
 from app.services.scope import Scope
 from app.services.solving import assess_award
@@ -51,11 +51,10 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
     assessed = quick.run(assess_award, case, result, award)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
-        warnings = [_SETTLED.model_dump()] if latest(session, SettlementRow, bid) else []
-        outcome = {**assessed, "warnings": warnings, **note_fields(notes)}
-        row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
-        if bid.submitted_at is not None:
-            mark_event(session, bid)
+        warnings = [_SETTLED] if latest(session, SettlementRow, bid) else []
+        outcome = {**assessed, "warnings": [each.model_dump() for each in warnings], **note_fields(notes)}
+        with changing_record(session, bid, warnings):
+            row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
     return _view(row)
 
 

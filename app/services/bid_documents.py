@@ -65,8 +65,7 @@ class BidState(Record):
     created_at: datetime = Field(description="When it was queued")
     finished_at: datetime | None = Field(description="When its solve ended; null until then")
     submitted_at: datetime | None = Field(
-        description="When it was recorded as sent to the market. Null unless it is the plant's bid of "
-        "record for the day"
+        description="When it was recorded as sent to the market. Null unless it is a bid of record"
     )
     error: Problem | None = Field(description="Why it failed; null unless it did")
     summary: Summary | None = Field(description="The result's headline figures; null until it has succeeded")
@@ -80,8 +79,8 @@ class Progress(Record):
 
 class Bid(BidState):
     warnings: list[Notice] = Field(
-        description="What has happened to it since it was made, such as its announcement being replaced. "
-        "Those of its solve are in `result`"
+        description="What has happened to it since it was made, such as its announcement being replaced, "
+        "and what submitting or withdrawing it has just changed. Those of its solve are in `result`"
     )
     notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
     note_details: NoteDetails = Field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Reading, submitting and cancelling bids."""
+"""Reading and cancelling bids."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.db.base import Json
 from app.db.tables.bid import BaselineRow, BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
 from app.db.tables.owned import Owned
@@ -17,7 +17,6 @@ from app.services.announcements import warnings_under
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
 from app.services.bid_jobs import BID, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
-from app.services.history import mark_event
 from app.services.paging import Page, page_of
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
@@ -93,30 +92,6 @@ def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
     return baseline
 
 
-def submit_bid(scope: Scope, *, bid_id: str) -> Bid:
-    """Record that the bid was sent to the market, in place of any earlier one for its plant and day."""
-    with scope.write() as session:
-        row = lock_bid(scope, session, bid_id)
-        require_result(row)
-        if row.submitted_at is None:
-            if earlier := bid_of_record(scope, session, row):
-                earlier.submitted_at = None
-                session.flush()
-            row.submitted_at = utc_now()
-            mark_event(session, row)
-        return bid_view(session, row)
-
-
-def withdraw_bid(scope: Scope, *, bid_id: str) -> Bid:
-    """Undo a submission, which leaves the plant with no bid of record for the day."""
-    with scope.write() as session:
-        row = lock_bid(scope, session, bid_id)
-        if row.submitted_at is not None:
-            row.submitted_at = None
-            mark_event(session, row)
-        return bid_view(session, row)
-
-
 def cancel_bid(scope: Scope, *, bid_id: str) -> Bid:
     with scope.write() as session:
         row = scope.get(session, BidRow, bid_id)
@@ -139,15 +114,6 @@ def lock_bid(scope: Scope, session: Session, bid_id: str) -> BidRow:
     scope.get(session, PlantRow, row.plant_id, lock=True)
     session.refresh(row)
     return row
-
-
-def bid_of_record(scope: Scope, session: Session, row: BidRow) -> BidRow | None:
-    """The submitted bid of this one's plant and day."""
-    return session.scalar(
-        scope.select(BidRow).where(
-            BidRow.plant_id == row.plant_id, BidRow.day == row.day, BidRow.submitted_at.is_not(None)
-        )
-    )
 
 
 def get_solved(scope: Scope, *, bid_id: str) -> Solved:

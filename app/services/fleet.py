@@ -10,6 +10,7 @@ from sqlalchemy import func, select
 from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow, AnnouncementStatus
 from app.db.tables.bid import BidRow, CurveRow
+from app.db.tables.operation import AwardRow
 from app.db.tables.plant import PlantRow
 from app.services.announcements import STATUS_MEANS, open_announcement
 from app.services.bid_documents import BidRequest, BidState
@@ -57,6 +58,9 @@ class FleetPoint(Record):
         "than the baseline, and `valley_filling` for more"
     )
     bid_kw: float = Field(description="The sum of the submitted bids, in kW")
+    awarded_kw: float = Field(
+        description="The sum of their awards, in kW. A bid that has no award counts whole, as it is settled"
+    )
     baseline_kw: float = Field(
         description="The sum of those plants' baseline imports, in kW; negative for export"
     )
@@ -140,6 +144,15 @@ def get_fleet(scope: Scope, *, announcement_id: str) -> Fleet:
         bids = {bid.plant_id: bid for bid in session.scalars(select(BidRow).where(BidRow.id.in_(newest)))}
         of_record = select(BidRow, CurveRow.curve).join(CurveRow).where(BidRow.submitted_at.is_not(None))
         submitted = session.execute(of_record.where(*under_it).order_by(BidRow.id)).all()
+        awards = (
+            select(AwardRow.bid_id, AwardRow.award)
+            .join(BidRow)
+            .where(*under_it, BidRow.submitted_at.is_not(None))
+        )
+        awarded = {
+            bid_id: award["awarded_kw"]
+            for bid_id, award in session.execute(awards.order_by(AwardRow.revision))
+        }
         plants = session.scalars(scope.select(PlantRow).order_by(PlantRow.id)).all()
     bids |= {bid.plant_id: bid for bid, _ in submitted}
     minutes = min((curve["interval_minutes"] for _, curve in submitted), default=None)
@@ -149,7 +162,9 @@ def get_fleet(scope: Scope, *, announcement_id: str) -> Fleet:
         day=row.day,
         closes_at=row.announcement["closes_at"],
         interval_minutes=minutes,
-        intervals=_summed([curve for _, curve in submitted], minutes) if minutes else [],
+        intervals=_summed([(curve, awarded.get(bid.id)) for bid, curve in submitted], minutes)
+        if minutes
+        else [],
         plants=[
             _fleet_plant(plant, bids.get(plant.id))
             for plant in plants
@@ -163,12 +178,13 @@ def _fleet_plant(plant: PlantRow, bid: BidRow | None) -> FleetPlant:
     return FleetPlant(plant_id=plant.id, name=plant.name, state=state, bid=bid_state(bid) if bid else None)
 
 
-def _summed(curves: list[Json], minutes: int) -> list[FleetPoint]:
+def _summed(curves: list[tuple[Json, list[float] | None]], minutes: int) -> list[FleetPoint]:
     """By instant and service, since plants in different zones may give different services at once."""
     shares: dict[tuple[datetime, Service | None], list[Json]] = defaultdict(list)
-    for curve in curves:
+    for curve, award in curves:
         offsets = [timedelta(minutes=m) for m in range(0, curve["interval_minutes"], minutes)]
-        for interval in curve["intervals"]:
+        for t, point in enumerate(curve["intervals"]):
+            interval = point | {"awarded_kw": point["bid_kw"] if award is None else award[t]}
             start = datetime.fromisoformat(interval["start"])
             for offset in offsets:
                 shares[start + offset, interval["service"]].append(interval)
@@ -177,6 +193,7 @@ def _summed(curves: list[Json], minutes: int) -> list[FleetPoint]:
             start=start,
             service=service,
             bid_kw=round(sum(part["bid_kw"] for part in parts), 3),
+            awarded_kw=round(sum(part["awarded_kw"] for part in parts), 3),
             baseline_kw=round(sum(part["baseline_kw"] for part in parts), 3),
             plants=sum(part["bid_kw"] > 0 for part in parts),
         )

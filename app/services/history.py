@@ -1,4 +1,4 @@
-"""A plant's past days: stored in bulk or by settlement, and learned from."""
+"""A plant's past days: uploaded, read, and learned from."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,8 @@ from app.files.limits import MAX_DAYS
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.errors import ConflictError, ServiceError
-from app.services.history_days import PackedDays, merged
+from app.services.history_days import PackedDays
+from app.services.history_sources import HistorySources, sources_of, store_sources, with_upload
 from app.services.history_upload import CheckedHistory, History, checked, days_per_batch
 from app.services.idempotency import KeyedRequest
 from app.services.plants import latest_plant, plant_of
@@ -114,7 +115,6 @@ def add_history(
                     mark, last = str(days[-1].day), days[-1].day == receipt.last_day
                     if keyed is None or keyed.claim_step(session, mark, result=receipt, last=last):
                         store_days(session, plant_id, days)
-                        _mark_events(scope, session, plant_id, days[0].day, days[-1].day)
                 stored += len(days)
         except Exception as error:
             if not stored:
@@ -192,24 +192,29 @@ def recent_history(scope: Scope, plant_id: str, *, before: date, days: int) -> S
     return PackedDays(_recent_readings(scope, plant_id, before, days))
 
 
-def store_days(session: Session, plant_id: str, days: Sequence[HistoryDay], *, replace: bool = True) -> int:
-    """Says how many of the days were there already. The caller holds the plant's lock."""
-    query = select(HistoryRow).where(HistoryRow.plant_id == plant_id, HistoryRow.day.in_(d.day for d in days))
-    stored = {row.day: row for row in session.scalars(query)}
+def get_history_sources(scope: Scope, *, plant_id: str, day: date) -> HistorySources:
+    with scope.read() as session:
+        plant = scope.get(session, PlantRow, plant_id)
+        row, has_event = session.get(HistoryRow, (plant.id, day)), bool(event_days(session, plant.id, [day]))
+        return HistorySources(day=day, sources=sources_of(row, has_event=has_event))
+
+
+def store_days(session: Session, plant_id: str, days: Sequence[HistoryDay]) -> None:
+    """As uploaded. The caller holds the plant's lock."""
+    dates = [day.day for day in days]
+    query = select(HistoryRow).where(HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates))
+    stored, events = {row.day: row for row in session.scalars(query)}, event_days(session, plant_id, dates)
     for day in days:
-        if row := stored.get(day.day):
-            old = HistoryDay.model_validate(row.readings)
-            row.readings = (merged(old, day) if replace else merged(day, old)).model_dump(mode="json")
-        else:
-            session.add(HistoryRow(plant_id=plant_id, day=day.day, readings=day.model_dump(mode="json")))
+        row, has_event = stored.get(day.day), day.day in events
+        sources = with_upload(sources_of(row, has_event=has_event), day)
+        store_sources(session, plant_id, row, sources, has_event=has_event)
     session.flush()
-    return len(stored)
 
 
-def mark_event(session: Session, bid: BidRow) -> None:
-    """A day is an event day, which baselines skip, if its bid of record had anything to deliver."""
-    if row := session.get(HistoryRow, (bid.plant_id, bid.day)):
-        row.readings = {**row.readings, "event": bid.submitted_at is not None and _delivers(session, bid)}
+def event_days(session: Session, plant_id: str, days: Sequence[date]) -> set[date]:
+    """Those on which a bid of record has anything to deliver. Baselines skip them."""
+    of_record = BidRow.plant_id == plant_id, BidRow.submitted_at.is_not(None), BidRow.day.in_(days)
+    return {bid.day for bid in session.scalars(select(BidRow).where(*of_record)) if _delivers(session, bid)}
 
 
 def _lock_plant(scope: Scope, session: Session, plant_id: str, as_checked: Plant) -> None:
@@ -230,13 +235,6 @@ def _receipt(session: Session, plant_id: str, upload: CheckedHistory) -> History
         last_day=last,
         **note_fields(upload.notes),
     )
-
-
-def _mark_events(scope: Scope, session: Session, plant_id: str, first: date, last: date) -> None:
-    of_record = scope.select(BidRow).where(BidRow.plant_id == plant_id, BidRow.submitted_at.is_not(None))
-    for bid in session.scalars(of_record.where(BidRow.day.between(first, last))).all():
-        if _delivers(session, bid):
-            mark_event(session, bid)
 
 
 def _dates(session: Session, plant_id: str, *conditions: ColumnElement[bool]) -> Sequence[date]:

@@ -59,6 +59,16 @@ def _faults(plant: Plant, day: HistoryDay) -> Iterator[Fault]:
     yield from (Fault(place, timeline.length_fault(len(v))) for place, v in lists if len(v) != count)
 
 
+def differing(one: HistoryDay, other: HistoryDay) -> int:
+    """How many measured values of `one` would change if `other` were laid over it."""
+    before, after = merged(other, one), merged(one, other)
+    pairs = [
+        (before.grid_kw or [], after.grid_kw or []),
+        *((v, after.measured[k]) for k, v in before.measured.items()),
+    ]
+    return sum(a != b for old, new in pairs for a, b in zip(old, new, strict=True))
+
+
 def merged(under: HistoryDay, over: HistoryDay) -> HistoryDay:
     """`over`'s readings, and `under`'s wherever it has none, at the finer interval so that none is lost."""
     minutes = min(under.interval_minutes, over.interval_minutes)

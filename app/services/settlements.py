@@ -1,25 +1,25 @@
-"""Settling a bid from measurements, which also join the plant's history."""
+"""Settling a bid from measurements. Those of a bid of record also join the plant's history."""
 
 from functools import partial
 from typing import Any
 
 from pydantic import Field
 
+from app.db.base import utc_now
 from app.db.tables.operation import SettlementRow
 from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.awards import award_in_force
-from app.services.bid_jobs import case_document
-from app.services.bids import bid_of_record, get_solved, lock_bid
-from app.services.history import mark_event, store_days
+from app.services.bids import get_solved, lock_bid
+from app.services.of_record import changing_record
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.core import parse
-from solver.schemas import Case, Measurements, Settlement
-from solver.workflows import history_day, settle
+from solver.core import Notice, parse
+from solver.schemas import Measurements, Settlement
+from solver.workflows import early_notices, settle
 
 
 class StoredSettlement(Settlement, Revision):
@@ -32,18 +32,17 @@ class StoredSettlement(Settlement, Revision):
 
 
 def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload | Any) -> StoredSettlement:
-    solved, notes = get_solved(scope, bid_id=bid_id), list[str]()
+    solved, notes, warnings = get_solved(scope, bid_id=bid_id), list[str](), list[Notice]()
     plant = solved.case.plant
     if isinstance(measurements, Upload):
         reading = measurements.read(read_measurements, plant=plant, day=solved.row.day)
-        measurements, notes = reading.value, reading.notes
+        measurements, notes, warnings = reading.value, reading.notes, reading.warnings
     measurements = parse(Measurements, measurements, plant=plant)
     with scope.read() as session:
         award, award_revision = award_in_force(session, solved.row)
-        as_given = Case.model_validate(case_document(session, solved.row, as_given=True))
     work = partial(settle, solved.case, solved.result, measurements, award=award)
     settlement = work() if measurements.grid_kw or measurements.grid_kwh else quick.run(work)
-    day = history_day(as_given, solved.result, measurements, award=award)
+    warnings += [*settlement.warnings, *early_notices(settlement, utc_now())]
     row = SettlementRow(
         source=settlement.source,
         award_revision=award_revision,
@@ -54,13 +53,9 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
-        add_revision(session, bid, row)
-        # A what-if fills gaps in the history, but replaces nothing on a day that has a bid of record.
-        of_record = bid_of_record(scope, session, bid)
-        plain_day = day.model_copy(update={"event": False})
-        store_days(session, bid.plant_id, [plain_day], replace=of_record in (None, bid))
-        if of_record is not None:
-            mark_event(session, of_record)
+        with changing_record(session, bid, warnings, resettled=True):
+            add_revision(session, bid, row)
+        row.settlement = row.settlement | {"warnings": [each.model_dump(mode="json") for each in warnings]}
     return _view(row)
 
 

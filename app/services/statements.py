@@ -24,7 +24,8 @@ _MAX_LINES = 20_000
 class StatementRequest(DayRange):
     by: Literal["day", "interval"] = Field(
         "day",
-        description="What each line stands for: a whole `day`, or one `interval` in which something was owed",
+        description="What each line stands for: a bid's whole `day`, or one `interval` in which something "
+        "was owed",
     )
 
 
@@ -52,7 +53,7 @@ class Subject(Record):
         description="The interval's service; null in a statement by day. `peak_shaving` asks for less "
         "import than the baseline, and `valley_filling` for more"
     )
-    bid_id: str = Field(description="The id of the day's bid of record")
+    bid_id: str = Field(description="The id of the bid of record")
     settlement_revision: int = Field(
         description="The revision of the bid's settlement that the line comes from, counted from 1: the "
         "latest by the meter"
@@ -65,7 +66,7 @@ class StatementLine(Amounts, Subject):
 
 class UnsettledDay(Record):
     day: date = Field(description="The day of delivery")
-    bid_id: str = Field(description="The id of the day's bid of record")
+    bid_id: str = Field(description="The id of the bid of record")
 
 
 class Statement(Record):
@@ -100,7 +101,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         scope.select(BidRow)
         .add_columns(metered.scalar_subquery(), awarded.scalar_subquery())
         .where(BidRow.plant_id == row.id, BidRow.submitted_at.is_not(None), *request.conditions(BidRow.day))
-        .order_by(BidRow.day)
+        .order_by(BidRow.day, BidRow.id)
     )
     lines, unsettled, outdated = list[StatementLine](), [], []
     lapsed: list[str] = []
@@ -141,7 +142,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         currency=plant.currency,
         first_day=request.first_day,
         last_day=request.last_day,
-        lines=lines,
+        lines=sorted(lines, key=lambda line: line.start.timestamp() if line.start else 0),
         totals=Amounts(
             bid_kwh=round(sum(line.bid_kwh for line in lines), 3),
             delivered_kwh=round(sum(line.delivered_kwh for line in lines), 3),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from app.files.plant_units import series_units
 from app.web.clock import Clock, runs
 from app.web.words import Words
-from solver.schemas import BidResult, Case, Rule, SettledInterval
+from solver.schemas import AwardOutcome, BidResult, Case, Rule, SettledInterval
 
 _SHOWN_RUNS = 6
 
@@ -15,6 +15,7 @@ _SHOWN_RUNS = 6
 class Decision:
     offered_kwh: float
     offers: list[str]
+    total: float | None
     earnings: str
     floor: float | None
     """Only where it is a promise about this curve."""
@@ -23,14 +24,29 @@ class Decision:
     bands: list[str]
 
 
-def decide(_: Words, case: Case, result: BidResult) -> Decision:
-    worst = result.worst_case
+def decide(_: Words, case: Case, result: BidResult, award: AwardOutcome | None = None) -> Decision:
+    """With an award, the money is the award's."""
+    owed = result
+    if award:
+        owed = result.model_copy(
+            update={
+                "ledger": award.ledger or result.ledger,
+                "worst_case": award.worst_case,
+                "expected_total": None,
+            }
+        )
+    earnings, least = " ".join(_earnings(_, owed)), _least(_, owed)
+    if award and award.ledger is None:
+        earnings = least = _("Save the award again to have this worked out for it.")
+    elif award and award.worst_case is None and result.worst_case:
+        least = _("No floor is proven for the award.")
     return Decision(
         offered_kwh=sum(interval.bid_kw for interval in result.intervals) * result.interval_minutes / 60,
         offers=list(_offers(_, Clock.of(case), result)) or [_("Nothing is offered for this day.")],
-        earnings=" ".join(_earnings(_, result)),
-        floor=worst.total if worst and result.guarantee else None,
-        least=_least(_, result),
+        total=None if award and award.ledger is None else owed.ledger.total,
+        earnings=earnings,
+        floor=owed.worst_case.total if owed.worst_case and result.guarantee else None,
+        least=least,
         guarantee=_guarantee(_, result),
         bands=list(_bands(_, case, result)) if result.guarantee else [],
     )
@@ -129,6 +145,12 @@ def reason(_: Words, rule: Rule, line: SettledInterval) -> str:
         "bid": _.exact(line.bid_kw),
         "short": _.exact(rule.threshold * line.bid_kw - line.delivered_kw),
     }
+    if rule.tests_extreme_load and rule.factor(line.ratio) > 0:
+        if line.service == "peak_shaving":
+            return _(
+                "The highest import was not below the baseline's highest, so nothing counts as delivered."
+            )
+        return _("The lowest import was not above the baseline's lowest, so nothing counts as delivered.")
     if line.ratio >= rule.threshold:
         return _("The rule pays nothing for a delivery of {ratio}.", **values)
     if rule.judged_by == "hour":

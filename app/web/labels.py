@@ -57,6 +57,7 @@ FIELDS = {
     "grid_kw": N_("Grid meter"), "grid_kwh": N_("Grid meter"), "status": N_("Status"),
     "plant_id": N_("Plant"), "month": N_("Month"), "revision": N_("Revision"), "format": N_("Format"),
     "counter_moves": N_("Moves against the service"),
+    "tests_extreme_load": N_("Test the highest or lowest load"),
     "measured": N_("Measured"), "cursor": N_("Page"), "minutes": N_("Interval"),
     "encoding": N_("Encoding"), "delimiter": N_("Delimiter"),
 }

@@ -1,7 +1,5 @@
 """C&CG for a second stage that only has to be feasible."""
 
-import numpy as np
-
 from solver.ccg.adversary import check_feasibility
 from solver.ccg.loop import SEARCH_TIME, Loop
 from solver.ccg.problem import build_master, unknown
@@ -12,7 +10,7 @@ from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.milp import MilpSearch, complete
 
 _MOST_TIGHTENINGS = 6
-_ROUNDING = 1e-7
+_ROUNDING = 100
 
 
 class FeasibilityLoop(Loop):
@@ -53,17 +51,17 @@ class FeasibilityLoop(Loop):
         x: Floats | None = first
         while x is not None and problem.first.objective_value(x) > state.lower:
             subproblem = check_feasibility(adversary, x, self._deadline)
-            if subproblem.proven >= -adversary.feasibility_tolerance:
+            new = unknown(subproblem.scenarios, state.scenarios)
+            # Where no new day breaks x, the proof and the master may still differ by their solvers' rounding.
+            is_broken = new and subproblem.found < -adversary.feasibility_tolerance
+            if subproblem.proven >= -adversary.feasibility_tolerance * (1 if is_broken else _ROUNDING):
                 state.keep(x, problem.first.objective_value(x), subproblem)
             elif not self._deadline.left:
                 raise out_of_time()
-            elif new := unknown(subproblem.scenarios, state.scenarios):
+            elif new:
                 state.scenarios.extend(new)
                 x = complete(build_master(problem, state.scenarios), first, self._deadline)
                 x = None if x is None else x[: problem.first.width]
-            elif adversary.feasibility_tolerance < -subproblem.found <= _ROUNDING * np.abs(x).max():
-                # The master holds this scenario, so the two differ only by their solvers' tolerances.
-                adversary.feasibility_tolerance = -2 * subproblem.found
             else:
                 raise SolverError(
                     Message("scenario_repeated", "A scenario that the master holds was found to break it.")

@@ -150,7 +150,9 @@ class IdleDay(Record):
     """The plant at the forecast, with no bid and its flexibility idle."""
 
     grid_kw: list[float] = Field(description="Its import in each interval, in kW; negative for export")
-    dispatch: Dispatch = Field(description="What each device does, as in the bid's `dispatch`")
+    dispatch: Dispatch = Field(
+        description="What each device does, as in the bid's `dispatch`: a quantity's name ends in its unit"
+    )
 
 
 class BidResult(Record):

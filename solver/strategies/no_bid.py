@@ -46,7 +46,7 @@ def why_no_bid(run: BidRun, *, timed_out: bool) -> Message:
     best = max(tries, key=lambda each: (each.firm_kw - each.needed_kw, each.forecast_kw))
     return Message(
         "no_bid",
-        "Nothing is bid. At best, {firm_kw:,.1f} kW are firm, at {when}, and the smallest bid needs "
+        "At best, {firm_kw:,.1f} kW are firm, at {when}, and the smallest bid needs "
         "{needed_kw:,.1f} kW. {cause}",
         firm_kw=max(best.firm_kw, 0.0),
         when=run.day.timeline.describe(best.intervals.tolist()),

@@ -82,9 +82,7 @@ def early_notices(settlement: Settlement, now: datetime) -> list[Notice]:
     return [Notice.of(message)]
 
 
-def history_day(
-    case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
-) -> HistoryDay:
+def history_day(case: Case, measurements: Measurements) -> HistoryDay:
     """What a settled day adds to the plant's history. Give the case as it was before any bias correction."""
     day = lay_out_day(case)
     measured = _measured(case, day.timeline, measurements)
@@ -94,7 +92,6 @@ def history_day(
         forecast={name: list(values) for name, values in case.forecast.series.items()},
         measured={name: each.means() for name, each in measured.series.items()},
         grid_kw=measured.meter.means() if measured.meter else None,
-        event=bool(_obligation(day, result, award).bid_kw.any()),
     )
 
 

@@ -14,7 +14,7 @@ from app.api.schema import described
 from app.api.swagger import STEPS
 from app.api.waiting import Wait, when_ended
 from app.files import CurveLayout, write_curve
-from app.services import bids
+from app.services import bids, of_record
 from app.services.bid_documents import Baseline, BaselinePoint, Bid, BidFilter, BidState, Curve
 from app.services.paging import Page
 from solver.core import InputError, Message
@@ -98,13 +98,16 @@ def get_case(scope: Caller, bid_id: BidId) -> Response:
     **described(Bid, stores=True),
 )
 def submit_bid(post: JsonPost, bid_id: BidId) -> Response:
-    """It becomes the bid of record for its plant and day, in place of any earlier one."""
-    return post.once(lambda: bids.submit_bid(post.scope, bid_id=bid_id))
+    """It becomes the bid of record for its plant and day, and `warnings` names any that it displaces.
+
+    One that was awarded or settled for other hours, under another announcement, stays beside it.
+    """
+    return post.once(lambda: of_record.submit_bid(post.scope, bid_id=bid_id))
 
 
 @router.post("/bids/{id}/withdraw", summary="Undo a submission", tags=["Bids"], **described(Bid, stores=True))
 def withdraw_bid(post: JsonPost, bid_id: BidId) -> Response:
-    return post.once(lambda: bids.withdraw_bid(post.scope, bid_id=bid_id))
+    return post.once(lambda: of_record.withdraw_bid(post.scope, bid_id=bid_id))
 
 
 @router.post(

@@ -14,6 +14,7 @@ from app.files import ReadOptions
 from app.files.writing import stream_history
 from app.services import history, plants
 from app.services.history import DayRange, HistoryFilter, HistoryReceipt
+from app.services.history_sources import HistorySources
 from app.services.history_upload import History
 from app.services.paging import Page
 from solver.core import CalendarDate, Document
@@ -30,6 +31,10 @@ class HistoryQuery(Formatted, HistoryFilter):
 class DeleteQuery(DayRange):
     first_day: CalendarDate = Field(description="The first date to delete")
     last_day: CalendarDate = Field(description="The last date to delete, itself included")
+
+
+class SourcesQuery(Document):
+    day: CalendarDate = Field(description="The date, in the plant's time zone")
 
 
 class CalibrationQuery(Document):
@@ -52,7 +57,7 @@ class CalibrationQuery(Document):
     **described(HistoryReceipt, 201, body=History, upload=ReadOptions, stores=True),
 )
 def add_history(post: BulkFilePost, plant_id: PlantId) -> Response:
-    """New readings replace stored ones, and a gap erases nothing. Each settled day is added by itself."""
+    """New readings replace stored ones, and a gap erases nothing. Submitted bids add their meters."""
     return post.once_in_steps(
         lambda keyed: history.add_history(post.scope, plant_id=plant_id, history=post.unread(), keyed=keyed),
         201,
@@ -70,6 +75,14 @@ def list_history(
     plant = plants.get_plant(scope, plant_id=plant_id)
     content = stream_history(page.days, plant, query.format)
     return linked(request, page, download(content, query.format, f"history-{plant.name}"))
+
+
+@router.get("/history/sources", summary="See where a day's readings came from", **described(HistorySources))
+def get_history_sources(
+    scope: Caller, plant_id: PlantId, query: Annotated[SourcesQuery, Query()]
+) -> Response:
+    """The list is empty for a day that is not in the history."""
+    return as_json(history.get_history_sources(scope, plant_id=plant_id, day=query.day))
 
 
 @router.delete("/history", summary="Delete a range of days", status_code=204)

@@ -30,14 +30,6 @@ class BidRow(Owned):
         Index(None, "tenant_id", "plant_id", "day", "id"),
         Index(None, "tenant_id", "announcement_id", "id"),
         Index("ix_bids_submitted", "tenant_id", "id", sqlite_where=_SUBMITTED, postgresql_where=_SUBMITTED),
-        Index(
-            "ix_bids_of_record",
-            "plant_id",
-            "day",
-            unique=True,
-            sqlite_where=_SUBMITTED,
-            postgresql_where=_SUBMITTED,
-        ),
     )
 
     plant_id: Mapped[str] = mapped_column(String(64))
@@ -58,6 +50,8 @@ class BidRow(Owned):
     error: Mapped[Json | None]
     summary: Mapped[Json | None]
     submitted_at: Mapped[datetime | None]
+    withdrawn_at: Mapped[datetime | None]
+    """When it last ceased to be a bid of record, unless it is one again."""
 
 
 class ForecastRow(Base):

@@ -35,3 +35,5 @@ class HistoryRow(Base):
     plant_id: Mapped[str] = mapped_column(ForeignKey("plants.id"), primary_key=True)
     day: Mapped[date] = mapped_column(primary_key=True)
     readings: Mapped[Json]
+    sources: Mapped[Json | None]
+    """Where they came from, as app.services.history_sources keeps it."""

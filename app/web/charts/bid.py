@@ -30,11 +30,16 @@ def _day_chart(
     return chart
 
 
-def curve(_: Words, clock: Clock, result: BidResult, title: str = "") -> Chart:
+def curve(
+    _: Words, clock: Clock, result: BidResult, title: str = "", awarded_kw: list[float] | None = None
+) -> Chart:
     chart = _day_chart(_, clock, result, title or _("Baseline, planned import and bid"), "kW", wide=True)
     for service, style in SERVICE_STYLES.items():
         bids = [(i.bid_kw or None) if i.service == service else None for i in result.intervals]
         chart.bars(_("Bid: {service}", service=labels.choice(_, service)), bids, *style)
+    if awarded_kw is not None:
+        owed = [kw if i.bid_kw else None for kw, i in zip(awarded_kw, result.intervals, strict=True)]
+        chart.steps(_("Award"), owed, INK, "dot")
     chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
     chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
     return chart

@@ -1,6 +1,7 @@
 """Bids: the list, one bid as it is solved and after, and two side by side."""
 
 from collections.abc import Callable
+from hashlib import sha256
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ from pydantic import Field
 from app.api.answers import download
 from app.db.base import utc_now
 from app.files import CurveLayout, Format, write_curve
-from app.services import awards, bids, desk, settlements
+from app.services import awards, bids, desk, of_record, settlements
 from app.services.bid_documents import BidFilter
 from app.services.errors import NotFoundError
 from app.web import saved
@@ -103,23 +104,25 @@ def show_bid(visit: Get, bid_id: str) -> Response:
             places=Places(case.model_dump(), clock.timeline),
         )
     same_day = BidFilter(plant_id=bid.plant_id, day=bid.day, status="succeeded")
-    of_record = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
+    submitted = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
     award = if_any(awards.get_award, visit, bid_id)
+    owed = result.model_copy(update={"worst_case": award.worst_case}) if award else result
     return visit.render(
         "bid.html",
+        worst_case=owed.worst_case,
         **shared,
         result=result,
-        decision=decide(_, case, result),
+        decision=decide(_, case, result, award),
         others=[other for other in bids.list_bids(visit.scope, where=same_day).items if other.id != bid.id],
-        of_record=of_record[0] if of_record else None,
+        of_record=submitted[0] if submitted else None,
         award=award,
         award_topics=saved.topics(
             _, Form.of(spec_of(Award), award and award.model_dump()).root.parts, clock.timeline
         ),
         settlement=if_any(settlements.get_settlement, visit, bid_id),
-        curve=charts.curve(_, clock, result),
+        curve=charts.curve(_, clock, result, awarded_kw=award.awarded_kw if award else None),
         balances=[*charts.balances(_, clock, result), *charts.storage(_, clock, case, result)],
-        worst=list(charts.worst_case(_, clock, case, result)),
+        worst=list(charts.worst_case(_, clock, case, owed)),
         bounds=charts.convergence(_, result.solver.iterations, result.currency),
     )
 
@@ -134,12 +137,28 @@ def download_curve(visit: Get, bid_id: str) -> Response:
 
 @router.post("/bids/{bid_id}/submit")
 def mark_submitted(visit: Post, bid_id: str) -> Response:
-    return go(f"/bids/{bids.submit_bid(visit.scope, bid_id=bid_id).id}#steps")
+    if question := _ask_first(visit, bid_id, "submit"):
+        return question
+    return go(f"/bids/{of_record.submit_bid(visit.scope, bid_id=bid_id).id}#steps")
 
 
 @router.post("/bids/{bid_id}/withdraw")
 def mark_withdrawn(visit: Post, bid_id: str) -> Response:
-    return go(f"/bids/{bids.withdraw_bid(visit.scope, bid_id=bid_id).id}#steps")
+    if question := _ask_first(visit, bid_id, "withdraw"):
+        return question
+    return go(f"/bids/{of_record.withdraw_bid(visit.scope, bid_id=bid_id).id}#steps")
+
+
+def _ask_first(visit: Visit, bid_id: str, action: str) -> Response | None:
+    """Where an award or settled money is at stake, unless just these consequences have been confirmed."""
+    bid = bids.get_bid(visit.scope, bid_id=bid_id)
+    if (bid.submitted_at is None) != (action == "submit"):
+        return None
+    found = of_record.consequences_of_change(visit.scope, bid_id=bid_id)
+    seen = sha256("".join(each.detail for each in found).encode()).hexdigest()
+    if all(each.code == "bid_displaced" for each in found) or visit.posted.get("confirmed") == seen:
+        return None
+    return visit.render("bid_confirm.html", bid=bid, action=action, consequences=found, seen=seen)
 
 
 @router.post("/bids/{bid_id}/cancel")

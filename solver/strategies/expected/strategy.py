@@ -14,6 +14,7 @@ from solver.lp.branching import solve_warm
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
 from solver.lp.hull import hull_of
+from solver.lp.milp import solve_milp
 from solver.lp.presolve import reduce
 from solver.lp.program import Program
 from solver.market.obligation import Obligation
@@ -142,7 +143,9 @@ def _settle(
             if found and not is_forecast and (known == kept).all():
                 break
         if not found:
-            raise no_dispatch()
+            if (x := solve_milp(program, run.worst_case_tolerance).x) is None:
+                raise no_dispatch()
+            found.append(x)
         x = max(found, key=program.objective_value)
         x = evened_out(model, program, x, run.deadline, level=False) if is_forecast else x
         audit = audit_dispatch(model, x, days[number])

@@ -1,0 +1,190 @@
+"""Bids of record: those that were sent to the market. Only they count in statements and in the history."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from itertools import groupby
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.db.base import utc_now
+from app.db.tables.bid import BidRow, CurveRow
+from app.db.tables.operation import AwardRow, SettlementRow
+from app.db.tables.plant import HistoryRow
+from app.services.bid_documents import Bid
+from app.services.bid_jobs import case_document
+from app.services.bids import bid_view, lock_bid, require_result
+from app.services.history import event_days
+from app.services.history_days import differing, merged
+from app.services.history_sources import HistorySource, counted, sources_of, store_sources
+from app.services.revisions import latest
+from app.services.scope import Scope
+from solver.core import Message, Notice
+from solver.schemas import Case, HistoryDay, Measurements
+from solver.workflows import history_day
+
+_Span = tuple[datetime, datetime]
+
+
+def submit_bid(scope: Scope, *, bid_id: str) -> Bid:
+    """Record that the bid was sent to the market. It displaces the plant's others for that day.
+
+    One that was awarded or settled, under another announcement and for other hours, stays beside it.
+    """
+    with scope.write() as session:
+        row, warnings = lock_bid(scope, session, bid_id), list[Notice]()
+        require_result(row)
+        if row.submitted_at is None:
+            warnings = _consequences(session, row)
+            with changing_record(session, row, warnings):
+                for earlier in _displaced(session, row):
+                    earlier.submitted_at, earlier.withdrawn_at = None, utc_now()
+                row.submitted_at, row.withdrawn_at = utc_now(), None
+        return _with_warnings(bid_view(session, row), warnings)
+
+
+def withdraw_bid(scope: Scope, *, bid_id: str) -> Bid:
+    """Undo a submission. Its settlement leaves the statement, and its readings the history."""
+    with scope.write() as session:
+        row, warnings = lock_bid(scope, session, bid_id), list[Notice]()
+        if row.submitted_at is not None:
+            warnings = _consequences(session, row)
+            with changing_record(session, row, warnings):
+                row.submitted_at, row.withdrawn_at = None, utc_now()
+        return _with_warnings(bid_view(session, row), warnings)
+
+
+def consequences_of_change(scope: Scope, *, bid_id: str) -> list[Notice]:
+    """What submitting the bid would do to other records; or withdrawing it, if it is submitted."""
+    with scope.read() as session:
+        require_result(row := scope.get(session, BidRow, bid_id))
+        return _consequences(session, row)
+
+
+def others_of_record(session: Session, row: BidRow) -> list[BidRow]:
+    same_day = BidRow.plant_id == row.plant_id, BidRow.day == row.day, BidRow.submitted_at.is_not(None)
+    return list(session.scalars(select(BidRow).where(*same_day, BidRow.id != row.id).order_by(BidRow.id)))
+
+
+@contextmanager
+def changing_record(
+    session: Session, bid: BidRow, warnings: list[Notice], *, resettled: bool = False
+) -> Iterator[None]:
+    """Keeps the bid's day in the history in line with a change to its records, and says what changed.
+
+    The caller holds the lock of `lock_bid`. With `resettled`, the bid's own readings are read again.
+    """
+    row, had_event = (
+        session.get(HistoryRow, (bid.plant_id, bid.day)),
+        bool(event_days(session, bid.plant_id, [bid.day])),
+    )
+    before, was_of_record = sources_of(row, has_event=had_event), bid.submitted_at is not None
+    yield
+    session.flush()
+    standing = {each.id for each in (bid, *others_of_record(session, bid)) if each.submitted_at}
+    joins = bid.id in standing and (resettled or not was_of_record)
+    kept = [
+        each for each in before if each.bid_id in (None, *standing) and not (joins and each.bid_id == bid.id)
+    ]
+    for gone in (each.bid_id for each in before if each.bid_id not in (None, *standing)):
+        message = Message(
+            "readings_removed", "The readings that settled bid {id} have left the history.", id=str(gone)
+        )
+        warnings.append(Notice.of(message))
+    if joins and (readings := _settled_readings(session, bid)):
+        if (under := counted(kept)) and (count := differing(under, readings)):
+            message = Message(
+                "readings_replaced",
+                "The settlement's readings replace others in the history of {day}, for as long as the bid is "
+                "submitted. Values that differ: {count}.",
+                day=str(bid.day),
+                count=count,
+            )
+            warnings.append(Notice.of(message))
+        kept.append(HistorySource(kind="settlement", bid_id=bid.id, stored_at=utc_now(), readings=readings))
+    has_event = bool(event_days(session, bid.plant_id, [bid.day]))
+    if kept != before or has_event != had_event:
+        store_sources(session, bid.plant_id, row, kept, has_event=has_event)
+
+
+def _settled_readings(session: Session, bid: BidRow) -> HistoryDay | None:
+    """Of its latest settlement from the meter, and of its latest simulated one."""
+    found = (latest(session, SettlementRow, bid, SettlementRow.source == s) for s in ("meter", "simulated"))
+    if not (rows := sorted(filter(None, found), key=lambda row: row.revision)):
+        return None
+    case = Case.model_validate(case_document(session, bid, as_given=True))
+    days = [history_day(case, Measurements.model_validate(row.measurements)) for row in rows]
+    return merged(*days) if days[1:] else days[0]
+
+
+def _displaced(session: Session, row: BidRow) -> list[BidRow]:
+    own = _windows_at_stake(session, row)
+
+    def stays(other: BidRow) -> bool:
+        binding = latest(session, AwardRow, other) or latest(session, SettlementRow, other)
+        if (
+            not binding
+            or other.announcement_id == row.announcement_id
+            or other.announcement_status != "current"
+        ):
+            return False
+        return not any(a < d and c < b for a, b in own for c, d in _windows_at_stake(session, other))
+
+    return [other for other in others_of_record(session, row) if not stays(other)]
+
+
+def _windows_at_stake(session: Session, row: BidRow) -> list[_Span]:
+    """Those in which it owes anything; or all of them, for a bid that owes nothing."""
+    curve, award = session.get_one(CurveRow, row.id).curve, latest(session, AwardRow, row)
+    intervals, length = curve["intervals"], timedelta(minutes=curve["interval_minutes"])
+    owed = award.award["awarded_kw"] if award else [interval["bid_kw"] for interval in intervals]
+    spans = []
+    for service, run in groupby(range(len(intervals)), key=lambda t: intervals[t]["service"]):
+        inside = list(run)
+        if service and (any(owed[t] for t in inside) or not any(owed)):
+            start, last = (datetime.fromisoformat(intervals[t]["start"]) for t in (inside[0], inside[-1]))
+            spans.append((start, last + length))
+    return spans
+
+
+def _consequences(session: Session, row: BidRow) -> list[Notice]:
+    if row.submitted_at is not None:
+        return [Notice.of(message) for message in _money_lost(session, row)]
+    displaced, messages = _displaced(session, row), list[Message]()
+    for other in others_of_record(session, row):
+        if other not in displaced:
+            messages.append(
+                Message(
+                    "bids_planned_apart",
+                    "Bid {id}, for other hours of the day, still counts too. The two were planned apart, so "
+                    "neither's guarantee allows for what the other takes from the plant.",
+                    id=other.id,
+                )
+            )
+        elif lost := list(_money_lost(session, other)):
+            messages += lost
+        elif latest(session, AwardRow, other):
+            messages.append(
+                Message("award_displaced", "Bid {id} and its award no longer count.", id=other.id)
+            )
+        else:
+            messages.append(
+                Message("bid_displaced", "Bid {id} is no longer the one that is submitted.", id=other.id)
+            )
+    return [Notice.of(message) for message in messages]
+
+
+def _money_lost(session: Session, row: BidRow) -> Iterator[Message]:
+    if settled := latest(session, SettlementRow, row, SettlementRow.source == "meter"):
+        yield Message(
+            "settlement_displaced",
+            "Bid {id} no longer counts, so its settlement of {net} {currency} leaves the statement.",
+            id=row.id,
+            net=f"{settled.income - settled.penalty:,f}",
+            currency=settled.settlement["currency"],
+        )
+
+
+def _with_warnings(bid: Bid, warnings: list[Notice]) -> Bid:
+    return bid.model_copy(update={"warnings": [*bid.warnings, *warnings]})
