@@ -42,9 +42,10 @@ def _idle(case: Json) -> BidResult:
 class _Trial:
     """One case, bid at a size and in a currency of its own."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, time_limit_s: float) -> None:
         self.seed, self.random = seed, np.random.default_rng([seed, 2])
         self.plain = mixed_case(seed)
+        self.plain["options"]["time_limit_s"] = time_limit_s
         # Behind the same meter as a fixed load, a first one is needed to keep the import off zero.
         self.apart = "sites" in self.plain or seed % 3 > 0
         if not self.apart:
@@ -171,10 +172,10 @@ def _bid_and_idle_total(case: Json) -> tuple[BidResult, float]:
     return result, result.baseline_ledger.total
 
 
-def faults_of(seed: int) -> tuple[list[str], str]:
+def faults_of(seed: int, time_limit_s: float = 4) -> tuple[list[str], str]:
     """What is wrong with the bids of one case, and how its own search stopped."""
     try:
-        trial = _Trial(seed)
+        trial = _Trial(seed, time_limit_s)
         return list(
             trial.faults()
         ), f"{trial.result.solver.stopped}, {'a' if trial.bid_kw.any() else 'no'} bid"

@@ -197,7 +197,7 @@ class _Draw:
         sites = {name: self.site(name.replace("/", "_"), SIZE_KW / count) for name in names}
         plant = {"name": "Mixed", "timezone": self.zone, "currency": "EUR", "uncertainty": self.bands}
         plant |= sites.get("") or {"sites": [{"name": name[0], **site} for name, site in sites.items()]}
-        options = self.options | {"delivery_margin_kw": 2.0, "time_limit_s": 4}
+        options = self.options | {"delivery_margin_kw": 2.0}
         if options["strategy"] == "robust":
             options |= self.some(0.15, min_delivery=1.0)
         if options["strategy"] == "expected":

@@ -131,8 +131,11 @@ class Day:
         return True
 
 
-def lay_out_day(case: Case) -> Day:
-    """Raises InputError where the parts of a case do not fit together. It solves nothing."""
+def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
+    """Raises InputError where the parts of a case do not fit together. It solves nothing.
+
+    `caps_kw` limits each interval's bid further than the announcement does.
+    """
     raise_faults(_mismatches(case))
     timeline = Timeline(case.announcement.day, case.plant.timezone, case.forecast.interval_minutes)
     _under(("forecast",), lambda: timeline.edges)
@@ -141,7 +144,7 @@ def lay_out_day(case: Case) -> Day:
     day = Day(
         case=case,
         timeline=timeline,
-        terms=_under(("announcement",), lambda: lay_out(case.announcement, timeline)),
+        terms=_under(("announcement",), lambda: lay_out(case.announcement, timeline, caps_kw)),
         sites=tuple(
             _site(case, timeline, n, site, tuple(unit for name, unit in units if name == site.name))
             for n, site in enumerate(sites_of(case.plant))

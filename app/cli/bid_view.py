@@ -63,6 +63,8 @@ def _summary(result: BidResult) -> Iterator[tuple[Text, str]]:
     yield Text("Guarantee", style), _promise(result.guarantee)
     solver, rounds = result.solver, len(result.solver.iterations)
     gap = "no proven gap" if solver.gap is None else f"gap {solver.gap:.2%}"
+    if solver.stopped != "gap" and solver.gap_amount:
+        gap += f", which is {amount(solver.gap_amount)}"
     stopped = "; stopped at the time limit" if solver.stopped == "time_limit" else ""
     yield (
         Text("Solver", "bold"),
@@ -79,7 +81,7 @@ def _offered(result: BidResult) -> str:
             )
     if not any(interval.service for interval in result.intervals):
         return "Nothing: the announcement has no window."
-    return f"{' and '.join(parts)}." if parts else "Nothing: no bid that the plant can keep was found to pay."
+    return f"{' and '.join(parts)}." if parts else "Nothing."
 
 
 def _promise(guarantee: Guarantee | None) -> str:

@@ -1,27 +1,16 @@
 """A smaller curve that the plan of a larger one still delivers, and that the market still accepts."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.market.terms import Terms
-from solver.schemas.announcement import Window
 
 
-def windows_under(upper_kw: Floats, terms: Terms, price_per_kwh: float) -> Iterator[Window]:
-    """The windows, split as finely as the rule allows, each limited to what `upper_kw` bids in it."""
-    bundle, edges = _bundles(terms), terms.timeline.edges
-    for number in np.unique(bundle[upper_kw > 0]):
-        inside = np.flatnonzero(bundle == number)
-        yield Window(
-            service="peak_shaving" if terms.sign[inside[0]] > 0 else "valley_filling",
-            start=edges[inside[0]].isoformat(),
-            end=edges[inside[-1] + 1].isoformat(),
-            price_per_kwh=price_per_kwh,
-            min_bid_kw=float(terms.min_bid_kw[inside[0]]),
-            max_bid_kw=float(upper_kw[inside].max()),
-        )
+def caps_under(upper_kw: Floats, terms: Terms) -> Floats:
+    """By interval: the most that `upper_kw` bids in what the rule and the blocks tie it to."""
+    bundle, caps = _bundles(terms), np.zeros(len(upper_kw) + 1)
+    np.maximum.at(caps, bundle, upper_kw)
+    return caps[bundle]
 
 
 def cut_under(wanted_kw: Floats, upper_kw: Floats, terms: Terms) -> Floats:

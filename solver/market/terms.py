@@ -89,7 +89,7 @@ class Terms:
         return np.round(np.ceil((kw - 1e-6) / self.step_kw) * self.step_kw, 6) + 0.0
 
 
-def lay_out(announcement: Announcement, timeline: Timeline) -> Terms:
+def lay_out(announcement: Announcement, timeline: Timeline, caps_kw: Floats | float = np.inf) -> Terms:
     """Raises InputError, located within the announcement, where it does not fit the day."""
     count, minutes, rule = len(timeline), timeline.interval_minutes, announcement.settlement_rule
     sign, price, least, most = np.zeros((4, count))
@@ -119,7 +119,7 @@ def lay_out(announcement: Announcement, timeline: Timeline) -> Terms:
         sign=sign,
         price_per_kwh=price,
         min_bid_kw=np.where(window >= 0, np.round(np.maximum(np.ceil(least / step - 1e-9), 1) * step, 6), 0),
-        max_bid_kw=np.round(np.floor(most / step + 1e-9) * step, 6),
+        max_bid_kw=np.round(np.floor(np.minimum(most, caps_kw) / step + 1e-9) * step, 6),
         step_kw=step,
         window=window,
         bid_block=_renumbered(block),

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solver.core.arrays import rounded_list
+from solver.core.arrays import Floats, rounded_list
 from solver.core.documents import parse
 from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import FieldName, Message
@@ -43,12 +43,18 @@ def bid(
 
     Raises InputError, InfeasibleError, TimeLimitError if nothing was proven in time, or SolverError.
     """
-    case = as_case(case)
+    return bid_under(as_case(case), np.inf, on_progress)
+
+
+def bid_under(
+    case: Case, caps_kw: Floats | float, on_progress: Callable[[Iteration], None] | None = None
+) -> BidResult:
+    """The same, with each interval's bid capped."""
     if case.options.coverage is not None:
         message = Message("coverage_needs_history", "needs a history; pass the case through with_history")
         raise InputError.at(("options", "coverage"), message)
     try:
-        run, idle, notices = start(case)
+        run, idle, notices = start(case, caps_kw)
         run.on_progress = on_progress
         return _result(run, idle, _strategy(case.options)(run), notices)
     except TimeLimitError:
@@ -75,9 +81,9 @@ def _too_slow(case: Case) -> TimeLimitError:
     )
 
 
-def start(case: Case) -> tuple[BidRun, BaselineDispatch, list[Notice]]:
+def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, BaselineDispatch, list[Notice]]:
     deadline = Deadline(case.options.time_limit_s)
-    plant, notices = build_servable_model(lay_out_day(case), deadline)
+    plant, notices = build_servable_model(lay_out_day(case, caps_kw), deadline)
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
     if case.announcement.counter_moves == "forbidden":
         limit = CounterMoveLimit(plant, idle.kw, idle.x, idle.audit.grid_kw)

@@ -17,12 +17,12 @@ from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day, lay_out_day
-from solver.market.nesting import cut_under, windows_under
+from solver.market.nesting import caps_under, cut_under
 from solver.schemas.announcement import Window
 from solver.schemas.case import Case
 from solver.schemas.offers import OfferCurve, OfferPoint, OfferProgress, OfferRequest, WindowOffer
 from solver.schemas.results import BidResult
-from solver.workflows.bidding import bid
+from solver.workflows.bidding import bid_under
 
 _DEFAULT_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
 _SEARCH_STEPS = 8
@@ -62,12 +62,11 @@ def offer_curve(
     results, upper = [], None
     for price in reversed(prices):
         paying = [window for window in windows if not searches[window].rules_out(price)]
-        if upper is None:
-            offered = [_priced(day, window, price) for window in paying]
-        else:
+        if upper is not None:
             upper = np.where(np.isin(terms.window, paying), upper, 0.0)
-            offered = list(windows_under(upper, terms, price))
-        results.append(bidder.bid(offered, searching=False))
+        offered = [_priced(day, window, price) for window in paying]
+        caps = np.inf if upper is None else caps_under(upper, terms)
+        results.append(bidder.bid(offered, searching=False, caps_kw=caps))
         curve = np.array([interval.bid_kw for interval in results[-1].intervals])
         upper = curves[price] = curve if upper is None else cut_under(curve, upper, terms)
 
@@ -102,7 +101,7 @@ class _Bidder:
     solves: int = 0
     cut_short: int = 0
 
-    def bid(self, windows: list[Window], *, searching: bool) -> BidResult:
+    def bid(self, windows: list[Window], *, searching: bool, caps_kw: Floats | float = np.inf) -> BidResult:
         options, left = self.case.options, self.most_solves - self.solves
         # Most solves end early, so a point of the curve may take twice an even share.
         share = (self.deadline - time.monotonic()) / max(1, left if searching else (left + 1) / 2)
@@ -115,7 +114,7 @@ class _Bidder:
             "options": options.model_copy(update=limits),
         }
         try:
-            result = bid(self.case.model_copy(update=update))
+            result = bid_under(self.case.model_copy(update=update), caps_kw)
         except TimeLimitError:
             raise TimeLimitError(
                 Message(

@@ -13,6 +13,7 @@ from tests.api.test_backtests import finished_backtest
 PUBLIC = {"/healthz", "/readyz"}
 QUERIES = {
     "get_openadr_report": {"event_id": "e", "client_name": "c"},
+    "get_history_sources": {"day": DAY},
     "delete_history": {"first_day": DAY, "last_day": DAY},
 }
 

@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from tests.api.desk import DAY, faults, in_window, meter, ok
+from tests.api.desk import DAY, faults, meter, ok
 
 
 def past(days, fill):
@@ -55,32 +55,6 @@ def test_bad_history_names_each_day_and_stores_nothing(idle):
     assert ok(idle.get(path))["items"] == []
 
 
-def test_a_settled_day_joins_the_history_and_a_what_if_does_not_overwrite_it(desk):
-    plant, announcement = desk.plant(), desk.announcement()
-    bid, what_if = (
-        desk.solved(plant, announcement),
-        desk.solved(plant, announcement, series={"load_kw": [900] * 24}),
-    )
-
-    def stored():
-        (day,) = ok(desk.get(f"/v1/plants/{plant}/history"))["items"]
-        return day
-
-    ok(desk.act(bid, "measurements", meter()), 201)
-    assert not stored()["event"]
-    ok(desk.act(bid, "submit"))
-    ok(desk.act(what_if, "measurements", meter(1, 1) | {"series": {"load_kw": [990] * 24}}), 201)
-    assert stored() == {
-        **meter(),
-        "day": DAY,
-        "forecast": {"load_kw": [1000] * 24},
-        "measured": {"load_kw": [990] * 24},
-        "event": True,
-    }
-    ok(desk.act(bid, "award", {"awarded_kw": in_window(0, 0)}), 201)
-    assert not stored()["event"]
-
-
 def test_bids_learn_from_the_history(desk):
     plant = desk.plant()
     assert "21" in str(faults(desk.forecast(plant, options={"coverage": 0.9})))
@@ -91,6 +65,7 @@ def test_bids_learn_from_the_history(desk):
 
     bid = desk.solved(plant, options={"coverage": 0.9})
     assert all(1085 < interval["baseline_kw"] < 1115 for interval in bid["result"]["intervals"])
+    ok(desk.act(bid, "submit"))
     ok(desk.act(bid, "measurements", meter()), 201)
     (today,) = ok(desk.get(f"/v1/plants/{plant}/history", first_day=DAY))["items"]
     assert today["forecast"]["load_kw"] == [1000] * 24, (

@@ -1,5 +1,8 @@
 """Tiny plants whose answers can be worked by hand. Power costs 0.5 a kWh and gas 0.3 unless said."""
 
+import json
+from pathlib import Path
+
 from tests.engine.physics import Clock
 
 LOAD = {"type": "electric_load", "name": "load", "series": "load_kw", "sale_price_per_kwh": 0.5}
@@ -101,3 +104,8 @@ def load_and_battery(*windows, battery=None, band=None, **more):
     return made(
         [LOAD, storage(**battery or {})], {"load_kw": 1000}, *windows, uncertainty=uncertainty, **more
     )
+
+
+def stored_case(name):
+    """One of tests/engine/cases, each of which once went wrong."""
+    return json.loads((Path(__file__).with_name("cases") / f"{name}.json").read_text())

@@ -67,6 +67,7 @@ def test_bounds_enclose_the_optimum_and_no_vertex_breaks_the_promise(seed, strat
 
 VARIANTS = {
     "pge, in blocks": {"terms": {"rule": "pge_cbp_2020", "block_minutes": 120}},
+    "counter moves allowed": {"terms": {"counter_moves": "allowed"}},
     "sichuan, a minimum duration": {"terms": {"rule": "sichuan", "min_duration_minutes": 120}},
     "by hour, in steps": {"terms": {"rule": judged_by("hour"), "bid_step_kw": 25}, "minutes": 30},
     "two sites, 25 hours": {"sites": 2, "day": "2026-10-25"},

@@ -148,7 +148,7 @@ def test_days_of_different_interval_lengths_are_averaged_together():
 
 def test_too_few_days_says_how_many_are_needed_unless_the_rule_allows_fewer():
     days = {day: entry for day, entry in history().items() if day >= date(2026, 7, 9)}
-    with pytest.raises(InputError, match=r"needs 10 complete working days .* there are 4"):
+    with pytest.raises(InputError, match=r"needs 5 complete working days .* there are 4"):
         baseline(days, "elexon_bl01")
     lenient = {"look_back_days": 60, "working": {"of_days": 10, "keep_days": 10, "min_days": 3}}
     assert level(baseline(days, lenient)) == 11.5
@@ -175,3 +175,8 @@ def test_a_bad_request_is_named(request_, field):
     with pytest.raises(InputError) as caught:
         baseline(history(), **{"rule": "elexon_bl01", **request_})
     assert [fault.field for fault in caught.value.faults] == [field]
+
+
+def test_bl01_takes_the_mean_of_five_to_nine_working_days():
+    days = {day: entry for day, entry in history().items() if day >= date(2026, 7, 6)}
+    assert level(baseline(days, "elexon_bl01")) == pytest.approx((6 + 7 + 8 + 9 + 10 + 13 + 14) / 7, abs=1e-3)

@@ -225,7 +225,39 @@ def test_exact_settlement_agrees_with_the_estimate_in_floats(rule):
 def test_a_settled_day_becomes_history_in_the_bids_intervals():
     case = small_case()
     body = Measurements(interval_minutes=30, grid_kwh=[50] * 48, series={"load_kw": [None, 1] + [2, 4] * 23})
-    entry = history_day(case, hand_bid(case), body)
-    assert (entry.grid_kw, entry.measured["load_kw"][:2], entry.event) == ([100] * 24, [None, 3], True)
+    entry = history_day(case, body)
+    assert (entry.grid_kw, entry.measured["load_kw"][:2]) == ([100] * 24, [None, 3])
     assert entry.forecast == case.forecast.series
-    assert not history_day(case, hand_bid(case), body, award=Award(awarded_kw=[0] * 24)).event
+
+
+@pytest.mark.parametrize("rule", ["pge_cbp_2020", "sichuan"])
+def test_these_presets_judge_by_the_hour(rule):
+    case = small_case(minutes=15, rule=rule)
+    grid = readings({40: 2600, 41: 1800, 42: 1800, 43: 1800}, 96)
+    assert str(settle(case, hand_bid(case), Measurements(interval_minutes=15, grid_kw=grid)).net) == "500.00"
+
+
+@pytest.mark.parametrize(
+    ("service", "first_kw", "net"),
+    [
+        ("peak_shaving", 2999.999, "500.00"),
+        ("peak_shaving", 3000, "0.00"),
+        ("valley_filling", 3000.001, "500.00"),
+        ("valley_filling", 3000, "0.00"),
+    ],
+)
+def test_an_event_is_void_unless_its_extreme_load_beats_the_baselines(service, first_kw, net):
+    case = small_case(window(service=service), minutes=30, rule="threshold_no_penalty")
+    grid = readings({20: first_kw, 21: 1000.001 if service == "peak_shaving" else 4999.999}, 48)
+    answer = settle(case, hand_bid(case), Measurements(interval_minutes=30, grid_kw=grid))
+    estimate = obligation_of(lay_out_day(case).terms, hand_bid(case)).income(np.array(grid)).sum()
+    assert (str(answer.net), estimate) == (net, pytest.approx(float(net)))
+    assert ("nothing counts as delivered" in (answer.intervals[0].reason or "")) == (net == "0.00")
+
+
+def test_the_extreme_load_is_set_against_the_baselines_extreme_not_its_own_interval():
+    case = small_case(minutes=30, rule="threshold_no_penalty")
+    body = Measurements(
+        interval_minutes=30, grid_kw=readings({20: 2100, 21: 900}, 48), baseline_kw=readings({20: 2000}, 48)
+    )
+    assert str(settle(case, hand_bid(case), body).net) == "500.00"

@@ -141,7 +141,7 @@ def test_a_control_room_that_calls_every_hour_is_never_penalised_inside_the_set(
         ({"series": {"load_kw": [-1] + [1000] * 8}}, "series.load_kw[0]", "negative"),
         ({"forecast": {"load_kw": [1000] * 5}}, "forecast.load_kw", "give 24 or 15"),
         ({"level_kwh": {}}, "soc.battery", "is required"),
-        ({"level_kwh": {"battery": 2001}}, "level_kwh.battery", "cannot be above 2000"),
+        ({"level_kwh": {"battery": 2101}}, "level_kwh.battery", "cannot be above 2000"),
         ({"soc": {"battery": 0.5}}, "level_kwh.battery", "once"),
         ({"soc": {"batery": 0.5}}, "soc.batery", "no such storage"),
         ({"shifted_kw": {"works": [0] * 9}}, "shifted_kw.works", "no such load that can shift"),

@@ -1,0 +1,166 @@
+"""History, settled days and statements change only when someone means them to, and the answer says so."""
+
+from datetime import date, timedelta
+
+import pytest
+
+from tests.api.desk import DAY, WINDOW, faults, in_window, meter, ok
+
+EVENING = WINDOW | {"start": "18:00", "end": "20:00"}
+STATE = {"soc": {"battery": 0.5}}
+
+
+def codes(answer):
+    return [warning["code"] for warning in answer["warnings"]]
+
+
+class Works:
+    """A plant with one solved bid, for 10:00 to 12:00."""
+
+    def __init__(self, desk):
+        self.desk, self.id = desk, desk.plant()
+        self.bid = desk.solved(self.id)
+
+    def act(self, action, body=None, bid=None):
+        return ok(self.desk.act(bid or self.bid, action, body), 200 if body is None else 201)
+
+    def settle(self):
+        self.act("submit")
+        return self.act("measurements", meter())
+
+    def upload(self, **day):
+        ok(self.desk.post(f"/v1/plants/{self.id}/history", {"days": [meter(1, 2) | {"day": DAY} | day]}), 201)
+
+    def read(self, part, **params):
+        return ok(self.desk.get(f"/v1/plants/{self.id}/{part}", **params))
+
+    def history(self):
+        return self.read("history")["items"]
+
+    def net(self):
+        return self.read("statement")["totals"]["net"]
+
+
+@pytest.fixture
+def works(desk):
+    return Works(desk)
+
+
+def test_a_settled_bid_stays_beside_one_for_other_hours(works):
+    works.settle()
+    evening = works.desk.solved(works.id, works.desk.announcement(windows=[EVENING]))
+    assert codes(works.act("submit", bid=evening)) == ["bids_planned_apart"]
+    assert works.net() == "600.00"
+    works.act("measurements", meter() | {"grid_kw": in_window(700, 700, 1000)[:18] + [700] * 6}, evening)
+    assert works.net() == "1200.00" and len(works.read("statement")["lines"]) == 2
+
+
+def test_a_bid_that_is_neither_awarded_nor_settled_is_displaced(works):
+    works.act("submit")
+    evening = works.desk.solved(works.id, works.desk.announcement(windows=[EVENING]))
+    assert codes(works.act("submit", bid=evening)) == ["bid_displaced"]
+    assert [each["bid_id"] for each in works.read("statement")["unsettled"]] == [evening["id"]]
+
+
+def test_a_second_bid_for_settled_hours_names_the_money_that_no_longer_counts(works):
+    works.settle()
+    answer = works.act("submit", bid=works.desk.solved(works.id))
+    assert codes(answer) == ["settlement_displaced", "readings_removed"]
+    assert (
+        f"Bid {works.bid['id']} no longer counts, so its settlement of 600.00 EUR"
+        in answer["warnings"][0]["detail"]
+    )
+    assert works.net() == "0.00"
+
+
+def test_a_what_if_changes_nothing_until_its_bid_is_submitted(works):
+    works.act("measurements", meter())
+    assert works.history() == []
+    works.upload()
+    before = works.history()
+    works.act("measurements", meter(800, 800))
+    assert works.history() == before
+    assert codes(works.act("submit")) == ["readings_replaced"]
+    [day] = works.history()
+    assert (day["grid_kw"], day["event"], day["forecast"]) == (
+        meter(800, 800)["grid_kw"],
+        True,
+        {"load_kw": [1000] * 24},
+    )
+
+
+def test_a_settlements_readings_leave_with_its_bid(works):
+    works.settle()
+    assert codes(works.act("withdraw")) == ["settlement_displaced", "readings_removed"]
+    assert works.history() == []
+    works.upload()
+    before = works.history()
+    works.act("submit")
+    sources = works.read("history/sources", day=DAY)["sources"]
+    assert [(each["kind"], each["bid_id"]) for each in sources] == [
+        ("upload", None),
+        ("settlement", works.bid["id"]),
+    ]
+    works.act("withdraw")
+    assert works.history() == before
+
+
+def test_an_upload_after_a_settlement_counts_and_outlives_it(works):
+    works.settle()
+    works.upload(grid_kw=[5] + [None] * 23)
+    assert works.history()[0]["grid_kw"] == [5, *meter()["grid_kw"][1:]]
+    works.act("withdraw")
+    assert works.history()[0]["grid_kw"] == [5] + [None] * 23
+
+
+def test_settling_again_leaves_nothing_of_the_wrong_meter(works):
+    works.settle()
+    works.act("measurements", meter() | {"grid_kw": in_window(710, 710, None)})
+    assert works.history()[0]["grid_kw"] == in_window(710, 710, None)
+
+
+@pytest.mark.parametrize("uploaded", [True, False])
+def test_an_event_flag_is_the_uploads_or_the_bids(works, uploaded):
+    works.upload(event=uploaded)
+    works.act("submit")
+    assert works.history()[0]["event"]
+    works.act("award", {"awarded_kw": in_window(0, 0)})
+    assert works.history()[0]["event"] == uploaded
+    works.act("withdraw")
+    assert works.history()[0]["event"] == uploaded
+
+
+def test_an_award_has_its_own_money_and_shows_in_the_fleets_curve(works):
+    works.act("submit")
+    award = works.act("award", {"awarded_kw": in_window(100, 0), "price_per_kwh": 0.4})
+    assert award["ledger"]["market"] == 40
+    assert award["worst_case"]["total"] < works.bid["result"]["worst_case"]["total"] - 400
+    points = ok(works.desk.get(f"/v1/announcements/{works.bid['announcement_id']}/curve"))["intervals"][10:12]
+    assert [(point["bid_kw"], point["awarded_kw"]) for point in points] == [(300, 100), (300, 0)]
+
+
+def test_an_older_state_never_becomes_the_latest_set_points(works):
+    latest = works.act("redispatch", STATE | {"grid_kw": [1000] * 5})
+    assert codes(latest) == []
+    assert codes(works.act("redispatch", STATE | {"grid_kw": [1000] * 3})) == ["stale_state"]
+    assert ok(works.desk.read(works.bid, "redispatch"))["id"] == latest["id"]
+    again = works.act("redispatch", STATE | {"grid_kw": [1000] * 5})
+    assert ok(works.desk.read(works.bid, "redispatch"))["id"] == again["id"]
+
+
+def test_steering_a_withdrawn_bid_draws_a_warning(works):
+    works.act("submit")
+    works.act("withdraw")
+    assert codes(works.act("redispatch", STATE | {"grid_kw": []})) == ["bid_not_of_record"]
+
+
+def test_settling_a_day_that_has_not_come_draws_a_warning(desk):
+    day = date.today() + timedelta(days=2)
+    day += timedelta(days=day.weekday() == 6)  # Clocks change on Sundays.
+    bid = desk.solved(None, desk.announcement(day=str(day)))
+    assert codes(ok(desk.act(bid, "measurements", meter()), 201)) == ["day_not_over"]
+
+
+def test_energy_beyond_any_meter_is_refused(works):
+    body = {"interval_minutes": 1, "grid_kwh": [1e9] * 1440}
+    assert "grid_kwh[0]" in faults(works.desk.act(works.bid, "measurements", body))
