@@ -89,6 +89,7 @@ def _floor(
         if subproblem.proven < subproblem.found - allowed:
             subproblem = adversary.prove(x, subproblem, subproblem.found - allowed, allowed / 2, deadline)
     except TimeLimitError:
-        pass
+        if subproblem.proven == -np.inf:  # Like a fixed plan's, the first floor is worth running over for.
+            subproblem = adversary.bound(x, subproblem, -np.inf, NO_DEADLINE)
     worst = worst_day(model, problem, x, subproblem)
     return worst_case_of(day, own + subproblem.proven, worst.total, worst.shares), worst.notices

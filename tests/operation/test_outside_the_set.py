@@ -24,17 +24,18 @@ def test_the_cheaper_interval_is_given_up(prices, lost):
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", ["paper", "pge_cbp_2020", "sichuan"])
 @pytest.mark.parametrize("strategy", ["robust", "deterministic"])
-def test_what_is_given_up_matches_brute_force(rule, strategy):
+@pytest.mark.parametrize("counter_moves", ["forbidden", "allowed"])
+def test_what_is_given_up_matches_brute_force(rule, strategy, counter_moves):
     """Three hours, with too little in the battery. Every way to use it in steps of 10 kW is tried."""
     random = np.random.default_rng(1)
     prices = random.uniform(0.5, 2, 3).round(2)
     window = WINDOW | {"end": "13:00", "price_per_kwh": prices.tolist()}
-    announcement = {"windows": [window], "rule": rule, "max_bid_kw": 200}
+    announcement = {"windows": [window], "rule": rule, "max_bid_kw": 200, "counter_moves": counter_moves}
     battery = BATTERY | {"power_kw": 300, "cost_per_kwh": 0}
     case, result = solved(works(devices=[LOAD, battery], announcement=announcement, strategy=strategy))
     factor = lay_out_day(case).terms.rule.factor
     assert [interval.bid_kw for interval in result.intervals[10:13]] == [200] * 3
-    uses = np.array(list(product(range(-300, 301, 10), repeat=3)))
+    uses = np.array(list(product(range(-300 if counter_moves == "allowed" else 0, 301, 10), repeat=3)))
     pay_at = {kw: 200 * factor((kw - 0.01) / 200) for kw in range(-700, 301, 10)}
     for level in (0, 150, 250, 380):
         extra = random.integers(0, 5, 3) * 10

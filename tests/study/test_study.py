@@ -72,7 +72,9 @@ def test_draws_repeat_hold_for_an_hour_and_scale_with_the_level():
 
 @pytest.mark.slow
 def test_table_4_matches_a_separate_implementation():
-    answer = study(as_case(example("sunny")), StudyOptions(only=["resources"]))
+    case = example("sunny")
+    case["announcement"]["counter_moves"] = "allowed"  # As the other implementation has it.
+    answer = study(as_case(case), StudyOptions(only=["resources"]))
     totals = [row.ledger.total for row in answer.resources]
     assert totals == pytest.approx([29_146, 37_068, 34_201, 40_022], rel=1e-3)
     assert not answer.trading and not answer.budgets
