@@ -16,7 +16,7 @@ Tolerance = Callable[[float], float]
 """How far below the bound a solution of this value may lie."""
 
 _WHOLE = 1e-6
-_DIVE_SHARE = 0.3
+_FEW = 2
 _BETWEEN_DIVES = 24
 _PROBES = 6
 """How many untried columns a node measures before it picks one to branch on."""
@@ -48,13 +48,18 @@ def restoring(lp: Lp, columns: Ints) -> Iterator[None]:
 
 
 def dive(lp: Lp, columns: Ints, pairs: Ints, x: Floats, deadline: Deadline) -> Floats | None:
-    """Round the columns a few at a time, then zero the smaller of each clashing pair, solving as it goes."""
+    """Round half of the open columns at a time, then zero the smaller of each clashing pair."""
+    before = np.inf
     with restoring(lp, np.append(columns, pairs)):
         while True:
             if len(order := undecided(x, columns)):
-                batch = order[: max(1, int(len(order) * _DIVE_SHARE))]
+                batch = order[: (len(order) + 1) // 2]
                 nearest, below, above = np.round(x[batch]), np.floor(x[batch]), np.ceil(x[batch])
                 tries = [(batch, nearest), (batch, below), (batch[:1], below[:1]), (batch[:1], above[:1])]
+                if before <= len(order) <= _FEW:  # The fraction only moves on, so the whole ones are held.
+                    held = np.setdiff1d(columns, order[len(batch) :])
+                    tries.insert(0, (held, np.round(x[held])))
+                before = len(order)
             elif len(both := pairs[clashing(lp, x, pairs)]):
                 smaller, larger = np.take_along_axis(both, x[both].argsort(axis=1), axis=1).T
                 tries = [(chosen, np.zeros(len(chosen))) for chosen in (smaller, smaller[:1], larger[:1])]
@@ -162,9 +167,11 @@ class Tree:
             pair = both[x[both].min(axis=1).argmax()]
             splits = [(column, 0.0, 0.0) for column in pair if self.lp.low[column] <= _WHOLE]
             return solved(*splits) or [(bounds, -np.inf, None)]
-        probed = {
-            column: split(column) for column in [c for c in candidates if c not in self._drops][:_PROBES]
-        }
+        probed = {}
+        for column in [c for c in candidates if c not in self._drops][:_PROBES]:
+            probed[column] = split(column)
+            if all(self._beaten(child[1]) for child in probed[column]):
+                return probed[column]
         column = max(candidates, key=lambda c: self._drops.get(c, -1.0))
         return probed.get(column) or split(column)
 
