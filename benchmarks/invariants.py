@@ -139,7 +139,7 @@ class _Trial:
         plain, idle = solver.bid(self.plain), _idle(self.plain)
         assert idle.baseline_ledger is not None
         idle_total = idle.baseline_ledger.total
-        others, noise = _bounds(plain), self.noise
+        others, noise = _bounds(plain), self.noise + self._tipped_steps(plain)
         if lower > others[1] * factor + noise or others[0] * factor > upper + noise:
             yield f"scaling: {lower / factor:.8g} to {upper / factor:.8g} against {others[0]} to {others[1]}"
         if (
@@ -155,6 +155,13 @@ class _Trial:
             plain, idle_total
         ):
             yield f"fixed load: the gain of {gains[0]:.8g} becomes {gains[1]:.8g}"
+
+    def _tipped_steps(self, plain: BidResult) -> float:
+        """The pay for a step, wherever rounding the baseline to a watt takes it across one at only one size."""
+        terms = self.day.terms
+        here, there = (np.array([each.baseline_kw for each in r.intervals]) for r in (self.result, plain))
+        tipped = terms.round_down(here) != terms.round_down(there * self.size)
+        return float(terms.step_kw * self.day.timeline.step_hours * terms.price_per_kwh @ tipped)
 
     @staticmethod
     def _allowed(result: BidResult, idle_total: float) -> float:
