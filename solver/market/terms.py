@@ -58,8 +58,8 @@ class Terms:
         return [np.flatnonzero(numbers == n) for n in np.unique(numbers[numbers >= 0])]
 
     def engaged(self, bid_kw: Floats) -> Flags:
-        """The intervals of every window that has a bid."""
-        return np.isin(self.window, self.window[bid_kw > 0]) & (self.window >= 0)
+        """The intervals of every window that has a bid. Windows of one service that touch count as one."""
+        return np.isin(self.stretches, self.stretches[bid_kw > 0]) & (self.window >= 0)
 
     def least_delivery_kw(self, bid_kw: Floats, baseline_kw: Floats) -> Floats:
         """What each interval must exceed to pass the rule's test of the extreme load; else -inf."""

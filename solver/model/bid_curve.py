@@ -43,11 +43,13 @@ def with_market(
     limit: CounterMoveLimit | None,
     *,
     firm: bool = False,
+    fixed_plan: bool = False,
     stepped: bool = False,
 ) -> Model:
     """The plant, choosing a curve that it delivers as required. With `stepped`, bids are whole steps.
 
     With `firm`, the sites' firm deliveries must meet the requirement too. Their columns come last.
+    A `fixed_plan`, which is firm too, must also keep to the limit on counter moves in each corner.
     """
     terms, builder = plant.day.terms, ModelBuilder(plant.day.timeline)
     groups = SettlementGroups(terms)
@@ -75,7 +77,7 @@ def with_market(
     counted = meet_requirement(builder, COUNTED, "pay", Kind.DELIVERY, delivery)
     pay_kept(builder, groups, groups.sums @ counted, groups.sums @ bid)
     model = _with_limit(plant, builder, limit, on, open_, bounds)
-    if not firm:
+    if not (firm or fixed_plan):
         return model
     builder, limited = ModelBuilder(plant.day.timeline), terms.engaged(open_.astype(float))
     named = name_firm_deliveries(builder, plant, baseline_kw, limited if limit else open_)
@@ -83,6 +85,11 @@ def with_market(
     if limit and limited.any():
         room = named + limit.most_allowance_kw + _relief(bounds, model[ENGAGED])
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(limited)] >= 0)
+    if limit and fixed_plan:
+        # A bid that is judged alone is delivered in every corner, so it is on the right side.
+        excused = 1 - model[ENGAGED] + times(_judged_alone(groups).astype(float), on)
+        relief = times(np.maximum(-bounds.least_kw, 0) + limit.most_idle_delivery_kw, excused)
+        model = limit.in_each_corner(model, builder, limited, relief)
     return model.extended(builder)
 
 
@@ -99,8 +106,8 @@ def _with_limit(
         return plant.extended(builder)
     # An entry for each interval, where one for a window would do, lets each interval's hull see it.
     engaged, inside = builder.variable(ENGAGED, "offer", limited.astype(float)), np.flatnonzero(limited)
-    first = inside[np.unique(terms.window[inside], return_index=True)[1]]
-    members = sparse.csr_array(np.equal.outer(terms.window[first], terms.window) * 1.0)
+    first = inside[np.unique(terms.stretches[inside], return_index=True)[1]]
+    members = sparse.csr_array(np.equal.outer(terms.stretches[first], terms.stretches) * 1.0)
     rows = [(engaged - on)[inside] >= 0, engaged[first] <= members @ on]
     if len(later := np.setdiff1d(inside, first)):
         rows.append(engaged[later] == engaged[inside[np.searchsorted(inside, later) - 1]])

@@ -6,8 +6,9 @@ That allowance changes with the day's series, so it is an input of the model.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,12 +17,13 @@ from solver.core.arrays import Flags, Floats
 from solver.core.errors import SolverError
 from solver.core.messages import Message
 from solver.day import Series
-from solver.devices.protocol import ON_THE_DAY, ConstraintGroup, Kind, ModelBuilder, times
+from solver.devices.protocol import ON_THE_DAY, ConstraintGroup, Kind, ModelBuilder, added, times
 from solver.lp.highs import Lp
+from solver.market.regions import METER_KW
 from solver.model.baseline import held_variables, preferring_less_import
-from solver.model.keys import AGAINST, ALLOWANCE, MARKET
+from solver.model.keys import AGAINST, ALLOWANCE, FIRM_SIDE, MARKET
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import corner_days, extreme_days
+from solver.model.uncertainty_set import corner_days, corner_shares, extreme_days
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -54,11 +56,29 @@ class CounterMoveLimit:
     def least_allowance_kw(self) -> Floats:
         return self._allowance(self._corner_moves.min(axis=0).sum(axis=0))
 
+    @cached_property
+    def most_idle_delivery_kw(self) -> Floats:
+        return np.asarray(np.maximum(-self._wrong_side_kw - self._corner_moves.min(axis=0).sum(axis=0), 0))
+
+    @cached_property
+    def varies(self) -> Flags:
+        """Where the allowance is not the same throughout the set."""
+        return self.most_allowance_kw - self.least_allowance_kw > METER_KW / 4
+
     def breach_kw(self, series: Series, grid_kw: Floats, bid_kw: Floats) -> Floats:
         """How far an import moves against the service beyond its allowance."""
         terms = self.plant.day.terms
         beyond = terms.sign * (grid_kw - self.baseline_kw) - self.allowance_kw(series)
         return np.asarray(np.maximum(beyond, 0) * terms.engaged(bid_kw))
+
+    def describe_breach(self, breach_kw: Floats, tolerance_kw: float) -> Iterator[Message]:
+        if len(forced := np.flatnonzero(breach_kw > max(10 * tolerance_kw, METER_KW))):
+            yield Message(
+                "counter_move",
+                "The import moves against the service by up to {kw:,.1f} kW at {when}.",
+                kw=float(breach_kw.max()),
+                when=self.plant.day.timeline.describe(forced.tolist()),
+            )
 
     def extended(
         self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression | float = 0.0
@@ -69,12 +89,46 @@ class CounterMoveLimit:
         against = builder.variable(AGAINST, "against", np.where(where, np.inf, 0))
         room = times(sign, self.baseline_kw - model.grid()) + allowance + against + relief
         builder.require(MARKET, "no_counter_move", Kind.COUNTER_MOVE, room[at] >= 0)
-        return replace(model, derived_inputs={ALLOWANCE: self.allowance_kw}).extended(builder)
+        derived = {**model.derived_inputs, ALLOWANCE: self.allowance_kw}
+        return replace(model, derived_inputs=derived).extended(builder)
+
+    def in_each_corner(
+        self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression
+    ) -> Model:
+        """Write that the plant can do as well as the idle one in every corner, and so keep to the limit.
+
+        Each site takes a share of that duty, so that it can be checked on its own. The model that is
+        returned knows the rows' inputs, and has yet to be extended.
+        """
+        day = self.plant.day
+        if not (len(at := np.flatnonzero(where & self.varies)) and corner_shares(day)):
+            return model
+        count, derived = len(day.sites), dict(model.derived_inputs)
+        shares = [
+            builder.variable((MARKET, f"side at {site.name}"), "firm", low=-np.inf, at=at)
+            for site in day.sites[1:]
+        ]
+        for n, (site, share) in enumerate(
+            zip(day.sites, [-added(shares) if shares else 0, *shares], strict=True)
+        ):
+            derived[key := (MARKET, f"idle move at {site.name}")] = partial(self._site_move_kw, n)
+            moved = builder.variable(key, "input", low=-np.inf)
+            delivery = times(day.terms.sign, self.baseline_kw / count - model.grid(site))
+            room = delivery + moved + (self._wrong_side_kw + relief) / count
+            builder.require(*FIRM_SIDE, Kind.FIRM_DELIVERY, room[at] + share >= 0)
+        return replace(model, derived_inputs=derived)
+
+    def _site_move_kw(self, site: int, series: Series) -> Floats:
+        return np.asarray(self._wrong_side_moves(series)[site])
+
+    @cached_property
+    def _wrong_side_kw(self) -> Floats:
+        """Of the idle plant at the forecast; below zero on the right side."""
+        sign = self.plant.day.terms.sign
+        return np.asarray(sign * (self.idle_kw - self.baseline_kw) + _NOISE * np.abs(sign * self.idle_kw))
 
     def _allowance(self, moved_kw: Floats) -> Floats:
-        sign = self.plant.day.terms.sign
-        wrong_side = sign * (self.idle_kw - self.baseline_kw) + moved_kw
-        return np.asarray(np.maximum(wrong_side + _NOISE * np.abs(sign * self.idle_kw), 0))
+        return np.asarray(np.maximum(self._wrong_side_kw + moved_kw, 0))
 
     @cached_property
     def _corner_moves(self) -> Floats:

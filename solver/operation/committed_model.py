@@ -69,8 +69,11 @@ def build_committed_model(
         rows.append(spare[np.flatnonzero(bidding)] >= 0)
     builder.require(MARKET, "firm as required", Kind.FIRM_REQUIREMENT, *rows)
     if limit and robust:
-        room = firm + builder.variable(FIRM_SIDE, "missed") + limit.most_allowance_kw
+        relief = builder.variable(FIRM_SIDE, "missed")
+        room = firm + relief + limit.most_allowance_kw
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(engaged)] >= 0)
+        alone = bidding & (np.bincount(terms.judged + 1)[terms.judged + 1] == 1)
+        plant = limit.in_each_corner(plant, builder, engaged & ~alone, relief)
     model = limit.extended(plant, builder, engaged) if limit else plant.extended(builder)
     side = model.columns(FIRM_SIDE) if limit and robust else np.zeros(0, dtype=np.int64)
     free = CommittedModel(model, groups, RegionChoice(model), model.columns(_EXPOSED), side)

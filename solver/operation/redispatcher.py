@@ -18,6 +18,7 @@ from solver.lp.ties import evenest, solve_one_way
 from solver.market.obligation import Obligation
 from solver.model.delivery import DeliveryRequirement
 from solver.model.export import with_true_directions
+from solver.model.keys import AGAINST
 from solver.operation.committed_model import build_committed_model
 from solver.operation.penalty_selection import select_penalties
 from solver.operation.reserve import (
@@ -31,6 +32,7 @@ from solver.operation.reserve import (
 from solver.operation.state import OperatingState, StateLimits
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
+from solver.policy.fixed_plan.side_prices import DEAR
 
 _SOLVES = 150
 _TURNS = 3
@@ -96,16 +98,45 @@ class Redispatcher:
 
     def _plan(self, now: OperatingState) -> Schedule:
         width, hard = self._plant.program.width, self._hard_inputs(now)
-        while (x := self._solve(program := self._at(now, hard))) is not None:
-            violations = self._oracle.violations(x, now.known) if self._oracle else []
-            if not (new := unknown(violations, self._scenarios)):
-                return Schedule(x[:width], proven=self._robust and not violations)
-            self._add(new)
+        if schedule := self._meeting_requirement(now, hard) or self._between_corners(now, hard):
+            return schedule
+        program = self._at(now, hard)
         if now.limits[1:]:
             return self._plan(replace(now, limits=self._eased(now, hard)))
         if (x := self._solve(self._insured(program, self._committed.all_kept, now))) is not None:
             return Schedule(x[:width])
         return self._plan_with_losses(program, now)
+
+    def _meeting_requirement(
+        self, now: OperatingState, hard: Floats | None, against: Ints | None = None
+    ) -> Schedule | None:
+        """The columns in `against` may be used, at a price that only need will pay."""
+        day = self._plant.day
+        while True:
+            program = self._at(now, hard)
+            if against is not None:
+                price = DEAR * day.highest_price * day.timeline.step_hours
+                program = program.bounded(against, 0, np.inf).with_objective(against, -price)
+            if (x := self._solve(program)) is None:
+                return None
+            violations = self._oracle.violations(x, now.known) if self._oracle else []
+            if not (new := unknown(violations, self._scenarios)):
+                return Schedule(x[: self._plant.program.width], proven=self._robust and not violations)
+            self._add(new)
+
+    def _between_corners(self, now: OperatingState, hard: Floats | None) -> Schedule | None:
+        """A plan that keeps to the limit on counter moves in each corner may just miss it between them.
+
+        There the guarantee comes first. The corners bind the present too, so that no other plan qualifies.
+        """
+        day, limit = self._plant.day, self._limit
+        if not (limit and self._oracle and AGAINST in self._model.variables):
+            return None
+        between = day.within_bands(now.series) & limit.varies & day.terms.engaged(self._obligation.bid_kw)
+        between &= np.any([now.series[name] != values for name, values in day.series.items()], axis=0)
+        if not len(against := self._model.columns(AGAINST)[now.first :][between[now.first :]]):
+            return None
+        return self._meeting_requirement(replace(now, present_known=False), hard, against)
 
     def _eased(self, now: OperatingState, hard: Floats | None) -> tuple[StateLimits, ...]:
         """The next limits to try. A state that cannot return as asked first returns as fast as it can."""

@@ -129,6 +129,9 @@ class Simulator:
         if shortfalls := audit.shortfalls():
             causes = describe_shortfalls(day, shortfalls)
             warnings.append(Notice.of(Message("demand_unserved", "On this day {causes}.", causes=causes)))
+        if (limit := self._committed.policy.limit) and operation != "bid_ignored":
+            breach = limit.breach_kw(actual, audit.grid_kw, self._committed.obligation.bid_kw)
+            warnings += map(Notice.of, limit.describe_breach(breach, audit.tolerance_kw))
         warnings += [*audit.terminal_notices(), *audit.overrun_notices()]
         income, penalty = split_pay(pay)
         return OperatedDay(

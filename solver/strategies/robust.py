@@ -57,7 +57,7 @@ def robust(run: BidRun) -> StrategyResult:
 def find_best_plan(run: BidRun, deadline: Deadline, *, report: bool = True) -> BestPlan:
     day, plant = run.day, run.plant
     deliverable = delivery_bounds(plant, run.baseline_kw, extreme_days(day))
-    model = run.market_model(deliverable, requirement_of(day), firm=True)
+    model = run.market_model(deliverable, requirement_of(day), fixed_plan=True)
     problem = feasibility_problem(model, model.for_day(day.series))
     seeds = opposing_seeds(model, problem, day.terms.sign)
 

@@ -9,7 +9,10 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.notices import Notice
 from solver.day import Day
+from solver.devices.protocol import WITHIN_AN_INTERVAL
 from solver.lp.deadline import Deadline
+from solver.lp.highs import Lp
+from solver.market.regions import METER_KW
 from solver.model.bid_curve import with_curve, with_market
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryBounds, DeliveryRequirement
@@ -22,11 +25,13 @@ _AIM = 0.97
 """Of the gap asked for. The rest is left for rounding the curve."""
 _GAINS = 2.0
 """The gap is taken of this many times the gain, so that the default proves the gain to within 1%."""
-_LEAST_GAIN, _STAKES = 0.05, 3.0
+_LEAST_GAIN, _STAKES = 0.01, 3.0
 """Both in multiples of the stake."""
 _SMALLER_IS_BETTER = 2e-6
 """A kWh that is bid, stored or shifted costs this share of the highest price, so that of equal answers the
 smallest curve and the calmest plan win."""
+_MOST_TIE_BREAK = 2.5e-4
+"""Of the stake: the most that this may add up to, however large the devices or one hour's price."""
 
 
 @dataclass(eq=False)
@@ -41,8 +46,6 @@ class BidRun:
     iterations: list[Iteration] = field(default_factory=list)
     tie_break_offset: float = 0.0
     """The most by which the preference for small curves and calm plans lowers a master's bound."""
-    stake: float = 0.0
-    """What the windows would pay if each interval delivered all that it can, taken alone."""
 
     @property
     def day(self) -> Day:
@@ -51,6 +54,28 @@ class BidRun:
     @cached_property
     def policy(self) -> FixedPlanPolicy:
         return FixedPlanPolicy(self.plant, self.limit)
+
+    @cached_property
+    def stake(self) -> float:
+        """What the windows would pay if each interval, taken alone, delivered all that is worth its price.
+
+        A large device that is too dear to use must not count, or a small one's gain would be lost beside it.
+        """
+        day, plant, terms = self.day, self.plant, self.day.terms
+        program = plant.for_day(day.series)
+        program = program.only_rows(plant.rows(*WITHIN_AN_INTERVAL, of=program))
+        price = terms.price_per_kwh * day.timeline.step_hours
+        pay = -(terms.sign * price)[program.block] * plant.grid_weights()
+        lp, stake = Lp(program), 0.0
+        # Where nothing is worth its price, all that the plant can deliver counts.
+        for own in (program.objective, 0.0):
+            lp.set_objective(np.arange(program.width), own + pay)
+            if (x := lp.solve()) is not None:
+                delivered = terms.sign * (self.baseline_kw - plant.grid_kw(x))
+                stake = float(price @ np.clip(delivered, 0, terms.max_bid_kw))
+            if stake > METER_KW * price.sum():
+                break
+        return stake
 
     def tolerance(self, total: float) -> float:
         """The gap asked for, in money: of the revenue or of the gain, whichever is less.
@@ -86,28 +111,33 @@ class BidRun:
         requirement: DeliveryRequirement,
         *,
         firm: bool = False,
+        fixed_plan: bool = False,
         may_step: bool = True,
     ) -> Model:
         """The plant, choosing a curve that it delivers as required."""
-        stepped = self._needs_steps(deliverable) and may_step
+        stepped = self._needs_steps() and may_step
         return self._tie_broken(
             with_market(
-                self.plant, self.baseline_kw, deliverable, requirement, self.limit, firm=firm, stepped=stepped
+                self.plant,
+                self.baseline_kw,
+                deliverable,
+                requirement,
+                self.limit,
+                firm=firm,
+                fixed_plan=fixed_plan,
+                stepped=stepped,
             )
         )
 
     def curve_model(self, deliverable: DeliveryBounds, requirement: DeliveryRequirement) -> Model:
         """The plant and a curve's shape, for a strategy that adds the pay itself."""
         return self._tie_broken(
-            with_curve(
-                self.plant, deliverable, requirement, self.limit, stepped=self._needs_steps(deliverable)
-            )
+            with_curve(self.plant, deliverable, requirement, self.limit, stepped=self._needs_steps())
         )
 
-    def _needs_steps(self, deliverable: DeliveryBounds) -> bool:
+    def _needs_steps(self) -> bool:
         """Whether rounding the curve afterwards could cost much of the gap."""
         terms, hours = self.day.terms, self.day.timeline.step_hours
-        self.stake = hours * float(terms.price_per_kwh @ np.clip(deliverable.most_kw, 0, terms.max_bid_kw))
         rounding = terms.step_kw * hours * terms.price_per_kwh.sum()
         return bool(rounding > 0.2 * max(self.day.case.options.gap, 0.001) * self.stake)
 
@@ -119,8 +149,11 @@ class BidRun:
         # A plan that can be negative, or has no bound, is left alone: the offset could not be stated.
         plan = model.columns_with_role("plan") & (program.low >= 0) & np.isfinite(program.high)
         nudged = np.append(np.flatnonzero(plan), model.columns(BID))
+        most_kw = float(program.high[nudged].sum())
+        if 0 < _MOST_TIE_BREAK * self.stake < cost * most_kw:
+            cost = _MOST_TIE_BREAK * self.stake / most_kw
         if program.objective.any():  # Where nothing has a price, no bound is in doubt.
-            self.tie_break_offset = max(self.tie_break_offset, cost * float(program.high[nudged].sum()))
+            self.tie_break_offset = max(self.tie_break_offset, cost * most_kw)
         return replace(model, program=program.with_objective(nudged, program.objective[nudged] - cost))
 
 

@@ -124,13 +124,8 @@ def _counter_moves(committed: CommittedBid, audit: DispatchAudit, now: Operating
     if (limit := committed.policy.limit) is None:
         return
     breach = limit.breach_kw(now.series, audit.grid_kw, committed.obligation.bid_kw)
-    if forced := [t for t in np.flatnonzero(breach > 10 * audit.tolerance_kw).tolist() if t >= now.first]:
-        yield Message(
-            "counter_move",
-            "To serve demand, the import moves against the service by up to {kw:,.1f} kW at {when}.",
-            kw=float(breach[forced].max()),
-            when=committed.day.timeline.describe(forced),
-        )
+    breach[: now.first] = 0
+    yield from limit.describe_breach(breach, audit.tolerance_kw)
 
 
 def somewhere_in_set(causes: tuple[Message, ...]) -> Message:

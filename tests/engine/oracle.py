@@ -89,7 +89,7 @@ class Market:
         """At least 1 throughout each window that has a bid. None if counter moves are allowed."""
         if self.terms.get("counter_moves") == "allowed":
             return None
-        window = self.block // self.clock.count
+        window = np.cumsum(np.diff(self.sign, prepend=9) != 0)
         if isinstance(on, np.ndarray):
             return 1.0 * np.isin(window, window[on > 0])
         engaged = problem.variable(0, 1)
