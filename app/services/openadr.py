@@ -30,7 +30,7 @@ def get_report(scope: Scope, *, bid_id: str, options: ReportOptions) -> Json:
     solved = bids.get_solved(scope, bid_id=bid_id)
     with scope.read() as session:
         event = scope.get(session, AnnouncementRow, solved.row.announcement_id).openadr_event
-    return report_from_bid(solved.result, options, event)
+    return report_from_bid(solved.result, options, event, solved.case.plant.timezone)
 
 
 def _timing_of(event: Json) -> Json:

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field, model_validator
 
+from solver.core.arrays import Floats
 from solver.core.documents import Document, parse, reject
 from solver.core.errors import Fault, InputError
 from solver.core.fields import CalendarDate, Flag, NonNegative, Positive, TimeZone
@@ -85,8 +86,8 @@ def announcement_from_event(
     if read.program and read.program_id and read.program.id not in (None, read.program_id):
         message = Message("other_program", "is not the event's programID, {id}", id=read.program_id[:128])
         raise InputError.at(("program", "id"), message)
-    payloads = payloads_of(read)
-    warnings: list[Notice] = []
+    payloads = payloads_of(read, ZoneInfo(options.timezone))
+    warnings = [Notice.of(message) for message in _zero_durations(read, payloads)]
     timeline = Timeline(options.day or _only_day(payloads, options.timezone), options.timezone, 1)
     windows = list(_windows(read, payloads, timeline, options, warnings))
     if not windows:
@@ -111,6 +112,20 @@ def announcement_from_event(
         },
     )
     return announcement, warnings
+
+
+def _zero_durations(event: Event, payloads: EventPayloads) -> Iterator[Message]:
+    if payloads.open_ended:
+        yield Message(
+            "open_ended_interval",
+            "An interval of duration PT0S was taken to last until the next one starts, or else without end.",
+        )
+    if event.duration is not None and not event.duration:
+        yield Message(
+            "zero_event_duration",
+            "The event's duration of PT0S was taken as none, so its intervals run once. To repeat them "
+            "without end, give P9999Y.",
+        )
 
 
 def _only_day(payloads: EventPayloads, timezone: str) -> CalendarDate:
@@ -138,6 +153,40 @@ def _unit(event: Event, payload_type: str, given: str | None, option: str) -> st
     return stated or given or ""
 
 
+def _signs(
+    setpoint: Floats, level: Floats, timeline: Timeline, options: EventOptions, warnings: list[Notice]
+) -> Floats:
+    """1 for peak shaving, -1 for valley filling, and 0 for neither."""
+    direction = 1 if options.positive_setpoint == "peak_shaving" else -1
+    asked, sheds = direction * np.sign(np.nan_to_num(setpoint)), level >= 1
+    if against := np.flatnonzero(sheds & (asked < 0)).tolist():
+        if options.positive_setpoint is None:
+            message = Message(
+                "ambiguous_setpoint",
+                "at {when} the event's SIMPLE asks for less load, and its set-point above zero may ask for "
+                "more or for less; set this to peak_shaving or valley_filling",
+                when=timeline.describe(against),
+            )
+            raise InputError.at(("positive_setpoint",), message)
+        message = Message(
+            "setpoint_against_simple",
+            "At {when} the event's SIMPLE asks for less load, but by {option} its set-point asks for more. "
+            "Valley filling was announced; check that the grid means it.",
+            when=timeline.describe(against),
+            option=FieldName("positive_setpoint"),
+        )
+        warnings.append(Notice.of(message))
+    if unsized := np.flatnonzero(sheds & (setpoint == 0)).tolist():
+        message = Message(
+            "zero_setpoint",
+            "At {when} the event's SIMPLE asks for less load, but its set-point is 0. Peak shaving was "
+            "announced, and the set-point limits no bid.",
+            when=timeline.describe(unsized),
+        )
+        warnings.append(Notice.of(message))
+    return np.where(asked == 0, sheds, asked)
+
+
 def _windows(
     event: Event, payloads: EventPayloads, timeline: Timeline, options: EventOptions, warnings: list[Notice]
 ) -> Iterator[dict[str, Any]]:
@@ -146,16 +195,7 @@ def _windows(
     (setpoint, hours), (level, _), (price, _) = (
         payloads.at(moments, kind) for kind in (SETPOINT, SIMPLE, PRICE)
     )
-    if options.positive_setpoint is None and (both := np.flatnonzero((setpoint > 0) & (level >= 1)).tolist()):
-        message = Message(
-            "ambiguous_setpoint",
-            "at {when} the event's SIMPLE asks for less load, and its set-point above zero may ask for more "
-            "or for less; set this to peak_shaving or valley_filling",
-            when=timeline.describe(both),
-        )
-        raise InputError.at(("positive_setpoint",), message)
-    direction = 1 if options.positive_setpoint == "peak_shaving" else -1
-    sign = np.where(np.isnan(setpoint), level >= 1, direction * np.sign(setpoint))
+    sign = _signs(setpoint, level, timeline, options, warnings)
 
     unit = _unit(event, SETPOINT, options.setpoint_unit, "setpoint_unit")
     if unit not in _KW_PER_UNIT | _KWH_PER_UNIT and (np.abs(setpoint) > 0).any():

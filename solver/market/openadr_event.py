@@ -3,7 +3,7 @@
 import re
 from calendar import monthrange
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import (
@@ -40,7 +40,7 @@ def _unless_beginning_of_time(value: Any) -> Any:
 
 
 class _Length(NamedTuple):
-    """Years and months are those of the calendar, so their length depends on when they start."""
+    """Years and months are those of the calendar, so their length depends on when and where they start."""
 
     months: int
     rest: timedelta
@@ -48,13 +48,18 @@ class _Length(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.months or self.rest)
 
-    def after(self, start: datetime, times: int = 1) -> datetime:
+    def after(self, start: datetime, zone: tzinfo | None, times: int = 1) -> datetime:
+        if self.months and zone:
+            start = start.astimezone(zone)
         year, month = divmod(start.year * 12 + start.month - 1 + self.months * times, 12)
         if year > _END_OF_TIME.year or self.rest > (_END_OF_TIME - start) / max(times, 1):
             return _END_OF_TIME
         day = min(start.day, monthrange(year, month + 1)[1])
-        moved = start.replace(year=year, month=month + 1, day=day)
+        moved = start.replace(year=year, month=month + 1, day=day).astimezone(UTC)
         return moved + min(self.rest * times, _END_OF_TIME - moved)
+
+
+FOREVER = _Length(12 * 9999, timedelta())
 
 
 def _iso_duration(value: Any) -> _Length:

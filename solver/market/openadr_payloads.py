@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from solver.core.arrays import Floats
 from solver.core.errors import InputError, Location
 from solver.core.fields import LARGEST
 from solver.core.messages import Message
-from solver.market.openadr_event import MAX_VALUES, PRICE, SETPOINT, SIMPLE, Event, Payload, Period
+from solver.market.openadr_event import FOREVER, MAX_VALUES, PRICE, SETPOINT, SIMPLE, Event, Payload, Period
 
 INTERVAL_ID = "interval id"
 """Stands for a payload whose value is the id of its interval."""
@@ -38,6 +38,8 @@ class EventPayloads:
     start: float
     cycle: float
     end: float
+    open_ended: bool
+    """Whether a duration of zero was taken to have no end."""
 
     def service_span(self) -> tuple[float, float]:
         """From the first moment at which service is asked for to the last."""
@@ -68,7 +70,8 @@ class EventPayloads:
         return values, hours
 
 
-def payloads_of(event: Event) -> EventPayloads:
+def payloads_of(event: Event, zone: tzinfo | None) -> EventPayloads:
+    """Months are counted in `zone`, or else at the event's own UTC offset."""
     if sum(len(payload.values) for entry in event.intervals for payload in entry.payloads) > MAX_VALUES:
         message = Message(
             "too_many_payload_values",
@@ -76,7 +79,7 @@ def payloads_of(event: Event) -> EventPayloads:
             limit=MAX_VALUES,
         )
         raise InputError.at(("intervals",), message)
-    spans = dict(_spans(event))
+    spans = dict(_spans(event, zone))
     if not spans:
         message = Message(
             "event_cancelled",
@@ -85,7 +88,7 @@ def payloads_of(event: Event) -> EventPayloads:
         raise InputError.at(("intervalPeriod",), message)
     opening = min(first for first, _ in spans.values())
     start, last = opening.timestamp(), max(end for _, end in spans.values()).timestamp()
-    end = event.duration.after(opening).timestamp() if event.duration else last
+    end = event.duration.after(opening, zone).timestamp() if event.duration else last
     pieces = []
     for i, (since, until) in spans.items():
         interval, span = event.intervals[i], (since.timestamp(), until.timestamp())
@@ -105,10 +108,18 @@ def payloads_of(event: Event) -> EventPayloads:
         raise InputError.at(("intervals",), message)
     if end % 60:
         raise InputError.at(("duration",), Message("not_whole_minutes", "must be whole minutes"))
-    return EventPayloads(pieces, start, last - start, end)
+    return EventPayloads(pieces, start, last - start, end, any(_is_open_ended(event, i) for i in spans))
 
 
-def _spans(event: Event) -> Iterator[tuple[int, tuple[datetime, datetime]]]:
+def _is_open_ended(event: Event, i: int) -> bool:
+    """PT0S is an instant or infinity in 3.0.1, and no service is given in an instant."""
+    periods = (event.intervals[i].interval_period, event.interval_period)
+    stated = [period.duration for period in periods if period and period.duration is not None]
+    undivided = all(len(payload.values) == 1 for payload in event.intervals[i].payloads)
+    return bool(stated) and not any(stated) and undivided
+
+
+def _spans(event: Event, zone: tzinfo | None) -> Iterator[tuple[int, tuple[datetime, datetime]]]:
     """Of the intervals that are not cancelled. An own period wins; otherwise one follows the one before."""
     default = event.interval_period or Period()
     follows = default.start
@@ -127,6 +138,13 @@ def _spans(event: Event) -> Iterator[tuple[int, tuple[datetime, datetime]]]:
                 "is required, here or in the event's intervalPeriod; 'now' cannot be bid for",
             )
             raise InputError.at((*place, "start"), message)
+        if _is_open_ended(event, i):
+            # The next interval ends it, and so must say when that is.
+            following = [each.interval_period or Period() for each in event.intervals[i + 1 : i + 2]]
+            if not following:
+                duration = FOREVER
+            elif (end := following[0].start) and end > start:
+                duration = FOREVER._replace(months=0, rest=end - start)
         if not duration:
             message = Message(
                 "event_duration_required", "must be above zero, here or in the event's intervalPeriod"
@@ -134,7 +152,7 @@ def _spans(event: Event) -> Iterator[tuple[int, tuple[datetime, datetime]]]:
             raise InputError.at((*place, "duration"), message)
         if own.start or own.duration or anchor is None:
             anchor, steps = start, 0
-        follows = duration.after(anchor, steps := steps + 1)
+        follows = duration.after(anchor, zone, steps := steps + 1)
         if own.duration:
             anchor, steps = follows, 0
         if follows <= start:

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from itertools import groupby
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,7 +12,7 @@ from solver.core.documents import Document, parse, reject
 from solver.core.errors import Fault
 from solver.core.messages import Message
 from solver.market.openadr_event import Event
-from solver.market.openadr_payloads import INTERVAL_ID, payloads_of
+from solver.market.openadr_payloads import INTERVAL_ID, EventPayloads, payloads_of
 from solver.schemas.results import BidResult
 
 _ObjectId = Annotated[str, Field(pattern=r"^[a-zA-Z0-9_-]+$", max_length=128)]
@@ -47,11 +48,14 @@ class ReportOptions(Document):
 
 
 def report_from_bid(
-    result: BidResult, options: ReportOptions, event: dict[str, Any] | None = None
+    result: BidResult,
+    options: ReportOptions,
+    event: dict[str, Any] | None = None,
+    timezone: str | None = None,
 ) -> dict[str, Any]:
     """The baseline and the bid, for the event's intervals or without it for the whole day.
 
-    Load that can be shed is positive; valley filling is negative.
+    Load that can be shed is positive; valley filling is negative. Months are counted in `timezone`.
     """
     signs = {"peak_shaving": 1, "valley_filling": -1, None: 0}
     intervals = [
@@ -70,8 +74,10 @@ def report_from_bid(
     first = result.intervals[0].start
     period = {"start": first.isoformat(), "duration": f"PT{result.interval_minutes}M"}
     known = parse(Event, event) if event else None
-    if known and known.id in (None, options.event_id) and (parts := _within(known, result, intervals)):
-        intervals, period = parts, parts[0]["intervalPeriod"]
+    if known and known.id in (None, options.event_id):
+        payloads = payloads_of(known, ZoneInfo(timezone) if timezone else None)
+        if parts := _within(payloads, result, intervals):
+            intervals, period = parts, parts[0]["intervalPeriod"]
     return {
         "objectType": "REPORT",
         **({"programID": options.program_id} if options.version == "3.0.1" else {}),
@@ -93,11 +99,13 @@ def report_from_bid(
     }
 
 
-def _within(event: Event, result: BidResult, intervals: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _within(
+    payloads: EventPayloads, result: BidResult, intervals: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     """The parts of the bid's intervals that lie in the event's, under their ids. Empty if it has none."""
     minutes, first = result.interval_minutes, result.intervals[0].start
     moments = first.timestamp() + 60.0 * np.arange(len(intervals) * minutes)
-    ids = np.nan_to_num(payloads_of(event).at(moments, INTERVAL_ID)[0], nan=np.inf)
+    ids = np.nan_to_num(payloads.at(moments, INTERVAL_ID)[0], nan=np.inf)
     parts = []
     for (number, own), run in groupby(range(len(moments)), lambda t: (t // minutes, ids[t])):
         if own != np.inf:

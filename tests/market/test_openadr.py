@@ -6,6 +6,7 @@ import pytest
 from openadr3.entities import coerce
 from openadr3.entities.raw import RawEvent, RawReport
 
+from app.api.examples import PARAMETERS, examples
 from solver.core.documents import parse
 from solver.core.errors import InputError
 from solver.market.openadr import EventOptions, announcement_from_event
@@ -126,7 +127,10 @@ def test_an_announcement_from_an_event_picks_the_right_pass_of_a_repeated_hour()
         (event(), {}, "intervals"),
         (event(interval(SIMPLE=["high"])), {}, "intervals[0].payloads[0].values[0]"),
         (event(interval(SIMPLE=[1] * 7)), {}, "intervals[0].payloads[0].values"),
-        (event(interval(SIMPLE=[1]), each="PT0S"), {}, "intervals[0].intervalPeriod.duration"),
+        (event(interval(SIMPLE=[1]), each="PT0S"), {}, "day"),
+        (event(interval(SIMPLE=[1, 0]), each="PT0S"), {}, "intervals[0].intervalPeriod.duration"),
+        (event(*[interval(SIMPLE=[1])] * 2, each="PT0S"), {}, "intervals[0].intervalPeriod.duration"),
+        (event(interval(SIMPLE=[1]), each=None), {}, "intervals[0].intervalPeriod.duration"),
         (event(interval(SIMPLE=[1]), each="1 hour"), {}, "intervalPeriod.duration"),
         (event(interval(SIMPLE=[1]), each="P9999Y"), {}, "day"),
         (event(interval(SIMPLE=[1]), start="0001-01-01"), {}, "intervals[0].intervalPeriod.start"),
@@ -236,3 +240,60 @@ def test_a_report_repeats_the_ids_of_the_events_intervals():
     assert report["resources"][0]["intervals"][0]["payloads"][1]["values"] == [1000]
     other = report_from_bid(bid, ReportOptions(event_id="e2", client_name="VEN-1"), document)
     assert [entry["id"] for entry in other["resources"][0]["intervals"]] == list(range(24))
+
+
+def codes(document, **options):
+    return [warning.code for warning in read(document, **options)[1]]
+
+
+@pytest.mark.parametrize(
+    ("setpoint", "positive", "service", "most", "said"),
+    [
+        (-500, None, "p", 500, []),
+        (-500, "valley_filling", "p", 500, []),
+        (500, "peak_shaving", "p", 500, []),
+        (-500, "peak_shaving", "v", 500, ["setpoint_against_simple"]),
+        (500, "valley_filling", "v", 500, ["setpoint_against_simple"]),
+        (0, None, "p", None, ["zero_setpoint"]),
+    ],
+)
+def test_a_setpoint_that_disagrees_with_simple_is_said(setpoint, positive, service, most, said):
+    payloads = interval(SIMPLE=[3], **{SETPOINT: [setpoint]})
+    document = event(payloads, payloadDescriptors=[described(SETPOINT, "KW")])
+    assert windows(document, positive_setpoint=positive) == [(service, "10:00", "11:00", 0.5, most)]
+    assert codes(document, positive_setpoint=positive) == said
+
+
+def test_an_interval_of_no_duration_lasts_until_the_next_or_without_end():
+    endless = event(interval(SIMPLE=[1]), each="PT0S")
+    assert windows(endless, day="2026-07-15")[0][1:3] == ("10:00", "00:00")
+    assert windows(endless, day="2026-08-01")[0][1:3] == ("00:00", "00:00")
+    ended = event(interval(SIMPLE=[1]), interval({"start": "2026-07-15T11:00:00Z"}, SIMPLE=[0]), each="PT0S")
+    assert windows(ended) == [("p", "10:00", "13:00", 0.5, None)]
+    assert codes(ended) == ["open_ended_interval"]
+    once = event(interval(SIMPLE=[1]), duration="PT0S")
+    assert (windows(once)[0][1:3], codes(once)) == (("10:00", "11:00"), ["zero_event_duration"])
+
+
+@pytest.mark.parametrize(
+    ("start", "last_day", "next_day"),
+    [("06-30T22", "07-31", "08-01"), ("02-28T23", "03-31", "04-01"), ("09-30T22", "10-31", "11-01")],
+)
+def test_a_month_is_counted_on_the_plants_clock(start, last_day, next_day):
+    document = event(interval(SIMPLE=[1]), start=f"2026-{start}:00:00Z", each="P1M")
+    assert windows(document, day=f"2026-{last_day}")[0][1:3] == ("00:00", "00:00")
+    with pytest.raises(InputError, match="asks for no service"):
+        announced(document, day=f"2026-{next_day}")
+    bid = hand_bid(small_case(window(), day=f"2026-{last_day}", zone="Europe/Berlin"))
+    report = report_from_bid(bid, ReportOptions(event_id="e", client_name="c"), document, "Europe/Berlin")
+    assert [entry["id"] for entry in report["resources"][0]["intervals"]] == [0] * 24
+
+
+def test_the_apis_example_sheds_800_kw_for_two_hours():
+    [example] = examples("OpenAdrEvent").values()
+    document = example["value"]
+    options = PARAMETERS["create_announcement_from_event"]
+    assert (windows(document, **options), codes(document, **options)) == (
+        [("p", "09:00", "11:00", 0.5, 800)],
+        [],
+    )
