@@ -1,6 +1,7 @@
 """Answers as JSON, or as a table to download."""
 
 import json
+import tempfile
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -10,6 +11,7 @@ from anyio import to_thread
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
+from starlette.concurrency import iterate_in_threadpool
 from starlette.types import Receive, Scope, Send
 
 from app.files import MEDIA_TYPES, Format, content_disposition, write_table
@@ -46,7 +48,7 @@ def as_json_page(items: Iterable[BaseModel], next_cursor: str | None) -> Respons
 def streamed(pieces: Iterator[bytes], media_type: str) -> Response:
     """The start is made here, so that a short answer has its length, and an early failure its problem.
 
-    A later failure breaks off the transfer, which no client takes for a whole answer.
+    A later failure breaks off the transfer, and the missing last chunk tells the client so.
     """
     start = bytearray()
     for piece in pieces:
@@ -68,8 +70,25 @@ class _Stream(StreamingResponse):
             while (piece := await to_thread.run_sync(take, limiter=turn)) is not None:
                 yield piece
 
-        self.body_iterator = in_turn()
-        await super().__call__(scope, receive, send)
+        if scope["state"].get("is_head"):
+            await super().__call__(scope, receive, send)
+        elif scope.get("http_version") == "1.0":
+            await self._send_whole(in_turn(), scope, receive, send)
+        else:
+            self.body_iterator = in_turn()
+            await super().__call__(scope, receive, send)
+
+    async def _send_whole(
+        self, pieces: AsyncIterator[bytes], scope: Scope, receive: Receive, send: Send
+    ) -> None:
+        """HTTP/1.0 has no chunks, so only a length can tell a whole answer from one that was broken off."""
+        with tempfile.TemporaryFile(prefix="peakbid-download-") as file:
+            async for piece in pieces:
+                await to_thread.run_sync(file.write, piece)
+            self.headers["Content-Length"] = str(file.tell())
+            file.seek(0)
+            self.body_iterator = iterate_in_threadpool(iter(partial(file.read, _START_BYTES), b""))
+            await super().__call__(scope, receive, send)
 
 
 def as_format(

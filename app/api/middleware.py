@@ -45,7 +45,7 @@ class RequestFrame:
         status, location = 0, ""
         method, path = scope["method"], route_path(Request(scope))
         if method == "HEAD":  # The server leaves out the body.
-            scope = {**scope, "method": "GET"}
+            scope, state["is_head"] = {**scope, "method": "GET"}, True
 
         stall_s = scope["app"].state.settings.stall_s
         state["body"] = body = IncomingBody(self._intake, scope, receive, stall_s)

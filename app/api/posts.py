@@ -42,11 +42,13 @@ class PostedBody:
     parameters: list[tuple[str, str]]
     """From the query, and from a form's other fields."""
     key: str | None
+    decoded_here: bool
+    """Whether memory is set aside to decode it in this process, whatever its size."""
 
-    def json(self, *, has_query: bool = False) -> Any:
+    def json(self, *, has_query: bool = False, packed: bool = False) -> Any:
         if not has_query:
             self._refuse_parameters()
-        return strict_json.decode(bytes_of(self.content))
+        return strict_json.decode(bytes_of(self.content), packed=packed)
 
     def fields(self, model: type[_Model]) -> _Model:
         """The parameters that go with a file. An empty one, as a form sends, counts as left out."""
@@ -108,8 +110,9 @@ class PostedBody:
         if self.is_file:
             with _opened(self.content) as file:
                 return hashlib.file_digest(file, lambda: hashlib.sha256(head)).hexdigest()
-        if isinstance(self.content, bytes):
-            return strict_json.sha256(head, self.content)
+        # Only a body that is read in the bulk pool anyway may wait there behind uploads.
+        if self.decoded_here or isinstance(self.content, bytes):
+            return strict_json.sha256(head, bytes_of(self.content))
         return read_content(partial(strict_json.sha256, head), self.content)
 
 
@@ -148,7 +151,7 @@ def _reader(
             raise too_large(json_limit)
         if not is_file and decodes and size > SMALL_BODY_BYTES:
             await body.reserve(_MEMORY_PER_JSON_BYTE * size)
-        return PostedBody(scope, route_path(request), content, is_file, parameters, _key(request))
+        return PostedBody(scope, route_path(request), content, is_file, parameters, _key(request), decodes)
 
     return read
 

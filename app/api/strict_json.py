@@ -3,18 +3,24 @@
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
+from app.services.uploads import PackedNumbers
 from solver.core import InputError, Message
 
 MAX_DEPTH = 32
 MAX_CONTAINERS = 300_000
 MAX_VALUES = 6_000_000
 MAX_FIELDS = 1000
+_SHORTEST_PACKED = 23
 
 
-def decode(content: bytes) -> Any:
-    """NaN and infinities are let through, so that validation can name the index of each."""
+def decode(content: bytes, *, packed: bool = False) -> Any:
+    """NaN and infinities are let through, so that validation can name the index of each.
+
+    With `packed`, each long list of numbers comes as `PackedNumbers`.
+    """
     if not content.strip():
         raise InputError.at((), Message("no_body", "the request has no body; send a JSON object"))
     # Counted before decoding, because `[],` takes twenty times its size in memory.
@@ -34,7 +40,7 @@ def decode(content: bytes) -> Any:
     try:
         text = content.decode(json.detect_encoding(content), "surrogatepass")
         del content  # Or a large body would be held twice beside its values.
-        data = json.loads(text, object_pairs_hook=_object)
+        data = json.loads(text, object_pairs_hook=_packed_object if packed else _object)
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:
@@ -62,8 +68,36 @@ def decode(content: bytes) -> Any:
 
 def sha256(head: bytes, content: bytes) -> str:
     """Of `head` and the document, whatever its spacing and the order of its fields."""
-    canonical = json.dumps(decode(content), sort_keys=True).encode() if content.strip() else content
-    return hashlib.sha256(head + canonical).hexdigest()
+    if not content.strip():
+        return hashlib.sha256(head + content).hexdigest()
+    digest = hashlib.sha256(head)
+    for piece in _canonical(decode(content, packed=True), levels=2):
+        digest.update(piece.encode())
+    return digest.hexdigest()
+
+
+def _canonical(data: Any, levels: int) -> Iterator[str]:
+    """The text of `json.dumps` with sorted keys, in a piece for each value that lies so many levels deep."""
+    if levels and isinstance(data, dict) and data:
+        for n, name in enumerate(sorted(data)):
+            yield f"{', ' if n else '{'}{json.dumps(name)}: "
+            yield from _canonical(data[name], levels - 1)
+        yield "}"
+    elif levels and isinstance(data, list) and data and isinstance(data[0], dict):
+        for n, item in enumerate(data):
+            yield ", " if n else "["
+            yield from _canonical(item, levels - 1)
+        yield "]"
+    else:
+        yield json.dumps(data, sort_keys=True, default=PackedNumbers.numbers)
+
+
+def _packed_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = _object(pairs)
+    for name, value in pairs:
+        if type(value) is list and len(value) >= _SHORTEST_PACKED and {*map(type, value)} <= {int, float}:
+            fields[name] = PackedNumbers(value)
+    return fields
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

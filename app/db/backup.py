@@ -15,6 +15,7 @@ from solver.core import InputError, Message
 
 _BATCH = 500
 _NOT_COPIED = ("alembic_version", "workers")
+_LEFT_EMPTY = ("desk_sessions",)  # One that has ended since the backup must not come back.
 _SEEDED = ("tenants",)  # A migration puts the first row there.
 
 
@@ -138,6 +139,8 @@ def _copy(source: Connection, revision: str, database: Database) -> int:
                     "table_missing", "the data is damaged: it has no table {name}", name=table.name
                 )
                 raise InputError.at((), message)
+            if table.name in _LEFT_EMPTY:
+                continue
             target.execute(table.delete())
             everything = select(originals[table.name]).execution_options(yield_per=_BATCH)
             for batch in source.execute(everything).mappings().partitions():

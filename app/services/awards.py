@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from pydantic import ConfigDict, Field
 from sqlalchemy.orm import Session
 
@@ -10,17 +11,19 @@ from app.db.tables.operation import AwardRow, SettlementRow
 from app.files import read_award
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
-from app.services.bids import get_solved, lock_bid
+from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
 from app.services.of_record import changing_record
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
 from app.services.scope import Scope
 from app.services.solving import assess_award
 from app.services.uploads import Upload
-from solver.core import Message, Notice, parse
+from solver.core import Message, Notice, Timeline, parse
 from solver.day import lay_out_day
 from solver.market import obligation_of
 from solver.schemas import Award, AwardOutcome
 
+_UNLIKE_PRICE = 50
+"""The factor between two prices that suggests another unit: cents are 100, and a MWh is 1,000."""
 _SETTLED = Notice.of(
     Message(
         "settled_before_award",
@@ -47,19 +50,21 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
         reading = award.read(read_award, day=day, timezone=zone, interval_minutes=minutes)
         award, notes = reading.value, reading.notes
     award = parse(Award, award)
-    obligation_of(lay_out_day(case).terms, result, award)
+    laid_out = lay_out_day(case)
+    obligation_of(laid_out.terms, result, award)
+    doubts = _price_doubts(solved, laid_out.timeline, award)
     assessed = quick.run(assess_award, case, result, award)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
-        warnings = [_SETTLED] if latest(session, SettlementRow, bid) else []
+        warnings = doubts + ([_SETTLED] if latest(session, SettlementRow, bid) else [])
         outcome = {**assessed, "warnings": [each.model_dump() for each in warnings], **note_fields(notes)}
         with changing_record(session, bid, warnings):
             row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
-    return _view(row)
+    return _view(scope, row)
 
 
 def get_award(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredAward:
-    return _view(get_revision(scope, AwardRow, bid_id, revision))
+    return _view(scope, get_revision(scope, AwardRow, bid_id, revision))
 
 
 def award_in_force(session: Session, bid: BidRow) -> tuple[Award | None, int | None]:
@@ -68,5 +73,26 @@ def award_in_force(session: Session, bid: BidRow) -> tuple[Award | None, int | N
     return (None, None) if row is None else (Award.model_validate(row.award), row.revision)
 
 
-def _view(row: AwardRow) -> StoredAward:
-    return StoredAward(**identity(row), **row.award, **row.outcome)
+def _price_doubts(solved: Solved, timeline: Timeline, award: Award) -> list[Notice]:
+    if award.price_per_kwh is None:
+        return []
+    cleared = timeline.profile(award.price_per_kwh)
+    announced = np.array([interval.price_per_kwh or 0.0 for interval in solved.result.intervals])
+    low, high = np.minimum(cleared, announced), np.maximum(cleared, announced)
+    odd = np.flatnonzero((np.array(award.awarded_kw) > 0) & (low > 0) & (high >= _UNLIKE_PRICE * low))
+    if not odd.size:
+        return []
+    message = Message(
+        "price_unlike_announced",
+        "The award's price at {when} is {price:,g} a kWh, where {announced:,g} was announced. It may be per "
+        "MWh, or in cents. If so, record the award again.",
+        when=timeline.describe([int(odd[0])]),
+        price=float(cleared[odd[0]]),
+        announced=float(announced[odd[0]]),
+    )
+    return [Notice.of(message)]
+
+
+def _view(scope: Scope, row: AwardRow) -> StoredAward:
+    warnings = [*standing_warnings(scope, row.bid_id), *row.outcome["warnings"]]
+    return StoredAward(**identity(row), **row.award, **(row.outcome | {"warnings": warnings}))

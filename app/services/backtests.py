@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from pydantic import Field
-from sqlalchemy import insert, literal, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
@@ -12,6 +12,7 @@ from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.jobs.queue import change_status
+from app.services.backtests_history import share_days
 from app.services.backtests_jobs import BACKTEST_DAY, end, open_job_ids, queue_days
 from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import announcement_of, require_room
@@ -107,12 +108,7 @@ def create_backtest(scope: Scope, *, plant_id: str, request: NewBacktest | Any) 
         session.add(row)
         session.flush()
         earlier = [day for day in known if day < days[0]][-days_read(request) :]
-        copied = select(literal(row.id), HistoryRow.day, HistoryRow.day.in_(days), HistoryRow.readings).where(
-            HistoryRow.plant_id == plant.id, HistoryRow.day.between(min([*earlier, days[0]]), days[-1])
-        )
-        session.execute(
-            insert(BacktestDayRow).from_select(["backtest_id", "day", "chosen", "readings"], copied)
-        )
+        share_days(session, row, min([*earlier, days[0]]), days)
         session.add_all(
             BacktestDayRow(backtest_id=row.id, day=day, chosen=True) for day in {*days} - {*known}
         )

@@ -18,6 +18,7 @@ from app.db.tables.plant import PlantRevisionRow
 from app.jobs.kinds import JobKind
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
+from app.services.backtests_history import readings_until
 from app.services.backtests_solving import day_time_limit_s, run_day
 from app.services.errors import message_of_job
 from app.services.wording import STATUSES
@@ -64,15 +65,12 @@ def load_day(session: Session, job: Job) -> Json:
         session.get_one(BacktestRow, job.payload["backtest_id"]),
         date.fromisoformat(job.payload["day"]),
     )
-    known = select(BacktestDayRow.readings).where(
-        BacktestDayRow.backtest_id == row.id, BacktestDayRow.day <= day, BacktestDayRow.readings.is_not(None)
-    )
     count = days_read(BacktestRequest.model_validate(row.request)) + 1
     return {
         "plant": session.get_one(PlantRevisionRow, (row.plant_id, row.plant_revision)).plant,
         "announcement": session.get_one(AnnouncementRow, row.announcement_id).announcement,
         "request": row.request,
-        "history": list(session.scalars(known.order_by(BacktestDayRow.day.desc()).limit(count)))[::-1],
+        "history": readings_until(session, row, day, count),
         "day": str(day),
     }
 

@@ -21,7 +21,7 @@ from app.services.paging import Page, page_of
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
 from app.services.wording import STATUSES, already_ended
-from solver.core import InfeasibleError, Message, Timeline
+from solver.core import InfeasibleError, Message, Notice, Timeline
 from solver.schemas import BidResult, Case
 
 
@@ -50,6 +50,12 @@ def list_bids(scope: Scope, *, where: BidFilter) -> Page[BidState]:
     with scope.read() as session:
         rows, cursor = page_of(session, BidRow, query, where)
     return Page[BidState](items=[bid_state(row) for row in rows], next_cursor=cursor)
+
+
+def standing_warnings(scope: Scope, bid_id: str) -> list[Notice]:
+    """What every record of the bid says, for as long as it is true. They are never stored."""
+    with scope.read() as session:
+        return warnings_under(scope.get(session, BidRow, bid_id).announcement_status)
 
 
 def get_case(scope: Scope, *, bid_id: str) -> Case:

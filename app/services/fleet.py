@@ -20,6 +20,7 @@ from app.services.forecasts import Draft, draft_bid, queue_bids
 from app.services.paging import Id
 from app.services.plants import latest_plant, require_in_use
 from app.services.scope import Scope
+from app.services.uploads import unpacked
 from solver.core import Document, Fault, InputError, Message, Record, parse, raise_faults
 from solver.schemas import Announcement, Forecast, Options, Service
 
@@ -98,15 +99,20 @@ class Fleet(Record):
 
 
 def create_fleet_bids(scope: Scope, *, announcement_id: str, request: FleetRequest | Any) -> FleetBids:
-    """All or nothing: the faults of every plant are reported together, and then none is queued."""
+    """All or nothing: the faults of every plant are reported together, and then none is queued.
+
+    Decoded JSON may hold `PackedNumbers`, which are unpacked a plant at a time.
+    """
     announcement = open_announcement(scope, announcement_id)
+    if isinstance(request, dict):
+        request = {name: value if name == "forecasts" else unpacked(value) for name, value in request.items()}
     fleet = parse(FleetRequest, request)
     shared = fleet.options.model_dump(exclude_unset=True) if fleet.options else {}
     drafts, faults = list[Draft](), list[Fault]()
     first_seen: dict[str, int] = {}
     for i, entry in enumerate(fleet.forecasts):
         try:
-            draft = _draft(scope, announcement_id, announcement, entry, shared)
+            draft = _draft(scope, announcement_id, announcement, unpacked(entry), shared)
         except InputError as error:
             faults += error.under("forecasts", i).faults[:50]
             continue

@@ -18,6 +18,7 @@ from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.files.limits import MAX_DAYS
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
+from app.services.backtests_history import keep_for_backtests
 from app.services.errors import ConflictError, ServiceError
 from app.services.history_days import PackedDays
 from app.services.history_sources import HistorySources, sources_of, store_sources, with_upload
@@ -154,7 +155,8 @@ def delete_history(scope: Scope, *, plant_id: str, days: DayRange) -> None:
         try:
             with scope.bulk_write() as session:
                 scope.get(session, PlantRow, plant_id, lock=True)
-                chosen = HistoryRow.day.in_(dates[done : done + size])
+                keep_for_backtests(session, row.id, batch := dates[done : done + size])
+                chosen = HistoryRow.day.in_(batch)
                 session.execute(delete(HistoryRow).where(HistoryRow.plant_id == row.id, chosen))
         except Exception as error:
             if not done:
@@ -202,6 +204,7 @@ def get_history_sources(scope: Scope, *, plant_id: str, day: date) -> HistorySou
 def store_days(session: Session, plant_id: str, days: Sequence[HistoryDay]) -> None:
     """As uploaded. The caller holds the plant's lock."""
     dates = [day.day for day in days]
+    keep_for_backtests(session, plant_id, dates)
     query = select(HistoryRow).where(HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates))
     stored, events = {row.day: row for row in session.scalars(query)}, event_days(session, plant_id, dates)
     for day in days:

@@ -12,6 +12,7 @@ from app.db.base import utc_now
 from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.db.tables.plant import HistoryRow
+from app.services.backtests_history import keep_for_backtests
 from app.services.bid_documents import Bid
 from app.services.bid_jobs import case_document
 from app.services.bids import bid_view, lock_bid, require_result
@@ -105,6 +106,7 @@ def changing_record(
         kept.append(HistorySource(kind="settlement", bid_id=bid.id, stored_at=utc_now(), readings=readings))
     has_event = bool(event_days(session, bid.plant_id, [bid.day]))
     if kept != before or has_event != had_event:
+        keep_for_backtests(session, bid.plant_id, [bid.day])
         store_sources(session, bid.plant_id, row, kept, has_event=has_event)
 
 

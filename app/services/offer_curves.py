@@ -13,6 +13,7 @@ from app.db.tables.job import Job, Status
 from app.db.tables.operation import OfferCurveRow
 from app.db.tables.owned import ordered_id
 from app.jobs.queue import enqueue
+from app.services.announcements import warnings_under
 from app.services.bid_jobs import OFFER_CURVE, case_document
 from app.services.bids import cancel_job
 from app.services.errors import ConflictError, Problem, problem_of_job
@@ -20,7 +21,7 @@ from app.services.forecasts import require_room
 from app.services.paging import Page, Paging, page_of
 from app.services.scope import Scope
 from app.services.wording import STATUSES
-from solver.core import Message, Record, parse
+from solver.core import Message, Notice, Record, parse
 from solver.schemas import OfferCurve, OfferProgress, OfferRequest
 
 
@@ -35,6 +36,10 @@ class OfferCurveJob(Record):
     request: OfferRequest = Field(description="What was asked for, with the defaults filled in")
     progress: OfferProgress | None = Field(
         description="How many of its solves are done; null if none has been reported"
+    )
+    warnings: list[Notice] = Field(
+        description="What has happened to its bid, such as the announcement being replaced. Those of its "
+        "solves are in `result`"
     )
     error: Problem | None = Field(description="Why it failed; null unless it did")
     result: OfferCurve | None = Field(
@@ -111,6 +116,7 @@ def _view(session: Session, row: OfferCurveRow) -> OfferCurveJob:
         finished_at=job.finished_at,
         request=OfferRequest.model_validate(row.request),
         progress=OfferProgress.model_validate(job.progress) if job.progress else None,
+        warnings=warnings_under(session.get_one(BidRow, row.bid_id).announcement_status),
         error=problem_of_job(job.error),
         result=OfferCurve.model_validate(job.result) if job.status == "succeeded" else None,
     )

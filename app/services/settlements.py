@@ -11,7 +11,7 @@ from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.awards import award_in_force
-from app.services.bids import get_solved, lock_bid
+from app.services.bids import get_solved, lock_bid, standing_warnings
 from app.services.of_record import changing_record
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
@@ -56,18 +56,21 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
         with changing_record(session, bid, warnings, resettled=True):
             add_revision(session, bid, row)
         row.settlement = row.settlement | {"warnings": [each.model_dump(mode="json") for each in warnings]}
-    return _view(row)
+    return _view(row, standing_warnings(scope, bid_id))
 
 
 def get_settlement(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredSettlement:
     """Without a revision: the latest from the meter, or else the latest simulated one."""
-    return _view(get_revision(scope, SettlementRow, bid_id, revision, prefer=SettlementRow.source == "meter"))
+    row = get_revision(scope, SettlementRow, bid_id, revision, prefer=SettlementRow.source == "meter")
+    return _view(row, standing_warnings(scope, bid_id))
 
 
 def list_settlements(scope: Scope, *, bid_id: str, paging: Paging) -> Page[StoredSettlement]:
     rows, cursor = list_revisions(scope, SettlementRow, bid_id, paging)
-    return Page[StoredSettlement](items=[_view(row) for row in rows], next_cursor=cursor)
+    standing = standing_warnings(scope, bid_id)
+    return Page[StoredSettlement](items=[_view(row, standing) for row in rows], next_cursor=cursor)
 
 
-def _view(row: SettlementRow) -> StoredSettlement:
-    return StoredSettlement(**identity(row), award_revision=row.award_revision, **row.settlement)
+def _view(row: SettlementRow, standing: list[Notice]) -> StoredSettlement:
+    settlement = row.settlement | {"warnings": [*standing, *row.settlement["warnings"]]}
+    return StoredSettlement(**identity(row), award_revision=row.award_revision, **settlement)

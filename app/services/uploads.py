@@ -1,5 +1,6 @@
 """What was uploaded, and reading it where it cannot take the API's memory."""
 
+import marshal
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,6 +41,26 @@ class EncodedJson:
 
     content: Content
     decode: Callable[[bytes], Any]
+
+
+class PackedNumbers:
+    """A list of numbers in a decoded document, in under a third of the list's memory."""
+
+    def __init__(self, numbers: list[float]) -> None:
+        self._packed = marshal.dumps(numbers)
+
+    def numbers(self) -> list[float]:
+        numbers: list[float] = marshal.loads(self._packed)
+        return numbers
+
+
+def unpacked(data: Any) -> Any:
+    """A part of a decoded document, with a plain list for each of its `PackedNumbers`."""
+    if isinstance(data, dict):
+        return {name: unpacked(value) for name, value in data.items()}
+    if isinstance(data, list):
+        return [unpacked(item) for item in data]
+    return data.numbers() if isinstance(data, PackedNumbers) else data
 
 
 def preview(*, upload: Upload, day: date, timezone: str) -> DayReading:

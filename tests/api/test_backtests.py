@@ -6,9 +6,10 @@ from unittest.mock import ANY, patch
 import pytest
 from sqlalchemy import select
 
-from app.db.tables.backtest import BacktestDayRow
+from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import Job
 from app.jobs.leases import Leases
+from app.services.backtests_history import readings_until
 from app.services.job_kinds import KINDS
 from tests.api.conftest import new_tenant, service_on
 from tests.api.desk import DAY, Desk, faults, ok, refused, rows_of
@@ -134,3 +135,20 @@ def test_it_outlasts_a_lost_day_and_a_restart_and_keeps_the_history_that_it_bega
         with client.app.state.database.read() as session:
             assert session.scalars(select(Job.attempt).order_by(Job.id)).all() == [1, 2, 1, 1]
             assert not any(session.scalars(select(BacktestDayRow.readings)))
+
+
+def test_a_day_is_copied_only_when_it_changes_in_the_history(idle):
+    found = ok(start(idle, [1, 2, None, 4, 5]), 202)
+    history, own = f"/v1/plants/{found['plant_id']}/history", BacktestDayRow
+
+    def seen():
+        with idle.client.app.state.database.read() as session:
+            days = readings_until(session, session.get(BacktestRow, found["id"]), date.max, 9)
+            copies = session.scalars(select(own.readings).filter_by(backtest_id=found["id"]))
+            return [day["measured"]["load_kw"][0] for day in days], sum(map(bool, copies))
+
+    assert seen() == ([1, 2, 4, 5], 0)
+    for kw in (7, 8):
+        ok(idle.post(history, {"days": days_of([kw, kw, None, None])}), 201)
+    assert idle.request("DELETE", f"{history}?first_day=2026-07-14&last_day=2026-07-14").status_code == 204
+    assert seen() == ([1, 2, 4, 5], 2)

@@ -1,3 +1,8 @@
+import json
+import tracemalloc
+
+from app.api import strict_json
+from app.services.uploads import unpacked
 from tests.api.desk import FORECAST, faults, ok, refused, rows_of
 
 
@@ -39,3 +44,18 @@ def test_every_plants_faults_come_together_and_none_is_queued(idle):
     too_many = [{"plant_id": idle.plant(), **FORECAST} for _ in range(6)]
     refused(idle.post(path, {"forecasts": too_many}), 429, "queue_full")
     assert ok(idle.get("/v1/bids"))["items"] == []
+
+
+def test_packed_numbers_take_a_third_of_the_memory_and_come_back_as_they_were(idle):
+    document = {"forecasts": [{"series": {"kw": [n, *(t + 0.5 for t in range(287))]}} for n in range(200)]}
+    text, held = json.dumps(document).encode(), []
+    for packed in (False, True):
+        tracemalloc.start()
+        decoded = strict_json.decode(text, packed=packed)
+        held.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+    assert held[1] < 0.4 * held[0] and json.dumps(unpacked(decoded)).encode() == text
+
+    body = {"forecasts": [{"plant_id": idle.plant(), **FORECAST}], "options": {"baseline_kw": [900] * 24}}
+    [bid] = ok(idle.post(f"/v1/announcements/{idle.announcement()}/forecasts", body), 202)["bids"]
+    assert ok(idle.read(bid, "case"))["options"]["baseline_kw"] == [900] * 24

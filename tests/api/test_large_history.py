@@ -6,15 +6,18 @@ import tempfile
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
+from itertools import islice
 
 import pytest
 from fastapi import Response
+from fastapi.testclient import TestClient
 from openpyxl import load_workbook
 from sqlalchemy.exc import OperationalError
 
+from app.services import history
 from app.services.scope import Scope
 from tests.api.conftest import new_tenant
-from tests.api.desk import LOAD, faults, ok, refused, rows_of
+from tests.api.desk import LOAD, Desk, faults, ok, refused, rows_of
 from tests.api.test_history import past
 
 KEY = {"Idempotency-Key": "k-1"}
@@ -121,6 +124,33 @@ def test_a_streamed_answer_is_whole_in_every_format(idle, path, monkeypatch):
     for answer in (page, table, book):
         assert "content-length" not in answer.headers and "cursor=2026-07-13" in answer.headers["link"]
     assert ok(page)["next_cursor"] == "2026-07-13" and len(ok(idle.get(path, limit=7500))["items"]) == 6
+
+
+def test_over_http_1_0_a_download_has_its_length_or_fails_as_a_whole(idle, path, monkeypatch):
+    async def old_protocol(scope, receive, send):
+        await idle.client.app(scope | {"http_version": "1.0"}, receive, send)
+
+    def cut_off(*arguments):
+        yield from islice(readings(*arguments), 4)
+        outage()
+
+    monkeypatch.setattr("app.api.answers._START_BYTES", 100)
+    ok(idle.post(path, SIX_DAYS), 201)
+    old, readings = Desk(TestClient(old_protocol), idle.key), history._readings
+    whole = old.get(path, format="csv")
+    assert whole.content == idle.get(path, format="csv").content
+    assert whole.headers["content-length"] == str(len(whole.content))
+    monkeypatch.setattr(history, "_readings", cut_off)
+    refused(old.get(path, format="csv"), 503, "database_unavailable")
+
+
+def test_head_reads_only_the_start_of_a_download(idle, path, monkeypatch):
+    monkeypatch.setattr("app.api.answers._START_BYTES", 100)
+    ok(idle.post(path, SIX_DAYS), 201)
+    readings, taken = history._readings, []
+    monkeypatch.setattr(history, "_readings", lambda *of: (taken.append(day) or day for day in readings(*of)))
+    answer = idle.request("HEAD", f"{path}?format=csv")
+    assert (answer.status_code, answer.headers["content-type"][:8], len(taken)) == (200, "text/csv", 1)
 
 
 def long_history(days, names):

@@ -10,7 +10,19 @@ from app.db.backup import back_up, restore_from
 from app.db.engine import Database
 from app.services.sessions import find_session, start_session
 from tests.api.conftest import new_tenant, service_on
-from tests.api.desk import ANNOUNCEMENT, FORECAST, PLANT, Desk, faults, meter, ok, refused, rows_of, table
+from tests.api.desk import (
+    ANNOUNCEMENT,
+    FORECAST,
+    PLANT,
+    Desk,
+    faults,
+    in_window,
+    meter,
+    ok,
+    refused,
+    rows_of,
+    table,
+)
 from tests.stacks import fresh_database
 
 
@@ -72,7 +84,14 @@ def test_bids_say_everywhere_that_their_announcement_has_ended(desk, end, status
         *rows_of(desk.get("/v1/bids", format="csv")),
     ]
     assert {each["announcement_status"] for each in (fleet, fleet["plants"][0]["bid"], *listed)} == {status}
-    assert ok(desk.act(bid, "measurements", meter()), 201)["net"] == "600.00"
+    award = ok(desk.act(bid, "award", {"awarded_kw": in_window(300, 300)}), 201)
+    settlement = ok(desk.act(bid, "measurements", meter()), 201)
+    offers = ok(desk.act(bid, "offer-curves", {"prices_per_kwh": [1]}), 202)
+    later = [ok(desk.read(bid, part)) for part in ("award", "settlement")]
+    later += [ok(desk.read(bid, part))["items"][0] for part in ("settlements", "offer-curves")]
+    for answer in (award, settlement, offers, *later, ok(desk.get(f"/v1/offer-curves/{offers['id']}"))):
+        assert [each["code"] for each in answer["warnings"]].count(code) == 1
+    assert settlement["net"] == "600.00"
     statement = ok(desk.get(f"/v1/plants/{plant}/statement"))
     assert (statement["totals"]["net"], statement["warnings"][0]["code"]) == ("600.00", "announcement_ended")
 
@@ -116,7 +135,7 @@ def test_an_archived_plant_takes_nothing_new_but_is_still_settled_and_can_be_res
 
 
 @pytest.mark.slow
-def test_a_backup_carries_them_and_the_sessions(database_url, tmp_path):
+def test_a_backup_carries_them_but_no_session(database_url, tmp_path):
     with service_on(database_url, workers=0, broker_url=None) as client:
         desk, database = new_tenant(client), client.app.state.database
         cancel(desk, desk.announcement(supersedes=desk.announcement()))
@@ -128,6 +147,6 @@ def test_a_backup_carries_them_and_the_sessions(database_url, tmp_path):
         back_up(database, tmp_path / "backup.db")
     with fresh_database(tmp_path) as url, closing(Database(url)) as restored:
         restore_from(tmp_path / "backup.db", restored)
-        assert find_session(restored, token=token).key.id == desk.key.id
+        assert find_session(restored, token=token) is None
         with service_on(url, workers=0, broker_url=None) as client:
             assert [ok(Desk(client, desk.key).get(path)) for path in paths] == answers

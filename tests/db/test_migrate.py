@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -64,3 +65,9 @@ def test_a_later_release_s_database_is_left_alone(database):
         session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(InputError, match="upgrade peakbid"):
         migrate(database)
+
+
+def test_the_developers_page_gives_the_next_number():
+    root = Path(__file__).parents[2]
+    count = len(list(root.glob("migrations/versions/0*.py")))
+    assert f"--rev-id {count + 1:04} " in (root / "DEVELOPERS.md").read_text()

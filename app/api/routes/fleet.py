@@ -23,7 +23,9 @@ router = APIRouter(prefix="/announcements/{id}", tags=["Fleet"])
 def create_fleet_bids(post: BulkJsonPost, announcement_id: AnnouncementId) -> Response:
     """All or nothing: the faults of every plant are reported together, and then none is queued."""
     return post.once(
-        lambda: fleet.create_fleet_bids(post.scope, announcement_id=announcement_id, request=post.json()),
+        lambda: fleet.create_fleet_bids(
+            post.scope, announcement_id=announcement_id, request=post.json(packed=True)
+        ),
         202,
         "/v1/announcements/{0.announcement_id}/curve",
     )

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import ForeignKey, Index, String
+from sqlalchemy import ForeignKey, Index, String, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.db.base import Base, Json
@@ -35,7 +35,9 @@ class BacktestDayRow(Base):
     day: Mapped[date] = mapped_column(primary_key=True)
     # False for a day that is only learned from.
     chosen: Mapped[bool]
-    # A copy, held until the backtest ends, so that changes to the history meanwhile do not reach it.
+    # Its readings are still the history's own. They are copied only before they change there.
+    in_history: Mapped[bool] = mapped_column(default=False, server_default=false())
+    # That copy, held until the backtest ends.
     readings: Mapped[Json | None] = mapped_column(deferred=True)
     job_id: Mapped[str | None] = mapped_column(ForeignKey("jobs.id"))
     outcome: Mapped[Json | None] = mapped_column(deferred=True)
