@@ -40,9 +40,8 @@ def backtest(deployment: Deployment, other: httpx.Client, announcement_id: str) 
         for day in (date(2015, 1, 1) + timedelta(days=n) for n in range(3653)):
             readings = EncodedDocument(f'{{"day":"{day}","interval_minutes":5,"measured":{values}}}')
             session.execute(insert(HistoryRow).values(plant_id=plant, day=day, readings=readings))
-    with measured(deployment, other, "queuing a backtest of ten years"):
+    with measured(deployment, other, "queuing and cancelling a backtest of ten years"):
         queued = deployment.post(f"/v1/plants/{plant}/backtests", {"announcement_id": announcement_id})
-    with measured(deployment, other, "cancelling it"):
         deployment.post(f"/v1/backtests/{queued['id']}/cancel", {})
 
 

@@ -173,6 +173,16 @@ def _unsettled(scope: Scope, session: Session) -> list[Unsettled]:
     return [Unsettled(bid_state(row), outdated=revision is not None) for row, revision in rows]
 
 
+def count_submitted(scope: Scope, *, announcement_id: str) -> int:
+    """The bids of record under an announcement, and under those that it replaced in turn."""
+    with scope.read() as session:
+        ids = [announcement_id]
+        while earlier := scope.get(session, AnnouncementRow, ids[-1]).supersedes:
+            ids.append(earlier)
+        under = BidRow.tenant_id == scope.tenant_id, BidRow.announcement_id.in_(ids)
+        return session.execute(select(func.count(BidRow.submitted_at)).where(*under)).scalar_one()
+
+
 def history_extent(scope: Scope, *, plant_id: str) -> tuple[int, date | None, date | None]:
     """How many days of history a plant has, and the first and last."""
     with scope.read() as session:

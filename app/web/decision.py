@@ -69,21 +69,22 @@ def _earnings(_: Words, result: BidResult) -> Iterator[str]:
     def amount(value: float) -> str:
         return _.money(value, result.currency)
 
-    yield _(
-        "The day's revenue if the forecast comes true. The market pays {market} of it.",
-        market=amount(result.ledger.market),
-    )
-    if result.baseline_ledger is not None:
-        yield _(
-            "Run at the baseline, the plant would make {total}.", total=amount(result.baseline_ledger.total)
-        )
+    market = amount(result.ledger.market)
+    if result.ledger.total < 0:
+        yield _("The net cost if the forecast comes true, after {market} from the market.", market=market)
+    else:
+        yield _("The net revenue if the forecast comes true, with {market} from the market.", market=market)
+    if (idle := result.baseline_ledger) is not None and idle.total < 0:
+        yield _("Run at the baseline, the day would cost {total}.", total=amount(-idle.total))
+    elif idle is not None:
+        yield _("Run at the baseline, the plant would make {total}.", total=amount(idle.total))
     if result.expected_total is not None:
         yield _("The mean over the scenarios is {total}.", total=amount(result.expected_total))
 
 
 def _least(_: Words, result: BidResult) -> str:
     if result.worst_case is None:
-        return _("This strategy proves no floor. A day unlike the forecast may earn much less.")
+        return _("This strategy proves no floor. A day unlike the forecast may turn out much worse.")
     if result.guarantee is None:
         return _(
             "The strategy's own worst case is {total}. It assumes that quantities can still change once the "
@@ -92,7 +93,7 @@ def _least(_: Words, result: BidResult) -> str:
         )
     if not result.guarantee.holds:
         return _("Proven for the worst day inside the bands, with unserved energy counted at its price.")
-    return _("Proven for the worst day inside the bands. A day outside them can earn less.")
+    return _("Proven for the worst day inside the bands. A day outside them can turn out worse.")
 
 
 def _guarantee(_: Words, result: BidResult) -> str:

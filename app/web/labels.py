@@ -87,7 +87,7 @@ CHOICES: dict[Any, str] = {
 LEDGER = {
     "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),
     "electricity": N_("Electricity"), "load_compensation": N_("Shifted load"), "storage": N_("Storage wear"),
-    "start_up": N_("Starts"), "unserved": N_("Unserved energy"), "total": N_("Revenue"),
+    "start_up": N_("Starts"), "unserved": N_("Unserved energy"), "total": N_("Net revenue"),
 }
 _ADD = {
     "devices": N_("Add a device"), "sites": N_("Add a site"), "windows": N_("Add a window"),

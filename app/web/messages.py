@@ -34,6 +34,18 @@ _ON_A_FORM = {
     "The announcement has been replaced by {id}. Use that one.": N_(
         "The announcement has been replaced. Use the one that replaced it."
     ),
+    "Bid {id} no longer counts, so its settlement of {net} {currency} leaves the statement.": N_(
+        "A settlement of {net} {currency} will leave the statement, since its bid will no longer count."
+    ),
+    "Bid {id} and its award no longer count.": N_("Another bid and its award will no longer count."),
+    "Bid {id} is no longer the one that is submitted.": N_(
+        "It will take the place of the bid that is submitted now."
+    ),
+    "Bid {id}, for other hours of the day, still counts too. The two were planned apart, so neither's "
+    "guarantee allows for what the other takes from the plant.": N_(
+        "A bid for other hours of the day will count too. The two were planned apart, so neither's guarantee "
+        "allows for what the other takes from the plant."
+    ),
     "Settled before the latest award: {days}. Post the measurements again.": N_(
         "Upload the meter file again for: {days}."
     ),
@@ -65,6 +77,7 @@ _HEADINGS = {
     "outside_set": N_("The day fell outside the bands"),
     "forecast_assumed": N_("The forecast stands in for missing readings"),
     "meter_far_from_plan": N_("Check the meter's unit"),
+    "price_unlike_announced": N_("Check the price's unit"),
     "market_baseline": N_("The market's baseline differs from the bid's"),
     "nothing_to_settle": N_("There is nothing to settle"),
     "settled_before_award": N_("Settled before the latest award"),

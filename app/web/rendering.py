@@ -25,7 +25,7 @@ _KEY_COOKIE = "peakbid_key"
 """Release 0.1.0 kept the API key itself in it."""
 _YEAR_S = 365 * 24 * 3600
 # Text from users cannot match, since its quotes are escaped.
-_OWN_ADDRESS = re.compile(r'( (?:href|action|src|data-plotly)=")(?=/)')
+_OWN_ADDRESS = re.compile(r'( (?:href|action|src|data-plotly|data-here)=")(?=/)')
 # Plotly makes empty style elements and fills them by script.
 _EMPTY = base64.b64encode(hashlib.sha256(b"").digest()).decode()
 _HEADERS = {

@@ -2,6 +2,7 @@
 
 import hmac
 import logging
+import secrets
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
@@ -57,8 +58,13 @@ class Visit:
     def words(self) -> Words:
         return words_for(self.request)
 
+    @property
+    def form_id(self) -> str:
+        """It stays with a form from when that is opened, however often it is drawn again."""
+        return self.posted.get("form_id") or secrets.token_urlsafe(16)
+
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
-        return render(self.request, template, status, **context)
+        return render(self.request, template, status, form_id=self.form_id, **context)
 
 
 class _NeedsKeyError(Exception):

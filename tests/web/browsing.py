@@ -49,7 +49,7 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         if self._inside == "textarea":
-            self.forms[-1][1][self._name] = [data]
+            self.forms[-1][1][self._name] = [data.removeprefix("\n")]
         elif self._inside == "script":
             self.figures.append(json.loads(data))
         else:

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from app.services.keys import KeyRequest, create_key, revoke_key
 from tests.web.day import from_today, post_case, shop, table
 from tests.web.driving import DESKTOP, PHONE, look, press, upload
+from tests.web.test_records import awarded, bid_again
 
 pytestmark = pytest.mark.browser
 DAY, PAST = from_today(2), date(2026, 7, 1)
@@ -169,3 +170,48 @@ def test_what_no_longer_stands_fits_a_desk_and_a_phone_in_both_languages(page, a
             page.set_viewport_size(size)
             page.goto(address)
             look(page, f"{language}-ended-{name}")
+
+
+def test_back_sends_nothing_again_and_saving_again_makes_no_second_one(page, api):
+    page.goto("/plants/new")
+    press(page, "Save the plant")
+    made = page.url
+    back(page)
+    press(page, "Save the plant")
+    assert (page.url, len(api.get("/v1/plants").json()["items"])) == (made, 1)
+
+    bid = post_case(api, shop(DAY, strategy="deterministic"))
+    page.goto(f"/announcements/{bid['announcement_id']}/cancel")
+    api.post("/v1/announcements", json=shop(DAY)["announcement"] | {"supersedes": bid["announcement_id"]})
+    press(page, "Cancel the announcement")
+    press(page, "Back to today")
+    page.go_back()
+    expect(page.locator("main")).to_contain_text("The announcement has been replaced")
+
+    page.goto(f"/bids/{bid['id']}")
+    press(page, "Mark as submitted")
+    press(page, "Leave it as it is")
+    page.go_back()
+    expect(page.get_by_role("heading", name="Mark this bid as submitted?")).to_be_visible()
+
+
+def test_awards_and_records_fit_a_desk_and_a_phone_in_both_languages(page, api):
+    def tour(**addresses):
+        for language, size in (("en", DESKTOP), ("zh", PHONE)):
+            page.goto(f"/language/{language}")
+            for name, address in addresses.items():
+                page.set_viewport_size(size)
+                page.goto(address)
+                look(page, f"{language}-records-{name}")
+
+    first, costly = post_case(api, shop(PAST)), shop(PAST)
+    address, second = f"/bids/{first['id']}", bid_again(api, first, first["announcement_id"])
+    del costly["plant"]["devices"][0]["sale_price_per_kwh"]
+    costly["announcement"] |= {"min_bid_kw": 900, "max_bid_kw": 1000}
+    api.post(f"/v1{address}/submit")
+    api.post(f"/v1{address}/award", json={"awarded_kw": awarded(60, 0), "price_per_kwh": 400})
+    api.post(f"/v1{address}/measurements", json={"interval_minutes": 60, "grid_kw": [900] * 24})
+    nothing = f"/bids/{post_case(api, costly)['id']}"
+    tour(award=address, confirm=f"/bids/{second['id']}/confirm?action=submit", nothing=nothing)
+    api.post(f"/v1/bids/{second['id']}/submit")
+    tour(voided=f"{address}/settlement")

@@ -93,6 +93,8 @@ def test_rows_are_added_and_removed_without_losing_what_was_typed(idle_client):
         ("devices.7.power_kw", "1e999", "must be a finite number"),
         ("devices.7.min_soc", "0.95", "must not be above “Highest level”, 0.9"),
         ("devices.7.max_soc", "90", "for 90% write 0.9"),
+        ("devices.7.max_soc", "120%", "must be at most 100%"),
+        ("grid.price_per_kwh", "\n" + "1\n" * 24, "value 1 is empty"),
         ("devices.0.sale_price_per_kwh", "1 " * 18 + "-1" + " 1" * 5, "18:00–19:00: must be greater than or"),
         ("grid.price_per_kwh", "1 2 3", "has 3 values; give one number, 24 by clock hour"),
         ("grid.price_per_kwh", "1 " * 23, "has 23 values"),
@@ -175,6 +177,20 @@ def test_numbers_that_could_be_misread_are_refused(typed):
         from_text(Spec("profile"), typed)
 
 
+@pytest.mark.parametrize("typed", ["1\r\n2\r\n\r\n3", "1\n2\n \n3\n\n", "1\t2\t\t3", "1; 2; ; 3"])
+def test_an_empty_cell_shifts_no_value(typed):
+    with pytest.raises(ValueError, match="value 3 is empty"):
+        from_text(Spec("numbers"), typed)
+    assert from_text(Spec("numbers"), "1\t\r\n2\t\r\n\r\n") == [1, 2]
+
+
+def test_a_deadline_after_the_day_of_delivery_is_refused(idle_client):
+    form, typed = visit(idle_client, "/announcements/new"), {"day": "2027-07-02", "timezone": "Asia/Shanghai"}
+    late = form.send(typed | {"closes_at": "2027-07-03T00:00"})
+    assert (late.invalid, "is after the day of delivery" in late.text) == (["closes_at"], True)
+    assert late.send({"closes_at": "2027-07-02T08:00"}).status == 200
+
+
 def test_an_announcement_closes_by_its_own_clock_and_a_copy_keeps_its_terms(idle_client):
     new_plant(idle_client, shop(timezone="America/New_York")["plant"])
     form = visit(idle_client, "/announcements/new")
@@ -208,7 +224,7 @@ def test_an_announcement_closes_by_its_own_clock_and_a_copy_keeps_its_terms(idle
     ],
 )
 def test_a_copy_keeps_a_deadline_that_a_clock_alone_cannot_tell(idle_client, timezone, closes_at):
-    terms = shop()["announcement"] | {"timezone": timezone, "closes_at": closes_at}
+    terms = shop()["announcement"] | {"day": "2026-10-26", "timezone": timezone, "closes_at": closes_at}
     source = idle_client.post("/v1/announcements", json=terms).json()
     form = visit(idle_client, f"/announcements/new?copy={source['id']}")
     assert "datetime-local" not in form.html

@@ -176,7 +176,9 @@ def test_from_submission_to_the_statement(client):
     assert "42.00" in client.get(f"{settled.path}?format=csv").text
     visit(client, f"{page.path}/award").send(file=table(day, {"awarded_kw": [0] * 19 + [25] + [0] * 4}))
     assert "25 kWh awarded" in visit(client, page.path).text
-    assert "Mark as submitted" in visit(client, page.path).send(to="/withdraw").text
+    asked = visit(client, page.path).send(to="/withdraw")
+    assert "A settlement of 42.00 CNY will leave the statement" in asked.text
+    assert "Mark as submitted" in asked.send(to="/withdraw").text
 
 
 def test_a_simulated_day_says_so(client):
@@ -206,7 +208,7 @@ def test_two_bids_of_different_intervals_are_compared(client):
     ids = [post_case(client, case)["id"] for case in (shop(), cheap)]
     page = visit(client, "/bids/compare", params={"bid": ids})
     assert "Market income 100.00 CNY 40.00 CNY −60.00" in page.text
-    assert "The least that it can earn 9,620.00 CNY Not proven –" in page.text
+    assert "Net revenue on the worst day 9,620.00 CNY Not proven –" in page.text
     assert [trace["y"][1:-1][35:41] for trace in page.figures[0]["data"]] == [
         [0, *[kw] * 4, 0] for kw in (100, 40)
     ]

@@ -177,7 +177,7 @@ def test_a_corrected_announcement_shows_as_replaced_everywhere(client):
     assert again.value("announcement_id") == new.path.rpartition("/")[2]
     assert bid["announcement_id"] not in again.html
 
-    visit(client, address).send(to="/submit")
+    visit(client, address).send(to="/submit").send(to="/submit")
     assert "Submitted under an announcement that no longer stands" in visit(client, "/").text
     settled = visit(client, f"{address}/meter").send(file=table(from_today(1), {"grid_kw": [900] * 24}))
     compare = f"/bids/compare?bid={bid['id']}&bid={bid['id']}"

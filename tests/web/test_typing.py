@@ -10,6 +10,7 @@ from tests.web.browsing import visit
 from tests.web.day import from_today, history, post_case, shop, table
 from tests.web.test_access import stranger
 from tests.web.test_forms import forecast_form, stored
+from tests.web.test_saved import announce, with_terms
 
 DAY = from_today(2)
 
@@ -133,3 +134,77 @@ def test_no_mistake_in_any_box_gets_english_or_the_apis_names_in_chinese(idle_cl
     untranslated = r"[A-Za-z]{3}|\[\d"
     names = rf"{OWN_WORDS}|shop|battery|utf-8|gb18030|cp1252"
     assert not [fault for fault in faults if re.search(untranslated, re.sub(names, "", fault))]
+
+
+def test_a_fault_that_holds_dates_survives_changes_of_language(idle_client):
+    page = forecast_form(idle_client, shop(DAY)).send(file=table(from_today(9), {"load_kw": [1] * 24}))
+    for language in ("zh", "en", "zh"):
+        page = page.send(language=language)
+        assert (page.invalid, f"{from_today(9)} 00:00" in page.text) == (["read.file"], True)
+
+
+def test_a_form_that_is_sent_again_makes_nothing_twice(idle_client):
+    def count(collection):
+        return len(idle_client.get(f"/v1/{collection}").json()["items"])
+
+    for collection in ("plants", "announcements"):
+        form = visit(idle_client, f"/{collection}/new")
+        assert (form.send().path, count(collection)) == (form.send(language="en").send().path, 1)
+        changed = form.send({"name": "Another"})
+        assert ("saved once already" in changed.text, count(collection)) == (True, 1)
+        assert (changed.send().path, count(collection)) == (changed.send().path, 2)
+
+    first = post_case(idle_client, shop(DAY), wait=0)
+    plant = f"/plants/{first['plant_id']}"
+    visit(idle_client, f"{plant}/history").send(file=history(from_today(-1), 2))
+    for collection, address in (
+        ("bids", f"{plant}/bid?like={first['id']}"),
+        ("backtests", f"{plant}/backtest"),
+    ):
+        form, before = visit(idle_client, address), count(collection)
+        assert form.send().path == form.send().path != form.send({"options.gap": "3%"}).path
+        assert count(collection) == before + 2
+
+
+def series_of(client, page):
+    return client.get(f"/v1{page.path}/case").json()["forecast"]["series"]["load_kw"]
+
+
+def test_a_file_replaces_what_was_typed_only_when_told_to(idle_client):
+    form, file = forecast_form(idle_client, shop(DAY)), table(DAY, {"Demand": [2] * 24})
+    typed = {"interval_minutes": "60", "series.load_kw": "5 " + "2 " * 23}
+    for asked in (
+        form.send({"read.unit": "kW"}, file=file).send(typed | {"read.unit": "MW"}),
+        form.send(file=file).send(typed | {"read.unit": "MW"}),
+    ):
+        assert "would replace values that were typed by hand" in asked.text
+        assert asked.send().value("series.load_kw") == typed["series.load_kw"]
+        assert asked.send(action="read").value("series.load_kw").split() == ["2000"] * 24
+        assert series_of(idle_client, asked.send(action="drop").send())[:2] == [5, 2]
+    corrected = form.send({"read.unit": "kW"}, file=file).send(typed)
+    assert "Values were then corrected by hand" in corrected.text
+
+
+def test_values_that_were_read_for_another_day_can_be_used_after_a_warning(idle_client):
+    other = idle_client.post("/v1/announcements", json=shop(from_today(3))["announcement"]).json()["id"]
+    read = forecast_form(idle_client, shop(DAY)).send(file=table(DAY, {"load_kw": [7] * 24}))
+    refused = read.send({"announcement_id": other})
+    assert "To bid with typed values, remove it" in refused.text
+    warned = refused.send(action="drop").send()
+    assert f"is for another day than {DAY}" in warned.text
+    assert series_of(idle_client, warned.send()) == [7] * 24
+
+
+def test_the_days_terms_come_back_with_their_day(idle_client):
+    first = post_case(idle_client, with_terms(baseline_kw=[900] * 24), wait=0)
+    wrong, given = (
+        announce(idle_client, from_today(3)),
+        idle_client.get(f"/v1/bids/{first['id']}/case").json(),
+    )
+    form = visit(idle_client, f"/plants/{first['plant_id']}/bid?like={first['id']}")
+    refused = form.send({"announcement_id": wrong}, file=table(DAY, {"load_kw": [1000] * 24}))
+    assert (refused.invalid, refused.value("import_limit_kw")) == (["read.file"], "")
+    back = refused.send({"announcement_id": first["announcement_id"], "import_limit_kw": "1400"})
+    assert "Carried over from the earlier bid" in back.text
+    given["forecast"]["import_limit_kw"] = 1400
+    assert idle_client.get(f"/v1{back.send().path}/case").json() == given

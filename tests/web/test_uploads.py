@@ -40,10 +40,15 @@ def test_an_award_is_the_file_while_that_is_on_screen_and_else_what_was_typed(so
 
     refused.send({"read.unit": "MW"}, action="save")
     assert awarded(client, bid) == (before[0] + 1, [60, 30])
-    page = both.send(action="drop").send({"awarded_kw.19": "8"}, action="save")
+    stale = both.send(action="drop").send({"awarded_kw.19": "8"}, action="save")
+    assert "An award of 90.0 kWh was saved after this form was opened" in stale.text
+    assert awarded(client, bid) == (before[0] + 1, [60, 30])
+    page = stale.send(action="save")
     assert awarded(client, bid) == (before[0] + 2, [7, 8])
     assert "18:00–19:00 7 19:00–20:00 8" in page.text
-    both.send(action="save")
+    stale = both.send(action="save")
+    assert (stale.status, awarded(client, bid)) == (422, (before[0] + 2, [7, 8]))
+    stale.send(action="save")
     assert awarded(client, bid) == (before[0] + 3, [60, 30])
 
 

@@ -1,6 +1,7 @@
 """The form of a bid's forecast and options, and which of its entries belong to one day."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -87,6 +88,20 @@ def carried_over(form: Form, earlier: Form) -> list[Entry]:
         if options[key].parts and options[key].content == before[key].content:
             found.append(options[key])
     return found
+
+
+def bring_back(form: Form, earlier: Form) -> bool:
+    """Puts what held for the earlier bid's day wherever nothing else was typed. True if there was any."""
+    entries, before = {entry.name: entry for entry in form.root.walk()}, form.root.content
+    for old in carried_over(earlier, earlier):
+        copy = deepcopy(old, {id(old.parent): None})
+        if old.is_row and old.parent:
+            rows = entries[old.parent.name].parts
+            rows += [] if any(row.content == old.content for row in rows) else [copy]
+        elif not (entry := entries[old.name]).is_filled:
+            entry.text, entry.parts = copy.text, copy.parts
+    form.root.rename("")
+    return form.root.content != before
 
 
 def _unchanged(entry: Entry, earlier: Entry) -> Iterator[Entry]:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Collection
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 from app.web.carriers import drawn_by, supplied_by
 from app.web.clock import INTERVALS
@@ -62,6 +64,19 @@ def check_supply(plant: Plant) -> None:
         for _, site, device, location in placed_devices(plant)
         if (carrier := drawn_by(device)) and carrier not in supplied[site.name]
     )
+
+
+def check_deadline(announcement: Announcement) -> None:
+    if (closes_at := announcement.closes_at) is None:
+        return
+    zone = ZoneInfo(announcement.timezone) if announcement.timezone else closes_at.tzinfo
+    if closes_at >= datetime.combine(announcement.day + timedelta(days=1), time(), zone):
+        message = Message(
+            "closes_after_day",
+            "is after the day of delivery, {day}; check both dates",
+            day=str(announcement.day),
+        )
+        raise InputError.at(("closes_at",), message)
 
 
 def check_windows(announcement: Announcement, zones: Collection[str]) -> None:

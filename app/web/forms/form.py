@@ -1,5 +1,7 @@
 """A form as it stands: what was typed, the document that it spells, and where each fault belongs."""
 
+import hashlib
+import json
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -63,6 +65,11 @@ class Entry:
         """What it holds, however that is spaced."""
         return [entry.text.split() for entry in self.walk()]
 
+    @property
+    def digest(self) -> str:
+        """Its `content`, short enough for a hidden field."""
+        return hashlib.sha256(json.dumps(self.content).encode()).hexdigest()
+
     def fill(self, value: Any) -> None:
         self.text, self.parts = (filled := _filled(self.spec, value)).text, filled.parts
         self.rename(self.name)
@@ -102,15 +109,15 @@ def _is_bare(row: Spec) -> bool:
     ].label
 
 
-def _collected(spec: Spec, posted: Submission, name: str) -> Entry:
+def collected(spec: Spec, posted: Submission, name: str) -> Entry:
     if spec.kind == "group":
-        return Entry(spec, parts=[_collected(part, posted, _name(name, part.key)) for part in spec.fields])
+        return Entry(spec, parts=[collected(part, posted, _name(name, part.key)) for part in spec.fields])
     if not spec.variants:
         return Entry(spec, "\n".join(posted.all(name)))
     rows = []
     for i, variant in enumerate(posted.all(name)):
         if variant in spec.variants:
-            rows.append(row := _collected(spec.variants[variant], posted, _name(name, i)))
+            rows.append(row := collected(spec.variants[variant], posted, _name(name, i)))
             row.text = variant
     return Entry(spec, parts=rows)
 
@@ -121,6 +128,7 @@ class Form:
         self.places = Places()
         """What helps to say where a fault lies that no field of the form can take."""
         self._entries: dict[Location, Entry] = {}
+        self._recalled: list[str] = []
         root.rename(prefix)
 
     @classmethod
@@ -129,13 +137,14 @@ class Form:
 
     @classmethod
     def posted(cls, spec: Spec, posted: Submission, prefix: str = "") -> "Form":
-        form = cls(_collected(spec, posted, prefix), prefix)
+        form = cls(collected(spec, posted, prefix), prefix)
         form.recall_faults(posted)
         return form
 
     @property
     def hidden_faults(self) -> list[str]:
-        return [
+        """Those that came back are passed on as they came, since their parameters are already formatted."""
+        return self._recalled or [
             f"{entry.name} {to_hidden(fault)}" for entry in self.faulty[:50] for fault in entry.faults[:20]
         ]
 
@@ -145,6 +154,7 @@ class Form:
         for name, _, fault in (text.partition(" ") for text in posted.all("fault")):
             if name in entries:
                 entries[name].faults.append(from_hidden(fault))
+                self._recalled.append(f"{name} {fault}")
 
     def __getitem__(self, key: str) -> Entry:
         return self.root[key]

@@ -1,11 +1,8 @@
 """A file to upload, with the options for reading it. The file survives a fault, as typed text does."""
 
-import hashlib
-import json
-
 from app.files import ReadOptions
 from app.services.uploads import Upload
-from app.web.forms.form import Form
+from app.web.forms.form import Form, collected
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.submission import Submission, as_kept
 from solver.core import InputError, Message, parse
@@ -17,7 +14,8 @@ class UploadForm(Form):
     """While it has a `filename`, that file is on screen, and no save may pass it over."""
 
     def __init__(self, posted: Submission) -> None:
-        super().__init__(Form.posted(_SPEC, posted, "read").root, "read")
+        super().__init__(collected(_SPEC, posted, "read"), "read")
+        self.recall_faults(posted)
         self.filename, self._content = posted.attachment
         self.seen = "" if posted.file else posted.get("kept_seen")
         """The `mark` with which the page last showed this file; empty for a newly chosen one."""
@@ -31,9 +29,9 @@ class UploadForm(Form):
     def kept(self) -> str:
         return as_kept(self._content or b"")
 
-    def mark(self, *context: str) -> str:
+    def mark(self, *context: object) -> str:
         """It changes with the options, and with whatever else the file is read for."""
-        return hashlib.sha256(json.dumps([self.root.content, context]).encode()).hexdigest()
+        return " ".join([self.root.digest, *map(str, context)])
 
     def upload(self) -> Upload:
         options = parse(ReadOptions, self.document())

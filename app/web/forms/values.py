@@ -51,9 +51,13 @@ def from_text(spec: Spec, text: str) -> Any:
     if spec.kind == "choice":
         return {str(choice): choice for choice in spec.choices}.get(text, text)
     # Chinese keyboards type full-width digits and commas.
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    typed = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = typed.strip()
     if spec.kind == "number":
-        return _number(text, is_share=spec.is_share or spec.key.endswith(_RATIOS))
+        number = _number(text, is_share=spec.is_share or spec.key.endswith(_RATIOS))
+        if spec.is_share and text.endswith("%") and number > 1:
+            raise ValueError(Message("over_the_whole", "must be at most 100%"))
+        return number
     if spec.kind == "stamp":
         try:
             return datetime.fromisoformat(text)
@@ -65,6 +69,8 @@ def from_text(spec: Spec, text: str) -> Any:
         except ValueError:
             raise ValueError(Message("not_a_date", "must be a date, such as 2026-07-15")) from None
     numbers = _numbers(text.strip("[] "))
+    if len(numbers) > 1:
+        _refuse_gaps(typed.rstrip())
     return numbers[0] if spec.kind == "profile" and len(numbers) == 1 and text[0] != "[" else numbers
 
 
@@ -93,6 +99,18 @@ def _number(text: str, *, is_share: bool = False) -> float | int:
             else Message("not_a_number", "'{text}' is not a number", text=text[:40])
         )
     return int(text) if re.fullmatch("[-+]?[0-9]{1,15}", text) else float(text)
+
+
+def _refuse_gaps(text: str) -> None:
+    """An empty cell of a pasted row or column would move each later value to the interval before."""
+    if gap := re.search(r"(\A|\n)[ \t]*\r?\n|(\A|\t) *\t|(\A|[;,]) *[;,]", text):
+        before = re.findall(r"[^\s,;、\[]+", text[: gap.start()])
+        message = Message(
+            "empty_cell",
+            "value {number} is empty; fill it in, or remove its blank line or cell",
+            number=len(before) + 1,
+        )
+        raise ValueError(message)
 
 
 def _numbers(text: str) -> list[float | int]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -12,10 +13,11 @@ from app.services import announcements, desk, fleet, plants
 from app.services.announcements import AnnouncementFilter, NewAnnouncement, StoredAnnouncement
 from app.services.example import example_case
 from app.web import labels, saved
-from app.web.forms.checks import check_windows
+from app.web.forms.checks import check_deadline, check_windows
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.values import zones
+from app.web.once import made_once
 from app.web.queries import query_of
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
@@ -108,15 +110,14 @@ def save_announcement(visit: Post, plant: str = "", supersedes: str = "") -> Res
             if came_with_rule and form["rule"].text != "own":
                 form["own_rule"].fill(None)
             announcement = _announcement(form.document() | {"supersedes": supersedes or None})
+            check_deadline(announcement)
             check_windows(announcement, {each.timezone for each in desk.plant_names(visit.scope).values()})
             if plant:
                 plant = plants.get_plant(visit.scope, plant_id=plant).id
-            stored = announcements.create_announcement(visit.scope, announcement=announcement)
-            return go(
-                link(f"/plants/{plant}/bid", announcement=stored.id)
-                if plant
-                else f"/announcements/{stored.id}"
-            )
+            make = partial(announcements.create_announcement, visit.scope, announcement=announcement)
+            # A second correction of one announcement is refused anyway.
+            made = made_once(visit, form, make, ask=not supersedes)
+            return go(link(f"/plants/{plant}/bid", announcement=made) if plant else f"/announcements/{made}")
     return _form_page(visit, form, "", supersedes, came_with_rule and form["own_rule"].is_filled)
 
 
@@ -167,6 +168,7 @@ def show_announcement(visit: Get, announcement_id: str) -> Response:
     return visit.render(
         "announcement.html",
         announcement=announcement,
+        latest=announcements.latest_version(visit.scope, announcement_id=announcement_id),
         topics=saved.topics(visit.words, Form.of(_SHOWN, document).root.parts),
         fleet=fleet.get_fleet(visit.scope, announcement_id=announcement_id),
         plants=desk.plant_names(visit.scope),
@@ -177,12 +179,11 @@ def show_announcement(visit: Get, announcement_id: str) -> Response:
 @router.get("/announcements/{announcement_id}/cancel")
 def ask_to_cancel(visit: Get, announcement_id: str) -> Response:
     announcement = announcements.open_announcement(visit.scope, announcement_id)
-    states = [each.state for each in fleet.get_fleet(visit.scope, announcement_id=announcement_id).plants]
     return visit.render(
         "announcement_cancel.html",
         address=f"/announcements/{announcement_id}",
         announcement=announcement,
-        submitted=states.count("submitted"),
+        submitted=desk.count_submitted(visit.scope, announcement_id=announcement_id),
     )
 
 

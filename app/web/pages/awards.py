@@ -5,7 +5,9 @@ from typing import Any
 from fastapi import Response
 
 from app.services import awards, bids
+from app.services.awards import StoredAward
 from app.services.bids import Solved
+from app.services.errors import ConflictError
 from app.web.clock import Clock
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec
@@ -38,8 +40,8 @@ def _own(solved: Solved, key: str) -> list[float]:
     return [getattr(interval, _COLUMNS[key]) or 0.0 for interval in solved.result.intervals]
 
 
-def _prefilled(visit: Visit, solved: Solved) -> Form:
-    award = if_any(awards.get_award, visit, solved.row.id) or Award(awarded_kw=_own(solved, "awarded_kw"))
+def _prefilled(solved: Solved, stored: Award | None) -> Form:
+    award = stored or Award(awarded_kw=_own(solved, "awarded_kw"))
     timeline = Clock.of(solved.case).timeline
     document = {
         key: {str(t): value for t, value in enumerate(timeline.profile(values).tolist())}
@@ -52,7 +54,8 @@ def _prefilled(visit: Visit, solved: Solved) -> Form:
 @router.get("/bids/{bid_id}/award")
 def show_award_form(visit: Get, bid_id: str) -> Response:
     solved = bids.get_solved(visit.scope, bid_id=bid_id)
-    return _page(visit, solved, _prefilled(visit, solved), UploadForm(visit.posted))
+    stored = if_any(awards.get_award, visit, bid_id)
+    return _page(visit, solved, _prefilled(solved, stored), UploadForm(visit.posted), _revision(stored))
 
 
 @router.post("/bids/{bid_id}/award")
@@ -61,22 +64,42 @@ def save_award(visit: Post, bid_id: str) -> Response:
     solved, posted = bids.get_solved(visit.scope, bid_id=bid_id), visit.posted
     form, upload = Form.posted(_spec(solved), posted), UploadForm(posted)
     upload.places = Places(timeline=Clock.of(solved.case).timeline)
-    if posted.saves and (upload.filename or posted.get("action") == "read"):
+    stored, revision = if_any(awards.get_award, visit, bid_id), posted.get("revision")
+    if posted.saves and stored and revision != _revision(stored):
+        revision = _revision(stored)
+        form.blame(_saved_meanwhile(solved, stored))
+    elif posted.saves and (upload.filename or posted.get("action") == "read"):
         with upload.checking():
-            file, typed_too = upload.upload(), form.root.content != _prefilled(visit, solved).root.content
+            file, typed_too = upload.upload(), form.root.content != _prefilled(solved, stored).root.content
             if typed_too and not upload.seen and posted.get("action") != "read":
                 raise InputError.at(("file",), _BOTH)
-            awards.record_award(visit.scope, bid_id=bid_id, award=file)
-            return go(f"/bids/{bid_id}#steps")
+            return _to_the_bid(awards.record_award(visit.scope, bid_id=bid_id, award=file))
     elif posted.saves:
         with form.checking():
-            _record(visit, solved, form)
-            return go(f"/bids/{bid_id}#steps")
+            return _to_the_bid(_record(visit, solved, form))
     upload.seen = upload.mark()
-    return _page(visit, solved, form, upload)
+    return _page(visit, solved, form, upload, revision)
 
 
-def _record(visit: Visit, solved: Solved, form: Form) -> None:
+def _revision(stored: StoredAward | None) -> str:
+    return str(stored.revision) if stored else ""
+
+
+def _saved_meanwhile(solved: Solved, stored: StoredAward) -> ConflictError:
+    message = Message(
+        "award_changed",
+        "An award of {kwh:,.1f} kWh was saved after this form was opened. Save again to replace it.",
+        kwh=sum(stored.awarded_kw) * solved.result.interval_minutes / 60,
+    )
+    return ConflictError(message)
+
+
+def _to_the_bid(award: StoredAward) -> Response:
+    """Warnings stand at the top of its page."""
+    return go(f"/bids/{award.bid_id}{'' if award.warnings else '#steps'}")
+
+
+def _record(visit: Visit, solved: Solved, form: Form) -> StoredAward:
     typed: dict[str, Any] = form.document()
     # An empty box could mean all or nothing, and money rides on which.
     raise_faults(
@@ -92,12 +115,12 @@ def _record(visit: Visit, solved: Solved, form: Form) -> None:
         if given or key == "awarded_kw"
     }
     try:
-        awards.record_award(visit.scope, bid_id=solved.row.id, award=award)
+        return awards.record_award(visit.scope, bid_id=solved.row.id, award=award)
     except InputError as error:
         raise InputError(Fault(tuple(map(str, f.location)), f.message) for f in error.faults) from None
 
 
-def _page(visit: Visit, solved: Solved, form: Form, upload: UploadForm) -> Response:
+def _page(visit: Visit, solved: Solved, form: Form, upload: UploadForm, revision: str) -> Response:
     status = max(form.status, upload.status)
     return visit.render(
         "award_form.html",
@@ -107,4 +130,5 @@ def _page(visit: Visit, solved: Solved, form: Form, upload: UploadForm) -> Respo
         result=solved.result,
         form=form,
         upload=upload,
+        revision=revision,
     )

@@ -1,5 +1,7 @@
 """Backtests: starting one, watching it, and comparing the strategies."""
 
+from functools import partial
+
 from fastapi import Response
 
 from app.api.answers import download
@@ -11,6 +13,7 @@ from app.web import saved
 from app.web.charts.backtest import pictures
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
+from app.web.once import made_once
 from app.web.pages.announcements import choice_of, fitting
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
@@ -51,10 +54,10 @@ def start_backtest(visit: Post, plant_id: str) -> Response:
     form.edit(visit.posted)
     if visit.posted.saves:
         with form.checking():
-            backtest = backtests.create_backtest(
-                visit.scope, plant_id=plant_id, request=form.document(series_units(plant))
-            )
-            return go(f"/backtests/{backtest.id}")
+            request = form.document(series_units(plant))
+            make = partial(backtests.create_backtest, visit.scope, plant_id=plant_id, request=request)
+            history = desk.history_extent(visit.scope, plant_id=plant.id)
+            return go(f"/backtests/{made_once(visit, form, make, plant.revision, history, ask=False)}")
     return _form_page(visit, plant, form)
 
 

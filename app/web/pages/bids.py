@@ -11,8 +11,8 @@ from pydantic import Field
 from app.api.answers import download
 from app.db.base import utc_now
 from app.files import CurveLayout, Format, write_curve
-from app.services import awards, bids, desk, of_record, settlements
-from app.services.bid_documents import BidFilter
+from app.services import announcements, awards, bids, desk, of_record, plants, settlements
+from app.services.bid_documents import Bid, BidFilter
 from app.services.errors import NotFoundError
 from app.web import saved
 from app.web.charts import bid as charts
@@ -23,13 +23,15 @@ from app.web.forms.form import Form
 from app.web.forms.spec import spec_of
 from app.web.places import Places
 from app.web.queries import query_of
+from app.web.rendering import link
 from app.web.shortfalls import pinches
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.core import Document, InputError, Message
+from solver.core import Document, InputError, Message, Notice
 from solver.schemas import Award
 
 router = page_router()
 _T = TypeVar("_T")
+_ARCHIVED = Message("plant_archived", "This bid's plant is archived.")
 
 
 class _CurveFile(Document):
@@ -54,6 +56,12 @@ def _inputs(visit: Visit, bid_id: str) -> dict[str, list[saved.Topic]]:
         "options": saved.topics(_, [form["options"]], day),
         "series": saved.topics(_, [form["interval_minutes"], form["series"]], day),
     }
+
+
+def _standing(visit: Visit, bid: Bid) -> dict[str, bool]:
+    latest = announcements.latest_version(visit.scope, announcement_id=bid.announcement_id)
+    plant = plants.get_plant(visit.scope, plant_id=bid.plant_id)
+    return {"called_off": latest.status == "cancelled", "archived": plant.archived_at is not None}
 
 
 @router.get("/bids")
@@ -94,6 +102,7 @@ def show_bid(visit: Get, bid_id: str) -> Response:
     )
     clock, result = Clock.of(case), bid.result
     shared = {"bid": bid, "case": case, "clock": clock, "now": utc_now(), "inputs": _inputs(visit, bid_id)}
+    shared |= _standing(visit, bid)
     if result is None:
         rounds = bid.progress.iterations if bid.progress else []
         return visit.render(
@@ -137,28 +146,53 @@ def download_curve(visit: Get, bid_id: str) -> Response:
 
 @router.post("/bids/{bid_id}/submit")
 def mark_submitted(visit: Post, bid_id: str) -> Response:
-    if question := _ask_first(visit, bid_id, "submit"):
-        return question
-    return go(f"/bids/{of_record.submit_bid(visit.scope, bid_id=bid_id).id}#steps")
+    return _change(visit, bid_id, "submit", of_record.submit_bid)
 
 
 @router.post("/bids/{bid_id}/withdraw")
 def mark_withdrawn(visit: Post, bid_id: str) -> Response:
-    if question := _ask_first(visit, bid_id, "withdraw"):
-        return question
-    return go(f"/bids/{of_record.withdraw_bid(visit.scope, bid_id=bid_id).id}#steps")
+    return _change(visit, bid_id, "withdraw", of_record.withdraw_bid)
 
 
-def _ask_first(visit: Visit, bid_id: str, action: str) -> Response | None:
-    """Where an award or settled money is at stake, unless just these consequences have been confirmed."""
+@router.get("/bids/{bid_id}/confirm")
+def ask_first(visit: Get, bid_id: str, action: str = "") -> Response:
+    """A page of its own, so that Back and reloading send nothing again."""
     bid = bids.get_bid(visit.scope, bid_id=bid_id)
-    if (bid.submitted_at is None) != (action == "submit"):
-        return None
-    found = of_record.consequences_of_change(visit.scope, bid_id=bid_id)
-    seen = sha256("".join(each.detail for each in found).encode()).hexdigest()
-    if all(each.code == "bid_displaced" for each in found) or visit.posted.get("confirmed") == seen:
-        return None
-    return visit.render("bid_confirm.html", bid=bid, action=action, consequences=found, seen=seen)
+    if not (found := _at_stake(visit, bid, action)):
+        return go(f"/bids/{bid.id}#steps")
+    named = [
+        (each, bids.get_bid(visit.scope, bid_id=str(each.params["id"])) if "id" in each.params else None)
+        for each in found
+    ]
+    plant = plants.get_plant(visit.scope, plant_id=bid.plant_id)
+    return visit.render(
+        "bid_confirm.html", bid=bid, plant=plant, action=action, consequences=named, seen=_mark(found)
+    )
+
+
+def _change(visit: Visit, bid_id: str, action: str, change: Callable[..., Bid]) -> Response:
+    found = _at_stake(visit, bids.get_bid(visit.scope, bid_id=bid_id), action)
+    if found and visit.posted.get("confirmed") != _mark(found):
+        return go(link(f"/bids/{bid_id}/confirm", action=action))
+    return go(f"/bids/{change(visit.scope, bid_id=bid_id).id}#steps")
+
+
+def _at_stake(visit: Visit, bid: Bid, action: str) -> list[Notice]:
+    """What to confirm first. That a bid which may be sent takes another's place goes without asking."""
+    if action != ("withdraw" if bid.submitted_at else "submit"):
+        return []
+    found = of_record.consequences_of_change(visit.scope, bid_id=bid.id)
+    if action == "submit":
+        found = [
+            *bid.warnings,
+            *([Notice.of(_ARCHIVED)] if _standing(visit, bid)["archived"] else []),
+            *found,
+        ]
+    return [] if all(each.code == "bid_displaced" for each in found) else found
+
+
+def _mark(found: list[Notice]) -> str:
+    return sha256("".join(each.detail for each in found).encode()).hexdigest()
 
 
 @router.post("/bids/{bid_id}/cancel")

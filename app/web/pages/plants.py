@@ -1,6 +1,7 @@
 """Plants: the list, the form, and one plant with its statement and history."""
 
 from datetime import date, timedelta
+from functools import partial
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -21,6 +22,7 @@ from app.web.forms.spec import spec_of
 from app.web.forms.template import template_address, template_form
 from app.web.forms.upload import UploadForm
 from app.web.forms.values import zones
+from app.web.once import made_once
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import CalendarDate, Document, Message, parse
@@ -76,7 +78,8 @@ def save_new_plant(visit: Post) -> Response:
     form = _posted(visit)
     if visit.posted.saves:
         with form.checking():
-            return go(f"/plants/{plants.create_plant(visit.scope, plant=_plant(form)).id}")
+            make = partial(plants.create_plant, visit.scope, plant=_plant(form))
+            return go(f"/plants/{made_once(visit, form, make, ask=True)}")
     return _form_page(visit, form, None)
 
 

@@ -156,7 +156,8 @@ async function keepDrafts() {
   addEventListener("pagehide", () => {
     if (!keeping) return;
     const fields = fieldsOf(draftForm());
-    if (isFresh && JSON.stringify(fields) === shown) return sessionStorage.removeItem(key);
+    // One that was sent is kept even if untouched: by its id the server knows it when it is sent again.
+    if (isFresh && !draftForm().ariaBusy && JSON.stringify(fields) === shown) return sessionStorage.removeItem(key);
     storeDraft(key, fields);
     sessionStorage.setItem(LEFT, JSON.stringify({ address, key }));
   });
@@ -171,6 +172,8 @@ async function keepDrafts() {
 }
 document.querySelector("[data-sign-out]")?.addEventListener("submit", () => draftKeys().forEach((key) => sessionStorage.removeItem(key)));
 if (draftForm()) keepDrafts();
+// A refusal or the sign-in page that answered a form: Back must ask for a page, and not send that form again.
+else if (/^\/(?![/\\])/.test(document.body.dataset.here)) history.replaceState(null, "", document.body.dataset.here);
 
 const watched = document.querySelector("[data-watch]");
 if (watched) watch(watched.dataset.watch);
