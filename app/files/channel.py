@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from app.files import words
 from app.files.clock import Axis
-from app.files.flows import Flow, flow_in, names_a_tariff
+from app.files.flows import Flow, flow_in, names_a_tariff, subject, way_in
 from app.files.numbers import decimal_evidence, is_missing, is_number, to_number, unit_of
 from app.files.options import DecimalMark, FileError, shown
 from app.files.sheets import Cell
@@ -41,6 +42,8 @@ class Channel:
     """Which of several columns of one name it is; 0 if there is no other."""
     factors: list[list[Cell]] = field(default_factory=list)
     flags: list[Cell] | None = None
+    meter_ids: list[list[str]] = field(default_factory=list)
+    """Columns that name each row's meter, where one took over from another."""
     usual_unit: Unit | None = None
     """What files of this kind are in, by convention."""
     is_per_interval: bool = False
@@ -140,18 +143,55 @@ class Channel:
         """What tells it from the table's other channels, without units."""
         return [stem(label) for label in (self.name, *self.site) if label]
 
+    def says(self, *kinds: words.Keywords) -> bool:
+        return any(kind.found_in(label) for kind in kinds for label in (self.name, *self.site))
+
+    @property
+    def is_grid_kw(self) -> bool:
+        """Whether it has the meter's own name, which stands for import less export."""
+        return any(words.squeeze(name) == "gridkw" for name in self.names)
+
+    @cached_property
+    def is_signed(self) -> bool:
+        with suppress(FileError):
+            return bool((self.numbers < 0).any())
+        return False
+
+    @cached_property
+    def _directed_label(self) -> str:
+        """The first that names a way. One that all rows share may be a firm's, if it has several words."""
+        if self.stated_kind not in (None, "power") or words.NOT_POWER.found_in(self.name):
+            return ""
+        shared = [label for label in self.about if " " not in label or unit_in(label)]
+        labels = self.name, *self.site, *shared
+        return next((label for label in labels if way_in(label, has_nmi=self.table.has_nmi)), "")
+
+    @cached_property
+    def way(self) -> Flow | None:
+        """The way that it names, whether of the grid, of gas or of a battery."""
+        return way_in(self._directed_label, has_nmi=self.table.has_nmi)
+
     @cached_property
     def flow(self) -> Flow | None:
-        """Whether it is called a meter's import or its export."""
-        if self.stated_kind not in (None, "power") or words.NOT_POWER.found_in(self.name):
-            return None
-        # A label that all rows share may be a firm's name, unless it is one word or has a unit.
-        labels = [
-            self.name,
-            *self.site,
-            *(label for label in self.about if " " not in label or unit_in(label)),
-        ]
-        return next(filter(None, (flow_in(label, has_nmi=self.table.has_nmi) for label in labels)), None)
+        """Whether it is called the grid meter's import or its export."""
+        if self.way:
+            return flow_in(self._directed_label, has_nmi=self.table.has_nmi)
+        if self.table.says_export and self.stated_kind in (None, "power"):
+            named = subject([self.name]) or self.says(words.NET, words.USAGE) or self.is_grid_kw
+            return None if named else "export"
+        return None
+
+    @cached_property
+    def is_aside(self) -> bool:
+        """Whether it names a way, but of gas, a limit or a forecast."""
+        return any(kind.found_in(self._directed_label) for kind in (words.CARRIER, words.NOT_A_READING))
+
+    @cached_property
+    def may_be_export(self) -> bool:
+        """Whether it is a device's export, or has a direction that could be either."""
+        if self.way:
+            return self.way == "export" and not self.flow and not self.is_aside
+        return self.says(words.EITHER_WAY) or not self.table.way_labels.isdisjoint(self.site)
 
     @cached_property
     def tariff(self) -> bool:
@@ -164,7 +204,8 @@ class Channel:
             label
             for label in self.site
             if not (
-                flow_in(label, has_nmi=self.table.has_nmi)
+                way_in(label, has_nmi=self.table.has_nmi)
+                or label in self.table.way_labels
                 or names_a_tariff(label)
                 or words.USAGE.are(label)
                 or unit_named(label)

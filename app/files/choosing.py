@@ -197,7 +197,7 @@ def on_day(channels: Sequence[Channel], day: date) -> list[Channel]:
         )
     # A meter's other way is kept though it lacks the day, so that its absence is not taken for zero.
     tables, kept = {channel.table for channel in found}, set(found)
-    return [c for c in channels if c in kept or (c.flow and c.table in tables)]
+    return [c for c in channels if c in kept or ((c.flow or c.may_be_export) and c.table in tables)]
 
 
 def days_of(channels: Sequence[Channel]) -> list[date]:

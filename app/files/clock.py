@@ -58,6 +58,13 @@ def near_change(zone: tzinfo, wall: int) -> bool:
     return _offset(zone, wall - 7200) != _offset(zone, wall + 7200)
 
 
+def skips_an_hour(wall: Ints, zone: tzinfo) -> bool:
+    """Whether the times leap over the very hour that the zone's clocks do in spring."""
+    hours = np.unique(wall // 3600)
+    absent = (hours[:-1][np.diff(hours) == 2] + 1) * 3600
+    return any(_offset(zone, hour) < _offset(zone, hour, fold=1) for hour in absent.tolist())
+
+
 class TimeGrid(NamedTuple):
     """The times of all the series that share a table and a step."""
 

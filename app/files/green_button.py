@@ -19,6 +19,8 @@ _UNITS = {"72": "Wh", "38": "W", "": ""}
 _FLOWS = {"1": "import", "19": "export", "4": "net"}
 _QUALITIES = {"0": "valid", "7": "edited", "8": "estimated", "9": "estimated", "10": "questionable"}
 _QUALITIES |= {"11": "derived", "12": "projected", "14": "raw", "17": "validated", "18": "verified"}
+_DELTA, _TOTALS = "4", ("1", "2", "3", "9")
+"""Ways of accumulation: each interval's own amount; bulk quantity, two kinds of cumulative, and summation."""
 _DAMAGED = Message("damaged_file", "is damaged Green Button XML; download it again")
 _Reading = tuple[int, int, str, str]
 """Start, length, value and quality."""
@@ -64,6 +66,13 @@ def green_button_channels(text: str, request: Request) -> list[Channel]:
     table = SheetTable(Sheet("", []), request, [], [], [], [], [note])
     titles = [point.title for point in points]
     channels = []
+    intervals = {_meter(*key) for key in streams if key[1].facts.get("accumulationBehaviour") == _DELTA}
+    # A register beside the intervals of its own meter adds nothing to them.
+    streams = {
+        key: readings
+        for key, readings in streams.items()
+        if key[1].facts.get("accumulationBehaviour") not in _TOTALS or _meter(*key) not in intervals
+    }
     for (point, kind), readings in streams.items():
         name = None
         if point and len(points) > 1:
@@ -91,6 +100,10 @@ def green_button_channels(text: str, request: Request) -> list[Channel]:
     return [channel for channel in channels if (channel.axis.span or 0) <= 3600] or channels
 
 
+def _meter(point: _FeedEntry | None, kind: _FeedEntry) -> tuple[object, ...]:
+    return point, kind.facts.get("flowDirection"), kind.facts.get("uom")
+
+
 def _channel(table: SheetTable, site: str | None, facts: dict[str, str], readings: list[_Reading]) -> Channel:
     starts, lengths, values, qualities = zip(*readings, strict=True)
     try:
@@ -116,7 +129,7 @@ def _channel(table: SheetTable, site: str | None, facts: dict[str, str], reading
         ),
         load_cells=cells.copy,
         flags=[_QUALITIES.get(quality, quality) for quality in qualities],
-        is_per_interval=facts.get("accumulationBehaviour") == "4",
+        is_per_interval=facts.get("accumulationBehaviour") == _DELTA,
     )
 
 

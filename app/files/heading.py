@@ -133,6 +133,7 @@ def _is_header(sheet: Sheet, i: int, start: int, anchor: int, values: list[int])
     is_fact = len(filled) == 2 and (
         kind_of(row[filled[1]]) != "text"
         or any(k.are(text_of(row[filled[0]])) for k in (words.UNIT, words.ZONE))
+        or words.SUMMER_TIME.found_in(text_of(row[filled[0]]))
     )
     units = [text_of(below[c]) for c in values if (c != anchor or values == [anchor]) and below[c] != ""]
     names_time = any(kind.are(text_of(row[anchor])) for kind in (words.DATE, words.TIME))

@@ -10,7 +10,6 @@ import numpy as np
 from app.files.channel import SENTINELS, Channel
 from app.files.clock import day_edges
 from app.files.notes import add_note
-from app.files.numbers import is_number
 from app.files.options import FileError, option_name, shown
 from app.files.sheets import UNSAVED, UNSAVED_FORMULAS
 from app.files.stamps import DAY
@@ -86,9 +85,7 @@ class RowsByInstant:
             return math.nan
         if cell == UNSAVED:
             raise FileError.of(UNSAVED_FORMULAS)
-        if not is_number(cell):
-            how = Message("or_empty", "or leave it empty")
-        elif channel.decimal[0] == "comma":
+        if channel.decimal[0] == "comma":
             how = Message("with_comma", "with a decimal comma and in the unit of the others")
         else:
             how = Message("with_point", "with a decimal point and in the unit of the others")
@@ -129,8 +126,8 @@ class RowsByInstant:
             )
             choices = Message(
                 "standard_or_local",
-                "UTC{offset} if it keeps standard time all year, or else to {zone}",
-                offset=axis.offset_before(row),
+                "{standard} if it keeps standard time all year, or else to {zone}",
+                standard=f"UTC{axis.offset_before(row)}",
                 zone=str(axis.zone),
             )
             raise FileError.ask("file_timezone", cause, choices)

@@ -3,15 +3,17 @@
 import numpy as np
 
 from app.files.clock import Axis, gaps_between
-from solver.core import Flags, Ints
+from solver.core import Flags, Floats, Ints
 
 _SETTLED = 4 * 3600
 """Times that keep one distance for this long have that step. Gaps do not fall so evenly."""
 _SPARSE = 22
 """How many equal distances make a column coarser than its table, as hourly weather beside quarters is."""
+_NEAR = 4
+"""How many values on either side show what is usual there."""
 
 
-def lengths_of(axis: Axis, filled: Flags, *, ends: bool) -> tuple[Ints, Flags]:
+def lengths_of(axis: Axis, numbers: Floats, *, ends: bool) -> tuple[Ints, Flags]:
     """Each row's length in seconds, and where its interval may be a longer one than that."""
     # Stamps that mark ends are starts when time runs backwards.
     sign = -1 if ends else 1
@@ -21,7 +23,7 @@ def lengths_of(axis: Axis, filled: Flags, *, ends: bool) -> tuple[Ints, Flags]:
         places = np.searchsorted(grid, instants)
         steps, unsure = _steps(grid, axis.step)
         lengths, doubtful = steps[places], unsure[places]
-    if len(rows := np.flatnonzero(filled)):
+    if len(rows := np.flatnonzero(~np.isnan(numbers))):
         times, back = np.unique(instants[rows], return_inverse=True)
         gap, run = _runs(times)
         among_blanks = np.append(np.diff(np.searchsorted(grid, times)) > 1, False) & (gap * run >= _SETTLED)
@@ -33,7 +35,23 @@ def lengths_of(axis: Axis, filled: Flags, *, ends: bool) -> tuple[Ints, Flags]:
             sparse[:-1] & (np.append(np.diff(times), 3600)[1:] >= gap[:-1]), gap[:-1], coarse[1:]
         )
         lengths[rows] = np.maximum(lengths[rows], coarse[back])
+        if axis.spans is None and lengths.all():
+            doubtful[_lumps(axis, rows[np.argsort(instants[rows])], sign, numbers, lengths)] = True
     return lengths, doubtful
+
+
+def _lumps(axis: Axis, rows: Ints, sign: int, numbers: Floats, lengths: Ints) -> list[int]:
+    """Rows that stand alone in their hour or half hour, with an amount more like the whole than a part."""
+    gaps = np.append(gaps_between(sign * axis.instants[rows]), 3600)
+    room = np.gcd(np.minimum(gaps, 3600), (axis.wall[rows] + 30) // 60 * 60 % 3600)
+    shares = np.where(3600 % np.maximum(room, 1) == 0, room / lengths[rows], 1)
+    sizes, found = np.abs(numbers[rows]), []
+    for n in np.flatnonzero(shares >= 2).tolist():
+        near = np.append(sizes[max(0, n - _NEAR) : n], sizes[n + 1 : n + 1 + _NEAR])
+        # A single absent row is common and so is a load that doubles, so that takes more to believe.
+        if len(near) and sizes[n] > np.sqrt(shares[n]) * (np.median(near) if shares[n] > 2 else near.max()):
+            found.append(int(rows[n]))
+    return found
 
 
 def _runs(times: Ints) -> tuple[Ints, Ints]:

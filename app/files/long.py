@@ -64,7 +64,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         zone = request.zone
         table.notes.append(Message("offsets", "Times carry their UTC offsets."))
     else:
-        zone = zone_of(table, hint) if None in marks or request.options.file_timezone else request.zone
+        zone = zone_of(table, hint, wall) if None in marks or request.options.file_timezone else request.zone
     labels = [c for c in others if c not in values and not any(k.are(table.header(c)) for k in _CALENDAR)]
     groups = table.split(_moments(wall, zone), [*labels, *(c for c in flags if not times.used)], sites, units)
     names = Counter(words.fold(table.header(c)) for c in values)
@@ -72,6 +72,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         c: [words.fold(table.header(v)) for v in values if v <= c].count(words.fold(table.header(c)))
         for c in values
     }
+    meters = [ids for ids in map(table.filled_down, sites) if len(set(ids)) > 1]
     channels: list[Channel] = []
     for site, rows in groups.items():
         if times.used and np.sign(np.diff(wall[rows])).sum() < 0:
@@ -84,6 +85,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         )
         shared = None if by_date else place(wall[rows])
         factors = [_column(body, c) for c in table.factors(multipliers)]
+        meter_ids = [[ids[i] for i in rows] for ids in meters if any(ids[i] != ids[rows[0]] for i in rows)]
         for c in [c for c in values if c in by_date or not by_date]:
             unit, flag = _beside(c, units, values), _beside(c, flags, values)
             channels.append(
@@ -100,6 +102,7 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
                     number=0 if by_date else c + 1,
                     twin=twins[c] if names[words.fold(table.header(c))] > 1 and table.headers[c] else 0,
                     factors=factors,
+                    meter_ids=meter_ids,
                     flags=None if flag is None else _column(body, flag),
                 )
             )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from app.files import words
 from app.files.channel import Channel
 from app.files.choosing import asked_for, called, choices_of, could_be_power, is_empty, likely_power
-from app.files.meter import only_export
+from app.files.meter import HOW_TO_MAP, hides_export, only_export, take_turns
 from app.files.options import FileError, ReadOptions, option_name, shown
 from app.files.table import Request
 from app.files.target import Target, Term
@@ -103,9 +103,7 @@ def match_with_meter(
     if not is_mapped and meter.terms and all(c.flow == "export" for c in meter.channels):
         if (options.multiplier or 0) >= 0:
             raise only_export(meter.channels)
-    elif exports := [
-        c for c in left if c.flow == "export" and meter.channels and not is_mapped and options.column
-    ]:
+    elif not is_mapped and meter.channels and (exports := _exports_left_out(meter.channels, left)):
         notes.append(
             Message(
                 "export_left_out",
@@ -114,6 +112,11 @@ def match_with_meter(
             )
         )
     return left
+
+
+def _exports_left_out(meter: Sequence[Channel], left: Sequence[Channel]) -> list[Channel]:
+    exports = [c for c in left if c.flow == "export" or c.may_be_export]
+    return [] if not exports or any(c.is_signed or c.flow == "export" for c in meter) else exports
 
 
 def _find_meter(
@@ -129,7 +132,12 @@ def _find_meter(
     if meter.terms:
         # A column called "grid" is the whole meter if import has another, or else may be import alone.
         if any(c.flow for c in meter.channels) or not has_import:
-            meter.terms[0].candidates.extend(directed)
+            found = meter.terms[0].candidates
+            if all(c.is_grid_kw for c in found):
+                # By its name it is net, unless it stands at zero during export.
+                directed = [c for c in directed if any(take_turns(own, c) for own in found)]
+            found += directed
+            found += [c for c in left if not c.flow and hides_export(c, found)]
         return _left_over(left, [meter])
     named = [t for key, t in targets.items() if t.terms and key != "baseline_kw"]
     # A meter's file may well be headed "Load (kW)"; only a series' own name makes it that series.
@@ -144,9 +152,21 @@ def _find_meter(
         if not any(own in n.casefold() or any(r.found_in(n) for r in roles) for c in found for n in c.names):
             left, named[0].terms, named = [*found, *left], [], []
     powers = [channel for channel in left if could_be_power(channel)]
-    if powers and (not named or has_import):
+    is_gas = all(c.way and c.says(words.CARRIER) for c in powers)
+    if not is_gas and (not named or has_import):
         meter.terms, meter.alone = [Term(likely_power(powers, request, notes))], not named
-    elif powers and request.day and not request.options.map:
+    elif powers and request.day and not request.options.map and not (named and is_gas):
+        if powers == directed:
+            raise only_export(powers)
+        if len(powers) > 1:
+            message = Message(
+                "unmatched_column",
+                "{columns} are neither grid_kw nor the plant's series; rename or map them, or for the "
+                "meter, {advice}",
+                columns=choices_of(powers),
+                advice=HOW_TO_MAP,
+            )
+            raise FileError([Fault(("map",), message)])
         message = Message(
             "unmatched_column",
             "{columns} is neither grid_kw nor one of the plant's series; rename or map it, or if it is "
@@ -154,7 +174,7 @@ def _find_meter(
             columns=choices_of(powers),
             option=option_name("column"),
         )
-        raise only_export(powers) if powers == directed else FileError([Fault(("column",), message)])
+        raise FileError([Fault(("column",), message)])
     return _left_over(left, [meter])
 
 

@@ -33,7 +33,7 @@ from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
-_WARNINGS = ("no_meter", "meters_unlike_sites")
+_WARNINGS = ("no_meter", "meters_unlike_sites", "export_left_out", "register_still", "register_jumps")
 _FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "export_price_per_kwh": PER_KWH, "import_limit_kw": KW}
 """The fields of a forecast that a column of their name fills, beside the plant's series."""
 

@@ -1,139 +1,106 @@
-"""Running totals: how they are told from each interval's own amounts, and what they rose by."""
+"""Running totals: which channels are such, and what they rose by."""
 
 import math
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from app.files import limits, words
+from app.files import words
 from app.files.channel import Channel
-from app.files.clock import day_edges
 from app.files.options import NOT_CUMULATIVE, FileError, shown, with_flag
 from app.files.stamps import DAY
+from app.files.totals import FAR, HOUR, SLACK, Totals
 from app.files.units import Unit
-from solver.core import Message
+from solver.core import Floats, Ints, Message
+
+_STANDS_OUT = 2.5
+"""A rise of this many usual ones, after readings that did not move, makes up for them."""
+_JUMP = 10
+"""A rise of this many usual ones may be real, or a new meter's first reading."""
 
 
-class Register:
-    """A channel's values in order of time, looked at as a running total."""
-
-    def __init__(self, channel: Channel) -> None:
-        self.channel = channel
-        axis, numbers = channel.axis, channel.numbers
-        usable = np.isfinite(numbers) & ~(axis.ghosts & (numbers == 0))
-        self.rows = axis.order[usable[axis.order]]
-        self.totals, self.times = numbers[self.rows], axis.instants[self.rows]
-        self.changes = np.diff(self.totals)
-        self.rises = self.changes[self.changes > 0]
-        self.falls = np.flatnonzero(self.changes < 0)
-        self.length = int(np.ptp(self.times)) if len(self.times) else 0
-
-    @cached_property
-    def _drops(self) -> list[int]:
-        """The changes in which it may begin anew: each midnight, or else its few falls to near zero."""
-        drops = self.falls[self.totals[self.falls + 1] < self.totals[self.falls] / 4]
-        if not 0 < len(drops) <= self.length // DAY + 1:
-            return []
-        zone, first = self.channel.table.request.zone, self._local(0).date()
-        days = min(self.length // DAY + 2, limits.MAX_DAYS)
-        midnights = np.array([day_edges(first + timedelta(n), zone)[1] for n in range(days)])
-        # The reading at midnight opens its day, or closes the one before.
-        for slack in (30, -30):
-            nights = np.flatnonzero(np.diff(np.searchsorted(midnights, self.times + slack)))
-            if (self.changes[nights] < 0).sum() > (self.totals[nights] > 0).sum() / 2:
-                return sorted({*nights.tolist(), *drops.tolist()})
-        return list(drops.tolist())
-
+class Register(Totals):
     @cached_property
     def restarts(self) -> set[int]:
         """The rows at which it counts anew. One that comes back to its old level was only misread."""
         found = set()
-        for n in self._drops:
+        for n in self.drops:
             later = self.totals[n + 1 : n + 2000]
             back = later[later != later[0]][:1] >= self.totals[n]
-            if not back.any() or self._local(n).date() != self._local(n + 1, 30).date():
+            if self.shift_changes or not back.any() or self.spans_midnight(n):
                 found.add(int(self.rows[n + 1]))
         return found
 
     @cached_property
-    def climbs(self) -> bool:
-        """Whether it rises as no load does, restarts and a faulty fall or two aside."""
-        drops, rises = [n for n in self._drops if self.changes[n] < 0], len(self.rises)
-        if not rises or len(self.falls) - len(drops) > rises / 20:
-            # One that also runs backwards shows by how small its changes are.
-            return bool(rises) and np.abs(self.changes).max() < 0.002 * self.totals.min()
-        if rises >= max(8, 4 * len(drops)):
-            return True
-        if drops:
-            return rises > len(drops) and all(
-                self._local(n).date() != self._local(n + 1, 30).date() for n in drops
-            )
-        return rises >= 3 or self._is_hinted or self.rises.max() < 0.01 * self.totals.min()
-
-    @property
-    def _is_hinted(self) -> bool:
-        return any(map(words.MAYBE_REGISTER.found_in, self.channel.names))
+    def _beside(self) -> Floats:
+        """For each change, the largest of the one before, the one after and the usual ones."""
+        padded = np.pad(self.changes, 1)
+        return np.maximum(np.maximum(padded[2:], padded[:-2]), self.usual_most or math.inf)
 
     @cached_property
     def _leaps(self) -> set[int]:
         """The rows at which it comes back from a false zero, or jumps as no other does."""
-        beside = np.maximum(np.append(self.changes[1:], 0), np.append(0, self.changes[:-1]))
-        lone = self.changes > 50 * np.maximum(beside, self._usual_most or math.inf)
         second = np.sort(self.rises)[-2:-1].sum()
-        leaps = lone & ((self.totals[:-1] < self.totals[1:] / 4) | (self.changes > 100 * second))
-        return set(self.rows[1:][leaps & (np.diff(self.times) <= 3630)].tolist())
+        unique = (self.totals[:-1] < self.totals[1:] / 4) | (self.changes > 2 * FAR * second)
+        return set(self.rows[1:][(self.changes > FAR * self._beside) & unique].tolist())
 
     @cached_property
-    def is_certain(self) -> bool:
-        if any(map(words.REGISTER.found_in, self.channel.names)):
-            return True
-        if not self.climbs or len(self.rises) < 3:
-            return False
-        # A straight ramp may be a made-up load, but no real one rises unevenly for a whole day.
-        uneven = np.ptp(self.rises) > 1e-6 * self.rises.max() and self.length > 0.9 * DAY
-        closed = self.length % DAY == 0 and not self._drops
-        steady = len(self.rises) >= 8 * max(1, len(self.falls))
-        return (steady and (closed or uneven)) or (self._is_hinted and len(self.falls) <= len(self.rises) / 4)
-
-    def _local(self, n: int, later: int = -30) -> datetime:
-        return datetime.fromtimestamp(int(self.times[n]) + later, self.channel.table.request.zone)
-
-    def _at_midnight(self, instant: int) -> bool:
-        moment = datetime.fromtimestamp(instant + 30, self.channel.table.request.zone)
-        return (moment.hour, moment.minute) == (0, 0)
+    def jumps(self) -> set[int]:
+        return set(self.rows[1:][self.changes > _JUMP * self._beside].tolist())
 
     @cached_property
-    def is_read_late(self) -> bool:
-        """Whether each total was read at the end of the interval that its time begins."""
+    def frozen(self) -> set[int]:
+        """The rows at which it repeats an old reading, and those at which it then catches up."""
+        moves = np.flatnonzero(self.changes)
+        still, lumps = np.diff(moves, prepend=-1) - 1, self.changes[moves]
+        # The lump holds at least half of what is usual for the whole stretch.
+        owed = (still + 1) * (np.median(self.rises) if len(self.rises) else 0) / 2
+        found = (still > 1) & (lumps > _STANDS_OUT * self._beside[moves]) & (lumps >= owed)
+        return {
+            int(row)
+            for move, count in zip(moves[found], still[found], strict=True)
+            for row in self.rows[move - count + 1 : move + 2]
+        }
+
+    def _may_restart(self, instant: int) -> bool:
+        moment = datetime.fromtimestamp(instant + SLACK, self.channel.table.request.zone)
+        return moment.minute == 0 and (moment.hour == 0 or bool(self.shift_changes))
+
+    @cached_property
+    def delay(self) -> int:
+        """How many intervals after its row's time each total was read: 1, 0 or -1."""
         channel, axis = self.channel, self.channel.axis
         given = channel.table.request.options.stamps
+        opens, closes = channel.says(words.OPENING), channel.says(words.CLOSING)
+        if opens != closes:
+            return closes - (axis.judge_edge(channel.table.request.zone)[0] == "end")
         if axis.span and axis.edge == "start":
-            starts, ends = words.START.found_in(channel.name), words.END.found_in(channel.name)
-            if given or starts != ends:
-                return given == "end" if given else ends
+            if given:
+                return given == "end"
             cause = Message(
                 "ambiguous_stamps",
                 "the running total in {column} may have been read at each interval's start or at its end",
                 column=channel.label,
             )
             raise FileError.ask("stamps", cause, Message("start_or_end", "start or end"))
-        # A counter that begins each day with an interval's worth at 00:00 has counted ahead of its times.
-        openings = [n + 1 for n in self._drops] or ([0] if self.length % DAY else [])
+        # A counter that has an interval's worth at the time of each restart has counted ahead of its times.
+        openings = [n + 1 for n in self.drops] or ([0] if self.length % DAY else [])
         ahead = [
             n
             for n in openings
-            if self._at_midnight(int(self.times[n])) and 0 < self.totals[n] <= 2 * self._usual_most
+            if self._may_restart(int(self.times[n])) and 0 < self.totals[n] <= 2 * self.usual_most
         ]
         if len(ahead) <= len(openings) / 2:
-            return False
+            return 0
         if given or axis.edge:
             return (given or axis.edge) == "start"
         cause = Message(
             "ambiguous_stamps",
-            "the running total in {column} is above zero when it begins at 00:00",
+            "the running total in {column} is above zero when it begins at {clock}",
             column=channel.label,
+            clock=axis.clock(int(self.rows[ahead[0]])),
         )
         choices = Message(
             "counted_ahead", "start if it includes the interval that begins at its time, or else to end"
@@ -141,23 +108,36 @@ class Register:
         raise FileError.ask("stamps", cause, choices)
 
     def rise(self, before: int | None, after: int, since: int) -> float:
-        """From one row to a later one, over a time that begins at the instant `since`. NaN if unknown."""
+        """From one row to the next, over an interval that begins at the instant `since`. NaN if unknown."""
         numbers = self.channel.numbers
         now = float(numbers[after])
         if before is None or after in self.restarts:
-            # What was counted between the last reading and a restart is lost, unless both are at midnight.
-            opens = after in self.restarts or (after == self.rows[0] and now <= 2 * self._usual_most)
-            return (
-                now if opens and 0 < now <= 50 * self._usual_most and self._at_midnight(since) else math.nan
-            )
-        then = float(numbers[before])
-        if now < then or after in self._leaps:
+            # What was counted between the last reading and a restart is lost, unless both are at one time.
+            opens = after in self.restarts or (after == self.rows[0] and now <= 2 * self.usual_most)
+            # By the hour, a zero may be the reading at the restart as well as an idle hour after it.
+            is_clear = now > 0 or (now == 0 and bool(self.shift_changes) and self.channel.axis.step != HOUR)
+            is_own = opens and is_clear and now <= FAR * self.usual_most and self._may_restart(since)
+            return now if is_own else math.nan
+        if after in self.frozen or self.is_swapped(before, after):
+            return math.nan
+        change = now - float(numbers[before])
+        if after in self._leaps or change < (-FAR * self._usual_move if self._is_net else 0):
             raise self._fault(before, after)
-        return round(now - then, 14 - len(f"{abs(now):.0f}"))
+        return round(change, 14 - len(f"{max(abs(now), abs(change)):.0f}"))
+
+    def is_swapped(self, before: int | None, after: int) -> bool:
+        return before is not None and any(ids[before] != ids[after] for ids in self.channel.meter_ids)
 
     @cached_property
-    def _usual_most(self) -> float:
-        return float(np.quantile(self.rises, 0.9, method="lower")) if len(self.rises) > 2 else 0.0
+    def _is_net(self) -> bool:
+        named = self.channel.says(words.NET) and not self.channel.flow
+        return (self.runs_backwards or named) and (
+            self.climbs or self.channel.table.request.options.cumulative is True
+        )
+
+    @cached_property
+    def _usual_move(self) -> float:
+        return float(np.median(np.abs(self.changes[self.changes != 0]))) if self.changes.any() else 0.0
 
     def _fault(self, before: int, after: int) -> FileError:
         channel = self.channel
@@ -167,22 +147,26 @@ class Register:
             "before": shown(channel.cells[before]),
             "after": shown(channel.cells[after]),
             "clock": channel.axis.clock(after),
+            "advice": Message(
+                "mend_total", "correct the wrong readings, or empty them; for a new meter, empty its first"
+            ),
         }
         if channel.numbers[after] > channel.numbers[before]:
             message = Message(
                 "register_leaps",
                 "line {line}: the running total in {column} leaps from {before} to {after} at {clock}; "
-                "correct the wrong reading, or leave it empty",
+                "{advice}",
                 **facts,
             )
         else:
             message = Message(
                 "register_falls",
                 "line {line}: the running total in {column} falls from {before} to {after} at {clock}; "
-                "correct the wrong reading, or leave it empty",
+                "{advice}",
                 **facts,
             )
-        if not self.climbs:
+        # Values that fall about as often as they rise are a load, whatever they are called.
+        if not self.climbs and len(self.falls) > max(2, len(self.rises) / 2):
             message = Message(message.code, "{cause}; or {advice}", cause=message, advice=NOT_CUMULATIVE)
         return FileError.of(message)
 
@@ -196,7 +180,8 @@ def register_of(channel: Channel, unit: Unit) -> Register | None:
     if given:
         # One option serves a file of several series, of which only amounts can be running totals.
         alone = len(channel.table.value_columns) == 1
-        return register if unit.amount or alone or (unit.kind == "power" and register.climbs) else None
+        climbs = unit.kind == "power" and register.climbs and len(register.rises) > len(register.falls) * 4
+        return register if unit.amount or alone or climbs else None
     if register.is_certain or _stands_beside_one(register):
         return register
     if not register.climbs:
@@ -210,6 +195,17 @@ def register_of(channel: Channel, unit: Unit) -> Register | None:
     raise FileError.ask("cumulative", cause, with_flag(choices, "--no-cumulative"))
 
 
+def counting_times(channel: Channel) -> Ints:
+    """When something flowed: when a total rose, or else when a value was not zero."""
+    given, unit = channel.table.request.options.cumulative, channel.stated_unit
+    if given is not False and not channel.is_per_interval and (not unit or unit[0].amount):
+        register = Register(channel)
+        if given or register.climbs or register.is_certain or _stands_beside_one(register):
+            adjacent = np.diff(register.times) <= HOUR + SLACK
+            return np.unique(register.times[1:][(register.changes > 0) & adjacent])
+    return channel.busy_times
+
+
 def _stands_beside_one(register: Register) -> bool:
     """A tariff's or the export's register may stand still for days, while another of its meter moves."""
     channel = register.channel
@@ -217,7 +213,7 @@ def _stands_beside_one(register: Register) -> bool:
         return False
     for other in [c for c in channel.siblings if c is not channel and c.stated_kind in (None, "power")][:20]:
         with suppress(FileError):
-            if (beside := Register(other)).is_certain and len(beside.rises):
+            if (beside := Register(other)).is_certain and len(beside.rises) and len(register.totals):
                 # A column of what that register rose by is no larger than its rises.
                 larger = register.totals.max() > 1.01 * beside.rises.max()
                 twin = channel.flow == "export" != other.flow or bool(channel.tariff and other.tariff)

@@ -17,12 +17,13 @@ from app.files.instants import RowsByInstant, odd_interval
 from app.files.lengths import lengths_of
 from app.files.multipliers import multipliers
 from app.files.notes import add_note
-from app.files.options import FileError, shown
+from app.files.options import FileError, option_name, shown
 from app.files.registers import Register, register_of
 from app.files.stamps import DAY
 from app.files.table import text_of
+from app.files.totals import HOUR, SLACK
 from app.files.units import Unit
-from solver.core import Flags, Ints, Message, listed
+from solver.core import Fault, Flags, Ints, Message, listed
 
 
 class _IntervalValue(NamedTuple):
@@ -84,7 +85,21 @@ class ChannelSeries:
 
     @cached_property
     def _marks_ends(self) -> bool:
-        edge, why = self.channel.axis.judge_edge(self.channel.table.request.zone)
+        request, axis = self.channel.table.request, self.channel.axis
+        try:
+            edge, why = axis.judge_edge(request.zone)
+        except FileError as error:
+            # A value more than whole days have intervals is how running totals come.
+            if not self.unit.amount or request.options.cumulative is False or np.ptp(axis.instants) % DAY:
+                raise
+            (fault,) = error.faults
+            advice = Message(
+                fault.code,
+                "{cause}. If the values are a meter's running total, set {option} instead",
+                cause=fault.message,
+                option=option_name("cumulative"),
+            )
+            raise FileError([Fault(fault.location, advice)]) from None
         self._note(
             Message("stamps_start", "Times mark each interval's start: {why}.", why=why)
             if edge == "start"
@@ -94,8 +109,8 @@ class ChannelSeries:
 
     @cached_property
     def _lengths(self) -> tuple[Ints, Flags]:
-        ends = not self._register and self._marks_ends
-        lengths, doubtful = lengths_of(self.channel.axis, ~np.isnan(self.channel.numbers), ends=ends)
+        ends = self._register.delay < 0 if self._register else self._marks_ends
+        lengths, doubtful = lengths_of(self.channel.axis, self.channel.numbers, ends=ends)
         return np.where(lengths > 0, lengths, self._usual_step(None) if not lengths.all() else 0), doubtful
 
     def _usual_step(self, day: date | None) -> int:
@@ -135,7 +150,7 @@ class ChannelSeries:
             yield _IntervalValue(row, instant - length * self._marks_ends, length, value)
 
     def _rises(self, register: Register, day: date) -> Iterator[_IntervalValue]:
-        axis, lengths = self.channel.axis, self._lengths[0]
+        axis, (lengths, doubtful) = self.channel.axis, self._lengths
         first, last = day_edges(day, self.channel.table.request.zone)
         self._note(
             Message(
@@ -146,26 +161,70 @@ class ChannelSeries:
             )
         )
         self._usual_step(day)
-        delays = lengths * register.is_read_late
-        rows = axis.between(first - 3630, last + 30)
-        rows = rows[
-            np.abs(axis.instants[rows] + delays[rows] - (first + last) / 2) <= (last - first) / 2 + 30
-        ]
-        before, since = None, first
-        for stamp, row in sorted(self._rows.on(rows, lengths, day, closes=True).items()):
-            if (instant := stamp + int(delays[row])) > since:
+        delays = lengths * register.delay
+        rows = axis.between(first - HOUR - SLACK, last + HOUR + SLACK)
+        read_at = axis.instants[rows] + delays[rows]
+        rows = rows[(first - SLACK <= read_at) & (read_at <= last + SLACK)]
+        if (false := np.isin(rows, register.dropouts)).any():
+            self._note(
+                Message(
+                    "register_zeros",
+                    "Zeros amid the running total in {column} were taken for missing readings.",
+                    column=self.channel.label,
+                )
+            )
+        before, since, moved = None, first, first
+        for stamp, row in sorted(self._rows.on(rows[~false], lengths, day, closes=True).items()):
+            instant = stamp + int(delays[row])
+            own = row if before is None or delays[row] > 0 else before
+            # When a total was read depends on its interval's length, unless that is its row's time.
+            if instant - since == lengths[own] and not (delays[row] and doubtful[[row, before or row]].any()):
                 rise = register.rise(before, row, since)
-                if row in register.restarts:
-                    self._note(
-                        Message(
-                            "register_restarts",
-                            "The total in {column} restarts from zero; no rise is taken across a restart.",
-                            column=self.channel.label,
-                        )
-                    )
-                if instant - since == lengths[row if before is None or delays[row] else before]:
-                    yield _IntervalValue(row, since, instant - since, rise)
+                moved = moved if rise == 0 else instant
+                self._note(self._remark(register, before, row, still=instant - moved))
+                yield _IntervalValue(row, since, instant - since, rise)
+            else:
+                moved = instant
             before, since = row, instant
+
+    def _remark(self, register: Register, before: int | None, row: int, still: int) -> Message | None:
+        """`still` is for how many seconds the total has not moved."""
+        channel, column = self.channel, self.channel.label
+        if register.is_swapped(before, row):
+            return Message(
+                "meter_swapped",
+                "The meter in {column} changes at {clock}; no rise is taken from one to the other.",
+                column=column,
+                clock=channel.axis.clock(row),
+            )
+        if row in register.restarts:
+            return Message(
+                "register_restarts",
+                "The total in {column} restarts from zero; no rise is taken across a restart.",
+                column=column,
+            )
+        if row in register.frozen:
+            return Message(
+                "register_still",
+                "The total in {column} stands still and then catches up; those intervals are missing.",
+                column=column,
+            )
+        if row in register.jumps:
+            return Message(
+                "register_jumps",
+                "The total in {column} jumps in line {line}. If that is a new meter, empty the reading.",
+                column=column,
+                line=channel.axis.lines[row],
+            )
+        # A tariff's register, or either of two ways, stands still while another counts.
+        if still >= HOUR and not channel.tariff and not any(c.flow == "export" for c in channel.siblings):
+            return Message(
+                "register_still",
+                "The total in {column} stands still for an hour or more, which was read as 0 kW. Check that "
+                "the meter was not frozen.",
+                column=column,
+            )
+        return None
 
     def _note_lengths(self, lengths: set[int], step: int) -> None:
         for length in sorted(lengths):

@@ -45,6 +45,8 @@ class Sheet:
     lines: list[int] = field(default_factory=list)
     """Each row's number in the file."""
     width: int = 0
+    cover: list[Row] = field(default_factory=list)
+    """The rows of the workbook's sheets that describe the others."""
 
     def fill(self, numbered_rows: Iterable[tuple[int, Row]]) -> "Sheet":
         for line, row in numbered_rows:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from app.files import limits, words
-from app.files.flows import flow_in
+from app.files.flows import are_ways, title_says_export, way_in
 from app.files.numbers import decimal_evidence, is_missing
 from app.files.options import AS_SET, DecimalMark, FileError, ReadOptions, StampEdge, shown
 from app.files.sheets import Cell, Row, Sheet
@@ -17,6 +17,16 @@ from app.files.units import Unit, unit_in, unit_named
 from solver.core import Message
 
 _T = TypeVar("_T")
+_MOST_LABELS = 50
+"""A column with more different cells names no ways or registers."""
+_EDGE_IN_TITLE = re.compile(
+    # "Period ending 31 July" is about the whole file.
+    r"\b(?:hour|(?:interval|period|time)(?!\D{0,22}\d))s?[ -](ending|beginning|starting|commencing)\b"
+    r"|\b(end|start|beginning)[ -]of[ -](?:the |each |its )?(?:interval|period|hour)\b(?!\W{0,3}\d)"
+    r"|\btime ?(?:stamp)?s? (?:marks?|are|is|denotes?|shows?) "
+    r"(?:the |each )?(?:interval |period )?(end|start)",
+    re.I,
+)
 
 
 class NoTableError(FileError):
@@ -75,6 +85,8 @@ class SheetTable:
     value_columns: list[int] = field(default_factory=list)
     remarks: list[Row] = field(default_factory=list)
     """Rows among or below the data that are none of it."""
+    way_labels: set[str] = field(default_factory=set)
+    """Labels of rows that tell a direction, in words that do not say which is import."""
 
     def header(self, column: int) -> str:
         return " ".join(self.headers[column])
@@ -85,6 +97,19 @@ class SheetTable:
     @cached_property
     def title_lines(self) -> list[str]:
         return [" ".join(text_of(cell) for cell in row if cell != "") for row in self.titles]
+
+    @property
+    def lines_around(self) -> list[str]:
+        """Titles, remarks and the workbook's cover sheets."""
+        rows = [*self.titles, *self.remarks, *self.sheet.cover]
+        return [" ".join(text_of(cell) for cell in row if cell != "") for row in rows]
+
+    @cached_property
+    def says_export(self) -> bool:
+        """Whether a title says that the table holds export, and none speaks of import."""
+        lines = self.title_lines
+        has_import = any(words.IMPORT.found_in(line) or words.USAGE.found_in(line) for line in lines)
+        return not has_import and any(map(title_says_export, lines))
 
     @cached_property
     def title_unit(self) -> Unit | None:
@@ -114,7 +139,22 @@ class SheetTable:
         return "".join(self.title_lines[-1:])
 
     def edge_for(self, found: StampEdge | None, why: str) -> tuple[StampEdge | None, str]:
-        return (self.request.options.stamps, AS_SET) if self.request.options.stamps else (found, why)
+        """By the option, else as it was found in the header, else by a title."""
+        if self.request.options.stamps:
+            return self.request.options.stamps, AS_SET
+        return (found, why) if found else self._title_edge
+
+    @cached_property
+    def _title_edge(self) -> tuple[StampEdge | None, str]:
+        said: dict[StampEdge, str] = {
+            "end" if match[match.lastindex or 0].lower().startswith("end") else "start": match[0]
+            for line in self.lines_around
+            for match in _EDGE_IN_TITLE.finditer(line)
+        }
+        if len(said) != 1:
+            return None, ""
+        edge, text = said.popitem()
+        return edge, Message("title_says", "the file says {text}", text=shown(text))
 
     def unit_column(self, column: int) -> bool:
         sample = {text_of(cell) for cell in self.sample(column)}
@@ -143,22 +183,25 @@ class SheetTable:
         self, times: Sequence[Hashable], columns: Sequence[int], sites: Sequence[int], units: Sequence[int]
     ) -> dict[tuple[str, ...], list[int]]:
         """The rows of each site, meter or quantity, by the cells that tell them apart."""
-        labels = {c: self._filled_down(c) for c in dict.fromkeys([*sites, *units, *columns])}
+        labels = {c: self.filled_down(c) for c in dict.fromkeys([*sites, *units, *columns])}
         labels = {c: cells for c, cells in labels.items() if len(set(cells)) > 1}
         options = self.request.options
         asked = {words.squeeze(name) for name in (options.site, options.column) if name}
         for cells in labels.values():
             _join_registers(cells, times, asked)
+        mapped = {words.squeeze(pair.partition("=")[2]) for pair in options.map}
+        mapped -= {words.squeeze(part) for parts in self.headers for part in parts}
         # Export is never joined to import, nor is what was asked for by name to the rest.
-        apart = [
-            c
-            for c, cells in labels.items()
-            if len(names := set(cells)) <= 50
-            and (
-                asked & set(map(words.squeeze, names))
-                or "export" in (flow_in(n, has_nmi=self.has_nmi) for n in names)
-            )
-        ]
+        apart = []
+        for c, cells in labels.items():
+            if len(names := set(cells)) > _MOST_LABELS:
+                continue
+            ways = {name: way_in(name, has_nmi=self.has_nmi) for name in names}
+            if "export" in ways.values() or (asked | mapped) & set(map(words.squeeze, names)):
+                apart.append(c)
+            if "export" not in ways.values() and are_ways(self.header(c), names):
+                self.way_labels |= {name for name in names if not ways[name]}
+                apart += [] if self._has_signs() else [c]
         named = [c for c in sites if c in labels and c not in apart]
         # Meters that never share a time are one meter and its replacement, unless one of them is asked for.
         if len(set(times)) >= 0.9 * len(times) > 0 and not options.map:
@@ -194,12 +237,19 @@ class SheetTable:
         limits.within(len(groups), limits.MAX_SERIES, limits.SITES)
         return groups
 
-    def _filled_down(self, column: int) -> list[str]:
+    def _has_signs(self) -> bool:
+        """Values with a sign need no label to tell their direction."""
+        return any(
+            re.match(r"-[\d.,]*[1-9]", text_of(row[c])) for row in self.rows for c in self.value_columns
+        )
+
+    def filled_down(self, column: int) -> list[str]:
         """A merged cell has its text in the first row only. Spellings of one name count as the first."""
         cells, last = [], ""
         spellings: dict[str, str] = {}
+        fillers = ("",) if words.DIRECTION.are(self.header(column)) else ("", "-")
         for row in self.rows:
-            if row[column] not in ("", "-"):
+            if row[column] not in fillers:
                 text = text_of(row[column])
                 last = spellings.setdefault(text.casefold(), text)
             cells.append(last)

@@ -70,6 +70,9 @@ class Target:
 
     def _parts_on(self, day: date, candidates: list[Channel], notes: list[str]) -> list[Addend]:
         found = tuple(channel for channel in candidates if has_day(channel, day)) or (candidates[0],)
+        if self.is_meter and all(channel.may_be_export for channel in found):
+            # On a day with one direction's rows alone, it is as open which way that is.
+            found = tuple(candidates)
         if found not in self._parts:
             purpose = self.prefix + self.name or Message("series_to_read", "the one to read")
             option = "column" if self.alone else "map"

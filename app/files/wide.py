@@ -197,7 +197,8 @@ def _channels(sheet: Sheet, request: Request, top: int, slots: _Slots, taken: se
     ]
     labels.sort(key=lambda c: words.ROW_NUMBER.are(table.header(c)))
     sites = [c for c in table.site_columns(labels) if words.fold(table.header(c)) != "id"]
-    zone, (edge, why) = zone_of(table, hint), table.edge_for(slots.edge, slots.why)
+    zone = zone_of(table, hint, np.array([*map(wall_of, dates.values())]))
+    edge, why = table.edge_for(slots.edge, slots.why)
     if slots.numbered and len(slots.columns) == DAY // slots.step + 1 > 25:
         edge = request.options.stamps
     elif slots.numbered and edge == "end":

@@ -29,7 +29,7 @@ class Keywords:
         self._pattern = re.compile("|".join(sorted(patterns, key=len, reverse=True)))
 
     def found_in(self, text: str) -> bool:
-        return any(self._pattern.search(form) for form in (fold(text), fold(_apart(text))))
+        return any(self._pattern.search(form) for form in (fold(text), fold(apart(text))))
 
     def are(self, text: str) -> bool:
         """Whether the text has no other words."""
@@ -39,7 +39,8 @@ class Keywords:
         return " ".join(self._pattern.sub(" ", fold(text)).split())
 
 
-def _apart(text: str) -> str:
+def apart(text: str) -> str:
+    """With a space between the words of a name such as GridImport."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500])
 
 
@@ -94,10 +95,10 @@ REGISTER = Keywords(
     "cumul* kumul* acumul* accumul* register zählerstand* meterstand* mätarställning odometer totalizer "
     "totaliser показания 示值 示数 表码 底度 表底 底数 累计 累积 積算 누적"
 )
-MAYBE_REGISTER = Keywords(
-    "reading readings read index total counter today daily heute vandaag 当日 今日 "
-    "stand lectura lettura leitura 读数 总"
-)
+READING = Keywords("reading readings read index counter stand lectura lettura leitura 读数")
+SUM_SO_FAR = Keywords("total today daily heute vandaag 当日 今日 总")
+OPENING = Keywords("start starting begin* opening initial previous anfang* 期初 起码 起度 起始 上次")
+CLOSING = Keywords("end ending closing final endstand eindstand ende 期末 止码 止度 截止 结束")
 UNIT = Keywords(
     "unit units uom einheit* unité unidad* unità eenheid enhet jednostka единица 单位 單位 単位 단위"
 )
@@ -112,19 +113,41 @@ MEASURED = Keywords(
 GRID = Keywords("grid meter metered netz réseau 关口 电网 电表")
 NET = Keywords("net netto saldo 净")
 IMPORT = Keywords(
-    "import imports imported importe importada imp bezug* afname levering offtake purchased bought forward "
+    "import imports imported importe importada importación importação importazione importation imp bezug* "
+    "afname levering offtake purchased bought buy forward "
     "from_grid prelev* soutir* pobran* pobór uttak uttag 正向 下网 购电 買電 受電"
 )
 EXPORT = Keywords(
-    "export exports exported exporte exportada exp einspeis* rückliefer* teruglever* teruggelever* injectie "
+    "export exports exported exporte exportada exportación exportação esportazione exportation eksport* exp "
+    "einspeis* rückliefer* teruglever* teruggelever* injectie "
     "inject* injeç* injetada inyec* immess* immission* feed_in feedin fed_in to_grid returned ret redeliver* "
-    "reverse sold surplus excedent* vertid* oddan* innmating inmatning 反向 上网 売電 逆潮流"
+    "reverse sold sell surplus excedent* vertid* oddan* innmating inmatning 反向 上网 売電 逆潮流"
 )
+EITHER_WAY = Keywords("received lieferung abgabe out outflow outgoing outbound recibida")
+"""Export in some files and import in others, by whose side they are written from."""
+DIRECTION = Keywords("direction dir flow energy_flow richtung energierichtung richting sens sentido 方向")
 USAGE = Keywords(
     "consumption consumed consumo usage used delivered active_energy verbruik verbrauch forbruk "
     "forbrug förbrukning consommation 用电"
 )
-NOT_THE_GRID = Keywords("batter* storage speicher* self eigenverbrauch* limit* capacity 储能 电池")
+METERED = Keywords("delivered active_energy")
+"""Words of usage that only a meter has. "Consumption" may also be the whole load, part of it met by PV."""
+CARRIER = Keywords(
+    "gas erdgas* gaz heat heating steam cooling chilled water thermal wärme* warmte* 燃气 蒸汽 热量"
+)
+NOT_A_READING = Keywords(
+    "max maxim* minimum limit* capacity cap allow* permitted setpoint target planned scheduled "
+    "forecast forecasted predicted prognose 最大 限 预测"
+)
+GENERATOR = Keywords(
+    "pv solar inverter* wind chp generator genset turbine generation production wechselrichter* 光伏 逆变器"
+)
+STORAGE = Keywords("batter* bess storage speicher* ev charger self eigenverbrauch* 储能 电池")
+PLAIN = Keywords(
+    "active energy power electricity electric total net value values data reading interval demand load "
+    "sensor to from the of in energie energia wirk* leistung 有功 电量 电能 功率 总"
+)
+"""Words that do not tell one meter from another."""
 TARIFF = Keywords(
     "day night peak offpeak off_peak on_peak mid_peak shoulder normal low high "
     "normaal dal laag hoog piek dag nacht tag ht nt hp hc "
@@ -132,8 +155,9 @@ TARIFF = Keywords(
 )
 ZONE = Keywords(
     "time_zone timezone tz utc_offset gmt_offset zeitzone tijdzone tidssone fuseau_horaire 时区 "
-    "utc_offset_seconds utc_offset_minutes"
+    "utc_offset_seconds utc_offset_minutes offset_from_utc offset_to_utc offset_from_gmt"
 )
+SUMMER_TIME = Keywords("dst daylight sommerzeit zomertijd 夏令时")
 CODE = Keywords("code table type register tariff tarif direction")
 MADE = Keywords("export* creat* generat* print* issued download* saved erstellt 导出 制表 打印 生成")
 NOT_POWER = Keywords(

@@ -27,18 +27,30 @@ NAMES = [
     ("正向有功", "反向有功", "峰", "谷"),
     ("Bezug", "Einspeisung", "HT", "NT"),
     ("Consumption", "Feed-in", "Day", "Night"),
+    ("Importación", "Exportación", "F1", "F2"),
+    ("Grid buy", "Grid sell", "peak", "off-peak"),
+    UNCLEAR := ("Delivered", "Received", "", ""),
 ]
+TOTALS = ("register", "daily counter", "shift counter", "register with false zeros", "closing register")
+CLOCK_TITLES = {
+    "export title": "Data export (UTC)",
+    "not local": "Times are in UTC (not local time)",
+    "no summer time": "Zeitangaben ohne Sommerzeit",
+    "firm": "UTC Aerospace",
+    "own zone": "Zone: {zone}",
+}
 CHOICES = {
     "layout": ["columns", "columns", "stacked", "interleaved", "sheets"],
     "ways": ["net", "apart", "apart", "negative export", "blank for zero"],
     "tariffs": [None, None, "blank", "zero"],
-    "amounts": ["kW", "kWh", "Wh", "register", "daily counter"],
-    "stamps": ["start", "end", "range", "from and to"],
-    "clock": ["local", "local", "offset", "Z", "header", "preamble", "standard time"],
+    "amounts": ["kW", "kWh", "Wh", *TOTALS],
+    "stamps": ["start", "end", "end by the title", "range", "from and to"],
+    "clock": ["local", "local", "offset", "Z", "header", "preamble", "standard time", *CLOCK_TITLES],
     "days_of": ["plant", "file"],
     "step": [900, 1800, 3600, "changes"],
     "gaps": [False, False, True],
     "newest_first": [False, False, True],
+    "beside": [None, None, "Gas import", "Max export", "Export forecast"],
 }
 
 
@@ -57,16 +69,17 @@ class Form:
     step: int | str
     gaps: bool
     newest_first: bool
+    beside: str | None
 
     @property
     def is_total(self):
-        return self.amounts in ("register", "daily counter")
+        return self.amounts in TOTALS
 
     @property
     def file_zone(self):
-        if self.clock == "standard time":
+        if self.clock in ("standard time", "no summer time"):
             return timezone(min(datetime(2026, month, 1, tzinfo=self.zone).utcoffset() for month in (1, 7)))
-        return self.zone if self.clock in ("local", "offset") else UTC
+        return self.zone if self.clock in ("local", "offset", "firm", "own zone") else UTC
 
 
 def form_at_random(r):
@@ -78,8 +91,15 @@ def form_at_random(r):
         **{name: r.choice(choices) for name, choices in CHOICES.items()},
     )
     if form.is_total:
-        form = replace(form, ways="apart", tariffs=form.tariffs and "zero")
-    if form.ways == "net" or form.layout == "sheets":
+        is_net = form.ways == "net" and form.amounts == "register"
+        form = replace(form, ways="net" if is_net else "apart", tariffs=form.tariffs and "zero")
+    if form.amounts == "closing register":
+        form = replace(form, layout="columns")
+    if form.amounts == "shift counter":
+        form = replace(form, tariffs=None, step=900)
+    if form.ways == "net" or form.layout != "columns":
+        form = replace(form, beside=None)
+    if form.ways == "net" or form.layout == "sheets" or form.names == UNCLEAR:
         form = replace(form, tariffs=None)
     return replace(form, days_of="plant") if zone == "Asia/Kolkata" else form
 
@@ -108,7 +128,8 @@ def intervals(form):
 def cells_of(form, name):
     """A channel's cell for each interval."""
     way, tariff = name
-    total = 0 if form.amounts == "daily counter" else 35_000 if way == 0 else 900
+    restarts = {"daily counter": [0], "shift counter": [6, 14, 22]}.get(form.amounts, [])
+    total = 0 if restarts else 35_000 if way != 1 else 900
     for start, length in intervals(form):
         local, kw = datetime.fromtimestamp(start, form.zone), known_kw(form, start)
         kw = kw if way is None else max(0, kw) if way == 0 else max(0, -kw)
@@ -116,8 +137,11 @@ def cells_of(form, name):
         idle = tariff is not None and (7 <= local.hour < 22) == tariff
         kwh = 0 if idle else kw * length / 3600
         if form.is_total:
-            total = 0 if form.amounts == "daily counter" and local.time() == time() else total
-            yield total if form.stamps == "start" else total + kwh
+            total = 0 if local.hour in restarts and not local.minute else total
+            if form.amounts == "register with false zeros" and start // length % 17 == 0:
+                yield 0
+            else:
+                yield total if form.stamps == "start" and form.amounts != "closing register" else total + kwh
             total += kwh
         elif (idle and form.tariffs == "blank") or (not kwh and form.ways == "blank for zero"):
             yield ""
@@ -131,7 +155,7 @@ def when(form, start, length):
         return moment.strftime({"offset": "%FT%R%z", "Z": "%FT%TZ"}.get(form.clock, "%F %R"))
 
     a, b = stamp(start), stamp(start + length)
-    return {"start": [a], "end": [b], "range": [f"{a} - {b}"], "from and to": [a, b]}[form.stamps]
+    return {"start": [a], "range": [f"{a} - {b}"], "from and to": [a, b]}.get(form.stamps, [b])
 
 
 def written(form, r):
@@ -142,13 +166,16 @@ def written(form, r):
         + ("" if tariff is None else f" {form.names[2 + tariff]}")
         for way, tariff in channels
     ]
+    labels = [f"{label} closing register" for label in labels] if "closing" in form.amounts else labels
     unit = "kWh" if form.is_total else form.amounts
     times = ["From", "To"] if form.stamps == "from and to" else ["Time"]
     times = [f"{name} (UTC)" for name in times] if form.clock == "header" else times
     titles = {
         "preamble": [["latitude", "longitude", "utc_offset_seconds", "timezone"], [48.1, 11.6, 0, "GMT"], []],
         "standard time": [[f"Time zone: {form.file_zone}"]],
+        **{name: [[title.format(zone=form.zone)]] for name, title in CLOCK_TITLES.items()},
     }.get(form.clock, [])
+    titles = [["Values by interval ending"], *titles] if form.stamps == "end by the title" else titles
     stamps = [when(form, *interval) for interval in intervals(form)]
     kept = [n for n in range(len(stamps)) if not form.gaps or r.random() > 0.04]
     kept = kept[::-1] if form.newest_first else kept
@@ -159,6 +186,8 @@ def written(form, r):
         return workbook(
             **{name: [*titles, header, *([*stamps[n], cells[n]] for n in kept)] for name, cells in pairs}
         )
+    if form.beside:
+        labels, columns = [*labels, form.beside], [*columns, [77] * len(stamps)]
     if form.layout == "columns":
         table = [[*times, *(f"{label} ({unit})" for label in labels)]]
         table += [[*stamps[n], *(cells[n] for cells in columns)] for n in kept]
@@ -181,8 +210,11 @@ def outcome(seed):
     r = random.Random(seed)
     form = form_at_random(r)
     data, options = written(form, r), {}
-    edge = "end" if form.stamps == "end" or (form.is_total and form.stamps != "start") else "start"
+    is_late = form.is_total and form.stamps != "start" and form.amounts != "closing register"
+    edge = "end" if form.stamps.startswith("end") or is_late else "start"
     truths = {"stamps": edge, "cumulative": form.is_total, "file_timezone": str(form.file_zone)}
+    sign = "" if form.ways == "negative export" else "-"
+    truths |= {"map": ["grid_kw=Delivered", f"grid_kw={sign}Received"]} if form.names == UNCLEAR else {}
     while True:
         try:
             read = meter(form, data, as_history=seed % 4 == 0, **options)
@@ -199,14 +231,15 @@ def outcome(seed):
     )
     known = [known_kw(form, start) for start in starts]
     assert [k if v is None else v for v, k in zip(read.grid_kw, known, strict=True)] == known, (seed, form)
-    # Only a restart's interval may be lost from a file without gaps.
+    # Only the intervals of a restart or a false zero may be lost from a file without gaps.
     lost = read.grid_kw.count(None) * read.interval_minutes
-    assert lost <= (600 if form.gaps else 60 if form.amounts == "daily counter" else 0), (seed, form)
+    allowed = {"daily counter": 60, "shift counter": 60, "register with false zeros": 300}
+    assert lost <= allowed.get(form.amounts, 0) + 720 * form.gaps, (seed, form)
     return "read when asked" if options else "read"
 
 
 @pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 300 * ROUNDS), marks=pytest.mark.slow)])
 def test_the_day_comes_back_or_the_file_is_refused(seeds):
     outcomes = Counter(map(outcome, seeds))
-    assert outcomes["read"] > 0.5 * len(seeds)
+    assert outcomes["read"] > 0.3 * len(seeds)
     assert outcomes["read"] + outcomes["read when asked"] > 0.98 * len(seeds)

@@ -121,6 +121,12 @@ def test_green_button_counts_estimates_and_takes_rising_intervals_as_they_are():
     assert any("'estimated' 96 times" in note for note in reading.notes)
 
 
+@pytest.mark.parametrize("accumulation", [1, 3, 9])
+def test_green_button_leaves_out_a_register_beside_its_intervals(accumulation):
+    totals = meter_reading(2, range(9_000_000, 9_025_000, 1000), accumulationBehaviour=accumulation)
+    assert read(feed(usage_point(1), totals, meter_reading(1, [1000] * 24))).values == [1] * 24
+
+
 def test_green_button_of_several_usage_points_asks_for_one():
     data = feed(
         usage_point(1), usage_point(2), meter_reading(1, [1000] * 24), meter_reading(2, [2000] * 24, point=2)

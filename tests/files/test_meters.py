@@ -139,6 +139,29 @@ LAYOUTS = {
         Export=[["time", "kW"], *zip(TIMES, GIVEN, strict=True)],
     ),
     "a table each": lines("time,Import kW", both("{t},{i}"), "time,Export kW", both("{t},{x}")),
+    "Spanish": lines("Fecha,Importación (kW),Exportación (kW)", both("{t},{i},{x}")),
+    "buy and sell": lines("time,Grid buy (kW),Grid sell (kW)", both("{t},{i},{x}")),
+    "Danish": lines("time,grid_import_kw,Eksport (kW)", both("{t},{i},{x}")),
+    "gas beside": lines("time,Electricity import kW,Gas import kW,Export kW", both("{t},{i},70,{x}")),
+    "a limit beside": lines("time,Import kW,Export kW,Max export kW", both("{t},{i},{x},500")),
+    "Shelly's three phases": lines(
+        "time," + ",".join(f"Active energy Wh ({p}),Returned energy Wh ({p})" for p in "ABC"),
+        both("{t},{i},{x},{i},30,30,{x}", scale=125),
+    ),
+    "F1 to F3": lines(
+        "Data,F1 (kW),F2 (kW),F3 (kW)",
+        table(*([v if n // 32 == band else 0 for n, v in enumerate(NET)] for band in range(3))),
+    ),
+    "总 beside 尖峰平谷": lines(
+        "时间,总(kW),尖(kW),峰(kW),平(kW),谷(kW)",
+        table(NET, *([v if n // 24 == band else 0 for n, v in enumerate(NET)] for band in range(4))),
+    ),
+    "net beside its parts": lines(
+        "time,Consumption kW,Generation kW,Net kW", table([v + 9 for v in TAKEN], [v + 9 for v in GIVEN], NET)
+    ),
+    "signed values beside a direction": lines(
+        "time,direction,kW", (f"{t},{'Out' if v < 0 else 'In'},{v}" for t, v in zip(TIMES, NET, strict=True))
+    ),
     "a sheet that is only called Export": workbook(Export=[["time", "kW"], *zip(TIMES, NET, strict=True)]),
 }
 
@@ -177,7 +200,7 @@ def test_where_names_leave_it_open_the_advice_is_to_subtract(taken, given):
 
 
 @pytest.mark.parametrize(
-    "header", ["Export (kW)", "Production (kW),Export (kW)", "grid_kw,Export (kW)", "pv_kw,Export (kW)"]
+    "header", ["Export (kW)", "Production (kW),Export (kW)", "Meter (kW),Export (kW)", "pv_kw,Export (kW)"]
 )
 def test_export_is_neither_the_meter_nor_subtracted_from_just_anything(header):
     with pytest.raises(FileError, match="import less export"):
@@ -239,5 +262,6 @@ def test_an_export_column_of_blanks_is_said():
     ],
 )
 def test_names_alone_make_neither_tariffs_nor_their_total(data):
-    with pytest.raises(FileError, match="several columns"):
+    with pytest.raises(FileError) as caught:
         reading(data)
+    assert caught.value.faults[0].code == "several_columns"

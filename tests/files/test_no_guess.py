@@ -58,13 +58,11 @@ def test_a_meter_that_restarts_loses_only_that_interval():
     ]
 
 
-@pytest.mark.parametrize("wrong", [[0], [1], [50], [50, 51, 52], [96]])
-def test_a_total_that_reads_zero_for_a_moment_gives_no_leap_and_no_advice_to_take_it_as_it_is(wrong):
+@pytest.mark.parametrize("wrong", [[0], [1], [50], [50, 51, 52], [96], range(0, 97, 4), range(2, 97, 7)])
+def test_a_total_that_reads_zero_for_a_moment_lacks_those_readings(wrong):
     body = rows("{t},{v}", EDGES, [0 if n in wrong else total for n, total in enumerate(TOTALS)])
-    if wrong == [96]:
-        assert read(lines("time,kWh", body)).values == [*VALUES[:-1], None]
-    else:
-        assert "cumulative" not in asked(lines("time,kWh", body), "file")
+    known = [None if {n, n + 1} & {*wrong} else value for n, value in enumerate(VALUES)]
+    assert read(lines("time,kWh", body)).values == known
 
 
 def test_a_daily_counter_that_includes_its_own_interval_is_asked_about():

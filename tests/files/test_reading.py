@@ -5,8 +5,10 @@ from datetime import date, timedelta
 import pytest
 
 from app.files import FileError, ReadOptions, read_award, read_forecast, read_history, read_measurements
+from solver.core.documents import parse
 from solver.core.errors import InputError
-from tests.files.tables import DAY, PLANT, TIMES, VALUES, across, lines, rows, workbook
+from solver.schemas.plant import Plant
+from tests.files.tables import CASE, DAY, PLANT, TIMES, VALUES, across, lines, rows, workbook
 
 SERIES = {"load_kw": VALUES, "water_l_per_h": [2000] * 96, "outdoor_c": [-5] * 96, "pv_kw": [40] * 96}
 
@@ -144,3 +146,30 @@ def test_an_award_whose_prices_are_blank_says_that_the_bids_stand():
     reading = read_award(data, day=DAY, timezone="Europe/Berlin", interval_minutes=15)
     assert reading.value.price_per_kwh is None
     assert "price_per_kwh has only blanks, so the bid's own stands." in reading.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "price"), [("export_price_per_kwh", -0.05), ("Export price (EUR/MWh)", -50)]
+)
+def test_forecast_with_the_days_export_price(header, price):
+    data = lines(f"time,{','.join(SERIES)},{header}", rows(f"{{t}},{{v}},2000,-5,40,{price}"))
+    grid = CASE["plant"]["grid"] | {"export_limit_kw": 100, "export_price_per_kwh": 0.1}
+    plant = parse(Plant, CASE["plant"] | {"grid": grid})
+    assert read_forecast(data, plant=plant, day=DAY).value.export_price_per_kwh == [-0.05] * 96
+
+
+@pytest.mark.parametrize(("meters", "codes"), [(1, []), (2, ["meters_unlike_sites"]), (3, [])])
+def test_meters_are_counted_against_sites(meters, codes):
+    site = {
+        "grid": {"price_per_kwh": 0.2},
+        "devices": [{"type": "electric_load", "name": "load", "series": "load_kw"}],
+    }
+    sites = [site | {"name": name} for name in "abc"]
+    plant = parse(Plant, {"name": "Fleet", "timezone": "Asia/Shanghai", "currency": "CNY", "sites": sites})
+    options = ReadOptions(map=[f"grid_kw=m{n}_kw" for n in range(meters)])
+    data = lines("time,m0_kw,m1_kw,m2_kw", rows("{t},5,5,5"))
+    reading = read_measurements(data, plant=plant, day=DAY, options=options)
+    assert (reading.value.grid_kw, [warning.code for warning in reading.warnings]) == (
+        [5 * meters] * 96,
+        codes,
+    )

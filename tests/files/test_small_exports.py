@@ -113,3 +113,15 @@ def test_pv_slightly_below_zero_in_a_forecasts_file_is_zero_as_in_json(tmp_path)
     result = command("bid", case, "--forecast", str(tmp_path / "forecast.csv"))["result"]
     assert result["ledger"]["electricity"] == 500
     assert "standby" in [warning["code"] for warning in result["warnings"]]
+
+
+def test_a_bid_takes_the_days_export_price_from_a_forecasts_file():
+    result = command("bid", "pv-plant.json", "--forecast", "export-price-of-the-day.csv")["result"]
+    # 20 hours of 100 kW at 0.25, less two hours of 200 kW at 0.05; nothing is sold at -0.05.
+    assert result["ledger"]["electricity"] == 480
+
+
+def test_a_settlement_on_a_file_without_a_meter_warns(tmp_path):
+    (tmp_path / "day.csv").write_text("load_kw\n" + "100\n" * 24)
+    warnings = command("settle", "pv-plant.json", str(tmp_path / "day.csv"))["warnings"]
+    assert "no_meter" in [warning["code"] for warning in warnings]
