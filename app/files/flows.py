@@ -22,8 +22,8 @@ _TARIFF_CODE = re.compile(
 _ELEMENT = re.compile(r"(?<![a-z])(?:[leb]|phase ?)[1-9](?!\d)|(?<![a-z])(?:phase )?[abc](?:相|$)")
 _LETTER_PAIRS = ({"i", "e"}, {"d", "r"})
 _EXPORT_TITLE = re.compile(
-    r"\bexport(ed)? (only|energy|power|electricity|channel|register|to (the )?grid)\b"
-    r"|\b(only|grid|active|direction|channel|flow|register|quantity) export\b|\bonly\b|\bnur\b|仅"
+    r"(?<!data )\bexport(ed)? (only\b|energy|power|electricity|channel|register|to (the )?grid)"
+    r"|\b((?<!read )only|grid|active|direction|channel|flow|register|quantity) export\b(?! no)"
 )
 
 
@@ -69,7 +69,7 @@ def are_ways(header: str, labels: set[str]) -> bool:
     return len(labels) <= 3 and (
         words.DIRECTION.are(header)
         or {label.casefold() for label in labels} in _LETTER_PAIRS
-        or any(map(words.EITHER_WAY.found_in, labels))
+        or (any(map(words.EITHER_WAY.found_in, labels)) and not any(map(words.FLAG.found_in, labels)))
     )
 
 

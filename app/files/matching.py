@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from app.files import words
 from app.files.channel import Channel
 from app.files.choosing import asked_for, called, choices_of, could_be_power, is_empty, likely_power
+from app.files.flows import subject
 from app.files.meter import HOW_TO_MAP, hides_export, only_export, take_turns
 from app.files.options import FileError, ReadOptions, option_name, shown
 from app.files.table import Request
@@ -152,7 +153,7 @@ def _find_meter(
         if not any(own in n.casefold() or any(r.found_in(n) for r in roles) for c in found for n in c.names):
             left, named[0].terms, named = [*found, *left], [], []
     powers = [channel for channel in left if could_be_power(channel)]
-    is_gas = all(c.way and c.says(words.CARRIER) for c in powers)
+    is_gas = all(c.is_aside and words.CARRIER.are(" ".join(subject(c.own_labels))) for c in powers)
     if not is_gas and (not named or has_import):
         meter.terms, meter.alone = [Term(likely_power(powers, request, notes))], not named
     elif powers and request.day and not request.options.map and not (named and is_gas):

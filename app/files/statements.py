@@ -6,18 +6,23 @@ from datetime import timedelta, timezone
 from typing import NamedTuple
 
 from app.files import words
-from app.files.numbers import is_number
+from app.files.numbers import is_missing, is_number
 from app.files.sheets import Row
 from app.files.table import SheetTable, text_of
 
 _JOINED = re.compile(
     r"(?<=[a-z])(?=UTC|GMT)|(?i:(?<=time|hour|date|tamp)(?=utc|gmt)|(?<=utc|gmt)(?=time|date))|_"
 )
+_SENTENCE = re.compile(r"\b(?:are|all|in|zone|timestamps|sind|alle)\b|时间", re.I)
 _FIRM = re.compile(r"\b(?:UTC|GMT)[ -](?:& )?([A-Z][^\W\d]*)")
+PHRASE_END = (
+    r"\b(?![ -](?!zone|all|year|through|with|no\b|not\b|is\b|adjust|correct|shift|change|observ|appl)[a-z])"
+)
+"""What may follow the name of a time. "Standard time-of-use" and "central time switch" name none."""
 _SUMMER_TIME = r"(?:\bdst\b|daylight[ -]savings?(?: time)?|\bsummer ?time|sommerzeit|zomertijd|夏令时)"
 _WITHOUT = re.compile(
     r"(?:\b(?:no|not|without|ohne|keine?|zonder|geen|ignor\w+)\b[a-z ]{0,16}|[不无非].{0,2})"
-    rf"{_SUMMER_TIME}"
+    rf"{_SUMMER_TIME}(?!(?<= time) (?!adjust|correct|shift|change)[a-z])"
     rf"|{_SUMMER_TIME}[a-z ]{{0,12}}[\s:=?]*"
     r"\b(?:no|not|none|never|false|off|n|0|nein|nicht|ignored|disabled)\b"
     r"|standard time (?:all year|year[ -]round|throughout)",
@@ -51,7 +56,8 @@ def zone_statements(table: SheetTable, header: str) -> Iterator[Statement]:
         if re.search("utc|gmt", text, re.I):
             yield Statement(text, is_of_times=False)
     yield from _labelled(table.sheet.cover)
-    yield from (statement for statement in _clauses(table.sheet.cover) if statement.is_of_times)
+    # On another sheet, "Peak time (UTC)" is about that sheet, but "Times are in UTC" is about all.
+    yield from (s for s in _clauses(table.sheet.cover) if s.is_of_times and _SENTENCE.search(s.text))
 
 
 def summer_time_in(table: SheetTable, header: str) -> tuple[bool | None, str]:
@@ -71,11 +77,11 @@ def _labelled(table: list[Row]) -> Iterator[Statement]:
                 continue
             # A label's value follows it, or in a row of labels stands below it, once for each site.
             beside = "".join(row[column + 1 : column + 2])
-            under = [text for below in rows[n + 1 :] for text in below[column : column + 1] if text]
+            under = [text for below in rows[n + 1 : n + 100] for text in below[column : column + 1] if text]
             of_labels = sum(map(bool, row)) > 2 and not any(map(is_number, row)) and under
             if not value and (not beside or (of_labels and not re.search(r"(?i)utc\b|gmt\b|/", beside))):
                 value = " ".join(dict.fromkeys([*under[:1], *(text for text in under if "/" in text)]))
-            if value := value or beside:
+            if not is_missing(value := value or beside):
                 yield Statement(_as_offset(label, value), is_labelled=True)
 
 
@@ -91,7 +97,7 @@ def _clauses(rows: list[Row]) -> Iterator[Statement]:
             is_name = words.SITE.are(re.split("[:\t]", clause)[0])
             if not is_event and (of_times or not (is_made or is_name)):
                 # "Local" may be a firm's too.
-                text = _without_firms(clause)
+                text = _without_firms(clause[:500])
                 if of_times or re.search(r"(?i)utc|gmt|normalzeit|winterzeit|\((cet|mez)|\w/\w", text):
                     yield Statement(text, of_times or "(MEZ" in text)
 

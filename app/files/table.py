@@ -21,7 +21,8 @@ _MOST_LABELS = 50
 """A column with more different cells names no ways or registers."""
 _EDGE_IN_TITLE = re.compile(
     # "Period ending 31 July" is about the whole file.
-    r"\b(?:hour|(?:interval|period|time)(?!\D{0,22}\d))s?[ -](ending|beginning|starting|commencing)\b"
+    r"\b(?:hour|interval|period|time)s?[ -](ending|beginning|starting|commencing)\b"
+    r"(?!(?<!hour.ending)[\s:]+(?!time|stamp|basis|convention|values|data|load)\w)"
     r"|\b(end|start|beginning)[ -]of[ -](?:the |each |its )?(?:interval|period|hour)\b(?!\W{0,3}\d)"
     r"|\btime ?(?:stamp)?s? (?:marks?|are|is|denotes?|shows?) "
     r"(?:the |each )?(?:interval |period )?(end|start)",

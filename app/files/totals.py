@@ -94,7 +94,7 @@ class Totals:
     @cached_property
     def runs_backwards(self) -> bool:
         """Whether it falls for stretches, as a net register does during export. A fault is one fall."""
-        in_a_row = np.count_nonzero(np.diff(self.falls) == 1)
+        in_a_row = int(np.count_nonzero(np.diff(self.falls) == 1))
         return not self.channel.flow and in_a_row >= max(1, len(self.falls) / 4)
 
     @cached_property
@@ -107,7 +107,9 @@ class Totals:
             return False
         reach = np.ptp(self.totals)
         drifts = abs(self.totals[-1] - self.totals[0]) > reach / 2
-        return drifts or reach < self.totals.min() / 10 or self._is_fenced or self._is_called_a_reading
+        # A smooth load looks the same, so the rest takes a level far above its range, or a name.
+        height = self.totals.min() / reach
+        return drifts or self._is_fenced or height > (2 if self._is_called_a_reading else 10)
 
     @cached_property
     def climbs(self) -> bool:
@@ -157,7 +159,7 @@ class Totals:
 def _rows_of(channel: Channel) -> Ints:
     axis, numbers = channel.axis, channel.numbers
     usable = np.isfinite(numbers) & ~(axis.ghosts & (numbers == 0))
-    return axis.order[usable[axis.order]]
+    return np.asarray(axis.order[usable[axis.order]])
 
 
 def _shares_zeros(channel: Channel, rows: Ints) -> bool:
@@ -177,7 +179,7 @@ def _false_zeros(values: Floats, *, is_total: bool) -> Flags:
     zeros = values == 0
     real = values[~zeros]
     changes = np.diff(real)
-    rises, falls = changes[changes > 0], np.count_nonzero(changes < 0)
+    rises, falls = changes[changes > 0], int(np.count_nonzero(changes < 0))
     far = FAR * np.median(rises) if len(rises) else 0
     is_total = is_total or len(rises) >= _STEADY * max(1, falls) or (not falls and far > 0 and far < real[0])
     if not is_total or not len(real):

@@ -145,7 +145,7 @@ GENERATOR = Keywords(
 STORAGE = Keywords("batter* bess storage speicher* ev charger self eigenverbrauch* 储能 电池")
 PLAIN = Keywords(
     "active energy power electricity electric total net value values data reading interval demand load "
-    "sensor to from the of in energie energia wirk* leistung 有功 电量 电能 功率 总"
+    "sensor only nur 仅 to from the of in energie energia wirk* leistung 有功 电量 电能 功率 总"
 )
 """Words that do not tell one meter from another."""
 TARIFF = Keywords(

@@ -11,14 +11,16 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.files import limits
 from app.files.options import FileError, one_of, shown
-from app.files.sheets import UNSAVED, Cell, Row, Sheet, check_size
+from app.files.sheets import UNSAVED, Cell, Sheet, check_size
 from app.files.stamps import read_stamp
 from app.files.words import fold
 from solver.core import Message
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_COVER_ROWS, _COVER_TIMES = 100, 4
-"""A sheet with no more rows and times of day than these holds no series, but may describe them."""
+_COVER_ROWS, _COVER_COLUMNS, _COVER_TIMES = 100, 20, 4
+"""A sheet with no more rows, columns and times of day holds no series, but may describe the others."""
+_COVERS = 5
+"""How many such sheets are looked at."""
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _EMPTY = re.compile(rb"<c [^<>]*(?:/>|></c>)")
 _UNPLACED = re.compile(rb"<(?:\w+:)?c(?:>|\s(?![^<>]*\br\s*=))")
@@ -40,7 +42,6 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
             data = _with_unsaved_marked(data, suspects)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets: list[Sheet] = []
-            cover: list[Row] = []
             names = _names(book, wanted)
             for name in dict.fromkeys([*names, *_names(book, None)]):
                 source = book.get_sheet_by_name(name)
@@ -60,11 +61,10 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
                     ],
                 )
                 sheets.append(sheet.fill(enumerate(rows, top + 1)))
-                if _is_cover(sheet) and len(cover) < _COVER_ROWS:
-                    cover += sheet.rows
-                else:
-                    sheet.cover = cover
                 limits.within(sum(len(s.rows) * s.width for s in sheets), limits.MAX_CELLS, limits.CELLS)
+            covers = [sheet for sheet in sheets if _is_cover(sheet)][:_COVERS]
+            for sheet in sheets:
+                sheet.cover = [row for cover in covers if cover is not sheet for row in cover.rows]
             return [sheet for sheet in sheets if sheet.name in names]
     except (FileError, KeyboardInterrupt, SystemExit):
         raise
@@ -78,11 +78,10 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
 
 
 def _is_cover(sheet: Sheet) -> bool:
-    if len(sheet.rows) > _COVER_ROWS or sheet.width > 20:
+    if len(sheet.rows) > _COVER_ROWS or sheet.width > _COVER_COLUMNS:
         return False
     stamps = (read_stamp(cell) for row in sheet.rows for cell in row)
-    numbers = sum(isinstance(cell, float) for row in sheet.rows for cell in row)
-    return numbers < 23 and sum(bool(s and s.seconds is not None) for s in stamps) <= _COVER_TIMES
+    return sum(bool(s and s.seconds is not None) for s in stamps) <= _COVER_TIMES
 
 
 def _names(book: CalamineWorkbook, wanted: str | None) -> list[str]:

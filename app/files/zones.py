@@ -12,7 +12,7 @@ from app.files import words
 from app.files.clock import skips_an_hour
 from app.files.options import FileError, shown, zone_named
 from app.files.stamps import DAY, EPOCH
-from app.files.statements import Statement, summer_time_in, zone_statements
+from app.files.statements import PHRASE_END, Statement, summer_time_in, zone_statements
 from app.files.table import SheetTable
 from solver.core import Ints, Message
 
@@ -20,13 +20,13 @@ _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?(?![a-z
 _UNIVERSAL = re.compile(r"[(\[]Z[)\]]|^Z$|(?i:\bzulu\b|universal time)")
 _IANA = re.compile(r"\b[A-Z][A-Za-z]+/[A-Z][\w/+-]+")
 _LOCAL = r"(?:\blocal|lokal|ortszeit|本地|当地)"
-_TIME = r"time\b(?![ -]?(?:of|series|stamp))"
+_TIME = f"time{PHRASE_END}"
 _STANDARD = re.compile(rf"\bstandard {_TIME}|normalzeit|winterzeit|\bwinter {_TIME}", re.I)
 _ABBREVIATION = re.compile(r"\b(?:(?:A[ECW]|NZ|AK|[ECMPHAJKI])[SD]T|[EW]ES?T|BST|MEZ)\b")
 _WITH_SUMMER_TIME = {
     # Europe's markets write CET all year. Windows calls zones that have summer time "standard".
     r"\b(cest|mesz)\b|\bcet\b(?! ?\(utc)|central european (summer )?time"
-    r"|(w\. europe|romance|central europe) standard time": "Europe/Berlin",
+    r"|(w\. europe|romance|central europe(an)?) standard time": "Europe/Berlin",
     r"\beest\b|eastern european (summer )?time": "Europe/Athens",
     r"\b(wet ?/ ?west|(gmt|utc) ?/ ?bst)\b|gmt standard time|british summer time|\buk time": "Europe/London",
     r"北京时间|beijing time|china standard time": "Asia/Shanghai",
@@ -97,14 +97,18 @@ class _Judge:
         named = named or [
             ZoneInfo(z) for pattern, z in _WITH_SUMMER_TIME.items() if re.search(pattern, text, re.I)
         ]
-        offset = "UTC" if _UNIVERSAL.search(text) else "".join(_OFFSET.findall(text)[:1])
-        fixed = _zone_named(offset.replace(" ", "") if offset[3:] else "UTC") if offset else None
+        offsets = ["UTC"] if _UNIVERSAL.search(text) else _OFFSET.findall(text)
+        offset = "".join(offsets[:1])
+        fixed, *others = [_zone_named(o.replace(" ", "") if o[3:] else "UTC") for o in offsets] or [None]
+        seasons = {*map(_ahead, self._seasons(self._home))}
         is_local = re.search(_LOCAL, text, re.I) and not _STANDARD.search(text)
         if named:
             yield from named
+        elif len(seasons) > 1 and seasons == {z.utcoffset(None) for z in (fixed, *others) if z}:
+            yield self._home
         elif fixed and is_local:
             # "Local time (UTC+1)" describes the plant's clock, but "UTC" beside "local" names two.
-            own = fixed.utcoffset(None) in map(_ahead, self._seasons(self._home))
+            own = fixed.utcoffset(None) in seasons
             converted = re.search(rf"\b(to|in) {_LOCAL}", text, re.I)
             yield from [self._home] if converted or (own and offset[3:]) else [self._home, fixed]
         elif fixed:
@@ -117,40 +121,32 @@ class _Judge:
         elif statement.is_labelled and (zone := _zone_named(text)) and not _ABBREVIATION.search(text):
             yield zone
         else:
-            yield from self._by_season(text, statement)
+            yield from self._by_name(text, statement)
 
-    def _by_season(self, text: str, statement: Statement) -> Iterator[tzinfo]:
+    def _by_name(self, text: str, statement: Statement) -> list[tzinfo]:
         """A name of standard time may mean the local clock, or standard time all year."""
-        names, elsewhere = set(_ABBREVIATION.findall(text)) if statement.is_of_times else set(), None
+        winter, summer = self._seasons(self._home)
+        names = set(_ABBREVIATION.findall(text) if statement.is_of_times else ())
+        zone, is_standard = self._home, True
         for region, (letters, name) in _REGIONS.items():
             if spelled := re.search(rf"\b{region} (standard |daylight |prevailing )?{_TIME}", text, re.I):
-                names.add(letters + ("ST" if (spelled[1] or "").lower() == "standard " else "DT"))
-                elsewhere = ZoneInfo(name)
+                # Phoenix and Brisbane have their region's name of time, but no summer time.
+                same = _ahead(winter) == _ahead(self._seasons(ZoneInfo(name))[0])
+                is_own = winter.tzname() == f"A{letters}ST" or (same and winter.tzname() == f"{letters}ST")
+                zone = self._home if is_own else ZoneInfo(name)
+                is_standard = (spelled[1] or "").lower() == "standard "
                 break
-            if names & {f"{letters}ST", f"{letters}DT"}:
-                elsewhere = ZoneInfo(name)
-        winter = self._seasons(self._home)[0]
-        own = (winter.tzname() or "").replace("CET", "MEZ")
-        city = str(self._home).rpartition("/")[2]
-        summers = {name for name in names if name.endswith(("DT", "EST", "BST")) and name != own} - {"EST"}
-        zone: tzinfo
-        if {own, own.replace("ST", "DT"), self._seasons(self._home)[1].tzname()} & names and not (
-            spelled and elsewhere and str(elsewhere)[:3] != str(self._home)[:3]
-        ):
-            zone = self._home
-        elif names:
-            if not spelled or not elsewhere or str(self._home).startswith("Australia"):
-                raise self._ask(statement.text, [elsewhere, self._standard(elsewhere)] if elsewhere else [])
-            zone = elsewhere
-        elif _STANDARD.search(text):
-            zone = self._home
         else:
-            if statement.is_labelled and words.fold(city) in words.fold(text):
-                yield self._home
-            return
-        yield zone
-        if not summers:
-            yield self._standard(zone)
+            if "MEZ" in names or "mitteleuropäische zeit" in text.lower():
+                zone = ZoneInfo("Europe/Berlin")
+            elif names & {winter.tzname(), summer.tzname()}:
+                is_standard = summer.tzname() not in names
+            elif names:
+                raise self._ask(statement.text, [])
+            elif not _STANDARD.search(text):
+                city = words.fold(str(self._home).rpartition("/")[2])
+                return [zone] if statement.is_labelled and city in words.fold(text) else []
+        return [zone, self._standard(zone)] if is_standard else [zone]
 
     def _seasons(self, zone: tzinfo) -> list[datetime]:
         """Winter, then summer."""

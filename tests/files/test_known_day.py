@@ -177,7 +177,11 @@ def written(form, r):
     }.get(form.clock, [])
     titles = [["Values by interval ending"], *titles] if form.stamps == "end by the title" else titles
     stamps = [when(form, *interval) for interval in intervals(form)]
-    kept = [n for n in range(len(stamps)) if not form.gaps or r.random() > 0.04]
+    # Nothing shows which pass of a repeated hour is absent, so both are kept.
+    times_of = Counter(stamp[0] for stamp in stamps)
+    kept = [
+        n for n, stamp in enumerate(stamps) if not form.gaps or r.random() > 0.04 or times_of[stamp[0]] > 1
+    ]
     kept = kept[::-1] if form.newest_first else kept
     columns = [list(cells_of(form, name)) for name in channels]
     pairs = list(zip(labels, columns, strict=True))

@@ -162,6 +162,9 @@ LAYOUTS = {
     "signed values beside a direction": lines(
         "time,direction,kW", (f"{t},{'Out' if v < 0 else 'In'},{v}" for t, v in zip(TIMES, NET, strict=True))
     ),
+    "a status that is no direction": lines(
+        "time,Source,kW", table(["Received" if n % 9 else "Estimated" for n in range(96)], NET)
+    ),
     "a sheet that is only called Export": workbook(Export=[["time", "kW"], *zip(TIMES, NET, strict=True)]),
 }
 

@@ -116,7 +116,15 @@ def test_a_title_that_says_export(title):
 
 
 @pytest.mark.parametrize(
-    "title", ["Data export", "Export", "Exported 2026-07-16", "Energy export report", "Army Surplus Ltd"]
+    "title",
+    [
+        "Data export",
+        "Export",
+        "Exported 2026-07-16",
+        "Energy export report",
+        "Read-only export",
+        "Army Surplus Ltd",
+    ],
 )
 def test_a_title_that_does_not(title):
     assert reading(lines(title, "time,Value (kW)", rows("{t},{v}"))).value.grid_kw == VALUES

@@ -58,6 +58,11 @@ def file(titles, header, clock, home, day=DAY):
                     "Customer: UTC",
                     "Standard time-of-use",
                     "Zone: North",
+                    "Central time switch 3",
+                    "No summer time shutdown",
+                    "Billing period ending: July",
+                    "Time zone: UTC+1/UTC+2",
+                    "Time zone: N/A",
                     "Time zone: W. Europe Standard Time",
                     "Time zone: Berlin",
                     "Central European Time",
@@ -119,6 +124,13 @@ def test_summer_time_in_a_zone_that_is_not_named_is_asked_about():
 def test_a_zone_on_another_sheet(info, options):
     data = workbook(Data=[["time", "kW"], *zip(on_clock("UTC", BERLIN), VALUES, strict=True)], Info=info)
     assert read(data, **options).values == VALUES
+
+
+def test_another_sheets_header_says_nothing_of_this_one():
+    peaks = [["Peak time (UTC)", "Remark"], ["none", "none"]]
+    assert (
+        read(workbook(Peaks=peaks, Data=[["time", "kW"], *zip(TIMES, VALUES, strict=True)])).values == VALUES
+    )
 
 
 def test_a_sheet_of_sites_in_several_zones_is_asked_about():
