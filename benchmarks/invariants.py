@@ -17,7 +17,9 @@ from benchmarks.mixed_cases import SIZE_KW, Json, mixed_case, scaled, with_fixed
 from solver.day import lay_out_day
 from solver.model.uncertainty_set import opposing_shares, series_at
 from solver.operation.simulator import Simulator
+from solver.schemas.award import Award
 from solver.schemas.results import BidResult
+from solver.workflows.awarding import assess_award
 
 _SAMPLED_DAYS = 3
 
@@ -70,14 +72,16 @@ class _Trial:
         yield from self._counter_moves()
         yield from self._own_forecast()
         yield from self._sampled_days()
+        yield from self._award()
         yield from self._against_others()
 
     def _report(self) -> Iterator[str]:
-        report = self.result.solver
-        if report.stopped == "gap" and not (
-            report.gap is not None and report.gap <= self.day.case.options.gap
-        ):
-            yield f"stopped: it says gap, with a gap of {report.gap}"
+        """By the bounds themselves, and the clock."""
+        report, (lower, upper), options = self.result.solver, _bounds(self.result), self.day.case.options
+        if report.stopped == "gap" and not upper - lower <= options.gap * abs(lower) + self.noise:
+            yield f"stopped: it says gap, between {lower} and {upper}"
+        if report.stopped == "time_limit" and report.seconds < 0.25 * options.time_limit_s:
+            yield f"stopped: it says time_limit after {report.seconds} s"
 
     def _counter_moves(self) -> Iterator[str]:
         if self.case["announcement"].get("counter_moves") == "allowed":
@@ -121,6 +125,21 @@ class _Trial:
             if not steered and day.ledger.total < worst.total - self.noise:
                 yield f"floor: a day earns {day.ledger.total}, below {worst.total}"
 
+    def _award(self) -> Iterator[str]:
+        """Of half the bid, for one case in four."""
+        if self.seed % 4 != 1 or not (self.result.guarantee and self.bid_kw.any()):
+            return
+        award = Award(awarded_kw=np.round(self.bid_kw / 2, 3).tolist())
+        outcome = assess_award(self.day.case, self.result, award)
+        if not (outcome.guarantee.holds and outcome.ledger and outcome.worst_case):
+            return
+        simulator = Simulator(self.day.case, self.result, award)
+        if abs((total := simulator.run({}).ledger.total) - outcome.ledger.total) > self.noise:
+            yield f"award: it earns {total} for a ledger of {outcome.ledger.total}"
+        day = simulator.run(self._day_in_set(0))
+        if day.penalty or day.ledger.total < outcome.worst_case.total - self.noise:
+            yield f"award: a day earns {day.ledger.total}, with a penalty of {day.penalty}"
+
     def _day_in_set(self, number: int) -> dict[str, list[float]]:
         """By turns: against the windows, at any ends of the bands, and between them."""
         hours = self.day.timeline.hour_count
@@ -157,7 +176,7 @@ class _Trial:
             yield f"fixed load: the gain of {gains[0]:.8g} becomes {gains[1]:.8g}"
 
     def _tipped_steps(self, plain: BidResult) -> float:
-        """The pay for a step, wherever rounding the baseline to a watt takes it across one at only one size."""
+        """The pay for a step, wherever the baseline's rounding takes it across one at only one size."""
         terms = self.day.terms
         here, there = (np.array([each.baseline_kw for each in r.intervals]) for r in (self.result, plain))
         tipped = terms.round_down(here) != terms.round_down(there * self.size)

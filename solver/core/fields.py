@@ -30,7 +30,8 @@ def _no_percent(value: Any) -> Any:
 
 
 def _is_nearly_one(value: Any) -> bool:
-    return isinstance(value, float) and 1 < value <= 1 + SENSOR_ERROR
+    """Such a reading is a sensor that overshoots, and no percentage."""
+    return isinstance(value, float) and 1 < value < 2
 
 
 def _plain_text(text: str) -> str:

@@ -79,7 +79,8 @@ class ElectricLoad(SeriesDevice):
         return account
 
     def _readings(self) -> tuple[Reading, ...]:
-        return (Reading("shifted_kw", "shifted_kw", history=True),) if self.shift_limit_kw else ()
+        shifted = Reading("shifted_kw", "shifted_kw", history=True, rating=self.shift_limit_kw)
+        return (shifted,) if self.shift_limit_kw else ()
 
     def _describe_miss(self, key: str, condition: str, kwh: float) -> Message:
         return Message(

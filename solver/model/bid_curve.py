@@ -85,7 +85,7 @@ def with_market(
     if limit and limited.any():
         room = named + limit.most_allowance_kw + _relief(bounds, model[ENGAGED])
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(limited)] >= 0)
-    if limit and fixed_plan:
+    if limit and limited.any() and fixed_plan:
         # A bid that is judged alone is delivered in every corner, so it is on the right side.
         excused = 1 - model[ENGAGED] + times(_judged_alone(groups).astype(float), on)
         relief = times(np.maximum(-bounds.least_kw, 0) + limit.most_idle_delivery_kw, excused)

@@ -21,7 +21,7 @@ from solver.operation.state import OperatingState
 from solver.policy.fixed_plan.certificate import CornerCertificate
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.schemas.award import Award
-from solver.schemas.case import Case
+from solver.schemas.case import Case, under_edition
 from solver.schemas.results import BidResult
 
 
@@ -75,7 +75,7 @@ class CommittedBid:
 
 
 def commit_to(case: Case, result: BidResult, award: Award | None) -> CommittedBid:
-    day = lay_out_day(case)
+    day = lay_out_day(under_edition(case, result.preset_edition))
     starts = tuple(interval.start for interval in result.intervals)
     if starts != day.timeline.starts or not {unit.key for unit in day.units} <= set(result.dispatch):
         raise InputError.at(("bid",), OTHER_CASE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.core.arrays import Floats
+from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import FieldName, Message
 from solver.day import Day
 from solver.market.readings import meter_remarks, times_off
@@ -37,6 +38,11 @@ def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatc
     if previous is not None:
         planned[previous.first_interval :] = [interval.grid_kw for interval in previous.intervals]
     remarks = [*_gaps(day, FieldName("grid_kw"), state.grid_kw), *meter_remarks(state.grid_kw, planned)]
+    most_in_kw = np.sum([site.import_limit_kw[:first] for site in day.sites], axis=0)
+    most_out_kw = sum(site.export_limit_kw for site in day.sites)
+    remarks += beyond_limits(
+        FieldName("grid_kw"), np.array(state.grid_kw, dtype=float), -most_out_kw, most_in_kw
+    )
     measured, series = {}, {}
     for name, signed in series_names(plant).items():
         newer, given = state.forecast.get(name, []), state.series.get(name, [])
@@ -75,6 +81,21 @@ def reading_assumed(name: str, when: str) -> Message:
         name=name,
         when=when,
     )
+
+
+def beyond_limits(name: str, values: Floats, low: float, high: Floats | float) -> Iterator[Message]:
+    """For the first reading that is further outside them than a sensor errs."""
+    nearest = np.clip(values, low, high)
+    error = SENSOR_ERROR * np.maximum(np.abs(nearest), np.fmax.reduce(np.abs(values), initial=0))
+    if len(beyond := np.flatnonzero(np.abs(values - nearest) > error)):
+        yield Message(
+            "reading_beyond_limit",
+            "{name} reads {value:,.9g}, where the plant's limit is {limit:,.9g}. It was taken as given. "
+            "Check the sensor, and the limit.",
+            name=name,
+            value=float(values[beyond[0]]),
+            limit=float(nearest[beyond[0]]) + 0.0,
+        )
 
 
 def _unit_remarks(name: str, given: Sequence[float | None], forecast: Floats) -> list[Message]:

@@ -15,7 +15,7 @@ from solver.day import STORAGE, Day, not_in_plant
 from solver.devices.protocol import Reading, VariableKey
 from solver.model.dispatch import quantities_of
 from solver.model.plant_model import PlantQuantities
-from solver.operation.gaps import reading_assumed
+from solver.operation.gaps import beyond_limits, reading_assumed
 from solver.schemas.forecast import series_faults
 from solver.schemas.operation import DayState, Redispatch
 from solver.schemas.results import Dispatch
@@ -63,6 +63,7 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
         values = np.array(each.value, dtype=float, ndmin=1)
         possible = np.clip(values, reading.low, reading.high)
         remarks += _remarks(day, name, values, possible, first, history=reading.history)
+        remarks += beyond_limits(name, values, -reading.rating, reading.rating)
         if reading.history:
             ordered[:first] = np.where(np.isnan(values), ordered[:first], reading.scale * possible)
         elif each.value is not None:
@@ -162,7 +163,9 @@ def _day_faults(day: Day, state: DayState) -> Iterator[Fault]:
         for name, values in getattr(state, part).items():
             if len(values) not in lengths:
                 yield Fault((part, name), _wrong_length(len(values), first, *dict.fromkeys(lengths)))
-        for fault in series_faults(day.case.plant, getattr(state, part), complete=False):
+        for fault in series_faults(
+            day.case.plant, getattr(state, part), complete=False, measured=part == "series"
+        ):
             yield Fault((part, *fault.location), fault.message)
 
 

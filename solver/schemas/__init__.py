@@ -3,7 +3,7 @@
 from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule
-from solver.schemas.case import Case, Options
+from solver.schemas.case import Case, Options, under_edition
 from solver.schemas.forecast import Forecast, series_faults
 from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
@@ -48,5 +48,6 @@ __all__ = [
     "Strategy",
     "placed_devices",
     "series_faults",
+    "under_edition",
     "unit_symbols",
 ]

@@ -12,6 +12,7 @@ from solver.schemas.announcement import Announcement
 from solver.schemas.forecast import Forecast
 from solver.schemas.plant import MAX_SERIES, Plant
 from solver.schemas.results import Strategy
+from solver.schemas.rule import EARLIER_PRESETS
 from solver.schemas.uncertainty import Uncertainty
 
 MAX_SCENARIOS = 100
@@ -124,3 +125,11 @@ class Case(Document):
             return Forecast.model_validate(data, context={"plant": info.data.get("plant")})
         except ValidationError as error:
             reject(faults_of(error.errors()))
+
+
+def under_edition(case: Case, preset_edition: int) -> Case:
+    """The case with its preset as that edition had it. It is the same object where nothing has changed."""
+    named = case.announcement.rule
+    if not isinstance(named, str) or (rule := EARLIER_PRESETS.get((preset_edition, named))) is None:
+        return case
+    return case.model_copy(update={"announcement": case.announcement.model_copy(update={"rule": rule})})

@@ -52,15 +52,20 @@ def standby_remarks(plant: Plant, series: Mapping[str, Sequence[float | None]]) 
             )
 
 
-def series_faults(plant: Plant, series: Mapping[Any, Any], *, complete: bool = True) -> Iterator[Fault]:
-    """Unknown names, negative loads and, if `complete`, missing series. Other faults are passed over."""
+def series_faults(
+    plant: Plant, series: Mapping[Any, Any], *, complete: bool = True, measured: bool = False
+) -> Iterator[Fault]:
+    """Unknown names, negative loads and, if `complete`, missing series. Other faults are passed over.
+
+    A load that is `measured` may read a little below zero, as PV always may.
+    """
     known, supplies = series_names(plant), _supplies(plant)
     for name, values in list(series.items())[: MAX_SERIES + 1]:
         if name not in known:
             shown = ascii(name)[1:-1][:100] if not str(name).isprintable() else str(name)[:100]
             yield Fault((shown,), unknown_series(str(name), known))
         elif isinstance(values, list) and not known[name]:
-            least = -_standby_kw(values[:2000]) if name in supplies else 0
+            least = -_standby_kw(values[:2000]) if measured or name in supplies else 0
             for i, value in enumerate(values[:2000]):
                 if isinstance(value, int | float) and -1e300 < value < least:
                     message = Message(
@@ -77,13 +82,13 @@ def series_faults(plant: Plant, series: Mapping[Any, Any], *, complete: bool = T
         )
 
 
-def against_plant(*, complete: bool) -> WrapValidator:
+def against_plant(*, complete: bool, measured: bool = False) -> WrapValidator:
     """With a plant in the validation context, report its faults together with those of the types."""
 
     def validate(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-        plant = (info.context or {}).get("plant")
-        known = plant is not None and isinstance(value, dict)
-        faults = list(series_faults(plant, value, complete=complete)) if known else []  # type: ignore[arg-type]
+        plant, faults = (info.context or {}).get("plant"), []
+        if plant is not None and isinstance(value, dict):
+            faults = list(series_faults(plant, value, complete=complete, measured=measured))
         try:
             series = handler(value)
         except ValidationError as error:

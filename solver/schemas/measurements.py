@@ -36,7 +36,7 @@ class Measurements(Document):
         "place of `grid_kw`",
     )
     series: Annotated[
-        dict[Name, _FineReadings], Field(max_length=MAX_SERIES), against_plant(complete=False)
+        dict[Name, _FineReadings], Field(max_length=MAX_SERIES), against_plant(complete=False, measured=True)
     ] = Field(
         default_factory=dict,
         description="Measured loads, weather and PV by series, each in the series' own unit (kW, °C or "

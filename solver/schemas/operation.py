@@ -31,13 +31,13 @@ class DayState(Document):
         description="The meter's mean import in every interval that is over, in kW; negative for export. "
         "Empty at midnight"
     )
-    series: Annotated[dict[Name, _SoFar], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
-        Field(
-            default_factory=dict,
-            description="Measured loads, weather and PV so far, by series, each in the series' own unit "
-            "(kW, °C or litres an hour): as many values as `grid_kw`, or one more for the present interval. "
-            "A series that is left out keeps its forecast",
-        )
+    series: Annotated[
+        dict[Name, _SoFar], Field(max_length=MAX_SERIES), against_plant(complete=False, measured=True)
+    ] = Field(
+        default_factory=dict,
+        description="Measured loads, weather and PV so far, by series, each in the series' own unit "
+        "(kW, °C or litres an hour): as many values as `grid_kw`, or one more for the present interval. "
+        "A series that is left out keeps its forecast",
     )
     soc: dict[str, MeasuredShare | None] = Field(
         default_factory=dict,

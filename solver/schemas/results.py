@@ -194,6 +194,11 @@ class BidResult(Record):
         description="What counter moves are measured from, in the bid and in re-dispatch. Null if they are "
         "allowed, as they were for every bid of release 0.1.0",
     )
+    preset_edition: int = Field(
+        1,
+        description="The edition of the presets that the bid was made under, and so is steered and settled "
+        "by, counted from 1. That of release 0.1.0 is 1",
+    )
     solver: SolverReport = Field(
         description="How the search went, and how near the best the bid is proven to be"
     )

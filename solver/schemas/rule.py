@@ -146,3 +146,14 @@ PRESETS: dict[Preset, Rule] = {
         min_duration_minutes=60,
     ),
 }
+
+PRESET_EDITION = 2
+"""Raise it when a preset changes, and keep what it was in `EARLIER_PRESETS`."""
+EARLIER_PRESETS: dict[tuple[int, Preset], Rule] = {
+    (1, "pge_cbp_2020"): PRESETS["pge_cbp_2020"].model_copy(update={"judged_by": "interval"}),
+    (1, "sichuan"): PRESETS["sichuan"].model_copy(update={"judged_by": "interval"}),
+    (1, "threshold_no_penalty"): PRESETS["threshold_no_penalty"].model_copy(
+        update={"tests_extreme_load": False}
+    ),
+}
+"""By edition and name, where it differs from today's."""

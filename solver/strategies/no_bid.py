@@ -7,7 +7,7 @@ import numpy as np
 from solver.ccg.problem import build_master
 from solver.core.arrays import Floats, Ints
 from solver.core.errors import SolverError, TimeLimitError
-from solver.core.messages import Message, listed
+from solver.core.messages import FieldName, Message, listed
 from solver.devices.protocol import Kind, ModelBuilder, VariableKey
 from solver.lp.deadline import out_of_time
 from solver.lp.highs import Lp
@@ -31,6 +31,7 @@ class _Try:
     forecast_kw: float
     firm_kw: float
     needed_kw: float
+    without_margin_kw: float
     limits: list[str]
 
 
@@ -62,6 +63,13 @@ def _cause(run: BidRun, best: _Try) -> Message:
             "limited_by_price",
             "The price is the limit: at {price:g} a kWh, delivering does not pay.",
             price=price,
+        )
+    if best.firm_kw >= best.without_margin_kw:
+        return Message(
+            "limited_by_margin",
+            "The margin is the limit: lower {field}, which is {kw:,g} kW.",
+            field=FieldName("delivery_margin_kw"),
+            kw=run.day.case.options.delivery_margin_kw,
         )
     if best.forecast_kw >= best.needed_kw:
         return Message(
@@ -111,8 +119,12 @@ def _try(run: BidRun, intervals: Ints) -> _Try:
         ]
     if day.case.options.strategy == "robust":
         requirement = requirement_of(day)
-    needed_kw = float(requirement.required_kw(day.terms, day.terms.min_bid_kw)[intervals].max())
-    return _Try(intervals, forecast_kw, firm_kw, needed_kw, [] if x is None else _limits(model, program, x))
+    needed_kw, bare_kw = (
+        float(each.required_kw(day.terms, day.terms.min_bid_kw)[intervals].max())
+        for each in (requirement, DeliveryRequirement(requirement.share))
+    )
+    limits = [] if x is None else _limits(model, program, x)
+    return _Try(intervals, forecast_kw, firm_kw, needed_kw, bare_kw, limits)
 
 
 def _most(program: Program, run: BidRun) -> tuple[float, Floats | None]:

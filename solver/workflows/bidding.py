@@ -20,6 +20,7 @@ from solver.model.counter_moves import CounterMoveLimit
 from solver.model.infeasibility import build_servable_model
 from solver.schemas.case import Case, Options
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
+from solver.schemas.rule import PRESET_EDITION
 from solver.strategies.deterministic import deterministic
 from solver.strategies.expected.strategy import expected
 from solver.strategies.foresight import foresight
@@ -142,6 +143,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
         dispatch=audit.dispatch(),
         balances=audit.balances(),
         idle=run.limit and IdleDay(grid_kw=idle.audit.grid_kw.tolist(), dispatch=idle.audit.dispatch()),
+        preset_edition=PRESET_EDITION,
         solver=report,
         warnings=[*notices, *idle.notices, *chosen.notices],
     )

@@ -18,11 +18,12 @@ from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day, me
 from solver.market.settlement import settled_intervals
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
-from solver.schemas.case import Case
+from solver.schemas.case import Case, under_edition
 from solver.schemas.forecast import series_faults, standby_remarks
 from solver.schemas.history import HistoryDay
 from solver.schemas.measurements import Measurements
 from solver.schemas.operation import OperatedDay
+from solver.schemas.plant import series_names
 from solver.schemas.results import BidResult, Ledger
 from solver.schemas.settlement import Settlement
 
@@ -31,6 +32,7 @@ def settle(
     case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
 ) -> Settlement:
     """Settle a bid, or its award. Faults are located within the measurements, or under `award`."""
+    today, case = case, under_edition(case, result.preset_edition)
     day = lay_out_day(case)
     obligation = _obligation(day, result, award)
     measured = _measured(case, day.timeline, measurements)
@@ -54,6 +56,11 @@ def settle(
     income = sum((Fraction(line.income) for line in lines), Fraction())
     penalty = sum((Fraction(line.penalty) for line in lines), Fraction())
     currency = case.plant.currency
+    if today is not case:
+        owed = _obligation(lay_out_day(today), result, award)
+        again = settled_intervals(today, owed, award, baseline, grid)
+        net = sum((Fraction(line.income - line.penalty) for line in again), Fraction())
+        warnings += [Notice.of(_earlier_preset(today, net))] if net != income - penalty else []
     return Settlement(
         currency=currency,
         interval_minutes=day.timeline.interval_minutes,
@@ -65,6 +72,17 @@ def settle(
         net=to_money(income - penalty, currency),
         ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
         warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
+    )
+
+
+def _earlier_preset(case: Case, net: Fraction) -> Message:
+    return Message(
+        "earlier_preset",
+        "The bid is settled by the preset {name} as it was when the bid was made. As it is now, the preset "
+        "would give {net} {currency}.",
+        name=str(case.announcement.rule),
+        net=f"{to_money(net, case.plant.currency):,f}",
+        currency=case.plant.currency,
     )
 
 
@@ -110,7 +128,7 @@ def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
 
 
 def _measured(case: Case, timeline: Timeline, measurements: Measurements) -> MeasuredDay:
-    if faults := list(series_faults(case.plant, measurements.series, complete=False)):
+    if faults := list(series_faults(case.plant, measurements.series, complete=False, measured=True)):
         raise InputError(faults).under("series")
     return measured_day(measurements, timeline)
 
@@ -133,7 +151,11 @@ def _simulate(
             assumed.append(
                 Message("at_times", "{name} at {times}", name=name, times=day.timeline.describe(gaps))
             )
-    operated = Simulator(day.case, result, award).run(series, "plan_followed")
+    signed = series_names(day.case.plant)
+    possible = {
+        name: each if signed[name] else [max(kw, 0.0) for kw in each] for name, each in series.items()
+    }
+    operated = Simulator(day.case, result, award).run(possible, "plan_followed")
     warnings = [*operated.warnings, *map(Notice.of, standby_remarks(day.case.plant, series))]
     if assumed:
         detail = Message(

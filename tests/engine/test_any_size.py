@@ -178,3 +178,15 @@ def test_a_forecast_may_carry_the_days_export_price():
     assert solver.bid(case).ledger.electricity == approx(480)
     case["plant"]["grid"] = {"price_per_kwh": 0.25}
     assert "export_price_unused" in codes(solver.bid(case))
+
+
+@pytest.mark.parametrize("beside", ["a dear generator", "a price spike"])
+def test_a_small_battery_is_not_lost_beside_large_money(beside):
+    """3 kWh at 1.00, less 0.01 for each kWh in and out. The gap is the default."""
+    devices, price = [LOAD, storage(capacity_kwh=3, power_kw=3)], hourly(0.5)
+    if beside == "a dear generator":
+        devices.append(converter("gas", "electricity", 0.1, rated_kw=500_000, name="generator"))
+    else:
+        price[0] = 5000
+    result = solver.bid(made(devices, {"load_kw": 1e6}, peak("18:00", "19:00"), price=price, gap=0.005))
+    assert result.ledger.market == approx(3)

@@ -9,7 +9,7 @@ from solver.operation.simulator import Simulator
 from solver.schemas.offers import OfferRequest
 from solver.workflows.offer_curves import offer_curve
 from tests.engine.checks import STRATEGIES, codes, column
-from tests.engine.made import LOAD, PV, converter, hourly, made, peak, storage, stored_case, valley
+from tests.engine.made import LOAD, PV, converter, hourly, made, peak, storage, stored_case, thermal, valley
 
 EVERY = STRATEGIES | {"expected": {"strategy": "expected", "scenarios": [{"load_kw": [1000] * 24}]}}
 
@@ -35,10 +35,21 @@ def test_nor_does_it_discharge_inside_a_valley_window():
     assert column(result, "grid_kw")[1:6].min() >= 1000 - 1e-6 and result.ledger.market == approx(300)
 
 
-def test_a_window_without_a_bid_binds_nothing():
-    windows = peak("10:00", "11:00"), peak("11:00", "13:00", 0.0), peak("13:00", "14:00")
-    result = solver.bid(made([LOAD, storage()], {"load_kw": 1000}, *windows))
-    assert result.ledger.market == approx(600) and column(result, "grid_kw")[11:13].sum() == approx(2300)
+@pytest.mark.parametrize(
+    ("between", "earned", "imported"), [(("12:00", "13:00"), 600, 1300), (("11:00", "14:00"), 300, 1000)]
+)
+def test_a_window_without_a_bid_binds_nothing_unless_it_touches_one(between, earned, imported):
+    """The battery can recharge only at 12:00, when the connection has room."""
+    case = made(
+        [LOAD, storage()],
+        {"load_kw": 1000},
+        peak("10:00", "11:00"),
+        peak(*between, 0.0),
+        peak("14:00", "15:00"),
+    )
+    case["forecast"]["import_limit_kw"] = hourly(2000, {11: 1000, 13: 1000})
+    result = solver.bid(case)
+    assert (result.ledger.market, column(result, "grid_kw")[12]) == approx((earned, imported))
 
 
 def test_a_plant_that_is_on_the_wrong_side_when_idle_goes_no_further():
@@ -119,3 +130,24 @@ def test_an_offer_at_a_lower_price_keeps_the_window_whole():
     case = solver.Case.model_validate(sawtooth())
     [window] = offer_curve(case, OfferRequest(prices_per_kwh=[1, 3])).windows
     assert [point.energy_kwh for point in window.points] == approx([1000, 1000], abs=0.5)
+
+
+@pytest.mark.parametrize(("counter_moves", "earned"), [("forbidden", 150), ("allowed", 200)])
+def test_a_fixed_plan_fills_a_tank_only_with_what_the_gas_boiler_always_has_spare(counter_moves, earned):
+    """At 15:00 that is 100 kW at the forecast and 50 on a cold day, when the rest would be imported."""
+    boilers = [converter("gas", "heat", 1, 200, name="gas"), converter("electricity", "heat", 1, name="coil")]
+    heat = hourly(100, {14: 300, 16: 300})
+    case = made(
+        [LOAD, thermal("heat"), *boilers, storage("heat", capacity_kwh=100, power_kw=100)],
+        {"load_kw": 1000, "heat_kw": heat},
+        peak("14:00", "17:00", hourly(0, {14: 1, 16: 1})),
+        uncertainty={"heat_kw": {"low": heat, "high": [*heat[:15], 150, *heat[16:]]}},
+        terms={"counter_moves": counter_moves},
+        min_delivery=1,
+    )
+    case = solver.Case.model_validate(case)
+    result = solver.bid(case)
+    assert result.ledger.market == approx(earned, abs=0.2) and result.guarantee.holds
+    for operation in ("plan_followed", "redispatched"):
+        day = Simulator(case, result).run({"heat_kw": [*heat[:15], 150, *heat[16:]]}, operation)
+        assert (day.income, day.penalty, day.warnings) == (approx(earned, abs=0.2), 0, [])

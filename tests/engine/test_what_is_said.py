@@ -84,8 +84,9 @@ def test_prices_that_could_be_read_two_ways_say_how_they_were(minutes, words):
         ({"terms": {"min_bid_kw": 500}}, ["200.0 kW are firm", "needs 400.5 kW", "can give no more: store"]),
         ({"battery": {"cost_per_kwh": 0.9}}, ["200.0 kW are firm", "The price is the limit: at 1 a kWh"]),
         ({"terms": {"min_duration_minutes": 120}}, ["no window is as long"]),
+        ({"delivery_margin_kw": 250}, ["200.0 kW are firm", "lower delivery_margin_kw, which is 250 kW"]),
     ],
-    ids=["bands", "device", "price", "duration"],
+    ids=["bands", "device", "price", "duration", "margin"],
 )
 def test_no_bid_says_what_is_firm_and_what_limits_it(changes, words):
     detail = warning(solver.bid(load_and_battery(**changes)), "no_bid")

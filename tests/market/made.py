@@ -9,6 +9,7 @@ from solver.core.timeline import Timeline
 from solver.day import lay_out_day
 from solver.schemas.case import Case
 from solver.schemas.results import BidInterval, BidResult, Ledger, SolverReport
+from solver.schemas.rule import PRESET_EDITION
 
 LOAD = {"type": "electric_load", "name": "works", "series": "load_kw", "sale_price_per_kwh": 1.0}
 BATTERY = {
@@ -75,6 +76,7 @@ def hand_bid(case, bid_kw=1000.0, baseline_kw=3000.0):
         guarantee=None,
         worst_case=None,
         dispatch={},
+        preset_edition=PRESET_EDITION,
         solver=SolverReport(gap=0, seconds=0, stopped="gap", iterations=[]),
         warnings=[],
     )

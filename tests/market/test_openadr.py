@@ -290,7 +290,7 @@ def test_a_month_is_counted_on_the_plants_clock(start, last_day, next_day):
 
 
 def test_the_apis_example_sheds_800_kw_for_two_hours():
-    [example] = examples("OpenAdrEvent").values()
+    [example] = examples("OpenAdrEvent")["examples"].values()
     document = example["value"]
     options = PARAMETERS["create_announcement_from_event"]
     assert (windows(document, **options), codes(document, **options)) == (

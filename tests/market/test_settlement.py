@@ -10,6 +10,7 @@ from solver.day import lay_out_day
 from solver.market.obligation import obligation_of
 from solver.schemas.award import Award
 from solver.schemas.measurements import Measurements
+from solver.schemas.results import BidResult
 from solver.schemas.rule import PRESETS
 from solver.schemas.settlement import Settlement
 from solver.workflows.settling import history_day, settle
@@ -261,3 +262,19 @@ def test_the_extreme_load_is_set_against_the_baselines_extreme_not_its_own_inter
         interval_minutes=30, grid_kw=readings({20: 2100, 21: 900}, 48), baseline_kw=readings({20: 2000}, 48)
     )
     assert str(settle(case, hand_bid(case), body).net) == "500.00"
+
+
+@pytest.mark.parametrize(
+    ("rule", "first_kw", "then", "now"),
+    [("pge_cbp_2020", 2600, "368.75", "500.00"), ("threshold_no_penalty", 3000, "450.00", "0.00")],
+)
+def test_a_bid_of_release_0_1_0_keeps_the_preset_that_it_was_made_under(rule, first_kw, then, now):
+    """PG&E by the interval: 125 × (0.4 − 0.6), and three times 125 × 1.05."""
+    case = small_case(minutes=15, rule=rule)
+    stored = BidResult.model_validate(hand_bid(case).model_dump(exclude={"preset_edition"}))
+    meter = Measurements(
+        interval_minutes=15, grid_kw=readings({40: first_kw, 41: 1800, 42: 1800, 43: 1800}, 96)
+    )
+    old, new = settle(case, stored, meter), settle(case, hand_bid(case), meter)
+    assert (str(old.net), codes(old), str(new.net), codes(new)) == (then, ["earlier_preset"], now, [])
+    assert f"would give {now}" in old.warnings[0].detail

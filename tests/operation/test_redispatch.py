@@ -138,7 +138,7 @@ def test_a_control_room_that_calls_every_hour_is_never_penalised_inside_the_set(
         ({"grid_kw": [1000] * 24, "series": {}}, "grid_kw", "settle it instead"),
         ({"series": {"load_kw": [1000] * 3}}, "series.load_kw", "give 9 or 10"),
         ({"series": {"lod_kw": [1000] * 9}}, "series.lod_kw", "load_kw"),
-        ({"series": {"load_kw": [-1] + [1000] * 8}}, "series.load_kw[0]", "negative"),
+        ({"series": {"load_kw": [-100] + [1000] * 8}}, "series.load_kw[0]", "negative"),
         ({"forecast": {"load_kw": [1000] * 5}}, "forecast.load_kw", "give 24 or 15"),
         ({"level_kwh": {}}, "soc.battery", "is required"),
         ({"level_kwh": {"battery": 2101}}, "level_kwh.battery", "cannot be above 2000"),

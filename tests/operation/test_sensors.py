@@ -9,7 +9,9 @@ from tests.operation.made import BATTERY, LOAD, codes, solved, works
 
 @pytest.fixture(scope="module")
 def steer():
-    case, result = solved(works(devices=[LOAD | {"shift_limit_kw": 10}, BATTERY]))
+    case, result = solved(
+        works(devices=[LOAD | {"shift_limit_kw": 10}, BATTERY], forecast={"import_limit_kw": 2000})
+    )
     usual = {"grid_kw": [1000] * 4, "series": {"load_kw": [1000] * 5}, "soc": {"battery": 0.5}}
     return lambda **state: solver.redispatch(case, result, usual | state)
 
@@ -75,3 +77,42 @@ def test_a_level_that_the_battery_cannot_have_reached_draws_a_warning():
 def test_a_level_in_percent_is_still_refused(steer):
     with pytest.raises(solver.InputError, match=r"for 62% write 0\.62"):
         steer(soc={"battery": 62})
+
+
+def test_a_load_that_reads_just_below_zero_is_zero(steer):
+    answer = steer(series={"load_kw": [1000, 1000, -0.2, 1000, 1000]})
+    assert "standby" in codes(answer)
+    assert answer.dispatch == steer(series={"load_kw": [1000, 1000, 0, 1000, 1000]}).dispatch
+    with pytest.raises(solver.InputError, match="cannot be negative"):
+        steer(series={"load_kw": [1000, 1000, -200, 1000, 1000]})
+
+
+def test_a_simulated_settlement_takes_such_a_load_too():
+    case, result = solved(works())
+    settled = [
+        solver.settle(case, result, {"interval_minutes": 60, "series": {"load_kw": [kw] + [1000] * 23}})
+        for kw in (-0.2, 0)
+    ]
+    assert settled[0].ledger == settled[1].ledger and "standby" in codes(settled[0])
+
+
+@pytest.mark.parametrize(
+    ("state", "words"),
+    [
+        (
+            {"shifted_kw": {"works": [0, -40, 0, 0]}},
+            "shifted_kw.works reads -40, where the plant's limit is -10.",
+        ),
+        ({"grid_kw": [1000, 1000, 9000, 1000]}, "grid_kw reads 9,000, where the plant's limit is 2,000."),
+        ({"grid_kw": [1000, 1000, -300, 1000]}, "grid_kw reads -300, where the plant's limit is 0."),
+    ],
+)
+def test_a_reading_beyond_the_plants_limits_draws_a_warning(steer, state, words):
+    assert words in next(
+        each.detail for each in steer(**state).warnings if each.code == "reading_beyond_limit"
+    )
+
+
+def test_a_level_well_over_full_is_not_taken_for_a_percentage(steer):
+    with pytest.raises(solver.InputError, match=r"1\.05"):
+        steer(soc={"battery": 1.06})

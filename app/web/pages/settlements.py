@@ -16,7 +16,7 @@ from app.web.pages.bids import if_any
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Document
-from solver.schemas import SettledInterval
+from solver.schemas import SettledInterval, under_edition
 
 router = page_router()
 
@@ -64,7 +64,8 @@ def show_settlement(visit: Get, bid_id: str) -> Response:
         columns = list(SettledInterval.model_fields)
         content = write_statement(map(dict, settlement.intervals), totals, query.format, columns=columns)
         return download(content, query.format, f"settlement-{solved.row.day}-{solved.case.plant.name}")
-    clock, rule = Clock.of(solved.case), solved.case.announcement.settlement_rule
+    clock = Clock.of(solved.case)
+    rule = under_edition(solved.case, solved.result.preset_edition).announcement.settlement_rule
     award, hours = if_any(awards.get_award, visit, bid_id), settlement.interval_minutes / 60
     return visit.render(
         "settlement.html",

@@ -42,6 +42,8 @@ class Reading:
     """The quantity that a reading of 1 stands for."""
     most_per_hour: float = np.inf
     """How fast the quantity can change. A reading that it cannot have reached draws a warning."""
+    rating: float = np.inf
+    """The most that the device is built for, either way. A reading beyond it is taken, with a warning."""
 
 
 class Device(Document):

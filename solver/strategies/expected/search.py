@@ -99,7 +99,7 @@ class CurveSearch:
         program = self._reduced.program
         if (program.integer & (program.low < program.high)).sum() > _SMALL:
             return np.inf
-        outcome = branch_and_cut(program, tolerance, self._deadline.share(0.5), mip_max_nodes=_NODES)
+        outcome = branch_and_cut(program, tolerance, self._deadline, mip_max_nodes=_NODES)
         if outcome.x is not None:
             self._offer(self._point(outcome.x))
         self.timed_out |= outcome.timed_out

@@ -81,11 +81,11 @@ def expected(run: BidRun) -> StrategyResult:
     first[model.columns_with_role("mode")], first[model.columns(ON)] = modes, start.bid_kw > 0
     first[model.columns(BID)] = start.bid_kw
     tolerance = _CLOSER * run.tolerance(start.model.program.objective_value(start.x))
-    upper = search.prove(tolerance)
-    timed_out = start.timed_out or search.timed_out
+    upper = np.inf
     try:
-        if search.best is None or upper - search.best.value > tolerance:
-            search.improve(first, tolerance, lambda value: run.report(value, upper))
+        search.improve(first, tolerance, lambda value: run.report(value, np.inf))
+        upper = search.prove(tolerance)
+        timed_out = start.timed_out or search.timed_out
     except TimeLimitError:
         timed_out = True
 
