@@ -200,11 +200,9 @@ def read_history(
             continue
         minutes, read = aligned_to_one(read, request, notes)
         blanks += sum(int(np.isnan(values.values).sum()) for values in read.values())
-        document: dict[str, object] = {
-            "day": day,
-            "interval_minutes": minutes,
-            "event": is_event(events, day),
-        }
+        document: dict[str, object] = {"day": day, "interval_minutes": minutes}
+        if events:
+            document["event"] = is_event(events, day)
         for role in ("forecast", "measured"):
             document[role] = {
                 k.partition(".")[2]: v.as_list() for k, v in read.items() if k.startswith(f"{role}.")

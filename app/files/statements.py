@@ -35,7 +35,7 @@ _WITH = re.compile(
 )
 
 
-class Statement(NamedTuple):
+class ZoneStatement(NamedTuple):
     text: str
     is_of_times: bool = True
     """Whether it speaks of times, so that "EST" is no estimate."""
@@ -43,18 +43,18 @@ class Statement(NamedTuple):
     """Whether it is called the time zone, and so must be understood."""
 
 
-def zone_statements(table: SheetTable, header: str) -> Iterator[Statement]:
+def zone_statements(table: SheetTable, header: str) -> Iterator[ZoneStatement]:
     """Texts that may tell the zone, the strongest first."""
-    yield Statement(_without_firms(_JOINED.sub(" ", header)))
+    yield ZoneStatement(_without_firms(_JOINED.sub(" ", header)))
     for column in range(table.sheet.width):
         if words.ZONE.are(table.header(column)) and len(names := {*table.sample(column)}) == 1:
-            yield Statement(_as_offset(table.header(column), text_of(names.pop())), is_labelled=True)
+            yield ZoneStatement(_as_offset(table.header(column), text_of(names.pop())), is_labelled=True)
     own = [*table.titles, *table.remarks]
     yield from _labelled(own)
     yield from _clauses(own)
     for text in (_without_firms(table.header(column)) for column in table.value_columns):
         if re.search("utc|gmt", text, re.I):
-            yield Statement(text, is_of_times=False)
+            yield ZoneStatement(text, is_of_times=False)
     yield from _labelled(table.sheet.cover)
     # On another sheet, "Peak time (UTC)" is about that sheet, but "Times are in UTC" is about all.
     yield from (s for s in _clauses(table.sheet.cover) if s.is_of_times and _SENTENCE.search(s.text))
@@ -68,7 +68,7 @@ def summer_time_in(table: SheetTable, header: str) -> tuple[bool | None, str]:
     return None, ""
 
 
-def _labelled(table: list[Row]) -> Iterator[Statement]:
+def _labelled(table: list[Row]) -> Iterator[ZoneStatement]:
     rows = [[text_of(cell) for cell in row] for row in table]
     for n, row in enumerate(rows):
         for column, cell in enumerate(row):
@@ -82,10 +82,10 @@ def _labelled(table: list[Row]) -> Iterator[Statement]:
             if not value and (not beside or (of_labels and not re.search(r"(?i)utc\b|gmt\b|/", beside))):
                 value = " ".join(dict.fromkeys([*under[:1], *(text for text in under if "/" in text)]))
             if not is_missing(value := value or beside):
-                yield Statement(_as_offset(label, value), is_labelled=True)
+                yield ZoneStatement(_as_offset(label, value), is_labelled=True)
 
 
-def _clauses(rows: list[Row]) -> Iterator[Statement]:
+def _clauses(rows: list[Row]) -> Iterator[ZoneStatement]:
     for row in rows:
         for clause in re.split(
             r"[;|]|, |(?<!\bW)\. ", "\t".join(text_of(cell) for cell in row if cell != "")
@@ -99,7 +99,7 @@ def _clauses(rows: list[Row]) -> Iterator[Statement]:
                 # "Local" may be a firm's too.
                 text = _without_firms(clause[:500])
                 if of_times or re.search(r"(?i)utc|gmt|normalzeit|winterzeit|\((cet|mez)|\w/\w", text):
-                    yield Statement(text, of_times or "(MEZ" in text)
+                    yield ZoneStatement(text, of_times or "(MEZ" in text)
 
 
 def _without_firms(text: str) -> str:

@@ -12,7 +12,7 @@ from app.files import words
 from app.files.clock import skips_an_hour
 from app.files.options import FileError, shown, zone_named
 from app.files.stamps import DAY, EPOCH
-from app.files.statements import PHRASE_END, Statement, summer_time_in, zone_statements
+from app.files.statements import PHRASE_END, ZoneStatement, summer_time_in, zone_statements
 from app.files.table import SheetTable
 from solver.core import Ints, Message
 
@@ -89,7 +89,7 @@ class _Judge:
             raise self._ask(said, meanings)
         return meanings[0]
 
-    def _meanings(self, statement: Statement) -> Iterator[tzinfo]:
+    def _meanings(self, statement: ZoneStatement) -> Iterator[tzinfo]:
         text = re.sub(
             rf"(?:\bnot|nicht|kein\w*|非) ?(?:in )?(?:{_LOCAL}|utc|gmt)", "", statement.text, flags=re.I
         )
@@ -123,7 +123,7 @@ class _Judge:
         else:
             yield from self._by_name(text, statement)
 
-    def _by_name(self, text: str, statement: Statement) -> list[tzinfo]:
+    def _by_name(self, text: str, statement: ZoneStatement) -> list[tzinfo]:
         """A name of standard time may mean the local clock, or standard time all year."""
         winter, summer = self._seasons(self._home)
         names = set(_ABBREVIATION.findall(text) if statement.is_of_times else ())

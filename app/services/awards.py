@@ -12,7 +12,7 @@ from app.files import read_award
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
-from app.services.of_record import changing_record
+from app.services.of_record import changing_record, refuse_double_count
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
 from app.services.scope import Scope
 from app.services.solving import assess_award
@@ -60,6 +60,7 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
         outcome = {**assessed, "warnings": [each.model_dump() for each in warnings], **note_fields(notes)}
         with changing_record(session, bid, warnings):
             row = add_revision(session, bid, AwardRow(award=award.model_dump(mode="json"), outcome=outcome))
+            refuse_double_count(session, bid)
     return _view(scope, row)
 
 

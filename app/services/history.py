@@ -20,6 +20,7 @@ from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.backtests_history import keep_for_backtests
 from app.services.errors import ConflictError, ServiceError
+from app.services.history_changes import upload_warnings
 from app.services.history_days import PackedDays
 from app.services.history_sources import HistorySources, sources_of, store_sources, with_upload
 from app.services.history_upload import CheckedHistory, History, checked, days_per_batch
@@ -28,7 +29,7 @@ from app.services.plants import latest_plant, plant_of
 from app.services.revisions import latest
 from app.services.scope import Scope
 from app.services.uploads import EncodedJson, Upload
-from solver.core import CalendarDate, Document, Fault, FieldName, Message, Record, parse, reject
+from solver.core import CalendarDate, Document, Fault, FieldName, Message, Notice, Record, parse, reject
 from solver.learning import Calibration, calibrate
 from solver.market import baseline_from_history
 from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay, Plant
@@ -51,6 +52,9 @@ class HistoryReceipt(Record):
     )
     first_day: date = Field(description="The earliest date that was sent")
     last_day: date = Field(description="The latest date that was sent")
+    warnings: list[Notice] = Field(
+        default_factory=list, description="What the upload changed, or left, that may be unexpected"
+    )
     notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
     note_details: NoteDetails = Field(default_factory=list)
 
@@ -107,12 +111,12 @@ def add_history(
     scope.require_write()
     _, plant = latest_plant(scope, plant_id)
     with checked(history, plant) as upload:
-        receipt, stored = None, 0
+        receipt, stored, warnings = None, 0, upload_warnings(scope, plant_id, upload)
         try:
             for days in upload.batches():
                 with scope.bulk_write() as session:
                     _lock_plant(scope, session, plant_id, plant)
-                    receipt = receipt or _receipt(session, plant_id, upload)
+                    receipt = receipt or _receipt(session, plant_id, upload, warnings)
                     mark, last = str(days[-1].day), days[-1].day == receipt.last_day
                     if keyed is None or keyed.claim_step(session, mark, result=receipt, last=last):
                         store_days(session, plant_id, days)
@@ -228,7 +232,9 @@ def _lock_plant(scope: Scope, session: Session, plant_id: str, as_checked: Plant
         )
 
 
-def _receipt(session: Session, plant_id: str, upload: CheckedHistory) -> HistoryReceipt:
+def _receipt(
+    session: Session, plant_id: str, upload: CheckedHistory, warnings: list[Notice]
+) -> HistoryReceipt:
     first, last = upload.dates[0], upload.dates[-1]
     updated = len({*_dates(session, plant_id, HistoryRow.day.between(first, last))} & {*upload.dates})
     return HistoryReceipt(
@@ -236,6 +242,7 @@ def _receipt(session: Session, plant_id: str, upload: CheckedHistory) -> History
         days_updated=updated,
         first_day=first,
         last_day=last,
+        warnings=warnings,
         **note_fields(upload.notes),
     )
 

@@ -60,11 +60,12 @@ def _faults(plant: Plant, day: HistoryDay) -> Iterator[Fault]:
 
 
 def differing(one: HistoryDay, other: HistoryDay) -> int:
-    """How many measured values of `one` would change if `other` were laid over it."""
+    """How many values of `one` would change if `other` were laid over it."""
     before, after = merged(other, one), merged(one, other)
     pairs = [
         (before.grid_kw or [], after.grid_kw or []),
         *((v, after.measured[k]) for k, v in before.measured.items()),
+        *((v, after.forecast[k]) for k, v in before.forecast.items()),
     ]
     return sum(a != b for old, new in pairs for a, b in zip(old, new, strict=True))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from itertools import groupby
+from itertools import compress
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -16,6 +16,7 @@ from app.services.backtests_history import keep_for_backtests
 from app.services.bid_documents import Bid
 from app.services.bid_jobs import case_document
 from app.services.bids import bid_view, lock_bid, require_result
+from app.services.errors import ConflictError
 from app.services.history import event_days
 from app.services.history_days import differing, merged
 from app.services.history_sources import HistorySource, counted, sources_of, store_sources
@@ -120,34 +121,58 @@ def _settled_readings(session: Session, bid: BidRow) -> HistoryDay | None:
     return merged(*days) if days[1:] else days[0]
 
 
+def refuse_double_count(session: Session, row: BidRow) -> None:
+    """After a new award: no interval may be owed, and so paid for, under two bids of record."""
+    for other in others_of_record(session, row) if row.submitted_at else ():
+        if start := _first_shared(_owed(session, row), _owed(session, other)):
+            message = Message(
+                "owed_twice",
+                "Bid {id} also counts, and owes the interval from {when}. Leave that out of this award, or "
+                "first change the other's award or withdraw it.",
+                id=other.id,
+                when=f"{start:%H:%M}",
+            )
+            raise ConflictError(message, code="owed_twice")
+
+
+def planned_apart(other: BidRow) -> Message:
+    return Message(
+        "bids_planned_apart",
+        "Bid {id}, for other hours of the day, still counts too. The two were planned apart, so "
+        "neither's guarantee allows for what the other takes from the plant.",
+        id=other.id,
+    )
+
+
 def _displaced(session: Session, row: BidRow) -> list[BidRow]:
-    own = _windows_at_stake(session, row)
+    own = _owed(session, row, or_windows=True)
 
     def stays(other: BidRow) -> bool:
-        binding = latest(session, AwardRow, other) or latest(session, SettlementRow, other)
-        if (
-            not binding
-            or other.announcement_id == row.announcement_id
-            or other.announcement_status != "current"
-        ):
+        if other.announcement_id == row.announcement_id:
             return False
-        return not any(a < d and c < b for a, b in own for c, d in _windows_at_stake(session, other))
+        settled = latest(session, SettlementRow, other)
+        if other.announcement_status == "current":
+            binding = bool(settled or latest(session, AwardRow, other))
+        else:  # Its award has lapsed, but what it delivered has not.
+            binding = bool(latest(session, SettlementRow, other, SettlementRow.source == "meter"))
+        return binding and not _first_shared(own, _owed(session, other, or_windows=True))
 
     return [other for other in others_of_record(session, row) if not stays(other)]
 
 
-def _windows_at_stake(session: Session, row: BidRow) -> list[_Span]:
-    """Those in which it owes anything; or all of them, for a bid that owes nothing."""
+def _owed(session: Session, row: BidRow, *, or_windows: bool = False) -> list[_Span]:
+    """The intervals in which it owes anything. With `or_windows`, a bid that owes none has its windows."""
     curve, award = session.get_one(CurveRow, row.id).curve, latest(session, AwardRow, row)
     intervals, length = curve["intervals"], timedelta(minutes=curve["interval_minutes"])
     owed = award.award["awarded_kw"] if award else [interval["bid_kw"] for interval in intervals]
-    spans = []
-    for service, run in groupby(range(len(intervals)), key=lambda t: intervals[t]["service"]):
-        inside = list(run)
-        if service and (any(owed[t] for t in inside) or not any(owed)):
-            start, last = (datetime.fromisoformat(intervals[t]["start"]) for t in (inside[0], inside[-1]))
-            spans.append((start, last + length))
-    return spans
+    if or_windows and not any(owed):
+        owed = [interval["service"] for interval in intervals]
+    starts = (datetime.fromisoformat(each["start"]) for each in compress(intervals, owed))
+    return [(start, start + length) for start in starts]
+
+
+def _first_shared(own: list[_Span], others: list[_Span]) -> datetime | None:
+    return next((max(a, c) for a, b in own for c, d in others if a < d and c < b), None)
 
 
 def _consequences(session: Session, row: BidRow) -> list[Notice]:
@@ -156,14 +181,7 @@ def _consequences(session: Session, row: BidRow) -> list[Notice]:
     displaced, messages = _displaced(session, row), list[Message]()
     for other in others_of_record(session, row):
         if other not in displaced:
-            messages.append(
-                Message(
-                    "bids_planned_apart",
-                    "Bid {id}, for other hours of the day, still counts too. The two were planned apart, so "
-                    "neither's guarantee allows for what the other takes from the plant.",
-                    id=other.id,
-                )
-            )
+            messages.append(planned_apart(other))
         elif lost := list(_money_lost(session, other)):
             messages += lost
         elif latest(session, AwardRow, other):

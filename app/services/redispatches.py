@@ -1,24 +1,28 @@
 """Steering the operating day."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
-from app.db.tables.bid import BidRow
+from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import RedispatchRow
 from app.jobs import quick
 from app.services.announcements import warnings_under
 from app.services.awards import award_in_force
 from app.services.bids import get_solved, lock_bid
-from app.services.of_record import others_of_record
+from app.services.of_record import others_of_record, planned_apart
 from app.services.paging import Page, Paging
-from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
+from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
 from app.services.scope import Scope
 from app.services.solving import steer
 from solver.core import Message, Notice, parse
 from solver.schemas import DayState, Redispatch
+
+_AHEAD = timedelta(hours=1)
+"""Set-points that are asked for longer than this before their interval are a rehearsal."""
 
 
 class StoredRedispatch(Redispatch, Revision):
@@ -36,46 +40,67 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
     answer = quick.run(steer, solved.case, solved.result, state, award, previous)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
-        warnings = [*warnings_under(bid.announcement_status), *map(Notice.of, _doubts(session, bid, answer))]
         row = RedispatchRow(
             first_interval=answer.first_interval,
             state=state.model_dump(mode="json"),
-            redispatch=answer.model_copy(update={"warnings": warnings + answer.warnings}).model_dump(
-                mode="json"
-            ),
+            redispatch=answer.model_dump(mode="json"),
         )
-        return _view(add_revision(session, bid, row))
+        doubts = map(Notice.of, _doubts(session, bid, add_revision(session, bid, row)))
+        warnings = [*warnings_under(bid.announcement_status), *doubts, *answer.warnings]
+        row.redispatch = row.redispatch | {"warnings": [each.model_dump(mode="json") for each in warnings]}
+        return _view(row)
 
 
 def _furthest(session: Session, bid: BidRow, *only: ColumnElement[bool]) -> RedispatchRow | None:
-    """The one for the latest time of day, and of those the newest."""
-    order = RedispatchRow.first_interval.desc(), RedispatchRow.revision.desc()
-    return session.scalar(
-        select(RedispatchRow).where(RedispatchRow.bid_id == bid.id, *only).order_by(*order).limit(1)
+    """The one for the latest time of day, and of those the newest. A rehearsal comes after all others."""
+    columns = RedispatchRow.created_at, RedispatchRow.first_interval, RedispatchRow.revision
+    rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id, *only)).all()
+    if not rows:
+        return None
+    intervals = session.get_one(CurveRow, bid.id).curve["intervals"]
+    *_, revision = max(
+        (posted + _AHEAD >= datetime.fromisoformat(intervals[first]["start"]), first, revision)
+        for posted, first, revision in rows
     )
+    return latest(session, RedispatchRow, bid, RedispatchRow.revision == revision)
 
 
-def _doubts(session: Session, bid: BidRow, answer: Redispatch) -> Iterator[Message]:
-    if bid.submitted_at is None and (bid.withdrawn_at or others_of_record(session, bid)):
+def _doubts(session: Session, bid: BidRow, row: RedispatchRow) -> Iterator[Message]:
+    others = others_of_record(session, bid)
+    if bid.submitted_at:
+        yield from map(planned_apart, others)
+    elif bid.withdrawn_at or others:
         yield Message(
             "bid_not_of_record",
             "This bid was withdrawn, or another is submitted in its place. These set-points steer to a curve "
             "that is not owed.",
         )
-    if later := _furthest(session, bid, RedispatchRow.first_interval > answer.first_interval):
+    if (current := _furthest(session, bid)) is None or current is row:
+        return
+    when = current.redispatch["intervals"][0]["start"][11:16]
+    if current.first_interval > row.first_interval:
         yield Message(
             "stale_state",
             "Set-points were already issued from {when}, which is later than this state. They stay the "
             "latest.",
-            when=later.redispatch["intervals"][0]["start"][11:16],
+            when=when,
+        )
+    else:
+        yield Message(
+            "state_ahead_of_clock",
+            "This state is for a time that has not come, so it is taken as a rehearsal. The set-points from "
+            "{when} stay the latest.",
+            when=when,
         )
 
 
 def get_redispatch(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredRedispatch:
     """Without a revision: those for the latest time of day, even if an older state was posted since."""
-    of_bid = select(func.max(RedispatchRow.first_interval)).where(RedispatchRow.bid_id == bid_id)
-    furthest = RedispatchRow.first_interval == of_bid.correlate(None).scalar_subquery()
-    return _view(get_revision(scope, RedispatchRow, bid_id, revision, prefer=furthest))
+    if revision is None:
+        with scope.read() as session:
+            if row := _furthest(session, scope.get(session, BidRow, bid_id)):
+                return _view(row)
+    return _view(get_revision(scope, RedispatchRow, bid_id, revision))
 
 
 def list_redispatches(scope: Scope, *, bid_id: str, paging: Paging) -> Page[StoredRedispatch]:

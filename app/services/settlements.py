@@ -4,8 +4,10 @@ from functools import partial
 from typing import Any
 
 from pydantic import Field
+from sqlalchemy.orm import Session
 
 from app.db.base import utc_now
+from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
@@ -14,10 +16,10 @@ from app.services.awards import award_in_force
 from app.services.bids import get_solved, lock_bid, standing_warnings
 from app.services.of_record import changing_record
 from app.services.paging import Page, Paging
-from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
+from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
 from app.services.scope import Scope
 from app.services.uploads import Upload
-from solver.core import Notice, parse
+from solver.core import Message, Notice, parse
 from solver.schemas import Measurements, Settlement
 from solver.workflows import early_notices, settle
 
@@ -53,10 +55,28 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
+        warnings += _replacing(session, bid, row)
         with changing_record(session, bid, warnings, resettled=True):
             add_revision(session, bid, row)
         row.settlement = row.settlement | {"warnings": [each.model_dump(mode="json") for each in warnings]}
     return _view(row, standing_warnings(scope, bid_id))
+
+
+def _replacing(session: Session, bid: BidRow, row: SettlementRow) -> list[Notice]:
+    earlier = latest(session, SettlementRow, bid, SettlementRow.source == "meter")
+    if not (bid.submitted_at and earlier and row.source == "meter"):
+        return []
+    before, net = earlier.income - earlier.penalty, row.income - row.penalty
+    if before == net and earlier.measurements == row.measurements:
+        return []
+    message = Message(
+        "settlement_replaced",
+        "This takes the place of revision {revision}, of {net} {currency}, in the statement and the history.",
+        revision=earlier.revision,
+        net=f"{before:,f}",
+        currency=earlier.settlement["currency"],
+    )
+    return [Notice.of(message)]
 
 
 def get_settlement(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredSettlement:

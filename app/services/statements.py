@@ -17,6 +17,7 @@ from app.services.scope import Scope
 from solver.core import InputError, Message, Notice, Record
 from solver.market import to_money
 from solver.schemas import Service, SettledInterval, Settlement
+from solver.workflows import early_notices
 
 _MAX_LINES = 20_000
 
@@ -104,7 +105,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         .order_by(BidRow.day, BidRow.id)
     )
     lines, unsettled, outdated = list[StatementLine](), [], []
-    lapsed: list[str] = []
+    lapsed, early = list[str](), list[str]()
     with scope.read() as session:
         for bid, revision, award_revision in session.execute(query).all():
             if bid.announcement_status != "current":
@@ -113,7 +114,10 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
                 unsettled.append(UnsettledDay(day=bid.day, bid_id=bid.id))
                 continue
             settled = session.scalars(select(SettlementRow).filter_by(bid_id=bid.id, revision=revision)).one()
-            lines += _lines(bid, settled, request.by)
+            settlement = Settlement.model_validate(settled.settlement)
+            lines += _lines(bid, settled, settlement, request.by)
+            if early_notices(settlement, settled.created_at):
+                early.append(str(bid.day))
             if settled.award_revision != award_revision:
                 outdated.append(str(bid.day))
             if len(lines) > _MAX_LINES:
@@ -135,6 +139,13 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         "it is withdrawn.",
         days=", ".join(lapsed),
     )
+    too_soon = Message(
+        "day_not_over",
+        "Settled before its intervals had ended, and so not from their meter: {days}. Post the measurements "
+        "again.",
+        days=", ".join(early),
+    )
+    doubts = (detail, outdated), (no_longer_asked, lapsed), (too_soon, early)
     zero = to_money(Fraction(), plant.currency)
     return Statement(
         plant_id=row.id,
@@ -151,12 +162,11 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
             net=sum((line.net for line in lines), zero),
         ),
         unsettled=unsettled,
-        warnings=[Notice.of(text) for text, days in ((detail, outdated), (no_longer_asked, lapsed)) if days],
+        warnings=[Notice.of(text) for text, days in doubts if days],
     )
 
 
-def _lines(bid: BidRow, row: SettlementRow, by: str) -> Iterator[StatementLine]:
-    settlement = Settlement.model_validate(row.settlement)
+def _lines(bid: BidRow, row: SettlementRow, settlement: Settlement, by: str) -> Iterator[StatementLine]:
     hours = settlement.interval_minutes / 60
 
     def line(intervals: Sequence[SettledInterval], income: Decimal, penalty: Decimal) -> StatementLine:

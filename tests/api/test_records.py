@@ -1,9 +1,11 @@
 """History, settled days and statements change only when someone means them to, and the answer says so."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
+from sqlalchemy import update
 
+from app.db.tables.operation import RedispatchRow
 from tests.api.desk import DAY, WINDOW, faults, in_window, meter, ok
 
 EVENING = WINDOW | {"start": "18:00", "end": "20:00"}
@@ -29,7 +31,9 @@ class Works:
         return self.act("measurements", meter())
 
     def upload(self, **day):
-        ok(self.desk.post(f"/v1/plants/{self.id}/history", {"days": [meter(1, 2) | {"day": DAY} | day]}), 201)
+        return ok(
+            self.desk.post(f"/v1/plants/{self.id}/history", {"days": [meter(1, 2) | {"day": DAY} | day]}), 201
+        )
 
     def read(self, part, **params):
         return ok(self.desk.get(f"/v1/plants/{self.id}/{part}", **params))
@@ -159,8 +163,75 @@ def test_settling_a_day_that_has_not_come_draws_a_warning(desk):
     day += timedelta(days=day.weekday() == 6)  # Clocks change on Sundays.
     bid = desk.solved(None, desk.announcement(day=str(day)))
     assert codes(ok(desk.act(bid, "measurements", meter()), 201)) == ["day_not_over"]
+    ok(desk.act(bid, "submit"))
+    assert codes(ok(desk.get(f"/v1/plants/{bid['plant_id']}/statement"))) == ["day_not_over"]
 
 
 def test_energy_beyond_any_meter_is_refused(works):
     body = {"interval_minutes": 1, "grid_kwh": [1e9] * 1440}
     assert "grid_kwh[0]" in faults(works.desk.act(works.bid, "measurements", body))
+
+
+def test_an_award_cannot_make_two_bids_owe_one_interval(works):
+    works.act("submit")
+    works.act("award", {"awarded_kw": in_window(300, 0)})
+    later = works.desk.solved(works.id, works.desk.announcement(windows=[WINDOW | {"start": "11:00"}]))
+    assert codes(works.act("submit", bid=later)) == ["bids_planned_apart"]
+    assert "bids_planned_apart" in codes(works.act("redispatch", STATE | {"grid_kw": []}))
+    refusal = ok(works.desk.act(works.bid, "award", {"awarded_kw": in_window(300, 300)}), 409)
+    assert refusal["code"] == "owed_twice" and "from 11:00" in refusal["detail"]
+    assert ok(works.desk.read(works.bid, "award"))["awarded_kw"] == in_window(300, 0)
+
+
+@pytest.mark.parametrize(("settled", "code"), [(True, "bids_planned_apart"), (False, "award_displaced")])
+def test_what_was_delivered_outlives_its_announcement(works, settled, code):
+    works.act("submit")
+    works.act(*("measurements", meter()) if settled else ("award", {"awarded_kw": in_window(300, 300)}))
+    moved = works.desk.announcement(windows=[EVENING], supersedes=works.bid["announcement_id"])
+    assert codes(works.act("submit", bid=works.desk.solved(works.id, moved))) == [code]
+    assert works.net() == ("600.00" if settled else "0.00")
+
+
+def test_settling_again_names_the_money_that_it_replaces(works):
+    works.settle()
+    assert codes(works.act("measurements", meter())) == []
+    [warning] = works.act("measurements", meter(730, 730))["warnings"]
+    assert warning["code"] == "settlement_replaced" and "revision 2, of 600.00 EUR" in warning["detail"]
+
+
+def test_an_upload_says_when_it_overrules_a_settlement_or_cannot_clear_a_flag(works):
+    works.settle()
+    assert codes(works.upload(**meter())) == []
+    assert codes(works.upload()) == ["settled_readings_replaced"]
+    assert codes(works.upload(**meter(), event=False)) == ["event_kept"]
+    assert works.history()[0]["event"] and works.net() == "600.00"
+
+
+def test_a_bids_forecast_that_replaces_an_uploaded_one_is_said(works):
+    works.upload(**meter(), forecast={"load_kw": [900] * 24})
+    assert codes(works.settle()) == ["readings_replaced"]
+
+
+def test_a_rehearsal_does_not_pin_the_set_points(works, service):
+    evening = works.act("redispatch", STATE | {"grid_kw": [1000] * 20})
+    with service.app.state.database.write() as session:
+        session.execute(
+            update(RedispatchRow)
+            .filter_by(id=evening["id"])
+            .values(created_at=datetime(2026, 7, 14, tzinfo=UTC))
+        )
+    morning = works.act("redispatch", STATE | {"grid_kw": [1000] * 5})
+    assert codes(evening) == codes(morning) == []
+    assert ok(works.desk.read(works.bid, "redispatch"))["id"] == morning["id"]
+
+
+def test_a_rehearsal_during_the_day_says_that_it_is_one(works, service):
+    day = date.today() + timedelta(days=2)
+    day += timedelta(days=day.weekday() == 6)
+    bid = works.desk.solved(works.id, works.desk.announcement(day=str(day)))
+    morning = works.act("redispatch", STATE | {"grid_kw": [1000] * 5}, bid)
+    on_time = datetime.fromisoformat(morning["intervals"][0]["start"])
+    with service.app.state.database.write() as session:
+        session.execute(update(RedispatchRow).filter_by(id=morning["id"]).values(created_at=on_time))
+    assert codes(works.act("redispatch", STATE | {"grid_kw": [1000] * 20}, bid)) == ["state_ahead_of_clock"]
+    assert ok(works.desk.read(bid, "redispatch"))["id"] == morning["id"]

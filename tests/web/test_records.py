@@ -57,13 +57,14 @@ def test_a_day_that_costs_money_is_not_said_to_earn_it(client):
     case = shop(DAY)
     del case["plant"]["devices"][0]["sale_price_per_kwh"]
     page = visit(client, f"/bids/{post_case(client, case)['id']}")
-    # 24 h × 1,000 kW × 0.6, less 100 from the market. At worst 4 h take 50 kW more.
+    # 24 h × 1,000 kW × 0.6, less 100 from the market. At worst 4 h take 50 kW more,
+    # and the two in the window deliver 80.5 kW of their 100, at 0.5.
     for words in (
         "The day should cost 14,300.00 CNY",
         "Run at the baseline, the day would cost 14,400.00",
+        "The most that the day can cost 14,439.50 CNY",
     ):
         assert words in page.text
-    print(re.findall("The most that the day can cost.{20}", page.text))
     assert "should earn" not in page.text
 
 
