@@ -74,7 +74,13 @@ def _all() -> dict[str, dict[str, Json]]:
         "OpenAdrEvent": {
             "Shed 800 kW for two hours": {
                 "programID": "peak",
-                "payloadDescriptors": [{"payloadType": "DISPATCH_SETPOINT_RELATIVE", "units": "KW"}],
+                "payloadDescriptors": [
+                    {
+                        "objectType": "EVENT_PAYLOAD_DESCRIPTOR",
+                        "payloadType": "DISPATCH_SETPOINT_RELATIVE",
+                        "units": "KW",
+                    }
+                ],
                 "intervalPeriod": {"start": f"{day}T09:00:00+08:00", "duration": "PT2H"},
                 "intervals": [
                     {"id": 0, "payloads": [{"type": "DISPATCH_SETPOINT_RELATIVE", "values": [-800]}]}

@@ -67,9 +67,10 @@ class Storage(Device):
         factor = self.charge_efficiency if share > 0 else 1 / self.discharge_efficiency
         gains = share * factor * self.power_kw * conditions.available * conditions.timeline.step_hours
         levels, level, retained = np.full(len(gains), start_kwh), start_kwh, self._retained(conditions)
-        for t in range(first, len(gains)):
-            ceiling = max(self.max_soc * self.capacity_kwh, retained * level)
-            levels[t] = level = min(ceiling, retained * level + gains[t])
+        full_kwh = self.max_soc * self.capacity_kwh
+        for t, gain in enumerate(gains[first:].tolist(), first):
+            level *= retained
+            levels[t] = level = min(max(full_kwh, level), level + gain)
         return levels
 
     def _band_kwh(self, conditions: Conditions, start_kwh: float, first: int = 0) -> tuple[Floats, Floats]:

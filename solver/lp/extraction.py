@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from solver.lp.program import Program, widened
+from solver.lp.program import Program
 
 if TYPE_CHECKING:  # It takes over a second to load, and a process that solves nothing never needs it.
     import cvxpy as cp
@@ -42,16 +42,19 @@ def with_model(
         [part.canonical_form[0] for part in parts], width, offsets, {-1: 1}, {-1: 0}, height, "CPP"
     ).tocoo()
     column, row = np.divmod(tensor.row.astype(np.int64), height)
-    whole = sparse.csr_array((tensor.data, (row, column)), shape=(height, width + 1))
-    whole.eliminate_zeros()
-    constant, matrix = whole[:, [width]].toarray().ravel(), widened(whole[:, :width], program.width)
+    is_constant = column == width
+    constant = np.bincount(row[is_constant], tensor.data[is_constant], height)
+    weighs, binds = ~is_constant & (row == 0), ~is_constant & (row > 0)
+    matrix = sparse.csr_array(
+        (tensor.data[binds], (row[binds] - 1, column[binds])), shape=(height - 1, program.width)
+    )
+    matrix.eliminate_zeros()
+    weights = np.bincount(column[weighs], tensor.data[weighs], program.width)
     sizes = [constraint.size for constraint in constraints]
     equal = np.repeat([is_equality(c) for c in constraints], sizes).astype(bool)
     group = -1 if groups is None else np.repeat(groups, sizes).astype(np.int64)
-    grown = program.with_rows(matrix[1:], np.where(equal, -constant[1:], -np.inf), -constant[1:], group)
-    return replace(
-        grown, objective=grown.objective + matrix[[0]].toarray().ravel(), offset=grown.offset + constant[0]
-    )
+    grown = program.with_rows(matrix, np.where(equal, -constant[1:], -np.inf), -constant[1:], group)
+    return replace(grown, objective=grown.objective + weights, offset=grown.offset + constant[0])
 
 
 def is_equality(constraint: cp.Constraint) -> bool:

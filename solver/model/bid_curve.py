@@ -32,7 +32,7 @@ def with_curve(
     """The plant and the shape of a curve, with no duty to deliver it and no pay."""
     builder = ModelBuilder(plant.day.timeline)
     on, _, open_ = _write_curve(builder, SettlementGroups(plant.day.terms), bounds, requirement, stepped)
-    return _with_limit(plant, builder, limit, on, open_, bounds)
+    return _write_limit(plant, builder, limit, on, open_, bounds).extended(builder)
 
 
 def with_market(
@@ -76,24 +76,25 @@ def with_market(
     delivery = times(terms.sign * open_, baseline_kw - plant.grid()) + missed
     counted = meet_requirement(builder, COUNTED, "pay", Kind.DELIVERY, delivery)
     pay_kept(builder, groups, groups.sums @ counted, groups.sums @ bid)
-    model = _with_limit(plant, builder, limit, on, open_, bounds)
+    model = _write_limit(plant, builder, limit, on, open_, bounds)
     if not (firm or fixed_plan):
-        return model
-    builder, limited = ModelBuilder(plant.day.timeline), terms.engaged(open_.astype(float))
+        return model.extended(builder)
+    limited = terms.engaged(open_.astype(float))
     named = name_firm_deliveries(builder, plant, baseline_kw, limited if limit else open_)
     meet_requirement(builder, FIRM, "firm", Kind.FIRM_REQUIREMENT, times(open_.astype(float), named))
     if limit and limited.any():
-        room = named + limit.most_allowance_kw + _relief(bounds, model[ENGAGED])
+        engaged = builder.variables[ENGAGED].variable
+        room = named + limit.most_allowance_kw + _relief(bounds, engaged)
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(limited)] >= 0)
     if limit and limited.any() and fixed_plan:
         # A bid that is judged alone is delivered in every corner, so it is on the right side.
-        excused = 1 - model[ENGAGED] + times(_judged_alone(groups).astype(float), on)
+        excused = 1 - engaged + times(_judged_alone(groups).astype(float), on)
         relief = times(np.maximum(-bounds.least_kw, 0) + limit.most_idle_delivery_kw, excused)
         model = limit.in_each_corner(model, builder, limited, relief)
     return model.extended(builder)
 
 
-def _with_limit(
+def _write_limit(
     plant: Model,
     builder: ModelBuilder,
     limit: CounterMoveLimit | None,
@@ -103,7 +104,7 @@ def _with_limit(
 ) -> Model:
     terms = plant.day.terms
     if limit is None or not (limited := terms.engaged(open_.astype(float))).any():
-        return plant.extended(builder)
+        return plant
     # An entry for each interval, where one for a window would do, lets each interval's hull see it.
     engaged, inside = builder.variable(ENGAGED, "offer", limited.astype(float)), np.flatnonzero(limited)
     first = inside[np.unique(terms.stretches[inside], return_index=True)[1]]
@@ -112,7 +113,7 @@ def _with_limit(
     if len(later := np.setdiff1d(inside, first)):
         rows.append(engaged[later] == engaged[inside[np.searchsorted(inside, later) - 1]])
     builder.require(*ENGAGED, Kind.CURVE, *rows)
-    return limit.extended(plant, builder, limited, _relief(bounds, engaged))
+    return limit.written(plant, builder, limited, _relief(bounds, engaged))
 
 
 def _relief(bounds: DeliveryBounds, engaged: cp.Expression) -> cp.Expression:

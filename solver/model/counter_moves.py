@@ -80,17 +80,17 @@ class CounterMoveLimit:
                 when=self.plant.day.timeline.describe(forced.tolist()),
             )
 
-    def extended(
+    def written(
         self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression | float = 0.0
     ) -> Model:
-        """The model with the builder's rows and with the limit, which `relief` may ease."""
+        """Write the limit, which `relief` may ease. The model that is returned has yet to be extended."""
         at, sign = np.flatnonzero(where), self.plant.day.terms.sign
         allowance = builder.variable(ALLOWANCE, "input", low=-np.inf)
         against = builder.variable(AGAINST, "against", np.where(where, np.inf, 0))
         room = times(sign, self.baseline_kw - model.grid()) + allowance + against + relief
         builder.require(MARKET, "no_counter_move", Kind.COUNTER_MOVE, room[at] >= 0)
         derived = {**model.derived_inputs, ALLOWANCE: self.allowance_kw}
-        return replace(model, derived_inputs=derived).extended(builder)
+        return replace(model, derived_inputs=derived)
 
     def in_each_corner(
         self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression

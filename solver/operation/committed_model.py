@@ -74,7 +74,7 @@ def build_committed_model(
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(engaged)] >= 0)
         alone = bidding & (np.bincount(terms.judged + 1)[terms.judged + 1] == 1)
         plant = limit.in_each_corner(plant, builder, engaged & ~alone, relief)
-    model = limit.extended(plant, builder, engaged) if limit else plant.extended(builder)
+    model = (limit.written(plant, builder, engaged) if limit else plant).extended(builder)
     side = model.columns(FIRM_SIDE) if limit and robust else np.zeros(0, dtype=np.int64)
     free = CommittedModel(model, groups, RegionChoice(model), model.columns(_EXPOSED), side)
     return replace(free, model=replace(model, program=free.in_regions(model.program, free.all_kept, 0)))

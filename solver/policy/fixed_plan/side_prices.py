@@ -32,7 +32,8 @@ def side_prices(limit: CounterMoveLimit, plan: Floats, bound: PaymentLowerBound)
     if not where.any():
         return prices
     # The relief keeps a limit that merely touches the cheapest dispatch from having a price.
-    model = limit.extended(plant, ModelBuilder(day.timeline), where, METER_KW / 4)
+    builder = ModelBuilder(day.timeline)
+    model = limit.written(plant, builder, where, METER_KW / 4).extended(builder)
     program = model.priced(model.program, "slack", 1e2 * DEAR * day.highest_price)
     program = with_plan(model, model.priced(program, "against", DEAR * day.highest_price), plan)
     program = program.only_rows(~model.rows(Kind.INPUT_LIMIT, of=program))

@@ -45,7 +45,8 @@ class PlanSimulator:
         model, engaged = with_payment_lower_bound(plant, bound), terms.engaged(bound.obligation.bid_kw)
         self._limit = limit if engaged.any() else None
         if self._limit:
-            model = self._limit.extended(model, ModelBuilder(day.timeline), engaged)
+            builder = ModelBuilder(day.timeline)
+            model = self._limit.written(model, builder, engaged).extended(builder)
         self._model = model
         program = model.priced(model.program, "slack", _SERVING * day.highest_price)
         program = with_plan(model, model.priced(program, "missed", _DELIVERING * day.highest_price), plan)
