@@ -104,7 +104,7 @@ def test_a_whole_day(page, api):
     expect(page.locator("#decision")).to_contain_text("There is no guarantee", timeout=SOLVED_MS)
     page.get_by_role("checkbox").check()
     press(page, "Compare with the one that is ticked")
-    expect(page.get_by_role("row", name="The least that it can earn")).to_contain_text("Not proven")
+    expect(page.get_by_role("row", name="Net revenue on the worst day")).to_contain_text("Not proven")
     look(page, "compare")
 
     plant = f"/plants/{bid['plant_id']}"
