@@ -21,6 +21,7 @@ STEPS = {
 }
 
 
+@pytest.mark.slow
 def test_every_example_works_after_those_before_it(service):
     desk, ids, schema = new_tenant(service), {}, service.app.openapi()
     assert schema["openapi"].startswith("3.1")

@@ -24,6 +24,7 @@ def day(client):
     return client.create_plant(PLANT), client.create_announcement(ANNOUNCEMENT)
 
 
+@pytest.mark.slow
 def test_a_days_work(client, day, tmp_path):
     plant, announcement = day
     bid = client.bid(*day, {"interval_minutes": 60, "series": {"load_kw": np.full(24, 1000)}})

@@ -40,6 +40,7 @@ def add_job(database):
         enqueue(session, kind=KINDS["bid"], tenant_id="first", payload={}, time_limit_s=1)
 
 
+@pytest.mark.slow
 def test_a_restored_database_holds_the_same_and_goes_on_with_its_queue(source, target, tmp_path):
     migrate(source)
     bid_id = seed(source)
@@ -95,6 +96,7 @@ def test_a_damaged_backup_is_refused(source, target, tmp_path):
             restore_from(file, target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a%20b", "a?b#c", "100%"])
 def test_any_folder_takes_a_backup_and_nothing_is_left_elsewhere(source, target, tmp_path, name):
     migrate(source)

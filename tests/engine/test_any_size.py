@@ -40,6 +40,7 @@ def test_the_campus_day_that_left_an_lp_unsettled(shared):
     assert result.solver.stopped == "gap" and result.ledger.total > result.baseline_ledger.total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "money"), [(1e-3, 1e-3), (1e-3, 1e4), (500, 1), (5000, 1e-3), (5000, 1e4)])
 def test_machines_with_minimum_outputs_scale(size, money):
     boiler, turbine = converter("gas", "heat", 0.9, 2000, min_output_kw=250), TURBINE | {"min_output_kw": 100}

@@ -48,6 +48,7 @@ def test_the_oracle_sees_a_bid_that_is_one_kw_too_large():
         check_promise(case, result.model_copy(update={"intervals": rows}), oracle.vertices(case))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_baseline_and_deterministic_are_optimal(seed):
     case = small_case(seed, strategy="deterministic", gap=1e-4)
@@ -84,6 +85,7 @@ def test_under_other_terms(variant, strategy):
     check(small_case(13, uncertain=1, gap=1e-3, **VARIANTS[variant], **STRATEGIES[strategy]))
 
 
+@pytest.mark.slow
 def test_a_fixed_plan_also_holds_when_each_interval_strays_on_its_own():
     case = small_case(3, minutes=15, uncertain=4, terms={"rule": "threshold_no_penalty"})
     result, random = bid(case), np.random.default_rng(0)

@@ -88,6 +88,7 @@ def test_foresight_proves_a_ramp_exactly_where_it_can_follow_the_set(ramp_kw, ho
     assert solver.bid(ramped_case(ramp_kw=ramp_kw, foresight=True)).guarantee.holds is holds
 
 
+@pytest.mark.slow
 def test_the_papers_worst_case_counts_the_ramp():
     slow, fast = (
         solver.bid(ramped_case(ramp_kw=kw, hours=2, strategy="paper", gap=0.01)) for kw in (150, 200)

@@ -124,6 +124,7 @@ def test_a_fixed_plan_shifts_no_more_than_the_lowest_day_has():
     assert result.guarantee.holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["foresight", "paper"])
 def test_a_shift_limit_may_exceed_the_load(strategy):
     """A low day then limits the shift, which the exact subproblem must be able to price."""

@@ -134,6 +134,7 @@ def test_the_day_s_own_price_replaces_the_plant_s():
     assert result.ledger.electricity == approx(580)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 10])
 def test_ten_sites_of_200_kw_clear_a_minimum_of_500_together(count, options):
     series = {f"load {n}": 400 for n in range(count)}

@@ -50,6 +50,7 @@ def without_times(result):
     return document
 
 
+@pytest.mark.slow
 @each_strategy
 def test_totals_scale_with_powers_and_prices(strategy):
     case = small_case(6, gap=1e-3, delivery_margin_kw=0.5, **STRATEGIES[strategy])
@@ -104,6 +105,7 @@ def test_a_time_limit_that_leaves_no_bid_says_what_to_raise(strategy):
         bid(small_case(6, time_limit_s=1e-9, **STRATEGIES[strategy]))
 
 
+@pytest.mark.slow
 @each_strategy
 def test_a_bid_that_the_time_limit_cuts_short_says_so_and_can_be_kept(strategy):
     # On the small plant, the first bid of the other two strategies is already their best.
@@ -218,6 +220,7 @@ def worst_day(result):
     return {name: np.array(values) for name, values in result.worst_case.series.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_benchmarks_plants_get_bids_that_keep_their_promise(seed):
     case = random_case(seed)

@@ -125,6 +125,7 @@ def test_history_with_a_sheet_a_month():
     assert [(day.day.month, day.grid_kw) for day in days] == [(8, [1] * 96), (9, [2] * 96)]
 
 
+@pytest.mark.slow
 def test_a_real_year_of_history(shared):
     path = shared / "data/history/germany_2016_15min.csv"
     plant = PLANT.model_copy(update={"timezone": "Europe/Berlin"})

@@ -46,6 +46,7 @@ def test_one_worker_outlives_every_way_that_a_job_can_fail(rig):
     assert "hunter2" not in worker.log and "Traceback" not in worker.log
 
 
+@pytest.mark.slow
 def test_progress_is_stored_and_cancelling_ends_the_process(rig):
     rig.worker()
     running, queued, last = rig.job("hold"), rig.job(), rig.job()

@@ -1,3 +1,5 @@
+import pytest
+
 from app.services.example import seed
 from app.services.job_kinds import KINDS
 from tests.stacks import ROOT, Command
@@ -13,6 +15,7 @@ def test_the_kinds_that_releases_have_stored_keep_their_names_and_lanes():
     assert {name: KINDS[name].lane for name in stored} == stored
 
 
+@pytest.mark.slow
 def test_a_worker_of_its_own_takes_a_real_bid_from_a_database_that_needs_no_migration(database, tmp_path):
     """A fresh process has loaded only the tables that it names, which the API's process would hide."""
     bid_id = seed(database)

@@ -36,6 +36,7 @@ def test_the_regions_pay_as_the_bands_do_and_the_envelope_no_less(rule):
         assert ratio < 0 or regions.envelope().pay(float(ratio), 1.0) >= exact_factor(rule, ratio) - 1e-12
 
 
+@pytest.mark.slow
 @each_rule
 @pytest.mark.parametrize("bid_is_chosen", [False, True])
 def test_a_program_that_picks_its_region_pays_as_the_bands_do(rule, bid_is_chosen):

@@ -103,6 +103,7 @@ def test_the_promise_is_kept_inside_the_set_and_a_wild_day_is_still_run(name):
     assert "outside_set" in codes(answer)
 
 
+@pytest.mark.slow
 def test_the_promise_is_kept_on_the_sunny_day(sunny):
     assert_promise_kept(*sunny, 5)
 

@@ -48,6 +48,7 @@ def test_every_table_and_figure_is_shown_and_saved(peakbid, tmp_path):
     assert [len(rows(tmp_path / "study" / name)) for name in ("table5.csv", "figure9.csv")] == [6, 2]
 
 
+@pytest.mark.slow
 def test_json_is_alone_on_standard_output_and_a_certain_plant_has_no_worst_case(peakbid, tmp_path):
     status, printed, progress = peakbid(works(plant={"uncertainty": {}}), "--json", "-o", "a/b", *QUICK)
     assert status == 0, progress

@@ -154,6 +154,7 @@ def test_every_form_refuses_a_post_from_another_site(idle_site, idle_client):
     assert visit(idle_client, "/plants/new").send(headers={"Origin": "https://desk.test"}).status == 200
 
 
+@pytest.mark.slow
 def test_another_tenant_finds_nothing_and_a_read_only_key_changes_nothing(idle_site):
     tenant = uuid.uuid4().hex
     owner, reader, other = (

@@ -37,6 +37,7 @@ def test_a_bid_opens_with_the_decision(client):
         assert client.get(link).status_code == 200, link
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
@@ -65,6 +66,7 @@ def test_a_guarantee_that_does_not_hold_says_so(client):
     assert "nothing is penalised" not in page.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "minutes", "count", "spans"),
     [
@@ -122,6 +124,7 @@ def test_a_queued_bid_can_be_cancelled(idle_client):
     assert "Upload the forecast" in visit(idle_client, "/").text
 
 
+@pytest.mark.slow
 def test_from_submission_to_the_statement(client):
     day = from_today(-1)
     bid, page = open_bid(client, shop(day))
