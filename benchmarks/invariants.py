@@ -132,6 +132,12 @@ class _Trial:
         award = Award(awarded_kw=np.round(self.bid_kw / 2, 3).tolist())
         outcome = assess_award(self.day.case, self.result, award)
         if not (outcome.guarantee.holds and outcome.ledger and outcome.worst_case):
+            if (
+                self.result.guarantee.holds
+                and self.day.terms.rule.judged_by == "interval"
+                and not outcome.guarantee.holds
+            ):
+                yield "award: it has lost the guarantee"
             return
         simulator = Simulator(self.day.case, self.result, award)
         if abs((total := simulator.run({}).ledger.total) - outcome.ledger.total) > self.noise:

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from datetime import date
 
+import numpy as np
 from sqlalchemy import select
 
 from app.db.tables.plant import HistoryRow
-from app.services.history_days import differing
+from app.services.history_days import merged
 from app.services.history_sources import sources_of
 from app.services.history_upload import CheckedHistory
 from app.services.scope import Scope
 from solver.core import Message, Notice
+from solver.schemas import HistoryDay
 
 _NAMED = 10
+_ROUNDING_KW = 1e-3
 
 
 def upload_warnings(scope: Scope, plant_id: str, upload: CheckedHistory) -> list[Notice]:
@@ -27,9 +30,24 @@ def upload_warnings(scope: Scope, plant_id: str, upload: CheckedHistory) -> list
             if row.readings["event"] and "event" in day.model_fields_set and not day.event:
                 events.append(row.day)
             if row.sources and any(each["kind"] == "settlement" for each in row.sources["sources"]):
-                metered = (each for each in sources_of(row, has_event=False) if each.kind == "settlement")
-                settled += [row.day] if any(differing(each.readings, day) for each in metered) else []
+                settled += [row.day] if _overrules_meter(row, day) else []
     return list(map(Notice.of, _messages(settled, events)))
+
+
+def _overrules_meter(row: HistoryRow, day: HistoryDay) -> bool:
+    """Whether it moves the meter away from one that settled a bid, in that bid's own intervals."""
+    before = HistoryDay.model_validate(row.readings)
+    after = merged(before, day)
+    for source in sources_of(row, has_event=False):
+        if source.kind == "settlement" and source.readings.grid_kw:
+            settled = np.array(source.readings.grid_kw, dtype=float)
+            old, new = (
+                np.array(each.grid_kw, dtype=float).reshape(len(settled), -1).mean(axis=1)
+                for each in (before, after)
+            )
+            if (np.abs(new - settled) > np.abs(old - settled) + _ROUNDING_KW).any():
+                return True
+    return False
 
 
 def _messages(settled: list[date], events: list[date]) -> Iterator[Message]:

@@ -128,7 +128,7 @@ def refuse_double_count(session: Session, row: BidRow) -> None:
             message = Message(
                 "owed_twice",
                 "Bid {id} also counts, and owes the interval from {when}. Leave that out of this award, or "
-                "first change the other's award or withdraw it.",
+                "first withdraw the other, or change its award and, if it is settled, settle it again.",
                 id=other.id,
                 when=f"{start:%H:%M}",
             )
@@ -150,25 +150,32 @@ def _displaced(session: Session, row: BidRow) -> list[BidRow]:
     def stays(other: BidRow) -> bool:
         if other.announcement_id == row.announcement_id:
             return False
-        settled = latest(session, SettlementRow, other)
-        if other.announcement_status == "current":
-            binding = bool(settled or latest(session, AwardRow, other))
-        else:  # Its award has lapsed, but what it delivered has not.
-            binding = bool(latest(session, SettlementRow, other, SettlementRow.source == "meter"))
+        # An award lapses with its announcement, but what was delivered does not.
+        awarded = other.announcement_status == "current" and latest(session, AwardRow, other)
+        binding = bool(awarded or _metered(session, other))
         return binding and not _first_shared(own, _owed(session, other, or_windows=True))
 
     return [other for other in others_of_record(session, row) if not stays(other)]
 
 
 def _owed(session: Session, row: BidRow, *, or_windows: bool = False) -> list[_Span]:
-    """The intervals in which it owes anything. With `or_windows`, a bid that owes none has its windows."""
+    """The intervals that it owes, or was settled for under an earlier award.
+
+    With `or_windows`, a bid that has none has its windows.
+    """
     curve, award = session.get_one(CurveRow, row.id).curve, latest(session, AwardRow, row)
     intervals, length = curve["intervals"], timedelta(minutes=curve["interval_minutes"])
     owed = award.award["awarded_kw"] if award else [interval["bid_kw"] for interval in intervals]
     if or_windows and not any(owed):
         owed = [interval["service"] for interval in intervals]
-    starts = (datetime.fromisoformat(each["start"]) for each in compress(intervals, owed))
+    metered = _metered(session, row)
+    lines = [*compress(intervals, owed), *(metered.settlement["intervals"] if metered else ())]
+    starts = sorted({datetime.fromisoformat(each["start"]) for each in lines})
     return [(start, start + length) for start in starts]
+
+
+def _metered(session: Session, row: BidRow) -> SettlementRow | None:
+    return latest(session, SettlementRow, row, SettlementRow.source == "meter")
 
 
 def _first_shared(own: list[_Span], others: list[_Span]) -> datetime | None:
@@ -196,7 +203,7 @@ def _consequences(session: Session, row: BidRow) -> list[Notice]:
 
 
 def _money_lost(session: Session, row: BidRow) -> Iterator[Message]:
-    if settled := latest(session, SettlementRow, row, SettlementRow.source == "meter"):
+    if settled := _metered(session, row):
         yield Message(
             "settlement_displaced",
             "Bid {id} no longer counts, so its settlement of {net} {currency} leaves the statement.",

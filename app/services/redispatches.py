@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.db.base import utc_now
 from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import RedispatchRow
 from app.jobs import quick
@@ -34,8 +35,7 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
     state = parse(DayState, state, plant=solved.case.plant)
     with scope.read() as session:
         award, _ = award_in_force(session, solved.row)
-        # One issued for a later time of day, as in a replay, says nothing of what was done until now.
-        issued = _furthest(session, solved.row, RedispatchRow.first_interval <= len(state.grid_kw))
+        issued = _previous(session, solved.row, len(state.grid_kw))
     previous = None if issued is None else Redispatch.model_validate(issued.redispatch)
     answer = quick.run(steer, solved.case, solved.result, state, award, previous)
     with scope.write() as session:
@@ -51,18 +51,42 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
         return _view(row)
 
 
-def _furthest(session: Session, bid: BidRow, *only: ColumnElement[bool]) -> RedispatchRow | None:
-    """The one for the latest time of day, and of those the newest. A rehearsal comes after all others."""
+class _Call(NamedTuple):
+    on_time: bool
+    first_interval: int
+    revision: int
+
+
+def _calls(session: Session, bid: BidRow) -> list[_Call]:
     columns = RedispatchRow.created_at, RedispatchRow.first_interval, RedispatchRow.revision
-    rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id, *only)).all()
-    if not rows:
-        return None
+    rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id)).all()
+    return [_Call(_is_due(session, bid, first, posted), first, revision) for posted, first, revision in rows]
+
+
+def _is_due(session: Session, bid: BidRow, first: int, now: datetime) -> bool:
+    """The opening plan is due at any time."""
     intervals = session.get_one(CurveRow, bid.id).curve["intervals"]
-    *_, revision = max(
-        (posted + _AHEAD >= datetime.fromisoformat(intervals[first]["start"]), first, revision)
-        for posted, first, revision in rows
+    return first not in range(1, len(intervals)) or now + _AHEAD >= datetime.fromisoformat(
+        intervals[first]["start"]
     )
-    return latest(session, RedispatchRow, bid, RedispatchRow.revision == revision)
+
+
+def _latest(session: Session, bid: BidRow) -> RedispatchRow | None:
+    """The one for the latest time of day, and of those the newest. A rehearsal comes after all others."""
+    return _row(session, bid, max(_calls(session, bid), default=None))
+
+
+def _previous(session: Session, bid: BidRow, first: int) -> RedispatchRow | None:
+    """One that was issued for a later time says nothing of the past. Only a rehearsal builds on another."""
+    is_due = _is_due(session, bid, first, utc_now())
+    earlier = (call for call in _calls(session, bid) if call.first_interval <= first)
+    return _row(session, bid, max(earlier, key=lambda call: call if is_due else call[1:], default=None))
+
+
+def _row(session: Session, bid: BidRow, call: _Call | None) -> RedispatchRow | None:
+    return (
+        None if call is None else latest(session, RedispatchRow, bid, RedispatchRow.revision == call.revision)
+    )
 
 
 def _doubts(session: Session, bid: BidRow, row: RedispatchRow) -> Iterator[Message]:
@@ -75,7 +99,7 @@ def _doubts(session: Session, bid: BidRow, row: RedispatchRow) -> Iterator[Messa
             "This bid was withdrawn, or another is submitted in its place. These set-points steer to a curve "
             "that is not owed.",
         )
-    if (current := _furthest(session, bid)) is None or current is row:
+    if (current := _latest(session, bid)) is None or current is row:
         return
     when = current.redispatch["intervals"][0]["start"][11:16]
     if current.first_interval > row.first_interval:
@@ -98,7 +122,7 @@ def get_redispatch(scope: Scope, *, bid_id: str, revision: int | None = None) ->
     """Without a revision: those for the latest time of day, even if an older state was posted since."""
     if revision is None:
         with scope.read() as session:
-            if row := _furthest(session, scope.get(session, BidRow, bid_id)):
+            if row := _latest(session, scope.get(session, BidRow, bid_id)):
                 return _view(row)
     return _view(get_revision(scope, RedispatchRow, bid_id, revision))
 

@@ -40,9 +40,8 @@ def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatc
     remarks = [*_gaps(day, FieldName("grid_kw"), state.grid_kw), *meter_remarks(state.grid_kw, planned)]
     most_in_kw = np.sum([site.import_limit_kw[:first] for site in day.sites], axis=0)
     most_out_kw = sum(site.export_limit_kw for site in day.sites)
-    remarks += beyond_limits(
-        FieldName("grid_kw"), np.array(state.grid_kw, dtype=float), -most_out_kw, most_in_kw
-    )
+    meter_kw, size_kw = np.array(state.grid_kw, dtype=float), float(np.abs(planned).max())
+    remarks += beyond_limits(FieldName("grid_kw"), meter_kw, -most_out_kw, most_in_kw, size_kw)
     measured, series = {}, {}
     for name, signed in series_names(plant).items():
         newer, given = state.forecast.get(name, []), state.series.get(name, [])
@@ -83,11 +82,12 @@ def reading_assumed(name: str, when: str) -> Message:
     )
 
 
-def beyond_limits(name: str, values: Floats, low: float, high: Floats | float) -> Iterator[Message]:
-    """For the first reading that is further outside them than a sensor errs."""
+def beyond_limits(
+    name: str, values: Floats, low: float, high: Floats | float, size: float
+) -> Iterator[Message]:
+    """For the first reading that is further outside them than a sensor errs on values of this size."""
     nearest = np.clip(values, low, high)
-    error = SENSOR_ERROR * np.maximum(np.abs(nearest), np.fmax.reduce(np.abs(values), initial=0))
-    if len(beyond := np.flatnonzero(np.abs(values - nearest) > error)):
+    if len(beyond := np.flatnonzero(np.abs(values - nearest) > SENSOR_ERROR * size)):
         yield Message(
             "reading_beyond_limit",
             "{name} reads {value:,.9g}, where the plant's limit is {limit:,.9g}. It was taken as given. "

@@ -63,7 +63,7 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
         values = np.array(each.value, dtype=float, ndmin=1)
         possible = np.clip(values, reading.low, reading.high)
         remarks += _remarks(day, name, values, possible, first, history=reading.history)
-        remarks += beyond_limits(name, values, -reading.rating, reading.rating)
+        remarks += beyond_limits(name, values, -reading.rating, reading.rating, reading.rating)
         if reading.history:
             ordered[:first] = np.where(np.isnan(values), ordered[:first], reading.scale * possible)
         elif each.value is not None:

@@ -235,3 +235,32 @@ def test_a_rehearsal_during_the_day_says_that_it_is_one(works, service):
         session.execute(update(RedispatchRow).filter_by(id=morning["id"]).values(created_at=on_time))
     assert codes(works.act("redispatch", STATE | {"grid_kw": [1000] * 20}, bid)) == ["state_ahead_of_clock"]
     assert ok(works.desk.read(bid, "redispatch"))["id"] == morning["id"]
+
+
+def test_an_interval_stays_taken_until_its_bid_is_settled_again(works):
+    works.settle()
+    works.act("award", {"awarded_kw": in_window(300, 0)})
+    later = works.desk.solved(works.id, works.desk.announcement(windows=[WINDOW | {"start": "11:00"}]))
+    assert "settlement_displaced" in codes(works.act("submit", bid=later))
+    works.act("measurements", meter(), later)
+    assert works.net() == "300.00"
+
+
+def test_the_meter_that_settled_a_day_can_be_uploaded_at_its_own_length(works):
+    quarters = [kw + off for kw in meter()["grid_kw"] for off in (-30, -10, 10, 30)]
+    fine = {"interval_minutes": 15, "grid_kw": quarters}
+    works.act("submit")
+    works.act("measurements", fine)
+    assert codes(works.upload(**fine, forecast={"load_kw": [900] * 96})) == []
+
+
+def test_rehearsals_build_on_each_other_but_leave_the_opening_plan_the_latest(desk):
+    day = date.today() + timedelta(days=2)
+    day += timedelta(days=day.weekday() == 6)
+    load = {"type": "electric_load", "name": "works", "series": "load_kw", "shift_limit_kw": 50}
+    bid = desk.solved(desk.plant(devices=[load]), desk.announcement(day=str(day)))
+    opening = ok(desk.act(bid, "redispatch", {"grid_kw": []}), 201)
+    ok(desk.act(bid, "redispatch", {"grid_kw": [1000], "shifted_kw": {"works": [37]}}), 201)
+    later = ok(desk.act(bid, "redispatch", {"grid_kw": [1000] * 2}), 201)
+    assert later["shifted_so_far_kw"]["works"][0] == 37
+    assert ok(desk.read(bid, "redispatch"))["id"] == opening["id"]

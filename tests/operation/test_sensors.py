@@ -18,6 +18,7 @@ def steer():
 
 def test_sound_readings_draw_no_warning(steer):
     assert steer().warnings == []
+    assert "reading_beyond_limit" not in codes(steer(grid_kw=[-0.2] * 4))
 
 
 @pytest.mark.parametrize(
