@@ -9,10 +9,11 @@ import numpy as np
 
 from app.files import words
 from app.files.channel import Channel
+from app.files.flows import subject
 from app.files.options import NOT_CUMULATIVE, FileError, shown, with_flag
 from app.files.stamps import DAY
 from app.files.totals import FAR, HOUR, SLACK, Totals
-from app.files.units import Unit
+from app.files.units import Unit, stem
 from solver.core import Floats, Ints, Message
 
 _STANDS_OUT = 2.5
@@ -73,7 +74,7 @@ class Register(Totals):
         """How many intervals after its row's time each total was read: 1, 0 or -1."""
         channel, axis = self.channel, self.channel.axis
         given = channel.table.request.options.stamps
-        opens, closes = channel.says(words.OPENING), channel.says(words.CLOSING)
+        opens, closes = _names_edge(channel, words.OPENING), _names_edge(channel, words.CLOSING)
         if opens != closes:
             return closes - (axis.judge_edge(channel.table.request.zone)[0] == "end")
         if axis.span and axis.edge == "start":
@@ -169,6 +170,18 @@ class Register(Totals):
         if not self.climbs and len(self.falls) > max(2, len(self.rises) / 2):
             message = Message(message.code, "{cause}; or {advice}", cause=message, advice=NOT_CUMULATIVE)
         return FileError.of(message)
+
+
+def _names_edge(channel: Channel, edge: words.Keywords) -> bool:
+    """In "Final assembly" and "East End meter" the word is part of a name, and says nothing of a reading."""
+    labels = [stem(words.apart(label)) for label in (channel.name, *channel.site)]
+    return any(
+        channel.says(words.READING, words.REGISTER)
+        or not label.isascii()
+        or edge.found_in(label.split()[-1])
+        or not subject([edge.without(label)])
+        for label in filter(edge.found_in, labels)
+    )
 
 
 def register_of(channel: Channel, unit: Unit) -> Register | None:

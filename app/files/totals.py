@@ -25,6 +25,8 @@ _NEAR_ZERO = 0.25
 _WHOLE_DAY = 0.9 * DAY
 _SELDOM = 0.1
 """The share of its moves at which a net register turns round. Most loads turn at a third or more."""
+_JITTER = 3
+"""Noise about one level stays within this many of its largest moves. A total adds its moves up."""
 _LARGE = 1000
 """From this level on, a value that never changes may be the total of a meter that stands still."""
 _SHIFT_HOURS = (12, 8, 6, 4, 3, 2, 1)
@@ -111,6 +113,14 @@ class Totals:
         height = self.totals.min() / reach
         return drifts or self._is_fenced or height > (2 if self._is_called_a_reading else 10)
 
+    @property
+    def _creeps(self) -> bool:
+        """Whether it moves by a tiny share of its level. A steady load does too, but gets nowhere."""
+        most = np.abs(self.changes).max()
+        fewer, more = sorted((len(self.rises), len(self.falls)))
+        jitters = fewer >= max(_STEADY, more / 2) and np.ptp(self.totals) < _JITTER * most
+        return bool(most < self.totals.min() / (10 * FAR) and not jitters)
+
     @cached_property
     def climbs(self) -> bool:
         """Whether it moves as no load does, restarts and a faulty fall or two aside."""
@@ -118,7 +128,7 @@ class Totals:
             level = float(self.totals[0]) if len(self.changes) else 0
             is_odd = len(f"{level:.12g}".replace(".", "").rstrip("0")) > 4
             return level >= _LARGE and (is_odd or self._is_fenced or self._is_called_a_reading)
-        if self.shift_changes or self._wanders or np.abs(self.changes).max() < self.totals.min() / (10 * FAR):
+        if self.shift_changes or self._wanders or self._creeps:
             return True
         drops, rises = [n for n in self.drops if self.changes[n] < 0], len(self.rises)
         if not rises or len(self.falls) - len(drops) > rises / 20:

@@ -95,7 +95,10 @@ REGISTER = Keywords(
     "cumul* kumul* acumul* accumul* register zählerstand* meterstand* mätarställning odometer totalizer "
     "totaliser показания 示值 示数 表码 底度 表底 底数 累计 累积 積算 누적"
 )
-READING = Keywords("reading readings read index counter stand lectura lettura leitura 读数")
+READING = Keywords(
+    "reading readings read index counter stand anfangsstand endstand beginstand eindstand "
+    "lectura lettura leitura 读数"
+)
 SUM_SO_FAR = Keywords("total today daily heute vandaag 当日 今日 总")
 OPENING = Keywords("start starting begin* opening initial previous anfang* 期初 起码 起度 起始 上次")
 CLOSING = Keywords("end ending closing final endstand eindstand ende 期末 止码 止度 截止 结束")

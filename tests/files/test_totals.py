@@ -5,7 +5,7 @@ from itertools import accumulate
 import pytest
 
 from tests.files.tables import TIMES, VALUES, lines, read, rows
-from tests.files.test_meters import NET, reading
+from tests.files.test_meters import NET, reading, register, table
 from tests.files.test_no_guess import EDGES, RISES, TOTALS, asked, days_of
 
 
@@ -123,3 +123,19 @@ def test_one_hourly_amount_among_quarters(hour, blanks, ends):
     assert day(44) == [None] * 4
     if hour == 10:
         assert day(11)[3 * ends] == 44
+
+
+def test_a_steady_load_is_no_total():
+    amounts = [2000 + n * n * 7919 % 23 / 8 for n in range(96)]
+    assert reading(lines("time,kWh", table(amounts))).value.grid_kw == [4 * a for a in amounts]
+
+
+@pytest.mark.parametrize("name", ["Final assembly", "East End meter", "Starting line"])
+def test_a_name_that_says_nothing_of_when_a_total_was_read(name):
+    assert reading(lines(f"time,{name} (kWh)", table(register(VALUES, 9e5)))).value.grid_kw == VALUES
+
+
+@pytest.mark.parametrize("name", ["EndReading", "End", "Main meter end", "Endstand Halle", "1号表止码"])
+def test_a_name_that_says_that_a_total_was_read_at_the_end(name):
+    data = lines(f"time,{name} (kWh)", table(register(VALUES, 9e5)[1:]))
+    assert reading(data).value.grid_kw == [None, *VALUES[1:]]
