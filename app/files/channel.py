@@ -158,6 +158,12 @@ class Channel:
         return False
 
     @cached_property
+    def is_idle(self) -> bool:
+        with suppress(FileError):
+            return not len(self.busy_times)
+        return False
+
+    @cached_property
     def _directed_label(self) -> str:
         """The first that names a way. One that all rows share may be a firm's, if it has several words."""
         if self.stated_kind not in (None, "power") or words.NOT_POWER.found_in(self.name):
@@ -191,6 +197,8 @@ class Channel:
         """Whether it is a device's export, or has a direction that could be either."""
         if self.way:
             return self.way == "export" and not self.flow and not self.is_aside
+        if self.stated_kind not in (None, "power") or words.NOT_POWER.found_in(self.name):
+            return False
         return self.says(words.EITHER_WAY) or not self.table.way_labels.isdisjoint(self.site)
 
     @cached_property

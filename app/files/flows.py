@@ -22,7 +22,8 @@ _TARIFF_CODE = re.compile(
 _ELEMENT = re.compile(r"(?<![a-z])(?:[leb]|phase ?)[1-9](?!\d)|(?<![a-z])(?:phase )?[abc](?:相|$)")
 _LETTER_PAIRS = ({"i", "e"}, {"d", "r"})
 _EXPORT_TITLE = re.compile(
-    r"(?<!data )\bexport(ed)? (only\b|energy|power|electricity|channel|register|to (the )?grid)"
+    r"(?<!data )(?<!file )(?<!csv )(?<!excel )"
+    r"\bexport(ed)? (only\b|energy|power|electricity|channel|register|to (the )?grid)"
     r"|\b((?<!read )only|grid|active|direction|channel|flow|register|quantity) export\b(?! no)"
 )
 

@@ -116,7 +116,7 @@ def match_with_meter(
 
 
 def _exports_left_out(meter: Sequence[Channel], left: Sequence[Channel]) -> list[Channel]:
-    exports = [c for c in left if c.flow == "export" or c.may_be_export]
+    exports = [c for c in left if (c.flow == "export" or c.may_be_export) and not c.is_idle]
     return [] if not exports or any(c.is_signed or c.flow == "export" for c in meter) else exports
 
 

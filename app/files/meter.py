@@ -161,7 +161,7 @@ def _is_net(channel: Channel, plain: Sequence[Channel], exports: Sequence[Channe
         return channel.says(words.NET) and any(
             a.says(words.USAGE) and _equals(channel, a.numbers - b.numbers) for a, b in pairs
         )
-    idle = not any(len(c.busy_times) for c in exports)
+    idle = all(c.is_idle for c in exports)
     return channel.says(words.NET) or (channel.says(words.GRID) and (channel.is_signed or idle))
 
 

@@ -119,6 +119,7 @@ def test_a_title_that_says_export(title):
     "title",
     [
         "Data export",
+        "CSV export,Energy",
         "Export",
         "Exported 2026-07-16",
         "Energy export report",
@@ -128,3 +129,15 @@ def test_a_title_that_says_export(title):
 )
 def test_a_title_that_does_not(title):
     assert reading(lines(title, "time,Value (kW)", rows("{t},{v}"))).value.grid_kw == VALUES
+
+
+@pytest.mark.parametrize("name", ["grid_kw", "Import (kW)"])
+@pytest.mark.parametrize("other", ["Temp out (°C)", "Water out (l/h)"])
+def test_what_is_no_power_is_no_export(name, other):
+    read = reading(lines(f"time,{name},{other}", rows("{t},{v},20")))
+    assert (read.value.grid_kw, read.warnings) == (VALUES, [])
+
+
+def test_an_export_of_zeros_is_not_missed():
+    read = reading(lines("time,grid_kw,Export (kW)", rows("{t},{v},0")))
+    assert (read.value.grid_kw, read.warnings) == (VALUES, [])
