@@ -13,10 +13,16 @@ from app.files.table import SheetTable, text_of
 _JOINED = re.compile(
     r"(?<=[a-z])(?=UTC|GMT)|(?i:(?<=time|hour|date|tamp)(?=utc|gmt)|(?<=utc|gmt)(?=time|date))|_"
 )
+_LOWER_CASE = re.compile(r"(?<=_)[ecmp][sd]t\b")
+"""A zone in a name such as time_est."""
 _SENTENCE = re.compile(r"\b(?:are|all|in|zone|timestamps|sind|alle)\b|时间", re.I)
+_OF_OTHER_DATA = re.compile(r"\b(?:weather|price|tariff|gas) (?:data )?time", re.I)
+_CLAUSE_END = re.compile(r"[;|]|, |(?<!\bW)\. |(?<=\d)[\s(-]+(?=(?i:all times|time(?:stamp)?s (?:are|in))\b)")
+"""What is said of all times is no part of a date or a clock time before it."""
 _FIRM = re.compile(r"\b(?:UTC|GMT)[ -](?:& )?([A-Z][^\W\d]*)")
 PHRASE_END = (
-    r"\b(?![ -](?!zone|all|year|through|with|no\b|not\b|is\b|adjust|correct|shift|change|observ|appl)[a-z])"
+    r"\b(?![ -](?!zone|all|year|through|with|adjust|correct|shift|change|observ|appl"
+    r"|(?:no|not|is|and|for|in|only|unless|except)\b)[a-z])"
 )
 """What may follow the name of a time. "Standard time-of-use" and "central time switch" name none."""
 _SUMMER_TIME = r"(?:\bdst\b|daylight[ -]savings?(?: time)?|\bsummer ?time|sommerzeit|zomertijd|夏令时)"
@@ -45,6 +51,7 @@ class ZoneStatement(NamedTuple):
 
 def zone_statements(table: SheetTable, header: str) -> Iterator[ZoneStatement]:
     """Texts that may tell the zone, the strongest first."""
+    header = _LOWER_CASE.sub(lambda name: name[0].upper(), header)
     yield ZoneStatement(_without_firms(_JOINED.sub(" ", header)))
     for column in range(table.sheet.width):
         if words.ZONE.are(table.header(column)) and len(names := {*table.sample(column)}) == 1:
@@ -57,7 +64,9 @@ def zone_statements(table: SheetTable, header: str) -> Iterator[ZoneStatement]:
             yield ZoneStatement(text, is_of_times=False)
     yield from _labelled(table.sheet.cover)
     # On another sheet, "Peak time (UTC)" is about that sheet, but "Times are in UTC" is about all.
-    yield from (s for s in _clauses(table.sheet.cover) if s.is_of_times and _SENTENCE.search(s.text))
+    for said in _clauses(table.sheet.cover):
+        if said.is_of_times and _SENTENCE.search(said.text) and not _OF_OTHER_DATA.search(said.text):
+            yield said
 
 
 def summer_time_in(table: SheetTable, header: str) -> tuple[bool | None, str]:
@@ -87,9 +96,7 @@ def _labelled(table: list[Row]) -> Iterator[ZoneStatement]:
 
 def _clauses(rows: list[Row]) -> Iterator[ZoneStatement]:
     for row in rows:
-        for clause in re.split(
-            r"[;|]|, |(?<!\bW)\. ", "\t".join(text_of(cell) for cell in row if cell != "")
-        ):
+        for clause in _CLAUSE_END.split("\t".join(text_of(cell) for cell in row if cell != "")):
             of_times = words.TIME.found_in(clause) or bool(re.search(r"\bzone\b", clause, re.I))
             # A lone time is some event's, but two are the span of the rows.
             is_event = len(re.findall(r"(?<![+\-\d:])\d\d?:\d\d", clause)) == 1

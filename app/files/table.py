@@ -20,8 +20,9 @@ _T = TypeVar("_T")
 _MOST_LABELS = 50
 """A column with more different cells names no ways or registers."""
 _EDGE_IN_TITLE = re.compile(
-    # "Period ending 31 July" is about the whole file.
+    # "Period ending 31 July" is about the whole file, and "hour ending 18" about one hour.
     r"\b(?:hour|interval|period|time)s?[ -](ending|beginning|starting|commencing)\b"
+    r"(?![\s:]+(?!0?1(?::?00)? ?(?:-|–|to) ?24)\d)"
     r"(?!(?<!hour.ending)[\s:]+(?!time|stamp|basis|convention|values|data|load)\w)"
     r"|\b(end|start|beginning)[ -]of[ -](?:the |each |its )?(?:interval|period|hour)\b(?!\W{0,3}\d)"
     r"|\btime ?(?:stamp)?s? (?:marks?|are|is|denotes?|shows?) "

@@ -27,9 +27,11 @@ _WITH_SUMMER_TIME = {
     # Europe's markets write CET all year. Windows calls zones that have summer time "standard".
     r"\b(cest|mesz)\b|\bcet\b(?! ?\(utc)|central european (summer )?time"
     r"|(w\. europe|romance|central europe(an)?) standard time": "Europe/Berlin",
-    r"\beest\b|eastern european (summer )?time": "Europe/Athens",
+    r"\beest\b|\beet\b(?! ?\(utc)|eastern european (summer )?time": "Europe/Athens",
     r"\b(wet ?/ ?west|(gmt|utc) ?/ ?bst)\b|gmt standard time|british summer time|\buk time": "Europe/London",
-    r"北京时间|beijing time|china standard time": "Asia/Shanghai",
+    r"北京时间|中国标准时间|东八区|beijing time|china standard time": "Asia/Shanghai",
+    r"\bsgt\b(?!\.? [a-z])": "Asia/Singapore",
+    r"\bnem time\b": "Australia/Brisbane",
     r"indian? standard time": "Asia/Kolkata",
     r"(japan|tokyo) standard time": "Asia/Tokyo",
 }
@@ -126,7 +128,10 @@ class _Judge:
     def _by_name(self, text: str, statement: ZoneStatement) -> list[tzinfo]:
         """A name of standard time may mean the local clock, or standard time all year."""
         winter, summer = self._seasons(self._home)
+        text = self._spelled_out(text, statement)
         names = set(_ABBREVIATION.findall(text) if statement.is_of_times else ())
+        if statement.is_labelled:
+            names |= {winter.tzname(), summer.tzname()} & {*text.split()}
         zone, is_standard = self._home, True
         for region, (letters, name) in _REGIONS.items():
             if spelled := re.search(rf"\b{region} (standard |daylight |prevailing )?{_TIME}", text, re.I):
@@ -147,6 +152,16 @@ class _Judge:
                 city = words.fold(str(self._home).rpartition("/")[2])
                 return [zone] if statement.is_labelled and city in words.fold(text) else []
         return [zone, self._standard(zone)] if is_standard else [zone]
+
+    def _spelled_out(self, text: str, statement: ZoneStatement) -> str:
+        """The names "Eastern", "ET" and "EPT" are Eastern Time. Outside America, "PT" is rather Portugal."""
+        in_america = str(self._home).startswith(("America/", "US/", "Canada/"))
+        for region, (letters, _) in _REGIONS.items():
+            if statement.is_labelled and re.fullmatch(region, text, re.I):
+                return f"{text} time"
+            if in_america and statement.is_of_times and len(letters) == 1:
+                text = re.sub(rf"(?:^|(?<=\()|(?<=\bin )){letters}P?T(?=\)|\.?$)", f"{region} time", text)
+        return text
 
     def _seasons(self, zone: tzinfo) -> list[datetime]:
         """Winter, then summer."""

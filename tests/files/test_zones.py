@@ -48,6 +48,20 @@ def file(titles, header, clock, home, day=DAY):
         (["Eastern Standard Time (no DST)"], "time", "UTC-5", NEW_YORK),
         (["All times are Eastern Time"], "time", NEW_YORK, CHICAGO),
         (["Times in EDT"], "time", NEW_YORK, NEW_YORK),
+        (["Exported 16/07/2026 08:00,Times in UTC"], "time", "UTC", BERLIN),
+        (["Load profile 15/07/2026 00:00 (all times in UTC)"], "time", "UTC", BERLIN),
+        (["All times are Eastern Time unless noted"], "time", NEW_YORK, CHICAGO),
+        (["Time zone: Eastern"], "time", NEW_YORK, CHICAGO),
+        (["Time zone: Eastern"], "time", "Australia/Sydney", "Australia/Sydney"),
+        (["Time zone: EPT"], "time", NEW_YORK, NEW_YORK),
+        ([], "Time (ET)", NEW_YORK, CHICAGO),
+        ([], "Time (PT)", "Europe/Lisbon", "Europe/Lisbon"),
+        (["Real-time CT meter"], "time", NEW_YORK, NEW_YORK),
+        (["Time zone: EET"], "time", "Europe/Helsinki", "Europe/Helsinki"),
+        (["Time zone: SAST"], "time", "Africa/Johannesburg", "Africa/Johannesburg"),
+        (["Time zone: SGT"], "time", "Asia/Singapore", "Asia/Singapore"),
+        (["时区：东八区"], "time", "Asia/Shanghai", "Asia/Shanghai"),
+        (["时区：中国标准时间"], "time", "Asia/Shanghai", "Asia/Shanghai"),
         (["UTC Time Series"], "time", "UTC", BERLIN),
         *(
             ([title], "time", home, home)
@@ -67,6 +81,7 @@ def file(titles, header, clock, home, day=DAY):
                     "Time zone: Berlin",
                     "Central European Time",
                     "Period ending 31 July 2026",
+                    "Event in hour ending 18",
                 ],
                 NEW_YORK: ["Time zone: Eastern Time", "Time zone: US/Eastern", "Time zone: EST/EDT"],
                 "America/Los_Angeles": ["Pacific Time", "Time zone: (UTC-08:00) Pacific Time (US & Canada)"],
@@ -88,6 +103,8 @@ def test_a_clock_that_is_understood(titles, header, clock, home):
 @pytest.mark.parametrize(
     ("titles", "header", "home", "standard", "zone"),
     [
+        (["Times are Central Standard Time for all meters"], "time", CHICAGO, "UTC-06:00", CHICAGO),
+        ([], "time_est", NEW_YORK, "UTC-05:00", NEW_YORK),
         ([], "Zeit (MEZ)", BERLIN, "UTC+01:00", BERLIN),
         (["Eastern Standard Time"], "time", NEW_YORK, "UTC-05:00", NEW_YORK),
         (["Eastern Standard Time"], "time", CHICAGO, "UTC-05:00", NEW_YORK),
@@ -138,7 +155,21 @@ def test_a_sheet_of_sites_in_several_zones_is_asked_about():
     asked(workbook(Info=info, Data=[["time", "kW"], *zip(TIMES, VALUES, strict=True)]), "file_timezone")
 
 
-@pytest.mark.parametrize("title", ["Load by hour ending", "Timestamps mark the end of each interval"])
+@pytest.mark.parametrize(
+    "title", ["Load by hour ending", "Hour ending 1-24", "Timestamps mark the end of each interval"]
+)
 def test_a_title_that_says_what_the_times_mark(title):
     times = [TIMES[0] + timedelta(hours=n) for n in range(48)]
     assert read(lines(title, "time,kW", rows("{t},{v}", times, VALUES[:48]))).values == VALUES[1:25]
+
+
+def test_a_cover_sheet_that_speaks_of_other_data():
+    data = workbook(
+        Info=[["Weather times are in UTC"]], Data=[["time", "kW"], *zip(TIMES, VALUES, strict=True)]
+    )
+    assert read(data).values == VALUES
+
+
+def test_nem_time_has_no_summer_time():
+    data = file(["Times in NEM time"], "time", "UTC+10", "Australia/Sydney", WINTER)
+    assert read(data, WINTER, "Australia/Sydney").values == VALUES
