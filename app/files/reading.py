@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.files import words
+from app.files.channel import Channel
 from app.files.choosing import (
     asked_for,
     channels_in,
@@ -28,7 +29,7 @@ from app.files.table import Request
 from app.files.target import Target, Term
 from app.files.timed_faults import parse_day
 from app.files.units import KW, PER_KWH
-from solver.core import FieldName, Message, Notice, parse
+from solver.core import FieldName, Message, Notice, listed, parse
 from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
 
 _T = TypeVar("_T")
@@ -148,10 +149,23 @@ def read_measurements(
 
 
 def _meters_against_sites(meter: Target, plant: Plant) -> list[Message]:
-    """One column may well be the sum of all sites, but a few short of one each is a meter left out."""
+    """One column may be the sum of all sites, unless it has one's name. A few short of one each are not."""
     added = [c for term in meter.terms if term.sign > 0 for c in term.candidates]
-    count = sum(c in meter.series and c.flow != "export" for c in added)
-    if len(plant.sites) < 2 or count < 2 or count % len(plant.sites) == 0:
+    added = [c for c in added if c in meter.series and c.flow != "export"]
+    count, sites = len(added), [site.name for site in plant.sites]
+    if len(sites) < 2 or not added:
+        return []
+    named = [[site for site in sites if _names_site(c, site)] for c in added]
+    if all(named) and (others := [site for site in sites if not any(site in found for found in named)]):
+        return [
+            Message(
+                "meters_unlike_sites",
+                "The meter is read from columns or rows that are named after sites, but none is named after "
+                "{sites}. A site that is left out counts as importing nothing.",
+                sites=listed(map(shown, others[:20])),
+            )
+        ]
+    if count < 2 or count % len(sites) == 0:
         return []
     return [
         Message(
@@ -162,6 +176,13 @@ def _meters_against_sites(meter: Target, plant: Plant) -> list[Message]:
             sites=len(plant.sites),
         )
     ]
+
+
+def _names_site(channel: Channel, site: str) -> bool:
+    labels, name = (*channel.names, *channel.about, channel.table.sheet.name), words.fold(site)
+    # Scripts without spaces have no whole words.
+    whole = f" {name} " if name.isascii() else name
+    return bool(name) and any(whole in f" {words.fold(label)} " for label in labels)
 
 
 def read_history(

@@ -174,3 +174,32 @@ def test_meters_are_counted_against_sites(meters, codes):
         [5 * meters] * 96,
         codes,
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options", "warns"),
+    [
+        ("North meter (kW)", "5", {}, True),
+        ("north_import_kw,north_export_kw", "6,1", {}, True),
+        ("North (kW),South (kW)", "5,7", {"column": "North"}, True),
+        ("site,kW", "North,5", {}, True),
+        ("site,kW", "North,5\n{t},South,7", {"site": "North"}, True),
+        ("North (kW),South (kW)", "2,3", {"map": ["grid_kw=North", "grid_kw=South"]}, False),
+        ("North (kW),Other (kW)", "2,3", {"map": ["grid_kw=North", "grid_kw=Other"]}, False),
+        ("North and South (kW)", "5", {}, False),
+        ("Northern Power (kW)", "5", {}, False),
+    ],
+)
+def test_one_sites_meter_is_not_taken_for_all_without_a_word(header, row, options, warns):
+    site = {
+        "grid": {"price_per_kwh": 0.2},
+        "devices": [{"type": "electric_load", "name": "load", "series": "load_kw"}],
+    }
+    sites = [site | {"name": name} for name in ("north", "south")]
+    plant = parse(Plant, {"name": "Fleet", "timezone": "Asia/Shanghai", "currency": "CNY", "sites": sites})
+    data = lines(f"time,{header}", rows("{t}," + row))
+    reading = read_measurements(data, plant=plant, day=DAY, options=ReadOptions(**options))
+    assert reading.value.grid_kw == [5] * 96
+    assert [(w.code, "'south'" in w.message) for w in reading.warnings] == [
+        ("meters_unlike_sites", True)
+    ] * warns
