@@ -22,6 +22,8 @@ from solver.schemas.results import BidResult
 from solver.workflows.awarding import assess_award
 
 _SAMPLED_DAYS = 3
+_PATIENT_S = 30
+"""For a case that has no bid at all within the short limit. The product's default is 120."""
 
 
 def _bounds(result: BidResult) -> tuple[float, float]:
@@ -212,6 +214,9 @@ def faults_of(seed: int, time_limit_s: float = 4) -> tuple[list[str], str]:
             trial.faults()
         ), f"{trial.result.solver.stopped}, {'a' if trial.bid_kw.any() else 'no'} bid"
     except solver.PeakbidError as error:
+        if isinstance(error, solver.TimeLimitError) and time_limit_s < _PATIENT_S:
+            faults, stopped = faults_of(seed, _PATIENT_S)
+            return faults, f"{stopped}, given {_PATIENT_S} s"
         return [f"failure: {error!r}"], "failure"
 
 

@@ -20,6 +20,8 @@ _SETTLED = (_Status.kOptimal, _Status.kModelEmpty, _Status.kTimeLimit)
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kObjectiveTarget, _Status.kInterrupt)
 _HAS_SOLUTION = 2
 _PRICE_NOISE = 1e-6
+_LEAST_FOR_PRESOLVE = 1e-5
+"""With a coefficient near its tolerance, as a meter's watt is at 5 GW, presolve can cut off the optimum."""
 _USUAL: dict[str, object] = {"presolve": "choose", "solver": "choose", "simplex_strategy": 1}
 _OTHER_MEANS: tuple[dict[str, object], ...] = (
     {"presolve": "off"},
@@ -61,6 +63,7 @@ class _ScaledProgram:
         self.offset = program.offset
         matrix = program.matrix
         data = matrix.data * self._column[matrix.indices] / np.repeat(self._row, np.diff(matrix.indptr))
+        self._least_coefficient = float(np.abs(data[data != 0]).min(initial=1.0)) if integer else 1.0
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("parallel", "off")
@@ -209,6 +212,7 @@ class _Mip(_ScaledProgram):
             "mip_abs_gap": max(goal.tolerance / self._money, 1e-6),
             "objective_target": (self.offset - goal.enough) / self._money,
             "objective_bound": (self.offset - goal.cutoff) / self._money,
+            **({"presolve": "off"} if self._least_coefficient < _LEAST_FOR_PRESOLVE else {}),
             **options,
         }
         self._set(settings)

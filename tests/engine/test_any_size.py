@@ -10,7 +10,7 @@ from pytest import approx
 
 import solver
 from benchmarks.invariants import faults_of
-from benchmarks.mixed_cases import scaled, with_fixed_load
+from benchmarks.mixed_cases import mixed_case, scaled, with_fixed_load
 from solver.lp import highs
 from solver.lp.deadline import Deadline
 from solver.lp.program import empty_program
@@ -191,3 +191,11 @@ def test_a_small_battery_is_not_lost_beside_large_money(beside):
         price[0] = 5000
     result = solver.bid(made(devices, {"load_kw": 1e6}, peak("18:00", "19:00"), price=price, gap=0.005))
     assert result.ledger.market == approx(3)
+
+
+@pytest.mark.slow
+def test_the_bound_of_expected_holds_at_5_gw():
+    """With presolve, HiGHS called a curve best that earned an eighth less."""
+    case = mixed_case(10282)
+    small, large = (solver.bid(scaled(case, size, 1)).solver.iterations[-1] for size in (1, 5000))
+    assert (large.lower / 5000, large.upper / 5000) == approx((small.lower, small.upper), rel=1e-4)

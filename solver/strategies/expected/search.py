@@ -103,7 +103,9 @@ class CurveSearch:
         if outcome.x is not None:
             self._offer(self._point(outcome.x))
         self.timed_out |= outcome.timed_out
-        return outcome.bound if outcome.bound > -np.inf else np.inf
+        # A bound below a curve that is in hand proves nothing.
+        known = -np.inf if self.best is None else self.best.value - 1e-4 * abs(self.best.value) - tolerance
+        return outcome.bound if outcome.bound > known else np.inf
 
     def _stretches(self) -> Iterator[Flags]:
         """Each window, then its clock hours, joined where a block spans them."""
