@@ -22,8 +22,8 @@ from solver.schemas.results import BidResult
 from solver.workflows.awarding import assess_award
 
 _SAMPLED_DAYS = 3
-_PATIENT_S = 30
-"""For a case that has no bid at all within the short limit. The product's default is 120."""
+_PATIENT_S = 120
+"""The product's default, for a case that has no bid at all within the short limit."""
 
 
 def _bounds(result: BidResult) -> tuple[float, float]:

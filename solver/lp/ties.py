@@ -50,7 +50,10 @@ def evenest(program: Program, lp: Lp, x: Floats, weights: Floats, deadline: Dead
             even[moving] = nearest
     except SolverError:
         return x
-    return x if len(clashing(lp, even, program.exclusive)) else even
+    # A face that is empty by a rounding error can come back from the solver as solved.
+    moved = program.matrix @ even
+    off = np.maximum(program.row_low - moved, moved - program.row_high).max(initial=0)
+    return x if off > 1e-6 * lp.scale or len(clashing(lp, even, program.exclusive)) else even
 
 
 def _least_squares(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:

@@ -166,7 +166,7 @@ def _as_the_one_before(groups: SettlementGroups) -> Ints:
     """Within a block, and within a group whose prices differ: its pay is linear only for a level bid."""
     terms, sums = groups.terms, groups.sums
     spread = sums @ np.abs(sums.T @ groups.price_per_kwh - terms.price_per_kwh)
-    uneven = sums.T @ (spread > 1e-12 * groups.sizes) > 0
+    uneven = sums.T @ (spread > 1e-12 * (sums @ terms.price_per_kwh)) > 0
     tied = (np.diff(terms.bid_block) == 0) | ((np.diff(terms.judged) == 0) & uneven[1:])
     return np.flatnonzero(tied & (terms.window[1:] >= 0)) + 1
 

@@ -199,3 +199,13 @@ def test_the_bound_of_expected_holds_at_5_gw():
     case = mixed_case(10282)
     small, large = (solver.bid(scaled(case, size, 1)).solver.iterations[-1] for size in (1, 5000))
     assert (large.lower / 5000, large.upper / 5000) == approx((small.lower, small.upper), rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed",
+    [20525, 20951, 20965],
+    ids=["an empty optimal face", "equal prices in the thousands", "a refit that counter moves forbid"],
+)
+def test_mixed_cases_that_once_went_wrong(seed):
+    assert faults_of(seed, 120)[0] == []

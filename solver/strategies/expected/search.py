@@ -158,7 +158,9 @@ class CurveSearch:
         x[:, model.columns(BID)], x[:, model.columns(ON)] = new, new > 0
         point = self._valued(x)
         self._descend(new > 0, point.regions)
-        self._offer(point)
+        # In a window that had no bid, the old dispatches were free to move against the service.
+        if not (self._groups.terms.engaged(new) & ~self._groups.terms.engaged(old)).any():
+            self._offer(point)
 
     def _change_modes(self) -> None:
         """Round the modes that the relaxation prefers for the best curve's regions."""
