@@ -75,8 +75,8 @@ class CounterMoveLimit:
         if len(forced := np.flatnonzero(breach_kw > max(10 * tolerance_kw, METER_KW))):
             yield Message(
                 "counter_move",
-                "The import moves against the service by up to {kw:,.1f} kW at {when}.",
-                kw=float(breach_kw.max()),
+                "The import moves against the service by up to {kw:,.9g} kW at {when}.",
+                kw=round(float(breach_kw.max()), 3),
                 when=self.plant.day.timeline.describe(forced.tolist()),
             )
 
