@@ -101,6 +101,12 @@ def measured(deployment: Deployment, other: httpx.Client, title: str) -> Iterato
     print(f"| {title} | {seconds:.1f} | {peak_mb:.0f} | {waited} |", flush=True)
 
 
+def other_tenant(deployment: Deployment) -> httpx.Client:
+    key = create_key(deployment.database, request=KeyRequest(tenant="other")).key
+    headers = {"Authorization": f"Bearer {key}"}
+    return httpx.Client(base_url=deployment.client.base_url, headers=headers, trust_env=False, timeout=60)
+
+
 def run(deployment: Deployment, other: httpx.Client, years: int, format: Format) -> None:
     client, span = deployment.client, range(FIRST_YEAR, FIRST_YEAR + years)
     path = f"/v1/plants/{deployment.post('/v1/plants', PLANT)['id']}/history"
@@ -138,15 +144,10 @@ def main() -> None:
         "| years | way | MB sent | seconds | API's peak, MB | other writes: median, s | longest, s | failed |"
     )
     print("|---|---|---|---|---|---|---|---|")
-    with Deployment(given.stack) as deployment:
-        key = create_key(deployment.database, request=KeyRequest(tenant="other")).key
-        headers = {"Authorization": f"Bearer {key}"}
-        with httpx.Client(
-            base_url=deployment.client.base_url, headers=headers, trust_env=False, timeout=60
-        ) as other:
-            for years in given.years:
-                for format in given.formats:
-                    run(deployment, other, years, format)
+    with Deployment(given.stack) as deployment, other_tenant(deployment) as other:
+        for years in given.years:
+            for format in given.formats:
+                run(deployment, other, years, format)
 
 
 if __name__ == "__main__":

@@ -16,9 +16,8 @@ from sqlalchemy import insert
 from app.db.tables.plant import HistoryRow
 from app.db.types import EncodedDocument
 from app.services.fleet import MAX_PLANTS
-from app.services.keys import KeyRequest, create_key
 from benchmarks.deployment import Deployment
-from benchmarks.history import PLANT, SERIES, WINDOW, measured
+from benchmarks.history import PLANT, SERIES, WINDOW, measured, other_tenant
 
 _PLANT = PLANT | {"timezone": "UTC"}
 _VALUES = {name: np.random.default_rng(0).uniform(1000, 5000, 288).round(4).tolist() for name in SERIES}
@@ -53,15 +52,10 @@ def main() -> None:
     given = parser.parse_args()
     print("| request | seconds | API's peak, MB | other writes: median, s | longest, s | failed |")
     print("|---|---|---|---|---|---|")
-    with Deployment(given.stack) as deployment:
-        key = create_key(deployment.database, request=KeyRequest(tenant="other")).key
-        headers = {"Authorization": f"Bearer {key}"}
-        with httpx.Client(
-            base_url=deployment.client.base_url, headers=headers, trust_env=False, timeout=60
-        ) as other:
-            announcement = deployment.post("/v1/announcements", {"day": "2026-07-15", "windows": [WINDOW]})
-            for name in given.parts:
-                parts[name](deployment, other, announcement["id"])
+    with Deployment(given.stack) as deployment, other_tenant(deployment) as other:
+        announcement = deployment.post("/v1/announcements", {"day": "2026-07-15", "windows": [WINDOW]})
+        for name in given.parts:
+            parts[name](deployment, other, announcement["id"])
 
 
 if __name__ == "__main__":
