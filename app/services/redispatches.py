@@ -51,16 +51,18 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
         return _view(row)
 
 
-class _Call(NamedTuple):
+class _IssuedCall(NamedTuple):
     on_time: bool
     first_interval: int
     revision: int
 
 
-def _calls(session: Session, bid: BidRow) -> list[_Call]:
+def _calls(session: Session, bid: BidRow) -> list[_IssuedCall]:
     columns = RedispatchRow.created_at, RedispatchRow.first_interval, RedispatchRow.revision
     rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id)).all()
-    return [_Call(_is_due(session, bid, first, posted), first, revision) for posted, first, revision in rows]
+    return [
+        _IssuedCall(_is_due(session, bid, first, posted), first, revision) for posted, first, revision in rows
+    ]
 
 
 def _is_due(session: Session, bid: BidRow, first: int, now: datetime) -> bool:
@@ -83,7 +85,7 @@ def _previous(session: Session, bid: BidRow, first: int) -> RedispatchRow | None
     return _row(session, bid, max(earlier, key=lambda call: call if is_due else call[1:], default=None))
 
 
-def _row(session: Session, bid: BidRow, call: _Call | None) -> RedispatchRow | None:
+def _row(session: Session, bid: BidRow, call: _IssuedCall | None) -> RedispatchRow | None:
     return (
         None if call is None else latest(session, RedispatchRow, bid, RedispatchRow.revision == call.revision)
     )
