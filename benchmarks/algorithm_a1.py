@@ -21,7 +21,7 @@ EXACT = 1e-4
 
 
 def algorithm_a1(case: Json) -> Answer:
-    run, _ = start(as_case(case))
+    run = start(as_case(case))[0]
     model, deadline, gap = paper_model(run), run.deadline, run.day.case.options.gap
     problem, region = paper_problem(model), budget_set(model)
     binaries = np.flatnonzero(problem.first.integer)
@@ -35,9 +35,7 @@ def algorithm_a1(case: Json) -> Answer:
         x = master.x[: problem.first.width].copy()
         x[binaries] = x[binaries].round()
         second = problem.second.fixed(problem.shared, x[problem.shared])
-        worst = worst_point(
-            second, problem.uncertain, region, EXACT * abs(master.objective), deadline, np.inf
-        )
+        worst = worst_point(second, problem.uncertain, region, EXACT * abs(master.value), deadline, np.inf)
         lower = max(lower, problem.first.objective_value(x) + worst.floor)
         if worst.shares is None or closed():
             break

@@ -64,10 +64,10 @@ def _between(line, low, high) -> list:
 
 
 def rsome_affine(case: Json) -> Answer:
-    run, _ = start(as_case(case))
+    run = start(as_case(case))[0]
     day, plant = run.day, run.plant
     reach = delivery_bounds(plant, run.baseline_kw, extreme_days(day))
-    model = run.market_model(reach, requirement_of(day), firm=True)
+    model = run.market_model(reach, requirement_of(day), fixed_plan=True)
     problem, region = feasibility_problem(model, model.for_day(day.series)), budget_set(model)
     first, second = problem.first, problem.second
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.algorithm_a1 import algorithm_a1
 from benchmarks.plants import random_case
 from solver.core.errors import SolverError, TimeLimitError
 from solver.lp.deadline import Deadline
@@ -21,7 +22,7 @@ from tests import clock
 from tests.conftest import ROOT
 from tests.engine import oracle
 from tests.engine.checks import CENT, STRATEGIES, check_curve, check_promise, column, rounding, value_of
-from tests.engine.made import LOAD, PV, TURBINE, converter, made, peak, storage, thermal
+from tests.engine.made import LOAD, PV, TURBINE, converter, load_and_battery, made, peak, storage, thermal
 from tests.engine.small import small_case
 
 each_strategy = pytest.mark.parametrize("strategy", STRATEGIES)
@@ -228,3 +229,10 @@ def test_the_benchmarks_plants_get_bids_that_keep_their_promise(seed):
     assert result.solver.gap <= 0.005
     check_curve(case, result)
     check_promise(case, result, [{**oracle.Plant(case).forecast, **worst_day(result)}])
+
+
+@pytest.mark.slow
+def test_the_papers_own_algorithm_finds_the_same_worst_case():
+    case = load_and_battery(strategy="paper", gap=0.001)
+    answer = algorithm_a1(case)
+    assert answer.done and answer.value == approx(bid(case).worst_case.total, rel=0.002)
