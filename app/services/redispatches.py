@@ -60,17 +60,18 @@ class _IssuedCall(NamedTuple):
 def _calls(session: Session, bid: BidRow) -> list[_IssuedCall]:
     columns = RedispatchRow.created_at, RedispatchRow.first_interval, RedispatchRow.revision
     rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id)).all()
-    return [
-        _IssuedCall(_is_due(session, bid, first, posted), first, revision) for posted, first, revision in rows
-    ]
+    starts = _starts(session, bid) if rows else []
+    return [_IssuedCall(_is_due(starts, first, posted), first, revision) for posted, first, revision in rows]
 
 
-def _is_due(session: Session, bid: BidRow, first: int, now: datetime) -> bool:
-    """The opening plan is due at any time."""
+def _starts(session: Session, bid: BidRow) -> list[datetime]:
     intervals = session.get_one(CurveRow, bid.id).curve["intervals"]
-    return first not in range(1, len(intervals)) or now + _AHEAD >= datetime.fromisoformat(
-        intervals[first]["start"]
-    )
+    return [datetime.fromisoformat(interval["start"]) for interval in intervals]
+
+
+def _is_due(starts: list[datetime], first: int, now: datetime) -> bool:
+    """The opening plan is due at any time."""
+    return first not in range(1, len(starts)) or now + _AHEAD >= starts[first]
 
 
 def _latest(session: Session, bid: BidRow) -> RedispatchRow | None:
@@ -80,7 +81,7 @@ def _latest(session: Session, bid: BidRow) -> RedispatchRow | None:
 
 def _previous(session: Session, bid: BidRow, first: int) -> RedispatchRow | None:
     """One that was issued for a later time says nothing of the past. Only a rehearsal builds on another."""
-    is_due = _is_due(session, bid, first, utc_now())
+    is_due = _is_due(_starts(session, bid), first, utc_now())
     earlier = (call for call in _calls(session, bid) if call.first_interval <= first)
     return _row(session, bid, max(earlier, key=lambda call: call if is_due else call[1:], default=None))
 
