@@ -82,6 +82,13 @@ class Options(Document):
             "forecast. Made from the plant's history if left out",
         )
     )
+    scenario_baselines_kw: Annotated[list[Values], Field(min_length=1, max_length=MAX_SCENARIOS)] | None = (
+        Field(
+            None,
+            description="For `expected`: the baseline that each of the `scenarios` is settled against, in "
+            "kW, where the market's moves with the day. The bid's baseline for all if left out",
+        )
+    )
     cvar_weight: Share = Field(
         0.0,
         description="For `expected`: the share of the objective, from 0 to 1, that goes to the mean revenue "

@@ -12,6 +12,7 @@ from solver.core.fields import Currency, Name, NonNegative, NonNegativeProfile, 
 from solver.core.messages import FieldName, Message
 from solver.devices import AnyDevice
 from solver.devices.protocol import Device, SeriesDevice, SeriesUnit
+from solver.schemas.baseline_rules import Calendar
 from solver.schemas.uncertainty import Uncertainty
 
 MAX_DEVICES = 500
@@ -115,6 +116,11 @@ class Plant(Document):
         description="What demand that goes unserved costs, in the plant's currency a kWh. It counts in the "
         "`paper` strategy, in worst cases and in simulated days. 20 times the day's highest price if left "
         "out",
+    )
+    calendar: Calendar = Field(
+        Calendar(),
+        description="Which days are worked, for its forecasts and for the market's baseline. Monday to "
+        "Friday if left out",
     )
 
     @model_validator(mode="after")
