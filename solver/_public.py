@@ -1,6 +1,7 @@
 """The public functions. Each takes its documents as models, or as decoded JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -10,13 +11,13 @@ from solver.core.errors import InputError
 from solver.core.notices import Notice
 from solver.learning import prepare
 from solver.schemas.award import Award
-from solver.schemas.case import Case
+from solver.schemas.case import Case, OpenCase
 from solver.schemas.history import HistoryDay
 from solver.schemas.measurements import Measurements
 from solver.schemas.operation import DayState, Redispatch
-from solver.schemas.results import BidResult
+from solver.schemas.results import BidResult, Iteration
 from solver.schemas.settlement import Settlement
-from solver.workflows import redispatching, settling
+from solver.workflows import from_history, redispatching, settling
 from solver.workflows.bidding import as_case, baseline, bid
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Settlement",
     "baseline",
     "bid",
+    "bid_from_history",
     "redispatch",
     "settle",
     "with_history",
@@ -48,13 +50,15 @@ def settle(
     measurements: Measurements | _Json,
     *,
     award: Award | _Json | None = None,
+    history: Sequence[HistoryDay | _Json] = (),
 ) -> Settlement:
-    """Settle a bid, or its award, from the meter or from measured series."""
+    """Settle a bid, or its award, from the meter or from measured series. `history` serves a `baseline_rule`."""
     return settling.settle(
         as_case(case),
         _read(BidResult, result, "result"),
         _read(Measurements, measurements),
         award=None if award is None else _read(Award, award, "award"),
+        history=_days(history),
     )
 
 
@@ -65,6 +69,7 @@ def redispatch(
     *,
     award: Award | _Json | None = None,
     previous: Redispatch | _Json | None = None,
+    history: Sequence[HistoryDay | _Json] = (),
 ) -> Redispatch:
     """Set-points for the rest of the day, from what has been measured so far."""
     return redispatching.redispatch(
@@ -73,10 +78,38 @@ def redispatch(
         _read(DayState, state),
         award=None if award is None else _read(Award, award, "award"),
         previous=None if previous is None else _read(Redispatch, previous, "previous"),
+        history=_days(history),
     )
 
 
+def bid_from_history(
+    case: Case | OpenCase | _Json,
+    history: Sequence[HistoryDay | _Json],
+    *,
+    on_progress: Callable[[Iteration], None] | None = None,
+) -> tuple[Case, BidResult]:
+    """A bid with its outlook, and the completed case to steer and settle it with.
+
+    The case may leave out its forecast, and may have `weather`.
+    """
+    made = from_history.bid_from_history(
+        _open(case), _days(history), now=datetime.now(UTC), on_progress=on_progress
+    )
+    return made.case, made.result
+
+
 def with_history(case: Case | _Json, history: Sequence[HistoryDay | _Json]) -> tuple[Case, list[Notice]]:
-    """The case with what `coverage` and `expected` learn from earlier days, and any warnings."""
-    days = [_read(HistoryDay, day, "history", n) for n, day in enumerate(history)]
-    return prepare.with_history(as_case(case), days)
+    """The case with what its options and its `baseline_rule` take from earlier days, and any warnings."""
+    case, days = as_case(case), _days(history)
+    if not (case.options.penalty_risk or case.announcement.baseline_rule or case.forecast.source):
+        return prepare.with_history(case, days)
+    learned = from_history.HistoryBidder(_open(case), days).learn(case.options)
+    return learned.case, learned.notices
+
+
+def _open(case: Case | OpenCase | _Json) -> OpenCase:
+    return _read(OpenCase, dict(case) if isinstance(case, Case) else case)
+
+
+def _days(history: Sequence[HistoryDay | _Json]) -> list[HistoryDay]:
+    return [_read(HistoryDay, day, "history", n) for n, day in enumerate(history)]

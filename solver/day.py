@@ -156,6 +156,8 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
         timeline.series(case.options.baseline_kw, ("options", "baseline_kw"))
     for n, scenario in enumerate(case.options.scenarios or []):
         day.read_series(scenario, ("options", "scenarios", n))
+    for n, baseline_kw in enumerate(case.options.scenario_baselines_kw or []):
+        timeline.series(baseline_kw, ("options", "scenario_baselines_kw", n))
     return day
 
 
@@ -205,6 +207,13 @@ def _mismatches(case: Case) -> Iterator[Fault]:
             "needs_sites", "give it by site, as in {example}", example=f'{{"{sites[0]}": 1000}}'
         )
         yield Fault(("forecast", "import_limit_kw"), message)
+    if options.penalty_risk is not None and options.strategy != "robust":
+        message = Message(
+            "risk_needs_robust",
+            "applies to the strategy `robust`; leave it out for `{strategy}`",
+            strategy=options.strategy,
+        )
+        yield Fault(("options", "penalty_risk"), message)
     threshold = case.announcement.settlement_rule.threshold
     if options.min_delivery is not None and options.min_delivery < threshold:
         message = Message(

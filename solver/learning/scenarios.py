@@ -17,14 +17,13 @@ FEWEST_DAYS = 7
 _KNOWN_SHARE = 0.9
 
 
+def whole_days(errors: Errors) -> list[date]:
+    return [day for day, known in zip(errors.days, errors.known_share, strict=True) if known >= _KNOWN_SHARE]
+
+
 def scenario_days(errors: Mapping[str, Errors], count: int) -> list[date]:
     """The latest days on which every series is all but complete: errors move together, across series too."""
-    whole = Counter(
-        day
-        for found in errors.values()
-        for day, known in zip(found.days, found.known_share, strict=True)
-        if known >= _KNOWN_SHARE
-    )
+    whole = Counter(day for found in errors.values() for day in whole_days(found))
     days = sorted(day for day, series in whole.items() if series == len(errors))
     if len(days) < FEWEST_DAYS:
         message = Message(

@@ -1,5 +1,6 @@
 """Terms, obligations, settlement from the meter, baselines from history and OpenADR. It solves nothing."""
 
+from solver.market.announced_baseline import meter_days_read
 from solver.market.baselines import baseline_from_history
 from solver.market.money import decimal_places, to_money
 from solver.market.obligation import obligation_of
@@ -14,6 +15,7 @@ __all__ = [
     "baseline_from_history",
     "decimal_places",
     "measured_day",
+    "meter_days_read",
     "obligation_of",
     "report_from_bid",
     "to_money",

@@ -220,6 +220,22 @@ def _meter_today(request: BaselineRequest, entry: HistoryDay | None, timeline: T
     return meter
 
 
+def compared_intervals(rule: Adjustment, event: Flags, timeline: Timeline) -> range:
+    """Those in which the day's meter is compared with the baseline; empty if they lie before midnight."""
+    per_hour = 60 // timeline.interval_minutes
+    last = int(event.argmax()) - rule.gap_hours * per_hour
+    return range(max(0, last - rule.hours * per_hour), max(0, last))
+
+
+def adjustment_of(rule: Adjustment, baseline: Floats, meter: Floats) -> tuple[float | None, float | None]:
+    """From the compared intervals: what is added, or else the ratio. Neither, where a ratio has no base."""
+    measured, expected = float(meter.mean()), float(baseline.mean())
+    if rule.kind == "additive":
+        return round(measured - expected, 6), None
+    cap = np.inf if rule.cap is None else rule.cap
+    return None, round(min(max(measured / expected, 1 - cap, 0), 1 + cap), 9) if expected > 0 else None
+
+
 def _adjust(
     rule: Adjustment, baseline: Floats, meter: Floats, event: Flags | None, timeline: Timeline
 ) -> tuple[AppliedAdjustment | None, Notice]:
@@ -239,11 +255,9 @@ def _adjust(
         return left_out(
             Message("needs_event_start", "it needs {event_start}", event_start=FieldName("event_start"))
         )
-    per_hour = 60 // timeline.interval_minutes
-    last = int(event.argmax()) - rule.gap_hours * per_hour
-    first = max(0, last - rule.hours * per_hour)
-    if last <= 0:
+    if not (compared := compared_intervals(rule, event, timeline)):
         return left_out(Message("adjustment_before_midnight", "its hours lie before midnight"))
+    first, last = compared.start, compared.stop
     if gaps := (first + np.flatnonzero(np.isnan(meter[first:last]))).tolist():
         return left_out(
             Message(
@@ -252,15 +266,9 @@ def _adjust(
                 when=timeline.describe(gaps),
             )
         )
-    measured, expected = float(meter[first:last].mean()), float(baseline[first:last].mean())
-    added = ratio = None
-    if rule.kind == "additive":
-        added = round(measured - expected, 6)
-    elif expected <= 0:
+    added, ratio = adjustment_of(rule, baseline[compared], meter[compared])
+    if added is None and ratio is None:
         return left_out(Message("ratio_needs_baseline", "a ratio needs a baseline above zero in its hours"))
-    else:
-        cap = np.inf if rule.cap is None else rule.cap
-        ratio = round(min(max(measured / expected, 1 - cap, 0), 1 + cap), 9)
     applied = AppliedAdjustment(
         start=timeline.edges[first], end=timeline.edges[last], added_kw=added, ratio=ratio
     )

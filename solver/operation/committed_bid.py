@@ -1,14 +1,17 @@
 """A bid, and perhaps its award, laid out for the operating day."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import InputError
+from solver.core.messages import Message
 from solver.day import Day, lay_out_day
 from solver.lp.deadline import NO_DEADLINE
+from solver.market.announced_baseline import SameDayAdjustment, baseline_on_the_day
 from solver.market.obligation import Obligation, obligation_of
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
@@ -22,6 +25,7 @@ from solver.policy.fixed_plan.certificate import CornerCertificate
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.schemas.award import Award
 from solver.schemas.case import Case, under_edition
+from solver.schemas.history import HistoryDay
 from solver.schemas.results import BidResult
 
 
@@ -32,6 +36,16 @@ class CommittedBid:
     obligation: Obligation
     awarded: bool
     """Whether an award changed the bid's quantities, prices or baseline."""
+    adjustment: SameDayAdjustment | None = None
+    """What the day's meter has yet to do to the baseline."""
+    remarks: tuple[Message, ...] = ()
+
+    def adjusted(self, meter_kw: Floats) -> "CommittedBid":
+        """Against the baseline that this meter brings. The same object if that is not known yet, or fixed."""
+        if self.adjustment is None or not self.adjustment.is_known(meter_kw):
+            return self
+        obligation = replace(self.obligation, baseline_kw=self.adjustment.baseline_kw(meter_kw))
+        return replace(self, obligation=obligation, adjustment=None)
 
     @property
     def day(self) -> Day:
@@ -74,7 +88,10 @@ class CommittedBid:
         return self.policy.certify(plan, self.obligation, first) or CornerCertificate.of_nothing(self.day)
 
 
-def commit_to(case: Case, result: BidResult, award: Award | None) -> CommittedBid:
+def commit_to(
+    case: Case, result: BidResult, award: Award | None, history: Sequence[HistoryDay] = ()
+) -> CommittedBid:
+    """`history` gives the baseline under a `baseline_rule`, unless the award states one."""
     day = lay_out_day(under_edition(case, result.preset_edition))
     starts = tuple(interval.start for interval in result.intervals)
     if starts != day.timeline.starts or not {unit.key for unit in day.units} <= set(result.dispatch):
@@ -82,9 +99,12 @@ def commit_to(case: Case, result: BidResult, award: Award | None) -> CommittedBi
     obligation, own = obligation_of(day.terms, result, award), obligation_of(day.terms, result)
     new, old = ([o.bid_kw, o.baseline_kw, o.terms.price_per_kwh * (o.bid_kw > 0)] for o in (obligation, own))
     awarded = not np.array_equal(new, old)
-    return CommittedBid(
-        build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0], result, obligation, awarded
-    )
+    plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
+    market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
+    if market is None:
+        return CommittedBid(plant, result, obligation, awarded)
+    obligation = replace(obligation, baseline_kw=market.kw)
+    return CommittedBid(plant, result, obligation, awarded, market.adjustment, market.remarks)
 
 
 def split_pay(income: Floats) -> tuple[float, float]:

@@ -3,21 +3,25 @@
 from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule
-from solver.schemas.case import Case, Options, under_edition
-from solver.schemas.forecast import Forecast, series_faults
-from solver.schemas.history import HistoryDay
+from solver.schemas.case import Case, OpenCase, Options, under_edition
+from solver.schemas.forecast import Forecast, OpenForecast, series_faults
+from solver.schemas.history import OWN_SOURCE, HistoryDay, IssuedForecast
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
 from solver.schemas.operation import AwardOutcome, DayState, Redispatch
+from solver.schemas.outlook import Outlook, OwnForecast, Prospects
 from solver.schemas.plant import Plant, placed_devices, unit_symbols
 from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, Strategy
 from solver.schemas.rule import PRESETS, Rule
 from solver.schemas.settlement import SettledInterval, Settlement
+from solver.schemas.weather import WEATHER_SERIES, Weather
 
 __all__ = [
     "BASELINE_PRESETS",
+    "OWN_SOURCE",
     "PRESETS",
+    "WEATHER_SERIES",
     "Announcement",
     "Award",
     "AwardOutcome",
@@ -32,20 +36,27 @@ __all__ = [
     "Guarantee",
     "HistoryBaseline",
     "HistoryDay",
+    "IssuedForecast",
     "Iteration",
     "Ledger",
     "Measurements",
     "OfferCurve",
     "OfferProgress",
     "OfferRequest",
+    "OpenCase",
+    "OpenForecast",
     "Options",
+    "Outlook",
+    "OwnForecast",
     "Plant",
+    "Prospects",
     "Redispatch",
     "Rule",
     "Service",
     "SettledInterval",
     "Settlement",
     "Strategy",
+    "Weather",
     "placed_devices",
     "series_faults",
     "under_edition",

@@ -22,6 +22,8 @@ from solver.core.fields import (
 )
 from solver.core.messages import FieldName, Message
 from solver.core.timeline import Moment, span_fault, spans_overlap
+from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule
+from solver.schemas.history_baseline import BaselineRuleOrPreset
 from solver.schemas.rule import PRESETS, Preset, Rule
 
 Service = Literal["peak_shaving", "valley_filling"]
@@ -116,6 +118,11 @@ class Announcement(Document):
         "paper",
         description="How delivery is paid and a shortfall penalised: a preset's name, or a rule of your own",
     )
+    baseline_rule: BaselineRuleOrPreset | None = Field(
+        None,
+        description="How the market computes the baseline from the meter's history: a preset's name, or a "
+        "rule of your own. If left out, the baseline is the plant's own, made from the forecast",
+    )
     min_duration_minutes: _Minutes = Field(
         0,
         description="The shortest unbroken run of intervals that may be bid, in minutes. The longer of this "
@@ -172,3 +179,8 @@ class Announcement(Document):
     @property
     def settlement_rule(self) -> Rule:
         return PRESETS[self.rule] if isinstance(self.rule, str) else self.rule
+
+    @property
+    def market_baseline_rule(self) -> BaselineRule | None:
+        given = self.baseline_rule
+        return BASELINE_PRESETS[given] if isinstance(given, str) else given

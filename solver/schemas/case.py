@@ -9,13 +9,15 @@ from solver.core.errors import Fault
 from solver.core.fields import Flag, Name, NonNegative, Share, Values
 from solver.core.messages import FieldName, Message
 from solver.schemas.announcement import Announcement
-from solver.schemas.forecast import Forecast
+from solver.schemas.forecast import Forecast, OpenForecast
 from solver.schemas.plant import MAX_SERIES, Plant
 from solver.schemas.results import Strategy
 from solver.schemas.rule import EARLIER_PRESETS
 from solver.schemas.uncertainty import Uncertainty
+from solver.schemas.weather import Weather
 
 MAX_SCENARIOS = 100
+_Risk = Annotated[Share, Field(ge=0.005, le=0.5)]
 
 
 class Options(Document):
@@ -24,6 +26,18 @@ class Options(Document):
         description="How the bid is chosen. `robust` can be delivered on any day of the uncertainty set; "
         "`deterministic` trusts the forecast; `expected` earns most on average over scenarios; `paper` "
         "earns most in the worst case, and promises no delivery",
+    )
+    penalty_risk: _Risk | None = Field(
+        None,
+        description="For `robust`: learn the set from the plant's history, so that the day is penalised "
+        "with at most this probability, a share from 0.005 to 0.5; 0.05 is one day in twenty. Give this, "
+        "`coverage` or `uncertainty`",
+    )
+    other_risks: Annotated[list[_Risk], Field(max_length=6)] | None = Field(
+        None,
+        description="The values of `penalty_risk`, each a share from 0.005 to 0.5, whose bids the outlook "
+        "compares; each costs a solve. If left out: 0.05, 0.1 and 0.2 for a bid that has a `penalty_risk` "
+        "or is forecast from the history, and otherwise none",
     )
     foresight: Flag = Field(
         False,
@@ -110,6 +124,19 @@ class Options(Document):
                 uncertainty=FieldName("uncertainty"),
             )
             reject([Fault(("coverage",), message)])
+        for other in ("coverage", "uncertainty"):
+            if self.penalty_risk is not None and getattr(self, other) is not None:
+                message = Message(
+                    "risk_sets_bands", "learns the bands itself; leave out {other}", other=FieldName(other)
+                )
+                reject([Fault(("penalty_risk",), message)])
+        if self.scenario_baselines_kw and len(self.scenario_baselines_kw) != len(self.scenarios or []):
+            message = Message(
+                "baseline_for_each_scenario",
+                "give one for each of {scenarios}",
+                scenarios=FieldName("scenarios"),
+            )
+            reject([Fault(("scenario_baselines_kw",), message)])
         return self
 
 
@@ -128,10 +155,39 @@ class Case(Document):
     @field_validator("forecast", mode="before")
     @classmethod
     def _read_against_plant(cls, data: Any, info: ValidationInfo) -> Any:
-        try:
-            return Forecast.model_validate(data, context={"plant": info.data.get("plant")})
-        except ValidationError as error:
-            reject(faults_of(error.errors()))
+        return _against_plant(Forecast, data, info)
+
+
+class OpenCase(Document):
+    """A case that the plant's history completes. Every `Case` is one."""
+
+    plant: Plant = Field(description="The plant that bids: its grid connection, devices and calendar")
+    announcement: Announcement = Field(
+        description="The day, windows, prices and rules that the grid announced"
+    )
+    forecast: OpenForecast = Field(
+        OpenForecast(),
+        description="What is known of the day, such as levels, outages and any forecasts of your own. "
+        "Every series is forecast from the history if left out",
+    )
+    weather: Weather | None = Field(
+        None, description="The day's weather forecast. Forecasts are made without weather if left out"
+    )
+    options: Options = Field(
+        Options(), description="How to bid. The `robust` strategy with its defaults if left out"
+    )
+
+    @field_validator("forecast", mode="before")
+    @classmethod
+    def _read_against_plant(cls, data: Any, info: ValidationInfo) -> Any:
+        return _against_plant(OpenForecast, dict(data) if isinstance(data, Forecast) else data, info)
+
+
+def _against_plant(model: type[Forecast], data: Any, info: ValidationInfo) -> Forecast:
+    try:
+        return model.model_validate(data, context={"plant": info.data.get("plant")})
+    except ValidationError as error:
+        reject(faults_of(error.errors()))
 
 
 def under_edition(case: Case, preset_edition: int) -> Case:

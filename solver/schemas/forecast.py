@@ -14,9 +14,19 @@ from pydantic import (
     model_validator,
 )
 
+from solver.core.common_messages import required_with
 from solver.core.documents import Document, faults_of, reject, reject_any
 from solver.core.errors import Fault
-from solver.core.fields import IntervalMinutes, Name, NonNegativeProfile, Profile, Share, Values, shape_of
+from solver.core.fields import (
+    AwareStamp,
+    IntervalMinutes,
+    Name,
+    NonNegativeProfile,
+    Profile,
+    Share,
+    Values,
+    shape_of,
+)
 from solver.core.messages import Message
 from solver.core.timeline import Moment, span_fault
 from solver.devices.protocol import SeriesDevice
@@ -186,3 +196,34 @@ class Forecast(Document):
         max_length=2 * MAX_DEVICES,
         description="The day's outages and deratings. Every device is fully available if left out",
     )
+    source: Name | None = Field(
+        None,
+        description="Who made the forecast, such as a vendor's name. Its errors are learned from the "
+        "history's `forecasts` of that name alone; from the history's unnamed `forecast` if left out",
+    )
+    issued_at: AwareStamp | None = Field(
+        None, description="When the forecast was issued, with its UTC offset. Unknown if left out"
+    )
+
+
+class OpenForecast(Forecast):
+    """What is known of the day. The series that it leaves out are forecast from the plant's history."""
+
+    interval_minutes: IntervalMinutes | None = Field(  # type: ignore[assignment]
+        None,
+        description="The length of each interval of the bid, in minutes. That of the history's latest day "
+        "if left out",
+    )
+    series: Annotated[dict[Name, Values], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
+        Field(
+            default_factory=dict,
+            description="Forecasts that you have, by series: one value an interval from local midnight, in "
+            "the series' own unit (kW, °C or litres an hour). All are made from the history if left out",
+        )
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.series and self.interval_minutes is None:
+            reject([Fault(("interval_minutes",), required_with("series"))])
+        return self

@@ -5,11 +5,27 @@ from typing import Annotated
 from pydantic import Field
 
 from solver.core.documents import Document
-from solver.core.fields import MAX_INTERVALS, CalendarDate, Flag, IntervalMinutes, Name, Number
+from solver.core.fields import MAX_INTERVALS, AwareStamp, CalendarDate, Flag, IntervalMinutes, Name, Number
 from solver.schemas.plant import MAX_SERIES
 
 Readings = Annotated[list[Number | None], Field(min_length=1, max_length=MAX_INTERVALS)]
 """One value an interval from local midnight; null where it is missing."""
+
+
+MAX_SOURCES = 10
+OWN_SOURCE = "peakbid"
+"""The source of the forecasts that are made from the history."""
+
+
+class IssuedForecast(Document):
+    issued_at: AwareStamp | None = Field(
+        None, description="When the forecast was issued, with its UTC offset. Unknown if left out"
+    )
+    series: dict[Name, Readings] = Field(
+        max_length=MAX_SERIES,
+        description="By series: one value an interval from midnight, in the series' own unit (kW, °C or "
+        "litres an hour), with null for a gap",
+    )
 
 
 class HistoryDay(Document):
@@ -20,6 +36,12 @@ class HistoryDay(Document):
         max_length=MAX_SERIES,
         description="What was forecast for the day, by series: one value an interval from midnight, in the "
         "series' own unit (kW, °C or litres an hour), with null for a gap. It may be left out",
+    )
+    forecasts: dict[Name, IssuedForecast] = Field(
+        default_factory=dict,
+        max_length=MAX_SOURCES,
+        description="Forecasts by the name of their source, such as a vendor's. Each source's errors are "
+        "learned apart from the others', and from those of the unnamed `forecast`. It may be left out",
     )
     measured: dict[Name, Readings] = Field(
         default_factory=dict,
@@ -36,5 +58,12 @@ class HistoryDay(Document):
     event: Flag = Field(
         False,
         description="Whether the plant delivered to the market on this day, which keeps it out of baselines "
-        "from history",
+        "from history, and out of what forecasts learn from",
     )
+
+    def as_forecast_by(self, source: str | None) -> "HistoryDay":
+        """The day with that source's series as its `forecast`."""
+        if source is None:
+            return self
+        found = self.forecasts.get(source)
+        return self.model_copy(update={"forecast": found.series if found else {}})

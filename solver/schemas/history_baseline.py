@@ -14,7 +14,7 @@ from solver.core.timeline import Moment, span_fault
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselinePreset, BaselineRule, Calendar, Dates
 from solver.schemas.history import Readings
 
-_BaselineRuleOrPreset = Annotated[
+BaselineRuleOrPreset = Annotated[
     Annotated[BaselinePreset, Tag("<single>")] | Annotated[BaselineRule, Tag("<object>")],
     Discriminator(lambda value: "<object>" if shape_of(value) == "<object>" else "<single>"),
 ]
@@ -25,7 +25,7 @@ SkipReason = Literal[
 
 class BaselineRequest(Document):
     day: CalendarDate = Field(description="The day of the event, for which the baseline is wanted")
-    rule: _BaselineRuleOrPreset = Field(
+    rule: BaselineRuleOrPreset = Field(
         description="How past days are chosen and averaged: a preset's name, or a rule of your own"
     )
     calendar: Calendar = Field(Calendar(), description="Which days are worked. Monday to Friday if left out")

@@ -8,6 +8,7 @@ from pydantic import Field
 from solver.core.documents import Record
 from solver.core.notices import Notice
 from solver.schemas.announcement import Service
+from solver.schemas.outlook import DeliverySplit, MarketBaseline, Outlook, OwnForecast
 
 Strategy = Literal["robust", "paper", "deterministic", "expected"]
 Dispatch = dict[str, dict[str, list[bool] | list[float]]]
@@ -161,6 +162,11 @@ class BidResult(Record):
     )
     interval_minutes: int = Field(description="The length of each interval, in minutes")
     strategy: Strategy = Field(description="The strategy that made the bid")
+    outlook: Outlook | None = Field(
+        None,
+        description="How likely a penalty is, and what the market may pay, judged by past days' errors that "
+        "the bid was not fitted to. Null without enough history",
+    )
     intervals: list[BidInterval] = Field(
         description="The baseline, bid and planned import of every interval of the day"
     )
@@ -193,6 +199,17 @@ class BidResult(Record):
         None,
         description="What counter moves are measured from, in the bid and in re-dispatch. Null if they are "
         "allowed, as they were for every bid of release 0.1.0",
+    )
+    forecast: OwnForecast | None = Field(
+        None, description="The series that were forecast from the history. Null if all were given"
+    )
+    market_baseline: MarketBaseline | None = Field(
+        None, description="What the announcement's `baseline_rule` gave. Null if that was not applied"
+    )
+    delivery: DeliverySplit | None = Field(
+        None,
+        description="How much of the delivery is flexibility, and how much only the baseline's error. Null "
+        "under the plant's own baseline, which has no error at the forecast",
     )
     preset_edition: int = Field(
         1,

@@ -11,6 +11,8 @@ from solver.core.notices import Notice
 from solver.schemas.announcement import Service
 from solver.schemas.results import Ledger
 
+BaselineSource = Literal["bid", "award", "measurements", "history"]
+
 
 class SettledInterval(Record):
     start: datetime = Field(description="When the interval starts, with the plant's UTC offset")
@@ -57,9 +59,10 @@ class Settlement(Record):
         description="Whether the import was read from the `meter`, or `simulated` from measured series "
         "along the bid's plan"
     )
-    baseline_source: Literal["bid", "award", "measurements"] = Field(
+    baseline_source: BaselineSource = Field(
         description="Which document's baseline was used: that of the `measurements` if they have one, else "
-        "of the `award`, else of the `bid`"
+        "of the `award`, else what the announcement's `baseline_rule` makes of the meter's `history`, else "
+        "that of the `bid`"
     )
     intervals: list[SettledInterval] = Field(description="The intervals in which something was owed")
     income: Decimal = Field(

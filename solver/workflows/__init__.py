@@ -2,6 +2,7 @@
 
 from solver.workflows.awarding import assess_award
 from solver.workflows.bidding import baseline, bid
+from solver.workflows.from_history import bid_from_history, check_open_case, history_days_read
 from solver.workflows.offer_curves import offer_curve
 from solver.workflows.redispatching import redispatch
 from solver.workflows.settling import early_notices, history_day, settle
@@ -10,8 +11,11 @@ __all__ = [
     "assess_award",
     "baseline",
     "bid",
+    "bid_from_history",
+    "check_open_case",
     "early_notices",
     "history_day",
+    "history_days_read",
     "offer_curve",
     "redispatch",
     "settle",

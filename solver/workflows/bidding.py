@@ -19,6 +19,7 @@ from solver.model.baseline import BaselineDispatch, solve_baseline
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.infeasibility import build_servable_model
 from solver.schemas.case import Case, Options
+from solver.schemas.outlook import DeliverySplit
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
 from solver.schemas.rule import PRESET_EDITION
 from solver.strategies.deterministic import deterministic
@@ -51,15 +52,15 @@ def bid_under(
     case: Case, caps_kw: Floats | float, on_progress: Callable[[Iteration], None] | None = None
 ) -> BidResult:
     """The same, with each interval's bid capped."""
-    if case.options.coverage is not None:
-        message = Message("coverage_needs_history", "needs a history; pass the case through with_history")
-        raise InputError.at(("options", "coverage"), message)
+    for option in ("coverage", "penalty_risk"):
+        if getattr(case.options, option) is not None:
+            raise _needs_history("options", option)
     try:
         run, idle, notices = start(case, caps_kw)
         run.on_progress = on_progress
         return _result(run, idle, _strategy(case.options)(run), notices)
     except TimeLimitError:
-        raise _too_slow(case) from None
+        raise too_slow(case.options) from None
 
 
 def baseline(case: Case | Mapping[str, Any]) -> list[float]:
@@ -68,21 +69,28 @@ def baseline(case: Case | Mapping[str, Any]) -> list[float]:
     try:
         return rounded_list(start(case)[0].baseline_kw)
     except TimeLimitError:
-        raise _too_slow(case) from None
+        raise too_slow(case.options) from None
 
 
-def _too_slow(case: Case) -> TimeLimitError:
+def _needs_history(*location: str) -> InputError:
+    message = Message("coverage_needs_history", "needs a history; pass the case through with_history")
+    return InputError.at(location, message)
+
+
+def too_slow(options: Options) -> TimeLimitError:
     return TimeLimitError(
         Message(
             "time_limit",
             "No bid was proven within the time limit of {seconds:g} s; raise {field}.",
-            seconds=case.options.time_limit_s,
+            seconds=options.time_limit_s,
             field=FieldName("time_limit_s"),
         )
     )
 
 
 def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, BaselineDispatch, list[Notice]]:
+    if case.announcement.baseline_rule is not None and case.options.baseline_kw is None:
+        raise _needs_history("announcement", "baseline_rule")
     deadline = Deadline(case.options.time_limit_s)
     plant, notices = build_servable_model(lay_out_day(case, caps_kw), deadline)
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
@@ -143,9 +151,23 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
         dispatch=audit.dispatch(),
         balances=audit.balances(),
         idle=run.limit and IdleDay(grid_kw=idle.audit.grid_kw.tolist(), dispatch=idle.audit.dispatch()),
+        delivery=None if day.case.options.baseline_kw is None else _split(obligation, idle, audit),
         preset_edition=PRESET_EDITION,
         solver=report,
         warnings=[*notices, *idle.notices, *chosen.notices],
+    )
+
+
+def _split(obligation: Obligation, idle: BaselineDispatch, audit: DispatchAudit) -> DeliverySplit:
+    sign, hours = obligation.terms.sign * (obligation.bid_kw > 0), obligation.terms.timeline.step_hours
+    moved, error = (
+        sign * kw for kw in (idle.audit.grid_kw - audit.grid_kw, obligation.baseline_kw - idle.audit.grid_kw)
+    )
+    return DeliverySplit(
+        flexibility_kwh=round(float(moved.sum()) * hours, 3) + 0.0,
+        baseline_error_kwh=round(float(error.sum()) * hours, 3) + 0.0,
+        flexibility_kw=rounded_list(moved, 3),
+        baseline_error_kw=rounded_list(error, 3),
     )
 
 

@@ -1,6 +1,6 @@
 """Set-points for the rest of the day, and whether the guarantee still holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from solver.core.errors import Shortfall
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.devices.protocol import Kind
+from solver.market.announced_baseline import adjustment_unknown
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
@@ -21,6 +22,7 @@ from solver.operation.state import OperatingState, operating_state_of
 from solver.policy.fixed_plan.certificate import CornerCertificate, site_deliveries
 from solver.schemas.award import Award
 from solver.schemas.case import Case
+from solver.schemas.history import HistoryDay
 from solver.schemas.operation import (
     DayState,
     ExpectedSettlement,
@@ -38,9 +40,11 @@ def redispatch(
     *,
     award: Award | None = None,
     previous: Redispatch | None = None,
+    history: Sequence[HistoryDay] = (),
 ) -> Redispatch:
     """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
-    committed = commit_to(case, result, award)
+    meter_kw = np.array(state.grid_kw, dtype=float)
+    committed = commit_to(case, result, award, history).adjusted(meter_kw)
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
     readings = read_devices(day, result.dispatch, state, previous)
     so_far = day_so_far(day, result, state, previous)
@@ -95,7 +99,7 @@ def redispatch(
         and not (shortfalls or worst.shortfalls or schedule.overruns)
         and (schedule.proven or not missing.any()),
         warnings=[
-            *map(Notice.of, [*so_far.remarks, *readings.remarks]),
+            *map(Notice.of, [*so_far.remarks, *readings.remarks, *_baseline_remarks(committed, first)]),
             *audit.terminal_notices(),
             *audit.overrun_notices(first),
             *map(Notice.of, _counter_moves(committed, audit, now)),
@@ -118,6 +122,12 @@ def _warnings(
         yield committed.policy.not_applicable()
     if day.bands and not day.contains(so_far.measured):
         yield Message("outside_set", "The day so far has left the bid's uncertainty set.")
+
+
+def _baseline_remarks(committed: CommittedBid, first: int) -> Iterator[Message]:
+    yield from committed.remarks
+    if committed.adjustment and first >= committed.adjustment.intervals.stop:
+        yield adjustment_unknown(committed.adjustment, committed.day.terms)
 
 
 def _counter_moves(committed: CommittedBid, audit: DispatchAudit, now: OperatingState) -> Iterator[Message]:

@@ -3,35 +3,45 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from typing import Literal
 
 import numpy as np
 
+from solver.core.arrays import Floats
+from solver.core.clock import resample
 from solver.core.errors import InputError, raise_faults
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.day import Day, lay_out_day
+from solver.market.announced_baseline import BaselineOnTheDay, adjustment_unknown, baseline_on_the_day
 from solver.market.money import exact, to_money
 from solver.market.obligation import Obligation, obligation_of
 from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day, meter_remarks
 from solver.market.settlement import settled_intervals
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
-from solver.schemas.case import Case, under_edition
+from solver.schemas.case import Case, OpenCase, under_edition
 from solver.schemas.forecast import series_faults, standby_remarks
-from solver.schemas.history import HistoryDay
+from solver.schemas.history import HistoryDay, IssuedForecast
 from solver.schemas.measurements import Measurements
 from solver.schemas.operation import OperatedDay
 from solver.schemas.plant import series_names
 from solver.schemas.results import BidResult, Ledger
-from solver.schemas.settlement import Settlement
+from solver.schemas.settlement import BaselineSource, Settlement
 
 
 def settle(
-    case: Case, result: BidResult, measurements: Measurements, *, award: Award | None = None
+    case: Case,
+    result: BidResult,
+    measurements: Measurements,
+    *,
+    award: Award | None = None,
+    history: Sequence[HistoryDay] = (),
 ) -> Settlement:
-    """Settle a bid, or its award. Faults are located within the measurements, or under `award`."""
+    """Settle a bid, or its award. Faults are located within the measurements, or under `award`.
+
+    Under a `baseline_rule`, the baseline comes from the meter's `history`, unless one is stated.
+    """
     today, case = case, under_edition(case, result.preset_edition)
     day = lay_out_day(case)
     obligation = _obligation(day, result, award)
@@ -45,10 +55,19 @@ def settle(
         planned = [interval.grid_kw for interval in result.intervals]
         warnings = list(map(Notice.of, meter_remarks(measured.meter.means(), planned)))
     else:
-        operated, warnings = _simulate(day, result, award, measured.series)
+        operated, warnings = _simulate(day, result, award, measured.series, history)
         grid = {t: exact(operated.grid_kw[t]) for t in bidden}
-    baseline = {t: exact(obligation.baseline_kw[t]) for t in bidden}
-    source: Literal["bid", "award", "measurements"] = "award" if award and award.baseline_kw else "bid"
+    baseline_kw = obligation.baseline_kw
+    source: BaselineSource = "award" if award and award.baseline_kw else "bid"
+    if (
+        source == "bid"
+        and not measured.baseline
+        and (market := baseline_on_the_day(case, day.terms, result, history))
+    ):
+        meter = measured.meter.means() if measured.meter else operated and operated.grid_kw
+        baseline_kw, remarks = _adjusted(day, market, np.array(meter, dtype=float))
+        source, warnings = "history" if market.from_history else "bid", [*warnings, *map(Notice.of, remarks)]
+    baseline = {t: exact(baseline_kw[t]) for t in bidden}
     if measured.baseline:
         baseline, source = _known_means(measured.baseline, bidden), "measurements"
 
@@ -73,6 +92,14 @@ def settle(
         ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
         warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
     )
+
+
+def _adjusted(day: Day, market: BaselineOnTheDay, meter_kw: Floats) -> tuple[Floats, tuple[Message, ...]]:
+    if market.adjustment is None:
+        return market.kw, market.remarks
+    if market.adjustment.is_known(meter_kw):
+        return market.adjustment.baseline_kw(meter_kw), market.remarks
+    return market.kw, (*market.remarks, adjustment_unknown(market.adjustment, day.terms))
 
 
 def _earlier_preset(case: Case, net: Fraction) -> Message:
@@ -100,14 +127,32 @@ def early_notices(settlement: Settlement, now: datetime) -> list[Notice]:
     return [Notice.of(message)]
 
 
-def history_day(case: Case, measurements: Measurements) -> HistoryDay:
-    """What a settled day adds to the plant's history. Give the case as it was before any bias correction."""
-    day = lay_out_day(case)
-    measured = _measured(case, day.timeline, measurements)
+def history_day(
+    case: Case | OpenCase, measurements: Measurements, result: BidResult | None = None
+) -> HistoryDay:
+    """What a settled day adds to the plant's history. Give the case as it was before anything was learned.
+
+    Each forecast is filed under its source. An open case needs its `result`.
+    """
+    given, own = case.forecast, result and result.forecast
+    minutes = result.interval_minutes if result else given.interval_minutes
+    timeline = Timeline(case.announcement.day, case.plant.timezone, minutes)
+    measured = _measured(case, timeline, measurements)
+    unnamed, named = {} if given.source else dict(given.series), {}
+    if given.source and given.series:
+        named[given.source] = IssuedForecast.model_validate(given.model_dump(include={"issued_at", "series"}))
+    if own:
+        named[own.source] = IssuedForecast.model_validate(own.model_dump(include={"issued_at", "series"}))
+    for name, values in case.weather or () if isinstance(case, OpenCase) else ():
+        if values and name not in unnamed:
+            unnamed[name] = resample(
+                np.array(values), len(timeline) * minutes // len(values), minutes
+            ).tolist()
     return HistoryDay(
-        day=day.timeline.day,
-        interval_minutes=case.forecast.interval_minutes,
-        forecast={name: list(values) for name, values in case.forecast.series.items()},
+        day=timeline.day,
+        interval_minutes=timeline.interval_minutes,
+        forecast={name: list(values) for name, values in unnamed.items()},
+        forecasts=named,
         measured={name: each.means() for name, each in measured.series.items()},
         grid_kw=measured.meter.means() if measured.meter else None,
     )
@@ -127,7 +172,7 @@ def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
         raise error.under("award") from None
 
 
-def _measured(case: Case, timeline: Timeline, measurements: Measurements) -> MeasuredDay:
+def _measured(case: Case | OpenCase, timeline: Timeline, measurements: Measurements) -> MeasuredDay:
     if faults := list(series_faults(case.plant, measurements.series, complete=False, measured=True)):
         raise InputError(faults).under("series")
     return measured_day(measurements, timeline)
@@ -138,7 +183,11 @@ def _known_means(series: MeasuredSeries, intervals: Sequence[int]) -> dict[int, 
 
 
 def _simulate(
-    day: Day, result: BidResult, award: Award | None, measured: Mapping[str, MeasuredSeries]
+    day: Day,
+    result: BidResult,
+    award: Award | None,
+    measured: Mapping[str, MeasuredSeries],
+    history: Sequence[HistoryDay],
 ) -> tuple[OperatedDay, list[Notice]]:
     series, assumed = {}, []
     for name, forecast in day.series.items():
@@ -155,7 +204,7 @@ def _simulate(
     possible = {
         name: each if signed[name] else [max(kw, 0.0) for kw in each] for name, each in series.items()
     }
-    operated = Simulator(day.case, result, award).run(possible, "plan_followed")
+    operated = Simulator(day.case, result, award, history).run(possible, "plan_followed")
     warnings = [*operated.warnings, *map(Notice.of, standby_remarks(day.case.plant, series))]
     if assumed:
         detail = Message(

@@ -53,8 +53,10 @@ def forecast_day(
         rows = {
             e.day: row
             for e in sorted(history, key=lambda e: e.day)
-            if e.day < timeline.day and name in e.measured
-            and (row := by_clock(e.measured[name], e.day, timeline.timezone, e.interval_minutes, minutes)) is not None
+            if e.day < timeline.day
+            and name in e.measured
+            and (row := by_clock(e.measured[name], e.day, timeline.timezone, e.interval_minutes, minutes))
+            is not None
             and np.isfinite(row).all()
         }
 

@@ -1,0 +1,99 @@
+"""The ways in which a day may turn out: its forecasts, erring as they did on each past day."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from solver.core.arrays import Flags, Floats, Ints
+from solver.core.errors import InputError
+from solver.core.messages import Message
+from solver.day import Day, Series
+from solver.learning.past import read_past
+from solver.learning.scenarios import scenario, whole_days
+from solver.learning.weekdays import as_on
+from solver.schemas.history import HistoryDay
+from solver.schemas.uncertainty import Uncertainty
+
+Outcomes = Mapping[date, Floats]
+"""Of one series: by past day, the values that the day would have if it erred as that one did."""
+_SERIES_KNOWN = 0.8
+"""The share of its series that a past day must have. Among many sites, some meter is always out."""
+
+
+@dataclass(frozen=True, eq=False)
+class PossibleDays:
+    """Equally likely, each named by the past day whose errors it carries. Arrays have a row a day."""
+
+    dates: list[date]
+    series: Mapping[str, Floats]
+    """One that has no past errors is absent, and keeps its forecast."""
+    baseline_kw: Floats | None = None
+    """What each is settled against, if that is not simply the bid's baseline."""
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def whole(self, day: Day) -> list[Series]:
+        return [
+            {**day.series, **{name: rows[n] for name, rows in self.series.items()}} for n in range(len(self))
+        ]
+
+    def only(self, chosen: Flags | Ints) -> "PossibleDays":
+        return replace(
+            self,
+            dates=[self.dates[n] for n in np.arange(len(self))[chosen]],
+            series={name: rows[chosen] for name, rows in self.series.items()},
+            baseline_kw=None if self.baseline_kw is None else self.baseline_kw[chosen],
+        )
+
+
+def joined(outcomes: Mapping[str, Outcomes]) -> PossibleDays:
+    """By date, so that errors that came together stay together. A missing one takes the nearest day's."""
+    counts = Counter(day for each in outcomes.values() for day in each)
+    dates = sorted(day for day, count in counts.items() if count >= _SERIES_KNOWN * len(outcomes))
+
+    def rows(each: Outcomes) -> Floats:
+        return np.array(
+            [each[d if d in each else min(each, key=lambda other: abs(other - d))] for d in dates]
+        )
+
+    return PossibleDays(dates, {name: rows(each) for name, each in outcomes.items() if dates})
+
+
+def source_outcomes(day: Day, history: Sequence[HistoryDay]) -> dict[str, Outcomes]:
+    """From the past forecasts of the source that made the day's, and of no other."""
+    case, timeline = day.case, day.timeline
+    try:
+        past = read_past(
+            (entry.as_forecast_by(case.forecast.source) for entry in history),
+            case.plant,
+            needed_days=1,
+            purpose=Message("an_outlook", "an outlook"),
+            before=timeline.day,
+            interval_minutes=timeline.interval_minutes,
+        )
+    except InputError:
+        return {}
+    own = {name: as_on(e, timeline.day) or e for name, e in past.errors.items() if e.source == "history"}
+    return {
+        name: {each: np.array(scenario(day, {name: errors}, each)[name]) for each in whole_days(errors)}
+        for name, errors in own.items()
+    }
+
+
+def bands_holding(day: Day, possible: PossibleDays, coverage: float) -> dict[str, Uncertainty]:
+    """Bands around the forecast that hold this share of each interval's values."""
+    tail, bands = (1 - coverage) / 2, {}
+    for name, rows in possible.series.items():
+        low, high = np.quantile(rows, [tail, 1 - tail], axis=0, method="weibull")
+        bands[name] = band_between(day.series[name], low, high)
+    return bands
+
+
+def band_between(forecast: Floats, low: Floats, high: Floats) -> Uncertainty:
+    return Uncertainty(
+        low=np.minimum(low.round(6), forecast).tolist(), high=np.maximum(high.round(6), forecast).tolist()
+    )

@@ -1,0 +1,81 @@
+"""What a bid is paid on each of many possible days.
+
+Re-dispatching a day takes one solve an interval, which is too slow for hundreds. So each is first dispatched in
+one solve that knows the whole day, and only a few of the close ones are really steered.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.day import Series
+from solver.devices.protocol import Kind, ModelBuilder, VariableKey, times
+from solver.lp.branching import dive
+from solver.lp.deadline import NO_DEADLINE
+from solver.lp.highs import Lp
+from solver.market.regions import METER_KW
+from solver.model.groups import SettlementGroups
+from solver.model.keys import MARKET
+from solver.model.payment import SHORT, pay_kept
+from solver.operation.committed_bid import CommittedBid
+
+_MOVED: VariableKey = (MARKET, "baseline moved")
+_CLIFF = 10.0
+"""What a kWh below the threshold costs, in multiples of the highest price that is bid."""
+_SERVING = 1e3
+"""In multiples of the day's highest price."""
+
+
+@dataclass(frozen=True)
+class DayPay:
+    pay: float
+    total: float
+    penalised: bool
+
+
+class KnownDayDispatcher:
+    """Serves demand, then keeps each bid if it can, then earns the most."""
+
+    def __init__(self, committed: CommittedBid) -> None:
+        plant, obligation, self._committed = committed.plant, committed.obligation, committed
+        day, terms, bid_kw = plant.day, obligation.terms, obligation.bid_kw
+        groups, builder = SettlementGroups(terms, bid_kw), ModelBuilder(day.timeline)
+        moved = builder.variable(_MOVED, "pay", low=-np.inf)
+        short = builder.variable(SHORT, "missed", at=groups.last)
+        delivery = times(terms.sign * (bid_kw > 0), obligation.baseline_kw + moved - plant.grid())
+        counted, bid = groups.sums @ delivery + short, groups.sums @ bid_kw
+        rows = [counted >= terms.rule.threshold * bid + 2 * METER_KW * groups.sizes * (bid > 0)]
+        if terms.rule.tests_extreme_load and len(at := np.flatnonzero(bid_kw)):
+            least = terms.least_delivery_kw(bid_kw, obligation.baseline_kw)[at]
+            rows.append((delivery + groups.sums.T @ short)[at] >= least + 2 * METER_KW)
+        builder.require(MARKET, "threshold", Kind.DELIVERY, *rows)
+        pay_kept(builder, groups, counted, bid)
+        limit, engaged = committed.policy.limit, terms.engaged(bid_kw)
+        if limit and (engaged & (bid_kw == 0)).any():
+            plant = limit.written(plant, builder, engaged & (bid_kw == 0))
+        self._model = model = plant.extended(builder)
+        modes = model.columns_with_role("mode")
+        program = model.program.fixed(modes, committed.plan[committed.plant.columns_with_role("mode")])
+        program = model.priced(program, "slack", _SERVING * day.highest_price)
+        for role in ("against", "terminal_slack"):
+            program = model.priced(program, role, 0.1 * _SERVING * day.highest_price)
+        program = model.priced(program, "missed", _CLIFF * float(groups.price_per_kwh.max()))
+        self._inputs = np.flatnonzero(model.columns_with_role("input"))
+        self._pairs = program.exclusive
+        self._lp = Lp(program.fixed(self._inputs, model.inputs(day.series)).fixed(model.columns(_MOVED), 0))
+
+    def run(self, series: Series, baseline_kw: Floats) -> DayPay | None:
+        """None if no dispatch is found, even with demand unserved."""
+        model, plant, lp = self._model, self._committed.plant, self._lp
+        obligation = self._committed.obligation
+        lp.fix(self._inputs, model.inputs(series))
+        lp.fix(model.columns(_MOVED), baseline_kw - obligation.baseline_kw)
+        x = lp.solve()
+        if x is None or (x := dive(lp, self._pairs[:0, 0], self._pairs, x, NO_DEADLINE)) is None:
+            return None
+        own = x[: plant.program.width]
+        pay = replace(obligation, baseline_kw=baseline_kw).income(plant.grid_kw(own))
+        unserved = own[plant.columns_with_role("slack")].sum() * plant.day.timeline.step_hours
+        total = plant.program.objective_value(own) - unserved * plant.day.unserved_price + pay.sum()
+        return DayPay(float(pay.sum()), float(total), bool((pay < 0).any()))

@@ -1,0 +1,132 @@
+"""The market's baseline at the time of the bid, and how it may yet move."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.clock import DAY_MINUTES, minutes_in
+from solver.core.errors import InfeasibleError, InputError
+from solver.core.messages import Message
+from solver.day import Day
+from solver.learning.past import own_readings
+from solver.market.announced_baseline import baseline_kw_of, unadjusted_baseline
+from solver.schemas.announcement import Announcement
+from solver.schemas.case import Case, Options
+from solver.schemas.forecast import Forecast
+from solver.schemas.history import HistoryDay
+from solver.schemas.outlook import MarketBaseline
+from solver.schemas.plant import series_names
+from solver.workflows.bidding import bid
+
+_FILLED_MINUTES = 120
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineAtBid:
+    record: MarketBaseline
+    later_kw: Floats
+    """A row for each way in which it may come out once the days before the event are all metered."""
+    remarks: list[Message]
+
+
+def baseline_at_bid(
+    day: Day, history: Sequence[HistoryDay], meters: Sequence[HistoryDay] | None
+) -> BaselineAtBid:
+    """From `meters` if given, else from the history's, and failing that from those that its series imply."""
+    case, remarks, given = day.case, list[Message](), meters is not None
+    meters = history if meters is None else meters
+    try:
+        found = unadjusted_baseline(case, day.terms, meters)
+    except InputError as error:
+        if given:
+            raise
+        meters = ordinary_meters(case, history, {entry.day for entry in history if entry.event})
+        try:
+            found = unadjusted_baseline(case, day.terms, meters)
+        except InputError:
+            raise error from None
+        remarks.append(
+            Message(
+                "meter_modelled",
+                "The history has too few days of the meter for the baseline, so the meter is worked out from "
+                "the measured series, with the plant run at least cost. The market's baseline may differ.",
+            )
+        )
+    kw, by_day = baseline_kw_of(found), {entry.day: entry for entry in meters}
+    last = max(entry.day for entry in meters if entry.grid_kw and entry.grid_kw[-1] is not None)
+    pending = [e.day for e in found.days_skipped if e.day > last and e.reason in ("no_data", "incomplete")]
+    later = [kw]
+    if pending:  # Each may turn out like any of the days that were used.
+        stand_ins = (
+            [by_day[used].model_copy(update={"day": d}) for d in pending] for used in found.days_used
+        )
+        later = [baseline_kw_of(unadjusted_baseline(case, day.terms, [*meters, *each])) for each in stand_ins]
+        remarks.append(
+            Message(
+                "baseline_days_pending",
+                "The baseline will also count days that are not yet metered, up to {day}. The outlook allows "
+                "for that, and re-dispatch and settlement use them once they are in the history.",
+                day=str(max(pending)),
+            )
+        )
+    return BaselineAtBid(
+        MarketBaseline(days_used=found.days_used, unadjusted_kw=kw.tolist()), np.array(later), remarks
+    )
+
+
+def ordinary_meters(case: Case, history: Sequence[HistoryDay], events: Collection[date]) -> list[HistoryDay]:
+    """The meter of the like days that the rule will look at, each run with no market on its measured series.
+
+    An event's day has only its flag.
+    """
+    rule, plant, today = case.announcement.market_baseline_rule, case.plant, case.announcement.day
+    assert rule is not None
+    working, minutes = plant.calendar.is_working(today), case.forecast.interval_minutes
+    wanted = (rule.working if working or rule.non_working is None else rule.non_working).of_days
+    by_day, meters = {entry.day: entry for entry in history}, list[HistoryDay]()
+    for back in range(rule.notice_days + 1, rule.look_back_days + 1):
+        day = today - timedelta(days=back)
+        if day in events:
+            meters.append(HistoryDay(day=day, interval_minutes=minutes, event=True))
+        elif wanted and day in by_day and plant.calendar.is_working(day) == working:
+            grid_kw = _ordinary_meter(case, history, by_day[day])
+            meters.append(HistoryDay(day=day, interval_minutes=minutes, grid_kw=grid_kw))
+            wanted -= grid_kw is not None
+    return meters
+
+
+def _ordinary_meter(
+    case: Case, history: Sequence[HistoryDay], entry: HistoryDay
+) -> list[float | None] | None:
+    plant, minutes = case.plant, case.forecast.interval_minutes
+    readings = own_readings(history, plant, entry, "measured", minutes)
+    gaps = [np.isnan(readings[name]) if name in readings else np.ones(1) for name in series_names(plant)]
+    if minutes_in(entry.day, plant.timezone) != DAY_MINUTES or any(
+        gap[-1] or gap.sum() * minutes > _FILLED_MINUTES for gap in gaps
+    ):
+        return None
+    series = {
+        name: np.interp(np.arange(len(v)), np.flatnonzero(np.isfinite(v)), v[np.isfinite(v)]).tolist()
+        for name, v in readings.items()
+    }
+    ordinary = Case(
+        plant=plant,
+        announcement=Announcement(day=entry.day, windows=[]),
+        forecast=Forecast(interval_minutes=minutes, series=series),
+        options=Options(strategy="deterministic", uncertainty={}),
+    )
+    found = _cheapest_import(ordinary.model_dump_json())
+    return None if found is None else list(found)
+
+
+@lru_cache(maxsize=64)
+def _cheapest_import(case: str) -> tuple[float, ...] | None:
+    """Kept, because a backtest's events share most of their days."""
+    try:
+        return tuple(interval.grid_kw for interval in bid(Case.model_validate_json(case)).intervals)
+    except InfeasibleError:
+        return None

@@ -1,0 +1,187 @@
+"""An open case completed with forecasts, and the days that those make possible. Nothing here solves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from solver.core.arrays import rounded_list
+from solver.core.errors import InputError
+from solver.core.messages import FieldName, Message
+from solver.core.timeline import Timeline
+from solver.day import Day, lay_out_day
+from solver.devices.protocol import SeriesDevice
+from solver.learning.forecasting import DayForecast, SeriesKind, forecast_day
+from solver.learning.forecasting.day_forecast import READ_DAYS
+from solver.learning.known import known_at
+from solver.learning.meter_as_load import with_load_from_meter
+from solver.learning.possible_days import Outcomes, PossibleDays, joined, source_outcomes
+from solver.learning.risk import days_for_risk
+from solver.market.announced_baseline import meter_days_read
+from solver.schemas.announcement import Announcement
+from solver.schemas.case import Case, OpenCase
+from solver.schemas.forecast import Forecast
+from solver.schemas.history import OWN_SOURCE, HistoryDay
+from solver.schemas.outlook import OwnForecast
+from solver.schemas.plant import Plant, placed_devices, series_names
+
+_ENOUGH_OF_A_SOURCE = 21
+
+
+def history_days_read(announcement: Announcement) -> int:
+    """How many of the latest days before the announcement's a bid can depend on."""
+    return max(READ_DAYS, meter_days_read(announcement))
+
+
+def check_open_case(case: OpenCase, interval_minutes: int) -> None:
+    """Raises InputError for parts that do not fit each other, at these intervals unless it has its own."""
+    minutes = case.forecast.interval_minutes or interval_minutes
+    count = len(_timeline(case, minutes))
+    missing = {name: [0.0] * count for name in series_names(case.plant) if name not in case.forecast.series}
+    # Bands that are given by their ends fit only a real forecast.
+    options = case.options.model_copy(update={"uncertainty": {}}) if missing else case.options
+    lay_out_day(_closed(case, minutes, missing).model_copy(update={"options": options}))
+
+
+def _timeline(case: OpenCase, minutes: int) -> Timeline:
+    timeline = Timeline(case.announcement.day, case.plant.timezone, minutes)
+    try:
+        len(timeline)
+    except InputError as error:
+        raise error.under("forecast") from None
+    return timeline
+
+
+def _closed(case: OpenCase, minutes: int, series: dict[str, list[float]], **more: object) -> Case:
+    fields = dict(case.forecast) | {"interval_minutes": minutes, "series": case.forecast.series | series}
+    forecast = Forecast.model_validate(fields | more)
+    return Case(plant=case.plant, announcement=case.announcement, forecast=forecast, options=case.options)
+
+
+def _kinds(plant: Plant) -> dict[str, SeriesKind]:
+    return {
+        device.series: "temperature" if device._signed else "pv" if device._acts_on()[1] < 0 else "load"
+        for _, _, device, _ in placed_devices(plant)
+        if isinstance(device, SeriesDevice)
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class PastErrors:
+    possible: PossibleDays
+    remarks: list[Message]
+
+
+class HistoryReading:
+    """Reads only days before the case's, and nothing that was measured after bidding closes."""
+
+    def __init__(
+        self,
+        given: OpenCase,
+        history: Sequence[HistoryDay],
+        now: datetime | None,
+        *,
+        weather_is_observed: bool,
+    ) -> None:
+        plant, announcement = given.plant, given.announcement
+        earlier = sorted((e for e in history if e.day < announcement.day), key=lambda entry: entry.day)
+        earlier = earlier[-history_days_read(announcement) :]
+        if announcement.closes_at:
+            earlier = known_at(earlier, plant.timezone, announcement.closes_at)
+        self.history, self._inferred = with_load_from_meter(earlier, plant)
+        latest = next((e for e in reversed(earlier) if e.measured or e.grid_kw), None)
+        minutes = given.forecast.interval_minutes or (latest.interval_minutes if latest else 60)
+        check_open_case(given, minutes)
+        self._given, self._observed, self._timeline = given, weather_is_observed, _timeline(given, minutes)
+        self._kinds = _kinds(plant)
+        self._made = self._forecast([name for name in self._kinds if name not in given.forecast.series])
+        self.own_forecast = _described(self._made, now) if self._made.series else None
+        origin = (
+            {} if given.forecast.series or not self.own_forecast else {"source": OWN_SOURCE, "issued_at": now}
+        )
+        self.case = _closed(given, minutes, self.own_forecast.series if self.own_forecast else {}, **origin)
+        self.day: Day = lay_out_day(self.case)
+
+    @property
+    def remarks(self) -> list[Message]:
+        """On the forecast."""
+        return [*self._inferred, *self._made.notes] if self._made.series else []
+
+    def errors(self, risk: float | None) -> PastErrors:
+        """Each series has its own forecaster's errors. Where that has too few, ours forecasts it too."""
+        needed = max(days_for_risk(risk) if risk else 0, _ENOUGH_OF_A_SOURCE)
+        outcomes: dict[str, Outcomes] = {name: made.outcomes for name, made in self._made.series.items()}
+        given = {name: self._of_source.get(name, {}) for name in self._given.forecast.series}
+        second = self._second_opinion([name for name, found in given.items() if len(found) < needed])
+        ours = {name: found for name, found in second.items() if len(found) > len(given[name])}
+        outcomes = {name: found for name, found in (outcomes | given | ours).items() if found}
+        return PastErrors(joined(outcomes), list(self._error_remarks(list(ours), outcomes)))
+
+    def _error_remarks(self, ours: list[str], outcomes: dict[str, Outcomes]) -> Iterator[Message]:
+        if ours:
+            yield from self._inferred
+            yield Message(
+                "errors_of_own_forecast",
+                "The history has too few past forecasts of {series} from this forecast's source. How the "
+                "day may turn out is judged instead by a forecast from the history, and its errors.",
+                series=", ".join(ours),
+            )
+        if unknown := [name for name in self._kinds if name not in outcomes]:
+            yield Message(
+                "errors_unknown",
+                "The history has too few measurements of {series}, so the outlook and any learned risk "
+                "leave out those errors.",
+                series=", ".join(unknown),
+            )
+        if self._given.weather and not (self._made.series or ours):
+            yield Message(
+                "weather_unused",
+                "The {weather} is not used, as every series is given.",
+                weather=FieldName("weather"),
+            )
+
+    @cached_property
+    def _of_source(self) -> dict[str, Outcomes]:
+        return source_outcomes(self.day, self.history) if self._given.forecast.series else {}
+
+    def _second_opinion(self, names: list[str]) -> dict[str, Outcomes]:
+        for name in set(names) - set(self._opinions):
+            self._opinions[name] = {}
+            with suppress(InputError):
+                self._opinions[name] = self._forecast([name]).series[name].outcomes
+        return {name: self._opinions[name] for name in names}
+
+    @cached_property
+    def _opinions(self) -> dict[str, Outcomes]:
+        return {}
+
+    def _forecast(self, names: list[str]) -> DayForecast:
+        if not names:
+            return DayForecast({}, [])
+        kinds, given = {name: self._kinds[name] for name in names}, self._given
+        return forecast_day(
+            self.history,
+            kinds,
+            self._timeline,
+            given.plant.calendar,
+            given.weather,
+            weather_is_observed=self._observed,
+        )
+
+
+def _described(made: DayForecast, now: datetime | None) -> OwnForecast:
+    quantiles = {
+        name: dict(
+            zip(
+                ("0.1", "0.5", "0.9"),
+                (rounded_list(np.asarray(v), 4) for v in (e.low, e.middle, e.high)),
+                strict=True,
+            )
+        )
+        for name, e in made.series.items()
+    }
+    series = {name: each["0.5"] for name, each in quantiles.items()}
+    return OwnForecast(source=OWN_SOURCE, issued_at=now, series=series, quantiles=quantiles)
