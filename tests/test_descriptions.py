@@ -18,6 +18,7 @@ UNIT_BY_WORD = {
     "kwh": r"\bkWh\b",
     "m3": r"m³|cubic metre",
     "c": r"°C",
+    "m2": r"m²",
     "s": r"\bseconds?\b",
     "seconds": r"\bseconds?\b",
     "minutes": r"\bminutes?\b",

@@ -54,7 +54,8 @@ def baseline_from_history(
     skipped += [ExcludedDay(day=day, reason="not_kept", detail=detail) for day in like if day not in used]
     unadjusted = on_timeline(np.mean([like[day] for day in used], axis=0), timeline)
 
-    baseline, applied, warnings = unadjusted, None, []
+    baseline, applied = unadjusted, None
+    warnings = [Notice.of(note) for note in request.calendar.notes(request.day)]
     if rule.rank_by == "event" and event is None and len(used) < len(like):
         detail = Message(
             "ranked_by_day",
@@ -163,7 +164,7 @@ def _usable(
     if (request.day - day).days <= request.baseline_rule.notice_days:
         return "notice_period", Message("in_notice_period", "is on or after the day of the invitation")
     if calendar.is_working(day) != calendar.is_working(request.day):
-        if day in calendar.holidays:
+        if calendar.is_holiday(day):
             return "holiday", Message("is_holiday", "is a holiday")
         if calendar.is_working(day):
             return "other_day_type", Message("is_working_day", "is a working day")

@@ -2,7 +2,7 @@
 
 from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
-from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule
+from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calendar
 from solver.schemas.case import Case, OpenCase, Options, under_edition
 from solver.schemas.forecast import Forecast, OpenForecast, series_faults
 from solver.schemas.history import OWN_SOURCE, HistoryDay, IssuedForecast
@@ -15,10 +15,12 @@ from solver.schemas.plant import Plant, placed_devices, unit_symbols
 from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, Strategy
 from solver.schemas.rule import PRESETS, Rule
 from solver.schemas.settlement import SettledInterval, Settlement
-from solver.schemas.weather import WEATHER_SERIES, Weather
+from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
 
 __all__ = [
     "BASELINE_PRESETS",
+    "IRRADIANCE",
+    "OUTDOOR",
     "OWN_SOURCE",
     "PRESETS",
     "WEATHER_SERIES",
@@ -30,6 +32,7 @@ __all__ = [
     "BaselineRule",
     "BidInterval",
     "BidResult",
+    "Calendar",
     "Case",
     "DayState",
     "Forecast",

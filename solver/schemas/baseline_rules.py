@@ -3,13 +3,14 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from solver.core.common_messages import not_above
 from solver.core.documents import Document, reject, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import CalendarDate, Share
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
+from solver.schemas.holiday_regions import known_region, region_note, region_year
 
 _Count = Annotated[int, Field(strict=True, ge=1, le=366)]
 _Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -25,7 +26,14 @@ class Calendar(Document):
         default_factory=list, description="Other dates that are not worked; none if left out"
     )
     make_up_days: Dates = Field(
-        default_factory=list, description="Weekend dates that are worked; none if left out"
+        default_factory=list,
+        description="Dates that are worked, though on a weekend or a holiday of the region; none if left out",
+    )
+    region: Annotated[str, Field(max_length=60), AfterValidator(known_region)] | None = Field(
+        None,
+        description="Adds the public holidays and make-up working days of a country or a part of one, by "
+        "its ISO 3166 code, such as `CN`, `GB-ENG`, `US-CA` or `DE-BY`. Dates listed in `holidays` and "
+        "`make_up_days` win over it. None are added if left out",
     )
 
     @model_validator(mode="after")
@@ -44,7 +52,39 @@ class Calendar(Document):
         return self
 
     def is_working(self, day: date) -> bool:
-        return day in self.make_up_days or not (day in self.holidays or _WEEK[day.weekday()] in self.weekend)
+        if self.is_holiday(day):
+            return False
+        if day in self.make_up_days or not self.is_weekend(day):
+            return True
+        return self.region is not None and day in region_year(self.region, day.year).make_up_days
+
+    def is_holiday(self, day: date) -> bool:
+        if day in self.holidays or day in self.make_up_days:
+            return day in self.holidays
+        return self.region is not None and day in region_year(self.region, day.year).holidays
+
+    def is_weekend(self, day: date) -> bool:
+        return _WEEK[day.weekday()] in self.weekend
+
+    def notes(self, day: date) -> list[Message]:
+        """What the region may get wrong around a day."""
+        if self.region is None:
+            return []
+        listed = any(own.year == day.year for own in (*self.holidays, *self.make_up_days))
+        found = [] if listed or not (note := region_note(self.region, day.year)) else [note]
+        usual = [_WEEK[number] for number in sorted(region_year(self.region, day.year).weekend)]
+        if self.weekend == ["saturday", "sunday"] != usual:
+            found.append(
+                Message(
+                    "other_weekend",
+                    "The calendar's weekend is Saturday and Sunday, but the usual one in {region} is "
+                    "{days}. Set {weekend} if the plant keeps that.",
+                    region=self.region,
+                    days=", ".join(usual),
+                    weekend=FieldName("weekend"),
+                )
+            )
+        return found
 
 
 class Selection(Document):
