@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         read_measurements,
     )
     from app.files.source import is_table, read_bytes
+    from app.files.weather import WeatherDays, read_weather, with_weather_forecasts
     from app.files.writing import (
         MEDIA_TYPES,
         CurveLayout,
@@ -39,6 +40,7 @@ __all__ = [
     "Format",
     "ReadOptions",
     "TemplateKind",
+    "WeatherDays",
     "content_disposition",
     "is_table",
     "load_document",
@@ -49,6 +51,8 @@ __all__ = [
     "read_forecast",
     "read_history",
     "read_measurements",
+    "read_weather",
+    "with_weather_forecasts",
     "write_curve",
     "write_history",
     "write_statement",
@@ -58,7 +62,7 @@ __all__ = [
 
 
 # Lightest first: a command's --help needs only the options, and `peakbid read` no solver.
-_MODULES = ("options", "limits", "source", "documents", "preview", "reading", "writing")
+_MODULES = ("options", "limits", "source", "documents", "preview", "reading", "weather", "writing")
 
 
 def __getattr__(name: str) -> Any:
