@@ -2,34 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Literal
 
 import numpy as np
 
-from solver.core.arrays import Floats
-from solver.core.clock import by_clock, on_timeline
-from solver.core.messages import Message
+from solver.core.errors import InputError
+from solver.core.messages import Message, listed
 from solver.core.timeline import Timeline
+from solver.learning.forecasting.cleaning import cleaned, nature_of
+from solver.learning.forecasting.day_types import day_types
+from solver.learning.forecasting.one_series import SeriesForecast, lead_of, rolling_forecast, with_outcomes
+from solver.learning.forecasting.rows import READ_DAYS, PastDays
+from solver.learning.forecasting.weather_rows import WeatherRows, weather_of_day, weather_rows
 from solver.schemas.baseline_rules import Calendar
 from solver.schemas.history import HistoryDay
 from solver.schemas.weather import Weather
 
-READ_DAYS = 400
-"""No older day is read."""
+__all__ = ["READ_DAYS", "DayForecast", "SeriesForecast", "SeriesKind", "forecast_day"]
+
+NEEDED_DAYS = 7
 SeriesKind = Literal["load", "pv", "temperature"]
-
-
-@dataclass(frozen=True, eq=False)
-class SeriesForecast:
-    """Every array has one value for each interval of the day's timeline."""
-
-    low: Floats
-    middle: Floats
-    high: Floats
-    """The 10%, 50% and 90% points."""
-    outcomes: dict[date, Floats]
-    """By past day, oldest first: how the day would turn out if it erred as that day's forecast did."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,30 +40,32 @@ def forecast_day(
     weather_is_observed: bool = False,
 ) -> DayForecast:
     """A kind of None is told from the readings. Raises InputError at `history` if there is too little."""
-    found, minutes = {}, timeline.interval_minutes
-    for name in kinds:
-        rows = {
-            e.day: row
-            for e in sorted(history, key=lambda e: e.day)
-            if e.day < timeline.day
-            and name in e.measured
-            and (row := by_clock(e.measured[name], e.day, timeline.timezone, e.interval_minutes, minutes))
-            is not None
-            and np.isfinite(row).all()
-        }
-
-        def like(day: date, rows: dict[date, Floats] = rows) -> Floats | None:
-            back = (date.fromordinal(day.toordinal() - n) for n in range(2, 16))
-            same = [rows[d] for d in back if d in rows and calendar.is_working(d) == calendar.is_working(day)]
-            return np.mean(same[:2], axis=0) if same else None
-
-        middle = like(timeline.day)
-        assert middle is not None
-        outcomes = {
-            day: on_timeline(np.maximum(middle * (row + 1e-9) / (own + 1e-9), 0), timeline)
-            for day, row in list(rows.items())[-240:]
-            if (own := like(day)) is not None
-        }
-        low, high = np.quantile(list(outcomes.values()), [0.1, 0.9], axis=0)
-        found[name] = SeriesForecast(low, on_timeline(middle, timeline), high, outcomes)
-    return DayForecast(found, [])
+    past = PastDays(history, timeline)
+    types = day_types(past.days, calendar)
+    drivers, notes = weather_rows(past, weather_of_day(weather, timeline), is_observed=weather_is_observed)
+    found = {}
+    for name, kind in kinds.items():
+        rows = past.rows("measured", name, timeline.interval_minutes)
+        nature = kind or nature_of(rows, types.working)
+        rows, _ = cleaned(rows, nature, types.working)
+        ordinary = np.where(past.events[:, None], np.nan, rows)
+        if np.isfinite(ordinary).any(axis=1).sum() >= NEEDED_DAYS:
+            rows = ordinary
+        if (count := int(np.isfinite(rows).any(axis=1).sum())) < NEEDED_DAYS:
+            message = Message(
+                "too_little_history",
+                "a forecast needs {needed} days of measurements before {day}, and the history has {counts}",
+                needed=NEEDED_DAYS,
+                day=str(timeline.day),
+                counts=listed([Message("days_of_series", "{count} for {series}", count=count, series=name)]),
+            )
+            raise InputError.at(("history",), message)
+        own = drivers
+        if nature == "pv":
+            rows = past.by_sun(rows)
+            own = {k: WeatherRows(past.by_sun(w.ahead), past.by_sun(w.behind)) for k, w in drivers.items()}
+        lead = lead_of(rows)
+        found[name] = with_outcomes(
+            rows, *rolling_forecast(rows, nature, types, lead, own), nature, lead, past
+        )
+    return DayForecast(found, notes + calendar.notes(timeline.day))

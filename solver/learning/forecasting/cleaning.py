@@ -1,0 +1,150 @@
+"""Readings that do not show what the plant would have drawn: outages, stuck meters and spikes.
+
+A surprise that could be real, such as a closure or a heat wave, is kept, since it is the risk.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from solver.core.arrays import Flags, Floats, Ints
+from solver.learning.forecasting.lags import quantile_of_known
+from solver.schemas.forecast import STANDBY_SHARE
+
+Nature = Literal["load", "net", "pv", "temperature"]
+"""`net` is a load that may be negative, as a meter is behind PV."""
+Flaw = Literal["outage", "stuck", "spike"]
+
+LASTING_DAYS = 7
+"""Zeros that go on for longer, with no recovery, are a shutdown and no outage."""
+_LONG_RUN_DAYS = 3
+"""Longer than a weekend."""
+_NEAR_DAYS = 21
+_STUCK_HOURS = 3
+_STUCK_LOG_CHANCE = -14.0
+_SPIKE_HOURS = 2
+
+
+def usual_peak(rows: Floats) -> float:
+    """A high day's peak, which a few wild days do not move. Idle days do not count."""
+    peaks = np.fmax.reduce(np.abs(rows), axis=1, initial=0.0)
+    return float(np.quantile(peaks[peaks > 0], 0.85, method="lower")) if peaks.any() else 0.0
+
+
+def nature_of(rows: Floats, working: Flags) -> Nature:
+    """PV is dark every night and follows no working week; a load that is often negative is net."""
+    peak, known = usual_peak(rows), rows[np.isfinite(rows)]
+    if not peak:
+        return "load"
+    if (known < -STANDBY_SHARE * peak).mean() > 0.005:
+        return "net"
+    hours = np.arange(rows.shape[1]) * 24 / rows.shape[1]
+    high = np.nan_to_num(quantile_of_known(np.abs(rows).T, 0.9))
+    if high[(hours < 3) | (hours >= 23)].max() > 0.03 * peak or not 9 <= hours[high.argmax()] <= 16:
+        return "load"
+    peaks = np.fmax.reduce(rows, axis=1)
+    on, off = (peaks[days & (peaks >= 0)] for days in (working, ~working))
+    return "load" if len(on) and len(off) and np.quantile(off, 0.9) < 0.4 * np.median(on) else "pv"
+
+
+def cleaned(rows: Floats, nature: Nature, working: Flags) -> tuple[Floats, dict[Flaw, Flags]]:
+    """The readings with NaN for each flaw, and where the flaws were."""
+    peak = usual_peak(rows)
+    spikes = _spikes(rows, nature, peak)
+    rows = np.where(spikes, np.nan, rows)
+    if nature in ("load", "pv"):
+        rows = np.maximum(rows, 0)
+    idle = rows <= 0.005 * peak if nature == "pv" else rows == 0
+    groups = working if nature in ("load", "net") else np.ones_like(working)
+    if nature == "temperature":
+        outages = idle & (_run_lengths(idle) * 24 >= _STUCK_HOURS * rows.shape[1]) & (peak > 0)
+    else:
+        outages = _outages(rows, idle, groups, nature)
+    stuck = _stuck(np.where(idle, np.nan, rows), groups)
+    if nature == "pv":
+        # An inverter at its limit also repeats one value, but not into the night.
+        stuck &= (rows < 0.9 * peak) | (_run_lengths(stuck) * 3 > rows.shape[1])
+        stuck &= rows > 0.03 * peak
+    return np.where(outages | stuck, np.nan, rows), {"outage": outages, "stuck": stuck, "spike": spikes}
+
+
+def _runs(flags: Flags) -> tuple[Ints, Ints]:
+    """Where each run begins and ends, with the rows laid end to end."""
+    edges = np.flatnonzero(np.diff(flags.ravel(), prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _run_sums(flags: Flags, values: Floats) -> Floats:
+    """For each flagged cell, the sum of the values over its run."""
+    starts, ends = _runs(flags)
+    sums, found = np.append(0, np.cumsum(np.where(flags, values, 0))), np.zeros(flags.shape)
+    found[flags] = np.repeat(sums[ends] - sums[starts], ends - starts)
+    return found
+
+
+def _run_lengths(flags: Flags) -> Floats:
+    return _run_sums(flags, np.ones(flags.shape))
+
+
+def _spikes(rows: Floats, nature: Nature, peak: float) -> Flags:
+    if nature == "temperature":
+        return np.abs(rows - np.nanmedian(rows)) > 70 if peak else np.zeros(rows.shape, dtype=bool)
+    high = np.abs(rows) > (2 if nature == "pv" else 3) * peak
+    hours = _run_lengths(high) * 24 / rows.shape[1]
+    # A load that has grown is as high day after day; a spike has no such company.
+    days = np.convolve(high.any(axis=1), np.ones(7))[3:-3]
+    wild = (np.abs(rows) > 10 * peak) & (hours <= 48)
+    found: Flags = high & ((hours <= _SPIKE_HOURS) | wild) & (days <= 3)[:, None]
+    return found if nature == "net" else found | (rows < -STANDBY_SHARE * peak)
+
+
+def _outages(rows: Floats, idle: Flags, groups: Flags, nature: Nature) -> Flags:
+    """Zeros at a time of day when, on like days of that season, the series is seldom near zero."""
+    if not idle.any():
+        return idle
+    columns, size = rows.shape[1], np.abs(rows)
+    quiet = idle | np.isnan(rows)
+    long = quiet & (_run_sums(quiet, idle.astype(float)) > _LONG_RUN_DAYS * columns)
+    busy = size > (0.15 if nature == "pv" else 0.05) * np.fmax.reduce(size, axis=1, keepdims=True)
+    # A day that is dead throughout says nothing of the hours at which the others are busy.
+    dead = quiet.all(axis=1, keepdims=True) & (nature == "pv")
+    counted, found = np.isfinite(rows) & ~long & ~dead, np.zeros(rows.shape, dtype=bool)
+    for group in (groups[:, None], ~groups[:, None]):
+        others = _nearby(counted & group) - counted
+        found |= idle & group & (others > 0) & (_nearby(busy & counted & group) >= 0.75 * others)
+    found &= ~long
+    flat = size.ravel()
+    for start, end in zip(*_runs(long), strict=True):
+        before, after = flat[max(start - 7 * columns, 0) : start], flat[end : end + 2 * columns]
+        level, since = (
+            float(np.nanmean(part)) if np.isfinite(part).any() else 0.0 for part in (before, after)
+        )
+        zeros = idle.ravel()[start:end]
+        if since > 0.2 * level or (level > 0 and zeros.sum() <= LASTING_DAYS * columns):
+            found.ravel()[start:end] = zeros
+    return found
+
+
+def _nearby(flags: Flags) -> Ints:
+    """How many are flagged in the same column within some weeks."""
+    sums, rows = np.cumsum(np.pad(flags, ((1, 0), (0, 0))), axis=0), np.arange(len(flags))
+    counts: Ints = (
+        sums[np.minimum(rows + _NEAR_DAYS + 1, len(flags))] - sums[np.maximum(rows - _NEAR_DAYS, 0)]
+    )
+    return counts
+
+
+def _stuck(rows: Floats, groups: Flags) -> Flags:
+    """Runs of one value that are too unlikely, given how often the series repeats at those hours."""
+    columns = rows.shape[1]
+    steps = np.diff(rows.ravel(), prepend=np.nan).reshape(rows.shape)
+    same = steps == 0
+    lengths = _run_lengths(same)
+    long_enough: Flags = (lengths + 1) * 24 > _STUCK_HOURS * columns
+    if not long_enough.any():
+        return long_enough
+    counted, chance = np.isfinite(steps) & (lengths <= _LONG_RUN_DAYS * columns), np.ones(rows.shape)
+    for group in (groups, ~groups):
+        chance[group] = ((same & counted)[group].sum(axis=0) + 0.5) / (counted[group].sum(axis=0) + 0.5)
+    found: Flags = long_enough & (_run_sums(same, np.log(chance)) < _STUCK_LOG_CHANCE)
+    return found

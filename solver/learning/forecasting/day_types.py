@@ -1,0 +1,54 @@
+"""The calendar as the models see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from solver.core.arrays import Flags, Ints
+from solver.schemas.baseline_rules import Calendar
+
+_MARGIN_DAYS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class DayTypes:
+    """One value a day."""
+
+    working: Flags
+    weekday: Ints
+    """The day of the week that it is most like: a holiday is a Sunday, and a make-up day a Wednesday."""
+    holiday: Flags
+    """A day off that would otherwise be worked."""
+    half_off: Flags
+    """Worked by the calendar, but taken off by many: a bridge day, or one from Christmas to New Year."""
+    near_holiday: Flags
+    """Within two days of a holiday, or a make-up day."""
+
+
+def day_types(days: Sequence[date], calendar: Calendar) -> DayTypes:
+    """`days` follow each other."""
+    span = [days[0] + timedelta(days=n) for n in range(-_MARGIN_DAYS, len(days) + _MARGIN_DAYS)]
+    working = np.array([calendar.is_working(day) for day in span])
+    weekend = np.array([calendar.is_weekend(day) for day in span])
+    weekday = np.array([day.weekday() for day in span])
+    holiday, make_up = ~working & ~weekend, working & weekend
+    rest_day = 6 if "sunday" in calendar.weekend or not weekend.any() else int(weekday[weekend].max())
+
+    def within(reach: int) -> Flags:
+        return np.convolve(holiday, np.ones(2 * reach + 1), "same") > 0
+
+    bridge = within(1) & ~np.roll(working, 1) & ~np.roll(working, -1)
+    year_end = np.array(
+        [d.month == 12 and d.day >= 24 and calendar.is_holiday(d.replace(day=25)) for d in span]
+    )
+    half_off = working & (bridge | year_end)
+    own = slice(_MARGIN_DAYS, -_MARGIN_DAYS)
+    return DayTypes(
+        working[own],
+        np.where(holiday, rest_day, np.where(make_up, 2, weekday))[own],
+        holiday[own],
+        half_off[own],
+        ((within(2) & ~holiday & ~half_off) | make_up)[own],
+    )
