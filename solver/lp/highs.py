@@ -1,7 +1,7 @@
 """The one adapter to HiGHS, with an explicit map of its statuses. One that is in doubt proves nothing."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -153,6 +153,23 @@ class Lp(_ScaledProgram):
         self.set_objective(columns, program.objective[columns])
         self.offset = program.offset
         return self
+
+    def set_coefficients(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        """One entry of the matrix for each row and column, in pairs."""
+        scaled = values * self._column[columns] / self._row[rows]
+        for entry in zip(rows.tolist(), columns.tolist(), scaled.tolist(), strict=True):
+            self.highs.changeCoeff(*entry)
+
+    def as_changed(self, program: Program) -> Program:
+        """The program that this was made from, with the bounds and values that it has now."""
+        return replace(
+            program,
+            low=self.low.copy(),
+            high=self.high.copy(),
+            row_low=self._row_low.copy(),
+            row_high=self._row_high.copy(),
+            objective=self._objective.copy(),
+        )
 
     def objective_value(self, x: Floats) -> float:
         return float(self._objective @ x + self.offset)

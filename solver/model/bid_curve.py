@@ -127,6 +127,16 @@ def curve_of(model: Model, x: Floats) -> Floats:
     return np.where(on, np.maximum(terms.round_down(x[model.columns(BID)]), terms.min_bid_kw), 0.0)
 
 
+def largest_bid_kw(groups: SettlementGroups, most_kw: Floats, share: float) -> Floats:
+    """For a plant that delivers at most so much, and must deliver this share. Zero where it cannot bid."""
+    terms, sums = groups.terms, groups.sums
+    # Where a mean is judged, a level bid earns as much as any other, and the strongest interval bounds it.
+    strongest = sums.T @ (sums * np.maximum(most_kw, 0)).max(axis=1).toarray()
+    rounding = terms.step_kw * ~_judged_alone(groups)
+    largest = np.minimum(terms.max_bid_kw, strongest / max(share, 0.05) + rounding)
+    return np.asarray(largest * ((terms.window >= 0) & (largest >= terms.min_bid_kw)))
+
+
 def _judged_alone(groups: SettlementGroups) -> Flags:
     return np.asarray((groups.sizes == 1) @ groups.sums > 0)
 
@@ -139,13 +149,9 @@ def _write_curve(
     stepped: bool,
 ) -> tuple[cp.Variable, cp.Variable, Flags]:
     """Whether each interval bids, how much, and where it can."""
-    terms, sums = groups.terms, groups.sums
-    # Where a mean is judged, a level bid earns as much as any other, and the strongest interval bounds it.
-    strongest = sums.T @ (sums * np.maximum(bounds.most_kw, 0)).max(axis=1).toarray()
-    rounding = terms.step_kw * ~_judged_alone(groups)
-    largest = np.minimum(terms.max_bid_kw, strongest / max(requirement.share, 0.05) + rounding)
-    open_ = (terms.window >= 0) & (largest >= terms.min_bid_kw)
-    largest = largest * open_
+    terms = groups.terms
+    largest = largest_bid_kw(groups, bounds.most_kw, requirement.share)
+    open_ = largest > 0
 
     on = builder.variable(ON, "offer", open_.astype(float), integer=True)
     bid = builder.variable(BID, "bid", largest)

@@ -9,7 +9,7 @@ from solver.core.errors import InputError
 from solver.day import lay_out_day
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
-from solver.strategies.expected import search as expected_search
+from solver.strategies.expected import exact
 from solver.workflows.bidding import as_case, bid
 
 LOAD = {"type": "electric_load", "name": "works", "series": "load_kw"}
@@ -59,7 +59,7 @@ def codes(result):
 def proven(request, monkeypatch):
     """A real plant is too large for HiGHS's own search, so the same answers are asked of ours alone."""
     if request.param == "searched":
-        monkeypatch.setattr(expected_search, "_SMALL", -1)
+        monkeypatch.setattr(exact, "_SMALL", -1)
     return request.param == "proven"
 
 
@@ -185,8 +185,8 @@ def test_no_curve_at_all_beats_it_or_its_bound(seed, monkeypatch):
         return (1 - weight) * np.mean(pay) + weight * np.mean(pay[:2])
 
     best = max(map(worth, product(range(0, 401, 50), repeat=3)))
-    for small, share in ((expected_search._SMALL, 1.0), (-1, 0.97)):
-        monkeypatch.setattr(expected_search, "_SMALL", small)
+    for small, share in ((exact._SMALL, 1.0), (-1, 0.97)):
+        monkeypatch.setattr(exact, "_SMALL", small)
         result = bid(case)
         bounds = result.solver.iterations[-1]
         assert best > 0 and bounds.lower == pytest.approx(worth(curve(result)), abs=1e-4)

@@ -1,4 +1,4 @@
-"""The best curve for deliveries that are already known, by arithmetic alone."""
+"""The best curve for a supply that is already known, by arithmetic alone."""
 
 from collections.abc import Iterator
 
@@ -9,40 +9,52 @@ from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
 from solver.market.terms import Terms
-from solver.model.groups import SettlementGroups
-from solver.strategies.expected.extensive_form import MeanCvar
+from solver.strategies.expected.scenarios import MeanCvar
+from solver.strategies.expected.supply import Supply
+
+_LEVELS = np.linspace(0, 1, 9)
 
 
-def refit(
-    groups: SettlementGroups,
-    objective: MeanCvar,
-    bid_kw: Floats,
-    largest_kw: Floats,
-    delivered_kw: Floats,
-    before_market: Floats,
-) -> Floats:
-    """Gives each part of the curve in turn its best level.
-
-    Pay is linear in a bid until some day crosses an edge of the rule, so only those bids need trying.
-    """
-    terms, edges = groups.terms, groups.terms.regions.edges
-    bid_kw = np.where(bid_kw > 0, np.maximum(terms.round_down(bid_kw), terms.min_bid_kw), 0.0)
+def refit(supply: Supply, objective: MeanCvar, bid_kw: Floats, largest_kw: Floats) -> Floats:
+    """Gives each part of a curve that the market allows its best level, in turn."""
+    groups, terms = supply.groups, supply.groups.terms
+    gains = supply.gains(bid_kw[None], np.ones(len(groups), dtype=bool))[0]
     for part in _parts(terms):
         least, most = terms.min_bid_kw[part].max(), terms.round_down(largest_kw[part]).min()
-        crossings = np.divide.outer(delivered_kw[:, part].mean(axis=1) - METER_KW, edges).ravel()
-        levels = np.concatenate([terms.round_down(crossings), terms.round_up(crossings), [least, most]])
-        levels = np.append(0.0, np.unique(levels[(levels >= least) & (levels <= most)]))
-        curves = np.vstack([bid_kw, np.where(part, levels[:, None], bid_kw)])
         touched = groups.sums @ part > 0
-        elsewhere = before_market + groups.settle(bid_kw, delivered_kw, ~touched)[1]
-        values = objective.of_each(elsewhere + groups.settle(curves, delivered_kw, touched)[1])
-        for best in np.argsort(-values, kind="stable"):
-            if values[best] <= values[0] + 1e-9 * abs(values[0]):
+        elsewhere = supply.idle_totals + gains[:, ~touched].sum(axis=1)
+        levels = _levels(supply, part, bid_kw, least, most)
+        for _ in range(2 if len(supply.blur) > 1 else 1):
+            levels = np.unique(np.append(0.0, np.clip(levels, least, most) if least <= most else []))
+            curves = np.vstack([bid_kw, np.where(part, levels[:, None], bid_kw)])
+            tried = supply.gains(curves, touched)
+            values = objective.of_each(elsewhere + tried.sum(axis=2))
+            for best in np.argsort(-values, kind="stable"):
+                if values[best] <= values[0] + 1e-9 * abs(values[0]):
+                    break
+                if not any(curve_violations(Obligation(terms, curves[best], 0 * bid_kw))):
+                    bid_kw, gains[:, touched] = curves[best], tried[best]
+                    break
+            if not (peak := int(values[1:].argmax())):
                 break
-            if not any(curve_violations(Obligation(terms, curves[best], 0 * bid_kw))):
-                bid_kw = curves[best]
-                break
+            low, high = levels[max(peak - 1, 1)], levels[min(peak + 1, len(levels) - 1)]
+            levels = terms.round_down(low + (high - low) * _LEVELS[1:-1])
     return bid_kw
+
+
+def _levels(supply: Supply, part: Flags, bid_kw: Floats, least: float, most: float) -> Floats:
+    """Pay is linear in a bid until some day crosses an edge of the rule, so only those bids need trying.
+
+    Blurred days have no sharp edges, and a few levels across their range will do.
+    """
+    terms = supply.groups.terms
+    reached = supply.delivered_kw[-2:, :, part].mean(axis=2)
+    crossings = np.divide.outer(reached - METER_KW, terms.regions.edges).ravel()
+    if len(supply.blur) > 1 and len(crossings):
+        low, high = np.clip([0.9 * crossings.min(), np.quantile(crossings, 0.8)], least, max(least, most))
+        crossings = low + (high - low) * _LEVELS
+        return np.append(terms.round_down(crossings), [least, terms.round_up(crossings[-1:])[0]])
+    return np.concatenate([terms.round_down(crossings), terms.round_up(crossings), [least, most]])
 
 
 def _parts(terms: Terms) -> Iterator[Flags]:
