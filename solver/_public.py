@@ -52,7 +52,7 @@ def settle(
     award: Award | _Json | None = None,
     history: Sequence[HistoryDay | _Json] = (),
 ) -> Settlement:
-    """Settle a bid, or its award, from the meter or from measured series. `history` serves a `baseline_rule`."""
+    """Settle a bid, or its award, from the meter or measured series. A `baseline_rule` reads `history`."""
     return settling.settle(
         as_case(case),
         _read(BidResult, result, "result"),

@@ -38,6 +38,23 @@ def backtest(
     ] = None,
     last_day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Included.")] = None,
     every_days: Annotated[int | None, typer.Option(metavar="N", help="5 replays every fifth day.")] = None,
+    issued_at: Annotated[
+        str | None,
+        typer.Option(metavar="HH:MM", help="Bid at this time on the day before, and read nothing later."),
+    ] = None,
+    forecaster: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="learned, history or day_before. If left out: the history's, else the day before.",
+        ),
+    ] = None,
+    observed_weather: Annotated[
+        bool,
+        typer.Option(
+            "--observed-weather", help="For learned: let observed weather stand in for its forecast."
+        ),
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -51,6 +68,12 @@ def backtest(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Solve again the days that an earlier run has finished.")
     ] = False,
+    penalty_risk: Annotated[
+        float | None,
+        typer.Option(
+            help="For robust: the share of days that may be penalised, such as 0.05.", rich_help_panel=_BID
+        ),
+    ] = None,
     coverage: Annotated[
         float | None,
         typer.Option(help="Learn each day's bands from the days before, such as 0.9.", rich_help_panel=_BID),
@@ -90,9 +113,13 @@ def backtest(
         "first_day": first_day,
         "last_day": last_day,
         "every_days": every_days,
+        "issued_at": issued_at,
+        "forecaster": forecaster and forecaster.replace("-", "_"),
+        "observed_weather": observed_weather,
         "interval_minutes": read_options.interval_minutes,
     }
     options = {
+        "penalty_risk": penalty_risk,
         "coverage": coverage,
         "foresight": foresight,
         "min_delivery": min_delivery,

@@ -24,7 +24,8 @@ from solver.workflows.backtest import (
 )
 
 _FLAGS = {"strategies": "strategy", "operations": "operation"}
-_OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios"}
+_OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks"}
+_SETS = {"uncertainty", "coverage", "penalty_risk"}
 _TABLES = {f"{table}.csv": table for table in get_args(Table)}
 _PLOTS = {f"{plot}.png": plot for plot in get_args(Plot)}
 _RESULT = "result.json"
@@ -36,6 +37,7 @@ class _Case(Document):
     forecast: dict[str, Any] | None = Field(
         None, description="Passed over, since each day's comes from the history"
     )
+    weather: dict[str, Any] | None = Field(None, description="Passed over in the same way")
     options: Options = Field(Options(), description="How to bid")
 
 
@@ -50,13 +52,15 @@ def load_inputs(
     with in_file(case_path):
         case = parse(_Case, files.load_document(case_path))
     unused = [f"forecast.{key}" for key in case.forecast or {} if key not in ("series", "interval_minutes")]
-    unused += [f"options.{key}" for key in ("baseline_kw", "scenarios") if getattr(case.options, key)]
+    unused += [
+        f"options.{key}" for key in ("baseline_kw", "scenarios", "other_risks") if getattr(case.options, key)
+    ]
+    unused += ["weather"] if case.weather else []
     if unused:
         note(f"{case_path.name}: not used, as they belong to one day: {', '.join(unused)}")
     flags = {key: value for key, value in options.items() if value is not None}
-    stated = case.options.model_dump(
-        exclude=_OF_ONE_DAY | ({"uncertainty"} if "coverage" in flags else set())
-    )
+    # A flag that says how the set is made takes the place of however the case says it.
+    stated = case.options.model_dump(exclude=_OF_ONE_DAY | (_SETS if _SETS & flags.keys() else set()))
     fields = {key: value for key, value in chosen.items() if value is not None}
     try:
         request = parse(BacktestRequest, {**fields, "options": stated | flags})
@@ -84,7 +88,7 @@ def _as_flag(fault: Fault) -> Fault:
 def _placed(fault: Fault, case_path: Path, history_path: Path, flags: Mapping[str, Any]) -> Fault:
     if fault.location[0] == "history":
         return Fault((), at_path(history_path, fault.message))
-    if fault.location[-1] in ("first_day", "last_day", *flags):
+    if fault.location[-1] in ("first_day", "last_day", "every_days", *flags):
         return _as_flag(fault)
     return Fault((), at_path(case_path, fault.sentence))
 

@@ -40,7 +40,9 @@ class Finished:
         self._hashes = {
             entry.day: hashlib.sha256(entry.model_dump_json().encode()).digest() for entry in history
         }
-        request = setting.request.model_dump_json(exclude={"first_day", "last_day", "every_days"})
+        # Which days had an event bears on the market's baseline, and on nothing else.
+        span = {"last_day"} if setting.announcement.baseline_rule else {"first_day", "last_day", "every_days"}
+        request = setting.request.model_dump_json(exclude=span)
         parts = [
             version("highspy"),
             request,

@@ -52,10 +52,19 @@ def show_backtest(setting: BacktestSetting, result: BacktestResult) -> None:
         text = f"({best}) leads ({second}) by {money(lead)}, with a standard error of {money(error)}."
         text += " That could be chance." if lead < 2 * error else ""
         paragraphs.append((Text("Best", "bold"), text if lead else f"({best}) and ({second}) earn the same."))
+    for row in result.summary:
+        if row.operation and row.stated_penalised_days is not None:
+            text = (
+                f"({label(row.strategy, row.operation)}) stated {row.stated_penalised_days:.1f} penalised "
+                f"days and a pay of {money(row.stated_pay or 0)}; it had {row.penalised_days}, and "
+                f"{money(row.income - row.penalty)}."
+            )
+            paragraphs.append((Text("Outlook", "bold"), text))
     outside = (
         f"{result.days_outside_set} of {count} days left the uncertainty set, where no guarantee applies."
     )
-    paragraphs.append((Text("Set", "bold"), outside))
+    if not setting.request.options.penalty_risk:  # Such a set is made to be left wherever that does no harm.
+        paragraphs.append((Text("Set", "bold"), outside))
     if skipped := result.skipped:
         shown = ", ".join(str(day.day) for day in skipped[:_SKIPPED_SHOWN])
         more = f" and {len(skipped) - _SKIPPED_SHOWN} more" if len(skipped) > _SKIPPED_SHOWN else ""

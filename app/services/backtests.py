@@ -107,7 +107,7 @@ def create_backtest(scope: Scope, *, plant_id: str, request: NewBacktest | Any) 
         )
         session.add(row)
         session.flush()
-        earlier = [day for day in known if day < days[0]][-days_read(request) :]
+        earlier = [day for day in known if day < days[0]][-days_read(setting) :]
         share_days(session, row, min([*earlier, days[0]]), days)
         session.add_all(
             BacktestDayRow(backtest_id=row.id, day=day, chosen=True) for day in {*days} - {*known}

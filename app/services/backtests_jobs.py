@@ -19,7 +19,7 @@ from app.jobs.kinds import JobKind
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
 from app.services.backtests_history import readings_until
-from app.services.backtests_solving import day_time_limit_s, run_day
+from app.services.backtests_solving import day_time_limit_s, run_day, setting_of
 from app.services.errors import message_of_job
 from app.services.wording import STATUSES
 from solver.core import Message, message_from_json, message_to_json
@@ -65,14 +65,13 @@ def load_day(session: Session, job: Job) -> Json:
         session.get_one(BacktestRow, job.payload["backtest_id"]),
         date.fromisoformat(job.payload["day"]),
     )
-    count = days_read(BacktestRequest.model_validate(row.request)) + 1
-    return {
+    parts = {
         "plant": session.get_one(PlantRevisionRow, (row.plant_id, row.plant_revision)).plant,
         "announcement": session.get_one(AnnouncementRow, row.announcement_id).announcement,
         "request": row.request,
-        "history": readings_until(session, row, day, count),
-        "day": str(day),
     }
+    history = readings_until(session, row, day, days_read(setting_of(parts)) + 1)
+    return {**parts, "history": history, "day": str(day)}
 
 
 def follow_day(session: Session, job: Job) -> None:

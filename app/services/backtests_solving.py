@@ -22,11 +22,16 @@ def replay_day(setting: BacktestSetting, history: list[HistoryDay], day: date) -
     return replay(setting, history, day)
 
 
-def run_day(payload: Json, _context: Context) -> Json:
-    setting = BacktestSetting(
+def setting_of(payload: Json) -> BacktestSetting:
+    return BacktestSetting(
         Plant.model_validate(payload["plant"]),
         Announcement.model_validate(payload["announcement"]),
         BacktestRequest.model_validate(payload["request"]),
     )
+
+
+def run_day(payload: Json, _context: Context) -> Json:
     history = [HistoryDay.model_validate(readings) for readings in payload["history"]]
-    return replay_day(setting, history, date.fromisoformat(payload["day"])).model_dump(mode="json")
+    return replay_day(setting_of(payload), history, date.fromisoformat(payload["day"])).model_dump(
+        mode="json"
+    )

@@ -55,7 +55,7 @@ class DeliveryLosses:
         self._forecast_kw = self._response.grid_kw(day.series)
         lost = np.array([self._lost_kw(series) for series in possible.whole(day)])
         if possible.baseline_kw is not None:
-            lost += self._means(sign * (run.baseline_kw - possible.baseline_kw))
+            lost += self._means(np.asarray(sign * (run.baseline_kw - possible.baseline_kw)))
         self._lost = lost
         # The rule forgives a part of any bid, so a margin within that costs nothing.
         forgiven = (1 - day.min_delivery) * self._means(best.bid_kw)

@@ -1,8 +1,22 @@
+from types import SimpleNamespace
+
 import pytest
 
 from solver.core.errors import InputError
-from solver.workflows.backtest.days import UnusableDayError, chosen_days, past_day
+from solver.workflows.backtest.days import UnusableDayError, chosen_days, measured_on
+from solver.workflows.backtest.gate import at_the_gate
 from tests.backtest.made import entry, on, setting_of
+
+
+def past_day(setting, history, day):
+    measured = measured_on(setting, history, day)
+    gate = at_the_gate(setting, history, measured.timeline)
+    return SimpleNamespace(
+        case=gate.case,
+        naive=gate.forecaster == "day_before",
+        measured=measured.series,
+        filled_values=measured.filled_values,
+    )
 
 
 def forecast_of(history, number, **request):

@@ -4,6 +4,7 @@ from solver.workflows.backtest.days import BacktestSetting, check_setting, chose
 from solver.workflows.backtest.documents import (
     BacktestRequest,
     BacktestResult,
+    Forecaster,
     Plot,
     PlotFormat,
     ReplayedDay,
@@ -18,6 +19,7 @@ __all__ = [
     "BacktestRequest",
     "BacktestResult",
     "BacktestSetting",
+    "Forecaster",
     "Plot",
     "PlotFormat",
     "ReplayedDay",

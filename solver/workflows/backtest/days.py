@@ -1,27 +1,25 @@
-"""Which days are replayed, and what was known before each. Nothing here solves."""
+"""Which days are replayed, and what was measured on each. Nothing here solves."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import InputError, PeakbidError
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
-from solver.day import lay_out_day
-from solver.learning.past import LATEST_DAYS, NAIVE_REACH_DAYS, naive_forecast, own_readings
+from solver.learning.past import LATEST_DAYS, NAIVE_REACH_DAYS, own_readings
+from solver.market.announced_baseline import meter_days_read
 from solver.schemas.announcement import Announcement
-from solver.schemas.case import Case
-from solver.schemas.forecast import Forecast
+from solver.schemas.case import OpenCase
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Plant, series_names
 from solver.workflows.backtest.documents import BacktestRequest
-
-FILLED_MINUTES = 120
-"""Of each series' measurements on one day, at most this much is interpolated."""
+from solver.workflows.from_history.meters import FILLED_MINUTES
+from solver.workflows.from_history.reading import check_open_case, history_days_read
 
 
 class UnusableDayError(PeakbidError):
@@ -38,20 +36,21 @@ class BacktestSetting:
     announcement: Announcement
     request: BacktestRequest
 
+    @property
+    def states_risks(self) -> bool:
+        """Whether its bids are made as `bid_from_history` makes them, each with an outlook."""
+        request = self.request
+        asked = request.issued_at or request.forecaster or request.source or request.options.penalty_risk
+        return bool(asked or self.announcement.baseline_rule)
 
-def days_read(request: BacktestRequest) -> int:
+
+def days_read(setting: BacktestSetting) -> int:
     """How many earlier days of the history a replay can depend on."""
+    request = setting.request
+    if setting.states_risks:
+        return history_days_read(setting.announcement)
     learns = request.options.coverage is not None or "expected" in request.strategies
     return LATEST_DAYS if learns else NAIVE_REACH_DAYS
-
-
-@dataclass(frozen=True, eq=False)
-class PastDay:
-    case: Case
-    """As it could have been written the day before."""
-    measured: dict[str, list[float]]
-    naive: bool
-    filled_values: int
 
 
 def chosen_days(setting: BacktestSetting, known: Sequence[date]) -> list[date]:
@@ -86,55 +85,53 @@ def chosen_days(setting: BacktestSetting, known: Sequence[date]) -> list[date]:
 def check_setting(setting: BacktestSetting, latest: HistoryDay) -> None:
     """Raises InputError for what would spoil every day alike, such as an announcement in another currency."""
     plant, minutes = setting.plant, setting.request.interval_minutes or latest.interval_minutes
-    timeline = Timeline(setting.announcement.day, plant.timezone, minutes)
-    flat = {name: [0.0] * len(timeline) for name in series_names(plant)}
-    # Bands given by their ends fit only a real forecast, so they are left to each day.
-    options = setting.request.options.model_copy(update={"uncertainty": {}, "coverage": None})
-    forecast = Forecast(interval_minutes=minutes, series=flat)
-    lay_out_day(Case(plant=plant, announcement=setting.announcement, forecast=forecast, options=options))
+    if (
+        setting.announcement.baseline_rule
+        and setting.request.every_days == 1
+        and not setting.request.first_day
+    ):
+        message = Message(
+            "no_ordinary_days",
+            "must be 2 or more under a {rule}: with an event on every day, none is left to make the baseline",
+            rule=FieldName("baseline_rule"),
+        )
+        raise InputError.at(("every_days",), message)
+    options = setting.request.options.model_copy(update={"strategy": "robust"})
+    check_open_case(OpenCase(plant=plant, announcement=setting.announcement, options=options), minutes)
+
+
+def event_days(setting: BacktestSetting, day: date) -> list[date]:
+    """The earlier days that are replayed too, as far back as the day's baseline can reach."""
+    request, reach = setting.request, meter_days_read(setting.announcement)
+    days = (day - timedelta(days=back) for back in range(request.every_days, reach + 1, request.every_days))
+    return [each for each in days if each >= (request.first_day or date.min)]
 
 
 def history_for(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> list[HistoryDay]:
     """The day itself, and those before it that its replay reads."""
     earlier = sorted((entry for entry in history if entry.day < day), key=lambda entry: entry.day)
-    return [*earlier[-days_read(setting.request) :], *(entry for entry in history if entry.day == day)]
+    return [*earlier[-days_read(setting) :], *(entry for entry in history if entry.day == day)]
 
 
-def past_day(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> PastDay:
-    """Raises UnusableDayError where the history cannot give the day's measurements or a forecast."""
-    plant, names = setting.plant, list(series_names(setting.plant))
+@dataclass(frozen=True, eq=False)
+class MeasuredSeriesOfDay:
+    timeline: Timeline
+    series: dict[str, list[float]]
+    filled_values: int
+
+
+def measured_on(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> MeasuredSeriesOfDay:
+    """Raises UnusableDayError where the history cannot give them."""
+    plant = setting.plant
     entry = next((entry for entry in history if entry.day == day), None)
     if entry is None:
         raise UnusableDayError(Message("no_measurements", "The history does not have this day."))
-    minutes = setting.request.interval_minutes or entry.interval_minutes
-    timeline = Timeline(day, plant.timezone, minutes)
-    readings = own_readings(history, plant, entry, "measured", minutes)
-    measured = {name: _filled(name, readings.get(name), timeline) for name in names}
-
-    given = own_readings(history, plant, entry, "forecast", minutes)
-    series = {name: values.tolist() for name, values in given.items() if np.isfinite(values).all()}
-    naive = len(series) < len(names)
-    if naive:
-        for name, values in naive_forecast(history, plant, day, minutes).items():
-            own = given.get(name, np.full(len(timeline), np.nan))
-            series[name] = np.where(np.isfinite(own), own, values).tolist()
-    if lacking := [name for name in names if name not in series]:
-        raise UnusableDayError(
-            Message(
-                "no_forecast",
-                "The history has no forecast of {series}, nor measurements in the {days} days before to "
-                "make one from.",
-                series=", ".join(lacking),
-                days=NAIVE_REACH_DAYS,
-            ),
-        )
-    case = Case(
-        plant=plant,
-        announcement=_announced(setting.announcement, day, plant.timezone),
-        forecast=Forecast(interval_minutes=minutes, series=series),
-        options=setting.request.options,
+    timeline = Timeline(day, plant.timezone, setting.request.interval_minutes or entry.interval_minutes)
+    readings = own_readings(history, plant, entry, "measured", timeline.interval_minutes)
+    series = {name: _filled(name, readings.get(name), timeline) for name in series_names(plant)}
+    return MeasuredSeriesOfDay(
+        timeline, series, sum(int(np.isnan(values).sum()) for values in readings.values())
     )
-    return PastDay(case, measured, naive, sum(int(np.isnan(values).sum()) for values in readings.values()))
 
 
 def _filled(name: str, values: Floats | None, timeline: Timeline) -> list[float]:
@@ -153,7 +150,7 @@ def _filled(name: str, values: Floats | None, timeline: Timeline) -> list[float]
     return list(np.interp(np.arange(len(values)), known, values[known]).tolist())
 
 
-def _announced(announcement: Announcement, day: date, timezone: str) -> Announcement:
+def announced_on(announcement: Announcement, day: date, timezone: str) -> Announcement:
     """The same windows, by the clock, on another day."""
 
     def clock(moment: str) -> str:

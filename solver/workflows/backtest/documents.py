@@ -1,14 +1,15 @@
 """What goes into and comes out of a backtest."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from solver.core.documents import Document, Record, reject_any
 from solver.core.errors import Fault
-from solver.core.fields import CalendarDate, IntervalMinutes
+from solver.core.fields import CalendarDate, Flag, IntervalMinutes, Name
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.core.phrases import Params, Template, Worded
@@ -19,7 +20,19 @@ from solver.schemas.results import Strategy
 Contender = Literal["no_bid", "robust", "paper", "deterministic", "expected", "perfect_foresight"]
 Table = Literal["days", "summary", "skipped"]
 Plot = Literal["totals", "cumulative", "daily"]
+Forecaster = Literal["learned", "history", "day_before"]
 PlotFormat = Literal["svg", "png"]
+
+
+def _clock_time(text: str) -> str:
+    if not (found := re.fullmatch(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(:00)?", text, re.ASCII)):
+        raise ValueError(
+            Message("not_a_clock_time", "must be a clock time from 00:00 to 24:00, such as 10:00")
+        )
+    return f"{found[1]:0>2}:{found[2]}"
+
+
+_ClockTime = Annotated[str, Field(max_length=40), AfterValidator(_clock_time)]
 
 
 class BacktestRequest(Document):
@@ -57,6 +70,25 @@ class BacktestRequest(Document):
         description="The length of the intervals in which days are bid and run, in minutes. Each day's own "
         "if left out",
     )
+    issued_at: _ClockTime | None = Field(
+        None,
+        description="The clock time on the day before at which each bid is made, such as 10:00. Nothing "
+        "later is read. If left out, all of the day before is, though bidding may have closed by then",
+    )
+    forecaster: Forecaster | None = Field(
+        None,
+        description="Whose forecasts are bid on: peakbid's own, `learned` from the earlier days; those in "
+        "the `history`; or the `day_before`'s measurements. If left out, the history's, and else the day "
+        "before's",
+    )
+    source: Name | None = Field(
+        None, description="The source whose forecasts in the history are meant. The unnamed ones if left out"
+    )
+    observed_weather: Flag = Field(
+        False,
+        description="For `learned`: whether a day's observed weather stands in where the history has no "
+        "forecast of it. That flatters the result",
+    )
     options: Options = Field(
         Options(), description="The options of every bid. `strategies` takes the place of their `strategy`"
     )
@@ -79,6 +111,22 @@ class BacktestRequest(Document):
                 "before_first_day", "must not be before the first day, {day}", day=str(self.first_day)
             )
             yield Fault(("last_day",), message)
+        unused = {
+            ("options", "penalty_risk"): self.options.penalty_risk
+            and "robust" not in self.strategies
+            and Message("needs_robust", "would go unused without the strategy `robust`"),
+            ("options", "other_risks"): self.options.other_risks
+            and Message("no_other_risks", "would go unused; run a backtest for each risk"),
+            ("observed_weather",): self.observed_weather
+            and self.forecaster != "learned"
+            and Message("needs_learned", "would go unused without the forecaster `learned`"),
+            ("source",): self.source
+            and self.forecaster in ("learned", "day_before")
+            and Message("needs_history_forecaster", "would go unused without the forecaster `history`"),
+        }
+        yield from (
+            Fault(location, message) for location, message in unused.items() if isinstance(message, Message)
+        )
         for field in ("baseline_kw", "scenarios"):
             if getattr(self.options, field) is not None:
                 message = Message("option_of_one_day", "belongs to one day; a backtest makes each day's own")
@@ -117,14 +165,23 @@ class DayRun(Record):
         description="What the market charges for falling short, in the plant's currency; 0 or more"
     )
     unserved_kwh: float = Field(description="The demand that could not be served, over all carriers, in kWh")
+    penalty_probability: float | None = Field(
+        None, description="What the bid's outlook stated, as a share from 0 to 1. Null if it had none"
+    )
+    stated_pay: float | None = Field(
+        None, description="The mean pay that the outlook stated, in the plant's currency. Null if it had none"
+    )
     warnings: list[str] = Field(description="The codes of the warnings on the bid and on its day")
 
 
 class ReplayedDay(Record):
     day: date = Field(description="The date that was replayed")
-    forecast: Literal["history", "day_before"] = Field(
-        description="Where its forecast came from: the `history`, or the measurements of the `day_before` "
-        "if any series needed them"
+    forecast: Forecaster = Field(
+        description="Where its forecast came from: it was `learned`, or from the `history`, or the "
+        "measurements of the `day_before` if any series needed them"
+    )
+    warnings: list[str] = Field(
+        default_factory=list, description="The codes of the caveats on what was read for it"
     )
     filled_values: int = Field(description="The count of missing measurements that were interpolated")
     inside_set: bool = Field(description="Whether the measured day lay inside the uncertainty set")
@@ -181,6 +238,16 @@ class Standing(Record):
         description="What the market charged over all days, in the plant's currency; 0 or more"
     )
     penalised_days: int = Field(description="The count of days with a penalty")
+    stated_penalised_days: float | None = Field(
+        None,
+        description="The sum of the probabilities of a penalty that the bids' outlooks stated, in days. Null "
+        "if none had an outlook",
+    )
+    stated_pay: float | None = Field(
+        None,
+        description="The sum of the mean pay that they stated, to compare with `income` less `penalty`, in "
+        "the plant's currency. Null if none had an outlook",
+    )
     unserved_kwh: float = Field(description="The demand that could not be served over all days, in kWh")
     worst_day: date = Field(description="The date with the lowest revenue")
     worst_day_total: float = Field(description="The revenue on `worst_day`, in the plant's currency")

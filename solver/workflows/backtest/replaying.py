@@ -6,55 +6,92 @@ from datetime import date
 from solver.core.errors import PeakbidError
 from solver.learning.prepare import with_history
 from solver.operation.simulator import Simulator
+from solver.schemas.announcement import Announcement
 from solver.schemas.case import Case
 from solver.schemas.history import HistoryDay
 from solver.schemas.operation import OperatedDay, Operation
 from solver.schemas.results import BidResult
-from solver.workflows.backtest.days import BacktestSetting, PastDay, past_day
+from solver.workflows.backtest.days import BacktestSetting, event_days, measured_on
 from solver.workflows.backtest.documents import Contender, DayRun, ReplayedDay, SkippedDay
+from solver.workflows.backtest.gate import AtTheGate, at_the_gate
 from solver.workflows.bidding import bid
+from solver.workflows.from_history import HistoryBid, HistoryBidder
+from solver.workflows.from_history.meters import ordinary_meters
 
 _YARDSTICK_GAP = 0.2
 """Of the gap asked for. Every strategy is measured against the two bounds, so they are solved closer."""
-_ROUTINE = ("penalties_accepted",)
+_ROUTINE = ("penalties_accepted", "risk_learned", "scenarios")
 
 
 def replay(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> ReplayedDay | SkippedDay:
     """Days after `day` are never read, and its own measurements only once the bids are made."""
     try:
-        past = past_day(setting, history, day)
-        return _replayed(setting, past, [entry for entry in history if entry.day < day])
+        return _replayed(setting, history, day)
     except PeakbidError as error:
         return SkippedDay(day=day, code=error.code, detail=error.message)
 
 
-def _replayed(setting: BacktestSetting, past: PastDay, earlier: list[HistoryDay]) -> ReplayedDay:
-    request, measured = setting.request, past.measured
-    # Learning comes first, so that a day with too little history costs no solve.
-    cases = [with_history(_with(past.case, strategy=name), earlier)[0] for name in request.strategies]
-    bids = [bid(case) for case in cases]
+def _bids(setting: BacktestSetting, gate: AtTheGate, minutes: int) -> list[HistoryBid]:
+    given, request = gate.case, setting.request
+    options = [
+        request.options.model_copy(
+            update={"strategy": name, **({} if name == "robust" else {"penalty_risk": None})}
+        )
+        for name in request.strategies
+    ]
+    if not setting.states_risks:
+        case = Case.model_validate(given.model_dump(exclude={"weather"}))
+        # Learning comes first, so that a day with too little history costs no solve.
+        cases = [with_history(case.model_copy(update={"options": each}), gate.history)[0] for each in options]
+        return [HistoryBid(each, bid(each)) for each in cases]
+    bidder = HistoryBidder(
+        given.model_copy(update={"options": options[0]}),
+        gate.history,
+        meters=_meters(setting, given.announcement, minutes, gate.history),
+        weather_is_observed="observed_weather" in gate.caveats,
+    )
+    return [bidder.bid(each.model_copy(update={"other_risks": []})) for each in options]
 
-    close = _with(cases[0], gap=_YARDSTICK_GAP * request.options.gap)
-    hindsight = Simulator(close, bids[0]).hindsight(measured)
-    idle = _with(close, strategy="deterministic", scenarios=None).model_copy(
-        update={"announcement": close.announcement.model_copy(update={"windows": []})}
+
+def _meters(
+    setting: BacktestSetting, announcement: Announcement, minutes: int, history: Sequence[HistoryDay]
+) -> list[HistoryDay]:
+    if announcement.baseline_rule is None:
+        return []
+    return ordinary_meters(
+        setting.plant, announcement, minutes, history, event_days(setting, announcement.day)
+    )
+
+
+def _replayed(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> ReplayedDay:
+    request, past = setting.request, measured_on(setting, history, day)
+    measured, minutes = past.series, past.timeline.interval_minutes
+    gate = at_the_gate(setting, history, past.timeline)
+    bids = _bids(setting, gate, minutes)
+    meters = _meters(setting, gate.case.announcement, minutes, history)
+
+    close = _with(bids[0].case, gap=_YARDSTICK_GAP * request.options.gap)
+    hindsight = Simulator(close, bids[0].result, history=meters).hindsight(measured)
+    idle = _with(close, strategy="deterministic", scenarios=None, scenario_baselines_kw=None).model_copy(
+        update={"announcement": close.announcement.model_copy(update={"windows": [], "baseline_rule": None})}
     )
     idle_bid = bid(idle)
     runs = [_run("no_bid", None, idle_bid, Simulator(idle, idle_bid).run(measured, "redispatched"))]
-    for case, result in zip(cases, bids, strict=True):
-        simulator = Simulator(case, result)
+    for made in bids:
+        result, simulator = made.result, Simulator(made.case, made.result, history=meters)
         for operation in request.operations:
             # A plant that ignores its bid runs the same day whatever the bid was.
-            day = (
+            operated = (
                 simulator.settled(hindsight)
                 if operation == "bid_ignored"
                 else simulator.run(measured, operation)
             )
-            runs.append(_run(result.strategy, operation, result, day))
+            runs.append(_run(result.strategy, operation, result, operated))
     runs.append(_run("perfect_foresight", None, None, hindsight))
     return ReplayedDay(
-        day=past.case.announcement.day,
-        forecast="day_before" if past.naive else "history",
+        day=day,
+        forecast=gate.forecaster,
+        warnings=gate.caveats,
         filled_values=past.filled_values,
         inside_set=hindsight.inside_set,
         runs=runs,
@@ -69,6 +106,7 @@ def _run(name: Contender, operation: Operation | None, result: BidResult | None,
     notices, offered = [*(result.warnings if result else []), *day.warnings], None
     if result:
         offered = round(sum(each.bid_kw for each in result.intervals) * result.interval_minutes / 60, 3)
+    outlook = result.outlook if result else None
     return DayRun(
         strategy=name,
         operation=operation,
@@ -77,5 +115,7 @@ def _run(name: Contender, operation: Operation | None, result: BidResult | None,
         income=round(day.income, 4),
         penalty=round(day.penalty, 4),
         unserved_kwh=round(day.unserved_kwh, 3),
+        penalty_probability=outlook.penalty_probability if outlook else None,
+        stated_pay=outlook.mean_pay if outlook else None,
         warnings=sorted({notice.code for notice in notices if notice.code not in _ROUTINE}),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.core.arrays import Floats
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.schemas.operation import Operation
 from solver.workflows.backtest.documents import (
@@ -27,6 +27,19 @@ _WORDS = {
     "redispatched": "re-dispatched",
 }
 _CAVEATS = (
+    Message(
+        "reads_past_gate",
+        "the bids read all of the day before, though bidding closes earlier. That flatters them; give "
+        "{issued_at}, such as 10:00",
+        issued_at=FieldName("issued_at"),
+    ),
+    Message("observed_weather", "the observed weather stood in for its forecast, which flatters the bids"),
+    Message(
+        "weather_not_forecast",
+        "the history had observed weather but no forecast of it, so it was not used; see {observed_weather}",
+        observed_weather=FieldName("observed_weather"),
+    ),
+    Message("no_outlook", "a bid had too little history for an outlook, and so stated no risk"),
     Message("time_limit", "the time limit stopped a bid's search, so another run may differ"),
     Message(
         "set_not_served", "the plant could not serve its whole uncertainty set, so a guarantee did not hold"
@@ -74,7 +87,7 @@ def table_of(result: BacktestResult, table: Table) -> tuple[list[str], list[dict
             **dict(day),
             **dict(run),
             "gain": _money(run.total - day.runs[0].total),
-            "warnings": " ".join(run.warnings),
+            "warnings": " ".join([*day.warnings, *run.warnings]),
         }
         for day in result.days
         for run in day.runs
@@ -83,6 +96,11 @@ def table_of(result: BacktestResult, table: Table) -> tuple[list[str], list[dict
 
 def _money(amount: float) -> float:
     return round(float(amount), 4) + 0.0
+
+
+def _sum_stated(stated: Iterable[float | None]) -> float | None:
+    given = [each for each in stated if each is not None]
+    return _money(sum(given)) if given else None
 
 
 def _standings(days: list[ReplayedDay]) -> Iterator[Standing]:
@@ -107,6 +125,8 @@ def _standings(days: list[ReplayedDay]) -> Iterator[Standing]:
             income=_money(sum(run.income for run in runs)),
             penalty=_money(sum(run.penalty for run in runs)),
             penalised_days=sum(run.penalty > 0 for run in runs),
+            stated_penalised_days=_sum_stated(run.penalty_probability for run in runs),
+            stated_pay=_sum_stated(run.stated_pay for run in runs),
             unserved_kwh=round(sum(run.unserved_kwh for run in runs), 3),
             worst_day=days[totals[n].argmin()].day,
             worst_day_total=_money(totals[n].min()),
@@ -124,14 +144,13 @@ def _notices(days: list[ReplayedDay]) -> Iterator[Notice]:
     if count := sum(day.forecast == "day_before" for day in days):
         yield on(
             count,
-            Message(
-                "naive_forecast", "the history lacked a forecast, so the day before's measurements stood in"
-            ),
+            Message("naive_forecast", "the day before's measurements stood in for a forecast"),
         )
     if count := sum(day.filled_values > 0 for day in days):
         yield on(count, Message("gaps_filled", "short gaps in the measurements were interpolated"))
+    codes = [{*day.warnings, *(code for run in day.runs for code in run.warnings)} for day in days]
     for caveat in _CAVEATS:
-        if count := sum(any(caveat.code in run.warnings for run in day.runs) for day in days):
+        if count := sum(caveat.code in each for each in codes):
             yield on(count, caveat)
     if days and any(run.operation == "bid_ignored" for run in days[0].runs):
         yield Notice.of(

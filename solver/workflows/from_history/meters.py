@@ -19,10 +19,11 @@ from solver.schemas.case import Case, Options
 from solver.schemas.forecast import Forecast
 from solver.schemas.history import HistoryDay
 from solver.schemas.outlook import MarketBaseline
-from solver.schemas.plant import series_names
+from solver.schemas.plant import Plant, series_names
 from solver.workflows.bidding import bid
 
-_FILLED_MINUTES = 120
+FILLED_MINUTES = 120
+"""Of each series' measurements on one day, at most this much is interpolated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def baseline_at_bid(
     except InputError as error:
         if given:
             raise
-        meters = ordinary_meters(case, history, {entry.day for entry in history if entry.event})
+        meters = ordinary_meters(case.plant, case.announcement, day.timeline.interval_minutes, history)
         try:
             found = unadjusted_baseline(case, day.terms, meters)
         except InputError:
@@ -78,35 +79,40 @@ def baseline_at_bid(
     )
 
 
-def ordinary_meters(case: Case, history: Sequence[HistoryDay], events: Collection[date]) -> list[HistoryDay]:
+def ordinary_meters(
+    plant: Plant,
+    announcement: Announcement,
+    minutes: int,
+    history: Sequence[HistoryDay],
+    events: Collection[date] = (),
+) -> list[HistoryDay]:
     """The meter of the like days that the rule will look at, each run with no market on its measured series.
 
-    An event's day has only its flag.
+    An event's day, in the history or among `events`, has only its flag.
     """
-    rule, plant, today = case.announcement.market_baseline_rule, case.plant, case.announcement.day
+    rule, today = announcement.market_baseline_rule, announcement.day
     assert rule is not None
-    working, minutes = plant.calendar.is_working(today), case.forecast.interval_minutes
+    working = plant.calendar.is_working(today)
     wanted = (rule.working if working or rule.non_working is None else rule.non_working).of_days
     by_day, meters = {entry.day: entry for entry in history}, list[HistoryDay]()
     for back in range(rule.notice_days + 1, rule.look_back_days + 1):
         day = today - timedelta(days=back)
-        if day in events:
+        if day in events or (day in by_day and by_day[day].event):
             meters.append(HistoryDay(day=day, interval_minutes=minutes, event=True))
         elif wanted and day in by_day and plant.calendar.is_working(day) == working:
-            grid_kw = _ordinary_meter(case, history, by_day[day])
+            grid_kw = _ordinary_meter(plant, minutes, history, by_day[day])
             meters.append(HistoryDay(day=day, interval_minutes=minutes, grid_kw=grid_kw))
             wanted -= grid_kw is not None
     return meters
 
 
 def _ordinary_meter(
-    case: Case, history: Sequence[HistoryDay], entry: HistoryDay
+    plant: Plant, minutes: int, history: Sequence[HistoryDay], entry: HistoryDay
 ) -> list[float | None] | None:
-    plant, minutes = case.plant, case.forecast.interval_minutes
     readings = own_readings(history, plant, entry, "measured", minutes)
     gaps = [np.isnan(readings[name]) if name in readings else np.ones(1) for name in series_names(plant)]
     if minutes_in(entry.day, plant.timezone) != DAY_MINUTES or any(
-        gap[-1] or gap.sum() * minutes > _FILLED_MINUTES for gap in gaps
+        gap[-1] or gap.sum() * minutes > FILLED_MINUTES for gap in gaps
     ):
         return None
     series = {
