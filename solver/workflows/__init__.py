@@ -2,7 +2,13 @@
 
 from solver.workflows.awarding import assess_award
 from solver.workflows.bidding import baseline, bid
-from solver.workflows.from_history import bid_from_history, check_open_case, history_days_read
+from solver.workflows.from_history import (
+    bid_from_history,
+    check_history_length,
+    check_open_case,
+    history_days_read,
+    rests_on_history,
+)
 from solver.workflows.offer_curves import offer_curve
 from solver.workflows.redispatching import redispatch
 from solver.workflows.settling import early_notices, history_day, settle
@@ -12,11 +18,13 @@ __all__ = [
     "baseline",
     "bid",
     "bid_from_history",
+    "check_history_length",
     "check_open_case",
     "early_notices",
     "history_day",
     "history_days_read",
     "offer_curve",
     "redispatch",
+    "rests_on_history",
     "settle",
 ]

@@ -16,6 +16,7 @@ from solver.day import Day, lay_out_day
 from solver.devices.protocol import SeriesDevice
 from solver.learning.forecasting import DayForecast, SeriesKind, forecast_day
 from solver.learning.forecasting.day_forecast import READ_DAYS
+from solver.learning.forecasting.weather_rows import weather_of_day
 from solver.learning.known import known_at
 from solver.learning.meter_as_load import with_load_from_meter
 from solver.learning.possible_days import Outcomes, PossibleDays, joined, source_outcomes
@@ -39,7 +40,8 @@ def history_days_read(announcement: Announcement) -> int:
 def check_open_case(case: OpenCase, interval_minutes: int) -> None:
     """Raises InputError for parts that do not fit each other, at these intervals unless it has its own."""
     minutes = case.forecast.interval_minutes or interval_minutes
-    count = len(_timeline(case, minutes))
+    count = len(timeline := _timeline(case, minutes))
+    weather_of_day(case.weather, timeline)
     missing = {name: [0.0] * count for name in series_names(case.plant) if name not in case.forecast.series}
     # Bands that are given by their ends fit only a real forecast.
     options = case.options.model_copy(update={"uncertainty": {}}) if missing else case.options

@@ -1,0 +1,53 @@
+"""What a case asks of the plant's history, as far as that can be told without reading it."""
+
+from collections.abc import Iterator
+
+from solver.core.errors import InputError
+from solver.core.messages import Message
+from solver.learning.forecasting.day_forecast import NEEDED_DAYS
+from solver.learning.prepare import needs_history
+from solver.learning.risk import days_for_risk
+from solver.learning.scenarios import FEWEST_DAYS
+from solver.schemas.case import Case, OpenCase
+from solver.schemas.plant import series_names
+
+
+def rests_on_history(case: Case | OpenCase) -> bool:
+    """Whether only `bid_from_history` can complete it. For any other case, that adds only the outlook."""
+    return any(_needs(case))
+
+
+def check_history_length(case: Case | OpenCase, days: int) -> None:
+    """Raises InputError at `history` if so many earlier days are too few, whatever they hold."""
+    needed, purpose = max(_needs(case), key=lambda need: need[0], default=(0, None))
+    if purpose and days < needed:
+        message = Message(
+            "too_few_days",
+            "{purpose} needs at least {needed} days of measurements before {day}, and the history has "
+            "{count}; add at least {more} more",
+            purpose=purpose,
+            needed=needed,
+            day=str(case.announcement.day),
+            count=days,
+            more=needed - days,
+        )
+        raise InputError.at(("history",), message)
+
+
+def _needs(case: Case | OpenCase) -> Iterator[tuple[int, Message]]:
+    options, rule = case.options, case.announcement.market_baseline_rule
+    is_open = any(name not in case.forecast.series for name in series_names(case.plant))
+    if is_open:
+        yield NEEDED_DAYS, Message("a_forecast", "a forecast from the history")
+    if risk := options.penalty_risk:
+        yield days_for_risk(risk), Message("a_risk", "a penalty risk of {percent:g}%", percent=risk * 100)
+    if rule and options.baseline_kw is None:
+        working = case.plant.calendar.is_working(case.announcement.day)
+        days = rule.working if working or rule.non_working is None else rule.non_working
+        yield days.min_days or days.of_days, Message("a_baseline_rule", "the market's baseline")
+    if needs_history(options) and (is_open or case.forecast.source):
+        if coverage := options.coverage:
+            purpose = Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100)
+            yield days_for_risk(1 - coverage), purpose
+        else:
+            yield FEWEST_DAYS, Message("strategy_expected", "the strategy `expected`")
