@@ -65,6 +65,9 @@ def _all() -> dict[str, dict[str, Json]]:
             }
         },
         "History": {"Two weeks of measurements": {"days": past}},
+        "HistoryBidRequest": {
+            "The announcement alone, once the plant has a history": {"announcement_id": "LAST_ANNOUNCEMENT"}
+        },
         "NewBacktest": {
             "The last three days": {"announcement_id": "LAST_ANNOUNCEMENT", "first_day": past[-3]["day"]}
         },

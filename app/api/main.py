@@ -21,6 +21,7 @@ from app.api.routes import (
     fleet,
     forecasts,
     history,
+    history_bids,
     markets,
     plants,
 )
@@ -32,7 +33,7 @@ from app.services.job_kinds import KINDS
 from app.settings import Settings
 from app.web import main as web
 
-_V1 = (plants, announcements, forecasts, bids, day, history, backtests, fleet, markets, files)
+_V1 = (plants, announcements, forecasts, bids, day, history, history_bids, backtests, fleet, markets, files)
 _THREADS = 80
 """More than can wait for the processes of `app.jobs.quick`, so that plain requests always find one."""
 

@@ -1,17 +1,18 @@
 """What is posted to make a bid, and what is read of one."""
 
 from datetime import date, datetime
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from app.db.tables.announcement import AnnouncementStatus
 from app.db.tables.job import Status
 from app.files.notes import NoteDetails
-from app.services.announcements import STATUS_MEANS
+from app.services.announcements import STATUS_MEANS, NewAnnouncement
 from app.services.errors import Problem
 from app.services.paging import Id, Paging
-from solver.core import CalendarDate, Notice, Record
-from solver.schemas import BidResult, Forecast, Iteration, Options, Service, Strategy
+from solver.core import CalendarDate, Fault, FieldName, Message, Notice, Record, reject
+from solver.schemas import BidResult, Forecast, Iteration, OpenForecast, Options, Service, Strategy, Weather
 
 
 class BidRequest(Forecast):
@@ -23,6 +24,47 @@ class BidRequest(Forecast):
     options: Options | None = Field(
         None, description="How to bid. The `robust` strategy with its defaults if left out"
     )
+
+
+class HistoryBidRequest(OpenForecast):
+    """An announcement, what is known of its day, and how to bid. The plant's history gives the rest."""
+
+    announcement_id: Id | None = Field(
+        None,
+        description="The id of the announcement that the bid answers, which sets its day. Give this or "
+        "`announcement`",
+    )
+    announcement: NewAnnouncement | None = Field(
+        None,
+        description="The announcement itself, which is then stored like any other. Give this or "
+        "`announcement_id`",
+    )
+    weather: Weather | None = Field(
+        None, description="The day's weather forecast. Forecasts are made without weather if left out"
+    )
+    options: Options | None = Field(
+        None, description="How to bid. The `robust` strategy with its defaults if left out"
+    )
+
+    @model_validator(mode="after")
+    def _check_request(self) -> Self:
+        if (self.announcement_id is None) == (self.announcement is None):
+            message = Message(
+                "one_announcement",
+                "give exactly one of {announcement_id} and {announcement}",
+                announcement_id=FieldName("announcement_id"),
+                announcement=FieldName("announcement"),
+            )
+            reject([Fault(("announcement_id",), message)])
+        for name in ("source", "issued_at"):
+            if getattr(self, name) is not None and not self.series:
+                message = Message(
+                    "describes_series",
+                    "describes forecasts of your own; give {series} too, or leave it out",
+                    series=FieldName("series"),
+                )
+                reject([Fault((name,), message)])
+        return self
 
 
 class Summary(Record):
@@ -44,6 +86,16 @@ class Summary(Record):
     gap: float | None = Field(
         description="How much more the best possible bid may earn, as a share. Null if no upper bound was "
         "proven"
+    )
+    penalty_probability: float | None = Field(
+        None,
+        description="The probability, a share from 0 to 1, that any part of the day is penalised. Null if "
+        "the result has no outlook",
+    )
+    mean_pay: float | None = Field(
+        None,
+        description="The mean of what the market pays less its penalties, in the plant's currency. Null if "
+        "the result has no outlook",
     )
 
 

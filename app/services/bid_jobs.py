@@ -2,17 +2,25 @@
 
 from sqlalchemy.orm import Session
 
-from app.db.base import Json
+from app.db.base import Json, utc_now
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
 from app.db.tables.plant import PlantRevisionRow
 from app.jobs.kinds import JobKind
-from app.services.solving import run_bid, run_offer_curve
+from app.services.history_reading import count_earlier_days, history_for_bid
+from app.services.solving import COMPLETED, run_bid, run_offer_curve
+from solver.schemas import OpenCase
+
+JOB_COMPLETES = "job_completes"
+"""Among a forecast's remarks: its case is whole only once its job has succeeded."""
 
 
 def case_document(session: Session, bid: BidRow, *, as_given: bool = False) -> Json:
-    """The case that the bid is solved from; or, `as_given`, before the history was applied to it."""
+    """The case that the bid is solved from; or, `as_given`, the `OpenCase` that was posted.
+
+    While the bid `awaits_case`, both are as posted.
+    """
     forecast = session.get_one(ForecastRow, bid.id)
     return {
         "plant": session.get_one(PlantRevisionRow, (bid.plant_id, bid.plant_revision)).plant,
@@ -21,9 +29,23 @@ def case_document(session: Session, bid: BidRow, *, as_given: bool = False) -> J
     }
 
 
+def awaits_case(session: Session, bid: BidRow) -> bool:
+    """Whether its case is one that its job completes from the history, and that has not been done."""
+    return bid.status != "succeeded" and bool(session.get_one(ForecastRow, bid.id).remarks.get(JOB_COMPLETES))
+
+
 def load_bid(session: Session, job: Job) -> Json:
-    warnings = session.get_one(ForecastRow, job.id).remarks["warnings"]
-    return {"case": case_document(session, session.get_one(BidRow, job.id)), "warnings": warnings}
+    bid, forecast = session.get_one(BidRow, job.id), session.get_one(ForecastRow, job.id)
+    payload = {"case": case_document(session, bid), "warnings": forecast.remarks["warnings"]}
+    if not (awaits_case(session, bid) or count_earlier_days(session, bid.plant_id, bid.day)):
+        return payload
+    given = OpenCase.model_validate(case_document(session, bid, as_given=True))
+    return payload | {
+        "given": given,
+        "was_learned": forecast.learned is not None,
+        "history": history_for_bid(session, bid.plant_id, given),
+        "now": utc_now(),
+    }
 
 
 def follow_job(session: Session, job: Job) -> None:
@@ -31,6 +53,10 @@ def follow_job(session: Session, job: Job) -> None:
     bid.status, bid.error, bid.finished_at = job.status, job.error, job.finished_at
     if job.status != "succeeded" or (result := job.result) is None:
         return
+    if COMPLETED in result:
+        session.get_one(ForecastRow, bid.id).learned = result[COMPLETED]
+        job.result = {name: part for name, part in result.items() if name != COMPLETED}
+    outlook = result.get("outlook") or {}
     minutes, intervals = result["interval_minutes"], result["intervals"]
     bid.summary = {
         "currency": result["currency"],
@@ -39,6 +65,8 @@ def follow_job(session: Session, job: Job) -> None:
         "worst_case_total": (result["worst_case"] or {}).get("total"),
         "guarantee_holds": (result["guarantee"] or {}).get("holds"),
         "gap": result["solver"]["gap"],
+        "penalty_probability": outlook.get("penalty_probability"),
+        "mean_pay": outlook.get("mean_pay"),
     }
     session.add(CurveRow(bid_id=bid.id, curve={"interval_minutes": minutes, "intervals": intervals}))
 

@@ -6,23 +6,22 @@ from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from app.db.base import Json
 from app.db.tables.bid import BaselineRow, BidRow, CurveRow, ForecastRow
-from app.db.tables.job import Job
+from app.db.tables.job import ACTIVE, Job
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
 from app.jobs.kinds import JobKind
 from app.services.announcements import warnings_under
 from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve, Progress
-from app.services.bid_jobs import BID, case_document
+from app.services.bid_jobs import BID, awaits_case, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
 from app.services.paging import Page, page_of
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
 from app.services.wording import STATUSES, already_ended
 from solver.core import InfeasibleError, Message, Notice, Timeline
-from solver.schemas import BidResult, Case
+from solver.schemas import BidResult, Case, OpenCase
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,37 @@ def standing_warnings(scope: Scope, bid_id: str) -> list[Notice]:
 def get_case(scope: Scope, *, bid_id: str) -> Case:
     """What the bid was solved from, with the history already applied: a case file for `peakbid bid`."""
     with scope.read() as session:
-        return Case.model_validate(case_document(session, scope.get(session, BidRow, bid_id)))
+        return whole_case(session, scope.get(session, BidRow, bid_id))
+
+
+def get_posted_case(scope: Scope, *, bid_id: str) -> OpenCase:
+    """The bid's inputs before anything was forecast or learned. Every bid has these, in any state."""
+    with scope.read() as session:
+        row = scope.get(session, BidRow, bid_id)
+        return OpenCase.model_validate(case_document(session, row, as_given=True))
+
+
+def whole_case(session: Session, row: BidRow) -> Case:
+    """Raises ConflictError if the bid's job has yet to complete it from the history, or never did."""
+    if not awaits_case(session, row):
+        return Case.model_validate(case_document(session, row))
+    if row.status in ACTIVE:
+        message = Message(
+            "case_not_ready",
+            "The bid is still {status}, and its case and baseline are made from the history as it is solved. "
+            "Wait for it with GET /v1/bids/{id}?wait=60.",
+            status=STATUSES[row.status],
+            id=row.id,
+        )
+        raise ConflictError(message, code="bid_not_ready", retry_after_s=1)
+    message = Message("no_case_cancelled", "The bid has no case or baseline, because it was cancelled.")
+    if row.error:
+        message = Message(
+            "no_case_failed",
+            "The bid has no case or baseline, because it failed: {why}",
+            why=message_of_job(row.error),
+        )
+    raise ConflictError(message, code=f"bid_{row.status}")
 
 
 def get_curve(scope: Scope, *, bid_id: str) -> Curve:
@@ -72,14 +101,14 @@ def get_curve(scope: Scope, *, bid_id: str) -> Curve:
 
 
 def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
-    """It does not wait for the bid's turn in the queue: the baseline alone is one quick solve."""
+    """It waits for the bid's turn in the queue only if the history completes the case."""
     with scope.read() as session:
         row = scope.get(session, BidRow, bid_id)
         if curve := session.get(CurveRow, row.id):
             return Baseline.model_validate(curve.curve)
         if early := session.get(BaselineRow, row.id):
             return Baseline.model_validate(early.baseline)
-        case = Case.model_validate(case_document(session, row))
+        case = whole_case(session, row)
     try:
         values = quick.run(solve_baseline, case)
     except InfeasibleError as error:
@@ -126,8 +155,7 @@ def get_solved(scope: Scope, *, bid_id: str) -> Solved:
     with scope.read() as session:
         row = scope.get(session, BidRow, bid_id)
         require_result(row)
-        case = Case.model_validate(case_document(session, row))
-        return Solved(row, case, BidResult.model_validate(_result(session, row)))
+        return Solved(row, whole_case(session, row), stored_result(session, row))
 
 
 def require_result(row: BidRow) -> None:
@@ -168,9 +196,9 @@ def bid_view(session: Session, row: BidRow) -> Bid:
         notes=remarks["notes"],
         note_details=remarks.get("note_details", []),
         progress=progress,
-        result=BidResult.model_validate(_result(session, row)) if row.status == "succeeded" else None,
+        result=stored_result(session, row) if row.status == "succeeded" else None,
     )
 
 
-def _result(session: Session, row: BidRow) -> Json | None:
-    return session.scalar(select(Job.result).where(Job.id == row.id))
+def stored_result(session: Session, row: BidRow) -> BidResult:
+    return BidResult.model_validate(session.scalar(select(Job.result).where(Job.id == row.id)))

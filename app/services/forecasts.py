@@ -1,38 +1,47 @@
-"""From a forecast to a queued bid. Everything that can be checked without solving is checked first."""
+"""From a request to a queued bid. Everything that can be checked cheaply is checked first."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
-from app.db.base import Json
+from app.db.base import Json, utc_now
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, ForecastRow
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRow
 from app.db.types import EncodedDocument
-from app.files import read_forecast
+from app.files import read_forecast, read_weather
 from app.files.notes import note_fields
+from app.files.plant_units import series_units
 from app.jobs import quick
 from app.jobs.queue import count_active, enqueue
-from app.services.announcements import open_announcement
-from app.services.bid_documents import Bid, BidRequest
-from app.services.bid_jobs import BID
+from app.services.announcements import create_announcement, open_announcement
+from app.services.bid_documents import Bid, BidRequest, HistoryBidRequest
+from app.services.bid_jobs import BID, JOB_COMPLETES
 from app.services.bids import bid_view
 from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
+from app.services.history_reading import count_earlier_days, latest_interval_minutes
 from app.services.plants import latest_plant, require_in_use
 from app.services.scope import Scope
+from app.services.solving import located_as_posted
 from app.services.uploads import Upload
 from solver.core import Fault, InputError, Message, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
-from solver.schemas import Announcement, Case, Forecast, Options, Plant, Strategy
+from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast, Options, Plant, Strategy
+from solver.workflows import check_history_length, check_open_case, rests_on_history
 
 _ROWS_AT_ONCE = 100
+_LEARNING_S_PER_SERIES = 5.0
+"""Learning shares the search's time limit, but cannot stop half-way. So its job is ended this much later."""
+_ALSO_IN_FILE = Message("also_in_file", "is in the file as well; give it once")
+_Forecast = TypeVar("_Forecast", bound=Forecast)
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,7 @@ class Draft:
     learned: EncodedDocument | None
     warnings: list[Notice]
     notes: Sequence[str]
+    job_completes: bool
 
 
 def create_bid(scope: Scope, *, plant_id: str, request: BidRequest | Any, notes: Sequence[str] = ()) -> Bid:
@@ -67,11 +77,44 @@ def create_bid_from_file(
     reading = upload.read(read_forecast, plant=plant, day=open_announcement(scope, announcement_id).day)
     read = reading.value.model_dump(exclude_defaults=True)
     if twice := sorted(read.keys() & (fields or {}).keys()):
-        raise InputError(
-            Fault((name,), Message("also_in_file", "is in the file as well; give it once")) for name in twice
-        )
+        raise InputError(Fault((name,), _ALSO_IN_FILE) for name in twice)
     request = parse(BidRequest, {**read, **(fields or {}), "announcement_id": announcement_id}, plant=plant)
     return _create(scope, row, plant, request, reading.notes)
+
+
+def create_bid_from_history(
+    scope: Scope,
+    *,
+    plant_id: str,
+    request: HistoryBidRequest | Any,
+    weather: Upload | None = None,
+    notes: Sequence[str] = (),
+) -> Bid:
+    """Its job forecasts what the request leaves out. An announcement in the request is stored too."""
+    row, plant = latest_plant(scope, plant_id)
+    request = parse(HistoryBidRequest, request, plant=plant)
+    announcement = _terms(scope, request)
+    require_in_use(row)
+    if weather:
+        request, more = _with_weather(request, weather, announcement.day, plant)
+        notes = [*notes, *more]
+    case = OpenCase(
+        plant=plant,
+        announcement=announcement,
+        forecast=_posted_forecast(OpenForecast, request),
+        weather=request.weather,
+        options=request.options or Options(),
+    )
+    with scope.read() as session:
+        minutes = request.interval_minutes or latest_interval_minutes(session, row.id, announcement.day)
+    with located_as_posted():
+        check_open_case(case, minutes or 60)
+    draft = replace(_draft(scope, row, request.announcement_id or "", case, notes), job_completes=True)
+    with scope.write() as session:
+        if request.announcement:
+            stored = create_announcement(scope, announcement=request.announcement)
+            draft = replace(draft, announcement_id=stored.id)
+        return bid_view(session, queue_bids(scope, session, [draft])[0])
 
 
 def announcement_of(scope: Scope, announcement_id: str) -> Announcement:
@@ -88,33 +131,68 @@ def draft_bid(
     notes: Sequence[str] = (),
 ) -> Draft:
     require_in_use(row)
-    forecast = Forecast.model_construct(**{name: getattr(request, name) for name in Forecast.model_fields})
+    forecast = _posted_forecast(Forecast, request)
     case = Case(
         plant=plant, announcement=announcement, forecast=forecast, options=request.options or Options()
     )
-    learned, warnings = None, list[Notice]()
-    try:
+    with located_as_posted():
         lay_out_day(case)
-        if needs_history(case.options):
-            history = recent_history(scope, row.id, before=announcement.day, days=LEARNED_FROM_DAYS)
-            learned, warnings = quick.run(with_history, case, history)
-    except InputError as error:
-        # In a request, the forecast's fields stand at the top.
-        raise InputError(
-            Fault(f.location[1:] if f.location[:1] == ("forecast",) else f.location, f.message)
-            for f in error.faults
-        ) from None
+        draft = _draft(scope, row, request.announcement_id, case, notes)
+        if forecast.source or not needs_history(case.options):
+            return draft
+        history = recent_history(scope, row.id, before=announcement.day, days=LEARNED_FROM_DAYS)
+        learned, warnings = quick.run(with_history, case, history)
+    return replace(draft, learned=_own_parts(learned), warnings=warnings)
+
+
+def _draft(
+    scope: Scope, row: PlantRow, announcement_id: str, case: Case | OpenCase, notes: Sequence[str]
+) -> Draft:
+    with scope.read() as session:
+        days = count_earlier_days(session, row.id, case.announcement.day)
+    check_history_length(case, days)
+    learning_s = _LEARNING_S_PER_SERIES * len(series_units(case.plant)) if days else 0
     return Draft(
         plant=row,
-        announcement_id=request.announcement_id,
-        announcement=announcement,
+        announcement_id=announcement_id,
+        announcement=case.announcement,
         strategy=case.options.strategy,
-        time_limit_s=case.options.time_limit_s,
+        time_limit_s=case.options.time_limit_s + learning_s,
         given=_own_parts(case),
-        learned=None if learned is None else _own_parts(learned),
-        warnings=warnings,
+        learned=None,
+        warnings=[],
         notes=notes,
+        job_completes=rests_on_history(case),
     )
+
+
+def _posted_forecast(model: type[_Forecast], request: Forecast) -> _Forecast:
+    fields = {name: getattr(request, name) for name in Forecast.model_fields}
+    if request.source and not request.issued_at:
+        fields["issued_at"] = utc_now()
+    return model.model_construct(**fields)
+
+
+def _with_weather(
+    request: HistoryBidRequest, upload: Upload, day: date, plant: Plant
+) -> tuple[HistoryBidRequest, list[str]]:
+    if request.weather:
+        raise InputError.at(("weather",), _ALSO_IN_FILE)
+    reading = upload.read(read_weather, day=day, timezone=plant.timezone)
+    others = Message(
+        "other_weather_days",
+        "The weather of other days was not used. To learn from past ones, add them to the history. Days: "
+        "{count}.",
+        count=len(reading.value.other_days),
+    )
+    notes = [*reading.notes, *([others] if reading.value.other_days else [])]
+    return request.model_copy(update={"weather": reading.value.weather}), notes
+
+
+def _terms(scope: Scope, request: HistoryBidRequest) -> Announcement:
+    if request.announcement is None:
+        return open_announcement(scope, str(request.announcement_id))
+    return Announcement(**{name: getattr(request.announcement, name) for name in Announcement.model_fields})
 
 
 def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[BidRow]:
@@ -148,7 +226,11 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
             "bid_id": bid.id,
             "given": draft.given,
             "learned": draft.learned,
-            "remarks": {**note_fields(draft.notes), "warnings": [w.model_dump() for w in draft.warnings]},
+            "remarks": {
+                **note_fields(draft.notes),
+                "warnings": [w.model_dump() for w in draft.warnings],
+                JOB_COMPLETES: draft.job_completes,
+            },
         }
         for bid, draft in zip(bids, drafts, strict=True)
     )
@@ -180,5 +262,6 @@ def _create(scope: Scope, row: PlantRow, plant: Plant, request: BidRequest, note
         return bid_view(session, queue_bids(scope, session, [draft])[0])
 
 
-def _own_parts(case: Case) -> EncodedDocument:
-    return EncodedDocument(case.model_dump_json(include={"forecast", "options"}))
+def _own_parts(case: Case | OpenCase) -> EncodedDocument:
+    weather = {"weather"} if isinstance(case, OpenCase) and case.weather else set()
+    return EncodedDocument(case.model_dump_json(include={"forecast", "options", *weather}))

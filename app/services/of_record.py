@@ -15,7 +15,7 @@ from app.db.tables.plant import HistoryRow
 from app.services.backtests_history import keep_for_backtests
 from app.services.bid_documents import Bid
 from app.services.bid_jobs import case_document
-from app.services.bids import bid_view, lock_bid, require_result
+from app.services.bids import bid_view, lock_bid, require_result, stored_result
 from app.services.errors import ConflictError
 from app.services.history import event_days
 from app.services.history_days import differing, merged
@@ -23,7 +23,7 @@ from app.services.history_sources import HistorySource, counted, sources_of, sto
 from app.services.revisions import latest
 from app.services.scope import Scope
 from solver.core import Message, Notice
-from solver.schemas import Case, HistoryDay, Measurements
+from solver.schemas import HistoryDay, Measurements, OpenCase
 from solver.workflows import history_day
 
 _Span = tuple[datetime, datetime]
@@ -116,8 +116,9 @@ def _settled_readings(session: Session, bid: BidRow) -> HistoryDay | None:
     found = (latest(session, SettlementRow, bid, SettlementRow.source == s) for s in ("meter", "simulated"))
     if not (rows := sorted(filter(None, found), key=lambda row: row.revision)):
         return None
-    case = Case.model_validate(case_document(session, bid, as_given=True))
-    days = [history_day(case, Measurements.model_validate(row.measurements)) for row in rows]
+    case = OpenCase.model_validate(case_document(session, bid, as_given=True))
+    result = stored_result(session, bid)
+    days = [history_day(case, Measurements.model_validate(row.measurements), result) for row in rows]
     return merged(*days) if days[1:] else days[0]
 
 

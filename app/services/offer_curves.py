@@ -14,8 +14,8 @@ from app.db.tables.operation import OfferCurveRow
 from app.db.tables.owned import ordered_id
 from app.jobs.queue import enqueue
 from app.services.announcements import warnings_under
-from app.services.bid_jobs import OFFER_CURVE, case_document
-from app.services.bids import cancel_job
+from app.services.bid_jobs import OFFER_CURVE
+from app.services.bids import cancel_job, whole_case
 from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import require_room
 from app.services.paging import Page, Paging, page_of
@@ -57,7 +57,7 @@ def create_offer_curve(scope: Scope, *, bid_id: str, request: OfferRequest | Any
             session,
             kind=OFFER_CURVE,
             tenant_id=scope.tenant_id,
-            payload={"case": case_document(session, bid), "request": document},
+            payload={"case": whole_case(session, bid).model_dump(mode="json"), "request": document},
             time_limit_s=request.time_limit_s,
             job_id=ordered_id(),
         )

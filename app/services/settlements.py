@@ -14,6 +14,7 @@ from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.awards import award_in_force
 from app.services.bids import get_solved, lock_bid, standing_warnings
+from app.services.history_reading import meter_history
 from app.services.of_record import changing_record
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
@@ -42,7 +43,8 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
     measurements = parse(Measurements, measurements, plant=plant)
     with scope.read() as session:
         award, award_revision = award_in_force(session, solved.row)
-    work = partial(settle, solved.case, solved.result, measurements, award=award)
+        history = meter_history(session, solved.row.plant_id, solved.case)
+    work = partial(settle, solved.case, solved.result, measurements, award=award, history=history)
     settlement = work() if measurements.grid_kw or measurements.grid_kwh else quick.run(work)
     warnings += [*settlement.warnings, *early_notices(settlement, utc_now())]
     row = SettlementRow(

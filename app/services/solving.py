@@ -1,11 +1,28 @@
 """What runs in a solver process, which has no database. The engine is imported there and nowhere else."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
 from app.db.base import Json
 from app.jobs.kinds import Context
-from solver.core import Message, Notice
-from solver.schemas import Award, BidResult, Case, DayState, Iteration, Redispatch
+from solver.core import Fault, InputError, Message, Notice
+from solver.schemas import Award, BidResult, Case, DayState, HistoryDay, Iteration, OpenCase, Redispatch
 
+COMPLETED = "completed_case"
+"""Beside a result, on its way to the database: the forecast and options as the history completed them."""
 _LATE = Notice.of(Message("bidding_closed", "Bidding had closed before this bid was solved."))
+
+
+@contextmanager
+def located_as_posted() -> Iterator[None]:
+    """In a request, the forecast's fields stand at the top."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            Fault(f.location[1:] if f.location[:1] == ("forecast",) else f.location, f.message)
+            for f in error.faults
+        ) from None
 
 
 def run_bid(payload: Json, context: Context) -> Json:
@@ -18,10 +35,33 @@ def run_bid(payload: Json, context: Context) -> Json:
         context.report({"iterations": iterations})
 
     case = payload["case"]
-    options = {**case["options"], "time_limit_s": context.time_limit_s}
-    result = bid({**case, "options": options}, on_progress=report).model_dump(mode="json")
+    limit_s = min(case["options"]["time_limit_s"], context.time_limit_s)
+    if "history" in payload:
+        result = _bid_from_history(payload, limit_s, report)
+    else:
+        options = {**case["options"], "time_limit_s": limit_s}
+        result = bid({**case, "options": options}, on_progress=report).model_dump(mode="json")
     result["warnings"] += [*payload["warnings"], *([_LATE.model_dump()] if context.late else [])]
     return result
+
+
+def _bid_from_history(payload: Json, limit_s: float, report: Callable[[Iteration], None]) -> Json:
+    from solver.workflows import bid_from_history
+
+    given: OpenCase = payload["given"]
+    options = given.options.model_copy(update={"time_limit_s": limit_s})
+    with located_as_posted():
+        made = bid_from_history(
+            given.model_copy(update={"options": options}),
+            payload["history"],
+            now=payload["now"],
+            learned=Case.model_validate(payload["case"]) if payload["was_learned"] else None,
+            on_progress=report,
+        )
+    completed = made.case.model_dump(mode="json", include={"forecast", "options"})
+    completed["options"]["time_limit_s"] = given.options.time_limit_s
+    is_new = given.weather or any(part != payload["case"][name] for name, part in completed.items())
+    return made.result.model_dump(mode="json") | ({COMPLETED: completed} if is_new else {})
 
 
 def run_offer_curve(payload: Json, context: Context) -> Json:
@@ -49,8 +89,13 @@ def assess_award(case: Case, result: BidResult, award: Award) -> Json:
 
 
 def steer(
-    case: Case, result: BidResult, state: DayState, award: Award | None, previous: Redispatch | None
+    case: Case,
+    result: BidResult,
+    state: DayState,
+    award: Award | None,
+    previous: Redispatch | None,
+    history: Sequence[HistoryDay],
 ) -> Redispatch:
     from solver.workflows import redispatch
 
-    return redispatch(case, result, state, award=award, previous=previous)
+    return redispatch(case, result, state, award=award, previous=previous, history=history)

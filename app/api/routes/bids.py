@@ -63,7 +63,7 @@ async def get_bid(
     "/bids/{id}/baseline", summary="3. Read the baseline", tags=[STEPS], **described(Baseline, tables=True)
 )
 def get_baseline(scope: Caller, bid_id: BidId, query: Annotated[Formatted, Query()]) -> Response:
-    """It can be read at once, even while the bid is queued."""
+    """It can be read while the bid is queued, unless the bid's job makes it from the history."""
     baseline = bids.get_baseline(scope, bid_id=bid_id)
     name = f"baseline-{baseline.intervals[0].start.date()}"
     return as_format(baseline, query.format, name, baseline.intervals, BaselinePoint.model_fields)
@@ -87,7 +87,10 @@ def get_curve(scope: Caller, bid_id: BidId, query: Annotated[CurveQuery, Query()
 
 @router.get("/bids/{id}/case", summary="Read what a bid was solved from", tags=["Bids"], **described(Case))
 def get_case(scope: Caller, bid_id: BidId) -> Response:
-    """A case file for `peakbid bid`. What was learned from the history is written into it."""
+    """A case file for `peakbid bid`. What was learned from the history is written into it.
+
+    If the bid's job does that learning, it is 409 until the bid has succeeded.
+    """
     return as_json(bids.get_case(scope, bid_id=bid_id))
 
 

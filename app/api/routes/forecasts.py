@@ -13,16 +13,15 @@ from app.files import ReadOptions
 from app.services import forecasts
 from app.services.bid_documents import Bid, BidRequest
 from app.services.paging import Id
-from solver.core import InputError, Message
+from solver.core import InputError, Message, Name
 from solver.schemas import Strategy
 
 router = APIRouter()
 
 
-class ForecastUpload(ReadOptions):
-    announcement_id: Id = Field(
-        description="The id of the announcement that the bid answers, which sets the day that is read"
-    )
+class BidUpload(ReadOptions):
+    """What goes beside a file from which a bid is made."""
+
     strategy: Strategy | None = Field(
         None,
         description="How the bid is chosen. If left out, it is the strategy in `options`, or else `robust`",
@@ -42,6 +41,13 @@ class ForecastUpload(ReadOptions):
         strategy = {"strategy": self.strategy} if self.strategy else {}
         return {**self._object("forecast"), "options": {**self._object("options"), **strategy}}
 
+    @staticmethod
+    def _with(fields: Json, **more: object) -> Json:
+        given = {name: value for name, value in more.items() if value is not None}
+        if twice := sorted(given.keys() & fields.keys()):
+            raise InputError.at((twice[0],), Message("parameter_twice", "is given twice; keep one"))
+        return fields | given
+
     def _object(self, name: str) -> Json:
         try:
             value = strict_json.decode((getattr(self, name) or "{}").encode())
@@ -50,6 +56,20 @@ class ForecastUpload(ReadOptions):
         if not isinstance(value, dict):
             raise InputError.at((name,), Message("not_an_object", "must be a JSON object"))
         return value
+
+
+class ForecastUpload(BidUpload):
+    announcement_id: Id = Field(
+        description="The id of the announcement that the bid answers, which sets the day that is read"
+    )
+    source: Name | None = Field(
+        None,
+        description="Who made the forecast, such as a vendor's name, so that its errors are learned from "
+        "its own past forecasts. Unnamed if left out",
+    )
+
+    def body_fields(self) -> Json:
+        return self._with(super().body_fields(), source=self.source)
 
 
 @router.post(

@@ -59,11 +59,11 @@ class ForecastRow(Base):
 
     bid_id: Mapped[str] = mapped_column(ForeignKey("bids.id"), primary_key=True)
     given: Mapped[Json] = mapped_column(deferred=True)
-    """The forecast and options as they were posted."""
+    """The forecast, options and any weather, as they were posted."""
     learned: Mapped[Json | None] = mapped_column(deferred=True)
     """The same after the history was applied. Kept, because the history goes on changing."""
     remarks: Mapped[Json]
-    """How a file was read, and the warnings that the result is to carry."""
+    """How a file was read, warnings for the result, and whether the job completes the case."""
 
 
 class BaselineRow(Base):

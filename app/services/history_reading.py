@@ -1,0 +1,75 @@
+"""The part of a plant's history that a bid, its steering or its settlement reads."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from app.db.base import Json
+from app.db.tables.plant import HistoryRow
+from app.services.history import event_days
+from app.services.history_days import PackedDays
+from app.services.history_upload import days_per_batch
+from solver.market import meter_days_read
+from solver.schemas import OWN_SOURCE, WEATHER_SERIES, Case, HistoryDay, OpenCase, Plant
+from solver.workflows import history_days_read
+
+
+def count_earlier_days(session: Session, plant_id: str, day: date) -> int:
+    query = select(func.count()).where(HistoryRow.plant_id == plant_id, HistoryRow.day < day)
+    return session.execute(query).scalar_one()
+
+
+def latest_interval_minutes(session: Session, plant_id: str, day: date) -> int | None:
+    query = select(HistoryRow.readings).where(HistoryRow.plant_id == plant_id, HistoryRow.day < day)
+    readings = session.scalar(query.order_by(HistoryRow.day.desc()).limit(1))
+    return None if readings is None else int(readings["interval_minutes"])
+
+
+def history_for_bid(session: Session, plant_id: str, case: OpenCase) -> Sequence[HistoryDay]:
+    """Oldest first, to hand to a solver process. Forecasts that cannot bear on the bid are left behind."""
+    earlier = select(HistoryRow.day).where(
+        HistoryRow.plant_id == plant_id, HistoryRow.day < case.announcement.day
+    )
+    latest = earlier.order_by(HistoryRow.day.desc()).limit(history_days_read(case.announcement))
+    dates, given = session.scalars(latest).all()[::-1], case.forecast
+    unnamed = {*WEATHER_SERIES, *(() if given.source else given.series)}
+
+    def days() -> Iterator[Json]:
+        for day in _readings(session, plant_id, case.plant, dates):
+            yield day | {
+                "forecast": {name: v for name, v in day["forecast"].items() if name in unnamed},
+                "forecasts": {
+                    name: v
+                    for name, v in day.get("forecasts", {}).items()
+                    if name in (given.source, OWN_SOURCE)
+                },
+            }
+        # An event that is not metered yet is already known to stay out of the market's baseline.
+        unmetered = sorted(set(_baseline_dates(case)) - set(dates))
+        for event in sorted(event_days(session, plant_id, unmetered)) if dates and unmetered else ():
+            yield {"day": event, "interval_minutes": 60, "event": True}
+
+    return PackedDays(days())
+
+
+def meter_history(session: Session, plant_id: str, case: Case) -> list[HistoryDay]:
+    """The meter on the days that the announcement's `baseline_rule` can reach; none without one."""
+    kept = ("day", "interval_minutes", "grid_kw", "event")
+    return [
+        HistoryDay.model_validate({name: day[name] for name in kept})
+        for day in _readings(session, plant_id, case.plant, _baseline_dates(case))
+    ]
+
+
+def _baseline_dates(case: Case | OpenCase) -> list[date]:
+    back = range(meter_days_read(case.announcement), 0, -1)
+    return [case.announcement.day - timedelta(days=days) for days in back]
+
+
+def _readings(session: Session, plant_id: str, plant: Plant, dates: Sequence[date]) -> Iterator[Json]:
+    size = days_per_batch(plant)
+    for first in range(0, len(dates), size):
+        chosen = HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates[first : first + size])
+        yield from session.scalars(select(HistoryRow.readings).where(*chosen).order_by(HistoryRow.day)).all()
