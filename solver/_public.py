@@ -103,7 +103,7 @@ def with_history(case: Case | _Json, history: Sequence[HistoryDay | _Json]) -> t
     case, days = as_case(case), _days(history)
     if not (case.options.penalty_risk or case.announcement.baseline_rule or case.forecast.source):
         return prepare.with_history(case, days)
-    learned = from_history.HistoryBidder(_open(case), days).learn(case.options)
+    learned = from_history.HistoryBidder(_open(case), days).learner.learn(case.options)
     return learned.case, learned.notices
 
 

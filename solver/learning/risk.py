@@ -49,13 +49,14 @@ class DeliveryLosses:
 
     def __init__(self, run: BidRun, possible: PossibleDays) -> None:
         self._day = day = run.day
+        self.baseline_kw = run.baseline_kw
         self._possible, self._groups = possible, SettlementGroups(day.terms)
         best, sign = best_at_forecast(run), day.terms.sign
         self._response = ImportResponse(run.plant, best.x[: run.plant.program.width], sign)
         self._forecast_kw = self._response.grid_kw(day.series)
         lost = np.array([self._lost_kw(series) for series in possible.whole(day)])
         if possible.baseline_kw is not None:
-            lost += self._means(np.asarray(sign * (run.baseline_kw - possible.baseline_kw)))
+            lost += self._means(np.asarray(sign * (run.baseline_kw - possible.baseline_kw), dtype=float))
         self._lost = lost
         # The rule forgives a part of any bid, so a margin within that costs nothing.
         forgiven = (1 - day.min_delivery) * self._means(best.bid_kw)

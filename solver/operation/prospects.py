@@ -1,26 +1,38 @@
 """What a bid is paid on each of many possible days.
 
-Re-dispatching a day takes one solve an interval, which is too slow for hundreds. So each is first dispatched in
-one solve that knows the whole day, and only a few of the close ones are really steered.
+Re-dispatch takes a solve an interval, which is too slow for hundreds of days. So each day is run in two
+quick ways that bracket it: along the bid's plan, and knowing the whole day. Where only the first is
+penalised, the outcome hangs on the steering. Those days are ranked by the plan's penalty, and a few are
+really steered, by halving, to find how far down the ranks it can save.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.core.arrays import Floats
+from solver.core.errors import SolverError
 from solver.day import Series
 from solver.devices.protocol import Kind, ModelBuilder, VariableKey, times
 from solver.lp.branching import dive
-from solver.lp.deadline import NO_DEADLINE
+from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
 from solver.market.regions import METER_KW
 from solver.model.groups import SettlementGroups
 from solver.model.keys import MARKET
 from solver.model.payment import SHORT, pay_kept
 from solver.operation.committed_bid import CommittedBid
+from solver.operation.simulator import steer
+from solver.policy.fixed_plan.response import ImportResponse
 
 _MOVED: VariableKey = (MARKET, "baseline moved")
+_STEERED_DAYS = 3
+_FINE_ENOUGH = 0.015
+"""So small a share of the days is not worth steering another for."""
+_REPLAN_MINUTES = 180
+"""Outside the windows, where steering only prepares."""
+_STRIDE = 8
 _CLIFF = 10.0
 """What a kWh below the threshold costs, in multiples of the highest price that is bid."""
 _SERVING = 1e3
@@ -32,6 +44,47 @@ class DayPay:
     pay: float
     total: float
     penalised: bool
+
+
+def pay_on_days(
+    committed: CommittedBid, days: Sequence[Series], baselines_kw: Floats, deadline: Deadline
+) -> dict[int, DayPay]:
+    """By the day's place. If time runs out, the days that were reached are spread over all of them."""
+    obligation, terms = committed.obligation, committed.day.terms
+    knowing, paid, close = KnownDayDispatcher(committed), dict[int, DayPay](), []
+    following = ImportResponse(committed.plant, committed.plan, terms.sign * (obligation.bid_kw > 0))
+    for n in sorted(range(len(days)), key=lambda n: n % _STRIDE):
+        if not deadline.left:
+            break
+        if (known := knowing.run(days[n], baselines_kw[n])) is None:
+            continue
+        paid[n] = known
+        if not known.penalised and obligation.bid_kw.any():
+            pay = terms.income(obligation.bid_kw, baselines_kw[n], following.grid_kw(days[n]))
+            close += [(-float(np.minimum(pay, 0).sum()), float(pay.sum()), n)] if (pay < 0).any() else []
+    close.sort()
+    saved, lost = 0, len(close)
+    for _ in range(_STEERED_DAYS):
+        if lost - saved <= _FINE_ENOUGH * len(paid) or not deadline.left:
+            break
+        middle = (saved + lost) // 2
+        n = close[middle][2]
+        saved, lost = (saved, middle) if _is_lost(committed, days[n], baselines_kw[n]) else (middle + 1, lost)
+    for _, pay_followed, n in close[(saved + lost) // 2 :]:
+        paid[n] = DayPay(pay_followed, paid[n].total + pay_followed - paid[n].pay, penalised=True)
+    return paid
+
+
+def _is_lost(committed: CommittedBid, series: Series, baseline_kw: Floats) -> bool:
+    obligation, timeline = replace(committed.obligation, baseline_kw=baseline_kw), committed.day.timeline
+    steps = obligation.terms.engaged(obligation.bid_kw) | (timeline.clock_minutes % _REPLAN_MINUTES == 0)
+    steps[np.flatnonzero(obligation.bid_kw)[-1] + 1 :] = False
+    settled = replace(committed, obligation=obligation, adjustment=None)
+    try:
+        x, _ = steer(settled, committed.plan, np.flatnonzero(steps).tolist(), series)
+    except SolverError:
+        return True
+    return bool((obligation.income(committed.plant.grid_kw(x)) < 0).any())
 
 
 class KnownDayDispatcher:

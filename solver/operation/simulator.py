@@ -1,6 +1,6 @@
 """Running a bid through a day that has happened, or a made-up one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -50,7 +50,7 @@ class Simulator:
             if adjusted is not committed and (following := _plan_simulator_of(adjusted)):
                 x, first = following.run(actual)
         if first is not None:
-            x, overruns = steer(committed, x, first, actual)
+            x, overruns = steer(committed, x, range(first, len(committed.day.timeline)), actual)
         if first is not None and operation == "plan_followed":
             notices.append(Notice.of(self._plan_left(first)))
         return self._operated(
@@ -139,10 +139,13 @@ class Simulator:
         )
 
 
-def steer(committed: CommittedBid, done: Floats, first: int, actual: Series) -> tuple[Floats, bool]:
-    """The day's columns, and whether a state overran. Each step sees only the forecast of later ones."""
+def steer(committed: CommittedBid, done: Floats, steps: Iterable[int], actual: Series) -> tuple[Floats, bool]:
+    """The day's columns after re-dispatch in these intervals, and whether a state overran.
+
+    Each step sees only the forecast of later intervals.
+    """
     day, redispatcher, overruns = committed.day, committed.redispatcher(), False
-    for t in range(first, len(day.timeline)):
+    for t in steps:
         if (adjusted := committed.adjusted(committed.plant.grid_kw(done)[:t])) is not committed:
             committed, redispatcher = adjusted, adjusted.redispatcher()
         seen = {

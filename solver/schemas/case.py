@@ -190,6 +190,10 @@ def _against_plant(model: type[Forecast], data: Any, info: ValidationInfo) -> Fo
         reject(faults_of(error.errors()))
 
 
+def with_options(case: Case, **options: object) -> Case:
+    return case.model_copy(update={"options": case.options.model_copy(update=options)})
+
+
 def under_edition(case: Case, preset_edition: int) -> Case:
     """The case with its preset as that edition had it. It is the same object where nothing has changed."""
     named = case.announcement.rule

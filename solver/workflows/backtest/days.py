@@ -18,7 +18,7 @@ from solver.schemas.case import OpenCase
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Plant, series_names
 from solver.workflows.backtest.documents import BacktestRequest
-from solver.workflows.from_history.meters import FILLED_MINUTES
+from solver.workflows.from_history.ordinary_days import FILLED_MINUTES
 from solver.workflows.from_history.reading import check_open_case, history_days_read
 
 

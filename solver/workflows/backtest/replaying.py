@@ -7,7 +7,7 @@ from solver.core.errors import PeakbidError
 from solver.learning.prepare import with_history
 from solver.operation.simulator import Simulator
 from solver.schemas.announcement import Announcement
-from solver.schemas.case import Case
+from solver.schemas.case import Case, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.operation import OperatedDay, Operation
 from solver.schemas.results import BidResult
@@ -16,7 +16,7 @@ from solver.workflows.backtest.documents import Contender, DayRun, ReplayedDay, 
 from solver.workflows.backtest.gate import AtTheGate, at_the_gate
 from solver.workflows.bidding import bid
 from solver.workflows.from_history import HistoryBid, HistoryBidder
-from solver.workflows.from_history.meters import ordinary_meters
+from solver.workflows.from_history.ordinary_days import ordinary_meters
 
 _YARDSTICK_GAP = 0.2
 """Of the gap asked for. Every strategy is measured against the two bounds, so they are solved closer."""
@@ -70,9 +70,11 @@ def _replayed(setting: BacktestSetting, history: Sequence[HistoryDay], day: date
     bids = _bids(setting, gate, minutes)
     meters = _meters(setting, gate.case.announcement, minutes, history)
 
-    close = _with(bids[0].case, gap=_YARDSTICK_GAP * request.options.gap)
+    close = with_options(bids[0].case, gap=_YARDSTICK_GAP * request.options.gap)
     hindsight = Simulator(close, bids[0].result, history=meters).hindsight(measured)
-    idle = _with(close, strategy="deterministic", scenarios=None, scenario_baselines_kw=None).model_copy(
+    idle = with_options(
+        close, strategy="deterministic", scenarios=None, scenario_baselines_kw=None
+    ).model_copy(
         update={"announcement": close.announcement.model_copy(update={"windows": [], "baseline_rule": None})}
     )
     idle_bid = bid(idle)
@@ -96,10 +98,6 @@ def _replayed(setting: BacktestSetting, history: Sequence[HistoryDay], day: date
         inside_set=hindsight.inside_set,
         runs=runs,
     )
-
-
-def _with(case: Case, **options: object) -> Case:
-    return case.model_copy(update={"options": case.options.model_copy(update=options)})
 
 
 def _run(name: Contender, operation: Operation | None, result: BidResult | None, day: OperatedDay) -> DayRun:

@@ -1,82 +1,23 @@
-"""The market's baseline at the time of the bid, and how it may yet move."""
+"""The meter of past days with no event, worked out from their measured series."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
 
-from solver.core.arrays import Floats
 from solver.core.clock import DAY_MINUTES, minutes_in
-from solver.core.errors import InfeasibleError, InputError
-from solver.core.messages import Message
-from solver.day import Day
+from solver.core.errors import InfeasibleError
 from solver.learning.past import own_readings
-from solver.market.announced_baseline import baseline_kw_of, unadjusted_baseline
 from solver.schemas.announcement import Announcement
 from solver.schemas.case import Case, Options
 from solver.schemas.forecast import Forecast
 from solver.schemas.history import HistoryDay
-from solver.schemas.outlook import MarketBaseline
 from solver.schemas.plant import Plant, series_names
 from solver.workflows.bidding import bid
 
 FILLED_MINUTES = 120
 """Of each series' measurements on one day, at most this much is interpolated."""
-
-
-@dataclass(frozen=True, eq=False)
-class BaselineAtBid:
-    record: MarketBaseline
-    later_kw: Floats
-    """A row for each way in which it may come out once the days before the event are all metered."""
-    remarks: list[Message]
-
-
-def baseline_at_bid(
-    day: Day, history: Sequence[HistoryDay], meters: Sequence[HistoryDay] | None
-) -> BaselineAtBid:
-    """From `meters` if given, else from the history's, and failing that from those that its series imply."""
-    case, remarks, given = day.case, list[Message](), meters is not None
-    meters = history if meters is None else meters
-    try:
-        found = unadjusted_baseline(case, day.terms, meters)
-    except InputError as error:
-        if given:
-            raise
-        meters = ordinary_meters(case.plant, case.announcement, day.timeline.interval_minutes, history)
-        try:
-            found = unadjusted_baseline(case, day.terms, meters)
-        except InputError:
-            raise error from None
-        remarks.append(
-            Message(
-                "meter_modelled",
-                "The history has too few days of the meter for the baseline, so the meter is worked out from "
-                "the measured series, with the plant run at least cost. The market's baseline may differ.",
-            )
-        )
-    kw, by_day = baseline_kw_of(found), {entry.day: entry for entry in meters}
-    last = max(entry.day for entry in meters if entry.grid_kw and entry.grid_kw[-1] is not None)
-    pending = [e.day for e in found.days_skipped if e.day > last and e.reason in ("no_data", "incomplete")]
-    later = [kw]
-    if pending:  # Each may turn out like any of the days that were used.
-        stand_ins = (
-            [by_day[used].model_copy(update={"day": d}) for d in pending] for used in found.days_used
-        )
-        later = [baseline_kw_of(unadjusted_baseline(case, day.terms, [*meters, *each])) for each in stand_ins]
-        remarks.append(
-            Message(
-                "baseline_days_pending",
-                "The baseline will also count days that are not yet metered, up to {day}. The outlook allows "
-                "for that, and re-dispatch and settlement use them once they are in the history.",
-                day=str(max(pending)),
-            )
-        )
-    return BaselineAtBid(
-        MarketBaseline(days_used=found.days_used, unadjusted_kw=kw.tolist()), np.array(later), remarks
-    )
 
 
 def ordinary_meters(

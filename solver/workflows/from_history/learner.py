@@ -1,0 +1,198 @@
+"""A case with what its options take from the history: bands, scenarios and the market's baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.core.arrays import Floats, rounded_list
+from solver.core.errors import InputError
+from solver.core.messages import Message
+from solver.core.notices import Notice
+from solver.day import Series, lay_out_day
+from solver.learning.possible_days import PossibleDays, bands_holding
+from solver.learning.prepare import DEFAULT_SCENARIOS, needs_history, with_history
+from solver.learning.risk import FEWEST_DAYS, DeliveryLosses, days_for_risk
+from solver.learning.scenarios import FEWEST_DAYS as FEWEST_SCENARIOS
+from solver.schemas.case import Case, Options, with_options
+from solver.schemas.history import HistoryDay
+from solver.schemas.uncertainty import Uncertainty
+from solver.workflows.bidding import start
+from solver.workflows.from_history.market_baseline import BaselineAtBid
+from solver.workflows.from_history.reading import HistoryReading
+
+DEFAULT_RISK = 0.05
+_SCENARIO_DAYS = 120
+"""The scenarios of `expected` are spread over so many of the latest days."""
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedCase:
+    case: Case
+    notices: list[Notice]
+    held_out: PossibleDays
+    """The days to judge its bid by."""
+    risk: float | None = None
+
+
+class CaseLearner:
+    """For any options on one day. `learned` is the case after `with_history`, if that was done earlier."""
+
+    def __init__(
+        self, reading: HistoryReading, meters: Sequence[HistoryDay] | None, learned: Case | None
+    ) -> None:
+        self.reading, self._learned, case = reading, learned, reading.case
+        applies = case.announcement.baseline_rule is not None and case.options.baseline_kw is None
+        self.market = BaselineAtBid(reading.day, reading.history, meters) if applies else None
+        self._losses: dict[tuple[int, float | None], DeliveryLosses] = {}
+        self._possible: dict[int, PossibleDays] = {}
+        """By their count, which tells whose errors a risk needed."""
+
+    def learn(self, options: Options) -> LearnedCase:
+        reading = self.reading
+        case = reading.case.model_copy(update={"options": options})
+        notices = list(map(Notice.of, reading.remarks))
+        lay_out_day(case)
+        # An unnamed source's bands and scenarios are those of `with_history`, which corrects its bias too.
+        if plainly := needs_history(options) and not (reading.own_forecast or case.forecast.source):
+            case, more = (self._learned, []) if self._learned else with_history(case, reading.history)
+            notices += more
+        if self.market:
+            case = with_options(case, baseline_kw=rounded_list(self.market.kw, 3))
+            notices += map(Notice.of, self.market.remarks)
+        risk = options.penalty_risk or self._default_risk(options)
+        errors = reading.errors(risk)
+        if (possible := self._possible.get(len(errors.possible))) is None:
+            baseline_kw = self._settled_against(errors.possible.whole(reading.day))
+            possible = self._possible[len(errors.possible)] = replace(
+                errors.possible, baseline_kw=baseline_kw
+            )
+        notices += map(Notice.of, errors.remarks if len(possible) >= FEWEST_SCENARIOS else ())
+        learned = LearnedCase(case, notices, possible)
+        if risk and (options.penalty_risk or len(possible) >= days_for_risk(risk)):
+            return self._for_risk(learned, risk)
+        if risk:
+            return self._in_place_of_risk(learned, risk)
+        if case.options.coverage is not None:
+            learned = self._for_coverage(learned, case.options.coverage)
+        if case.options.strategy != "expected":
+            return learned
+        if case.options.scenarios is None:
+            return self._with_scenarios(learned)
+        if plainly and options.scenarios is None:
+            learned = replace(learned, held_out=possible.only(np.arange(len(possible))[:-DEFAULT_SCENARIOS]))
+        days = [reading.day.read_series(each, ()) for each in case.options.scenarios]
+        if options.scenario_baselines_kw or (baselines := self._settled_against(days)) is None:
+            return learned
+        return replace(learned, case=with_options(learned.case, scenario_baselines_kw=baselines.tolist()))
+
+    def _default_risk(self, options: Options) -> float | None:
+        """A plant that states no bands would otherwise take our forecast as certain."""
+        stated = self.reading.case.plant.uncertainty or options.uncertainty is not None or options.coverage
+        return (
+            DEFAULT_RISK
+            if self.reading.own_forecast and options.strategy == "robust" and not stated
+            else None
+        )
+
+    def _for_risk(self, learned: LearnedCase, risk: float) -> LearnedCase:
+        possible, case = learned.held_out, learned.case
+        _require(
+            possible,
+            days_for_risk(risk),
+            Message("a_risk", "a penalty risk of {percent:g}%", percent=risk * 100),
+        )
+        if (key := (len(possible), case.options.min_delivery)) not in self._losses:
+            run = start(with_options(case, uncertainty={}))[0]
+            self._losses[key] = DeliveryLosses(run, possible)
+        found = self._losses[key].set_for(risk)
+        notice = Message(
+            "risk_learned",
+            "The set is learned for a penalty risk of {percent:g}%, from the errors of {count} days.",
+            percent=risk * 100,
+            count=len(possible),
+        )
+        baseline_kw = self._losses[key].baseline_kw if possible.baseline_kw is None else possible.baseline_kw
+        held_out = replace(
+            possible, baseline_kw=baseline_kw - self.reading.day.terms.sign * found.held_out_kw
+        )
+        case = with_options(case, penalty_risk=None, uncertainty=self._with_stated(found.bands))
+        return LearnedCase(case, [*learned.notices, Notice.of(notice)], held_out, risk)
+
+    def _in_place_of_risk(self, learned: LearnedCase, risk: float) -> LearnedCase:
+        assert self.reading.own_forecast is not None
+        quantiles = self.reading.own_forecast.quantiles
+        bands = {name: Uncertainty(low=each["0.1"], high=each["0.9"]) for name, each in quantiles.items()}
+        notice = Message(
+            "risk_not_learned",
+            "A penalty risk of {percent:g}% needs the errors of {needed} days, and the history gives "
+            "{count}. Until then the set is each series' band from 10% to 90%, and the risk is higher.",
+            percent=risk * 100,
+            needed=days_for_risk(risk),
+            count=len(learned.held_out),
+        )
+        return replace(
+            learned,
+            case=with_options(learned.case, uncertainty=bands),
+            notices=[*learned.notices, Notice.of(notice)],
+        )
+
+    def _for_coverage(self, learned: LearnedCase, coverage: float) -> LearnedCase:
+        fitted, held_out = _split(learned.held_out, len(learned.held_out), len(learned.held_out))
+        _require(
+            learned.held_out,
+            2 * days_for_risk(1 - coverage),
+            Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100),
+        )
+        bands = self._with_stated(bands_holding(self.reading.day, fitted, coverage))
+        return replace(
+            learned, case=with_options(learned.case, coverage=None, uncertainty=bands), held_out=held_out
+        )
+
+    def _with_scenarios(self, learned: LearnedCase) -> LearnedCase:
+        _require(learned.held_out, FEWEST_SCENARIOS, Message("strategy_expected", "the strategy `expected`"))
+        fitted, held_out = _split(learned.held_out, DEFAULT_SCENARIOS, _SCENARIO_DAYS)
+        case = with_options(
+            learned.case,
+            scenarios=[
+                {n: rounded_list(rows[k]) for n, rows in fitted.series.items()} for k in range(len(fitted))
+            ],
+            scenario_baselines_kw=None if fitted.baseline_kw is None else fitted.baseline_kw.tolist(),
+        )
+        notice = Message(
+            "scenarios",
+            "The scenarios carry the errors of {count} whole days, from {first_day} to {last_day}.",
+            count=len(fitted),
+            first_day=str(fitted.dates[0]),
+            last_day=str(fitted.dates[-1]),
+        )
+        return LearnedCase(case, [*learned.notices, Notice.of(notice)], held_out)
+
+    def _with_stated(self, bands: dict[str, Uncertainty]) -> dict[str, Uncertainty]:
+        """A series of which nothing was learned keeps the plant's band."""
+        return self.reading.case.plant.uncertainty | bands
+
+    def _settled_against(self, days: Sequence[Series]) -> Floats | None:
+        return self.market.on_days(days) if self.market else None
+
+
+def _split(possible: PossibleDays, most: int, among: int) -> tuple[PossibleDays, PossibleDays]:
+    """Days to fit to, spread over the latest, and the others. Too few to share all go to the fit."""
+    count = len(possible)
+    fitted = min(most, count // 2 if count >= 2 * FEWEST_DAYS else count)
+    chosen = np.isin(np.arange(count), np.linspace(count - 1, max(count - among, 0), fitted).round())
+    return possible.only(chosen), possible.only(~chosen)
+
+
+def _require(possible: PossibleDays, needed: int, purpose: Message) -> None:
+    if len(possible) < needed:
+        message = Message(
+            "too_few_errors",
+            "{purpose} needs the forecast errors of {needed} days, and the history gives {count}; add at "
+            "least {more} more days of measurements",
+            purpose=purpose,
+            needed=needed,
+            count=len(possible),
+            more=needed - len(possible),
+        )
+        raise InputError.at(("history",), message)

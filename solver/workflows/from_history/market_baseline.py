@@ -1,0 +1,98 @@
+"""The market's baseline at the time of the bid, and how it may yet move."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.errors import InputError
+from solver.core.messages import Message
+from solver.day import Day, Series
+from solver.market.announced_baseline import baseline_kw_of, same_day_adjustment, unadjusted_baseline
+from solver.policy.fixed_plan.response import ImportResponse
+from solver.schemas.history import HistoryDay
+from solver.schemas.history_baseline import HistoryBaseline
+from solver.schemas.outlook import MarketBaseline
+from solver.workflows.bidding import start
+from solver.workflows.from_history.ordinary_days import ordinary_meters
+
+_MODELLED = Message(
+    "meter_modelled",
+    "The history has too few days of the meter for the baseline, so the meter is worked out from the "
+    "measured series, with the plant run at least cost. The market's baseline may differ.",
+)
+
+
+class BaselineAtBid:
+    """From `meters` if given, else from the history's, and failing that from those that its series imply."""
+
+    def __init__(self, day: Day, history: Sequence[HistoryDay], meters: Sequence[HistoryDay] | None) -> None:
+        self._day, self.remarks, case = day, list[Message](), day.case
+        self._meters = history if meters is None else meters
+        try:
+            found = unadjusted_baseline(case, day.terms, self._meters)
+        except InputError as error:
+            if meters is not None:
+                raise
+            self._meters = ordinary_meters(
+                case.plant, case.announcement, day.timeline.interval_minutes, history
+            )
+            try:
+                found = unadjusted_baseline(case, day.terms, self._meters)
+            except InputError:
+                raise error from None
+            self.remarks.append(_MODELLED)
+        self.kw = baseline_kw_of(found)
+        """What the bid is made against: with the same-day adjustment that the forecast would bring."""
+        self.record = MarketBaseline(days_used=found.days_used, unadjusted_kw=self.kw.tolist())
+        self._later_kw = self._once_metered(found)
+        self._adjustment = same_day_adjustment(case.announcement, day.terms, self.kw)
+        if self._adjustment:
+            own = case.announcement.model_copy(update={"baseline_rule": None})
+            run, idle, _ = start(case.model_copy(update={"announcement": own}))
+            self._idle = ImportResponse(run.plant, idle.x, 0 * day.terms.sign)
+            self.kw = self._adjustment.baseline_kw(idle.kw)
+            self.remarks.append(
+                Message(
+                    "adjustment_modelled",
+                    "The meter over {when} adjusts the baseline, so the plan leaves storage and loads at "
+                    "rest then. The outlook allows for the adjustment; the guarantee takes it as forecast.",
+                    when=day.timeline.describe(self._adjustment.intervals),
+                )
+            )
+
+    def on_days(self, days: Sequence[Series]) -> Floats | None:
+        """What each of these days would be settled against; None where the baseline cannot move."""
+        if not days or (self._adjustment is None and len(self._later_kw) == 1):
+            return None
+        unadjusted = self._later_kw[np.arange(len(days)) % len(self._later_kw)]
+        if self._adjustment is None:
+            return unadjusted
+        adjustments = [replace(self._adjustment, unadjusted_kw=kw) for kw in unadjusted]
+        return np.array(
+            [a.baseline_kw(self._idle.grid_kw(day)) for a, day in zip(adjustments, days, strict=True)]
+        )
+
+    def _once_metered(self, found: HistoryBaseline) -> Floats:
+        """A row for each way that it may come out, if the days still to be metered go like a used one."""
+        day, meters = self._day, {entry.day: entry for entry in self._meters}
+        last = max(when for when, entry in meters.items() if entry.grid_kw and entry.grid_kw[-1] is not None)
+        pending = [
+            e.day for e in found.days_skipped if e.day > last and e.reason in ("no_data", "incomplete")
+        ]
+        if not pending:
+            return self.kw[None]
+        self.remarks.append(
+            Message(
+                "baseline_days_pending",
+                "The baseline will also count days that are not yet metered, up to {day}. The outlook allows "
+                "for that, and re-dispatch and settlement use them once they are in the history.",
+                day=str(max(pending)),
+            )
+        )
+        stand_ins = (
+            [meters[used].model_copy(update={"day": d}) for d in pending] for used in found.days_used
+        )
+        later = (unadjusted_baseline(day.case, day.terms, [*self._meters, *each]) for each in stand_ins)
+        return np.array([baseline_kw_of(each) for each in later])
