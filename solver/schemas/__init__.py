@@ -4,8 +4,8 @@ from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calendar
 from solver.schemas.case import Case, OpenCase, Options, under_edition
-from solver.schemas.forecast import Forecast, OpenForecast, series_faults
-from solver.schemas.history import OWN_SOURCE, HistoryDay, IssuedForecast
+from solver.schemas.forecast import Forecast, OpenForecast, series_faults, without_spare_weather
+from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedForecast
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
@@ -20,6 +20,7 @@ from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
 __all__ = [
     "BASELINE_PRESETS",
     "IRRADIANCE",
+    "MAX_SOURCES",
     "OUTDOOR",
     "OWN_SOURCE",
     "PRESETS",
@@ -64,4 +65,5 @@ __all__ = [
     "series_faults",
     "under_edition",
     "unit_symbols",
+    "without_spare_weather",
 ]

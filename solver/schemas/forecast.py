@@ -1,7 +1,7 @@
 """What is expected of one day: series, prices, levels and outages."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     Discriminator,
@@ -31,7 +31,9 @@ from solver.core.messages import Message
 from solver.core.timeline import Moment, span_fault
 from solver.devices.protocol import SeriesDevice
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, placed_devices, series_names, unknown_series
+from solver.schemas.weather import WEATHER_SERIES
 
+_T = TypeVar("_T")
 STANDBY_SHARE = 0.05
 """Of a series' peak. PV that reads this far below zero is an inverter's standby, and is taken as zero."""
 _STANDBY_KW = 0.5
@@ -92,13 +94,20 @@ def series_faults(
         )
 
 
-def against_plant(*, complete: bool, measured: bool = False) -> WrapValidator:
+def without_spare_weather(plant: Plant, series: Mapping[Any, _T]) -> dict[Any, _T]:
+    """Measurements and a history may hold the weather though no device uses it."""
+    spare = set(WEATHER_SERIES) - set(series_names(plant))
+    return {name: values for name, values in series.items() if name not in spare}
+
+
+def against_plant(*, complete: bool, measured: bool = False, weather: bool = False) -> WrapValidator:
     """With a plant in the validation context, report its faults together with those of the types."""
 
     def validate(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         plant, faults = (info.context or {}).get("plant"), []
         if plant is not None and isinstance(value, dict):
-            faults = list(series_faults(plant, value, complete=complete, measured=measured))
+            own = without_spare_weather(plant, value) if weather else value
+            faults = list(series_faults(plant, own, complete=complete, measured=measured))
         try:
             series = handler(value)
         except ValidationError as error:

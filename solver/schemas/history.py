@@ -7,12 +7,14 @@ from pydantic import Field
 from solver.core.documents import Document
 from solver.core.fields import MAX_INTERVALS, AwareStamp, CalendarDate, Flag, IntervalMinutes, Name, Number
 from solver.schemas.plant import MAX_SERIES
+from solver.schemas.weather import WEATHER_SERIES
 
 Readings = Annotated[list[Number | None], Field(min_length=1, max_length=MAX_INTERVALS)]
 """One value an interval from local midnight; null where it is missing."""
 
 
 MAX_SOURCES = 10
+MAX_WITH_WEATHER = MAX_SERIES + len(WEATHER_SERIES)
 OWN_SOURCE = "peakbid"
 """The source of the forecasts that are made from the history."""
 
@@ -33,9 +35,10 @@ class HistoryDay(Document):
     interval_minutes: IntervalMinutes = Field(description="The length of each interval, in minutes")
     forecast: dict[Name, Readings] = Field(
         default_factory=dict,
-        max_length=MAX_SERIES,
+        max_length=MAX_WITH_WEATHER,
         description="What was forecast for the day, by series: one value an interval from midnight, in the "
-        "series' own unit (kW, °C or litres an hour), with null for a gap. It may be left out",
+        "series' own unit (kW, °C or litres an hour), with null for a gap. The weather's "
+        "`outdoor_c` and `ghi_w_m2` (W/m²) may stand here, and under `measured`, though no device uses them",
     )
     forecasts: dict[Name, IssuedForecast] = Field(
         default_factory=dict,
@@ -45,7 +48,7 @@ class HistoryDay(Document):
     )
     measured: dict[Name, Readings] = Field(
         default_factory=dict,
-        max_length=MAX_SERIES,
+        max_length=MAX_WITH_WEATHER,
         description="What was measured on the day, by series: one value an interval from midnight, in the "
         "series' own unit (kW, °C or litres an hour), with null for a gap. A day without it is not learned "
         "from or replayed",

@@ -28,7 +28,9 @@ class BaselineRequest(Document):
     rule: BaselineRuleOrPreset = Field(
         description="How past days are chosen and averaged: a preset's name, or a rule of your own"
     )
-    calendar: Calendar = Field(Calendar(), description="Which days are worked. Monday to Friday if left out")
+    calendar: Calendar = Field(
+        Calendar(), description="Which days are worked. The plant's `calendar` if left out"
+    )
     event_days: Dates = Field(
         default_factory=list,
         description="Past dates to pass over because they had an event, besides those that the history marks",

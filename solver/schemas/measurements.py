@@ -10,9 +10,18 @@ from solver.core.errors import Fault
 from solver.core.fields import LARGEST, Name, Number
 from solver.core.messages import FieldName, Message
 from solver.schemas.forecast import against_plant
-from solver.schemas.plant import MAX_SERIES
+from solver.schemas.history import MAX_WITH_WEATHER
 
 _FineReadings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
+NOTHING_MEASURED = Fault(
+    ("grid_kw",),
+    Message(
+        "nothing_measured",
+        "give the meter ({grid_kw} or {grid_kwh}), or measured series to simulate",
+        grid_kw=FieldName("grid_kw"),
+        grid_kwh=FieldName("grid_kwh"),
+    ),
+)
 
 
 class Measurements(Document):
@@ -36,12 +45,15 @@ class Measurements(Document):
         "place of `grid_kw`",
     )
     series: Annotated[
-        dict[Name, _FineReadings], Field(max_length=MAX_SERIES), against_plant(complete=False, measured=True)
+        dict[Name, _FineReadings],
+        Field(max_length=MAX_WITH_WEATHER),
+        against_plant(complete=False, measured=True, weather=True),
     ] = Field(
         default_factory=dict,
         description="Measured loads, weather and PV by series, each in the series' own unit (kW, °C or "
         "litres an hour). Without a meter the day is simulated from them, and a series that is left out "
-        "keeps its forecast",
+        "keeps its forecast. `outdoor_c` and `ghi_w_m2` (W/m²) may be given for the history though no device "
+        "uses them",
     )
     baseline_kw: _FineReadings | None = Field(
         None,
@@ -81,10 +93,4 @@ class Measurements(Document):
                 )
                 yield Fault(("grid_kwh", i), message)
         if self.grid_kw is None and self.grid_kwh is None and not self.series:
-            message = Message(
-                "nothing_measured",
-                "give the meter ({grid_kw} or {grid_kwh}), or measured series to simulate",
-                grid_kw=FieldName("grid_kw"),
-                grid_kwh=FieldName("grid_kwh"),
-            )
-            yield Fault(("grid_kw",), message)
+            yield NOTHING_MEASURED

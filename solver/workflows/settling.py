@@ -21,9 +21,9 @@ from solver.market.settlement import settled_intervals
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
 from solver.schemas.case import Case, OpenCase, under_edition
-from solver.schemas.forecast import series_faults, standby_remarks
+from solver.schemas.forecast import series_faults, standby_remarks, without_spare_weather
 from solver.schemas.history import HistoryDay, IssuedForecast
-from solver.schemas.measurements import Measurements
+from solver.schemas.measurements import NOTHING_MEASURED, Measurements
 from solver.schemas.operation import OperatedDay
 from solver.schemas.plant import series_names
 from solver.schemas.results import BidResult, Ledger
@@ -47,7 +47,9 @@ def settle(
     obligation = _obligation(day, result, award)
     measured = _measured(case, day.timeline, measurements)
     bidden: list[int] = np.flatnonzero(obligation.bid_kw > 0).tolist()
-    needed = [measured.meter] if measured.meter else list(measured.series.values())
+    series = without_spare_weather(case.plant, measured.series)
+    if not (needed := [measured.meter] if measured.meter else list(series.values())):
+        raise InputError([NOTHING_MEASURED])
     raise_faults(f for each in (*needed, measured.baseline) if each for f in each.missing(bidden))
 
     if measured.meter:
@@ -55,7 +57,7 @@ def settle(
         planned = [interval.grid_kw for interval in result.intervals]
         warnings = list(map(Notice.of, meter_remarks(measured.meter.means(), planned)))
     else:
-        operated, warnings = _simulate(day, result, award, measured.series, history)
+        operated, warnings = _simulate(day, result, award, series, history)
         grid = {t: exact(operated.grid_kw[t]) for t in bidden}
     baseline_kw = obligation.baseline_kw
     source: BaselineSource = "award" if award and award.baseline_kw else "bid"
@@ -173,7 +175,8 @@ def _obligation(day: Day, result: BidResult, award: Award | None) -> Obligation:
 
 
 def _measured(case: Case | OpenCase, timeline: Timeline, measurements: Measurements) -> MeasuredDay:
-    if faults := list(series_faults(case.plant, measurements.series, complete=False, measured=True)):
+    own = without_spare_weather(case.plant, measurements.series)
+    if faults := list(series_faults(case.plant, own, complete=False, measured=True)):
         raise InputError(faults).under("series")
     return measured_day(measurements, timeline)
 

@@ -24,7 +24,7 @@ from solver.learning.risk import days_for_risk
 from solver.market.announced_baseline import meter_days_read
 from solver.schemas.announcement import Announcement
 from solver.schemas.case import Case, OpenCase
-from solver.schemas.forecast import Forecast
+from solver.schemas.forecast import Forecast, without_spare_weather
 from solver.schemas.history import OWN_SOURCE, HistoryDay
 from solver.schemas.outlook import OwnForecast
 from solver.schemas.plant import Plant, placed_devices, series_names
@@ -94,7 +94,9 @@ class HistoryReading:
         if announcement.closes_at:
             earlier = known_at(earlier, plant.timezone, announcement.closes_at)
         self.history, self._inferred = with_load_from_meter(earlier, plant)
-        latest = next((e for e in reversed(earlier) if e.measured or e.grid_kw), None)
+        latest = next(
+            (e for e in reversed(earlier) if e.grid_kw or without_spare_weather(plant, e.measured)), None
+        )
         minutes = given.forecast.interval_minutes or (latest.interval_minutes if latest else 60)
         check_open_case(given, minutes)
         self._given, self._observed, self._timeline = given, weather_is_observed, _timeline(given, minutes)
