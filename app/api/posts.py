@@ -67,10 +67,8 @@ class PostedBody:
     def json_or_upload(self) -> Any:
         return self.upload(self.fields(ReadOptions)) if self.is_file else self.json()
 
-    def unread(self) -> Upload | EncodedJson:
-        """For a body of any size, which the service reads in another process."""
-        if self.is_file:
-            return self.upload(self.fields(ReadOptions))
+    def unread(self) -> EncodedJson:
+        """For JSON of any size, which the service reads in another process."""
         self._refuse_parameters()
         return EncodedJson(self.content, strict_json.decode)
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from app.files.documents import load_document, parse_document
+    from app.files.file_reading import FileReading
+    from app.files.history import read_history
     from app.files.limits import MAX_BYTES
     from app.files.options import FileError, ReadOptions
     from app.files.preview import DayReading, read_day
     from app.files.reading import (
-        FileReading,
         read_award,
         read_forecast,
-        read_history,
         read_measurements,
     )
     from app.files.source import is_table, read_bytes
@@ -62,7 +62,7 @@ __all__ = [
 
 
 # Lightest first: a command's --help needs only the options, and `peakbid read` no solver.
-_MODULES = ("options", "limits", "source", "documents", "preview", "reading", "weather", "writing")
+_MODULES = ("options", "limits", "source", "documents", "preview", "reading", "weather", "history", "writing")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,9 +1,7 @@
 """A file as one of the product's documents."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
-from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,12 +13,10 @@ from app.files.choosing import (
     channels_in,
     choices_of,
     could_be_power,
-    days_of,
-    is_empty,
     on_day,
 )
 from app.files.day_values import DayValues
-from app.files.events import is_event
+from app.files.file_reading import FileReading
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
 from app.files.matching import match, match_with_meter, unused
 from app.files.options import FileError, ReadOptions, shown
@@ -29,28 +25,18 @@ from app.files.table import Request
 from app.files.target import Target, Term
 from app.files.timed_faults import parse_day
 from app.files.units import KW, PER_KWH
-from solver.core import FieldName, Message, Notice, listed, parse
-from solver.schemas import Award, Forecast, HistoryDay, Measurements, Plant
+from app.files.weather import weather_target
+from app.files.weather_columns import WeatherColumns, at_minutes
+from solver.core import FieldName, Message, listed, parse
+from solver.schemas import WEATHER_SERIES, Award, Forecast, Measurements, Plant
 
-_T = TypeVar("_T")
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
-_WARNINGS = ("no_meter", "meters_unlike_sites", "export_left_out", "register_still", "register_jumps")
 _FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "export_price_per_kwh": PER_KWH, "import_limit_kw": KW}
 """The fields of a forecast that a column of their name fills, beside the plant's series."""
 
 
-@dataclass(frozen=True)
-class FileReading(Generic[_T]):
-    value: _T
-    notes: list[str]
-    """What was understood."""
-
-    @property
-    def warnings(self) -> list[Notice]:
-        """The notes that bear on money, for the answer to repeat where it is sure to be seen."""
-        return [
-            Notice.of(note) for note in self.notes if isinstance(note, Message) and note.code in _WARNINGS
-        ]
+def meter_target() -> Target:
+    return Target("grid_kw", KW, words.MEASURED, _METER, is_meter=True)
 
 
 def read_forecast(
@@ -84,7 +70,7 @@ def read_forecast(
             else pair,
         )
     notes: list[str] = []
-    read = _read(targets, day, notes)
+    read = read_targets(targets, day, notes)
     read = {key: v for key, v in read.items() if key in series or not np.isnan(v.values).all()}
     if not read:
         raise FileError.of(
@@ -101,15 +87,18 @@ def read_forecast(
 def read_measurements(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
 ) -> FileReading[Measurements]:
-    """The meter, measured series and the market's baseline. A blank reading is None."""
+    """The meter, measured series, weather and the market's baseline. A blank reading is None."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
     series = {name: Target(name, unit, words.MEASURED) for name, unit in series_units(plant).items()}
-    meter = Target("grid_kw", KW, words.MEASURED, _METER, is_meter=True)
+    meter = meter_target()
     targets = {"grid_kw": meter, "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷"))} | series
     notes: list[str] = []
-    left = match_with_meter(channels, targets, request, notes, [words.MEASURED])
-    read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
+    outdoors = {name: weather_target(name, words.MEASURED) for name in WEATHER_SERIES if name not in targets}
+    weather = WeatherColumns(channels, outdoors, targets, request, [words.MEASURED])
+    rest = channels if weather.is_all else weather.rest
+    left = match_with_meter(rest, targets, weather.request, notes, [words.MEASURED])
+    read = {key: v for key, v in read_targets(targets, day, notes).items() if not np.isnan(v.values).all()}
     if not read.keys() - {"baseline_kw"}:
         cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
         raise FileError.of(
@@ -140,9 +129,10 @@ def read_measurements(
         for key, v in read.items()
         if (gaps := gaps_in(v, day, request))
     ]
+    read |= at_minutes(weather.read(notes).get(day, {}), minutes, notes)
     notes += unused(left, targets.values())
     lists = {key: values.as_list() for key, values in read.items()}
-    measured = {name: lists.pop(name) for name in series if name in lists}
+    measured = {name: lists.pop(name) for name in series | outdoors if name in lists}
     return FileReading(
         parse_day(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant, day), notes
     )
@@ -185,67 +175,6 @@ def _names_site(channel: Channel, site: str) -> bool:
     return bool(name) and any(whole in f" {words.fold(label)} " for label in labels)
 
 
-def read_history(
-    data: bytes, *, plant: Plant, options: ReadOptions | None = None
-) -> FileReading[list[HistoryDay]]:
-    """Each day that has any value, oldest first. A series without "forecast" in its name is a measurement."""
-    request = Request(ZoneInfo(plant.timezone), None, options or ReadOptions())
-    channels = channels_in(data, request)
-    events = [c for c in channels if any(map(words.EVENT.are, c.names))]
-    meter = Target("grid_kw", KW, words.MEASURED, _METER, is_meter=True)
-    targets = {"grid_kw": meter}
-    for name, unit in series_units(plant).items():
-        targets[f"forecast.{name}"] = Target(name, unit, words.FORECAST)
-        targets[f"measured.{name}"] = Target(name, unit, words.MEASURED)
-    pairs = [
-        f"measured.{p}" if f"measured.{p.partition('=')[0].strip()}" in targets else p
-        for p in request.options.map
-    ]
-    request = Request(request.zone, None, request.options.model_copy(update={"map": pairs}))
-    notes: list[str] = []
-    channels = [c for c in channels if c not in events]
-    left = match_with_meter(channels, targets, request, notes, [words.FORECAST, words.MEASURED])
-    targets = {
-        key: target for key, target in targets.items() if not all(is_empty(c) for c in target.channels)
-    }
-    if not targets:
-        raise FileError.of(
-            Message("no_values", "has no values for the meter or for any of the plant's series")
-        )
-    for key, target in targets.items():
-        target.prefix = key.removesuffix(target.name)
-    days, blanks = [], 0
-    for day in days_of([c for target in targets.values() for c in target.channels]):
-        read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
-        if not read:
-            continue
-        minutes, read = aligned_to_one(read, request, notes)
-        blanks += sum(int(np.isnan(values.values).sum()) for values in read.values())
-        document: dict[str, object] = {"day": day, "interval_minutes": minutes}
-        if events:
-            document["event"] = is_event(events, day)
-        for role in ("forecast", "measured"):
-            document[role] = {
-                k.partition(".")[2]: v.as_list() for k, v in read.items() if k.startswith(f"{role}.")
-            }
-        document["grid_kw"] = read["grid_kw"].as_list() if "grid_kw" in read else None
-        days.append(parse_day(HistoryDay, document, plant, day))
-    if not days:
-        raise FileError.of(Message("no_days", "has no day with values"))
-    notes += unused(left, targets.values())
-    notes.append(
-        Message(
-            "days_read",
-            "From {first} to {last}. Days: {days}; missing values: {missing}.",
-            days=len(days),
-            first=days[0].day,
-            last=days[-1].day,
-            missing=blanks,
-        )
-    )
-    return FileReading(days, notes)
-
-
 def read_award(
     data: bytes, *, day: date, timezone: str, interval_minutes: int, options: ReadOptions | None = None
 ) -> FileReading[Award]:
@@ -274,7 +203,7 @@ def read_award(
             )
         awarded.terms, awarded.alone = [Term(powers)], True
         left = [channel for channel in left if channel not in powers]
-    read = {key: v for key, v in _read(targets, day, notes).items() if not np.isnan(v.values).all()}
+    read = {key: v for key, v in read_targets(targets, day, notes).items() if not np.isnan(v.values).all()}
     if "awarded_kw" not in read:
         raise FileError.of(
             Message(
@@ -301,5 +230,5 @@ def read_award(
     return FileReading(parse(Award, {key: values.as_list() for key, values in read.items()}), notes)
 
 
-def _read(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[str, DayValues]:
+def read_targets(targets: Mapping[str, Target], day: date, notes: list[str]) -> dict[str, DayValues]:
     return {key: values for key, target in targets.items() if (values := target.day(day, notes))}

@@ -14,10 +14,10 @@ from app.files.channel import Channel
 from app.files.choosing import channels_in, choices_of, days_of, on_day
 from app.files.day_values import DayValues
 from app.files.documents import parse_document
+from app.files.file_reading import FileReading
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
 from app.files.matching import match, unused
 from app.files.options import FileError, ReadOptions
-from app.files.reading import FileReading
 from app.files.table import Request
 from app.files.target import Target
 from app.files.units import CELSIUS, Unit
@@ -102,6 +102,10 @@ def with_weather_forecasts(
     return merged
 
 
+def weather_target(name: str, role: words.Keywords) -> Target:
+    return Target(name, WEATHER_UNITS[name], role, _OTHER_NAMES[name])
+
+
 def weather_values(target: Target, day: date, notes: list[str]) -> DayValues | None:
     """None if the day has only blanks."""
     values = target.day(day, notes)
@@ -124,9 +128,7 @@ def _weather_targets(
     channels: Sequence[Channel], options: ReadOptions
 ) -> tuple[dict[str, Target], list[Channel]]:
     """A column that says it is a forecast wins over one that does not."""
-    targets = {
-        name: Target(name, WEATHER_UNITS[name], words.FORECAST, _OTHER_NAMES[name]) for name in WEATHER_SERIES
-    }
+    targets = {name: weather_target(name, words.FORECAST) for name in WEATHER_SERIES}
     match(channels, targets, options, roles=[words.FORECAST, words.MEASURED])
     left = match(channels, targets, ReadOptions(), roles=[words.FORECAST])
     if not any(target.terms for target in targets.values()):

@@ -14,7 +14,7 @@ from app.files.plant_units import series_units
 from app.files.units import unit_in
 from app.files.xlsx_writing import Rows, stream_workbook
 from solver.core import Timeline
-from solver.schemas import BidResult, HistoryDay, Plant
+from solver.schemas import WEATHER_SERIES, BidResult, HistoryDay, Plant
 
 Format = Literal["csv", "xlsx"]
 CurveLayout = Literal["long", "wide"]
@@ -98,21 +98,42 @@ def write_template(
     return _write([["start", *columns], *rows], format, kind.title())
 
 
-def write_history(days: Iterable[HistoryDay], plant: Plant, format: Format = "csv") -> bytes:
-    return b"".join(stream_history(days, plant, format))
+def write_history(
+    days: Iterable[HistoryDay], plant: Plant, format: Format = "csv", *, source: str | None = None
+) -> bytes:
+    days = list(days)
+    weather = [name for name in WEATHER_SERIES if any(name in day.forecast | day.measured for day in days)]
+    return b"".join(stream_history(days, plant, format, source=source, weather=weather))
 
 
-def stream_history(days: Iterable[HistoryDay], plant: Plant, format: Format = "csv") -> Iterator[bytes]:
-    """The history template, filled in. It takes a day only when the one before has been given out."""
+def stream_history(
+    days: Iterable[HistoryDay],
+    plant: Plant,
+    format: Format = "csv",
+    *,
+    source: str | None = None,
+    weather: Sequence[str] = (),
+) -> Iterator[bytes]:
+    """The history template, filled in. It takes a day only when the one before has been given out.
+
+    The plant's forecasts are those of `source`. The `weather` that no device uses follows the other columns.
+    """
     names = list(series_units(plant))
+    extra = [name for name in weather if name not in names]
 
     def rows_of(day: HistoryDay) -> list[tuple[Any, ...]]:
         starts = Timeline(day.day, plant.timezone, day.interval_minutes).starts
-        columns = [day.grid_kw, *(side.get(name) for name in names for side in (day.forecast, day.measured))]
-        filled = (column or [None] * len(starts) for column in columns)
-        return list(zip(starts, *filled, [int(day.event)] * len(starts), strict=True))
+        sides = day.as_forecast_by(source).forecast, day.measured
+        columns = [
+            day.grid_kw,
+            *(side.get(name) for name in names for side in sides),
+            [int(day.event)] * len(starts),
+            *(side.get(name) for name in extra for side in (day.forecast, day.measured)),
+        ]
+        return list(zip(starts, *(column or [None] * len(starts) for column in columns), strict=True))
 
-    return _stream(["start", *_history_headers(plant)], map(rows_of, days), format, "History")
+    header = ["start", *_history_headers(plant), *_by_role(extra)]
+    return _stream(header, map(rows_of, days), format, "History")
 
 
 def _series_headers(plant: Plant) -> list[str]:
@@ -120,8 +141,11 @@ def _series_headers(plant: Plant) -> list[str]:
 
 
 def _history_headers(plant: Plant) -> list[str]:
-    series = _series_headers(plant)
-    return ["grid_kw", *(f"{role} {name}" for name in series for role in ("forecast", "measured")), "event"]
+    return ["grid_kw", *_by_role(_series_headers(plant)), "event"]
+
+
+def _by_role(names: Sequence[str]) -> list[str]:
+    return [f"{role} {name}" for name in names for role in ("forecast", "measured")]
 
 
 def content_disposition(filename: str) -> str:

@@ -106,7 +106,7 @@ def create_bid_from_history(
         options=request.options or Options(),
     )
     with scope.read() as session:
-        minutes = request.interval_minutes or latest_interval_minutes(session, row.id, announcement.day)
+        minutes = request.interval_minutes or latest_interval_minutes(session, row.id, case)
     with located_as_posted():
         check_open_case(case, minutes or 60)
     draft = replace(_draft(scope, row, request.announcement_id or "", case, notes), job_completes=True)

@@ -21,6 +21,7 @@ from app.jobs import quick
 from app.services.backtests_history import keep_for_backtests
 from app.services.errors import ConflictError, ServiceError
 from app.services.history_changes import upload_warnings
+from app.services.history_contents import require_source
 from app.services.history_days import PackedDays
 from app.services.history_sources import HistorySources, sources_of, store_sources, with_upload
 from app.services.history_upload import CheckedHistory, History, checked, days_per_batch
@@ -102,16 +103,17 @@ def add_history(
     *,
     plant_id: str,
     history: History | Upload | EncodedJson | Any,
+    source: str | None = None,
     keyed: KeyedRequest | None = None,
 ) -> HistoryReceipt:
-    """New readings replace stored ones; a gap erases nothing.
+    """New readings replace stored ones; a gap erases nothing. `source` is that of a table's forecasts.
 
     Every day is checked before any is stored. They are then stored oldest first, a batch a transaction.
     """
     scope.require_write()
     _, plant = latest_plant(scope, plant_id)
-    with checked(history, plant) as upload:
-        receipt, stored, warnings = None, 0, upload_warnings(scope, plant_id, upload)
+    with checked(history, plant, source) as upload:
+        receipt, stored, warnings = None, 0, upload_warnings(scope, plant_id, plant, upload)
         try:
             for days in upload.batches():
                 with scope.bulk_write() as session:
@@ -176,26 +178,42 @@ def delete_history(scope: Scope, *, plant_id: str, days: DayRange) -> None:
 
 
 def get_calibration(
-    scope: Scope, *, plant_id: str, coverage: float, before: date | None = None
+    scope: Scope, *, plant_id: str, coverage: float, before: date | None = None, source: str | None = None
 ) -> Calibration:
-    """The set that `options.coverage` would give a bid for the day `before`."""
+    """The set that the days before `before` support, for the forecasts of `source` or the unnamed ones."""
     row, plant = latest_plant(scope, plant_id)
-    history = recent_history(scope, row.id, before=before or date.max, days=LEARNED_FROM_DAYS)
+    require_source(scope, plant_id=row.id, source=source)
+    history = recent_history(scope, row.id, before=before or date.max, days=LEARNED_FROM_DAYS, source=source)
     return quick.run(partial(calibrate, history, plant, coverage=coverage, before=before))
 
 
 def get_history_baseline(scope: Scope, *, plant_id: str, request: BaselineRequest | Any) -> HistoryBaseline:
     row, plant = latest_plant(scope, plant_id)
     request = parse(BaselineRequest, request)
+    if "calendar" not in request.model_fields_set:
+        request = request.model_copy(update={"calendar": plant.calendar})
     day_after = request.day + timedelta(days=1)
     found = _recent_readings(scope, row.id, day_after, _LONGEST_LOOK_BACK_DAYS + 1)
-    meter = [HistoryDay.model_validate(readings | {"forecast": {}, "measured": {}}) for readings in found]
+    meter = [
+        HistoryDay.model_validate(readings | {"forecast": {}, "forecasts": {}, "measured": {}})
+        for readings in found
+    ]
     return baseline_from_history(meter, plant.timezone, request)
 
 
-def recent_history(scope: Scope, plant_id: str, *, before: date, days: int) -> Sequence[HistoryDay]:
-    """The latest stored days before one, oldest first, to hand to another process."""
-    return PackedDays(_recent_readings(scope, plant_id, before, days))
+def recent_history(
+    scope: Scope, plant_id: str, *, before: date, days: int, source: str | None = None
+) -> Sequence[HistoryDay]:
+    """The latest stored days before one, oldest first, to hand to another process.
+
+    Their only `forecast` is that of `source`, or the unnamed one.
+    """
+
+    def one_forecast(day: Json) -> Json:
+        named = day.get("forecasts", {}).get(source, {}).get("series", {})
+        return day | {"forecast": named if source else day["forecast"], "forecasts": {}}
+
+    return PackedDays(map(one_forecast, _recent_readings(scope, plant_id, before, days)))
 
 
 def get_history_sources(scope: Scope, *, plant_id: str, day: date) -> HistorySources:

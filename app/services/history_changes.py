@@ -1,37 +1,87 @@
 """What an upload of history does that its sender may not expect."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import exists, select
+from sqlalchemy.orm import Session
 
+from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.bid import BidRow
+from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import HistoryRow
-from app.services.history_days import merged
+from app.services.history_days import is_earlier, merged
 from app.services.history_sources import sources_of
 from app.services.history_upload import CheckedHistory
 from app.services.scope import Scope
 from solver.core import Message, Notice
-from solver.schemas import HistoryDay
+from solver.market import meter_days_read
+from solver.schemas import Announcement, HistoryDay, Plant, without_spare_weather
 
 _NAMED = 10
 _ROUNDING_KW = 1e-3
 
 
-def upload_warnings(scope: Scope, plant_id: str, upload: CheckedHistory) -> list[Notice]:
-    settled, events = list[date](), list[date]()
+def upload_warnings(scope: Scope, plant_id: str, plant: Plant, upload: CheckedHistory) -> list[Notice]:
+    """Raises InputError if a day would have too many sources."""
+    found, meters = defaultdict[str, list[date]](list), set[date]()
     for days in upload.batches():
-        sent = {day.day: day for day in days}
-        query = select(HistoryRow).where(HistoryRow.plant_id == plant_id, HistoryRow.day.in_(sent))
+        query = select(HistoryRow).where(
+            HistoryRow.plant_id == plant_id, HistoryRow.day.in_([day.day for day in days])
+        )
         with scope.read() as session:
-            rows = session.scalars(query.order_by(HistoryRow.day)).all()
-        for row in rows:
-            day = sent[row.day]
-            if row.readings["event"] and "event" in day.model_fields_set and not day.event:
-                events.append(row.day)
-            if row.sources and any(each["kind"] == "settlement" for each in row.sources["sources"]):
-                settled += [row.day] if _overrules_meter(row, day) else []
-    return list(map(Notice.of, _messages(settled, events)))
+            rows = {row.day: row for row in session.scalars(query)}
+        for day in days:
+            for code in _surprises(plant, rows.get(day.day), day):
+                found[code].append(day.day)
+            if _moves_baselines(rows.get(day.day), day):
+                meters.add(day.day)
+    with scope.read() as session:
+        found["settled_baseline_moved"] = _settled_by_baseline(session, plant_id, meters)
+    return [Notice.of(message) for message in _messages(found) if found[message.code]]
+
+
+def _surprises(plant: Plant, row: HistoryRow | None, day: HistoryDay) -> Iterator[str]:
+    if any(without_spare_weather(plant, each.series) != each.series for each in day.forecasts.values()):
+        yield "weather_under_source"
+    if row is None:
+        return
+    if row.readings["event"] and "event" in day.model_fields_set and not day.event:
+        yield "event_kept"
+    if day.forecasts:
+        stored = HistoryDay.model_validate(row.readings)
+        merged(stored, day)
+        if any(is_earlier(each, stored.forecasts.get(name, each)) for name, each in day.forecasts.items()):
+            yield "later_issue_kept"
+    is_settled = row.sources and any(each["kind"] == "settlement" for each in row.sources["sources"])
+    if is_settled and _overrules_meter(row, day):
+        yield "settled_readings_replaced"
+
+
+def _moves_baselines(row: HistoryRow | None, day: HistoryDay) -> bool:
+    if row is None:
+        return bool(day.grid_kw) and not day.event
+    if row.readings["event"]:
+        return False
+    return day.event or day.grid_kw not in (None, row.readings["grid_kw"])
+
+
+def _settled_by_baseline(session: Session, plant_id: str, changed: set[date]) -> list[date]:
+    """The days of the settled bids of record whose `baseline_rule` can reach a changed day."""
+    if not changed:
+        return []
+    metered = exists().where(SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter")
+    query = select(AnnouncementRow.announcement).join(BidRow, BidRow.announcement_id == AnnouncementRow.id)
+    later = BidRow.plant_id == plant_id, BidRow.day > min(changed), BidRow.submitted_at.is_not(None)
+    return sorted(
+        {
+            each.day
+            for each in map(Announcement.model_validate, session.scalars(query.where(*later, metered)))
+            if any(0 < (each.day - day).days <= meter_days_read(each) for day in changed)
+        }
+    )
 
 
 def _overrules_meter(row: HistoryRow, day: HistoryDay) -> bool:
@@ -50,21 +100,37 @@ def _overrules_meter(row: HistoryRow, day: HistoryDay) -> bool:
     return False
 
 
-def _messages(settled: list[date], events: list[date]) -> Iterator[Message]:
-    if settled:
-        yield Message(
-            "settled_readings_replaced",
-            "The upload differs from the readings that settled a bid on {days}. The history now has the "
-            "upload's. To change the money too, post the bid's measurements again.",
-            days=_named(settled),
-        )
-    if events:
-        yield Message(
-            "event_kept",
-            "These stay event days, though the upload says that they are not: {days}. To clear the flag, "
-            "delete the day and upload it again; it stays while a submitted bid owes anything on that day.",
-            days=_named(events),
-        )
+def _messages(found: Mapping[str, list[date]]) -> Iterator[Message]:
+    yield Message(
+        "settled_readings_replaced",
+        "The upload differs from the readings that settled a bid on {days}. The history now has the "
+        "upload's. To change the money too, post the bid's measurements again.",
+        days=_named(found["settled_readings_replaced"]),
+    )
+    yield Message(
+        "event_kept",
+        "These stay event days, though the upload says that they are not: {days}. To clear the flag, "
+        "delete the day and upload it again; it stays while a submitted bid owes anything on that day.",
+        days=_named(found["event_kept"]),
+    )
+    yield Message(
+        "settled_baseline_moved",
+        "The upload changes days that the market's baseline may count for the bids settled on {days}. Their "
+        "money stays, and each settlement says if its baseline would now differ.",
+        days=_named(found["settled_baseline_moved"]),
+    )
+    yield Message(
+        "later_issue_kept",
+        "The history has a later issue of the same source's forecast on {days}. The upload fills only its "
+        "gaps.",
+        days=_named(found["later_issue_kept"]),
+    )
+    yield Message(
+        "weather_under_source",
+        "Weather that is filed under a source is kept, but not learned from: {days}. Give it under "
+        "`forecast`.",
+        days=_named(found["weather_under_source"]),
+    )
 
 
 def _named(days: list[date]) -> str:

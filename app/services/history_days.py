@@ -3,10 +3,18 @@
 import pickle
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 from solver.core import Fault, InputError, Location, Message, Timeline
-from solver.schemas import HistoryDay, Plant, series_faults
+from solver.schemas import (
+    MAX_SOURCES,
+    HistoryDay,
+    IssuedForecast,
+    Plant,
+    series_faults,
+    without_spare_weather,
+)
 
 _DayValues = list[float | None]
 
@@ -51,46 +59,83 @@ def _faults(plant: Plant, day: HistoryDay) -> Iterator[Fault]:
         yield from error.faults
         return
     lists: list[tuple[Location, _DayValues]] = [(("grid_kw",), day.grid_kw)] if day.grid_kw else []
-    for role, series in (("forecast", day.forecast), ("measured", day.measured)):
+    for place, series in _groups(day).items():
         # Only names are checked: real meters read a little below zero at night, and the past is as it was.
-        unknown = series_faults(plant, dict.fromkeys(series), complete=False)
-        yield from (Fault((role, *fault.location), fault.message) for fault in unknown)
-        lists += [((role, name), values) for name, values in series.items()]
+        unknown = series_faults(plant, dict.fromkeys(without_spare_weather(plant, series)), complete=False)
+        yield from (Fault((*place, *fault.location), fault.message) for fault in unknown)
+        lists += [((*place, name), values) for name, values in series.items()]
     yield from (Fault(place, timeline.length_fault(len(v))) for place, v in lists if len(v) != count)
+
+
+def _groups(day: HistoryDay) -> dict[Location, dict[str, _DayValues]]:
+    named: dict[Location, dict[str, _DayValues]] = {
+        ("forecasts", source, "series"): issued.series for source, issued in day.forecasts.items()
+    }
+    return {("forecast",): day.forecast, ("measured",): day.measured, **named}
 
 
 def differing(one: HistoryDay, other: HistoryDay) -> int:
     """How many values of `one` would change if `other` were laid over it."""
-    before, after = merged(other, one), merged(one, other)
-    pairs = [
-        (before.grid_kw or [], after.grid_kw or []),
-        *((v, after.measured[k]) for k, v in before.measured.items()),
-        *((v, after.forecast[k]) for k, v in before.forecast.items()),
-    ]
-    return sum(a != b for old, new in pairs for a, b in zip(old, new, strict=True))
+    after = merged(one, other)
+    before, groups = (
+        merged(HistoryDay(day=one.day, interval_minutes=after.interval_minutes), one),
+        _groups(after),
+    )
+    pairs = [(v, groups[place][k]) for place, series in _groups(before).items() for k, v in series.items()]
+    pairs += [(before.grid_kw, after.grid_kw or [])] if before.grid_kw else []
+    return sum(a not in (None, b) for old, new in pairs for a, b in zip(old, new, strict=True))
+
+
+def is_earlier(one: IssuedForecast, other: IssuedForecast) -> bool:
+    return bool(one.issued_at and other.issued_at and one.issued_at < other.issued_at)
 
 
 def merged(under: HistoryDay, over: HistoryDay) -> HistoryDay:
-    """`over`'s readings, and `under`'s wherever it has none, at the finer interval so that none is lost."""
+    """`over`'s readings, and `under`'s wherever it has none, at the finer interval so that none is lost.
+
+    Of one source's forecasts, the later issue is on top. Raises InputError if the sources are too many.
+    """
     minutes = min(under.interval_minutes, over.interval_minutes)
+    if len(sources := under.forecasts | over.forecasts) > MAX_SOURCES:
+        message = Message(
+            "too_many_sources",
+            "{day} would have forecasts of {count} sources, and a day holds at most {limit}; it has {names}. "
+            "Use one of those names, or delete the day and upload it again",
+            day=str(over.day),
+            count=len(sources),
+            limit=MAX_SOURCES,
+            names=", ".join(under.forecasts),
+        )
+        raise InputError.at(("forecasts",), message)
 
-    def refined(day: HistoryDay, values: _DayValues | None) -> _DayValues:
-        return [value for value in values or [] for _ in range(day.interval_minutes // minutes)]
+    def refined(day: HistoryDay, series: Mapping[str, _DayValues]) -> dict[str, _DayValues]:
+        repeats = range(day.interval_minutes // minutes)
+        return {name: [value for value in values for _ in repeats] for name, values in series.items()}
 
-    def one(below: _DayValues | None, above: _DayValues | None) -> _DayValues:
-        below, above = refined(under, below), refined(over, above)
-        if not below or not above:
-            return below or above
-        return [old if new is None else new for old, new in zip(below, above, strict=True)]
+    def issued(source: str) -> IssuedForecast:
+        issues = [(day, day.forecasts[source]) for day in (under, over) if source in day.forecasts]
+        if is_earlier(issues[-1][1], issues[0][1]):
+            issues.reverse()
+        return IssuedForecast(
+            issued_at=issues[-1][1].issued_at or issues[0][1].issued_at,
+            series=reduce(_laid_over, (refined(day, each.series) for day, each in issues)),
+        )
 
-    def many(below: dict[str, _DayValues], above: dict[str, _DayValues]) -> dict[str, _DayValues]:
-        return {name: one(below.get(name), above.get(name)) for name in below | above}
-
+    meters = (refined(day, {"": day.grid_kw} if day.grid_kw else {}) for day in (under, over))
     return HistoryDay(
         day=over.day,
         interval_minutes=minutes,
-        forecast=many(under.forecast, over.forecast),
-        measured=many(under.measured, over.measured),
-        grid_kw=one(under.grid_kw, over.grid_kw) or None,
+        forecast=_laid_over(refined(under, under.forecast), refined(over, over.forecast)),
+        forecasts={source: issued(source) for source in sources},
+        measured=_laid_over(refined(under, under.measured), refined(over, over.measured)),
+        grid_kw=_laid_over(*meters).get(""),
         event=under.event or over.event,
     )
+
+
+def _laid_over(below: dict[str, _DayValues], above: dict[str, _DayValues]) -> dict[str, _DayValues]:
+    both = {
+        name: [old if new is None else new for old, new in zip(below[name], above[name], strict=True)]
+        for name in below.keys() & above.keys()
+    }
+    return below | above | both

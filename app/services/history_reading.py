@@ -12,7 +12,15 @@ from app.services.history import event_days
 from app.services.history_days import PackedDays
 from app.services.history_upload import days_per_batch
 from solver.market import meter_days_read
-from solver.schemas import OWN_SOURCE, WEATHER_SERIES, Case, HistoryDay, OpenCase, Plant
+from solver.schemas import (
+    OWN_SOURCE,
+    WEATHER_SERIES,
+    Case,
+    HistoryDay,
+    OpenCase,
+    Plant,
+    without_spare_weather,
+)
 from solver.workflows import history_days_read
 
 
@@ -21,19 +29,18 @@ def count_earlier_days(session: Session, plant_id: str, day: date) -> int:
     return session.execute(query).scalar_one()
 
 
-def latest_interval_minutes(session: Session, plant_id: str, day: date) -> int | None:
-    query = select(HistoryRow.readings).where(HistoryRow.plant_id == plant_id, HistoryRow.day < day)
-    readings = session.scalar(query.order_by(HistoryRow.day.desc()).limit(1))
-    return None if readings is None else int(readings["interval_minutes"])
+def latest_interval_minutes(session: Session, plant_id: str, case: OpenCase) -> int | None:
+    """That of the latest earlier day on which the plant was measured."""
+    for day in reversed(_earlier_dates(session, plant_id, case)):
+        for readings in _readings(session, plant_id, case.plant, [day]):
+            if readings["grid_kw"] or without_spare_weather(case.plant, readings["measured"]):
+                return int(readings["interval_minutes"])
+    return None
 
 
 def history_for_bid(session: Session, plant_id: str, case: OpenCase) -> Sequence[HistoryDay]:
     """Oldest first, to hand to a solver process. Forecasts that cannot bear on the bid are left behind."""
-    earlier = select(HistoryRow.day).where(
-        HistoryRow.plant_id == plant_id, HistoryRow.day < case.announcement.day
-    )
-    latest = earlier.order_by(HistoryRow.day.desc()).limit(history_days_read(case.announcement))
-    dates, given = session.scalars(latest).all()[::-1], case.forecast
+    dates, given = _earlier_dates(session, plant_id, case), case.forecast
     unnamed = {*WEATHER_SERIES, *(() if given.source else given.series)}
 
     def days() -> Iterator[Json]:
@@ -61,6 +68,12 @@ def meter_history(session: Session, plant_id: str, case: Case) -> list[HistoryDa
         HistoryDay.model_validate({name: day[name] for name in kept})
         for day in _readings(session, plant_id, case.plant, _baseline_dates(case))
     ]
+
+
+def _earlier_dates(session: Session, plant_id: str, case: OpenCase) -> Sequence[date]:
+    earlier = HistoryRow.plant_id == plant_id, HistoryRow.day < case.announcement.day
+    query = select(HistoryRow.day).where(*earlier).order_by(HistoryRow.day.desc())
+    return session.scalars(query.limit(history_days_read(case.announcement))).all()[::-1]
 
 
 def _baseline_dates(case: Case | OpenCase) -> list[date]:

@@ -53,12 +53,14 @@ class CheckedHistory:
 
 
 @contextmanager
-def checked(history: History | Upload | EncodedJson | Any, plant: Plant) -> Iterator[CheckedHistory]:
-    """Raises InputError if any day is at fault."""
+def checked(
+    history: History | Upload | EncodedJson | Any, plant: Plant, source: str | None = None
+) -> Iterator[CheckedHistory]:
+    """Raises InputError if any day is at fault. `source` is that of a table's forecasts."""
     with temporary_folder() as folder:
         file = folder / "batches"
         if isinstance(history, Upload):
-            yield history.read(_from_table, plant=plant, file=file)
+            yield history.read(_from_table, plant=plant, file=file, source=source)
         elif isinstance(history, EncodedJson):
             yield read_content(partial(_from_json, history.decode, plant, file), history.content)
         else:
@@ -71,8 +73,10 @@ def days_per_batch(plant: Plant) -> int:
     return max(1, min(_BATCH_DAYS, _BATCH_VALUES // values))
 
 
-def _from_table(data: bytes, *, options: ReadOptions, plant: Plant, file: Path) -> CheckedHistory:
-    reading = read_history(data, plant=plant, options=options)
+def _from_table(
+    data: bytes, *, options: ReadOptions, plant: Plant, file: Path, source: str | None
+) -> CheckedHistory:
+    reading = read_history(data, plant=plant, options=options, source=source)
     return _check({"days": reading.value}, plant, file, reading.notes)
 
 

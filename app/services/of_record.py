@@ -23,7 +23,7 @@ from app.services.history_sources import HistorySource, counted, sources_of, sto
 from app.services.revisions import latest
 from app.services.scope import Scope
 from solver.core import Message, Notice
-from solver.schemas import HistoryDay, Measurements, OpenCase
+from solver.schemas import MAX_SOURCES, HistoryDay, Measurements, OpenCase
 from solver.workflows import history_day
 
 _Span = tuple[datetime, datetime]
@@ -95,7 +95,9 @@ def changing_record(
         )
         warnings.append(Notice.of(message))
     if joins and (readings := _settled_readings(session, bid)):
-        if (under := counted(kept)) and (count := differing(under, readings)):
+        if under := counted(kept):
+            readings = _with_room(readings, under, warnings)
+        if under and (count := differing(under, readings)):
             message = Message(
                 "readings_replaced",
                 "The settlement's readings replace others in the history of {day}, for as long as the bid is "
@@ -109,6 +111,23 @@ def changing_record(
     if kept != before or has_event != had_event:
         keep_for_backtests(session, bid.plant_id, [bid.day])
         store_sources(session, bid.plant_id, row, kept, has_event=has_event)
+
+
+def _with_room(readings: HistoryDay, under: HistoryDay, warnings: list[Notice]) -> HistoryDay:
+    """A day that is full of sources must not hold up a settlement."""
+    new = [source for source in readings.forecasts if source not in under.forecasts]
+    if not (left_out := new[MAX_SOURCES - len(under.forecasts) :]):
+        return readings
+    message = Message(
+        "source_left_out",
+        "The forecast of {sources} did not join the history, as {day} already has {limit} sources.",
+        sources=", ".join(left_out),
+        day=str(under.day),
+        limit=MAX_SOURCES,
+    )
+    warnings.append(Notice.of(message))
+    kept = {source: each for source, each in readings.forecasts.items() if source not in left_out}
+    return readings.model_copy(update={"forecasts": kept})
 
 
 def _settled_readings(session: Session, bid: BidRow) -> HistoryDay | None:

@@ -7,8 +7,9 @@ from pydantic import Field
 from sqlalchemy.orm import Session
 
 from app.db.base import utc_now
+from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
-from app.db.tables.operation import SettlementRow
+from app.db.tables.operation import AwardRow, SettlementRow
 from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
@@ -21,7 +22,7 @@ from app.services.revisions import Revision, add_revision, get_revision, identit
 from app.services.scope import Scope
 from app.services.uploads import Upload
 from solver.core import Message, Notice, parse
-from solver.schemas import Measurements, Settlement
+from solver.schemas import Award, Measurements, Settlement
 from solver.workflows import early_notices, settle
 
 
@@ -84,7 +85,36 @@ def _replacing(session: Session, bid: BidRow, row: SettlementRow) -> list[Notice
 def get_settlement(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredSettlement:
     """Without a revision: the latest from the meter, or else the latest simulated one."""
     row = get_revision(scope, SettlementRow, bid_id, revision, prefer=SettlementRow.source == "meter")
-    return _view(row, standing_warnings(scope, bid_id))
+    return _view(row, [*standing_warnings(scope, bid_id), *_baseline_since(scope, row)])
+
+
+def _baseline_since(scope: Scope, row: SettlementRow) -> list[Notice]:
+    """A warning for as long as the meter's history would give the market's baseline otherwise."""
+    if row.source != "meter" or row.settlement["baseline_source"] not in ("history", "bid"):
+        return []
+    with scope.read() as session:
+        bid = session.get_one(BidRow, row.bid_id)
+        if not session.get_one(AnnouncementRow, bid.announcement_id).announcement.get("baseline_rule"):
+            return []
+    solved = get_solved(scope, bid_id=row.bid_id)
+    with scope.read() as session:
+        history = meter_history(session, bid.plant_id, solved.case)
+        measurements = Measurements.model_validate(session.get_one(SettlementRow, row.id).measurements)
+        award = latest(session, AwardRow, bid, AwardRow.revision == (row.award_revision or 0))
+    accepted = None if award is None else Award.model_validate(award.award)
+    again = settle(solved.case, solved.result, measurements, award=accepted, history=history)
+    if [line.baseline_kw for line in again.intervals] == [
+        line["baseline_kw"] for line in row.settlement["intervals"]
+    ]:
+        return []
+    message = Message(
+        "baseline_moved_since",
+        "The history has changed since this was settled, and now gives another baseline. Posting the "
+        "measurements again would settle the bid at {net} {currency}.",
+        net=f"{again.net:,f}",
+        currency=again.currency,
+    )
+    return [Notice.of(message)]
 
 
 def list_settlements(scope: Scope, *, bid_id: str, paging: Paging) -> Page[StoredSettlement]:

@@ -14,18 +14,30 @@ from app.files import ReadOptions
 from app.files.writing import stream_history
 from app.services import history, plants
 from app.services.history import DayRange, HistoryFilter, HistoryReceipt
+from app.services.history_contents import require_source, weather_held
 from app.services.history_sources import HistorySources
 from app.services.history_upload import History
+from app.services.idempotency import KeyedRequest
 from app.services.paging import Page
-from solver.core import CalendarDate, Document
+from solver.core import CalendarDate, Document, InputError, Message, Name
 from solver.learning import Calibration
 from solver.schemas import BaselineInterval, BaselineRequest, HistoryBaseline, HistoryDay
 
 router = APIRouter(prefix="/plants/{id}", tags=["History"])
 
 
+class HistoryUpload(ReadOptions):
+    source: Name | None = Field(
+        None,
+        description="Who made the table's forecasts of the plant's series, such as a vendor's name. They "
+        "are unnamed if left out",
+    )
+
+
 class HistoryQuery(Formatted, HistoryFilter):
-    pass
+    source: Name | None = Field(
+        None, description="For a table: whose forecasts fill its columns. The unnamed ones if left out"
+    )
 
 
 class DeleteQuery(DayRange):
@@ -49,17 +61,29 @@ class CalibrationQuery(Document):
         description="Learn only from days before this date, as a bid for it would. From the latest days if "
         "left out",
     )
+    source: Name | None = Field(
+        None, description="Whose forecasts to judge, by their source's name. The unnamed ones if left out"
+    )
 
 
 @router.post(
     "/history",
     summary="Add past forecasts and measurements",
-    **described(HistoryReceipt, 201, body=History, upload=ReadOptions, stores=True),
+    **described(HistoryReceipt, 201, body=History, upload=HistoryUpload, stores=True),
 )
 def add_history(post: BulkFilePost, plant_id: PlantId) -> Response:
     """New readings replace stored ones, and a gap erases nothing. Submitted bids add their meters."""
+
+    def add(keyed: KeyedRequest | None) -> HistoryReceipt:
+        if not post.is_file:
+            return history.add_history(post.scope, plant_id=plant_id, history=post.unread(), keyed=keyed)
+        given = post.fields(HistoryUpload)
+        return history.add_history(
+            post.scope, plant_id=plant_id, history=post.upload(given), source=given.source, keyed=keyed
+        )
+
     return post.once_in_steps(
-        lambda keyed: history.add_history(post.scope, plant_id=plant_id, history=post.unread(), keyed=keyed),
+        add,
         201,
         f"/v1/plants/{plant_id}/history?first_day={{0.first_day}}&last_day={{0.last_day}}",
     )
@@ -71,9 +95,14 @@ def list_history(
 ) -> Response:
     page = history.list_history(scope, plant_id=plant_id, where=query)
     if query.format == "json":
+        if query.source:
+            message = Message("layout_without_table", "applies to tables; add format=csv or format=xlsx")
+            raise InputError.at(("source",), message)
         return linked(request, page, as_json_page(page.days, page.next_cursor))
     plant = plants.get_plant(scope, plant_id=plant_id)
-    content = stream_history(page.days, plant, query.format)
+    require_source(scope, plant_id=plant_id, source=query.source)
+    weather = weather_held(scope, plant_id=plant_id)
+    content = stream_history(page.days, plant, query.format, source=query.source, weather=weather)
     return linked(request, page, download(content, query.format, f"history-{plant.name}"))
 
 
@@ -95,9 +124,7 @@ def get_calibration(
     scope: Caller, plant_id: PlantId, query: Annotated[CalibrationQuery, Query()]
 ) -> Response:
     """With the coverage achieved on days that the fit did not see. Bid with it through `options.coverage`."""
-    return as_json(
-        history.get_calibration(scope, plant_id=plant_id, coverage=query.coverage, before=query.before)
-    )
+    return as_json(history.get_calibration(scope, plant_id=plant_id, **dict(query)))
 
 
 @router.post(

@@ -1,0 +1,31 @@
+"""What a history holds anywhere, found in its stored text so that no day need be decoded."""
+
+import json
+
+from sqlalchemy import Text, func, select, type_coerce
+
+from app.db.tables.plant import HistoryRow, PlantRow
+from app.services.scope import Scope
+from solver.core import InputError, Message
+from solver.schemas import WEATHER_SERIES
+
+
+def weather_held(scope: Scope, *, plant_id: str) -> list[str]:
+    return [name for name in WEATHER_SERIES if _holds(scope, plant_id, f"{json.dumps(name)}:[")]
+
+
+def require_source(scope: Scope, *, plant_id: str, source: str | None) -> None:
+    if source is not None and not _holds(scope, plant_id, f'{json.dumps(source)}:{{"issued_at"'):
+        message = Message("unknown_source", "the history has no forecast of {source!r}", source=source)
+        raise InputError.at(("source",), message)
+
+
+def _holds(scope: Scope, plant_id: str, fragment: str) -> bool:
+    text = type_coerce(HistoryRow.readings, Text)
+    with scope.read() as session:
+        plant = scope.get(session, PlantRow, plant_id)
+        # LIKE ignores case on SQLite, and replace does not.
+        found = select(HistoryRow.day).where(
+            HistoryRow.plant_id == plant.id, func.replace(text, fragment, "") != text
+        )
+        return session.scalar(found.limit(1)) is not None
