@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
@@ -170,7 +170,7 @@ def _posted_forecast(model: type[_Forecast], request: Forecast) -> _Forecast:
     fields = {name: getattr(request, name) for name in Forecast.model_fields}
     if request.source and not request.issued_at:
         fields["issued_at"] = utc_now()
-    return model.model_construct(**fields)
+    return cast(_Forecast, model.model_construct(**fields))
 
 
 def _with_weather(
