@@ -54,7 +54,9 @@ def cleaned(rows: Floats, nature: Nature, working: Flags) -> tuple[Floats, dict[
     rows = np.where(spikes, np.nan, rows)
     if nature in ("load", "pv"):
         rows = np.maximum(rows, 0)
-    idle = rows <= 0.005 * peak if nature == "pv" else rows == 0
+    if nature == "pv":
+        rows = _dark_at_night(rows, peak)
+    idle = rows == 0
     groups = working if nature in ("load", "net") else np.ones_like(working)
     if nature == "temperature":
         outages = idle & (_run_lengths(idle) * 24 >= _STUCK_HOURS * rows.shape[1]) & (peak > 0)
@@ -66,6 +68,24 @@ def cleaned(rows: Floats, nature: Nature, working: Flags) -> tuple[Floats, dict[
         stuck &= (rows < 0.9 * peak) | (_run_lengths(stuck) * 3 > rows.shape[1])
         stuck &= rows > 0.03 * peak
     return np.where(outages | stuck, np.nan, rows), {"outage": outages, "stuck": stuck, "spike": spikes}
+
+
+def _dark_at_night(rows: Floats, peak: float) -> Floats:
+    """An inverter reads a little off zero at night, or writes nothing."""
+    never_lit = ~(quantile_of_known(rows.T, 0.98) > 0.02 * peak)
+    rows = np.where((rows <= 0.005 * peak) | (never_lit & np.isfinite(rows)), 0, rows)
+    known, columns = np.isfinite(rows), np.arange(rows.shape[1])
+    first, last = known.argmax(axis=1), len(columns) - 1 - known[:, ::-1].argmax(axis=1)
+    days, noon = np.arange(len(rows)), len(columns) // 2
+    dawn = (rows[days, first] < 0.15 * peak) & (first < noon)
+    # The latest day's blanks are what has not been measured yet.
+    dusk = (
+        (rows[days, last] < 0.15 * peak)
+        & (last > 1.25 * noon)
+        & (days < days[known.any(axis=1)].max(initial=0))
+    )
+    dark = (dawn[:, None] & (columns < first[:, None])) | (dusk[:, None] & (columns > last[:, None]))
+    return np.where(dark, 0.0, rows)
 
 
 def _runs(flags: Flags) -> tuple[Ints, Ints]:

@@ -6,22 +6,26 @@ from typing import Literal
 
 import numpy as np
 
+from solver.core.arrays import Floats
 from solver.core.errors import InputError
-from solver.core.messages import Message, listed
+from solver.core.messages import Message
 from solver.core.timeline import Timeline
-from solver.learning.forecasting.cleaning import cleaned, nature_of
-from solver.learning.forecasting.day_types import day_types
-from solver.learning.forecasting.one_series import SeriesForecast, lead_of, rolling_forecast, with_outcomes
-from solver.learning.forecasting.rows import READ_DAYS, PastDays
-from solver.learning.forecasting.weather_rows import WeatherRows, weather_of_day, weather_rows
+from solver.learning.forecasting.cleaning import LASTING_DAYS, Nature, cleaned, nature_of
+from solver.learning.forecasting.day_types import DayTypes, day_types
+from solver.learning.forecasting.lags import Lead
+from solver.learning.forecasting.notes import NEEDED_DAYS, Findings
+from solver.learning.forecasting.one_series import rolling_forecast
+from solver.learning.forecasting.outcomes import SeriesForecast, from_given, from_rolling
+from solver.learning.forecasting.rows import READ_DAYS, PastDays, hourly
+from solver.learning.forecasting.weather_rows import KnownWeather
 from solver.schemas.baseline_rules import Calendar
 from solver.schemas.history import HistoryDay
-from solver.schemas.weather import Weather
+from solver.schemas.weather import OUTDOOR, Weather
 
 __all__ = ["READ_DAYS", "DayForecast", "SeriesForecast", "SeriesKind", "forecast_day"]
 
-NEEDED_DAYS = 7
 SeriesKind = Literal["load", "pv", "temperature"]
+_RECENT_DAYS = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,34 +42,57 @@ def forecast_day(
     weather: Weather | None = None,
     *,
     weather_is_observed: bool = False,
+    leave_out_short: bool = False,
 ) -> DayForecast:
-    """A kind of None is told from the readings. Raises InputError at `history` if there is too little."""
+    """A kind of None is told from the readings. Raises InputError at `history` if there is too little.
+
+    With `leave_out_short`, a series that has too little is only noted, unless all have.
+    """
     past = PastDays(history, timeline)
-    types = day_types(past.days, calendar)
-    drivers, notes = weather_rows(past, weather_of_day(weather, timeline), is_observed=weather_is_observed)
-    found = {}
+    known = KnownWeather(past, weather, is_observed=weather_is_observed)
+    types, findings, found = day_types(past.days, calendar), Findings(past), {}
     for name, kind in kinds.items():
         rows = past.rows("measured", name, timeline.interval_minutes)
-        nature = kind or nature_of(rows, types.working)
-        rows, _ = cleaned(rows, nature, types.working)
-        ordinary = np.where(past.events[:, None], np.nan, rows)
-        if np.isfinite(ordinary).any(axis=1).sum() >= NEEDED_DAYS:
-            rows = ordinary
-        if (count := int(np.isfinite(rows).any(axis=1).sum())) < NEEDED_DAYS:
-            message = Message(
-                "too_little_history",
-                "a forecast needs {needed} days of measurements before {day}, and the history has {counts}",
-                needed=NEEDED_DAYS,
-                day=str(timeline.day),
-                counts=listed([Message("days_of_series", "{count} for {series}", count=count, series=name)]),
-            )
-            raise InputError.at(("history",), message)
-        own = drivers
-        if nature == "pv":
+        nature = kind or ("temperature" if name == OUTDOOR else nature_of(rows, types.working))
+        rows = _trusted(name, rows, nature, past, types, findings)
+        if nature == "temperature" and OUTDOOR in known.today:
+            found[name] = from_given(known.today[OUTDOOR], *known.temperature_errors(hourly(rows)), past)
+            continue
+        days = np.flatnonzero(np.isfinite(rows).any(axis=1))
+        findings.days[name] = len(days)
+        if name in findings.lacking or (findings.lacking and not leave_out_short):
+            continue
+        findings.last_days[name] = past.days[days[-1]]
+        if nature in ("pv", "temperature"):
             rows = past.by_sun(rows)
-            own = {k: WeatherRows(past.by_sun(w.ahead), past.by_sun(w.behind)) for k, w in drivers.items()}
-        lead = lead_of(rows)
-        found[name] = with_outcomes(
-            rows, *rolling_forecast(rows, nature, types, lead, own), nature, lead, past
-        )
-    return DayForecast(found, notes + calendar.notes(timeline.day))
+        lead = Lead.after(rows)
+        forecast, spread = rolling_forecast(rows, nature, types, lead, known.drivers(nature))
+        found[name] = from_rolling(rows, forecast, spread, nature, lead, past)
+    if findings.lacking and not (leave_out_short and found):
+        raise InputError.at(("history",), findings.too_little())
+    return DayForecast(found, [*findings.notes(), *known.notes(), *calendar.notes(timeline.day)])
+
+
+def _trusted(
+    name: str, rows: Floats, nature: Nature, past: PastDays, types: DayTypes, findings: Findings
+) -> Floats:
+    """What the plant would have drawn, with NaN for whatever does not show that."""
+    rows, flaws = cleaned(rows, nature, types.working)
+    for flaw, cells in flaws.items():
+        if cells.any():
+            findings.flawed_hours[flaw][name] = float(cells.sum() * past.timeline.step_hours)
+    measured = np.isfinite(rows).any(axis=1)
+    if nature == "temperature" or not measured.any():
+        return rows
+    if np.nansum(np.abs(rows[measured][-LASTING_DAYS:])) == 0 < np.nansum(np.abs(rows)):
+        findings.shut_down.append(name)
+    if not (events := measured & past.events).any():
+        return rows
+    ordinary = measured & ~events
+    recent = np.arange(len(rows)) > np.flatnonzero(measured)[-1] - _RECENT_DAYS
+    like = recent & ((types.working == types.working[-1]) | (nature == "pv"))
+    if ordinary.sum() < NEEDED_DAYS or (ordinary & like).sum() < min(2, (events & like).sum() // 2):
+        findings.with_events.append(name)
+        return rows
+    findings.without_events.append(name)
+    return np.where(events[:, None], np.nan, rows)

@@ -21,10 +21,18 @@ class DayTypes:
     """The day of the week that it is most like: a holiday is a Sunday, and a make-up day a Wednesday."""
     holiday: Flags
     """A day off that would otherwise be worked."""
-    half_off: Flags
-    """Worked by the calendar, but taken off by many: a bridge day, or one from Christmas to New Year."""
+    bridge: Flags
+    """A lone working day between a holiday and another day off."""
+    year_end: Flags
+    """From Christmas Eve to New Year's Day, where Christmas is a holiday."""
+    before_off: Flags
+    """A working day before a day off."""
     near_holiday: Flags
     """Within two days of a holiday, or a make-up day."""
+
+    @property
+    def unusual(self) -> Flags:
+        return self.holiday | self.bridge | self.year_end
 
 
 def day_types(days: Sequence[date], calendar: Calendar) -> DayTypes:
@@ -39,16 +47,20 @@ def day_types(days: Sequence[date], calendar: Calendar) -> DayTypes:
     def within(reach: int) -> Flags:
         return np.convolve(holiday, np.ones(2 * reach + 1), "same") > 0
 
-    bridge = within(1) & ~np.roll(working, 1) & ~np.roll(working, -1)
-    year_end = np.array(
-        [d.month == 12 and d.day >= 24 and calendar.is_holiday(d.replace(day=25)) for d in span]
-    )
-    half_off = working & (bridge | year_end)
+    year_end = np.array([_is_year_end(day, calendar) for day in span])
+    bridge = working & within(1) & ~np.roll(working, 1) & ~np.roll(working, -1) & ~year_end
     own = slice(_MARGIN_DAYS, -_MARGIN_DAYS)
     return DayTypes(
-        working[own],
-        np.where(holiday, rest_day, np.where(make_up, 2, weekday))[own],
-        holiday[own],
-        half_off[own],
-        ((within(2) & ~holiday & ~half_off) | make_up)[own],
+        working=working[own],
+        weekday=np.where(holiday, rest_day, np.where(make_up, 2, weekday))[own],
+        holiday=holiday[own],
+        bridge=bridge[own],
+        year_end=year_end[own],
+        before_off=(working & ~np.roll(working, -1))[own],
+        near_holiday=((within(2) & ~holiday & ~bridge & ~year_end) | make_up)[own],
     )
+
+
+def _is_year_end(day: date, calendar: Calendar) -> bool:
+    eve = day - timedelta(days=1)
+    return eve.month == 12 and eve.day >= 23 and calendar.is_holiday(eve.replace(day=25))

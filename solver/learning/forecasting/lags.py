@@ -19,6 +19,28 @@ class Lead:
     days: int
     hours: int
 
+    @classmethod
+    def after(cls, rows: Floats) -> "Lead":
+        """The last row's lead: from the last full hour up to which there are readings."""
+        cells = int(np.flatnonzero(np.isfinite(rows))[-1]) + 1
+        day, hour = divmod(cells * 24 // rows.shape[1] - 1, 24)
+        return cls(max(len(rows) - 1 - day, 1), hour + 1)
+
+    @property
+    def freshness(self) -> float:
+        """How much the last known hours still say of the day: 1 if they were the day before's."""
+        return float(0.5 ** ((self.days - 1) / 4))
+
+    @property
+    def whole_days(self) -> int:
+        """How many days back the latest day is that was known to its end."""
+        return self.days + (self.hours < 24)
+
+    def run_up(self, values: Floats, count: int) -> Floats:
+        """For each day, the last `count` known hours of an hourly series, latest first."""
+        cells = ((np.arange(len(values)) - self.days) * 24 + self.hours - 1)[:, None] - np.arange(count)
+        return np.where(cells >= 0, values.ravel()[np.maximum(cells, 0)], np.nan)
+
     def latest_rows(self, shape: tuple[int, ...]) -> Ints:
         """For each day and interval, the last day on which that interval was known. Negative for none."""
         unknown = np.arange(shape[1]) * 24 >= self.hours * shape[1]
@@ -45,6 +67,11 @@ class LikeDays:
         latest = lead.latest_rows((count, columns))
         rows = np.where(latest >= 0, last[wanted[:, None], np.maximum(latest, 0)], -1)
         self._none, self._cells = rows < 0, np.maximum(rows, 0) * columns + np.arange(columns)
+
+    @classmethod
+    def all(cls, days: int, lead: Lead) -> "LikeDays":
+        """Every day is like every other."""
+        return cls(np.zeros(days, dtype=int), lead)
 
     def mean(
         self, values: Floats, half_life_days: float, weights: Floats | None = None, *, shrink: float = 0

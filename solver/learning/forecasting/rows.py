@@ -22,6 +22,7 @@ class PastDays:
     def __init__(self, history: Sequence[HistoryDay], timeline: Timeline) -> None:
         self.timeline = timeline
         self._entries = {e.day: e for e in history if 0 < (timeline.day - e.day).days <= READ_DAYS}
+        self.count = len(self._entries)
         first = min(self._entries, default=timeline.day)
         self.days = [first + timedelta(days=n) for n in range((timeline.day - first).days + 1)]
         self.events: Flags = np.array([d in self._entries and self._entries[d].event for d in self.days])
@@ -51,7 +52,9 @@ class PastDays:
             return rows
         cells = np.arange(rows.size).reshape(rows.shape)
         cells += (self._clock_shifts_minutes * rows.shape[1] // DAY_MINUTES)[:, None]
-        return rows.ravel()[np.clip(cells, 0, rows.size - 1)]
+        moved = rows.ravel()[np.clip(cells, 0, rows.size - 1)]
+        # The hour that a day would borrow from a neighbour is left as it was.
+        return np.where(cells // rows.shape[1] == np.arange(len(rows))[:, None], moved, rows)
 
     @cached_property
     def _clock_shifts_minutes(self) -> Ints:
@@ -61,12 +64,12 @@ class PastDays:
 
 
 def hourly(rows: Floats) -> Floats:
-    """An hour is known if half of it is."""
+    """The mean of what is known of each hour."""
     if rows.shape[1] == 24:
         return rows
     parts = rows.reshape(len(rows), 24, -1)
     counts = np.isfinite(parts).sum(axis=2)
-    means: Floats = np.nansum(parts, axis=2) / np.where(2 * counts >= parts.shape[2], counts, np.nan)
+    means: Floats = np.nansum(parts, axis=2) / np.where(counts, counts, np.nan)
     return means
 
 

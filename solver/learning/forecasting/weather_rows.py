@@ -1,6 +1,6 @@
 """The weather of the history's days and of the day to forecast: as it was foreseen, and as it came."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -8,22 +8,26 @@ from functools import lru_cache
 import numpy as np
 
 from solver.core.arrays import Floats
-from solver.core.clock import by_clock, minutes_in
-from solver.core.errors import InputError
+from solver.core.clock import by_clock
 from solver.core.messages import Message
-from solver.core.timeline import Timeline
+from solver.learning.forecasting.cleaning import Nature
 from solver.learning.forecasting.lags import first_known
 from solver.learning.forecasting.rows import PastDays, bridged
+from solver.learning.forecasting.weather_checks import POSSIBLE, UNITS, refuse_other_unit, weather_of_day
 from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
 
-NEEDED_WEATHER_DAYS = 7
-TYPICAL_ERROR_C = 1.5
-TYPICAL_IRRADIANCE_ERROR = 0.25
+_NEEDED_DAYS = 7
+_TYPICAL_ERROR_C = 1.5
+_TYPICAL_IRRADIANCE_ERROR = 0.25
 """Standard deviations of a day-ahead forecast's error; that of irradiance is a share of it."""
 _ERROR_PERSISTENCE = 0.9
 """From one hour to the next."""
-_POSSIBLE = {OUTDOOR: (-70.0, 60.0), IRRADIANCE: (-50.0, 1600.0)}
-_UNITS = {OUTDOOR: "°C", IRRADIANCE: "W/m²"}
+_DRIVERS: dict[Nature, tuple[str, ...]] = {
+    "load": WEATHER_SERIES,
+    "net": WEATHER_SERIES,
+    "pv": (IRRADIANCE,),
+    "temperature": (),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,139 +40,140 @@ class WeatherRows:
     """As it was measured, or else as forecast."""
 
 
-def weather_of_day(weather: Weather | None, timeline: Timeline) -> dict[str, Floats]:
-    """Each series that is given, on the timeline. Raises InputError if it cannot be the day's weather."""
-    found, length = {}, minutes_in(timeline.day, timeline.timezone)
-    for name in WEATHER_SERIES:
-        if (given := getattr(weather, name, None)) is None:
-            continue
-        values, (lowest, highest) = np.array(given, dtype=float), _POSSIBLE[name]
-        counts = [length // minutes for minutes in (60, 30, 15, 5) if length % minutes == 0]
-        if len(values) not in counts:
-            message = Message(
-                "wrong_weather_length",
-                "has {count} values, but {day} has {hours:g} hours in {timezone}: give one of {counts}",
-                count=len(values),
-                day=str(timeline.day),
-                hours=length / 60,
-                timezone=timeline.timezone,
-                counts=", ".join(map(str, counts)),
-            )
-            raise InputError.at(("weather", name), message)
-        if len(absurd := values[(values < lowest) | (values > highest)]):
-            message = Message(
-                "impossible_weather",
-                "has the value {value:g}, but must be in {unit}, from {lowest:g} to {highest:g}; convert it",
-                value=float(absurd[0]),
-                unit=_UNITS[name],
-                lowest=lowest,
-                highest=highest,
-            )
-            raise InputError.at(("weather", name), message)
-        if len(values) >= len(timeline):
-            found[name] = values.reshape(len(timeline), -1).mean(axis=1)
-        else:
-            centres, own = ((np.arange(count) + 0.5) / count for count in (len(timeline), len(values)))
-            found[name] = np.interp(centres, own, values)
-    return found
+class KnownWeather:
+    """Raises InputError at `weather` if the day's cannot be right."""
 
+    def __init__(self, past: PastDays, weather: Weather | None, *, is_observed: bool) -> None:
+        self.today = weather_of_day(weather, past.timeline)
+        self._past, self._is_observed = past, is_observed
+        self._rows: dict[str, WeatherRows] = {}
+        self._forecasts: dict[str, Floats] = {}
+        self._days: dict[str, int] = {}
+        self._guessed_days: dict[str, int] = {}
+        self._impossible: dict[str, int] = dict.fromkeys(WEATHER_SERIES, 0)
+        self._wanted: set[str] = set()
+        self._gives_temperature = False
+        for name in WEATHER_SERIES:
+            self._read(name)
 
-def weather_rows(
-    past: PastDays, today: dict[str, Floats], *, is_observed: bool
-) -> tuple[dict[str, WeatherRows], list[Message]]:
-    """The series that the day has a forecast of and the history enough of, and notes on the rest."""
-    found, notes = {}, []
-    for name in WEATHER_SERIES:
-        measured, forecast = (_past_rows(past, part, name) for part in ("measured", "forecast"))
+    def _read(self, name: str) -> None:
+        measured, forecast = self._possible("measured", name), self._possible("forecast", name)
         behind = first_known(measured, forecast)
-        days = int((np.isfinite(behind).sum(axis=1) >= 6).sum())
-        if name not in today:
-            if days:
-                notes.append(
-                    Message(
-                        "weather_not_given",
-                        "The history's {series} is not used, since the day has no forecast of it.",
-                        series=name,
-                    )
+        self._days[name] = int(np.isfinite(behind).any(axis=1).sum())
+        if name not in self.today:
+            return
+        timeline = self._past.timeline
+        own = by_clock(
+            self.today[name].tolist(), timeline.day, timeline.timezone, timeline.interval_minutes, 60
+        )
+        assert own is not None
+        refuse_other_unit(name, own, behind)
+        # A "forecast" that is right all day long is the measurement under another name.
+        copied = (np.nansum(np.abs(forecast - measured), axis=1) < 1e-6) & (
+            np.isfinite(measured).sum(axis=1) > 0
+        )
+        forecast = np.where(copied[:, None], np.nan, forecast)
+        self._forecasts[name] = behind if self._is_observed else forecast
+        ahead = first_known(self._forecasts[name], self._with_typical_error(name, behind))
+        ahead[-1] = bridged(own[None], 24)[0]
+        self._guessed_days[name] = 0 if self._is_observed else int(copied.sum())
+        if self._days[name] >= _NEEDED_DAYS:
+            self._rows[name] = WeatherRows(ahead, behind)
+
+    def _possible(self, part: str, name: str) -> Floats:
+        rows, (lowest, highest) = self._past.rows(part, name, 60), POSSIBLE[name]
+        impossible = (rows < lowest) | (rows > highest)
+        self._impossible[name] += int(impossible.sum())
+        return bridged(np.where(impossible, np.nan, rows), 3)
+
+    def _typical_errors(self, name: str) -> Floats:
+        return np.array([_typical_error(day, WEATHER_SERIES.index(name)) for day in self._past.days])
+
+    def _with_typical_error(self, name: str, measured: Floats) -> Floats:
+        if name == OUTDOOR:
+            return measured + _TYPICAL_ERROR_C * self._typical_errors(name)
+        return measured * np.maximum(1 + _TYPICAL_IRRADIANCE_ERROR * self._typical_errors(name), 0.1)
+
+    def drivers(self, nature: Nature) -> dict[str, WeatherRows]:
+        """The series that can be learned from, by the clock that such a series is laid on."""
+        self._wanted.update(_DRIVERS[nature])
+        found = {name: self._rows[name] for name in _DRIVERS[nature] if name in self._rows}
+        if nature != "pv":
+            return found
+        by_sun = self._past.by_sun
+        return {name: WeatherRows(by_sun(rows.ahead), by_sun(rows.behind)) for name, rows in found.items()}
+
+    def temperature_errors(self, measured: Floats) -> tuple[Floats, float]:
+        """By how much a temperature that takes the forecast of `outdoor_c` erred, and its usual size in °C.
+
+        A day without a forecast gets the same made-up error as the loads were forecast with.
+        """
+        self._gives_temperature = True
+        usual = 0.0 if self._is_observed else _TYPICAL_ERROR_C
+        errors = bridged(measured - self._forecasts[OUTDOOR], 3)
+        guessed = np.isnan(errors.sum(axis=1))
+        errors = np.where(guessed[:, None], -usual * self._typical_errors(OUTDOOR), errors)
+        errors[-1] = np.nan
+        if usual:
+            self._guessed_days[OUTDOOR] = max(self._guessed_days[OUTDOOR], int(guessed[:-1].sum()))
+        return errors, 0.8 * usual
+
+    def notes(self) -> Iterator[Message]:
+        """On what was used by the series that were forecast so far."""
+        for name in WEATHER_SERIES:
+            as_given = name == OUTDOOR and self._gives_temperature
+            is_used = as_given or (name in self._wanted and name in self._rows)
+            if name not in self.today and name in self._wanted and self._days[name]:
+                yield Message(
+                    "weather_not_given",
+                    "The history's {series} is not used, since the day has no forecast of it.",
+                    series=name,
                 )
-            continue
-        if days < NEEDED_WEATHER_DAYS:
-            notes.append(
-                Message(
+            if name not in self.today:
+                continue
+            if name not in self._wanted and not as_given:
+                yield Message(
+                    "weather_not_needed",
+                    "The forecast of {series} is not used, since none of these series is forecast by it.",
+                    series=name,
+                )
+            elif name in self._wanted and name not in self._rows:
+                yield Message(
                     "weather_not_learned",
                     "The forecast of {series} is not used for loads or PV: learning its effect needs "
                     "{needed} days of it in the history, which has {count}.",
                     series=name,
-                    needed=NEEDED_WEATHER_DAYS,
-                    count=days,
+                    needed=_NEEDED_DAYS,
+                    count=self._days[name],
                 )
-            )
-            continue
-        timeline = past.timeline
-        own = by_clock(today[name].tolist(), timeline.day, timeline.timezone, timeline.interval_minutes, 60)
-        assert own is not None
-        _refuse_other_unit(name, own, behind)
-        if is_observed:
-            ahead = behind.copy()
-        else:
-            ahead = first_known(forecast, _with_typical_error(name, measured, past.days))
-            if guessed := int((np.isnan(forecast).all(axis=1) & np.isfinite(measured).all(axis=1)).sum()):
-                notes.append(_typical_error_note(name, guessed))
-        ahead[-1] = bridged(own[None], 24)[0]
-        found[name] = WeatherRows(ahead, behind)
-    return found, notes
-
-
-def typical_errors(days: Sequence[date], name: str) -> Floats:
-    """Hourly errors of a weather forecast, in standard deviations. A date's are always the same."""
-    return np.array([_typical_error(day, WEATHER_SERIES.index(name)) for day in days])
+            if self._impossible[name]:
+                yield Message(
+                    "impossible_weather_left_out",
+                    "{count} hours of the history's {series} cannot be in {unit}, and were left out.",
+                    count=self._impossible[name],
+                    series=name,
+                    unit=UNITS[name],
+                )
+            # The day before is often cut short, which is no reason for a note.
+            if is_used and self._guessed_days[name] > 1:
+                yield Message(
+                    "typical_weather_error",
+                    "The history has no forecast of {series} to compare with what was measured on {count} "
+                    "days. A typical forecast error of {error} is allowed for there.",
+                    series=name,
+                    count=self._guessed_days[name],
+                    error=f"{_TYPICAL_ERROR_C:g} °C"
+                    if name == OUTDOOR
+                    else f"{_TYPICAL_IRRADIANCE_ERROR:.0%}",
+                )
 
 
 @lru_cache(maxsize=4096)
 def _typical_error(day: date, series: int) -> Floats:
+    """Hourly errors of a weather forecast, in standard deviations. A date's are always the same."""
     errors = np.random.default_rng([day.toordinal(), series]).standard_normal(24)
     for hour in range(1, 24):
         errors[hour] = (
             _ERROR_PERSISTENCE * errors[hour - 1] + (1 - _ERROR_PERSISTENCE**2) ** 0.5 * errors[hour]
         )
     return errors
-
-
-def _with_typical_error(name: str, measured: Floats, days: Sequence[date]) -> Floats:
-    errors = typical_errors(days, name)
-    if name == OUTDOOR:
-        return measured + TYPICAL_ERROR_C * errors
-    return measured * np.maximum(1 + TYPICAL_IRRADIANCE_ERROR * errors, 0.1)
-
-
-def _typical_error_note(name: str, days: int) -> Message:
-    return Message(
-        "typical_weather_error",
-        "The history has {series} as measured, but not as forecast, on {count} days. A typical forecast "
-        "error of {error} is allowed for there.",
-        series=name,
-        count=days,
-        error=f"{TYPICAL_ERROR_C:g} °C" if name == OUTDOOR else f"{TYPICAL_IRRADIANCE_ERROR:.0%}",
-    )
-
-
-def _past_rows(past: PastDays, part: str, name: str) -> Floats:
-    rows, (lowest, highest) = past.rows(part, name, 60), _POSSIBLE[name]
-    return bridged(np.where((rows < lowest) | (rows > highest), np.nan, rows), 3)
-
-
-def _refuse_other_unit(name: str, today: Floats, behind: Floats) -> None:
-    """A cold day in °F is a possible one in °C, and kW/m² a possible night. Only the history tells."""
-    recent = behind[-15:][np.isfinite(behind[-15:])]
-    if len(recent) < 72:
-        return
-    mean, usual = float(np.nanmean(today)), float(recent.mean())
-    if abs(mean - usual) > 25 if name == OUTDOOR else 0 < mean < usual / 200:
-        message = Message(
-            "weather_unlike_history",
-            "averages {mean:.3g}, against {usual:.3g} in the history's last two weeks; give both in {unit}",
-            mean=mean,
-            usual=usual,
-            unit=_UNITS[name],
-        )
-        raise InputError.at(("weather", name), message)

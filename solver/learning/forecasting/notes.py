@@ -1,0 +1,162 @@
+"""What a forecast says of itself: what it left out of the history, and what it lacks."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+from solver.core.messages import Message, listed
+from solver.learning.forecasting.cleaning import LASTING_DAYS, Flaw
+from solver.learning.forecasting.rows import PastDays
+
+NEEDED_DAYS = 7
+_PLAIN_UNDER_DAYS = 21
+_STALE_AFTER_DAYS = 3
+_NAMED = 10
+
+
+class Findings:
+    """Gathered series by series, and told once for all."""
+
+    def __init__(self, past: PastDays) -> None:
+        self._past = past
+        self.days: dict[str, int] = {}
+        """How many usable days each series has."""
+        self.last_days: dict[str, date] = {}
+        self.flawed_hours: dict[Flaw, dict[str, float]] = defaultdict(dict)
+        self.without_events: list[str] = []
+        self.with_events: list[str] = []
+        self.shut_down: list[str] = []
+
+    @property
+    def lacking(self) -> dict[str, int]:
+        return {name: count for name, count in self.days.items() if count < NEEDED_DAYS}
+
+    def too_little(self) -> Message:
+        return Message(
+            "too_little_history",
+            "a forecast needs {needed} days of usable measurements before {day}, and the history has "
+            "{counts}; add at least {more} more",
+            needed=NEEDED_DAYS,
+            day=str(self._past.timeline.day),
+            counts=_counts(self.lacking),
+            more=NEEDED_DAYS - min(self.lacking.values()),
+        )
+
+    def notes(self) -> Iterator[Message]:
+        yield from self._on_amount()
+        yield from self._on_flaws()
+        yield from self._on_events()
+        yield from self._on_intervals()
+
+    def _on_amount(self) -> Iterator[Message]:
+        if self.lacking:
+            yield Message(
+                "not_forecast",
+                "Some series are not forecast, since that needs {needed} days of usable measurements, and "
+                "the history has {counts}.",
+                needed=NEEDED_DAYS,
+                counts=_counts(self.lacking),
+            )
+        if short := {name: n for name, n in self.days.items() if NEEDED_DAYS <= n < _PLAIN_UNDER_DAYS}:
+            yield Message(
+                "plain_forecast",
+                "The history is short (days: {counts}), so this is a plain forecast from recent like days, "
+                "and its quantiles are rough. Both improve with {days} days or more.",
+                counts=_counts(short),
+                days=_PLAIN_UNDER_DAYS,
+            )
+        today = self._past.timeline.day
+        if stale := {name: d for name, d in self.last_days.items() if (today - d).days > _STALE_AFTER_DAYS}:
+            yield Message(
+                "stale_series",
+                "The usable measurements of {series} end on {day} or before, at least {days} days earlier. "
+                "The forecast cannot know of any change since.",
+                series=_some(list(stale)),
+                day=str(max(stale.values())),
+                days=(today - max(stale.values())).days,
+            )
+
+    def _on_flaws(self) -> Iterator[Message]:
+        if hours := self.flawed_hours["outage"]:
+            yield Message(
+                "outages_left_out",
+                "Zeros were taken for outages, and left out: {hours}.",
+                hours=_hours(hours),
+            )
+        if hours := self.flawed_hours["stuck"]:
+            yield Message(
+                "stuck_left_out",
+                "Runs of one value were taken for a stuck meter, and left out: {hours}.",
+                hours=_hours(hours),
+            )
+        if hours := self.flawed_hours["spike"]:
+            yield Message(
+                "spikes_left_out",
+                "Spikes and impossible values were left out: {hours}.",
+                hours=_hours(hours),
+            )
+        if self.shut_down:
+            yield Message(
+                "shut_down",
+                "Nothing but zero was measured for the last {days} days or more of {series}, which is taken "
+                "for a shutdown. If it is the meter that failed, blank those readings.",
+                series=_some(self.shut_down),
+                days=LASTING_DAYS,
+            )
+
+    def _on_events(self) -> Iterator[Message]:
+        if self.without_events:
+            yield Message(
+                "events_left_out",
+                "Days with an event were not learned from: {count}.",
+                count=int(self._past.events.sum()),
+            )
+        if self.with_events:
+            yield Message(
+                "events_learned_from",
+                "Too few days are without an event, so {series} was learned from event days too. What the "
+                "plant delivered on them may be in the forecast.",
+                series=_some(self.with_events),
+            )
+
+    def _on_intervals(self) -> Iterator[Message]:
+        past = self._past
+        if past.misfits:
+            yield Message(
+                "days_ignored",
+                "Readings that do not fill their day in the plant's time zone were left out on {count} "
+                "days, the latest {day}.",
+                count=len(past.misfits),
+                day=str(max(past.misfits)),
+            )
+        if past.coarse:
+            yield Message(
+                "coarse_history",
+                "{count} of {days} days have readings coarser than {minutes} minutes, which hide the swings "
+                "within them.",
+                count=len(past.coarse),
+                days=past.count,
+                minutes=past.timeline.interval_minutes,
+            )
+
+
+def _some(items: Sequence[str]) -> str:
+    first = listed(items[:_NAMED])
+    if len(items) <= _NAMED:
+        return first
+    return Message("and_more", "{names} and {count} more", names=first, count=len(items) - _NAMED)
+
+
+def _counts(days: Mapping[str, int]) -> str:
+    return _some(
+        [Message("days_of_series", "{count} for {series}", count=n, series=s) for s, n in days.items()]
+    )
+
+
+def _hours(hours: Mapping[str, float]) -> str:
+    return _some(
+        [
+            Message("hours_of_series", "{hours:g} h of {series}", hours=round(hours[name], 2), series=name)
+            for name in sorted(hours, key=lambda name: -hours[name])
+        ]
+    )
