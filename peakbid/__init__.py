@@ -11,7 +11,17 @@ from peakbid._errors import (
     UnavailableError,
     WaitTimeoutError,
 )
-from peakbid._records import Announcement, Award, Bid, BidResult, Plant, Problem, Redispatch, Settlement
+from peakbid._records import (
+    Announcement,
+    Award,
+    Bid,
+    BidResult,
+    Outlook,
+    Plant,
+    Problem,
+    Redispatch,
+    Settlement,
+)
 
 __all__ = [
     "AccessError",
@@ -24,6 +34,7 @@ __all__ = [
     "ConflictError",
     "InvalidInputError",
     "NotFoundError",
+    "Outlook",
     "PeakbidError",
     "Plant",
     "Problem",

@@ -65,6 +65,12 @@ def as_body(data: Data, read: Mapping[str, Any] | None, lone_column: str) -> dic
     }
 
 
+def as_form(table: Data, fields: Mapping[str, Any], lone_column: str) -> dict[str, Any]:
+    """A table with fields beside it, of which the documents go as JSON."""
+    texts = {k: json.dumps(plain(v)) if is_document(v) else v for k, v in fields.items()}
+    return as_body(table, texts, lone_column)
+
+
 def _as_csv(data: Any, lone_column: str) -> bytes:
     import pandas as pd
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import time
@@ -11,7 +10,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
-from peakbid._bodies import Data, Document, as_body, as_frame, as_json, as_plan, is_document, plain
+from peakbid._bodies import Data, Document, as_body, as_form, as_frame, as_json, as_plan, is_document, plain
 from peakbid._connection import Connection
 from peakbid._errors import BidFailedError, PeakbidError, WaitTimeoutError
 from peakbid._records import (
@@ -121,7 +120,10 @@ class Client:
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
     ) -> dict[str, Any]:
-        """Returns how many days were added and updated, and how a table was read."""
+        """Returns how many days were added and updated, and how a table was read.
+
+        With a table, `read={"source": name}` says who made its forecasts.
+        """
         body = as_body(history, read, "grid_kw")
         return dict(self._send("POST", f"/v1/plants/{_id(plant)}/history", idempotency_key, **body))
 
@@ -160,10 +162,59 @@ class Client:
         if is_document(forecast):
             body = as_body({**plain(forecast), **fields}, read, "")
         else:
-            form = {**(read or {}), **fields}
-            texts = {k: json.dumps(plain(v)) if isinstance(v, Mapping) else v for k, v in form.items()}
-            body = as_body(forecast, texts, "load_kw")
+            body = as_form(forecast, {**(read or {}), **fields}, "load_kw")
         path = f"/v1/plants/{_id(plant)}/forecasts"
+        return Bid.model_validate(self._send("POST", path, idempotency_key, **body))
+
+    def bid_from_history(
+        self,
+        plant: Plant | str,
+        announcement: Announcement | Document | str,
+        *,
+        weather: Data | None = None,
+        forecast: Document | None = None,
+        options: Document | None = None,
+        read: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        timeout_s: float | None = None,
+    ) -> Bid:
+        """`queue_bid_from_history`, then `wait`."""
+        queued = self.queue_bid_from_history(
+            plant,
+            announcement,
+            weather=weather,
+            forecast=forecast,
+            options=options,
+            read=read,
+            idempotency_key=idempotency_key,
+        )
+        return self.wait(queued, timeout_s=timeout_s)
+
+    def queue_bid_from_history(
+        self,
+        plant: Plant | str,
+        announcement: Announcement | Document | str,
+        *,
+        weather: Data | None = None,
+        forecast: Document | None = None,
+        options: Document | None = None,
+        read: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Bid:
+        """The plant's history gives what `forecast` leaves out. An announcement's document is stored first.
+
+        `read` holds the reader's options for a table of the weather.
+        """
+        fields: dict[str, Any] = {"options": plain(options)} if options else {}
+        if isinstance(announcement, Announcement | str):
+            fields["announcement_id"] = _raw_id(announcement)
+        else:
+            fields["announcement"] = plain(announcement)
+        if weather is None or is_document(weather):
+            body = as_body({**plain(forecast or {}), **fields, "weather": plain(weather)}, read, "")
+        else:
+            body = as_form(weather, {**(read or {}), **fields, "forecast": forecast}, "outdoor_c")
+        path = f"/v1/plants/{_id(plant)}/bids"
         return Bid.model_validate(self._send("POST", path, idempotency_key, **body))
 
     def queue_fleet(
@@ -267,9 +318,20 @@ class Client:
         return as_frame(list(map(dict, result.intervals)), BidInterval.model_fields, self._zone(found))
 
     def baseline(self, bid: Bid | str) -> pd.DataFrame:
-        """It can be read while the bid is still queued."""
+        """It can be read while the bid is still queued, unless its job makes it from the history."""
         rows = self.request("GET", f"/v1/bids/{_id(bid)}/baseline")["intervals"]
         return as_frame(rows, ["baseline_kw"], self._zone(bid))
+
+    def forecast(self, bid: Bid | str) -> pd.DataFrame:
+        """What was forecast from the history: each series' median, and `series.0.1` and `series.0.9`."""
+        found, result = self._solved(bid)
+        if result.forecast is None:
+            raise PeakbidError(f"Bid {found.id} was given its whole forecast, so none was made.")
+        bands = {
+            name: {share: values for share, values in each.items() if share != "0.5"}
+            for name, each in result.forecast.quantiles.items()
+        }
+        return as_plan(result.intervals, [], bands, self._zone(found)).assign(**result.forecast.series)
 
     def dispatch(self, bid: Bid | str) -> pd.DataFrame:
         """The plan at the forecast, with a column `device.quantity` for each set-point."""

@@ -115,15 +115,55 @@ class SolverReport(Record):
     stopped: str
 
 
+class Prospects(Record):
+    penalty_risk: float | None
+    offered_kwh: float
+    penalty_probability: float
+    mean_pay: float
+    pay_p10: float
+    pay_p90: float
+    mean_total: float
+
+
+class Outlook(Prospects):
+    days: int
+    first_day: date
+    last_day: date
+    other_risks: list[Prospects]
+
+
+class OwnForecast(Record):
+    source: str
+    issued_at: datetime | None
+    series: dict[str, list[float]] = Field(repr=False)
+    quantiles: dict[str, dict[str, list[float]]] = Field(repr=False)
+
+
+class MarketBaseline(Record):
+    days_used: list[date]
+    unadjusted_kw: list[float] = Field(repr=False)
+
+
+class DeliverySplit(Record):
+    flexibility_kwh: float
+    baseline_error_kwh: float
+    flexibility_kw: list[float] = Field(repr=False)
+    baseline_error_kw: list[float] = Field(repr=False)
+
+
 class BidResult(Record):
     currency: str
     interval_minutes: int
+    outlook: Outlook | None = None
     intervals: list[BidInterval] = Field(repr=False)
     ledger: Ledger
     baseline_ledger: BaselineLedger | None = None
     guarantee: Guarantee | None
     worst_case: WorstCase | None
     dispatch: dict[str, dict[str, list[bool] | list[float]]] = Field(repr=False)
+    forecast: OwnForecast | None = None
+    market_baseline: MarketBaseline | None = None
+    delivery: DeliverySplit | None = None
     solver: SolverReport
     warnings: list[Notice]
 
@@ -135,6 +175,8 @@ class Summary(Record):
     worst_case_total: float | None
     guarantee_holds: bool | None
     gap: float | None
+    penalty_probability: float | None = None
+    mean_pay: float | None = None
 
 
 class Bid(Record):
@@ -226,6 +268,7 @@ class Settlement(Record):
     revision: int
     currency: str
     source: str
+    baseline_source: str = "bid"
     intervals: list[SettledInterval] = Field(repr=False)
     income: Decimal
     penalty: Decimal

@@ -11,14 +11,35 @@ from app.files import ReadOptions
 _BID = "Bid options (in place of the case's)"
 
 CasePath = Annotated[
-    Path, typer.Argument(metavar="CASE", help="Plant, announcement and forecast, as JSON or YAML.")
+    Path, typer.Argument(metavar="CASE", help="Plant, announcement and any forecast, as JSON or YAML.")
 ]
 ForecastPath = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="In place of the case's forecast: CSV, xlsx, JSON or YAML."),
 ]
 HistoryPath = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Past days, for --coverage and the strategy expected.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Past days: for a forecast, a risk, an outlook and the market's baseline."
+    ),
+]
+WeatherPath = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The day's weather forecast, for a forecast from --history."),
+]
+ForecasterFlag = Annotated[
+    Literal["case", "learned"],
+    typer.Option(metavar="NAME", help="case: forecast only the series that it lacks; learned: forecast all."),
+]
+SourceFlag = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Who made the case's forecast, and those in a table of --history."),
+]
+PenaltyRiskFlag = Annotated[
+    float | None,
+    typer.Option(
+        help="Learn from --history to be penalised on this share of days, such as 0.05.", rich_help_panel=_BID
+    ),
 ]
 StrategyFlag = Annotated[
     Literal["robust", "paper", "deterministic", "expected"] | None,
@@ -39,6 +60,9 @@ def bid(
     read_options: ReadOptions,
     forecast: ForecastPath = None,
     history: HistoryPath = None,
+    weather: WeatherPath = None,
+    forecaster: ForecasterFlag = "case",
+    source: SourceFlag = None,
     as_json: JsonFlag = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the curve as .csv or .xlsx.")
@@ -47,6 +71,11 @@ def bid(
         Literal["long", "wide"], typer.Option(help="Of the saved curve: a row an interval, or one row a day.")
     ] = "long",
     strategy: StrategyFlag = None,
+    penalty_risk: PenaltyRiskFlag = None,
+    other_risks: Annotated[
+        str | None,
+        typer.Option(metavar="RISKS", help="Those to compare, as in 0.1,0.2, or none.", rich_help_panel=_BID),
+    ] = None,
     foresight: Annotated[
         bool | None, typer.Option(help="Assume a dispatch that knows the whole day.", rich_help_panel=_BID)
     ] = None,
@@ -75,12 +104,15 @@ def bid(
     """Make one day's bid from a case file, with no server or database."""
     from app.cli import inputs, solving
     from app.cli.bid_view import show_bid
+    from app.cli.case_files import CaseFiles, other_risks_of
     from app.cli.saved_bid import saved_bid
     from app.files import write_curve
 
-    table_format = inputs.output_format(output, case, forecast, history) if output else None
+    table_format = inputs.output_format(output, case, forecast, history, weather) if output else None
     flags = {
         "strategy": strategy,
+        "penalty_risk": penalty_risk,
+        "other_risks": other_risks_of(other_risks),
         "foresight": foresight,
         "min_delivery": min_delivery,
         "delivery_margin_kw": delivery_margin_kw,
@@ -90,12 +122,15 @@ def bid(
         "cvar_weight": cvar_weight,
         "cvar_share": cvar_share,
     }
-    given = inputs.load_case(case, forecast, flags, read_options)
-    result = solving.solve(*solving.learn(given, history, read_options))
+    sources = CaseFiles(
+        case, read_options, flags, forecast, history, weather, source, forecaster == "learned"
+    )
+    given = sources.open_case()
+    solved, result, _ = solving.solve(sources, given)
     if as_json:
-        typer.echo(saved_bid(given, result).model_dump_json(indent=2).encode())
+        typer.echo(saved_bid(given, solved, result).as_json().encode())
     else:
-        show_bid(given, result)
+        show_bid(solved, result)
     if output and table_format:
         output.write_bytes(write_curve(result, table_format, layout=layout, plant_name=given.plant.name))
         inputs.note(f"Saved the curve to {output}")

@@ -6,6 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli import view
+from app.cli.outlook_view import show_outlook
 from solver.schemas import BidResult, Case, Guarantee
 
 _BAR_WIDTH = 14
@@ -14,6 +15,7 @@ _BAR_WIDTH = 14
 def show_bid(case: Case, result: BidResult) -> None:
     console = view.open_console()
     view.show_heading(console, case, f"{result.strategy} bid")
+    show_outlook(console, result)
     if any(interval.service for interval in result.intervals):
         view.show_table(console, _curve(case, result, "#" if console.options.ascii_only else "■"))
     ledgers = {"This bid": result.ledger}
@@ -53,6 +55,11 @@ def _summary(result: BidResult) -> Iterator[tuple[Text, str]]:
         return f"{view.money(value, result.currency)} {result.currency}"
 
     yield Text("Offered", "bold"), _offered(result)
+    if result.forecast:
+        yield Text("Forecast", "bold"), f"Made from the history, for {', '.join(result.forecast.series)}."
+    if result.market_baseline:
+        days = ", ".join(map(str, result.market_baseline.days_used[::-1]))
+        yield Text("Baseline", "bold"), f"The market's, from the meter on {days}."
     revenue = f"{amount(result.ledger.total)} at the forecast"
     if result.expected_total is not None:
         revenue += f", and {amount(result.expected_total)} on average over the scenarios"

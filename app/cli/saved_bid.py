@@ -3,17 +3,19 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, Field
 
+from app.cli.case_files import as_closed
 from app.cli.inputs import in_file
 from app.files import load_document
 from solver.core import InputError, Message, listed, parse
 from solver.day import lay_out_day
-from solver.schemas import BidResult, Case, Strategy
+from solver.schemas import BidResult, Case, Forecast, OpenCase, Options, Strategy
 
 _LOCAL = "local-"
 
@@ -28,6 +30,13 @@ _PARTS = {
 }
 
 
+class CompletedParts(BaseModel):
+    forecast: Forecast = Field(description="The forecast, with what the history added or corrected")
+    options: Options = Field(
+        description="The options, with the bands, scenarios and baseline that were learned"
+    )
+
+
 class SavedBid(BaseModel):
     """Other fields are passed over, so that a bid fetched from the service reads too."""
 
@@ -40,6 +49,21 @@ class SavedBid(BaseModel):
     submitted_at: datetime | None = Field(None, description="When it became the bid of record, if it did")
     error: Any = Field(None, description="Why it failed, if it did")
     result: BidResult | None = Field(description="The curve, plan, money and guarantee")
+    learned: CompletedParts | None = Field(
+        None, description="What it was solved from, if the history completed its case"
+    )
+
+    def as_json(self) -> str:
+        return self.model_dump_json(indent=2, exclude=None if self.learned else {"learned"})
+
+
+@dataclass(frozen=True)
+class LoadedBid:
+    id: str
+    result: BidResult
+    case: Case
+    """The one that was given, with whatever the saved bid holds of its completion."""
+    is_complete: bool
 
 
 def local_id(*parts: BaseModel) -> str:
@@ -50,8 +74,11 @@ def local_id(*parts: BaseModel) -> str:
     return _LOCAL + "-".join(hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts)
 
 
-def saved_bid(case: Case, result: BidResult) -> SavedBid:
-    """`case` is as its files gave it, before anything was learned from history."""
+def saved_bid(given: OpenCase, solved: Case, result: BidResult) -> SavedBid:
+    """`given` is as its files gave it, before anything was learned from history."""
+    case = as_closed(given) or given
+    learned = CompletedParts(forecast=solved.forecast, options=solved.options)
+    is_new = learned.model_dump() != case.model_dump(include={"forecast", "options"})
     return SavedBid(
         id=local_id(case.forecast, result),
         plant_id=local_id(case.plant),
@@ -60,11 +87,12 @@ def saved_bid(case: Case, result: BidResult) -> SavedBid:
         strategy=result.strategy,
         status="succeeded",
         result=result,
+        learned=learned if is_new else None,
     )
 
 
-def load_bid(path: Path, case: Case) -> tuple[str, BidResult]:
-    """The bid's id and result. Refuses one that was made from another case."""
+def load_bid(path: Path, given: OpenCase) -> LoadedBid:
+    """Refuses one that was made from another case."""
     with in_file(path):
         document = load_document(path)
         if not isinstance(document, dict) or "result" not in document:
@@ -80,26 +108,46 @@ def load_bid(path: Path, case: Case) -> tuple[str, BidResult]:
                     "bid_not_solved", "is {status!r}, so there is no curve to settle", status=saved.status
                 ),
             )
-        if different := list(dict.fromkeys(_differences(saved, saved.result, case))):
+        case = _completed(saved, saved.result, given)
+        different = list(_other_ids(saved, as_closed(given) or given))
+        if case and not (different and saved.learned):
+            different += _differences(saved.result, case)
+        if case is None or different:
             raise InputError.at(
                 ("file",),
                 Message(
                     "other_case",
                     "was made from another case (it differs in: {parts}); give the case, and any "
                     "--forecast, that the bid was made from",
-                    parts=listed(different),
+                    parts=listed(dict.fromkeys(different or [_PARTS["forecast"]])),
                 ),
             )
-    return saved.id, saved.result
+    return LoadedBid(saved.id, saved.result, case, saved.learned is not None)
 
 
-def _differences(saved: SavedBid, result: BidResult, case: Case) -> Iterator[Message]:
+def _completed(saved: SavedBid, result: BidResult, given: OpenCase) -> Case | None:
+    """None if neither the case nor the bid has the whole forecast."""
+    if saved.learned:
+        return Case.model_construct(plant=given.plant, announcement=given.announcement, **dict(saved.learned))
+    if result.forecast and not as_closed(given):
+        series = given.forecast.series | result.forecast.series
+        whole = given.forecast.model_copy(
+            update={"interval_minutes": result.interval_minutes, "series": series}
+        )
+        given = given.model_copy(update={"forecast": whole})
+    return as_closed(given)
+
+
+def _other_ids(saved: SavedBid, case: Case | OpenCase) -> Iterator[Message]:
     if saved.id.startswith(_LOCAL):
         ids = {"plant": saved.plant_id, "announcement": saved.announcement_id, "forecast": saved.id}
         yield from (
             _PARTS[part] for part, id_ in ids.items() if not id_.startswith(local_id(getattr(case, part)))
         )
-    # The service's ids say nothing of the content, so its bids can be compared only by what they show.
+
+
+def _differences(result: BidResult, case: Case) -> Iterator[Message]:
+    """The service's ids say nothing of the content, so its bids can be compared only by what they show."""
     day = lay_out_day(case)
     if result.currency != case.plant.currency or any(unit.key not in result.dispatch for unit in day.units):
         yield _PARTS["plant"]

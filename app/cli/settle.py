@@ -7,10 +7,20 @@ from typing import Annotated
 
 import typer
 
-from app.cli.bid import CasePath, CoverageFlag, ForecastPath, HistoryPath, JsonFlag, StrategyFlag
+from app.cli.bid import (
+    CasePath,
+    CoverageFlag,
+    ForecasterFlag,
+    ForecastPath,
+    HistoryPath,
+    JsonFlag,
+    PenaltyRiskFlag,
+    SourceFlag,
+    StrategyFlag,
+    WeatherPath,
+)
 from app.cli.read import with_read_options
 from app.files import ReadOptions
-from solver.core import InputError, Message
 
 
 @with_read_options
@@ -31,15 +41,21 @@ def settle(
     ] = None,
     forecast: ForecastPath = None,
     history: HistoryPath = None,
+    weather: WeatherPath = None,
+    forecaster: ForecasterFlag = "case",
+    source: SourceFlag = None,
     as_json: JsonFlag = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the lines as .csv or .xlsx.")
     ] = None,
     strategy: StrategyFlag = None,
+    penalty_risk: PenaltyRiskFlag = None,
     coverage: CoverageFlag = None,
 ) -> None:
     """Settle a bid against the meter, or against a day simulated from measured series."""
     from app.cli import inputs, solving
+    from app.cli.case_files import CaseFiles, as_closed
+    from app.cli.resuming import resume
     from app.cli.saved_bid import load_bid, local_id, saved_bid
     from app.cli.settlement_view import show_settlement
     from app.files import write_table
@@ -49,46 +65,35 @@ def settle(
     from solver.workflows import early_notices
     from solver.workflows import settle as settle_day
 
-    sources = (case, measurements, bid, award, forecast, history)
-    table_format = inputs.output_format(output, *sources) if output else None
-    given = inputs.load_case(case, forecast, {"strategy": strategy, "coverage": coverage}, read_options)
-    day = lay_out_day(given)
-    measured, doubts = inputs.load_measurements(measurements, given, read_options)
-    with inputs.in_file(measurements):
-        # Read here, so that readings that do not fit the day need not wait for a solve.
-        simulated = measured_day(measured, day.timeline).meter is None
-    accepted = inputs.load_award(award, given, read_options) if award else None
+    paths = (case, measurements, bid, award, forecast, history, weather)
+    table_format = inputs.output_format(output, *paths) if output else None
+    flags = {"strategy": strategy, "coverage": coverage, "penalty_risk": penalty_risk}
+    sources = CaseFiles(
+        case, read_options, flags, forecast, history, weather, source, forecaster == "learned"
+    )
+    given, options = sources.open_case(), sources.table_options
+    measured, doubts = inputs.load_measurements(measurements, given, options)
+    accepted = None
+    if whole := as_closed(given):
+        # Read here, so that files that do not fit the day need not wait for a solve.
+        with inputs.in_file(measurements):
+            measured_day(measured, lay_out_day(whole).timeline)
+        accepted = inputs.load_award(award, whole, options) if award else None
 
     if bid:
-        bid_id, result = load_bid(bid, given)
-        if strategy not in (None, result.strategy):
-            raise InputError.at(
-                ("--strategy",),
-                Message(
-                    "other_strategy", "the saved bid's is {strategy}; leave it out", strategy=result.strategy
-                ),
-            )
-        learned = any(notice.code == "calibrated" for notice in result.warnings)
-        if learned and simulated and not (history and given.options.coverage):
-            raise InputError.at(
-                ("--history",),
-                Message(
-                    "history_needed",
-                    "the bid's forecast and bands were learned, and simulating its day needs them; repeat "
-                    "the bid's --history and --coverage",
-                ),
-            )
-        solved = solving.as_bid(given, result, history, read_options)
+        saved = load_bid(bid, given)
+        bid_id, result = saved.id, saved.result
+        solved, past = resume(sources, given, saved, simulated=not (measured.grid_kw or measured.grid_kwh))
     else:
         inputs.note("No --bid was given, so the bid is solved first; it may differ from one made earlier.")
-        solved, notices = solving.learn(given, history, read_options)
-        result = solving.solve(solved, notices)
-        bid_id = saved_bid(given, result).id
+        solved, result, past = solving.solve(sources, given)
+        bid_id = saved_bid(given, solved, result).id
     if award:
+        accepted = accepted or inputs.load_award(award, solved, options)
         with inputs.in_file(award):
-            obligation_of(day.terms, result, accepted)
+            obligation_of(lay_out_day(solved).terms, result, accepted)
     with inputs.in_file(measurements):
-        settled = settle_day(solved, result, measured, award=accepted)
+        settled = settle_day(solved, result, measured, award=accepted, history=past)
     warnings = [*doubts, *settled.warnings, *early_notices(settled, datetime.now(UTC))]
     settled = settled.model_copy(update={"warnings": warnings})
 
@@ -101,7 +106,7 @@ def settle(
         }
         typer.echo(json.dumps(document, indent=2))
     else:
-        show_settlement(given, settled)
+        show_settlement(solved, settled)
     if output and table_format:
         columns = list(SettledInterval.model_fields)
         output.write_bytes(write_table(map(dict, settled.intervals), table_format, columns=columns))

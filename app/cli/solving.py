@@ -1,50 +1,64 @@
 """One bid, solved in this process, with progress on standard error."""
 
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
 
 from rich.console import Console
 
-from app.cli.inputs import in_file, load_history, note
-from app.files import ReadOptions
-from solver.core import InputError, Message, Notice
-from solver.learning import needs_history, with_history
-from solver.schemas import BidResult, Case, Iteration
+from app.cli.case_files import CaseFiles, as_closed
+from app.cli.inputs import note
+from solver.core import InputError, Message
+from solver.learning import needs_history
+from solver.schemas import BidResult, Case, HistoryDay, Iteration, OpenCase
+from solver.workflows import bid, bid_from_history
 
 
-def learn(case: Case, history_path: Path | None, read_options: ReadOptions) -> tuple[Case, list[Notice]]:
-    if not needs_history(case.options):
-        if history_path:
-            raise InputError.at(
-                ("--history",),
-                Message("history_unused", "would go unused; add --coverage 0.9 or --strategy expected"),
-            )
-        return case, []
-    if history_path is None:
-        asker = (
-            Message("expected_strategy", "the strategy `expected`")
-            if case.options.coverage is None
-            else Message("coverage", "a coverage")
+def solve(sources: CaseFiles, given: OpenCase) -> tuple[Case, BidResult, Sequence[HistoryDay]]:
+    """The case as the history completed it, its bid, and that history."""
+    if sources.history is None:
+        case = _without_history(sources, given)
+        with _progress(given) as report:
+            return case, bid(case, on_progress=report), ()
+    given, history = sources.to_learn_from(given)
+    with _progress(given) as report, sources.placing_faults():
+        made = bid_from_history(given, history, now=datetime.now(UTC), on_progress=report)
+    return made.case, made.result, history
+
+
+def _without_history(sources: CaseFiles, given: OpenCase) -> Case:
+    case, options = as_closed(given), given.options
+    if case is None and given.forecast.series:
+        sources.closed_case()  # Raises, and names the series that are missing.
+    reasons = (
+        (case is None or sources.ignore_series, Message("missing_forecast", "a case without a forecast")),
+        (options.penalty_risk, Message("penalty_risk", "a penalty risk")),
+        (options.coverage, Message("coverage", "a coverage")),
+        (needs_history(options), Message("expected_strategy", "the strategy `expected`")),
+        (
+            given.announcement.baseline_rule and options.baseline_kw is None,
+            Message("a_baseline_rule", "the market's baseline"),
+        ),
+        (sources.weather or given.weather, Message("use_of_weather", "a use of the weather")),
+        (sources.source, Message("use_of_source", "a use of the source")),
+        (options.other_risks, Message("other_risks", "a comparison of risks")),
+    )
+    if asker := next((reason for applies, reason in reasons if applies), None):
+        message = Message(
+            "history_needed", "is required: {asker} rests on the plant's past days", asker=asker
         )
-        raise InputError.at(
-            ("--history",),
-            Message(
-                "history_needed",
-                "is required: {asker} learns from past forecasts and measurements",
-                asker=asker,
-            ),
-        )
-    history = load_history(history_path, case.plant, read_options)
-    with in_file(history_path):
-        return with_history(case, history)
+        raise InputError.at(("--history",), message)
+    assert case is not None
+    return case
 
 
-def solve(case: Case, notices: list[Notice]) -> BidResult:
+@contextmanager
+def _progress(case: OpenCase) -> Iterator[Callable[[Iteration], None]]:
     console = Console(stderr=True, highlight=False)
     opening = f"Solving the {case.options.strategy} bid for {case.announcement.day}"
     if not console.is_terminal:
         note(opening)
     with console.status(opening) as status:
-        from solver.workflows import bid
 
         def report(step: Iteration) -> None:
             lower, upper = ("none yet" if end is None else f"{end:,.2f}" for end in (step.lower, step.upper))
@@ -54,14 +68,4 @@ def solve(case: Case, notices: list[Notice]) -> BidResult:
             else:
                 note(f"  {line}")
 
-        result = bid(case, on_progress=report)
-    return result.model_copy(update={"warnings": [*notices, *result.warnings]})
-
-
-def as_bid(case: Case, result: BidResult, history_path: Path | None, read_options: ReadOptions) -> Case:
-    """The case with the options that a saved bid shows it was made with, whatever the case file says."""
-    shown: dict[str, object] = {"strategy": result.strategy}
-    if result.guarantee:
-        shown |= {"foresight": result.guarantee.foresight, "min_delivery": result.guarantee.min_delivery}
-    case = case.model_copy(update={"options": case.options.model_copy(update=shown)})
-    return learn(case, history_path, read_options)[0] if history_path else case
+        yield report

@@ -7,8 +7,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from app.cli.inputs import load_case, note
-from app.files import ReadOptions
+from app.cli.case_files import CaseFiles
+from app.cli.inputs import note
 from app.resources import resource_folder
 from solver.core import Fault, InputError, Message, parse
 from solver.schemas import Case
@@ -36,7 +36,7 @@ def options_of(**flags: Any) -> StudyOptions:
 
 def cases_of(path: Path | None) -> dict[str, Case]:
     paths = [path] if path else [resource_folder("examples") / f"{name}.json" for name in ("sunny", "cloudy")]
-    cases = {each.stem: load_case(each, None, {}, ReadOptions()) for each in paths}
+    cases = {each.stem: CaseFiles(each).closed_case() for each in paths}
     if any(case.options.coverage is not None for case in cases.values()):
         raise InputError.at(
             (),

@@ -3,13 +3,11 @@ import os
 import subprocess
 import sys
 from datetime import datetime, timedelta
-from types import SimpleNamespace
 
 import openpyxl
 import pytest
 import yaml
 
-from app.cli.main import main
 from solver.schemas.results import BidResult
 from tests.market.made import BATTERY, LOAD, case_document, readings
 
@@ -17,24 +15,11 @@ CASE = case_document(devices=[LOAD, BATTERY]) | {"options": {"gap": 0}}
 CASE["plant"]["name"] = "[bold]Works[/x] 电厂 :sun:"
 
 
-@pytest.fixture
-def peakbid(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def _files(tmp_path):
     (tmp_path / "case.json").write_text(json.dumps(CASE))
     meter = {"interval_minutes": 60, "grid_kw": readings({10: 2550})}
     (tmp_path / "meter.json").write_text(json.dumps(meter))
-
-    def run(line, **files):
-        for name, content in files.items():
-            text = content if isinstance(content, str) else json.dumps(content)
-            (tmp_path / name.replace("_", ".")).write_text(text, encoding="utf-8")
-        monkeypatch.setattr(sys, "argv", ["peakbid", *line.split()])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=stopped.value.code, out=out, err=err, words=" ".join(out.split()))
-
-    return run
 
 
 def table(columns, start=datetime(2026, 7, 15), minutes=60):
@@ -122,7 +107,9 @@ def test_a_history_corrects_the_forecast_and_its_bid_can_be_simulated(peakbid):
     assert (result["intervals"][10]["baseline_kw"], result["warnings"][0]["code"]) == (3300, "calibrated")
     day = {"interval_minutes": 60, "series": {"load_kw": [3300] * 24}}
     line = "settle case.json day.json --bid bid.json"
-    assert "repeat the bid's --history and --coverage" in peakbid(line, bid_json=ran.out, day_json=day).err
+    assert "Net 250.00 CNY" in peakbid(line, bid_json=ran.out, day_json=day).words
+    as_released = {name: part for name, part in json.loads(ran.out).items() if name != "learned"}
+    assert "repeat the bid's --history and --coverage" in peakbid(line, bid_json=as_released).err
     settled = peakbid(f"{line} --history past.csv --coverage 0.9")
     assert "simulated settlement" in settled.out
     assert "Net 250.00 CNY" in settled.words
@@ -145,7 +132,12 @@ def test_a_history_corrects_the_forecast_and_its_bid_can_be_simulated(peakbid):
         ("bid case.json --min-delivery 0.5", "", "--min-delivery: must not be below"),
         ("bid case.json --gap nan", "", "--gap: "),
         ("bid case.json --coverage 0.9", "", "--history: is required"),
-        ("bid case.json --history x.json", [], "--history: would go unused"),
+        ("bid case.json --penalty-risk 0.05", "", "--history: is required: a penalty risk"),
+        ("bid case.json --penalty-risk 5", "", "--penalty-risk: "),
+        ("bid case.json --other-risks few", "", "--other-risks: must be shares"),
+        ("bid case.json --weather x.json", "", "--history: is required: a use of the weather"),
+        ("bid x.json", {k: CASE[k] for k in ("plant", "announcement")}, "a case without a forecast"),
+        ("bid case.json --history x.json --forecaster learned", [], "x.json: a forecast needs 7 days"),
         ("bid case.json --history x.json --coverage 0.9", [], "needs 21 days"),
         (
             "bid case.json --forecast x.json",

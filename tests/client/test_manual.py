@@ -43,4 +43,5 @@ def test_the_clients_snippets_run(key, monkeypatch):
     paid = (made["curve"]["bid_kw"].clip(upper=1000) * made["curve"]["price_per_kwh"]).sum()
     assert 0.8 * paid <= float(made["settlement"].net) <= paid + 0.1 and made["settlement"].penalty == 0
     assert made["statement"]["totals"]["net"] == str(made["settlement"].net)
+    assert made["outlook"].penalty_risk == 0.1 and made["outlook"].mean_pay > 0
     assert "0.51" in made["faults"]["initial_soc.battery"]
