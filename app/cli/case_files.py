@@ -25,7 +25,7 @@ from solver.schemas import (
     unit_symbols,
 )
 
-_Case = TypeVar("_Case", Case, OpenCase)
+_AnyCase = TypeVar("_AnyCase", Case, OpenCase)
 _SETS = {"uncertainty", "coverage", "penalty_risk"}
 _OF_ANY_TABLE = {"date_order", "decimal", "stamps", "file_timezone", "encoding", "delimiter"}
 
@@ -120,7 +120,7 @@ class CaseFiles:
             return Fault((), told(path, inner) if inner.location else at_path(path, fault.message))
         return Fault((), told(self.case, fault))
 
-    def _read(self, model: type[_Case]) -> _Case:
+    def _read(self, model: type[_AnyCase]) -> _AnyCase:
         with in_file(self.case):
             document = files.load_document(self.case)
             setting = parse(_CaseWithoutForecast, document) if self.forecast else None

@@ -15,6 +15,7 @@ import peakbid
 from app.services.keys import KeyRequest, create_key
 from peakbid import Client, _records
 from tests.api.desk import ANNOUNCEMENT, DAY, FORECAST, LOAD, PLANT, WINDOW, in_window, meter, table
+from tests.api.test_bids_from_history import past_days
 from tests.servers import TlsRedis
 from tests.stacks import ROOT, serve
 
@@ -281,3 +282,22 @@ def test_importing_it_loads_nothing_heavy():
         [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True
     ).stdout.split()
     assert "peakbid" in loaded and not {"app", "solver", "cvxpy", "fastapi", "numpy", "pandas"} & {*loaded}
+
+
+@pytest.mark.slow
+def test_a_bid_from_the_history_takes_the_weather_as_a_series(client, day):
+    plant, announcement = day
+    client.add_history(plant, {"days": past_days(30)})
+    hours = pd.date_range(DAY, periods=24, freq="h", tz=plant.timezone)
+    bid = client.bid_from_history(
+        plant,
+        announcement,
+        weather=pd.Series(20.0, hours),
+        forecast={"initial_soc": {"battery": 0.6}},
+        options={"penalty_risk": 0.1, "other_risks": [0.2]},
+    )
+    assert bid.summary.mean_pay == bid.result.outlook.mean_pay and "outdoor_c" in " ".join(bid.notes)
+    assert [other.penalty_risk for other in bid.result.outlook.other_risks] == [0.2]
+    made = client.forecast(bid)
+    assert (made["load_kw.0.1"] <= made["load_kw"]).all() and made.index.equals(hours)
+    assert client.request("GET", f"/v1/bids/{bid.id}/case")["forecast"]["initial_soc"] == {"battery": 0.6}
