@@ -37,6 +37,11 @@ def days_for_risk(risk: float) -> int:
     return max(FEWEST_DAYS, math.ceil(round(1 / risk, 6)) - 1)
 
 
+def days_for_coverage(coverage: float) -> int:
+    """For bands from possible days: as many again are kept for the outlook."""
+    return 2 * days_for_risk(1 - coverage)
+
+
 @dataclass(frozen=True, eq=False)
 class RiskSet:
     bands: dict[str, Uncertainty]

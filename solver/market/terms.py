@@ -71,14 +71,16 @@ class Terms:
     def income(self, bid_kw: Floats, baseline_kw: Floats, grid_kw: Floats) -> Floats:
         """Each interval's net pay by the exact bands, as an estimate in floats."""
         delivered = np.round(self.sign * (baseline_kw - grid_kw), 3)
-        pay, void = (
-            np.zeros(len(bid_kw)),
-            delivered <= np.round(self.least_delivery_kw(bid_kw, baseline_kw), 3),
-        )
-        for group in self.groups(bid_kw):
-            factor = self.regions.factor(round(float(delivered[group].sum() / bid_kw[group].sum()), 12))
-            factor = min(factor, self.regions.factor(0.0)) if void[group].any() else factor
-            pay[group] = factor * self.price_per_kwh[group] * bid_kw[group] * self.timeline.step_hours
+        on = bid_kw > 0
+        group = np.unique(self.judged[on], return_inverse=True)[1]
+        ratio = np.round(np.bincount(group, delivered[on]) / np.bincount(group, bid_kw[on]), 12)
+        factor, pay = self.regions.settle(ratio, 1.0)[1], np.zeros(len(bid_kw))
+        if self.rule.tests_extreme_load:
+            void = delivered <= np.round(self.least_delivery_kw(bid_kw, baseline_kw), 3)
+            factor = np.where(
+                np.bincount(group, void[on]), np.minimum(factor, self.regions.factor(0.0)), factor
+            )
+        pay[on] = factor[group] * self.price_per_kwh[on] * bid_kw[on] * self.timeline.step_hours
         return pay
 
     def round_down(self, kw: Floats) -> Floats:

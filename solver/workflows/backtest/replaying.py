@@ -7,7 +7,7 @@ from solver.core.errors import PeakbidError
 from solver.learning.prepare import with_history
 from solver.operation.simulator import Simulator
 from solver.schemas.announcement import Announcement
-from solver.schemas.case import Case, with_options
+from solver.schemas.case import Case, Options, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.operation import OperatedDay, Operation
 from solver.schemas.results import BidResult
@@ -23,22 +23,28 @@ _YARDSTICK_GAP = 0.2
 _ROUTINE = ("penalties_accepted", "risk_learned", "scenarios")
 
 
-def replay(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> ReplayedDay | SkippedDay:
-    """Days after `day` are never read, and its own measurements only once the bids are made."""
+def replay(
+    setting: BacktestSetting, history: Sequence[HistoryDay], day: date, variants: Sequence[Options] = ()
+) -> ReplayedDay | SkippedDay:
+    """Days after `day` are never read, and its own measurements only once the bids are made.
+
+    `variants` are bid in place of the request's strategies.
+    """
+    options = setting.request.options
+    variants = variants or [
+        options.model_copy(update={"strategy": name} | ({} if name == "robust" else {"penalty_risk": None}))
+        for name in setting.request.strategies
+    ]
     try:
-        return _replayed(setting, history, day)
+        return _replayed(setting, history, day, variants)
     except PeakbidError as error:
         return SkippedDay(day=day, code=error.code, detail=error.message)
 
 
-def _bids(setting: BacktestSetting, gate: AtTheGate, minutes: int) -> list[HistoryBid]:
-    given, request = gate.case, setting.request
-    options = [
-        request.options.model_copy(
-            update={"strategy": name, **({} if name == "robust" else {"penalty_risk": None})}
-        )
-        for name in request.strategies
-    ]
+def _bids(
+    setting: BacktestSetting, gate: AtTheGate, minutes: int, options: Sequence[Options]
+) -> list[HistoryBid]:
+    given = gate.case
     if not setting.states_risks:
         case = Case.model_validate(given.model_dump(exclude={"weather"}))
         # Learning comes first, so that a day with too little history costs no solve.
@@ -63,11 +69,13 @@ def _meters(
     )
 
 
-def _replayed(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> ReplayedDay:
+def _replayed(
+    setting: BacktestSetting, history: Sequence[HistoryDay], day: date, variants: Sequence[Options]
+) -> ReplayedDay:
     request, past = setting.request, measured_on(setting, history, day)
     measured, minutes = past.series, past.timeline.interval_minutes
     gate = at_the_gate(setting, history, past.timeline)
-    bids = _bids(setting, gate, minutes)
+    bids = _bids(setting, gate, minutes, variants)
     meters = _meters(setting, gate.case.announcement, minutes, history)
 
     close = with_options(bids[0].case, gap=_YARDSTICK_GAP * request.options.gap)

@@ -12,7 +12,7 @@ from solver.core.notices import Notice
 from solver.day import Series, lay_out_day
 from solver.learning.possible_days import PossibleDays, bands_holding
 from solver.learning.prepare import DEFAULT_SCENARIOS, needs_history, with_history
-from solver.learning.risk import FEWEST_DAYS, DeliveryLosses, days_for_risk
+from solver.learning.risk import FEWEST_DAYS, DeliveryLosses, days_for_coverage, days_for_risk
 from solver.learning.scenarios import FEWEST_DAYS as FEWEST_SCENARIOS
 from solver.schemas.case import Case, Options, with_options
 from solver.schemas.history import HistoryDay
@@ -141,7 +141,7 @@ class CaseLearner:
         fitted, held_out = _split(learned.held_out, len(learned.held_out), len(learned.held_out))
         _require(
             learned.held_out,
-            2 * days_for_risk(1 - coverage),
+            days_for_coverage(coverage),
             Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100),
         )
         bands = self._with_stated(bands_holding(self.reading.day, fitted, coverage))

@@ -6,7 +6,7 @@ from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.learning.forecasting.day_forecast import NEEDED_DAYS
 from solver.learning.prepare import needs_history
-from solver.learning.risk import days_for_risk
+from solver.learning.risk import days_for_coverage, days_for_risk
 from solver.learning.scenarios import FEWEST_DAYS
 from solver.schemas.case import Case, OpenCase
 from solver.schemas.plant import series_names
@@ -39,8 +39,13 @@ def _needs(case: Case | OpenCase) -> Iterator[tuple[int, Message]]:
     is_open = any(name not in case.forecast.series for name in series_names(case.plant))
     if is_open:
         yield NEEDED_DAYS, Message("a_forecast", "a forecast from the history")
+    # A forecast's first errors come only once there are days to make it from.
+    first = NEEDED_DAYS if is_open else 0
     if risk := options.penalty_risk:
-        yield days_for_risk(risk), Message("a_risk", "a penalty risk of {percent:g}%", percent=risk * 100)
+        yield (
+            first + days_for_risk(risk),
+            Message("a_risk", "a penalty risk of {percent:g}%", percent=risk * 100),
+        )
     if rule and options.baseline_kw is None:
         working = case.plant.calendar.is_working(case.announcement.day)
         days = rule.working if working or rule.non_working is None else rule.non_working
@@ -48,6 +53,6 @@ def _needs(case: Case | OpenCase) -> Iterator[tuple[int, Message]]:
     if needs_history(options) and (is_open or case.forecast.source):
         if coverage := options.coverage:
             purpose = Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100)
-            yield days_for_risk(1 - coverage), purpose
+            yield first + days_for_coverage(coverage), purpose
         else:
-            yield FEWEST_DAYS, Message("strategy_expected", "the strategy `expected`")
+            yield first + FEWEST_DAYS, Message("strategy_expected", "the strategy `expected`")

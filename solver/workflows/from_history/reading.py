@@ -28,6 +28,7 @@ from solver.schemas.forecast import Forecast, without_spare_weather
 from solver.schemas.history import OWN_SOURCE, HistoryDay
 from solver.schemas.outlook import OwnForecast
 from solver.schemas.plant import Plant, placed_devices, series_names
+from solver.workflows.from_history.needs import check_history_length
 
 _ENOUGH_OF_A_SOURCE = 21
 
@@ -99,6 +100,7 @@ class HistoryReading:
         )
         minutes = given.forecast.interval_minutes or (latest.interval_minutes if latest else 60)
         check_open_case(given, minutes)
+        check_history_length(given, sum(bool(entry.measured or entry.grid_kw) for entry in earlier))
         self._given, self._observed, self._timeline = given, weather_is_observed, _timeline(given, minutes)
         self._kinds = _kinds(plant)
         self._made = self._forecast([name for name in self._kinds if name not in given.forecast.series])

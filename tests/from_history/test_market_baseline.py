@@ -1,0 +1,102 @@
+"""Bids, re-dispatch and settlement under a `baseline_rule`. The bid's day is a Wednesday."""
+
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import solver
+from solver import InputError, bid_from_history
+from solver.operation.simulator import Simulator
+from tests.from_history.made import FLAT, bids_of, case_of, codes_of, erring, metered
+
+TWO_DAYS = {"look_back_days": 10, "working": {"of_days": 2, "keep_days": 2}}
+ADJUSTED = TWO_DAYS | {"adjustment": {"kind": "additive"}}
+
+
+def under(rule, history, **more):
+    return bid_from_history(case_of(announced={"baseline_rule": rule}, **more), history)
+
+
+def meter(morning, window):
+    return {"interval_minutes": 60, "grid_kw": [morning] * 10 + [window] * 2 + [1000] * 12}
+
+
+def test_the_bid_tells_flexibility_from_the_baselines_error():
+    _, result = under(TWO_DAYS, metered({1: 1100, 2: 1060, 5: 5000}))
+    assert {interval.baseline_kw for interval in result.intervals} == {1080}
+    assert bids_of(result) == [580, 580]
+    assert (result.delivery.flexibility_kwh, result.delivery.baseline_error_kwh) == (1000, 160)
+    assert [str(day) for day in result.market_baseline.days_used] == ["2026-07-14", "2026-07-13"]
+
+
+def test_it_needs_the_meters_history():
+    with pytest.raises(InputError, match="baseline_rule: needs a history"):
+        solver.bid(case_of(announced={"baseline_rule": TWO_DAYS}))
+    with pytest.raises(InputError, match="needs 2 complete working days"):
+        under(TWO_DAYS, metered({1: 1100, 3: 1100}))
+
+
+def test_measured_series_stand_in_for_a_missing_meter_and_it_is_said():
+    _, result = under(TWO_DAYS, erring([40.0, 100.0]))
+    assert result.intervals[10].baseline_kw == 1070 and "meter_modelled" in codes_of(result)
+
+
+def test_a_day_that_is_metered_after_the_bid_counts_in_steering_and_settlement():
+    known = {2: 1000, 5: 1200}
+    case, result = under(TWO_DAYS, metered(known))
+    assert bids_of(result) == [600, 600] and "baseline_days_pending" in codes_of(result)
+    later = metered(known | {1: 1100})
+    settled = solver.settle(case, result, meter(1000, 500), history=later)
+    assert (settled.baseline_source, settled.net) == ("history", Decimal("1100.00"))
+    steered = solver.redispatch(case, result, {"grid_kw": []}, history=later)
+    assert steered.intervals[10].baseline_kw == 1050
+    without = solver.settle(case, result, meter(1000, 500))
+    assert (without.baseline_source, without.net) == ("bid", Decimal("1200.00"))
+    assert "baseline_as_bid" in codes_of(without)
+
+
+def test_a_baseline_that_the_market_states_wins():
+    history = metered({1: 1000, 2: 1000})
+    case, result = under(TWO_DAYS, history)
+    award = {"awarded_kw": [each.bid_kw for each in result.intervals], "baseline_kw": [950] * 24}
+    assert solver.settle(case, result, meter(1000, 500), award=award, history=history).net == Decimal(
+        "900.00"
+    )
+
+
+def test_the_plan_does_not_charge_in_the_hours_that_would_raise_the_baseline():
+    cheap_mornings = {
+        "grid_price_per_kwh": [0.2] * 6 + [0.05] * 3 + [0.2] * 15,
+        "initial_soc": {"battery": 0.1},
+    }
+    history = metered({1: 1100, 2: 1100})
+    plain, adjusted = (under(rule, history, forecast=cheap_mornings)[1] for rule in (TWO_DAYS, ADJUSTED))
+    assert max(interval.grid_kw for interval in plain.intervals[6:9]) == 1500
+    assert [interval.grid_kw for interval in adjusted.intervals[6:9]] == [1000] * 3
+    # The adjustment takes back the 100 kW by which the past days ran higher.
+    assert bids_of(adjusted) == [500, 500] and adjusted.delivery.baseline_error_kwh == 0
+
+
+def test_the_days_own_meter_adjusts_steering_and_settlement():
+    history = metered({1: 1000, 2: 1000})
+    case, result = under(ADJUSTED, history, strategy="deterministic")
+    settled = solver.settle(case, result, meter(900, 450), history=history)
+    assert ([line.baseline_kw for line in settled.intervals], settled.net) == ([900, 900], Decimal("900.00"))
+    state = {"grid_kw": [900] * 9, "soc": {"battery": 0.8}, "forecast": {"load_kw": [900] * 24}}
+    at_ten = solver.redispatch(case, result, state, history=history).intervals[1]
+    assert (at_ten.baseline_kw, at_ten.grid_kw) == (900, pytest.approx(400, abs=0.01))
+    gap = meter(900, 450) | {"grid_kw": [None] * 10 + [450] * 14}
+    assert "adjustment_assumed" in codes_of(solver.settle(case, result, gap, history=history))
+    simulator = Simulator(case, result, history=history)
+    for way in ("redispatched", "plan_followed"):
+        day = simulator.run({"load_kw": [1300.0] * 24}, way)
+        assert (day.income, day.penalty) == (pytest.approx(1000, abs=0.01), 0)
+
+
+def test_an_adjustment_cancels_errors_that_last_all_day_and_the_risk_knows_it():
+    errors = np.random.default_rng(1).normal(0, 150, 40)
+    history = [entry.model_copy(update={"grid_kw": FLAT}) for entry in erring(errors)]
+    plain, adjusted = (under(rule, history, penalty_risk=0.1)[1] for rule in (TWO_DAYS, ADJUSTED))
+    assert max(bids_of(plain)) < 450 and bids_of(adjusted) == [500, 500]
+    assert adjusted.outlook.pay_p10 == pytest.approx(1000, abs=0.01)
