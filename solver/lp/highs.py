@@ -154,12 +154,6 @@ class Lp(_ScaledProgram):
         self.offset = program.offset
         return self
 
-    def set_coefficients(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        """One entry of the matrix for each row and column, in pairs."""
-        scaled = values * self._column[columns] / self._row[rows]
-        for entry in zip(rows.tolist(), columns.tolist(), scaled.tolist(), strict=True):
-            self.highs.changeCoeff(*entry)
-
     def as_changed(self, program: Program) -> Program:
         """The program that this was made from, with the bounds and values that it has now."""
         return replace(

@@ -8,6 +8,7 @@ from solver.core.arrays import Floats
 from solver.devices.protocol import WITHIN_AN_INTERVAL
 from solver.lp.deadline import Deadline
 from solver.lp.highs import Lp
+from solver.lp.hull import hull_of
 from solver.market.regions import METER_KW
 from solver.model.bid_curve import largest_bid_kw
 from solver.strategies.expected.day_lp import PlantLp
@@ -54,40 +55,37 @@ class _IntervalsApart(PlantLp):
 
 
 class _Generous(PlantLp):
-    """Pays a dispatch at least what any curve could earn from it."""
+    """Pays a dispatch at least what any curve could earn from it. Slack is priced, and no more limited."""
 
-    def __init__(self, days: ScenarioDays, shortage: Floats, largest_bid_kw: Floats) -> None:
+    def __init__(self, days: ScenarioDays, shortage: Floats, reach: DeliveryRange) -> None:
         super().__init__(days, None, shortage)
-        groups, at = days.groups, self._at
-        self._above = self._add_columns(len(at))
-        self._delivery_rows = self._add_rows(self._load[at], self._each(self._above))
-        counted = self._add_columns(len(at))
-        self._chord_rows = self._add_rows(self._each(counted), self._each(self._above, -1))
-        pay, lines = self._add_columns(len(groups), objective=self._price), []
-        summed = groups.sums[:, at] @ self._each(counted)
-        for band in groups.terms.regions.envelope().bands:
-            rows = self._add_rows(self._each(pay), -band.slope * summed)
-            lines.append((rows, band.intercept * (groups.sums @ largest_bid_kw)))
-        self.lp = Lp(self.program)
-        for rows, high in [*lines, (self._chord_rows, 0 * at)]:
-            self.lp.bound_rows(rows, -np.inf, high)
-
-    def most(self, day: int, least_kw: Floats, most_kw: Floats, deadline: Deadline) -> float:
-        """An interval counts its delivery or, with no bid, nothing. The chord of that lies above both."""
-        self.become(day)
-        least, most = np.minimum(least_kw[self._at], 0), np.maximum(most_kw[self._at], 0)
-        self.lp.bound_rows(self._delivery_rows, -np.inf, self._room_kw[day, self._at] - least)
-        slopes = np.divide(most, most - least, out=0 * most, where=most > 0)
-        self.lp.set_coefficients(
-            self._chord_rows, self._above, -np.where(most > 0, np.maximum(slopes, 1e-6), 0)
+        groups, at = days.groups, np.flatnonzero(reach.largest_bid_kw)
+        least, most = np.minimum(reach.least_kw.min(axis=0), 0)[at], reach.most_kw.max(axis=0)[at]
+        rank, rooms = int(self.program.switch.max(initial=0)) + 1, self._room_kw[:, at]
+        on = self._add_columns(len(at), high=1.0, block=at, switch=rank, unitless=True)
+        room = self._add_columns(len(at), low=rooms.min(axis=0), high=rooms.max(axis=0), block=at)
+        counted = self._add_columns(len(at), block=at)
+        self._add_rows(
+            self._each(counted), self._load[at], self._each(room, -1), self._each(on, -least), high=-least
         )
+        self._add_rows(self._each(counted), self._each(on, -np.maximum(most, 0)), high=0.0)
+        pay = self._add_columns(len(groups), objective=self._price, block=groups.last)
+        for band in groups.terms.regions.envelope().bands:
+            summed = groups.sums[:, at] @ self._each(counted, -band.slope)
+            self._add_rows(self._each(pay), summed, high=band.intercept * (groups.sums @ reach.largest_bid_kw))
+        # Marked as switches, these keep their columns in the hull, so that each day can fix them.
+        self._given, self._values = np.append(self._inputs, room), np.hstack([days.inputs, rooms])
+        switch = self.program.switch.copy()
+        switch[self._given] = rank + 1
+        self.lp = Lp(hull_of(replace(self.program, switch=switch), [rank]).program)
+
+    def most(self, day: int, deadline: Deadline) -> float:
+        self.lp.fix(self._given, self._values[day])
         return self.lp.optimise(deadline)
 
 
 def upper_bound(days: ScenarioDays, reach: DeliveryRange, shortage: Floats, deadline: Deadline) -> float:
     """Each scenario has a curve and modes of its own."""
-    generous, open_ = _Generous(days, shortage, reach.largest_bid_kw), reach.largest_bid_kw > 0
-    totals = np.array(
-        [generous.most(n, reach.least_kw[n], reach.most_kw[n] * open_, deadline) for n in days.order[1:]]
-    )
+    generous = _Generous(days, shortage, reach)
+    totals = np.array([generous.most(n, deadline) for n in days.order[1:]])
     return days.objective.of(totals) if np.isfinite(totals).all() else np.inf

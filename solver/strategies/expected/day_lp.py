@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.devices.protocol import Kind
-from solver.lp.branching import dive
+from solver.lp.branching import clashing, dive
 from solver.lp.deadline import Deadline
 from solver.lp.highs import Lp
 from solver.lp.milp import solve_milp
@@ -60,18 +61,17 @@ class PlantLp:
         self._room_kw = terms.sign * days.baseline_kw - load @ self._reduced.constants
         self._price = days.groups.price_per_kwh * terms.timeline.step_hours
 
-    def _add_columns(self, count: int, low: float = 0.0, objective: Floats | float = 0.0) -> Ints:
-        self.program = self.program.with_columns(count, low=low, objective=objective)
+    def _add_columns(self, count: int, **fields: ArrayLike) -> Ints:
+        self.program = self.program.with_columns(count, **fields)
         return np.arange(self.program.width - count, self.program.width)
 
-    def _add_rows(self, *terms: Matrix) -> Ints:
-        """Free at first."""
+    def _add_rows(self, *terms: Matrix, high: ArrayLike = np.inf) -> Ints:
         first, matrix = len(self.program.row_low), sum(widened(each, self.program.width) for each in terms)
-        self.program = self.program.with_rows(matrix, -np.inf, np.inf)
+        self.program = self.program.with_rows(matrix, -np.inf, high)
         return np.arange(first, len(self.program.row_low))
 
-    def _each(self, columns: Ints, weight: float = 1.0) -> Matrix:
-        return picking(columns, self.program.width, weight)
+    def _each(self, columns: Ints, weights: ArrayLike = 1.0) -> Matrix:
+        return picking(columns, self.program.width, weights)
 
     def become(self, day: int) -> None:
         self.lp.fix(self._inputs, self.days.inputs[day])
@@ -136,7 +136,7 @@ class DayLp(PlantLp):
     def solve(self, deadline: Deadline, *, one_way: bool = True) -> DayDispatch:
         """Unless `one_way`, a storage may charge and discharge at once."""
         x = self.lp.solve(deadline)
-        if x is not None and one_way:
+        if x is not None and one_way and len(clashing(self.lp, x, self.program.exclusive)):
             x = dive(self.lp, self._at[:0], self.program.exclusive, x, deadline)
         if x is None:
             program = replace(self.lp.as_changed(self.program), integer=0 * self.program.integer > 0)
@@ -144,6 +144,14 @@ class DayLp(PlantLp):
         if x is None:
             raise no_dispatch()
         return self._read(x)
+
+    def marginal_costs(self, deadline: Deadline) -> tuple[float, Floats]:
+        """The day's value, and what each group's last kW of delivery costs, as a share of its price."""
+        value = self.lp.optimise(deadline)
+        if value == -np.inf:
+            raise no_dispatch()
+        costs = -self.lp.row_prices()[self._sum_rows]
+        return value, np.divide(costs, self._price, out=0 * costs, where=self._price > 0)
 
     def evenest(self, like: DayDispatch, deadline: Deadline) -> DayDispatch:
         """Of the best dispatches, the calmest. It leaves the LP unfit for further days."""

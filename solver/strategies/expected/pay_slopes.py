@@ -1,6 +1,7 @@
 """Concave stand-ins for the rule's pay, which a linear program takes as bounds and prices alone."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,9 +33,18 @@ def piece_count(regions: PaymentRegions) -> int:
 
 def aiming(groups: SettlementGroups, bid_kw: Floats, aims: Ints, ramp: float) -> PaySlopes:
     """Each group is paid as in the region that it aims at. The cliff below becomes a `ramp` of that ratio."""
-    regions = groups.terms.regions
-    lows, lengths = np.zeros(len(regions.all)), np.zeros((len(regions.all), piece_count(regions)))
-    slopes = np.zeros((len(regions.all), piece_count(regions) + 1))
+    ratios = _by_region(groups.terms.regions, ramp)
+    total, margin = groups.sums @ bid_kw, METER_KW * (groups.sums @ (bid_kw > 0))
+    lengths = _times(ratios.lengths_kw[aims], total)
+    lengths[:, 0] = np.maximum(lengths[:, 0] - margin, 0)
+    return PaySlopes(ratios.origin_kw[aims] * total + margin, lengths, ratios.slopes[aims])
+
+
+@lru_cache(maxsize=8)
+def _by_region(regions: PaymentRegions, ramp: float) -> PaySlopes:
+    """For a bid of 1 kW."""
+    count, pieces = len(regions.all), piece_count(regions)
+    lows, lengths, slopes = np.zeros(count), np.zeros((count, pieces)), np.zeros((count, pieces + 1))
     for n, region in enumerate(regions.all):
         lows[n], bands = region.low if n else min(region.high, 0.0), region.bands
         edges = [lows[n], *(band.from_ratio or 0.0 for band in bands[1:]), region.high]
@@ -44,10 +54,7 @@ def aiming(groups: SettlementGroups, bid_kw: Floats, aims: Ints, ramp: float) ->
             below = regions.all[n - 1].bands[0]
             jump = bands[0].factor(region.low) - below.factor(region.low)
             slopes[n, 0] = max(bands[0].slope, below.slope) + max(jump, 0.0) / ramp
-    total, margin = groups.sums @ bid_kw, METER_KW * (groups.sums @ (bid_kw > 0))
-    lengths = _times(lengths[aims], total)
-    lengths[:, 0] = np.maximum(lengths[:, 0] - margin, 0)
-    return PaySlopes(lows[aims] * total + margin, lengths, slopes[aims])
+    return PaySlopes(lows, lengths, slopes)
 
 
 def exploring(groups: SettlementGroups, bid_kw: Floats, share: float, *, pressed: bool) -> PaySlopes:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.core.arrays import Flags, Floats
+from solver.core.arrays import Flags, Floats, Ints
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
@@ -57,12 +57,17 @@ def _levels(supply: Supply, part: Flags, bid_kw: Floats, least: float, most: flo
     return np.concatenate([terms.round_down(crossings), terms.round_up(crossings), [least, most]])
 
 
-def _parts(terms: Terms) -> Iterator[Flags]:
-    """Whole windows, the shortest runs that may be bid, and then whatever may differ from its neighbours."""
-    count, joined = len(terms.sign), np.diff(terms.bid_block) == 0
+def level_units(terms: Terms) -> Ints:
+    """Intervals that must carry one bid share a number: a block, or a group whose prices differ."""
+    joined = np.diff(terms.bid_block) == 0
     for number in np.unique(terms.judged[1:][np.diff(terms.price_per_kwh) != 0]):
         joined |= (terms.judged[1:] == number) & (terms.judged[:-1] == number)
-    units = np.append(0, np.cumsum(~joined))
+    return np.append(0, np.cumsum(~joined))
+
+
+def _parts(terms: Terms) -> Iterator[Flags]:
+    """Whole windows, the shortest runs that may be bid, and then whatever may differ from its neighbours."""
+    count, units = len(terms.sign), level_units(terms)
     spans = [np.flatnonzero(terms.window == number) for number in range(terms.window.max() + 1)]
     for length in dict.fromkeys((terms.min_run, 1)):
         spans += [np.arange(first, first + length) for first in range(count - length + 1)]

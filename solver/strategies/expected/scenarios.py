@@ -32,9 +32,15 @@ class MeanCvar:
 
     def of_each(self, totals: Floats) -> Floats:
         """The days are the last axis."""
-        count = totals.shape[-1]
+        return np.asarray(np.sort(totals) @ self._by_rank(totals.shape[-1]))
+
+    def weights(self, totals: Floats) -> Floats:
+        """How much each day counts."""
+        return self._by_rank(len(totals))[np.argsort(np.argsort(totals))]
+
+    def _by_rank(self, count: int) -> Floats:
         parts = np.clip(self.share * count - np.arange(count), 0, 1) / (self.share * count)
-        return np.asarray((1 - self.weight) * totals.mean(axis=-1) + self.weight * np.sort(totals) @ parts)
+        return np.asarray((1 - self.weight) / count + self.weight * parts)
 
 
 class ScenarioDays:

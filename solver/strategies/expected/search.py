@@ -8,15 +8,18 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.lp.deadline import Deadline
 from solver.lp.milp import solve_milp
+from solver.market.curve_check import curve_violations
+from solver.market.obligation import Obligation
 from solver.strategies.expected.bound import DeliveryRange
+from solver.strategies.expected.climbing import climb
 from solver.strategies.expected.day_lp import DayDispatch, DayLp
 from solver.strategies.expected.pay_slopes import exploring
 from solver.strategies.expected.refit import refit
-from solver.strategies.expected.settling import SettledCurve, settle
+from solver.strategies.expected.settling import SettledCurve, giving_up, settle
 from solver.strategies.expected.supply import explore
 
 _STRETCH = 1.2
-_ROUNDS = 2
+_ROUNDS = 3
 
 
 class CurveSearch:
@@ -31,21 +34,26 @@ class CurveSearch:
         nothing = settle(self._lp, 0 * start_kw, self._deadline)
         self._idle = [day.dispatch for day in nothing.days]
         self.offer(nothing)
-        self._round(start_kw, start_kw)
-        if ((everywhere := self._everywhere(start_kw)) != start_kw).any():
-            self._round(everywhere, start_kw)
+        everywhere = self._everywhere(start_kw)
+        self._round(everywhere, start_kw)
+        if (everywhere != start_kw).any() and start_kw.any():
+            before = self.best
+            self._try(start_kw)
+            if self.best is not before:
+                self._round(start_kw, start_kw)
         self._change_modes()
-        for _ in range(_ROUNDS):
+        for _ in range(0 if self._days.are_many else _ROUNDS):
             assert self.best is not None
-            on_round(before := self.best.value)
+            on_round(before_value := self.best.value)
             self._round(self.best.bid_kw, self.best.bid_kw)
-            if self.best.value - before < worthwhile:
+            if self.best.value - before_value < worthwhile:
                 return
 
     def offer(self, curve: SettledCurve) -> None:
         """It must leave the forecast served, and within the limit on counter moves."""
         if curve.lp.shortage[-1] or self._forced(curve).any():
             return
+        curve = curve if self._days.are_many else giving_up(curve, self._deadline)
         if self.best is None or curve.value > self.best.value + 1e-9 * abs(curve.value):
             self.best, self._lp = curve, curve.lp
 
@@ -56,8 +64,17 @@ class CurveSearch:
     def _round(self, around_kw: Floats, from_kw: Floats) -> None:
         if not around_kw.any():
             return
-        supply = explore(self._lp, _STRETCH * around_kw, self._idle, self._deadline)
-        bid_kw = refit(supply, self._days.objective, from_kw, self._reach.largest_bid_kw * (around_kw > 0))
+        largest = self._reach.largest_bid_kw * (around_kw > 0)
+        climbed = climb(self._lp, around_kw, largest, self._deadline)
+        if self._allows(climbed):
+            self._try(from_kw := climbed)
+        supply = explore(self._lp, _STRETCH * climbed, self._idle, self._deadline)
+        self._try(refit(supply, self._days.objective, from_kw, largest))
+
+    def _allows(self, bid_kw: Floats) -> bool:
+        return not any(curve_violations(Obligation(self._terms, bid_kw, 0 * bid_kw)))
+
+    def _try(self, bid_kw: Floats) -> None:
         assert self.best is not None
         if not bid_kw.any() or (bid_kw == self.best.bid_kw).all():
             return

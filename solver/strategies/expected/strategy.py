@@ -16,7 +16,7 @@ from solver.strategies.expected.day_lp import DayLp
 from solver.strategies.expected.exact import search_exactly
 from solver.strategies.expected.scenarios import ScenarioDays
 from solver.strategies.expected.search import CurveSearch
-from solver.strategies.expected.settling import SettledCurve, polished, settle
+from solver.strategies.expected.settling import SettledCurve, evenest_forecast, giving_up, settle
 from solver.strategies.run import BidRun, StrategyResult
 
 _SEARCH_TIME = 0.75
@@ -52,7 +52,8 @@ def expected(run: BidRun) -> StrategyResult:
     except TimeLimitError:
         timed_out = True
 
-    best = polished(search.best or settle(lp, start.bid_kw, NO_DEADLINE), run.deadline)
+    best = search.best or settle(lp, start.bid_kw, NO_DEADLINE)
+    best = evenest_forecast(giving_up(best, run.deadline), run.deadline)
     *settled, at_forecast = _audited(best)
     totals = np.array([each.total for each in settled])
     lower = days.objective.of(totals)

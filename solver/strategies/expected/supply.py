@@ -11,7 +11,7 @@ from solver.model.groups import SettlementGroups
 from solver.strategies.expected.day_lp import DayDispatch, DayLp
 from solver.strategies.expected.pay_slopes import exploring
 
-_OFFERS = ((0.5, False), (1.0, False), (1.0, True))
+_OFFERS = ((1.0, False), (1.0, True))
 """The share of the price that each pass pays, and whether it presses for the threshold."""
 _BLUR = np.array([-1.6, -0.55, 0.0, 0.55, 1.6])
 _BANDWIDTH = 0.9
@@ -54,12 +54,13 @@ class Supply:
         void = np.zeros(1, dtype=bool)
         if groups.terms.rule.tests_extreme_load:
             void = (self.delivered_kw[-1][:, used] < 0.5 * METER_KW) @ members > 0
+        bands = groups.terms.rule.bands
+        starts = np.array([band.from_ratio for band in bands[1:]], dtype=float)
+        slopes, intercepts = np.array([(band.slope, band.intercept) for band in bands]).T
         price, best = groups.price_per_kwh[chosen] * groups.terms.timeline.step_hours, []
         for delivered, spent in ((steps, cost), (edges, edge_cost)):
-            pay = regions.all[0].pay(delivered, bids)
-            for region in regions.all[1:]:
-                reached = delivered >= region.low * bids + 0.999 * METER_KW * count
-                pay = np.where(reached, region.pay(delivered, bids), pay)
+            band = np.searchsorted(starts, (delivered - 0.999 * METER_KW * count) / np.maximum(bids, 1e-9), "right")
+            pay = slopes[band] * delivered + intercepts[band] * bids
             pay = np.where(void, np.minimum(pay, regions.factor(0.0) * bids), pay) if void.any() else pay
             best.append((price * pay - spent).max(axis=0, initial=-np.inf))
         return np.asarray(np.maximum(*best).mean(axis=0))
