@@ -45,7 +45,7 @@ class SettlementGroups:
 
         Several curves at once add a first axis to both.
         """
-        sums, on = self._dense[chosen], bid_kw[..., None, :] > 0
+        sums, on = self.dense[chosen], bid_kw[..., None, :] > 0
         used = sums.any(axis=0)
         sums, on = sums[:, used].T, on[..., used]
         bids, delivered = bid_kw[..., None, used] @ sums, (delivered_kw[:, used] * on) @ sums
@@ -57,5 +57,5 @@ class SettlementGroups:
         return regions, pay @ self.price_per_kwh[chosen] * self.terms.timeline.step_hours
 
     @cached_property
-    def _dense(self) -> Floats:
+    def dense(self) -> Floats:
         return np.asarray(self.sums.toarray())

@@ -1,7 +1,7 @@
-"""The settlement rule in a program. Every row of kind PAYMENT is written here.
+"""The settlement rule in a model. Every row of kind PAYMENT is written here.
 
 `pay_kept` is for deliveries that are required to reach the threshold, where pay is concave. `pay_exactly`
-adds the penalties, with a binary for each region. `pay_at_most` and `pay_under` give bounds.
+adds the penalties, with a binary for each region. `pay_under` gives bounds.
 """
 
 from __future__ import annotations
@@ -51,14 +51,6 @@ def pay_kept(
     regions = groups.terms.regions
     low = -np.inf if regions.factor(regions.kept.low) < 0 else 0.0
     pay_under(builder, PAY, regions.kept.lines(delivered, bid), groups.price_per_kwh, groups.last, low)
-
-
-def pay_at_most(
-    builder: ModelBuilder, groups: SettlementGroups, delivered: cp.Expression, largest_bid: Floats
-) -> None:
-    """At least what any bid up to the largest could earn from the same delivery."""
-    lines = groups.terms.regions.envelope().lines(delivered, largest_bid)
-    pay_under(builder, PAY, lines, groups.price_per_kwh, groups.last, low=0.0)
 
 
 def pay_exactly(

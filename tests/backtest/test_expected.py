@@ -109,7 +109,35 @@ def test_a_day_that_cannot_be_served_is_priced_and_reported():
     assert "scenarios_not_served" in codes(result)
 
 
-def test_the_mode_suits_the_scenarios_and_not_the_forecast_alone():
+def test_each_scenario_is_settled_against_its_own_baseline(proven):
+    # The loads lie 300 kW apart, and so do the baselines: each day delivers 200 kW.
+    case = case_of([[350], [50]])
+    assert bid(case).expected_total == pytest.approx((62.4 + 50) / 2)
+    case["options"]["scenario_baselines_kw"] = [[850.0] * 24, [1150.0] * 24]
+    result = bid(case)
+    assert curve(result) == [200] and result.expected_total == pytest.approx(200)
+    assert result.solver.iterations[-1].upper == pytest.approx(200, abs=0.1)
+    assert {interval.baseline_kw for interval in result.intervals} == {1000}
+
+
+def test_a_baseline_below_the_load_costs_a_penalty_and_nothing_else(proven):
+    # The last day's baseline lies 200 kW below its load, which no device can mend.
+    baselines = [[1000.0] * 24] * 3 + [[700.0] * 24]
+    result = bid(case_of([[100]] * 4, options={"scenario_baselines_kw": baselines}))
+    assert curve(result) == [100] and result.expected_total == pytest.approx((3 * 100 - 200) / 4)
+    assert codes(result) == ["penalties_accepted"]
+
+
+def test_a_day_gives_up_one_hour_to_keep_the_other(proven):
+    # The bad day has 150 kWh for two bids of 100 kW. Spread evenly, it would lose both: 2 × −50.
+    battery = BATTERY | {"capacity_kwh": 150, "power_kw": 150}
+    result = bid(case_of([[0, 0]] + [[100, 100]] * 3, [battery], min_bid_kw=100, max_bid_kw=100))
+    assert curve(result) == [100, 100]
+    assert result.expected_total == pytest.approx((3 * 200 + 80 - 2 * 30) / 4, abs=0.01)
+
+
+@pytest.mark.parametrize("copies", [1, 15])
+def test_the_mode_suits_the_scenarios_and_not_the_forecast_alone(copies):
     turbine = {
         "type": "cchp",
         "name": "turbine",
@@ -137,7 +165,7 @@ def test_the_mode_suits_the_scenarios_and_not_the_forecast_alone():
     case = case_of([[0]], devices, {"price_per_kwh": 1.0}, windows=[])
     case["plant"]["gas"] = {"price_per_m3": 0.0, "kwh_per_m3": 10}
     case["forecast"]["series"] |= {"heat": [20] * 24, "cooling": [10] * 24}
-    case["options"]["scenarios"] = [{"cooling": [90] * 24}, {}]
+    case["options"]["scenarios"] = [{"cooling": [90] * 24}, {}] * copies
     result = bid(case)
     assert not any(result.dispatch["turbine"]["heating_mode"])
     assert result.expected_total == pytest.approx(-24 * (900 + 20))

@@ -25,8 +25,8 @@ class DeliveryRange:
     """By interval; zero where none is possible."""
 
     @classmethod
-    def of(cls, days: ScenarioDays, shortage: Floats, deadline: Deadline) -> "DeliveryRange":
-        ends = _IntervalsApart(days, shortage).ends_kw(deadline)
+    def of(cls, days: ScenarioDays, shortage: Floats) -> "DeliveryRange":
+        ends = _IntervalsApart(days, shortage).ends_kw()
         spare = 1e-7 * np.abs(ends).max() + METER_KW
         least, most = ends[0] - spare, ends[1] + spare
         return cls(
@@ -39,7 +39,7 @@ class _IntervalsApart(PlantLp):
         super().__init__(days, None, shortage, WITHIN_AN_INTERVAL)
         self.lp = Lp(replace(self.program, objective=self._load.sum(axis=0)))
 
-    def ends_kw(self, deadline: Deadline) -> Floats:
+    def ends_kw(self) -> Floats:
         ends, lp = np.zeros((2, *self._room_kw.shape)), self.lp
         for end, direction in zip(ends, (1, -1), strict=True):
             lp.set_objective(np.arange(self.program.width), direction * self._load.sum(axis=0))
@@ -48,7 +48,7 @@ class _IntervalsApart(PlantLp):
                 # Any one interval may take all of a day's shortage.
                 lp.bound(self._slack, 0, np.minimum(lp.high[self._slack], self.shortage[n]))
                 lp.bound_rows(self._shortage_row, -np.inf, np.inf)
-                if (x := lp.solve(deadline)) is None:
+                if (x := lp.solve()) is None:
                     raise no_dispatch()
                 end[n] = self._room_kw[n] - self._load @ x
         return ends
@@ -72,7 +72,9 @@ class _Generous(PlantLp):
         pay = self._add_columns(len(groups), objective=self._price, block=groups.last)
         for band in groups.terms.regions.envelope().bands:
             summed = groups.sums[:, at] @ self._each(counted, -band.slope)
-            self._add_rows(self._each(pay), summed, high=band.intercept * (groups.sums @ reach.largest_bid_kw))
+            self._add_rows(
+                self._each(pay), summed, high=band.intercept * (groups.sums @ reach.largest_bid_kw)
+            )
         # Marked as switches, these keep their columns in the hull, so that each day can fix them.
         self._given, self._values = np.append(self._inputs, room), np.hstack([days.inputs, rooms])
         switch = self.program.switch.copy()

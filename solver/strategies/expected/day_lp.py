@@ -1,7 +1,7 @@
 """One warm LP of a single day, which becomes any scenario under any curve by its bounds and prices alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -133,13 +133,12 @@ class DayLp(PlantLp):
             cost = self._price * groups.sizes * pay.slopes[:, 0] * tested
             lp.set_objective(self._excused, -(groups.sums.T @ cost)[self._at])
 
-    def solve(self, deadline: Deadline, *, one_way: bool = True) -> DayDispatch:
-        """Unless `one_way`, a storage may charge and discharge at once."""
+    def solve(self, deadline: Deadline) -> DayDispatch:
         x = self.lp.solve(deadline)
-        if x is not None and one_way and len(clashing(self.lp, x, self.program.exclusive)):
+        if x is not None and len(clashing(self.lp, x, self.program.exclusive)):
             x = dive(self.lp, self._at[:0], self.program.exclusive, x, deadline)
         if x is None:
-            program = replace(self.lp.as_changed(self.program), integer=0 * self.program.integer > 0)
+            program = self.lp.as_changed(self.program)
             x = solve_milp(program, self.days.run.worst_case_tolerance, deadline, needed=True).x
         if x is None:
             raise no_dispatch()
@@ -153,14 +152,20 @@ class DayLp(PlantLp):
         costs = -self.lp.row_prices()[self._sum_rows]
         return value, np.divide(costs, self._price, out=0 * costs, where=self._price > 0)
 
+    def own_columns(self, plant_x: Floats) -> Floats:
+        """Values of the plant's columns as values of this program's, with zeros for the market's."""
+        return np.pad(plant_x[self._reduced.kept], (0, self.program.width - self._reduced.program.width))
+
+    def plant_columns(self, x: Floats) -> Floats:
+        return self._reduced.restore(x[: self._reduced.program.width])
+
     def evenest(self, like: DayDispatch, deadline: Deadline) -> DayDispatch:
         """Of the best dispatches, the calmest. It leaves the LP unfit for further days."""
-        kept, more = self._reduced.kept, (0, self.program.width - self._reduced.program.width)
         self.lp.fix(self._against, 0)
-        x = solve_one_way(self.lp, self.program.exclusive, np.pad(like.x[kept], more), deadline)
+        x = solve_one_way(self.lp, self.program.exclusive, self.own_columns(like.x), deadline)
         if x is None:
             return like
-        weights = np.pad(self.days.run.plant.evenness_weights()[kept], more)
+        weights = self.own_columns(self.days.run.plant.evenness_weights())
         return self._read(evenest(self.lp.as_changed(self.program), self.lp, x, weights, deadline))
 
     def _read(self, x: Floats) -> DayDispatch:
@@ -168,7 +173,7 @@ class DayLp(PlantLp):
         against = np.zeros(len(delivered))
         against[self._at] = x[self._against]
         return DayDispatch(
-            self._reduced.restore(own),
+            self.plant_columns(x),
             delivered - self._load @ own,
             self._reduced.program.objective_value(own),
             against,

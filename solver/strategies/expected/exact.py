@@ -39,7 +39,7 @@ def search_exactly(
     days: ScenarioDays, reach: DeliveryRange, shortage: Floats, tolerance: float, deadline: Deadline
 ) -> ExactOutcome | None:
     """None if the problem is too large, or the scenarios are a sample that should not be fitted exactly."""
-    run, regions = days.run, days.groups.terms.regions
+    regions = days.groups.terms.regions
     if days.are_many or days.count * len(days.groups) * len(regions.all) > _SMALL:
         return None
     model = _with_exact_pay(days, reach)
@@ -61,8 +61,8 @@ def search_exactly(
         return ExactOutcome(None, outcome.bound, outcome.timed_out)
     x = reduced.restore(outcome.x)[whole.places]
     modes = np.round(x[0, model.columns_with_role("mode")])
-    lp = DayLp(days, modes, days.shortages(modes, run.deadline))
-    curve = settle(lp, curve_of(model, x[0]), run.deadline, x[:, picks].argmax(axis=1))
+    lp = DayLp(days, modes, days.shortages(modes, deadline.last))
+    curve = settle(lp, curve_of(model, x[0]), deadline.last, x[:, picks].argmax(axis=1))
     return ExactOutcome(curve, outcome.bound, outcome.timed_out)
 
 

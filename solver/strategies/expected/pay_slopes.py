@@ -31,20 +31,25 @@ def piece_count(regions: PaymentRegions) -> int:
     return len(_exploring_edges(regions))
 
 
-def aiming(groups: SettlementGroups, bid_kw: Floats, aims: Ints, ramp: float) -> PaySlopes:
+def aiming(groups: SettlementGroups, bid_kw: Floats, aims: Ints, ramp: Floats | float) -> PaySlopes:
     """Each group is paid as in the region that it aims at. The cliff below becomes a `ramp` of that ratio."""
-    ratios = _by_region(groups.terms.regions, ramp)
+    ratios, jumps = _by_region(groups.terms.regions)
     total, margin = groups.sums @ bid_kw, METER_KW * (groups.sums @ (bid_kw > 0))
-    lengths = _times(ratios.lengths_kw[aims], total)
+    lengths, slopes = _times(ratios.lengths_kw[aims], total), ratios.slopes[aims]
     lengths[:, 0] = np.maximum(lengths[:, 0] - margin, 0)
-    return PaySlopes(ratios.origin_kw[aims] * total + margin, lengths, ratios.slopes[aims])
+    slopes[:, 0] += jumps[aims] / ramp
+    return PaySlopes(ratios.origin_kw[aims] * total + margin, lengths, slopes)
 
 
-@lru_cache(maxsize=8)
-def _by_region(regions: PaymentRegions, ramp: float) -> PaySlopes:
-    """For a bid of 1 kW."""
+@lru_cache(maxsize=1)
+def _by_region(regions: PaymentRegions) -> tuple[PaySlopes, Floats]:
+    """For a bid of 1 kW: each region's pay, and the height of the cliff below it."""
     count, pieces = len(regions.all), piece_count(regions)
-    lows, lengths, slopes = np.zeros(count), np.zeros((count, pieces)), np.zeros((count, pieces + 1))
+    (lows, jumps), lengths, slopes = (
+        np.zeros((2, count)),
+        np.zeros((count, pieces)),
+        np.zeros((count, pieces + 1)),
+    )
     for n, region in enumerate(regions.all):
         lows[n], bands = region.low if n else min(region.high, 0.0), region.bands
         edges = [lows[n], *(band.from_ratio or 0.0 for band in bands[1:]), region.high]
@@ -52,21 +57,20 @@ def _by_region(regions: PaymentRegions, ramp: float) -> PaySlopes:
         slopes[n, : len(bands) + 1] = [band.slope for band in (bands[0], *bands)]
         if n:
             below = regions.all[n - 1].bands[0]
-            jump = bands[0].factor(region.low) - below.factor(region.low)
-            slopes[n, 0] = max(bands[0].slope, below.slope) + max(jump, 0.0) / ramp
-    return PaySlopes(lows, lengths, slopes)
+            jumps[n] = max(bands[0].factor(region.low) - below.factor(region.low), 0.0)
+            slopes[n, 0] = max(bands[0].slope, below.slope)
+    return PaySlopes(lows, lengths, slopes), jumps
 
 
-def exploring(groups: SettlementGroups, bid_kw: Floats, share: float, *, pressed: bool) -> PaySlopes:
-    """A `share` of the kept pay, continued below the threshold: steeply if `pressed`, and else as above."""
+def exploring(groups: SettlementGroups, bid_kw: Floats) -> PaySlopes:
+    """The kept pay, continued steeply below the threshold, and bent a little throughout."""
     regions = groups.terms.regions
     edges, kept = _exploring_edges(regions), regions.kept
     starts = [band.from_ratio or 0.0 for band in kept.bands[1:]]
     slopes = np.array([band.slope for band in kept.bands])[np.searchsorted(starts, edges, side="right")]
     # Where the rule pays a flat sum from the threshold up, more delivery still allows a larger bid.
-    slopes = share * np.where(edges < 1, np.maximum(slopes, regions.factor(1.0)), slopes)
-    if pressed:
-        slopes[edges < kept.low] = _PRESSED * max(slopes[0], regions.losing[-1].bands[0].slope / 2)
+    slopes = np.where(edges < 1, np.maximum(slopes, regions.factor(1.0)), slopes)
+    slopes[edges < kept.low] = _PRESSED * max(slopes[0], regions.losing[-1].bands[0].slope / 2)
     slopes = np.append(slopes[0], slopes) * (1 - _FLATTENING * np.arange(len(edges) + 1))
     total = groups.sums @ bid_kw
     lengths = _times(np.diff(edges, append=np.inf)[None], total)

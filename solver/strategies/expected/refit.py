@@ -23,7 +23,7 @@ def refit(supply: Supply, objective: MeanCvar, bid_kw: Floats, largest_kw: Float
         least, most = terms.min_bid_kw[part].max(), terms.round_down(largest_kw[part]).min()
         touched = groups.sums @ part > 0
         elsewhere = supply.idle_totals + gains[:, ~touched].sum(axis=1)
-        levels = _levels(supply, part, bid_kw, least, most)
+        levels = _levels(supply, part, least, most)
         for _ in range(2 if len(supply.blur) > 1 else 1):
             levels = np.unique(np.append(0.0, np.clip(levels, least, most) if least <= most else []))
             curves = np.vstack([bid_kw, np.where(part, levels[:, None], bid_kw)])
@@ -42,13 +42,13 @@ def refit(supply: Supply, objective: MeanCvar, bid_kw: Floats, largest_kw: Float
     return bid_kw
 
 
-def _levels(supply: Supply, part: Flags, bid_kw: Floats, least: float, most: float) -> Floats:
+def _levels(supply: Supply, part: Flags, least: float, most: float) -> Floats:
     """Pay is linear in a bid until some day crosses an edge of the rule, so only those bids need trying.
 
     Blurred days have no sharp edges, and a few levels across their range will do.
     """
     terms = supply.groups.terms
-    reached = supply.delivered_kw[-2:, :, part].mean(axis=2)
+    reached = supply.most_kw[:, part].mean(axis=1)
     crossings = np.divide.outer(reached - METER_KW, terms.regions.edges).ravel()
     if len(supply.blur) > 1 and len(crossings):
         low, high = np.clip([0.9 * crossings.min(), np.quantile(crossings, 0.8)], least, max(least, most))

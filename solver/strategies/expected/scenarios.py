@@ -95,14 +95,14 @@ class ScenarioDays:
             program = plant.priced(plant.priced(program, "slack", price), "terminal_slack", price)
         return program if modes is None else program.fixed(plant.columns_with_role("mode"), modes)
 
-    def shortages(self, modes: Floats, deadline: Deadline) -> Floats:
-        """For each day, the least weighted slack with which these modes get through it."""
+    def shortages(self, modes: Floats, deadline: Deadline, only: int | None = None) -> Floats:
+        """For each day, or `only` one, the least weighted slack with which these modes get through it."""
         plant, least = self.run.plant, np.zeros(self.count + 1)
         program = replace(self.plant_program(modes, short=True), objective=-plant.shortage_weights())
         is_input = plant.columns_with_role("input")
         reduced = reduce(replace(program, offset=0.0), is_input)
         lp, inputs = Lp(reduced.program), np.flatnonzero(is_input[reduced.kept])
-        for n in self.order:
+        for n in self.order if only is None else [only]:
             lp.fix(inputs, self.inputs[n])
             if (shortage := -lp.optimise(deadline)) == np.inf:
                 raise no_dispatch()

@@ -35,8 +35,9 @@ class _Settled:
 def expected(run: BidRun) -> StrategyResult:
     days, start = ScenarioDays(run), deterministic(run)
     modes = np.round(start.x[start.model.columns_with_role("mode")])
-    shortage = np.append(days.shortages(modes, run.deadline)[:-1], 0.0)
-    lp, reach = DayLp(days, modes, shortage), DeliveryRange.of(days, shortage, run.deadline)
+    # Once there is a start there is an answer, so what it cannot do without may pass the time limit.
+    shortage = np.append(days.shortages(modes, NO_DEADLINE)[:-1], 0.0)
+    lp, reach = DayLp(days, modes, shortage), DeliveryRange.of(days, shortage)
     tolerance = _CLOSER * run.tolerance(start.model.program.objective_value(start.x))
     deadline, upper, timed_out = run.deadline.share(_SEARCH_TIME), np.inf, start.timed_out
     search = CurveSearch(lp, reach, deadline)
@@ -46,13 +47,16 @@ def expected(run: BidRun) -> StrategyResult:
             if exact.curve:
                 search.offer(exact.curve)
             # A bound below a curve that is in hand proves nothing.
-            known = search.best.value if search.best else -np.inf
-            upper = exact.bound if exact.bound > known - 1e-4 * abs(known) - tolerance else np.inf
+            if exact.bound > search.value - 1e-4 * abs(search.value) - tolerance:
+                upper = exact.bound
             timed_out |= exact.timed_out
     except TimeLimitError:
         timed_out = True
 
-    best = search.best or settle(lp, start.bid_kw, NO_DEADLINE)
+    best = search.best
+    if best is None or (timed_out and not best.bid_kw.any()):
+        first = settle(lp, start.bid_kw, NO_DEADLINE)
+        best = first if first.value > search.value or best is None else best
     best = evenest_forecast(giving_up(best, run.deadline), run.deadline)
     *settled, at_forecast = _audited(best)
     totals = np.array([each.total for each in settled])
