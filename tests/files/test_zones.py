@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from app.files import read_history
+from app.files import read_day, read_history
 from app.files.options import zone_named
 from tests.files.tables import DAY, PLANT, TIMES, VALUES, lines, read, rows, workbook
 from tests.files.test_no_guess import asked
@@ -173,3 +173,9 @@ def test_a_cover_sheet_that_speaks_of_other_data():
 def test_nem_time_has_no_summer_time():
     data = file(["Times in NEM time"], "time", "UTC+10", "Australia/Sydney", WINTER)
     assert read(data, WINTER, "Australia/Sydney").values == VALUES
+
+
+def test_an_iso_stamp_without_seconds_has_a_western_offset_and_is_no_range():
+    rows = "".join(f"2019-01-01T{hour:02}:00-08:00,{hour}\n" for hour in range(24))
+    reading = read_day(f"time,load_kw\n{rows}".encode(), day=date(2019, 1, 1), timezone="America/Los_Angeles")
+    assert reading.values == list(range(24))
