@@ -10,6 +10,7 @@ import typer
 from app.cli.backtest import backtest
 from app.cli.backup import backup, restore
 from app.cli.bid import bid
+from app.cli.forecast import forecast
 from app.cli.keys import keys
 from app.cli.migrate import migrate
 from app.cli.read import read
@@ -45,6 +46,7 @@ def _root(
 
 # Commands, in the order of --help.
 cli.command()(serve)
+cli.command()(forecast)
 cli.command()(bid)
 cli.command()(settle)
 cli.command()(study)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from app.files.documents import load_document, parse_document
+    from app.files.every_column import EveryColumn, every_series, read_every_column
     from app.files.file_reading import FileReading
     from app.files.history import read_history
     from app.files.limits import MAX_BYTES
@@ -35,6 +36,7 @@ __all__ = [
     "MEDIA_TYPES",
     "CurveLayout",
     "DayReading",
+    "EveryColumn",
     "FileError",
     "FileReading",
     "Format",
@@ -42,12 +44,14 @@ __all__ = [
     "TemplateKind",
     "WeatherDays",
     "content_disposition",
+    "every_series",
     "is_table",
     "load_document",
     "parse_document",
     "read_award",
     "read_bytes",
     "read_day",
+    "read_every_column",
     "read_forecast",
     "read_history",
     "read_measurements",
@@ -62,7 +66,18 @@ __all__ = [
 
 
 # Lightest first: a command's --help needs only the options, and `peakbid read` no solver.
-_MODULES = ("options", "limits", "source", "documents", "preview", "reading", "weather", "history", "writing")
+_MODULES = (
+    "options",
+    "limits",
+    "source",
+    "documents",
+    "preview",
+    "reading",
+    "weather",
+    "history",
+    "writing",
+    "every_column",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -40,7 +40,7 @@ def nature_of(rows: Floats, working: Flags) -> Nature:
         return "net"
     hours = np.arange(rows.shape[1]) * 24 / rows.shape[1]
     high = np.nan_to_num(quantile_of_known(np.abs(rows).T, 0.9))
-    if high[(hours < 3) | (hours >= 23)].max() > 0.03 * peak or not 9 <= hours[high.argmax()] <= 16:
+    if high[_night(len(hours))].max() > 0.03 * peak or not 9 <= hours[high.argmax()] <= 16:
         return "load"
     peaks = np.fmax.reduce(rows, axis=1)
     on, off = (peaks[days & (peaks >= 0)] for days in (working, ~working))
@@ -70,10 +70,15 @@ def cleaned(rows: Floats, nature: Nature, working: Flags) -> tuple[Floats, dict[
     return np.where(outages | stuck, np.nan, rows), {"outage": outages, "stuck": stuck, "spike": spikes}
 
 
+def _night(columns: int) -> Flags:
+    hours = np.arange(columns) * 24 / columns
+    return (hours < 3) | (hours >= 23)
+
+
 def _dark_at_night(rows: Floats, peak: float) -> Floats:
     """An inverter reads a little off zero at night, or writes nothing."""
-    never_lit = ~(quantile_of_known(rows.T, 0.98) > 0.02 * peak)
-    rows = np.where((rows <= 0.005 * peak) | (never_lit & np.isfinite(rows)), 0, rows)
+    noise = quantile_of_known(rows[:, _night(rows.shape[1])].reshape(1, -1), 0.99)[0]
+    rows = np.where(rows <= np.clip(1.5 * np.nan_to_num(noise), 0.0005 * peak, 0.03 * peak), 0, rows)
     known, columns = np.isfinite(rows), np.arange(rows.shape[1])
     first, last = known.argmax(axis=1), len(columns) - 1 - known[:, ::-1].argmax(axis=1)
     days, noon = np.arange(len(rows)), len(columns) // 2
