@@ -3,6 +3,7 @@
 from solver.workflows.awarding import assess_award
 from solver.workflows.bidding import baseline, bid
 from solver.workflows.from_history import (
+    DEFAULT_RISK,
     bid_from_history,
     check_history_length,
     check_open_case,
@@ -14,6 +15,7 @@ from solver.workflows.redispatching import redispatch
 from solver.workflows.settling import early_notices, history_day, settle
 
 __all__ = [
+    "DEFAULT_RISK",
     "assess_award",
     "baseline",
     "bid",
