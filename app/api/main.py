@@ -24,6 +24,7 @@ from app.api.routes import (
     history_bids,
     markets,
     plants,
+    track_record,
 )
 from app.api.schema import build_schema
 from app.api.waiting import Waiter
@@ -33,7 +34,20 @@ from app.services.job_kinds import KINDS
 from app.settings import Settings
 from app.web import main as web
 
-_V1 = (plants, announcements, forecasts, bids, day, history, history_bids, backtests, fleet, markets, files)
+_V1 = (
+    plants,
+    announcements,
+    forecasts,
+    bids,
+    day,
+    history,
+    history_bids,
+    track_record,
+    backtests,
+    fleet,
+    markets,
+    files,
+)
 _THREADS = 80
 """More than can wait for the processes of `app.jobs.quick`, so that plain requests always find one."""
 
