@@ -31,7 +31,7 @@ def serve(
         typer.Option(min=0, help="Bids to solve at once, without a broker.", show_default="one a core"),
     ] = None,
     example: Annotated[
-        bool, typer.Option("--example", help="Store the example plant and bid for it.")
+        bool, typer.Option("--example", help="Store a plant with a made-up history, and bid for it.")
     ] = False,
 ) -> None:
     """Migrate the database, then run the API with its own workers."""
