@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import func, select
+from sqlalchemy import case, func, select
 from sqlalchemy.orm import Session
 
 from app.db.tables.announcement import AnnouncementRow
@@ -14,10 +14,18 @@ from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.services.bid_documents import BidState
-from app.services.bid_jobs import case_document
+from app.services.bid_jobs import awaits_case, case_document
 from app.services.bids import bid_state
+from app.services.history_reading import latest_interval_minutes
+from app.services.plants import latest_plant
 from app.services.scope import Scope
-from solver.schemas import Case
+from solver.learning import NEEDED_DAYS, days_for_risk
+from solver.schemas import Case, OpenCase
+from solver.workflows import DEFAULT_RISK
+
+DAYS_FOR_FORECAST = NEEDED_DAYS
+DAYS_FOR_USUAL_RISK = NEEDED_DAYS + days_for_risk(DEFAULT_RISK)
+"""The first days have no forecast, and so no error to learn from."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class PlantName:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ComingDay:
     """An announcement that a plant can still answer; or its tomorrow, if nothing is announced for that."""
 
     plant: PlantName
@@ -66,7 +74,7 @@ class Unsettled:
 @dataclass(frozen=True)
 class Agenda:
     plants: dict[str, PlantName]
-    coming: list[Outlook]
+    coming: list[ComingDay]
     """Those that are still to be submitted come first, and among them the soonest due."""
     lapsed: list[BidState]
     """Bids of record for today or later whose announcement was superseded or cancelled."""
@@ -103,11 +111,13 @@ def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
     for row in bids:
         answers[row.plant_id, row.announcement_id].append(row)
     in_use = [plant for plant in plants.values() if not plant.archived]
-    coming = [outlook for plant in in_use for outlook in _outlooks(plant, now, announcements, answers)]
+    coming = [
+        coming_day for plant in in_use for coming_day in _coming_days(plant, now, announcements, answers)
+    ]
     of_record = [row for row in bids if row.submitted_at]
     return Agenda(
         plants=plants,
-        coming=sorted(coming, key=lambda outlook: (not outlook.is_open(now), outlook.due)),
+        coming=sorted(coming, key=lambda coming_day: (not coming_day.is_open(now), coming_day.due)),
         lapsed=[bid_state(row) for row in of_record if row.announcement_status != "current"],
         today=[bid_state(row) for row in of_record if row.day == today[row.plant_id]],
         failures=[
@@ -120,12 +130,27 @@ def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
     )
 
 
-def _outlooks(
+def open_announcements(scope: Scope, *, plant_id: str, now: datetime) -> list[ComingDay]:
+    """Those that the plant can still answer, soonest due first."""
+    row, plant = latest_plant(scope, plant_id)
+    name = PlantName(row.id, plant.name, plant.timezone, plant.currency, row.archived_at is not None)
+    first, answers = name.today(now), defaultdict[tuple[str, str], list[BidRow]](list)
+    with scope.read() as session:
+        ahead = scope.select(AnnouncementRow).where(AnnouncementRow.day >= first)
+        announcements = {each.id: each for each in session.scalars(ahead.order_by(AnnouncementRow.id))}
+        own = BidRow.plant_id == row.id, BidRow.day >= first, BidRow.status != "cancelled"
+        for bid in session.scalars(scope.select(BidRow).where(*own).order_by(BidRow.id.desc())):
+            answers[row.id, bid.announcement_id].append(bid)
+    found = () if name.archived else _coming_days(name, now, announcements, answers)
+    return sorted((each for each in found if each.is_open(now)), key=lambda each: each.due)
+
+
+def _coming_days(
     plant: PlantName,
     now: datetime,
     announcements: Mapping[str, AnnouncementRow],
     answers: Mapping[tuple[str, str], Sequence[BidRow]],
-) -> Iterator[Outlook]:
+) -> Iterator[ComingDay]:
     today = plant.today(now)
     fitting = [
         row
@@ -142,7 +167,7 @@ def _outlooks(
             earlier = next(iter(answers.get((plant.id, before.id), ())), None)
             before = announcements.get(before.supersedes or "")
         closes_at = row.announcement.get("closes_at")
-        outlook = Outlook(
+        coming_day = ComingDay(
             plant=plant,
             day=row.day,
             announcement_id=row.id,
@@ -151,11 +176,11 @@ def _outlooks(
             bid=bid_state(bid) if bid else None,
             earlier_bid_id=earlier.id if earlier else None,
         )
-        if row.day > today or (row.day == today and outlook.is_open(now)):
-            yield outlook
+        if row.day > today or (row.day == today and coming_day.is_open(now)):
+            yield coming_day
     tomorrow = today + timedelta(days=1)
     if all(row.day != tomorrow for row in fitting):
-        yield Outlook(plant, tomorrow)
+        yield ComingDay(plant, tomorrow)
 
 
 def _unsettled(scope: Scope, session: Session) -> list[Unsettled]:
@@ -183,16 +208,38 @@ def count_submitted(scope: Scope, *, announcement_id: str) -> int:
         return session.execute(select(func.count(BidRow.submitted_at)).where(*under)).scalar_one()
 
 
-def history_extent(scope: Scope, *, plant_id: str) -> tuple[int, date | None, date | None]:
+def history_counts(scope: Scope) -> dict[str, int]:
+    """How many days of history each plant has, counted no further than a bid needs."""
+    some = select(HistoryRow.day).where(HistoryRow.plant_id == PlantRow.id).correlate(PlantRow)
+    enough = some.order_by(HistoryRow.day).offset(DAYS_FOR_USUAL_RISK - 1).limit(1).scalar_subquery()
+    count = some.with_only_columns(func.count()).scalar_subquery()
+    query = scope.select(PlantRow).with_only_columns(
+        PlantRow.id, case((enough.is_(None), count), else_=DAYS_FOR_USUAL_RISK)
+    )
+    with scope.read() as session:
+        return dict(session.execute(query).all())
+
+
+def history_extent(
+    scope: Scope, *, plant_id: str, before: date | None = None
+) -> tuple[int, date | None, date | None]:
     """How many days of history a plant has, and the first and last."""
     with scope.read() as session:
         plant = scope.get(session, PlantRow, plant_id)
         query = select(func.count(), func.min(HistoryRow.day), func.max(HistoryRow.day))
-        count, first, last = session.execute(query.where(HistoryRow.plant_id == plant.id)).one()
+        query = query.where(HistoryRow.plant_id == plant.id, HistoryRow.day < (before or date.max))
+        count, first, last = session.execute(query).one()
     return count, first, last
 
 
-def get_given_case(scope: Scope, *, bid_id: str) -> Case:
-    """A bid's inputs as they were posted, before anything was learned from the history."""
+def get_case_so_far(scope: Scope, *, bid_id: str) -> Case | OpenCase:
+    """What a bid is solved from; until the history has completed that, what was posted, with its interval."""
     with scope.read() as session:
-        return Case.model_validate(case_document(session, scope.get(session, BidRow, bid_id), as_given=True))
+        row = scope.get(session, BidRow, bid_id)
+        document = case_document(session, row)
+        if not awaits_case(session, row):
+            return Case.model_validate(document)
+        posted = OpenCase.model_validate(document)
+        minutes = posted.forecast.interval_minutes or latest_interval_minutes(session, row.plant_id, posted)
+    forecast = posted.forecast.model_copy(update={"interval_minutes": minutes})
+    return posted.model_copy(update={"forecast": forecast})

@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import TypeVar
 
 from solver.core import InputError, Timeline
-from solver.schemas import Case
+from solver.schemas import Case, OpenCase
 
 _T = TypeVar("_T")
 INTERVALS = (60, 30, 15, 5)
@@ -23,8 +23,9 @@ class Clock:
     timeline: Timeline
 
     @classmethod
-    def of(cls, case: Case) -> "Clock":
-        return cls(Timeline(case.announcement.day, case.plant.timezone, case.forecast.interval_minutes))
+    def of(cls, case: Case | OpenCase) -> "Clock":
+        minutes = case.forecast.interval_minutes or 60
+        return cls(Timeline(case.announcement.day, case.plant.timezone, minutes))
 
     def __len__(self) -> int:
         return len(self.timeline)

@@ -60,6 +60,20 @@ FIELDS = {
     "tests_extreme_load": N_("Test the highest or lowest load"),
     "measured": N_("Measured"), "cursor": N_("Page"), "minutes": N_("Interval"),
     "encoding": N_("Encoding"), "delimiter": N_("Delimiter"),
+    "calendar": N_("Calendar"), "region": N_("Region"), "weekend": N_("Weekend"),
+    "holidays": N_("Holidays"), "make_up_days": N_("Make-up working days"),
+    "baseline_rule": N_("Baseline rule"), "own_baseline_rule": N_("Your own baseline rule"),
+    "look_back_days": N_("Look back"), "notice_days": N_("Pass over the last"),
+    "working": N_("On a working day"), "non_working": N_("On any other day"),
+    "of_days": N_("Like days looked at"), "keep_days": N_("Of them, averaged"), "keep": N_("Which of them"),
+    "min_days": N_("Fewest that will do"), "rank_by": N_("Ranked by import over"),
+    "adjustment": N_("Same-day adjustment"), "kind": N_("Kind"), "hours": N_("Hours compared"),
+    "gap_hours": N_("Gap before the event"), "cap": N_("Cap on the ratio"),
+    "penalty_risk": N_("Risk of a penalty"), "other_risks": N_("Risks to compare"),
+    "scenario_baselines_kw": N_("Each scenario's baseline"), "source": N_("Forecast's source"),
+    "issued_at": N_("Forecast issued at"), "forecaster": N_("Forecaster"), "history": N_("History"),
+    "observed_weather": N_("Let observed weather stand in for its forecast"), "weather": N_("Weather"),
+    "outdoor_c": N_("Outdoor temperature"), "ghi_w_m2": N_("Sunlight (GHI)"), "span": N_("Days drawn"),
 }
 CHOICES: dict[Any, str] = {
     True: N_("Yes"), False: N_("No"),
@@ -83,6 +97,15 @@ CHOICES: dict[Any, str] = {
     "cancelled": N_("Cancelled"), "submitted": N_("Submitted"), "no_bid": N_("No bid yet"),
     "forbidden": N_("Forbidden"), "allowed": N_("Allowed"),
     "own": N_("Your own settlement rule"), "superseded": N_("Replaced"), "archived": N_("Archived"),
+    "monday": N_("Monday"), "tuesday": N_("Tuesday"), "wednesday": N_("Wednesday"),
+    "thursday": N_("Thursday"), "friday": N_("Friday"), "saturday": N_("Saturday"), "sunday": N_("Sunday"),
+    "elexon_bl01": N_("Elexon BL01"), "caiso_10_in_10": N_("CAISO 10 in 10"),
+    "pge_10_in_10": N_("PG&E 10 in 10"), "jiangsu_2015": N_("Jiangsu, 2015"),
+    "pjm_high_4_of_5": N_("PJM high 4 of 5"), "own_baseline": N_("Your own baseline rule"),
+    "latest": N_("The latest"), "highest": N_("The highest"), "middle": N_("The middle ones"),
+    "day": N_("The whole day"), "additive": N_("Add the difference"), "ratio": N_("Multiply by the ratio"),
+    "learned": N_("peakbid's own forecast"), "history": N_("The history's forecasts"),
+    "day_before": N_("The latest day known"),
 }
 LEDGER = {
     "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),
@@ -92,12 +115,14 @@ LEDGER = {
 _ADD = {
     "devices": N_("Add a device"), "sites": N_("Add a site"), "windows": N_("Add a window"),
     "uncertainty": N_("Add a band"), "bands": N_("Add a band"), "availability": N_("Add an outage"),
-    "scenarios": N_("Add a scenario"),
+    "scenarios": N_("Add a scenario"), "scenario_baselines_kw": N_("Add a baseline"),
 }
+_UNSET = {"baseline_rule": N_("None: from the forecast"), "kind": N_("None")}
 _UNITS = {
     "kwh_per_m3": "kWh/m³", "_c_per_kw": "°C/kW", "_per_kwh": N_("per kWh"), "_per_kw": N_("per kW"),
     "_per_m3": N_("per m³"), "_kwh": "kWh", "_kw": "kW", "_c": "°C", "_hours": N_("hours"),
-    "_minutes": N_("minutes"), "_s": N_("seconds"),
+    "_minutes": N_("minutes"), "_s": N_("seconds"), "_w_m2": "W/m²", "back_days": N_("days"),
+    "notice_days": N_("days"),
 }
 # fmt: on
 _HINTS = {
@@ -133,6 +158,23 @@ _HINTS = {
     "unit": N_("Such as kW, MW or kWh"),
     "grid_price_per_kwh": N_("The plant's if empty"),
     "baseline_kw": N_("Computed if empty"),
+    "calendar": N_("Which days are worked, for forecasts from the history and for the market's baseline."),
+    "region": N_("For its public holidays, such as CN, GB-ENG or US-CA"),
+    "holidays": N_("Besides the region's, written as 2026-10-01"),
+    "make_up_days": N_("Worked, though on a weekend or a holiday"),
+    "baseline_rule": N_("How the market computes it from the meter"),
+    "own_baseline_rule": N_(
+        "It counts only if it is chosen as the baseline rule above. Like days are of the event day's kind, "
+        "working or not, with no event."
+    ),
+    "non_working": N_("The same as on a working day if empty."),
+    "min_days": N_("All that are looked at if empty"),
+    "penalty_risk": N_("For “Robust”. Write 5% or 0.05 for one day in twenty"),
+    "other_risks": N_("Such as 2% 10% 30%, or [] for none"),
+    "scenario_baselines_kw": N_("For “Best on average”, where the market's baseline moves with the day."),
+    "source": N_("Such as a vendor. Each one's errors are learned apart"),
+    "issued_at": N_("In the plant's time zone"),
+    "weather": N_("One value for each hour, or shorter interval, from local midnight. Either may be empty."),
 }
 
 
@@ -147,7 +189,7 @@ def field_label(_: Words, key: str) -> str:
 
 def unit(_: Words, spec: Spec) -> str:
     if spec.is_share:
-        return "0–1"
+        return "0–0.5" if spec.key in ("penalty_risk", "other_risks") else "0–1"
     named = (name for suffix, name in _UNITS.items() if spec.key.endswith(suffix) and spec.label is None)
     return _(next(named, ""))
 
@@ -155,7 +197,14 @@ def unit(_: Words, spec: Spec) -> str:
 def hint(_: Words, spec: Spec) -> str:
     if spec.label is not None or spec.key not in FIELDS:
         return _(spec.description)
+    if (spec.key, spec.kind) == ("issued_at", "text"):
+        return _("Such as 10:00. All that was measured after that time on the day before is hidden")
     return _(_HINTS.get(spec.key, ""))
+
+
+def unset(_: Words, spec: Spec) -> str:
+    """What it means to choose nothing."""
+    return _(_UNSET.get(spec.key, N_("Choose…") if spec.required else N_("Automatic")))
 
 
 def choice(_: Words, value: Any) -> str:
@@ -168,6 +217,10 @@ def add(_: Words, spec: Spec) -> str:
 
 def strategy(_: Words, name: str, foresight: bool = False) -> str:
     return _("Robust, with foresight") if foresight and name == "robust" else choice(_, name)
+
+
+def source(_: Words, name: str | None) -> str:
+    return _("Given, unnamed") if name is None else name
 
 
 def contender(_: Words, name: str, operation: str | None) -> str:

@@ -16,16 +16,21 @@ from app.web.pages import (
     backtests,
     bids,
     forecasts,
+    history_bids,
     home,
     plants,
     session,
     settlements,
+    track_record,
 )
 from app.web.rendering import finished
 from app.web.visit import identify, problem_page
 from solver.core import Message
 
-_PAGES = (session, home, plants, announcements, forecasts, bids, awards, settlements, backtests)
+_PAGES = (
+    *(session, home, plants, announcements, forecasts, history_bids),
+    *(bids, awards, settlements, backtests, track_record),
+)
 
 
 def install(app: FastAPI) -> None:

@@ -17,8 +17,10 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from app.api.proxy import route_path
+from app.services.desk import DAYS_FOR_FORECAST, DAYS_FOR_USUAL_RISK
 from app.web import assets, labels, messages
 from app.web.words import LANGUAGES, NOTHING, Words, choose_language
+from solver.workflows import DEFAULT_RISK
 
 SESSION_COOKIE, TOKEN_COOKIE, LANGUAGE_COOKIE = "peakbid_session", "peakbid_token", "peakbid_language"
 _KEY_COOKIE = "peakbid_key"
@@ -52,6 +54,9 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         assets=assets, labels=labels, messages=messages, link=link, languages=LANGUAGES, nothing=NOTHING
+    )
+    environment.globals.update(
+        usual_risk=DEFAULT_RISK, days_for_forecast=DAYS_FOR_FORECAST, days_for_usual_risk=DAYS_FOR_USUAL_RISK
     )
     return environment
 

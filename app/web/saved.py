@@ -35,16 +35,26 @@ def topics(_: Words, entries: Iterable[Entry], day: Timeline | None = None) -> l
     """What is empty is left out; a default is shown like any value."""
 
     def of(title: str, kind: str, parts: list[Entry]) -> Iterator[Topic]:
-        boxes = [part for part in parts if part.spec.kind != "group" and not part.spec.variants]
-        shown = [box for box in boxes if box.text or box.spec.kind == "flag"]
+        boxes = [part for part in parts if part.is_box]
+        shown = [box for box in boxes if box.text or box.spec.kind == "flag" or _is_unticked(box)]
         if shown or kind:
             yield Topic(title, kind, [_fact(_, box, day) for box in shown])
-        for part in (part for part in parts if part not in boxes):
+        for part in (part for part in parts if part not in boxes and not _is_absent(part)):
             own = [each for each in part.parts if not (part.is_row and each.spec.key in ("name", KEY))]
             kind = labels.choice(_, part.text) if part.is_row and part.text else ""
             yield from of(labels.path(_, part), kind, own)
 
     return list(of("", "", list(entries)))
+
+
+def _is_absent(part: Entry) -> bool:
+    """A group that the document left out, whose fields' defaults therefore do not apply."""
+    needs_more = any(each.spec.required and not each.text and not each.parts for each in part.parts)
+    return part.spec.kind == "group" and not part.is_row and not part.is_filled and needs_more
+
+
+def _is_unticked(box: Entry) -> bool:
+    return box.spec.kind == "lines" and box.is_filled
 
 
 def side_by_side(one: list[Topic], other: list[Topic]) -> list[tuple[str, Fact | None, Fact | None]]:
@@ -63,13 +73,15 @@ def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
     if spec.kind in ("text", "date"):
         return Fact(label, box.text)
     value, unit = from_text(spec, box.text), labels.unit(_, spec) or _group_unit(_, box)
+    if value == []:
+        return Fact(label, _("None"))
     if spec.kind == "lines":
         return Fact(label, _.listed(labels.choice(_, line) if spec.choices else line for line in value))
     if spec.kind in ("flag", "choice"):
         return Fact(label, f"{spec.names.get(value) or labels.choice(_, value)} {unit}".strip())
-    if spec.is_share:
-        return Fact(label, f"{_whole(Decimal(str(value)) * 100)}%")
     values = value if isinstance(value, list) else [value]
+    if spec.is_share:
+        return Fact(label, _.listed(f"{_whole(Decimal(str(each)) * 100)}%" for each in values))
     if len(set(values)) == 1:
         return Fact(label, f"{_whole(values[0])} {unit}".strip())
     texts = [_whole(each) for each in values]

@@ -13,7 +13,7 @@ from app.web.carriers import drawn_by, ratings_of
 from app.web.clock import Clock
 from app.web.words import Words
 from solver.day import Day, SiteDay, lay_out_day
-from solver.schemas import Case
+from solver.schemas import Case, OpenCase
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,9 @@ class Pinch:
     limits: list[str]
 
 
-def pinches(_: Words, case: Case, shortfalls: Sequence[ShortfallProblem]) -> list[Pinch]:
-    if not shortfalls:
+def pinches(_: Words, case: Case | OpenCase, shortfalls: Sequence[ShortfallProblem]) -> list[Pinch]:
+    """A bid whose forecast was to come from the history has none, since a failed one keeps no forecast."""
+    if not shortfalls or not isinstance(case, Case):
         return []
     day, clock = lay_out_day(case), Clock.of(case)
     worst: dict[tuple[str, str], ShortfallProblem] = {}

@@ -84,6 +84,12 @@ class Words:
     def percent(self, share: float | None, most: int = 2) -> str:
         return NOTHING if share is None else f"{self.exact(100 * share, most)}%"
 
+    def chance(self, probability: float | None) -> str:
+        """Past days can show that a thing is rare, but not that it never happens."""
+        if probability is not None and probability < 0.01:
+            return "< 1%"
+        return self.percent(probability, 1 if (probability or 0) < 0.1 else 0)
+
     def ratio(self, share: float) -> str:
         """Rounded down, so that a ratio just under a threshold never reads as on it."""
         return self.percent(float(Decimal(f"{share:.12f}").quantize(Decimal("0.001"), ROUND_FLOOR)), 1)

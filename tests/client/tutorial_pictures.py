@@ -20,9 +20,9 @@ def save(page, name, first, last):
     """The page from the top of one element to the foot of another, in few colours to keep the file small."""
     expect(page.locator(".chart:not([data-drawn])")).to_have_count(0, timeout=60_000)
     top, foot = first.bounding_box(), last.bounding_box()
-    box = (0, top["y"] - MARGIN, WINDOW["width"], foot["y"] + foot["height"] + MARGIN)
+    box = (0, top["y"] - MARGIN, page.viewport_size["width"], foot["y"] + foot["height"] + MARGIN)
     picture = Image.open(io.BytesIO(page.screenshot(full_page=True))).convert("RGB").crop(box)
-    path = ROOT / "docs" / "img" / f"tutorial-{name}.png"
+    path = ROOT / "docs" / "img" / f"{name}.png"
     picture.quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
     print(path)
 
@@ -40,11 +40,11 @@ def main():
             exec(snippet, made)
             if "client.bid(" in snippet:
                 page.goto(f"/bids/{made['bid'].id}")
-                save(page, "bid", page.locator(".head").first, cards.nth(1))
+                save(page, "tutorial-bid", page.locator(".head").first, cards.nth(1))
                 worst = cards.filter(has_text="The worst case, inside its bands")
-                save(page, "worst", worst, worst)
+                save(page, "tutorial-worst", worst, worst)
         page.goto(f"/bids/{made['bid'].id}/settlement")
-        save(page, "settlement", page.locator(".head").first, cards.nth(1))
+        save(page, "tutorial-settlement", page.locator(".head").first, cards.nth(1))
 
 
 if __name__ == "__main__":

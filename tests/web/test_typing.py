@@ -104,11 +104,11 @@ OWN_WORDS = (
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["plant", "announcement", "forecast", "backtest"])
+@pytest.mark.parametrize("form", ["plant", "announcement", "forecast", "bid-from-history", "backtest"])
 def test_no_mistake_in_any_box_gets_english_or_the_apis_names_in_chinese(idle_client, form):
     page = forecast_form(idle_client, shop(DAY))
     plant, row = page.path.removesuffix("/bid"), "availability"
-    visit(idle_client, f"{plant}/history").send(file=history(from_today(-1), 2))
+    visit(idle_client, f"{plant}/history").send(file=history(from_today(-1), 26))
     visit(idle_client, "/language/zh")
     if form == "forecast":
         page = (
@@ -132,7 +132,7 @@ def test_no_mistake_in_any_box_gets_english_or_the_apis_names_in_chinese(idle_cl
                 faults |= {re.sub("<.*?>", "", line) for line in lines}
     assert len(faults) > 20
     untranslated = r"[A-Za-z]{3}|\[\d"
-    names = rf"{OWN_WORDS}|shop|battery|utf-8|gb18030|cp1252"
+    names = rf"{OWN_WORDS}|shop|battery|utf-8|gb18030|cp1252|ISO|GB-ENG"
     assert not [fault for fault in faults if re.search(untranslated, re.sub(names, "", fault))]
 
 

@@ -8,6 +8,7 @@ from app.web.charts.chart import (
     BLUE,
     COLOURS,
     DASHES,
+    GREEN,
     GREY,
     HATCHES,
     INK,
@@ -42,6 +43,14 @@ def curve(
         chart.steps(_("Award"), owed, INK, "dot")
     chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
     chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
+    return chart
+
+
+def delivery(_: Words, clock: Clock, result: BidResult) -> Chart:
+    chart = _day_chart(_, clock, result, _("Flexibility and the baseline's error"), "kW", wide=True)
+    if result.delivery:
+        chart.bars(_("Real flexibility"), result.delivery.flexibility_kw, GREEN)
+        chart.bars(_("The baseline's error"), result.delivery.baseline_error_kw, GREY, "/")
     return chart
 
 

@@ -4,17 +4,20 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from app.files.plant_units import series_units
-from app.services.bid_documents import BidRequest
+from app.services.bid_documents import BidRequest, HistoryBidRequest
 from app.web.forms.form import Entry, Form
 from app.web.forms.spec import Spec, spec_of
 from solver.core import InputError, Message
-from solver.schemas import Case, Plant, placed_devices
+from solver.schemas import OpenCase, Plant, placed_devices
 
 _OWN = spec_of(BidRequest).fields
 _BY_SITE = [spec.key for spec in _OWN if spec.kind == "profile"]
 _LEVELS = [spec.key for spec in _OWN if spec.key.endswith("_soc")]
+ORIGIN = ("source", "issued_at")
+"""Who made a forecast, and when."""
 
 
 def request_spec(plant: Plant) -> Spec:
@@ -43,6 +46,26 @@ def request_spec(plant: Plant) -> Spec:
     return base.changed(series, outages, options, *of_storages, *of_sites)
 
 
+def history_request_spec(plant: Plant) -> Spec:
+    """The same, with the weather, where any series may be left to the history."""
+    base, own = request_spec(plant), spec_of(HistoryBidRequest)
+    boxes = tuple(replace(box, required=False) for box in base["series"].fields)
+    series = replace(base["series"], required=False, fields=boxes)
+    return base.changed(series, own["interval_minutes"], own["weather"])
+
+
+def read_request(form: Form, plant: Plant) -> dict[str, Any]:
+    request = form.document(verbatim=series_units(plant))
+    if issued_at := request.get("issued_at"):
+        zone = issued_at.tzinfo or ZoneInfo(plant.timezone)
+        request["issued_at"] = issued_at.replace(tzinfo=zone).isoformat()
+    return request
+
+
+def is_from_history(case: OpenCase) -> bool:
+    return not series_units(case.plant).keys() <= case.forecast.series.keys()
+
+
 def by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
     """One price holds for all sites; one limit cannot."""
     forecast, names = dict(forecast), [site.name for site in plant.sites]
@@ -64,27 +87,29 @@ def by_site(plant: Plant, forecast: dict[str, Any]) -> dict[str, Any]:
     return forecast
 
 
-def request_of(case: Case, plant: Plant) -> dict[str, Any]:
+def request_of(case: OpenCase, plant: Plant) -> dict[str, Any]:
     """What a bid was given, for the form of this revision of its plant."""
-    return by_site(plant, case.forecast.model_dump(mode="json")) | {
-        "options": case.options.model_dump(mode="json")
-    }
+    rest = case.model_dump(mode="json", include={"options", "weather"})
+    forecast = case.forecast.model_dump(mode="json")
+    if issued_at := case.forecast.issued_at:
+        forecast["issued_at"] = issued_at.astimezone(ZoneInfo(plant.timezone)).isoformat(timespec="seconds")
+    return by_site(plant, forecast) | rest
 
 
 def day_terms(form: Form) -> list[Entry]:
     """The day's prices, caps, levels, outages and whatever else a forecast has besides its series."""
-    return form.root.others("announcement_id", "interval_minutes", "series", "options")
+    return form.root.others("announcement_id", "interval_minutes", "series", "options", "weather", *ORIGIN)
 
 
 def carried_over(form: Form, earlier: Form) -> list[Entry]:
     """What holds for one day only, and still stands as the earlier bid had it."""
     options, before = form["options"], earlier["options"]
     pairs = list(zip(day_terms(form), day_terms(earlier), strict=True))
-    pairs += [(entry, before[entry.spec.key]) for entry in options.parts if entry.spec.kind == "numbers"]
+    pairs += [(form["issued_at"], earlier["issued_at"]), (options["baseline_kw"], before["baseline_kw"])]
     found = [entry for pair in pairs for entry in _unchanged(*pair)]
     # Part of the scenarios or of the bands would mean something else, so they go whole.
     drawn = any(row.text_of("low") for row in before["uncertainty"].parts)
-    for key in ("scenarios", "uncertainty") if drawn else ("scenarios",):
+    for key in ("scenarios", "scenario_baselines_kw", *(["uncertainty"] if drawn else [])):
         if options[key].parts and options[key].content == before[key].content:
             found.append(options[key])
     return found

@@ -49,6 +49,10 @@ class Entry:
         return self.parent is not None and bool(self.parent.spec.variants)
 
     @property
+    def is_box(self) -> bool:
+        return self.spec.kind != "group" and not self.spec.variants
+
+    @property
     def wants_attention(self) -> bool:
         return any(entry.faults or entry.focus for entry in self.walk())
 
@@ -58,6 +62,8 @@ class Entry:
             return any(part.is_filled for part in self.parts)
         if self.spec.kind == "flag":
             return bool(self.text) != bool(self.spec.default)
+        if self.spec.kind == "lines" and self.spec.choices:
+            return set(self.text.split()) != set(self.spec.default or ())
         return bool(self.parts) or self.text.strip() not in ("", to_text(self.spec, self.spec.default))
 
     @property

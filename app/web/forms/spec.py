@@ -27,6 +27,7 @@ class Spec:
     label: str | None = None
     """A user's own name for it, shown as it is."""
     is_share: bool = False
+    of_dates: bool = False
     choices: tuple[Any, ...] = ()
     names: Mapping[Any, str] = field(default_factory=dict)
     """Users' own names for the choices."""
@@ -103,8 +104,10 @@ def _array(items: _Schema, known: _Schema) -> Spec:
         return Spec("rows", variants={row["type"].choices[0]: row.changed(without=("type",)) for row in rows})
     item = _derive(items, known)
     if item.kind == "number":
-        return Spec("numbers")
-    if item.kind in ("text", "date", "choice"):
+        return Spec("numbers", is_share=item.is_share)
+    if item.kind == "date":
+        return Spec("lines", of_dates=True)
+    if item.kind in ("text", "choice"):
         return Spec("lines", choices=item.choices)
     row = item if item.kind == "group" else Spec("group", fields=(replace(item, key=VALUE, required=True),))
     return Spec("rows", variants={"": row})

@@ -17,7 +17,7 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}( [0-9]{3}){1,3}(\.[0-9]+)?")
 _SHORTEST_DAY = 23
 _RATIOS = ("efficiency", "ratio", "slope", "intercept")
 """The endings of fields that may pass 1, and are still written in per cent."""
-_CODES = ("start", "end", "currency", "timezone", "file_timezone", "unit", "encoding")
+_CODES = ("start", "end", "currency", "timezone", "file_timezone", "unit", "encoding", "region", "issued_at")
 """Fields whose text is no name of the user's own."""
 _COMMA = Message(
     "decimal_comma", "write decimals with a point, no thousands separator, and a space between numbers"
@@ -31,6 +31,8 @@ def to_text(spec: Spec, value: Any) -> str:
         return "on" if value else ""
     if spec.kind == "lines":
         return "\n".join(map(str, value))
+    if value == []:  # An empty box would mean the default.
+        return "[]"
     if isinstance(value, list):
         text = " ".join(to_text(spec, item) for item in value)
         text = text.replace(" ", "; ") if _GROUPED.fullmatch(text) else text
@@ -46,6 +48,8 @@ def from_text(spec: Spec, text: str) -> Any:
         return [] if spec.kind == "lines" and spec.choices else None
     if spec.kind == "text":
         return _code(spec.key, text) if spec.key in _CODES else text
+    if spec.of_dates:
+        return [_date(part) for part in re.split(r"[\s,;、]+", unicodedata.normalize("NFKC", text)) if part]
     if spec.kind == "lines":
         return [line.strip().replace("＝", "=") for line in text.splitlines() if line.strip()]
     if spec.kind == "choice":
@@ -68,7 +72,7 @@ def from_text(spec: Spec, text: str) -> Any:
             return date.fromisoformat(text).isoformat()
         except ValueError:
             raise ValueError(Message("not_a_date", "must be a date, such as 2026-07-15")) from None
-    numbers = _numbers(text.strip("[] "))
+    numbers = _numbers(text.strip("[] "), is_share=spec.is_share)
     if len(numbers) > 1:
         _refuse_gaps(typed.rstrip())
     return numbers[0] if spec.kind == "profile" and len(numbers) == 1 and text[0] != "[" else numbers
@@ -87,6 +91,14 @@ def _code(key: str, text: str) -> str:
     if key == "currency":
         return text.upper()
     return zones().get(text.lower().replace(" ", "_"), text) if key.endswith("timezone") else text
+
+
+def _date(text: str) -> str:
+    try:
+        return date.fromisoformat(text).isoformat()
+    except ValueError:
+        message = Message("not_a_date", "'{text}' is not a date, such as 2026-07-15", text=text[:40])
+        raise ValueError(message) from None
 
 
 def _number(text: str, *, is_share: bool = False) -> float | int:
@@ -113,7 +125,7 @@ def _refuse_gaps(text: str) -> None:
         raise ValueError(message)
 
 
-def _numbers(text: str) -> list[float | int]:
+def _numbers(text: str, *, is_share: bool) -> list[float | int]:
     # "0,5" and "1,200" must never pass as two numbers; only a whole day's row of a CSV file may.
     if re.search("[0-9],[0-9]", text) and (re.search(r"[\s;]", text) or text.count(",") + 1 < _SHORTEST_DAY):
         raise ValueError(_COMMA)
@@ -127,4 +139,4 @@ def _numbers(text: str) -> list[float | int]:
                 several=cell.replace(" ", "; "),
             )
             raise ValueError(message)
-    return [_number(part) for part in re.split(r"[\s,;、]+", text) if part]
+    return [_number(part, is_share=is_share) for part in re.split(r"[\s,;、]+", text) if part]

@@ -18,20 +18,30 @@ from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.values import zones
 from app.web.once import made_once
+from app.web.pages.plants import today_at
 from app.web.queries import query_of
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Fault, InputError, Message, parse
-from solver.schemas import Announcement, Plant, Rule
+from solver.schemas import Announcement, BaselineRule, Plant, Rule
 
 router = page_router()
 _PLAIN = spec_of(Announcement)
+_OWN = {"rule": "own", "baseline_rule": "own_baseline"}
+"""The fields that take a preset or a rule of the user's own, each with the choice that means the latter."""
+_RULES = replace(spec_of(Rule), key="rule"), replace(spec_of(BaselineRule), key="baseline_rule")
 _SPEC = _PLAIN.changed(
-    replace(_PLAIN["rule"], choices=(*_PLAIN["rule"].choices, "own")),
-    replace(spec_of(Rule), key="own_rule", required=False),
+    *(replace(_PLAIN[key], choices=(*_PLAIN[key].choices, own)) for key, own in _OWN.items()),
+    *(replace(spec, key=f"own_{spec.key}", required=False) for spec in _RULES),
 )
-_SHOWN = _PLAIN.changed(replace(spec_of(Rule), key="rule"))
-"""A preset is shown by its bands too."""
+_SHOWN = _PLAIN.changed(*_RULES)
+"""A preset is shown written out."""
+_TWO_RULES = Message(
+    "two_rules", "is a preset, but a rule of your own is filled in as well; choose that, or empty it"
+)
+_RULE_NOT_CHOSEN = Message(
+    "rule_not_chosen", "is not chosen, but a rule of your own is filled in; choose that, or empty it"
+)
 
 
 def fitting(visit: Visit, plant: Plant, chosen: str) -> dict[str, StoredAnnouncement]:
@@ -47,6 +57,14 @@ def fitting(visit: Visit, plant: Plant, chosen: str) -> dict[str, StoredAnnounce
     if chosen and chosen not in found:
         found[chosen] = announcements.get_announcement(visit.scope, announcement_id=chosen)
     return found
+
+
+def next_to_answer(visit: Visit, plant: Plant, named: str) -> StoredAnnouncement | None:
+    """The latest version of the one that is named, which may be cancelled; or else the soonest to come."""
+    if named:
+        return announcements.latest_version(visit.scope, announcement_id=named)
+    coming = [each for each in fitting(visit, plant, "").values() if each.day > today_at(plant)]
+    return min(coming, key=lambda each: each.day, default=None)
 
 
 def choice_of(visit: Visit, plant: Plant, among: dict[str, StoredAnnouncement]) -> Spec:
@@ -84,7 +102,8 @@ def show_announcement_form(visit: Get, plant: str = "", copy: str = "", supersed
         for name in ("timezone", "currency"):
             if len(shared := {getattr(each, name) for each in known}) == 1:
                 document[name] = shared.pop()
-    return _form_page(visit, Form.of(_SPEC, document), origin, supersedes, "own_rule" in document)
+    came_with = [key for key in _OWN if f"own_{key}" in document]
+    return _form_page(visit, Form.of(_SPEC, document), origin, supersedes, came_with)
 
 
 def _document(source: Announcement, day: date) -> dict[str, Any]:
@@ -96,19 +115,22 @@ def _document(source: Announcement, day: date) -> dict[str, Any]:
         # Without a zone, or in the hour that autumn repeats, only the offset tells the moment.
         shown = moment.replace(tzinfo=None) if source.timezone and not moment.fold else moment
         document["closes_at"] = shown.isoformat(timespec="auto" if moment.second else "minutes")
-    if isinstance(source.rule, Rule):
-        document |= {"rule": "own", "own_rule": document["rule"]}
+    for key, own in _OWN.items():
+        if isinstance(document[key], dict):
+            document |= {key: own, f"own_{key}": document[key]}
     return document
 
 
 @router.post("/announcements/new")
 def save_announcement(visit: Post, plant: str = "", supersedes: str = "") -> Response:
-    form, came_with_rule = Form.posted(_SPEC, visit.posted), bool(visit.posted.get("came_with_rule"))
+    form = Form.posted(_SPEC, visit.posted)
+    came_with = [key for key in _OWN if key in visit.posted.all("came_with")]
     form.edit(visit.posted)
     if visit.posted.saves:
         with form.checking():
-            if came_with_rule and form["rule"].text != "own":
-                form["own_rule"].fill(None)
+            for key in came_with:
+                if form[key].text != _OWN[key]:
+                    form[f"own_{key}"].fill(None)
             announcement = _announcement(form.document() | {"supersedes": supersedes or None})
             check_deadline(announcement)
             check_windows(announcement, {each.timezone for each in desk.plant_names(visit.scope).values()})
@@ -117,25 +139,32 @@ def save_announcement(visit: Post, plant: str = "", supersedes: str = "") -> Res
             make = partial(announcements.create_announcement, visit.scope, announcement=announcement)
             # A second correction of one announcement is refused anyway.
             made = made_once(visit, form, make, ask=not supersedes)
-            return go(link(f"/plants/{plant}/bid", announcement=made) if plant else f"/announcements/{made}")
-    return _form_page(visit, form, "", supersedes, came_with_rule and form["own_rule"].is_filled)
+            return go(_next_step(visit, plant, made))
+    return _form_page(visit, form, "", supersedes, [key for key in came_with if form[f"own_{key}"].is_filled])
+
+
+def _next_step(visit: Visit, plant_id: str, announcement_id: str) -> str:
+    if not plant_id:
+        return f"/announcements/{announcement_id}"
+    has_history = desk.history_extent(visit.scope, plant_id=plant_id)[0] >= desk.DAYS_FOR_FORECAST
+    form = "bid-from-history" if has_history else "bid"
+    return link(f"/plants/{plant_id}/{form}", announcement=announcement_id)
 
 
 def _announcement(document: dict[str, Any]) -> NewAnnouncement:
     closes_at: datetime | None = document.pop("closes_at", None)
-    own_rule, is_own = document.pop("own_rule", None), document.get("rule") == "own"
-    if own_rule and not is_own:
-        message = Message(
-            "two_rules", "is a preset, but a rule of your own is filled in as well; choose that, or empty it"
-        )
-        raise InputError.at(("rule",), message)
-    if is_own:
-        document["rule"] = own_rule or {}
+    chosen = [(key,) for key, own in _OWN.items() if document.get(key) == own]
+    for key in _OWN:
+        own_rule = document.pop(f"own_{key}", None)
+        if (key,) in chosen:
+            document[key] = own_rule or {}
+        elif own_rule:
+            raise InputError.at((key,), _TWO_RULES if key in document else _RULE_NOT_CHOSEN)
     try:
         announcement = parse(NewAnnouncement, document)
     except InputError as error:
         raise InputError(
-            Fault(("own_rule", *f.location[1:]), f.message) if is_own and f.location[:1] == ("rule",) else f
+            Fault((f"own_{f.location[0]}", *f.location[1:]), f.message) if f.location[:1] in chosen else f
             for f in error.faults
         ) from None
     if closes_at is None:
@@ -149,14 +178,14 @@ def _announcement(document: dict[str, Any]) -> NewAnnouncement:
     return parse(NewAnnouncement, {**document, "closes_at": closes_at.isoformat()})
 
 
-def _form_page(visit: Visit, form: Form, origin: str, supersedes: str, came_with_rule: bool) -> Response:
+def _form_page(visit: Visit, form: Form, origin: str, supersedes: str, came_with: list[str]) -> Response:
     return visit.render(
         "announcement_form.html",
         form.status,
         form=form,
         origin=origin,
         supersedes=supersedes,
-        came_with_rule=came_with_rule,
+        came_with=came_with,
         suggestions={"timezone": zones().values()},
     )
 
@@ -165,13 +194,17 @@ def _form_page(visit: Visit, form: Form, origin: str, supersedes: str, came_with
 def show_announcement(visit: Get, announcement_id: str) -> Response:
     announcement = announcements.get_announcement(visit.scope, announcement_id=announcement_id)
     document = _document(announcement, announcement.day) | {"rule": announcement.settlement_rule.model_dump()}
+    baseline_rule = announcement.market_baseline_rule
+    document["baseline_rule"] = baseline_rule and baseline_rule.model_dump()
+    shown = Form.of(_SHOWN, document).root.others(*([] if baseline_rule else ["baseline_rule"]))
     return visit.render(
         "announcement.html",
         announcement=announcement,
         latest=announcements.latest_version(visit.scope, announcement_id=announcement_id),
-        topics=saved.topics(visit.words, Form.of(_SHOWN, document).root.parts),
+        topics=saved.topics(visit.words, shown),
         fleet=fleet.get_fleet(visit.scope, announcement_id=announcement_id),
         plants=desk.plant_names(visit.scope),
+        history_days=desk.history_counts(visit.scope),
         now=utc_now(),
     )
 

@@ -17,10 +17,13 @@ from app.web.once import made_once
 from app.web.pages.announcements import choice_of, fitting
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
+from solver.workflows import DEFAULT_RISK
 
 router = page_router()
 _ASKED = spec_of(NewBacktest)
-_SPEC = _ASKED.changed(_ASKED["options"].changed(without=("strategy", "baseline_kw", "scenarios")))
+_USUAL_GATE = "10:00"
+_OF_ONE_BID = ("strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks")
+_SPEC = _ASKED.changed(_ASKED["options"].changed(without=_OF_ONE_BID))
 
 
 def _spec(visit: Visit, plant: plants.StoredPlant) -> Spec:
@@ -40,11 +43,19 @@ def choose_plant(visit: Get, plant: str = "") -> Response:
 
 
 @router.get("/plants/{plant_id}/backtest")
-def show_backtest_form(visit: Get, plant_id: str) -> Response:
+def show_backtest_form(visit: Get, plant_id: str, risks_from: str = "") -> Response:
+    """`risks_from` is the first day of a test of the usual bid from history."""
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     spec = _spec(visit, plant)
     latest = next(iter(spec["announcement_id"].choices), None)
-    return _form_page(visit, plant, Form.of(spec, {"announcement_id": latest}))
+    document: dict[str, object] = {"announcement_id": latest, "issued_at": _USUAL_GATE}
+    if risks_from:
+        document |= {
+            "first_day": risks_from,
+            "forecaster": "learned",
+            "options": {"penalty_risk": DEFAULT_RISK},
+        }
+    return _form_page(visit, plant, Form.of(spec, document))
 
 
 @router.post("/plants/{plant_id}/backtest")

@@ -14,11 +14,12 @@ from app.files import CurveLayout, Format, write_curve
 from app.services import announcements, awards, bids, desk, of_record, plants, settlements
 from app.services.bid_documents import Bid, BidFilter
 from app.services.errors import NotFoundError
-from app.web import saved
+from app.web import outlook, saved
 from app.web.charts import bid as charts
+from app.web.charts.forecasts import own_forecast
 from app.web.clock import Clock
 from app.web.decision import decide
-from app.web.forms.bid_request import day_terms, request_of, request_spec
+from app.web.forms.bid_request import ORIGIN, day_terms, history_request_spec, request_of
 from app.web.forms.form import Form
 from app.web.forms.spec import spec_of
 from app.web.places import Places
@@ -27,7 +28,7 @@ from app.web.rendering import link
 from app.web.shortfalls import pinches
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Document, InputError, Message, Notice
-from solver.schemas import Award
+from solver.schemas import Award, Case
 
 router = page_router()
 _T = TypeVar("_T")
@@ -49,12 +50,13 @@ def if_any(read: Callable[..., _T], visit: Visit, bid_id: str) -> _T | None:
 
 def _inputs(visit: Visit, bid_id: str) -> dict[str, list[saved.Topic]]:
     """What the bid was given: the terms that it set for the day, its options and its series."""
-    case, _ = desk.get_given_case(visit.scope, bid_id=bid_id), visit.words
-    form, day = Form.of(request_spec(case.plant), request_of(case, case.plant)), Clock.of(case).timeline
+    case, _ = bids.get_posted_case(visit.scope, bid_id=bid_id), visit.words
+    form = Form.of(history_request_spec(case.plant), request_of(case, case.plant))
+    day, given = Clock.of(case).timeline, ("interval_minutes", *ORIGIN, "series", "weather")
     return {
         "terms": saved.topics(_, [entry for entry in day_terms(form) if entry.is_filled], day),
         "options": saved.topics(_, [form["options"]], day),
-        "series": saved.topics(_, [form["interval_minutes"], form["series"]], day),
+        "series": saved.topics(_, [form[key] for key in given], day),
     }
 
 
@@ -97,11 +99,17 @@ def compare_bids(visit: Get) -> Response:
 def show_bid(visit: Get, bid_id: str) -> Response:
     bid, case, _ = (
         bids.get_bid(visit.scope, bid_id=bid_id),
-        bids.get_case(visit.scope, bid_id=bid_id),
+        desk.get_case_so_far(visit.scope, bid_id=bid_id),
         visit.words,
     )
     clock, result = Clock.of(case), bid.result
-    shared = {"bid": bid, "case": case, "clock": clock, "now": utc_now(), "inputs": _inputs(visit, bid_id)}
+    shared: dict[str, Any] = {
+        "bid": bid,
+        "case": case,
+        "clock": clock,
+        "now": utc_now(),
+        "inputs": _inputs(visit, bid_id),
+    }
     shared |= _standing(visit, bid)
     if result is None:
         rounds = bid.progress.iterations if bid.progress else []
@@ -112,6 +120,7 @@ def show_bid(visit: Get, bid_id: str) -> Response:
             pinches=pinches(_, case, bid.error.shortfalls if bid.error else []),
             places=Places(case.model_dump(), clock.timeline),
         )
+    assert isinstance(case, Case)
     same_day = BidFilter(plant_id=bid.plant_id, day=bid.day, status="succeeded")
     submitted = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
     award = if_any(awards.get_award, visit, bid_id)
@@ -122,6 +131,10 @@ def show_bid(visit: Get, bid_id: str) -> Response:
         **shared,
         result=result,
         decision=decide(_, case, result, award),
+        outlook_headline=result.outlook and outlook.headline(_, result.outlook),
+        outlook_tone=result.outlook and outlook.tone(result.outlook),
+        delivery=charts.delivery(_, clock, result),
+        forecasts=list(own_forecast(_, clock, case.plant, result.forecast)) if result.forecast else [],
         others=[other for other in bids.list_bids(visit.scope, where=same_day).items if other.id != bid.id],
         of_record=submitted[0] if submitted else None,
         award=award,

@@ -10,14 +10,21 @@ from fastapi import Response
 
 from app.files import read_forecast
 from app.files.plant_units import series_units
-from app.services import announcements, bids, desk, forecasts, plants
+from app.services import bids, forecasts, plants
 from app.services.announcements import StoredAnnouncement
 from app.services.example import example_case
 from app.services.plants import StoredPlant
 from app.web.charts import bid as charts
 from app.web.charts.chart import Chart
 from app.web.clock import Clock
-from app.web.forms.bid_request import by_site, day_terms, request_of, request_spec
+from app.web.forms.bid_request import (
+    by_site,
+    day_terms,
+    is_from_history,
+    read_request,
+    request_of,
+    request_spec,
+)
 from app.web.forms.forecast_source import Earlier, Source
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec
@@ -26,8 +33,7 @@ from app.web.forms.upload import UploadForm
 from app.web.forms.values import from_text
 from app.web.messages import notes_of
 from app.web.once import made_once
-from app.web.pages.announcements import choice_of, fitting
-from app.web.pages.plants import today_at
+from app.web.pages.announcements import choice_of, fitting, next_to_answer
 from app.web.places import Places
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
@@ -63,7 +69,7 @@ def _setting(visit: Visit, plant_id: str, chosen: str) -> _Setting:
 
 
 def _earlier(visit: Visit, setting: _Setting, bid_id: str) -> tuple[Earlier, dict[str, Any]]:
-    case = desk.get_given_case(visit.scope, bid_id=bid_id)
+    case = bids.get_posted_case(visit.scope, bid_id=bid_id)
     document = request_of(case, setting.plant)
     left = bool(visit.posted.get("left_day"))
     return Earlier(case.announcement.day, Form.of(setting.spec, document), left), document
@@ -72,18 +78,17 @@ def _earlier(visit: Visit, setting: _Setting, bid_id: str) -> tuple[Earlier, dic
 @router.get("/plants/{plant_id}/bid")
 def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: str = "") -> Response:
     """`like` starts from another bid's forecast and options."""
-    bid, called_off = bids.get_bid(visit.scope, bid_id=like) if like else None, False
-    if announcement := announcement or (bid.announcement_id if bid else ""):
-        latest = announcements.latest_version(visit.scope, announcement_id=announcement)
-        called_off = latest.status != "current"
-        announcement = "" if called_off else latest.id
+    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    plants.require_in_use(plant)
+    bid = bids.get_bid(visit.scope, bid_id=like) if like else None
+    if like and is_from_history(bids.get_posted_case(visit.scope, bid_id=like)):
+        return go(link(f"/plants/{plant.id}/bid-from-history", announcement=announcement, like=like))
+    chosen = next_to_answer(visit, plant, announcement or (bid.announcement_id if bid else ""))
+    if chosen is None:
+        return go(link("/announcements/new", plant=plant_id))
+    called_off = chosen.status != "current"
+    announcement = "" if called_off else chosen.id
     setting = _setting(visit, plant_id, announcement)
-    plants.require_in_use(setting.plant)
-    if not announcement and not called_off:
-        coming = [a for a in setting.announcements.values() if a.day > today_at(setting.plant)]
-        if not coming:
-            return go(link("/announcements/new", plant=plant_id))
-        announcement = min(coming, key=lambda a: a.day).id
     earlier, document = _earlier(visit, setting, like) if like else (None, {})
     form = Form.of(setting.spec, document | {"announcement_id": announcement})
     if earlier:
@@ -143,7 +148,7 @@ def _make_bid(visit: Visit, setting: _Setting, form: Form, source: Source) -> st
     if announcement:
         around = {"plant": plant.model_dump(), "announcement": announcement.model_dump()}
         form.places = Places(around, Timeline(announcement.day, plant.timezone, 15))
-    request = form.document(verbatim=series_units(plant))
+    request = read_request(form, plant)
     is_corrected = source.notes and _CORRECTED not in source.notes and source.typed_over(form, ["series"])
     notes = [*source.notes, *([_CORRECTED] if is_corrected else [])]
     make = partial(forecasts.create_bid, visit.scope, plant_id=plant.id, request=request, notes=notes)

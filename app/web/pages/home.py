@@ -18,6 +18,7 @@ def show_home(visit: Get) -> Response:
         "home.html",
         now=now,
         agenda=agenda,
-        waiting=sum(outlook.is_open(now) for outlook in agenda.coming),
+        history_days=desk.history_counts(visit.scope),
+        waiting=sum(each.is_open(now) for each in agenda.coming),
         recent=bids.list_bids(visit.scope, where=BidFilter(limit=6)).items,
     )

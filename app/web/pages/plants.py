@@ -11,6 +11,7 @@ from pydantic import Field
 from app.api.answers import download
 from app.db.base import utc_now
 from app.files import Format, TemplateKind, write_statement, write_template
+from app.files.plant_units import series_units
 from app.services import bids, desk, history, plants, statements
 from app.services.bid_documents import BidFilter
 from app.services.errors import ConflictError
@@ -60,7 +61,8 @@ def today_at(plant: Plant) -> date:
 
 @router.get("/plants")
 def show_plants(visit: Get) -> Response:
-    return visit.render("plants.html", plants=list(desk.plant_names(visit.scope).values()))
+    found = list(desk.plant_names(visit.scope).values())
+    return visit.render("plants.html", plants=found, history_days=desk.history_counts(visit.scope))
 
 
 @router.get("/plants/new")
@@ -185,6 +187,8 @@ def show_plant(visit: Get, plant_id: str) -> Response:
         statement=statement,
         months=[(first + timedelta(days=shift)).replace(day=1) for shift in (-1, 0, 31)],
         history=desk.history_extent(visit.scope, plant_id=plant.id),
+        now=utc_now(),
+        coming=desk.open_announcements(visit.scope, plant_id=plant.id, now=utc_now()),
     )
 
 
@@ -231,5 +235,12 @@ def _history_page(
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     blank = template_form(visit.posted, today_at(plant) - timedelta(days=1))
     return visit.render(
-        "history.html", upload.status, plant=plant, upload=upload, receipt=receipt, blank=blank
+        "history.html",
+        upload.status,
+        plant=plant,
+        upload=upload,
+        receipt=receipt,
+        blank=blank,
+        series=list(series_units(plant)),
+        history=desk.history_extent(visit.scope, plant_id=plant.id),
     )

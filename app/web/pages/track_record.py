@@ -1,0 +1,53 @@
+"""A plant's past forecasts and stated risks, against what happened."""
+
+from datetime import timedelta
+from typing import Literal
+
+from fastapi import Response
+from pydantic import Field
+
+from app.api.answers import as_format
+from app.files import Format
+from app.services import plants, track_record
+from app.services.track_record import TABLES, TrackRange
+from app.web.charts import forecasts as charts
+from app.web.queries import query_of
+from app.web.visit import Get, page_router
+from solver.core import CalendarDate
+from solver.schemas import WEATHER_SERIES
+
+router = page_router()
+
+
+class _TrackView(TrackRange):
+    series: str | None = Field(None, description="The name of the series to draw")
+    day: CalendarDate | None = Field(None, description="The last date to draw")
+    span: int = Field(7, ge=1, le=31, description="The count of days to draw")
+    format: Format | None = Field(None, description="The format of a download; none for the page")
+    table: Literal["bids", "forecasts"] = Field("bids", description="Which rows a download holds")
+
+
+@router.get("/plants/{plant_id}/track-record")
+def show_track_record(visit: Get, plant_id: str) -> Response:
+    plant, query = plants.get_plant(visit.scope, plant_id=plant_id), query_of(visit, _TrackView)
+    record, _ = track_record.get_track_record(visit.scope, plant_id=plant.id, days=query), visit.words
+    if query.format:
+        name = f"track-record-{query.table}-{record.last_day}-{plant.name}"
+        return as_format(record, query.format, name, getattr(record, query.table), TABLES[query.table])
+    scores = sorted(record.forecasts, key=lambda score: score.series in WEATHER_SERIES)
+    names = list(dict.fromkeys(score.series for score in scores))
+    series = query.series if query.series in names else next(iter(names), None)
+    last = query.day or record.last_day
+    first = last - timedelta(days=query.span - 1)
+    compared = track_record.compare_forecasts(visit.scope, plant_id=plant.id, first_day=first, last_day=last)
+    drawn = [each for each in compared if each.series == series]
+    return visit.render(
+        "track_record.html",
+        plant=plant,
+        record=record,
+        scores=scores,
+        units=charts.units_of(plant),
+        view={"names": names, "series": series, "day": last, "span": query.span},
+        picture=charts.against_measured(_, plant, drawn) if drawn else None,
+        added_up=charts.penalised_days(_, record.bids) if len(record.bids) > 1 else None,
+    )
