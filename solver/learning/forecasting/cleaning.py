@@ -23,6 +23,8 @@ _NEAR_DAYS = 21
 _STUCK_HOURS = 3
 _STUCK_LOG_CHANCE = -14.0
 _SPIKE_HOURS = 2
+_NIGHT_DIP_SHARE = 0.15
+"""Of its peak, what a PV plant with its transformer may draw at night."""
 
 
 def usual_peak(rows: Floats) -> float:
@@ -32,19 +34,23 @@ def usual_peak(rows: Floats) -> float:
 
 
 def nature_of(rows: Floats, working: Flags) -> Nature:
-    """PV is dark every night and follows no working week; a load that is often negative is net."""
+    """A load that is often negative is net."""
     peak, known = usual_peak(rows), rows[np.isfinite(rows)]
     if not peak:
         return "load"
-    if (known < -STANDBY_SHARE * peak).mean() > 0.005:
-        return "net"
-    hours = np.arange(rows.shape[1]) * 24 / rows.shape[1]
-    high = np.nan_to_num(quantile_of_known(np.abs(rows).T, 0.9))
-    if high[_night(len(hours))].max() > 0.03 * peak or not 9 <= hours[high.argmax()] <= 16:
-        return "load"
+    if np.quantile(known, 0.01) > -_NIGHT_DIP_SHARE * peak and _follows_sun(rows, working, peak):
+        return "pv"
+    return "net" if (known < -STANDBY_SHARE * peak).mean() > 0.005 else "load"
+
+
+def _follows_sun(rows: Floats, working: Flags, peak: float) -> bool:
+    """Dark every night, highest around noon, and not resting on days off as a shop does."""
+    high = np.nan_to_num(quantile_of_known(rows.T, 0.9))
+    if high[_night(len(high))].max() > 0.03 * peak or not 9 <= high.argmax() * 24 / len(high) <= 16:
+        return False
     peaks = np.fmax.reduce(rows, axis=1)
-    on, off = (peaks[days & (peaks >= 0)] for days in (working, ~working))
-    return "load" if len(on) and len(off) and np.quantile(off, 0.9) < 0.4 * np.median(on) else "pv"
+    on, off = (peaks[days & np.isfinite(peaks)] for days in (working, ~working))
+    return not (len(on) and len(off) and np.quantile(off, 0.9) < 0.25 * np.median(on))
 
 
 def cleaned(rows: Floats, nature: Nature, working: Flags) -> tuple[Floats, dict[Flaw, Flags]]:
@@ -117,10 +123,11 @@ def _spikes(rows: Floats, nature: Nature, peak: float) -> Flags:
     high = np.abs(rows) > (2 if nature == "pv" else 3) * peak
     hours = _run_lengths(high) * 24 / rows.shape[1]
     # A load that has grown is as high day after day; a spike has no such company.
-    days = np.convolve(high.any(axis=1), np.ones(7))[3:-3]
+    days = np.convolve(high.any(axis=1), np.ones(15))[7:-7]
     wild = (np.abs(rows) > 10 * peak) & (hours <= 48)
     found: Flags = high & ((hours <= _SPIKE_HOURS) | wild) & (days <= 3)[:, None]
-    return found if nature == "net" else found | (rows < -STANDBY_SHARE * peak)
+    lowest = {"load": -STANDBY_SHARE * peak, "pv": -_NIGHT_DIP_SHARE * peak}.get(nature, -np.inf)
+    return found | (rows < lowest)
 
 
 def _outages(rows: Floats, idle: Flags, groups: Flags, nature: Nature) -> Flags:
@@ -172,4 +179,5 @@ def _stuck(rows: Floats, groups: Flags) -> Flags:
     for group in (groups, ~groups):
         chance[group] = ((same & counted)[group].sum(axis=0) + 0.5) / (counted[group].sum(axis=0) + 0.5)
     found: Flags = long_enough & (_run_sums(same, np.log(chance)) < _STUCK_LOG_CHANCE)
-    return found
+    # The run's first reading may already be the stuck one.
+    return found | np.roll(found, -1)

@@ -9,6 +9,7 @@ from solver.learning.forecasting.cleaning import Nature
 from solver.learning.forecasting.day_types import DayTypes
 from solver.learning.forecasting.lags import Lead, LikeDays
 from solver.learning.forecasting.load_model import load_design
+from solver.learning.forecasting.new_level import at_new_level
 from solver.learning.forecasting.ridge import fitted
 from solver.learning.forecasting.rows import bridged, hourly, refined
 from solver.learning.forecasting.sky_models import pv_design, temperature_design
@@ -34,7 +35,10 @@ def rolling_forecast(
     else:
         design = load_design(hours, types, lead, weather)
     lowest = 0 if nature in ("load", "pv") else -np.inf
-    forecast = np.maximum(fitted(design, hours, lead), lowest)
+    forecast = fitted(design, hours, lead)
+    if nature in ("load", "net"):
+        forecast = at_new_level(forecast, hours, types, lead)
+    forecast = np.maximum(forecast, lowest)
     if nature == "pv":
         forecast[design.size <= 0] = 0
     # The first day off is forecast from working days, and says nothing of how later ones will err.

@@ -89,7 +89,7 @@ def _rolling_ridge(features: Floats, target: Floats, weights: Floats, lead: Lead
 
 
 def _solve(sums: Floats, prior: Floats, penalty: float) -> Floats:
-    gram, eye = sums[..., :-1, :-1], np.eye(sums.shape[-1] - 1)
+    gram, diagonal = sums[..., :-1, :-1].copy(), np.arange(sums.shape[-1] - 1)
     # A series that wakes from zero gives sums so large that the penalty alone would be lost in rounding.
-    floor = 1e-10 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None]
-    return np.asarray(np.linalg.solve(gram + (penalty + floor) * eye, sums[..., :-1, -1:] + penalty * prior))
+    gram[..., diagonal, diagonal] += penalty + 1e-10 * np.trace(gram, axis1=-2, axis2=-1)[..., None]
+    return np.asarray(np.linalg.solve(gram, sums[..., :-1, -1:] + penalty * prior))
