@@ -38,7 +38,7 @@ from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast,
 from solver.workflows import check_history_length, check_open_case, rests_on_history
 
 _ROWS_AT_ONCE = 100
-_LEARNING_S_PER_SERIES = 5.0
+_LEARNING_S_PER_SERIES = 2.0
 """Learning shares the search's time limit, but cannot stop half-way. So its job is ended this much later."""
 _ALSO_IN_FILE = Message("also_in_file", "is in the file as well; give it once")
 _Forecast = TypeVar("_Forecast", bound=Forecast)

@@ -33,7 +33,9 @@ def _python(thing):
         return {p.name: place if p.kind == p.POSITIONAL_OR_KEYWORD else "keyword" for place, p in parameters}
     if not inspect.isclass(thing):
         return {}
-    own = {n: v for n, v in vars(thing).items() if n == "__init__" or not n.startswith(("_", "model_"))}
+    ours = [each for each in thing.__mro__[::-1] if each is thing or each.__module__.startswith("peakbid.")]
+    members = {name: value for each in ours for name, value in vars(each).items()}
+    own = {n: v for n, v in members.items() if n == "__init__" or not n.startswith(("_", "model_"))}
     return {name: _python(value) for name, value in own.items()} | {
         name: {} for name in getattr(thing, "model_fields", ())
     }

@@ -73,7 +73,7 @@ def test_what_is_plainly_wrong_is_refused_at_once_and_nothing_is_stored(idle):
     assert "at least 7 days" in faults(post_bid(idle, idle.plant()))["history"]
     plant = plant_with(idle, past_days(10))
     told = faults(post_bid(idle, plant, options={"penalty_risk": 0.02}))["history"]
-    assert "2% needs at least 49 days" in told and "39 more" in told
+    assert "2% needs at least 56 days" in told and "46 more" in told
     assert "19 days" in faults(idle.forecast(plant, options={"penalty_risk": 0.05}))["history"]
     for body, field in [
         ({"announcement": None}, "announcement_id"),
@@ -110,9 +110,29 @@ def test_a_case_that_is_not_made_yet_says_so(idle):
 
 
 def test_a_history_that_turns_out_too_thin_fails_the_bid_with_the_reason(desk):
-    days = past_days(20, forecast={"load_kw": in_window(1, 1)})
+    days = past_days(30, forecast={"load_kw": in_window(1, 1)})
     plant = plant_with(desk, [day | {"measured": {}, "grid_kw": None} for day in days[:-9]] + days[-9:])
     bid = desk.ended(ok(post_bid(desk, plant, options={"penalty_risk": 0.05}), 202)["id"])
     assert (bid["status"], bid["error"]["status"]) == ("failed", 422)
     assert [each["field"] for each in bid["error"]["errors"]] == ["history"]
-    assert "19 days" in refused(desk.read(bid, "baseline"), 409, "bid_failed")["detail"]
+    assert "more days of measurements" in refused(desk.read(bid, "baseline"), 409, "bid_failed")["detail"]
+
+
+ODD_DAYS = {
+    "weather alone": {"measured": {"outdoor_c": [20] * 24}, "grid_kw": None},
+    "the meter alone": {"measured": {}},
+    "gaps alone": {"measured": {"load_kw": [None] * 24}, "grid_kw": [None] * 24},
+    "zeros": {"measured": {"load_kw": [0] * 24}, "forecast": {"load_kw": [0] * 24}},
+    "negative loads": {"measured": {"load_kw": [-500] * 24}},
+    "events": {"event": True},
+    "forecasts in MW": {"forecast": {"load_kw": [1] * 24}},
+    "forecasts far too small": {"forecast": {"load_kw": [1e-9] * 24}},
+    "impossible weather": {"forecast": {"outdoor_c": [1e6] * 24}},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("odd", ODD_DAYS)
+def test_no_history_changes_or_fails_a_bid_that_does_not_need_it(desk, odd):
+    bid = desk.solved(plant_with(desk, past_days(30, **ODD_DAYS[odd])))
+    assert [each["bid_kw"] for each in bid["result"]["intervals"]] == in_window(300, 300)

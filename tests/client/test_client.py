@@ -154,7 +154,7 @@ def test_a_query_in_the_path_is_kept_beside_the_keywords(client, day):
 
 
 def test_a_fleet_and_every_page_of_a_list(client, day, monkeypatch):
-    monkeypatch.setattr("peakbid._client._PAGE_SIZE", 2)
+    monkeypatch.setattr("peakbid._calls._PAGE_SIZE", 2)
     plants = [day[0], client.create_plant(PLANT), client.create_plant(PLANT)]
     assert client.fleet_curve(day[1]).empty
     bids = client.queue_fleet(day[1], {plant.id: FORECAST for plant in plants}, options={"gap": 0.01})
