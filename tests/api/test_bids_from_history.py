@@ -115,7 +115,7 @@ def test_a_history_that_turns_out_too_thin_fails_the_bid_with_the_reason(desk):
     bid = desk.ended(ok(post_bid(desk, plant, options={"penalty_risk": 0.05}), 202)["id"])
     assert (bid["status"], bid["error"]["status"]) == ("failed", 422)
     assert [each["field"] for each in bid["error"]["errors"]] == ["history"]
-    assert "more days of measurements" in refused(desk.read(bid, "baseline"), 409, "bid_failed")["detail"]
+    assert "a penalty risk of 5%" in refused(desk.read(bid, "baseline"), 409, "bid_failed")["detail"]
 
 
 ODD_DAYS = {

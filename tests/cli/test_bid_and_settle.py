@@ -137,7 +137,7 @@ def test_a_history_corrects_the_forecast_and_its_bid_can_be_simulated(peakbid):
         ("bid case.json --other-risks few", "", "--other-risks: must be shares"),
         ("bid case.json --weather x.json", "", "--history: is required: a use of the weather"),
         ("bid x.json", {k: CASE[k] for k in ("plant", "announcement")}, "a case without a forecast"),
-        ("bid case.json --history x.json --forecaster learned", [], "x.json: a forecast needs 7 days"),
+        ("bid case.json --history x.json --forecaster learned", [], "x.json: a forecast from the"),
         ("bid case.json --history x.json --coverage 0.9", [], "needs 21 days"),
         (
             "bid case.json --forecast x.json",
