@@ -136,6 +136,17 @@ def test_a_day_gives_up_one_hour_to_keep_the_other(proven):
     assert result.expected_total == pytest.approx((3 * 200 + 80 - 2 * 30) / 4, abs=0.01)
 
 
+def test_no_day_moves_against_the_service_to_keep_a_bid(monkeypatch):
+    # The empty battery could lift 79 kW over the cliff, but only by charging in the window's first hour.
+    monkeypatch.setattr(exact, "_SMALL", -1)
+    battery = BATTERY | {"capacity_kwh": 50, "power_kw": 50, "initial_soc": 0.0}
+    window = {"start": "00:00", "end": "02:00"}
+    case = case_of([[0, 0]], [battery], window=window, min_bid_kw=100, max_bid_kw=100)
+    case["options"]["scenarios"] = [{"load_kw": [1000, kw] + [1000] * 22} for kw in (921, 900, 900, 900)]
+    result = bid(case)
+    assert curve(result) == [0, 100] and result.expected_total == pytest.approx((300 - 42) / 4)
+
+
 @pytest.mark.parametrize("copies", [1, 15])
 def test_the_mode_suits_the_scenarios_and_not_the_forecast_alone(copies):
     turbine = {

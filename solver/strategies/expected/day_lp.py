@@ -89,7 +89,6 @@ class DayLp(PlantLp):
         day, groups, at = days.run.day, days.groups, self._at
         self._counted = self._add_columns(len(at), low=-np.inf)
         self._delivery_rows = self._add_rows(self._load[at], self._each(self._counted))
-        # Priced and not forbidden, so that the limit on counter moves leaves every day a dispatch.
         self._against = self._add_columns(len(at), objective=-day.unserved_price * day.timeline.step_hours)
         self._side_rows = self._add_rows(self._load[at], self._each(self._against, -1))
         count = piece_count(day.terms.regions) + 1
@@ -122,6 +121,7 @@ class DayLp(PlantLp):
         self.lp.bound_rows(self._delivery_rows, -np.inf, np.where(self._on, room[day], np.inf))
         side = np.where(self._engaged, room[-1] + days.allowance_kw[day, self._at], np.inf)
         self.lp.bound_rows(self._side_rows, -np.inf, side)
+        self.lp.fix(self._against, 0)
 
     def pay(self, pay: PaySlopes, tested: Flags | bool = True) -> None:
         """Groups that are `tested` try to pass the test of the extreme load, if the rule has one."""
@@ -134,9 +134,9 @@ class DayLp(PlantLp):
             lp.set_objective(self._excused, -(groups.sums.T @ cost)[self._at])
 
     def solve(self, deadline: Deadline) -> DayDispatch:
-        x = self.lp.solve(deadline)
-        if x is not None and len(clashing(self.lp, x, self.program.exclusive)):
-            x = dive(self.lp, self._at[:0], self.program.exclusive, x, deadline)
+        x = self._one_way(deadline)
+        if x is None:
+            x = self._forced()._one_way(deadline)
         if x is None:
             program = self.lp.as_changed(self.program)
             x = solve_milp(program, self.days.run.worst_case_tolerance, deadline, needed=True).x
@@ -147,10 +147,24 @@ class DayLp(PlantLp):
     def marginal_costs(self, deadline: Deadline) -> tuple[float, Floats]:
         """The day's value, and what each group's last kW of delivery costs, as a share of its price."""
         value = self.lp.optimise(deadline)
-        if value == -np.inf:
+        if value == -np.inf and (value := self._forced().lp.optimise(deadline)) == -np.inf:
             raise no_dispatch()
         costs = -self.lp.row_prices()[self._sum_rows]
         return value, np.divide(costs, self._price, out=0 * costs, where=self._price > 0)
+
+    def _forced(self) -> "DayLp":
+        """Only a day that has no dispatch without a counter move may make one, and so never to keep a bid."""
+        self.lp.bound(self._against, 0, np.inf)
+        return self
+
+    def _one_way(self, deadline: Deadline) -> Floats | None:
+        """No storage charges and discharges at once."""
+        x, pairs = self.lp.solve(deadline), self.program.exclusive
+        return (
+            dive(self.lp, self._at[:0], pairs, x, deadline)
+            if x is not None and len(clashing(self.lp, x, pairs))
+            else x
+        )
 
     def own_columns(self, plant_x: Floats) -> Floats:
         """Values of the plant's columns as values of this program's, with zeros for the market's."""

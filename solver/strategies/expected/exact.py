@@ -22,8 +22,8 @@ from solver.strategies.expected.extensive_form import ExtensiveForm
 from solver.strategies.expected.scenarios import ScenarioDays
 from solver.strategies.expected.settling import SettledCurve, settle
 
-_SMALL = 300
-"""With no more binaries than this, it can usually prove the best curve."""
+_SMALL = 80
+"""With no more binaries than this, it soon proves the best curve."""
 _NODES = 2000
 _BASELINE: VariableKey = (MARKET, "baseline")
 

@@ -33,7 +33,8 @@ class _Settled:
 
 
 def expected(run: BidRun) -> StrategyResult:
-    days, start = ScenarioDays(run), deterministic(run)
+    days = ScenarioDays(run)
+    start = deterministic(run, may_step=not days.are_many)
     modes = np.round(start.x[start.model.columns_with_role("mode")])
     # Once there is a start there is an answer, so what it cannot do without may pass the time limit.
     shortage = np.append(days.shortages(modes, NO_DEADLINE)[:-1], 0.0)

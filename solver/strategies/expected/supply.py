@@ -14,6 +14,8 @@ from solver.strategies.expected.settling import SettledCurve
 _BLUR = np.array([-1.6, -0.55, 0.0, 0.55, 1.6])
 _BANDWIDTH = 0.9
 """Times the deliveries' spread and their number to the power of −1/5, as in Silverman's rule."""
+_AT_ONCE = 16
+"""With more groups than this, curves are valued one by one, which bounds the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Supply:
 
     def gains(self, curves: Floats, chosen: Flags) -> Floats:
         """By curve, scenario and chosen group: the pay less the cost of the delivery that is best."""
+        if len(curves) > 1 and chosen.sum() > _AT_ONCE:
+            return np.concatenate([self.gains(curve[None], chosen) for curve in curves])
         groups, terms = self.groups, self.groups.terms
         sums = groups.dense[chosen]
         used = sums.any(axis=0)
