@@ -49,6 +49,9 @@ def backtest(
             help="learned, history or day_before. If left out: the history's, else the day before.",
         ),
     ] = None,
+    source: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose forecasts in the history to bid with.")
+    ] = None,
     observed_weather: Annotated[
         bool,
         typer.Option(
@@ -115,6 +118,7 @@ def backtest(
         "every_days": every_days,
         "issued_at": issued_at,
         "forecaster": forecaster and forecaster.replace("-", "_"),
+        "source": source,
         "observed_weather": observed_weather,
         "interval_minutes": read_options.interval_minutes,
     }

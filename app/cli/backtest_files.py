@@ -68,7 +68,7 @@ def load_inputs(
         raise InputError(map(_as_flag, error.faults)) from None
     setting, history = (
         BacktestSetting(case.plant, case.announcement, request),
-        load_history(history_path, case.plant, read_options),
+        load_history(history_path, case.plant, read_options, source=request.source),
     )
     with in_file(history_path):
         raise_faults(day_faults(case.plant, history))
