@@ -180,6 +180,7 @@ class ReplayedDay(Record):
         description="Where its forecast came from: it was `learned`, or from the `history`, or the "
         "measurements of the `day_before` if any series needed them"
     )
+    forecaster_chosen: bool = Field(False, description="Whether the request named that forecaster")
     warnings: list[str] = Field(
         default_factory=list, description="The codes of the caveats on what was read for it"
     )

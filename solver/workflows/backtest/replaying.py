@@ -101,6 +101,7 @@ def _replayed(
     return ReplayedDay(
         day=day,
         forecast=gate.forecaster,
+        forecaster_chosen=request.forecaster is not None,
         warnings=gate.caveats,
         filled_values=past.filled_values,
         inside_set=hindsight.inside_set,

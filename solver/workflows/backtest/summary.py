@@ -141,10 +141,12 @@ def _notices(days: list[ReplayedDay]) -> Iterator[Notice]:
             Message(what.code, "On {count} of {days} days {what}.", count=count, days=len(days), what=what)
         )
 
-    if count := sum(day.forecast == "day_before" for day in days):
+    if count := sum(day.forecast == "day_before" and not day.forecaster_chosen for day in days):
         yield on(
             count,
-            Message("naive_forecast", "the day before's measurements stood in for a forecast"),
+            Message(
+                "naive_forecast", "the history lacked a forecast, so the day before's measurements stood in"
+            ),
         )
     if count := sum(day.filled_values > 0 for day in days):
         yield on(count, Message("gaps_filled", "short gaps in the measurements were interpolated"))
