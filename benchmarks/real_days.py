@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.forecasts import weather_forecast
+from benchmarks.forecasts import BUILDINGS, WEATHER_FORECAST, cambridge, read
 from solver.schemas import Announcement, HistoryDay, Options, Plant
 from solver.workflows.backtest import (
     BacktestRequest,
@@ -31,7 +31,7 @@ from solver.workflows.backtest import (
 )
 
 SHARED = Path(__file__).parents[2] / "shared"
-BUILDINGS = ("b2", "b96", "b5", "b64", "b109", "b52", "b70", "b57", "b4", "b9")
+HISTORY = SHARED / "data/history"
 VARIANTS = {
     "`robust`, risk 5%": Options(penalty_risk=0.05),
     "`robust`, risk 10%": Options(penalty_risk=0.1),
@@ -45,12 +45,7 @@ ON_BUILDINGS = ("`robust`, risk 10%", "`expected`")
 Outcome = ReplayedDay | SkippedDay
 
 
-def table(*names: str) -> pd.DataFrame:
-    found = pd.concat(pd.read_csv(SHARED / "data/history" / name, index_col=0) for name in names)
-    return found.set_index(pd.to_datetime(found.index, utc=True))
-
-
-def days_of(measured: pd.DataFrame, forecast: pd.DataFrame, zone: str) -> list[HistoryDay]:
+def days_of(measured: pd.DataFrame, forecast: pd.DataFrame) -> list[HistoryDay]:
     def columns(rows: pd.DataFrame) -> dict[str, list[float | None]]:
         return {name: [None if np.isnan(v) else v for v in rows[name].tolist()] for name in rows}
 
@@ -58,7 +53,7 @@ def days_of(measured: pd.DataFrame, forecast: pd.DataFrame, zone: str) -> list[H
         HistoryDay(
             day=day, interval_minutes=60, measured=columns(rows), forecast=columns(forecast.loc[rows.index])
         )
-        for day, rows in measured.groupby(measured.index.tz_convert(zone).date)
+        for day, rows in measured.groupby(measured.index.date)
     ]
 
 
@@ -67,22 +62,23 @@ def site(name: str) -> tuple[BacktestSetting, list[HistoryDay]]:
     asked = {"issued_at": "10:00", "forecaster": "learned"}
     if name == "campus":
         case = json.loads((SHARED / "cases/campus.json").read_text())
-        measured = table("stanford_2016_hourly.csv")[["electric_load_kw", "cooling_kw", "heat_kw"]]
+        measured = read([HISTORY / "stanford_2016_hourly.csv"], case["plant"]["timezone"])
+        measured = measured[["electric_load_kw", "cooling_kw", "heat_kw"]]
         forecast = measured[[]]
     else:
         case = json.loads((SHARED / "cases/cambridge.json").read_text())
         own = next(each for each in case["plant"].pop("sites") if each["name"] == name)
         case["plant"] |= {"grid": own["grid"], "devices": own["devices"]}
         case["announcement"]["min_bid_kw"] = 0  # The estate's minimum is more than most buildings have.
-        years = table("cambridge_2018_hourly.csv", "cambridge_2019_hourly.csv").loc["2018-06-30 23:00":]
+        years = cambridge(HISTORY, SHARED / "cases/cambridge.json")
         measured = years[[name, "outdoor_c"]].rename(columns={name: f"{name}_kw"})
-        forecast = pd.DataFrame({"outdoor_c": weather_forecast(years["outdoor_c"])}, index=years.index)
+        forecast = years[[WEATHER_FORECAST]].rename(columns={WEATHER_FORECAST: "outdoor_c"})
         asked |= {"first_day": "2019-01-15", "every_days": 3}
     plant = Plant.model_validate(case["plant"])
     setting = BacktestSetting(
         plant, Announcement.model_validate(case["announcement"]), BacktestRequest(**asked)
     )
-    return setting, days_of(measured, forecast, plant.timezone)
+    return setting, days_of(measured, forecast)
 
 
 def one_day(job: tuple[str, date, Sequence[str]]) -> Outcome:
@@ -144,7 +140,7 @@ def buildings(pool: ProcessPoolExecutor, every: int) -> None:
         "| building " + HEAD.replace("\n", "\n|---"),
         sep="\n",
     )
-    for name in BUILDINGS:
+    for name in BUILDINGS[:10]:
         outcomes = list(pool.map(one_day, [(name, day, ON_BUILDINGS) for day in days], chunksize=10))
         print(*(f"| {name} {row}" for row in rows(outcomes, ON_BUILDINGS)), sep="\n", flush=True)
         everything += outcomes
