@@ -39,7 +39,7 @@ class RiskTotals(Record):
     stated_penalised_days: float = Field(
         description="The sum of the stated probabilities: the count of penalised days to be expected"
     )
-    penalised_days: int = Field(description="The count of those bids that were penalised")
+    penalised_days: int = Field(description="The count of days on which such a bid was penalised")
     fewest_by_chance: int = Field(
         description="If the probabilities are true and the days independent, the count falls below this at "
         "most one time in forty"
@@ -51,7 +51,7 @@ class RiskTotals(Record):
     stated_pay: float = Field(description="The sum of the stated mean pay, in the plant's currency")
     pay: Decimal = Field(description="The sum of the settled pay, in the plant's currency")
     days_in_pay_range: int = Field(
-        description="The count of bids whose pay lay between the stated 10% and 90% points"
+        description="The count of days whose pay lay between the stated 10% and 90% points"
     )
 
 
