@@ -3,7 +3,7 @@
 import pytest
 
 from tests.web.browsing import visit
-from tests.web.day import from_today, post_case, shop
+from tests.web.day import from_today, post_case, shop, table
 from tests.web.test_forms import new_plant, stored
 from tests.web.test_from_history import with_history
 from tests.web.test_saved import DAY, announce
@@ -84,6 +84,15 @@ def test_a_forecasts_source_and_time_are_typed_in_the_plants_zone(idle_client):
         idle_client.get(f"/v1{again.path}/case").json()["forecast"]["issued_at"]
         == "2026-07-14T09:30:00+08:00"
     )
+
+
+def test_uploaded_forecasts_are_filed_under_their_source(idle_client):
+    address = f"/plants/{with_history(idle_client, 0)}"
+    file = table(from_today(-1), {"load_kw": [100] * 24, "forecast load_kw": [103] * 24})
+    refused = visit(idle_client, f"{address}/history").send({"source": "x" * 201}, file=file)
+    assert refused.invalid == ["source"]
+    assert "Days added: 1" in refused.send({"source": "Acme"}).text
+    assert "load_kw Acme 1 3.0 kW" in visit(idle_client, f"{address}/track-record").text
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ from app.web.forms.values import zones
 from app.web.once import made_once
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.core import CalendarDate, Document, Message, parse
+from solver.core import CalendarDate, Document, Message, Name, parse
 from solver.schemas import Plant
 
 router = page_router()
@@ -48,6 +48,10 @@ class _Template(Document):
 
 class _OfPlant(Document):
     revision: int | None = Field(None, ge=1, le=10**9, description="Which revision to show, counted from 1")
+
+
+class _OfSource(Document):
+    source: Name | None = Field(None, description="Who made the forecasts in a file of history")
 
 
 class _Month(Document):
@@ -211,34 +215,41 @@ def download_template(visit: Get, plant_id: str) -> Response:
 
 @router.get("/plants/{plant_id}/history")
 def show_history_form(visit: Get, plant_id: str) -> Response:
-    return _history_page(visit, plant_id, UploadForm(visit.posted), None)
+    return _history_page(visit, plant_id, UploadForm(visit.posted), Form.of(spec_of(_OfSource)), None)
 
 
 @router.post("/plants/{plant_id}/history")
 def add_history(visit: Post, plant_id: str) -> Response:
     posted = visit.posted
-    upload, receipt = UploadForm(posted), None
+    upload, origin, receipt = UploadForm(posted), Form.posted(spec_of(_OfSource), posted), None
     if posted.get("template"):
         plant = plants.get_plant(visit.scope, plant_id=plant_id)
         day, minutes = posted.get("blank.day"), posted.get("blank.interval_minutes")
         return go(template_address(posted, plant.id, "history", day, minutes))
+    source = None
     if posted.saves:
+        with origin.checking():
+            source = parse(_OfSource, origin.document()).source
+    if posted.saves and not origin.faulty:
         with upload.checking():
-            receipt = history.add_history(visit.scope, plant_id=plant_id, history=upload.upload())
+            receipt = history.add_history(
+                visit.scope, plant_id=plant_id, history=upload.upload(), source=source
+            )
             upload.drop()
-    return _history_page(visit, plant_id, upload, receipt)
+    return _history_page(visit, plant_id, upload, origin, receipt)
 
 
 def _history_page(
-    visit: Visit, plant_id: str, upload: UploadForm, receipt: history.HistoryReceipt | None
+    visit: Visit, plant_id: str, upload: UploadForm, origin: Form, receipt: history.HistoryReceipt | None
 ) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     blank = template_form(visit.posted, today_at(plant) - timedelta(days=1))
     return visit.render(
         "history.html",
-        upload.status,
+        max(upload.status, origin.status),
         plant=plant,
         upload=upload,
+        origin=origin,
         receipt=receipt,
         blank=blank,
         series=list(series_units(plant)),
