@@ -81,6 +81,11 @@ def read_weather(
             others.append(parse(HistoryDay, {"day": each, "interval_minutes": minutes, "forecast": lists}))
     if weather == Weather():
         raise _no_weather_on(day)
+    notes += [
+        Message("weather_blank", "{series} has only blanks on {day}.", series=name, day=day)
+        for name in targets
+        if getattr(weather, name) is None
+    ]
     return FileReading(WeatherDays(weather, others), [*notes, *unused(left, targets.values())])
 
 
