@@ -2,7 +2,7 @@
 
 import json
 import sys
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -10,8 +10,10 @@ import pytest
 from app.cli.main import main
 from app.files import FileError, read_forecast, read_weather, write_table
 from solver.core import Timeline, parse
-from solver.schemas import Plant
+from solver.schemas import Calendar, Plant
+from tests.client.test_manual import blocks
 from tests.forecasting.made import DAY, ZONE, history, office, sun
+from tests.test_docs import run_commands
 
 HOURS = np.arange(24)
 PLANT = {
@@ -130,3 +132,12 @@ def test_a_weather_table_is_converted_and_short_gaps_are_bridged():
         read({"outdoor_c": np.where(HOURS < 6, np.nan, 20)})
     with pytest.raises(FileError, match="must be in W/m²"):
         read({"GHI (kW/m2)": HOURS / 30})
+
+
+def test_the_manuals_example(tmp_path, monkeypatch, capsys):
+    printed = run_commands("forecasts.md", "forecast", tmp_path, monkeypatch, capsys)
+    assert "load_kw" in printed and "is not used" not in printed
+    plant = parse(Plant, json.loads((tmp_path / "examples" / "from-history.json").read_text())["plant"])
+    assert read_forecast((tmp_path / "day.csv").read_bytes(), plant=plant, day=date(2026, 7, 15)).value.series
+    [calendar] = blocks("forecasts.md", "json")
+    assert parse(Calendar, json.loads(calendar)).region == "CN"
