@@ -8,6 +8,7 @@ It reads ../shared, and measures money and risk, not time.
 import argparse
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
@@ -113,6 +114,17 @@ def rows(outcomes: Iterable[Outcome], variants: Sequence[str]) -> list[str]:
     return lines
 
 
+def left_out(outcomes: Iterable[Outcome]) -> dict[str, int]:
+    """The days that the tables do not count, by cause."""
+    return dict(
+        Counter(
+            day.code if isinstance(day, SkippedDay) else "no_outlook"
+            for day in outcomes
+            if isinstance(day, SkippedDay) or any(run.penalty_probability is None for run in day.runs[1:-1])
+        )
+    )
+
+
 HEAD = (
     "| bid | days | share of hindsight's gain | days penalised | as stated | risk + 2 standard errors "
     "| pay over stated pay | unserved kWh |\n|---|--:|--:|--:|--:|--:|--:|--:|"
@@ -125,10 +137,7 @@ def campus(pool: ProcessPoolExecutor, every: int) -> None:
     jobs = [("campus", day, tuple(VARIANTS) if day in sample else ALL_YEAR) for day in days]
     outcomes = list(pool.map(one_day, jobs))
     print("The campus, all of 2016", HEAD, *rows(outcomes, ALL_YEAR), sep="\n")
-    print(
-        "Skipped:",
-        pd.Series([day.code for day in outcomes if isinstance(day, SkippedDay)]).value_counts().to_dict(),
-    )
+    print("Skipped:", left_out(outcomes))
     sampled = [day for day in outcomes if day.day in sample]
     print("\nEvery fourth day from 2 March", HEAD, *rows(sampled, tuple(VARIANTS)), sep="\n", flush=True)
 
@@ -145,6 +154,7 @@ def buildings(pool: ProcessPoolExecutor, every: int) -> None:
         print(*(f"| {name} {row}" for row in rows(outcomes, ON_BUILDINGS)), sep="\n", flush=True)
         everything += outcomes
     print(*(f"| all {row}" for row in rows(everything, ON_BUILDINGS)), sep="\n")
+    print("Skipped:", left_out(everything))
 
 
 def main() -> None:

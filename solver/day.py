@@ -81,6 +81,12 @@ class Day:
         given = self.case.options.min_delivery
         return self.terms.rule.threshold if given is None else given
 
+    @property
+    def resting(self) -> Flags:
+        if (hours := self.case.options.resting) is None:
+            return np.zeros(len(self.timeline), dtype=bool)
+        return self.timeline.span(hours.start, hours.end, ("options", "resting"))
+
     @cached_property
     def highest_price(self) -> float:
         prices = [self.terms.price_per_kwh]
@@ -154,6 +160,8 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
     )
     if case.options.baseline_kw is not None:
         timeline.series(case.options.baseline_kw, ("options", "baseline_kw"))
+    if hours := case.options.resting:
+        timeline.span(hours.start, hours.end, ("options", "resting"))
     for n, scenario in enumerate(case.options.scenarios or []):
         day.read_series(scenario, ("options", "scenarios", n))
     for n, baseline_kw in enumerate(case.options.scenario_baselines_kw or []):
@@ -192,8 +200,9 @@ def _mismatches(case: Case) -> Iterator[Fault]:
             for i, entry in enumerate(forecast.availability)
         ),
         *(
-            (("options", "uncertainty", name), name, _SERIES, list(series_names(plant)))
-            for name in options.uncertainty or {}
+            (("options", field, name), name, _SERIES, list(series_names(plant)))
+            for field in ("uncertainty", "error_fade_hours")
+            for name in getattr(options, field) or {}
         ),
     ]
     for field in ("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"):

@@ -24,7 +24,7 @@ from solver.workflows.backtest import (
 )
 
 _FLAGS = {"strategies": "strategy", "operations": "operation"}
-_OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks"}
+_OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks", "resting"}
 _SETS = {"uncertainty", "coverage", "penalty_risk"}
 _TABLES = {f"{table}.csv": table for table in get_args(Table)}
 _PLOTS = {f"{plot}.png": plot for plot in get_args(Plot)}

@@ -52,12 +52,14 @@ def show_backtest(setting: BacktestSetting, result: BacktestResult) -> None:
         text = f"({best}) leads ({second}) by {money(lead)}, with a standard error of {money(error)}."
         text += " That could be chance." if lead < 2 * error else ""
         paragraphs.append((Text("Best", "bold"), text if lead else f"({best}) and ({second}) earn the same."))
-    for row in result.summary:
-        if row.operation and row.stated_penalised_days is not None:
+    for n, row in enumerate(result.summary):
+        runs = [day.runs[n] for day in result.days if day.runs[n].penalty_probability is not None]
+        if row.operation and runs:
+            pay = sum(run.income - run.penalty for run in runs)
             text = (
                 f"({label(row.strategy, row.operation)}) stated {row.stated_penalised_days:.1f} penalised "
-                f"days and a pay of {money(row.stated_pay or 0)}; it had {row.penalised_days}, and "
-                f"{money(row.income - row.penalty)}."
+                f"days in {len(runs)}, and a pay of {money(row.stated_pay or 0)}. It had "
+                f"{sum(run.penalty > 0 for run in runs)}, and {money(pay)}."
             )
             paragraphs.append((Text("Outlook", "bold"), text))
     outside = (

@@ -12,7 +12,8 @@ _STEERING_S = 300.0
 
 def day_time_limit_s(request: BacktestRequest) -> float:
     """Past this a day is taken to hang: each bid and both bounds have a limit, and steering has none."""
-    solves, runs = len(request.strategies) + 2, len(request.strategies) * len(request.operations) + 1
+    # A bid from history may take as long again to learn, and to work out the ordinary days' meter.
+    solves, runs = 2 * len(request.strategies) + 2, len(request.strategies) * len(request.operations) + 1
     return solves * request.options.time_limit_s + runs * _STEERING_S
 
 

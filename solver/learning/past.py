@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from solver.core.arrays import Flags, Floats
 from solver.core.clock import DAY_MINUTES, by_clock, on_timeline, resample
+from solver.core.error_scale import scale_of
 from solver.core.errors import InputError
 from solver.core.messages import Message, listed
 from solver.core.notices import Notice
@@ -23,19 +24,6 @@ LATEST_DAYS = 240
 NAIVE_REACH_DAYS = 7
 _STALE_AFTER_DAYS = 30
 _ZERO_RUN_HOURS = 3
-
-
-def scale_of(forecast: Floats, signed: bool) -> Floats:
-    """What an error is measured in: degrees for a temperature, and otherwise a size like the forecast's.
-
-    Half of that size is the day's mean, or dawn's few kW of PV would give errors of thousands of percent.
-    It is 0 where the forecast is, so that no band or bias puts sun into the night.
-    """
-    if signed:
-        return np.ones_like(forecast)
-    known = np.isfinite(forecast)
-    mean = np.nansum(forecast, axis=-1, keepdims=True) / np.maximum(known.sum(axis=-1, keepdims=True), 1)
-    return np.where(forecast > 0, (forecast + mean) / 2, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

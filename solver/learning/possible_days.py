@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime, time
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from solver.core.arrays import Flags, Floats, Ints
+from solver.core.error_scale import scale_of
 from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.day import Day, Series
@@ -15,12 +17,16 @@ from solver.learning.past import read_past
 from solver.learning.scenarios import scenario, whole_days
 from solver.learning.weekdays import as_on
 from solver.schemas.history import HistoryDay
+from solver.schemas.plant import series_names
 from solver.schemas.uncertainty import Uncertainty
 
 Outcomes = Mapping[date, Floats]
 """Of one series: by past day, the values that the day would have if it erred as that one did."""
 _SERIES_KNOWN = 0.8
 """The share of its series that a past day must have. Among many sites, some meter is always out."""
+_LAG_HOURS = 3
+_LEFT = (0.1, 0.95)
+"""The least share of an error that is worth carrying on after that lag, and the most that is believed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +69,22 @@ def joined(outcomes: Mapping[str, Outcomes]) -> PossibleDays:
     return PossibleDays(dates, {name: rows(each) for name, each in outcomes.items() if dates})
 
 
+def issued_late(day: Day, history: Sequence[HistoryDay]) -> set[date]:
+    """The days whose forecast by the day's source was issued only after they had begun."""
+    zone, source = ZoneInfo(day.timeline.timezone), day.case.forecast.source
+    issued = {e.day: e.forecasts[source].issued_at for e in history if source and source in e.forecasts}
+    return {when for when, at in issued.items() if at and at > datetime.combine(when, time(), zone)}
+
+
 def source_outcomes(day: Day, history: Sequence[HistoryDay]) -> dict[str, Outcomes]:
     """From the past forecasts of the source that made the day's, and of no other."""
-    case, timeline = day.case, day.timeline
+    case, timeline, source = day.case, day.timeline, day.case.forecast.source
+    late, ordinary = issued_late(day, history), [entry for entry in history if not entry.event]
+    if 3 * len(ordinary) < len(history):  # A plant that bids on most days has few others.
+        ordinary = list(history)
     try:
         past = read_past(
-            (entry.as_forecast_by(case.forecast.source) for entry in history),
+            (entry.as_forecast_by(source) for entry in ordinary if entry.day not in late),
             case.plant,
             needed_days=1,
             purpose=Message("an_outlook", "an outlook"),
@@ -97,3 +113,16 @@ def band_between(forecast: Floats, low: Floats, high: Floats) -> Uncertainty:
     return Uncertainty(
         low=np.minimum(low.round(6), forecast).tolist(), high=np.maximum(high.round(6), forecast).tolist()
     )
+
+
+def fade_hours(day: Day, possible: PossibleDays) -> dict[str, float]:
+    """How long each series' errors last, by how much of one is left a few hours later."""
+    lag, found = round(_LAG_HOURS / day.timeline.step_hours), {}
+    for name, rows in possible.series.items():
+        scale = scale_of(day.series[name], series_names(day.case.plant)[name])
+        both = (scale[:-lag] > 0) & (scale[lag:] > 0)
+        errors = (rows - day.series[name]) / np.where(scale > 0, scale, 1)
+        now, later = errors[:, :-lag][:, both], errors[:, lag:][:, both]
+        if (left := (now * later).sum() / ((now**2).sum() or np.inf)) > _LEFT[0]:
+            found[name] = round(-_LAG_HOURS / float(np.log(min(left, _LEFT[1]))), 1)
+    return found

@@ -9,7 +9,7 @@ from solver.day import Day, lay_out_day
 from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
 from solver.learning.past import read_past
-from solver.learning.scenarios import FEWEST_DAYS, moved, scenario, scenario_days
+from solver.learning.scenarios import FEWEST_SCENARIOS, moved, scenario, scenario_days
 from solver.learning.weekdays import WEEKDAYS, as_on
 from solver.schemas.case import MAX_SCENARIOS, Case, Options
 from solver.schemas.history import HistoryDay
@@ -88,7 +88,7 @@ def _scenarios(
     past = read_past(
         history,
         day.case.plant,
-        needed_days=FEWEST_DAYS,
+        needed_days=FEWEST_SCENARIOS,
         purpose=Message("strategy_expected", "the strategy `expected`"),
         before=day.timeline.day,
         interval_minutes=day.timeline.interval_minutes,
@@ -105,7 +105,7 @@ def _scenarios(
         unlearned = Message(
             "series_without_scenarios",
             "With fewer than {needed} days of history, {series} keep the forecast.",
-            needed=FEWEST_DAYS,
+            needed=FEWEST_SCENARIOS,
             series=", ".join(past.lacking),
         )
         detail = followed_by(detail, unlearned)

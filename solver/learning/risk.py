@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solver.core.arrays import Floats
 from solver.day import Day, Series, series_devices
@@ -61,8 +62,8 @@ class DeliveryLosses:
         self._forecast_kw = self._response.grid_kw(day.series)
         lost = np.array([self._lost_kw(series) for series in possible.whole(day)])
         if possible.baseline_kw is not None:
-            lost += self._means(np.asarray(sign * (run.baseline_kw - possible.baseline_kw), dtype=float))
-        self._lost = lost
+            lost += self._means(sign * run.baseline_kw) - self._means(sign * possible.baseline_kw)
+        self._lost = lost = _as_margin(lost, self._means(sign * (run.baseline_kw - self._forecast_kw)), day)
         # The rule forgives a part of any bid, so a margin within that costs nothing.
         forgiven = (1 - day.min_delivery) * self._means(best.bid_kw)
         self._free_kw = np.minimum(forgiven, np.maximum(lost.max(axis=0), 0))
@@ -88,8 +89,8 @@ class DeliveryLosses:
         # One absurd spread must not put the margin far beyond anything that was ever lost.
         return np.clip(mean + spread * level, self._free_kw, 2 * np.maximum(self._lost.max(axis=0), 0))
 
-    def _means(self, values: Floats) -> Floats:
-        return np.asarray(values @ self._groups.sums.T / self._groups.sizes)
+    def _means(self, values: ArrayLike) -> Floats:
+        return np.asarray(np.asarray(values) @ self._groups.sums.T / self._groups.sizes)
 
     def _lost_kw(self, series: Series) -> Floats:
         return self._means(self._day.terms.sign * (self._response.grid_kw(series) - self._forecast_kw))
@@ -129,6 +130,18 @@ class DeliveryLosses:
             enough = self._lost_kw(moved(middle)) >= needed
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return moved(high)
+
+
+def _as_margin(lost_kw: Floats, most_kw: Floats, day: Day) -> Floats:
+    """The margin over the threshold that keeps a loss unpenalised: less, where penalties begin lower down."""
+    edge, threshold = day.terms.regions.penalty_edge, day.terms.rule.threshold
+    if edge <= 0:
+        return np.where((lost_kw > most_kw) & (edge > -np.inf), lost_kw, 0.0)
+    return (
+        np.minimum(lost_kw, most_kw - max(threshold / edge, 1) * (most_kw - lost_kw))
+        if edge < threshold
+        else lost_kw
+    )
 
 
 def _directions(day: Day) -> dict[str, int]:

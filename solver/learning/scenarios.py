@@ -8,12 +8,13 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.clock import on_timeline
+from solver.core.error_scale import scale_of
 from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.day import Day
-from solver.learning.past import Errors, scale_of
+from solver.learning.past import Errors
 
-FEWEST_DAYS = 7
+FEWEST_SCENARIOS = 7
 _KNOWN_SHARE = 0.9
 
 
@@ -25,15 +26,15 @@ def scenario_days(errors: Mapping[str, Errors], count: int) -> list[date]:
     """The latest days on which every series is all but complete: errors move together, across series too."""
     whole = Counter(day for found in errors.values() for day in whole_days(found))
     days = sorted(day for day, series in whole.items() if series == len(errors))
-    if len(days) < FEWEST_DAYS:
+    if len(days) < FEWEST_SCENARIOS:
         message = Message(
             "too_few_whole_days",
             "the strategy `expected` needs {needed} days on which {series} have few gaps, and the history "
             "has {count}; add at least {more} more",
-            needed=FEWEST_DAYS,
+            needed=FEWEST_SCENARIOS,
             series=", ".join(errors),
             count=len(days),
-            more=FEWEST_DAYS - len(days),
+            more=FEWEST_SCENARIOS - len(days),
         )
         raise InputError.at(("history",), message)
     return days[-count:]

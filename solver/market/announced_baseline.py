@@ -53,14 +53,6 @@ def baseline_kw_of(found: HistoryBaseline) -> Floats:
     return np.array([interval.baseline_kw for interval in found.intervals])
 
 
-def adjustment_intervals(announcement: Announcement, terms: Terms) -> range:
-    """Those whose meter moves the day's baseline. Empty if none do."""
-    rule = announcement.market_baseline_rule
-    if rule is None or rule.adjustment is None or not terms.sign.any():
-        return range(0)
-    return compared_intervals(rule.adjustment, terms.sign != 0, terms.timeline)
-
-
 @dataclass(frozen=True, eq=False)
 class SameDayAdjustment:
     rule: Adjustment
@@ -79,12 +71,11 @@ class SameDayAdjustment:
 def same_day_adjustment(
     announcement: Announcement, terms: Terms, unadjusted_kw: Floats
 ) -> SameDayAdjustment | None:
-    rule, intervals = announcement.market_baseline_rule, adjustment_intervals(announcement, terms)
-    return (
-        SameDayAdjustment(rule.adjustment, intervals, unadjusted_kw)
-        if intervals and rule and rule.adjustment
-        else None
-    )
+    rule = announcement.market_baseline_rule
+    if rule is None or rule.adjustment is None or not terms.sign.any():
+        return None
+    intervals = compared_intervals(rule.adjustment, terms.sign != 0, terms.timeline)
+    return SameDayAdjustment(rule.adjustment, intervals, unadjusted_kw) if intervals else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +94,8 @@ def baseline_on_the_day(
     if case.announcement.baseline_rule is None:
         return None
     own, remarks = np.array([interval.baseline_kw for interval in result.intervals]), list[Message]()
-    at_bid = np.array(result.market_baseline.unadjusted_kw) if result.market_baseline else None
+    # An adjustment of the bid's own baseline comes to the same, unless a cap binds.
+    at_bid = np.array(result.market_baseline.unadjusted_kw) if result.market_baseline else own
     try:
         unadjusted = baseline_kw_of(unadjusted_baseline(case, terms, history))
     except InputError as error:
@@ -115,8 +107,6 @@ def baseline_on_the_day(
                 why=error.faults[0].message,
             )
         )
-        if at_bid is None:
-            return BaselineOnTheDay(own, None, tuple(remarks), from_history=False)
         unadjusted = at_bid
     adjustment, kw = same_day_adjustment(case.announcement, terms, unadjusted), unadjusted
     if adjustment:

@@ -44,7 +44,7 @@ def baseline_from_history(
     timeline = Timeline(request.day, timezone, minutes)
     event = _event(request, timeline)
     working = request.calendar.is_working(request.day)
-    selection = rule.working if working or rule.non_working is None else rule.non_working
+    selection = rule.selection(working=working)
 
     like, skipped = _like_days(days, timeline, request, selection)
     ranked = event if event is not None and rule.rank_by == "event" else np.ones(len(timeline), dtype=bool)

@@ -69,6 +69,16 @@ class PaymentRegions:
         return float(self.settle(np.array([ratio]), 1.0)[1][0])
 
     @property
+    def penalty_edge(self) -> float:
+        """The ratio below which pay is negative; -inf if it never is."""
+        for region in reversed(self.losing):
+            band = region.bands[0]
+            zero = -band.intercept / band.slope if band.slope else np.inf if band.intercept < 0 else -np.inf
+            if zero > region.low:
+                return min(zero, region.high)
+        return -np.inf
+
+    @property
     def flat_from(self) -> float:
         """The ratio above which more delivery earns no more; infinite if there is none."""
         last = self.kept.bands[-1]

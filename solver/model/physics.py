@@ -9,12 +9,8 @@ from solver.core.fields import CARRIERS, Carrier
 from solver.day import Day, SiteDay
 from solver.devices.protocol import WITHIN_AN_INTERVAL, Bus, DeviceBuilder, Kind, ModelBuilder, added
 from solver.lp.program import empty_program
-from solver.market.announced_baseline import adjustment_intervals
 from solver.model.export import with_export_premium
 from solver.model.plant_model import Model
-
-_RESTING = 3.0
-"""In multiples of the highest price: more than any bid pays, and far less than unserved demand costs."""
 
 
 def balance_name(carrier: Carrier) -> str:
@@ -28,16 +24,7 @@ def build_plant_model(day: Day) -> Model:
         _write_site(builder, site)
     model = _with_true_kinds(Model(day, {}, (), empty_program()).extended(builder))
     _require_readings(model)
-    return _resting_for_adjustment(with_export_premium(model))
-
-
-def _resting_for_adjustment(model: Model) -> Model:
-    """Flexibility is dear in the hours whose meter adjusts the baseline, so that only need moves that."""
-    day, program = model.day, model.program
-    compared = np.isin(program.block, adjustment_intervals(day.case.announcement, day.terms))
-    columns = np.flatnonzero(model.columns_with_role("plan", "flex") & compared & (program.low >= 0))
-    price = _RESTING * day.highest_price * day.timeline.step_hours
-    return replace(model, program=program.with_objective(columns, program.objective[columns] - price))
+    return with_export_premium(model).rested()
 
 
 def _with_true_kinds(model: Model) -> Model:

@@ -34,6 +34,8 @@ PlantQuantities = dict[str, dict[str, Floats]]
 
 _TERMINAL_WEIGHT = 1e-2
 """Missing an end-of-day condition, against leaving the same energy unserved."""
+_RESTING = 3.0
+"""In multiples of the highest price: more than any bid pays, and far less than unserved demand costs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +155,16 @@ class Model:
         columns = np.flatnonzero(self.columns_with_role(role))
         freed = program.bounded(columns, 0, self.program.high[columns])
         return freed.with_objective(columns, -price_per_kwh * self.day.timeline.step_hours)
+
+    def resting_prices(self, *roles: Role) -> Floats:
+        """What keeps these columns idle in the day's resting hours. It steers, and is never paid."""
+        day, program = self.day, self.program
+        resting = self.columns_with_role(*roles) & day.resting[program.block] & (program.low >= 0)
+        return resting * _RESTING * day.highest_price * day.timeline.step_hours
+
+    def rested(self) -> Model:
+        objective = self.program.objective - self.resting_prices("plan", "flex")
+        return replace(self, program=replace(self.program, objective=objective))
 
     def extended(self, builder: ModelBuilder) -> Model:
         """This model with further variables, constraints and revenue, such as a market's."""

@@ -24,7 +24,7 @@ from solver.operation.state import OperatingState
 from solver.policy.fixed_plan.certificate import CornerCertificate
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.schemas.award import Award
-from solver.schemas.case import Case, under_edition
+from solver.schemas.case import Case, under_edition, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.results import BidResult
 
@@ -99,6 +99,8 @@ def commit_to(
     obligation, own = obligation_of(day.terms, result, award), obligation_of(day.terms, result)
     new, old = ([o.bid_kw, o.baseline_kw, o.terms.price_per_kwh * (o.bid_kw > 0)] for o in (obligation, own))
     awarded = not np.array_equal(new, old)
+    if case.options.resting and not obligation.bid_kw.any():
+        day = lay_out_day(with_options(day.case, resting=None))
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
     market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
     if market is None:

@@ -10,6 +10,7 @@ from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import FieldName, Message
 from solver.day import Day
 from solver.market.readings import meter_remarks, times_off
+from solver.operation.lasting_errors import expected_after
 from solver.schemas.forecast import standby_remarks
 from solver.schemas.operation import DayState, Redispatch
 from solver.schemas.plant import series_names
@@ -49,6 +50,8 @@ def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatc
         least = -np.inf if signed else 0.0
         measured[name] = np.maximum(_over(day.series[name], given), least)
         series[name] = np.maximum(_over(forecast, given), least)
+        if not newer and (read := [t for t, value in enumerate(given) if value is not None]):
+            series[name][read[-1] + 1 :] = expected_after(day, name, read[-1], series[name][read[-1]])
         remarks += _gaps(day, name, given[:first])
         remarks += [] if signed else _unit_remarks(name, given, forecast)
     known = (

@@ -18,6 +18,7 @@ from solver.devices.protocol import Kind, ModelBuilder, VariableKey, times
 from solver.lp.branching import dive
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
+from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
 from solver.model.groups import SettlementGroups
 from solver.model.keys import MARKET
@@ -44,6 +45,8 @@ class DayPay:
     pay: float
     total: float
     penalised: bool
+    short_kw: float = 0.0
+    """The most by which the plan, if followed, misses what the rule asks."""
 
 
 def pay_on_days(
@@ -58,10 +61,13 @@ def pay_on_days(
             break
         if (known := knowing.run(days[n], baselines_kw[n])) is None:
             continue
-        paid[n] = known
-        if not known.penalised and obligation.bid_kw.any():
-            pay = terms.income(obligation.bid_kw, baselines_kw[n], following.grid_kw(days[n]))
-            close += [(-float(np.minimum(pay, 0).sum()), float(pay.sum()), n)] if (pay < 0).any() else []
+        grid_kw = following.grid_kw(days[n])
+        paid[n] = replace(known, short_kw=_short_kw(obligation, baselines_kw[n], grid_kw))
+        if (
+            not known.penalised
+            and ((pay := terms.income(obligation.bid_kw, baselines_kw[n], grid_kw)) < 0).any()
+        ):
+            close.append((-float(np.minimum(pay, 0).sum()), float(pay.sum()), n))
     close.sort()
     saved, lost = 0, len(close)
     for _ in range(_STEERED_DAYS):
@@ -71,8 +77,17 @@ def pay_on_days(
         n = close[middle][2]
         saved, lost = (saved, middle) if _is_lost(committed, days[n], baselines_kw[n]) else (middle + 1, lost)
     for _, pay_followed, n in close[(saved + lost) // 2 :]:
-        paid[n] = DayPay(pay_followed, paid[n].total + pay_followed - paid[n].pay, penalised=True)
+        total = paid[n].total + pay_followed - paid[n].pay
+        paid[n] = replace(paid[n], pay=pay_followed, total=total, penalised=True)
     return paid
+
+
+def _short_kw(obligation: Obligation, baseline_kw: Floats, grid_kw: Floats) -> float:
+    terms, bid_kw = obligation.terms, obligation.bid_kw
+    delivered, on = terms.sign * (baseline_kw - grid_kw), bid_kw > 0
+    missing = np.bincount(terms.judged[on], (terms.rule.threshold * bid_kw - delivered)[on])
+    means = missing / np.maximum(np.bincount(terms.judged[on]), 1)
+    return float(np.append(means, terms.least_delivery_kw(bid_kw, baseline_kw) - delivered).max(initial=0))
 
 
 def _is_lost(committed: CommittedBid, series: Series, baseline_kw: Floats) -> bool:
@@ -113,10 +128,25 @@ class KnownDayDispatcher:
         program = model.priced(program, "slack", _SERVING * day.highest_price)
         for role in ("against", "terminal_slack"):
             program = model.priced(program, role, 0.1 * _SERVING * day.highest_price)
-        program = model.priced(program, "missed", _CLIFF * float(groups.price_per_kwh.max()))
+        price = groups.price_per_kwh * day.timeline.step_hours
+        self._cliff_price = _CLIFF * float(price.max())
+        # The shortfall is paid as if it were delivered, so that is taken back too.
+        self._lost_price = price * (terms.regions.kept.bands[0].slope + terms.regions.penalty_slope)
         self._inputs = np.flatnonzero(model.columns_with_role("input"))
-        self._pairs = program.exclusive
+        self._pairs, self._resting = program.exclusive, committed.plant.resting_prices("plan", "flex")
         self._lp = Lp(program.fixed(self._inputs, model.inputs(day.series)).fixed(model.columns(_MOVED), 0))
+
+    def _dispatch(self) -> Floats | None:
+        """One at a time, the group that falls furthest short is given up, which may save the others."""
+        lp, short = self._lp, self._model.columns(SHORT)
+        lost = np.zeros(len(short), dtype=bool)
+        while True:
+            lp.set_objective(short, -np.where(lost, self._lost_price, self._cliff_price))
+            if (x := lp.solve()) is None:
+                return None
+            if (missing := x[short] * ~lost).max() <= METER_KW:
+                return dive(lp, self._pairs[:0, 0], self._pairs, x, NO_DEADLINE)
+            lost[missing.argmax()] = True
 
     def run(self, series: Series, baseline_kw: Floats) -> DayPay | None:
         """None if no dispatch is found, even with demand unserved."""
@@ -124,11 +154,11 @@ class KnownDayDispatcher:
         obligation = self._committed.obligation
         lp.fix(self._inputs, model.inputs(series))
         lp.fix(model.columns(_MOVED), baseline_kw - obligation.baseline_kw)
-        x = lp.solve()
-        if x is None or (x := dive(lp, self._pairs[:0, 0], self._pairs, x, NO_DEADLINE)) is None:
+        if (x := self._dispatch()) is None:
             return None
         own = x[: plant.program.width]
         pay = replace(obligation, baseline_kw=baseline_kw).income(plant.grid_kw(own))
         unserved = own[plant.columns_with_role("slack")].sum() * plant.day.timeline.step_hours
-        total = plant.program.objective_value(own) - unserved * plant.day.unserved_price + pay.sum()
+        total = plant.program.objective_value(own) + self._resting @ own + pay.sum()
+        total -= unserved * plant.day.unserved_price
         return DayPay(float(pay.sum()), float(total), bool((pay < 0).any()))

@@ -14,6 +14,7 @@ from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
 from solver.operation.hindsight import solve_in_hindsight
+from solver.operation.lasting_errors import expected_after
 from solver.operation.state import OperatingState
 from solver.policy.fixed_plan.simulation import PlanSimulator
 from solver.schemas.award import Award
@@ -148,9 +149,7 @@ def steer(committed: CommittedBid, done: Floats, steps: Iterable[int], actual: S
     for t in steps:
         if (adjusted := committed.adjusted(committed.plant.grid_kw(done)[:t])) is not committed:
             committed, redispatcher = adjusted, adjusted.redispatcher()
-        seen = {
-            name: np.append(values[: t + 1], day.series[name][t + 1 :]) for name, values in actual.items()
-        }
+        seen = {name: np.append(v[: t + 1], expected_after(day, name, t, v[t])) for name, v in actual.items()}
         schedule = redispatcher.plan(OperatingState(t, done, seen, present_known=True))
         done, overruns = schedule.x, overruns or schedule.overruns
     return done, overruns

@@ -178,6 +178,9 @@ class BaselineRule(Document):
         description="Moves the baseline by the day's own meter before the event. None is made if left out",
     )
 
+    def selection(self, *, working: bool) -> Selection:
+        return self.working if working or self.non_working is None else self.non_working
+
 
 BaselinePreset = Literal["elexon_bl01", "caiso_10_in_10", "pge_10_in_10", "jiangsu_2015", "pjm_high_4_of_5"]
 

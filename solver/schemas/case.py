@@ -6,8 +6,9 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from solver.core.documents import Document, faults_of, reject
 from solver.core.errors import Fault
-from solver.core.fields import Flag, Name, NonNegative, Share, Values
+from solver.core.fields import Flag, Name, NonNegative, Positive, Share, Values
 from solver.core.messages import FieldName, Message
+from solver.core.timeline import Moment, span_fault
 from solver.schemas.announcement import Announcement
 from solver.schemas.forecast import Forecast, OpenForecast
 from solver.schemas.plant import MAX_SERIES, Plant
@@ -18,6 +19,20 @@ from solver.schemas.weather import Weather
 
 MAX_SCENARIOS = 100
 _Risk = Annotated[Share, Field(ge=0.005, le=0.5)]
+
+
+class RestingHours(Document):
+    start: Moment = Field(
+        description="When they begin: a clock time in the plant's zone, such as 08:00, or a stamp with its "
+        "UTC offset"
+    )
+    end: Moment = Field(description="When they end, written the same way as `start`")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if fault := span_fault(self.start, self.end):
+            reject([Fault(("end",), fault)])
+        return self
 
 
 class Options(Document):
@@ -82,6 +97,11 @@ class Options(Document):
         "interval. If left out, it is the import of the cheapest dispatch with no market, storage or "
         "flexible load",
     )
+    resting: RestingHours | None = Field(
+        None,
+        description="Hours in which storage and flexible load are used only if they must be, while anything "
+        "is owed. If left out, those of a `baseline_rule`'s same-day adjustment, in a bid from history",
+    )
     coverage: Annotated[Share, Field(ge=0.5, le=0.995)] | None = Field(
         None,
         description="Learn the bands from the plant's history, wide enough to hold this share of values, "
@@ -102,6 +122,12 @@ class Options(Document):
             description="For `expected`: the baseline that each of the `scenarios` is settled against, in "
             "kW, where the market's moves with the day. The bid's baseline for all if left out",
         )
+    )
+    error_fade_hours: Annotated[dict[Name, Positive], Field(max_length=MAX_SERIES)] | None = Field(
+        None,
+        description="By series: re-dispatch expects its latest error to last, fading to 37% in this many "
+        "hours. If left out, it is learned from the history for a forecast that has a source, and otherwise "
+        "the forecast stands",
     )
     cvar_weight: Share = Field(
         0.0,

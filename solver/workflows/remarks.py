@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.core.messages import FieldName, Message
 from solver.day import Day
+from solver.schemas.case import Options
 from solver.schemas.forecast import standby_remarks
 
 _INTERVAL_MINUTES = (5, 15, 30, 60)
@@ -14,6 +15,7 @@ _INTERVAL_MINUTES = (5, 15, 30, 60)
 def remarks_on(day: Day) -> Iterator[Message]:
     yield from standby_remarks(day.case.plant, day.case.forecast.series)
     yield from _ambiguous_prices(day)
+    yield from _unused_options(day.case.options)
     prices = day.case.forecast.export_price_per_kwh
     named = [site for site in day.sites if site.name in prices] if isinstance(prices, dict) else day.sites
     barred = [not site.export_limit_kw for site in named]
@@ -24,6 +26,16 @@ def remarks_on(day: Day) -> Iterator[Message]:
             price=FieldName("export_price_per_kwh"),
             limit=FieldName("export_limit_kw"),
         )
+
+
+def _unused_options(options: Options) -> Iterator[Message]:
+    if options.other_risks:
+        yield Message(
+            "option_unused", "{option} is not used without a history.", option=FieldName("other_risks")
+        )
+    if options.scenario_baselines_kw and options.strategy != "expected":
+        option = FieldName("scenario_baselines_kw")
+        yield Message("option_unused", "{option} is used only by the strategy `expected`.", option=option)
 
 
 def _ambiguous_prices(day: Day) -> Iterator[Message]:

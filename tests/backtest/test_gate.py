@@ -116,3 +116,12 @@ def test_what_would_go_unused_is_refused(asked, fault):
 def test_an_event_on_every_day_leaves_no_baseline():
     with pytest.raises(InputError, match="every_days: must be 2 or more"):
         check_setting(setting_of(announcement={"baseline_rule": RULE}), entry(0, 1000))
+
+
+def test_a_day_without_the_vendors_forecast_is_not_judged_by_the_vendors_errors():
+    plain = noisy()
+    with_vendor = [e if e.day == on(LAST) else e.model_copy(update={"forecast": e.measured}) for e in plain]
+    setting = setting_of(
+        announcement=UNCAPPED, issued_at="10:00", strategies=["robust"], options={"penalty_risk": 0.1}
+    )
+    assert replay(setting, with_vendor, on(LAST)).runs[1] == replay(setting, plain, on(LAST)).runs[1]

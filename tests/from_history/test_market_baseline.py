@@ -8,6 +8,7 @@ import pytest
 import solver
 from solver import InputError, bid_from_history
 from solver.operation.simulator import Simulator
+from tests.api.desk import WINDOW
 from tests.from_history.made import FLAT, bids_of, case_of, codes_of, erring, metered
 
 TWO_DAYS = {"look_back_days": 10, "working": {"of_days": 2, "keep_days": 2}}
@@ -100,3 +101,48 @@ def test_an_adjustment_cancels_errors_that_last_all_day_and_the_risk_knows_it():
     plain, adjusted = (under(rule, history, penalty_risk=0.1)[1] for rule in (TWO_DAYS, ADJUSTED))
     assert max(bids_of(plain)) < 450 and bids_of(adjusted) == [500, 500]
     assert adjusted.outlook.pay_p10 == pytest.approx(1000, abs=0.01)
+
+
+def test_a_baseline_that_moves_alone_is_guarded_against_too():
+    """The load errs only in the compared hours, so no band in the window can stand for the danger."""
+    compared = np.isin(np.arange(24), [6, 7, 8])
+    errors = np.random.default_rng(1).normal(0, 150, 99)
+    history = [
+        entry.model_copy(update={"grid_kw": FLAT}) for entry in erring([kw * compared for kw in errors])
+    ]
+    _, result = under(ADJUSTED, history, penalty_risk=0.05)
+    assert max(bids_of(result)) > 100 and np.mean(500 + errors < 0.8 * max(bids_of(result))) <= 0.05
+
+
+def test_resting_steers_the_plan_and_is_no_part_of_its_money():
+    must_discharge = {"import_limit_kw": [2000] * 7 + [800] + [2000] * 16}
+    history = [entry.model_copy(update={"grid_kw": FLAT}) for entry in erring([0.0] * 20)]
+    _, result = under(ADJUSTED, history, forecast=must_discharge)
+    assert result.intervals[7].grid_kw == pytest.approx(800)
+    assert result.worst_case.total == pytest.approx(result.ledger.total, abs=0.1)
+    assert result.outlook.mean_total == pytest.approx(result.ledger.total, abs=1)
+
+
+def test_nothing_is_bid_where_resting_costs_more_than_the_market_pays():
+    dear_mornings = {"grid_price_per_kwh": [0.2] * 6 + [0.8] * 3 + [0.2] * 15}
+    announced = {"baseline_rule": ADJUSTED, "windows": [WINDOW | {"price_per_kwh": 0.1}]}
+    case, result = bid_from_history(
+        case_of(announced=announced, forecast=dear_mornings), metered({1: 1000, 2: 1000})
+    )
+    assert bids_of(result) == [0, 0] and "resting" in next(
+        w.detail for w in result.warnings if w.code == "no_bid"
+    )
+    steered = solver.redispatch(case, result, {"grid_kw": []})
+    assert [each.grid_kw for each in steered.intervals[6:9]] == pytest.approx([500] * 3, abs=0.01)
+
+
+def test_a_stated_baseline_is_bid_against_but_the_rule_judges_it():
+    history = [entry.model_copy(update={"grid_kw": FLAT}) for entry in erring([0.0] * 20)]
+    _, result = under(TWO_DAYS, history, baseline_kw=[1300] * 24)
+    assert bids_of(result) == [800, 800] and "baseline_unlike_rule" in codes_of(result)
+    assert result.outlook.penalty_probability > 0.95
+
+
+def test_a_case_from_with_history_is_adjusted_in_settlement_too():
+    case, _ = solver.with_history(case_of(announced={"baseline_rule": ADJUSTED}), metered({1: 1100, 2: 1100}))
+    assert solver.settle(case, solver.bid(case), meter(900, 450)).net == Decimal("900.00")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solver import InputError, bid_from_history
+from solver import InputError, bid_from_history, redispatch
 from solver.schemas import HistoryDay
 from tests.api.desk import BATTERY, LOAD
 from tests.from_history.made import FLAT, PV, back, bids_of, case_of, codes_of
@@ -75,3 +75,18 @@ def test_nothing_is_read_from_after_bidding_closes():
 
     assert with_eve(eve) == with_eve([*eve[:10], *(1.3 * kw for kw in eve[10:])])
     assert with_eve(eve) != with_eve([1.3 * kw for kw in eve])
+
+
+def test_re_dispatch_expects_an_error_to_last_as_past_ones_did():
+    case, result = bid_from_history(case_of(series={}, strategy="deterministic"), measured(40))
+    hours, forecast = case.options.error_fade_hours["load_kw"], case.forecast.series["load_kw"]
+    assert hours > 20  # Each day's error is one number, but for a little noise.
+    state = {
+        "grid_kw": [1200] * 3,
+        "soc": {"battery": 0.5},
+        "series": {"load_kw": [*forecast[:2], forecast[2] + 200]},
+    }
+    served = redispatch(case, result, state).dispatch["works"]["served_kw"]
+    assert served[0] - forecast[3] == pytest.approx(200 * np.exp(-1 / hours), rel=0.02)
+    newer = redispatch(case, result, state | {"forecast": {"load_kw": FLAT}})
+    assert newer.dispatch["works"]["served_kw"][0] == 1000

@@ -1,5 +1,7 @@
 """A bid for a stated risk, and its outlook, against errors whose law is known."""
 
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,7 +9,7 @@ from scipy import stats
 import solver
 from solver import InputError, bid_from_history
 from solver.operation.simulator import Simulator
-from solver.schemas import HistoryDay
+from solver.schemas import PRESETS, HistoryDay
 from tests.api.desk import BATTERY, LOAD, WINDOW
 from tests.from_history.made import FLAT, PV, back, bids_of, case_of, codes_of, erring
 
@@ -155,7 +157,7 @@ def test_one_sources_errors_never_calibrate_anothers():
         for source in ("oracle", "guess", None, "new")
     }
     assert bids_of(results["oracle"]) == [500, 500]
-    assert bids_of(results["guess"]) == bids_of(results[None]) < [400, 400]
+    assert bids_of(results["guess"]) == bids_of(results[None]) and max(bids_of(results[None])) < 400
     assert "errors_of_own_forecast" in codes_of(results["new"]) and max(bids_of(results["new"])) < 450
 
 
@@ -184,3 +186,79 @@ def test_the_outlook_agrees_with_steering_every_day_where_energy_is_short():
     )
     assert followed > steered + 0.1
     assert result.outlook.penalty_probability == pytest.approx(steered, abs=0.1)
+
+
+def hourly(count, seed=5):
+    return np.random.default_rng(seed).normal(0, SPREAD_KW, (count, 24))
+
+
+@pytest.mark.parametrize(
+    ("battery", "more", "announced"),
+    [
+        ({"power_kw": 250, "capacity_kwh": 8000}, {"tests_extreme_load": True}, {}),
+        ({"capacity_kwh": 600}, {}, {"min_bid_kw": 300}),
+    ],
+)
+def test_the_risk_holds_where_an_events_mean_hides_the_danger(battery, more, announced):
+    """One bad hour voids the event, or only one of its hours is bid."""
+    rule = PRESETS["paper"].model_dump() | {"judged_by": "event"} | more
+    announced = {"windows": [WINDOW | {"end": "18:00"}], "rule": rule, **announced}
+    given = case_of(devices=[LOAD, BATTERY | battery], announced=announced, penalty_risk=0.05)
+    case, result = bid_from_history(given, erring(hourly(100)))
+    simulator = Simulator(case, result)
+    penalised = [simulator.run({"load_kw": (1000 + kw).tolist()}).penalty > 0 for kw in hourly(40, seed=6)]
+    assert "margin_raised" in codes_of(result) and result.outlook.penalty_probability <= 0.07
+    assert np.mean(penalised) <= 0.125
+
+
+def test_only_a_shortfall_that_is_penalised_counts():
+    """PG&E's penalty begins at 60% of the bid, below its threshold. The other rule has none."""
+    history = erring(normal(199))
+    pge, lenient = (
+        bid_from_history(case_of(announced={"rule": rule}, penalty_risk=0.05), history)[1]
+        for rule in ("pge_cbp_2020", "threshold_no_penalty")
+    )
+    assert 0.04 <= stats.norm.sf((500 - 0.6 * max(bids_of(pge))) / SPREAD_KW) <= 0.05
+    assert min(bids_of(lenient)) >= 400 and lenient.outlook.penalty_probability == 0
+
+
+def test_event_days_and_forecasts_issued_after_the_fact_give_no_errors():
+    history = erring(normal(40), "a")
+    events = [e.model_copy(update={"event": n < 10}) for n, e in enumerate(history)]
+    late = [
+        e.model_dump() | {"forecasts": {"a": {"series": e.measured, "issued_at": f"{e.day}T23:00:00+02:00"}}}
+        if n < 5
+        else e
+        for n, e in enumerate(history)
+    ]
+    without_events, without_late = (
+        bid_from_history(case_of(forecast={"source": "a"}), each)[1] for each in (events, late)
+    )
+    assert (without_events.outlook.days, without_late.outlook.days) == (30, 35)
+    assert "forecasts_issued_late" in codes_of(without_late)
+
+
+def test_two_sites_at_15_minutes_on_a_day_of_25_hours_have_the_risk_of_their_sum():
+    day, errors = date(2026, 10, 25), normal(99)
+    sites = [
+        {
+            "name": name,
+            "grid": {"price_per_kwh": 0.2},
+            "devices": [LOAD | {"series": name}, BATTERY | {"power_kw": 250}],
+        }
+        for name in "ab"
+    ]
+    history = [
+        HistoryDay(
+            day=day - timedelta(days=n),
+            interval_minutes=15,
+            forecast={name: [1000.0] * 96 for name in "ab"},
+            measured={"a": [1000 + 1.5 * kw] * 96, "b": [1000 - 0.5 * kw] * 96},
+        )
+        for n, kw in enumerate(errors.tolist(), start=1)
+    ]
+    case = case_of(announced={"day": str(day)}, penalty_risk=0.1)
+    case["plant"] = {key: case["plant"][key] for key in ("name", "timezone", "currency")} | {"sites": sites}
+    case["forecast"] = {"interval_minutes": 15, "series": {name: [1000.0] * 100 for name in "ab"}}
+    result = bid_from_history(case, history)[1]
+    assert len(bids_of(result)) == 8 and 0.08 <= true_risk(result) <= 0.1

@@ -88,6 +88,8 @@ class FixedPlanPolicy:
         if (floor := self.floor(model, program, ahead)) is None:
             return None
         proven = floor.evaluate(np.where(ahead, program.low, 0.0))
+        unpaid = float(plant.resting_prices("plan") @ plan)
+        proven = replace(proven, proven=proven.proven + unpaid, found=proven.found + unpaid)
         alone = all(len(group) == 1 for group in obligation.terms.groups(obligation.bid_kw))
         if alone and len(planned_kw) == 1 and not prices.any():
             return proven

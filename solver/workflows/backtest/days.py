@@ -85,18 +85,16 @@ def chosen_days(setting: BacktestSetting, known: Sequence[date]) -> list[date]:
 def check_setting(setting: BacktestSetting, latest: HistoryDay) -> None:
     """Raises InputError for what would spoil every day alike, such as an announcement in another currency."""
     plant, minutes = setting.plant, setting.request.interval_minutes or latest.interval_minutes
-    if (
-        setting.announcement.baseline_rule
-        and setting.request.every_days == 1
-        and not setting.request.first_day
-    ):
+    request = setting.request
+    one_day = request.first_day and request.first_day == request.last_day
+    if setting.announcement.baseline_rule and request.every_days == 1 and not one_day:
         message = Message(
             "no_ordinary_days",
             "must be 2 or more under a {rule}: with an event on every day, none is left to make the baseline",
             rule=FieldName("baseline_rule"),
         )
         raise InputError.at(("every_days",), message)
-    options = setting.request.options.model_copy(update={"strategy": "robust"})
+    options = setting.request.options.model_copy(update={"strategy": "deterministic", "penalty_risk": None})
     check_open_case(OpenCase(plant=plant, announcement=setting.announcement, options=options), minutes)
 
 

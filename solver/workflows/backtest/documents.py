@@ -239,6 +239,13 @@ class Standing(Record):
         description="What the market charged over all days, in the plant's currency; 0 or more"
     )
     penalised_days: int = Field(description="The count of days with a penalty")
+    unserved_kwh: float = Field(description="The demand that could not be served over all days, in kWh")
+    worst_day: date = Field(description="The date with the lowest revenue")
+    worst_day_total: float = Field(description="The revenue on `worst_day`, in the plant's currency")
+    least_gain_day: date = Field(description="The date with the lowest gain over `no_bid`")
+    least_gain: float = Field(
+        description="The gain on `least_gain_day`, in the plant's currency; negative for a loss"
+    )
     stated_penalised_days: float | None = Field(
         None,
         description="The sum of the probabilities of a penalty that the bids' outlooks stated, in days. Null "
@@ -248,13 +255,6 @@ class Standing(Record):
         None,
         description="The sum of the mean pay that they stated, to compare with `income` less `penalty`, in "
         "the plant's currency. Null if none had an outlook",
-    )
-    unserved_kwh: float = Field(description="The demand that could not be served over all days, in kWh")
-    worst_day: date = Field(description="The date with the lowest revenue")
-    worst_day_total: float = Field(description="The revenue on `worst_day`, in the plant's currency")
-    least_gain_day: date = Field(description="The date with the lowest gain over `no_bid`")
-    least_gain: float = Field(
-        description="The gain on `least_gain_day`, in the plant's currency; negative for a loss"
     )
 
 

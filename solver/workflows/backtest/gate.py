@@ -52,7 +52,7 @@ def at_the_gate(setting: BacktestSetting, history: Sequence[HistoryDay], timelin
         if lacking := [name for name in series_names(setting.plant) if name not in series]:
             raise UnusableDayError(_no_forecast(setting, lacking))
         if naive and setting.states_risks:
-            earlier, source = _with_stand_ins(setting, earlier), _STAND_IN
+            earlier, source = _with_stand_ins(setting, earlier, naive), _STAND_IN
     options = request.options
     learns = options.coverage or options.penalty_risk or "expected" in request.strategies
     if not request.issued_at and (forecaster != "history" or learns or setting.announcement.baseline_rule):
@@ -83,31 +83,35 @@ def _issued_in_time(setting: BacktestSetting, entry: HistoryDay) -> HistoryDay:
 
 def _given_forecast(
     setting: BacktestSetting, earlier: Sequence[HistoryDay], entry: HistoryDay, minutes: int
-) -> tuple[dict[str, list[float]], bool]:
-    """The series that can be had, and whether the day before's measurements made any."""
+) -> tuple[dict[str, list[float]], set[str]]:
+    """The series that can be had, and the names of those that need the day before's measurements."""
     plant, request, given = setting.plant, setting.request, {}
     if request.forecaster != "day_before":
         *week, own = (each.as_forecast_by(request.source) for each in (*earlier[-NAIVE_REACH_DAYS:], entry))
         given = own_readings(week, plant, own, "forecast", minutes)
     series = {name: values.tolist() for name, values in given.items() if np.isfinite(values).all()}
-    if request.forecaster == "history" or len(series) == len(series_names(plant)):
-        return series, False
+    if request.forecaster == "history" or not (naive := series_names(plant).keys() - series.keys()):
+        return series, set()
     for name, values in naive_forecast(earlier, plant, entry.day, minutes).items():
         stated = given.get(name, np.full(len(values), np.nan))
         series[name] = np.where(np.isfinite(stated), stated, values).tolist()
-    return series, True
+    return series, naive
 
 
-def _with_stand_ins(setting: BacktestSetting, earlier: list[HistoryDay]) -> list[HistoryDay]:
-    """Each earlier day with the forecast that it would have had in the same way, at its own gate."""
+def _with_stand_ins(setting: BacktestSetting, earlier: list[HistoryDay], naive: set[str]) -> list[HistoryDay]:
+    """Each earlier day with forecasts like the day's: for these series, naive ones at its own gate."""
     found = list(earlier)
     for n in range(max(0, len(earlier) - LATEST_DAYS), len(earlier)):
         entry = earlier[n]
         week = known_at(
             earlier[max(0, n - NAIVE_REACH_DAYS) : n], setting.plant.timezone, _gate(setting, entry.day)
         )
-        series = _given_forecast(setting, week, entry, entry.interval_minutes)[0]
-        made = IssuedForecast.model_construct(series={name: list(values) for name, values in series.items()})
+        plain = naive_forecast(week, setting.plant, entry.day, entry.interval_minutes)
+        own = entry.as_forecast_by(setting.request.source).forecast
+        series = {name: values for name, values in own.items() if name not in naive}
+        made = IssuedForecast.model_construct(
+            series=series | {name: list(plain[name]) for name in naive & plain.keys()}
+        )
         found[n] = entry.model_copy(update={"forecasts": {_STAND_IN: made}})
     return found
 

@@ -81,7 +81,12 @@ def _replayed(
     close = with_options(bids[0].case, gap=_YARDSTICK_GAP * request.options.gap)
     hindsight = Simulator(close, bids[0].result, history=meters).hindsight(measured)
     idle = with_options(
-        close, strategy="deterministic", scenarios=None, scenario_baselines_kw=None
+        close,
+        strategy="deterministic",
+        scenarios=None,
+        scenario_baselines_kw=None,
+        error_fade_hours=None,
+        resting=None,
     ).model_copy(
         update={"announcement": close.announcement.model_copy(update={"windows": [], "baseline_rule": None})}
     )

@@ -81,7 +81,8 @@ def table_of(result: BacktestResult, table: Table) -> tuple[list[str], list[dict
     if table == "skipped":
         return list(SkippedDay.model_fields), [dict(day) for day in result.skipped]
     columns = ["day", *DayRun.model_fields, "gain", "inside_set", "forecast", "filled_values"]
-    columns.append(columns.pop(columns.index("warnings")))
+    for last in ("warnings", "penalty_probability", "stated_pay"):
+        columns.append(columns.pop(columns.index(last)))
     return columns, [
         {
             **dict(day),

@@ -1,8 +1,8 @@
 """Bids for one day from a plant's history, each with its outlook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from solver.core.errors import PeakbidError, TimeLimitError
@@ -14,12 +14,13 @@ from solver.schemas.case import Case, OpenCase, Options, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.outlook import Outlook, Prospects
 from solver.schemas.results import BidResult, Iteration
-from solver.workflows.bidding import bid, too_slow
+from solver.workflows.bidding import bid, bid_under, too_slow
 from solver.workflows.from_history.learner import CaseLearner, LearnedCase
-from solver.workflows.from_history.outlook import outlook_of
+from solver.workflows.from_history.outlook import Judgement, judge
 from solver.workflows.from_history.reading import HistoryReading
 
 _OTHER_RISKS = (0.05, 0.1, 0.2)
+_WIDENINGS = 3
 _SOLVE_TIME = 0.85
 """Of the time that is left after learning. The rest is for the outlook."""
 _Progress = Callable[[Iteration], None] | None
@@ -70,11 +71,10 @@ class HistoryBidder:
     ) -> HistoryBid:
         deadline = deadline or Deadline(options.time_limit_s)
         try:
-            learned = self.learner.learn(options)
-            result = self._solve(learned.case, deadline, on_progress)
+            learned, result, outlook = self._judged(options, deadline, on_progress)
         except TimeLimitError:
             raise too_slow(options) from None
-        outlook, remarks = self._outlook(learned, result, deadline)
+        remarks = self._why_no_outlook(learned)
         if outlook:
             others, remarks = self._other_risks(options, learned, deadline)
             outlook = outlook.model_copy(update={"other_risks": others})
@@ -85,31 +85,51 @@ class HistoryBidder:
         }
         return HistoryBid(learned.case, result.model_copy(update=update))
 
+    def _judged(
+        self, options: Options, deadline: Deadline, on_progress: _Progress = None
+    ) -> tuple[LearnedCase, BidResult, Outlook | None]:
+        """Bands cannot stand for every way to a penalty, so too bold a bid gets a wider margin."""
+        learned = self.learner.learn(options)
+        result = self._solve(learned.case, deadline, on_progress)
+        found = self._judge(learned, result, deadline)
+        for _ in range(_WIDENINGS if found and found.too_bold else 0):
+            if not (found and found.more_margin_kw and deadline.left > deadline.seconds / 4):
+                break
+            margin_kw = round(learned.case.options.delivery_margin_kw + found.more_margin_kw, 3)
+            wider = replace(learned, case=with_options(learned.case, delivery_margin_kw=margin_kw))
+            with suppress(TimeLimitError):
+                learned, result = wider, self._solve(wider.case, deadline)
+                found = self._judge(learned, result, deadline)
+        remarks = list(_risk_remarks(options, learned, found))
+        learned = replace(learned, notices=[*learned.notices, *map(Notice.of, remarks)])
+        return learned, result, found.outlook if found else None
+
     def _solve(self, case: Case, deadline: Deadline, on_progress: _Progress = None) -> BidResult:
         # However long learning took, the bid itself is what the time is for.
-        seconds, market = max(_SOLVE_TIME * deadline.left, deadline.seconds / 4), self.learner.market
-        result = bid(with_options(case, time_limit_s=seconds), on_progress=on_progress)
+        case = with_options(case, time_limit_s=max(_SOLVE_TIME * deadline.left, deadline.seconds / 4))
+        result, market = bid(case, on_progress=on_progress), self.learner.market
+        if case.options.resting:
+            result = _or_staying_out(case, result)
         return result.model_copy(update={"market_baseline": market.record if market else None})
 
-    def _outlook(
-        self, learned: LearnedCase, result: BidResult, deadline: Deadline
-    ) -> tuple[Outlook | None, list[Message]]:
-        if (count := len(learned.held_out)) < FEWEST_DAYS:
-            message = Message(
-                "no_outlook",
-                "There is no outlook: that needs the errors of {needed} past days to which the bid was not "
-                "fitted, and the history gives {count}.",
-                needed=FEWEST_DAYS,
-                count=count,
-            )
-            return None, [message] if any(entry.measured for entry in self._reading.history) else []
+    def _judge(self, learned: LearnedCase, result: BidResult, deadline: Deadline) -> Judgement | None:
         with suppress(PeakbidError):  # The bid is made and checked, and must not be lost for its outlook.
-            if outlook := outlook_of(learned.case, result, learned.held_out, learned.risk, deadline):
-                return outlook, []
-        limit = FieldName("time_limit_s")
-        return None, [
-            Message("no_outlook", "There is no outlook: none was found within {limit}.", limit=limit)
-        ]
+            if len(learned.held_out) >= FEWEST_DAYS:
+                return judge(learned, result, self.learner.market, deadline)
+        return None
+
+    def _why_no_outlook(self, learned: LearnedCase) -> list[Message]:
+        if (count := len(learned.held_out)) >= FEWEST_DAYS:
+            limit = FieldName("time_limit_s")
+            return [Message("no_outlook", "There is no outlook: none was found within {limit}.", limit=limit)]
+        message = Message(
+            "no_outlook",
+            "There is no outlook: that needs the errors of {needed} past days to which the bid was not "
+            "fitted, and the history gives {count}.",
+            needed=FEWEST_DAYS,
+            count=count,
+        )
+        return [message] if any(entry.measured for entry in self._reading.history) else []
 
     def _other_risks(
         self, options: Options, learned: LearnedCase, deadline: Deadline
@@ -135,8 +155,40 @@ class HistoryBidder:
         )
         with suppress(PeakbidError):
             if deadline.left > deadline.seconds / 2:
-                learned = self.learner.learn(robust)
-                result = self._solve(learned.case, deadline.share(0.5))
-                if found := outlook_of(learned.case, result, learned.held_out, risk, deadline):
-                    return Prospects.model_validate(found.model_dump())
+                outlook = self._judged(robust, deadline.share(0.5))[2]
+                return Prospects.model_validate(outlook.model_dump()) if outlook else None
         return None
+
+
+def _risk_remarks(asked: Options, learned: LearnedCase, found: Judgement | None) -> Iterator[Message]:
+    if (margin_kw := learned.case.options.delivery_margin_kw) > asked.delivery_margin_kw:
+        yield Message(
+            "margin_raised",
+            "The bands alone left too many past days penalised, so the margin over the threshold was raised "
+            "to {kw:,.1f} kW. The outlook rests on the same days.",
+            kw=margin_kw,
+        )
+    if found and found.too_bold:
+        yield Message(
+            "risk_not_met",
+            "No bid was found at the risk that was asked for: this one's is {probability:.0%}.",
+            probability=found.outlook.penalty_probability,
+        )
+
+
+def _or_staying_out(case: Case, result: BidResult) -> BidResult:
+    """A plant that bids nothing need not rest, and may so earn more than the market pays."""
+    has_bid = any(interval.bid_kw for interval in result.intervals)
+    try:
+        out = bid_under(with_options(case, resting=None), caps_kw=0)
+    except TimeLimitError:
+        return result
+    if has_bid and out.ledger.total <= result.ledger.total:
+        return result
+    reasons = [notice for notice in result.warnings if notice.code == "no_bid"]
+    costly = Message(
+        "no_bid",
+        "Nothing is bid: resting in the hours that adjust the baseline would cost more than the market pays.",
+    )
+    others = [notice for notice in out.warnings if notice.code != "no_bid"]
+    return out.model_copy(update={"warnings": [*(reasons or [Notice.of(costly)]), *others]})

@@ -10,10 +10,11 @@ from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Series, lay_out_day
-from solver.learning.possible_days import PossibleDays, bands_holding
+from solver.learning.possible_days import PossibleDays, bands_holding, fade_hours
 from solver.learning.prepare import DEFAULT_SCENARIOS, needs_history, with_history
 from solver.learning.risk import FEWEST_DAYS, DeliveryLosses, days_for_coverage, days_for_risk
-from solver.learning.scenarios import FEWEST_DAYS as FEWEST_SCENARIOS
+from solver.learning.scenarios import FEWEST_SCENARIOS
+from solver.market.regions import METER_KW
 from solver.schemas.case import Case, Options, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
@@ -22,8 +23,12 @@ from solver.workflows.from_history.market_baseline import BaselineAtBid
 from solver.workflows.from_history.reading import HistoryReading
 
 DEFAULT_RISK = 0.05
-_SCENARIO_DAYS = 120
-"""The scenarios of `expected` are spread over so many of the latest days."""
+_SCENARIOS, _SCENARIO_DAYS = 50, 200
+"""How many `expected` gets, and over how many of the latest days they are spread."""
+_SAME_DAYS = Message(
+    "outlook_in_sample",
+    "The bands were fitted to the days that any outlook rests on, which flatters it a little.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +47,29 @@ class CaseLearner:
         self, reading: HistoryReading, meters: Sequence[HistoryDay] | None, learned: Case | None
     ) -> None:
         self.reading, self._learned, case = reading, learned, reading.case
-        applies = case.announcement.baseline_rule is not None and case.options.baseline_kw is None
-        self.market = BaselineAtBid(reading.day, reading.history, meters) if applies else None
+        self.market: BaselineAtBid | None = None
+        try:
+            if case.announcement.baseline_rule is not None:
+                self.market = BaselineAtBid(reading.day, reading.history, meters)
+        except InputError:
+            if case.options.baseline_kw is None:
+                raise
         self._losses: dict[tuple[int, float | None], DeliveryLosses] = {}
         self._possible: dict[int, PossibleDays] = {}
         """By their count, which tells whose errors a risk needed."""
 
     def learn(self, options: Options) -> LearnedCase:
         reading = self.reading
-        case = reading.case.model_copy(update={"options": options})
+        case = with_options(reading.case.model_copy(update={"options": options}), other_risks=None)
         notices = list(map(Notice.of, reading.remarks))
         lay_out_day(case)
         # An unnamed source's bands and scenarios are those of `with_history`, which corrects its bias too.
         if plainly := needs_history(options) and not (reading.own_forecast or case.forecast.source):
             case, more = (self._learned, []) if self._learned else with_history(case, reading.history)
-            notices += more
-        if self.market:
-            case = with_options(case, baseline_kw=rounded_list(self.market.kw, 3))
-            notices += map(Notice.of, self.market.remarks)
+            case = with_options(case, other_risks=None)
+            notices += [*more, *([Notice.of(_SAME_DAYS)] if options.coverage else [])]
+        case, remarks = self._with_baseline(case)
+        notices += map(Notice.of, remarks)
         risk = options.penalty_risk or self._default_risk(options)
         errors = reading.errors(risk)
         if (possible := self._possible.get(len(errors.possible))) is None:
@@ -68,6 +78,9 @@ class CaseLearner:
                 errors.possible, baseline_kw=baseline_kw
             )
         notices += map(Notice.of, errors.remarks if len(possible) >= FEWEST_SCENARIOS else ())
+        has_source = reading.own_forecast or case.forecast.source
+        if has_source and options.error_fade_hours is None and len(possible) >= FEWEST_SCENARIOS:
+            case = with_options(case, error_fade_hours=fade_hours(reading.day, possible))
         learned = LearnedCase(case, notices, possible)
         if risk and (options.penalty_risk or len(possible) >= days_for_risk(risk)):
             return self._for_risk(learned, risk)
@@ -85,6 +98,28 @@ class CaseLearner:
         if options.scenario_baselines_kw or (baselines := self._settled_against(days)) is None:
             return learned
         return replace(learned, case=with_options(learned.case, scenario_baselines_kw=baselines.tolist()))
+
+    def _with_baseline(self, case: Case) -> tuple[Case, list[Message]]:
+        market, given = self.market, case.options.baseline_kw
+        if market is None:
+            unknown = Message(
+                "baseline_rule_not_applied",
+                "The history cannot give the market's baseline, so the bid takes the stated one as final. "
+                "Its risk leaves out any same-day adjustment.",
+            )
+            return case, [unknown] if case.announcement.baseline_rule else []
+        remarks = list(market.remarks)
+        if given is not None and (gap_kw := float(np.abs(market.kw - given).max())) > METER_KW:
+            remarks.append(
+                Message(
+                    "baseline_unlike_rule",
+                    "The stated baseline differs by up to {kw:,.1f} kW from what the market's rule gives. "
+                    "The bid is made against the first, but the outlook and the settlement follow the rule.",
+                    kw=gap_kw,
+                )
+            )
+        resting = case.options.resting or market.resting
+        return with_options(case, baseline_kw=given or rounded_list(market.kw, 3), resting=resting), remarks
 
     def _default_risk(self, options: Options) -> float | None:
         """A plant that states no bands would otherwise take our forecast as certain."""
@@ -151,7 +186,7 @@ class CaseLearner:
 
     def _with_scenarios(self, learned: LearnedCase) -> LearnedCase:
         _require(learned.held_out, FEWEST_SCENARIOS, Message("strategy_expected", "the strategy `expected`"))
-        fitted, held_out = _split(learned.held_out, DEFAULT_SCENARIOS, _SCENARIO_DAYS)
+        fitted, held_out = _split(learned.held_out, _SCENARIOS, _SCENARIO_DAYS)
         case = with_options(
             learned.case,
             scenarios=[

@@ -11,12 +11,14 @@ from solver.core.messages import Message
 from solver.day import Day, Series
 from solver.market.announced_baseline import baseline_kw_of, same_day_adjustment, unadjusted_baseline
 from solver.policy.fixed_plan.response import ImportResponse
+from solver.schemas.case import RestingHours, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import HistoryBaseline
 from solver.schemas.outlook import MarketBaseline
 from solver.workflows.bidding import start
 from solver.workflows.from_history.ordinary_days import ordinary_meters
 
+_STAND_INS = 10
 _MODELLED = Message(
     "meter_modelled",
     "The history has too few days of the meter for the baseline, so the meter is worked out from the "
@@ -48,11 +50,15 @@ class BaselineAtBid:
         self.record = MarketBaseline(days_used=found.days_used, unadjusted_kw=self.kw.tolist())
         self._later_kw = self._once_metered(found)
         self._adjustment = same_day_adjustment(case.announcement, day.terms, self.kw)
+        self.resting: RestingHours | None = None
         if self._adjustment:
-            own = case.announcement.model_copy(update={"baseline_rule": None})
-            run, idle, _ = start(case.model_copy(update={"announcement": own}))
+            compared, edges = self._adjustment.intervals, day.timeline.edges
+            self.resting = RestingHours(
+                start=edges[compared.start].isoformat(), end=edges[compared.stop].isoformat()
+            )
+            run, idle, _ = start(with_options(case, baseline_kw=self.kw.tolist()))
             self._idle = ImportResponse(run.plant, idle.x, 0 * day.terms.sign)
-            self.kw = self._adjustment.baseline_kw(idle.kw)
+            self.kw = self._adjustment.baseline_kw(idle.audit.grid_kw)
             self.remarks.append(
                 Message(
                     "adjustment_modelled",
@@ -63,8 +69,8 @@ class BaselineAtBid:
             )
 
     def on_days(self, days: Sequence[Series]) -> Floats | None:
-        """What each of these days would be settled against; None where the baseline cannot move."""
-        if not days or (self._adjustment is None and len(self._later_kw) == 1):
+        """What each of these days would be settled against."""
+        if not days:
             return None
         unadjusted = self._later_kw[np.arange(len(days)) % len(self._later_kw)]
         if self._adjustment is None:
@@ -75,7 +81,7 @@ class BaselineAtBid:
         )
 
     def _once_metered(self, found: HistoryBaseline) -> Floats:
-        """A row for each way that it may come out, if the days still to be metered go like a used one."""
+        """A row for each way that it may come out, if the days still to be metered go like a recent one."""
         day, meters = self._day, {entry.day: entry for entry in self._meters}
         last = max(when for when, entry in meters.items() if entry.grid_kw and entry.grid_kw[-1] is not None)
         pending = [
@@ -91,8 +97,15 @@ class BaselineAtBid:
                 day=str(max(pending)),
             )
         )
-        stand_ins = (
-            [meters[used].model_copy(update={"day": d}) for d in pending] for used in found.days_used
-        )
+        is_working = day.case.plant.calendar.is_working
+        like = [
+            entry
+            for when, entry in sorted(meters.items())
+            if is_working(when) == is_working(found.day)
+            and not entry.event
+            and entry.grid_kw
+            and None not in entry.grid_kw
+        ][-_STAND_INS:]
+        stand_ins = ([entry.model_copy(update={"day": d}) for d in pending] for entry in like)
         later = (unadjusted_baseline(day.case, day.terms, [*self._meters, *each]) for each in stand_ins)
         return np.array([baseline_kw_of(each) for each in later])

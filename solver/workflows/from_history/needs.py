@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from solver.core.errors import InputError
 from solver.core.messages import Message
-from solver.learning.forecasting.day_forecast import NEEDED_DAYS
+from solver.learning.forecasting.notes import NEEDED_DAYS
 from solver.learning.prepare import needs_history
 from solver.learning.risk import days_for_coverage, days_for_risk
-from solver.learning.scenarios import FEWEST_DAYS
+from solver.learning.scenarios import FEWEST_SCENARIOS
 from solver.schemas.case import Case, OpenCase
 from solver.schemas.plant import series_names
 
@@ -48,11 +48,11 @@ def _needs(case: Case | OpenCase) -> Iterator[tuple[int, Message]]:
         )
     if rule and options.baseline_kw is None:
         working = case.plant.calendar.is_working(case.announcement.day)
-        days = rule.working if working or rule.non_working is None else rule.non_working
+        days = rule.selection(working=working)
         yield days.min_days or days.of_days, Message("a_baseline_rule", "the market's baseline")
     if needs_history(options) and (is_open or case.forecast.source):
         if coverage := options.coverage:
             purpose = Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100)
             yield first + days_for_coverage(coverage), purpose
         else:
-            yield first + FEWEST_DAYS, Message("strategy_expected", "the strategy `expected`")
+            yield first + FEWEST_SCENARIOS, Message("strategy_expected", "the strategy `expected`")

@@ -18,6 +18,8 @@ from solver.workflows.bidding import bid
 
 FILLED_MINUTES = 120
 """Of each series' measurements on one day, at most this much is interpolated."""
+_LIKE_DAYS = 5
+"""However few the rule takes, so many show how a day that is still to be metered may go."""
 
 
 def ordinary_meters(
@@ -34,7 +36,7 @@ def ordinary_meters(
     rule, today = announcement.market_baseline_rule, announcement.day
     assert rule is not None
     working = plant.calendar.is_working(today)
-    wanted = (rule.working if working or rule.non_working is None else rule.non_working).of_days
+    wanted = max(rule.selection(working=working).of_days, _LIKE_DAYS)
     by_day, meters = {entry.day: entry for entry in history}, list[HistoryDay]()
     for back in range(rule.notice_days + 1, rule.look_back_days + 1):
         day = today - timedelta(days=back)

@@ -1,32 +1,50 @@
 """A bid's prospects on possible days."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
-from solver.learning.possible_days import PossibleDays
 from solver.learning.risk import FEWEST_DAYS
 from solver.lp.deadline import Deadline
+from solver.market.regions import METER_KW
 from solver.operation.committed_bid import commit_to
 from solver.operation.prospects import pay_on_days
-from solver.schemas.case import Case
 from solver.schemas.outlook import Outlook
 from solver.schemas.results import BidResult
+from solver.workflows.from_history.learner import LearnedCase
+from solver.workflows.from_history.market_baseline import BaselineAtBid
 
 
-def outlook_of(
-    case: Case, result: BidResult, possible: PossibleDays, risk: float | None, deadline: Deadline
-) -> Outlook | None:
-    """With no other risks. None if time ran out before enough days were run."""
-    committed = commit_to(case, result, None)
-    obligation, baselines_kw = committed.obligation, possible.baseline_kw
-    if baselines_kw is None:
-        baselines_kw = np.tile(obligation.baseline_kw, (len(possible), 1))
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    outlook: Outlook
+    """With no other risks."""
+    more_margin_kw: float = 0.0
+    """What would bring the outlook down to the risk that was asked for."""
+    too_bold: bool = False
+    """Whether it lies further above that risk than chance explains."""
+
+
+def judge(
+    learned: LearnedCase, result: BidResult, market: BaselineAtBid | None, deadline: Deadline
+) -> Judgement | None:
+    """None if time ran out before enough days were run."""
+    committed, possible, risk = commit_to(learned.case, result, None), learned.held_out, learned.risk
+    obligation, own_kw = committed.obligation, np.array([each.baseline_kw for each in result.intervals])
+    baselines_kw = (
+        np.tile(own_kw, (len(possible), 1)) if possible.baseline_kw is None else possible.baseline_kw
+    )
+    if market and committed.adjustment:
+        # A plan that needs its flexibility, or other machines, in the compared hours moves the baseline.
+        baselines_kw = baselines_kw + obligation.baseline_kw - market.kw
     paid = pay_on_days(committed, possible.whole(committed.day), baselines_kw, deadline)
     if len(paid) < FEWEST_DAYS:
         return None
     pay, penalised = [day.pay for day in paid.values()], sum(day.penalised for day in paid.values())
     # Half a day more, in Jeffreys's way: a month without a penalty does not make one impossible.
-    possible_at_all = obligation.bid_kw.any() and obligation.terms.regions.factor(-1.0) < 0
-    return Outlook(
+    possible_at_all = obligation.bid_kw.any() and obligation.terms.regions.penalty_edge > -np.inf
+    outlook = Outlook(
         penalty_risk=risk,
         offered_kwh=round(float(obligation.bid_kw.sum()) * committed.day.timeline.step_hours, 3),
         penalty_probability=round((penalised + 0.5) / (len(paid) + 1), 4) if possible_at_all else 0.0,
@@ -39,6 +57,11 @@ def outlook_of(
         last_day=possible.dates[max(paid)],
         other_risks=[],
     )
+    if risk is None or penalised <= (allowed := risk * (len(paid) + 1)):
+        return Judgement(outlook)
+    short_kw = sorted((day.short_kw for day in paid.values() if day.penalised), reverse=True)
+    too_bold = penalised > allowed + 1 + 0.5 * math.sqrt(allowed * (1 - risk))
+    return Judgement(outlook, short_kw[max(math.floor(allowed) - 1, 0)] + METER_KW, too_bold)
 
 
 def _money(amount: np.floating) -> float:

@@ -16,10 +16,10 @@ from solver.day import Day, lay_out_day
 from solver.devices.protocol import SeriesDevice
 from solver.learning.forecasting import DayForecast, SeriesKind, forecast_day
 from solver.learning.forecasting.day_forecast import READ_DAYS
-from solver.learning.forecasting.weather_rows import weather_of_day
+from solver.learning.forecasting.weather_checks import weather_of_day
 from solver.learning.known import known_at
 from solver.learning.meter_as_load import with_load_from_meter
-from solver.learning.possible_days import Outcomes, PossibleDays, joined, source_outcomes
+from solver.learning.possible_days import Outcomes, PossibleDays, issued_late, joined, source_outcomes
 from solver.learning.risk import days_for_risk
 from solver.market.announced_baseline import meter_days_read
 from solver.schemas.announcement import Announcement
@@ -127,6 +127,12 @@ class HistoryReading:
         return PastErrors(joined(outcomes), list(self._error_remarks(list(ours), outcomes)))
 
     def _error_remarks(self, ours: list[str], outcomes: dict[str, Outcomes]) -> Iterator[Message]:
+        if late := self._given.forecast.series and issued_late(self.day, self.history):
+            yield Message(
+                "forecasts_issued_late",
+                "The forecasts of {count} past days were issued after those days began, and are left out.",
+                count=len(late),
+            )
         if ours:
             yield from self._inferred
             yield Message(
