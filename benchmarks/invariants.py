@@ -6,7 +6,7 @@ python -m benchmarks.invariants [COUNT] [--first SEED] [--workers N]
 import argparse
 import copy
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -220,8 +220,8 @@ def faults_of(seed: int, time_limit_s: float = 4) -> tuple[list[str], str]:
         return [f"failure: {error!r}"], "failure"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(check: Callable[[int], tuple[list[str], str]] = faults_of, description: str = __doc__) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
@@ -229,7 +229,7 @@ def main() -> None:
     seeds = range(arguments.first, arguments.first + arguments.count)
     kinds, stops = Counter[str](), Counter[str]()
     with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
-        for seed, (faults, stopped) in zip(seeds, pool.map(faults_of, seeds), strict=True):
+        for seed, (faults, stopped) in zip(seeds, pool.map(check, seeds), strict=True):
             stops[stopped] += 1
             kinds.update({fault.partition(":")[0] for fault in faults})
             for fault in faults:

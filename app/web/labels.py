@@ -71,6 +71,7 @@ FIELDS = {
     "gap_hours": N_("Gap before the event"), "cap": N_("Cap on the ratio"),
     "penalty_risk": N_("Risk of a penalty"), "other_risks": N_("Risks to compare"),
     "scenario_baselines_kw": N_("Each scenario's baseline"), "source": N_("Forecast's source"),
+    "resting": N_("Hours at rest"), "error_fade_hours": N_("How long errors last"),
     "issued_at": N_("Forecast issued at"), "forecaster": N_("Forecaster"), "history": N_("History"),
     "observed_weather": N_("Let observed weather stand in for its forecast"), "weather": N_("Weather"),
     "outdoor_c": N_("Outdoor temperature"), "ghi_w_m2": N_("Sunlight (GHI)"), "span": N_("Days drawn"),

@@ -106,6 +106,7 @@ def carried_over(form: Form, earlier: Form) -> list[Entry]:
     options, before = form["options"], earlier["options"]
     pairs = list(zip(day_terms(form), day_terms(earlier), strict=True))
     pairs += [(form["issued_at"], earlier["issued_at"]), (options["baseline_kw"], before["baseline_kw"])]
+    pairs.append((options["resting"], before["resting"]))
     found = [entry for pair in pairs for entry in _unchanged(*pair)]
     # Part of the scenarios or of the bands would mean something else, so they go whole.
     drawn = any(row.text_of("low") for row in before["uncertainty"].parts)

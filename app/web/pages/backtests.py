@@ -22,7 +22,7 @@ from solver.workflows import DEFAULT_RISK
 router = page_router()
 _ASKED = spec_of(NewBacktest)
 _USUAL_GATE = "10:00"
-_OF_ONE_BID = ("strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks")
+_OF_ONE_BID = ("strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks", "resting")
 _SPEC = _ASKED.changed(_ASKED["options"].changed(without=_OF_ONE_BID))
 
 

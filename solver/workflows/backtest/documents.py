@@ -127,7 +127,7 @@ class BacktestRequest(Document):
         yield from (
             Fault(location, message) for location, message in unused.items() if isinstance(message, Message)
         )
-        for field in ("baseline_kw", "scenarios"):
+        for field in ("baseline_kw", "scenarios", "resting"):
             if getattr(self.options, field) is not None:
                 message = Message("option_of_one_day", "belongs to one day; a backtest makes each day's own")
                 yield Fault(("options", field), message)

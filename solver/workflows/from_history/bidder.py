@@ -100,7 +100,8 @@ class HistoryBidder:
             with suppress(TimeLimitError):
                 learned, result = wider, self._solve(wider.case, deadline)
                 found = self._judge(learned, result, deadline)
-        remarks = list(_risk_remarks(options, learned, found))
+        market = self.learner.market
+        remarks = [*_risk_remarks(options, learned, found), *(market.moved_by(result) if market else ())]
         learned = replace(learned, notices=[*learned.notices, *map(Notice.of, remarks)])
         return learned, result, found.outlook if found else None
 

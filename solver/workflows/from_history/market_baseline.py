@@ -1,6 +1,6 @@
 """The market's baseline at the time of the bid, and how it may yet move."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +10,13 @@ from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.day import Day, Series
 from solver.market.announced_baseline import baseline_kw_of, same_day_adjustment, unadjusted_baseline
+from solver.market.regions import METER_KW
 from solver.policy.fixed_plan.response import ImportResponse
 from solver.schemas.case import RestingHours, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import HistoryBaseline
 from solver.schemas.outlook import MarketBaseline
+from solver.schemas.results import BidResult
 from solver.workflows.bidding import start
 from solver.workflows.from_history.ordinary_days import ordinary_meters
 
@@ -79,6 +81,20 @@ class BaselineAtBid:
         return np.array(
             [a.baseline_kw(self._idle.grid_kw(day)) for a, day in zip(adjustments, days, strict=True)]
         )
+
+    def moved_by(self, result: BidResult) -> Iterator[Message]:
+        """A warning, if the plan imports otherwise than the idle plant in the compared hours."""
+        if self._adjustment and any(interval.bid_kw for interval in result.intervals):
+            planned_kw = np.array([interval.grid_kw for interval in result.intervals])
+            if (
+                kw := float(np.abs(self._adjustment.baseline_kw(planned_kw) - self.kw).max())
+            ) > 50 * METER_KW:
+                yield Message(
+                    "plan_moves_baseline",
+                    "The plan needs other set-points than usual in the hours that adjust the baseline, and "
+                    "so moves it by up to {kw:,.1f} kW. The outlook counts that; the ledger does not.",
+                    kw=kw,
+                )
 
     def _once_metered(self, found: HistoryBaseline) -> Floats:
         """A row for each way that it may come out, if the days still to be metered go like a recent one."""
