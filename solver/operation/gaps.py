@@ -51,7 +51,8 @@ def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatc
         measured[name] = np.maximum(_over(day.series[name], given), least)
         series[name] = np.maximum(_over(forecast, given), least)
         if not newer and (read := [t for t, value in enumerate(given) if value is not None]):
-            series[name][read[-1] + 1 :] = expected_after(day, name, read[-1], series[name][read[-1]])
+            so_far = np.maximum(np.array(given[: read[-1] + 1], dtype=float), least)
+            series[name][len(so_far) :] = expected_after(day, name, so_far)
         remarks += _gaps(day, name, given[:first])
         remarks += [] if signed else _unit_remarks(name, given, forecast)
     known = (

@@ -8,19 +8,26 @@ from solver.day import Day
 from solver.market.regions import METER_KW
 from solver.schemas.plant import series_names
 
+_MOST_SHARE, _MOST_DEGREES = 0.5, 10.0
+"""A larger error is as likely a faulty sensor, so no more is carried on."""
 
-def expected_after(day: Day, name: str, interval: int, value: float) -> Floats:
-    """The series in the intervals after one in which it had this value."""
+
+def expected_after(day: Day, name: str, so_far: Floats) -> Floats:
+    """The series in the intervals after these measured ones, in which a gap is NaN."""
     forecast, hours = day.series[name], (day.case.options.error_fade_hours or {}).get(name)
-    later = forecast[interval + 1 :]
-    if hours is None:
+    later, last = forecast[len(so_far) :], len(so_far) - 1
+    if hours is None or last < 1:
         return later
     band, is_robust = day.bands.get(name), day.case.options.strategy == "robust"
-    if is_robust and band and band.low[interval] - METER_KW <= value <= band.high[interval] + METER_KW:
+    if is_robust and band and band.low[last] - METER_KW <= so_far[last] <= band.high[last] + METER_KW:
         return later  # The plan is ready for more of the same, and its guarantee rests on the forecast.
     signed = series_names(day.case.plant)[name]
-    if not (scale := scale_of(forecast, signed))[interval]:
-        return later
+    scale, latest = scale_of(forecast, signed), slice(last - 1, last + 1)
+    if not (scale[latest].all() and np.isfinite(so_far[latest]).all() and (signed or so_far[latest].all())):
+        return later  # Such as night for PV, or a meter that dropped out.
+    # Only what two readings agree on, so that one bad reading cannot give a bid away.
+    error = np.median([0, *(so_far[latest] - forecast[latest]) / scale[latest]])
+    most = _MOST_DEGREES if signed else _MOST_SHARE
     fading = np.exp(-np.arange(1, len(later) + 1) * day.timeline.step_hours / hours)
-    moved = later + (value - forecast[interval]) / scale[interval] * fading * scale[interval + 1 :]
+    moved = later + np.clip(error, -most, most) * fading * scale[last + 1 :]
     return np.asarray(moved if signed else np.maximum(moved, 0))

@@ -149,7 +149,9 @@ def steer(committed: CommittedBid, done: Floats, steps: Iterable[int], actual: S
     for t in steps:
         if (adjusted := committed.adjusted(committed.plant.grid_kw(done)[:t])) is not committed:
             committed, redispatcher = adjusted, adjusted.redispatcher()
-        seen = {name: np.append(v[: t + 1], expected_after(day, name, t, v[t])) for name, v in actual.items()}
+        seen = {
+            name: np.append(v[: t + 1], expected_after(day, name, v[: t + 1])) for name, v in actual.items()
+        }
         schedule = redispatcher.plan(OperatingState(t, done, seen, present_known=True))
         done, overruns = schedule.x, overruns or schedule.overruns
     return done, overruns

@@ -18,7 +18,7 @@ from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.baseline import BaselineDispatch, solve_baseline
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.infeasibility import build_servable_model
-from solver.schemas.case import Case, Options
+from solver.schemas.case import Case, Options, with_options
 from solver.schemas.outlook import DeliverySplit
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
 from solver.schemas.rule import PRESET_EDITION
@@ -32,6 +32,7 @@ from solver.strategies.run import BidRun, StrategyResult
 from solver.workflows.remarks import remarks_on
 
 _BASELINE_TIME = 0.3
+_STAYING_OUT_TIME = 0.25
 
 
 def as_case(case: Case | Mapping[str, Any]) -> Case:
@@ -55,6 +56,34 @@ def bid_under(
     for option in ("coverage", "penalty_risk"):
         if getattr(case.options, option) is not None:
             raise _needs_history("options", option)
+    if case.options.resting is None:
+        return _bid(case, caps_kw, on_progress)
+    # A plant that bids nothing need not rest, and may so earn more than the market pays.
+    seconds = case.options.time_limit_s
+    try:
+        out = _bid(with_options(case, resting=None, time_limit_s=_STAYING_OUT_TIME * seconds), 0.0, None)
+    except TimeLimitError:
+        out = None
+    left = seconds - (out.solver.seconds if out else _STAYING_OUT_TIME * seconds)
+    result = _bid(with_options(case, time_limit_s=max(left, seconds / 2)), caps_kw, on_progress)
+    return _better_of(result, out) if out else result
+
+
+def _better_of(result: BidResult, out: BidResult) -> BidResult:
+    """By what the strategy maximises."""
+    earned, without = (each.solver.iterations[-1].lower or 0.0 for each in (result, out))
+    if any(interval.bid_kw for interval in result.intervals) and earned >= without:
+        return result
+    costly = Message(
+        "no_bid",
+        "Nothing is bid: resting in the hours that adjust the baseline would cost more than the market pays.",
+    )
+    reasons = [notice for notice in result.warnings if notice.code == "no_bid"] or [Notice.of(costly)]
+    others = [notice for notice in out.warnings if notice.code != "no_bid"]
+    return out.model_copy(update={"warnings": [*reasons, *others]})
+
+
+def _bid(case: Case, caps_kw: Floats | float, on_progress: Callable[[Iteration], None] | None) -> BidResult:
     try:
         run, idle, notices = start(case, caps_kw)
         run.on_progress = on_progress
@@ -117,7 +146,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     _check(run, chosen, audit, obligation)
     ledger = audit.ledger(float(obligation.income(audit.grid_kw).sum()))
     lower = ledger.total if chosen.lower is None else chosen.lower
-    upper = max(chosen.upper, lower - run.tie_break_offset)
+    upper = max(_without_resting(run, chosen, lower), lower - run.tie_break_offset)
     if run.iterations:
         run.iterations.pop()  # The last round's bounds, which follow as they stand after rounding.
     run.report(lower, upper)
@@ -156,6 +185,15 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
         solver=report,
         warnings=[*notices, *idle.notices, *chosen.notices],
     )
+
+
+def _without_resting(run: BidRun, chosen: StrategyResult, lower: float) -> float:
+    """The upper bound in money alone. The search's also pays for whatever cannot rest."""
+    if not run.day.resting.any() or run.day.case.options.strategy == "paper":  # Both its bounds pay that.
+        return chosen.upper
+    prices = run.plant.resting_prices("plan", "flex")
+    upper = chosen.upper + float(prices @ chosen.x[: len(prices)])
+    return upper if upper >= lower - run.tie_break_offset - run.tolerance(lower) else np.inf
 
 
 def _split(obligation: Obligation, idle: BaselineDispatch, audit: DispatchAudit) -> DeliverySplit:

@@ -146,3 +146,25 @@ def test_a_stated_baseline_is_bid_against_but_the_rule_judges_it():
 def test_a_case_from_with_history_is_adjusted_in_settlement_too():
     case, _ = solver.with_history(case_of(announced={"baseline_rule": ADJUSTED}), metered({1: 1100, 2: 1100}))
     assert solver.settle(case, solver.bid(case), meter(900, 450)).net == Decimal("900.00")
+
+
+def test_resting_neither_hides_a_gap_nor_loses_money_in_a_plain_bid():
+    resting = {"resting": {"start": "06:00", "end": "09:00"}}
+    scenarios = [{"load_kw": [1000 + kw] * 24} for kw in np.linspace(-150, 150, 20).tolist()]
+    forced = {"import_limit_kw": [2000] * 7 + [800] + [2000] * 16}
+    free, rested = (
+        solver.bid(case_of(forecast=forced, strategy="expected", scenarios=scenarios, **more))
+        for more in ({}, resting)
+    )
+    assert rested.solver.gap is None or rested.solver.gap == pytest.approx(free.solver.gap, abs=0.01)
+    dear_mornings = {"grid_price_per_kwh": [0.2] * 6 + [0.8] * 3 + [0.2] * 15}
+    cheap = {"windows": [WINDOW | {"price_per_kwh": 0.1}]}
+    assert bids_of(solver.bid(case_of(announced=cheap, forecast=dear_mornings, **resting))) == [0, 0]
+
+
+def test_expected_stays_in_where_only_the_forecast_day_would_lose():
+    scenarios = [{"load_kw": [750.0] * 24}]
+    result = solver.bid(
+        case_of(strategy="expected", scenarios=scenarios, resting={"start": "06:00", "end": "09:00"})
+    )
+    assert min(bids_of(result)) > 700 and result.ledger.market < 0

@@ -84,9 +84,12 @@ def test_re_dispatch_expects_an_error_to_last_as_past_ones_did():
     state = {
         "grid_kw": [1200] * 3,
         "soc": {"battery": 0.5},
-        "series": {"load_kw": [*forecast[:2], forecast[2] + 200]},
+        "series": {"load_kw": [forecast[0], forecast[1] + 200, forecast[2] + 260]},
     }
     served = redispatch(case, result, state).dispatch["works"]["served_kw"]
     assert served[0] - forecast[3] == pytest.approx(200 * np.exp(-1 / hours), rel=0.02)
     newer = redispatch(case, result, state | {"forecast": {"load_kw": FLAT}})
     assert newer.dispatch["works"]["served_kw"][0] == 1000
+    for faulty in (0, 99_999):
+        once = redispatch(case, result, state | {"series": {"load_kw": [*forecast[:2], faulty]}})
+        assert once.dispatch["works"]["served_kw"] == pytest.approx(forecast[3:])

@@ -262,3 +262,15 @@ def test_two_sites_at_15_minutes_on_a_day_of_25_hours_have_the_risk_of_their_sum
     case["forecast"] = {"interval_minutes": 15, "series": {name: [1000.0] * 100 for name in "ab"}}
     result = bid_from_history(case, history)[1]
     assert len(bids_of(result)) == 8 and 0.08 <= true_risk(result) <= 0.1
+
+
+def test_a_risk_that_cannot_be_met_in_time_is_said(monkeypatch):
+    monkeypatch.setattr("solver.workflows.from_history.bidder._WIDENINGS", 0)
+    announced = {
+        "windows": [WINDOW | {"end": "18:00"}],
+        "min_bid_kw": 300,
+        "rule": PRESETS["paper"].model_dump() | {"judged_by": "event"},
+    }
+    given = case_of(devices=[LOAD, BATTERY | {"capacity_kwh": 600}], announced=announced, penalty_risk=0.05)
+    result = bid_from_history(given, erring(hourly(60)))[1]
+    assert result.outlook.penalty_probability > 0.15 and "risk_not_met" in codes_of(result)

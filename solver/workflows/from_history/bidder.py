@@ -14,7 +14,7 @@ from solver.schemas.case import Case, OpenCase, Options, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.outlook import Outlook, Prospects
 from solver.schemas.results import BidResult, Iteration
-from solver.workflows.bidding import bid, bid_under, too_slow
+from solver.workflows.bidding import bid, too_slow
 from solver.workflows.from_history.learner import CaseLearner, LearnedCase
 from solver.workflows.from_history.outlook import Judgement, judge
 from solver.workflows.from_history.reading import HistoryReading
@@ -97,9 +97,13 @@ class HistoryBidder:
                 break
             margin_kw = round(learned.case.options.delivery_margin_kw + found.more_margin_kw, 3)
             wider = replace(learned, case=with_options(learned.case, delivery_margin_kw=margin_kw))
-            with suppress(TimeLimitError):
-                learned, result = wider, self._solve(wider.case, deadline)
-                found = self._judge(learned, result, deadline)
+            try:
+                safer = self._solve(wider.case, deadline)
+            except TimeLimitError:
+                break
+            if (again := self._judge(wider, safer, deadline)) is None:
+                break
+            learned, result, found = wider, safer, again
         market = self.learner.market
         remarks = [*_risk_remarks(options, learned, found), *(market.moved_by(result) if market else ())]
         learned = replace(learned, notices=[*learned.notices, *map(Notice.of, remarks)])
@@ -109,8 +113,6 @@ class HistoryBidder:
         # However long learning took, the bid itself is what the time is for.
         case = with_options(case, time_limit_s=max(_SOLVE_TIME * deadline.left, deadline.seconds / 4))
         result, market = bid(case, on_progress=on_progress), self.learner.market
-        if case.options.resting:
-            result = _or_staying_out(case, result)
         return result.model_copy(update={"market_baseline": market.record if market else None})
 
     def _judge(self, learned: LearnedCase, result: BidResult, deadline: Deadline) -> Judgement | None:
@@ -175,21 +177,3 @@ def _risk_remarks(asked: Options, learned: LearnedCase, found: Judgement | None)
             "No bid was found at the risk that was asked for: this one's is {probability:.0%}.",
             probability=found.outlook.penalty_probability,
         )
-
-
-def _or_staying_out(case: Case, result: BidResult) -> BidResult:
-    """A plant that bids nothing need not rest, and may so earn more than the market pays."""
-    has_bid = any(interval.bid_kw for interval in result.intervals)
-    try:
-        out = bid_under(with_options(case, resting=None), caps_kw=0)
-    except TimeLimitError:
-        return result
-    if has_bid and out.ledger.total <= result.ledger.total:
-        return result
-    reasons = [notice for notice in result.warnings if notice.code == "no_bid"]
-    costly = Message(
-        "no_bid",
-        "Nothing is bid: resting in the hours that adjust the baseline would cost more than the market pays.",
-    )
-    others = [notice for notice in out.warnings if notice.code != "no_bid"]
-    return out.model_copy(update={"warnings": [*(reasons or [Notice.of(costly)]), *others]})
