@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,6 +24,7 @@ Outcomes = Mapping[date, Floats]
 """Of one series: by past day, the values that the day would have if it erred as that one did."""
 _SERIES_KNOWN = 0.8
 """The share of its series that a past day must have. Among many sites, some meter is always out."""
+_LATER_BY = timedelta(hours=8)
 _LAG_HOURS = 3
 _LEFT = (0.1, 0.95)
 """The least share of an error that is worth carrying on after that lag, and the most that is believed."""
@@ -70,10 +71,12 @@ def joined(outcomes: Mapping[str, Outcomes]) -> PossibleDays:
 
 
 def issued_late(day: Day, history: Sequence[HistoryDay]) -> set[date]:
-    """The days whose forecast by the day's source was issued only after they had begun."""
-    zone, source = ZoneInfo(day.timeline.timezone), day.case.forecast.source
+    """The days whose forecast by the day's source had much less to foresee than the day's has, or nothing."""
+    zone, forecast = ZoneInfo(day.timeline.timezone), day.case.forecast
+    issued_at, source = forecast.issued_at or day.case.announcement.closes_at, forecast.source
+    lead = max(day.timeline.edges[0] - issued_at - _LATER_BY, timedelta()) if issued_at else timedelta()
     issued = {e.day: e.forecasts[source].issued_at for e in history if source and source in e.forecasts}
-    return {when for when, at in issued.items() if at and at > datetime.combine(when, time(), zone)}
+    return {when for when, at in issued.items() if at and at > datetime.combine(when, time(), zone) - lead}
 
 
 def source_outcomes(day: Day, history: Sequence[HistoryDay]) -> dict[str, Outcomes]:

@@ -3,8 +3,9 @@
 A day's windows count as one event, from the first one's start to the last one's end.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from solver.schemas.case import Case
 from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import BaselineRequest, HistoryBaseline
 from solver.schemas.results import BidResult
+
+_NAMED = 5
 
 
 def meter_days_read(announcement: Announcement) -> int:
@@ -84,7 +87,8 @@ class BaselineOnTheDay:
     """With the adjustment that the bid expected, until the meter gives the real one."""
     adjustment: SameDayAdjustment | None
     remarks: tuple[Message, ...]
-    from_history: bool
+    days_used: list[date] | None
+    """None if the history could not give it."""
 
 
 def baseline_on_the_day(
@@ -93,25 +97,43 @@ def baseline_on_the_day(
     """By the history as it now stands, which may hold days that the bid did not know. None with no rule."""
     if case.announcement.baseline_rule is None:
         return None
-    own, remarks = np.array([interval.baseline_kw for interval in result.intervals]), list[Message]()
-    # An adjustment of the bid's own baseline comes to the same, unless a cap binds.
-    at_bid = np.array(result.market_baseline.unadjusted_kw) if result.market_baseline else own
+    days: list[date] | None
     try:
-        unadjusted = baseline_kw_of(unadjusted_baseline(case, terms, history))
+        found = unadjusted_baseline(case, terms, history)
+        unadjusted, days, remarks = baseline_kw_of(found), found.days_used, tuple(gaps_in(found))
     except InputError as error:
-        remarks.append(
-            Message(
-                "baseline_as_bid",
-                "The baseline's days are taken as they were at the bid, since the history cannot give them "
-                "now: {why}.",
-                why=error.faults[0].message,
-            )
+        as_bid = Message(
+            "baseline_as_bid",
+            "The baseline's days are taken as they were at the bid, since the history cannot give them "
+            "now: {why}.",
+            why=error.faults[0].message,
         )
-        unadjusted = at_bid
+        unadjusted, days, remarks = np.array([each.baseline_kw for each in result.intervals]), None, (as_bid,)
+        if result.market_baseline:
+            unadjusted = np.array(result.market_baseline.unadjusted_kw)
+        elif case.options.resting is None:  # It was stated, and the bid took it as final.
+            return BaselineOnTheDay(unadjusted, None, remarks, None)
+        # Otherwise it holds the expected adjustment, and adjusting it again differs only where a cap binds.
     adjustment, kw = same_day_adjustment(case.announcement, terms, unadjusted), unadjusted
     if adjustment:
         kw = adjustment.baseline_kw(np.array([interval.grid_kw for interval in result.intervals]))
-    return BaselineOnTheDay(kw, adjustment, tuple(remarks), from_history=not remarks)
+    return BaselineOnTheDay(kw, adjustment, remarks, days)
+
+
+def unmetered_days(found: HistoryBaseline) -> list[date]:
+    """Those that the market would count if it has their readings."""
+    return sorted(each.day for each in found.days_skipped if each.reason in ("no_data", "incomplete"))
+
+
+def gaps_in(found: HistoryBaseline, until: date = date.max) -> Iterator[Message]:
+    yield from (each.message for each in found.warnings if isinstance(each.message, Message))
+    if missing := [str(day) for day in unmetered_days(found) if day <= until]:
+        yield Message(
+            "baseline_days_missing",
+            "The baseline passes over {days}, for which the history lacks meter readings. If the market has "
+            "them, its baseline differs: upload them.",
+            days=", ".join(missing[-_NAMED:]) + (f" (+{len(missing) - _NAMED})" if missing[_NAMED:] else ""),
+        )
 
 
 def adjustment_unknown(adjustment: SameDayAdjustment, terms: Terms) -> Message:

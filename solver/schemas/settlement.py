@@ -1,6 +1,6 @@
 """What a day paid."""
 
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal
 
@@ -63,6 +63,9 @@ class Settlement(Record):
         description="Which document's baseline was used: that of the `measurements` if they have one, else "
         "of the `award`, else what the announcement's `baseline_rule` makes of the meter's `history`, else "
         "that of the `bid`"
+    )
+    baseline_days: list[date] | None = Field(
+        None, description="The past dates that made a baseline from the `history`, latest first; else null"
     )
     intervals: list[SettledInterval] = Field(description="The intervals in which something was owed")
     income: Decimal = Field(

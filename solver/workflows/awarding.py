@@ -1,8 +1,11 @@
 """What an award leaves of a bid's guarantee, ledger and floor."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from solver.core.messages import Message
+from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to
@@ -10,19 +13,23 @@ from solver.operation.redispatcher import Schedule
 from solver.policy.fixed_plan.certificate import describe_missing
 from solver.schemas.award import Award
 from solver.schemas.case import Case
+from solver.schemas.history import HistoryDay
 from solver.schemas.operation import AwardCheck, AwardOutcome
 from solver.schemas.results import BidResult, WorstCase
 from solver.strategies.worst_case import worst_case_of
 from solver.workflows.redispatching import somewhere_in_set
 
 
-def assess_award(case: Case, result: BidResult, award: Award) -> AwardOutcome:
+def assess_award(
+    case: Case, result: BidResult, award: Award, history: Sequence[HistoryDay] = ()
+) -> AwardOutcome:
     """For a fixed plan that is made anew for the award, with the bid's modes."""
-    committed = commit_to(case, result, award)
+    committed = commit_to(case, result, award, history)
     schedule = committed.opening_schedule()
     holds, detail = _judge_award(committed, schedule)
     guarantee = AwardCheck(holds=holds, detail=detail)
-    if not committed.awarded:
+    moved_kw = committed.obligation.baseline_kw - [interval.baseline_kw for interval in result.intervals]
+    if not committed.awarded and np.abs(moved_kw).max() <= METER_KW:
         return AwardOutcome(guarantee=guarantee, ledger=result.ledger, worst_case=result.worst_case)
     audit = audit_dispatch(committed.plant, schedule.x, committed.day.series)
     return AwardOutcome(

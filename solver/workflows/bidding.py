@@ -79,7 +79,7 @@ def _better_of(result: BidResult, out: BidResult) -> BidResult:
         "Nothing is bid: resting in the hours that adjust the baseline would cost more than the market pays.",
     )
     reasons = [notice for notice in result.warnings if notice.code == "no_bid"] or [Notice.of(costly)]
-    others = [notice for notice in out.warnings if notice.code != "no_bid"]
+    others = [notice for notice in out.warnings if notice.code not in ("no_bid", "adjustment_left_out")]
     return out.model_copy(update={"warnings": [*reasons, *others]})
 
 

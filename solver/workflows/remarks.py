@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.core.messages import FieldName, Message
 from solver.day import Day
+from solver.market.announced_baseline import same_day_adjustment
 from solver.schemas.case import Options
 from solver.schemas.forecast import standby_remarks
 
@@ -16,6 +17,12 @@ def remarks_on(day: Day) -> Iterator[Message]:
     yield from standby_remarks(day.case.plant, day.case.forecast.series)
     yield from _ambiguous_prices(day)
     yield from _unused_options(day.case.options)
+    if same_day_adjustment(day.case.announcement, day.terms, day.terms.sign) and not day.case.options.resting:
+        yield Message(
+            "adjustment_left_out",
+            "The bid takes its stated baseline as final. Its risk and its guarantee leave out the market's "
+            "same-day adjustment.",
+        )
     prices = day.case.forecast.export_price_per_kwh
     named = [site for site in day.sites if site.name in prices] if isinstance(prices, dict) else day.sites
     barred = [not site.export_limit_kw for site in named]

@@ -59,16 +59,17 @@ def settle(
     else:
         operated, warnings = _simulate(day, result, award, series, history)
         grid = {t: exact(operated.grid_kw[t]) for t in bidden}
-    baseline_kw = obligation.baseline_kw
+    baseline_kw, days_used = obligation.baseline_kw, None
     source: BaselineSource = "award" if award and award.baseline_kw else "bid"
     if (
         source == "bid"
         and not measured.baseline
         and (market := baseline_on_the_day(case, day.terms, result, history))
     ):
+        days_used = market.days_used
         meter = measured.meter.means() if measured.meter else operated and operated.grid_kw
         baseline_kw, remarks = _adjusted(day, market, np.array(meter, dtype=float))
-        source, warnings = "history" if market.from_history else "bid", [*warnings, *map(Notice.of, remarks)]
+        source, warnings = "history" if market.days_used else "bid", [*warnings, *map(Notice.of, remarks)]
     baseline = {t: exact(baseline_kw[t]) for t in bidden}
     if measured.baseline:
         baseline, source = _known_means(measured.baseline, bidden), "measurements"
@@ -87,6 +88,7 @@ def settle(
         interval_minutes=day.timeline.interval_minutes,
         source="simulated" if operated else "meter",
         baseline_source=source,
+        baseline_days=days_used,
         intervals=lines,
         income=to_money(income, currency),
         penalty=to_money(penalty, currency),

@@ -125,3 +125,11 @@ def test_a_day_without_the_vendors_forecast_is_not_judged_by_the_vendors_errors(
         announcement=UNCAPPED, issued_at="10:00", strategies=["robust"], options={"penalty_risk": 0.1}
     )
     assert replay(setting, with_vendor, on(LAST)).runs[1] == replay(setting, plain, on(LAST)).runs[1]
+
+
+def test_a_plant_with_only_a_meter_is_replayed_too():
+    loads = noisy()
+    meters = [e.model_copy(update={"measured": {}, "grid_kw": e.measured["load_kw"]}) for e in loads]
+    setting = setting_of(issued_at="10:00", forecaster="learned")
+    from_load, from_meter = (replay(setting, each, on(LAST)) for each in (loads, meters))
+    assert from_meter.runs == from_load.runs and from_meter.warnings == ["load_from_meter"]

@@ -8,6 +8,8 @@ import pytest
 import solver
 from solver import InputError, bid_from_history
 from solver.operation.simulator import Simulator
+from solver.schemas import Award
+from solver.workflows import assess_award
 from tests.api.desk import WINDOW
 from tests.from_history.made import FLAT, bids_of, case_of, codes_of, erring, metered
 
@@ -168,3 +170,40 @@ def test_expected_stays_in_where_only_the_forecast_day_would_lose():
         case_of(strategy="expected", scenarios=scenarios, resting={"start": "06:00", "end": "09:00"})
     )
     assert min(bids_of(result)) > 700 and result.ledger.market < 0
+
+
+def test_a_counted_day_that_is_not_uploaded_is_named_in_the_settlement():
+    known = metered({2: 1000, 5: 1000})
+    case, result = under(TWO_DAYS, known)
+    settled = solver.settle(case, result, meter(1000, 500), history=known)
+    assert [str(day) for day in settled.baseline_days] == ["2026-07-13", "2026-07-10"]
+    assert "2026-07-14" in next(w.detail for w in settled.warnings if w.code == "baseline_days_missing")
+
+
+def test_an_award_is_judged_against_the_baseline_as_it_now_stands():
+    known = {2: 1000, 5: 1000}
+    case, result = under(TWO_DAYS, metered(known))
+    award = Award(awarded_kw=[each.bid_kw for each in result.intervals])
+    assert assess_award(case, result, award, metered(known)).guarantee.holds
+    later = assess_award(case, result, award, metered(known | {1: 200}))
+    assert not later.guarantee.holds and later.ledger.market < 0
+
+
+def test_without_a_history_a_stated_baseline_is_final_and_that_is_said():
+    case = case_of(announced={"baseline_rule": ADJUSTED}, baseline_kw=[1100] * 24)
+    result = solver.bid(case)
+    assert "adjustment_left_out" in codes_of(result)
+    assert solver.settle(case, result, meter(1000, 500)).net == Decimal("1200.00")
+
+
+@pytest.mark.parametrize(
+    ("days", "code"),
+    [
+        ({1: 1000, 2: 0, 5: 1000}, "baseline_day_unusual"),
+        ({1: 4000, 2: 4000, 5: 4000}, "baseline_far_from_forecast"),
+    ],
+)
+def test_a_meter_that_looks_faulty_is_not_sold_in_silence(days, code):
+    rule = {"look_back_days": 10, "working": {"of_days": 3, "keep_days": 3}}
+    assert code in codes_of(under(rule, metered(days))[1])
+    assert code not in codes_of(under(rule, metered({1: 1100, 2: 900, 5: 1200}))[1])

@@ -93,3 +93,25 @@ def test_re_dispatch_expects_an_error_to_last_as_past_ones_did():
     for faulty in (0, 99_999):
         once = redispatch(case, result, state | {"series": {"load_kw": [*forecast[:2], faulty]}})
         assert once.dispatch["works"]["served_kw"] == pytest.approx(forecast[3:])
+
+
+def test_a_meter_with_unmeasured_pv_behind_it_is_refused_with_the_remedy():
+    exporting = [
+        e.model_copy(update={"grid_kw": [*e.grid_kw[:12], -300.0, *e.grid_kw[13:]]})
+        for e in measured(30, "grid_kw")
+    ]
+    for devices, history in (([LOAD, BATTERY], exporting), ([LOAD, BATTERY, PV], measured(30, "grid_kw"))):
+        with pytest.raises(InputError, match=r"no measurements of load_kw.*add those columns"):
+            bid_from_history(case_of(devices=devices, series={}), history)
+
+
+def test_a_gate_in_the_wrong_year_is_named():
+    with pytest.raises(InputError, match="closes_at: leaves only 0 days"):
+        bid_from_history(
+            case_of(series={}, announced={"closes_at": "2025-07-14T10:00:00+02:00"}), measured(30)
+        )
+
+
+def test_a_new_sources_forecast_that_is_far_from_ours_is_said():
+    _, result = bid_from_history(case_of(series={"load_kw": [1500.0] * 24}), measured(30))
+    assert "forecast_far_from_own" in codes_of(result)

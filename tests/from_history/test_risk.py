@@ -40,7 +40,7 @@ def test_the_outlooks_pay_is_the_rules_on_the_same_errors():
     pay = 2 * 500 * np.where(ratio < 0.8, -2 * (1 - ratio), ratio)
     outlook = result.outlook
     assert bids_of(result) == [500, 500] and outlook.days == 60
-    assert outlook.penalty_probability == pytest.approx(((pay < 0).sum() + 0.5) / 61, abs=1e-4)
+    assert outlook.penalty_probability == pytest.approx((pay < 0).mean(), abs=1e-4)
     assert (outlook.mean_pay, outlook.pay_p10, outlook.pay_p90) == pytest.approx(
         (pay.mean(), *np.quantile(pay, [0.1, 0.9])), abs=0.01
     )
@@ -50,7 +50,7 @@ def test_the_day_that_set_the_margin_does_not_vouch_for_it():
     """With 19 days, the margin for 5% covers the worst. One made without that day would not."""
     _, result = bid_from_history(case_of(penalty_risk=0.05), erring([*np.linspace(-50, 50, 18), 200.0]))
     assert 0.8 * max(bids_of(result)) <= 500 - 200
-    assert result.outlook.penalty_probability == pytest.approx(1.5 / 20)
+    assert result.outlook.penalty_probability == pytest.approx(1 / 20)
 
 
 def test_errors_in_other_hours_or_on_the_harmless_side_cost_nothing():

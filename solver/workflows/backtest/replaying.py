@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 
 from solver.core.errors import PeakbidError
+from solver.core.messages import Message
+from solver.learning.meter_as_load import with_load_from_meter
 from solver.learning.prepare import with_history
 from solver.operation.simulator import Simulator
 from solver.schemas.announcement import Announcement
@@ -72,6 +74,9 @@ def _meters(
 def _replayed(
     setting: BacktestSetting, history: Sequence[HistoryDay], day: date, variants: Sequence[Options]
 ) -> ReplayedDay:
+    inferred = list[Message]()
+    if setting.states_risks:
+        history, inferred = with_load_from_meter(history, setting.plant)
     request, past = setting.request, measured_on(setting, history, day)
     measured, minutes = past.series, past.timeline.interval_minutes
     gate = at_the_gate(setting, history, past.timeline)
@@ -107,7 +112,7 @@ def _replayed(
         day=day,
         forecast=gate.forecaster,
         forecaster_chosen=request.forecaster is not None,
-        warnings=gate.caveats,
+        warnings=[*gate.caveats, *(each.code for each in inferred)],
         filled_values=past.filled_values,
         inside_set=hindsight.inside_set,
         runs=runs,

@@ -39,6 +39,7 @@ _CAVEATS = (
         "the history had observed weather but no forecast of it, so it was not used; see {observed_weather}",
         observed_weather=FieldName("observed_weather"),
     ),
+    Message("load_from_meter", "the meter stood in for the load, which is right only if no storage ran"),
     Message("no_outlook", "a bid had too little history for an outlook, and so stated no risk"),
     Message("time_limit", "the time limit stopped a bid's search, so another run may differ"),
     Message(

@@ -104,8 +104,7 @@ class CaseLearner:
         if market is None:
             unknown = Message(
                 "baseline_rule_not_applied",
-                "The history cannot give the market's baseline, so the bid takes the stated one as final. "
-                "Its risk leaves out any same-day adjustment.",
+                "The history cannot give the market's baseline, so the bid is made against the stated one.",
             )
             return case, [unknown] if case.announcement.baseline_rule else []
         remarks = list(market.remarks)

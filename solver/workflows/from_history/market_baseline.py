@@ -2,14 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from solver.core.arrays import Floats
+from solver.core.clock import by_clock
 from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.day import Day, Series
-from solver.market.announced_baseline import baseline_kw_of, same_day_adjustment, unadjusted_baseline
+from solver.market.announced_baseline import (
+    baseline_kw_of,
+    gaps_in,
+    same_day_adjustment,
+    unadjusted_baseline,
+    unmetered_days,
+)
 from solver.market.regions import METER_KW
 from solver.policy.fixed_plan.response import ImportResponse
 from solver.schemas.case import RestingHours, with_options
@@ -21,6 +29,8 @@ from solver.workflows.bidding import start
 from solver.workflows.from_history.ordinary_days import ordinary_meters
 
 _STAND_INS = 10
+_STRAY = 0.6
+"""Of the day's highest import."""
 _MODELLED = Message(
     "meter_modelled",
     "The history has too few days of the meter for the baseline, so the meter is worked out from the "
@@ -53,12 +63,13 @@ class BaselineAtBid:
         self._later_kw = self._once_metered(found)
         self._adjustment = same_day_adjustment(case.announcement, day.terms, self.kw)
         self.resting: RestingHours | None = None
+        run, idle, _ = start(with_options(case, baseline_kw=self.kw.tolist()))
+        self.remarks += self._doubts(found, idle.audit.grid_kw)
         if self._adjustment:
             compared, edges = self._adjustment.intervals, day.timeline.edges
             self.resting = RestingHours(
                 start=edges[compared.start].isoformat(), end=edges[compared.stop].isoformat()
             )
-            run, idle, _ = start(with_options(case, baseline_kw=self.kw.tolist()))
             self._idle = ImportResponse(run.plant, idle.x, 0 * day.terms.sign)
             self.kw = self._adjustment.baseline_kw(idle.audit.grid_kw)
             self.remarks.append(
@@ -96,13 +107,37 @@ class BaselineAtBid:
                     kw=kw,
                 )
 
+    def _doubts(self, found: HistoryBaseline, idle_kw: Floats) -> Iterator[Message]:
+        """A faulty reading is averaged like any other, and the bid would then sell it."""
+        timeline, windows = self._day.timeline, self._day.terms.sign != 0
+        if not windows.any():
+            return
+        used = [entry for entry in self._meters if entry.day in found.days_used]
+        rows = (by_clock(e.grid_kw or [], e.day, timeline.timezone, e.interval_minutes, 60) for e in used)
+        hourly = np.array(list(rows))[:, np.unique(timeline.clock_minutes[windows] // 60)]
+        usual, size_kw = np.median(hourly, axis=0), float(np.abs(idle_kw).max())
+        strays = np.abs(hourly - usual).max(axis=1) > _STRAY * max(size_kw, np.abs(usual).max())
+        if len(used) > 2 and strays.any():
+            yield Message(
+                "baseline_day_unusual",
+                "The baseline counts {days}, when the meter was far from the other days in the windows' "
+                "hours. Check those readings, and mark the day if it had an event.",
+                days=", ".join(sorted(str(entry.day) for entry in compress(used, strays))),
+            )
+        if abs(gap_kw := float((self.kw - idle_kw)[windows].mean())) > _STRAY * size_kw:
+            yield Message(
+                "baseline_far_from_forecast",
+                "In the windows, the market's baseline differs from the forecast import by {kw:+,.1f} kW on "
+                "average. Check the meter's readings, unit and sign: the bid trusts them.",
+                kw=gap_kw,
+            )
+
     def _once_metered(self, found: HistoryBaseline) -> Floats:
         """A row for each way that it may come out, if the days still to be metered go like a recent one."""
         day, meters = self._day, {entry.day: entry for entry in self._meters}
         last = max(when for when, entry in meters.items() if entry.grid_kw and entry.grid_kw[-1] is not None)
-        pending = [
-            e.day for e in found.days_skipped if e.day > last and e.reason in ("no_data", "incomplete")
-        ]
+        pending = [when for when in unmetered_days(found) if when > last]
+        self.remarks += gaps_in(found, until=last)
         if not pending:
             return self.kw[None]
         self.remarks.append(

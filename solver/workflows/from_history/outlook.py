@@ -42,12 +42,14 @@ def judge(
     if len(paid) < FEWEST_DAYS:
         return None
     pay, penalised = [day.pay for day in paid.values()], sum(day.penalised for day in paid.values())
-    # Half a day more, in Jeffreys's way: a month without a penalty does not make one impossible.
+    # A month without a penalty does not make one impossible. And a set that is learned for a risk is passed
+    # by as many of the past days as of those days and the next one together.
+    probability = max(penalised, 0.5) / (len(paid) + (risk is not None))
     possible_at_all = obligation.bid_kw.any() and obligation.terms.regions.penalty_edge > -np.inf
     outlook = Outlook(
         penalty_risk=risk,
         offered_kwh=round(float(obligation.bid_kw.sum()) * committed.day.timeline.step_hours, 3),
-        penalty_probability=round((penalised + 0.5) / (len(paid) + 1), 4) if possible_at_all else 0.0,
+        penalty_probability=round(probability, 4) if possible_at_all else 0.0,
         mean_pay=_money(np.mean(pay)),
         pay_p10=_money(np.quantile(pay, 0.1)),
         pay_p90=_money(np.quantile(pay, 0.9)),

@@ -31,6 +31,7 @@ from solver.schemas.plant import Plant, placed_devices, series_names
 from solver.workflows.from_history.needs import check_history_length
 
 _ENOUGH_OF_A_SOURCE = 21
+_FAR = 0.25
 
 
 def history_days_read(announcement: Announcement) -> int:
@@ -64,6 +65,35 @@ def _closed(case: OpenCase, minutes: int, series: dict[str, list[float]], **more
     return Case(plant=case.plant, announcement=case.announcement, forecast=forecast, options=case.options)
 
 
+def _measured_days(history: Sequence[HistoryDay]) -> int:
+    return sum(bool(entry.measured or entry.grid_kw) for entry in history)
+
+
+def _check_gate(case: OpenCase, known: Sequence[HistoryDay]) -> None:
+    try:
+        check_history_length(case, count := _measured_days(known))
+    except InputError:
+        message = Message(
+            "closes_before_history",
+            "leaves only {count} days of the history, since a bid reads nothing later; check its date",
+            count=count,
+        )
+        raise InputError.at(("announcement", "closes_at"), message) from None
+
+
+def _require_measured(names: list[str], history: Sequence[HistoryDay]) -> None:
+    """More days would not help here."""
+    lacking = [name for name in names if not any(name in entry.measured for entry in history)]
+    if lacking and any(entry.grid_kw for entry in history):
+        message = Message(
+            "meter_alone",
+            "has the meter, but no measurements of {series}. The meter stands in only for one electric load, "
+            "and only if any PV behind it is a device of the plant and is measured; add those columns",
+            series=", ".join(lacking),
+        )
+        raise InputError.at(("history",), message)
+
+
 def _kinds(plant: Plant) -> dict[str, SeriesKind]:
     return {
         device.series: "temperature" if device._signed else "pv" if device._acts_on()[1] < 0 else "load"
@@ -92,18 +122,21 @@ class HistoryReading:
         plant, announcement = given.plant, given.announcement
         earlier = sorted((e for e in history if e.day < announcement.day), key=lambda entry: entry.day)
         earlier = earlier[-history_days_read(announcement) :]
+        check_history_length(given, _measured_days(earlier))
         if announcement.closes_at:
             earlier = known_at(earlier, plant.timezone, announcement.closes_at)
+            _check_gate(given, earlier)
         self.history, self._inferred = with_load_from_meter(earlier, plant)
         latest = next(
             (e for e in reversed(earlier) if e.grid_kw or without_spare_weather(plant, e.measured)), None
         )
         minutes = given.forecast.interval_minutes or (latest.interval_minutes if latest else 60)
         check_open_case(given, minutes)
-        check_history_length(given, sum(bool(entry.measured or entry.grid_kw) for entry in earlier))
         self._given, self._observed, self._timeline = given, weather_is_observed, _timeline(given, minutes)
         self._kinds = _kinds(plant)
-        self._made = self._forecast([name for name in self._kinds if name not in given.forecast.series])
+        wanted = [name for name in self._kinds if name not in given.forecast.series]
+        _require_measured(wanted, self.history)
+        self._made = self._forecast(wanted)
         self.own_forecast = _described(self._made, now) if self._made.series else None
         origin = (
             {} if given.forecast.series or not self.own_forecast else {"source": OWN_SOURCE, "issued_at": now}
@@ -130,7 +163,7 @@ class HistoryReading:
         if late := self._given.forecast.series and issued_late(self.day, self.history):
             yield Message(
                 "forecasts_issued_late",
-                "The forecasts of {count} past days were issued after those days began, and are left out.",
+                "The forecasts of {count} past days were issued too late to compare, and are left out.",
                 count=len(late),
             )
         if ours:
@@ -141,6 +174,16 @@ class HistoryReading:
                 "day may turn out is judged instead by a forecast from the history, and its errors.",
                 series=", ".join(ours),
             )
+        for name in ours:
+            own, given = np.median(list(outcomes[name].values()), axis=0), self.day.series[name]
+            if self._kinds[name] == "load" and abs(given.sum() - own.sum()) > _FAR * own.sum():
+                yield Message(
+                    "forecast_far_from_own",
+                    "The forecast of {series} averages {given:,.1f}, where the history suggests {own:,.1f}.",
+                    series=name,
+                    given=float(given.mean()),
+                    own=float(own.mean()),
+                )
         if unknown := [name for name in self._kinds if name not in outcomes]:
             yield Message(
                 "errors_unknown",
