@@ -152,7 +152,7 @@ def test_pv_is_told_from_its_readings_and_is_zero_at_night(night):
     everything = np.array([made.low, made.middle, made.high, *made.outcomes.values()])
     assert (everything[:, :24] == 0).all() and (everything[:, 73:] == 0).all()
     assert everything.min() == 0 and everything.max() < 65 and len(made.outcomes) > 30
-    assert notes == {}
+    assert list(notes) == ["taken_as_pv"]
 
 
 def test_a_meter_that_exports_may_be_negative():

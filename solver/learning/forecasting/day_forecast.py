@@ -10,9 +10,11 @@ from solver.core.arrays import Floats
 from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.core.timeline import Timeline
-from solver.learning.forecasting.cleaning import LASTING_DAYS, Nature, cleaned, nature_of
+from solver.learning.forecasting.cleaning import LASTING_DAYS, cleaned
 from solver.learning.forecasting.day_types import DayTypes, day_types
+from solver.learning.forecasting.event_hours import event_hours
 from solver.learning.forecasting.lags import Lead
+from solver.learning.forecasting.natures import Nature, nature_of
 from solver.learning.forecasting.notes import NEEDED_DAYS, Findings
 from solver.learning.forecasting.one_series import rolling_forecast
 from solver.learning.forecasting.outcomes import SeriesForecast, from_given, from_rolling
@@ -53,8 +55,8 @@ def forecast_day(
     types, findings, found = day_types(past.days, calendar), Findings(past), {}
     for name, kind in kinds.items():
         rows = past.rows("measured", name, timeline.interval_minutes)
-        nature = kind or ("temperature" if name == OUTDOOR else nature_of(rows, types.working))
-        rows = _trusted(name, rows, nature, past, types, findings)
+        nature = kind or ("temperature" if name == OUTDOOR else nature_of(name, rows, types))
+        rows, possible = _trusted(name, rows, nature, past, types, findings)
         if nature == "temperature" and OUTDOOR in known.today:
             found[name] = from_given(known.today[OUTDOOR], *known.temperature_errors(hourly(rows)), past)
             continue
@@ -63,11 +65,15 @@ def forecast_day(
         if name in findings.lacking or (findings.lacking and not leave_out_short):
             continue
         findings.last_days[name] = past.days[days[-1]]
+        if (np.isnan(rows) & np.isfinite(possible)).any():
+            findings.doubted.append(name)
+        if nature == "pv" and not kind:
+            findings.taken_as_pv.append(name)
         if nature in ("pv", "temperature"):
-            rows = past.by_sun(rows)
+            rows, possible = past.by_sun(rows), past.by_sun(possible)
         lead = Lead.after(rows)
         forecast, spread = rolling_forecast(rows, nature, types, lead, known.drivers(nature))
-        found[name] = from_rolling(rows, forecast, spread, nature, lead, past)
+        found[name] = from_rolling(rows, possible, forecast, spread, nature, lead, past)
     if findings.lacking and not (leave_out_short and found):
         raise InputError.at(("history",), findings.too_little())
     return DayForecast(found, [*findings.notes(), *known.notes(), *calendar.notes(timeline.day)])
@@ -75,24 +81,32 @@ def forecast_day(
 
 def _trusted(
     name: str, rows: Floats, nature: Nature, past: PastDays, types: DayTypes, findings: Findings
-) -> Floats:
-    """What the plant would have drawn, with NaN for whatever does not show that."""
-    rows, flaws = cleaned(rows, nature, types.working)
-    for flaw, cells in flaws.items():
+) -> tuple[Floats, Floats]:
+    """What the plant would have drawn: the readings to fit to, and those to judge risk by."""
+    clean = cleaned(rows, nature, types)
+    rows, possible = clean.trusted, clean.possible
+    for flaw, cells in clean.flaws.items():
         if cells.any():
             findings.flawed_hours[flaw][name] = float(cells.sum() * past.timeline.step_hours)
     measured = np.isfinite(rows).any(axis=1)
     if nature == "temperature" or not measured.any():
-        return rows
+        return rows, possible
     if np.nansum(np.abs(rows[measured][-LASTING_DAYS:])) == 0 < np.nansum(np.abs(rows)):
         findings.shut_down.append(name)
-    if not (events := measured & past.events).any():
-        return rows
+    if not (events := np.isfinite(possible).any(axis=1) & past.events).any():
+        return rows, possible
     ordinary = measured & ~events
     recent = np.arange(len(rows)) > np.flatnonzero(measured)[-1] - _RECENT_DAYS
     like = recent & ((types.working == types.working[-1]) | (nature == "pv"))
-    if ordinary.sum() < NEEDED_DAYS or (ordinary & like).sum() < min(2, (events & like).sum() // 2):
+    if ordinary.sum() >= NEEDED_DAYS and (ordinary & like).sum() >= min(2, (events & like).sum() // 2):
+        findings.without_events.append(name)
+        rows, possible = (np.where(events[:, None], np.nan, each) for each in (rows, possible))
+    else:
         findings.with_events.append(name)
-        return rows
-    findings.without_events.append(name)
-    return np.where(events[:, None], np.nan, rows)
+        if nature != "pv":
+            changed, instead = event_hours(rows, events, types)
+            instead = np.maximum(instead, 0) if nature == "load" else instead
+            rows, possible = (np.where(changed, instead, each) for each in (rows, possible))
+            if changed.any():
+                findings.event_hours_replaced.append(name)
+    return rows, possible

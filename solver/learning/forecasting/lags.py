@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from solver.core.arrays import Floats, Ints
+from solver.core.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,18 @@ class LikeDays:
             padded = np.vstack([np.full((count - 1, values.shape[1]), np.nan), values[rows]])
             found[rows] = quantile_of_known(sliding_window_view(padded, count, axis=0), share)
         return self._as_known(found)
+
+    def latest(self, values: Floats, count: int, cells: Flags) -> Floats:
+        """For each of these cells, a row of its last `count` like days."""
+        # The row after the last stands for "no such day", and leads back to itself.
+        before = np.full(len(values) + 1, -1)
+        for rows in self._members:
+            before[rows[1:]] = rows[:-1]
+        days, columns = np.divmod(self._cells[cells], values.shape[1])
+        chain = [np.where(self._none[cells], -1, days)]
+        for _ in range(count - 1):
+            chain.append(before[chain[-1]])
+        return np.where(np.array(chain) < 0, np.nan, values[np.array(chain), columns]).T
 
     def _as_known(self, states: Floats) -> Floats:
         return np.where(self._none, np.nan, states.ravel()[self._cells])

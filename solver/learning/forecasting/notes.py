@@ -25,7 +25,10 @@ class Findings:
         self.flawed_hours: dict[Flaw, dict[str, float]] = defaultdict(dict)
         self.without_events: list[str] = []
         self.with_events: list[str] = []
+        self.event_hours_replaced: list[str] = []
         self.shut_down: list[str] = []
+        self.doubted: list[str] = []
+        self.taken_as_pv: list[str] = []
 
     @property
     def lacking(self) -> dict[str, int]:
@@ -44,6 +47,13 @@ class Findings:
 
     def notes(self) -> Iterator[Message]:
         yield from self._on_amount()
+        if self.taken_as_pv:
+            yield Message(
+                "taken_as_pv",
+                "Taken for PV, which follows no working week: {series}. If one is a load, put "
+                "'load' in its name.",
+                series=_some(self.taken_as_pv),
+            )
         yield from self._on_flaws()
         yield from self._on_events()
         yield from self._on_intervals()
@@ -95,6 +105,13 @@ class Findings:
                 "Spikes and impossible values were left out: {hours}.",
                 hours=_hours(hours),
             )
+        if self.doubted:
+            yield Message(
+                "doubts_count_as_risk",
+                "Some of what was left out of {series} may be real, so it still counts in the "
+                "quantiles and the risk.",
+                series=_some(self.doubted),
+            )
         if self.shut_down:
             yield Message(
                 "shut_down",
@@ -117,6 +134,12 @@ class Findings:
                 "Too few days are without an event, so {series} was learned from event days too. What the "
                 "plant delivered on them may be in the forecast.",
                 series=_some(self.with_events),
+            )
+        if self.event_hours_replaced:
+            yield Message(
+                "event_hours_replaced",
+                "The hours in which event days clearly differ were taken from ordinary days, for {series}.",
+                series=_some(self.event_hours_replaced),
             )
 
     def _on_intervals(self) -> Iterator[Message]:

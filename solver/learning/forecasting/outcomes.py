@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.clock import on_timeline
-from solver.learning.forecasting.cleaning import Nature
 from solver.learning.forecasting.lags import Lead, first_known, quantile_of_known, smoothed
+from solver.learning.forecasting.natures import Nature
 from solver.learning.forecasting.rows import PastDays, bridged, refined
 
 OUTCOME_DAYS = 240
@@ -33,19 +33,31 @@ class SeriesForecast:
 
 
 def from_rolling(
-    rows: Floats, forecast: Floats, spread: Floats, nature: Nature, lead: Lead, past: PastDays
+    rows: Floats,
+    possible: Floats,
+    forecast: Floats,
+    spread: Floats,
+    nature: Nature,
+    lead: Lead,
+    past: PastDays,
 ) -> SeriesForecast:
-    """Each past error, in its own day's spread, is scaled by the last day's."""
+    """Each past error, in its own day's spread, is scaled by the last day's.
+
+    `rows` were fitted to. `possible` also has the readings that were only doubted.
+    """
     errors = (rows - forecast) / np.where(spread > 0, spread, np.nan)
     seen = np.cumsum(np.isfinite(rows).any(axis=1))
-    counts = np.isfinite(rows).any(axis=1) & (
+    # A closure or a furnace's run is no larger for coming on an uncertain day, so it keeps its size.
+    jumps = np.where(possible == 0, -forecast[-1], possible - forecast)
+    errors = np.where(np.isnan(rows), jumps / np.where(spread[-1] > 0, spread[-1], np.inf), errors)
+    counts = np.isfinite(possible).any(axis=1) & (
         np.pad(seen, (lead.days, 0))[: len(rows)] >= _FIRST_FORECAST_DAYS
     )
     errors[~counts] = np.nan
-    band = _band(errors)
+    band = _band(np.where(np.isnan(rows) & (spread[-1] <= 0), np.nan, errors))
     # Where nothing could go wrong, as with PV at night, no error is missing.
     errors[(spread <= 0) & counts[:, None]] = 0
-    limits = _limits(rows, forecast[-1], nature)
+    limits = _limits(rows if nature == "pv" else possible, forecast[-1], nature)
     middle, scale, lowest, highest = (
         on_timeline(np.broadcast_to(each, rows.shape[1]), past.timeline)
         for each in (forecast[-1], spread[-1], *limits)

@@ -10,8 +10,8 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.clock import by_clock
 from solver.core.messages import Message
-from solver.learning.forecasting.cleaning import Nature
 from solver.learning.forecasting.lags import first_known
+from solver.learning.forecasting.natures import Nature
 from solver.learning.forecasting.rows import PastDays, bridged
 from solver.learning.forecasting.weather_checks import POSSIBLE, UNITS, refuse_other_unit, weather_of_day
 from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
