@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         read_award,
         read_forecast,
         read_measurements,
+        read_open_forecast,
     )
     from app.files.source import is_table, read_bytes
     from app.files.weather import WeatherDays, read_weather, with_weather_forecasts
@@ -55,6 +56,7 @@ __all__ = [
     "read_forecast",
     "read_history",
     "read_measurements",
+    "read_open_forecast",
     "read_weather",
     "with_weather_forecasts",
     "write_curve",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -28,8 +29,9 @@ from app.files.units import KW, PER_KWH
 from app.files.weather import weather_target
 from app.files.weather_columns import WeatherColumns, at_minutes
 from solver.core import FieldName, Message, listed, parse
-from solver.schemas import WEATHER_SERIES, Award, Forecast, Measurements, Plant
+from solver.schemas import WEATHER_SERIES, Award, Forecast, Measurements, OpenForecast, Plant
 
+_Forecast = TypeVar("_Forecast", bound=Forecast)
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
 _FORECAST_EXTRAS = {"grid_price_per_kwh": PER_KWH, "export_price_per_kwh": PER_KWH, "import_limit_kw": KW}
 """The fields of a forecast that a column of their name fills, beside the plant's series."""
@@ -43,6 +45,19 @@ def read_forecast(
     data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
 ) -> FileReading[Forecast]:
     """Every series that the plant needs, and the day's prices and import limit if the file has them."""
+    return _read_forecast(Forecast, data, plant, day, options)
+
+
+def read_open_forecast(
+    data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
+) -> FileReading[OpenForecast]:
+    """The same, but one of the series is enough: the history is to give the rest."""
+    return _read_forecast(OpenForecast, data, plant, day, options)
+
+
+def _read_forecast(
+    model: type[_Forecast], data: bytes, plant: Plant, day: date, options: ReadOptions | None
+) -> FileReading[_Forecast]:
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
     channels = on_day(channels_in(data, request), day)
     series = {name: Target(name, unit, words.FORECAST) for name, unit in series_units(plant).items()}
@@ -53,7 +68,9 @@ def read_forecast(
         (target,) = series.values()
         target.terms, target.alone = [Term(asked_for(channels, request))], True
         left = [channel for channel in left if channel not in target.channels]
-    if missing := [name for name, target in series.items() if not target.terms]:
+    missing = [name for name, target in series.items() if not target.terms]
+    series = {name: target for name, target in series.items() if target.terms}
+    if missing and not (series and model is OpenForecast):
         cause = Message(
             "series_not_found",
             "no column is named like the plant's {series}; add or rename one",
@@ -81,7 +98,7 @@ def read_forecast(
     notes += unused(left, targets.values())
     lists = {key: values.as_list() for key, values in read.items()}
     document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
-    return FileReading(parse_day(Forecast, document, plant, day), notes)
+    return FileReading(parse_day(model, document, plant, day), notes)
 
 
 def read_measurements(

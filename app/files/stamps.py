@@ -48,9 +48,7 @@ def read_stamp(cell: Cell) -> Stamp | None:
     # Dates and clock times recur throughout a file, so each half is worked out once.
     if cell[10:11] in ("T", " ") and cell[13:14] == ":" and len(cell) < 30:
         day, clock = _read(cell[:10]), _read(cell[11:])
-        # Without its date, 00:15-08:00 looks like a range. After a T it is ISO 8601's offset.
-        is_offset = cell[10] == "T" and cell[16:17] == "-" and len(cell) == 22
-        if day and clock and day.seconds is None and clock.date is None and not is_offset:
+        if day and clock and day.seconds is None and clock.date is None:
             return Stamp(day.date, *clock[1:])
     return _read(cell)
 

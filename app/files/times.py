@@ -13,6 +13,7 @@ from app.files.numbers import is_missing, is_number
 from app.files.options import FileError, StampEdge, shown
 from app.files.sheets import UNSAVED, UNSAVED_FORMULAS, Cell, Row
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
+from app.files.suffixes import stamp_reader
 from app.files.table import NoTableError, SheetTable, spread, text_of
 from app.files.units import unit_in
 from solver.core import Message
@@ -83,7 +84,7 @@ def find_times(table: SheetTable) -> Times:
     counts: dict[int, list[int]] = {}
     for column in range(table.sheet.width):
         sample, header = table.sample(column), table.header(column)
-        read: Reader = read_stamp
+        read = stamp_reader(sample)
         if sample.count(UNSAVED) > len(sample) / 2 and (column == 0 or words.TIME.found_in(header)):
             raise FileError.of(UNSAVED_FORMULAS)
         if numeric := numeric_stamps(header, sample, first=column == 0):

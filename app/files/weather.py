@@ -29,14 +29,14 @@ _OTHER_NAMES = {
     OUTDOOR: (
         "outdoor temperature",
         "air temperature",
-        "temperature",
         "temperature_2m",
         "气温",
         "室外温度",
-        "温度",
     ),
     IRRADIANCE: ("ghi", "irradiance", "shortwave_radiation", "总辐射", "辐照度"),
 }
+VAGUE_NAMES = ("temperature", "温度")
+"""In a meter's export, such a column may as well be the meter's own, a transformer's or a room's."""
 _BRIDGED_SECONDS = 3 * 3600
 
 
@@ -108,7 +108,8 @@ def with_weather_forecasts(
 
 
 def weather_target(name: str, role: words.Keywords) -> Target:
-    return Target(name, WEATHER_UNITS[name], role, _OTHER_NAMES[name])
+    vague = VAGUE_NAMES if name == OUTDOOR else ()
+    return Target(name, WEATHER_UNITS[name], role, (*_OTHER_NAMES[name], *vague))
 
 
 def weather_values(target: Target, day: date, notes: list[str]) -> DayValues | None:

@@ -17,6 +17,7 @@ from app.files.numbers import is_missing, is_number
 from app.files.options import FileError, StampEdge, shown
 from app.files.sheets import Cell, Row, Sheet
 from app.files.stamps import DAY, Stamp, numeric_stamps, read_stamp
+from app.files.suffixes import stamp_reader
 from app.files.table import Request, SheetTable, text_of, too_many_cells
 from app.files.times import title_date
 from app.files.units import KW, unit_in
@@ -60,9 +61,10 @@ def _slots(row: Row) -> list[_Slots]:
     """The runs of header cells that name a day's intervals: one, or one for each quantity."""
     clocks: dict[str, list[tuple[int, Stamp]]] = defaultdict(list)
     numbers: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    read = stamp_reader(row)
     for column, cell in enumerate(row):
         text = text_of(cell)[:100]
-        stamp = read_stamp(cell)
+        stamp = read(cell)
         if stamp and (stamp.seconds is not None or (column and isinstance(cell, str) and "-" in cell)):
             clocks[""].append((column, stamp._replace(seconds=stamp.seconds or 0)))
         elif (inside := _TIME_IN_TEXT.search(text)) and (stamp := read_stamp(inside[0])):

@@ -18,7 +18,7 @@ def read(options=None, **columns):
 
 
 def test_the_only_power_is_still_the_meter_and_fahrenheit_is_converted():
-    (day,) = read(**{"Site (kW)": 5, "Temperature (°F)": 50, "GHI forecast (W/m²)": 7}).value
+    (day,) = read(**{"Site (kW)": 5, "Air temperature (°F)": 50, "GHI forecast (W/m²)": 7}).value
     assert (day.grid_kw, day.measured, day.forecast) == (
         [5] * 24,
         {"outdoor_c": [10] * 24},
@@ -50,3 +50,13 @@ def test_weather_that_cannot_be_read_is_noted_and_is_a_fault_only_if_mapped():
     assert not reading.value[0].measured and any("must be in W/m²" in note for note in reading.notes)
     with pytest.raises(FileError, match="must be in W/m²"):
         read(ReadOptions(map=["ghi_w_m2=Irradiance"]), **columns)
+
+
+@pytest.mark.parametrize("name", ["Temperature", "温度"])
+def test_a_bare_temperature_beside_a_meter_is_outdoors_only_if_mapped(name):
+    columns = {"grid_kw": 5, name: 45}
+    reading = read(**columns)
+    assert not reading.value[0].measured and any("outdoor_c=COLUMN" in note for note in reading.notes)
+    for taken in (read(ReadOptions(map=[f"outdoor_c={name}"]), **columns), read(**{name: 45})):
+        assert taken.value[0].measured == {"outdoor_c": [45] * 24}
+    assert read(**columns, 气温=20).value[0].measured == {"outdoor_c": [20] * 24}

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from app.files import read_day, read_history
+from app.files import ReadOptions, read_day, read_history
 from app.files.options import zone_named
 from tests.files.tables import DAY, PLANT, TIMES, VALUES, lines, read, rows, workbook
 from tests.files.test_no_guess import asked
@@ -175,7 +175,23 @@ def test_nem_time_has_no_summer_time():
     assert read(data, WINTER, "Australia/Sydney").values == VALUES
 
 
-def test_an_iso_stamp_without_seconds_has_a_western_offset_and_is_no_range():
-    rows = "".join(f"2019-01-01T{hour:02}:00-08:00,{hour}\n" for hour in range(24))
-    reading = read_day(f"time,load_kw\n{rows}".encode(), day=date(2019, 1, 1), timezone="America/Los_Angeles")
-    assert reading.values == list(range(24))
+@pytest.mark.parametrize("between", "T ")
+@pytest.mark.parametrize(
+    ("day", "clocks"),
+    [
+        (date(2019, 1, 1), [f"{hour:02}:00-08:00" for hour in range(24)]),
+        (date(2019, 1, 1), [f"{hour:02}:00-{hour + 1:02}:00" for hour in range(24)]),
+        (date(2019, 3, 10), [f"{hour:02}:00-0{8 - (hour > 2)}:00" for hour in range(24) if hour != 2]),
+    ],
+)
+def test_a_suffix_that_stays_is_an_offset_and_one_that_follows_the_start_is_a_range(between, day, clocks):
+    stamps, values = [f"{day}{between}{clock}" for clock in clocks], list(range(len(clocks)))
+    long = "time,load_kw\n" + "".join(f"{stamp},{n}\n" for n, stamp in enumerate(stamps))
+    wide = f"{','.join(stamps)}\n{','.join(map(str, values))}\n"
+    for text in (long, wide):
+        assert (
+            read_day(
+                text.encode(), day=day, timezone="America/Los_Angeles", options=ReadOptions(unit="kW")
+            ).values
+            == values
+        )
