@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from peakbid._bodies import Data, Document, as_body, as_form, is_document, plain
 from peakbid._calls import AnyCalls, quoted_id, raw_id
+from peakbid._day_frames import as_forecast
 from peakbid._errors import BidFailedError, WaitTimeoutError
 from peakbid._records import (
     Announcement,
     Bid,
     Plant,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class BiddingCalls(AnyCalls):
@@ -63,7 +67,7 @@ class BiddingCalls(AnyCalls):
         announcement: Announcement | Document | str,
         *,
         weather: Data | None = None,
-        forecast: Document | None = None,
+        forecast: Document | pd.DataFrame | pd.Series | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -87,7 +91,7 @@ class BiddingCalls(AnyCalls):
         announcement: Announcement | Document | str,
         *,
         weather: Data | None = None,
-        forecast: Document | None = None,
+        forecast: Document | pd.DataFrame | pd.Series | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -101,6 +105,12 @@ class BiddingCalls(AnyCalls):
             fields["announcement_id"] = raw_id(announcement)
         else:
             fields["announcement"] = plain(announcement)
+        if forecast is not None and not is_document(forecast):
+            terms = fields.get("announcement") or self.request(
+                "GET", f"/v1/announcements/{quoted_id(fields['announcement_id'])}"
+            )
+            timezone = self.request("GET", f"/v1/plants/{quoted_id(plant)}")["timezone"]
+            forecast = as_forecast(forecast, str(terms.get("day")), timezone)
         if weather is None or is_document(weather):
             body = as_body({**plain(forecast or {}), **fields, "weather": plain(weather)}, read, "")
         else:

@@ -301,3 +301,18 @@ def test_a_bid_from_the_history_takes_the_weather_as_a_series(client, day):
     made = client.forecast(bid)
     assert (made["load_kw.0.1"] <= made["load_kw"]).all() and made.index.equals(hours)
     assert client.request("GET", f"/v1/bids/{bid.id}/case")["forecast"]["initial_soc"] == {"battery": 0.6}
+
+
+@pytest.mark.slow
+def test_a_bid_from_the_history_takes_a_frame_as_its_forecast_and_checks_its_times(client, day):
+    plant, announcement = day
+    client.add_history(plant, {"days": past_days(8)})
+    hours = pd.date_range(DAY, periods=30, freq="h", tz=plant.timezone)
+    frame = pd.DataFrame({"load_kw": range(900, 930)}, hours)
+    for given in (frame.tz_convert("UTC"), frame.tz_localize(None)["load_kw"]):
+        bid = client.bid_from_history(plant, announcement, forecast=given)
+        assert client.request("GET", f"/v1/bids/{bid.id}/case")["forecast"]["series"] == {
+            "load_kw": [*range(900, 924)]
+        }
+    with pytest.raises(ValueError, match="each interval"):
+        client.bid_from_history(plant, announcement, forecast=frame[1:])
