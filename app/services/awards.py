@@ -12,6 +12,7 @@ from app.files import read_award
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
+from app.services.history_reading import meter_history
 from app.services.of_record import changing_record, refuse_double_count
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
 from app.services.scope import Scope
@@ -53,7 +54,9 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
     laid_out = lay_out_day(case)
     obligation_of(laid_out.terms, result, award)
     doubts = _price_doubts(solved, laid_out.timeline, award)
-    assessed = quick.run(assess_award, case, result, award)
+    with scope.read() as session:
+        history = meter_history(session, solved.row.plant_id, case)
+    assessed = quick.run(assess_award, case, result, award, history)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
         warnings = doubts + ([_SETTLED] if latest(session, SettlementRow, bid) else [])

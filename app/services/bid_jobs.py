@@ -8,7 +8,7 @@ from app.db.tables.bid import BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
 from app.db.tables.plant import PlantRevisionRow
 from app.jobs.kinds import JobKind
-from app.services.history_reading import count_earlier_days, history_for_bid
+from app.services.history_reading import count_measured_days, history_for_bid
 from app.services.solving import COMPLETED, run_bid, run_offer_curve
 from solver.schemas import OpenCase
 
@@ -37,7 +37,8 @@ def awaits_case(session: Session, bid: BidRow) -> bool:
 def load_bid(session: Session, job: Job) -> Json:
     bid, forecast = session.get_one(BidRow, job.id), session.get_one(ForecastRow, job.id)
     payload = {"case": case_document(session, bid), "warnings": forecast.remarks["warnings"]}
-    if not (awaits_case(session, bid) or count_earlier_days(session, bid.plant_id, bid.day)):
+    needs_history = awaits_case(session, bid)
+    if not (needs_history or count_measured_days(session, bid.plant_id, before=bid.day, at_most=1)):
         return payload
     given = OpenCase.model_validate(case_document(session, bid, as_given=True))
     return payload | {
@@ -45,6 +46,7 @@ def load_bid(session: Session, job: Job) -> Json:
         "was_learned": forecast.learned is not None,
         "history": history_for_bid(session, bid.plant_id, given),
         "now": utc_now(),
+        "outlook_needs_s": 0 if needs_history or given.options.other_risks else job.time_limit_s,
     }
 
 

@@ -16,7 +16,8 @@ from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.services.bid_documents import BidState
 from app.services.bid_jobs import awaits_case, case_document
 from app.services.bids import bid_state
-from app.services.history_reading import latest_interval_minutes
+from app.services.history_contents import is_measured
+from app.services.history_reading import count_measured_days, latest_interval_minutes
 from app.services.plants import latest_plant
 from app.services.scope import Scope
 from solver.learning import NEEDED_DAYS, days_for_risk
@@ -209,8 +210,8 @@ def count_submitted(scope: Scope, *, announcement_id: str) -> int:
 
 
 def history_counts(scope: Scope) -> dict[str, int]:
-    """How many days of history each plant has, counted no further than a bid needs."""
-    some = select(HistoryRow.day).where(HistoryRow.plant_id == PlantRow.id).correlate(PlantRow)
+    """On how many days each plant was measured, counted no further than a bid needs."""
+    some = select(HistoryRow.day).where(HistoryRow.plant_id == PlantRow.id, is_measured()).correlate(PlantRow)
     enough = some.order_by(HistoryRow.day).offset(DAYS_FOR_USUAL_RISK - 1).limit(1).scalar_subquery()
     count = some.with_only_columns(func.count()).scalar_subquery()
     query = scope.select(PlantRow).with_only_columns(
@@ -220,14 +221,19 @@ def history_counts(scope: Scope) -> dict[str, int]:
         return dict(session.execute(query).all())
 
 
-def history_extent(
-    scope: Scope, *, plant_id: str, before: date | None = None
-) -> tuple[int, date | None, date | None]:
+def measured_days(scope: Scope, *, plant_id: str, before: date | None = None) -> int:
+    """The same for one plant."""
+    with scope.read() as session:
+        plant = scope.get(session, PlantRow, plant_id)
+        return count_measured_days(session, plant.id, before=before or date.max, at_most=DAYS_FOR_USUAL_RISK)
+
+
+def history_extent(scope: Scope, *, plant_id: str) -> tuple[int, date | None, date | None]:
     """How many days of history a plant has, and the first and last."""
     with scope.read() as session:
         plant = scope.get(session, PlantRow, plant_id)
         query = select(func.count(), func.min(HistoryRow.day), func.max(HistoryRow.day))
-        query = query.where(HistoryRow.plant_id == plant.id, HistoryRow.day < (before or date.max))
+        query = query.where(HistoryRow.plant_id == plant.id)
         count, first, last = session.execute(query).one()
     return count, first, last
 

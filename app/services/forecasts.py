@@ -26,7 +26,7 @@ from app.services.bid_jobs import BID, JOB_COMPLETES
 from app.services.bids import bid_view
 from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
-from app.services.history_reading import count_earlier_days, latest_interval_minutes
+from app.services.history_reading import count_measured_days, latest_interval_minutes
 from app.services.plants import latest_plant, require_in_use
 from app.services.scope import Scope
 from app.services.solving import located_as_posted
@@ -35,7 +35,7 @@ from solver.core import Fault, InputError, Message, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
 from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast, Options, Plant, Strategy
-from solver.workflows import check_history_length, check_open_case, rests_on_history
+from solver.workflows import check_history_length, check_open_case, history_days_read, rests_on_history
 
 _ROWS_AT_ONCE = 100
 _LEARNING_S_PER_SERIES = 2.0
@@ -149,7 +149,9 @@ def _draft(
     scope: Scope, row: PlantRow, announcement_id: str, case: Case | OpenCase, notes: Sequence[str]
 ) -> Draft:
     with scope.read() as session:
-        days = count_earlier_days(session, row.id, case.announcement.day)
+        days = count_measured_days(
+            session, row.id, before=case.announcement.day, at_most=history_days_read(case.announcement)
+        )
     check_history_length(case, days)
     learning_s = _LEARNING_S_PER_SERIES * len(series_units(case.plant)) if days else 0
     return Draft(

@@ -26,7 +26,7 @@ from app.services.history_days import PackedDays
 from app.services.history_sources import HistorySources, sources_of, store_sources, with_upload
 from app.services.history_upload import CheckedHistory, History, checked, days_per_batch
 from app.services.idempotency import KeyedRequest
-from app.services.plants import latest_plant, plant_of
+from app.services.plants import current_plant, latest_plant
 from app.services.revisions import latest
 from app.services.scope import Scope
 from app.services.uploads import EncodedJson, Upload
@@ -226,13 +226,14 @@ def get_history_sources(scope: Scope, *, plant_id: str, day: date) -> HistorySou
 def store_days(session: Session, plant_id: str, days: Sequence[HistoryDay]) -> None:
     """As uploaded. The caller holds the plant's lock."""
     dates = [day.day for day in days]
+    plant = current_plant(session, plant_id)
     keep_for_backtests(session, plant_id, dates)
     query = select(HistoryRow).where(HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates))
     stored, events = {row.day: row for row in session.scalars(query)}, event_days(session, plant_id, dates)
     for day in days:
         row, has_event = stored.get(day.day), day.day in events
-        sources = with_upload(sources_of(row, has_event=has_event), day)
-        store_sources(session, plant_id, row, sources, has_event=has_event)
+        sources = with_upload(sources_of(row, has_event=has_event), day, plant)
+        store_sources(session, plant_id, plant, row, sources, has_event=has_event)
     session.flush()
 
 
@@ -279,7 +280,7 @@ def _recent_readings(scope: Scope, plant_id: str, before: date, days: int) -> It
 def _readings(scope: Scope, plant_id: str, dates: Sequence[date]) -> Iterator[Json]:
     """A few at a time, and with no connection held while the caller works or waits for its reader."""
     with scope.read() as session:
-        size = days_per_batch(plant_of(session, plant_id, session.get_one(PlantRow, plant_id).revision))
+        size = days_per_batch(current_plant(session, plant_id))
     for first in range(0, len(dates), size):
         chosen = HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates[first : first + size])
         with scope.read() as session:

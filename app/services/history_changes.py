@@ -12,7 +12,7 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import HistoryRow
-from app.services.history_days import is_earlier, merged
+from app.services.history_days import differing, is_earlier, is_late, merged
 from app.services.history_sources import sources_of
 from app.services.history_upload import CheckedHistory
 from app.services.scope import Scope
@@ -46,17 +46,21 @@ def upload_warnings(scope: Scope, plant_id: str, plant: Plant, upload: CheckedHi
 def _surprises(plant: Plant, row: HistoryRow | None, day: HistoryDay) -> Iterator[str]:
     if any(without_spare_weather(plant, each.series) != each.series for each in day.forecasts.values()):
         yield "weather_under_source"
+    if any(is_late(each, day.day, plant) for each in day.forecasts.values()):
+        yield "issued_late"
     if row is None:
         return
     if row.readings["event"] and "event" in day.model_fields_set and not day.event:
         yield "event_kept"
     if day.forecasts:
         stored = HistoryDay.model_validate(row.readings)
-        merged(stored, day)
-        if any(is_earlier(each, stored.forecasts.get(name, each)) for name, each in day.forecasts.items()):
+        after = merged(stored, day, plant)
+        if any(is_earlier(each, after.forecasts[name]) for name, each in day.forecasts.items()):
             yield "later_issue_kept"
+        if differing(stored.model_copy(update={"forecast": {}, "measured": {}, "grid_kw": None}), day, plant):
+            yield "issue_replaced"
     is_settled = row.sources and any(each["kind"] == "settlement" for each in row.sources["sources"])
-    if is_settled and _overrules_meter(row, day):
+    if is_settled and _overrules_meter(row, day, plant):
         yield "settled_readings_replaced"
 
 
@@ -84,10 +88,10 @@ def _settled_by_baseline(session: Session, plant_id: str, changed: set[date]) ->
     )
 
 
-def _overrules_meter(row: HistoryRow, day: HistoryDay) -> bool:
+def _overrules_meter(row: HistoryRow, day: HistoryDay, plant: Plant) -> bool:
     """Whether it moves the meter away from one that settled a bid, in that bid's own intervals."""
     before = HistoryDay.model_validate(row.readings)
-    after = merged(before, day)
+    after = merged(before, day, plant)
     for source in sources_of(row, has_event=False):
         if source.kind == "settlement" and source.readings.grid_kw:
             settled = np.array(source.readings.grid_kw, dtype=float)
@@ -126,10 +130,26 @@ def _messages(found: Mapping[str, list[date]]) -> Iterator[Message]:
         days=_named(found["later_issue_kept"]),
     )
     yield Message(
+        "issue_replaced",
+        "The upload replaces another issue of the same source's forecast on {days}. To keep both, give each "
+        "its own source.",
+        days=_named(found["issue_replaced"]),
+    )
+    yield issued_late(_named(found["issued_late"]))
+    yield Message(
         "weather_under_source",
         "Weather that is filed under a source is kept, but not learned from: {days}. Give it under "
         "`forecast`.",
         days=_named(found["weather_under_source"]),
+    )
+
+
+def issued_late(days: str) -> Message:
+    return Message(
+        "issued_late",
+        "A forecast was issued after its day began: {days}. It is not kept where its source has one from "
+        "before, and is neither learned from nor scored.",
+        days=days,
     )
 
 

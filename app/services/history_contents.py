@@ -2,12 +2,21 @@
 
 import json
 
-from sqlalchemy import Text, func, select, type_coerce
+from sqlalchemy import ColumnElement, Text, func, select, type_coerce
 
 from app.db.tables.plant import HistoryRow, PlantRow
 from app.services.scope import Scope
 from solver.core import InputError, Message
 from solver.schemas import WEATHER_SERIES
+
+
+def is_measured() -> ColumnElement[bool]:
+    """Whether a day has the meter, or a measurement that is not of the weather."""
+    text: ColumnElement[str] = type_coerce(HistoryRow.readings, Text)
+    for name in WEATHER_SERIES:
+        text = func.replace(text, f"{json.dumps(name)}:[", "", type_=Text)
+    # The only lists after this key are its own and the meter.
+    return text.like('%"measured":{%":[%')
 
 
 def weather_held(scope: Scope, *, plant_id: str) -> list[str]:

@@ -3,9 +3,14 @@
 import pickle
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time
 from functools import reduce
 from typing import Any
+from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from app.files.day_values import DayValues
 from solver.core import Fault, InputError, Location, Message, Timeline
 from solver.schemas import (
     MAX_SOURCES,
@@ -74,14 +79,15 @@ def _groups(day: HistoryDay) -> dict[Location, dict[str, _DayValues]]:
     return {("forecast",): day.forecast, ("measured",): day.measured, **named}
 
 
-def differing(one: HistoryDay, other: HistoryDay) -> int:
+def differing(one: HistoryDay, other: HistoryDay, plant: Plant) -> int:
     """How many values of `one` would change if `other` were laid over it."""
-    after = merged(one, other)
-    before, groups = (
-        merged(HistoryDay(day=one.day, interval_minutes=after.interval_minutes), one),
-        _groups(after),
-    )
-    pairs = [(v, groups[place][k]) for place, series in _groups(before).items() for k, v in series.items()]
+    after = merged(one, other, plant)
+    before, groups = _at_interval(one, after.interval_minutes), _groups(after)
+    pairs = [
+        (v, groups[place].get(k, [None] * len(v)))
+        for place, series in _groups(before).items()
+        for k, v in series.items()
+    ]
     pairs += [(before.grid_kw, after.grid_kw or [])] if before.grid_kw else []
     return sum(a not in (None, b) for old, new in pairs for a, b in zip(old, new, strict=True))
 
@@ -90,12 +96,20 @@ def is_earlier(one: IssuedForecast, other: IssuedForecast) -> bool:
     return bool(one.issued_at and other.issued_at and one.issued_at < other.issued_at)
 
 
-def merged(under: HistoryDay, over: HistoryDay) -> HistoryDay:
+def is_late(issue: IssuedForecast, day: date, plant: Plant) -> bool:
+    """Whether it is known to have been made after its day began."""
+    return bool(issue.issued_at and issue.issued_at > datetime.combine(day, time(), ZoneInfo(plant.timezone)))
+
+
+def merged(under: HistoryDay, over: HistoryDay, plant: Plant) -> HistoryDay:
     """`over`'s readings, and `under`'s wherever it has none, at the finer interval so that none is lost.
 
-    Of one source's forecasts, the later issue is on top. Raises InputError if the sources are too many.
+    Spare weather alone takes the other's interval, which the next bid follows. Of one source's forecasts,
+    the later issue is on top. Raises InputError if the sources are too many.
     """
-    minutes = min(under.interval_minutes, over.interval_minutes)
+    of_plant = [day for day in (under, over) if _has_own_values(day, plant)]
+    minutes = min(day.interval_minutes for day in of_plant or (under, over))
+    under, over = _at_interval(under, minutes), _at_interval(over, minutes)
     if len(sources := under.forecasts | over.forecasts) > MAX_SOURCES:
         message = Message(
             "too_many_sources",
@@ -108,29 +122,61 @@ def merged(under: HistoryDay, over: HistoryDay) -> HistoryDay:
         )
         raise InputError.at(("forecasts",), message)
 
-    def refined(day: HistoryDay, series: Mapping[str, _DayValues]) -> dict[str, _DayValues]:
-        repeats = range(day.interval_minutes // minutes)
-        return {name: [value for value in values for _ in repeats] for name, values in series.items()}
-
     def issued(source: str) -> IssuedForecast:
-        issues = [(day, day.forecasts[source]) for day in (under, over) if source in day.forecasts]
-        if is_earlier(issues[-1][1], issues[0][1]):
+        issues = [day.forecasts[source] for day in (under, over) if source in day.forecasts]
+        # Hindsight must not even fill a gap, where it would pass for a forecast.
+        issues = [each for each in issues if not is_late(each, over.day, plant)] or issues
+        if is_earlier(issues[-1], issues[0]):
             issues.reverse()
         return IssuedForecast(
-            issued_at=issues[-1][1].issued_at or issues[0][1].issued_at,
-            series=reduce(_laid_over, (refined(day, each.series) for day, each in issues)),
+            issued_at=issues[-1].issued_at or issues[0].issued_at,
+            series=reduce(_laid_over, (each.series for each in issues)),
         )
 
-    meters = (refined(day, {"": day.grid_kw} if day.grid_kw else {}) for day in (under, over))
+    meters = ({"": day.grid_kw} if day.grid_kw else {} for day in (under, over))
     return HistoryDay(
         day=over.day,
         interval_minutes=minutes,
-        forecast=_laid_over(refined(under, under.forecast), refined(over, over.forecast)),
+        forecast=_laid_over(under.forecast, over.forecast),
         forecasts={source: issued(source) for source in sources},
-        measured=_laid_over(refined(under, under.measured), refined(over, over.measured)),
+        measured=_laid_over(under.measured, over.measured),
         grid_kw=_laid_over(*meters).get(""),
         event=under.event or over.event,
     )
+
+
+def _has_own_values(day: HistoryDay, plant: Plant) -> bool:
+    return bool(day.grid_kw) or any(without_spare_weather(plant, each) for each in _groups(day).values())
+
+
+def _at_interval(day: HistoryDay, minutes: int) -> HistoryDay:
+    """Held over shorter intervals, or averaged into longer ones."""
+    if minutes == day.interval_minutes:
+        return day
+
+    def fitted(values: _DayValues) -> _DayValues:
+        if minutes < day.interval_minutes:
+            return [value for value in values for _ in range(day.interval_minutes // minutes)]
+        return (
+            DayValues(day.interval_minutes * 60, np.array(values, dtype=float))
+            .at_step(minutes * 60)
+            .as_list()
+        )
+
+    def each_of(series: Mapping[str, _DayValues]) -> dict[str, _DayValues]:
+        return {name: fitted(values) for name, values in series.items()}
+
+    update = {
+        "interval_minutes": minutes,
+        "forecast": each_of(day.forecast),
+        "forecasts": {
+            source: issue.model_copy(update={"series": each_of(issue.series)})
+            for source, issue in day.forecasts.items()
+        },
+        "measured": each_of(day.measured),
+        "grid_kw": day.grid_kw and fitted(day.grid_kw),
+    }
+    return day.model_copy(update=update)
 
 
 def _laid_over(below: dict[str, _DayValues], above: dict[str, _DayValues]) -> dict[str, _DayValues]:

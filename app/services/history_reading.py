@@ -9,12 +9,14 @@ from sqlalchemy.orm import Session
 from app.db.base import Json
 from app.db.tables.plant import HistoryRow
 from app.services.history import event_days
+from app.services.history_contents import is_measured
 from app.services.history_days import PackedDays
 from app.services.history_upload import days_per_batch
 from solver.market import meter_days_read
 from solver.schemas import (
     OWN_SOURCE,
     WEATHER_SERIES,
+    Announcement,
     Case,
     HistoryDay,
     OpenCase,
@@ -24,9 +26,12 @@ from solver.schemas import (
 from solver.workflows import history_days_read
 
 
-def count_earlier_days(session: Session, plant_id: str, day: date) -> int:
-    query = select(func.count()).where(HistoryRow.plant_id == plant_id, HistoryRow.day < day)
-    return session.execute(query).scalar_one()
+def count_measured_days(session: Session, plant_id: str, *, before: date, at_most: int) -> int:
+    """The count stops early, since it reads each day's text."""
+    days = select(HistoryRow.day).where(
+        HistoryRow.plant_id == plant_id, HistoryRow.day < before, is_measured()
+    )
+    return session.execute(select(func.count()).select_from(days.limit(at_most).subquery())).scalar_one()
 
 
 def latest_interval_minutes(session: Session, plant_id: str, case: OpenCase) -> int | None:
@@ -54,7 +59,7 @@ def history_for_bid(session: Session, plant_id: str, case: OpenCase) -> Sequence
                 },
             }
         # An event that is not metered yet is already known to stay out of the market's baseline.
-        unmetered = sorted(set(_baseline_dates(case)) - set(dates))
+        unmetered = sorted(set(baseline_dates(case.announcement)) - set(dates))
         for event in sorted(event_days(session, plant_id, unmetered)) if dates and unmetered else ():
             yield {"day": event, "interval_minutes": 60, "event": True}
 
@@ -63,10 +68,14 @@ def history_for_bid(session: Session, plant_id: str, case: OpenCase) -> Sequence
 
 def meter_history(session: Session, plant_id: str, case: Case) -> list[HistoryDay]:
     """The meter on the days that the announcement's `baseline_rule` can reach; none without one."""
+    return meters_on(session, plant_id, case.plant, baseline_dates(case.announcement))
+
+
+def meters_on(session: Session, plant_id: str, plant: Plant, dates: Sequence[date]) -> list[HistoryDay]:
     kept = ("day", "interval_minutes", "grid_kw", "event")
     return [
         HistoryDay.model_validate({name: day[name] for name in kept})
-        for day in _readings(session, plant_id, case.plant, _baseline_dates(case))
+        for day in _readings(session, plant_id, plant, dates)
     ]
 
 
@@ -76,9 +85,9 @@ def _earlier_dates(session: Session, plant_id: str, case: OpenCase) -> Sequence[
     return session.scalars(query.limit(history_days_read(case.announcement))).all()[::-1]
 
 
-def _baseline_dates(case: Case | OpenCase) -> list[date]:
-    back = range(meter_days_read(case.announcement), 0, -1)
-    return [case.announcement.day - timedelta(days=days) for days in back]
+def baseline_dates(announcement: Announcement) -> list[date]:
+    back = range(meter_days_read(announcement), 0, -1)
+    return [announcement.day - timedelta(days=days) for days in back]
 
 
 def _readings(session: Session, plant_id: str, plant: Plant, dates: Sequence[date]) -> Iterator[Json]:

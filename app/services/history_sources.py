@@ -6,7 +6,7 @@ came. A day with one source does not hold that source's readings a second time.
 
 from collections.abc import Sequence
 from datetime import date, datetime
-from functools import reduce
+from functools import partial, reduce
 from typing import Literal
 
 from pydantic import Field
@@ -16,7 +16,7 @@ from app.db.base import utc_now
 from app.db.tables.plant import HistoryRow
 from app.services.history_days import merged
 from solver.core import Record
-from solver.schemas import HistoryDay
+from solver.schemas import HistoryDay, Plant
 
 
 class HistorySource(Record):
@@ -50,26 +50,27 @@ def sources_of(row: HistoryRow | None, *, has_event: bool) -> list[HistorySource
     ]
 
 
-def with_upload(sources: Sequence[HistorySource], day: HistoryDay) -> list[HistorySource]:
+def with_upload(sources: Sequence[HistorySource], day: HistoryDay, plant: Plant) -> list[HistorySource]:
     if sources and sources[-1].kind == "upload":
-        sources, day = sources[:-1], merged(sources[-1].readings, day)
+        sources, day = sources[:-1], merged(sources[-1].readings, day, plant)
     return [*sources, HistorySource(kind="upload", stored_at=utc_now(), readings=day)]
 
 
-def counted(sources: Sequence[HistorySource]) -> HistoryDay | None:
-    return reduce(merged, (source.readings for source in sources)) if sources else None
+def counted(sources: Sequence[HistorySource], plant: Plant) -> HistoryDay | None:
+    return reduce(partial(merged, plant=plant), (source.readings for source in sources)) if sources else None
 
 
 def store_sources(
     session: Session,
     plant_id: str,
+    plant: Plant,
     row: HistoryRow | None,
     sources: Sequence[HistorySource],
     *,
     has_event: bool,
 ) -> None:
     """The caller holds the plant's lock. A day that is left with no source is removed."""
-    if (day := counted(sources)) is None:
+    if (day := counted(sources, plant)) is None:
         if row is not None:
             session.delete(row)
         return

@@ -18,15 +18,18 @@ from app.services.bid_jobs import case_document
 from app.services.bids import bid_view, lock_bid, require_result, stored_result
 from app.services.errors import ConflictError
 from app.services.history import event_days
-from app.services.history_days import differing, merged
+from app.services.history_changes import issued_late
+from app.services.history_days import differing, is_late, merged
 from app.services.history_sources import HistorySource, counted, sources_of, store_sources
+from app.services.plants import current_plant
 from app.services.revisions import latest
 from app.services.scope import Scope
 from solver.core import Message, Notice
-from solver.schemas import MAX_SOURCES, HistoryDay, Measurements, OpenCase
+from solver.schemas import MAX_SOURCES, OWN_SOURCE, HistoryDay, Measurements, OpenCase, Plant
 from solver.workflows import history_day
 
 _Span = tuple[datetime, datetime]
+_REPOSTED = f"{OWN_SOURCE} (posted)"
 
 
 def submit_bid(scope: Scope, *, bid_id: str) -> Bid:
@@ -81,6 +84,7 @@ def changing_record(
         session.get(HistoryRow, (bid.plant_id, bid.day)),
         bool(event_days(session, bid.plant_id, [bid.day])),
     )
+    plant = current_plant(session, bid.plant_id)
     before, was_of_record = sources_of(row, has_event=had_event), bid.submitted_at is not None
     yield
     session.flush()
@@ -94,10 +98,11 @@ def changing_record(
             "readings_removed", "The readings that settled bid {id} have left the history.", id=str(gone)
         )
         warnings.append(Notice.of(message))
-    if joins and (readings := _settled_readings(session, bid)):
-        if under := counted(kept):
+    if joins and (readings := _settled_readings(session, bid, plant)):
+        if under := counted(kept, plant):
+            warnings += _left_out_as_late(readings, under, plant)
             readings = _with_room(readings, under, warnings)
-        if under and (count := differing(under, readings)):
+        if under and (count := differing(under, readings, plant)):
             message = Message(
                 "readings_replaced",
                 "The settlement's readings replace others in the history of {day}, for as long as the bid is "
@@ -110,7 +115,7 @@ def changing_record(
     has_event = bool(event_days(session, bid.plant_id, [bid.day]))
     if kept != before or has_event != had_event:
         keep_for_backtests(session, bid.plant_id, [bid.day])
-        store_sources(session, bid.plant_id, row, kept, has_event=has_event)
+        store_sources(session, bid.plant_id, plant, row, kept, has_event=has_event)
 
 
 def _with_room(readings: HistoryDay, under: HistoryDay, warnings: list[Notice]) -> HistoryDay:
@@ -130,15 +135,23 @@ def _with_room(readings: HistoryDay, under: HistoryDay, warnings: list[Notice]) 
     return readings.model_copy(update={"forecasts": kept})
 
 
-def _settled_readings(session: Session, bid: BidRow) -> HistoryDay | None:
+def _left_out_as_late(readings: HistoryDay, under: HistoryDay, plant: Plant) -> list[Notice]:
+    late = [source for source, each in readings.forecasts.items() if is_late(each, under.day, plant)]
+    kept = [s for s in late if s in under.forecasts and not is_late(under.forecasts[s], under.day, plant)]
+    return [Notice.of(issued_late(str(under.day)))] if kept else []
+
+
+def _settled_readings(session: Session, bid: BidRow, plant: Plant) -> HistoryDay | None:
     """Of its latest settlement from the meter, and of its latest simulated one."""
     found = (latest(session, SettlementRow, bid, SettlementRow.source == s) for s in ("meter", "simulated"))
     if not (rows := sorted(filter(None, found), key=lambda row: row.revision)):
         return None
     case = OpenCase.model_validate(case_document(session, bid, as_given=True))
+    if case.forecast.source == OWN_SOURCE:  # As in a case that was read back, and may have been edited.
+        case = case.model_copy(update={"forecast": case.forecast.model_copy(update={"source": _REPOSTED})})
     result = stored_result(session, bid)
     days = [history_day(case, Measurements.model_validate(row.measurements), result) for row in rows]
-    return merged(*days) if days[1:] else days[0]
+    return merged(days[0], days[1], plant) if days[1:] else days[0]
 
 
 def refuse_double_count(session: Session, row: BidRow) -> None:

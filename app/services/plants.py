@@ -120,6 +120,10 @@ def list_plants(scope: Scope, *, where: PlantFilter) -> Page[StoredPlant]:
     return Page[StoredPlant](items=[_view(row, revisions[row.id]) for row in rows], next_cursor=cursor)
 
 
+def current_plant(session: Session, plant_id: str) -> Plant:
+    return plant_of(session, plant_id, session.get_one(PlantRow, plant_id).revision)
+
+
 def plant_of(session: Session, plant_id: str, revision: int) -> Plant:
     """For an id that a row of the tenant's has supplied."""
     return Plant.model_validate(session.get_one(PlantRevisionRow, (plant_id, revision)).plant)

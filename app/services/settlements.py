@@ -7,22 +7,22 @@ from pydantic import Field
 from sqlalchemy.orm import Session
 
 from app.db.base import utc_now
-from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
-from app.db.tables.operation import AwardRow, SettlementRow
+from app.db.tables.operation import SettlementRow
 from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.awards import award_in_force
 from app.services.bids import get_solved, lock_bid, standing_warnings
 from app.services.history_reading import meter_history
+from app.services.moved_baselines import METERS_DIGEST, BaselineWatch, digest_of
 from app.services.of_record import changing_record
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
 from app.services.scope import Scope
 from app.services.uploads import Upload
 from solver.core import Message, Notice, parse
-from solver.schemas import Award, Measurements, Settlement
+from solver.schemas import Measurements, Settlement
 from solver.workflows import early_notices, settle
 
 
@@ -54,7 +54,11 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
         income=settlement.income,
         penalty=settlement.penalty,
         measurements=measurements.model_dump(mode="json"),
-        settlement={**settlement.model_dump(mode="json"), **note_fields(notes)},
+        settlement={
+            **settlement.model_dump(mode="json"),
+            **note_fields(notes),
+            METERS_DIGEST: digest_of(history),
+        },
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
@@ -85,42 +89,20 @@ def _replacing(session: Session, bid: BidRow, row: SettlementRow) -> list[Notice
 def get_settlement(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredSettlement:
     """Without a revision: the latest from the meter, or else the latest simulated one."""
     row = get_revision(scope, SettlementRow, bid_id, revision, prefer=SettlementRow.source == "meter")
-    return _view(row, [*standing_warnings(scope, bid_id), *_baseline_since(scope, row)])
-
-
-def _baseline_since(scope: Scope, row: SettlementRow) -> list[Notice]:
-    """A warning for as long as the meter's history would give the market's baseline otherwise."""
-    if row.source != "meter" or row.settlement["baseline_source"] not in ("history", "bid"):
-        return []
-    with scope.read() as session:
-        bid = session.get_one(BidRow, row.bid_id)
-        if not session.get_one(AnnouncementRow, bid.announcement_id).announcement.get("baseline_rule"):
-            return []
-    solved = get_solved(scope, bid_id=row.bid_id)
-    with scope.read() as session:
-        history = meter_history(session, bid.plant_id, solved.case)
-        measurements = Measurements.model_validate(session.get_one(SettlementRow, row.id).measurements)
-        award = latest(session, AwardRow, bid, AwardRow.revision == (row.award_revision or 0))
-    accepted = None if award is None else Award.model_validate(award.award)
-    again = settle(solved.case, solved.result, measurements, award=accepted, history=history)
-    if [line.baseline_kw for line in again.intervals] == [
-        line["baseline_kw"] for line in row.settlement["intervals"]
-    ]:
-        return []
-    message = Message(
-        "baseline_moved_since",
-        "The history has changed since this was settled, and now gives another baseline. Posting the "
-        "measurements again would settle the bid at {net} {currency}.",
-        net=f"{again.net:,f}",
-        currency=again.currency,
-    )
-    return [Notice.of(message)]
+    return _view(row, [*standing_warnings(scope, bid_id), *BaselineWatch(scope).warnings(row)])
 
 
 def list_settlements(scope: Scope, *, bid_id: str, paging: Paging) -> Page[StoredSettlement]:
     rows, cursor = list_revisions(scope, SettlementRow, bid_id, paging)
     standing = standing_warnings(scope, bid_id)
-    return Page[StoredSettlement](items=[_view(row, standing) for row in rows], next_cursor=cursor)
+    with scope.read() as session:
+        counted = latest(
+            session, SettlementRow, session.get_one(BidRow, bid_id), SettlementRow.source == "meter"
+        )
+    # The others have been replaced, and hold no money that could be stale.
+    moved = {row.id: BaselineWatch(scope).warnings(row) for row in rows if counted and row.id == counted.id}
+    items = [_view(row, [*standing, *moved.get(row.id, ())]) for row in rows]
+    return Page[StoredSettlement](items=items, next_cursor=cursor)
 
 
 def _view(row: SettlementRow, standing: list[Notice]) -> StoredSettlement:

@@ -11,6 +11,11 @@ from solver.schemas import Award, BidResult, Case, DayState, HistoryDay, Iterati
 COMPLETED = "completed_case"
 """Beside a result, on its way to the database: the forecast and options as the history completed them."""
 _LATE = Notice.of(Message("bidding_closed", "Bidding had closed before this bid was solved."))
+_NO_TIME = Notice.of(
+    Message(
+        "outlook_skipped", "The outlook was skipped, so that the bid would be ready before bidding closes."
+    )
+)
 
 
 @contextmanager
@@ -36,11 +41,14 @@ def run_bid(payload: Json, context: Context) -> Json:
 
     case = payload["case"]
     limit_s = min(case["options"]["time_limit_s"], context.time_limit_s)
-    if "history" in payload:
+    # Learning cannot stop half-way, so an outlook that nobody asked for could cost the bid its gate.
+    is_hurried = context.time_limit_s < payload.get("outlook_needs_s", 0)
+    if "history" in payload and not is_hurried:
         result = _bid_from_history(payload, limit_s, report)
     else:
         options = {**case["options"], "time_limit_s": limit_s}
         result = bid({**case, "options": options}, on_progress=report).model_dump(mode="json")
+        result["warnings"] += [_NO_TIME.model_dump()] if is_hurried else []
     result["warnings"] += [*payload["warnings"], *([_LATE.model_dump()] if context.late else [])]
     return result
 
@@ -82,10 +90,10 @@ def solve_baseline(case: Case) -> list[float]:
     return baseline(case)
 
 
-def assess_award(case: Case, result: BidResult, award: Award) -> Json:
+def assess_award(case: Case, result: BidResult, award: Award, history: Sequence[HistoryDay]) -> Json:
     from solver.workflows import assess_award
 
-    return assess_award(case, result, award).model_dump(mode="json")
+    return assess_award(case, result, award, history).model_dump(mode="json")
 
 
 def steer(

@@ -12,6 +12,7 @@ from sqlalchemy import func, select
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.services.history import DayRange
+from app.services.moved_baselines import BaselineWatch
 from app.services.plants import latest_plant
 from app.services.scope import Scope
 from solver.core import InputError, Message, Notice, Record
@@ -105,7 +106,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         .order_by(BidRow.day, BidRow.id)
     )
     lines, unsettled, outdated = list[StatementLine](), [], []
-    lapsed, early = list[str](), list[str]()
+    lapsed, early, counted = list[str](), list[str](), list[tuple[date, SettlementRow]]()
     with scope.read() as session:
         for bid, revision, award_revision in session.execute(query).all():
             if bid.announcement_status != "current":
@@ -116,6 +117,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
             settled = session.scalars(select(SettlementRow).filter_by(bid_id=bid.id, revision=revision)).one()
             settlement = Settlement.model_validate(settled.settlement)
             lines += _lines(bid, settled, settlement, request.by)
+            counted.append((bid.day, settled))
             if early_notices(settlement, settled.created_at):
                 early.append(str(bid.day))
             if settled.award_revision != award_revision:
@@ -146,6 +148,8 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         days=", ".join(early),
     )
     doubts = (detail, outdated), (no_longer_asked, lapsed), (too_soon, early)
+    watch = BaselineWatch(scope)
+    moved = watch.summary([(day, settled) for day, settled in counted if watch.may_have_moved(settled)])
     zero = to_money(Fraction(), plant.currency)
     return Statement(
         plant_id=row.id,
@@ -162,7 +166,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
             net=sum((line.net for line in lines), zero),
         ),
         unsettled=unsettled,
-        warnings=[Notice.of(text) for text, days in doubts if days],
+        warnings=[*(Notice.of(text) for text, days in doubts if days), *moved],
     )
 
 

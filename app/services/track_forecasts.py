@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 from pydantic import Field
 
+from app.services.history_days import is_late
 from solver.core import Floats, Record
 from solver.learning import with_load_from_meter
 from solver.schemas import HistoryDay, OwnForecast, Plant
@@ -52,10 +53,14 @@ class Comparison:
 
 
 def comparisons(plant: Plant, entry: HistoryDay, of_bid: OwnForecast | None) -> Iterator[Comparison]:
-    """The bid's forecast takes the place of the history's copy, which has no band."""
+    """The bid's forecast takes the place of the history's copy, which has no band. Hindsight is left out."""
     [entry], _ = with_load_from_meter([entry], plant)
     sources: dict[str | None, Mapping[str, Sequence[float | None]]] = {None: entry.forecast}
-    sources |= {name: issued.series for name, issued in entry.forecasts.items()}
+    sources |= {
+        name: issued.series
+        for name, issued in entry.forecasts.items()
+        if not is_late(issued, entry.day, plant)
+    }
     if of_bid:
         sources[of_bid.source] = {**sources.get(of_bid.source, {}), **of_bid.series}
     for source, series in sources.items():

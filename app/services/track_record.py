@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
+from math import isclose
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
@@ -24,6 +25,7 @@ from solver.market import decimal_places
 from solver.schemas import OwnForecast, Plant
 
 _USUAL_DAYS, _MOST_DAYS = 90, 366
+_ROUNDING = 1e-3
 TABLES = {"bids": StatedRisk.model_fields, "forecasts": ForecastScore.model_fields}
 """The columns of each list of a track record."""
 
@@ -130,7 +132,8 @@ def _stated_risks(scope: Scope, plant_id: str, first: date, last: date) -> Itera
             settled = latest(session, SettlementRow, bid, SettlementRow.source == "meter")
         if settled is None or not settled.settlement["intervals"]:
             continue
-        if (outlook := _result(scope, bid_id).get("outlook")) is None:
+        result = _result(scope, bid_id)
+        if (outlook := result.get("outlook")) is None:
             yield None
             continue
         yield StatedRisk(
@@ -141,4 +144,14 @@ def _stated_risks(scope: Scope, plant_id: str, first: date, last: date) -> Itera
             penalty=settled.penalty,
             penalised=settled.penalty > 0,
             awarded=settled.award_revision is not None,
+            whole_bid=_is_whole(result["intervals"], settled.settlement["intervals"]),
         )
+
+
+def _is_whole(bid: list[Json], settled: list[Json]) -> bool:
+    offered = [interval for interval in bid if interval["bid_kw"]]
+    return len(offered) == len(settled) and all(
+        isclose(float(one[key]), float(other[key]), rel_tol=_ROUNDING)
+        for one, other in zip(offered, settled, strict=True)
+        for key in ("bid_kw", "price_per_kwh")
+    )

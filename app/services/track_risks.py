@@ -31,6 +31,9 @@ class StatedRisk(Record):
         description="Whether it was settled against an award. The outlook was for the whole bid at the "
         "announced prices, so it may then overstate both risk and pay"
     )
+    whole_bid: bool = Field(
+        description="Whether it was settled for the whole bid at the announced prices, as the outlook was"
+    )
 
 
 class RiskTotals(Record):
@@ -51,7 +54,11 @@ class RiskTotals(Record):
     stated_pay: float = Field(description="The sum of the stated mean pay, in the plant's currency")
     pay: Decimal = Field(description="The sum of the settled pay, in the plant's currency")
     days_in_pay_range: int = Field(
-        description="The count of days whose pay lay between the stated 10% and 90% points"
+        description="The count of days, of the `whole_bids`, whose pay lay between the stated 10% "
+        "and 90% points"
+    )
+    whole_bids: int = Field(
+        description="The count of the bids that were settled whole and at the announced prices"
     )
 
 
@@ -72,7 +79,8 @@ def totals_of(bids: Sequence[StatedRisk], without_outlook: int, cent: Decimal) -
         verdict="more" if count > most else "fewer" if count < fewest else "as_stated",
         stated_pay=round(sum(bid.mean_pay for bid in bids), 3),
         pay=sum((bid.pay for bid in bids), 0 * cent),
-        days_in_pay_range=sum(_is_in_range(bid, float(cent)) for bid in bids),
+        days_in_pay_range=sum(_is_in_range(bid, float(cent)) for bid in bids if bid.whole_bid),
+        whole_bids=sum(bid.whole_bid for bid in bids),
     )
 
 

@@ -1,6 +1,6 @@
 """Bids that the plant's history completes, and the outlook of those that it does not."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from tests.api.conftest import key_for
 from tests.api.desk import ANNOUNCEMENT, DAY, Desk, faults, in_window, meter, ok, refused
 
 ALONE = {"other_risks": []}
+AHEAD = f"{date.today().year + 1}-07-15"
 
 
 def past_days(count, **more):
@@ -112,6 +113,9 @@ def test_a_case_that_is_not_made_yet_says_so(idle):
 def test_a_history_that_turns_out_too_thin_fails_the_bid_with_the_reason(desk):
     days = past_days(30, forecast={"load_kw": in_window(1, 1)})
     plant = plant_with(desk, [day | {"measured": {}, "grid_kw": None} for day in days[:-9]] + days[-9:])
+    assert "the history has 9;" in faults(post_bid(desk, plant, options={"penalty_risk": 0.05}))["history"]
+    gaps = [day | {"measured": {"load_kw": [None] * 24}, "grid_kw": None} for day in days[:-9]]
+    ok(desk.post(f"/v1/plants/{plant}/history", {"days": gaps}), 201)
     bid = desk.ended(ok(post_bid(desk, plant, options={"penalty_risk": 0.05}), 202)["id"])
     assert (bid["status"], bid["error"]["status"]) == ("failed", 422)
     assert [each["field"] for each in bid["error"]["errors"]] == ["history"]
@@ -136,3 +140,29 @@ ODD_DAYS = {
 def test_no_history_changes_or_fails_a_bid_that_does_not_need_it(desk, odd):
     bid = desk.solved(plant_with(desk, past_days(30, **ODD_DAYS[odd])))
     assert [each["bid_kw"] for each in bid["result"]["intervals"]] == in_window(300, 300)
+
+
+@pytest.mark.slow
+def test_a_bid_whose_time_the_gate_cuts_skips_an_outlook_that_nobody_asked_for(desk):
+    plant = plant_with(desk, past_days(25, forecast={"load_kw": [1000] * 24}))
+    closing = desk.announcement(closes_at=(datetime.now(UTC) + timedelta(minutes=5)).isoformat(), day=AHEAD)
+    plain = desk.solved(plant, closing, options={"time_limit_s": 600})["result"]
+    assert (plain["outlook"], plain["warnings"][-1]["code"]) == (None, "outlook_skipped")
+    assert desk.solved(plant, closing, options={"time_limit_s": 600, "penalty_risk": 0.1, **ALONE})["result"][
+        "outlook"
+    ]
+    assert desk.solved(plant, closing, options={"time_limit_s": 30})["result"]["outlook"]
+
+
+@pytest.mark.slow
+def test_the_track_record_tells_a_partial_award_from_a_whole_one(desk):
+    plant = plant_with(desk, past_days(25, forecast={"load_kw": [1000] * 24}))
+    bid = desk.solved(plant)
+    ok(desk.act(bid, "submit"))
+    for share in (1, 0.5):
+        ok(
+            desk.act(bid, "award", {"awarded_kw": [share * i["bid_kw"] for i in bid["result"]["intervals"]]}),
+            201,
+        )
+        ok(desk.act(bid, "measurements", meter()), 201)
+        assert ok(desk.get(f"/v1/plants/{plant}/track-record"))["totals"]["whole_bids"] == (share == 1)

@@ -41,9 +41,34 @@ def test_steering_and_settlement_read_the_meter_as_it_then_stands_and_say_if_it_
     assert codes(add(desk, plant, metered(14, 920))) == ["settled_baseline_moved"]
     later = ok(desk.read(bid, "settlement"))
     assert (later["net"], later["warnings"][0]["params"]["net"]) == ("600.00", "560.00")
+    assert "baseline_moved_since" in codes(ok(desk.get(f"/v1/plants/{plant}/statement")))
+    assert ok(desk.read(bid, "settlements"))["items"][0] == later
     again = ok(desk.act(bid, "measurements", meter()), 201)
     assert again["net"] == "560.00" and "settlement_replaced" in codes(again)
     assert "baseline_moved_since" not in codes(ok(desk.read(bid, "settlement")))
+    assert "baseline_moved_since" not in codes(ok(desk.get(f"/v1/plants/{plant}/statement")))
+
+
+@pytest.mark.slow
+def test_an_award_is_judged_against_the_baseline_as_it_now_stands(desk):
+    plant, bid = bid_under_rule(desk)
+    award = {"awarded_kw": in_window(300, 300)}
+    assert ok(desk.act(bid, "award", award), 201)["guarantee"]["holds"]
+    add(desk, plant, metered(14, 200))
+    assert not ok(desk.act(bid, "award", award), 201)["guarantee"]["holds"]
+
+
+@pytest.mark.slow
+def test_a_moved_baseline_quotes_what_settling_again_gives_under_the_award_in_force(desk):
+    plant, bid = bid_under_rule(desk)
+    ok(desk.act(bid, "submit"))
+    ok(desk.act(bid, "measurements", meter()), 201)
+    ok(desk.act(bid, "award", {"awarded_kw": in_window(100, 100)}), 201)
+    add(desk, plant, metered(5, 700))  # Within reach, but no working day.
+    assert "baseline_moved_since" not in codes(ok(desk.get(f"/v1/plants/{plant}/statement")))
+    add(desk, plant, metered(14, 700))
+    said = ok(desk.read(bid, "settlement"))["warnings"][0]["params"]["net"]
+    assert said == ok(desk.act(bid, "measurements", meter()), 201)["net"]
 
 
 @pytest.mark.slow

@@ -38,6 +38,53 @@ def test_the_later_issue_wins_value_by_value_and_sources_never_mix(idle):
     assert day["forecasts"] == {"a": issued([2, 2, 3, 3] * 12, LATE), "b": issued([4] * 48)}
 
 
+def test_hindsight_neither_replaces_a_forecast_nor_is_scored(idle):
+    plant, after = idle.plant(), "2026-07-15T00:01:00+02:00"
+    ok(add(idle, plant, measured={"load_kw": [9] * 24}, forecasts={"a": issued([1] * 24, EARLY)}), 201)
+    newer = add(idle, plant, forecasts={"a": issued([8] * 24, LATE), "b": issued([7, None] * 12)})
+    assert codes(ok(newer, 201)) == ["issue_replaced"]
+    late = add(idle, plant, forecasts=dict.fromkeys("abc", issued([9] * 24, after)))
+    assert codes(ok(late, 201)) == ["issued_late"]
+    assert stored(idle, plant)["forecasts"]["b"] == issued([7, None] * 12)
+    scores = ok(idle.get(f"/v1/plants/{plant}/track-record", last_day=DAY))["forecasts"]
+    assert [(each["source"], each["mean_error"]) for each in scores] == [("a", -1), ("b", -2)]
+    assert codes(ok(add(idle, plant, forecasts={"c": issued([5, None] * 12, EARLY)}), 201)) == [
+        "issue_replaced"
+    ]
+    assert stored(idle, plant)["forecasts"]["c"] == issued([5, None] * 12, EARLY)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_spare_weather_takes_the_interval_of_the_plants_readings(idle, order):
+    plant = idle.plant()
+    for minutes, parts in [(60, {"grid_kw": [5] * 24}), (15, {"measured": {"outdoor_c": [1, 3] * 48}})][
+        ::order
+    ]:
+        ok(add(idle, plant, minutes, **parts), 201)
+    day = stored(idle, plant)
+    assert (day["interval_minutes"], day["grid_kw"], day["measured"]) == (
+        60,
+        [5] * 24,
+        {"outdoor_c": [2] * 24},
+    )
+
+
+@pytest.mark.slow
+def test_posted_series_are_never_filed_as_ours_nor_over_an_issue_from_before_the_day(desk):
+    plant = desk.plant()
+    ok(add(desk, plant, forecasts={"vendor": issued([900] * 24, EARLY)}), 201)
+    for origin, sources in [
+        ({"source": "peakbid", "issued_at": EARLY}, {"vendor", "peakbid (posted)"}),
+        ({"source": "vendor", "issued_at": "2026-07-15T09:00:00Z"}, {"vendor"}),
+    ]:
+        bid = desk.solved(plant, **origin)
+        ok(desk.act(bid, "submit"))
+        settled = ok(desk.act(bid, "measurements", meter()), 201)
+        filed = stored(desk, plant)["forecasts"]
+        assert (filed.keys(), filed["vendor"]) == (sources, issued([900] * 24, EARLY))
+    assert "issued_late" in codes(settled)
+
+
 def test_forecasts_by_source_are_checked_and_counted(idle):
     plant = idle.plant()
     wrong = {"a": issued([1] * 23), "b": {"series": {"lod_kw": [1] * 24}}}
@@ -84,7 +131,7 @@ def test_a_calibration_judges_one_sources_forecasts(desk):
 
 def test_a_settled_bid_files_a_vendors_forecast_as_issued_when_it_was_posted(desk):
     plant = desk.plant()
-    ok(add(desk, plant, forecasts={"vendor": issued([900, 1000] * 12, "2020-01-01T00:00:00Z")}), 201)
+    ok(add(desk, plant, forecasts={"vendor": issued([900, 1000] * 12, "2026-07-15T00:00:00Z")}), 201)
     fields = {"announcement_id": desk.announcement(), "source": "vendor"}
     posted = desk.post(f"/v1/plants/{plant}/forecasts", content=table(load_kw=[1000] * 24), params=fields)
     bid = desk.ended(ok(posted, 202)["id"])

@@ -51,7 +51,7 @@ def test_a_plant_with_only_a_meter_is_scored_on_the_load_that_it_implies():
     assert [each.mean_error for each in scores(comparisons(PLANT, day, None))] == [4]
 
 
-def stated(penalised):
+def stated(penalised, whole_bid=True):
     pay = {"mean_pay": 90, "pay_p10": 50, "pay_p90": 99.996, "pay": -20 if penalised else 100}
     return StatedRisk(
         day=DAY,
@@ -59,7 +59,8 @@ def stated(penalised):
         penalty_probability=0.1,
         penalty=30 * penalised,
         penalised=penalised,
-        awarded=False,
+        awarded=not whole_bid,
+        whole_bid=whole_bid,
         **pay,
     )
 
@@ -76,3 +77,8 @@ def test_what_chance_explains_is_the_binomials_middle(count, verdict):
     assert at_most(totals.most_by_chance - 1) < 0.975 <= at_most(totals.most_by_chance)
     assert (totals.stated_penalised_days, totals.penalised_days, totals.verdict) == (10, count, verdict)
     assert (totals.pay, totals.days_in_pay_range) == (10_000 - 120 * count, 100 - count)
+
+
+def test_a_partial_award_is_not_held_to_the_whole_bids_range():
+    totals = totals_of([stated(False), stated(False, whole_bid=False)], 0, CENT)
+    assert (totals.bids, totals.whole_bids, totals.days_in_pay_range) == (2, 1, 1)
