@@ -9,6 +9,7 @@ from pydantic import Field
 
 from app import files
 from app.cli.inputs import at_path, in_file, load_history, note
+from app.services.backtests_options import OF_ONE_DAY
 from app.services.history_days import day_faults
 from solver.core import Document, Fault, InputError, Message, parse, raise_faults
 from solver.schemas import Announcement, HistoryDay, Options, Plant
@@ -24,7 +25,6 @@ from solver.workflows.backtest import (
 )
 
 _FLAGS = {"strategies": "strategy", "operations": "operation"}
-_OF_ONE_DAY = {"strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks", "resting"}
 _SETS = {"uncertainty", "coverage", "penalty_risk"}
 _TABLES = {f"{table}.csv": table for table in get_args(Table)}
 _PLOTS = {f"{plot}.png": plot for plot in get_args(Plot)}
@@ -52,15 +52,13 @@ def load_inputs(
     with in_file(case_path):
         case = parse(_Case, files.load_document(case_path))
     unused = [f"forecast.{key}" for key in case.forecast or {} if key not in ("series", "interval_minutes")]
-    unused += [
-        f"options.{key}" for key in ("baseline_kw", "scenarios", "other_risks") if getattr(case.options, key)
-    ]
+    unused += [f"options.{key}" for key in OF_ONE_DAY if key != "strategy" and getattr(case.options, key)]
     unused += ["weather"] if case.weather else []
     if unused:
         note(f"{case_path.name}: not used, as they belong to one day: {', '.join(unused)}")
     flags = {key: value for key, value in options.items() if value is not None}
     # A flag that says how the set is made takes the place of however the case says it.
-    stated = case.options.model_dump(exclude=_OF_ONE_DAY | (_SETS if _SETS & flags.keys() else set()))
+    stated = case.options.model_dump(exclude={*OF_ONE_DAY} | (_SETS if _SETS & flags.keys() else set()))
     fields = {key: value for key, value in chosen.items() if value is not None}
     try:
         request = parse(BacktestRequest, {**fields, "options": stated | flags})
@@ -82,7 +80,11 @@ def load_inputs(
 
 def _as_flag(fault: Fault) -> Fault:
     field = str(next(part for part in fault.location if part != "options"))
-    return Fault((f"--{_FLAGS.get(field, field).replace('_', '-')}",), fault.message)
+    return Fault((flag_of(field),), fault.message)
+
+
+def flag_of(field: str) -> str:
+    return f"--{_FLAGS.get(field, field).replace('_', '-')}"
 
 
 def _placed(fault: Fault, case_path: Path, history_path: Path, flags: Mapping[str, Any]) -> Fault:

@@ -2,9 +2,11 @@
 
 from rich.text import Text
 
+from app.cli.backtest_files import flag_of
 from app.cli.view import new_table, notice_paragraphs, open_console, show_paragraphs, show_table
+from solver.core import FieldName, Message, fill
 from solver.market import decimal_places
-from solver.workflows.backtest import BacktestResult, BacktestSetting, label
+from solver.workflows.backtest import BacktestRequest, BacktestResult, BacktestSetting, label
 
 _SKIPPED_SHOWN = 8
 
@@ -71,4 +73,12 @@ def show_backtest(setting: BacktestSetting, result: BacktestResult) -> None:
         shown = ", ".join(str(day.day) for day in skipped[:_SKIPPED_SHOWN])
         more = f" and {len(skipped) - _SKIPPED_SHOWN} more" if len(skipped) > _SKIPPED_SHOWN else ""
         paragraphs.append((Text("Skipped", "bold yellow"), f"{shown}{more}, for every strategy."))
-    show_paragraphs(console, [*paragraphs, *notice_paragraphs(result.warnings)])
+    notes = [each.model_copy(update={"detail": with_flags(each.message)}) for each in result.warnings]
+    show_paragraphs(console, [*paragraphs, *notice_paragraphs(notes)])
+
+
+def with_flags(text: str) -> str:
+    """A request's fields are flags here."""
+    if isinstance(text, FieldName) and text in BacktestRequest.model_fields:
+        return flag_of(text)
+    return fill(text.template, text.params, with_flags) if isinstance(text, Message) else text

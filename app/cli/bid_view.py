@@ -7,6 +7,7 @@ from rich.text import Text
 
 from app.cli import view
 from app.cli.outlook_view import show_outlook
+from app.services.outlook_doubts import outlook_doubts
 from solver.schemas import BidResult, Case, Guarantee
 
 _BAR_WIDTH = 14
@@ -15,14 +16,16 @@ _BAR_WIDTH = 14
 def show_bid(case: Case, result: BidResult) -> None:
     console = view.open_console()
     view.show_heading(console, case, f"{result.strategy} bid")
-    show_outlook(console, result)
+    doubts = outlook_doubts(case.plant, result)
+    show_outlook(console, result, doubts)
     if any(interval.service for interval in result.intervals):
         view.show_table(console, _curve(case, result, "#" if console.options.ascii_only else "■"))
     ledgers = {"This bid": result.ledger}
     if result.baseline_ledger:
         ledgers["Baseline"] = result.baseline_ledger
     view.show_table(console, view.ledger_table(ledgers, result.currency))
-    view.show_paragraphs(console, [*_summary(result), *view.notice_paragraphs(result.warnings)])
+    notes = [each for each in result.warnings if each not in doubts]
+    view.show_paragraphs(console, [*_summary(result), *view.notice_paragraphs(notes)])
 
 
 def _curve(case: Case, result: BidResult, mark: str) -> Table:
@@ -67,7 +70,10 @@ def _summary(result: BidResult) -> Iterator[tuple[Text, str]]:
         revenue += f", and at least {amount(result.worst_case.total)} in the worst case"
     yield Text("Revenue", "bold"), revenue + "."
     style = "bold" if result.guarantee is None else "bold green" if result.guarantee.holds else "bold red"
-    yield Text("Guarantee", style), _promise(result.guarantee)
+    promise = _promise(result.guarantee)
+    if result.outlook and result.guarantee and result.guarantee.holds:
+        style, promise = "bold", f"{promise} Real days often leave the set; the outlook counts those too."
+    yield Text("Guarantee", style), promise
     solver, rounds = result.solver, len(result.solver.iterations)
     gap = "no proven gap" if solver.gap is None else f"gap {solver.gap:.2%}"
     if solver.stopped != "gap" and solver.gap_amount:

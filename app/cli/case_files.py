@@ -1,6 +1,6 @@
 """A case as its files and flags give it. Each fault is told where the user wrote it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -142,14 +142,18 @@ class CaseFiles:
         if not files.is_table(path):
             model = OpenForecast if self.history else Forecast
             return parse(model, files.load_document(path), plant=setting.plant).model_dump()
-        reading = files.read_forecast(
+        read: Callable[..., files.FileReading[Any]] = (
+            files.read_open_forecast if self.history else files.read_forecast
+        )
+        reading = read(
             files.read_bytes(path),
             plant=setting.plant,
             day=setting.announcement.day,
             options=self.table_options,
         )
+        found: Forecast = noted(path, reading)
         # A table cannot state storage levels or outages, so the case's own stay.
-        return (own if isinstance(own, dict) else {}) | noted(path, reading).model_dump(exclude_defaults=True)
+        return (own if isinstance(own, dict) else {}) | found.model_dump(exclude_defaults=True)
 
 
 def as_closed(case: OpenCase) -> Case | None:

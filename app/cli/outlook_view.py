@@ -1,12 +1,13 @@
 """What a plant's history says of a bid, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from app.cli import view
+from solver.core import Notice
 from solver.schemas import BidResult, Outlook, Prospects
 
 _ONE_IN = {
@@ -16,8 +17,9 @@ _ONE_IN = {
 }
 
 
-def show_outlook(console: Console, result: BidResult) -> None:
-    view.show_paragraphs(console, list(_paragraphs(result)))
+def show_outlook(console: Console, result: BidResult, doubts: Sequence[Notice]) -> None:
+    cautions = [(Text("Caution", "bold red"), doubt.detail) for doubt in doubts]
+    view.show_paragraphs(console, [*_paragraphs(result), *cautions])
     if result.outlook and result.outlook.other_risks:
         view.show_table(console, _risks(result.outlook, result.currency))
 
@@ -32,10 +34,20 @@ def how_often(probability: float) -> str:
     return f"About one day in {_ONE_IN[min(_ONE_IN, key=lambda days: abs(days * probability - 1))]}"
 
 
-def _paragraphs(result: BidResult) -> Iterator[tuple[Text, str]]:
-    def amount(value: float) -> str:
-        return f"{view.money(value, result.currency)} {result.currency}"
+def pay_in_words(outlook: Prospects, currency: str) -> str:
+    mean, low, high = (
+        f"{view.money(value, currency)} {currency}"
+        for value in (outlook.mean_pay, outlook.pay_p10, outlook.pay_p90)
+    )
+    spread = f"One day in ten pays under {low}, and one in ten over {high}."
+    if low == high:
+        spread = f"At least eight days in ten pay {low}."
+    is_below = outlook.mean_pay < outlook.pay_p10 and mean != low
+    why = " Rare bad days pull the average below that." if is_below else ""
+    return f"{mean} on average, after penalties. {spread}{why}"
 
+
+def _paragraphs(result: BidResult) -> Iterator[tuple[Text, str]]:
     if not any(interval.bid_kw for interval in result.intervals):
         return
     if outlook := result.outlook:
@@ -46,11 +58,7 @@ def _paragraphs(result: BidResult) -> Iterator[tuple[Text, str]]:
             f"({outlook.penalty_probability:.1%}{asked}), judged by the errors of {outlook.days} days from "
             f"{outlook.first_day} to {outlook.last_day}.",
         )
-        yield (
-            Text("Pay", "bold"),
-            f"{amount(outlook.mean_pay)} on average, after penalties. One day in ten pays at most "
-            f"{amount(outlook.pay_p10)}, and one in ten at least {amount(outlook.pay_p90)}.",
-        )
+        yield Text("Pay", "bold"), pay_in_words(outlook, result.currency)
     if split := result.delivery:
         error = split.baseline_error_kwh
         share = (
@@ -63,7 +71,7 @@ def _paragraphs(result: BidResult) -> Iterator[tuple[Text, str]]:
 
 
 def _risks(outlook: Outlook, currency: str) -> Table:
-    figures = ["Offered kWh", "Penalised", "Mean pay", "10% point", "90% point", "Revenue"]
+    figures = ["Offered\nkWh", "Penalised", "Mean\npay", "10%\npoint", "90%\npoint", "Mean\nrevenue"]
     table = view.new_table(["Risk"], figures)
     rows: list[Prospects] = [outlook, *outlook.other_risks]
     for each in sorted(rows, key=lambda row: row.penalty_risk or 0):

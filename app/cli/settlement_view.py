@@ -29,6 +29,9 @@ def show_settlement(case: Case, settlement: Settlement) -> None:
         (Text("Net", "bold"), f"{settlement.net:,} {settlement.currency}: {earned}."),
         (Text("Source", "bold"), _SOURCES[settlement.source]),
     ]
+    if settlement.baseline_days:
+        days = ", ".join(map(str, sorted(settlement.baseline_days)))
+        summary.append((Text("Baseline", "bold"), f"The market's, from the meter on {days}."))
     view.show_paragraphs(console, [*summary, *view.notice_paragraphs(settlement.warnings)])
 
 

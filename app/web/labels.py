@@ -3,7 +3,7 @@
 from typing import Any
 
 from app.web.forms.form import Entry
-from app.web.forms.spec import KEY, Spec
+from app.web.forms.spec import KEY, VALUE, Spec
 from app.web.words import N_, Words
 
 # fmt: off
@@ -71,6 +71,7 @@ FIELDS = {
     "gap_hours": N_("Gap before the event"), "cap": N_("Cap on the ratio"),
     "penalty_risk": N_("Risk of a penalty"), "other_risks": N_("Risks to compare"),
     "scenario_baselines_kw": N_("Each scenario's baseline"), "source": N_("Forecast's source"),
+    VALUE: N_("Value"),
     "resting": N_("Hours at rest"), "error_fade_hours": N_("How long errors last"),
     "issued_at": N_("Forecast issued at"), "forecaster": N_("Forecaster"), "history": N_("History"),
     "observed_weather": N_("Let observed weather stand in for its forecast"), "weather": N_("Weather"),
@@ -175,6 +176,14 @@ _HINTS = {
     "scenario_baselines_kw": N_("For “Best on average”, where the market's baseline moves with the day."),
     "source": N_("Such as a vendor. Each one's errors are learned apart"),
     "issued_at": N_("In the plant's time zone"),
+    "resting": N_(
+        "Storage and flexible load are used in these hours only if they must be. If empty, they are the "
+        "hours of the baseline's same-day adjustment."
+    ),
+    "error_fade_hours": N_(
+        "Re-dispatch expects a series' latest error to fade to 37% in this many hours. If empty, it is "
+        "learned for a forecast that has a source."
+    ),
     "weather": N_("One value for each hour, or shorter interval, from local midnight. Either may be empty."),
 }
 

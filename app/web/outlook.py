@@ -20,6 +20,6 @@ def headline(_: Words, outlook: Outlook) -> str:
     return _("About one day in {count} will be penalised", count=step * round(days / step))
 
 
-def tone(outlook: Outlook) -> str:
+def tone(outlook: Outlook, *, is_doubted: bool) -> str:
     probability = outlook.penalty_probability
-    return "good" if probability <= 0.1 else "warn" if probability <= 0.3 else "bad"
+    return "good" if probability <= 0.1 and not is_doubted else "warn" if probability <= 0.3 else "bad"

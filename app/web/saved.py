@@ -8,7 +8,7 @@ from decimal import Decimal
 from app.web import labels
 from app.web.clock import clock_for, runs
 from app.web.forms.form import Entry
-from app.web.forms.spec import KEY
+from app.web.forms.spec import KEY, VALUE
 from app.web.forms.values import from_text
 from app.web.words import Words
 from solver.core import Timeline
@@ -94,6 +94,8 @@ def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
 
 def _group_unit(_: Words, box: Entry) -> str:
     """A box with a name of the user's own has its series' unit, or that of the group around it."""
+    if box.spec.key == VALUE and box.parent and box.parent.parent:  # A row's only value.
+        return labels.unit(_, box.parent.parent.spec)
     if box.spec.label is None or box.parent is None:
         return ""
     return _(box.spec.description) or labels.unit(_, box.parent.spec)

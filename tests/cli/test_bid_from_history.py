@@ -2,10 +2,13 @@
 
 import json
 from datetime import datetime
+from types import SimpleNamespace
 
 import pytest
 
-from app.cli.outlook_view import how_often
+from app.cli.backtest_view import with_flags
+from app.cli.outlook_view import how_often, pay_in_words
+from solver.core import FieldName, Message
 from tests.api.desk import ANNOUNCEMENT, FORECAST, PLANT, meter
 from tests.api.test_bids_from_history import past_days
 from tests.api.test_market_baseline import RULE, metered
@@ -41,6 +44,8 @@ def test_a_saved_bid_settles_under_a_baseline_rule_with_or_without_the_history(p
     assert settled("m.json", m_json=meter())["intervals"][0]["baseline_kw"] == 1020
     later = settled("m.json --history h.json", h_json=[*days, metered(14, 960)])
     assert (later["baseline_source"], later["intervals"][0]["baseline_kw"]) == ("history", 990)
+    printed = peakbid("settle case.json m.json --history h.json --bid bid.json").words
+    assert "from the meter on 2026-07-13, 2026-07-14." in printed
     assert settled("m.json", m_json=CALM)["net"] == "600.00"
     other = case | {"forecast": {"initial_soc": {"battery": 0.9}}}
     assert "differs in: forecast" in peakbid("settle case.json m.json --bid bid.json", case_json=other).err
@@ -80,3 +85,29 @@ def test_probabilities_in_words():
         "About nine days in ten",
         "Nearly every day",
     ]
+
+
+def test_pay_in_words_explains_a_narrow_range_and_a_low_mean():
+    flat = pay_in_words(SimpleNamespace(mean_pay=690, pay_p10=714.6, pay_p90=714.6), "EUR")
+    assert flat.endswith("eight days in ten pay 714.60 EUR. Rare bad days pull the average below that.")
+    wide = pay_in_words(SimpleNamespace(mean_pay=2, pay_p10=1, pay_p90=3), "EUR")
+    assert wide.endswith("under 1.00 EUR, and one in ten over 3.00 EUR.")
+
+
+def test_a_backtests_notes_name_flags():
+    what = Message("inner", "give {field}", field=FieldName("issued_at"))
+    assert (
+        with_flags(Message("outer", "On {count} days {what}.", count=2, what=what))
+        == "On 2 days give --issued-at."
+    )
+
+
+@pytest.mark.slow
+def test_a_table_may_hold_only_some_series_and_a_doubt_stands_by_the_outlook(peakbid):
+    plant = PLANT | {"devices": [*PLANT["devices"], {"type": "pv", "name": "roof", "series": "pv_kw"}]}
+    days = [day | {"measured": {"pv_kw": [0] * 24}} for day in DAYS]
+    files = {"case_json": OPEN | {"plant": plant}, "h_json": days, "f_csv": table({"pv_kw": [0] * 24})}
+    words = peakbid("bid case.json --history h.json --forecast f.csv --other-risks none", **files).words
+    assert "Made from the history, for load_kw." in words
+    assert words.index("Caution On 40 days") < words.index("10:00-11:00")
+    assert "'load_kw'" in peakbid("bid case.json --forecast f.csv").err

@@ -8,6 +8,7 @@ import pytest
 
 from app.web.outlook import headline
 from app.web.words import Words
+from tests.api.test_bids_from_history import past_days
 from tests.web.browsing import visit
 from tests.web.day import from_today, history, post_case, shop, table
 from tests.web.test_forms import new_plant
@@ -74,6 +75,41 @@ def test_one_click_queues_one_bid_from_any_of_three_pages(idle_client, days, ris
     again = visit(idle_client, next(link for link in made[0].links if "like=" in link))
     assert (again.path, again.value("options.penalty_risk")) == (f"/plants/{plant}{ONE_CLICK}", risk)
     assert "was cancelled" in made[0].send(to="/cancel").text
+
+
+def test_days_of_weather_alone_do_not_count_towards_a_risk(idle_client):
+    plant, _ = with_history(idle_client, 10), announce(idle_client, DAY)
+    weather = {
+        "interval_minutes": 60,
+        "measured": {"outdoor_c": [20] * 24},
+        "forecast": {"load_kw": [1] * 24},
+    }
+    days = [{"day": str(from_today(-back)), **weather} for back in range(1, 30)]
+    idle_client.post(f"/v1/plants/{plant}/history", json={"days": days}).raise_for_status()
+    assert "16 more days" in visit(idle_client, f"/plants/{plant}").text
+    assert "Upload history" in visit(idle_client, "/plants").text
+    assert visit(idle_client, f"/plants/{plant}{ONE_CLICK}").value("options.penalty_risk") == ""
+
+
+@pytest.mark.slow
+def test_what_undermines_an_outlook_stands_beside_it(client):
+    plant, announcement = (
+        new_plant(client, shop()["plant"]),
+        announce(client, DAY, baseline_rule="jiangsu_2015"),
+    )
+    days = [day | {"day": str(from_today(n - 30)), "measured": {}} for n, day in enumerate(past_days(30))]
+    client.post(f"/v1/plants/{plant}/history", json={"days": days}).raise_for_status()
+    options = {"other_risks": [], "penalty_risk": 0.05, "error_fade_hours": {"load_kw": 5}}
+    bid = client.post(f"/v1/plants/{plant}/bids", json={"announcement_id": announcement, "options": options})
+    _, page = solved(client, SimpleNamespace(path=f"/bids/{bid.json()['id']}"))
+    assert (
+        page.text.index("counts it twice")
+        == page.text.rindex("counts it twice")
+        < page.text.index("You offer")
+    )
+    assert ", inside the bands" in page.text and "Value 5 hours" in page.text
+    html = client.get(page.path).text
+    assert "outlook warn" in html and "notice good" not in html
 
 
 def test_the_form_takes_weather_and_conditions_and_gives_them_back(idle_client):

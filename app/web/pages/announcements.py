@@ -146,7 +146,7 @@ def save_announcement(visit: Post, plant: str = "", supersedes: str = "") -> Res
 def _next_step(visit: Visit, plant_id: str, announcement_id: str) -> str:
     if not plant_id:
         return f"/announcements/{announcement_id}"
-    has_history = desk.history_extent(visit.scope, plant_id=plant_id)[0] >= desk.DAYS_FOR_FORECAST
+    has_history = desk.measured_days(visit.scope, plant_id=plant_id) >= desk.DAYS_FOR_FORECAST
     form = "bid-from-history" if has_history else "bid"
     return link(f"/plants/{plant_id}/{form}", announcement=announcement_id)
 

@@ -9,6 +9,7 @@ from app.files import write_table
 from app.files.plant_units import series_units
 from app.services import backtests, desk, plants
 from app.services.backtests import BacktestFilter, NewBacktest
+from app.services.backtests_options import OF_ONE_DAY
 from app.web import saved
 from app.web.charts.backtest import pictures
 from app.web.forms.form import Form
@@ -22,8 +23,7 @@ from solver.workflows import DEFAULT_RISK
 router = page_router()
 _ASKED = spec_of(NewBacktest)
 _USUAL_GATE = "10:00"
-_OF_ONE_BID = ("strategy", "baseline_kw", "scenarios", "scenario_baselines_kw", "other_risks", "resting")
-_SPEC = _ASKED.changed(_ASKED["options"].changed(without=_OF_ONE_BID))
+_SPEC = _ASKED.changed(_ASKED["options"].changed(without=OF_ONE_DAY))
 
 
 def _spec(visit: Visit, plant: plants.StoredPlant) -> Spec:

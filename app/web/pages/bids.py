@@ -14,6 +14,7 @@ from app.files import CurveLayout, Format, write_curve
 from app.services import announcements, awards, bids, desk, of_record, plants, settlements
 from app.services.bid_documents import Bid, BidFilter
 from app.services.errors import NotFoundError
+from app.services.outlook_doubts import outlook_doubts
 from app.web import outlook, saved
 from app.web.charts import bid as charts
 from app.web.charts.forecasts import own_forecast
@@ -125,6 +126,7 @@ def show_bid(visit: Get, bid_id: str) -> Response:
     submitted = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
     award = if_any(awards.get_award, visit, bid_id)
     owed = result.model_copy(update={"worst_case": award.worst_case}) if award else result
+    doubts = outlook_doubts(case.plant, result)
     return visit.render(
         "bid.html",
         worst_case=owed.worst_case,
@@ -132,7 +134,8 @@ def show_bid(visit: Get, bid_id: str) -> Response:
         result=result,
         decision=decide(_, case, result, award),
         outlook_headline=result.outlook and outlook.headline(_, result.outlook),
-        outlook_tone=result.outlook and outlook.tone(result.outlook),
+        outlook_tone=result.outlook and outlook.tone(result.outlook, is_doubted=bool(doubts)),
+        outlook_doubts=doubts,
         delivery=charts.delivery(_, clock, result),
         forecasts=list(own_forecast(_, clock, case.plant, result.forecast)) if result.forecast else [],
         others=[other for other in bids.list_bids(visit.scope, where=same_day).items if other.id != bid.id],

@@ -43,7 +43,7 @@ def _spec(visit: Visit, plant: StoredPlant, answerable: dict[str, StoredAnnounce
 
 def _days_before(visit: Visit, plant: StoredPlant, announcement: StoredAnnouncement | None) -> int:
     before = announcement.day if announcement else None
-    return desk.history_extent(visit.scope, plant_id=plant.id, before=before)[0]
+    return desk.measured_days(visit.scope, plant_id=plant.id, before=before)
 
 
 def _usual(visit: Visit, plant: StoredPlant, announcement: StoredAnnouncement | None) -> dict[str, Any]:

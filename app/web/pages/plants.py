@@ -191,6 +191,7 @@ def show_plant(visit: Get, plant_id: str) -> Response:
         statement=statement,
         months=[(first + timedelta(days=shift)).replace(day=1) for shift in (-1, 0, 31)],
         history=desk.history_extent(visit.scope, plant_id=plant.id),
+        measured_days=desk.measured_days(visit.scope, plant_id=plant.id),
         now=utc_now(),
         coming=desk.open_announcements(visit.scope, plant_id=plant.id, now=utc_now()),
     )
@@ -254,4 +255,5 @@ def _history_page(
         blank=blank,
         series=list(series_units(plant)),
         history=desk.history_extent(visit.scope, plant_id=plant.id),
+        measured_days=desk.measured_days(visit.scope, plant_id=plant.id),
     )
