@@ -168,7 +168,7 @@ NOT_POWER = Keywords(
     "reactive blind* 无功 "
     "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
 )
-EVENT = Keywords("event is_event event_day 事件 响应日")
+EVENT = Keywords("event is_event event_day dr_event 事件 响应日")
 
 _FOREIGN = {
     word.strip("*")

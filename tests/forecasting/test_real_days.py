@@ -139,3 +139,11 @@ def test_no_habit_is_read_from_beyond_the_lead():
     assert np.isnan(before[7]).all() and (before[28, 8:18] == 0).all()
     rows.ravel()[27 * 24 + 10 :] = 500
     np.testing.assert_array_equal(weekly_habits(rows, types, Lead(1, 10))[:29], before[:29])
+
+
+def test_a_history_of_days_off_alone_and_a_change_of_unit_are_said():
+    days, off = history(30), Calendar(holidays=[DAY - timedelta(days=n) for n in range(1, 31)])
+    assert "no_like_day" in forecast(days, calendar=off)[1]
+    for factor in (1000, 0.001):
+        assert "size_changed" in forecast(changed(days, range(-4, 0), lambda x, by=factor: by * x))[1]
+    assert not {"no_like_day", "size_changed"} & forecast(days)[1].keys()

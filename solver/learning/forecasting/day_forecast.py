@@ -65,6 +65,11 @@ def forecast_day(
         if name in findings.lacking or (findings.lacking and not leave_out_short):
             continue
         findings.last_days[name] = past.days[days[-1]]
+        if nature in ("load", "net"):
+            findings.no_like_day += [] if types.working[-1] in types.working[days] else [name]
+            sizes = np.nanmax(np.abs(rows[days]), axis=1)
+            latest, usual = np.median(sizes[-3:]), np.quantile(sizes[: len(sizes) // 2], [0.1, 0.5])
+            findings.other_size += [name] if latest > 10 * usual[1] > 0 or 0 < 100 * latest < usual[0] else []
         if (np.isnan(rows) & np.isfinite(possible)).any():
             findings.doubted.append(name)
         if nature == "pv" and not kind:

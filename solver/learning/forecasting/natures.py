@@ -16,7 +16,7 @@ Nature = Literal["load", "net", "pv", "temperature"]
 NIGHT_DIP_SHARE = 0.15
 """Of its peak, what a PV plant with its transformer may draw at night."""
 _PV_NAME = re.compile(r"(?<![a-z])pv(?![a-z])|solar|photovoltaic|光伏|太阳能", re.IGNORECASE)
-_LOAD_NAME = re.compile(r"load|demand|consumption|负荷|负载|用电", re.IGNORECASE)
+_LOAD_NAME = re.compile(r"load|demand|consumption|import|export|负荷|负载|用电|上网|下网", re.IGNORECASE)
 
 
 def usual_peak(rows: Floats) -> float:

@@ -29,6 +29,8 @@ class Findings:
         self.shut_down: list[str] = []
         self.doubted: list[str] = []
         self.taken_as_pv: list[str] = []
+        self.no_like_day: list[str] = []
+        self.other_size: list[str] = []
 
     @property
     def lacking(self) -> dict[str, int]:
@@ -74,6 +76,20 @@ class Findings:
                 "and its quantiles are rough. Both improve with {days} days or more.",
                 counts=_counts(short),
                 days=_PLAIN_UNDER_DAYS,
+            )
+        if self.no_like_day:
+            yield Message(
+                "no_like_day",
+                "The history of {series} has only working days, or only days off, and this day is of the "
+                "other kind. Its forecast may be far off.",
+                series=_some(self.no_like_day),
+            )
+        if self.other_size:
+            yield Message(
+                "size_changed",
+                "The latest readings of {series} are over ten times the usual ones, or under a hundredth. "
+                "Check their unit.",
+                series=_some(self.other_size),
             )
         today = self._past.timeline.day
         if stale := {name: d for name, d in self.last_days.items() if (today - d).days > _STALE_AFTER_DAYS}:
