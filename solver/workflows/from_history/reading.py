@@ -65,13 +65,14 @@ def _closed(case: OpenCase, minutes: int, series: dict[str, list[float]], **more
     return Case(plant=case.plant, announcement=case.announcement, forecast=forecast, options=case.options)
 
 
-def _measured_days(history: Sequence[HistoryDay]) -> int:
-    return sum(bool(entry.measured or entry.grid_kw) for entry in history)
+def _measured_days(plant: Plant, history: Sequence[HistoryDay]) -> int:
+    names = series_names(plant)
+    return sum(bool(entry.measured.keys() & names or entry.grid_kw) for entry in history)
 
 
 def _check_gate(case: OpenCase, known: Sequence[HistoryDay]) -> None:
     try:
-        check_history_length(case, count := _measured_days(known))
+        check_history_length(case, count := _measured_days(case.plant, known))
     except InputError:
         message = Message(
             "closes_before_history",
@@ -122,7 +123,7 @@ class HistoryReading:
         plant, announcement = given.plant, given.announcement
         earlier = sorted((e for e in history if e.day < announcement.day), key=lambda entry: entry.day)
         earlier = earlier[-history_days_read(announcement) :]
-        check_history_length(given, _measured_days(earlier))
+        check_history_length(given, _measured_days(plant, earlier))
         if announcement.closes_at:
             earlier = known_at(earlier, plant.timezone, announcement.closes_at)
             _check_gate(given, earlier)
