@@ -115,7 +115,7 @@ def _cases(campus: Path) -> Iterator[tuple[str, Json]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these cases")
-    parser.add_argument("--scenarios", type=int, default=30)
+    parser.add_argument("--scenarios", type=int, default=50)
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--campus", type=Path, default=_CAMPUS, help="left out if there is no such file")
     given = parser.parse_args()
