@@ -24,7 +24,9 @@ def gate_of(setting, history, number):
     return at_the_gate(setting, history, measured_on(setting, history, on(number)).timeline)
 
 
-@pytest.mark.parametrize(("forecaster", "rule"), [("learned", RULE), ("day_before", None)])
+@pytest.mark.parametrize(
+    ("forecaster", "rule"), [pytest.param("learned", RULE, marks=pytest.mark.slow), ("day_before", None)]
+)
 def test_later_data_changes_no_bid_and_earlier_data_does(forecaster, rule):
     asked = {"issued_at": "10:00", "forecaster": forecaster, "every_days": 5, "strategies": ["robust"]}
     setting = setting_of(
