@@ -123,3 +123,12 @@ Profile = Annotated[Annotated[Number, Tag("<single>")] | Annotated[Values, Tag("
 NonNegativeProfile = Annotated[
     Annotated[NonNegative, Tag("<single>")] | Annotated[_NonNegativeValues, Tag("<list>")], ONE_OR_MANY
 ]
+_Efficiencies = Annotated[list[Efficiency], Field(min_length=1, max_length=MAX_INTERVALS)]
+EfficiencyProfile = Annotated[
+    Annotated[Efficiency, Tag("<single>")] | Annotated[_Efficiencies, Tag("<list>")], ONE_OR_MANY
+]
+_Ratio = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=100)]
+_Ratios = Annotated[list[_Ratio], Field(min_length=1, max_length=MAX_INTERVALS)]
+RatioProfile = Annotated[Annotated[_Ratio, Tag("<single>")] | Annotated[_Ratios, Tag("<list>")], ONE_OR_MANY]
+"""Output for each unit of input: an efficiency, or a COP."""
+Hours = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e6)]

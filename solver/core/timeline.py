@@ -18,7 +18,7 @@ from solver.core.messages import Message
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::00)?", re.ASCII)
 
 
-def _read_moment(text: str) -> int | datetime:
+def read_moment(text: str) -> int | datetime:
     """Minutes after midnight for a clock time; the instant for a stamp."""
     if match := _CLOCK.fullmatch(text):
         minutes = int(match[1]) * 60 + int(match[2])
@@ -40,7 +40,7 @@ def _read_moment(text: str) -> int | datetime:
 
 
 def _valid_moment(text: str) -> str:
-    _read_moment(text)
+    read_moment(text)
     return text
 
 
@@ -51,9 +51,18 @@ Moment = Annotated[
 ]
 
 
+def _valid_clock(text: str) -> str:
+    if not _CLOCK.fullmatch(text) or not isinstance(read_moment(text), int):
+        raise ValueError(Message("not_a_clock_time", "must be a clock time from 00:00 to 24:00"))
+    return text
+
+
+ClockTime = Annotated[str, Field(max_length=40), AfterValidator(_valid_clock)]
+
+
 def span_fault(start: str, end: str) -> Message | None:
     """What is wrong with a span of time, as far as can be told without the plant's zone."""
-    first, last = _read_moment(start), _read_moment(end)
+    first, last = read_moment(start), read_moment(end)
     if type(first) is not type(last):
         return Message("mixed_times", "write start and end the same way: both clock times, or both stamps")
     if first >= last:  # type: ignore[operator]
@@ -67,7 +76,7 @@ def span_fault(start: str, end: str) -> Message | None:
 
 def spans_overlap(one: tuple[str, str], other: tuple[str, str]) -> bool:
     """False also where it takes the plant's zone to tell."""
-    a, b, c, d = (_read_moment(text) for text in (*one, *other))
+    a, b, c, d = (read_moment(text) for text in (*one, *other))
     return type(a) is type(c) and a < d and c < b  # type: ignore[operator]
 
 
@@ -169,7 +178,7 @@ class Timeline:
         """The intervals from start to end. A clock span covers both passes of a repeated hour."""
         places = []
         for field, text in (("start", start), ("end", end)):
-            moment = _read_moment(text)
+            moment = read_moment(text)
             if isinstance(moment, int):
                 minutes, offsets = float(moment), self.clock_minutes
             elif self.edges[0] <= moment <= self.edges[-1]:
@@ -195,6 +204,26 @@ class Timeline:
                 raise InputError.at((*location, field), message)
             places.append(offsets >= minutes)
         return places[0] & ~places[1]
+
+    def hours_until(self, moment: int | datetime, days_later: int = 0) -> float:
+        """From the day's start to a stamp, or to the first pass of a clock time in minutes."""
+        if isinstance(moment, int):
+            midnight = datetime.combine(
+                self.day + timedelta(days=days_later), time(), ZoneInfo(self.timezone)
+            )
+            moment = midnight + timedelta(minutes=moment)
+        return (moment.timestamp() - self.edges[0].timestamp()) / 3600
+
+    def clock_after(self, hours: float) -> str:
+        """What the clock shows so long after the day's start."""
+        moment = self.edges[0] + timedelta(seconds=round(3600 * hours))
+        return "24:00" if moment == self.edges[-1] else f"{moment.astimezone(ZoneInfo(self.timezone)):%H:%M}"
+
+    def clock_minutes_after(self, count: int) -> Ints:
+        """`clock_minutes` of so many intervals that follow the day."""
+        zone, step = ZoneInfo(self.timezone), timedelta(minutes=self.interval_minutes)
+        starts = ((self.edges[-1] + n * step).astimezone(zone) for n in range(count))
+        return np.array([t.hour * 60 + t.minute for t in starts])
 
     def describe(self, intervals: Iterable[int]) -> str:
         """Intervals as clock ranges, such as '08:00-10:00, 14:00-15:00'."""

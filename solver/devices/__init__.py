@@ -5,17 +5,30 @@ from typing import Annotated, get_args
 from pydantic import Field
 
 from solver.core.documents import WITHOUT_TAG
+from solver.devices.building import Building
 from solver.devices.cchp import Cchp
 from solver.devices.converter import Converter
 from solver.devices.electric_load import ElectricLoad
+from solver.devices.ev_fleet import EvFleet
 from solver.devices.hot_water_load import HotWaterLoad
+from solver.devices.interruptible_load import InterruptibleLoad
 from solver.devices.pv import Pv
 from solver.devices.space_cooling_load import SpaceCoolingLoad
 from solver.devices.storage import Storage
 from solver.devices.thermal_load import ThermalLoad
 
 AnyDevice = Annotated[
-    ElectricLoad | HotWaterLoad | SpaceCoolingLoad | ThermalLoad | Pv | Cchp | Converter | Storage,
+    ElectricLoad
+    | HotWaterLoad
+    | SpaceCoolingLoad
+    | ThermalLoad
+    | Pv
+    | Cchp
+    | Converter
+    | Storage
+    | EvFleet
+    | InterruptibleLoad
+    | Building,
     Field(discriminator="type"),
     WITHOUT_TAG,
 ]

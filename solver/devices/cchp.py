@@ -8,7 +8,7 @@ from pydantic import Field
 
 from solver.core.arrays import Floats
 from solver.core.errors import Fault
-from solver.core.fields import Efficiency, NonNegative, Share
+from solver.core.fields import EfficiencyProfile, NonNegative, Share
 from solver.core.messages import FieldName, Message
 from solver.devices.machine import Machine, changes_within_hours
 from solver.devices.protocol import Account, Conditions, DeviceBuilder, Kind, Quantities
@@ -24,8 +24,9 @@ class Cchp(Machine):
     """
 
     type: Literal["cchp"] = Field(description="A gas turbine whose waste heat gives heat or cooling")
-    electric_efficiency: Efficiency = Field(
-        description="The share of the gas's energy that becomes electricity, up to 1"
+    electric_efficiency: EfficiencyProfile = Field(
+        description="The share of the gas's energy that becomes electricity, up to 1. One number, 24 by "
+        "local clock hour, or one an interval of the day"
     )
     waste_heat_efficiency: Share = Field(
         description="The share of the gas's energy that is recovered as waste heat, 0 to 1"
@@ -40,10 +41,11 @@ class Cchp(Machine):
     cooling_rated_kw: NonNegative = Field(description="The most cooling that it gives, in kW")
 
     _flags: ClassVar[tuple[str, ...]] = ("running", "heating_mode")
+    _output_name: ClassVar[str] = "power_kw"
 
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
-        if self.electric_efficiency + self.waste_heat_efficiency > 1 + 1e-9:
+        if np.max(self.electric_efficiency) + self.waste_heat_efficiency > 1 + 1e-9:
             message = Message(
                 "sum_above_one",
                 "together with {field} it must not exceed 1",
@@ -56,17 +58,18 @@ class Cchp(Machine):
 
     def _build(self, model: DeviceBuilder) -> None:
         power, heating_mode = self._output(model), model.switch("heating_mode")
-        waste_per_kw = self.waste_heat_efficiency / self.electric_efficiency
+        gas_per_kw = 1 / model.price(self.electric_efficiency)
+        waste_per_kw = self.waste_heat_efficiency * gas_per_kw
         most_waste = waste_per_kw * self.rated_kw * model.conditions.available
         most_heat = np.minimum(self.heating_rated_kw, self.heating_efficiency * most_waste)
         most_cooling = np.minimum(self.cooling_rated_kw, self.cooling_efficiency * most_waste)
         heat, cooling = model.variable("heat", "flow"), model.variable("cooling", "flow")
         # One row for both modes: a half-decided mode cannot then use the same waste heat twice.
         used = heat / self.heating_efficiency + cooling / self.cooling_efficiency
-        model.limit("waste_heat", used <= waste_per_kw * power)
+        model.limit("waste_heat", used <= model.times(waste_per_kw, power))
         model.limit("heat_output", heat <= model.times(most_heat, heating_mode))
         model.limit("cooling_output", cooling <= model.times(most_cooling, 1 - heating_mode))
-        model.give("gas", -power / self.electric_efficiency)
+        model.give("gas", model.times(-gas_per_kw, power))
         model.give("electricity", power)
         model.give("heat", heat)
         model.give("cooling", cooling)
@@ -76,9 +79,9 @@ class Cchp(Machine):
             "power_kw": solved["output"],
             "heat_kw": solved["heat"],
             "cooling_kw": solved["cooling"],
-            "gas_kw": solved["output"] / self.electric_efficiency,
+            "gas_kw": solved["output"] / conditions.timeline.profile(self.electric_efficiency),
             "heating_mode": solved["heating_mode"],
-            **self._running(solved),
+            **self._common_dispatch(solved, conditions),
         }
 
     def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
@@ -86,7 +89,7 @@ class Cchp(Machine):
 
     def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
         power, heat, cooling = dispatch["power_kw"], dispatch["heat_kw"], dispatch["cooling_kw"]
-        gas, heating = power / self.electric_efficiency, dispatch["heating_mode"]
+        gas, heating = power / conditions.timeline.profile(self.electric_efficiency), dispatch["heating_mode"]
         waste = self.waste_heat_efficiency * gas
         account = self._account_output(power, dispatch, conditions)
         account.flows_kw = {"gas": -gas, "electricity": power, "heat": heat, "cooling": cooling}

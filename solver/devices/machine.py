@@ -1,4 +1,4 @@
-"""What turbines and converters share: a rating, and perhaps a minimum output and a start cost."""
+"""What turbines and converters share: a rating, and perhaps a minimum output, run times and a ramp."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar
@@ -9,67 +9,217 @@ from pydantic import Field
 from solver.core.arrays import Floats
 from solver.core.common_messages import not_above
 from solver.core.errors import Fault
-from solver.core.fields import Flag, NonNegative
-from solver.devices.protocol import Account, Conditions, Device, DeviceBuilder, Kind, Quantities
+from solver.core.fields import Flag, Hours, NonNegative, Positive
+from solver.core.messages import FieldName, Message
+from solver.core.notices import Notice
+from solver.devices.protocol import (
+    Account,
+    Conditions,
+    Device,
+    DeviceBuilder,
+    Kind,
+    Past,
+    Quantities,
+    Reading,
+)
+from solver.devices.ramp import HIGH, LOW, RAMP, Ramp, range_variables
+from solver.devices.runs import hours_in_state, intervals_covering, starts_of, trailing_sums
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+_CARRIED_OVER = "initial_state_hours"
 
 
 class Machine(Device):
     """min_output_kw × running ≤ output ≤ rated_kw × running; each start costs start_cost.
 
-    With a minimum output or a start cost, `running` is decided a day ahead for each clock hour.
+    With a minimum output, a start cost or a run time, `running` is decided a day ahead for each clock hour.
     """
 
     rated_kw: NonNegative = Field(description="The most output, in kW; for a turbine, of electricity")
     min_output_kw: NonNegative = Field(0.0, description="The least output while it runs, in kW")
     start_cost: NonNegative = Field(0.0, description="What each start costs, in the plant's currency")
     initially_running: Flag = Field(False, description="Whether it runs as the day begins")
+    ramp_kw_per_hour: Positive | None = Field(
+        None,
+        description="How fast its output can rise or fall, in kW an hour. It may step to or from its minimum "
+        "output when it starts or stops. No limit if left out",
+    )
+    initial_output_kw: NonNegative | None = Field(
+        None,
+        description="Its output as the day begins, in kW, from which the ramp counts. If left out, a machine "
+        "that runs may begin at any output",
+    )
+    min_up_hours: Hours = Field(0.0, description="The least that it runs once started, in hours")
+    min_down_hours: Hours = Field(0.0, description="The least that it stays off once stopped, in hours")
+    initial_state_hours: Hours | None = Field(
+        None,
+        description="For how long it has been running, or off, as the day begins, in hours. Long enough to "
+        "be switched at once if left out",
+    )
 
     _flags: ClassVar[tuple[str, ...]] = ("running",)
+    _blamed: ClassVar[tuple[str, ...]] = (RAMP, _CARRIED_OVER)
+    _output_name: ClassVar[str] = "output_kw"
+    """Its output's name in a dispatch."""
 
     def _faults(self) -> Iterator[Fault]:
-        if self.min_output_kw > self.rated_kw:
-            yield Fault(("min_output_kw",), not_above("rated_kw", self.rated_kw))
+        for field in ("min_output_kw", "initial_output_kw"):
+            if (getattr(self, field) or 0) > self.rated_kw:
+                yield Fault((field,), not_above("rated_kw", self.rated_kw))
+        if (initial := self.initial_output_kw) is None or not self._is_committed():
+            return
+        if initial < self.min_output_kw if self.initially_running else initial > 0:
+            message = Message(
+                "initial_output_unlike_state",
+                "must be 0 for a machine that is off, and at least {least} for one that is {running}",
+                least=FieldName("min_output_kw"),
+                running=FieldName("initially_running"),
+            )
+            yield Fault(("initial_output_kw",), message)
 
     def _is_committed(self) -> bool:
-        return bool(self.min_output_kw or self.start_cost)
+        return bool(self.min_output_kw or self.start_cost or self.min_up_hours or self.min_down_hours)
+
+    def _notices(self, conditions: Conditions) -> Iterator[Notice]:
+        if (self.min_up_hours or self.min_down_hours) and not self.min_output_kw:
+            yield Notice.of(
+                Message(
+                    "run_times_without_minimum",
+                    "'{device}' has no {least}, so it counts as running at no output, and its run times "
+                    "hardly restrict it.",
+                    device=conditions.key,
+                    least=FieldName("min_output_kw"),
+                )
+            )
+
+    def _ramp(self, conditions: Conditions) -> Ramp | None:
+        if self.ramp_kw_per_hour is None:
+            return None
+        step = min(self.ramp_kw_per_hour * conditions.timeline.step_hours, self.rated_kw)
+        running = self.initially_running or not self._is_committed()
+        return Ramp(
+            step,
+            max(step, self.min_output_kw),
+            self.rated_kw,
+            self.rated_kw * conditions.available,
+            running,
+            self.initial_output_kw if running else 0.0,
+        )
 
     def _output(self, model: DeviceBuilder) -> "cp.Variable":
         rating = self.rated_kw * model.conditions.available
         output = model.variable("output", "flow", rating)
-        if self._is_committed():
-            running = model.switch("running", barred=rating < self.min_output_kw)
-            started = model.variable("started", "mode", 1.0)
-            model.limit(
-                "output", output <= model.times(rating, running), output >= self.min_output_kw * running
-            )
-            model.transition("starts", started >= running - model.previous(running, self.initially_running))
-            model.spend(self.start_cost * started.sum())
+        running = self._commit(model, output, rating) if self._is_committed() else np.ones(len(rating))
+        if ramp := self._ramp(model.conditions):
+            ramp.build(model, output, running)
         return output
 
-    def _running(self, solved: Quantities) -> dict[str, Floats]:
-        return {"running": solved["running"]} if self._is_committed() else {}
+    def _commit(self, model: DeviceBuilder, output: "cp.Variable", rating: Floats) -> "cp.Variable":
+        timeline = model.conditions.timeline
+        running = model.switch("running", barred=rating < self.min_output_kw)
+        started = model.variable("started", "mode", 1.0)
+        model.limit("output", output <= model.times(rating, running), output >= self.min_output_kw * running)
+        change = running - model.previous(running, self.initially_running)
+        model.transition("starts", started >= change)
+        model.spend(self.start_cost * started.sum())
+        hours = np.flatnonzero(np.diff(timeline.hour_index, prepend=-1))
+        for name, switched, state in (
+            ("min_up_hours", started, running),
+            ("min_down_hours", started - change, 1 - running),
+        ):
+            if (length := intervals_covering(getattr(self, name), timeline.step_hours)) > 1:
+                model.transition(name, trailing_sums(len(timeline), length)[hours] @ switched <= state[hours])
+        if kept := self._carried_over(model.conditions):
+            left = 1 - running if self.initially_running else running
+            model.transition(
+                _CARRIED_OVER, (max(self.rated_kw, 1) * left - model.last_resort(_CARRIED_OVER))[:kept] <= 0
+            )
+        return running
 
-    def _starts(self, running: Floats) -> Floats:
-        return np.maximum(np.diff(running, prepend=float(self.initially_running)), 0)
+    def _carried_over(self, conditions: Conditions) -> int:
+        """For how many intervals it must stay as the day began. An outage ends a run."""
+        timeline, hour = conditions.timeline, conditions.timeline.hour_index
+        needed = self.min_up_hours if self.initially_running else self.min_down_hours
+        left = 0.0 if self.initial_state_hours is None else needed - self.initial_state_hours
+        count = min(intervals_covering(left, timeline.step_hours), len(timeline))
+        barred = np.isin(hour, hour[self.rated_kw * conditions.available < self.min_output_kw])
+        return min(count, int(barred.argmax())) if self.initially_running and barred.any() else count
+
+    def _common_dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
+        shown = {"running": solved["running"]} if self._is_committed() else {}
+        if ramp := self._ramp(conditions):
+            shown |= ramp.dispatch(solved, shown.get("running", np.ones(1)))
+        return shown
 
     def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
-        if not self._is_committed():
+        values = {}
+        if self._is_committed():
+            running = dispatch["running"]
+            values |= {"running": running, "started": starts_of(running, self.initially_running)}
+        if self.ramp_kw_per_hour is not None:
+            values |= range_variables(dispatch[LOW], dispatch[HIGH], self.rated_kw)
+        return values
+
+    def _readings(self) -> tuple[Reading, ...]:
+        name = self._output_name
+        return (
+            (Reading(name, name, history=True, low=0, high=self.rated_kw),) if self.ramp_kw_per_hour else ()
+        )
+
+    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+        if self.ramp_kw_per_hour is None:
             return {}
-        return {"running": dispatch["running"], "started": self._starts(dispatch["running"])}
+        # The modes stand, so a machine that is off against its plan starts again from its minimum.
+        running = past.dispatch.get("running", np.ones(1))
+        most = self.rated_kw * conditions.available * running
+        output = np.clip(past.dispatch[self._output_name], self.min_output_kw * running, most)
+        return range_variables(output, output, self.rated_kw)
 
     def _account_output(self, output: Floats, dispatch: Quantities, conditions: Conditions) -> Account:
         account, running = Account(), dispatch.get("running", np.ones(len(output)))
         rating = self.rated_kw * conditions.available
         account.within("output", Kind.LIMIT, output, self.min_output_kw * running, rating * running)
         if self._is_committed():
-            account.money["start_up"] = self.start_cost * self._starts(running)
+            account.money["start_up"] = self.start_cost * starts_of(running, self.initially_running)
             account.check(
                 "running_for_whole_hours", Kind.COMMITMENT, changes_within_hours(running, conditions)
             )
+        if self.min_up_hours or self.min_down_hours:
+            account.check("run_times", Kind.COMMITMENT, self._switched_early(running, conditions))
+        if ramp := self._ramp(conditions):
+            ramp.check(account, output, dispatch, running)
         return account
+
+    def _switched_early(self, running: Floats, conditions: Conditions) -> Floats:
+        timeline, initial = conditions.timeline, self.initial_state_hours
+        lasted = hours_in_state(
+            running, self.initially_running, np.inf if initial is None else initial, timeline.step_hours
+        )
+        change, hour = np.diff(running, prepend=float(self.initially_running)), timeline.hour_index
+        failed = np.isin(hour, hour[self.rated_kw * conditions.available < self.min_output_kw])
+        early = (change > 0) & (lasted < self.min_down_hours - 1e-9)
+        early |= (change < 0) & (lasted < self.min_up_hours - 1e-9) & ~failed
+        return np.where(early, np.inf, 0.0)
+
+    def _describe_overrun(self, key: str, state: str, amount: float, when: str) -> Message:
+        if state == RAMP:
+            return Message(
+                "ramp_too_slow",
+                "'{device}' would have to change its output by up to {kw:,.1f} kW more than its ramp allows "
+                "at {when}",
+                device=key,
+                kw=amount,
+                when=when,
+            )
+        return Message(
+            "run_time_in_the_way",
+            "'{device}' would have to be switched at {when}, before its {field} have passed",
+            device=key,
+            when=when,
+            field=FieldName("min_up_hours" if self.initially_running else "min_down_hours"),
+        )
 
 
 def changes_within_hours(switch: Floats, conditions: Conditions) -> Floats:

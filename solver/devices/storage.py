@@ -49,6 +49,11 @@ class Storage(Device):
     cost_per_kwh: NonNegativeProfile = Field(
         0.0, description="Wear, in the plant's currency for each kWh that it takes or gives"
     )
+    max_cycles_per_day: NonNegative | None = Field(
+        None,
+        description="The most energy that may leave the store in a day, as a count of usable capacities "
+        "(from min_soc to max_soc). No limit if left out",
+    )
 
     def _faults(self) -> Iterator[Fault]:
         for name, soc in (("min_soc", self.min_soc), ("final_soc", self.final_soc)):
@@ -58,6 +63,13 @@ class Storage(Device):
     def _start_kwh(self, conditions: Conditions) -> float:
         soc = self.min_soc if self.initial_soc is None else self.initial_soc
         return conditions.initial.get("level_kwh", soc * self.capacity_kwh)
+
+    def _most_discharged_kwh(self) -> float | None:
+        """At its terminals."""
+        if self.max_cycles_per_day is None:
+            return None
+        usable = (self.max_soc - self.min_soc) * self.capacity_kwh
+        return self.max_cycles_per_day * usable * self.discharge_efficiency
 
     def _retained(self, conditions: Conditions) -> float:
         return float((1 - self.loss_per_hour) ** conditions.timeline.step_hours)
@@ -146,6 +158,8 @@ class Storage(Device):
         retained = self._retained(conditions) * model.previous(level, start)
         model.transition("energy_balance", level == retained + gain)
         model.terminal("final_level", level[-1] >= self._end_kwh(conditions))
+        if (most_kwh := self._most_discharged_kwh()) is not None:
+            model.transition("max_cycles_per_day", hours * discharge.sum() <= most_kwh)
         model.exclusive(charge, discharge)
         model.give(self.carrier, discharge - charge)
         model.earn(-model.price(self.cost_per_kwh), charge + discharge)
@@ -164,6 +178,9 @@ class Storage(Device):
         account.check("energy_balance", Kind.TRANSITION, np.abs(level - retained - gain))
         account.check("one_direction", Kind.EXCLUSIVE, np.minimum(charge, discharge))
         account.check("final_level", Kind.TERMINAL, self._end_kwh(conditions) - level[-1])
+        if (most_kwh := self._most_discharged_kwh()) is not None:
+            beyond = np.cumsum(discharge) * timeline.step_hours - most_kwh
+            account.check("max_cycles_per_day", Kind.TRANSITION, np.minimum(discharge, beyond))
         return account
 
     def _baseline(self, idle: Quantities, conditions: Conditions, series: Quantities) -> dict[str, Floats]:
@@ -171,9 +188,11 @@ class Storage(Device):
 
     def _readings(self) -> tuple[Reading, ...]:
         fastest = self.power_kw / self.discharge_efficiency + self.loss_per_hour * self.capacity_kwh
+        discharged = Reading("discharge_kw", "discharge_kw", history=True, low=0, high=self.power_kw)
         return (
             Reading("soc", "level_kwh", low=0, high=1, scale=self.capacity_kwh, most_per_hour=fastest),
             Reading("level_kwh", "level_kwh", low=0, high=self.capacity_kwh, most_per_hour=fastest),
+            *([] if self.max_cycles_per_day is None else [discharged]),
         )
 
     def _state_limits(

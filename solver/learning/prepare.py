@@ -8,6 +8,7 @@ from solver.core.notices import Notice
 from solver.day import Day, lay_out_day
 from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
+from solver.learning.month_peaks import with_month_peaks
 from solver.learning.past import read_past
 from solver.learning.scenarios import FEWEST_SCENARIOS, moved, scenario, scenario_days
 from solver.learning.weekdays import WEEKDAYS, as_on
@@ -29,16 +30,19 @@ def _needs_scenarios(options: Options) -> bool:
 def with_history(
     case: Case, history: Sequence[HistoryDay], *, scenario_count: int = DEFAULT_SCENARIOS
 ) -> tuple[Case, list[Notice]]:
-    """The case with `coverage` turned into a corrected forecast and bands, and scenarios for `expected`.
+    """The case with the month's peaks, scenarios for `expected`, and `coverage` as a new forecast and bands.
 
     Only days before the case's are read. Raises InputError, saying how many are needed, if they are too few.
     """
+    case, remarks = with_month_peaks(case, history)
+    notices = list(map(Notice.of, remarks))
     if not needs_history(case.options):
-        return case, []
-    day, notices = lay_out_day(case), list[Notice]()
+        return case, notices
+    day = lay_out_day(case)
     # Both are laid on the forecast as given: past errors already hold its bias.
     if case.options.coverage is not None:
-        case, notices = _with_bands(day, history, case.options.coverage)
+        case, more = _with_bands(day, history, case.options.coverage)
+        notices += more
     if _needs_scenarios(case.options):
         scenarios, more = _scenarios(day, history, min(max(scenario_count, 1), MAX_SCENARIOS))
         case = case.model_copy(update={"options": case.options.model_copy(update={"scenarios": scenarios})})

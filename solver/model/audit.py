@@ -1,9 +1,10 @@
 """The ledger of a dispatch, and a check of it by arithmetic that shares no row with the program."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import get_args
 
 import numpy as np
 
@@ -13,14 +14,15 @@ from solver.core.fields import CARRIERS
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day, Series, SiteDay
-from solver.devices.protocol import Account, AuditRule, Kind
+from solver.devices.protocol import Account, AuditRule, Kind, LedgerLine
 from solver.model.dispatch import quantities_at
 from solver.model.export import EXPORTING
+from solver.model.peaks import demand_peaks, priced_charges
 from solver.model.physics import balance_name
 from solver.model.plant_model import Model, PlantQuantities
-from solver.schemas.results import Dispatch, Ledger
+from solver.schemas.results import DemandPeak, Dispatch, Ledger
 
-_COSTS = ("gas", "electricity", "load_compensation", "storage", "start_up", "unserved")
+_COSTS = tuple(line for line in get_args(LedgerLine) if line != "sales")
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class DispatchAudit:
     quantities: PlantQuantities
     accounts: dict[str, Account]
     """By device, grid connection and site's unserved power."""
+    strained_kw: Mapping[str, float] = field(default_factory=dict)
+    """The devices that the weather has forced out of their envelope, with the most by which."""
 
     @property
     def tolerance_kw(self) -> float:
@@ -97,11 +101,18 @@ class DispatchAudit:
         }
         for site in self.day.sites:
             grid = self.quantities[site.key("grid")]
-            if site.name or EXPORTING in grid:
-                shown[site.key("grid")] = {"import_kw": rounded_list(grid["import_kw"][first:])}
-            if EXPORTING in grid:
-                shown[site.key("grid")][EXPORTING] = (grid[EXPORTING][first:] > 0.5).tolist()
+            if site.name or len(grid) > 1:
+                shown[site.key("grid")] = {
+                    name: (values[first:] > 0.5).tolist()
+                    if name == EXPORTING
+                    else rounded_list(values[first:])
+                    for name, values in grid.items()
+                }
         return shown
+
+    def demand_peaks(self) -> list[DemandPeak]:
+        imports = {site.name: self.quantities[site.key("grid")]["import_kw"] for site in self.day.sites}
+        return demand_peaks(self.day, imports)
 
     def balances(self) -> dict[str, dict[str, list[float]]]:
         tolerance = self.tolerance_kw
@@ -126,7 +137,11 @@ class DispatchAudit:
                 yield Violation(owner, rule.name, rule.kind, float(np.max(excess)), frozenset(where))
 
     def verify(self, first: int = 0, excused: Collection[Kind] = ()) -> None:
-        fail_on(found.describe() for found in self.violations({*Kind} - {*excused}, first))
+        fail_on(
+            found.describe()
+            for found in self.violations({*Kind} - {*excused}, first)
+            if found.owner not in self.strained_kw or found.kind not in (Kind.ENVELOPE, Kind.STATE_BOUND)
+        )
 
     def terminal_notices(self) -> list[Notice]:
         devices = {unit.key: unit.device for unit in self.day.units}
@@ -178,7 +193,12 @@ def audit_dispatch(model: Model, x: Floats, series: Series) -> DispatchAudit:
         own = {u.key: u.device._account(quantities[u.key], u.conditions, series) for u in site.units}
         gas = np.zeros(len(day.timeline)) - sum(account.flows_kw.get("gas", 0) for account in own.values())
         accounts |= own | _site_accounts(day, site, quantities, gas)
-    return DispatchAudit(day, quantities, accounts)
+    strained: dict[str, float] = {}
+    for unit in day.units:
+        for name in model.variables_of(unit.key, "slack"):
+            if (kw := float(x[model.columns((unit.key, name))].max())) > 0:
+                strained[unit.key] = max(kw, strained.get(unit.key, 0))
+    return DispatchAudit(day, quantities, accounts, strained)
 
 
 def _site_accounts(
@@ -190,6 +210,9 @@ def _site_accounts(
         {"electricity": net}, {"electricity": bill, "gas": site.gas_price_per_kwh * gas_kw * hours}
     )
     grid.within("connection_limit", Kind.LIMIT, net, -site.export_limit_kw, site.import_limit_kw)
+    for (owner, name), charge, _ in priced_charges(site):
+        grid.money["demand_charge"] = grid.money.get("demand_charge", 0) + charge.costs(net)
+        grid.check(name, Kind.ENVELOPE, (net - quantities[owner][name]) * charge.counts)
     missing = quantities.get(site.key("unserved"), {})
     unserved = Account({c: missing[f"{c}_kw"] for c in CARRIERS if f"{c}_kw" in missing})
     unserved.money["unserved"] = day.unserved_price * hours * np.abs([net * 0, *missing.values()]).sum(axis=0)

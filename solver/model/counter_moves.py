@@ -167,6 +167,7 @@ class CounterMoveLimit:
         def is_left_for_the_day(group: ConstraintGroup) -> bool:
             if group.kind is Kind.TRANSITION:
                 return any(plant.variables[key].role in ON_THE_DAY for key in plant.variables_in(group))
+            # No envelope binds it: a plant that is not steered has none.
             return group.kind in (Kind.BALANCE, Kind.LIMIT)
 
         ahead = plant.columns_with_role("mode", "plan", "terminal_slack")

@@ -1,16 +1,19 @@
 """Between a model's columns and the quantities that users see."""
 
+from collections.abc import Mapping
 from typing import get_args
 
 import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.fields import CARRIERS
-from solver.devices.protocol import ON_THE_DAY, DeviceRole, Kind, Role
+from solver.day import Series
+from solver.devices.protocol import ON_THE_DAY, DeviceRole, Kind, Past, Role, VariableKey
+from solver.model.peaks import priced_charges
 from solver.model.plant_model import Model, PlantQuantities
 from solver.schemas.results import Dispatch
 
-_SHOWN: tuple[Role, ...] = (*get_args(DeviceRole), "input")
+_SHOWN: tuple[Role, ...] = (*get_args(DeviceRole), "input", "initial")
 
 
 def quantities_at(model: Model, x: Floats) -> PlantQuantities:
@@ -26,7 +29,10 @@ def quantities_at(model: Model, x: Floats) -> PlantQuantities:
     named: PlantQuantities = {}
     for site in model.day.sites:
         named |= {u.key: u.device._dispatch(solved(u.key, *_SHOWN), u.conditions) for u in site.units}
-        named[site.key("grid")] = {"import_kw": model.grid_kw(x, site), **solved(site.key("grid"), "mode")}
+        named[site.key("grid")] = {
+            "import_kw": model.grid_kw(x, site),
+            **solved(site.key("grid"), "mode", "envelope"),
+        }
         slack = solved(site.key("unserved"), "slack")
         named[site.key("unserved")] = {
             f"{c}_kw": slack[c] - slack[f"surplus {c}"] for c in CARRIERS if c in slack
@@ -46,13 +52,43 @@ def columns_of_dispatch(model: Model, quantities: PlantQuantities) -> Floats:
     linking = (group for group in model.groups if group.kind in (Kind.TRANSITION, Kind.TERMINAL))
     recalled = {key for group in linking for key in model.variables_in(group)}
     for site in model.day.sites:
-        for name, spec in model.variables_of(site.key("grid"), "mode").items():
+        for name, spec in model.variables_of(site.key("grid"), "mode", "envelope").items():
             x[model.columns((site.key("grid"), name))] = quantities[site.key("grid")][name][spec.intervals]
     for unit in model.day.units:
         values = unit.device._variables(quantities[unit.key])
         for name, spec in model.variables_of(unit.key, *get_args(DeviceRole)).items():
             if name in values:
                 x[model.columns((unit.key, name))] = values[name][spec.intervals]
+            elif spec.role == "detail" or spec.is_last_resort:
+                continue
             elif spec.role not in ON_THE_DAY or (unit.key, name) in recalled:
                 raise ValueError(f"`_variables` of '{unit.key}' must give '{name}' back from its dispatch")
+    return x
+
+
+def with_past(
+    model: Model,
+    x: Floats,
+    quantities: PlantQuantities,
+    first: int,
+    series: Series,
+    now: Mapping[VariableKey, float] | None = None,
+) -> Floats:
+    """The columns, with each envelope before interval `first` closed on these quantities."""
+    x = x.copy()
+
+    def put(key: VariableKey, values: Floats) -> None:
+        spec = model.variables[key]
+        over = (spec.intervals < first) | (spec.role == "initial")
+        x[model.columns(key)[over]] = values[spec.intervals[over]]
+
+    for site in model.day.sites:
+        for key, charge, free_kw in priced_charges(site):
+            put(key, np.maximum(charge.peaks_kw(quantities[key[0]]["import_kw"]), free_kw))
+        for unit in site.units:
+            measured = {name: value for (owner, name), value in (now or {}).items() if owner == unit.key}
+            past = Past(first, quantities[unit.key], measured, series)
+            for name, values in unit.device._past(past, unit.conditions).items():
+                if (unit.key, name) in model.variables:
+                    put((unit.key, name), values)
     return x

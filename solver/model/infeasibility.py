@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Floats, Ints
 from solver.core.errors import InfeasibleError, PeakbidError, Shortfall, SolverError
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day
-from solver.devices.protocol import Role
+from solver.devices.protocol import RECOVERY_HOURS, Role
 from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.elastic import least_widening
 from solver.lp.highs import Lp
@@ -20,6 +20,7 @@ from solver.lp.program import Program
 from solver.model.audit import audit_dispatch
 from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
+from solver.model.uncertainty_set import extreme_days
 
 
 def build_servable_model(
@@ -30,12 +31,17 @@ def build_servable_model(
     def notices(day: Day) -> list[Notice]:
         return [notice for unit in day.units for notice in unit.device._notices(unit.conditions)]
 
-    attempts = (day, day.without_recovery()) if notices(day) else (day,)
-    for attempt in attempts:
-        model = build_plant_model(attempt)
-        taken_on_trust = known_to_serve and attempt is attempts[-1]
-        if taken_on_trust or Lp(model.for_day(day.series)).optimise(deadline) > -np.inf:
-            return model, notices(attempt)
+    attempts = [day]
+    if slowly := any(unit.device._recovers_slowly(unit.conditions) for unit in day.units):
+        attempts += [day.with_conditions(recovery_hours=hours) for hours in RECOVERY_HOURS[1:]]
+    attempts += [day.with_conditions(recovers=False)] if notices(day) else []
+    # A return that only the forecast allows would cost the guarantee, so a slower one comes first.
+    for days in ([day.series, *extreme_days(day)], [day.series])[not (slowly and day.bands) :]:
+        for attempt in attempts:
+            model = build_plant_model(attempt)
+            taken_on_trust = known_to_serve and attempt is attempts[-1] and len(days) == 1
+            if taken_on_trust or all(Lp(model.for_day(each)).optimise(deadline) > -np.inf for each in days):
+                return model, notices(attempt)
     raise explain_infeasibility(model, deadline)
 
 
@@ -64,9 +70,11 @@ def explain_infeasibility(model: Model, deadline: Deadline) -> PeakbidError:
     x = with_least("slack")
     shortfalls = [] if x is None else audit_dispatch(model, x, day.series).shortfalls()
     causes = [describe_shortfalls(day, shortfalls)] if shortfalls else []
-    if (x := with_least("terminal_slack")) is not None and (misses := tuple(_misses(model, x))):
+    if blamed := _blamed_overruns(model, strict):
+        causes.insert(0, blamed)
+    elif (x := with_least("terminal_slack")) is not None and (misses := tuple(_misses(model, x))):
         causes.append(misses)
-    if not causes and (overruns := tuple(_overruns(model))):
+    if not causes and (overruns := _unavoidable_overruns(model)):
         causes.append(overruns)
     if not causes:
         return SolverError(
@@ -94,24 +102,35 @@ def _misses(model: Model, x: Floats) -> Iterator[Message]:
                 yield unit.device._describe_miss(unit.key, name, kwh)
 
 
-def _overruns(model: Model) -> Iterator[Message]:
+def _blamed_overruns(model: Model, strict: Program) -> tuple[Message, ...]:
+    """What a room's comfort, a ramp or the like would have to give, if nothing else did."""
+    blamed = {(unit.key, name) for unit in model.day.units for name in unit.device._blamed}
+    owners = {owner for owner, _ in blamed}
+    ends = model.by_column(
+        [o in owners and s.role == "terminal_slack" for (o, _), s in model.variables.items()]
+    )
+    states = np.flatnonzero(model.by_column([key in blamed for key in model.variables]))
+    return tuple(_overruns(model, strict.bounded(ends, 0, np.inf), states)) if len(states) else ()
+
+
+def _unavoidable_overruns(model: Model) -> tuple[Message, ...]:
     """The states that leave their bounds even if all else gives way."""
     program = model.program.fixed(model.columns_with_role("input"), model.inputs(model.day.series))
-    states = np.flatnonzero(model.columns_with_role("state"))
+    return tuple(_overruns(model, program, np.flatnonzero(model.columns_with_role("state"))))
+
+
+def _overruns(model: Model, program: Program, states: Ints) -> Iterator[Message]:
     free = program.bounded(states, -np.inf, np.inf)
     if (needed := least_widening(free, states, program.low[states], program.high[states])) is None:
         return
     widening = np.bincount(states, needed, program.width)
-    for key, spec in model.variables.items():
-        if (beyond := widening[model.columns(key)]).max() > 1e-6:
-            yield Message(
-                "state_cannot_be_held",
-                "`{state}` of '{device}' passes its limits by up to {amount:.5g} at {when}",
-                state=key[1],
-                device=key[0],
-                amount=float(beyond.max()),
-                when=model.day.timeline.describe(spec.intervals[beyond > 1e-6].tolist()),
-            )
+    for unit in model.day.units:
+        for name, spec in model.variables_of(unit.key, "state").items():
+            if (beyond := widening[model.columns((unit.key, name))]).max() > (
+                noise := 1e-6 + 1e-4 * needed.max()
+            ):
+                when = model.day.timeline.describe(spec.intervals[beyond > noise].tolist())
+                yield unit.device._describe_overrun(unit.key, name, float(beyond.max()), when)
 
 
 def describe_shortfalls(day: Day, shortfalls: list[Shortfall]) -> tuple[Message, ...]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from solver.core.fields import CARRIERS, Carrier
 from solver.day import Day, SiteDay
-from solver.devices.protocol import WITHIN_AN_INTERVAL, Bus, DeviceBuilder, Kind, ModelBuilder, added
+from solver.devices.protocol import WITHIN_AN_INTERVAL, Bus, Device, DeviceBuilder, Kind, ModelBuilder, added
 from solver.lp.program import empty_program
 from solver.model.export import with_export_premium
+from solver.model.peaks import write_peaks
 from solver.model.plant_model import Model
 
 
@@ -53,7 +54,10 @@ def _require_readings(model: Model) -> None:
             raise ValueError(
                 f"'{unit.key}' links intervals, so `_readings` must say how its past is measured"
             )
-        if unmeasured := set(model.variables_of(unit.key, "state")) - measured:
+        states = {
+            name for name, spec in model.variables_of(unit.key, "state").items() if not spec.is_last_resort
+        }
+        if (unmeasured := states - measured) and type(unit.device)._past is Device._past:
             raise ValueError(f"`_readings` of '{unit.key}' must measure its state '{min(unmeasured)}'")
 
 
@@ -64,6 +68,7 @@ def _write_site(builder: ModelBuilder, site: SiteDay) -> None:
     bought = builder.variable((site.key("grid"), "import"), "flow", site.import_limit_kw)
     builder.earn(-site.import_price, bought)
     bus["electricity"].append(bought)
+    write_peaks(builder, site)
     if site.export_limit_kw:
         sold = builder.variable((site.key("grid"), "export"), "flow", site.export_limit_kw)
         builder.earn(site.export_price - site.export_premium, sold)

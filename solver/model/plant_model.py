@@ -91,6 +91,19 @@ class Model:
     def columns_with_role(self, *roles: Role) -> Flags:
         return self.by_column([spec.role in roles for spec in self.variables.values()])
 
+    @cached_property
+    def device_slack(self) -> Flags:
+        """The slack columns that belong to no balance."""
+        devices = {unit.key for unit in self.day.units}
+        return self.by_column(
+            [o in devices and spec.role == "slack" for (o, _), spec in self.variables.items()]
+        )
+
+    def modes_in(self, x: Floats) -> Floats:
+        """Without the solver's rounding. A few are shares, and stay so."""
+        modes = x[: self.program.width][self.columns_with_role("mode")]
+        return np.where(np.abs(modes - np.round(modes)) < 1e-6, np.round(modes), modes)
+
     def rows_where(self, chosen: Callable[[ConstraintGroup], bool], of: Program | None = None) -> Flags:
         """The rows of the chosen groups: in this model's program, or in one that was made from it."""
         flags = np.array([*map(chosen, self.groups), False])  # The last serves rows of no group.
@@ -129,7 +142,9 @@ class Model:
     def evenness_weights(self) -> Floats:
         """The least sum of squares with these weights spreads a plan over time, and by devices' ratings."""
         rating = self.by_column([np.max(spec.high) for spec in self.variables.values()])
-        return np.where(self.columns_with_role("plan") & (rating > 0), 1 / np.maximum(rating, 1e-300), 0.0)
+        return np.where(
+            self.columns_with_role("plan", "envelope") & (rating > 0), 1 / np.maximum(rating, 1e-300), 0.0
+        )
 
     @cached_property
     def input_keys(self) -> list[VariableKey]:

@@ -101,6 +101,7 @@ def commit_to(
     awarded = not np.array_equal(new, old)
     if case.options.resting and not obligation.bid_kw.any():
         day = lay_out_day(with_options(day.case, resting=None))
+    day = day.with_free_peaks({peak.name: peak.free_kw for peak in result.demand_peaks})
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
     market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
     if market is None:

@@ -158,7 +158,9 @@ class KnownDayDispatcher:
             return None
         own = x[: plant.program.width]
         pay = replace(obligation, baseline_kw=baseline_kw).income(plant.grid_kw(own))
-        unserved = own[plant.columns_with_role("slack")].sum() * plant.day.timeline.step_hours
+        unserved = (
+            own[plant.columns_with_role("slack") & ~plant.device_slack].sum() * plant.day.timeline.step_hours
+        )
         total = plant.program.objective_value(own) + self._resting @ own + pay.sum()
         total -= unserved * plant.day.unserved_price
         return DayPay(float(pay.sum()), float(total), bool((pay < 0).any()))

@@ -14,6 +14,7 @@ from solver.core.messages import Message
 from solver.day import STORAGE, Day, not_in_plant
 from solver.devices.protocol import Reading, VariableKey
 from solver.model.dispatch import quantities_of
+from solver.model.export import EXPORTING
 from solver.model.plant_model import PlantQuantities
 from solver.operation.gaps import beyond_limits, reading_assumed
 from solver.schemas.forecast import series_faults
@@ -49,11 +50,19 @@ class _Given:
 
 def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispatch | None) -> DeviceReadings:
     """Raises InputError, located within the state."""
-    taken = {unit.key: {r.name: r for r in unit.device._readings()} for unit in day.units}
-    first, given = len(state.grid_kw), list(_given(state))
-    raise_faults(_day_faults(day, state))
-    raise_faults(_reading_faults(taken, given, first))
     dispatch, now = quantities_of(planned), {}
+    taken = {
+        unit.key: {
+            r.name: r for r in unit.device._readings() if r.measurable or r.quantity in dispatch[unit.key]
+        }
+        for unit in day.units
+    }
+    first, given = len(state.grid_kw), list(_given(state))
+    asked = {
+        key: {name: r for name, r in readings.items() if r.measurable} for key, readings in taken.items()
+    }
+    raise_faults(_reading_faults(asked, given, first))
+    given += _left_out(asked, given) if first else []
     if previous is not None:
         _follow(dispatch, taken, previous)
     remarks, known = list[Message](), previous.first_interval if previous else 0
@@ -70,13 +79,14 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
             now[each.device, reading.quantity] = value = reading.scale * float(possible[0])
             if first:
                 remarks += _leaps(day, name, reading, value - ordered[min(known, first - 1)], known, first)
+                ordered[first - 1] = value
         elif first:
             now[each.device, reading.quantity] = float(ordered[first - 1])
     so_far = {
         key: {
             r.name: rounded_list(dispatch[key][r.quantity][:first] / r.scale)
             for r in readings.values()
-            if r.history
+            if r.history or not r.required
         }
         for key, readings in taken.items()
     }
@@ -127,6 +137,17 @@ def _given(state: DayState) -> Iterator[_Given]:
         yield from (_Given(("readings", key, name), key, name, value) for name, value in readings.items())
 
 
+def _left_out(asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -> list[_Given]:
+    """Those that need not be given, as if they had been null."""
+    named = {(each.device, each.name) for each in given}
+    return [
+        _Given(("readings", key, name), key, name, None)
+        for key, readings in asked.items()
+        for name, reading in readings.items()
+        if not reading.required and (key, name) not in named
+    ]
+
+
 def _follow(
     dispatch: PlantQuantities, taken: Mapping[str, Mapping[str, Reading]], previous: Redispatch
 ) -> None:
@@ -143,12 +164,15 @@ def _follow(
                 dispatch[key][readings[name].quantity][:first] = readings[name].scale * np.array(history)
         except (KeyError, ValueError):
             raise InputError.at(("previous",), OTHER_CASE) from None
+    for key in dispatch.keys() - taken.keys():  # The grid connections.
+        for name in dispatch[key].keys() & previous.dispatch.get(key, {}).keys() - {EXPORTING}:
+            dispatch[key][name][first:] = previous.dispatch[key][name]
 
 
 OTHER_CASE = Message("other_case", "was made for another day or plant than this case")
 
 
-def _day_faults(day: Day, state: DayState) -> Iterator[Fault]:
+def day_faults(day: Day, state: DayState) -> Iterator[Fault]:
     count, first = len(day.timeline), len(state.grid_kw)
     if first >= count:
         message = Message(
@@ -198,7 +222,9 @@ def _reading_faults(
         else:
             yield from _value_faults(reading, each, first)
     for key, readings in taken.items():
-        for quantity in dict.fromkeys(r.quantity for r in readings.values() if first and not r.history):
+        for quantity in dict.fromkeys(
+            r.quantity for r in readings.values() if first and r.required and not r.history
+        ):
             if (key, quantity) not in measured:
                 names = [r.name for r in readings.values() if r.quantity == quantity]
                 location = (names[0], key) if names[0] in _SHORT_FORMS else ("readings", key, names[0])

@@ -16,9 +16,11 @@ from solver.lp.highs import Lp, with_leeway
 from solver.lp.program import Program
 from solver.lp.ties import evenest, solve_one_way
 from solver.market.obligation import Obligation
+from solver.market.regions import METER_KW
 from solver.model.delivery import DeliveryRequirement
 from solver.model.export import with_true_directions
 from solver.model.keys import AGAINST
+from solver.model.peaks import priced_charges
 from solver.operation.committed_model import build_committed_model
 from solver.operation.penalty_selection import select_penalties
 from solver.operation.reserve import (
@@ -30,6 +32,7 @@ from solver.operation.reserve import (
     with_reserve,
 )
 from solver.operation.state import OperatingState, StateLimits
+from solver.operation.stops import Stops, within_reach
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 from solver.policy.fixed_plan.side_prices import DEAR
@@ -37,6 +40,8 @@ from solver.policy.fixed_plan.side_prices import DEAR
 _SOLVES = 150
 _TURNS = 3
 """How often the price of a dear export is picked again, as the set-points import or export."""
+_STOPS_GAIN = 2e-3
+"""Of what the bids pay. Stops that were ordered are not moved for less."""
 _COUNTER_MOVE_WEIGHT = 0.1
 """Against leaving the same energy unserved. It lies above the weight of an end-of-day condition."""
 
@@ -49,6 +54,8 @@ class Schedule:
     """Whether it meets the requirement anywhere in the set. If not, it still may."""
     overruns: bool = False
     """Whether a state passes its limits, because nothing could keep it inside them."""
+    as_required: bool = False
+    """Whether nothing had to give way."""
 
 
 class Redispatcher:
@@ -76,7 +83,14 @@ class Redispatcher:
         self._committed = build_committed_model(
             plant, obligation, requirement, policy.limit, robust=self._robust
         )
-        self._limit, self._evenly = policy.limit, False
+        self._limit, self._evenly, self._stops = policy.limit, False, Stops(plant)
+        self._peaks = np.array(
+            [plant.columns(key)[-1] for site in plant.day.sites for key, *_ in priced_charges(site)],
+            dtype=int,
+        )
+        self._peaks_as_bid = plan[self._peaks]
+        self._solved: tuple[Program, Floats]
+        """The last program that had a solution, and that solution."""
         self._model = model = self._committed.model
         modes = model.columns_with_role("mode")
         first = model.program.fixed(modes, plan[plant.columns_with_role("mode")])
@@ -94,18 +108,56 @@ class Redispatcher:
     def plan(self, now: OperatingState, *, evenly: bool = False) -> Schedule:
         """`evenly` picks the smoothest of equal plans, which a simulation has no need to wait for."""
         self._evenly = evenly
-        return self._plan(now)
+        if not self._stops.columns.any():
+            return self._plan(now)
+        now = replace(now, done=self._stops.allowed(now.done, now.first))
+        schedule = self._plan(now)
+        # A simulation looks for better stops once an hour.
+        if evenly or not self._plant.day.timeline.clock_minutes[now.first] % 60:
+            return self._with_better_stops(now, schedule)
+        return schedule
+
+    def _with_better_stops(self, now: OperatingState, schedule: Schedule) -> Schedule:
+        """Other stops may keep a bid that these lose, and a bid that is lost or not awarded needs none."""
+        day, (program, x), found = self._plant.day, self._solved, None
+        hours, terms = day.timeline.step_hours, self._obligation.terms
+        gain = _STOPS_GAIN * hours * (terms.price_per_kwh @ self._obligation.bid_kw + day.highest_price)
+        gain += 1e-6 * abs(value := program.objective_value(x))
+        if not schedule.as_required:
+            found = self._stops.better(
+                self._at(now, self._hard_inputs(now)), now.done, now.first, -np.inf, gain
+            )
+        if found is None:
+            found = self._stops.better(program, now.done, now.first, value, gain)
+        if found is None:
+            return schedule
+        other = self._plan(replace(now, done=found))
+        is_worse = other.proven < schedule.proven or other.as_required < schedule.as_required
+        return schedule if is_worse or other.overruns > schedule.overruns else other
 
     def _plan(self, now: OperatingState) -> Schedule:
         width, hard = self._plant.program.width, self._hard_inputs(now)
         if schedule := self._meeting_requirement(now, hard) or self._between_corners(now, hard):
-            return schedule
+            return self._sparing_the_peak(now, hard, schedule)
         program = self._at(now, hard)
         if now.limits[1:]:
             return self._plan(replace(now, limits=self._eased(now, hard)))
         if (x := self._solve(self._insured(program, self._committed.all_kept, now))) is not None:
-            return Schedule(x[:width])
+            return self._sparing_the_peak(now, hard, Schedule(x[:width]))
         return self._plan_with_losses(program, now)
+
+    def _sparing_the_peak(self, now: OperatingState, hard: Floats | None, keeping: Schedule) -> Schedule:
+        """A bid is given up where keeping it would raise the month's peak by more than it is worth."""
+        reached = now.done[self._peaks - len(self._plant.day.timeline) + now.first] if now.first else 0
+        if not (keeping.x[self._peaks] > np.maximum(self._peaks_as_bid, reached) + METER_KW).any():
+            return keeping
+        program = self._at(now, hard)
+        regions = self._best_regions(program, now)
+        is_bid = self._committed.groups.sums @ self._obligation.bid_kw > 0
+        if regions is None or (regions == self._committed.all_kept)[is_bid].all():
+            return keeping
+        x = self._solve(self._insured(program, regions, now))
+        return keeping if x is None else Schedule(x[: self._plant.program.width])
 
     def _meeting_requirement(
         self, now: OperatingState, hard: Floats | None, against: Ints | None = None
@@ -121,7 +173,9 @@ class Redispatcher:
                 return None
             violations = self._oracle.violations(x, now.known) if self._oracle else []
             if not (new := unknown(violations, self._scenarios)):
-                return Schedule(x[: self._plant.program.width], proven=self._robust and not violations)
+                return Schedule(
+                    x[: self._plant.program.width], self._robust and not violations, as_required=True
+                )
             self._add(new)
 
     def _between_corners(self, now: OperatingState, hard: Floats | None) -> Schedule | None:
@@ -172,16 +226,20 @@ class Redispatcher:
         program = program.bounded(short, 0, with_leeway(serving[short], serving))
         x = self._solve(self._insured(program, self._committed.all_kept, now))
         if x is None:
-            # What is lost is decided by the rule alone, with no regard to what is merely at risk.
-            at_risk = np.isin(np.arange(len(program.row_low)), self._scenario_rows)
-            bare = self._exposed(program).with_free_rows(
-                at_risk & ~self._model.rows(Kind.INPUT_LIMIT, of=program)
-            )
-            bare = bare.with_objective(self._reserve.exposed, 0) if self._reserve else bare
-            regions = select_penalties(self._plant, self._committed, self._obligation, bare, now.first)
+            regions = self._best_regions(program, now)
             x = None if regions is None else self._solve(self._insured(program, regions, now))
         # Should that search run out of time, the plant still needs set-points.
-        return Schedule((serving if x is None else x)[: self._plant.program.width], overruns=overruns)
+        x = (serving if x is None else x)[: self._plant.program.width]
+        return Schedule(x, overruns=overruns or bool((x[self._plant.device_slack] > METER_KW).any()))
+
+    def _best_regions(self, program: Program, now: OperatingState) -> Ints | None:
+        """What is lost is decided by the rule alone, with no regard to what is merely at risk."""
+        at_risk = np.isin(np.arange(len(program.row_low)), self._scenario_rows)
+        bare = self._exposed(program).with_free_rows(
+            at_risk & ~self._model.rows(Kind.INPUT_LIMIT, of=program)
+        )
+        bare = bare.with_objective(self._reserve.exposed, 0) if self._reserve else bare
+        return select_penalties(self._plant, self._committed, self._obligation, bare, now.first)
 
     def _add(self, scenarios: list[Scenario]) -> None:
         """A copy of the plant for each scenario, which shares the plan."""
@@ -233,7 +291,8 @@ class Redispatcher:
         high[self._scenario_slack] = 0
         if self._limit and len(side := self._committed.exposed_side):  # The day may have left the bands.
             high[side] = np.maximum(self._limit.allowance_kw(now.series) - self._limit.most_allowance_kw, 0)
-        low[past] = high[past] = now.done[past]
+        known = np.append(past, np.flatnonzero(self._stops.columns))
+        low[known] = high[known] = now.done[known]
         low[inputs] = high[inputs] = self._model.inputs(now.series)
         added_over = (master.block < now.first) & ~self._columns_with_role("firm")
         added_over[:width] = False
@@ -244,7 +303,8 @@ class Redispatcher:
             )
             low[reserve.firm], high[reserve.firm] = master.low[reserve.firm], master.high[reserve.firm]
         over = self._row_interval < np.where(self._is_copy, now.known, now.first)
-        return replace(master, low=low, high=high).with_free_rows(over & ~self._outlasts_interval)
+        program = replace(master, low=low, high=high).with_free_rows(over & ~self._outlasts_interval)
+        return within_reach(self._model, program, plant.columns_with_role("plan") | self._stops.columns)
 
     def _exposed(self, program: Program) -> Program:
         """With the requirement no longer binding in the set."""
@@ -261,7 +321,9 @@ class Redispatcher:
         program = program.with_objective(
             committed.exposed, -BID_AT_RISK * hours * committed.groups.price_per_kwh * kept
         )
-        return program.with_objective(self._scenario_slack, -DEMAND_AT_RISK * hours * day.highest_price)
+        return program.with_objective(
+            self._scenario_slack, -DEMAND_AT_RISK * hours * max(day.highest_price, day.peak_price)
+        )
 
     def _serving(self, program: Program, short: Ints, now: OperatingState) -> Program:
         """With every bid given up, the program that asks only for the least of the slack in `short`."""
@@ -283,6 +345,8 @@ class Redispatcher:
             if x is None or not (turned := with_true_directions(self._model, program, x, 1e-5 * lp.scale)):
                 break
             lp.become(program := turned)
+        if x is not None:
+            self._solved = program, x
         if x is None or not self._evenly or (best := solve_one_way(lp, pairs, x, NO_DEADLINE)) is None:
             return x
         weights = np.append(self._model.evenness_weights(), np.zeros(program.width))[: program.width]

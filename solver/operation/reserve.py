@@ -61,7 +61,9 @@ def with_reserve(master: Program, committed: CommittedModel) -> tuple[Program, R
     """Add a copy of the plant that shares the plan, and pays for falling short of demand or delivery."""
     model, whole, day = committed.model, committed.model.program, committed.model.day
     own = model.columns_with_role(*ON_THE_DAY, "firm", "missed")
-    second = whole.only_rows(model.rows(Kind.BALANCE, Kind.LIMIT, Kind.FIRM_DELIVERY, Kind.FIRM_REQUIREMENT))
+    second = whole.only_rows(
+        model.rows(Kind.BALANCE, Kind.LIMIT, Kind.ENVELOPE, Kind.FIRM_DELIVERY, Kind.FIRM_REQUIREMENT)
+    )
     # Its inputs are columns too, so that each step can set them without losing the basis.
     problem = TwoStage(whole, second, ~own & ~model.columns_with_role("input"), uncertain=np.zeros_like(own))
     master, where, _ = with_copy(master, problem, Scenario(np.zeros(0)))

@@ -11,6 +11,7 @@ from solver.core.notices import Notice
 from solver.day import Series
 from solver.devices.protocol import Kind
 from solver.model.audit import DispatchAudit, audit_dispatch
+from solver.model.dispatch import quantities_at, with_past
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
 from solver.operation.hindsight import solve_in_hindsight
@@ -146,12 +147,15 @@ def steer(committed: CommittedBid, done: Floats, steps: Iterable[int], actual: S
     Each step sees only the forecast of later intervals.
     """
     day, redispatcher, overruns = committed.day, committed.redispatcher(), False
+    has_envelopes = committed.plant.rows(Kind.ENVELOPE).any()
     for t in steps:
         if (adjusted := committed.adjusted(committed.plant.grid_kw(done)[:t])) is not committed:
             committed, redispatcher = adjusted, adjusted.redispatcher()
         seen = {
             name: np.append(v[: t + 1], expected_after(day, name, v[: t + 1])) for name, v in actual.items()
         }
+        if t and has_envelopes:
+            done = with_past(committed.plant, done, quantities_at(committed.plant, done), t, seen)
         schedule = redispatcher.plan(OperatingState(t, done, seen, present_known=True))
         done, overruns = schedule.x, overruns or schedule.overruns
     return done, overruns

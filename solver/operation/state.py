@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.core.arrays import Floats, Ints
-from solver.day import Series
+from solver.day import Day, Series
 from solver.devices.protocol import VariableKey, initial_key
 from solver.lp.program import Program
-from solver.model.dispatch import columns_of_dispatch
-from solver.model.plant_model import Model
+from solver.model.dispatch import columns_of_dispatch, with_past
+from solver.model.plant_model import Model, PlantQuantities
 from solver.operation.gaps import DaySoFar
 from solver.operation.readings import DeviceReadings
 
@@ -26,7 +26,7 @@ class StateLimits:
 
 @dataclass(frozen=True, eq=False)
 class OperatingState:
-    """`done` holds the plant's columns for the intervals before `first`; later entries are not read."""
+    """`done` holds the plant's columns before interval `first`, and from there the stops last ordered."""
 
     first: int
     done: Floats
@@ -43,9 +43,15 @@ class OperatingState:
 def operating_state_of(plant: Model, so_far: DaySoFar, readings: DeviceReadings) -> OperatingState:
     day, first = plant.day, len(so_far.grid_kw)
     done, program = columns_of_dispatch(plant, readings.dispatch), plant.program
-    done[plant.columns((day.sites[0].key("grid"), "import"))[:first]] = so_far.grid_kw
+    imports = _site_imports(day, so_far, readings)
+    for site in day.sites:
+        done[plant.columns((site.key("grid"), "import"))[:first]] = imports[site.key("grid")]["import_kw"][
+            :first
+        ]
+    done = with_past(plant, done, readings.dispatch | imports, first, so_far.series, readings.now)
     for key, value in readings.now.items():
-        done[_latest_column(plant, key, first)] = value
+        if key in plant.variables:
+            done[_latest_column(plant, key, first)] = value
     initial = plant.columns_with_role("initial")
     program = program.fixed(initial, done[initial])
     strict, eased = (_state_limits(plant, program, done, first, recovering=way) for way in (True, False))
@@ -53,6 +59,17 @@ def operating_state_of(plant: Model, so_far: DaySoFar, readings: DeviceReadings)
     return OperatingState(
         first, done, so_far.series, so_far.present_known, (strict,) if same else (strict, eased)
     )
+
+
+def _site_imports(day: Day, so_far: DaySoFar, readings: DeviceReadings) -> PlantQuantities:
+    """The plant has one meter. Its sites share what that reads beyond their plans, by their size."""
+    first, keys = len(so_far.grid_kw), [site.key("grid") for site in day.sites]
+    planned = np.array(
+        [readings.dispatch.get(key, {}).get("import_kw", np.zeros(len(day.timeline))) for key in keys]
+    )
+    sizes = np.abs(planned[:, :first]) + 1e-9
+    planned[:, :first] += (so_far.grid_kw - planned[:, :first].sum(axis=0)) * sizes / sizes.sum(axis=0)
+    return {key: {"import_kw": kw} for key, kw in zip(keys, planned, strict=True)}
 
 
 def _latest_column(plant: Model, key: VariableKey, first: int) -> Ints:

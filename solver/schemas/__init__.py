@@ -1,5 +1,6 @@
 """The documents that go into and come out of the engine."""
 
+from solver.devices.sessions import MAX_SESSIONS, ChargingSession
 from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calendar
@@ -20,6 +21,7 @@ from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
 __all__ = [
     "BASELINE_PRESETS",
     "IRRADIANCE",
+    "MAX_SESSIONS",
     "MAX_SOURCES",
     "OUTDOOR",
     "OWN_SOURCE",
@@ -35,6 +37,7 @@ __all__ = [
     "BidResult",
     "Calendar",
     "Case",
+    "ChargingSession",
     "DayState",
     "Forecast",
     "Guarantee",

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
-    Discriminator,
     Field,
     Tag,
     ValidationError,
@@ -25,11 +24,12 @@ from solver.core.fields import (
     Profile,
     Share,
     Values,
-    shape_of,
 )
 from solver.core.messages import Message
 from solver.core.timeline import Moment, span_fault
 from solver.devices.protocol import SeriesDevice
+from solver.devices.sessions import ChargingSessions
+from solver.schemas.device_updates import ONE_OR_BY_NAME, DeviceUpdate, Peaks
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, Plant, placed_devices, series_names, unknown_series
 from solver.schemas.weather import WEATHER_SERIES
 
@@ -123,9 +123,8 @@ def _in_order(fault: Fault) -> list[str]:
     return [f"{part:06}" if isinstance(part, int) else part for part in fault.location]
 
 
-_OR_BY_SITE = Discriminator(lambda value: "<object>" if shape_of(value) == "<object>" else "<single>")
 _Prices = Annotated[
-    Annotated[Profile, Tag("<single>")] | Annotated[dict[Name, Profile], Tag("<object>")], _OR_BY_SITE
+    Annotated[Profile, Tag("<single>")] | Annotated[dict[Name, Profile], Tag("<object>")], ONE_OR_BY_NAME
 ]
 
 
@@ -179,7 +178,7 @@ class Forecast(Document):
         Annotated[
             Annotated[NonNegativeProfile, Tag("<single>")]
             | Annotated[dict[Name, NonNegativeProfile], Tag("<object>")],
-            _OR_BY_SITE,
+            ONE_OR_BY_NAME,
         ]
         | None
     ) = Field(
@@ -204,6 +203,28 @@ class Forecast(Document):
         default_factory=list,
         max_length=2 * MAX_DEVICES,
         description="The day's outages and deratings. Every device is fully available if left out",
+    )
+    sessions: dict[str, ChargingSessions] = Field(
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="The day's charging sessions, by the fleet's name. A fleet that is left out has its own",
+    )
+    devices: dict[str, DeviceUpdate] = Field(
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="By a device's name, what differs on this day: how it starts, its efficiency or its "
+        "comfort limits. A device that is left out is as the plant has it",
+    )
+    peak_so_far_kw: Peaks | None = Field(
+        None,
+        description="The month's highest import so far, in kW. With several demand charges, give it by name: "
+        "`grid` or the site's for a connection's own, and a timed charge's. From the history if left out",
+    )
+    expected_peak_kw: Peaks | None = Field(
+        None,
+        description="A peak that the month will reach anyway, in kW, given like `peak_so_far_kw`. Import up "
+        "to it costs no demand charge. If both are left out, it comes from the history, or else is the "
+        "baseline's",
     )
     source: Name | None = Field(
         None,

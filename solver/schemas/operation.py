@@ -9,10 +9,12 @@ from solver.core.documents import Document, Record
 from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, MeasuredShare, Name, Number, Values
 from solver.core.notices import Notice
 from solver.core.phrases import Params, Template, Worded
+from solver.devices.sessions import ChargingSessions
 from solver.schemas.announcement import Service
+from solver.schemas.device_updates import Peaks
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES
-from solver.schemas.results import Dispatch, Ledger, WorstCase
+from solver.schemas.results import DemandPeak, Dispatch, Ledger, WorstCase
 
 Operation = Literal["bid_ignored", "plan_followed", "redispatched"]
 _SoFar = Annotated[list[Number | None], Field(max_length=MAX_INTERVALS)]
@@ -70,6 +72,17 @@ class DayState(Document):
             "hour), for the whole day or for the intervals that remain. A series that is left out keeps the "
             "bid's forecast",
         )
+    )
+    sessions: dict[str, ChargingSessions] = Field(
+        default_factory=dict,
+        max_length=MAX_DEVICES,
+        description="By the fleet's name, the vehicles that are plugged in or still to come today, each with "
+        "the `energy_kwh` that it needs from now on. A fleet that is left out keeps those last known",
+    )
+    peak_so_far_kw: Peaks | None = Field(
+        None,
+        description="The month's highest import so far, in kW, given as in a forecast. If left out, it is "
+        "the bid's, or today's meter where that is higher",
     )
 
 
@@ -142,6 +155,15 @@ class Redispatch(Record):
         default_factory=dict,
         description="By device and reading, in the unit that its name gives: what was taken as done in each "
         "interval that is over, measured or else as last ordered",
+    )
+    sessions: dict[str, ChargingSessions] = Field(
+        default_factory=dict,
+        description="By the fleet's name, the sessions that the set-points number, where those are no longer "
+        "the bid's",
+    )
+    demand_peaks: list[DemandPeak] = Field(
+        default_factory=list,
+        description="Each demand charge, with the peak that the meter so far and the set-points give",
     )
     expected_settlement: ExpectedSettlement = Field(
         description="What the market will pay for the whole day, if the rest of it goes as forecast"

@@ -5,55 +5,20 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from solver.core.common_messages import required_with
 from solver.core.documents import Document, reject_any, suggestion
 from solver.core.errors import Fault, Location
-from solver.core.fields import Currency, Name, NonNegative, NonNegativeProfile, Positive, Profile, TimeZone
-from solver.core.messages import FieldName, Message
+from solver.core.fields import Currency, Name, NonNegativeProfile, Positive, TimeZone
+from solver.core.messages import Message
 from solver.devices import AnyDevice
 from solver.devices.protocol import Device, SeriesDevice, SeriesUnit
 from solver.schemas.baseline_rules import Calendar
+from solver.schemas.grid import Grid, name_taken
 from solver.schemas.uncertainty import Uncertainty
 
 MAX_DEVICES = 500
 MAX_SITES = 50
 MAX_SERIES = 200
 _RESERVED_NAMES = ("grid", "unserved")
-
-
-class Grid(Document):
-    price_per_kwh: Profile = Field(
-        description="The price of imported electricity, in the plant's currency a kWh: one number, 24 by "
-        "local clock hour, or one an interval of the day. It may be negative"
-    )
-    import_limit_kw: NonNegative | None = Field(
-        None, description="The most that the connection can import, in kW. No limit if left out"
-    )
-    export_limit_kw: NonNegative | None = Field(
-        None, description="The most that the connection can export, in kW. Nothing is exported if left out"
-    )
-    export_price_per_kwh: Profile | None = Field(
-        None,
-        description="What exported electricity earns, in the plant's currency a kWh: one number, 24 by "
-        "local clock hour, or one an interval of the day. It may be negative, or above the import price. "
-        "Give it with `export_limit_kw`, or leave out both",
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        reject_any(self._faults())
-        return self
-
-    def _faults(self) -> Iterator[Fault]:
-        if self.export_limit_kw and self.export_price_per_kwh is None:
-            message = Message(
-                "export_price_required",
-                "is required with {export_limit_kw}; 0 is allowed",
-                export_limit_kw=FieldName("export_limit_kw"),
-            )
-            yield Fault(("export_price_per_kwh",), message)
-        if self.export_price_per_kwh is not None and self.export_limit_kw is None:
-            yield Fault(("export_limit_kw",), required_with("export_price_per_kwh"))
 
 
 class Gas(Document):
@@ -150,8 +115,7 @@ class Plant(Document):
         seen: set[str] = set()
         for key, site, device, location in placed_devices(self):
             if key in seen or device.name in _RESERVED_NAMES:
-                message = Message("name_taken", "'{name}' is taken; choose another name", name=device.name)
-                yield Fault((*location, "name"), message)
+                yield Fault((*location, "name"), name_taken(device.name))
             seen.add(key)
             if device._burns_gas() and site.gas is None:
                 message = Message(
@@ -217,3 +181,7 @@ def series_names(plant: Plant) -> dict[str, bool]:
 def unit_symbols(plant: Plant) -> dict[str, SeriesUnit]:
     """The unit in which the plant takes each of its series."""
     return {d.series: d._series_unit for _, _, d, _ in placed_devices(plant) if isinstance(d, SeriesDevice)}
+
+
+def has_demand_charge(plant: Plant) -> bool:
+    return any(site.grid.demand_charge_per_kw or site.grid.timed_demand_charges for site in sites_of(plant))

@@ -53,8 +53,19 @@ class Ledger(Record):
     electricity: float = Field(
         description="The cost of imported electricity less what export earns, in the plant's currency"
     )
+    demand_charge: float = Field(
+        0.0, description="What the day's peak adds to the month's demand charges, in the plant's currency"
+    )
+    deferred_charging: float = Field(
+        0.0,
+        description="The cost of the charging that is left for tomorrow, less that of what yesterday left, "
+        "in the plant's currency",
+    )
     load_compensation: float = Field(
-        description="What the loads are paid for being shifted, in the plant's currency"
+        description="What the loads are paid for being shifted or stopped, in the plant's currency"
+    )
+    discomfort: float = Field(
+        0.0, description="The price of the buildings' time away from `base_c`, in the plant's currency"
     )
     storage: float = Field(description="The cost of wear on the storages, in the plant's currency")
     start_up: float = Field(0.0, description="The cost of starting machines, in the plant's currency")
@@ -64,6 +75,23 @@ class Ledger(Record):
     total: float = Field(
         description="The day's revenue, in the plant's currency: `sales` plus `market`, less all the costs"
     )
+
+
+class DemandPeak(Record):
+    """A demand charge on the day."""
+
+    name: str = Field(
+        description="`grid` or the site's name for a connection's own charge, or a timed charge's"
+    )
+    price_per_kw: float = Field(description="What each kW above `free_kw` costs, in the plant's currency")
+    free_kw: float = Field(
+        description="The import that adds nothing to the charge, in kW: the highest of the peak so far, the "
+        "expected peak, and the contract with its tolerance"
+    )
+    peak_kw: float = Field(
+        description="The day's highest import in the hours that count, in kW, at the forecast"
+    )
+    cost: float = Field(description="The price of its rise above `free_kw`, in the plant's currency")
 
 
 class Guarantee(Record):
@@ -175,6 +203,9 @@ class BidResult(Record):
         None,
         description="The day's money under the baseline's dispatch, with no bid. Null if the baseline was "
         "given in the options",
+    )
+    demand_peaks: list[DemandPeak] = Field(
+        default_factory=list, description="Each demand charge that applies on the day, with the plan's peak"
     )
     expected_total: float | None = Field(
         None,

@@ -94,7 +94,7 @@ def _evened_out(plan: BestPlan, deadline: Deadline) -> Floats:
 def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Deadline) -> TwoStage:
     """For a plant that cannot serve the whole set: allow each balance the slack that it needs with no bid."""
     slack, second = model.columns_with_role("slack"), problem.second
-    price = 100 * run.day.highest_price * run.day.timeline.step_hours
+    price = 100 * max(run.day.highest_price, run.day.peak_price) * run.day.timeline.step_hours
     master: Program = problem.first.fixed(model.columns(ON), 0)
     copies = []
     for u in map(model.inputs, corner_days(run.day) or extreme_days(run.day)):

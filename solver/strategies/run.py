@@ -147,7 +147,7 @@ class BidRun:
             _SMALLER_IS_BETTER * self.day.highest_price * self.day.timeline.step_hours,
         )
         # A plan that can be negative, or has no bound, is left alone: the offset could not be stated.
-        plan = model.columns_with_role("plan") & (program.low >= 0) & np.isfinite(program.high)
+        plan = model.columns_with_role("plan", "envelope") & (program.low >= 0) & np.isfinite(program.high)
         nudged = np.append(np.flatnonzero(plan), model.columns(BID))
         most_kw = float(program.high[nudged].sum())
         if 0 < _MOST_TIE_BREAK * self.stake < cost * most_kw:

@@ -63,14 +63,17 @@ def _alike(terms: Terms, bid_kw: Floats) -> Iterator[Flags]:
     for window, price in dict.fromkeys(
         zip(terms.window[bid_kw > 0], terms.price_per_kwh[bid_kw > 0], strict=True)
     ):
-        yield (terms.window == window) & (terms.price_per_kwh == price)
+        alike = (terms.window == window) & (terms.price_per_kwh == price)
+        yield alike
+        if terms.rule.judged_by == "hour":  # Only each hour's sum counts.
+            yield from (alike & (terms.judged == group) for group in np.unique(terms.judged[alike]))
 
 
 def _levelled(terms: Terms, bid_kw: Floats, alike: Flags) -> Iterator[Floats]:
     """The same energy over all of these intervals, and failing that over those that bid."""
     steps = round(float(bid_kw[alike].sum()) / terms.step_kw)
     for chosen in (alike, alike & (bid_kw > 0))[: 1 + (bid_kw[alike] == 0).any()]:
-        if np.ptp(bid_kw[chosen]) <= 1.5 * terms.step_kw:
+        if not steps or np.ptp(bid_kw[chosen]) <= 1.5 * terms.step_kw:
             return
         other = bid_kw.copy()
         other[chosen] = np.round(terms.step_kw * _spread(steps, int(chosen.sum())), 6)

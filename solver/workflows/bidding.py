@@ -11,11 +11,12 @@ from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.day import lay_out_day
+from solver.devices.protocol import Kind
 from solver.lp.deadline import Deadline
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
-from solver.model.baseline import BaselineDispatch, solve_baseline
+from solver.model.baseline import BaselineDispatch, solve_baseline, with_peaks_known
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.infeasibility import build_servable_model
 from solver.schemas.case import Case, Options, with_options
@@ -121,12 +122,13 @@ def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, Baselin
     if case.announcement.baseline_rule is not None and case.options.baseline_kw is None:
         raise _needs_history("announcement", "baseline_rule")
     deadline = Deadline(case.options.time_limit_s)
-    plant, notices = build_servable_model(lay_out_day(case, caps_kw), deadline)
+    day, assumed = with_peaks_known(lay_out_day(case, caps_kw), deadline.share(_BASELINE_TIME))
+    plant, notices = build_servable_model(day, deadline)
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
     if case.announcement.counter_moves == "forbidden":
         limit = CounterMoveLimit(plant, idle.kw, idle.x, idle.audit.grid_kw)
     run = BidRun(plant, idle.kw, limit, idle.audit.ledger().total, deadline)
-    return run, idle, [*map(Notice.of, remarks_on(plant.day)), *notices]
+    return run, idle, [*map(Notice.of, [*remarks_on(plant.day), *assumed]), *notices]
 
 
 def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
@@ -146,7 +148,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     _check(run, chosen, audit, obligation)
     ledger = audit.ledger(float(obligation.income(audit.grid_kw).sum()))
     lower = ledger.total if chosen.lower is None else chosen.lower
-    upper = max(_without_resting(run, chosen, lower), lower - run.tie_break_offset)
+    upper = max(_in_money(run, chosen, audit, lower), lower - run.tie_break_offset)
     if run.iterations:
         run.iterations.pop()  # The last round's bounds, which follow as they stand after rounding.
     run.report(lower, upper)
@@ -174,6 +176,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
         ],
         ledger=ledger,
         baseline_ledger=idle.audit.ledger() if day.case.options.baseline_kw is None else None,
+        demand_peaks=audit.demand_peaks(),
         expected_total=chosen.expected_total,
         guarantee=chosen.guarantee,
         worst_case=chosen.worst_case,
@@ -187,13 +190,23 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     )
 
 
-def _without_resting(run: BidRun, chosen: StrategyResult, lower: float) -> float:
-    """The upper bound in money alone. The search's also pays for whatever cannot rest."""
-    if not run.day.resting.any() or run.day.case.options.strategy == "paper":  # Both its bounds pay that.
+def _in_money(run: BidRun, chosen: StrategyResult, audit: DispatchAudit, lower: float) -> float:
+    """The upper bound in the ledger's terms.
+
+    The search also pays for whatever cannot rest, and for the peak and the discomfort of the set's worst day.
+    """
+    if run.day.case.options.strategy == "paper":  # Both its bounds pay that.
         return chosen.upper
-    prices = run.plant.resting_prices("plan", "flex")
-    upper = chosen.upper + float(prices @ chosen.x[: len(prices)])
-    return upper if upper >= lower - run.tie_break_offset - run.tolerance(lower) else np.inf
+    plant, x = run.plant, chosen.x[: run.plant.program.width]
+    unpaid = float(plant.resting_prices("plan", "flex") @ x)
+    if chosen.lower is None and plant.rows(Kind.ENVELOPE).any():
+        unpaid = max(audit.ledger().total - plant.program.objective_value(x), unpaid)
+    upper = chosen.upper + unpaid
+    return (
+        upper
+        if not run.day.resting.any() or upper >= lower - run.tie_break_offset - run.tolerance(lower)
+        else np.inf
+    )
 
 
 def _split(obligation: Obligation, idle: BaselineDispatch, audit: DispatchAudit) -> DeliverySplit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.core.arrays import rounded_list
 from solver.core.errors import Shortfall
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.devices.protocol import Kind
 from solver.market.announced_baseline import adjustment_unknown
@@ -16,7 +16,8 @@ from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
 from solver.operation.gaps import DaySoFar, day_so_far
-from solver.operation.readings import read_devices
+from solver.operation.news import with_news
+from solver.operation.readings import DeviceReadings, read_devices
 from solver.operation.redispatcher import Schedule
 from solver.operation.state import OperatingState, operating_state_of
 from solver.policy.fixed_plan.certificate import CornerCertificate, site_deliveries
@@ -44,23 +45,15 @@ def redispatch(
 ) -> Redispatch:
     """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
     meter_kw = np.array(state.grid_kw, dtype=float)
-    committed = commit_to(case, result, award, history).adjusted(meter_kw)
+    news = with_news(commit_to(case, result, award, history).adjusted(meter_kw), state, previous)
+    committed, previous, result = news.committed, news.previous, news.committed.result
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
     readings = read_devices(day, result.dispatch, state, previous)
     so_far = day_so_far(day, result, state, previous)
     now = operating_state_of(committed.plant, so_far, readings)
     schedule, first = committed.redispatcher().plan(now, evenly=True), now.first
     audit = audit_dispatch(committed.plant, schedule.x, now.series)
-    # The audit knows where the bid started, and not the states that have been measured since.
-    audit.verify(first, excused=[Kind.STATE_BOUND, Kind.TERMINAL, Kind.TRANSITION])
-    restarts = {
-        (key[0], max(first, int(committed.plant.variables[key].intervals[0]))) for key in readings.now
-    }
-    fail_on(
-        found.describe()
-        for found in audit.violations([Kind.TRANSITION], max(first, 1))
-        if not any(owner == found.owner and found.intervals <= {t} for owner, t in restarts)
-    )
+    broken = _verify(committed, audit, readings, first)
     grid, delivered = (
         rounded_list(audit.grid_kw),
         rounded_list(terms.sign * (obligation.baseline_kw - audit.grid_kw)),
@@ -90,6 +83,8 @@ def redispatch(
         shifted_so_far_kw={
             key: each["shifted_kw"] for key, each in readings.so_far.items() if "shifted_kw" in each
         },
+        sessions=news.sessions,
+        demand_peaks=audit.demand_peaks(),
         expected_settlement=ExpectedSettlement(
             income=income, penalty=penalty, net=round(income - penalty, 6)
         ),
@@ -99,13 +94,53 @@ def redispatch(
         and not (shortfalls or worst.shortfalls or schedule.overruns)
         and (schedule.proven or not missing.any()),
         warnings=[
-            *map(Notice.of, [*so_far.remarks, *readings.remarks, *_baseline_remarks(committed, first)]),
+            *map(
+                Notice.of,
+                [
+                    *so_far.remarks,
+                    *readings.remarks,
+                    *news.remarks,
+                    *broken,
+                    *_baseline_remarks(committed, first),
+                ],
+            ),
             *audit.terminal_notices(),
             *audit.overrun_notices(first),
             *map(Notice.of, _counter_moves(committed, audit, now)),
             *map(Notice.of, _warnings(committed, so_far, shortfalls, worst)),
         ],
     )
+
+
+def _verify(
+    committed: CommittedBid, audit: DispatchAudit, readings: DeviceReadings, first: int
+) -> list[Message]:
+    """Raises SolverError. Returns the limits on stops that the day so far has broken."""
+    broken = [
+        each for each in audit.violations([Kind.COMMITMENT]) if min(each.intervals, default=first) < first
+    ]
+    # The audit knows where the bid started, and not the states that have been measured since.
+    audit.verify(
+        first, [Kind.STATE_BOUND, Kind.TERMINAL, Kind.TRANSITION, *([Kind.COMMITMENT] if broken else [])]
+    )
+    variables = committed.plant.variables
+    restarts = {
+        (key[0], max(first, int(variables[key].intervals[0]))) for key in readings.now if key in variables
+    }
+    fail_on(
+        found.describe()
+        for found in audit.violations([Kind.TRANSITION], max(first, 1))
+        if not any(owner == found.owner and found.intervals <= {t} for owner, t in restarts)
+    )
+    return [
+        Message(
+            "limit_already_broken",
+            "As measured, '{device}' has already broken its {field}.",
+            device=each.owner,
+            field=FieldName(each.name),
+        )
+        for each in broken
+    ]
 
 
 def _warnings(

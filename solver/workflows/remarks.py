@@ -9,6 +9,7 @@ from solver.day import Day
 from solver.market.announced_baseline import same_day_adjustment
 from solver.schemas.case import Options
 from solver.schemas.forecast import standby_remarks
+from solver.schemas.plant import has_demand_charge
 
 _INTERVAL_MINUTES = (5, 15, 30, 60)
 
@@ -23,6 +24,14 @@ def remarks_on(day: Day) -> Iterator[Message]:
             "The bid takes its stated baseline as final. Its risk and its guarantee leave out the market's "
             "same-day adjustment.",
         )
+    if not has_demand_charge(day.case.plant):
+        for field in ("peak_so_far_kw", "expected_peak_kw"):
+            if getattr(day.case.forecast, field):
+                yield Message(
+                    "peak_unused",
+                    "The forecast's {field} is not used, as the plant has no demand charge.",
+                    field=FieldName(field),
+                )
     prices = day.case.forecast.export_price_per_kwh
     named = [site for site in day.sites if site.name in prices] if isinstance(prices, dict) else day.sites
     barred = [not site.export_limit_kw for site in named]

@@ -1,8 +1,17 @@
 """All that a device's file imports of the engine. docs/device-protocol.md is the guide."""
 
-from solver.devices.protocol.account import Account, AuditRule
-from solver.devices.protocol.builder import Bus, Conditions, DeviceBuilder, initial_key
-from solver.devices.protocol.device import Device, Quantities, Reading, SeriesDevice, SeriesUnit
+from solver.devices.protocol.account import Account, AuditRule, LedgerLine
+from solver.devices.protocol.builder import AT_THE_START, Bus, DeviceBuilder, initial_key
+from solver.devices.protocol.conditions import RECOVERY_HOURS, Conditions, SeriesRange
+from solver.devices.protocol.device import (
+    Conversion,
+    Device,
+    Past,
+    Quantities,
+    Reading,
+    SeriesDevice,
+    SeriesUnit,
+)
 from solver.devices.protocol.kinds import ON_THE_DAY, WITHIN_AN_INTERVAL, DeviceRole, Kind, Role
 from solver.devices.protocol.model_builder import (
     ConstraintGroup,
@@ -14,22 +23,28 @@ from solver.devices.protocol.model_builder import (
 )
 
 __all__ = [
+    "AT_THE_START",
     "ON_THE_DAY",
+    "RECOVERY_HOURS",
     "WITHIN_AN_INTERVAL",
     "Account",
     "AuditRule",
     "Bus",
     "Conditions",
     "ConstraintGroup",
+    "Conversion",
     "Device",
     "DeviceBuilder",
     "DeviceRole",
     "Kind",
+    "LedgerLine",
     "ModelBuilder",
+    "Past",
     "Quantities",
     "Reading",
     "Role",
     "SeriesDevice",
+    "SeriesRange",
     "SeriesUnit",
     "VariableKey",
     "VariableSpec",

@@ -9,7 +9,18 @@ from solver.core.arrays import Floats
 from solver.core.fields import Carrier
 from solver.devices.protocol.kinds import Kind
 
-LedgerLine = Literal["sales", "gas", "electricity", "load_compensation", "storage", "start_up", "unserved"]
+LedgerLine = Literal[
+    "sales",
+    "gas",
+    "electricity",
+    "demand_charge",
+    "deferred_charging",
+    "load_compensation",
+    "discomfort",
+    "storage",
+    "start_up",
+    "unserved",
+]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,8 @@
-"""What a device is told about its day, and the calls by which it writes its model."""
+"""The calls by which a device writes its model."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, Literal
 
@@ -13,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.fields import Carrier
-from solver.core.timeline import Timeline
+from solver.devices.protocol.conditions import Conditions
 from solver.devices.protocol.kinds import ON_THE_DAY, DeviceRole, Kind, Role
 from solver.devices.protocol.model_builder import ModelBuilder, VariableKey, VariableSpec, times
 from solver.lp.extraction import is_equality
@@ -23,30 +21,17 @@ if TYPE_CHECKING:  # It takes over a second to load, and reading a plant does no
     import cvxpy as cp
 
 
-@dataclass(frozen=True, eq=False)
-class Conditions:
-    """One device's circumstances on the day."""
-
-    key: str
-    """Its name in a dispatch: `site/device` in a plant with sites."""
-    timeline: Timeline
-    available: Floats
-    """By interval: the share of its rating, or of a load's flexibility, that is in service."""
-    initial: Mapping[str, float] = field(default_factory=dict)
-    """By variable: where the forecast says that it starts, in place of the device's own fields."""
-    final: Mapping[str, float] = field(default_factory=dict)
-    """The same for where it must end."""
-    recovers: bool = True
-    """Whether a state that starts outside its limits must move back inside them."""
-
-
 Bus = defaultdict[Carrier | Literal["gas"], list["cp.Expression"]]
 """What the devices of a site give to each carrier."""
+
+AT_THE_START = " at the start"
+_SLACK_RELIEF = 0.25
+"""A device's slack does less than a balance's at one price, so it is used only where nothing else helps."""
 
 
 def initial_key(key: VariableKey) -> VariableKey:
     """The variable that holds this one's value as the day begins."""
-    return key[0], f"{key[1]} at the start"
+    return key[0], key[1] + AT_THE_START
 
 
 class DeviceBuilder:
@@ -82,10 +67,29 @@ class DeviceBuilder:
         """A yes or no that is decided a day ahead and holds for a clock hour. It is no where `barred`."""
         hour = self.conditions.timeline.hour_index
         high = np.where(np.isin(hour, hour[np.broadcast_to(barred, len(hour))]), 0.0, 1.0)
-        switch = self._variable(name, "mode", high, 0.0, integer=True)
+        switch = self._variable(name, "mode", high, 0.0, integer=True, hourly=True)
         if len(later := np.flatnonzero(hour[1:] == hour[:-1]) + 1):
             self.transition(f"{name}_for_whole_hours", switch[later] == switch[later - 1])
         return switch
+
+    def stops(self, name: str, barred: Flags | bool = False) -> cp.Variable:
+        """A yes or no for each interval. It is bid like a switch, but re-dispatch may move it."""
+        high = np.where(np.broadcast_to(barred, len(self.conditions.timeline)), 0.0, 1.0)
+        return self._variable(name, "mode", high, 0.0, integer=True, hourly=False)
+
+    def tomorrow(self, name: str, high: Floats) -> cp.Variable:
+        """Details that lie after the day's end, as many as `high` has. No dispatch shows them."""
+        return self._variable(
+            name, "detail", high, 0.0, at=np.full(len(high), len(self.conditions.timeline) - 1)
+        )
+
+    def slack(self, name: str) -> cp.Expression:
+        """In kW, for a limit that a series can make impossible under a fixed plan."""
+        return _SLACK_RELIEF * self._variable(name, "slack", np.inf, 0.0)
+
+    def last_resort(self, name: str) -> cp.Variable:
+        """By how much a rule is broken: zero, unless a measured state leaves re-dispatch no other way."""
+        return self._variable(name, "state", 0.0, 0.0)
 
     def previous(self, variable: cp.Variable, initial: float) -> cp.Expression:
         """The variable one entry earlier, beginning with its value as the day starts. Call it once."""
@@ -111,17 +115,21 @@ class DeviceBuilder:
         for kind, alike in groupby(constraints, self._kind_of_limit):
             self._builder.require(self.conditions.key, name, kind, *alike)
 
+    def envelope(self, name: str, *constraints: cp.Constraint) -> None:
+        """Constraints that keep each interval's flows inside a planned range, which may recall others."""
+        self._builder.require(self.conditions.key, name, Kind.ENVELOPE, *constraints)
+
     def transition(self, name: str, *constraints: cp.Constraint) -> None:
         """Constraints that link an interval to earlier ones: how a state moves, or a ramp."""
         kind = Kind.COMMITMENT if self._roles(*constraints) == {"mode"} else Kind.TRANSITION
         self._builder.require(self.conditions.key, name, kind, *constraints)
 
-    def terminal(self, name: str, constraint: cp.Constraint) -> None:
-        """How the day must end: one constraint, in kWh. It gives way only where demand would go unserved."""
+    def terminal(self, name: str, constraint: cp.Constraint, *, by: int | None = None) -> None:
+        """How the day, or interval `by`, must end: one constraint, in kWh. Demand is served first."""
         if constraint.size != 1:
             raise ValueError(f"the end-of-day condition '{name}' must be a single constraint")
         timeline = self.conditions.timeline
-        at = np.full(1 + is_equality(constraint), len(timeline) - 1)
+        at = np.full(1 + is_equality(constraint), len(timeline) - 1 if by is None else by)
         slack = self._variable(name, "terminal_slack", np.inf, 0.0, at=at)
         excess_kwh = constraint.expr - (timeline.step_hours * np.array([1.0, -1.0])[: len(at)]) @ slack
         eased = excess_kwh == 0 if is_equality(constraint) else excess_kwh <= 0
@@ -141,9 +149,9 @@ class DeviceBuilder:
         """Money for energy; a cost has a negative price."""
         self._builder.earn(price_per_kwh, power_kw)
 
-    def spend(self, amount: cp.Expression) -> None:
+    def spend(self, amount: cp.Expression | float) -> None:
         """Money for anything else, as one sum for the day."""
-        self._builder.revenue.append(-amount)
+        self._builder.revenue.append(-amount)  # type: ignore[arg-type]
 
     def price(self, profile: float | list[float]) -> Floats:
         """A field that is one number, 24 by clock hour or one an interval, as one an interval."""
@@ -157,10 +165,11 @@ class DeviceBuilder:
         low: Floats | float,
         *,
         integer: bool = False,
+        hourly: bool = False,
         at: Ints | None = None,
     ) -> cp.Variable:
         key = (self.conditions.key, name)
-        variable = self._builder.variable(key, role, high, low, integer=integer, hourly=integer, at=at)
+        variable = self._builder.variable(key, role, high, low, integer=integer, hourly=hourly, at=at)
         self._keys[variable.id] = key
         return variable
 
@@ -172,7 +181,8 @@ class DeviceBuilder:
         return self._builder.variables[self._keys[variable.id]]
 
     def _roles(self, *constraints: cp.Constraint) -> set[Role]:
-        return {self._spec(variable).role for each in constraints for variable in each.variables()}
+        specs = (self._spec(variable) for each in constraints for variable in each.variables())
+        return {spec.role for spec in specs if not spec.is_last_resort}
 
     def _kind_of_limit(self, constraint: cp.Constraint) -> Kind:
         roles = self._roles(constraint)

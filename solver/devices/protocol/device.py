@@ -17,8 +17,10 @@ from solver.core.errors import Fault
 from solver.core.fields import Carrier, Name
 from solver.core.messages import Message
 from solver.core.notices import Notice
+from solver.core.timeline import Timeline
 from solver.devices.protocol.account import Account
-from solver.devices.protocol.builder import Conditions, DeviceBuilder
+from solver.devices.protocol.builder import AT_THE_START, DeviceBuilder
+from solver.devices.protocol.conditions import Conditions
 
 Quantities = Mapping[str, Floats]
 """By name, one value an interval."""
@@ -44,6 +46,29 @@ class Reading:
     """How fast the quantity can change. A reading that it cannot have reached draws a warning."""
     rating: float = np.inf
     """The most that the device is built for, either way. A reading beyond it is taken, with a warning."""
+    required: bool = True
+    """False: a value now that is left out is taken to be as planned, with a warning."""
+    measurable: bool = True
+    """False: a history that nobody gives. It only keeps what was ordered."""
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """A device's day before interval `first`."""
+
+    first: int
+    dispatch: Quantities
+    """The whole day's: as measured, or else as last ordered."""
+    now: Mapping[str, float]
+    """By quantity, those that were measured as they are now."""
+    series: Quantities
+
+
+@dataclass(frozen=True, eq=False)
+class Conversion:
+    takes: Carrier | Literal["gas"]
+    gives: Carrier
+    efficiency: Floats
 
 
 class Device(Document):
@@ -51,6 +76,8 @@ class Device(Document):
 
     _flags: ClassVar[tuple[str, ...]] = ()
     """The quantities of the dispatch that are booleans."""
+    _blamed: ClassVar[tuple[str, ...]] = ()
+    """The states whose limits are named as a cause when the plant cannot serve its forecast."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -61,7 +88,19 @@ class Device(Document):
         """What is wrong with its fields, taken together."""
         yield from ()
 
+    def _day_faults(self, conditions: Conditions) -> Iterator[Fault]:
+        """The same for what shows only once its lists are laid out on the day."""
+        yield from ()
+
     def _burns_gas(self) -> bool:
+        return False
+
+    def _conversion(self, timeline: Timeline) -> Conversion | None:
+        """How it makes one carrier from another, by which the site's heat and cooling get a price."""
+        return None
+
+    def _recovers_slowly(self, conditions: Conditions) -> bool:
+        """Whether it starts outside its limits, and reads `conditions.recovery_hours`."""
         return False
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
@@ -78,11 +117,15 @@ class Device(Document):
 
     def _dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
         """The quantities that users see, from the values of its variables and inputs."""
-        return dict(solved)
+        return {name: values for name, values in solved.items() if not name.endswith(AT_THE_START)}
 
     def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
         """The inverse of `_dispatch`, for every mode, plan and state, and whatever a transition recalls."""
         return dict(dispatch)
+
+    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+        """Variables whose past is not what `_variables` gives: an envelope closes on what happened."""
+        return {}
 
     def _baseline(self, idle: Quantities, conditions: Conditions, series: Quantities) -> dict[str, Floats]:
         """The variables that are held, and at what, when nobody uses its flexibility.
@@ -114,6 +157,17 @@ class Device(Document):
             device=key,
             condition=condition,
             kwh=kwh,
+        )
+
+    def _describe_overrun(self, key: str, state: str, amount: float, when: str) -> Message:
+        """A clause that says that a state cannot be kept within its bounds."""
+        return Message(
+            "state_cannot_be_held",
+            "`{state}` of '{device}' passes its limits by up to {amount:.5g} at {when}",
+            state=state,
+            device=key,
+            amount=amount,
+            when=when,
         )
 
 

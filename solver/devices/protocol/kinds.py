@@ -3,14 +3,16 @@
 from enum import Enum, auto
 from typing import Literal
 
-DeviceRole = Literal["mode", "plan", "state", "flex", "flow"]
+DeviceRole = Literal["mode", "plan", "state", "detail", "envelope", "flex", "flow"]
 """When a device's variable is decided.
 
-mode   a day ahead, in every strategy, and never changed on the day
-plan   ahead under a fixed plan, such as charging; re-dispatch may change what is still to come
-state  follows from the others through a transition, such as a storage's level
-flex   in its interval, and idle in the baseline, such as a load leaving its base
-flow   in its interval, such as a turbine's output
+mode      a day ahead, in every strategy. Re-dispatch changes only a device's stops
+plan      ahead under a fixed plan, such as charging; re-dispatch may change what is still to come
+state     follows from the others through a transition, such as a storage's level
+detail    ahead, and only spells the plan out, such as one vehicle's part of a fleet's charging
+envelope  ahead, and only bounds a flow, such as the range in which a ramped machine may move
+flex      in its interval, and idle in the baseline, such as a load leaving its base
+flow      in its interval, such as a turbine's output
 """
 
 Role = (
@@ -23,7 +25,7 @@ Role = (
 
 input           a figure that follows from a series
 initial         a variable's value as the day begins
-slack           power by which a carrier is out of balance
+slack           power by which a carrier is out of balance, or a device leaves its envelope
 terminal_slack  by how much an end-of-day condition is missed, in kW over one interval
 offer, bid      whether an interval bids, and how much
 firm            the delivery that a site can reach anywhere in the set
@@ -45,6 +47,8 @@ class Kind(Enum):
     """Restricts what is decided in an interval."""
     INPUT_LIMIT = auto()
     """Restricts the plan by an input. Nothing that is decided on the day can mend it."""
+    ENVELOPE = auto()
+    """Keeps what is decided in an interval inside a range that was planned, and in which it does no harm."""
     PLAN_LIMIT = auto()
     """Restricts the plan alone."""
     COMMITMENT = auto()

@@ -32,6 +32,10 @@ class VariableSpec:
     hourly: bool
     """Whether rows hold it level through each clock hour, so that only the first entry need be integer."""
 
+    @property
+    def is_last_resort(self) -> bool:
+        return self.role == "state" and all(np.ndim(end) == 0 and end == 0 for end in (self.low, self.high))
+
 
 @dataclass(frozen=True, eq=False)
 class ConstraintGroup:

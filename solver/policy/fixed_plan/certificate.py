@@ -68,6 +68,8 @@ def certify_corners(
         if x is None:  # The plan shifts more load away than this corner has.
             return CornerCertificate.of_nothing(day)
         audit = audit_dispatch(plant, x, series)
+        if max(audit.strained_kw.values(), default=0) > METER_KW:
+            return CornerCertificate.of_nothing(day)
         audit.verify(first, excused=(Kind.STATE_BOUND, Kind.TRANSITION, Kind.TERMINAL))
         deliveries.append(site_deliveries(plant, x, obligation))
         shortfalls += [item for item in audit.shortfalls() if item.start >= day.timeline.edges[first]]

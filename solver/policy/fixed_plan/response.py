@@ -20,7 +20,9 @@ class ImportResponse:
 
     def __init__(self, plant: Model, plan: Floats, sign: Floats) -> None:
         price = plant.day.highest_price
-        program = with_plan(plant, plant.priced(plant.program, "slack", _SERVING * price), plan)
+        program = with_plan(
+            plant, plant.priced(plant.program, "slack", _SERVING * price), plan, new_envelopes=True
+        )
         program = program.only_rows(~plant.rows(Kind.INPUT_LIMIT, of=program))
         pay = _DELIVERING * price * plant.day.timeline.step_hours * sign[program.block] * plant.grid_weights()
         self._plant, self._inputs = plant, np.flatnonzero(plant.columns_with_role("input"))

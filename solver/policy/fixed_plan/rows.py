@@ -11,8 +11,8 @@ from solver.lp.program import Program
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import extreme_days
 
-AHEAD: tuple[Role, ...] = ("mode", "plan", "state", "initial", "terminal_slack")
-RECOURSE = (Kind.BALANCE, Kind.LIMIT, Kind.INPUT_LIMIT, Kind.FIRM_DELIVERY)
+AHEAD: tuple[Role, ...] = ("mode", "plan", "state", "detail", "envelope", "initial", "terminal_slack")
+RECOURSE = (Kind.BALANCE, Kind.LIMIT, Kind.INPUT_LIMIT, Kind.ENVELOPE, Kind.FIRM_DELIVERY)
 """What each interval must still satisfy once its series are known."""
 
 
@@ -39,11 +39,14 @@ def opposing_seeds(model: Model, problem: TwoStage, sign: Floats) -> list[Scenar
     return [Scenario(most, (direction > 0) | always), Scenario(least, (direction < 0) | always)]
 
 
-def with_plan(model: Model, program: Program, plan: Floats) -> Program:
-    """The program once the plan is fixed; what is left falls apart into intervals."""
+def with_plan(model: Model, program: Program, plan: Floats, *, new_envelopes: bool = False) -> Program:
+    """The program once the plan is fixed. Without `new_envelopes`, it falls apart into intervals."""
     ahead, left = (
         model.columns_with_role(*AHEAD),
         model.rows(*RECOURSE, Kind.DELIVERY, Kind.COUNTER_MOVE, Kind.PAYMENT, of=program),
     )
+    if new_envelopes:
+        envelopes = model.columns_with_role("envelope")
+        ahead, left = ahead & ~envelopes, left | program.touching(envelopes)
     values = np.append(plan, np.zeros(program.width))[: program.width]
     return program.only_rows(left).fixed(ahead, values[ahead])

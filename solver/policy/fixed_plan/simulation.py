@@ -8,6 +8,7 @@ from solver.day import Series
 from solver.devices.protocol import Kind, ModelBuilder
 from solver.lp.highs import Lp
 from solver.lp.program import Program, picking
+from solver.market.regions import METER_KW
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.keys import AGAINST, ALLOWANCE
 from solver.model.plant_model import Model
@@ -52,10 +53,8 @@ class PlanSimulator:
         program = with_plan(model, model.priced(program, "missed", _DELIVERING * day.highest_price), plan)
         # No slack mends a plan that does not fit the day's series, so those rows are only checked.
         self._program = program.only_rows(~model.rows(Kind.INPUT_LIMIT, of=program))
-        driven, kinds = {owner for owner, _ in plant.input_keys}, (Kind.INPUT_LIMIT, Kind.TRANSITION)
-        self._checked = model.program.only_rows(
-            model.rows_where(lambda g: g.owner in driven and g.kind in kinds)
-        )
+        by_series = model.program.touching(model.columns_with_role("input"))
+        self._checked = model.program.only_rows(model.rows(Kind.INPUT_LIMIT, Kind.TRANSITION) & by_series)
         self._missed = np.flatnonzero(model.columns_with_role("missed"))
         at = program.block[self._missed]
         self._lost_price = terms.regions.penalty_slope * terms.price_per_kwh[at] * day.timeline.step_hours
@@ -77,7 +76,9 @@ class PlanSimulator:
         x = x[: model.program.width]
         used = checked.matrix @ x
         broken = np.maximum(used - checked.row_high, checked.row_low - used) > tiny
-        unserved = model.columns_with_role("slack") & (x > tiny)
+        unserved = model.columns_with_role("slack") & (
+            x > np.where(model.device_slack, max(tiny, METER_KW), tiny)
+        )
         trouble = [*model.program.block[unserved], *checked.row_blocks()[1][broken]]
         return x[: self._plant.program.width], int(min(trouble)) if trouble else None
 

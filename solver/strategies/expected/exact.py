@@ -60,7 +60,7 @@ def search_exactly(
     if outcome.x is None:
         return ExactOutcome(None, outcome.bound, outcome.timed_out)
     x = reduced.restore(outcome.x)[whole.places]
-    modes = np.round(x[0, model.columns_with_role("mode")])
+    modes = model.modes_in(x[0])
     lp = DayLp(days, modes, days.shortages(modes, deadline.last))
     curve = settle(lp, curve_of(model, x[0]), deadline.last, x[:, picks].argmax(axis=1))
     return ExactOutcome(curve, outcome.bound, outcome.timed_out)

@@ -42,11 +42,11 @@ def other_modes(curve: SettledCurve, tolerance: float, deadline: Deadline) -> It
 
     x = best(mean, free.own_columns(curve.days[-1].dispatch.x))
     if x is not None:
-        yield (modes := np.round(free.plant_columns(x)[is_mode]))
+        yield (modes := plant.modes_in(free.plant_columns(x)))
     short = [programs[n] for n in np.argsort(-shortage, kind="stable")[:_SHORT_DAYS] if shortage[n]]
     if short or x is None or days.shortages(modes, deadline, only=days.count).any():
         ahead = free.own_columns(is_mode.astype(float)) > 0
         rows = np.zeros(len(mean.row_low), dtype=bool)
         whole = ExtensiveForm([mean, *short, programs[-1]], ahead, rows, MeanCvar(0, 1))
         if (x := best(whole.program)) is not None:
-            yield np.round(free.plant_columns(x[whole.places[0]])[is_mode])
+            yield plant.modes_in(free.plant_columns(x[whole.places[0]]))

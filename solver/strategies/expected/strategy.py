@@ -35,7 +35,7 @@ class _Settled:
 def expected(run: BidRun) -> StrategyResult:
     days = ScenarioDays(run)
     start = deterministic(run, may_step=not days.are_many)
-    modes = np.round(start.x[start.model.columns_with_role("mode")])
+    modes = run.plant.modes_in(start.x)
     # Once there is a start there is an answer, so what it cannot do without may pass the time limit.
     shortage = np.append(days.shortages(modes, NO_DEADLINE)[:-1], 0.0)
     lp, reach = DayLp(days, modes, shortage), DeliveryRange.of(days, shortage)

@@ -11,12 +11,13 @@ from solver.core.arrays import Floats
 from solver.core.errors import InputError, PeakbidError
 from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
+from solver.learning.month_peaks import PEAK_DAYS
 from solver.learning.past import LATEST_DAYS, NAIVE_REACH_DAYS, own_readings
 from solver.market.announced_baseline import meter_days_read
 from solver.schemas.announcement import Announcement
 from solver.schemas.case import OpenCase
 from solver.schemas.history import HistoryDay
-from solver.schemas.plant import Plant, series_names
+from solver.schemas.plant import Plant, has_demand_charge, series_names
 from solver.workflows.backtest.documents import BacktestRequest
 from solver.workflows.from_history.ordinary_days import FILLED_MINUTES
 from solver.workflows.from_history.reading import check_open_case, history_days_read
@@ -50,7 +51,8 @@ def days_read(setting: BacktestSetting) -> int:
     if setting.states_risks:
         return history_days_read(setting.announcement)
     learns = request.options.coverage is not None or "expected" in request.strategies
-    return LATEST_DAYS if learns else NAIVE_REACH_DAYS
+    charged = has_demand_charge(setting.plant)
+    return max(LATEST_DAYS if learns else NAIVE_REACH_DAYS, PEAK_DAYS * charged)
 
 
 def chosen_days(setting: BacktestSetting, known: Sequence[date]) -> list[date]:

@@ -22,7 +22,7 @@ from solver.workflows.from_history.ordinary_days import ordinary_meters
 
 _YARDSTICK_GAP = 0.2
 """Of the gap asked for. Every strategy is measured against the two bounds, so they are solved closer."""
-_ROUTINE = ("penalties_accepted", "risk_learned", "scenarios")
+_ROUTINE = ("penalties_accepted", "risk_learned", "scenarios", "peak_from_history", "peak_expected")
 
 
 def replay(

@@ -19,6 +19,7 @@ from solver.learning.forecasting.day_forecast import READ_DAYS
 from solver.learning.forecasting.weather_checks import weather_of_day
 from solver.learning.known import known_at
 from solver.learning.meter_as_load import with_load_from_meter
+from solver.learning.month_peaks import with_month_peaks
 from solver.learning.possible_days import Outcomes, PossibleDays, issued_late, joined, source_outcomes
 from solver.learning.risk import days_for_risk
 from solver.market.announced_baseline import meter_days_read
@@ -142,13 +143,14 @@ class HistoryReading:
         origin = (
             {} if given.forecast.series or not self.own_forecast else {"source": OWN_SOURCE, "issued_at": now}
         )
-        self.case = _closed(given, minutes, self.own_forecast.series if self.own_forecast else {}, **origin)
+        case = _closed(given, minutes, self.own_forecast.series if self.own_forecast else {}, **origin)
+        self.case, self._of_peaks = with_month_peaks(case, earlier)
         self.day: Day = lay_out_day(self.case)
 
     @property
     def remarks(self) -> list[Message]:
         """On the forecast."""
-        return [*self._inferred, *self._made.notes] if self._made.series else []
+        return [*([*self._inferred, *self._made.notes] if self._made.series else []), *self._of_peaks]
 
     def errors(self, risk: float | None) -> PastErrors:
         """Each series has its own forecaster's errors. Where that has too few, ours forecasts it too."""

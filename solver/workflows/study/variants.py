@@ -6,7 +6,9 @@ from typing import TypeVar
 from solver.core.documents import Document
 from solver.devices import AnyDevice
 from solver.devices.banded_load import BandedLoad
+from solver.devices.building import Building
 from solver.devices.electric_load import ElectricLoad
+from solver.devices.interruptible_load import InterruptibleLoad
 from solver.devices.storage import Storage
 from solver.schemas.case import Case
 from solver.schemas.forecast import Availability
@@ -38,7 +40,7 @@ def with_rigid_loads(case: Case) -> Case:
     loads = [
         key
         for key, _, device, _ in placed_devices(case.plant)
-        if isinstance(device, ElectricLoad | BandedLoad)
+        if isinstance(device, ElectricLoad | BandedLoad | Building | InterruptibleLoad)
     ]
     outages = [*case.forecast.availability, *(Availability(device=key) for key in loads)]
     return _changed(case, forecast=_changed(case.forecast, availability=outages))

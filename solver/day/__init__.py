@@ -1,0 +1,24 @@
+"""A case laid out interval by interval, with its parts checked against each other."""
+
+from solver.day.demand_charges import DemandCharge, demand_charges_of, peak_faults, peaks_by_key
+from solver.day.layout import lay_out_day
+from solver.day.parts import Day, DispatchUnit, Series, SiteDay, UncertaintyBand, series_devices
+from solver.day.references import FLEET, STORAGE, fleets_of, not_in_plant
+
+__all__ = [
+    "FLEET",
+    "STORAGE",
+    "Day",
+    "DemandCharge",
+    "DispatchUnit",
+    "Series",
+    "SiteDay",
+    "UncertaintyBand",
+    "demand_charges_of",
+    "fleets_of",
+    "lay_out_day",
+    "not_in_plant",
+    "peak_faults",
+    "peaks_by_key",
+    "series_devices",
+]

@@ -1,0 +1,174 @@
+"""A day's sites, devices, series and bands, interval by interval."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver.core.arrays import Flags, Floats
+from solver.core.errors import Fault, Location, raise_faults
+from solver.core.timeline import Timeline
+from solver.day.demand_charges import DemandCharge
+from solver.devices.protocol import Conditions, Device, SeriesDevice
+from solver.market.terms import Terms
+from solver.schemas.case import Case
+from solver.schemas.forecast import series_faults
+from solver.schemas.plant import series_names
+
+Series = Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchUnit:
+    """A device on the day."""
+
+    key: str
+    device: Device
+    conditions: Conditions
+
+
+@dataclass(frozen=True, eq=False)
+class SiteDay:
+    name: str
+    units: tuple[DispatchUnit, ...]
+    import_price: Floats
+    export_price: Floats
+    gas_price_per_kwh: Floats
+    import_limit_kw: Floats
+    export_limit_kw: float
+    demand_charges: tuple[DemandCharge, ...] = ()
+    """Those that apply on the day."""
+
+    @property
+    def export_premium(self) -> Floats:
+        """How much more a kWh of export pays than one of import costs, where it does."""
+        return np.maximum(self.export_price - self.import_price, 0) * bool(self.export_limit_kw)
+
+    def key(self, name: str) -> str:
+        return f"{self.name}/{name}" if self.name else name
+
+
+@dataclass(frozen=True, eq=False)
+class UncertaintyBand:
+    """An uncertain series. A budget below one hour is stored as one hour of a narrower band."""
+
+    low: Floats
+    high: Floats
+    budget_hours: float
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    case: Case
+    timeline: Timeline
+    terms: Terms
+    sites: tuple[SiteDay, ...]
+    series: Series
+    bands: Mapping[str, UncertaintyBand]
+
+    @property
+    def units(self) -> Iterator[DispatchUnit]:
+        return (unit for site in self.sites for unit in site.units)
+
+    @property
+    def min_delivery(self) -> float:
+        given = self.case.options.min_delivery
+        return self.terms.rule.threshold if given is None else given
+
+    @property
+    def resting(self) -> Flags:
+        if (hours := self.case.options.resting) is None:
+            return np.zeros(len(self.timeline), dtype=bool)
+        return self.timeline.span(hours.start, hours.end, ("options", "resting"))
+
+    @cached_property
+    def highest_price(self) -> float:
+        prices = [self.terms.price_per_kwh]
+        for site in self.sites:
+            prices += [site.import_price, site.export_price, site.gas_price_per_kwh]
+        prices += [self.timeline.profile(value) for unit in self.units for _, value in _prices(unit.device)]
+        return float(np.abs(prices).max()) or 1.0
+
+    @property
+    def peak_price(self) -> float:
+        """The most that a kWh in one interval can add to the demand charges."""
+        per_kw = max(sum(charge.price_per_kw for charge in site.demand_charges) for site in self.sites)
+        return per_kw / min(self.timeline.step_hours, 0.25)
+
+    @property
+    def unserved_price(self) -> float:
+        return self.case.plant.unserved_price_per_kwh or max(20 * self.highest_price, 2 * self.peak_price)
+
+    def with_units(self, change: Callable[[DispatchUnit], DispatchUnit]) -> "Day":
+        return replace(self, sites=tuple(replace(s, units=tuple(map(change, s.units))) for s in self.sites))
+
+    def with_conditions(self, **conditions: Any) -> "Day":
+        return self.with_units(lambda unit: replace(unit, conditions=replace(unit.conditions, **conditions)))
+
+    def with_free_peaks(self, free_kw: Mapping[str, float]) -> "Day":
+        """With these demand charges, by key, free up to at least these imports."""
+
+        def raised(site: SiteDay) -> SiteDay:
+            charges = (each.free_up_to(free_kw.get(each.key)) for each in site.demand_charges)
+            return replace(site, demand_charges=tuple(charges))
+
+        return replace(self, sites=tuple(map(raised, self.sites)))
+
+    def read_series(self, series: Mapping[str, Sequence[float]], location: Location) -> dict[str, Floats]:
+        """Other values of some of the plant's series, checked, with the forecast for the rest."""
+        return {**self.series, **read_series(self.case, self.timeline, series, location, complete=False)}
+
+    def within_bands(self, series: Series) -> Flags:
+        """The intervals in which every series lies in its band, whatever the budgets."""
+        inside = np.ones(len(self.timeline), dtype=bool)
+        for name, forecast in self.series.items():
+            band, noise = (
+                self.bands.get(name, UncertaintyBand(forecast, forecast, 0)),
+                1e-9 * (1 + np.abs(forecast)),
+            )
+            inside &= (band.low - noise <= series[name]) & (series[name] <= band.high + noise)
+        return inside
+
+    def contains(self, series: Series) -> bool:
+        """Whether a day lies inside the set, taking each hour's share at its furthest interval."""
+        for name, forecast in self.series.items():
+            error = series[name] - forecast
+            error = np.where(np.abs(error) <= 1e-9 * (1 + np.abs(forecast)), 0, error)
+            band = self.bands.get(name, UncertaintyBand(forecast, forecast, 0))
+            width = np.where(error > 0, band.high - forecast, forecast - band.low)
+            shares = np.zeros(self.timeline.hour_count)
+            np.maximum.at(shares, self.timeline.hour_index, np.abs(error) / np.maximum(width, 1e-300))
+            if shares.max() > 1 + 1e-6 or shares.sum() > band.budget_hours + 1e-6:
+                return False
+        return True
+
+
+def read_series(
+    case: Case,
+    timeline: Timeline,
+    series: Mapping[str, Sequence[float]],
+    location: Location,
+    *,
+    complete: bool,
+) -> dict[str, Floats]:
+    faults = list(series_faults(case.plant, series, complete=complete))
+    faults += [
+        Fault((name,), timeline.length_fault(len(v))) for name, v in series.items() if len(v) != len(timeline)
+    ]
+    raise_faults(Fault((*location, *fault.location), fault.message) for fault in faults)
+    return {
+        name: np.maximum(np.array(series[name], dtype=float), -np.inf if signed else 0)
+        for name, signed in series_names(case.plant).items()
+        if name in series
+    }
+
+
+def _prices(device: Device) -> list[tuple[str, float | list[float]]]:
+    return [(field, value) for field, value in device if field.endswith("_per_kwh")]
+
+
+def series_devices(day: Day) -> Iterator[tuple[SiteDay, DispatchUnit, SeriesDevice]]:
+    for site in day.sites:
+        yield from ((site, unit, unit.device) for unit in site.units if isinstance(unit.device, SeriesDevice))

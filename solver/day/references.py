@@ -1,0 +1,84 @@
+"""Whether the parts of a case fit each other."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from solver.core.documents import suggestion
+from solver.core.errors import Fault, Location
+from solver.core.messages import Message
+from solver.day.demand_charges import peak_faults
+from solver.devices.protocol import Device, Reading
+from solver.schemas.case import Case
+from solver.schemas.plant import placed_devices, series_names
+
+STORAGE = Message("storage", "storage")
+FLEET = Message("fleet", "fleet of vehicles")
+_DEVICE = Message("device", "device")
+_SERIES = Message("series", "series")
+_SITE = Message("site", "site")
+
+
+def not_in_plant(kind: Message, name: str, known: Iterable[str]) -> Message:
+    return Message(
+        "not_in_plant", "the plant has no such {kind}; {hint}", kind=kind, hint=suggestion(name, known)
+    )
+
+
+def mismatches(case: Case) -> Iterator[Fault]:
+    plant, forecast, options = case.plant, case.forecast, case.options
+    for field in ("timezone", "currency"):
+        stated, own = getattr(case.announcement, field), getattr(plant, field)
+        if stated not in (None, own):
+            message = Message("unlike_plant", "is {stated}, but the plant's is {own}", stated=stated, own=own)
+            yield Fault(("announcement", field), message)
+    devices = {key: device for key, _, device, _ in placed_devices(plant)}
+    storages = [key for key, device in devices.items() if soc_reading(device)]
+    sites = [site.name for site in plant.sites]
+    references: list[tuple[Location, str, Message, Sequence[str]]] = [
+        *((("forecast", "initial_soc", key), key, STORAGE, storages) for key in forecast.initial_soc),
+        *((("forecast", "final_soc", key), key, STORAGE, storages) for key in forecast.final_soc),
+        *((("forecast", "sessions", key), key, FLEET, fleets_of(devices)) for key in forecast.sessions),
+        *((("forecast", "devices", key), key, _DEVICE, list(devices)) for key in forecast.devices),
+        *(
+            (("forecast", "availability", i, "device"), entry.device, _DEVICE, list(devices))
+            for i, entry in enumerate(forecast.availability)
+        ),
+        *(
+            (("options", field, name), name, _SERIES, list(series_names(plant)))
+            for field in ("uncertainty", "error_fade_hours")
+            for name in getattr(options, field) or {}
+        ),
+    ]
+    for field in ("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"):
+        if isinstance(by_site := getattr(forecast, field), dict):
+            references += [(("forecast", field, name), name, _SITE, sites) for name in by_site]
+    for location, name, kind, known in references:
+        if name not in known:
+            yield Fault(location, not_in_plant(kind, name, known))
+    for field in ("peak_so_far_kw", "expected_peak_kw"):
+        yield from peak_faults(plant, getattr(forecast, field), ("forecast", field))
+    if len(sites) > 1 and isinstance(forecast.import_limit_kw, float | list):
+        message = Message(
+            "needs_sites", "give it by site, as in {example}", example=f'{{"{sites[0]}": 1000}}'
+        )
+        yield Fault(("forecast", "import_limit_kw"), message)
+    if options.penalty_risk is not None and options.strategy != "robust":
+        message = Message(
+            "risk_needs_robust",
+            "applies to the strategy `robust`; leave it out for `{strategy}`",
+            strategy=options.strategy,
+        )
+        yield Fault(("options", "penalty_risk"), message)
+    threshold = case.announcement.settlement_rule.threshold
+    if options.min_delivery is not None and options.min_delivery < threshold:
+        message = Message(
+            "below_threshold", "must not be below the rule's threshold, {threshold:g}", threshold=threshold
+        )
+        yield Fault(("options", "min_delivery"), message)
+
+
+def soc_reading(device: Device) -> Reading | None:
+    return next((reading for reading in device._readings() if reading.name == "soc"), None)
+
+
+def fleets_of(devices: Mapping[str, Device]) -> list[str]:
+    return [key for key, device in devices.items() if "sessions" in type(device).model_fields]

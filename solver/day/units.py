@@ -1,0 +1,113 @@
+"""Each device as the day's forecast has it, with its circumstances."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.documents import parse
+from solver.core.errors import Fault, InputError, Location, raise_faults
+from solver.core.messages import Message
+from solver.core.timeline import Timeline
+from solver.day.parts import DispatchUnit, SiteDay
+from solver.day.references import soc_reading
+from solver.devices.protocol import Conditions, Device, SeriesDevice, SeriesRange
+from solver.schemas.case import Case
+from solver.schemas.plant import Site
+
+
+def with_units(
+    case: Case,
+    site: Site,
+    place: Location,
+    laid_out: SiteDay,
+    timeline: Timeline,
+    ranges: Mapping[str, SeriesRange],
+) -> SiteDay:
+    found = [
+        _updated(case, laid_out.key(d.name), d, (*place, "devices", n), timeline)
+        for n, d in enumerate(site.devices)
+    ]
+    prices, units = _supply_prices(laid_out, [device for device, _ in found], timeline), []
+    for device, places in found:
+        conditions = _conditions(case, laid_out.key(device.name), device, timeline, prices)
+        if isinstance(device, SeriesDevice):
+            conditions = replace(conditions, series=ranges[device.series])
+        raise_faults(
+            Fault((*places[str(f.location[0])], *f.location), f.message)
+            for f in device._day_faults(conditions)
+        )
+        units.append(DispatchUnit(conditions.key, device, conditions))
+    return replace(laid_out, units=tuple(units))
+
+
+def _updated(
+    case: Case, key: str, device: Device, place: Location, timeline: Timeline
+) -> tuple[Device, dict[str, Location]]:
+    """With the forecast's fields in place of its own, and where each field was given."""
+    update, own = case.forecast.devices.get(key), ("forecast", "devices", key)
+    fields = {name: value for name, value in update or () if value is not None}
+    places = dict.fromkeys(type(device).model_fields, place) | dict.fromkeys(fields, own)
+    raise_faults(
+        Fault((*own, name), Message("not_of_this_device", "is no field of this type of device"))
+        for name in fields
+        if name not in type(device).model_fields
+    )
+    if key in case.forecast.sessions:
+        fields["sessions"] = case.forecast.sessions[key]
+    if "initially_running" in fields:  # The plant's own figures are for the state that it assumes.
+        fields = (
+            dict.fromkeys(
+                ("initial_state_hours", "initial_output_kw")
+                if fields["initially_running"] != dict(device)["initially_running"]
+                else ()
+            )
+            | fields
+        )
+    if fields:
+        try:
+            device = parse(type(device), dict(device) | fields)
+        except InputError as error:
+            raise error.under(*own) from None
+    for name, value in device:
+        if (
+            isinstance(value, list)
+            and value
+            and isinstance(value[0], float | int)
+            and _is_profile(device, name)
+        ):
+            timeline.profile(value, (*places[name], name))
+    return device, places
+
+
+def _is_profile(device: Device, name: str) -> bool:
+    return "<list>" in str(type(device).model_fields[name].annotation)
+
+
+def _supply_prices(site: SiteDay, devices: list[Device], timeline: Timeline) -> dict[str, Floats]:
+    """A carrier that no converter makes is taken to cost what electricity does."""
+    bought = {"electricity": site.import_price, "gas": site.gas_price_per_kwh}
+    prices = bought | {"heat": site.import_price, "cooling": site.import_price}
+    conversions = [each for device in devices if (each := device._conversion(timeline))]
+    for carrier in ("heat", "cooling"):  # Heat first, since it can drive a chiller.
+        if costs := [prices[each.takes] / each.efficiency for each in conversions if each.gives == carrier]:
+            prices[carrier] = np.max(costs, axis=0)
+    return prices
+
+
+def _conditions(
+    case: Case, key: str, device: Device, timeline: Timeline, prices: dict[str, Floats]
+) -> Conditions:
+    available = np.ones(len(timeline))
+    for i, entry in enumerate(case.forecast.availability):
+        if entry.device == key:
+            inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
+            available[inside] = np.minimum(available[inside], entry.share)
+    initial, final = (
+        {reading.quantity: socs[key] * reading.scale}
+        if key in socs and (reading := soc_reading(device))
+        else {}
+        for socs in (case.forecast.initial_soc, case.forecast.final_soc)
+    )
+    return Conditions(key, timeline, available, initial, final, supply_price=prices)

@@ -1,0 +1,176 @@
+"""What a fleet's sessions ask of one day, and how they charge if nobody steers them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.core.timeline import read_moment
+from solver.devices.protocol import Conditions
+from solver.devices.sessions import Chargers, ChargingSession, Need, Stay
+
+
+@dataclass(frozen=True, eq=False)
+class _Session:
+    number: int
+    kwh: float
+    power_kw: float
+    arrival: float
+    departure: float
+    """Both in hours from the day's start."""
+    again: tuple[float, float] | None
+    """Of one that recurs: tomorrow's arrival and departure."""
+    owed_until: float
+    """Of one that recurs overnight: when yesterday's vehicles leave."""
+
+
+class FleetDay:
+    def __init__(
+        self,
+        sessions: Sequence[ChargingSession],
+        power_kw: float,
+        owed_kwh: float | None,
+        conditions: Conditions,
+    ) -> None:
+        self._conditions, self._owed_kwh, self._count = conditions, owed_kwh, len(conditions.timeline)
+        self.chargers = Chargers.of(conditions.timeline, power_kw, conditions.available)
+        self._sessions = [self._placed(n, each, power_kw) for n, each in enumerate(sessions, start=1)]
+        self.elsewhere = [
+            s.number for s in self._sessions if not (s.departure > 0 and s.arrival < self.chargers.day_hours)
+        ]
+        """The sessions of other days."""
+        self._sessions = [s for s in self._sessions if s.number not in self.elsewhere and s.kwh]
+        self.needs = [need for each in self._sessions for need in self._needs(each)]
+        self.stays = [stay for need in self.needs for stay in need.stays]
+
+    def _placed(self, number: int, session: ChargingSession, fleet_kw: float) -> _Session:
+        hours_until = self._conditions.timeline.hours_until
+        arrival, departure = read_moment(session.arrival), read_moment(session.departure)
+        recurs = isinstance(arrival, int) and isinstance(departure, int)
+        later = int(recurs and departure <= arrival)  # type: ignore[operator]
+        return _Session(
+            number,
+            session.count * session.energy_kwh,
+            min(session.count * (session.power_kw or fleet_kw), fleet_kw),
+            hours_until(arrival),
+            hours_until(departure, later),
+            (hours_until(arrival, 1), hours_until(departure, 1 + later)) if recurs else None,
+            hours_until(departure) if later else 0.0,
+        )
+
+    def _needs(self, session: _Session) -> Iterator[Need]:
+        plugged, end, power = self.chargers.plugged_kw, self.chargers.day_hours, session.power_kw
+        today = Stay(session.number, "today", plugged(power, session.arrival, min(session.departure, end)))
+        owed = Stay(session.number, "owed", plugged(power, 0, session.owed_until))
+        if session.owed_until and self._owed_kwh is None:
+            yield Need((today, owed), session.kwh)
+            return
+        if session.owed_until and self._owed_kwh:
+            yield Need((owed,), self._owed_kwh * self._most_owed_kwh(session) / self.most_owed_kwh)
+        tomorrow = [Stay(session.number, "tomorrow", plugged(power, end, session.departure))]
+        # One that came before midnight has charged on arrival.
+        left_kwh = session.kwh + power * min(session.arrival, 0)
+        yield Need((today, *tomorrow[: session.departure > end]), max(left_kwh, 0))
+
+    def _most_owed_kwh(self, session: _Session) -> float:
+        return min(session.kwh, session.power_kw * session.owed_until)
+
+    @cached_property
+    def most_owed_kwh(self) -> float:
+        """What yesterday's vehicles can still take."""
+        return sum(map(self._most_owed_kwh, self._sessions))
+
+    @property
+    def came_yesterday(self) -> list[int]:
+        return [each.number for each in self._sessions if each.arrival < 0]
+
+    def departure(self, stay: Stay) -> str:
+        """By the clock."""
+        session = next(each for each in self._sessions if each.number == abs(stay.number))
+        return self._conditions.timeline.clock_after(
+            session.owed_until if stay.part == "owed" else session.departure
+        )
+
+    def tomorrow_kw(self, need: Need) -> Floats:
+        """For one that leaves as much as it owed: the most that it takes in each interval after midnight."""
+        session = next(each for each in self._sessions if each.number == need.stays[0].number)
+        return self.chargers.plugged_kw(session.power_kw, self.chargers.day_hours, session.departure)
+
+    @cached_property
+    def rivals(self) -> list[Need]:
+        """Tomorrow's own sessions, where they may keep today's vehicles from the fleet's power."""
+        left = [stay.most_kw for stay in self.stays if stay.part == "tomorrow"]
+        needs = [
+            Need((Stay(-s.number, "tomorrow", self.chargers.plugged_kw(s.power_kw, *s.again)),), s.kwh)
+            for s in self._sessions
+            if left and s.again and not s.owed_until
+        ]
+        wanted = sum(left) + sum(need.stays[0].most_kw for need in needs)
+        if not np.any((wanted > self.chargers.limit_kw) & (sum(left) > 0)):
+            return []
+        # What tomorrow cannot give them anyway, as when the clocks change, is no concern of today's.
+        alone = self.chargers.fill(needs, {need.stays[0]: self._by_time for need in needs})
+        return [replace(need, kwh=self._kwh(alone[need.stays[0]])) for need in needs]
+
+    @cached_property
+    def _by_time(self) -> Floats:
+        return np.arange(len(self.chargers.limit_kw), dtype=float)
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Each later interval has the price that its clock time has today."""
+        timeline, today = self._conditions.timeline, self._conditions.supply_price["electricity"]
+        later = timeline.clock_minutes_after(len(self.chargers.limit_kw) - self._count)
+        slots, first = np.unique(timeline.clock_minutes, return_index=True)
+        return np.append(today, today[first[np.maximum(np.searchsorted(slots, later, side="right") - 1, 0)]])
+
+    @cached_property
+    def on_arrival(self) -> dict[Stay, Floats]:
+        """Each as early as the fleet's power and the others' departures allow."""
+        needs = [*self.needs, *self.rivals]
+        costs = {
+            stay: self._by_time + self._count * (stay.part == "owed" and len(need.stays) > 1)
+            for need in needs
+            for stay in need.stays
+        }
+        return self.chargers.fill(needs, costs)
+
+    @cached_property
+    def usual_kw(self) -> Floats:
+        return sum((self.on_arrival[stay] for stay in self.stays), 0 * self._by_time)[: self._count]
+
+    def shortfalls(self) -> dict[Need, float]:
+        """The kWh that cannot be delivered, whatever the rest of the plant does."""
+        missing = {
+            n: n.kwh - sum(self._kwh(self.on_arrival[stay]) for stay in n.stays)
+            for n in [*self.needs, *self.rivals]
+        }
+        return {need: kwh for need, kwh in missing.items() if kwh > 1e-7 * need.kwh}
+
+    def _kwh(self, kw: Floats) -> float:
+        return float(kw.sum()) * self._conditions.timeline.step_hours
+
+    def left_kwh(self, need: Need, charged: Mapping[str, Floats]) -> float:
+        """What today's stays leave of a need."""
+        return need.kwh - sum(self._kwh(charged[stay.name]) for stay in need.stays if stay.part != "tomorrow")
+
+    def tomorrow(self, charged: Mapping[str, Floats]) -> tuple[float, float]:
+        """The least that what is left costs after midnight, and the kWh of it that do not fit there."""
+        left = [
+            Need(need.stays[-1:], max(self.left_kwh(need, charged), 0))
+            for need in self.needs
+            if need.stays[-1].part == "tomorrow"
+        ]
+        costs = {need.stays[0]: self.prices * (need in left) for need in [*left, *self.rivals]}
+        taken = self.chargers.fill([*left, *self.rivals], costs)
+        cost = sum(self._kwh(taken[stay] * costs[stay]) for stay in taken)
+        return cost, sum(need.kwh for need in [*left, *self.rivals]) - sum(map(self._kwh, taken.values()))
+
+    @cached_property
+    def priced_yesterday(self) -> float:
+        """The least that a stated debt costs. Yesterday's ledger has borne that."""
+        needs = [need for need in self.needs if need.stays[0].part == "owed"]
+        taken = self.chargers.fill(needs, {need.stays[0]: self.prices for need in needs})
+        return sum(self._kwh(kw * self.prices) for kw in taken.values())

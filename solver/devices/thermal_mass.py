@@ -1,0 +1,127 @@
+"""A building's day in degrees: where its thermostat takes it, and how far it may be moved.
+
+Temperatures here carry the sign of the demand, so that for heating and cooling alike the carrier lowers them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver.core.arrays import Flags, Floats
+from solver.devices.protocol import Conditions
+
+_MARGIN_C = 1.0
+"""Weather this far beyond the band still leaves the limits that bind the plan possible."""
+_NOISE_C = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalMass:
+    """Limits and bases are given by interval. What is worked out holds at each interval's end."""
+
+    conditions: Conditions
+    sign: int
+    resistance: float
+    capacity: float
+    gain_kw: Floats
+    least: Floats
+    base: Floats
+    most: Floats
+    initial: float
+
+    @cached_property
+    def closing(self) -> float:
+        """The share of the way to its steady temperature that it goes in an interval."""
+        return float(-np.expm1(-self.conditions.timeline.step_hours / (self.resistance * self.capacity)))
+
+    def drive(self, outdoor_c: Floats) -> Floats:
+        """Where it would settle if it got nothing."""
+        return self.sign * (outdoor_c + self.resistance * self.gain_kw)
+
+    def path(self, drive: Floats, served_kw: Floats, initial: float) -> Floats:
+        levels = []
+        for steady in (drive - self.resistance * served_kw).tolist():
+            levels.append(initial := initial + self.closing * (steady - initial))
+        return np.array(levels)
+
+    def needed_kw(self, drive: Floats | float, before: Floats | float, after: Floats | float) -> Floats:
+        """What takes it from `before` to `after` in an interval; negative if that is the weather's way."""
+        return np.asarray((drive - before - (after - before) / self.closing) / self.resistance)
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """An interval's end is also the next one's start, so the narrower limits hold there."""
+        most = np.minimum(self.most, np.roll(self.most, -1))
+        return np.minimum(np.maximum(self.least, np.roll(self.least, -1)), most), most
+
+    @cached_property
+    def comfortable(self) -> Floats:
+        """The base. Where that asks for more, it is reached in the course of the hour before."""
+        ahead = range(1, round(1 / self.conditions.timeline.step_hours) + 1)
+        coming = np.mean([np.roll(self.base, -n) for n in ahead], axis=0)
+        return np.clip(np.minimum(self.base, coming), *self.limits)
+
+    @cached_property
+    def target(self) -> Floats:
+        """The thermostat's setting, which leads back from a start on the wrong side of the base."""
+        conditions, beyond = self.conditions, max(self.initial - self.base[0], 0)
+        hours = (1 + np.arange(len(self.base))) * conditions.timeline.step_hours
+        left = np.maximum(1 - hours / conditions.recovery_hours, 0) if conditions.recovers else 1.0
+        target = self.comfortable + beyond * left
+        return target if self.initial > self.most[0] else np.minimum(target, self.limits[1])
+
+    def thermostat_kw(self, drive: Floats) -> Floats:
+        """What it asks for in each interval. Where that is negative it gets nothing, and floats."""
+        level, asked = self.initial, []
+        for steady, target in zip(drive.tolist(), self.target.tolist(), strict=True):
+            asked.append(kw := (steady - level - (target - level) / self.closing) / self.resistance)
+            level = target if kw > 0 else level + self.closing * (steady - level)
+        return np.array(asked)
+
+    @cached_property
+    def _usual_kw(self) -> Floats:
+        drive = self.drive(self.conditions.series.forecast)
+        return self.thermostat_kw(drive) - drive / self.resistance
+
+    def base_kw(self, drive: Floats) -> Floats:
+        """What the thermostat takes at the forecast, and for any other weather that much more or less."""
+        return np.maximum(self._usual_kw + drive / self.resistance, 0)
+
+    @cached_property
+    def _drives(self) -> tuple[Floats, Floats]:
+        """In the mildest and in the hardest weather that the bid reckons with."""
+        ends = self.drive(self.conditions.series.low), self.drive(self.conditions.series.high)
+        return np.minimum(*ends), np.maximum(*ends)
+
+    @cached_property
+    def floating(self) -> Floats:
+        """Where the mildest weather takes it, if it gets what the hardest needs less the difference."""
+        mild, hard = self._drives
+        served = np.maximum(self.thermostat_kw(hard), 0) - (hard - mild) / self.resistance
+        return self.path(mild, np.maximum(served, 0), self.initial)
+
+    @cached_property
+    def weather_rules(self) -> Flags:
+        """Where the weather alone may take it past the limit on the side that its carrier cannot mend."""
+        drive = self._drives[0] - _MARGIN_C
+        milder = self.path(drive, np.maximum(self.thermostat_kw(drive), 0), self.initial)
+        return np.asarray(np.minimum(milder, self.floating) < self.limits[0] - _NOISE_C)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """What a plan must keep to, for the share of its flexibility that is in service."""
+        available = self.conditions.available
+        share, (least, most) = np.minimum(available, np.append(available[1:], 1)), self.limits
+        usual = np.minimum(self.floating, self.comfortable)
+        return (
+            np.where(self.weather_rules, -np.inf, usual + share * (least - usual)),
+            self.target + share * np.maximum(most - self.target, 0),
+        )
+
+    def most_kw(self, drive: Floats) -> Floats:
+        """Where the weather rules: what cannot itself take it past that limit, or else the thermostat's."""
+        least = self.target + self.conditions.available * (self.limits[0] - self.target)
+        before = np.append(max(self.initial, self.target[0]), self.target[:-1])
+        holding = np.maximum((drive - least) / self.resistance, self.needed_kw(drive, before, self.target))
+        return np.asarray(np.maximum(holding, 0) * self.weather_rules)

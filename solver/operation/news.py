@@ -1,0 +1,121 @@
+"""What has changed in the plant's model since the bid: its fleets' sessions, and the month's peaks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from solver.core.errors import Fault, raise_faults
+from solver.core.messages import Message
+from solver.core.timeline import Timeline, read_moment
+from solver.day import FLEET, Day, DispatchUnit, fleets_of, not_in_plant, peak_faults, peaks_by_key
+from solver.devices.ev_fleet import CHARGE
+from solver.devices.sessions import ChargingSession
+from solver.model.dispatch import quantities_at
+from solver.model.physics import build_plant_model
+from solver.model.plant_model import Model
+from solver.operation.committed_bid import CommittedBid
+from solver.operation.readings import day_faults
+from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.results import Dispatch
+
+Sessions = dict[str, list[ChargingSession]]
+
+
+@dataclass(frozen=True, eq=False)
+class UpdatedDay:
+    """The bid and the last set-points, restated for the sessions that now hold."""
+
+    committed: CommittedBid
+    previous: Redispatch | None
+    sessions: Sessions
+    remarks: list[Message]
+
+
+def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | None) -> UpdatedDay:
+    """Raises InputError, located within the state."""
+    day, first = committed.day, len(state.grid_kw)
+    raise_faults([*day_faults(day, state), *_faults(day, state)])
+    new = {key: [_from_now(s, day.timeline, first) for s in given] for key, given in state.sessions.items()}
+    sessions = {**(previous.sessions if previous else {}), **new}
+    peaks = {peak.name: peak.free_kw for peak in (previous.demand_peaks if previous else ())}
+    peaks |= peaks_by_key(day.case.plant, state.peak_so_far_kw)
+    is_raised = any(peaks.get(c.key, 0) > (c.free_kw or 0) for site in day.sites for c in site.demand_charges)
+    if not sessions and not is_raised:
+        return UpdatedDay(committed, previous, {}, [])
+
+    def changed(unit: DispatchUnit) -> DispatchUnit:
+        if unit.key not in sessions:
+            return unit
+        device = unit.device.model_copy(update={"sessions": sessions[unit.key], "owed_kwh": None})
+        return DispatchUnit(unit.key, device, replace(unit.conditions))
+
+    plant, result = build_plant_model(day.with_free_peaks(peaks).with_units(changed)), committed.result
+    update: dict[str, object] = {"dispatch": _restated(plant, result.dispatch, sessions)}
+    if result.idle:
+        update["idle"] = result.idle.model_copy(
+            update={"dispatch": _restated(plant, result.idle.dispatch, sessions)}
+        )
+    if previous is not None and new:
+        so_far = {
+            key: {CHARGE: each[CHARGE]} if key in new and CHARGE in each else each
+            for key, each in previous.readings_so_far.items()
+        }
+        dispatch = _restated(plant, previous.dispatch, new)
+        previous = previous.model_copy(update={"dispatch": dispatch, "readings_so_far": so_far})
+    restated = replace(committed, plant=plant, result=result.model_copy(update=update))
+    return UpdatedDay(restated, previous, sessions, list(_remarks(day.timeline, new, first)))
+
+
+def _faults(day: Day, state: DayState) -> Iterator[Fault]:
+    fleets = fleets_of({unit.key: unit.device for unit in day.units})
+    yield from (
+        Fault(("sessions", key), not_in_plant(FLEET, key, fleets))
+        for key in state.sessions
+        if key not in fleets
+    )
+    yield from peak_faults(day.case.plant, state.peak_so_far_kw, ("peak_so_far_kw",))
+
+
+def _from_now(session: ChargingSession, timeline: Timeline, first: int) -> ChargingSession:
+    """As a stay that does not recur, and begins no earlier than now. One that is over takes nothing."""
+    arrival, departure = read_moment(session.arrival), read_moment(session.departure)
+    later = isinstance(arrival, int) and isinstance(departure, int) and departure <= arrival
+    now = first * timeline.step_hours
+    hours = max(timeline.hours_until(arrival), now), timeline.hours_until(departure, later)
+    if hours[1] <= now:
+        hours, session = (now - timeline.step_hours, now), session.model_copy(update={"energy_kwh": 0.0})
+    zone = timeline.edges[first].tzinfo
+    stamps = (
+        (timeline.edges[0] + timedelta(seconds=round(3600 * h))).astimezone(zone).isoformat() for h in hours
+    )
+    return session.model_copy(update=dict(zip(("arrival", "departure"), stamps, strict=True)))
+
+
+def _remarks(timeline: Timeline, sessions: Sessions, first: int) -> Iterator[Message]:
+    for key, given in sessions.items():
+        hours = [
+            [timeline.hours_until(read_moment(m)) for m in (each.arrival, each.departure)] for each in given
+        ]
+        now, end = first * timeline.step_hours, len(timeline) * timeline.step_hours
+        if count := sum(departure <= now or arrival >= end for arrival, departure in hours):
+            yield Message(
+                "sessions_not_ahead",
+                "Sessions of '{device}' that are over, or begin after today, are left out: {count}.",
+                device=key,
+                count=count,
+            )
+
+
+def _restated(plant: Model, dispatch: Dispatch, sessions: Mapping[str, object]) -> Dispatch:
+    """These fleets keep their total, and have no session charged."""
+    bare, restated = quantities_at(plant, np.zeros(plant.program.width)), dict(dispatch)
+    for key in sessions.keys() & dispatch.keys():
+        count, own = len(dispatch[key][CHARGE]), bare[key]
+        restated[key] = {
+            name: (values if name == "on_arrival_kw" else 0 * values)[-count:].tolist()
+            for name, values in own.items()
+        }
+        restated[key][CHARGE] = dispatch[key][CHARGE]
+    return restated
