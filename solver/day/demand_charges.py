@@ -64,9 +64,8 @@ def _counted(plant: Plant, charge: TimedDemandCharge, timeline: Timeline) -> Fla
         not charge.working_days_only or plant.calendar.is_working(day)
     ):
         for hours in charge.hours:
-            counts |= (starts + timeline.interval_minutes > read_moment(hours.start)) & (
-                starts < read_moment(hours.end)
-            )  # type: ignore[operator]
+            start, end = np.array([read_moment(hours.start), read_moment(hours.end)])
+            counts |= (starts + timeline.interval_minutes > start) & (starts < end)
     return counts
 
 

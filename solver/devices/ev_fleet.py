@@ -176,7 +176,7 @@ class EvFleet(Device):
                 int(np.flatnonzero(sum(stay.most_kw for stay in stays)).max(initial=0)), len(timeline) - 1
             )
             if given or not isinstance(kwh, float):
-                model.terminal(Need(stays, 0).name, sum(given) == kwh, by=last)  # type: ignore[arg-type]
+                model.terminal(Need(stays, 0).name, sum(given) == kwh, by=last)
 
         for need in day.needs:
             if not _is_cyclic(need):

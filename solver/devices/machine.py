@@ -154,7 +154,7 @@ class Machine(Device):
         return shown
 
     def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
-        values = {}
+        values: dict[str, Floats] = {}
         if self._is_committed():
             running = dispatch["running"]
             values |= {"running": running, "started": starts_of(running, self.initially_running)}

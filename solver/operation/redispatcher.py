@@ -121,7 +121,7 @@ class Redispatcher:
         """Other stops may keep a bid that these lose, and a bid that is lost or not awarded needs none."""
         day, (program, x), found = self._plant.day, self._solved, None
         hours, terms = day.timeline.step_hours, self._obligation.terms
-        gain = _STOPS_GAIN * hours * (terms.price_per_kwh @ self._obligation.bid_kw + day.highest_price)
+        gain = _STOPS_GAIN * hours * float(terms.price_per_kwh @ self._obligation.bid_kw + day.highest_price)
         gain += 1e-6 * abs(value := program.objective_value(x))
         if not schedule.as_required:
             found = self._stops.better(

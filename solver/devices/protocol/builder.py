@@ -151,7 +151,7 @@ class DeviceBuilder:
 
     def spend(self, amount: cp.Expression | float) -> None:
         """Money for anything else, as one sum for the day."""
-        self._builder.revenue.append(-amount)  # type: ignore[arg-type]
+        self._builder.revenue.append(-amount)
 
     def price(self, profile: float | list[float]) -> Floats:
         """A field that is one number, 24 by clock hour or one an interval, as one an interval."""
