@@ -46,9 +46,9 @@ def _idle(case: Json) -> BidResult:
 class _Trial:
     """One case, bid at a size and in a currency of its own."""
 
-    def __init__(self, seed: int, time_limit_s: float) -> None:
+    def __init__(self, seed: int, time_limit_s: float, extras: bool) -> None:
         self.seed, self.random = seed, np.random.default_rng([seed, 2])
-        self.plain = mixed_case(seed)
+        self.plain = mixed_case(seed, extras=extras)
         self.plain["options"]["time_limit_s"] = time_limit_s
         # Behind the same meter as a fixed load, a first one is needed to keep the import off zero.
         self.apart = "sites" in self.plain or seed % 3 > 0
@@ -206,16 +206,16 @@ def _bid_and_idle_total(case: Json) -> tuple[BidResult, float]:
     return result, result.baseline_ledger.total
 
 
-def faults_of(seed: int, time_limit_s: float = 4) -> tuple[list[str], str]:
+def faults_of(seed: int, time_limit_s: float = 4, *, extras: bool = True) -> tuple[list[str], str]:
     """What is wrong with the bids of one case, and how its own search stopped."""
     try:
-        trial = _Trial(seed, time_limit_s)
+        trial = _Trial(seed, time_limit_s, extras)
         return list(
             trial.faults()
         ), f"{trial.result.solver.stopped}, {'a' if trial.bid_kw.any() else 'no'} bid"
     except solver.PeakbidError as error:
         if isinstance(error, solver.TimeLimitError) and time_limit_s < _PATIENT_S:
-            faults, stopped = faults_of(seed, _PATIENT_S)
+            faults, stopped = faults_of(seed, _PATIENT_S, extras=extras)
             return faults, f"{stopped}, given {_PATIENT_S} s"
         return [f"failure: {error!r}"], "failure"
 

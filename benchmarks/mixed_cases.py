@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.draws import Draws, Json
+from benchmarks.mixed_extras import add_extras
 from solver.core.timeline import Timeline
 
-Json = dict[str, Any]
+__all__ = ["SIZE_KW", "Json", "mixed_case", "scaled", "with_fixed_load"]
 
 _DAYS = (
     ("Asia/Shanghai", "2026-07-15"),
@@ -36,9 +38,9 @@ SIZE_KW = 1000.0
 """A case is drawn at about this size, with prices of about 1, and is then scaled."""
 
 
-class _Draw:
+class _Draw(Draws):
     def __init__(self, seed: int) -> None:
-        self.random = np.random.default_rng([seed, 1])
+        super().__init__(seed, 1)
         self.options: Json = dict(self.pick(*_STRATEGIES))
         # The strategies that search over whole days get fewer sites and intervals, to keep a long run short.
         self.light = self.options not in ({"strategy": "robust"}, {"strategy": "deterministic"})
@@ -47,18 +49,6 @@ class _Draw:
         self.hours = Timeline(date.fromisoformat(self.day), self.zone, self.minutes).clock_minutes / 60
         self.series: dict[str, list[float]] = {}
         self.bands: Json = {}
-
-    def pick(self, *choices: Any) -> Any:
-        return choices[int(self.random.integers(len(choices)))]
-
-    def chance(self, share: float) -> bool:
-        return bool(self.random.random() < share)
-
-    def between(self, low: float, high: float) -> float:
-        return round(float(self.random.uniform(low, high)), 3)
-
-    def some(self, share: float, **fields: Any) -> Json:
-        return fields if self.chance(share) else {}
 
     def follow(self, name: str, peak: float, floor: float) -> str:
         """A new series between `floor` and `peak`, with a band of at most 15%."""
@@ -213,9 +203,16 @@ class _Draw:
         return {"plant": plant, "announcement": self.announcement(), "forecast": forecast, "options": options}
 
 
-def mixed_case(seed: int) -> Json:
-    """A plant of about SIZE_KW that can serve its forecast. Its step and margin are 1 kW or more."""
-    return _Draw(seed).case()
+def mixed_case(seed: int, *, extras: bool = True) -> Json:
+    """A plant of about SIZE_KW that can serve its forecast. Its step and margin are 1 kW or more.
+
+    `extras` are fleets, stops, buildings, ramps, run times, cycles and demand charges.
+    """
+    draw = _Draw(seed)
+    case = draw.case()
+    if extras:
+        add_extras(case, seed, draw.hours, SIZE_KW)
+    return case
 
 
 def scaled(case: Json, size: float, money: float) -> Json:
@@ -227,6 +224,8 @@ def scaled(case: Json, size: float, money: float) -> Json:
         return (np.array(value) * factor).tolist()
 
     def walk(value: Any, key: str = "") -> Any:
+        if key in ("capacity_kwh_per_c", "ramp_kw_per_hour"):
+            return times(value, size)
         if key == "kwh_per_m3" or key.endswith(("_c", "_c_per_kw")):
             return value
         if key.endswith(("_per_kwh", "_per_kw", "_per_m3")):
@@ -237,8 +236,10 @@ def scaled(case: Json, size: float, money: float) -> Json:
                     k: v if k in ("deviation", "budget_hours") else times(v, size) for k, v in value.items()
                 }
             return times(value, size)
-        if key == "start_cost":
+        if key in ("start_cost", "discomfort_per_c_hour"):
             return times(value, size * money)
+        if isinstance(value, dict) and value.get("type") == "building":
+            value = value | {"resistance_c_per_kw": value["resistance_c_per_kw"] / size}
         if isinstance(value, dict):
             return {name: walk(each, name) for name, each in value.items()}
         return [walk(each) for each in value] if isinstance(value, list) else value
@@ -259,8 +260,8 @@ def with_fixed_load(case: Json, kw: float, *, apart: bool) -> Json:
     if apart and site is plant:
         site = {"name": "a", **{key: plant.pop(key) for key in ("grid", "gas", "devices")}}
         plant["sites"] = [site]
-        for field in ("initial_soc", "final_soc"):
-            forecast[field] = {f"a/{key}": soc for key, soc in forecast[field].items()}
+        for field in forecast.keys() & {"initial_soc", "final_soc", "sessions", "devices", "peak_so_far_kw"}:
+            forecast[field] = {"a" if key == "grid" else f"a/{key}": v for key, v in forecast[field].items()}
         forecast["availability"] = [
             each | {"device": f"a/{each['device']}"} for each in forecast["availability"]
         ]
@@ -272,4 +273,8 @@ def with_fixed_load(case: Json, kw: float, *, apart: bool) -> Json:
     site["devices"].append(load)
     if "import_limit_kw" in site["grid"]:
         site["grid"]["import_limit_kw"] += kw
+    if "contracted_demand_kw" in site["grid"]:
+        site["grid"]["contracted_demand_kw"] += kw / 1.05
+    if "peak_so_far_kw" in forecast:
+        forecast["peak_so_far_kw"] = {key: peak + kw for key, peak in forecast["peak_so_far_kw"].items()}
     return case

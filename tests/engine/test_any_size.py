@@ -196,7 +196,7 @@ def test_a_small_battery_is_not_lost_beside_large_money(beside):
 @pytest.mark.slow
 def test_the_bound_of_expected_holds_at_5_gw():
     """With presolve, HiGHS called a curve best that earned an eighth less."""
-    case = mixed_case(10282)
+    case = mixed_case(10282, extras=False)
     small, large = (solver.bid(scaled(case, size, 1)).solver.iterations[-1] for size in (1, 5000))
     assert (large.lower / 5000, large.upper / 5000) == approx((small.lower, small.upper), rel=1e-4)
 
@@ -208,4 +208,4 @@ def test_the_bound_of_expected_holds_at_5_gw():
     ids=["an empty optimal face", "equal prices in the thousands", "a refit that counter moves forbid"],
 )
 def test_mixed_cases_that_once_went_wrong(seed):
-    assert faults_of(seed, 120)[0] == []
+    assert faults_of(seed, 120, extras=False)[0] == []
