@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         read_measurements,
         read_open_forecast,
     )
+    from app.files.sessions import read_sessions
     from app.files.source import is_table, read_bytes
     from app.files.weather import WeatherDays, read_weather, with_weather_forecasts
     from app.files.writing import (
@@ -57,6 +58,7 @@ __all__ = [
     "read_history",
     "read_measurements",
     "read_open_forecast",
+    "read_sessions",
     "read_weather",
     "with_weather_forecasts",
     "write_curve",
@@ -79,6 +81,7 @@ _MODULES = (
     "history",
     "writing",
     "every_column",
+    "sessions",
 )
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from app.files import words
 from app.files.clock import Axis
+from app.files.decimals import decimal_of
 from app.files.flows import Flow, flow_in, names_a_tariff, subject, way_in
-from app.files.numbers import decimal_evidence, is_missing, is_number, to_number, unit_of
+from app.files.numbers import is_missing, is_number, to_number, unit_of
 from app.files.options import DecimalMark, FileError, shown
 from app.files.sheets import Cell
 from app.files.table import SheetTable, text_of
@@ -227,37 +228,4 @@ class Channel:
     @cached_property
     def decimal(self) -> tuple[DecimalMark, str | None]:
         """The decimal mark, and a note on it."""
-        own, doubtful = decimal_evidence(self.cells)
-        mark = self.table.request.options.decimal or own or self.table.decimal
-        if mark is None and doubtful:
-            if "," in doubtful or self.table.sheet.delimiter != ",":
-                cause = Message(
-                    "ambiguous_decimal",
-                    "{text} in {column} may have a decimal mark or a thousands mark",
-                    text=shown(doubtful),
-                    column=self.label,
-                )
-                raise FileError.ask(
-                    "decimal",
-                    cause,
-                    Message("point_or_comma", "point or comma, whichever is the decimal mark"),
-                )
-            mark = "point"
-        if doubtful and mark:
-            text, number = shown(doubtful), to_number(doubtful, mark, unit_of(doubtful))
-            if mark == "comma":
-                return mark, Message(
-                    "decimal_comma",
-                    "Numbers have a decimal comma: {text} is {number:.12g}.",
-                    text=text,
-                    number=number,
-                )
-            return mark, Message(
-                "decimal_point",
-                "Numbers have a decimal point: {text} is {number:.12g}.",
-                text=text,
-                number=number,
-            )
-        return mark or "point", Message(
-            "decimal_comma", "Numbers have a decimal comma."
-        ) if mark == "comma" else None
+        return decimal_of(self.cells, self.table, self.label)

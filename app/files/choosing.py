@@ -85,7 +85,7 @@ def _in_sheets(sheets: list[Sheet], request: Request) -> list[Channel]:
             passed_over.append((sheet, error))
         except FileError as error:
             faults = _true_cause(sheet, error).faults
-            raise FileError(_in_sheet(sheet.name, f) if len(sheets) > 1 else f for f in faults) from None
+            raise FileError(in_sheet(sheet.name, f) if len(sheets) > 1 else f for f in faults) from None
         limits.within(len(channels), limits.MAX_SERIES, limits.SERIES)
     if channels:
         return channels
@@ -99,7 +99,7 @@ def _true_cause(sheet: Sheet, error: FileError) -> FileError:
     return FileError.of(UNSAVED_FORMULAS) if unsaved else FileError(error.faults)
 
 
-def _in_sheet(name: str, fault: Fault) -> Fault:
+def in_sheet(name: str, fault: Fault) -> Fault:
     return Fault(
         fault.location,
         Message(fault.code, "in sheet {sheet}, {message}", sheet=shown(name), message=fault.message),

@@ -184,7 +184,7 @@ def _choose_clock(
     if (zones := _zone_column(table)) is not None:
         times.columns.append(zones)
         times.clock = lambda row: (
-            s._replace(zone=_zone_in(row[zones])) if (s := read(row[main])) and s.zone is None else s
+            s._replace(zone=zone_in(row[zones])) if (s := read(row[main])) and s.zone is None else s
         )
     times.edge, times.why = (
         _edge_in(table, main),
@@ -232,7 +232,7 @@ def _rounded_up(span: int) -> int:
     return next((span + short for short in (1, 60) if (span + short) % 300 == 0), span + (span % 60 == 59))
 
 
-def _zone_in(cell: Cell) -> int | str | None:
+def zone_in(cell: Cell) -> int | str | None:
     stamp = read_stamp(f"00:00:00 {cell}")
     return stamp.zone if stamp else None
 
@@ -243,7 +243,7 @@ def _zone_column(table: SheetTable) -> int | None:
         if (
             (words.ZONE.found_in(table.header(column)) or "offset" in table.header(column).lower())
             and (sample := table.sample(column))
-            and sum(_zone_in(c) is not None for c in sample) > 0.9 * len(sample)
+            and sum(zone_in(c) is not None for c in sample) > 0.9 * len(sample)
         ):
             return column
     return None

@@ -169,6 +169,32 @@ NOT_POWER = Keywords(
     "spannung coût prix tension precio costo prezzo 电价 电费 金额 温度 湿度 电压 电流 频率 因数"
 )
 EVENT = Keywords("event is_event event_day dr_event 事件 响应日")
+ARRIVAL = Keywords(
+    "arrival* arrive arrives arrived eta connect connected connection plugin plug_in plugged_in check_in "
+    "ankunft* arrivée llegada arrivo aankomst* 到达 到场 到站 入场 进场 进站 回场 插枪 接入"
+)
+DEPARTURE = Keywords(
+    "departure* depart departs departed etd leave leaves disconnect* plugout plug_out plugged_out unplug* "
+    "check_out abfahrt* départ salida partenza vertrek* 离开 离场 离站 出场 出站 发车 出车 拔枪 取车"
+)
+SESSION_START = Keywords("started ladebeginn ladestart")
+SESSION_END = Keywords("stop stopped stoptime finish finished ladeende 停止")
+STATED = Keywords(
+    "stated request* planned plan expected estimated scheduled desired needed need required target "
+    "geplant* 预计 计划 预约 期望 需求 申报 目标"
+)
+ENERGY = Keywords("energy energie* energia consumption lademenge verbrauch 电量 度数 充电量 能量")
+POWER = Keywords("power leistung* ladeleistung puissance potencia potenza vermogen 功率")
+VEHICLES = Keywords(
+    "count vehicles cars buses quantity qty number of vehicle anzahl fahrzeuge 数量 车辆数 台数 车数 辆数 辆 "
+    "台"
+)
+FLEET = Keywords("fleet flotte flota name 车队 名称")
+PLACE = Keywords("site location depot standort name id 站点 场站 充电站 电站 名称")
+NOT_OF_SESSION = Keywords(
+    "soc meter reading register odometer zählerstand* capacity battery average avg mean duration fee cost "
+    "price reason range miles km 表 示数 读数 容量 平均 时长 费 价 金额 原因 方式"
+)
 
 _FOREIGN = {
     word.strip("*")
