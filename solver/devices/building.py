@@ -282,6 +282,11 @@ class Building(SeriesDevice):
             field=FieldName("base_c"),
         )
 
+    def _describe_envelope(self, key: str) -> Message:
+        return Message(
+            "comfort_binds", "'{device}' can give way no further within its comfort limits", device=key
+        )
+
     def _describe_overrun(self, key: str, state: str, amount: float, when: str) -> Message:
         return Message(
             "comfort_cannot_be_held",

@@ -203,6 +203,9 @@ class Machine(Device):
         early |= (change < 0) & (lasted < self.min_up_hours - 1e-9) & ~failed
         return np.where(early, np.inf, 0.0)
 
+    def _describe_envelope(self, key: str) -> Message:
+        return Message("ramp_binds", "'{device}' can follow no further within its ramp", device=key)
+
     def _describe_overrun(self, key: str, state: str, amount: float, when: str) -> Message:
         if state == RAMP:
             return Message(

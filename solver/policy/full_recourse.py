@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.ccg.problem import TwoStage, split_stages
+from solver.ccg.problem import Scenario, TwoStage, split_stages, with_copy
 from solver.ccg.responses import ResponseCell
 from solver.core.arrays import Flags
 from solver.core.errors import InputError
@@ -73,7 +73,19 @@ def with_priced_slack(model: Model, price_per_kwh: float) -> Program:
 def paper_problem(model: Model) -> TwoStage:
     """Equation (37): the modes and the intervals that bid come first, and all else follows the day."""
     program = with_priced_slack(model, model.day.unserved_price)
-    return split_stages(program, model.columns_with_role("mode", "offer"), model.columns_with_role("input"))
+    problem = split_stages(
+        program, model.columns_with_role("mode", "offer"), model.columns_with_role("input")
+    )
+    # No slack mends modes that a ramp or a make-up cannot follow, so the first stage must know those devices.
+    second = problem.second
+    binding = second.touching(problem.shared) & model.rows(
+        Kind.COMMITMENT, Kind.TRANSITION, Kind.TERMINAL, Kind.PLAN_LIMIT, of=second
+    )
+    owners = {model.groups[number].owner for number in np.unique(second.row_group[binding])}
+    if not owners:
+        return problem
+    alone = Scenario(model.inputs(model.day.series), model.rows_where(lambda g: g.owner in owners, second))
+    return replace(problem, first=with_copy(problem.first, problem, alone)[0])
 
 
 def foresight_problem(model: Model) -> TwoStage:

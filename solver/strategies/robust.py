@@ -21,7 +21,7 @@ from solver.lp.program import Program
 from solver.market.obligation import Obligation
 from solver.model.bid_curve import curve_of
 from solver.model.delivery import DeliveryBounds, delivery_bounds, requirement_of
-from solver.model.infeasibility import describe_shortfalls, explain_infeasibility
+from solver.model.infeasibility import explain_infeasibility
 from solver.model.keys import ON, firm_key
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import corner_days, extreme_days
@@ -141,7 +141,7 @@ def prove_guarantee(run: BidRun, plan: BestPlan) -> StrategyResult:
 
 
 def _set_not_served(day: Day, proof: CornerCertificate, missing_kw: Floats) -> Notice:
-    causes = describe_shortfalls(day, proof.shortfalls)
+    causes = proof.causes(day)
     if missing_kw.any():
         causes += (describe_missing(day, missing_kw),)
     return Notice.of(

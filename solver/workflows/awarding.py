@@ -7,7 +7,6 @@ import numpy as np
 from solver.core.messages import Message
 from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
-from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to
 from solver.operation.redispatcher import Schedule
 from solver.policy.fixed_plan.certificate import describe_missing
@@ -63,7 +62,7 @@ def _judge_award(committed: CommittedBid, schedule: Schedule) -> tuple[bool, Mes
     if not schedule.proven:
         proof = committed.certify(schedule.x)
         if proof.shortfalls:
-            return False, somewhere_in_set(describe_shortfalls(day, proof.shortfalls))
+            return False, somewhere_in_set(proof.causes(day))
         if (missing := proof.missing_kw(obligation, committed.requirement)).any():
             return False, somewhere_in_set((describe_missing(day, missing),))
     return True, Message(

@@ -152,7 +152,7 @@ def _warnings(
             "demand_unserved", "At the forecast, {causes}.", causes=describe_shortfalls(day, shortfalls)
         )
     elif worst.shortfalls:
-        yield somewhere_in_set(describe_shortfalls(day, worst.shortfalls))
+        yield somewhere_in_set(worst.causes(day))
     if committed.result.guarantee and not committed.policy.applies:
         yield committed.policy.not_applicable()
     if day.bands and not day.contains(so_far.measured):

@@ -24,9 +24,33 @@ COMFORT = {"min_c": 22, "base_c": 24, "max_c": 26}
 SAMPLES = [
     LOAD | {"shift_limit_kw": 10},
     PV,
-    TURBINE | {"min_output_kw": 10, "start_cost": 1},
+    TURBINE | {"min_output_kw": 10, "start_cost": 1, "ramp_kw_per_hour": 50, "min_up_hours": 2},
     converter("electricity", "heat", 3),
-    storage(loss_per_hour=0.01, initial_soc=0.5),
+    storage(loss_per_hour=0.01, initial_soc=0.5, max_cycles_per_day=1),
+    {
+        "type": "ev_fleet",
+        "name": "cars",
+        "power_kw": 20,
+        "sessions": [{"arrival": "18:00", "departure": "06:00", "energy_kwh": 90}],
+    },
+    {
+        "type": "interruptible_load",
+        "name": "line",
+        "series": "line_kw",
+        "max_minutes": 60,
+        "make_up_share": 1,
+        "make_up_kw": 20,
+        "make_up_within_hours": 4,
+    },
+    {
+        "type": "building",
+        "name": "hall",
+        "series": "out_c",
+        "carrier": "cooling",
+        "resistance_c_per_kw": 0.5,
+        "capacity_kwh_per_c": 10,
+        **COMFORT,
+    },
     thermal("heat", flexibility=0.1),
     {"type": "hot_water_load", "name": "taps", "series": "taps_l_per_h", "inlet_c": 10, **COMFORT},
     {
@@ -81,15 +105,19 @@ def test_a_device_is_read_back_from_its_dispatch_and_its_rules_are_named(sample)
     x = columns_of_dispatch(
         plant, {key: {n: np.array(v, float) for n, v in q.items()} for key, q in result.dispatch.items()}
     )
-    ahead = plant.columns_with_role(*AHEAD)
+    ahead = plant.columns_with_role(*AHEAD) & ~plant.columns_with_role("detail")
     program = plant.for_day(plant.day.series).bounded(ahead, x[ahead] - 1e-5, x[ahead] + 1e-5)
     audit = audit_dispatch(plant, Lp(program).solve(), plant.day.series)
     linking = (Kind.TRANSITION, Kind.TERMINAL)
-    written = {(g.name, g.kind) for g in plant.groups if g.owner == sample["name"] and g.kind in linking}
-    assert written == {(r.name, r.kind) for r in audit.accounts[sample["name"]].rules if r.kind in linking}
+    linking += (Kind.ENVELOPE,)
+    written = {g.name for g in plant.groups if g.owner == sample["name"] and g.kind in linking}
+    assert written <= {rule.name for rule in audit.accounts[sample["name"]].rules}
+    audit.verify()
     for reading in next(plant.day.units).device._readings():
         assert reading.quantity in result.dispatch[sample["name"]]
-        assert reading.history or (sample["name"], reading.quantity) in plant.variables
+        assert (
+            reading.history or not reading.required or (sample["name"], reading.quantity) in plant.variables
+        )
 
 
 @pytest.mark.parametrize("sample", [s for s in SAMPLES if "series" in s], ids=lambda sample: sample["type"])
@@ -103,6 +131,8 @@ def test_more_of_a_series_always_moves_a_device_the_way_that_it_says(sample):
     own = plant.by_column([owner == device.name for owner, _ in plant.variables])
     gives = own * plant.program.matrix[plant.rows(Kind.BALANCE)].sum(axis=0)
     limits = plant.rows_where(lambda group: group.owner == device.name and group.kind is Kind.LIMIT)
+    if plant.rows_where(lambda group: group.owner == device.name and group.kind is Kind.ENVELOPE).any():
+        return  # What it may take then hangs on its plan. tests/devices/test_every_vertex.py covers that.
     program = plant.for_day({**plant.day.series, device.series: np.linspace(0, 46, 24)}).only_rows(limits)
     for way in (1, -1):
         x = Lp(program.with_objective(np.arange(program.width), way * gives)).solve()

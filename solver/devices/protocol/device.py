@@ -159,6 +159,12 @@ class Device(Document):
             kwh=kwh,
         )
 
+    def _describe_envelope(self, key: str) -> Message:
+        """A clause that says that its envelope keeps it from following some day of the set."""
+        return Message(
+            "envelope_binds", "'{device}' can follow no further within its planned range", device=key
+        )
+
     def _describe_overrun(self, key: str, state: str, amount: float, when: str) -> Message:
         """A clause that says that a state cannot be kept within its bounds."""
         return Message(

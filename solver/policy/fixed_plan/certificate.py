@@ -14,6 +14,7 @@ from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
 from solver.model.delivery import DeliveryRequirement
+from solver.model.infeasibility import describe_shortfalls
 from solver.model.plant_model import Model
 from solver.policy.fixed_plan.rows import with_plan
 
@@ -25,6 +26,11 @@ class CornerCertificate:
     firm_kw: Floats
     """By site and interval: the delivery reached in every corner, against equal shares of the baseline."""
     shortfalls: list[Shortfall]
+    held_back: tuple[Message, ...] = ()
+    """The devices whose envelopes have a part in the shortfalls."""
+
+    def causes(self, day: Day) -> tuple[Message, ...]:
+        return (*describe_shortfalls(day, self.shortfalls), *self.held_back)
 
     @classmethod
     def of_nothing(cls, day: Day) -> "CornerCertificate":
@@ -61,7 +67,8 @@ def certify_corners(
         Lp(program.with_objective(np.arange(program.width), value)),
         np.flatnonzero(plant.columns_with_role("input")),
     )
-    deliveries, shortfalls = [], []
+    deliveries, shortfalls, binding = [], [], set[str]()
+    envelopes = np.flatnonzero(plant.rows(Kind.ENVELOPE, of=program))
     for series in corners:
         lp.fix(inputs, plant.inputs(series))
         x = lp.solve()
@@ -73,7 +80,11 @@ def certify_corners(
         audit.verify(first, excused=(Kind.STATE_BOUND, Kind.TRANSITION, Kind.TERMINAL))
         deliveries.append(site_deliveries(plant, x, obligation))
         shortfalls += [item for item in audit.shortfalls() if item.start >= day.timeline.edges[first]]
-    return CornerCertificate(np.min(deliveries, axis=0), shortfalls)
+        if shortfalls and len(envelopes):
+            dear = envelopes[np.abs(lp.row_prices()[envelopes]) > _SERVING_FIRST / 100]
+            binding |= {plant.groups[number].owner for number in program.row_group[dear]}
+    held_back = tuple(unit.device._describe_envelope(unit.key) for unit in day.units if unit.key in binding)
+    return CornerCertificate(np.min(deliveries, axis=0), shortfalls, held_back)
 
 
 def describe_missing(day: Day, missing_kw: Floats) -> Message:
