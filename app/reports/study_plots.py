@@ -116,19 +116,32 @@ def _curves(each: Studied) -> Iterator[_Panel]:
             yield "kW in valley (blue) and peak (orange) windows", partial(draw, result=result)
 
 
+def _is_load(plan: Mapping[str, ArrayLike]) -> bool:
+    return "served_kw" in plan or "on_arrival_kw" in plan
+
+
+def unmoved_kw(load: Mapping[str, ArrayLike]) -> np.ndarray:
+    """What a load of this dispatch would have taken without a response."""
+    if own := next((name for name in ("base_kw", "on_arrival_kw") if name in load), None):
+        return np.asarray(load[own])
+    served, shifted, stopped, made_up = (
+        np.asarray(load.get(name, 0)) for name in ("served_kw", "shifted_kw", "stopped_kw", "made_up_kw")
+    )
+    return np.asarray(served + shifted + stopped - made_up)
+
+
 def _loads(each: Studied) -> Iterator[_Panel]:
     def draw(axes: Axes, result: BidResult, load: Mapping[str, ArrayLike]) -> None:
         _clock(axes, result)
-        served = np.asarray(load["served_kw"])
+        served = np.asarray(load["served_kw" if "served_kw" in load else "charge_kw"])
         if "min_kw" in load:
             _band(axes, load["min_kw"], load["max_kw"], "comfort band")
-        unmoved = load["base_kw"] if "base_kw" in load else served + np.asarray(load.get("shifted_kw", 0))
-        _line(axes, unmoved, "without response", "black", "--")
+        _line(axes, unmoved_kw(load), "without response", "black", "--")
         _line(axes, served, "with response", "C3")
 
     if result := _shown(each):
         for key, load in result.dispatch.items():
-            if "served_kw" in load:
+            if _is_load(load):
                 yield f"{key}, kW", partial(draw, result=result, load=load)
 
 
@@ -138,9 +151,10 @@ def _dispatch(each: Studied) -> Iterator[_Panel]:
     def draw(axes: Axes, result: BidResult, flows: Mapping[str, list[float]]) -> None:
         _clock(axes, result)
         count = len(result.intervals)
-        loads = [key for key in flows if "served_kw" in result.dispatch.get(key, {})]
-        by_kind = len(kinds) - sum(kind.endswith("load") for kind in kinds.values()) > _MOST_LAYERS
-        names = {"grid": "grid", **{k: v if by_kind else k for k, v in kinds.items() if "load" not in v}}
+        loads = [key for key in flows if _is_load(result.dispatch.get(key, {}))]
+        others = {key: kind for key, kind in kinds.items() if not _is_load(result.dispatch.get(key, {}))}
+        by_kind = len(others) > _MOST_LAYERS
+        names = {"grid": "grid", **{key: kind if by_kind else key for key, kind in others.items()}}
         layers: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(count))
         for key in [key for key in flows if key not in loads]:
             layers[names.get(key, "grid")] += flows[key]

@@ -2,12 +2,16 @@
 
 from typing import Any
 
-_DRAWS = {"electric_load": "electricity", "hot_water_load": "heat", "space_cooling_load": "cooling"}
+_DRAWS = {
+    **dict.fromkeys(("electric_load", "interruptible_load", "ev_fleet"), "electricity"),
+    "hot_water_load": "heat",
+    "space_cooling_load": "cooling",
+}
 
 
 def drawn_by(device: Any) -> str | None:
-    """The carrier that a load's series asks for."""
-    return device.carrier if device.type == "thermal_load" else _DRAWS.get(device.type)
+    """The carrier that a load asks for."""
+    return device.carrier if device.type in ("thermal_load", "building") else _DRAWS.get(device.type)
 
 
 def ratings_of(device: Any) -> dict[str, str] | None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from app.web.forms.form import Entry
 from app.web.forms.spec import KEY, VALUE, Spec
+from app.web.hints import FOLDS, HINTS
 from app.web.words import N_, Words
 
 # fmt: off
@@ -76,11 +77,37 @@ FIELDS = {
     "issued_at": N_("Forecast issued at"), "forecaster": N_("Forecaster"), "history": N_("History"),
     "observed_weather": N_("Let observed weather stand in for its forecast"), "weather": N_("Weather"),
     "outdoor_c": N_("Outdoor temperature"), "ghi_w_m2": N_("Sunlight (GHI)"), "span": N_("Days drawn"),
+    "demand_charge_per_kw": N_("Demand charge"), "contracted_demand_kw": N_("Contracted demand"),
+    "contract_tolerance": N_("Tolerance"), "surcharge_factor": N_("Surcharge factor"),
+    "timed_demand_charges": N_("Timed demand charges"), "billing_day": N_("Billing month starts on day"),
+    "working_days_only": N_("Working days only"), "months": N_("Months"),
+    "peak_so_far_kw": N_("The month's peak so far"), "expected_peak_kw": N_("Peak expected anyway"),
+    "max_cycles_per_day": N_("Most cycles a day"), "ramp_kw_per_hour": N_("Ramp"),
+    "initial_output_kw": N_("Output at the start"), "min_up_hours": N_("Shortest run"),
+    "min_down_hours": N_("Shortest rest"), "initial_state_hours": N_("Already on or off for"),
+    "max_minutes": N_("Most stopped in a day"), "max_starts": N_("Most stops a day"),
+    "min_stop_minutes": N_("Shortest stop"), "max_stop_minutes": N_("Longest stop"),
+    "make_up_share": N_("Share made up"), "make_up_kw": N_("Power for making up"),
+    "make_up_within_hours": N_("Made up within"),
+    "sessions": N_("Charging sessions"), "arrival": N_("Arrival"), "departure": N_("Departure"),
+    "energy_kwh": N_("Energy each"), "count": N_("Vehicles"), "owed_kwh": N_("Left from yesterday"),
+    "no_vehicles": N_("No vehicles on this day"),
+    "capacity_kwh_per_c": N_("Thermal mass"), "initial_c": N_("Indoors at the start"),
+    "gain_kw": N_("Heat gains"), "discomfort_per_c_hour": N_("Discomfort"),
 }
+_IN_A_MODEL = {
+    "TimedDemandCharge.price_per_kw": N_("Price"), "TimedDemandCharge.hours": N_("Hours that count"),
+    "InterruptibleLoad.share": N_("Share that stops"),
+    "InterruptibleLoad.price_per_kwh": N_("Cost of stopping"),
+    "ChargingSession.power_kw": N_("Power each"), "BidRequest.devices": N_("Devices on this day"),
+}
+"""Where a key means something else than in `FIELDS`."""
 CHOICES: dict[Any, str] = {
     True: N_("Yes"), False: N_("No"),
     "electric_load": N_("Electric load"), "hot_water_load": N_("Hot water load"),
     "space_cooling_load": N_("Air-conditioned rooms"), "thermal_load": N_("Heat or cooling load"),
+    "interruptible_load": N_("Interruptible load"), "ev_fleet": N_("Electric vehicles"),
+    "building": N_("Building with thermal mass"),
     "pv": N_("Solar PV"), "cchp": N_("Gas turbine (CCHP)"), "converter": N_("Converter"),
     "storage": N_("Storage"), "electricity": N_("Electricity"), "heat": N_("Heat"), "cooling": N_("Cooling"),
     "gas": N_("Gas"), "peak_shaving": N_("Peak shaving"), "valley_filling": N_("Valley filling"),
@@ -111,85 +138,37 @@ CHOICES: dict[Any, str] = {
 }
 LEDGER = {
     "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),
-    "electricity": N_("Electricity"), "load_compensation": N_("Shifted load"), "storage": N_("Storage wear"),
+    "electricity": N_("Electricity"), "demand_charge": N_("Demand charge"),
+    "deferred_charging": N_("Charging moved across midnight"),
+    "load_compensation": N_("Shifted or stopped load"), "discomfort": N_("Discomfort"),
+    "storage": N_("Storage wear"),
     "start_up": N_("Starts"), "unserved": N_("Unserved energy"), "total": N_("Net revenue"),
 }
 _ADD = {
     "devices": N_("Add a device"), "sites": N_("Add a site"), "windows": N_("Add a window"),
     "uncertainty": N_("Add a band"), "bands": N_("Add a band"), "availability": N_("Add an outage"),
     "scenarios": N_("Add a scenario"), "scenario_baselines_kw": N_("Add a baseline"),
+    "timed_demand_charges": N_("Add a timed charge"), "hours": N_("Add hours"),
 }
-_UNSET = {"baseline_rule": N_("None: from the forecast"), "kind": N_("None")}
+_UNSET = {
+    "baseline_rule": N_("None: from the forecast"), "kind": N_("None"),
+    "initially_running": N_("As the plant has it"),
+}
 _UNITS = {
+    "_kw_per_hour": "kW/h", "_kwh_per_c": "kWh/°C", "_per_c_hour": N_("per °C and hour"),
     "kwh_per_m3": "kWh/m³", "_c_per_kw": "°C/kW", "_per_kwh": N_("per kWh"), "_per_kw": N_("per kW"),
     "_per_m3": N_("per m³"), "_kwh": "kWh", "_kw": "kW", "_c": "°C", "_hours": N_("hours"),
     "_minutes": N_("minutes"), "_s": N_("seconds"), "_w_m2": "W/m²", "back_days": N_("days"),
     "notice_days": N_("days"),
 }
 # fmt: on
-_HINTS = {
-    "series": N_("Its column in the forecast"),
-    "uncertainty": N_(
-        "How far each series may stray from its forecast. The guarantee covers these bands; a series "
-        "without one is taken as certain. The budget is how many hours at the band's edge a day may "
-        "add up to."
-    ),
-    "sites": N_("For several grid connections that bid as one. Each site has its own devices and balances."),
-    "gas": N_("Leave it empty if nothing burns gas."),
-    "import_limit_kw": N_("No limit if empty"),
-    "export_limit_kw": N_("No export if empty"),
-    "unserved_price_per_kwh": N_("20 times the highest price if empty"),
-    "efficiency": N_("Output per input, or COP"),
-    "final_soc": N_("No lower than the start if empty"),
-    "closes_at": N_("In the announcement's time zone"),
-    "counter_moves": N_("Such as recharging inside a peak window"),
-    "own_rule": N_(
-        "It counts only if it is chosen as the settlement rule above. With r = delivery / bid, a band pays "
-        "price × bid × (slope × r + intercept). The first band has no lower edge."
-    ),
-    "min_delivery": N_("The rule's threshold if empty"),
-    "coverage": N_("From the plant's history"),
-    "gap": N_("Stop when proven this near the best"),
-    "cvar_weight": N_("For “Best on average”"),
-    "cvar_share": N_("For “Best on average”"),
-    "scenarios": N_("For “Best on average”. They are made from the plant's history if none is given."),
-    "map": N_(
-        "One a line, such as load_kw=Demand. Repeat a series to add columns; a minus subtracts one, as in "
-        "grid_kw=-Export"
-    ),
-    "unit": N_("Such as kW, MW or kWh"),
-    "grid_price_per_kwh": N_("The plant's if empty"),
-    "baseline_kw": N_("Computed if empty"),
-    "calendar": N_("Which days are worked, for forecasts from the history and for the market's baseline."),
-    "region": N_("For its public holidays, such as CN, GB-ENG or US-CA"),
-    "holidays": N_("Besides the region's, written as 2026-10-01"),
-    "make_up_days": N_("Worked, though on a weekend or a holiday"),
-    "baseline_rule": N_("How the market computes it from the meter"),
-    "own_baseline_rule": N_(
-        "It counts only if it is chosen as the baseline rule above. Like days are of the event day's kind, "
-        "working or not, with no event."
-    ),
-    "non_working": N_("The same as on a working day if empty."),
-    "min_days": N_("All that are looked at if empty"),
-    "penalty_risk": N_("For “Robust”. Write 5% or 0.05 for one day in twenty"),
-    "other_risks": N_("Such as 2% 10% 30%, or [] for none"),
-    "scenario_baselines_kw": N_("For “Best on average”, where the market's baseline moves with the day."),
-    "source": N_("Such as a vendor. Each one's errors are learned apart"),
-    "issued_at": N_("In the plant's time zone"),
-    "resting": N_(
-        "Storage and flexible load are used in these hours only if they must be. If empty, they are the "
-        "hours of the baseline's same-day adjustment."
-    ),
-    "error_fade_hours": N_(
-        "Re-dispatch expects a series' latest error to fade to 37% in this many hours. If empty, it is "
-        "learned for a forecast that has a source."
-    ),
-    "weather": N_("One value for each hour, or shorter interval, from local midnight. Either may be empty."),
-}
 
 
 def label(_: Words, spec: Spec) -> str:
-    return field_label(_, spec.key) if spec.label is None else spec.label
+    if spec.label is not None:
+        return spec.label
+    own = _IN_A_MODEL.get(f"{spec.owner}.{spec.key}")
+    return _(own) if own else field_label(_, spec.key)
 
 
 def field_label(_: Words, key: str) -> str:
@@ -209,7 +188,13 @@ def hint(_: Words, spec: Spec) -> str:
         return _(spec.description)
     if (spec.key, spec.kind) == ("issued_at", "text"):
         return _("Such as 10:00. All that was measured after that time on the day before is hidden")
-    return _(_HINTS.get(spec.key, ""))
+    return _(HINTS.get(f"{spec.owner}.{spec.key}") or HINTS.get(spec.key, ""))
+
+
+def fold(_: Words, entries: list[Entry]) -> tuple[str, list[Entry]]:
+    """Of one model's fields, those that few plants need, under their heading."""
+    title, keys = FOLDS.get(entries[0].spec.owner if entries else "", ("", ()))
+    return _(title), [entry for key in keys for entry in entries if entry.spec.key == key]
 
 
 def unset(_: Words, spec: Spec) -> str:
@@ -222,7 +207,7 @@ def choice(_: Words, value: Any) -> str:
 
 
 def add(_: Words, spec: Spec) -> str:
-    return _(_ADD.get(spec.key, N_("Add a row")))
+    return _("Add a session") if spec.of_sessions else _(_ADD.get(spec.key, N_("Add a row")))
 
 
 def strategy(_: Words, name: str, foresight: bool = False) -> str:

@@ -86,6 +86,11 @@ _HEADINGS = {
     "settled_before_award": N_("Settled before the latest award"),
     "announcement_ended": N_("An announcement no longer stands"),
     "demand_unserved": N_("Some demand went unserved"),
+    "building_outside_limits": N_("A building starts outside its limits"),
+    "weather_passes_limit": N_("The weather may take a building past its limit"),
+    "no_sessions": N_("A fleet has no vehicles"),
+    "peak_days_missing": N_("The month's peak may be higher"),
+    "peak_assumed": N_("The month's peak is not known"),
 }
 
 

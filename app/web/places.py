@@ -12,9 +12,13 @@ from solver.schemas import Forecast
 _BY_NAME = (
     *("series", "measured", "uncertainty", "initial_soc", "final_soc"),
     *("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"),
+    *("sessions", "devices", "peak_so_far_kw", "expected_peak_kw"),
 )
 """Whose keys are the user's own names."""
-_OF_ROWS = ("windows", "devices", "sites", "availability", "bands", "scenarios", "map", "days")
+_OF_ROWS = (
+    *("windows", "devices", "sites", "availability", "bands", "scenarios", "map", "days"),
+    *("sessions", "timed_demand_charges", "hours", "months"),
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Places:
                 # In a history, `forecast` holds the series themselves.
                 is_name = before in _BY_NAME or (before == "forecast" and step not in Forecast.model_fields)
                 yield step if is_name else Message("label", "{label}", label=FieldName(step))
-            elif before in _OF_ROWS:
+            elif before in _OF_ROWS or location[max(n - 2, 0)] == "sessions":
                 yield str(self._at((*location[: n + 1], "name")) or f"#{step + 1}")
             else:
                 yield self._time(self._at(location[:n]), step)

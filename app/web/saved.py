@@ -35,8 +35,10 @@ def topics(_: Words, entries: Iterable[Entry], day: Timeline | None = None) -> l
     """What is empty is left out; a default is shown like any value."""
 
     def of(title: str, kind: str, parts: list[Entry]) -> Iterator[Topic]:
-        boxes = [part for part in parts if part.is_box]
-        shown = [box for box in boxes if box.text or box.spec.kind == "flag" or _is_unticked(box)]
+        boxes = [part for part in parts if part.is_box or part.spec.of_sessions]
+        shown = [
+            box for box in boxes if box.text or box.parts or box.spec.kind == "flag" or _is_unticked(box)
+        ]
         if shown or kind:
             yield Topic(title, kind, [_fact(_, box, day) for box in shown])
         for part in (part for part in parts if part not in boxes and not _is_absent(part)):
@@ -68,9 +70,11 @@ def side_by_side(one: list[Topic], other: list[Topic]) -> list[tuple[str, Fact |
 
 def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
     spec, label = box.spec, labels.label(_, box.spec)
+    if spec.of_sessions:
+        return _sessions(_, label, box.parts)
     if spec.kind == "stamp":
         return Fact(label, re.sub(r"(?=[+-]\d\d:\d\d$)", " UTC", box.text.replace("T", " ")))
-    if spec.kind in ("text", "date"):
+    if spec.kind in ("text", "date", "integers"):
         return Fact(label, box.text)
     value, unit = from_text(spec, box.text), labels.unit(_, spec) or _group_unit(_, box)
     if value == []:
@@ -80,25 +84,41 @@ def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
     if spec.kind in ("flag", "choice"):
         return Fact(label, f"{spec.names.get(value) or labels.choice(_, value)} {unit}".strip())
     values = value if isinstance(value, list) else [value]
-    if spec.is_share:
-        return Fact(label, _.listed(f"{_whole(Decimal(str(each)) * 100)}%" for each in values))
+    shown, unit = (_percent, "") if spec.is_share else (_whole, unit)
+    texts = [shown(each) for each in values]
+    if spec.is_share and spec.kind != "profile":
+        return Fact(label, _.listed(texts))
     if len(set(values)) == 1:
-        return Fact(label, f"{_whole(values[0])} {unit}".strip())
-    texts = [_whole(each) for each in values]
+        return Fact(label, f"{texts[0]} {unit}".strip())
     # A window's prices may count from its own start.
     in_window = box.name.startswith("windows.")
     clock = None if in_window else clock_for(len(values), day)
     steps = [(clock.span(*span), text) for text, *span in runs(texts)] if clock else [("", t) for t in texts]
-    return Fact(label, f"{_whole(min(values))} – {_whole(max(values))} {unit}".strip(), steps)
+    return Fact(label, f"{shown(min(values))} – {shown(max(values))} {unit}".strip(), steps)
+
+
+def _sessions(_: Words, label: str, rows: list[Entry]) -> Fact:
+    steps, vehicles, total_kwh = [], 0, Decimal(0)
+    for row in rows:
+        count, kwh, kw = int(row["count"].text), Decimal(row["energy_kwh"].text), row["power_kw"].text
+        span = " – ".join(row[key].text.replace("T", " ") for key in ("arrival", "departure"))
+        steps.append((span, f"{count:,} × {_whole(kwh)} kWh" + (f", {_whole(Decimal(kw))} kW" if kw else "")))
+        vehicles, total_kwh = vehicles + count, total_kwh + count * kwh
+    text = _("Vehicles: {count}, with {kwh} kWh in all", count=f"{vehicles:,}", kwh=_.exact(float(total_kwh)))
+    return Fact(label, text, steps)
 
 
 def _group_unit(_: Words, box: Entry) -> str:
     """A box with a name of the user's own has its series' unit, or that of the group around it."""
     if box.spec.key == VALUE and box.parent and box.parent.parent:  # A row's only value.
         return labels.unit(_, box.parent.parent.spec)
-    if box.spec.label is None or box.parent is None:
+    if (box.spec.label is None and box.spec.key != "grid") or box.parent is None:
         return ""
     return _(box.spec.description) or labels.unit(_, box.parent.spec)
+
+
+def _percent(share: float | Decimal) -> str:
+    return f"{_whole(Decimal(str(share)) * 100)}%"
 
 
 def _whole(value: float | Decimal) -> str:

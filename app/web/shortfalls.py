@@ -48,8 +48,8 @@ def _series(_: Words, day: Day, site: SiteDay, carrier: str, t: int) -> Iterator
     units = series_units(day.case.plant)
     devices: list[Any] = [unit.device for unit in site.units]
     for device in devices:
-        if drawn_by(device) == carrier or (device.type, carrier) == ("pv", "electricity"):
-            name = device.series
+        bears = drawn_by(device) == carrier or (device.type, carrier) == ("pv", "electricity")
+        if bears and (name := getattr(device, "series", None)):
             yield f"{name} {_.exact(float(day.series[name][t]))} {_(units[name].name)}"
 
 
@@ -63,6 +63,8 @@ def _limits(_: Words, case: Case, site: SiteDay, carrier: str, t: int) -> Iterat
     for unit in site.units:
         if field := (ratings_of(unit.device) or {}).get(carrier):
             text = f"{unit.key} › {labels.field_label(_, field)} {_.exact(getattr(unit.device, field))} kW"
+            if ramp := getattr(unit.device, "ramp_kw_per_hour", None):
+                text = _("{limit}, changing by at most {kw} kW an hour", limit=text, kw=_.exact(ramp))
             if (share := float(unit.conditions.available[t])) < 1:
                 text = _("{limit}, of which an outage leaves {share}", limit=text, share=_.percent(share))
             yield text

@@ -1,13 +1,16 @@
 """The files of the example's day, and a small plant that solves at once."""
 
 import copy
+import json
 from datetime import date, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from app.services.example import example_case
 from solver.core.timeline import Timeline
 
 EXAMPLE = example_case()
+PARK = json.loads((Path(__file__).parents[2] / "examples/park.json").read_text("utf-8"))
 HOSTILE = '<script>alert(1)</script><a href="/plants">x</a> &amp; %{y}'
 
 

@@ -17,7 +17,7 @@ from solver.core.fields import Flag, Share
 from solver.devices.pv import Pv
 from solver.schemas.plant import Plant
 from tests.web.browsing import visit
-from tests.web.day import EXAMPLE, HOSTILE, from_today, shop, table, with_two_sites
+from tests.web.day import EXAMPLE, HOSTILE, PARK, from_today, shop, table, with_two_sites
 
 RECORD = ("id", "revision", "created_at", "updated_at", "archived_at")
 
@@ -32,6 +32,23 @@ def full_plant():
     plant["devices"].append(
         {"type": "thermal_load", "name": "steam", "series": "a.b c", "carrier": "heat", "flexibility": 0.05}
     )
+    by_name["turbine"] |= {
+        "electric_efficiency": [0.3, 0.31] * 12,
+        "ramp_kw_per_hour": 90,
+        "min_up_hours": 30,
+    }
+    by_name["turbine"] |= {"min_down_hours": 0.5, "initial_state_hours": 0, "initial_output_kw": 400}
+    by_name["battery"]["max_cycles_per_day"] = 1.5
+    _base, line, bus, office, *_ = copy.deepcopy(PARK["plant"]["devices"])
+    line |= {"share": 0.4, "max_stop_minutes": 90, "make_up_within_hours": 6, "max_starts": 0}
+    stamped = {"arrival": "2026-07-13T08:00:00+08:00", "departure": "2026-07-13T09:10:00Z", "energy_kwh": 0}
+    bus |= {"sessions": [*bus["sessions"], stamped], "owed_kwh": 0, "shift_price_per_kwh": 0.1}
+    office |= {"max_c": [27, 28] * 12, "initial_c": -1, "gain_kw": [5] * 96, "discomfort_per_c_hour": 0}
+    plant["devices"] += [line, bus, office, {"type": "ev_fleet", "name": "vans", "power_kw": 11}]
+    hours = [{"start": "08:00", "end": "11:00"}, {"start": "17:00", "end": "24:00"}]
+    timed = {"name": "冬", "price_per_kw": 9, "hours": hours, "working_days_only": True, "months": [12, 1]}
+    plant["grid"] |= {"demand_charge_per_kw": 48, "contracted_demand_kw": 4000, "contract_tolerance": 0}
+    plant["grid"] |= {"surcharge_factor": 3, "billing_day": 25, "timed_demand_charges": [timed]}
     plant["grid"] |= {"import_limit_kw": 0, "export_limit_kw": 1e9, "export_price_per_kwh": -0.5}
     plant["uncertainty"] |= {
         "a.b c": {"low": [1] * 96, "high": [2.5] * 96},

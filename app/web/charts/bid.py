@@ -1,6 +1,7 @@
 """The pictures of a bid."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 
 from app.files.plant_units import series_units
 from app.web import labels
@@ -20,10 +21,12 @@ from app.web.charts.chart import (
 )
 from app.web.clock import Clock
 from app.web.words import Words
+from solver.day import demand_charges_of
 from solver.schemas import BidResult, Case, Iteration, Plant, placed_devices
+from solver.schemas.plant import Site, key_of, sites_of
 
 
-def _day_chart(
+def day_chart(
     _: Words, clock: Clock, result: BidResult, title: str, unit: str, *, wide: bool = False
 ) -> DayChart:
     chart = DayChart(_, clock, title, unit, tick_hours=2 if wide else 4)
@@ -32,9 +35,10 @@ def _day_chart(
 
 
 def curve(
-    _: Words, clock: Clock, result: BidResult, title: str = "", awarded_kw: list[float] | None = None
+    _: Words, case: Case, result: BidResult, title: str = "", awarded_kw: list[float] | None = None
 ) -> Chart:
-    chart = _day_chart(_, clock, result, title or _("Baseline, planned import and bid"), "kW", wide=True)
+    clock = Clock.of(case)
+    chart = day_chart(_, clock, result, title or _("Baseline, planned import and bid"), "kW", wide=True)
     for service, style in SERVICE_STYLES.items():
         bids = [(i.bid_kw or None) if i.service == service else None for i in result.intervals]
         chart.bars(_("Bid: {service}", service=labels.choice(_, service)), bids, *style)
@@ -43,11 +47,33 @@ def curve(
         chart.steps(_("Award"), owed, INK, "dot")
     chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
     chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
+    if len(sites := sites_of(case.plant)) == 1:
+        _free_levels(_, chart, case.plant, sites[0], result)
     return chart
 
 
+def site_imports(_: Words, clock: Clock, plant: Plant, result: BidResult) -> Iterator[Chart]:
+    """Each site pays for its own peak, which the curve's sum of several sites cannot show."""
+    for site in plant.sites if len(plant.sites) > 1 and result.demand_peaks else ():
+        chart = day_chart(_, clock, result, site.name, "kW")
+        chart.steps(_("Planned import"), result.dispatch[key_of(site, "grid")]["import_kw"], INK)
+        _free_levels(_, chart, plant, site, result)
+        if len(chart.traces) > 1:
+            yield chart
+
+
+def _free_levels(_: Words, chart: DayChart, plant: Plant, site: Site, result: BidResult) -> None:
+    free_kw = {peak.name: peak.free_kw for peak in result.demand_peaks}
+    charges = [each for each in demand_charges_of(plant, site, chart.timeline) if each.key in free_kw]
+    for charge, colour, dash in zip(charges, (RED, *COLOURS[2:]), cycle(DASHES[3:]), strict=False):
+        name = _("Free of demand charge")
+        if charge.key != (site.name or "grid"):
+            name = _("Free of demand charge: {name}", name=charge.key)
+        chart.level(name, free_kw[charge.key], charge.counts.tolist(), colour, dash)
+
+
 def delivery(_: Words, clock: Clock, result: BidResult) -> Chart:
-    chart = _day_chart(_, clock, result, _("Flexibility and the baseline's error"), "kW", wide=True)
+    chart = day_chart(_, clock, result, _("Flexibility and the baseline's error"), "kW", wide=True)
     if result.delivery:
         chart.bars(_("Real flexibility"), result.delivery.flexibility_kw, GREEN)
         chart.bars(_("The baseline's error"), result.delivery.baseline_error_kw, GREY, "/")
@@ -57,7 +83,7 @@ def delivery(_: Words, clock: Clock, result: BidResult) -> Chart:
 def balances(_: Words, clock: Clock, result: BidResult) -> Iterator[Chart]:
     colours: dict[str, str] = {}
     for carrier, flows in result.balances.items():
-        chart = _day_chart(_, clock, result, labels.choice(_, carrier), "kW")
+        chart = day_chart(_, clock, result, labels.choice(_, carrier), "kW")
         largest = sorted(flows, key=lambda key: -sum(map(abs, flows[key])))
         shown = largest if len(largest) <= len(COLOURS) else largest[: len(COLOURS) - 2]
         stacks = [(_flow_name(_, key), flows[key]) for key in shown]
@@ -82,14 +108,11 @@ def storage(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[C
     levels = [(key, own["level_kwh"]) for key, own in result.dispatch.items() if "level_kwh" in own]
     devices = {key: device for key, _site, device, _location in placed_devices(case.plant)}
     for first in range(0, len(levels), len(COLOURS)):
-        chart = _day_chart(_, clock, result, _("Storage levels at each interval's end"), "kWh")
+        chart = day_chart(_, clock, result, _("Storage levels at each interval's end"), "kWh")
         for (key, values), colour, dash in zip(levels[first:], COLOURS, DASHES, strict=False):
             capacity = getattr(devices[key], "capacity_kwh", None)
-            chart.line(
-                key if capacity is None else f"{key} ({_.number(capacity, 0)} kWh)", values, colour, dash
-            )
-            chart.traces[-1]["x"] = [t + 1 for t in range(len(values))]
-        chart.xaxis["labelalias"] = {f"{t:.1f}": clock.timeline.clock(t) for t in range(len(clock) + 1)}
+            name = key if capacity is None else f"{key} ({_.number(capacity, 0)} kWh)"
+            chart.at_ends(name, values, colour, dash)
         yield chart
 
 
@@ -98,13 +121,9 @@ def worst_case(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterato
         return
     units = series_units(case.plant)
     for name, band in result.worst_case.bands.items():
-        chart = _day_chart(_, clock, result, name, units[name].name)
+        chart = day_chart(_, clock, result, name, units[name].name)
         chart.from_zero = False
-        chart.steps(_("Lower end"), band.low, "#aab6c4", width=0.5, showlegend=False)
-        chart.steps(
-            _("Upper end"), band.high, "#aab6c4", width=0.5, fill="tonexty", fillcolor="rgba(100,113,127,0.2)"
-        )
-        chart.traces[-1] |= {"name": _("Band")}
+        chart.band(_, _("Band"), band.low, band.high)
         chart.steps(_("Forecast"), case.forecast.series[name], INK, "dot", 1.5)
         if name in result.worst_case.series:
             chart.steps(_("Worst case"), result.worst_case.series[name], RED)

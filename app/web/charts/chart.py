@@ -14,6 +14,7 @@ COLOURS = (BLUE, ORANGE, GREEN, "#8a5bb8", "#c9a100", "#3fa3c9", "#c2557f", GREY
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,8px", "12px,3px,2px,3px,2px,3px")
 HATCHES = ("", "/", "\\", ".", "x", "-", "|", "+")
 SERVICE_STYLES = {"peak_shaving": (ORANGE, ""), "valley_filling": (BLUE, "/")}
+_EDGE, _FILL = "#aab6c4", "rgba(100,113,127,0.2)"
 Values = Sequence[float | None]
 _Json = dict[str, Any]
 
@@ -37,6 +38,8 @@ class Chart:
     columns: list[tuple[str, Values]] = field(default_factory=list)
     places: int = 1
     from_zero: bool = True
+    note: str = ""
+    """What it comes to, in a sentence."""
 
     def add(self, name: str, values: Values, **trace: Any) -> None:
         self.columns.append((name, values))
@@ -103,6 +106,7 @@ class DayChart(Chart):
             "labelalias": {f"{x:.1f}": span for x, span in zip(middles, clock.spans, strict=True)},
         }
         super().__init__(title, unit, _("Time"), clock.spans, middles, xaxis)
+        self.timeline = timeline
 
     def steps(
         self, name: str, values: Values, colour: str, dash: str = "solid", width: float = 2, **trace: Any
@@ -111,6 +115,32 @@ class DayChart(Chart):
         style = {"color": colour, "dash": dash, "width": width, "shape": "hvh"}
         x, y = [-0.5, *self.x, len(values) + 0.5], [values[0], *values, values[-1]]
         self.add(name, values, type="scatter", mode="lines", line=style, x=x, y=y, **trace)
+
+    def band(self, _: Words, name: str, low: Values, high: Values) -> None:
+        self.steps(_("Lower end"), low, _EDGE, width=0.5, showlegend=False)
+        self.steps(_("Upper end"), high, _EDGE, width=0.5, fill="tonexty", fillcolor=_FILL)
+        self.traces[-1]["name"] = inert(name)
+
+    def level(self, name: str, value: float, holds: Sequence[bool], colour: str, dash: str) -> None:
+        """A line over the whole of each interval in which it `holds`."""
+        x: list[float | None] = []
+        for _holds, first, end in runs(holds):
+            x += [first, *(t + 0.5 for t in range(first, end)), end, None]
+        y = [None if each is None else value for each in x]
+        style = {"color": colour, "dash": dash, "width": 1.5}
+        values = [value if each else None for each in holds]
+        self.add(name, values, type="scatter", mode="lines", line=style, x=x, y=y)
+
+    def at_ends(
+        self, name: str, values: Values, colour: str, dash: str = "solid", *, held: bool = False
+    ) -> None:
+        """A state at each interval's end. One that is `held` stands for the whole interval before."""
+        self.line(name, values, colour, dash)
+        trace, ends = self.traces[-1], range(len(values) + 1)
+        trace["x"] = list(ends[1:])
+        if held:
+            trace |= {"x": list(ends), "y": [values[0], *values], "line": trace["line"] | {"shape": "vh"}}
+        self.xaxis["labelalias"] = {f"{t:.1f}": self.timeline.clock(t) for t in ends}
 
     def shade(self, _: Words, services: Sequence[str | None], *, named: bool = True) -> None:
         shapes, names = [], []

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from app.files.plant_units import series_units
 from app.services.bid_documents import BidRequest, HistoryBidRequest
+from app.web.forms.day_states import day_state_specs, from_form, to_form
 from app.web.forms.form import Entry, Form
 from app.web.forms.spec import Spec, spec_of
 from solver.core import InputError, Message
@@ -21,7 +22,7 @@ ORIGIN = ("source", "issued_at")
 
 
 def request_spec(plant: Plant) -> Spec:
-    """The request's form, with a box for each of this plant's series, storages and sites."""
+    """The request's form, with a box for each of this plant's series, devices, sites and charges."""
     base, devices = spec_of(BidRequest), {key: device for key, _, device, _ in placed_devices(plant)}
     series = Spec(
         "group",
@@ -43,7 +44,8 @@ def request_spec(plant: Plant) -> Spec:
     sites = tuple(Spec("profile", site.name, label=site.name) for site in plant.sites)
     of_storages = [Spec("group", key, fields=levels) for key in _LEVELS]
     of_sites = [Spec("group", key, fields=sites) for key in _BY_SITE if sites]
-    return base.changed(series, outages, options, *of_storages, *of_sites)
+    states, unused = day_state_specs(base, plant)
+    return base.changed(series, outages, options, *of_storages, *of_sites, *states, without=unused)
 
 
 def history_request_spec(plant: Plant) -> Spec:
@@ -55,7 +57,7 @@ def history_request_spec(plant: Plant) -> Spec:
 
 
 def read_request(form: Form, plant: Plant) -> dict[str, Any]:
-    request = form.document(verbatim=series_units(plant))
+    request = from_form(form.document(verbatim=series_units(plant)))
     if issued_at := request.get("issued_at"):
         zone = issued_at.tzinfo or ZoneInfo(plant.timezone)
         request["issued_at"] = issued_at.replace(tzinfo=zone).isoformat()
@@ -93,7 +95,7 @@ def request_of(case: OpenCase, plant: Plant) -> dict[str, Any]:
     forecast = case.forecast.model_dump(mode="json")
     if issued_at := case.forecast.issued_at:
         forecast["issued_at"] = issued_at.astimezone(ZoneInfo(plant.timezone)).isoformat(timespec="seconds")
-    return by_site(plant, forecast) | rest
+    return to_form(by_site(plant, forecast), case.plant, plant) | rest
 
 
 def day_terms(form: Form) -> list[Entry]:
@@ -134,7 +136,7 @@ def _unchanged(entry: Entry, earlier: Entry) -> Iterator[Entry]:
     if entry.spec.kind == "group":
         for pair in zip(entry.parts, earlier.parts, strict=True):
             yield from _unchanged(*pair)
-    elif entry.spec.variants:
+    elif entry.spec.variants and not entry.spec.of_sessions:
         yield from (row for row in entry.parts if any(row.content == old.content for old in earlier.parts))
     elif entry.is_filled and entry.content == earlier.content:
         yield entry

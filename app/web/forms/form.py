@@ -181,6 +181,9 @@ class Form:
             variant = variant if variant in rows.spec.variants else next(iter(rows.spec.variants))
             rows.parts.append(row := _filled(rows.spec.variants[variant], None))
             row.text, row.parts[0].focus = variant, True
+            for inner in row.parts:
+                if inner.spec.required and "" in inner.spec.variants:
+                    inner.parts.append(_filled(inner.spec.variants[""], None))
         elif (gone := entries.get(posted.get("remove"))) and gone.parent and gone.is_row:
             gone.parent.parts.remove(gone)
             gone.parent.focus = True

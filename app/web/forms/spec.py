@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-BoxKind = Literal[
-    "text", "number", "profile", "numbers", "lines", "flag", "choice", "date", "stamp", "group", "rows", "map"
-]
+BoxKind = (
+    Literal["text", "number", "profile", "numbers", "integers", "lines", "flag", "choice", "date", "stamp"]
+    | Literal["group", "rows", "map"]
+)
 KEY = "key"
 """In a map's row, the field that holds its name."""
 VALUE = "value"
@@ -26,6 +27,8 @@ class Spec:
     description: str = ""
     label: str | None = None
     """A user's own name for it, shown as it is."""
+    owner: str = ""
+    """The name of the model that it is a field of."""
     is_share: bool = False
     of_dates: bool = False
     choices: tuple[Any, ...] = ()
@@ -37,6 +40,13 @@ class Spec:
 
     def __getitem__(self, key: str) -> "Spec":
         return {spec.key: spec for spec in self.fields}[key]
+
+    @property
+    def of_sessions(self) -> bool:
+        """Such rows may be hundreds, so they are shown and carried over as one."""
+        return self.kind == "rows" and any(
+            row.fields[0].owner == "ChargingSession" for row in self.variants.values() if row.fields
+        )
 
     def changed(self, *specs: "Spec", without: tuple[str, ...] = ()) -> "Spec":
         """With these fields in place of those of the same key, or else added."""
@@ -56,7 +66,7 @@ def _derive(schema: _Schema, known: _Schema) -> Spec:
     if members := schema.get("anyOf") or schema.get("oneOf"):
         specs = [_derive(member, known) for member in members if member.get("type") != "null"]
         if [spec.kind for spec in specs] == ["number", "numbers"]:
-            return Spec("profile")
+            return Spec("profile", is_share=specs[0].is_share)
         if specs[0].kind == "flag":  # It may be left open, which a tick box cannot say.
             return Spec("choice", choices=(True, False))
         return specs[0]
@@ -89,6 +99,7 @@ def _object(schema: _Schema, known: _Schema) -> Spec:
         replace(
             _derive(part, known),
             key=key,
+            owner=schema.get("title", ""),
             required=key in schema.get("required", ()),
             default=part.get("default"),
             description=part.get("description", ""),
@@ -102,6 +113,8 @@ def _array(items: _Schema, known: _Schema) -> Spec:
     if "discriminator" in items:
         rows = (_derive(member, known) for member in items["oneOf"])
         return Spec("rows", variants={row["type"].choices[0]: row.changed(without=("type",)) for row in rows})
+    if items.get("type") == "integer":
+        return Spec("integers")
     item = _derive(items, known)
     if item.kind == "number":
         return Spec("numbers", is_share=item.is_share)

@@ -15,9 +15,12 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}( [0-9]{3}){1,3}(\.[0-9]+)?")
 """Such as 1 200, which is one number in much of the world, and two in a list."""
 _SHORTEST_DAY = 23
-_RATIOS = ("efficiency", "ratio", "slope", "intercept")
+_RATIOS = ("efficiency", "ratio", "slope", "intercept", "make_up_share")
 """The endings of fields that may pass 1, and are still written in per cent."""
-_CODES = ("start", "end", "currency", "timezone", "file_timezone", "unit", "encoding", "region", "issued_at")
+_CODES = (
+    *("start", "end", "arrival", "departure", "issued_at"),
+    *("currency", "timezone", "file_timezone", "unit", "encoding", "region"),
+)
 """Fields whose text is no name of the user's own."""
 _COMMA = Message(
     "decimal_comma", "write decimals with a point, no thousands separator, and a space between numbers"
@@ -31,6 +34,8 @@ def to_text(spec: Spec, value: Any) -> str:
         return "on" if value else ""
     if spec.kind == "lines":
         return "\n".join(map(str, value))
+    if spec.kind == "integers":
+        return ", ".join(map(str, value))
     if value == []:  # An empty box would mean the default.
         return "[]"
     if isinstance(value, list):
@@ -58,10 +63,9 @@ def from_text(spec: Spec, text: str) -> Any:
     typed = unicodedata.normalize("NFKC", text).replace("−", "-")
     text = typed.strip()
     if spec.kind == "number":
-        number = _number(text, is_share=spec.is_share or spec.key.endswith(_RATIOS))
-        if spec.is_share and text.endswith("%") and number > 1:
-            raise ValueError(Message("over_the_whole", "must be at most 100%"))
-        return number
+        return _value(spec, text)
+    if spec.kind == "integers":
+        return [_number(part) for part in re.split(r"[\s,;、]+", text) if part]
     if spec.kind == "stamp":
         try:
             return datetime.fromisoformat(text)
@@ -72,7 +76,7 @@ def from_text(spec: Spec, text: str) -> Any:
             return date.fromisoformat(text).isoformat()
         except ValueError:
             raise ValueError(Message("not_a_date", "must be a date, such as 2026-07-15")) from None
-    numbers = _numbers(text.strip("[] "), is_share=spec.is_share)
+    numbers = _numbers(spec, text.strip("[] "))
     if len(numbers) > 1:
         _refuse_gaps(typed.rstrip())
     return numbers[0] if spec.kind == "profile" and len(numbers) == 1 and text[0] != "[" else numbers
@@ -101,6 +105,14 @@ def _date(text: str) -> str:
         raise ValueError(message) from None
 
 
+def _value(spec: Spec, text: str) -> float | int:
+    is_ratio = spec.label is None and spec.key.endswith(_RATIOS)
+    number = _number(text, is_share=spec.is_share or is_ratio)
+    if spec.is_share and text.endswith("%") and number > 1:
+        raise ValueError(Message("over_the_whole", "must be at most 100%"))
+    return number
+
+
 def _number(text: str, *, is_share: bool = False) -> float | int:
     if is_share and text.endswith("%"):
         return float(Decimal(str(_number(text[:-1].strip()))) / 100)
@@ -125,7 +137,7 @@ def _refuse_gaps(text: str) -> None:
         raise ValueError(message)
 
 
-def _numbers(text: str, *, is_share: bool) -> list[float | int]:
+def _numbers(spec: Spec, text: str) -> list[float | int]:
     # "0,5" and "1,200" must never pass as two numbers; only a whole day's row of a CSV file may.
     if re.search("[0-9],[0-9]", text) and (re.search(r"[\s;]", text) or text.count(",") + 1 < _SHORTEST_DAY):
         raise ValueError(_COMMA)
@@ -139,4 +151,4 @@ def _numbers(text: str, *, is_share: bool) -> list[float | int]:
                 several=cell.replace(" ", "; "),
             )
             raise ValueError(message)
-    return [_number(part, is_share=is_share) for part in re.split(r"[\s,;、]+", text) if part]
+    return [_value(spec, part) for part in re.split(r"[\s,;、]+", text) if part]

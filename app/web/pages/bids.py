@@ -17,6 +17,7 @@ from app.services.errors import NotFoundError
 from app.services.outlook_doubts import outlook_doubts
 from app.web import outlook, saved
 from app.web.charts import bid as charts
+from app.web.charts.devices import plans
 from app.web.charts.forecasts import own_forecast
 from app.web.clock import Clock
 from app.web.decision import decide
@@ -84,7 +85,7 @@ def compare_bids(visit: Get) -> Response:
         solved = bids.get_solved(visit.scope, bid_id=bid_id)
         case, result = solved.case, solved.result
         side = {"letter": letter, "bid": bids.bid_state(solved.row), "case": case, "result": result}
-        picture = charts.curve(_, Clock.of(case), result, _("Bid {letter}", letter=letter))
+        picture = charts.curve(_, case, result, _("Bid {letter}", letter=letter))
         sides.append(side | {"decision": decide(_, case, result), "curve": picture})
     clocks = [Clock.of(side["case"]) for side in sides]
     overlay = None
@@ -145,8 +146,10 @@ def show_bid(visit: Get, bid_id: str) -> Response:
             _, Form.of(spec_of(Award), award and award.model_dump()).root.parts, clock.timeline
         ),
         settlement=if_any(settlements.get_settlement, visit, bid_id),
-        curve=charts.curve(_, clock, result, awarded_kw=award.awarded_kw if award else None),
+        curve=charts.curve(_, case, result, awarded_kw=award.awarded_kw if award else None),
         balances=[*charts.balances(_, clock, result), *charts.storage(_, clock, case, result)],
+        site_imports=list(charts.site_imports(_, clock, case.plant, result)),
+        devices=list(plans(_, clock, case, result)),
         worst=list(charts.worst_case(_, clock, case, owed)),
         bounds=charts.convergence(_, result.solver.iterations, result.currency),
     )
