@@ -40,7 +40,7 @@ class TimedDemandCharge(Document):
         Annotated[list[Annotated[int, Field(strict=True, ge=1, le=12)]], Field(min_length=1, max_length=12)]
         | None
     ) = Field(
-        None, description="The numbers of the months in which it applies, from 1 to 12. All if left out"
+        None, description="The months in which it applies, counted from 1 to 12. All if left out"
     )
 
 
@@ -83,7 +83,7 @@ class Grid(Document):
         description="Further demand charges that count some hours only; none if left out",
     )
     billing_day: Annotated[int, Field(strict=True, ge=1, le=28)] = Field(
-        1, description="The number of the day on which each month of the demand charges begins, from 1 to 28"
+        1, description="The day on which each month of the demand charges begins, counted from 1 to 28"
     )
 
     @model_validator(mode="after")

@@ -1,5 +1,9 @@
 """What would break a program that was written against an earlier schema or answer. Additions would not."""
 
+import re
+
+_ECHOED_AS_LIST = re.compile(r"\.devices\[\]\.(electric_)?efficiency$")
+"""A plant is answered as it was sent, so these are lists only for one that was stored with a list."""
 _LOWER = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 _UPPER = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
 
@@ -61,7 +65,8 @@ class _Comparison:
         ):
             yield f"{place} has another default"
         befores, afters = _variants(before, self.old), _variants(after, self.new)
-        if not sent and {v.get("type") for v in afters} - {v.get("type") for v in befores}:
+        added = {v.get("type") for v in afters} - {v.get("type") for v in befores}
+        if not sent and added - ({"array"} if _ECHOED_AS_LIST.search(place) else set()):
             yield f"{place} may now have another type"
         for variant in befores:
             alike = [v for v in afters if v.get("type") == variant.get("type")]

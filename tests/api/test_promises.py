@@ -86,6 +86,7 @@ def field(schema, name, key):
     return model(schema, name)["properties"][key]
 
 
+NUMBER_OR_LIST = [{"type": "number"}, {"type": "array"}]
 BREAKING = {
     "route": lambda s: s["paths"].pop("/v1/bids/{id}/curve"),
     "status": lambda s: s["paths"]["/v1/plants"]["post"]["responses"].pop("201"),
@@ -93,6 +94,11 @@ BREAKING = {
     "answer's field": lambda s: model(s, "CurvePoint")["properties"].pop("bid_kw"),
     "answer's type": lambda s: field(s, "StoredSettlement", "net").update(type="number"),
     "answer's null": lambda s: field(s, "Bid", "day").update(anyOf=[{"type": "string"}, {"type": "null"}]),
+    "answer's list": lambda s: field(s, "CurvePoint", "bid_kw").update(anyOf=NUMBER_OR_LIST),
+    "efficiency's text": lambda s: field(s, "Converter", "efficiency").update(
+        anyOf=[*NUMBER_OR_LIST, {"type": "string"}]
+    ),
+    "efficiency's number": lambda s: field(s, "Converter", "efficiency").update(type="array"),
     "required field": lambda s: model(s, "BidRequest")["required"].append("options"),
     "choice": lambda s: field(s, "Window", "service")["enum"].pop(),
     "default": lambda s: field(s, "Options", "gap").update(default=0.1),
@@ -100,6 +106,7 @@ BREAKING = {
 }
 HARMLESS = {
     "route": lambda s: s["paths"].update({"/v1/new": s["paths"]["/v1/bids"]}),
+    "efficiency's list": lambda s: field(s, "Converter", "efficiency").update(anyOf=NUMBER_OR_LIST),
     "optional field": lambda s: model(s, "BidRequest")["properties"].update(new={"type": "number"}),
     "answer's field": lambda s: model(s, "Bid")["required"].append("new"),
     "choice": lambda s: field(s, "Window", "service")["enum"].append("new"),
