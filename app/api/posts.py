@@ -44,6 +44,8 @@ class PostedBody:
     key: str | None
     decoded_here: bool
     """Whether memory is set aside to decode it in this process, whatever its size."""
+    sessions: Content | None = None
+    """A second file, of charging sessions. With it, `content` may be empty."""
 
     def json(self, *, has_query: bool = False, packed: bool = False) -> Any:
         if not has_query:
@@ -105,13 +107,19 @@ class PostedBody:
     def _sha256(self) -> str:
         # A retry may order a JSON object's fields differently, and always has a new multipart boundary.
         head = json.dumps([self.target, sorted(self.parameters)]).encode()
+        if self.sessions is not None:
+            head = _digest(head, self.sessions).encode()
         if self.is_file:
-            with _opened(self.content) as file:
-                return hashlib.file_digest(file, lambda: hashlib.sha256(head)).hexdigest()
+            return _digest(head, self.content)
         # Only a body that is read in the bulk pool anyway may wait there behind uploads.
         if self.decoded_here or isinstance(self.content, bytes):
             return strict_json.sha256(head, bytes_of(self.content))
         return read_content(partial(strict_json.sha256, head), self.content)
+
+
+def _digest(head: bytes, content: Content) -> str:
+    with _opened(content) as file:
+        return hashlib.file_digest(file, lambda: hashlib.sha256(head)).hexdigest()
 
 
 def _answer(status: int, location: str | None, made: BaseModel) -> Json:
@@ -120,7 +128,7 @@ def _answer(status: int, location: str | None, made: BaseModel) -> Json:
 
 
 def _reader(
-    *, files: bool, stores: bool, json_limit: int, decodes: bool = True
+    *, files: bool, stores: bool, json_limit: int, decodes: bool = True, takes_sessions: bool = False
 ) -> Callable[..., Awaitable[PostedBody]]:
     async def read(request: Request, scope: Caller) -> PostedBody:
         # Whoever may not post here is told so before their body is read.
@@ -136,8 +144,9 @@ def _reader(
         body = body_of(request)
         body.limit_bytes = MAX_BYTES + 100_000 if files and not says_json else json_limit
         body.goes_to_disk = True
+        sessions = None
         if files and media_type == "multipart/form-data":
-            content, fields = await _form(request)
+            content, sessions, fields = await _form(request, takes_sessions)
             parameters += fields
         else:
             content = await body.collect(request.stream())
@@ -145,11 +154,14 @@ def _reader(
             # curl -d calls its JSON a form, so the content decides.
             is_file = files and not says_json and not _JSON.match(file.read(SMALL_BODY_BYTES))
             size = file.seek(0, io.SEEK_END)
+        is_file = is_file or (sessions is not None and not size)
         if not is_file and size > json_limit:
             raise too_large(json_limit)
         if not is_file and decodes and size > SMALL_BODY_BYTES:
             await body.reserve(_MEMORY_PER_JSON_BYTE * size)
-        return PostedBody(scope, route_path(request), content, is_file, parameters, _key(request), decodes)
+        return PostedBody(
+            scope, route_path(request), content, is_file, parameters, _key(request), decodes, sessions
+        )
 
     return read
 
@@ -158,7 +170,9 @@ def _opened(content: Content) -> io.BytesIO | io.BufferedReader:
     return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
 
 
-async def _form(request: Request) -> tuple[Content, list[tuple[str, str]]]:
+async def _form(
+    request: Request, takes_sessions: bool
+) -> tuple[Content, Content | None, list[tuple[str, str]]]:
     async def arriving() -> AsyncGenerator[bytes, None]:
         async for piece in request.stream():
             yield piece
@@ -170,7 +184,7 @@ async def _form(request: Request) -> tuple[Content, list[tuple[str, str]]]:
         while piece := await part.read(SMALL_BODY_BYTES):
             yield piece
 
-    parser = MultiPartParser(request.headers, arriving(), max_files=1, max_fields=600)
+    parser = MultiPartParser(request.headers, arriving(), max_files=1 + takes_sessions, max_fields=600)
     try:
         form = await parser.parse()
     except (MultiPartException, ValueError, LookupError) as error:
@@ -178,12 +192,19 @@ async def _form(request: Request) -> tuple[Content, list[tuple[str, str]]]:
             "malformed_form", "send one file in a well-formed multipart form: {why}", why=str(error)
         )
         raise InputError.at(("file",), message) from None
+    found: dict[str, Content] = {}
     try:
-        for _, part in form.multi_items():
-            if isinstance(part, UploadFile) and (content := await body_of(request).collect(pieces(part))):
-                return content, [(name, text) for name, text in form.multi_items() if isinstance(text, str)]
+        for name, part in form.multi_items():
+            # A browser sends a nameless, empty file for a field that was left alone.
+            if isinstance(part, UploadFile) and (part.size or part.filename):
+                if (role := "sessions" if takes_sessions and name == "sessions" else "file") in found:
+                    raise InputError.at((role,), Message("parameter_twice", "is given twice; keep one"))
+                found[role] = await body_of(request).collect(pieces(part))
     finally:
         await form.close()
+    if found.get("file", "sessions" in found):
+        fields = [(name, text) for name, text in form.multi_items() if isinstance(text, str)]
+        return found.get("file", b""), found.get("sessions"), fields
     raise InputError.at(
         ("file",), Message("file_missing", "is missing or empty; send it as in curl -F file=@day.csv")
     )
@@ -199,6 +220,9 @@ def _key(request: Request) -> str | None:
 
 JsonPost = Annotated[PostedBody, Depends(_reader(files=False, stores=True, json_limit=MAX_BODY_BYTES))]
 FilePost = Annotated[PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BODY_BYTES))]
+BidPost = Annotated[
+    PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BODY_BYTES, takes_sessions=True))
+]
 BulkJsonPost = Annotated[
     PostedBody, Depends(_reader(files=False, stores=True, json_limit=MAX_BULK_JSON_BYTES))
 ]

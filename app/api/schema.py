@@ -18,6 +18,10 @@ _BODY, _UPLOAD = "x-body", "x-upload"
 _models: dict[str, type[BaseModel]] = {}
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FILE = {**_BINARY["schema"], "description": "The table to read: a CSV file or a workbook"}
+_SESSIONS = {
+    **_BINARY["schema"],
+    "description": "The day's charging sessions, as CSV or a workbook. With it, `file` may be left out",
+}
 _TABLES = {media_type.partition(";")[0]: _BINARY for media_type in MEDIA_TYPES.values()}
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
@@ -120,10 +124,11 @@ def _form(fields: Json) -> Json:
         name: {**_never_null(field), "example": [] if field.get("type") == "array" else ""}
         for name, field in fields["properties"].items()
     }
+    files = {"file": _FILE} | ({"sessions": _SESSIONS} if "sessions_options" in properties else {})
     return {
         "type": "object",
-        "required": ["file", *fields.get("required", [])],
-        "properties": {"file": _FILE, **properties},
+        "required": [*(() if "sessions" in files else ("file",)), *fields.get("required", [])],
+        "properties": files | properties,
     }
 
 

@@ -62,17 +62,23 @@ def _meaning(header: str) -> tuple[str, int] | None:
     return ("date", 1) if words.DATE.found_in(text) and not words.MADE.found_in(text) else None
 
 
+def field_in(pair: str) -> str | None:
+    """The field that a pair of `map` names."""
+    name = pair.partition("=")[0].strip()
+    return name if name in FIELDS else {"energy": "energy_kwh", "power": "power_kw"}.get(name)
+
+
 def mapped_fields(request: Request) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for pair in request.options.map:
         name, _, column = (part.strip() for part in pair.partition("="))
-        if (name := {"energy": "energy_kwh", "power": "power_kw"}.get(name, name)) not in FIELDS:
+        if (field := field_in(pair)) is None:
             raise FileError.ask(
                 "map",
                 Message("unknown_session_field", "a session has no {name}", name=shown(name)),
                 Message("another_series", "another; {suggestion}", suggestion=suggestion(name, FIELDS)),
             )
-        found.setdefault(name, []).append(column)
+        found.setdefault(field, []).append(column)
     return found
 
 

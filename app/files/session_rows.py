@@ -12,7 +12,7 @@ from app.files.notes import add_note
 from app.files.numbers import is_missing, to_number, unit_of
 from app.files.options import FileError, shown
 from app.files.session_columns import Column, cell_error, only_column, unit_of_column
-from app.files.session_times import BLANK, SessionTimes, Stay, first_filled
+from app.files.session_times import BLANK, PluggedIn, SessionTimes, first_filled
 from app.files.sheets import UNSAVED, UNSAVED_FORMULAS
 from app.files.table import SheetTable
 from app.files.times import stated_date
@@ -122,7 +122,7 @@ class SessionRows:
         stated = stated_date([self.table.sheet.name]) or stated_date(lines)
         return not self.times.is_dated and stated is not None and self._day not in stated[1:]
 
-    def stay_on_day(self, row: int) -> Stay | None:
+    def stay_on_day(self, row: int) -> PluggedIn | None:
         if not self.times.is_dated:
             return self.times.stay(row)
         arrival = self.times.arrival(row)[0]
@@ -138,7 +138,7 @@ class SessionRows:
             stay if arrival.timestamp() >= self._first or stay.departure.timestamp() > self._first else None
         )
 
-    def session(self, row: int, stay: Stay) -> ChargingSession | None:
+    def session(self, row: int, stay: PluggedIn) -> ChargingSession | None:
         """None if it takes no energy, as after a failed start."""
         document: dict[str, object] = {
             "arrival": self._text(stay.arrival),

@@ -25,7 +25,7 @@ from solver.core import Message
 BLANK = Message("blank_cell", "is blank; fill it in, or remove the row")
 
 
-class Stay(NamedTuple):
+class PluggedIn(NamedTuple):
     arrival: datetime
     departure: datetime
     """Both in UTC."""
@@ -169,7 +169,7 @@ class SessionTimes:
         stamp = source.stamp(row)
         return source.instants(row, stamp, self._dates[stamp.date] if stamp.date else self._day)
 
-    def stay(self, row: int) -> Stay:
+    def stay(self, row: int) -> PluggedIn:
         """A departure without a date is the next time that the clock shows it."""
         start, source = first_filled(self.arrivals, row), first_filled(self.departures, row)
         arrivals, stamp = self.arrival(row), source.stamp(row)
@@ -194,7 +194,7 @@ class SessionTimes:
                     "A time in the hour that the clocks repeat was taken as the earliest that fits.",
                 ),
             )
-        return Stay(arrival, next((each for each in departures if each > arrival), departures[0]))
+        return PluggedIn(arrival, next((each for each in departures if each > arrival), departures[0]))
 
 
 def first_filled(choices: list[TimeColumns], row: int) -> TimeColumns:

@@ -12,6 +12,7 @@ from app.services.history_reading import count_measured_days, history_for_bid
 from app.services.solving import COMPLETED, run_bid, run_offer_curve
 from solver.schemas import OpenCase
 
+_PEAKS = ("peak_so_far_kw", "expected_peak_kw")
 JOB_COMPLETES = "job_completes"
 """Among a forecast's remarks: its case is whole only once its job has succeeded."""
 
@@ -40,7 +41,12 @@ def load_bid(session: Session, job: Job) -> Json:
     needs_history = awaits_case(session, bid)
     if not (needs_history or count_measured_days(session, bid.plant_id, before=bid.day, at_most=1)):
         return payload
-    given = OpenCase.model_validate(case_document(session, bid, as_given=True))
+    posted = case_document(session, bid, as_given=True)
+    if forecast.learned:
+        # The peaks stay those that the early baseline had, and that the warnings name.
+        peaks = {name: forecast.learned["forecast"].get(name) for name in _PEAKS}
+        posted["forecast"] = posted["forecast"] | peaks
+    given = OpenCase.model_validate(posted)
     return payload | {
         "given": given,
         "was_learned": forecast.learned is not None,

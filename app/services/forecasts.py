@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import islice
 from typing import Any, TypeVar, cast
 
@@ -15,18 +14,20 @@ from app.db.tables.bid import BidRow, ForecastRow
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRow
 from app.db.types import EncodedDocument
-from app.files import read_forecast, read_weather
+from app.files import read_forecast
 from app.files.notes import note_fields
 from app.files.plant_units import series_units
 from app.jobs import quick
 from app.jobs.queue import count_active, enqueue
 from app.services.announcements import create_announcement, open_announcement
 from app.services.bid_documents import Bid, BidRequest, HistoryBidRequest
+from app.services.bid_files import ALSO_IN_FILE, with_sessions, with_weather
 from app.services.bid_jobs import BID, JOB_COMPLETES
 from app.services.bids import bid_view
 from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.history_reading import count_measured_days, latest_interval_minutes
+from app.services.month_peaks import with_stored_peaks
 from app.services.plants import latest_plant, require_in_use
 from app.services.scope import Scope
 from app.services.solving import located_as_posted
@@ -40,7 +41,6 @@ from solver.workflows import check_history_length, check_open_case, history_days
 _ROWS_AT_ONCE = 100
 _LEARNING_S_PER_SERIES = 2.0
 """Learning shares the search's time limit, but cannot stop half-way. So its job is ended this much later."""
-_ALSO_IN_FILE = Message("also_in_file", "is in the file as well; give it once")
 _Forecast = TypeVar("_Forecast", bound=Forecast)
 
 
@@ -60,26 +60,39 @@ class Draft:
     job_completes: bool
 
 
-def create_bid(scope: Scope, *, plant_id: str, request: BidRequest | Any, notes: Sequence[str] = ()) -> Bid:
+def create_bid(
+    scope: Scope,
+    *,
+    plant_id: str,
+    request: BidRequest | Any,
+    notes: Sequence[str] = (),
+    sessions: Upload | None = None,
+) -> Bid:
     """`request` may be decoded JSON, whose faults of type and against the plant are reported together.
 
     `notes` say how a file was read, if the caller made the request from one.
     """
     row, plant = latest_plant(scope, plant_id)
-    return _create(scope, row, plant, parse(BidRequest, request, plant=plant), notes)
+    return _create(scope, row, plant, parse(BidRequest, request, plant=plant), notes, sessions)
 
 
 def create_bid_from_file(
-    scope: Scope, *, plant_id: str, announcement_id: str, upload: Upload, fields: Json | None = None
+    scope: Scope,
+    *,
+    plant_id: str,
+    announcement_id: str,
+    upload: Upload,
+    fields: Json | None = None,
+    sessions: Upload | None = None,
 ) -> Bid:
     """`fields` holds what a table cannot: `options`, `initial_soc`, `availability` and the like."""
     row, plant = latest_plant(scope, plant_id)
     reading = upload.read(read_forecast, plant=plant, day=open_announcement(scope, announcement_id).day)
     read = reading.value.model_dump(exclude_defaults=True)
     if twice := sorted(read.keys() & (fields or {}).keys()):
-        raise InputError(Fault((name,), _ALSO_IN_FILE) for name in twice)
+        raise InputError(Fault((name,), ALSO_IN_FILE) for name in twice)
     request = parse(BidRequest, {**read, **(fields or {}), "announcement_id": announcement_id}, plant=plant)
-    return _create(scope, row, plant, request, reading.notes)
+    return _create(scope, row, plant, request, reading.notes, sessions)
 
 
 def create_bid_from_history(
@@ -89,6 +102,7 @@ def create_bid_from_history(
     request: HistoryBidRequest | Any,
     weather: Upload | None = None,
     notes: Sequence[str] = (),
+    sessions: Upload | None = None,
 ) -> Bid:
     """Its job forecasts what the request leaves out. An announcement in the request is stored too."""
     row, plant = latest_plant(scope, plant_id)
@@ -96,8 +110,10 @@ def create_bid_from_history(
     announcement = _terms(scope, request)
     require_in_use(row)
     if weather:
-        request, more = _with_weather(request, weather, announcement.day, plant)
+        request, more = with_weather(request, weather, announcement.day, plant)
         notes = [*notes, *more]
+    request, more = with_sessions(request, sessions, announcement.day, plant)
+    notes = [*notes, *more]
     case = OpenCase(
         plant=plant,
         announcement=announcement,
@@ -138,10 +154,13 @@ def draft_bid(
     with located_as_posted():
         lay_out_day(case)
         draft = _draft(scope, row, request.announcement_id, case, notes)
-        if forecast.source or not needs_history(case.options):
+        learned, warnings = with_stored_peaks(scope, row.id, case)
+        if needs_history(case.options) and not forecast.source:
+            history = recent_history(scope, row.id, before=announcement.day, days=LEARNED_FROM_DAYS)
+            learned, more = quick.run(with_history, learned, history)
+            warnings = list(dict.fromkeys([*warnings, *more]))
+        elif not warnings:
             return draft
-        history = recent_history(scope, row.id, before=announcement.day, days=LEARNED_FROM_DAYS)
-        learned, warnings = quick.run(with_history, case, history)
     return replace(draft, learned=_own_parts(learned), warnings=warnings)
 
 
@@ -173,22 +192,6 @@ def _posted_forecast(model: type[_Forecast], request: Forecast) -> _Forecast:
     if request.source and not request.issued_at:
         fields["issued_at"] = utc_now()
     return cast(_Forecast, model.model_construct(**fields))
-
-
-def _with_weather(
-    request: HistoryBidRequest, upload: Upload, day: date, plant: Plant
-) -> tuple[HistoryBidRequest, list[str]]:
-    if request.weather:
-        raise InputError.at(("weather",), _ALSO_IN_FILE)
-    reading = upload.read(read_weather, day=day, timezone=plant.timezone)
-    others = Message(
-        "other_weather_days",
-        "The weather of other days was not used. To learn from past ones, add them to the history. Days: "
-        "{count}.",
-        count=len(reading.value.other_days),
-    )
-    notes = [*reading.notes, *([others] if reading.value.other_days else [])]
-    return request.model_copy(update={"weather": reading.value.weather}), notes
 
 
 def _terms(scope: Scope, request: HistoryBidRequest) -> Announcement:
@@ -258,8 +261,17 @@ def require_room(scope: Scope, session: Session, jobs: int = 1) -> None:
         )
 
 
-def _create(scope: Scope, row: PlantRow, plant: Plant, request: BidRequest, notes: Sequence[str]) -> Bid:
-    draft = draft_bid(scope, row, plant, open_announcement(scope, request.announcement_id), request, notes)
+def _create(
+    scope: Scope,
+    row: PlantRow,
+    plant: Plant,
+    request: BidRequest,
+    notes: Sequence[str],
+    sessions: Upload | None,
+) -> Bid:
+    announcement = open_announcement(scope, request.announcement_id)
+    request, more = with_sessions(request, sessions, announcement.day, plant)
+    draft = draft_bid(scope, row, plant, announcement, request, [*notes, *more])
     with scope.write() as session:
         return bid_view(session, queue_bids(scope, session, [draft])[0])
 

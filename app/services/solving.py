@@ -49,7 +49,9 @@ def run_bid(payload: Json, context: Context) -> Json:
         options = {**case["options"], "time_limit_s": limit_s}
         result = bid({**case, "options": options}, on_progress=report).model_dump(mode="json")
         result["warnings"] += [_NO_TIME.model_dump()] if is_hurried else []
-    result["warnings"] += [*payload["warnings"], *([_LATE.model_dump()] if context.late else [])]
+    said = {warning["detail"] for warning in result["warnings"]}
+    earlier = [warning for warning in payload["warnings"] if warning["detail"] not in said]
+    result["warnings"] += [*earlier, *([_LATE.model_dump()] if context.late else [])]
     return result
 
 

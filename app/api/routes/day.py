@@ -1,8 +1,10 @@
 """What follows a bid: its award, its steering and its settlement."""
 
+import re
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
 
 from app.api.access import Caller
 from app.api.answers import as_format, as_json, as_page, download, linked
@@ -20,11 +22,18 @@ from solver.schemas import Award, DayState, Measurements, SettledInterval
 
 router = APIRouter(prefix="/bids/{id}")
 _DAY = "The day"
+_OF_A_SESSION = re.compile(r"session_\d+_\w+")
 _COLUMNS = ("id", "revision", "created_at", "source", "currency", "income", "penalty", "net")
 
 
 class RevisionQuery(Formatted, OfRevision):
     pass
+
+
+class SetPointsQuery(RevisionQuery):
+    by_session: bool = Field(
+        False, description="Whether a table also has a column for each charging session. JSON always has them"
+    )
 
 
 class SettlementsQuery(Formatted, Paging):
@@ -71,12 +80,17 @@ def redispatch_bid(post: JsonPost, bid_id: BidId) -> Response:
     tags=[_DAY],
     **described(StoredRedispatch, tables=True),
 )
-def get_redispatch(scope: Caller, bid_id: BidId, query: Annotated[RevisionQuery, Query()]) -> Response:
+def get_redispatch(scope: Caller, bid_id: BidId, query: Annotated[SetPointsQuery, Query()]) -> Response:
     """As a table, each set-point has a column named `device.quantity`."""
     found = redispatches.get_redispatch(scope, bid_id=bid_id, revision=query.revision)
     if query.format == "json":
         return as_json(found)
-    columns = {f"{key}.{name}": values for key, own in found.dispatch.items() for name, values in own.items()}
+    columns = {
+        f"{key}.{name}": values
+        for key, own in found.dispatch.items()
+        for name, values in own.items()
+        if query.by_session or not _OF_A_SESSION.fullmatch(name)
+    }
     rows = (
         {**dict(interval), **{name: values[t] for name, values in columns.items()}}
         for t, interval in enumerate(found.intervals)

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from app.api import strict_json
 from app.api.parameters import PlantId
-from app.api.posts import FilePost
+from app.api.posts import BidPost, PostedBody
 from app.api.schema import described
 from app.api.swagger import STEPS
 from app.db.base import Json
@@ -13,7 +13,8 @@ from app.files import ReadOptions
 from app.services import forecasts
 from app.services.bid_documents import Bid, BidRequest
 from app.services.paging import Id
-from solver.core import InputError, Message, Name
+from app.services.uploads import Upload
+from solver.core import FieldName, InputError, Message, Name, parse
 from solver.schemas import Strategy
 
 router = APIRouter()
@@ -36,6 +37,26 @@ class BidUpload(ReadOptions):
         description="The forecast's fields that the file does not hold, as a JSON object such as "
         '{"initial_soc": {"battery": 0.4}}. None if left out',
     )
+    sessions_options: str | None = Field(
+        None,
+        description='How to read the `sessions` file, as a JSON object such as {"site": "depot"}. The '
+        "form's own options are for `file`, unless there is none",
+    )
+
+    def sessions_of(self, post: PostedBody) -> Upload | None:
+        if post.sessions is None:
+            if self.sessions_options:
+                raise InputError.at(
+                    ("sessions",),
+                    Message("required_with", "is required with {other}", other=FieldName("sessions_options")),
+                )
+            return None
+        shared = {} if post.content else post.upload(self).options.model_dump(exclude_defaults=True)
+        own = self._with(self._object("sessions_options"), **shared)
+        try:
+            return Upload(post.sessions, parse(ReadOptions, own))
+        except InputError as error:
+            raise error.under("sessions_options") from None
 
     def body_fields(self) -> Json:
         strategy = {"strategy": self.strategy} if self.strategy else {}
@@ -78,17 +99,25 @@ class ForecastUpload(BidUpload):
     tags=[STEPS],
     **described(Bid, 202, body=BidRequest, upload=ForecastUpload, stores=True),
 )
-def create_bid(post: FilePost, plant_id: PlantId) -> Response:
+def create_bid(post: BidPost, plant_id: PlantId) -> Response:
     def create() -> Bid:
         if not post.is_file:
-            return forecasts.create_bid(post.scope, plant_id=plant_id, request=post.json())
+            return forecasts.create_bid(
+                post.scope, plant_id=plant_id, request=post.json(), sessions=BidUpload().sessions_of(post)
+            )
         given = post.fields(ForecastUpload)
+        if not post.content:
+            request = given.body_fields() | {"announcement_id": given.announcement_id}
+            return forecasts.create_bid(
+                post.scope, plant_id=plant_id, request=request, sessions=given.sessions_of(post)
+            )
         return forecasts.create_bid_from_file(
             post.scope,
             plant_id=plant_id,
             announcement_id=given.announcement_id,
             upload=post.upload(given),
             fields=given.body_fields(),
+            sessions=given.sessions_of(post),
         )
 
     return post.once(create, 202, "/v1/bids/{0.id}")

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 from pydantic import Field
 
 from app.api.parameters import PlantId
-from app.api.posts import FilePost
+from app.api.posts import BidPost
 from app.api.routes.forecasts import BidUpload
 from app.api.schema import described
 from app.db.base import Json
@@ -37,7 +37,7 @@ class WeatherUpload(BidUpload):
     summary="Queue a bid that is forecast from the plant's history",
     **described(Bid, 202, body=HistoryBidRequest, upload=WeatherUpload, stores=True),
 )
-def create_bid_from_history(post: FilePost, plant_id: PlantId) -> Response:
+def create_bid_from_history(post: BidPost, plant_id: PlantId) -> Response:
     """It needs a week of history. The job forecasts the day, learns its risk, bids, and gives an outlook.
 
     A file is read as the day's weather forecast.
@@ -45,10 +45,16 @@ def create_bid_from_history(post: FilePost, plant_id: PlantId) -> Response:
 
     def create() -> Bid:
         if not post.is_file:
-            return forecasts.create_bid_from_history(post.scope, plant_id=plant_id, request=post.json())
+            return forecasts.create_bid_from_history(
+                post.scope, plant_id=plant_id, request=post.json(), sessions=BidUpload().sessions_of(post)
+            )
         given = post.fields(WeatherUpload)
         return forecasts.create_bid_from_history(
-            post.scope, plant_id=plant_id, request=given.body_fields(), weather=post.upload(given)
+            post.scope,
+            plant_id=plant_id,
+            request=given.body_fields(),
+            weather=post.upload(given) if post.content else None,
+            sessions=given.sessions_of(post),
         )
 
     return post.once(create, 202, "/v1/bids/{0.id}")
