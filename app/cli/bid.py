@@ -27,6 +27,16 @@ WeatherPath = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The day's weather forecast, for a forecast from --history."),
 ]
+SessionsPath = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="The day's charging sessions, in place of the fleets' own: CSV or xlsx."
+    ),
+]
+SessionsOptionFlag = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="How to read --sessions alone, such as site=depot or unit=Wh."),
+]
 ForecasterFlag = Annotated[
     Literal["case", "learned"],
     typer.Option(metavar="NAME", help="case: forecast only the series that it lacks; learned: forecast all."),
@@ -61,6 +71,8 @@ def bid(
     forecast: ForecastPath = None,
     history: HistoryPath = None,
     weather: WeatherPath = None,
+    sessions: SessionsPath = None,
+    sessions_option: SessionsOptionFlag = None,
     forecaster: ForecasterFlag = "case",
     source: SourceFlag = None,
     as_json: JsonFlag = False,
@@ -106,9 +118,12 @@ def bid(
     from app.cli.bid_view import show_bid
     from app.cli.case_files import CaseFiles, other_risks_of
     from app.cli.saved_bid import saved_bid
+    from app.cli.sessions_file import SessionsFile
     from app.files import write_curve
 
-    table_format = inputs.output_format(output, case, forecast, history, weather) if output else None
+    table_format = (
+        inputs.output_format(output, case, forecast, history, weather, sessions) if output else None
+    )
     flags = {
         "strategy": strategy,
         "penalty_risk": penalty_risk,
@@ -123,7 +138,15 @@ def bid(
         "cvar_share": cvar_share,
     }
     sources = CaseFiles(
-        case, read_options, flags, forecast, history, weather, source, forecaster == "learned"
+        case,
+        read_options,
+        flags,
+        forecast,
+        history,
+        weather,
+        source,
+        forecaster == "learned",
+        SessionsFile.of(sessions, sessions_option),
     )
     given = sources.open_case()
     solved, result, _ = solving.solve(sources, given)

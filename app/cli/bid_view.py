@@ -24,6 +24,8 @@ def show_bid(case: Case, result: BidResult) -> None:
     if result.baseline_ledger:
         ledgers["Baseline"] = result.baseline_ledger
     view.show_table(console, view.ledger_table(ledgers, result.currency))
+    if result.demand_peaks:
+        view.show_table(console, _peaks(result))
     notes = [each for each in result.warnings if each not in doubts]
     view.show_paragraphs(console, [*_summary(result), *view.notice_paragraphs(notes)])
 
@@ -50,6 +52,14 @@ def _curve(case: Case, result: BidResult, mark: str) -> Table:
                 Text(mark * length, service.style),
             )
         before = interval.service
+    return table
+
+
+def _peaks(result: BidResult) -> Table:
+    table = view.new_table(["Demand charge"], ["Peak kW", "Free up to kW", "Price a kW", "Cost"])
+    for peak in result.demand_peaks:
+        amounts = (view.money(amount, result.currency) for amount in (peak.price_per_kw, peak.cost))
+        table.add_row(peak.name, view.kw(peak.peak_kw), view.kw(peak.free_kw), *amounts)
     return table
 
 

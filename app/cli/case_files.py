@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from app import files
 from app.cli.inputs import at_path, in_file, load_history, note, noted, told
+from app.cli.sessions_file import SessionsFile
 from solver.core import Document, Fault, InputError, Message, Name, parse
 from solver.day import lay_out_day
 from solver.schemas import (
@@ -52,6 +53,8 @@ class CaseFiles:
     weather: Path | None = None
     source: str | None = None
     ignore_series: bool = False
+    sessions: SessionsFile | None = None
+    has_other_tables: bool = False
 
     def closed_case(self) -> Case:
         case = self._read(Case)
@@ -66,6 +69,17 @@ class CaseFiles:
             with self.placing_faults():
                 lay_out_day(whole)
         return case
+
+    def with_sessions(self, case: OpenCase) -> OpenCase:
+        """Apart from `open_case`, so that a saved bid carries them and is settled without their file."""
+        if self.sessions is None:
+            return case
+        others = (self.forecast, self.history, self.weather)
+        if not any(path and files.is_table(path) for path in others) and not self.has_other_tables:
+            return self.sessions.added_to(case, self.read_options.model_dump())
+        pairs = [pair for pair in self.read_options.map if self.sessions.takes(pair)]
+        shared = self.read_options.model_dump(include=_OF_ANY_TABLE - {"stamps"})
+        return self.sessions.added_to(case, shared | {"map": pairs})
 
     def to_learn_from(self, case: OpenCase) -> tuple[OpenCase, list[HistoryDay]]:
         """The case under the flags that bear on its forecast, and the history."""
@@ -84,7 +98,7 @@ class CaseFiles:
         if self.weather is None:
             return case, history
         options = self.read_options
-        pairs = [pair for pair in options.map if pair not in self.table_options.map]
+        pairs = [pair for pair in options.map if pair.partition("=")[0].strip() in WEATHER_SERIES]
         with in_file(self.weather):
             reading = files.read_weather(
                 files.read_bytes(self.weather),
@@ -99,9 +113,10 @@ class CaseFiles:
 
     @property
     def table_options(self) -> files.ReadOptions:
-        """For every table but the weather's, which takes the pairs of `--map` that name its series."""
+        """For every table but those of weather and sessions, which take their own pairs of `--map`."""
         options, weather = self.read_options, WEATHER_SERIES if self.weather else ()
         pairs = [pair for pair in options.map if pair.partition("=")[0].strip() not in weather]
+        pairs = [pair for pair in pairs if not (self.sessions and self.sessions.takes(pair))]
         return options.model_copy(update={"map": pairs})
 
     @contextmanager

@@ -7,7 +7,7 @@ from app.cli.inputs import in_file, load_history, note
 from app.cli.saved_bid import LoadedBid
 from solver.core import InputError, Message
 from solver.learning import needs_history, with_history
-from solver.schemas import Case, HistoryDay, OpenCase
+from solver.schemas import BidResult, Case, HistoryDay, OpenCase
 
 
 def resume(
@@ -25,6 +25,10 @@ def resume(
         if result.guarantee:
             shown |= {"foresight": result.guarantee.foresight, "min_delivery": result.guarantee.min_delivery}
         case = case.model_copy(update={"options": case.options.model_copy(update=shown)})
+        case = _with_peaks_shown(case, result)
+        if sources.sessions:
+            sessions = {"sessions": sources.with_sessions(given).forecast.sessions}
+            case = case.model_copy(update={"forecast": case.forecast.model_copy(update=sessions)})
         if simulated:
             _require_what_was_learned(sources, given, saved)
     relearns = not saved.is_complete and needs_history(case.options) and as_closed(given) is not None
@@ -34,6 +38,7 @@ def resume(
         "--coverage": sources.flags.get("coverage") and not (relearns and reads_history),
         "--penalty-risk": sources.flags.get("penalty_risk"),
         "--weather": sources.weather,
+        "--sessions": sources.sessions and saved.is_complete,
         "--source": sources.source,
         "--forecaster": sources.ignore_series,
     }
@@ -44,6 +49,14 @@ def resume(
     history = load_history(sources.history, case.plant, sources.table_options)
     with in_file(sources.history):
         return with_history(case, history)[0] if relearns else case, history
+
+
+def _with_peaks_shown(case: Case, result: BidResult) -> Case:
+    """The service took them from its history, and its bid shows what import they left free."""
+    if not {"peak_from_history", "peak_expected"} & {notice.code for notice in result.warnings}:
+        return case
+    free = {"expected_peak_kw": {peak.name: peak.free_kw for peak in result.demand_peaks}}
+    return case.model_copy(update={"forecast": case.forecast.model_copy(update=free)})
 
 
 def _require_what_was_learned(sources: CaseFiles, given: OpenCase, saved: LoadedBid) -> None:

@@ -50,7 +50,7 @@ class SavedBid(BaseModel):
     error: Any = Field(None, description="Why it failed, if it did")
     result: BidResult | None = Field(description="The curve, plan, money and guarantee")
     learned: CompletedParts | None = Field(
-        None, description="What it was solved from, if the history completed its case"
+        None, description="What it was solved from, if the history or a file of sessions completed its case"
     )
 
     def as_json(self) -> str:

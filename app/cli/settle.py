@@ -15,6 +15,8 @@ from app.cli.bid import (
     HistoryPath,
     JsonFlag,
     PenaltyRiskFlag,
+    SessionsOptionFlag,
+    SessionsPath,
     SourceFlag,
     StrategyFlag,
     WeatherPath,
@@ -42,6 +44,8 @@ def settle(
     forecast: ForecastPath = None,
     history: HistoryPath = None,
     weather: WeatherPath = None,
+    sessions: SessionsPath = None,
+    sessions_option: SessionsOptionFlag = None,
     forecaster: ForecasterFlag = "case",
     source: SourceFlag = None,
     as_json: JsonFlag = False,
@@ -57,19 +61,29 @@ def settle(
     from app.cli.case_files import CaseFiles, as_closed
     from app.cli.resuming import resume
     from app.cli.saved_bid import load_bid, local_id, saved_bid
+    from app.cli.sessions_file import SessionsFile
     from app.cli.settlement_view import show_settlement
-    from app.files import write_table
+    from app.files import is_table, write_table
     from solver.day import lay_out_day
     from solver.market import measured_day, obligation_of
     from solver.schemas import SettledInterval
     from solver.workflows import early_notices
     from solver.workflows import settle as settle_day
 
-    paths = (case, measurements, bid, award, forecast, history, weather)
+    paths = (case, measurements, bid, award, forecast, history, weather, sessions)
     table_format = inputs.output_format(output, *paths) if output else None
     flags = {"strategy": strategy, "coverage": coverage, "penalty_risk": penalty_risk}
     sources = CaseFiles(
-        case, read_options, flags, forecast, history, weather, source, forecaster == "learned"
+        case,
+        read_options,
+        flags,
+        forecast,
+        history,
+        weather,
+        source,
+        forecaster == "learned",
+        SessionsFile.of(sessions, sessions_option),
+        has_other_tables=is_table(measurements) or bool(award),
     )
     given, options = sources.open_case(), sources.table_options
     measured, doubts = inputs.load_measurements(measurements, given, options)

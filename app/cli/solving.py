@@ -16,6 +16,7 @@ from solver.workflows import bid, bid_from_history
 
 def solve(sources: CaseFiles, given: OpenCase) -> tuple[Case, BidResult, Sequence[HistoryDay]]:
     """The case as the history completed it, its bid, and that history."""
+    given = sources.with_sessions(given)
     if sources.history is None:
         case = _without_history(sources, given)
         with _progress(given) as report:

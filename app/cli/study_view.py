@@ -16,7 +16,10 @@ _FILES = {"resources": "table4.csv", "trading": "table5.csv", "budgets": "figure
 _COSTS = {
     "gas": "Gas",
     "electricity": "Electricity",
+    "demand_charge": "Demand charge",
+    "deferred_charging": "Deferred charging",
     "load_compensation": "Shifting",
+    "discomfort": "Discomfort",
     "storage": "Wear",
     "start_up": "Start-ups",
 }
