@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from peakbid._bodies import Data, Document, as_body, as_form, is_document, plain
+from peakbid._bodies import Data, Document, Rows, as_body, as_form, is_document, plain, with_sessions
 from peakbid._calls import AnyCalls, quoted_id, raw_id
 from peakbid._day_frames import as_forecast
 from peakbid._errors import BidFailedError, WaitTimeoutError
@@ -28,6 +28,7 @@ class BiddingCalls(AnyCalls):
         announcement: Announcement | str,
         forecast: Data,
         *,
+        sessions: Rows | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -35,7 +36,13 @@ class BiddingCalls(AnyCalls):
     ) -> Bid:
         """`queue_bid`, then `wait`."""
         queued = self.queue_bid(
-            plant, announcement, forecast, options=options, read=read, idempotency_key=idempotency_key
+            plant,
+            announcement,
+            forecast,
+            sessions=sessions,
+            options=options,
+            read=read,
+            idempotency_key=idempotency_key,
         )
         return self.wait(queued, timeout_s=timeout_s)
 
@@ -45,6 +52,7 @@ class BiddingCalls(AnyCalls):
         announcement: Announcement | str,
         forecast: Data,
         *,
+        sessions: Rows | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -54,7 +62,13 @@ class BiddingCalls(AnyCalls):
             "announcement_id": raw_id(announcement),
             **({"options": plain(options)} if options else {}),
         }
-        if is_document(forecast):
+        if sessions is not None and is_document(forecast):
+            rest = plain(forecast)
+            own = {"options": rest.pop("options")} if "options" in rest else {}
+            body = with_sessions(None, {**(read or {}), **own, **fields, "forecast": rest}, "", sessions)
+        elif sessions is not None:
+            body = with_sessions(forecast, {**(read or {}), **fields}, "load_kw", sessions)
+        elif is_document(forecast):
             body = as_body({**plain(forecast), **fields}, read, "")
         else:
             body = as_form(forecast, {**(read or {}), **fields}, "load_kw")
@@ -68,6 +82,7 @@ class BiddingCalls(AnyCalls):
         *,
         weather: Data | None = None,
         forecast: Document | pd.DataFrame | pd.Series | None = None,
+        sessions: Rows | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -79,6 +94,7 @@ class BiddingCalls(AnyCalls):
             announcement,
             weather=weather,
             forecast=forecast,
+            sessions=sessions,
             options=options,
             read=read,
             idempotency_key=idempotency_key,
@@ -92,6 +108,7 @@ class BiddingCalls(AnyCalls):
         *,
         weather: Data | None = None,
         forecast: Document | pd.DataFrame | pd.Series | None = None,
+        sessions: Rows | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -111,7 +128,11 @@ class BiddingCalls(AnyCalls):
             )
             timezone = self.request("GET", f"/v1/plants/{quoted_id(plant)}")["timezone"]
             forecast = as_forecast(forecast, str(terms.get("day")), timezone)
-        if weather is None or is_document(weather):
+        if sessions is not None:
+            table = None if weather is None or is_document(weather) else weather
+            known = {**plain(forecast or {}), **({"weather": plain(weather)} if table is None else {})}
+            body = with_sessions(table, {**(read or {}), **fields, "forecast": known}, "outdoor_c", sessions)
+        elif weather is None or is_document(weather):
             body = as_body({**plain(forecast or {}), **fields, "weather": plain(weather)}, read, "")
         else:
             body = as_form(weather, {**(read or {}), **fields, "forecast": forecast}, "outdoor_c")

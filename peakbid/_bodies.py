@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, time
 from decimal import Decimal
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 Document: TypeAlias = Mapping[str, Any] | BaseModel
 Data: TypeAlias = "Document | pd.DataFrame | pd.Series | str | os.PathLike[str] | bytes"
+Rows: TypeAlias = "pd.DataFrame | str | os.PathLike[str] | bytes"
+_OF_A_SESSION = re.compile(r"session_\d+_\w+")
 
 
 def is_document(data: Data) -> bool:
@@ -71,6 +74,17 @@ def as_form(table: Data, fields: Mapping[str, Any], lone_column: str) -> dict[st
     return as_body(table, texts, lone_column)
 
 
+def with_sessions(
+    table: Data | None, fields: Mapping[str, Any], lone_column: str, sessions: Rows
+) -> dict[str, Any]:
+    """A form with a file of charging sessions, beside any other table."""
+    form, second = as_form(b"" if table is None else table, fields, lone_column), as_body(sessions, None, "")
+    if "files" not in second:
+        raise TypeError("`sessions` is a file or a frame; a dict of them goes in the forecast")
+    files = {} if table is None else form["files"]
+    return form | {"files": files | {"sessions": second["files"]["file"]}}
+
+
 def _as_csv(data: Any, lone_column: str) -> bytes:
     import pandas as pd
 
@@ -97,6 +111,16 @@ def as_plan(
     columns: Iterable[str],
     dispatch: Mapping[str, Mapping[str, Any]],
     timezone: str,
+    *,
+    by_session: bool = True,
 ) -> pd.DataFrame:
-    own = {f"{name}.{key}": values for name, one in dispatch.items() for key, values in one.items()}
-    return as_frame(list(map(dict, intervals)), columns, timezone).assign(**own)
+    import pandas as pd
+
+    own = {
+        f"{name}.{key}": values
+        for name, one in dispatch.items()
+        for key, values in one.items()
+        if by_session or not _OF_A_SESSION.fullmatch(key)
+    }
+    frame = as_frame(list(map(dict, intervals)), columns, timezone)
+    return pd.concat([frame, pd.DataFrame(own, index=frame.index)], axis=1)

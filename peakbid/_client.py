@@ -184,15 +184,24 @@ class Client(BiddingCalls):
         }
         return as_plan(result.intervals, [], bands, self._zone(found)).assign(**result.forecast.series)
 
-    def dispatch(self, bid: Bid | str) -> pd.DataFrame:
-        """The plan at the forecast, with a column `device.quantity` for each set-point."""
-        found, result = self._solved(bid)
-        return as_plan(result.intervals, [], result.dispatch, self._zone(found))
+    def dispatch(self, bid: Bid | str, *, by_session: bool = False) -> pd.DataFrame:
+        """The plan at the forecast, with a column `device.quantity` for each set-point.
 
-    def set_points(self, redispatch: Redispatch) -> pd.DataFrame:
+        A fleet has its total; `by_session` adds a column for each of its sessions.
+        """
+        found, result = self._solved(bid)
+        return as_plan(result.intervals, [], result.dispatch, self._zone(found), by_session=by_session)
+
+    def set_points(self, redispatch: Redispatch, *, by_session: bool = False) -> pd.DataFrame:
         """The rest of the day's import and delivery, with a column `device.quantity` for each set-point."""
         zone = self._zone(redispatch.bid_id)
-        return as_plan(redispatch.intervals, SteeredInterval.model_fields, redispatch.dispatch, zone)
+        return as_plan(
+            redispatch.intervals,
+            SteeredInterval.model_fields,
+            redispatch.dispatch,
+            zone,
+            by_session=by_session,
+        )
 
     def settled_intervals(self, settlement: Settlement) -> pd.DataFrame:
         """Money stays `Decimal`, so that the columns add up to the settlement's totals."""

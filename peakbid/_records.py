@@ -75,7 +75,10 @@ class Ledger(Record):
     market: float
     gas: float
     electricity: float
+    demand_charge: float = 0.0
+    deferred_charging: float = 0.0
     load_compensation: float
+    discomfort: float = 0.0
     storage: float
     start_up: float
     total: float
@@ -96,6 +99,22 @@ class BaselineLedger(dict[str, Any]):
     @classmethod
     def __get_pydantic_core_schema__(cls, _source: Any, handler: GetCoreSchemaHandler) -> Any:
         return handler.generate_schema(Annotated[dict[str, Any], AfterValidator(cls)])
+
+
+class DemandPeak(Record):
+    name: str
+    price_per_kw: float
+    free_kw: float
+    peak_kw: float
+    cost: float
+
+
+class ChargingSession(Record):
+    arrival: str
+    departure: str
+    energy_kwh: float
+    power_kw: float | None = None
+    count: int = 1
 
 
 class Guarantee(Record):
@@ -158,6 +177,7 @@ class BidResult(Record):
     intervals: list[BidInterval] = Field(repr=False)
     ledger: Ledger
     baseline_ledger: BaselineLedger | None = None
+    demand_peaks: list[DemandPeak] = []
     guarantee: Guarantee | None
     worst_case: WorstCase | None
     dispatch: dict[str, dict[str, list[bool] | list[float]]] = Field(repr=False)
@@ -242,6 +262,8 @@ class Redispatch(Record):
     first_interval: int
     intervals: list[SteeredInterval] = Field(repr=False)
     dispatch: dict[str, dict[str, list[bool] | list[float]]] = Field(repr=False)
+    sessions: dict[str, list[ChargingSession]] = Field(default={}, repr=False)
+    demand_peaks: list[DemandPeak] = []
     expected_settlement: ExpectedSettlement
     at_risk: list[Risk]
     guarantee_holds: bool
