@@ -91,6 +91,11 @@ HINTS = {
         "A fleet with no rows here has the plant's sessions. Write times as 22:00. A departure that is not "
         "after the arrival is tomorrow's. An empty power is the fleet's."
     ),
+    "SessionsFile.map": N_(
+        "One a line, such as arrival=Plugged in. The fields are arrival, departure, energy_kwh, power_kw, "
+        "count and fleet"
+    ),
+    "SessionsFile.unit": N_("Of the energy: kWh, Wh or MWh"),
     "BidRequest.devices": N_("Each empty box is as the plant has it."),
     "Building.series": N_("The outdoor temperature's column in the forecast"),
     "Building.resistance_c_per_kw": N_("How far a kW holds the whole building from the outdoor temperature"),

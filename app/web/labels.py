@@ -100,6 +100,7 @@ _IN_A_MODEL = {
     "InterruptibleLoad.share": N_("Share that stops"),
     "InterruptibleLoad.price_per_kwh": N_("Cost of stopping"),
     "ChargingSession.power_kw": N_("Power each"), "BidRequest.devices": N_("Devices on this day"),
+    "SessionsFile.file": N_("File of sessions"), "SessionsFile.map": N_("Columns by field"),
 }
 """Where a key means something else than in `FIELDS`."""
 CHOICES: dict[Any, str] = {

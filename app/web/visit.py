@@ -104,12 +104,12 @@ async def _read_body(request: Request) -> Submission:
         raise ForbiddenError(_STALE, code="foreign_form")
     posted = Submission()
     try:
-        async with request.form(max_files=1, max_fields=_MAX_FIELDS, max_part_size=MAX_BODY_BYTES) as form:
+        async with request.form(max_files=2, max_fields=_MAX_FIELDS, max_part_size=MAX_BODY_BYTES) as form:
             for name, value in form.multi_items():
                 if isinstance(value, str):
                     posted.fields.setdefault(name, []).append(value)
                 elif value.filename:
-                    posted.file = (value.filename, await value.read())
+                    posted.files[name] = (value.filename, await value.read())
     except HTTPException as error:
         raise InputError.at(
             (), Message("unreadable_form", "The form cannot be read: {reason}", reason=error.detail)

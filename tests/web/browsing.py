@@ -58,10 +58,11 @@ class Page(HTMLParser):
     def value(self, name):
         return self.forms[-1][1][name][0]
 
-    def send(self, changes=None, *, file=None, to="", headers=None, **button):
+    def send(self, changes=None, *, file=None, sessions=None, to="", headers=None, **button):
         action, fields = [form for form in self.forms if form[0].endswith(to)][-1]
         assert (changes or {}).keys() <= fields.keys(), "the form has no such field"
-        files = {"read.file": ("day.csv", file)} if file is not None else None
+        chosen = {"read.file": ("day.csv", file), "vehicles.file": ("vehicles.csv", sessions)}
+        files = {name: each for name, each in chosen.items() if each[1] is not None} or None
         response = self.client.post(
             action, data=fields | (changes or {}) | button, files=files, headers=headers
         )

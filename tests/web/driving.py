@@ -107,7 +107,7 @@ def look(page, name):
         page.wait_for_timeout(300)
 
 
-def upload(page, name, content):
-    page.locator("input[type=file]").set_input_files(
+def upload(page, name, content, chooser="read.file"):
+    page.locator(f"input[name='{chooser}']").set_input_files(
         {"name": name, "mimeType": "text/csv", "buffer": content}
     )

@@ -20,10 +20,10 @@ from app.web.charts.chart import (
     DayChart,
 )
 from app.web.clock import Clock
+from app.web.demand_charges import charges_by_site
 from app.web.words import Words
-from solver.day import demand_charges_of
+from solver.day import DemandCharge
 from solver.schemas import BidResult, Case, Iteration, Plant, placed_devices
-from solver.schemas.plant import Site, key_of, sites_of
 
 
 def day_chart(
@@ -47,27 +47,30 @@ def curve(
         chart.steps(_("Award"), owed, INK, "dot")
     chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
     chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
-    if len(sites := sites_of(case.plant)) == 1:
-        _free_levels(_, chart, case.plant, sites[0], result)
+    if len(case.plant.sites) <= 1:
+        [charges] = charges_by_site(case.plant, clock.timeline).values()
+        _free_levels(_, chart, charges, result)
     return chart
 
 
 def site_imports(_: Words, clock: Clock, plant: Plant, result: BidResult) -> Iterator[Chart]:
     """Each site pays for its own peak, which the curve's sum of several sites cannot show."""
-    for site in plant.sites if len(plant.sites) > 1 and result.demand_peaks else ():
-        chart = day_chart(_, clock, result, site.name, "kW")
-        chart.steps(_("Planned import"), result.dispatch[key_of(site, "grid")]["import_kw"], INK)
-        _free_levels(_, chart, plant, site, result)
+    if len(plant.sites) <= 1 or not result.demand_peaks:
+        return
+    for site, charges in charges_by_site(plant, clock.timeline).items():
+        chart = day_chart(_, clock, result, site, "kW")
+        chart.steps(_("Planned import"), result.dispatch[f"{site}/grid"]["import_kw"], INK)
+        _free_levels(_, chart, charges, result)
         if len(chart.traces) > 1:
             yield chart
 
 
-def _free_levels(_: Words, chart: DayChart, plant: Plant, site: Site, result: BidResult) -> None:
+def _free_levels(_: Words, chart: DayChart, charges: list[DemandCharge], result: BidResult) -> None:
     free_kw = {peak.name: peak.free_kw for peak in result.demand_peaks}
-    charges = [each for each in demand_charges_of(plant, site, chart.timeline) if each.key in free_kw]
-    for charge, colour, dash in zip(charges, (RED, *COLOURS[2:]), cycle(DASHES[3:]), strict=False):
+    priced = [each for each in charges if each.key in free_kw]
+    for charge, colour, dash in zip(priced, (RED, *COLOURS[2:]), cycle(DASHES[3:]), strict=False):
         name = _("Free of demand charge")
-        if charge.key != (site.name or "grid"):
+        if charge.quantity != "peak_kw":
             name = _("Free of demand charge: {name}", name=charge.key)
         chart.level(name, free_kw[charge.key], charge.counts.tolist(), colour, dash)
 

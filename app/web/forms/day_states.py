@@ -3,36 +3,25 @@
 from dataclasses import replace
 from typing import Any
 
+from app.web.demand_charges import charge_names
 from app.web.forms.spec import VALUE, Spec
 from solver.core import InputError, Message
 from solver.day import fleets_of, peaks_by_key
 from solver.schemas import Plant, placed_devices
-from solver.schemas.plant import key_of, sites_of
 
 PEAKS = ("peak_so_far_kw", "expected_peak_kw")
 NO_VEHICLES = "no_vehicles"
 """A fleet without rows keeps the plant's sessions, so a day with none takes a tick box."""
 
 
-def fleet_names(plant: Plant) -> list[str]:
-    return fleets_of({key: device for key, _, device, _ in placed_devices(plant)})
-
-
-def _charge_names(plant: Plant) -> list[str]:
-    names = []
-    for site in sites_of(plant):
-        names += [site.name or "grid"] if site.grid.demand_charge_per_kw else []
-        names += [key_of(site, timed.name) for timed in site.grid.timed_demand_charges]
-    return names
-
-
 def day_state_specs(request: Spec, plant: Plant) -> tuple[list[Spec], tuple[str, ...]]:
     """The request's fields as this plant needs them, and the keys of those that it has no use for."""
-    fleets, charges = fleet_names(plant), _charge_names(plant)
+    devices = {key: device for key, _, device, _ in placed_devices(plant)}
+    fleets, charges = fleets_of(devices), charge_names(plant)
     rows, updates = request["sessions"].variants[""][VALUE], request["devices"].variants[""].fields
     of_devices = (
         Spec("group", key, label=key, fields=tuple(f for f in updates if f.key in type(device).model_fields))
-        for key, _, device, _ in placed_devices(plant)
+        for key, device in devices.items()
     )
     groups = {
         "sessions": [replace(rows, key=key, label=key, required=False) for key in fleets],
@@ -48,7 +37,7 @@ def day_state_specs(request: Spec, plant: Plant) -> tuple[list[Spec], tuple[str,
 
 def to_form(forecast: dict[str, Any], made_for: Plant, plant: Plant) -> dict[str, Any]:
     """A forecast of one revision of a plant, for the form of another."""
-    forecast, charges = dict(forecast), _charge_names(plant)
+    forecast, charges = dict(forecast), charge_names(plant)
     for key in PEAKS:
         peaks = peaks_by_key(made_for, forecast[key])
         forecast[key] = peaks.get(charges[0]) if len(charges) == 1 else peaks

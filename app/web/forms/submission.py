@@ -11,8 +11,8 @@ _SIDE_BUTTONS = ("add", "remove", "template")
 @dataclass
 class Submission:
     fields: dict[str, list[str]] = field(default_factory=dict)
-    file: tuple[str, bytes] | None = None
-    """The name and content of the file that was chosen."""
+    files: dict[str, tuple[str, bytes]] = field(default_factory=dict)
+    """The name and content of each file that was chosen, by the name of its chooser."""
 
     def get(self, name: str) -> str:
         return self.all(name)[-1] if name in self.fields else ""
@@ -27,25 +27,26 @@ class Submission:
 
     @property
     def saves(self) -> bool:
-        """The main button was pressed, or Enter, or one that reads the file."""
+        """The main button was pressed, or Enter, or one that reads a file."""
         pressed = self.keeps or any(map(self.get, _SIDE_BUTTONS))
-        return not pressed and self.get("action") in ("", "save", "read")
+        return not pressed and self.get("action") in ("", "save", "read", "read_sessions")
 
-    @property
-    def attachment(self) -> tuple[str, bytes | None]:
+    def attachment(self, chooser: str) -> tuple[str, bytes | None]:
         """The file that was chosen now or earlier. One that was too large to keep has only its name."""
+        name = self.get(f"{chooser}.kept_name")
         try:
-            return self.file or (self.get("kept_name"), base64.b64decode(self.get("kept")) or None)
+            return self.files.get(chooser) or (name, base64.b64decode(self.get(f"{chooser}.kept")) or None)
         except (binascii.Error, ValueError):
-            return self.get("kept_name"), None
+            return name, None
 
     def carried(self) -> list[tuple[str, str]]:
         """All of it as hidden fields, for a page that sends it again after signing in."""
         fields = {
             name: each for name, each in self.fields.items() if name not in ("token", "key", "language")
         }
-        if self.file:
-            fields |= {"kept_name": [self.file[0]], "kept": [as_kept(self.file[1])], "kept_seen": [""]}
+        for chooser, (filename, content) in self.files.items():
+            kept = {"kept_name": filename, "kept": as_kept(content), "kept_seen": ""}
+            fields |= {f"{chooser}.{key}": [text] for key, text in kept.items()}
         if self.get("template") or (self.keeps and not self.get("resume")):
             fields |= {"action": ["keep"], "template": []}
         return [(name, value) for name, values in (fields | {"resume": ["on"]}).items() for value in values]

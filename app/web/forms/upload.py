@@ -7,19 +7,28 @@ from app.web.forms.spec import Spec, spec_of
 from app.web.forms.submission import Submission, as_kept
 from solver.core import InputError, Message, parse
 
-_SPEC = spec_of(ReadOptions).changed(Spec("text", "file"))
+UPLOAD = spec_of(ReadOptions).changed(Spec("text", "file"))
+WOULD_REPLACE = Message(
+    "would_replace_typed",
+    "would replace values that were typed by hand; press “Read the file” to replace them, or “Remove the "
+    "file” to keep them",
+)
+CORRECTED = Message("corrected_by_hand", "Values were then corrected by hand.")
 
 
 class UploadForm(Form):
     """While it has a `filename`, that file is on screen, and no save may pass it over."""
 
-    def __init__(self, posted: Submission) -> None:
-        super().__init__(collected(_SPEC, posted, "read"), "read")
+    drop_action = "drop"
+
+    def __init__(self, posted: Submission, spec: Spec = UPLOAD, prefix: str = "read") -> None:
+        super().__init__(collected(spec, posted, prefix), prefix)
+        chooser = self["file"].name
         self.recall_faults(posted)
-        self.filename, self._content = posted.attachment
-        self.seen = "" if posted.file else posted.get("kept_seen")
+        self.filename, self._content = posted.attachment(chooser)
+        self.seen = "" if chooser in posted.files else posted.get(f"{chooser}.kept_seen")
         """The `mark` with which the page last showed this file; empty for a newly chosen one."""
-        if posted.get("action") == "drop":
+        if posted.get("action") == self.drop_action:
             self.drop()
 
     def drop(self) -> None:

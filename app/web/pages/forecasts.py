@@ -27,9 +27,10 @@ from app.web.forms.bid_request import (
 )
 from app.web.forms.forecast_source import Earlier, Source
 from app.web.forms.form import Form
+from app.web.forms.sessions_upload import SessionsUpload
 from app.web.forms.spec import Spec
 from app.web.forms.template import template_address
-from app.web.forms.upload import UploadForm
+from app.web.forms.upload import CORRECTED, WOULD_REPLACE, UploadForm
 from app.web.forms.values import from_text
 from app.web.messages import notes_of
 from app.web.once import made_once
@@ -41,12 +42,6 @@ from solver.core import InputError, Message, Timeline
 from solver.schemas import Plant
 
 router = page_router()
-_WOULD_REPLACE = Message(
-    "would_replace_typed",
-    "would replace values that were typed by hand; press “Read the file” to replace them, or “Remove the "
-    "file” to keep them",
-)
-_CORRECTED = Message("corrected_by_hand", "Values were then corrected by hand.")
 
 
 @dataclass(frozen=True)
@@ -94,7 +89,8 @@ def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: 
     if earlier:
         earlier.move_to(visit.words, setting.day(form), form)
     source = Source.of(form, notes_of(bid) if bid else ())
-    return _page(visit, setting, form, UploadForm(visit.posted), source, earlier, called_off=called_off)
+    uploads = UploadForm(visit.posted), SessionsUpload(visit.posted, form)
+    return _page(visit, setting, form, *uploads, source, earlier, called_off=called_off)
 
 
 @router.post("/plants/{plant_id}/bid")
@@ -108,6 +104,8 @@ def post_forecast(visit: Post, plant_id: str, like: str = "") -> Response:
     form.edit(posted)
     earlier = _earlier(visit, setting, like)[0] if like else None
     has_news = earlier is not None and not posted.keeps and earlier.move_to(visit.words, day, form)
+    sessions = SessionsUpload(posted, form)
+    has_news |= sessions.read_if_due(setting.plant, day)
     if action == "example":
         source = source.taking(form, example_case()["forecast"])
         upload.drop()
@@ -126,8 +124,8 @@ def post_forecast(visit: Post, plant_id: str, like: str = "") -> Response:
         source = replace(source, day="")
     elif posted.saves and not has_news:
         with form.checking():
-            return go(f"/bids/{_make_bid(visit, setting, form, source)}")
-    return _page(visit, setting, form, upload, source, earlier)
+            return go(f"/bids/{_make_bid(visit, setting, form, source, sessions.notes)}")
+    return _page(visit, setting, form, upload, sessions, source, earlier)
 
 
 def _read_into(
@@ -137,20 +135,20 @@ def _read_into(
     reading = upload.upload().read(read_forecast, plant=plant, day=day)
     forecast = by_site(plant, reading.value.model_dump(exclude_defaults=True))
     if not replacing and source.typed_over(form, list(forecast)):
-        raise InputError.at(("file",), _WOULD_REPLACE)
+        raise InputError.at(("file",), WOULD_REPLACE)
     upload.seen = upload.mark(day)
     taken = source.taking(form, forecast)
     return replace(taken, notes=reading.notes, day=str(day), fields=list(forecast), is_new=True)
 
 
-def _make_bid(visit: Visit, setting: _Setting, form: Form, source: Source) -> str:
+def _make_bid(visit: Visit, setting: _Setting, form: Form, source: Source, of_sessions: list[str]) -> str:
     plant, announcement = setting.plant, setting.chosen(form)
     if announcement:
         around = {"plant": plant.model_dump(), "announcement": announcement.model_dump()}
         form.places = Places(around, Timeline(announcement.day, plant.timezone, 15))
     request = read_request(form, plant)
-    is_corrected = source.notes and _CORRECTED not in source.notes and source.typed_over(form, ["series"])
-    notes = [*source.notes, *([_CORRECTED] if is_corrected else [])]
+    is_corrected = source.notes and CORRECTED not in source.notes and source.typed_over(form, ["series"])
+    notes = [*source.notes, *([CORRECTED] if is_corrected else []), *of_sessions]
     make = partial(forecasts.create_bid, visit.scope, plant_id=plant.id, request=request, notes=notes)
     return made_once(visit, form, make, plant.revision, ask=False)
 
@@ -160,6 +158,7 @@ def _page(
     setting: _Setting,
     form: Form,
     upload: UploadForm,
+    sessions: SessionsUpload,
     source: Source,
     earlier: Earlier | None,
     *,
@@ -168,12 +167,13 @@ def _page(
     announcement = setting.chosen(form)
     return visit.render(
         "forecast_form.html",
-        max(form.status, upload.status),
+        max(form.status, upload.status, sessions.status),
         plant=setting.plant,
         announcement=announcement,
         form=form,
         day_terms=day_terms(form),
         upload=upload,
+        sessions=sessions,
         source=source,
         earlier=earlier,
         called_off=called_off,

@@ -13,6 +13,7 @@ from app.services.announcements import StoredAnnouncement
 from app.services.plants import StoredPlant
 from app.web.forms.bid_request import day_terms, history_request_spec, read_request, request_of
 from app.web.forms.form import Form
+from app.web.forms.sessions_upload import SessionsUpload
 from app.web.forms.spec import Spec
 from app.web.forms.upload import UploadForm
 from app.web.messages import notes_of
@@ -89,13 +90,15 @@ def post_history_bid(visit: Post, plant_id: str, like: str = "") -> Response:
             reading = upload.upload().read(read_weather, day=announcement.day, timezone=plant.timezone)
             form["weather"].fill(reading.value.weather.model_dump())
             notes = reading.notes
-    if posted.saves and not upload.faulty:
+    sessions = SessionsUpload(posted, form)
+    has_news = sessions.read_if_due(plant, announcement.day if announcement else None)
+    if posted.saves and not upload.faulty and not has_news:
         if announcement:
             around = {"plant": plant.model_dump(), "announcement": announcement.model_dump()}
             form.places = Places(around, Timeline(announcement.day, plant.timezone, 15))
         with form.checking():
-            return _bid(visit, plant, form, notes)
-    return _page(visit, plant, announcement, form, upload)
+            return _bid(visit, plant, form, [*notes, *sessions.notes])
+    return _page(visit, plant, announcement, form, upload, sessions)
 
 
 @router.post("/bids/{bid_id}/at-risk")
@@ -135,14 +138,17 @@ def _page(
     announcement: StoredAnnouncement | None,
     form: Form,
     upload: UploadForm,
+    sessions: SessionsUpload | None = None,
     **more: object,
 ) -> Response:
+    sessions = sessions or SessionsUpload(visit.posted, form)
     return visit.render(
         "history_bid_form.html",
-        max(form.status, upload.status),
+        max(form.status, upload.status, sessions.status),
         plant=plant,
         form=form,
         upload=upload,
+        sessions=sessions,
         day_terms=day_terms(form),
         history_days=_days_before(visit, plant, announcement),
         suggestions={"key": list(series_units(plant))},

@@ -108,15 +108,17 @@ const draftKeys = () => Object.keys(sessionStorage).filter((key) => key.startsWi
 const draftForm = () => document.querySelector("form[data-draft]");
 
 function fieldsOf(form) {
-  const fields = [...new FormData(form)].filter(([name, value]) => !["token", "fault"].includes(name) && typeof value === "string");
-  const chosen = form.querySelector("input[type=file]")?.files[0];
+  let fields = [...new FormData(form)].filter(([name, value]) => !["token", "fault"].includes(name) && typeof value === "string");
   // A file cannot be stored. Its name is, so that the form asks for it again and does not pass it over.
-  return chosen ? [...fields.filter(([name]) => !name.startsWith("kept")), ["kept_name", chosen.name]] : fields;
+  for (const { name: chooser, files: [chosen] } of form.querySelectorAll("input[type=file]")) {
+    if (chosen) fields = [...fields.filter(([name]) => !name.startsWith(`${chooser}.kept`)), [`${chooser}.kept_name`, chosen.name]];
+  }
+  return fields;
 }
 
 function storeDraft(key, fields) {
   for (const old of draftKeys().slice(0, -DRAFTS_KEPT)) sessionStorage.removeItem(old);
-  const small = fields.filter(([name]) => name !== "kept");
+  const small = fields.filter(([name]) => !name.endsWith(".file.kept"));
   for (const attempt of [fields, small]) {
     try {
       const text = JSON.stringify(attempt);
