@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import sys
+from itertools import groupby
 
 import pytest
 
@@ -12,6 +13,7 @@ import solver
 from app.cli.main import main
 from app.files import load_document
 from tests.client.test_manual import blocks
+from tests.engine.made import converter, made
 from tests.stacks import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "DEVELOPERS.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,6 +64,7 @@ def run_commands(page, verbs, folder, monkeypatch, capsys):
         ("../README.md", "bid|settle", "Net"),
         ("commands.md", "bid|settle", "Net"),
         ("strategies.md", "bid", "deterministic"),
+        pytest.param("park.md", "bid", "Industrial park", marks=pytest.mark.slow),
         ("files.md", "read", "24 values of 60 minutes"),
     ],
 )
@@ -75,6 +78,32 @@ def test_the_cold_store_bids_what_the_page_says(tmp_path):
     result = solver.bid(load_document(tmp_path / "case.yaml"))
     assert [hour.bid_kw for hour in result.intervals] == [0] * 14 + [150, 150] + [0] * 8
     assert result.guarantee.holds
+
+
+def test_the_devices_page_shows_a_plant_that_bids(tmp_path):
+    (tmp_path / "devices.yaml").write_text("devices: [" + ",".join(blocks("devices.md", "yaml")) + "]")
+    devices = [*load_document(tmp_path / "devices.yaml")["devices"], converter("electricity", "cooling", 4)]
+    idle = solver.bid(made(devices, {"line_kw": 100, "outdoor_c": 34})).idle.dispatch
+    assert idle["office"]["served_kw"] == pytest.approx([200] * 24)
+    assert sum(idle["vans"]["charge_kw"]) == pytest.approx(12 * 40)
+
+
+@pytest.mark.slow
+def test_the_park_does_what_its_page_says():
+    park = json.loads((ROOT / "examples" / "park.json").read_text())
+    result = solver.bid(park)
+    stopped, indoor = result.dispatch["line"]["stopped"], result.dispatch["office"]["indoor_c"]
+    assert result.guarantee.holds and result.ledger.market == pytest.approx(15_900, abs=150)
+    assert [len(list(run)) for is_on, run in groupby(stopped) if is_on] == [8] and any(stopped[68:84])
+    assert 26.5 < max(indoor) <= 27 and indoor[-1] <= 25 + 1e-6
+    assert result.dispatch["grid"]["peak_kw"][-1] == pytest.approx(3800)
+
+    [tomorrow] = map(json.loads, blocks("park.md", "json"))
+    assert solver.bid(park | {"forecast": park["forecast"] | tomorrow}).guarantee.holds
+    del park["plant"]["grid"]["demand_charge_per_kw"], park["forecast"]["peak_so_far_kw"]
+    blind = solver.bid(park)
+    assert blind.ledger.total - result.ledger.total == pytest.approx(700, abs=200)
+    assert 48 * (max(interval.grid_kw for interval in blind.intervals) - 3800) > 40_000
 
 
 def test_the_pages_documents_are_accepted():
