@@ -8,6 +8,7 @@ from app.files import words
 from app.files.heading import kind_of
 from app.files.options import FileError, one_of, shown, some_of
 from app.files.sheets import Row, Sheet
+from app.files.stamps import numeric_stamps, read_stamp
 from app.files.table import NoTableError, Request, SheetTable, text_of, too_many_cells
 from app.files.units import Unit, stem, unit_in, unit_named
 from solver.core import Message, listed, suggestion
@@ -15,6 +16,8 @@ from solver.core import Message, listed, suggestion
 NEEDED = ("arrival", "departure", "energy_kwh")
 FIELDS = (*NEEDED, "power_kw", "count", "fleet", "date")
 _TITLE_ROWS = 100
+_OWN_NAME = 3
+"""The merit of a column that has a field's own name."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def _meaning(header: str) -> tuple[str, int] | None:
     text = _apart(header)
     unit = unit_in(text)
     if words.squeeze(header) in map(words.squeeze, FIELDS):
-        return next(name for name in FIELDS if words.squeeze(name) == words.squeeze(header)), 3
+        return next(name for name in FIELDS if words.squeeze(name) == words.squeeze(header)), _OWN_NAME
     if words.NOT_OF_SESSION.found_in(text):
         return None
     starts = words.START.found_in(text) or words.SESSION_START.found_in(text)
@@ -126,7 +129,9 @@ def _fill(table: SheetTable, header: Row, start: int) -> None:
     width, left_out = max(c for c, cell in enumerate(header) if cell != "") + 1, []
     for line, row in zip(table.sheet.lines[start:], table.sheet.rows[start:], strict=True):
         filled = [cell for cell in row if cell != ""]
-        is_words = len(filled) == 1 or words.TOTAL.are(text_of(filled[0]))
+        is_words = len(filled) == 1 or (
+            words.TOTAL.are(text_of(filled[0])) and "text" not in map(kind_of, filled[1:])
+        )
         if row == header or (is_words and "time" not in map(kind_of, filled)):
             table.remarks += [] if row == header else [row]
             left_out.append(str(line))
@@ -172,6 +177,8 @@ def candidates(table: SheetTable, fleet_is_named: bool) -> dict[str, list[list[C
         named = {c: merit for c, (field, merit) in meanings.items() if field == name}
         # A column of blanks yields to one that has values.
         named = {c: merit for c, merit in named.items() if table.sample(c.number)} or named
+        if name in ("arrival", "departure"):
+            named = _with_times(table, named)
         if name not in found and (groups := list(_best(named))):
             found[name] = groups
     if missing := [name for name in NEEDED if name not in found]:
@@ -180,6 +187,20 @@ def candidates(table: SheetTable, fleet_is_named: bool) -> dict[str, list[list[C
         )
         raise NoTableError(choose(missing[0], cause, columns).faults)
     return found
+
+
+def _with_times(table: SheetTable, named: dict[Column, int]) -> dict[Column, int]:
+    """`Connection type` yields to a column of times, and the length `Connected time` to full stamps."""
+
+    def rank(column: Column) -> int:
+        sample = table.sample(column.number)
+        numeric = numeric_stamps("time", sample, first=False)
+        stamps = [stamp for stamp in map(numeric[0] if numeric else read_stamp, sample) if stamp]
+        return 2 if any(stamp.date and stamp.seconds for stamp in stamps) else int(bool(stamps))
+
+    ranks = {c: rank(c) for c in named if not (c.is_stated or words.ZONE.found_in(c.header))}
+    best = max(ranks.values(), default=0)
+    return {c: merit for c, merit in named.items() if merit == _OWN_NAME or ranks.get(c, best) == best}
 
 
 def _best(named: dict[Column, int]) -> Iterator[list[Column]]:

@@ -1,5 +1,6 @@
 """The rows of one table of charging sessions that touch a day."""
 
+import re
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from math import isnan
@@ -14,7 +15,7 @@ from app.files.options import FileError, shown
 from app.files.session_columns import Column, cell_error, only_column, unit_of_column
 from app.files.session_times import BLANK, PluggedIn, SessionTimes, first_filled
 from app.files.sheets import UNSAVED, UNSAVED_FORMULAS
-from app.files.table import SheetTable
+from app.files.table import SheetTable, text_of
 from app.files.times import stated_date
 from app.files.units import unit_named
 from solver.core import InputError, Message, parse
@@ -27,7 +28,8 @@ _MOST_USUAL = 1500
 
 
 class NumberColumn:
-    def __init__(self, table: SheetTable, field: str, column: Column) -> None:
+    def __init__(self, table: SheetTable, field: str, column: Column, *, may_yield: bool) -> None:
+        self._may_yield = may_yield
         self._table, self.column, self._field = table, column, field
         self._cells = [row[column.number] for row in table.rows]
         self._mark, note = decimal_of(self._cells, table, column.label)
@@ -84,7 +86,11 @@ class NumberColumn:
                 continue
 
     def is_blank(self, row: int) -> bool:
-        return is_missing(self._cells[row])
+        """Back-ends write 0 for a driver who stated nothing."""
+        cell = self._cells[row]
+        return is_missing(cell) or (
+            self._may_yield and re.fullmatch(r"0+([.,]0*)?", text_of(cell)) is not None
+        )
 
     def value(self, row: int) -> float:
         if (cell := self._cells[row]) == UNSAVED:
@@ -106,7 +112,10 @@ class SessionRows:
         fields: list[str] = [field for field in ("energy_kwh", "power_kw", "count") if field in columns]
         chosen = {field: [only_column(field, group) for group in columns[field]] for field in fields}
         table.value_columns = [column.number for each in chosen.values() for column in each]
-        self._numbers = {field: [NumberColumn(table, field, c) for c in chosen[field]] for field in fields}
+        self._numbers = {
+            field: [NumberColumn(table, field, c, may_yield=c != chosen[field][-1]) for c in chosen[field]]
+            for field in fields
+        }
         self.times = SessionTimes(table, columns, day)
         self.sources: dict[str, list[Column]] = {
             "arrival": [each.column for each in self.times.arrivals],
@@ -151,7 +160,7 @@ class SessionRows:
         for field, choices in self._numbers.items():
             filled = [each for each in choices if not each.is_blank(row)]
             if filled or field == "energy_kwh":
-                source = (filled or choices)[0]
+                source = filled[0] if filled else choices[-1]
                 value, at[field] = source.value(row), source.column
                 document[field] = int(value) if field == "count" and value.is_integer() else value
         if document["energy_kwh"] == 0 or document.get("count") == 0:
@@ -170,6 +179,8 @@ class SessionRows:
     def notes_on_columns(self, rows: list[int]) -> Iterator[Message]:
         for field, (first, *others) in self.sources.items():
             if others:
+                times = self.times.arrivals if field == "arrival" else self.times.departures
+                stated = self._numbers[field][0] if field in self._numbers else times[0]
                 yield Message(
                     "stated_first",
                     "{field} is what drivers stated, in {stated}. Rows that have none take {happened}: "
@@ -177,7 +188,7 @@ class SessionRows:
                     field=field,
                     stated=first.label,
                     happened=others[0].label,
-                    count=sum(is_missing(self.table.rows[row][first.number]) for row in rows),
+                    count=sum(map(stated.is_blank, rows)),
                 )
             elif words.squeeze(first.header) != words.squeeze(field):
                 yield Message(

@@ -184,7 +184,9 @@ class SessionTimes:
             day = self._dates[stamp.date]
         else:
             day = self._dates[first.date] if first.date else self._day
-            day += timedelta(days=(stamp.seconds or 0) <= (first.seconds or 0))
+            seconds = (stamp.seconds or 0) - (first.seconds or 0)
+            # In a log, equal times are a failed start and not a whole day.
+            day += timedelta(days=seconds < 0 or (seconds == 0 and not first.date))
         departures = source.instants(row, stamp, day)
         if first.date and (len(arrivals) > 1 or len(departures) > 1):
             add_note(

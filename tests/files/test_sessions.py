@@ -57,12 +57,16 @@ def stays(reading, fleet="cars"):
             "7/15/2026 22:00,CEST,7/16/2026 4:30,UTC,12500",
         ),
         lines("start,stop,meter start (kWh),start SoC,energy", ",,,,Wh", "1784145600,1784176200,5,20,12500"),
+        lines(
+            "Connection type,Connected time,Start,End,kWh",
+            "AC,08:30:00,2026-07-15 22:00,2026-07-16 06:30,12.5",
+        ),
         workbook(
             Cover=[["Made by", "us"]],
             Log=[HEADER.split(","), [datetime(2026, 7, 15, 22), datetime(2026, 7, 16, 6, 30), 12.5]],
         ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_one_session_in_many_forms(data):
     assert stays(read(data)) == [("2026-07-15T22:00:00+02:00", "2026-07-16T06:30:00+02:00", 12.5)]
@@ -108,7 +112,7 @@ def test_what_drivers_stated_comes_first_unless_mapped():
     data = lines(
         "arrival,departure,delivered_kwh,requested_kwh,stated_departure",
         "08:00,12:00,5,9,17:00",
-        "09:00,11:00,3,,",
+        "09:00,11:00,3,0,",
     )
     reading = read(data)
     assert stays(reading) == [("08:00", "17:00", 9), ("09:00", "11:00", 3)]
@@ -146,6 +150,8 @@ def test_clock_changes():
     ("rows", "said"),
     [
         ([HEADER, "08:00,09:00,1", "8 o'clock,09:00,1"], "line 3, 'arrival': .* is not a time"),
+        (["user," + HEADER, "Ann,08:00,09:00,1", "Max,x,y,1"], "line 3, 'arrival'"),
+        (["date," + HEADER, "2026-07-15,08:00,08:00,1"], "line 2, 'departure': must be after"),
         ([HEADER, "08:00,,1"], "line 2, 'departure': is blank"),
         ([HEADER, "08:00,09:00,lots"], "line 2, 'energy_kwh': cannot read 'lots'"),
         ([HEADER, "08:00,09:00,-1"], "line 2, 'energy_kwh'"),
