@@ -32,9 +32,12 @@ class Topic:
 
 
 def topics(_: Words, entries: Iterable[Entry], day: Timeline | None = None) -> list[Topic]:
-    """What is empty is left out; a default is shown like any value."""
+    """What is empty is left out; a default is shown like any value, unless its whole fold is untouched."""
 
     def of(title: str, kind: str, parts: list[Entry]) -> Iterator[Topic]:
+        folded = labels.fold(_, parts)[1]
+        if not any(part.is_filled for part in folded):
+            parts = [part for part in parts if part not in folded]
         boxes = [part for part in parts if part.is_box or part.spec.of_sessions]
         shown = [
             box for box in boxes if box.text or box.parts or box.spec.kind == "flag" or _is_unticked(box)
@@ -99,9 +102,9 @@ def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
 
 def _sessions(_: Words, label: str, rows: list[Entry]) -> Fact:
     steps, vehicles, total_kwh = [], 0, Decimal(0)
-    for row in rows:
+    for number, row in enumerate(rows, start=1):
         count, kwh, kw = int(row["count"].text), Decimal(row["energy_kwh"].text), row["power_kw"].text
-        span = " – ".join(row[key].text.replace("T", " ") for key in ("arrival", "departure"))
+        span = f"#{number} " + " – ".join(row[key].text.replace("T", " ") for key in ("arrival", "departure"))
         steps.append((span, f"{count:,} × {_whole(kwh)} kWh" + (f", {_whole(Decimal(kw))} kW" if kw else "")))
         vehicles, total_kwh = vehicles + count, total_kwh + count * kwh
     text = _("Vehicles: {count}, with {kwh} kWh in all", count=f"{vehicles:,}", kwh=_.exact(float(total_kwh)))

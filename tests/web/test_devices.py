@@ -5,7 +5,9 @@ import json
 
 import pytest
 
-from app.web import labels
+from app.web import labels, messages
+from app.web.words import Words
+from solver.core import Fault
 from solver.schemas.results import Ledger
 from tests.web.browsing import visit
 from tests.web.day import from_today, post_case, shop, with_two_sites
@@ -28,6 +30,7 @@ def works(day=None):
         | {"efficiency": 4, "rated_kw": 400, "ramp_kw_per_hour": 150},
     ]
     case["announcement"]["max_bid_kw"] = 1000
+    case["announcement"]["windows"][0]["price_per_kwh"] = 10
     case["forecast"]["series"] |= {"line_kw": [200] * 24, "outdoor_c": [30] * 24}
     case["forecast"]["peak_so_far_kw"] = 1100
     return copy.deepcopy(case)
@@ -77,6 +80,8 @@ def test_a_fleet_a_timed_charge_and_hourly_limits_are_typed_in(idle_client):
     assert plant["devices"][4]["efficiency"] == [4] * 12 + [3] * 12
     for words in ("Vehicles: 3, with 220 kWh in all", "18:00 – 06:00 2 × 100 kWh, 50 kW", "00:00–08:00 30"):
         assert words in page.text
+    assert "Shortest run 0 hours" in page.text
+    assert "Heat gains" not in page.text
 
 
 def test_a_building_needs_something_to_cool_it(idle_client):
@@ -187,3 +192,10 @@ def test_a_failed_bid_names_the_vehicle_or_the_limit_in_both_languages(client):
     case["plant"]["grid"]["import_limit_kw"] = 900
     assert "load_kw 1,000 kW; line_kw 200 kW" in visit(client, f"/bids/{post_case(client, case)['id']}").text
     assert "第 1 条充电记录在 19:00 离开" in visit(client, f"/language/zh?next={address}").text
+
+
+def test_a_fault_that_no_form_can_take_names_its_session():
+    fault = Fault(("forecast", "sessions", "Name", 2, "departure"), "is wrong")
+    assert (
+        messages.fault(Words("en"), fault) == "Forecast › Charging sessions › Name › #3 › Departure: is wrong"
+    )

@@ -29,7 +29,7 @@ def test_both_files_are_read_at_once_and_shown_before_the_bid(idle_client):
     assert idle_client.get("/v1/bids").json()["items"] == []
     bid = page.send({"sessions.bus.1.energy_kwh": "25"})
     assert energies(idle_client, bid) == [10, 25]
-    assert "2, with 30.0 kWh. Values were then corrected by hand." in bid.text
+    assert "2, with 30.0 kWh. Sessions file: Values were then corrected by hand." in bid.text
     dropped = page.send(action="drop_sessions")
     assert "day.csv is kept" in dropped.text and "vehicles.csv" not in dropped.text
 

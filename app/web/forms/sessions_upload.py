@@ -9,7 +9,7 @@ from app.web.forms.form import Form
 from app.web.forms.notes import from_hidden, to_hidden
 from app.web.forms.submission import Submission
 from app.web.forms.upload import CORRECTED, UPLOAD, WOULD_REPLACE, UploadForm
-from solver.core import InputError
+from solver.core import InputError, Message, code_of
 from solver.schemas import Plant
 
 _SPEC = UPLOAD.changed(
@@ -47,6 +47,11 @@ class SessionsUpload(UploadForm):
         if not self._notes or not self._has_any:
             return []
         return [*self._notes, *([CORRECTED] if self._is_typed_over else [])]
+
+    @property
+    def notes_for_bid(self) -> list[str]:
+        """There they stand among those of the other file."""
+        return [Message(code_of(note, "note"), "Sessions file: {note}", note=note) for note in self.notes]
 
     @property
     def hidden(self) -> list[tuple[str, str]]:

@@ -124,7 +124,7 @@ def post_forecast(visit: Post, plant_id: str, like: str = "") -> Response:
         source = replace(source, day="")
     elif posted.saves and not has_news:
         with form.checking():
-            return go(f"/bids/{_make_bid(visit, setting, form, source, sessions.notes)}")
+            return go(f"/bids/{_make_bid(visit, setting, form, source, sessions.notes_for_bid)}")
     return _page(visit, setting, form, upload, sessions, source, earlier)
 
 

@@ -97,7 +97,7 @@ def post_history_bid(visit: Post, plant_id: str, like: str = "") -> Response:
             around = {"plant": plant.model_dump(), "announcement": announcement.model_dump()}
             form.places = Places(around, Timeline(announcement.day, plant.timezone, 15))
         with form.checking():
-            return _bid(visit, plant, form, [*notes, *sessions.notes])
+            return _bid(visit, plant, form, [*notes, *sessions.notes_for_bid])
     return _page(visit, plant, announcement, form, upload, sessions)
 
 
