@@ -39,9 +39,7 @@ class TimedDemandCharge(Document):
     months: (
         Annotated[list[Annotated[int, Field(strict=True, ge=1, le=12)]], Field(min_length=1, max_length=12)]
         | None
-    ) = Field(
-        None, description="The months in which it applies, counted from 1 to 12. All if left out"
-    )
+    ) = Field(None, description="The months in which it applies, counted from 1 to 12. All if left out")
 
 
 class Grid(Document):
