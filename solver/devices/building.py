@@ -22,8 +22,8 @@ from solver.devices.protocol import (
     Account,
     Conditions,
     DeviceBuilder,
+    DevicePast,
     Kind,
-    Past,
     Quantities,
     Reading,
     SeriesDevice,
@@ -232,7 +232,7 @@ class Building(SeriesDevice):
     def _readings(self) -> tuple[Reading, ...]:
         return (Reading("indoor_c", "indoor_c", low=-60, high=80, required=False),)
 
-    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+    def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         mass = self._mass(conditions)
         if not past.first:
             start = self._sign * past.now.get("indoor_c", self._sign * mass.initial)

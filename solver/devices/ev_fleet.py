@@ -17,8 +17,8 @@ from solver.devices.protocol import (
     Conditions,
     Device,
     DeviceBuilder,
+    DevicePast,
     Kind,
-    Past,
     Quantities,
     Reading,
     added,
@@ -217,7 +217,7 @@ class EvFleet(Device):
         ordered = (Reading(name, name, history=True, measurable=False) for name in names)
         return Reading(CHARGE, CHARGE, history=True, low=0, high=self.power_kw), *ordered
 
-    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+    def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         """What the fleet's meter read is shared out as was ordered, or else among those plugged in."""
         day, hours = self._day(conditions), conditions.timeline.step_hours
         stays = [stay for stay in day.stays if stay.part != "tomorrow"]

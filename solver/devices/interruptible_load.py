@@ -16,8 +16,8 @@ from solver.devices.protocol import (
     Account,
     Conditions,
     DeviceBuilder,
+    DevicePast,
     Kind,
-    Past,
     Quantities,
     Reading,
     SeriesDevice,
@@ -202,7 +202,7 @@ class InterruptibleLoad(SeriesDevice):
             [made_up] if self.make_up_share else []
         )
 
-    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+    def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         stopped = np.round(past.dispatch["stopped"])
         planned_cut = self._planned_kw(conditions) * stopped
         values = {"stopped": stopped, "started": starts_of(stopped), "planned_cut": planned_cut}

@@ -17,8 +17,8 @@ from solver.devices.protocol import (
     Conditions,
     Device,
     DeviceBuilder,
+    DevicePast,
     Kind,
-    Past,
     Quantities,
     Reading,
 )
@@ -168,7 +168,7 @@ class Machine(Device):
             (Reading(name, name, history=True, low=0, high=self.rated_kw),) if self.ramp_kw_per_hour else ()
         )
 
-    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+    def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         if self.ramp_kw_per_hour is None:
             return {}
         # The modes stand, so a machine that is off against its plan starts again from its minimum.

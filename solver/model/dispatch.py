@@ -8,7 +8,7 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.fields import CARRIERS
 from solver.day import Series
-from solver.devices.protocol import ON_THE_DAY, DeviceRole, Kind, Past, Role, VariableKey
+from solver.devices.protocol import ON_THE_DAY, DevicePast, DeviceRole, Kind, Role, VariableKey
 from solver.model.peaks import priced_charges
 from solver.model.plant_model import Model, PlantQuantities
 from solver.schemas.results import Dispatch
@@ -87,7 +87,7 @@ def with_past(
             put(key, np.maximum(charge.peaks_kw(quantities[key[0]]["import_kw"]), free_kw))
         for unit in site.units:
             measured = {name: value for (owner, name), value in (now or {}).items() if owner == unit.key}
-            past = Past(first, quantities[unit.key], measured, series)
+            past = DevicePast(first, quantities[unit.key], measured, series)
             for name, values in unit.device._past(past, unit.conditions).items():
                 if (unit.key, name) in model.variables:
                     put((unit.key, name), values)

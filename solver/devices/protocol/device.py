@@ -53,7 +53,7 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class DevicePast:
     """A device's day before interval `first`."""
 
     first: int
@@ -123,7 +123,7 @@ class Device(Document):
         """The inverse of `_dispatch`, for every mode, plan and state, and whatever a transition recalls."""
         return dict(dispatch)
 
-    def _past(self, past: Past, conditions: Conditions) -> dict[str, Floats]:
+    def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         """Variables whose past is not what `_variables` gives: an envelope closes on what happened."""
         return {}
 
