@@ -1,6 +1,6 @@
 """A case laid out interval by interval, with its parts checked against each other."""
 
-from solver.day.demand_charges import DemandCharge, demand_charges_of, peak_faults, peaks_by_key
+from solver.day.demand_charges import DemandCharge, demand_charges_of, peak_faults, peak_unused, peaks_by_key
 from solver.day.layout import lay_out_day
 from solver.day.parts import Day, DispatchUnit, Series, SiteDay, UncertaintyBand, series_devices
 from solver.day.references import FLEET, STORAGE, fleets_of, not_in_plant
@@ -19,6 +19,7 @@ __all__ = [
     "lay_out_day",
     "not_in_plant",
     "peak_faults",
+    "peak_unused",
     "peaks_by_key",
     "series_devices",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from solver.core.arrays import Flags, Floats
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, Location
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline, read_moment
 from solver.schemas.grid import TimedDemandCharge
 from solver.schemas.plant import Plant, Site, key_of, sites_of
@@ -101,3 +101,9 @@ def peak_faults(plant: Plant, given: GivenPeaks, location: Location) -> Iterator
             "needs_charges", "give it by name, as in {example}", example=f'{{"{keys[0]}": 1000}}'
         )
         yield Fault(location, message)
+
+
+def peak_unused(field: str) -> Message:
+    return Message(
+        "peak_unused", "{field} is not used, as the plant has no demand charge.", field=FieldName(field)
+    )

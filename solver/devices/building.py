@@ -19,6 +19,7 @@ from solver.core.notices import Notice
 from solver.devices.banded_load import comfort_faults
 from solver.devices.protocol import (
     AT_THE_START,
+    RECOVERY_HOURS,
     Account,
     Conditions,
     DeviceBuilder,
@@ -135,9 +136,9 @@ class Building(SeriesDevice):
         dearest = float(np.abs(conditions.supply_price[self.carrier]).max())
         return _OVER_SAVING * dearest / self.resistance_c_per_kw
 
-    def _recovers_slowly(self, conditions: Conditions) -> bool:
+    def _easier_starts(self, conditions: Conditions) -> tuple[dict[str, float], ...]:
         mass = self._mass(conditions)
-        return bool(mass.initial > mass.most[0])
+        return tuple({"recovery_hours": hours} for hours in RECOVERY_HOURS[1:] if mass.initial > mass.most[0])
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
         mass, timeline = self._mass(conditions), conditions.timeline
@@ -269,7 +270,8 @@ class Building(SeriesDevice):
         account.check(
             "not_past_the_limit", Kind.ENVELOPE, (served - mass.most_kw(drive)) * mass.weather_rules
         )
-        account.within("comfort", Kind.STATE_BOUND, level, *mass.bounds)
+        account.check(_LEAST, Kind.STATE_BOUND, mass.capacity * (level - mass.bounds[1]))
+        account.check(_MOST, Kind.STATE_BOUND, mass.capacity * (mass.bounds[0] - level))
         account.check("ends_at_base", Kind.TERMINAL, mass.capacity * (level[-1] - mass.target[-1]))
         return account
 

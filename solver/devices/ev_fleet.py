@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from solver.core.arrays import Floats
-from solver.core.errors import Fault, InfeasibleError
-from solver.core.fields import NonNegative, NonNegativeProfile
-from solver.core.messages import FieldName, Message
+from solver.core.errors import Fault
+from solver.core.fields import Flag, NonNegative, NonNegativeProfile
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.devices.fleet_day import FleetDay
+from solver.devices.fleet_notices import fleet_notices
 from solver.devices.protocol import (
     Account,
     Conditions,
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 CHARGE = "charge_kw"
-_NAMED = 5
 
 
 def _is_cyclic(need: Need) -> bool:
@@ -52,6 +52,9 @@ class EvFleet(Device):
         description="What the vehicles of yesterday's overnight sessions still need as the day begins, in "
         "kWh all together. As much as the day leaves for tomorrow if left out",
     )
+    controllable: Flag = Field(
+        True, description="Whether its charging can be steered. If not, it charges on arrival"
+    )
     sale_price_per_kwh: NonNegativeProfile = Field(
         0.0, description="What its drivers pay the plant, in the plant's currency a kWh"
     )
@@ -66,76 +69,31 @@ class EvFleet(Device):
             FleetDay, lambda: FleetDay(self.sessions, self.power_kw, self.owed_kwh, conditions)
         )
 
+    def _defers(self, conditions: Conditions) -> bool:
+        return any(stay.part == "tomorrow" for stay in self._day(conditions).stays)
+
     def _day_faults(self, conditions: Conditions) -> Iterator[Fault]:
         if self.owed_kwh and self.owed_kwh > (most := self._day(conditions).most_owed_kwh) * (1 + 1e-9):
             message = Message(
                 "owes_too_much",
-                "is {kwh:,.1f} kWh, but its overnight sessions can take only {most:,.1f} kWh between "
-                "midnight and their departure",
+                "is {kwh:,.1f} kWh, but the sessions that recur overnight or began yesterday can take only "
+                "{most:,.1f} kWh between midnight and their departure",
                 kwh=self.owed_kwh,
                 most=most,
             )
             yield Fault(("owed_kwh",), message)
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
-        day, key = self._day(conditions), conditions.key
-        if short := day.shortfalls():
-            causes = tuple(
-                Message(
-                    "session_short",
-                    "session {number} leaves at {when} {kwh:,.1f} kWh short of its {needed:,.1f} kWh",
-                    number=abs(need.stays[0].number),
-                    when=day.departure(need.stays[-1]),
-                    kwh=kwh,
-                    needed=need.kwh,
-                )
-                for need, kwh in list(short.items())[:_NAMED]
-            )
-            raise InfeasibleError(
-                Message(
-                    "fleet_cannot_be_filled",
-                    "The vehicles of '{device}' cannot all be filled before they leave, by {kwh:,.1f} kWh in "
-                    "all: {causes}.",
-                    device=key,
-                    kwh=sum(short.values()),
-                    causes=causes,
-                )
-            )
-        if not self.sessions:
-            yield Notice.of(
-                Message(
-                    "no_sessions",
-                    "'{device}' has no {field}, so it charges nothing.",
-                    device=key,
-                    field=FieldName("sessions"),
-                )
-            )
-        if day.elsewhere:
-            yield Notice.of(
-                Message(
-                    "sessions_of_other_days",
-                    "Sessions of '{device}' that lie on other days are left out: {count}.",
-                    device=key,
-                    count=len(day.elsewhere),
-                )
-            )
-        if day.came_yesterday:
-            yield Notice.of(
-                Message(
-                    "sessions_from_yesterday",
-                    "Sessions of '{device}' that began before midnight are taken to have charged at full "
-                    "power until then: {count}. To state what they still need, let them arrive at 00:00.",
-                    device=key,
-                    count=len(day.came_yesterday),
-                )
-            )
+        return fleet_notices(self._day(conditions), conditions.key, has_sessions=bool(self.sessions))
 
     def _build(self, model: DeviceBuilder) -> None:
         day, count = self._day(model.conditions), len(model.conditions.timeline)
         usual, limit = day.usual_kw, day.chargers.limit_kw[:count]
         plugged = sum((stay.most_kw[:count] for stay in day.stays), np.zeros(count))
-        less = model.variable("put_off", "plan", usual)
-        more = model.variable("made_up", "plan", np.maximum(np.minimum(limit, plugged) - usual, 0))
+        less = model.variable("put_off", "plan", usual * self.controllable)
+        more = model.variable(
+            "made_up", "plan", np.maximum(np.minimum(limit, plugged) - usual, 0) * self.controllable
+        )
         charge, taken = usual - less + more, {}
         for stay in day.stays:
             if stay.part != "tomorrow" and len(at := np.flatnonzero(stay.most_kw)):
@@ -159,7 +117,7 @@ class EvFleet(Device):
                     model.spend(hours * day.prices[at] @ taken[stay])
         if taken:
             used = np.flatnonzero(sum(stay.most_kw for stay in taken))
-            model.limit("fits_tomorrow", added(spread)[used] <= day.chargers.limit_kw[used])
+            model.limit("fits_tomorrow", added(spread)[used] <= day.tomorrows_chargers.limit_kw[used])
         for need in day.rivals:
             if need.stays[0] in taken:
                 model.limit("fits_tomorrow", hours * taken[need.stays[0]].sum() == need.kwh)

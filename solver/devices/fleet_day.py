@@ -11,6 +11,8 @@ from solver.core.timeline import read_moment
 from solver.devices.protocol import Conditions
 from solver.devices.sessions import Chargers, ChargingSession, Need, Stay
 
+_EASINGS = 21
+
 
 @dataclass(frozen=True, eq=False)
 class _Session:
@@ -68,14 +70,20 @@ class FleetDay:
             yield Need((today, owed), session.kwh)
             return
         if session.owed_until and self._owed_kwh:
-            yield Need((owed,), self._owed_kwh * self._most_owed_kwh(session) / self.most_owed_kwh)
+            yield Need((owed,), self._share_of_debt(session))
         tomorrow = [Stay(session.number, "tomorrow", plugged(power, end, session.departure))]
-        # One that came before midnight has charged on arrival.
+        # Unless its debt is stated, one that came before midnight has charged on arrival.
         left_kwh = session.kwh + power * min(session.arrival, 0)
+        if session.arrival < 0 and self._owed_kwh is not None:
+            left_kwh = self._share_of_debt(session)
         yield Need((today, *tomorrow[: session.departure > end]), max(left_kwh, 0))
 
     def _most_owed_kwh(self, session: _Session) -> float:
-        return min(session.kwh, session.power_kw * session.owed_until)
+        hours = session.departure if session.arrival < 0 else session.owed_until
+        return min(session.kwh, session.power_kw * hours)
+
+    def _share_of_debt(self, session: _Session) -> float:
+        return (self._owed_kwh or 0) * self._most_owed_kwh(session) / (self.most_owed_kwh or 1)
 
     @cached_property
     def most_owed_kwh(self) -> float:
@@ -84,7 +92,7 @@ class FleetDay:
 
     @property
     def came_yesterday(self) -> list[int]:
-        return [each.number for each in self._sessions if each.arrival < 0]
+        return [each.number for each in self._sessions if each.arrival < 0 and self._owed_kwh is None]
 
     def departure(self, stay: Stay) -> str:
         """By the clock."""
@@ -102,13 +110,15 @@ class FleetDay:
     def rivals(self) -> list[Need]:
         """Tomorrow's own sessions, where they may keep today's vehicles from the fleet's power."""
         left = [stay.most_kw for stay in self.stays if stay.part == "tomorrow"]
+        latest = max((each.departure for each in self._sessions), default=0)
         needs = [
             Need((Stay(-s.number, "tomorrow", self.chargers.plugged_kw(s.power_kw, *s.again)),), s.kwh)
             for s in self._sessions
-            if left and s.again and not s.owed_until
+            if left and s.again and not s.owed_until and s.again[0] < latest
         ]
         wanted = sum(left) + sum(need.stays[0].most_kw for need in needs)
-        if not np.any((wanted > self.chargers.limit_kw) & (sum(left) > 0)):
+        crowded = np.any((wanted > self.chargers.limit_kw) & (sum(left) > 0))
+        if not crowded and self._conditions.room_kw is None:
             return []
         # What tomorrow cannot give them anyway, as when the clocks change, is no concern of today's.
         alone = self.chargers.fill(needs, {need.stays[0]: self._by_time for need in needs})
@@ -118,13 +128,30 @@ class FleetDay:
     def _by_time(self) -> Floats:
         return np.arange(len(self.chargers.limit_kw), dtype=float)
 
-    @cached_property
-    def prices(self) -> Floats:
-        """Each later interval has the price that its clock time has today."""
-        timeline, today = self._conditions.timeline, self._conditions.supply_price["electricity"]
+    def _by_clock(self, today: Floats) -> Floats:
+        """Each later interval gets the value that its clock time has today."""
+        timeline = self._conditions.timeline
         later = timeline.clock_minutes_after(len(self.chargers.limit_kw) - self._count)
         slots, first = np.unique(timeline.clock_minutes, return_index=True)
         return np.append(today, today[first[np.maximum(np.searchsorted(slots, later, side="right") - 1, 0)]])
+
+    @cached_property
+    def prices(self) -> Floats:
+        return self._by_clock(self._conditions.supply_price["electricity"])
+
+    @cached_property
+    def tomorrows_chargers(self) -> Chargers:
+        """Within the site's room at those hours today, eased as far as charging on arrival needs."""
+        if self._conditions.room_kw is None:
+            return self.chargers
+        limit = self.chargers.limit_kw
+        room = np.clip(self._by_clock(self._conditions.room_kw), 0, limit)
+        charged = {stay.name: self.on_arrival[stay] for stay in self.stays}
+        for share in np.linspace(0, 1, _EASINGS)[:-1]:
+            chargers = replace(self.chargers, limit_kw=room + share * (limit - room))
+            if self._tomorrow(charged, chargers)[1] <= 1e-9 * limit.max():
+                return chargers
+        return self.chargers
 
     @cached_property
     def on_arrival(self) -> dict[Stay, Floats]:
@@ -158,19 +185,23 @@ class FleetDay:
 
     def tomorrow(self, charged: Mapping[str, Floats]) -> tuple[float, float]:
         """The least that what is left costs after midnight, and the kWh of it that do not fit there."""
+        return self._tomorrow(charged, self.tomorrows_chargers)
+
+    def _tomorrow(self, charged: Mapping[str, Floats], chargers: Chargers) -> tuple[float, float]:
         left = [
             Need(need.stays[-1:], max(self.left_kwh(need, charged), 0))
             for need in self.needs
             if need.stays[-1].part == "tomorrow"
         ]
         costs = {need.stays[0]: self.prices * (need in left) for need in [*left, *self.rivals]}
-        taken = self.chargers.fill([*left, *self.rivals], costs)
+        taken = chargers.fill([*left, *self.rivals], costs)
         cost = sum(self._kwh(taken[stay] * costs[stay]) for stay in taken)
         return cost, sum(need.kwh for need in [*left, *self.rivals]) - sum(map(self._kwh, taken.values()))
 
     @cached_property
     def priced_yesterday(self) -> float:
-        """The least that a stated debt costs. Yesterday's ledger has borne that."""
-        needs = [need for need in self.needs if need.stays[0].part == "owed"]
-        taken = self.chargers.fill(needs, {need.stays[0]: self.prices for need in needs})
+        """The least that yesterday's debt costs, if it is a given one. Yesterday's ledger has borne that."""
+        early = {each.number for each in self._sessions if each.arrival < 0}
+        needs = [n for n in self.needs if n.stays[0].part == "owed" or n.stays[0].number in early]
+        taken = self.chargers.fill(needs, {stay: self.prices for need in needs for stay in need.stays})
         return sum(self._kwh(kw * self.prices) for kw in taken.values())

@@ -203,7 +203,8 @@ class InterruptibleLoad(SeriesDevice):
         )
 
     def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
-        stopped = np.round(past.dispatch["stopped"])
+        # A load that was not due to run was not stopped.
+        stopped = np.round(past.dispatch["stopped"]) * (self._planned_kw(conditions) > 0)
         planned_cut = self._planned_kw(conditions) * stopped
         values = {"stopped": stopped, "started": starts_of(stopped), "planned_cut": planned_cut}
         if not self.make_up_share:
@@ -250,12 +251,14 @@ class InterruptibleLoad(SeriesDevice):
         starts, minutes = starts_of(stopped), 60 * step_hours
         # As each interval ends: for how long a stop has then lasted.
         lasted = 60 * hours_in_state(np.append(stopped, 0), False, 0, step_hours)[1:] * stopped
-        ended = np.append(False, np.diff(stopped) < 0)
+        ends = np.flatnonzero(np.diff(stopped, append=0) < 0)
+        too_short = 0 * starts
+        too_short[starts > 0] = lasted[ends] < self.min_stop_minutes - 1e-6
         longest = np.inf if self.max_stop_minutes is None else self.max_stop_minutes
         return {
             "max_starts": starts * (np.cumsum(starts) > self.max_starts),
             "max_minutes": stopped * (np.cumsum(stopped) * minutes > self.max_minutes + 1e-6),
-            "min_stop_minutes": ended * (np.append(0, lasted[:-1]) < self.min_stop_minutes - 1e-6),
+            "min_stop_minutes": too_short,
             "max_stop_minutes": stopped * (lasted > longest + 1e-6),
         }
 

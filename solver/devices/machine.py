@@ -1,12 +1,13 @@
 """What turbines and converters share: a rating, and perhaps a minimum output, run times and a ramp."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Flags, Floats
 from solver.core.common_messages import not_above
 from solver.core.errors import Fault
 from solver.core.fields import Flag, Hours, NonNegative, Positive
@@ -83,6 +84,16 @@ class Machine(Device):
         return bool(self.min_output_kw or self.start_cost or self.min_up_hours or self.min_down_hours)
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
+        if conditions.found_running and self._easier_starts(replace(conditions, found_running=False)):
+            yield Notice.of(
+                Message(
+                    "taken_as_running",
+                    "The plant cannot serve its day if '{device}' ramps up from rest at midnight, so it is "
+                    "taken to be running then. Set {field}.",
+                    device=conditions.key,
+                    field=FieldName("initially_running"),
+                )
+            )
         if (self.min_up_hours or self.min_down_hours) and not self.min_output_kw:
             yield Notice.of(
                 Message(
@@ -94,16 +105,25 @@ class Machine(Device):
                 )
             )
 
+    def _starts_from_rest(self, conditions: Conditions) -> bool:
+        if self._is_committed():
+            return not self.initially_running
+        return not (self.initially_running or self.initial_output_kw is not None or conditions.found_running)
+
+    def _easier_starts(self, conditions: Conditions) -> tuple[dict[str, float], ...]:
+        unstated = self.ramp_kw_per_hour and not self._is_committed() and self._starts_from_rest(conditions)
+        return ({"found_running": True},) if unstated else ()
+
     def _ramp(self, conditions: Conditions) -> Ramp | None:
         if self.ramp_kw_per_hour is None:
             return None
         step = min(self.ramp_kw_per_hour * conditions.timeline.step_hours, self.rated_kw)
-        running = self.initially_running or not self._is_committed()
+        running = not self._starts_from_rest(conditions)
         return Ramp(
             step,
             max(step, self.min_output_kw),
             self.rated_kw,
-            self.rated_kw * conditions.available,
+            np.where(self._failed(conditions), 0, self.rated_kw * conditions.available),
             running,
             self.initial_output_kw if running else 0.0,
         )
@@ -125,12 +145,15 @@ class Machine(Device):
         model.transition("starts", started >= change)
         model.spend(self.start_cost * started.sum())
         hours = np.flatnonzero(np.diff(timeline.hour_index, prepend=-1))
-        for name, switched, state in (
-            ("min_up_hours", started, running),
-            ("min_down_hours", started - change, 1 - running),
+        # An outage ends a run, so a start before it binds no hour from then on.
+        outages = np.cumsum(self._failed(model.conditions))
+        for name, switched, state, binds in (
+            ("min_up_hours", started, running, outages[:, None] == outages),
+            ("min_down_hours", started - change, 1 - running, True),
         ):
             if (length := intervals_covering(getattr(self, name), timeline.step_hours)) > 1:
-                model.transition(name, trailing_sums(len(timeline), length)[hours] @ switched <= state[hours])
+                recent = trailing_sums(len(timeline), length, binds)[hours]
+                model.transition(name, recent @ switched <= state[hours])
         if kept := self._carried_over(model.conditions):
             left = 1 - running if self.initially_running else running
             model.transition(
@@ -138,13 +161,17 @@ class Machine(Device):
             )
         return running
 
+    def _failed(self, conditions: Conditions) -> Flags:
+        """The clock hours in which an outage keeps it from running."""
+        hour = conditions.timeline.hour_index
+        return np.isin(hour, hour[self.rated_kw * conditions.available < self.min_output_kw])
+
     def _carried_over(self, conditions: Conditions) -> int:
         """For how many intervals it must stay as the day began. An outage ends a run."""
-        timeline, hour = conditions.timeline, conditions.timeline.hour_index
+        timeline, barred = conditions.timeline, self._failed(conditions)
         needed = self.min_up_hours if self.initially_running else self.min_down_hours
         left = 0.0 if self.initial_state_hours is None else needed - self.initial_state_hours
         count = min(intervals_covering(left, timeline.step_hours), len(timeline))
-        barred = np.isin(hour, hour[self.rated_kw * conditions.available < self.min_output_kw])
         return min(count, int(barred.argmax())) if self.initially_running and barred.any() else count
 
     def _common_dispatch(self, solved: Quantities, conditions: Conditions) -> dict[str, Floats]:
@@ -169,12 +196,12 @@ class Machine(Device):
         )
 
     def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
-        if self.ramp_kw_per_hour is None:
+        if (ramp := self._ramp(conditions)) is None:
             return {}
-        # The modes stand, so a machine that is off against its plan starts again from its minimum.
+        # The modes stand, so a machine that is off against its plan steps to its minimum again.
         running = past.dispatch.get("running", np.ones(1))
-        most = self.rated_kw * conditions.available * running
-        output = np.clip(past.dispatch[self._output_name], self.min_output_kw * running, most)
+        output = np.clip(past.dispatch[self._output_name], ramp.edge_kw - ramp.step_kw, None)
+        output = np.minimum(output, ramp.rating_kw) * running
         return range_variables(output, output, self.rated_kw)
 
     def _account_output(self, output: Floats, dispatch: Quantities, conditions: Conditions) -> Account:
@@ -197,10 +224,9 @@ class Machine(Device):
         lasted = hours_in_state(
             running, self.initially_running, np.inf if initial is None else initial, timeline.step_hours
         )
-        change, hour = np.diff(running, prepend=float(self.initially_running)), timeline.hour_index
-        failed = np.isin(hour, hour[self.rated_kw * conditions.available < self.min_output_kw])
+        change = np.diff(running, prepend=float(self.initially_running))
         early = (change > 0) & (lasted < self.min_down_hours - 1e-9)
-        early |= (change < 0) & (lasted < self.min_up_hours - 1e-9) & ~failed
+        early |= (change < 0) & (lasted < self.min_up_hours - 1e-9) & ~self._failed(conditions)
         return np.where(early, np.inf, 0.0)
 
     def _describe_envelope(self, key: str) -> Message:

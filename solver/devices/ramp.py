@@ -37,8 +37,12 @@ class Ramp:
 
     @property
     def _tripped_kw(self) -> Floats:
-        """An outage takes its part of the rating at once."""
-        return np.maximum(-np.diff(self.rating_kw, prepend=self.rated_kw), 0)
+        """An outage stops it at once. It ramps down to a derating, unless it starts too high for that."""
+        tripped, lowest = np.where(self.rating_kw > 0, 0.0, self.rated_kw), self.initial_kw or 0.0
+        for t, rating in enumerate(self.rating_kw.tolist()):
+            tripped[t] = max(tripped[t], lowest - self.step_kw - rating)
+            lowest = min(lowest - self.step_kw, rating)
+        return tripped
 
     def build(self, model: DeviceBuilder, output: "cp.Variable", running: "cp.Variable | Floats") -> None:
         low = model.variable("low", "envelope", self.rated_kw)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Flags, Floats
 from solver.lp.program import Matrix
 
 
@@ -17,9 +17,9 @@ def intervals_within(hours: float, step_hours: float) -> int:
     return math.floor(hours / step_hours + 1e-9)
 
 
-def trailing_sums(count: int, length: int) -> Matrix:
-    """Row t adds up the `length` entries that end with t."""
-    return sparse.csr_array(np.tri(count) - np.tri(count, k=-min(length, count)))
+def trailing_sums(count: int, length: int, counted: Flags | bool = True) -> Matrix:
+    """Row t adds up the `length` entries that end with t, as far as they are `counted` in that row."""
+    return sparse.csr_array((np.tri(count) - np.tri(count, k=-min(length, count))) * counted)
 
 
 def starts_of(on: Floats, initially: bool = False) -> Floats:

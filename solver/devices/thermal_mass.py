@@ -11,8 +11,6 @@ import numpy as np
 from solver.core.arrays import Flags, Floats
 from solver.devices.protocol import Conditions
 
-_MARGIN_C = 1.0
-"""Weather this far beyond the band still leaves the limits that bind the plan possible."""
 _NOISE_C = 1e-9
 
 
@@ -104,18 +102,19 @@ class ThermalMass:
     @cached_property
     def weather_rules(self) -> Flags:
         """Where the weather alone may take it past the limit on the side that its carrier cannot mend."""
-        drive = self._drives[0] - _MARGIN_C
-        milder = self.path(drive, np.maximum(self.thermostat_kw(drive), 0), self.initial)
-        return np.asarray(np.minimum(milder, self.floating) < self.limits[0] - _NOISE_C)
+        return np.asarray(self.floating < self.limits[0] - _NOISE_C)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        """What a plan must keep to, for the share of its flexibility that is in service."""
+        """What a plan must keep to, for the share of its flexibility that is in service.
+
+        Where the weather rules, a plan may not take it further than that does.
+        """
         available = self.conditions.available
         share, (least, most) = np.minimum(available, np.append(available[1:], 1)), self.limits
         usual = np.minimum(self.floating, self.comfortable)
         return (
-            np.where(self.weather_rules, -np.inf, usual + share * (least - usual)),
+            usual + share * np.minimum(least - usual, 0),
             self.target + share * np.maximum(most - self.target, 0),
         )
 

@@ -154,18 +154,18 @@ class DispatchAudit:
         ]
 
     def overrun_notices(self, first: int = 0) -> list[Notice]:
+        devices, describe = {unit.key: unit.device for unit in self.day.units}, self.day.timeline.describe
+        overruns = (
+            devices[v.owner]._describe_overrun(v.owner, v.name, v.amount, describe(v.intervals))
+            for v in self.violations([Kind.STATE_BOUND], first)
+        )
         return [
             Notice.of(
                 Message(
-                    "state_out_of_limits",
-                    "The set-points cannot keep '{device}' within `{rule}`; "
-                    "it passes that by up to {amount:.6g}.",
-                    device=found.owner,
-                    rule=found.name,
-                    amount=found.amount,
+                    "state_out_of_limits", "The set-points cannot keep every limit: {overrun}.", overrun=each
                 )
             )
-            for found in self.violations([Kind.STATE_BOUND], first)
+            for each in overruns
         ]
 
     def _rules(self) -> Iterator[tuple[str, AuditRule]]:

@@ -1,22 +1,20 @@
 """The baseline: the import of the cheapest dispatch with no market and no use of flexibility."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.core.arrays import Floats, Ints
 from solver.core.errors import SolverError
-from solver.core.messages import FieldName, Message
+from solver.core.messages import Message
 from solver.core.notices import Notice
-from solver.day import Day
 from solver.devices.protocol import ConstraintGroup, Kind, VariableKey
 from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.highs import with_leeway
 from solver.lp.milp import solve_apart
 from solver.lp.program import Program, picking
 from solver.model.audit import DispatchAudit, audit_dispatch
-from solver.model.infeasibility import build_servable_model, explain_infeasibility, minimise
+from solver.model.infeasibility import explain_infeasibility, minimise
 from solver.model.plant_model import Model
 
 _TIE_BREAK = 1e-5
@@ -74,35 +72,6 @@ def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
     if given is not None:
         return BaselineDispatch(np.round(given, 3), outcome.x, audit)
     return BaselineDispatch(np.round(audit.grid_kw, 3), outcome.x, audit, tuple(map(Notice.of, notices)))
-
-
-def with_peaks_known(day: Day, deadline: Deadline) -> tuple[Day, list[Message]]:
-    """Where nothing is known of the month's peak, the one that the idle plant reaches today is free."""
-    unknown = [
-        (site, charge) for site in day.sites for charge in site.demand_charges if charge.free_kw is None
-    ]
-    if not unknown:
-        return day, []
-    idle = solve_baseline(build_servable_model(day, deadline.last)[0], deadline).audit
-    free_kw = {
-        charge.key: math.ceil(
-            1e3 * charge.peaks_kw(idle.quantities[site.key("grid")]["import_kw"])[-1] - 1e-6
-        )
-        / 1e3
-        for site, charge in unknown
-    }
-    remarks = [
-        Message(
-            "peak_assumed",
-            "The month's peak of '{name}' is not known, so the baseline's {kw:,.1f} kW count as reached "
-            "anyway. Give {field}, or the meter's history.",
-            name=key,
-            kw=kw,
-            field=FieldName("peak_so_far_kw"),
-        )
-        for key, kw in free_kw.items()
-    ]
-    return day.with_free_peaks(free_kw), remarks
 
 
 def held_variables(model: Model) -> dict[VariableKey, Floats]:

@@ -11,7 +11,7 @@ from solver.core.errors import InfeasibleError, PeakbidError, Shortfall, SolverE
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Day
-from solver.devices.protocol import RECOVERY_HOURS, Role
+from solver.devices.protocol import Role
 from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.elastic import least_widening
 from solver.lp.highs import Lp
@@ -32,11 +32,12 @@ def build_servable_model(
         return [notice for unit in day.units for notice in unit.device._notices(unit.conditions)]
 
     attempts = [day]
-    if slowly := any(unit.device._recovers_slowly(unit.conditions) for unit in day.units):
-        attempts += [day.with_conditions(recovery_hours=hours) for hours in RECOVERY_HOURS[1:]]
-    attempts += [day.with_conditions(recovers=False)] if notices(day) else []
-    # A return that only the forecast allows would cost the guarantee, so a slower one comes first.
-    for days in ([day.series, *extreme_days(day)], [day.series])[not (slowly and day.bands) :]:
+    changes = [change for unit in day.units for change in unit.device._easier_starts(unit.conditions)]
+    for change in sorted({tuple(change.items()) for change in changes}):
+        attempts.append(attempts[-1].with_conditions(**dict(change)))
+    attempts += [attempts[-1].with_conditions(recovers=False)] if notices(day) else []
+    # A start that only the forecast allows would cost the guarantee, so an easier one comes first.
+    for days in ([day.series, *extreme_days(day)], [day.series])[not (changes and day.bands) :]:
         for attempt in attempts:
             model = build_plant_model(attempt)
             taken_on_trust = known_to_serve and attempt is attempts[-1] and len(days) == 1

@@ -9,7 +9,16 @@ import numpy as np
 from solver.core.errors import Fault, raise_faults
 from solver.core.messages import Message
 from solver.core.timeline import Timeline, read_moment
-from solver.day import FLEET, Day, DispatchUnit, fleets_of, not_in_plant, peak_faults, peaks_by_key
+from solver.day import (
+    FLEET,
+    Day,
+    DispatchUnit,
+    fleets_of,
+    not_in_plant,
+    peak_faults,
+    peak_unused,
+    peaks_by_key,
+)
 from solver.devices.ev_fleet import CHARGE
 from solver.devices.sessions import ChargingSession
 from solver.model.dispatch import quantities_at
@@ -18,6 +27,7 @@ from solver.model.plant_model import Model
 from solver.operation.committed_bid import CommittedBid
 from solver.operation.readings import day_faults
 from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.plant import has_demand_charge
 from solver.schemas.results import Dispatch
 
 Sessions = dict[str, list[ChargingSession]]
@@ -42,8 +52,9 @@ def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | N
     peaks = {peak.name: peak.free_kw for peak in (previous.demand_peaks if previous else ())}
     peaks |= peaks_by_key(day.case.plant, state.peak_so_far_kw)
     is_raised = any(peaks.get(c.key, 0) > (c.free_kw or 0) for site in day.sites for c in site.demand_charges)
+    remarks = list(_remarks(day, state, new))
     if not sessions and not is_raised:
-        return UpdatedDay(committed, previous, {}, [])
+        return UpdatedDay(committed, previous, {}, remarks)
 
     def changed(unit: DispatchUnit) -> DispatchUnit:
         if unit.key not in sessions:
@@ -65,7 +76,7 @@ def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | N
         dispatch = _restated(plant, previous.dispatch, new)
         previous = previous.model_copy(update={"dispatch": dispatch, "readings_so_far": so_far})
     restated = replace(committed, plant=plant, result=result.model_copy(update=update))
-    return UpdatedDay(restated, previous, sessions, list(_remarks(day.timeline, new, first)))
+    return UpdatedDay(restated, previous, sessions, remarks)
 
 
 def _faults(day: Day, state: DayState) -> Iterator[Fault]:
@@ -78,12 +89,26 @@ def _faults(day: Day, state: DayState) -> Iterator[Fault]:
     yield from peak_faults(day.case.plant, state.peak_so_far_kw, ("peak_so_far_kw",))
 
 
+def _is_overnight(session: ChargingSession) -> bool:
+    arrival, departure = read_moment(session.arrival), read_moment(session.departure)
+    return isinstance(arrival, int) and isinstance(departure, int) and departure <= arrival
+
+
+def _came_yesterday(session: ChargingSession, timeline: Timeline, first: int) -> bool:
+    """Clock times over midnight fit two stays. Until the first has ended, it is that one."""
+    return (
+        _is_overnight(session)
+        and timeline.hours_until(read_moment(session.departure)) > first * timeline.step_hours
+    )
+
+
 def _from_now(session: ChargingSession, timeline: Timeline, first: int) -> ChargingSession:
     """As a stay that does not recur, and begins no earlier than now. One that is over takes nothing."""
     arrival, departure = read_moment(session.arrival), read_moment(session.departure)
-    later = isinstance(arrival, int) and isinstance(departure, int) and departure <= arrival
     now = first * timeline.step_hours
-    hours = max(timeline.hours_until(arrival), now), timeline.hours_until(departure, later)
+    hours = max(timeline.hours_until(arrival), now), timeline.hours_until(departure, _is_overnight(session))
+    if _came_yesterday(session, timeline, first):
+        hours = now, timeline.hours_until(departure)
     if hours[1] <= now:
         hours, session = (now - timeline.step_hours, now), session.model_copy(update={"energy_kwh": 0.0})
     zone = timeline.edges[first].tzinfo
@@ -93,8 +118,19 @@ def _from_now(session: ChargingSession, timeline: Timeline, first: int) -> Charg
     return session.model_copy(update=dict(zip(("arrival", "departure"), stamps, strict=True)))
 
 
-def _remarks(timeline: Timeline, sessions: Sessions, first: int) -> Iterator[Message]:
+def _remarks(day: Day, state: DayState, sessions: Sessions) -> Iterator[Message]:
+    timeline, first = day.timeline, len(state.grid_kw)
+    if state.peak_so_far_kw and not has_demand_charge(day.case.plant):
+        yield peak_unused("peak_so_far_kw")
     for key, given in sessions.items():
+        if count := sum(_came_yesterday(each, timeline, first) for each in state.sessions[key]):
+            yield Message(
+                "sessions_plugged_in",
+                "Overnight sessions of '{device}' are taken to be plugged in now: {count}. Write tonight's "
+                "with their dates.",
+                device=key,
+                count=count,
+            )
         hours = [
             [timeline.hours_until(read_moment(m)) for m in (each.arrival, each.departure)] for each in given
         ]

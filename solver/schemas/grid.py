@@ -101,6 +101,9 @@ class Grid(Document):
             yield Fault(("export_limit_kw",), required_with("export_price_per_kwh"))
         if self.contracted_demand_kw is not None and not self.demand_charge_per_kw:
             yield Fault(("demand_charge_per_kw",), required_with("contracted_demand_kw"))
+        for field in ("contract_tolerance", "surcharge_factor"):
+            if self.contracted_demand_kw is None and getattr(self, field) != Grid.model_fields[field].default:
+                yield Fault(("contracted_demand_kw",), required_with(field))
         names = ["grid"]
         for n, charge in enumerate(self.timed_demand_charges):
             if charge.name in names or "/" in charge.name:

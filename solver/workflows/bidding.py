@@ -16,8 +16,9 @@ from solver.lp.deadline import Deadline
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
-from solver.model.baseline import BaselineDispatch, solve_baseline, with_peaks_known
+from solver.model.baseline import BaselineDispatch, solve_baseline
 from solver.model.counter_moves import CounterMoveLimit
+from solver.model.idle_limits import with_peaks_known, with_room_for_tomorrow
 from solver.model.infeasibility import build_servable_model
 from solver.schemas.case import Case, Options, with_options
 from solver.schemas.outlook import DeliverySplit
@@ -123,7 +124,9 @@ def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, Baselin
         raise _needs_history("announcement", "baseline_rule")
     deadline = Deadline(case.options.time_limit_s)
     day, assumed = with_peaks_known(lay_out_day(case, caps_kw), deadline.share(_BASELINE_TIME))
-    plant, notices = build_servable_model(day, deadline)
+    plant, notices = build_servable_model(
+        with_room_for_tomorrow(day, deadline.share(_BASELINE_TIME)), deadline
+    )
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
     if case.announcement.counter_moves == "forbidden":
         limit = CounterMoveLimit(plant, idle.kw, idle.x, idle.audit.grid_kw)

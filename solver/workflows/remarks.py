@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.core.messages import FieldName, Message
-from solver.day import Day
+from solver.day import Day, peak_unused
 from solver.market.announced_baseline import same_day_adjustment
 from solver.schemas.case import Options
 from solver.schemas.forecast import standby_remarks
@@ -27,11 +27,7 @@ def remarks_on(day: Day) -> Iterator[Message]:
     if not has_demand_charge(day.case.plant):
         for field in ("peak_so_far_kw", "expected_peak_kw"):
             if getattr(day.case.forecast, field):
-                yield Message(
-                    "peak_unused",
-                    "The forecast's {field} is not used, as the plant has no demand charge.",
-                    field=FieldName(field),
-                )
+                yield peak_unused(field)
     prices = day.case.forecast.export_price_per_kwh
     named = [site for site in day.sites if site.name in prices] if isinstance(prices, dict) else day.sites
     barred = [not site.export_limit_kw for site in named]

@@ -164,3 +164,18 @@ def test_limits_that_cross_are_refused():
         solver.bid(office(building={"max_c": [26, 26, 26]}))
     with pytest.raises(solver.InputError, match=r"forecast\.devices\.office\.owed_kwh: is no field"):
         solver.bid(office(forecast={"devices": {"office": {"owed_kwh": 1}}}))
+
+
+@pytest.mark.parametrize("night_c", [22.5, 21])
+def test_cooling_at_night_leaves_it_no_colder_by_day_than_the_limit_or_the_weather_does(night_c):
+    building = {"min_c": hourly(22, dict.fromkeys(range(8), 16))}
+    result = solver.bid(
+        office(
+            valley("05:00", "06:00", 9),
+            outdoor=hourly(30, dict.fromkeys(range(11), night_c)),
+            building=building,
+        )
+    )
+    idle = np.array(result.idle.dispatch["office"]["indoor_c"])
+    assert (of(result, "office", "indoor_c") >= np.minimum(idle, 22) - 1e-6)[7:].all()
+    assert (result.ledger.market > 0) == (night_c > 22)

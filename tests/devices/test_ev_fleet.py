@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import solver
+from solver.workflows.study.variants import with_rigid_loads
 from tests.devices.helpers import BASE, as_planned, both_lengths, by_hour, detail, every_strategy, gain, of
 from tests.engine.checks import codes, column
 from tests.engine.made import hourly, made, peak, valley
@@ -168,3 +169,48 @@ def test_resting_hours_keep_the_fleet_charging_as_usual():
         resting={"start": "13:00", "end": "16:00"},
     )
     assert charged(solver.bid(case))[13:16] == approx(10)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"import_limit_kw": 107},
+        {"demand_charge_per_kw": 48, "contracted_demand_kw": 107, "contract_tolerance": 0},
+    ],
+)
+def test_what_is_left_fits_under_tomorrows_limit_and_peak(grid):
+    """Four hours have 7 kW to spare, so 28 of the 40 kWh can wait."""
+    case = depot(
+        [session("18:00", "04:00", 40)],
+        fleet={"owed_kwh": 0},
+        price=hourly(0.5, dict.fromkeys(range(4), 0.1)),
+        grid=grid,
+    )
+    result = solver.bid(case)
+    assert of(result, "cars", "session_1_left_kwh")[-1] == approx(28)
+    assert solver.redispatch(case, result, {"grid_kw": []}).dispatch["cars"]["session_1_left_kwh"][
+        -1
+    ] == approx(28)
+
+
+def test_a_debt_may_be_that_of_a_dated_stay():
+    stays = [
+        session(f"2026-06-{day:02}T18:00:00+02:00", f"2026-06-{day + 1}T06:00:00+02:00", 40)
+        for day in (9, 10)
+    ]
+    result = solver.bid(depot(stays, fleet={"owed_kwh": 25}))
+    assert charged(result)[:6].sum() == approx(25) and not result.warnings
+    assert result.ledger.total == approx(-0.5 * (2400 + 40))
+
+
+def test_before_its_departure_an_overnight_session_is_the_one_that_is_plugged_in():
+    case = depot([session("22:00", "06:00", 50)])
+    state = {"grid_kw": [110] * 2, "sessions": {"cars": [session("22:00", "06:00", 40)]}}
+    steered = solver.redispatch(case, solver.bid(case), state)
+    assert steered.dispatch["cars"]["charge_kw"][:5] == approx([10] * 4 + [0])
+    assert codes(steered) == ["sessions_plugged_in"]
+
+
+def test_a_fleet_that_cannot_be_steered_bids_nothing_and_the_study_knows_it():
+    case = solver.Case.model_validate(depot([session("17:00", "21:00", 10)], peak("17:00", "18:00")))
+    assert gain(solver.bid(case)) == approx(10) and gain(solver.bid(with_rigid_loads(case))) == 0

@@ -142,7 +142,7 @@ def test_each_call_of_a_day_inside_the_set_says_that_the_guarantee_holds(number)
 def test_a_ramp_that_cannot_follow_the_set_loses_the_guarantee_and_says_why():
     cooling = {"type": "thermal_load", "name": "cold store", "carrier": "cooling", "series": "cold_kw"}
     case = made(
-        [cooling, converter("electricity", "cooling", 3, ramp_kw_per_hour=50)],
+        [cooling, converter("electricity", "cooling", 3, ramp_kw_per_hour=50, initially_running=True)],
         {"cold_kw": 300},
         uncertainty={"cold_kw": {"deviation_abs": 40}},
     )

@@ -103,7 +103,7 @@ def test_a_measured_stop_counts_against_the_days_limits():
 
     once = steered([0] * 8 + [1])
     assert sum(once.dispatch["line"]["stopped"]) == 1 and len(once.at_risk) == 1
-    over = steered([0] * 6 + [1] * 3)
+    over = steered([0] * 8 + [1] * 3)
     assert not any(over.dispatch["line"]["stopped"]) and "max_minutes" in detail(over, "limit_already_broken")
 
 
@@ -123,3 +123,18 @@ def test_a_stop_that_fits_no_interval_is_said():
 def test_limits_that_do_not_fit_each_other_are_refused(line, fault):
     with pytest.raises(solver.InputError, match=fault):
         solver.bid(factory(line=line))
+
+
+@pytest.mark.parametrize("stopped", [[0] * 19 + [1], [0] * 10 + [1, 1, 0, 1]], ids=["at closing", "a second"])
+def test_a_stop_under_way_that_cannot_last_long_enough_still_gets_set_points(stopped):
+    case = factory(TWO_PEAKS[0], line={"max_starts": 2, "max_minutes": 180, "min_stop_minutes": 120})
+    state = {"grid_kw": [300] * len(stopped), "readings": {"line": {"stopped": stopped}}}
+    steered = solver.redispatch(case, solver.bid(case), state)
+    assert "min_stop_minutes" in detail(steered, "limit_already_broken")
+
+
+def test_a_line_that_is_idle_overnight_has_used_no_stop():
+    case = factory(TWO_PEAKS[0])
+    state = {"grid_kw": [100] * 8, "readings": {"line": {"stopped": [1] * 8}}}
+    steered = solver.redispatch(case, solver.bid(case), state)
+    assert sum(steered.dispatch["line"]["stopped"]) == 2 and not steered.warnings

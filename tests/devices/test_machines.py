@@ -97,7 +97,7 @@ def test_a_machine_that_cannot_follow_its_demand_is_named():
         solver.InfeasibleError,
         match=r"'heat maker' .* 200\.0 kW more than its ramp allows at 08:00-10:00",
     ):
-        solver.bid(heating({"ramp_kw_per_hour": 100}, hourly(300, {8: 600})))
+        solver.bid(heating({"ramp_kw_per_hour": 100, "initially_running": True}, hourly(300, {8: 600})))
     with pytest.raises(
         solver.InfeasibleError, match=r"switched at 00:00-02:00, before its min_down_hours.*300 kW"
     ):
@@ -131,7 +131,9 @@ def test_a_stop_that_the_ramp_can_no_longer_reach_is_said():
     steered = solver.redispatch(
         case, solver.bid(case), {"grid_kw": [600], "readings": {"turbine": {"power_kw": [400]}}}
     )
-    assert "ramp_kw_per_hour" in detail(steered, "state_out_of_limits") and not steered.guarantee_holds
+    assert (
+        "more than its ramp allows" in detail(steered, "state_out_of_limits") and not steered.guarantee_holds
+    )
 
 
 def test_run_times_without_a_minimum_output_are_said_to_be_weak():
@@ -161,3 +163,34 @@ def test_steering_counts_the_cycles_so_far(used_kwh, left_kwh):
     so_far = {"store": {"soc": 0.9, "discharge_kw": [used_kwh / 10] * 10}}
     steered = solver.redispatch(case, solver.bid(case), {"grid_kw": [1000] * 10, "readings": so_far})
     assert np.sum(steered.dispatch["store"]["discharge_kw"]) == approx(left_kwh) and steered.guarantee_holds
+
+
+def test_a_derating_is_ramped_down_to_and_lifts_no_ramp():
+    def derated(initial_kw, share):
+        turbine = {"ramp_kw_per_hour": 20, "initial_output_kw": initial_kw}
+        outage = {"availability": [{"device": "turbine", "start": "01:00", "share": share}]}
+        return power(solver.bid(station(turbine=turbine, forecast=outage)))[:3]
+
+    assert derated(200, 0.5) == approx([180, 160, 140])
+    assert derated(400, 0.25) == approx([380, 100, 80])
+
+
+def test_a_run_may_begin_that_an_outage_will_cut_short():
+    outage = {"availability": [{"device": "heat maker", "start": "10:00", "end": "12:00"}]}
+    case = heating({"min_output_kw": 50, "min_up_hours": 4}, hourly(0, {8: 90, 9: 90}), forecast=outage)
+    assert of(solver.bid(case), "heat maker", "running") == approx(hourly(0, {8: 1, 9: 1}))
+
+
+def test_a_ramp_starts_from_rest_unless_the_plant_could_not_be_served():
+    result = solver.bid(station(turbine={"ramp_kw_per_hour": 150}, price=2))
+    assert power(result)[:3] == approx([150, 300, 400]) and not result.warnings
+    assert codes(solver.bid(heating({"ramp_kw_per_hour": 100}))) == ["taken_as_running"]
+    assert not solver.bid(heating({"ramp_kw_per_hour": 100, "initially_running": True})).warnings
+
+
+def test_a_machine_that_has_tripped_steps_only_to_its_minimum():
+    case = station(turbine={"ramp_kw_per_hour": 50, "min_output_kw": 100, "initially_running": True}, price=2)
+    state = {"grid_kw": [600, 1000], "readings": {"turbine": {"power_kw": [400, 0]}}}
+    assert solver.redispatch(case, solver.bid(case), state).dispatch["turbine"]["power_kw"][:2] == approx(
+        [100, 150]
+    )

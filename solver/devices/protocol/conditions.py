@@ -44,6 +44,10 @@ class Conditions:
     """Whether a state that starts outside its limits must move back inside them."""
     recovery_hours: float = RECOVERY_HOURS[0]
     """How long that may take, for a device that cannot tell from its own rating."""
+    found_running: bool = False
+    """Whether a machine with no on and off of its own is taken to run as the day begins."""
+    room_kw: Floats | None = None
+    """By interval: what its connection has to spare for it, below the limit and the month's peak."""
     _kept: dict[type, Any] = field(default_factory=dict, init=False, repr=False)
 
     def kept(self, kind: type[_T], make: Callable[[], _T]) -> _T:

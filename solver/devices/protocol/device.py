@@ -99,8 +99,12 @@ class Device(Document):
         """How it makes one carrier from another, by which the site's heat and cooling get a price."""
         return None
 
-    def _recovers_slowly(self, conditions: Conditions) -> bool:
-        """Whether it starts outside its limits, and reads `conditions.recovery_hours`."""
+    def _easier_starts(self, conditions: Conditions) -> tuple[dict[str, float], ...]:
+        """Changes to its conditions, to try in turn if the plant cannot serve the day as this begins it."""
+        return ()
+
+    def _defers(self, conditions: Conditions) -> bool:
+        """Whether it can leave load for tomorrow, and so reads `conditions.room_kw`."""
         return False
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:

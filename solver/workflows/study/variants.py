@@ -1,6 +1,6 @@
 """A case with something changed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from solver.core.documents import Document
@@ -8,11 +8,12 @@ from solver.devices import AnyDevice
 from solver.devices.banded_load import BandedLoad
 from solver.devices.building import Building
 from solver.devices.electric_load import ElectricLoad
+from solver.devices.ev_fleet import EvFleet
 from solver.devices.interruptible_load import InterruptibleLoad
 from solver.devices.storage import Storage
 from solver.schemas.case import Case
 from solver.schemas.forecast import Availability
-from solver.schemas.plant import placed_devices
+from solver.schemas.plant import Plant, placed_devices
 from solver.schemas.uncertainty import Uncertainty
 
 _D = TypeVar("_D", bound=Document)
@@ -43,15 +44,20 @@ def with_rigid_loads(case: Case) -> Case:
         if isinstance(device, ElectricLoad | BandedLoad | Building | InterruptibleLoad)
     ]
     outages = [*case.forecast.availability, *(Availability(device=key) for key in loads)]
-    return _changed(case, forecast=_changed(case.forecast, availability=outages))
+    plant = _with_devices(
+        case.plant,
+        lambda devices: [_changed(d, controllable=False) if isinstance(d, EvFleet) else d for d in devices],
+    )
+    return _changed(case, plant=plant, forecast=_changed(case.forecast, availability=outages))
+
+
+def _with_devices(plant: Plant, change: Callable[[Sequence[AnyDevice]], list[AnyDevice]]) -> Plant:
+    sites = [_changed(site, devices=change(site.devices)) for site in plant.sites]
+    return _changed(plant, devices=change(plant.devices), sites=sites)
 
 
 def without_storage(case: Case) -> Case:
-    def rest(devices: Sequence[AnyDevice]) -> list[AnyDevice]:
-        return [device for device in devices if not isinstance(device, Storage)]
-
-    sites = [_changed(site, devices=rest(site.devices)) for site in case.plant.sites]
-    plant = _changed(case.plant, devices=rest(case.plant.devices), sites=sites)
+    plant = _with_devices(case.plant, lambda devices: [d for d in devices if not isinstance(d, Storage)])
     left = {key for key, *_ in placed_devices(plant)}
     outages = [entry for entry in case.forecast.availability if entry.device in left]
     return _changed(
