@@ -9,11 +9,3 @@ def charges_by_site(plant: Plant, timeline: Timeline) -> dict[str, list[DemandCh
     """A plant without sites has one, whose name is empty."""
     sites = {site.name: site for _, site, _, _ in placed_devices(plant)}
     return {name: list(demand_charges_of(plant, site, timeline)) for name, site in sites.items()}
-
-
-def charge_names(plant: Plant) -> list[str]:
-    names = []
-    for site, grid in {site.name: site.grid for _, site, _, _ in placed_devices(plant)}.items():
-        names += [site or "grid"] if grid.demand_charge_per_kw else []
-        names += [f"{site}/{each.name}" if site else each.name for each in grid.timed_demand_charges]
-    return names

@@ -127,7 +127,7 @@ FOLDS: dict[str, tuple[str, tuple[str, ...]]] = {
     ),
     "EvFleet": (
         N_("Prices, and what yesterday left"),
-        ("owed_kwh", "sale_price_per_kwh", "shift_price_per_kwh"),
+        ("owed_kwh", "controllable", "sale_price_per_kwh", "shift_price_per_kwh"),
     ),
     "Building": (
         N_("Start of the day, heat gains and prices"),

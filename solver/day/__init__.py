@@ -1,6 +1,13 @@
 """A case laid out interval by interval, with its parts checked against each other."""
 
-from solver.day.demand_charges import DemandCharge, demand_charges_of, peak_faults, peak_unused, peaks_by_key
+from solver.day.demand_charges import (
+    DemandCharge,
+    charge_names,
+    demand_charges_of,
+    peak_faults,
+    peak_unused,
+    peaks_by_key,
+)
 from solver.day.layout import lay_out_day
 from solver.day.parts import Day, DispatchUnit, Series, SiteDay, UncertaintyBand, series_devices
 from solver.day.references import FLEET, STORAGE, fleets_of, not_in_plant
@@ -14,6 +21,7 @@ __all__ = [
     "Series",
     "SiteDay",
     "UncertaintyBand",
+    "charge_names",
     "demand_charges_of",
     "fleets_of",
     "lay_out_day",

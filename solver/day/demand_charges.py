@@ -76,6 +76,12 @@ def _keys(plant: Plant) -> tuple[list[str], list[str]]:
     return own, [key_of(site, timed.name) for site in sites for timed in site.grid.timed_demand_charges]
 
 
+def charge_names(plant: Plant) -> list[str]:
+    """As forecasts and results give them."""
+    own, timed = _keys(plant)
+    return [*own, *timed]
+
+
 def peaks_by_key(plant: Plant, given: GivenPeaks) -> dict[str, float]:
     """One number is for the only connection's charge, or else the only timed one."""
     if given is None or isinstance(given, Mapping):
@@ -90,8 +96,8 @@ def peak_faults(plant: Plant, given: GivenPeaks, location: Location) -> Iterator
     own, timed = _keys(plant)
     if isinstance(given, Mapping):
         for key in given:
-            if key not in [*own, *timed]:
-                hint = suggestion(key, [*own, *timed])
+            if key not in charge_names(plant):
+                hint = suggestion(key, charge_names(plant))
                 message = Message(
                     "unknown_demand_charge", "the plant has no such demand charge; {hint}", hint=hint
                 )

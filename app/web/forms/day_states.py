@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from app.web.demand_charges import charge_names
 from app.web.forms.spec import VALUE, Spec
 from solver.core import InputError, Message
-from solver.day import fleets_of, peaks_by_key
+from solver.day import charge_names, fleets_of, peaks_by_key
 from solver.schemas import Plant, placed_devices
 
 PEAKS = ("peak_so_far_kw", "expected_peak_kw")
