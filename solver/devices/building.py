@@ -33,6 +33,8 @@ from solver.devices.protocol import (
 from solver.devices.thermal_mass import ThermalMass
 
 _LEAST, _MOST = "least_stored_kwh", "most_stored_kwh"
+_FAR_C = 30.0
+"""Bounds each path on its idle side. Unbounded, a light building's paths make the simplex method unstable."""
 _OVER_SAVING = 1.25
 """The default price of discomfort, in multiples of the most that a degree's drift saves in energy."""
 _BY_HOUR = "One number, 24 by local clock hour, or one an interval of the day"
@@ -195,8 +197,8 @@ class Building(SeriesDevice):
         if len(ruled := np.flatnonzero(mass.weather_rules)):
             model.limit("not_past_the_limit", (served - spilled - model.input("most"))[ruled] <= 0)
         low, high = mass.bounds
-        least = model.variable(_LEAST, "state", low=self._stored_kwh(high))
-        most = model.variable(_MOST, "state", self._stored_kwh(low), low=-np.inf)
+        least = model.variable(_LEAST, "state", self._stored_kwh(low - _FAR_C), self._stored_kwh(high))
+        most = model.variable(_MOST, "state", self._stored_kwh(low), self._stored_kwh(high + _FAR_C))
         kept, hours = 1 - mass.closing, mass.closing * mass.resistance * mass.capacity
         start, gained = float(self._stored_kwh(mass.initial)), served - model.input("lost")
         model.envelope(
