@@ -236,7 +236,7 @@ def scaled(case: Json, size: float, money: float) -> Json:
                     k: v if k in ("deviation", "budget_hours") else times(v, size) for k, v in value.items()
                 }
             return times(value, size)
-        if key in ("start_cost", "discomfort_per_c_hour"):
+        if key in ("start_cost", "stop_cost", "discomfort_per_c_hour"):
             return times(value, size * money)
         if isinstance(value, dict) and value.get("type") == "building":
             value = value | {"resistance_c_per_kw": value["resistance_c_per_kw"] / size}

@@ -61,7 +61,7 @@ class _Extras(Draws):
                 "price_per_kwh": self.between(0.5, 1.5),
                 **self.some(0.3, share=0.6),
                 **self.some(0.3, min_stop_minutes=60, max_stop_minutes=self.pick(60, 120)),
-                **self.some(0.2, sale_price_per_kwh=0.3),
+                **self.some(0.2, sale_price_per_kwh=0.3, min_run_minutes=120, stop_cost=0.01 * kw),
                 **self.some(
                     0.4,
                     make_up_share=self.pick(0.5, 1.1),

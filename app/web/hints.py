@@ -123,7 +123,15 @@ FOLDS: dict[str, tuple[str, tuple[str, ...]]] = {
     "Converter": _RUNS,
     "InterruptibleLoad": (
         N_("Length of a stop, and making up for it"),
-        ("min_stop_minutes", "max_stop_minutes", "make_up_share", "make_up_kw", "make_up_within_hours"),
+        (
+            "min_stop_minutes",
+            "max_stop_minutes",
+            "min_run_minutes",
+            "stop_cost",
+            "make_up_share",
+            "make_up_kw",
+            "make_up_within_hours",
+        ),
     ),
     "EvFleet": (
         N_("Prices, and what yesterday left"),

@@ -91,6 +91,7 @@ FIELDS = {
     "make_up_within_hours": N_("Made up within"),
     "sessions": N_("Charging sessions"), "arrival": N_("Arrival"), "departure": N_("Departure"),
     "energy_kwh": N_("Energy each"), "count": N_("Vehicles"), "owed_kwh": N_("Left from yesterday"),
+    "min_run_minutes": N_("Shortest run between stops"), "stop_cost": N_("Cost of a stop"),
     "controllable": N_("Charging can be steered"),
     "no_vehicles": N_("No vehicles on this day"),
     "capacity_kwh_per_c": N_("Thermal mass"), "initial_c": N_("Indoors at the start"),

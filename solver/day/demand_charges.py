@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
@@ -41,8 +42,10 @@ class DemandCharge:
         return self.price_per_kw * np.diff(beyond, prepend=0)
 
 
-def demand_charges_of(plant: Plant, site: Site, timeline: Timeline) -> Iterator[DemandCharge]:
-    """All of the site's, also those that count no interval of this day."""
+def demand_charges_of(
+    plant: Plant, site: Site, timeline: Timeline, day: date | None = None
+) -> Iterator[DemandCharge]:
+    """All of the site's, even if they count no interval. With a `day`, as they count these hours then."""
     grid = site.grid
     if grid.demand_charge_per_kw:
         charge = DemandCharge(
@@ -53,13 +56,13 @@ def demand_charges_of(plant: Plant, site: Site, timeline: Timeline) -> Iterator[
             charge = replace(charge, price_per_kw=price, free_kw=contract * (1 + grid.contract_tolerance))
         yield charge
     for timed in grid.timed_demand_charges:
-        counts = _counted(plant, timed, timeline)
+        counts = _counted(plant, timed, timeline, day or timeline.day)
         yield DemandCharge(key_of(site, timed.name), f"{timed.name}_peak_kw", timed.price_per_kw, counts)
 
 
-def _counted(plant: Plant, charge: TimedDemandCharge, timeline: Timeline) -> Flags:
+def _counted(plant: Plant, charge: TimedDemandCharge, timeline: Timeline, day: date) -> Flags:
     """An interval that lies partly in its hours counts."""
-    counts, starts, day = np.zeros(len(timeline), dtype=bool), timeline.clock_minutes, timeline.day
+    counts, starts = np.zeros(len(timeline), dtype=bool), timeline.clock_minutes
     if day.month in (charge.months or [day.month]) and (
         not charge.working_days_only or plant.calendar.is_working(day)
     ):

@@ -5,7 +5,7 @@ least and the most that it has stored. Whatever the weather, each interval's sup
 no less than the one path and no more than the other. Its temperature then stays between them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -19,7 +19,6 @@ from solver.core.notices import Notice
 from solver.devices.banded_load import comfort_faults
 from solver.devices.protocol import (
     AT_THE_START,
-    RECOVERY_HOURS,
     Account,
     Conditions,
     DeviceBuilder,
@@ -30,11 +29,11 @@ from solver.devices.protocol import (
     SeriesDevice,
     SeriesUnit,
 )
-from solver.devices.thermal_mass import ThermalMass
+from solver.devices.thermal_mass import ThermalMass, comfort_remarks
 
 _LEAST, _MOST = "least_stored_kwh", "most_stored_kwh"
-_FAR_C = 30.0
-"""Bounds each path on its idle side. Unbounded, a light building's paths make the simplex method unstable."""
+_FAR_C, _SPAN_C = 30.0, 200.0
+"""Bounds that never bind. Without them, a light building makes the simplex method unstable."""
 _OVER_SAVING = 1.25
 """The default price of discomfort, in multiples of the most that a degree's drift saves in energy."""
 _BY_HOUR = "One number, 24 by local clock hour, or one an interval of the day"
@@ -78,6 +77,7 @@ class Building(SeriesDevice):
     _series_unit: ClassVar[SeriesUnit] = "°C"
     _signed: ClassVar[bool] = True
     _blamed: ClassVar[tuple[str, ...]] = (_LEAST,)
+    _comfort: ClassVar[tuple[str, ...]] = (_LEAST, _MOST)
 
     def _faults(self) -> Iterator[Fault]:
         # Lists of different lengths are compared once the day is known.
@@ -117,6 +117,7 @@ class Building(SeriesDevice):
                 self._sign * base,
                 most,
                 initial,
+                conditions.eased.get(_LEAST, 0.0) / self.capacity_kwh_per_c,
             )
 
         return conditions.kept(ThermalMass, laid_out)
@@ -138,47 +139,16 @@ class Building(SeriesDevice):
         dearest = float(np.abs(conditions.supply_price[self.carrier]).max())
         return _OVER_SAVING * dearest / self.resistance_c_per_kw
 
-    def _easier_starts(self, conditions: Conditions) -> tuple[dict[str, float], ...]:
-        mass = self._mass(conditions)
-        return tuple({"recovery_hours": hours} for hours in RECOVERY_HOURS[1:] if mass.initial > mass.most[0])
+    def _starts_outside(self, conditions: Conditions) -> bool:
+        return bool(self._mass(conditions).initial > self._mass(conditions).most[0])
+
+    def _state_limits(
+        self, now: Mapping[str, float], first: int, conditions: Conditions, *, recovering: bool
+    ) -> dict[str, tuple[Floats | float, Floats | float]]:
+        return {}
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
-        mass, timeline = self._mass(conditions), conditions.timeline
-        if not mass.least[0] <= mass.initial <= mass.most[0]:
-            outcome = Message("cannot_recover", "the plant cannot force it back")
-            if mass.initial > mass.most[0] and conditions.recovers:
-                inside = np.append(mass.target <= mass.limits[1], True)
-                outcome = Message(
-                    "recovers_by",
-                    "the plan brings it back by {when}",
-                    when=timeline.clock(min(int(inside.argmax()) + 1, len(timeline))),
-                )
-            low, high = sorted((self._sign * float(mass.least[0]), self._sign * float(mass.most[0])))
-            yield Notice.of(
-                Message(
-                    "building_outside_limits",
-                    "'{device}' starts at {indoor:g} °C, outside its limits of {low:g} to {high:g}; "
-                    "{outcome}.",
-                    device=conditions.key,
-                    indoor=self._sign * mass.initial,
-                    low=low,
-                    high=high,
-                    outcome=outcome
-                    if mass.initial > mass.most[0]
-                    else Message("left_to_weather", "only the weather can bring it back"),
-                )
-            )
-        elif (beyond := mass.limits[0] - mass.floating).max() > 0.05:
-            yield Notice.of(
-                Message(
-                    "weather_passes_limit",
-                    "The weather alone may take '{device}' up to {amount:.1f} °C past its {field} at {when}.",
-                    device=conditions.key,
-                    amount=float(beyond.max()),
-                    field=FieldName("min_c" if self._sign > 0 else "max_c"),
-                    when=timeline.describe(np.flatnonzero(beyond > 0).tolist()),
-                )
-            )
+        return map(Notice.of, comfort_remarks(self._mass(conditions)))
 
     def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
         mass = self._mass(conditions)
@@ -191,7 +161,8 @@ class Building(SeriesDevice):
 
     def _build(self, model: DeviceBuilder) -> None:
         mass, base = self._mass(model.conditions), model.input("base")
-        less, more = model.variable("less", "flex"), model.variable("more", "flex")
+        less = model.variable("less", "flex")
+        more = model.variable("more", "flex", _SPAN_C / (mass.closing * mass.resistance))
         served, spilled = base - less + more, model.slack("spilled")
         model.limit("served", less <= base)
         if len(ruled := np.flatnonzero(mass.weather_rules)):
@@ -206,8 +177,8 @@ class Building(SeriesDevice):
             gained >= (least - kept * model.previous(least, start)) / hours,
             gained - spilled <= (most - kept * model.previous(most, start)) / hours,
         )
-        model.terminal("ends_at_base", least[-1] >= self._stored_kwh(mass.target[-1]))
-        away = model.variable("discomfort", "detail")
+        model.terminal("ends_at_base", least[-1] >= self._stored_kwh(mass.end))
+        away = model.variable("discomfort", "detail", _SPAN_C * mass.capacity)
         usual = np.minimum(mass.floating, mass.comfortable)
         model.limit(
             "discomfort",
@@ -274,7 +245,7 @@ class Building(SeriesDevice):
         )
         account.check(_LEAST, Kind.STATE_BOUND, mass.capacity * (level - mass.bounds[1]))
         account.check(_MOST, Kind.STATE_BOUND, mass.capacity * (mass.bounds[0] - level))
-        account.check("ends_at_base", Kind.TERMINAL, mass.capacity * (level[-1] - mass.target[-1]))
+        account.check("ends_at_base", Kind.TERMINAL, mass.capacity * (level[-1] - mass.end))
         return account
 
     def _describe_miss(self, key: str, condition: str, kwh: float) -> Message:

@@ -139,19 +139,25 @@ class FleetDay:
     def prices(self) -> Floats:
         return self._by_clock(self._conditions.supply_price["electricity"])
 
+    def _with_room(self, eased: float) -> tuple[Chargers, float]:
+        """Within the site's room, plus a share of the rest; and the kWh that then do not fit even so."""
+        limit, room = self.chargers.limit_kw, self._conditions.room_kw
+        if room is None:
+            return self.chargers, 0.0
+        room = np.clip(self._by_clock(room), 0, limit)
+        chargers = replace(self.chargers, limit_kw=room + eased * (limit - room))
+        unfitted = self._tomorrow({stay.name: self.on_arrival[stay] for stay in self.stays}, chargers)[1]
+        return chargers, unfitted if unfitted > 1e-9 * limit.max() else 0.0
+
+    @property
+    def beyond_room_kwh(self) -> float:
+        return self._with_room(0.0)[1]
+
     @cached_property
     def tomorrows_chargers(self) -> Chargers:
-        """Within the site's room at those hours today, eased as far as charging on arrival needs."""
-        if self._conditions.room_kw is None:
-            return self.chargers
-        limit = self.chargers.limit_kw
-        room = np.clip(self._by_clock(self._conditions.room_kw), 0, limit)
-        charged = {stay.name: self.on_arrival[stay] for stay in self.stays}
-        for share in np.linspace(0, 1, _EASINGS)[:-1]:
-            chargers = replace(self.chargers, limit_kw=room + share * (limit - room))
-            if self._tomorrow(charged, chargers)[1] <= 1e-9 * limit.max():
-                return chargers
-        return self.chargers
+        """Within the site's room, eased as far as charging on arrival needs."""
+        tries = map(self._with_room, np.linspace(0, 1, _EASINGS).tolist())
+        return next((chargers for chargers, unfitted in tries if not unfitted), self.chargers)
 
     @cached_property
     def on_arrival(self) -> dict[Stay, Floats]:

@@ -34,6 +34,16 @@ def fleet_notices(day: FleetDay, key: str, *, has_sessions: bool) -> Iterator[No
                 causes=causes,
             )
         )
+    if kwh := day.beyond_room_kwh:
+        yield Notice.of(
+            Message(
+                "tomorrow_over_limit",
+                "Even if '{device}' charges on arrival, {kwh:,.1f} kWh of what it leaves do not fit under "
+                "tomorrow's import limit or the month's peak. No ledger line counts that.",
+                device=key,
+                kwh=kwh,
+            )
+        )
     if not has_sessions:
         yield Notice.of(
             Message(

@@ -56,6 +56,10 @@ class InterruptibleLoad(SeriesDevice):
     max_stop_minutes: NonNegative | None = Field(
         None, description="The longest that one stop may be, in minutes. As long as `max_minutes` if left out"
     )
+    min_run_minutes: NonNegative = Field(
+        0.0, description="The least that it runs between two stops, in minutes"
+    )
+    stop_cost: NonNegative = Field(0.0, description="What each stop costs, in the plant's currency")
     make_up_share: Annotated[NonNegative, Field(le=2)] = Field(
         0.0,
         description="The share of the stopped energy that is made up later in the day; above 1 for losses",
@@ -165,8 +169,11 @@ class InterruptibleLoad(SeriesDevice):
         model.transition("max_minutes", stopped.sum() <= total)
         model.transition("min_stop_minutes", trailing_sums(count, shortest) @ started <= stopped)
         model.transition("max_stop_minutes", trailing_sums(count, longest) @ started >= stopped)
-        # Without this, a second start in the middle of a stop would let it go on.
-        model.transition("one_start_a_stop", started[1:] + stopped[:-1] <= 1)
+        # At least one interval, or a second start in the middle of a stop would let it go on.
+        rest = max(intervals_covering(self.min_run_minutes / 60, model.conditions.timeline.step_hours), 1)
+        ahead = trailing_sums(count, rest).T
+        model.transition("min_run_minutes", (ahead @ started)[1:] + stopped[:-1] <= 1)
+        model.spend(self.stop_cost * started.sum())
 
     def _make_up(
         self, model: DeviceBuilder, planned_cut: "cp.Variable", stopped: "cp.Variable"
@@ -229,6 +236,7 @@ class InterruptibleLoad(SeriesDevice):
             money={
                 "sales": timeline.profile(self.sale_price_per_kwh) * served * hours,
                 "load_compensation": timeline.profile(self.price_per_kwh) * cut * hours,
+                "start_up": self.stop_cost * starts_of(stopped),
             },
         )
         account.check("whole_stop", Kind.LIMIT, np.abs(demand - cut + dispatch.get("made_up_kw", 0) - served))
@@ -259,10 +267,21 @@ class InterruptibleLoad(SeriesDevice):
             "max_starts": starts * (np.cumsum(starts) > self.max_starts),
             "max_minutes": stopped * (np.cumsum(stopped) * minutes > self.max_minutes + 1e-6),
             "min_stop_minutes": too_short,
+            "min_run_minutes": starts
+            * (60 * hours_in_state(stopped, False, np.inf, step_hours) < self.min_run_minutes - 1e-6),
             "max_stop_minutes": stopped * (lasted > longest + 1e-6),
         }
 
     def _describe_miss(self, key: str, condition: str, kwh: float) -> Message:
         return Message(
             "stop_not_made_up", "'{device}' has not made up {kwh:,.1f} kWh of its stops", device=key, kwh=kwh
+        )
+
+    def _describe_overrun(self, key: str, state: str, amount: float, when: str) -> Message:
+        return Message(
+            "make_up_late",
+            "'{device}' is late in making up as much as {kwh:,.1f} kWh at {when}",
+            device=key,
+            kwh=amount,
+            when=when,
         )

@@ -84,7 +84,7 @@ class Machine(Device):
         return bool(self.min_output_kw or self.start_cost or self.min_up_hours or self.min_down_hours)
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
-        if conditions.found_running and self._easier_starts(replace(conditions, found_running=False)):
+        if conditions.found_running and self._may_be_found_running(replace(conditions, found_running=False)):
             yield Notice.of(
                 Message(
                     "taken_as_running",
@@ -110,9 +110,21 @@ class Machine(Device):
             return not self.initially_running
         return not (self.initially_running or self.initial_output_kw is not None or conditions.found_running)
 
-    def _easier_starts(self, conditions: Conditions) -> tuple[dict[str, float], ...]:
-        unstated = self.ramp_kw_per_hour and not self._is_committed() and self._starts_from_rest(conditions)
-        return ({"found_running": True},) if unstated else ()
+    def _may_be_found_running(self, conditions: Conditions) -> bool:
+        return bool(self.ramp_kw_per_hour and not self._is_committed() and self._starts_from_rest(conditions))
+
+    def _doubts(self, past: DevicePast, conditions: Conditions) -> Iterator[Message]:
+        t = past.first - 1
+        due = past.first and self.min_output_kw and past.dispatch["running"][t]
+        if due and (kw := float(past.dispatch[self._output_name][t])) < self.min_output_kw / 2:
+            yield Message(
+                "machine_tripped",
+                "'{device}' gave {kw:,.1f} kW at {when}, while it was to run. Its hours stand as they were "
+                "bid, so check that it may start again.",
+                device=conditions.key,
+                kw=kw,
+                when=conditions.timeline.describe([t]),
+            )
 
     def _ramp(self, conditions: Conditions) -> Ramp | None:
         if self.ramp_kw_per_hour is None:

@@ -3,15 +3,18 @@
 Temperatures here carry the sign of the demand, so that for heating and cooling alike the carrier lowers them.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from solver.core.arrays import Flags, Floats
+from solver.core.messages import FieldName, Message
 from solver.devices.protocol import Conditions
 
-_NOISE_C = 1e-9
+_RECOVERY_HOURS = 2.0
+_NOISE_C, _NOTICED_C = 1e-9, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class ThermalMass:
     base: Floats
     most: Floats
     initial: float
+    eased: Floats | float
+    """How far past its limit it must be allowed, since the plant cannot bring it back sooner."""
 
     @cached_property
     def closing(self) -> float:
@@ -65,9 +70,8 @@ class ThermalMass:
         """The thermostat's setting, which leads back from a start on the wrong side of the base."""
         conditions, beyond = self.conditions, max(self.initial - self.base[0], 0)
         hours = (1 + np.arange(len(self.base))) * conditions.timeline.step_hours
-        left = np.maximum(1 - hours / conditions.recovery_hours, 0) if conditions.recovers else 1.0
-        target = self.comfortable + beyond * left
-        return target if self.initial > self.most[0] else np.minimum(target, self.limits[1])
+        target = self.comfortable + beyond * np.maximum(1 - hours / _RECOVERY_HOURS, 0)
+        return np.asarray(target if self.initial > self.most[0] else np.minimum(target, self.limits[1]))
 
     def thermostat_kw(self, drive: Floats) -> Floats:
         """What it asks for in each interval. Where that is negative it gets nothing, and floats."""
@@ -80,7 +84,10 @@ class ThermalMass:
     @cached_property
     def _usual_kw(self) -> Floats:
         drive = self.drive(self.conditions.series.forecast)
-        return self.thermostat_kw(drive) - drive / self.resistance
+        asked = self.thermostat_kw(drive)
+        if (idle := self.conditions.idle) is not None:
+            asked = np.where(idle["served_kw"] > 0, idle["served_kw"], np.minimum(asked, 0))
+        return asked - drive / self.resistance
 
     def base_kw(self, drive: Floats) -> Floats:
         """What the thermostat takes at the forecast, and for any other weather that much more or less."""
@@ -115,8 +122,13 @@ class ThermalMass:
         usual = np.minimum(self.floating, self.comfortable)
         return (
             usual + share * np.minimum(least - usual, 0),
-            self.target + share * np.maximum(most - self.target, 0),
+            self.target + share * np.maximum(most - self.target, 0) + self.eased,
         )
+
+    @property
+    def end(self) -> float:
+        """The least that it must have regained by midnight."""
+        return float(self.target[-1] if self.conditions.recovers else self.bounds[1][-1])
 
     def most_kw(self, drive: Floats) -> Floats:
         """Where the weather rules: what cannot itself take it past that limit, or else the thermostat's."""
@@ -124,3 +136,35 @@ class ThermalMass:
         before = np.append(max(self.initial, self.target[0]), self.target[:-1])
         holding = np.maximum((drive - least) / self.resistance, self.needed_kw(drive, before, self.target))
         return np.asarray(np.maximum(holding, 0) * self.weather_rules)
+
+
+def comfort_remarks(mass: ThermalMass) -> Iterator[Message]:
+    key, timeline = mass.conditions.key, mass.conditions.timeline
+    if not mass.least[0] <= mass.initial <= mass.most[0]:
+        outcome = Message("left_to_weather", "only the weather can bring it back")
+        if mass.initial > mass.most[0]:
+            last = np.flatnonzero(mass.bounds[1] > mass.limits[1] + _NOTICED_C).max(initial=-1)
+            outcome = Message("cannot_recover", "the plant cannot force it back")
+            if last + 1 < len(timeline):
+                outcome = Message(
+                    "recovers_by", "the plan brings it back by {when}", when=timeline.clock(last + 2)
+                )
+        low, high = sorted((mass.sign * float(mass.least[0]), mass.sign * float(mass.most[0])))
+        yield Message(
+            "building_outside_limits",
+            "'{device}' starts at {indoor:g} °C, outside its limits of {low:g} to {high:g}; {outcome}.",
+            device=key,
+            indoor=mass.sign * mass.initial,
+            low=low,
+            high=high,
+            outcome=outcome,
+        )
+    elif (beyond := mass.limits[0] - mass.floating).max() > _NOTICED_C:
+        yield Message(
+            "weather_passes_limit",
+            "The weather alone may take '{device}' up to {amount:.1f} °C past its {field} at {when}.",
+            device=key,
+            amount=float(beyond.max()),
+            field=FieldName("min_c" if mass.sign > 0 else "max_c"),
+            when=timeline.describe(np.flatnonzero(beyond > 0).tolist()),
+        )

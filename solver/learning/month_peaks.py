@@ -18,6 +18,7 @@ PEAK_DAYS = 31
 """How far back the history is read."""
 _METER_MINUTES = 15
 """Demand is billed on means of this length."""
+_GAP_MINUTES = 60
 _LATEST_DAYS = 14
 _SURE = 0.75
 
@@ -33,9 +34,10 @@ def _unknown(case: Case) -> list[str]:
         return []
     given = peaks_by_key(plant, case.forecast.peak_so_far_kw)
     timeline = Timeline(case.announcement.day, plant.timezone, _METER_MINUTES)
-    return [
-        c.key for c in demand_charges_of(plant, sites[0], timeline) if c.counts.any() and c.key not in given
-    ]
+    # Tomorrow's count too, for what vehicles leave until then.
+    days = timeline.day, timeline.day + timedelta(days=1)
+    charges = (charge for day in days for charge in demand_charges_of(plant, sites[0], timeline, day))
+    return list(dict.fromkeys(each.key for each in charges if each.counts.any() and each.key not in given))
 
 
 def with_month_peaks(case: Case, history: Sequence[HistoryDay]) -> tuple[Case, list[Message]]:
@@ -62,14 +64,15 @@ def with_month_peaks(case: Case, history: Sequence[HistoryDay]) -> tuple[Case, l
         if key not in expected and (anyway := _reached_anyway(plant, latest, counted)) > so_far.get(key, 0):
             expected[key] = round(anyway, 3)
         remarks += _remarks(key, so_far.get(key), expected.get(key))
+    whole = {e.day for e in metered if (e.grid_kw or []).count(None) * e.interval_minutes <= _GAP_MINUTES}
     # Bidding closes before yesterday is over.
     if remarks and (
-        gaps := sum(first + timedelta(days=n) not in daily for n in range((today - first).days - 1))
+        gaps := sum(first + timedelta(days=n) not in whole for n in range((today - first).days - 1))
     ):
         remarks.append(
             Message(
                 "peak_days_missing",
-                "The meter is missing on {count} days of this month, so its peak may be higher; if so, give "
+                "The meter has gaps on {count} days of this month, so its peak may be higher; if so, give "
                 "{field}.",
                 count=gaps,
                 field=FieldName("peak_so_far_kw"),
@@ -89,7 +92,12 @@ def _peaks_of(plant: Plant, entry: HistoryDay) -> dict[str, float]:
     timeline, kw = Timeline(entry.day, plant.timezone, _METER_MINUTES), np.array(entry.grid_kw, dtype=float)
     if len(kw) * entry.interval_minutes != len(timeline) * _METER_MINUTES:
         return {}
-    kw = resample(kw, entry.interval_minutes, _METER_MINUTES)
+    # A quarter of an hour with a gap is judged by the readings that it has.
+    sums, counts = (
+        resample(v, entry.interval_minutes, _METER_MINUTES)
+        for v in (np.nan_to_num(kw), np.isfinite(kw) * 1.0)
+    )
+    kw = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
     charges = demand_charges_of(plant, sites_of(plant)[0], timeline)
     return {
         c.key: float(c.peaks_kw(np.nan_to_num(kw))[-1]) for c in charges if np.isfinite(kw[c.counts]).any()

@@ -1,17 +1,21 @@
 """Limits of a day that follow from what its idle plant imports."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.messages import FieldName, Message
-from solver.day import Day, DispatchUnit
+from solver.day import Day, DispatchUnit, SiteDay, demand_charges_of, peaks_by_key
 from solver.lp.deadline import Deadline
+from solver.model.audit import DispatchAudit
 from solver.model.baseline import solve_baseline
-from solver.model.infeasibility import build_servable_model
 from solver.model.peaks import priced_charges
+from solver.model.servable import build_servable_model
+from solver.schemas.plant import Site, has_demand_charge, sites_of
 
 
 def with_peaks_known(day: Day, deadline: Deadline) -> tuple[Day, list[Message]]:
@@ -21,7 +25,7 @@ def with_peaks_known(day: Day, deadline: Deadline) -> tuple[Day, list[Message]]:
     ]
     if not unknown:
         return day, []
-    idle = solve_baseline(build_servable_model(day, deadline.last)[0], deadline).audit
+    idle = _idle(day, deadline)
     free_kw = {
         charge.key: math.ceil(
             1e3 * charge.peaks_kw(idle.quantities[site.key("grid")]["import_kw"])[-1] - 1e-6
@@ -43,28 +47,53 @@ def with_peaks_known(day: Day, deadline: Deadline) -> tuple[Day, list[Message]]:
     return day.with_free_peaks(free_kw), remarks
 
 
-def with_room_for_tomorrow(day: Day, deadline: Deadline) -> Day:
-    """What is left for tomorrow must fit under the import limit and the month's peak, as they are today."""
-    caps_kw, deferring = {}, {}
-    for site in day.sites:
-        peaks = [np.where(charge.counts, free_kw, np.inf) for _, charge, free_kw in priced_charges(site)]
-        cap_kw = np.min([site.import_limit_kw, *peaks], axis=0)
-        own = [unit.key for unit in site.units if unit.device._defers(unit.conditions)]
-        if own and np.isfinite(cap_kw).any():
-            caps_kw[site], deferring[site] = cap_kw, own
-    if not caps_kw:
+def with_idle_conditions(day: Day, deadline: Deadline, deferring: Collection[str] = ()) -> Day:
+    """Tell the devices that need it what the idle plant does. Those in `deferring` get room in any case.
+
+    What is left for tomorrow must fit beside that, and a building must rest on its path.
+    """
+    keys = {*deferring, *(unit.key for unit in day.units if unit.device._defers(unit.conditions))}
+    plant = day.case.plant
+    limited = has_demand_charge(plant) or any(np.isfinite(site.import_limit_kw).any() for site in day.sites)
+    resting = {unit.key for unit in day.units if unit.device._comfort and day.resting.any()}
+    if not (keys and limited) and not resting:
         return day
-    idle, room_kw = (
-        solve_baseline(build_servable_model(day, deadline.last)[0], deadline).audit,
-        dict[str, Floats](),
-    )
-    for site, own in deferring.items():
-        others_kw = idle.quantities[site.key("grid")]["import_kw"] + sum(
-            idle.accounts[key].flows_kw["electricity"] for key in own
+    idle, room_kw = _idle(day, deadline), dict[str, Floats]()
+    for site, given in zip(day.sites, sites_of(plant), strict=True):
+        if own := [unit.key for unit in site.units if unit.key in keys]:
+            room_kw |= _shared_out(_room_tomorrow_kw(day, site, given, idle, own), idle, own)
+
+    def told(unit: DispatchUnit) -> DispatchUnit:
+        usual = idle.quantities[unit.key] if unit.key in resting else None
+        return replace(unit, conditions=replace(unit.conditions, room_kw=room_kw.get(unit.key), idle=usual))
+
+    return day.with_units(told)
+
+
+def _idle(day: Day, deadline: Deadline) -> DispatchAudit:
+    return solve_baseline(build_servable_model(day, deadline.last)[0], deadline).audit
+
+
+def _room_tomorrow_kw(day: Day, site: SiteDay, given: Site, idle: DispatchAudit, own: list[str]) -> Floats:
+    """Under the import limit and tomorrow's demand charges, with the rest of the site as it is today."""
+    case, import_kw, cap_kw = day.case, idle.quantities[site.key("grid")]["import_kw"], site.import_limit_kw
+    known = [{charge.key: free_kw for _, charge, free_kw in priced_charges(site)}]
+    known += [
+        peaks_by_key(case.plant, each)
+        for each in (case.forecast.peak_so_far_kw, case.forecast.expected_peak_kw)
+    ]
+    for charge in demand_charges_of(case.plant, given, day.timeline, day.timeline.day + timedelta(days=1)):
+        free_kw = max(
+            (each[charge.key] for each in known if charge.key in each), default=charge.peaks_kw(import_kw)[-1]
         )
-        room_kw |= dict.fromkeys(own, (caps_kw[site] - others_kw) / len(own))
+        cap_kw = np.where(charge.counts & bool(charge.price_per_kw), np.minimum(cap_kw, free_kw), cap_kw)
+    return np.asarray(cap_kw - import_kw - sum(idle.accounts[key].flows_kw["electricity"] for key in own))
 
-    def with_room(unit: DispatchUnit) -> DispatchUnit:
-        return replace(unit, conditions=replace(unit.conditions, room_kw=room_kw.get(unit.key)))
 
-    return day.with_units(with_room)
+def _shared_out(room_kw: Floats, idle: DispatchAudit, own: list[str]) -> dict[str, Floats]:
+    """By what each must leave even so, or else equally."""
+    left = np.array(
+        [sum(v[-1] for name, v in idle.quantities[key].items() if name.endswith("_left_kwh")) for key in own]
+    )
+    shares = (left + 1e-6) / (left + 1e-6).sum()
+    return {key: share * room_kw for key, share in zip(own, shares, strict=True)}

@@ -9,41 +9,14 @@ import numpy as np
 from solver.core.arrays import Floats, Ints
 from solver.core.errors import InfeasibleError, PeakbidError, Shortfall, SolverError
 from solver.core.messages import Message
-from solver.core.notices import Notice
 from solver.day import Day
 from solver.devices.protocol import Role
 from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.elastic import least_widening
-from solver.lp.highs import Lp
 from solver.lp.milp import solve_milp
 from solver.lp.program import Program
 from solver.model.audit import audit_dispatch
-from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import extreme_days
-
-
-def build_servable_model(
-    day: Day, deadline: Deadline, *, known_to_serve: bool = False
-) -> tuple[Model, list[Notice]]:
-    """The plant's model and its devices' warnings. Raises InfeasibleError."""
-
-    def notices(day: Day) -> list[Notice]:
-        return [notice for unit in day.units for notice in unit.device._notices(unit.conditions)]
-
-    attempts = [day]
-    changes = [change for unit in day.units for change in unit.device._easier_starts(unit.conditions)]
-    for change in sorted({tuple(change.items()) for change in changes}):
-        attempts.append(attempts[-1].with_conditions(**dict(change)))
-    attempts += [attempts[-1].with_conditions(recovers=False)] if notices(day) else []
-    # A start that only the forecast allows would cost the guarantee, so an easier one comes first.
-    for days in ([day.series, *extreme_days(day)], [day.series])[not (changes and day.bands) :]:
-        for attempt in attempts:
-            model = build_plant_model(attempt)
-            taken_on_trust = known_to_serve and attempt is attempts[-1] and len(days) == 1
-            if taken_on_trust or all(Lp(model.for_day(each)).optimise(deadline) > -np.inf for each in days):
-                return model, notices(attempt)
-    raise explain_infeasibility(model, deadline)
 
 
 def minimise(program: Program, weights: Floats, deadline: Deadline) -> Floats | None:

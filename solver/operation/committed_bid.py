@@ -16,9 +16,9 @@ from solver.market.obligation import Obligation, obligation_of
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
 from solver.model.dispatch import columns_of_dispatch, quantities_of
-from solver.model.idle_limits import with_room_for_tomorrow
-from solver.model.infeasibility import build_servable_model
+from solver.model.idle_limits import with_idle_conditions
 from solver.model.plant_model import Model
+from solver.model.servable import build_servable_model
 from solver.operation.readings import OTHER_CASE
 from solver.operation.redispatcher import Redispatcher, Schedule
 from solver.operation.state import OperatingState
@@ -103,7 +103,7 @@ def commit_to(
     if case.options.resting and not obligation.bid_kw.any():
         day = lay_out_day(with_options(day.case, resting=None))
     day = day.with_free_peaks({peak.name: peak.free_kw for peak in result.demand_peaks})
-    day = with_room_for_tomorrow(day, NO_DEADLINE)
+    day = with_idle_conditions(day, NO_DEADLINE)
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
     market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
     if market is None:

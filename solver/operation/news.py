@@ -21,7 +21,9 @@ from solver.day import (
 )
 from solver.devices.ev_fleet import CHARGE
 from solver.devices.sessions import ChargingSession
+from solver.lp.deadline import NO_DEADLINE
 from solver.model.dispatch import quantities_at
+from solver.model.idle_limits import with_idle_conditions
 from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
 from solver.operation.committed_bid import CommittedBid
@@ -62,7 +64,14 @@ def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | N
         device = unit.device.model_copy(update={"sessions": sessions[unit.key], "owed_kwh": None})
         return DispatchUnit(unit.key, device, replace(unit.conditions))
 
-    plant, result = build_plant_model(day.with_free_peaks(peaks).with_units(changed)), committed.result
+    day = day.with_free_peaks(peaks)
+    if late := [
+        u.key
+        for u in map(changed, day.units)
+        if u.conditions.room_kw is None and u.device._defers(u.conditions)
+    ]:
+        day = with_idle_conditions(day, NO_DEADLINE, late)
+    plant, result = build_plant_model(day.with_units(changed)), committed.result
     update: dict[str, object] = {"dispatch": _restated(plant, result.dispatch, sessions)}
     if result.idle:
         update["idle"] = result.idle.model_copy(

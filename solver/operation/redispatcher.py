@@ -171,11 +171,30 @@ class Redispatcher:
         )
         return StateLimits(low, high, fastest=True), *later
 
+    def _with_least_discomfort(
+        self, program: Program, short: Ints, now: OperatingState
+    ) -> tuple[Program, bool]:
+        """A room that the plant cannot hold, even with every bid given up, passes its limits by the least."""
+        plant = self._plant
+        comfort = {(unit.key, name) for unit in plant.day.units for name in unit.device._comfort}
+        states = np.flatnonzero(
+            plant.by_column([key in comfort for key in plant.variables]) & (plant.program.block >= now.first)
+        )
+        if not len(states):
+            return program, False
+        served = self._rest.serving(program, short[~self._rest.columns_with_role("slack")[short]], now)
+        low, high = program.low[states], program.high[states]
+        widening = least_widening(served.bounded(states, -np.inf, np.inf), states, low, high)
+        if widening is None or widening.max() <= METER_KW:
+            return program, False
+        return program.bounded(states, low - widening, high + widening), True
+
     def _plan_with_losses(self, program: Program, now: OperatingState) -> Schedule:
         """Allow the least slack there can be, so that no bid is kept by more. Then choose what to give up."""
         short = np.flatnonzero(
             self._rest.columns_with_role("slack", "against", "terminal_slack") & (program.block >= now.first)
         )
+        program, uncomfortable = self._with_least_discomfort(program, short, now)
         serving = self._rest.solve(freed := self._rest.serving(program, short, now))
         if overruns := serving is None:
             states = np.flatnonzero(self._rest.columns_with_role("state") & (program.block >= now.first))
@@ -193,4 +212,6 @@ class Redispatcher:
             x = None if regions is None else self._rest.solve(self._rest.insured(program, regions, now))
         # Should that search run out of time, the plant still needs set-points.
         x = (serving if x is None else x)[: self._plant.program.width]
-        return Schedule(x, overruns=overruns or bool((x[self._plant.device_slack] > METER_KW).any()))
+        return Schedule(
+            x, overruns=overruns or uncomfortable or bool((x[self._plant.device_slack] > METER_KW).any())
+        )

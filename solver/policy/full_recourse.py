@@ -88,13 +88,13 @@ def paper_problem(model: Model) -> TwoStage:
     return replace(problem, first=with_copy(problem.first, problem, alone)[0])
 
 
-def foresight_problem(model: Model) -> TwoStage:
+def foresight_problem(model: Model, first: Program) -> TwoStage:
     """The most revenue at the forecast, from a curve and modes that leave a dispatch for every day."""
     second = model.program.only_rows(~model.rows(Kind.COMMITMENT, Kind.CURVE, Kind.PAYMENT))
     second = second.fixed(_closed_terminal_slack(model), 0).fixed(model.columns(PAY), 0)
     slack = model.columns_with_role("slack", "missed", "against", "terminal_slack")
     return TwoStage(
-        model.for_day(model.day.series),
+        first,
         replace(second, objective=-slack.astype(float), offset=0.0),
         model.columns_with_role("mode", "offer", "bid"),
         model.columns_with_role("input"),

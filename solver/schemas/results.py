@@ -68,7 +68,9 @@ class Ledger(Record):
         0.0, description="The price of the buildings' time away from `base_c`, in the plant's currency"
     )
     storage: float = Field(description="The cost of wear on the storages, in the plant's currency")
-    start_up: float = Field(0.0, description="The cost of starting machines, in the plant's currency")
+    start_up: float = Field(
+        0.0, description="The cost of starting machines and of stopping loads, in the plant's currency"
+    )
     unserved: float = Field(
         0.0, description="The cost of unserved demand, in the plant's currency; 0 except in a simulated day"
     )

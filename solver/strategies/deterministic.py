@@ -15,19 +15,19 @@ from solver.strategies.ties import evened_out
 
 def deterministic(run: BidRun, *, may_step: bool = True) -> StrategyResult:
     best = best_at_forecast(run, may_step=may_step)
-    x = evened_out(best.model, best.model.for_day(run.day.series), best.x, run.deadline)
+    x = evened_out(best.model, run.at_forecast(best.model), best.x, run.deadline)
     return replace(best, x=x, bid_kw=curve_of(best.model, x))
 
 
 def best_at_forecast(run: BidRun, *, may_step: bool = True) -> StrategyResult:
     """Unless it `may_step`, the curve is only rounded down to the market's step, which is quicker."""
-    series = run.day.series
     model = run.market_model(
         delivery_bounds(run.plant, run.baseline_kw), DeliveryRequirement(), may_step=may_step
     )
-    outcome = solve_milp(model.for_day(series), run.tolerance, run.deadline)
+    outcome = solve_milp(run.at_forecast(model), run.tolerance, run.deadline)
     if outcome.bound == -np.inf:
         raise explain_infeasibility(run.plant, run.deadline)
     if outcome.x is None:
         raise out_of_time()
-    return StrategyResult(model, outcome.x, curve_of(model, outcome.x), outcome.bound, outcome.timed_out)
+    x = outcome.x[: model.program.width]
+    return StrategyResult(model, x, curve_of(model, x), outcome.bound, outcome.timed_out)

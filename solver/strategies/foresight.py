@@ -36,7 +36,11 @@ def foresight(run: BidRun) -> StrategyResult:
     check_full_recourse(run.plant)
     plan = find_best_plan(run, run.deadline.share(_PLAN_TIME), report=False)
     model = run.market_model(plan.deliverable, requirement_of(day))
-    problem, region, opposing = foresight_problem(model), budget_set(model), opposing_shares(day)
+    problem, region, opposing = (
+        foresight_problem(model, run.at_forecast(model)),
+        budget_set(model),
+        opposing_shares(day),
+    )
     start = None
     if run.policy.applies and plan.serves_set and plan.state.x is not None:
         start = CcgState(plan.state.x[: model.program.width], plan.state.lower)

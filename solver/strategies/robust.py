@@ -58,7 +58,7 @@ def find_best_plan(run: BidRun, deadline: Deadline, *, report: bool = True) -> B
     day, plant = run.day, run.plant
     deliverable = delivery_bounds(plant, run.baseline_kw, extreme_days(day))
     model = run.market_model(deliverable, requirement_of(day), fixed_plan=True)
-    problem = feasibility_problem(model, model.for_day(day.series))
+    problem = feasibility_problem(model, run.at_forecast(model))
     seeds = opposing_seeds(model, problem, day.terms.sign)
 
     def on_round(state: CcgState) -> None:

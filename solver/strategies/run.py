@@ -12,6 +12,7 @@ from solver.day import Day
 from solver.devices.protocol import WITHIN_AN_INTERVAL
 from solver.lp.deadline import Deadline
 from solver.lp.highs import Lp
+from solver.lp.program import Program
 from solver.market.regions import METER_KW
 from solver.model.bid_curve import with_curve, with_market
 from solver.model.counter_moves import CounterMoveLimit
@@ -30,6 +31,8 @@ _LEAST_GAIN, _STAKES = 0.01, 3.0
 _SMALLER_IS_BETTER = 2e-6
 """A kWh that is bid, stored or shifted costs this share of the highest price, so that of equal answers the
 smallest curve and the calmest plan win."""
+_MOVING_BASELINE = 10.0
+"""In multiples of the highest price."""
 _MOST_TIE_BREAK = 2.5e-4
 """Of the stake: the most that this may add up to, however large the devices or one hour's price."""
 
@@ -44,6 +47,8 @@ class BidRun:
     deadline: Deadline
     on_progress: Callable[[Iteration], None] | None = None
     iterations: list[Iteration] = field(default_factory=list)
+    idle_kw: Floats | None = None
+    """The idle plant's import, which a plan keeps to in the resting hours."""
     tie_break_offset: float = 0.0
     """The most by which the preference for small curves and calm plans lowers a master's bound."""
 
@@ -128,6 +133,27 @@ class BidRun:
                 stepped=stepped,
             )
         )
+
+    def at_forecast(self, model: Model) -> Program:
+        """The model's program at the forecast. Under resting hours, two more columns follow the model's.
+
+        They price any change of those hours' mean import, so that no machine's start moves the baseline.
+        """
+        program, resting = model.for_day(self.day.series), self.day.resting
+        if self.idle_kw is None or not resting.any():
+            return program
+        imported = np.append(model.grid_weights() * resting[program.block], [-1, 1])
+        usual = self.idle_kw[resting].sum()
+        return program.with_columns(2, objective=-self._moving_price).with_rows(imported[None], usual, usual)
+
+    @property
+    def _moving_price(self) -> float:
+        return _MOVING_BASELINE * self.day.highest_price * self.day.timeline.step_hours
+
+    def moving_cost(self, grid_kw: Floats) -> float:
+        """What those columns cost a plan with this import. It steers, and is never paid."""
+        moved_kw = 0.0 if self.idle_kw is None else (grid_kw - self.idle_kw)[self.day.resting].sum()
+        return self._moving_price * abs(float(moved_kw))
 
     def curve_model(self, deliverable: DeliveryBounds, requirement: DeliveryRequirement) -> Model:
         """The plant and a curve's shape, for a strategy that adds the pay itself."""

@@ -18,8 +18,8 @@ from solver.market.obligation import Obligation
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.baseline import BaselineDispatch, solve_baseline
 from solver.model.counter_moves import CounterMoveLimit
-from solver.model.idle_limits import with_peaks_known, with_room_for_tomorrow
-from solver.model.infeasibility import build_servable_model
+from solver.model.idle_limits import with_idle_conditions, with_peaks_known
+from solver.model.servable import build_servable_model
 from solver.schemas.case import Case, Options, with_options
 from solver.schemas.outlook import DeliverySplit
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
@@ -31,7 +31,7 @@ from solver.strategies.no_bid import why_no_bid
 from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import BidRun, StrategyResult
-from solver.workflows.remarks import remarks_on
+from solver.workflows.remarks import peak_remarks, remarks_on
 
 _BASELINE_TIME = 0.3
 _STAYING_OUT_TIME = 0.25
@@ -124,14 +124,16 @@ def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, Baselin
         raise _needs_history("announcement", "baseline_rule")
     deadline = Deadline(case.options.time_limit_s)
     day, assumed = with_peaks_known(lay_out_day(case, caps_kw), deadline.share(_BASELINE_TIME))
-    plant, notices = build_servable_model(
-        with_room_for_tomorrow(day, deadline.share(_BASELINE_TIME)), deadline
-    )
+    plant, notices = build_servable_model(with_idle_conditions(day, deadline.share(_BASELINE_TIME)), deadline)
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
     if case.announcement.counter_moves == "forbidden":
         limit = CounterMoveLimit(plant, idle.kw, idle.x, idle.audit.grid_kw)
-    run = BidRun(plant, idle.kw, limit, idle.audit.ledger().total, deadline)
-    return run, idle, [*map(Notice.of, [*remarks_on(plant.day), *assumed]), *notices]
+    run = BidRun(plant, idle.kw, limit, idle.audit.ledger().total, deadline, idle_kw=idle.audit.grid_kw)
+    return (
+        run,
+        idle,
+        [*map(Notice.of, [*remarks_on(plant.day), *assumed, *peak_remarks(idle.audit)]), *notices],
+    )
 
 
 def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
@@ -204,7 +206,7 @@ def _in_money(run: BidRun, chosen: StrategyResult, audit: DispatchAudit, lower: 
     unpaid = float(plant.resting_prices("plan", "flex") @ x)
     if chosen.lower is None and plant.rows(Kind.ENVELOPE).any():
         unpaid = max(audit.ledger().total - plant.program.objective_value(x), unpaid)
-    upper = chosen.upper + unpaid
+    upper = chosen.upper + unpaid + (run.moving_cost(audit.grid_kw) if chosen.lower is None else 0)
     return (
         upper
         if not run.day.resting.any() or upper >= lower - run.tie_break_offset - run.tolerance(lower)

@@ -9,8 +9,10 @@ from solver.core.arrays import rounded_list
 from solver.core.errors import Shortfall
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
-from solver.devices.protocol import Kind
+from solver.day import Day, fleets_of
+from solver.devices.protocol import DevicePast, Kind
 from solver.market.announced_baseline import adjustment_unknown
+from solver.market.regions import METER_KW
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
@@ -32,6 +34,8 @@ from solver.schemas.operation import (
     SteeredInterval,
 )
 from solver.schemas.results import BidResult
+
+_METER_SHARE = 0.005
 
 
 def redispatch(
@@ -91,7 +95,12 @@ def redispatch(
         at_risk=[] if schedule.proven else _risks(committed, expected, worst, first),
         guarantee_holds=result.guarantee is not None
         and committed.policy.applies
-        and not (shortfalls or worst.shortfalls or schedule.overruns)
+        and not (
+            shortfalls
+            or worst.shortfalls
+            or schedule.overruns
+            or _leaves_short(committed, audit, schedule, first)
+        )
         and (schedule.proven or not missing.any()),
         warnings=[
             *map(
@@ -100,6 +109,7 @@ def redispatch(
                     *so_far.remarks,
                     *readings.remarks,
                     *news.remarks,
+                    *_doubts(day, readings, now),
                     *broken,
                     *_baseline_remarks(committed, first),
                 ],
@@ -141,6 +151,26 @@ def _verify(
         )
         for each in broken
     ]
+
+
+def _leaves_short(committed: CommittedBid, audit: DispatchAudit, schedule: Schedule, first: int) -> bool:
+    """Whether vehicles that are still to leave will miss more of their energy than a meter errs by."""
+    plant = committed.plant
+    for key in fleets_of({unit.key: unit.device for unit in committed.day.units}):
+        columns = [
+            c for name in plant.variables_of(key, "terminal_slack") for c in plant.columns((key, name))
+        ]
+        missed = sum(schedule.x[c] for c in columns if plant.program.block[c] >= first)
+        if missed > METER_KW + _METER_SHARE * np.abs(audit.accounts[key].flows_kw["electricity"]).sum():
+            return True
+    return False
+
+
+def _doubts(day: Day, readings: DeviceReadings, now: OperatingState) -> Iterator[Message]:
+    for unit in day.units:
+        yield from unit.device._doubts(
+            DevicePast(now.first, readings.dispatch[unit.key], {}, now.series), unit.conditions
+        )
 
 
 def _warnings(

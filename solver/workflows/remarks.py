@@ -7,10 +7,12 @@ import numpy as np
 from solver.core.messages import FieldName, Message
 from solver.day import Day, peak_unused
 from solver.market.announced_baseline import same_day_adjustment
+from solver.model.audit import DispatchAudit
 from solver.schemas.case import Options
 from solver.schemas.forecast import standby_remarks
 from solver.schemas.plant import has_demand_charge
 
+_SLIVER = 0.02
 _INTERVAL_MINUTES = (5, 15, 30, 60)
 
 
@@ -77,4 +79,18 @@ def _ambiguous_prices(day: Day) -> Iterator[Message]:
                 "shorter intervals may read them as one for each interval of the window.",
                 count=count,
                 when=when,
+            )
+
+
+def peak_remarks(idle: DispatchAudit) -> Iterator[Message]:
+    """A month's peak that is a sliver of one day's is more likely in MW."""
+    for peak in idle.demand_peaks():
+        if 0 < peak.free_kw < _SLIVER * peak.peak_kw:
+            yield Message(
+                "peak_far_below_load",
+                "Only {free:,.6g} kW of '{name}' are free of the demand charge, while the baseline reaches "
+                "{kw:,.1f} kW. Check the unit of the peak and of any contract.",
+                free=peak.free_kw,
+                name=peak.name,
+                kw=peak.peak_kw,
             )

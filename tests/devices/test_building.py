@@ -179,3 +179,40 @@ def test_cooling_at_night_leaves_it_no_colder_by_day_than_the_limit_or_the_weath
     idle = np.array(result.idle.dispatch["office"]["indoor_c"])
     assert (of(result, "office", "indoor_c") >= np.minimum(idle, 22) - 1e-6)[7:].all()
     assert (result.ledger.market > 0) == (night_c > 22)
+
+
+def school(rated_kw, **more):
+    """Heated to 20 from 07:00 to 17:00, and to 15 at night, against 0 °C. The 20 °C take 200 kW."""
+    by_day = lambda day, night: hourly(night, dict.fromkeys(range(7, 17), day))  # noqa: E731
+    building = {"min_c": by_day(20, 15), "base_c": by_day(21, 17), "max_c": 23, "capacity_kwh_per_c": 200}
+    return office(
+        peak("14:00", "16:00", 5), carrier="heat", outdoor=0, rated_kw=rated_kw, building=building, **more
+    )
+
+
+def at_full_power(start_c, kw, hours):
+    return 0.1 * kw + (start_c - 0.1 * kw) * np.exp(-np.arange(1, hours + 1) / 20)
+
+
+def test_a_cold_start_is_made_good_at_full_power_and_then_the_limits_hold():
+    result = solver.bid(school(350, forecast={"devices": {"office": {"initial_c": 10}}}))
+    indoor = of(result, "office", "indoor_c")
+    assert indoor[:10] == approx(at_full_power(10, 350, 10), abs=0.05) and indoor[10:17].min() >= 20 - 1e-6
+    assert "back by 11:00" in detail(result, "building_outside_limits")
+
+
+@pytest.mark.parametrize(("hour", "start_c", "hours"), [(7, 17.5, 3), (3, 15.1, 5), (13, 18, 2)])
+def test_a_room_that_is_found_too_cold_gets_full_power_before_any_bid(hour, start_c, hours):
+    case = school(350)
+    result = solver.bid(case)
+    state = {"grid_kw": as_planned(result, hour), "readings": {"office": {"indoor_c": start_c}}}
+    steered = solver.redispatch(case, result, state)
+    indoor = of(steered, "office", "indoor_c")
+    assert indoor[:hours] == approx(at_full_power(start_c, 350, hours), abs=1e-3)
+    assert indoor[hours : 17 - hour].min() >= 20 - 1e-3 and not steered.guarantee_holds
+    assert "passes its min_c" in detail(steered, "state_out_of_limits")
+
+
+def test_in_resting_hours_it_keeps_to_a_baseline_that_had_to_heat_early():
+    result = solver.bid(school(400, resting={"start": "04:00", "end": "07:00"}))
+    assert result.ledger.market > 0 and column(result, "grid_kw")[4:7] == approx(result.idle.grid_kw[4:7])

@@ -184,3 +184,15 @@ def test_a_month_may_begin_on_another_day():
     case = filling(48, so_far=None, day="2026-06-14", grid={"billing_day": 15})
     completed, _ = solver.with_history(case, metered("2026-06-14", [1500, 1300] + [1000] * 29))
     assert completed.forecast.peak_so_far_kw == {"grid": 1300}
+
+
+def test_gaps_inside_a_day_hide_no_peak_that_was_read():
+    kw = [100.0] * 200 + [None] * 88
+    kw[30:33] = [1900, 1900, None]
+    history = [{"day": f"2026-06-0{day}", "interval_minutes": 5, "grid_kw": kw} for day in range(1, 10)]
+    case, notices = solver.with_history(filling(48, so_far=None), history)
+    assert case.forecast.peak_so_far_kw == {"grid": 1900} and "gaps on 8 days" in notices[-1].detail
+
+
+def test_a_peak_that_seems_to_be_in_mw_is_said():
+    assert codes(solver.bid(filling(48, so_far=1.1)))[0] == "peak_far_below_load"

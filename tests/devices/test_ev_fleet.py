@@ -214,3 +214,65 @@ def test_before_its_departure_an_overnight_session_is_the_one_that_is_plugged_in
 def test_a_fleet_that_cannot_be_steered_bids_nothing_and_the_study_knows_it():
     case = solver.Case.model_validate(depot([session("17:00", "21:00", 10)], peak("17:00", "18:00")))
     assert gain(solver.bid(case)) == approx(10) and gain(solver.bid(with_rigid_loads(case))) == 0
+
+
+CHEAP_NIGHT = hourly(0.5, dict.fromkeys(range(4), 0.1))
+
+
+def left_kwh(result, device="cars"):
+    return result.dispatch[device]["session_1_left_kwh"][-1]
+
+
+def test_fleets_share_tomorrows_room_by_what_they_must_leave():
+    case = depot(
+        [session("23:00", "04:00", 30)],
+        fleet={"owed_kwh": 0},
+        price=CHEAP_NIGHT,
+        grid={"import_limit_kw": 130},
+    )
+    case["forecast"]["import_limit_kw"] = hourly(130, dict.fromkeys(range(4), 106))
+    other = {"name": "vans", "sessions": [session("18:00", "04:00", 30)]}
+    case["plant"]["devices"].append(case["plant"]["devices"][1] | other)
+    result = solver.bid(case)
+    assert left_kwh(result) + left_kwh(result, "vans") == approx(24, abs=0.01) and not result.warnings
+
+
+def test_what_cannot_fit_tomorrow_is_said():
+    case = depot(
+        [session("22:00", "04:00", 50)],
+        fleet={"owed_kwh": 0},
+        forecast={"import_limit_kw": hourly(200, dict.fromkeys(range(4), 105))},
+    )
+    assert "10.0 kWh of what it leaves" in detail(solver.bid(case), "tomorrow_over_limit")
+
+
+def test_sundays_plan_minds_mondays_charge():
+    timed = {
+        "name": "night",
+        "price_per_kw": 48,
+        "working_days_only": True,
+        "hours": [{"start": "00:00", "end": "08:00"}],
+    }
+    case = depot(
+        [session("18:00", "04:00", 40)],
+        fleet={"owed_kwh": 0},
+        price=CHEAP_NIGHT,
+        day="2026-06-14",
+        grid={"timed_demand_charges": [timed]},
+        forecast={"peak_so_far_kw": 102},
+    )
+    assert left_kwh(solver.bid(case)) == approx(8)
+
+
+def test_sessions_that_are_new_on_the_day_mind_tomorrows_limit_too():
+    case = depot([], price=CHEAP_NIGHT, grid={"import_limit_kw": 107})
+    state = {"grid_kw": [100] * 18, "sessions": {"cars": [session("18:00", "04:00", 40)]}}
+    assert left_kwh(solver.redispatch(case, solver.bid(case), state)) == approx(28)
+
+
+def test_no_guarantee_holds_while_a_vehicle_is_due_to_leave_short():
+    case = depot([session("16:00", "20:00", 40)])
+    result = solver.bid(case)
+    for first, holds in ((17, False), (21, True)):
+        state = {"grid_kw": [100] * first, "readings": {"cars": {"charge_kw": [0] * first}}}
+        assert solver.redispatch(case, result, state).guarantee_holds == holds

@@ -47,6 +47,8 @@ def test_one_stop_goes_where_it_pays_most(options, minutes):
         ({"max_starts": 2, "max_minutes": 600}, 200 * 2.7 + 400 * 1.7),
         ({"max_starts": 2, "max_minutes": 600, "max_stop_minutes": 60}, 200 * 2.7 + 200 * 1.7),
         ({"max_minutes": 180, "min_stop_minutes": 180}, 400 * 1.7 - 200 * 0.3),
+        ({"max_starts": 2, "max_minutes": 180, "min_run_minutes": 360}, 200 * 2.7 + 200 * 1.7),
+        ({"max_starts": 2, "stop_cost": 300}, 400 * 1.7 - 300),
         ({"share": 0.25}, 100 * 1.7),
         ({"max_starts": 0}, 0),
     ],

@@ -191,6 +191,22 @@ def test_a_ramp_starts_from_rest_unless_the_plant_could_not_be_served():
 def test_a_machine_that_has_tripped_steps_only_to_its_minimum():
     case = station(turbine={"ramp_kw_per_hour": 50, "min_output_kw": 100, "initially_running": True}, price=2)
     state = {"grid_kw": [600, 1000], "readings": {"turbine": {"power_kw": [400, 0]}}}
-    assert solver.redispatch(case, solver.bid(case), state).dispatch["turbine"]["power_kw"][:2] == approx(
-        [100, 150]
+    steered = solver.redispatch(case, solver.bid(case), state)
+    assert "gave 0.0 kW at 01:00-02:00" in detail(steered, "machine_tripped")
+    assert steered.dispatch["turbine"]["power_kw"][:2] == approx([100, 150])
+
+
+@pytest.mark.parametrize("options", [{}, {"strategy": "deterministic"}, {"foresight": True}])
+def test_no_machine_ramps_up_in_the_hours_that_adjust_the_baseline(options):
+    case = station(
+        peak("18:00", "20:00", 5),
+        turbine={"ramp_kw_per_hour": 150},
+        resting={"start": "14:00", "end": "17:00"},
+        uncertainty={"base_kw": {"deviation": 0.001}},
+        gap=1e-3,
+        **options,
+    )
+    result = solver.bid(case)
+    assert (
+        power(result)[14:20] == approx([0, 0, 0, 150, 300, 400], abs=0.2) and result.solver.stopped == "gap"
     )

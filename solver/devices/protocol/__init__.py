@@ -2,7 +2,7 @@
 
 from solver.devices.protocol.account import Account, AuditRule, LedgerLine
 from solver.devices.protocol.builder import AT_THE_START, Bus, DeviceBuilder, initial_key
-from solver.devices.protocol.conditions import RECOVERY_HOURS, Conditions, SeriesRange
+from solver.devices.protocol.conditions import Conditions, SeriesRange
 from solver.devices.protocol.device import (
     Conversion,
     Device,
@@ -25,7 +25,6 @@ from solver.devices.protocol.model_builder import (
 __all__ = [
     "AT_THE_START",
     "ON_THE_DAY",
-    "RECOVERY_HOURS",
     "WITHIN_AN_INTERVAL",
     "Account",
     "AuditRule",

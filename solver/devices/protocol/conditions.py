@@ -10,8 +10,6 @@ from solver.core.arrays import Floats
 from solver.core.timeline import Timeline
 
 _T = TypeVar("_T")
-RECOVERY_HOURS = (2.0, 6.0, 12.0, 24.0)
-"""The times that a state gets to return to its limits. The first that the plant can keep is taken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +40,10 @@ class Conditions:
     """By carrier and interval: what a kWh costs at its site, from the dearest source."""
     recovers: bool = True
     """Whether a state that starts outside its limits must move back inside them."""
-    recovery_hours: float = RECOVERY_HOURS[0]
-    """How long that may take, for a device that cannot tell from its own rating."""
+    eased: Mapping[str, Floats] = field(default_factory=dict)
+    """By state, for a device that starts outside its limits: how far the plant must let it pass them."""
+    idle: Mapping[str, Floats] | None = None
+    """Its dispatch in the baseline, where the plan must rest as that does."""
     found_running: bool = False
     """Whether a machine with no on and off of its own is taken to run as the day begins."""
     room_kw: Floats | None = None

@@ -78,6 +78,8 @@ class Device(Document):
     """The quantities of the dispatch that are booleans."""
     _blamed: ClassVar[tuple[str, ...]] = ()
     """The states whose limits are named as a cause when the plant cannot serve its forecast."""
+    _comfort: ClassVar[tuple[str, ...]] = ()
+    """The states that stand for demand: they give way only where the plant has nothing more to give."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -99,9 +101,17 @@ class Device(Document):
         """How it makes one carrier from another, by which the site's heat and cooling get a price."""
         return None
 
-    def _easier_starts(self, conditions: Conditions) -> tuple[dict[str, float], ...]:
-        """Changes to its conditions, to try in turn if the plant cannot serve the day as this begins it."""
-        return ()
+    def _starts_outside(self, conditions: Conditions) -> bool:
+        """Whether a state in `_blamed` begins beyond its limits. It then reads `conditions.eased`."""
+        return False
+
+    def _may_be_found_running(self, conditions: Conditions) -> bool:
+        """Whether `conditions.found_running` would ease its start."""
+        return False
+
+    def _doubts(self, past: DevicePast, conditions: Conditions) -> Iterator[Message]:
+        """Warnings about what was measured."""
+        yield from ()
 
     def _defers(self, conditions: Conditions) -> bool:
         """Whether it can leave load for tomorrow, and so reads `conditions.room_kw`."""

@@ -91,7 +91,7 @@ class FixedPlanPolicy:
         unpaid = float(plant.resting_prices("plan") @ plan)
         proven = replace(proven, proven=proven.proven + unpaid, found=proven.found + unpaid)
         alone = all(len(group) == 1 for group in obligation.terms.groups(obligation.bid_kw))
-        if alone and len(planned_kw) == 1 and not prices.any():
+        if alone and len(planned_kw) == 1 and not prices.any() and not plant.day.resting.any():
             return proven
         # The program only bounds that day's revenue, so it is run to see what it really earns.
         worst = series_at(plant.day, proven.shares)

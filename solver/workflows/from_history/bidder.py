@@ -113,6 +113,9 @@ class HistoryBidder:
         # However long learning took, the bid itself is what the time is for.
         case = with_options(case, time_limit_s=max(_SOLVE_TIME * deadline.left, deadline.seconds / 4))
         result, market = bid(case, on_progress=on_progress), self.learner.market
+        if market and result.guarantee and not market.keeps_guarantee(result):
+            broken = result.guarantee.model_copy(update={"holds": False})
+            result = result.model_copy(update={"guarantee": broken})
         return result.model_copy(update={"market_baseline": market.record if market else None})
 
     def _judge(self, learned: LearnedCase, result: BidResult, deadline: Deadline) -> Judgement | None:

@@ -107,6 +107,14 @@ class BaselineAtBid:
                     kw=kw,
                 )
 
+    def keeps_guarantee(self, result: BidResult) -> bool:
+        """Whether the baseline that the plan's own meter brings asks no more than the proof has to spare."""
+        if self._adjustment is None:
+            return True
+        planned_kw, bid_kw = np.transpose([(each.grid_kw, each.bid_kw) for each in result.intervals])
+        harder_kw = self._day.terms.sign * (self.kw - self._adjustment.baseline_kw(planned_kw))
+        return bool((harder_kw[bid_kw > 0] <= max(self._day.case.options.delivery_margin_kw, METER_KW)).all())
+
     def _doubts(self, found: HistoryBaseline, idle_kw: Floats) -> Iterator[Message]:
         """A faulty reading is averaged like any other, and the bid would then sell it."""
         timeline, windows = self._day.timeline, self._day.terms.sign != 0
