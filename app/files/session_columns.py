@@ -18,6 +18,8 @@ FIELDS = (*NEEDED, "power_kw", "count", "fleet", "date")
 _TITLE_ROWS = 100
 _OWN_NAME = 3
 """The merit of a column that has a field's own name."""
+_HOW_MANY = re.compile(r"^((number|num|no|nr|n) )?(of )?((vehicle|car|bus|ev) (?=count|quantity|qty))?")
+"""As in "No. of vehicles" and "Bus count". "Vehicle number" is an id."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,13 @@ def _meaning(header: str) -> tuple[str, int] | None:
         return "energy_kwh" if is_energy else "power_kw", 1 if words.TARIFF.found_in(text) else 2
     if arrives != leaves:
         return ("arrival", arrives) if arrives > leaves else ("departure", leaves)
-    for name, kind in (("count", words.VEHICLES), ("fleet", words.FLEET), ("date", words.DATE)):
-        if kind.are(text) and words.fold(text) not in ("name", "名称", "number", "vehicle"):
+    if words.VEHICLES.are(_HOW_MANY.sub("", words.fold(text))):
+        return "count", 2
+    for name, kind in (("fleet", words.FLEET), ("date", words.DATE)):
+        if kind.are(text) and words.fold(text) not in ("name", "名称"):
             return name, 2
+    if words.WEEKDAY.found_in(text):
+        return "date", 0
     return ("date", 1) if words.DATE.found_in(text) and not words.MADE.found_in(text) else None
 
 
@@ -177,10 +183,20 @@ def candidates(table: SheetTable, fleet_is_named: bool) -> dict[str, list[list[C
         named = {c: merit for c, (field, merit) in meanings.items() if field == name}
         # A column of blanks yields to one that has values.
         named = {c: merit for c, merit in named.items() if table.sample(c.number)} or named
-        if name in ("arrival", "departure"):
+        if is_time := name in ("arrival", "departure"):
             named = _with_times(table, named)
-        if name not in found and (groups := list(_best(named))):
+        if name not in found and (groups := list(_best(named, has_date=is_time))):
             found[name] = groups
+    for name in ("energy_kwh", "power_kw") if "count" in found else ():
+        for column in (c for group in found.get(name, []) for c in group if c not in taken):
+            if words.OF_ALL.found_in(column.header):
+                cause = Message(
+                    "total_or_each",
+                    "{column} may be the total of a row's vehicles, but {field} is that of each",
+                    column=column.label,
+                    field=name,
+                )
+                raise choose(name, cause, columns)
     if missing := [name for name in NEEDED if name not in found]:
         cause = Message(
             "session_column_missing", "no column is named like a session's {fields}", fields=listed(missing)
@@ -190,7 +206,7 @@ def candidates(table: SheetTable, fleet_is_named: bool) -> dict[str, list[list[C
 
 
 def _with_times(table: SheetTable, named: dict[Column, int]) -> dict[Column, int]:
-    """`Connection type` yields to a column of times, and the length `Connected time` to full stamps."""
+    """`Connection type` yields to a column of times, and clock times to full stamps."""
 
     def rank(column: Column) -> int:
         sample = table.sample(column.number)
@@ -199,18 +215,27 @@ def _with_times(table: SheetTable, named: dict[Column, int]) -> dict[Column, int
         return 2 if any(stamp.date and stamp.seconds for stamp in stamps) else int(bool(stamps))
 
     ranks = {c: rank(c) for c in named if not (c.is_stated or words.ZONE.found_in(c.header))}
-    best = max(ranks.values(), default=0)
-    return {c: merit for c, merit in named.items() if merit == _OWN_NAME or ranks.get(c, best) == best}
+    dates = [c for c in named if words.DATE.found_in(c.header)]
+    # "Time connected" is a length, unless it is one of a pair. Even then it does not outrank "Start time".
+    is_paired = any(words.UNPLUGGED.found_in(c.header) for c in columns_of(table))
+    lengths = [c for c in named if words.PLUGGED.found_in(c.header) and c not in dates and rank(c) < 2]
+    named = {c: 1 if c in lengths else merit for c, merit in named.items() if is_paired or c not in lengths}
+    best = max((ranks.get(c, 0) for c in named), default=0)
+    return {
+        c: merit
+        for c, merit in named.items()
+        if merit == _OWN_NAME or ranks.get(c, best) == best or (c in dates and best < 2)
+    }
 
 
-def _best(named: dict[Column, int]) -> Iterator[list[Column]]:
+def _best(named: dict[Column, int], *, has_date: bool) -> Iterator[list[Column]]:
     """What drivers stated comes first, since only that is known when a bid is made."""
     for stated in (True, False):
         if merits := {c: merit for c, merit in named.items() if c.is_stated == stated}:
             best = max(merits.values())
             zones = [c for c in merits if words.ZONE.found_in(c.header)]
-            # "Arrival" may have its date under "Arrival date".
-            dates = [c for c in merits if merits[c] == 2 < best and words.DATE.found_in(c.header)]
+            # "Arrival" may have its date under "Arrival date" or "Start date".
+            dates = [c for c in merits if has_date and words.DATE.found_in(c.header)]
             yield list(dict.fromkeys([*(c for c in merits if merits[c] == best), *dates, *zones]))
 
 

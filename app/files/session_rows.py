@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from math import isnan
 from statistics import median
 
@@ -21,6 +21,7 @@ from app.files.units import unit_named
 from solver.core import InputError, Message, parse
 from solver.schemas import ChargingSession
 
+_MINUTE = timedelta(minutes=1)
 _LONGEST_STAY = timedelta(days=3)
 """A row that began earlier is not refused for a departure that cannot be read."""
 _MOST_USUAL = 1500
@@ -149,10 +150,7 @@ class SessionRows:
 
     def session(self, row: int, stay: PluggedIn) -> ChargingSession | None:
         """None if it takes no energy, as after a failed start."""
-        document: dict[str, object] = {
-            "arrival": self._text(stay.arrival),
-            "departure": self._text(stay.departure),
-        }
+        document: dict[str, object] = {}
         at = {
             "arrival": first_filled(self.times.arrivals, row).column,
             "departure": first_filled(self.times.departures, row).column,
@@ -165,6 +163,7 @@ class SessionRows:
                 document[field] = int(value) if field == "count" and value.is_integer() else value
         if document["energy_kwh"] == 0 or document.get("count") == 0:
             return None
+        document["arrival"], document["departure"] = self._texts(row, stay, at["departure"])
         try:
             return parse(ChargingSession, document)
         except InputError as error:
@@ -172,9 +171,23 @@ class SessionRows:
             cause = Message(fault.code, "{reason}", reason=fault.message)
             raise cell_error(self.table.lines[row], at[str(fault.location[0])], cause) from None
 
-    def _text(self, moment: datetime) -> str:
-        local = moment.astimezone(self.table.request.zone)
-        return local.isoformat() if self.times.is_dated else f"{local:%H:%M}"
+    def _texts(self, row: int, stay: PluggedIn, column: Column) -> tuple[str, str]:
+        first, last = (moment.astimezone(self.table.request.zone) for moment in stay)
+        if self.times.is_dated:
+            return first.isoformat(), last.isoformat()
+        # A clock time has no seconds, and two that are equal mean a whole day.
+        if timedelta(0) <= last - first < _MINUTE:
+            last = first + _MINUTE
+        if not timedelta(0) < last - first <= timedelta(days=1):
+            cause = Message(
+                "unclear_stay",
+                "on the plant's clock this stay runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, "
+                "which clock times cannot say; write both with their dates",
+                first=first,
+                last=last,
+            )
+            raise cell_error(self.table.lines[row], column, cause)
+        return f"{first:%H:%M}", f"{last:%H:%M}"
 
     def notes_on_columns(self, rows: list[int]) -> Iterator[Message]:
         for field, (first, *others) in self.sources.items():

@@ -13,9 +13,9 @@ from app.files.dates import WrittenDate, settle_dates
 from app.files.notes import add_note
 from app.files.numbers import is_missing
 from app.files.options import FileError, shown
-from app.files.session_columns import Column, cell_error, only_column
+from app.files.session_columns import Column, cell_error, choose, columns_of, only_column
 from app.files.sheets import UNSAVED, UNSAVED_FORMULAS, Cell
-from app.files.stamps import DAY, EPOCH, Stamp, numeric_stamps
+from app.files.stamps import DAY, EPOCH, Stamp, numeric_stamps, read_stamp
 from app.files.suffixes import stamp_reader
 from app.files.table import SheetTable
 from app.files.times import zone_in
@@ -28,7 +28,7 @@ BLANK = Message("blank_cell", "is blank; fill it in, or remove the row")
 class PluggedIn(NamedTuple):
     arrival: datetime
     departure: datetime
-    """Both in UTC."""
+    """Both in UTC, but for times that recur on the plant's own clock."""
 
 
 class TimeColumns:
@@ -46,7 +46,10 @@ class TimeColumns:
         self.column = only_column(field, [c for c in clocks if c not in dates] or list(stamps)[:1])
         self._clocks, self._has_clocks = stamps[self.column], bool(clocks)
         dated = any(stamp and stamp.date for stamp in self._clocks)
-        self._date = None if dated else next(iter(dates), day)
+        # One that cannot be read is still the date, so that its rows are refused.
+        dates += [c for c in stamps if c != self.column and words.DATE.found_in(c.header)]
+        filled = (c for c in (*dates, day) if c and any(not is_missing(r[c.number]) for r in table.rows))
+        self._date = None if dated else next(filled, None)
         self._dates = self._stamps(self._date) if self._date else self._clocks
         self._zone = next(iter(zones), None) or next(
             (Column(c, table.header(c)) for c in range(table.sheet.width) if self._has_offsets(c)), None
@@ -76,9 +79,10 @@ class TimeColumns:
 
     def stamp(self, row: int) -> Stamp:
         clock, day = self._clocks[row], self._dates[row]
-        if not clock or clock.span or not self._has_clocks or (self.written and not (day and day.date)):
-            is_date = clock and self._date and self._has_clocks and not clock.span
-            raise self._unreadable(row, self._date if is_date and self._date else self.column)
+        if not clock or clock.span or not self._has_clocks:
+            raise self._unreadable(row, self.column)
+        if (self._date or self.written) and not (day and day.date):
+            raise self._unreadable(row, self._date or self.column)
         zone = clock.zone
         if zone is None and self._zone and not is_missing(cell := self._table.rows[row][self._zone.number]):
             zone = zone_in(cell)
@@ -88,7 +92,11 @@ class TimeColumns:
 
     def _unreadable(self, row: int, column: Column) -> FileError:
         cell = self._table.rows[row][column.number]
-        if self.written:
+        if column == self._date:
+            cause = Message(
+                "unreadable_time", "{text} is not a whole date; write it like 2026-07-15", text=shown(cell)
+            )
+        elif self.written:
             cause = Message(
                 "unreadable_time",
                 "{text} is not a date and time; write it like 2026-07-15 08:00",
@@ -109,9 +117,12 @@ class TimeColumns:
             np.array(days[:1] or [0]) * DAY,
         )
 
-    def instants(self, row: int, stamp: Stamp, day: date) -> list[datetime]:
+    def instants(self, row: int, stamp: Stamp, day: date, *, recurs: bool) -> list[datetime]:
         """Two, if it lies in the hour that the clocks repeat."""
         wall = datetime.combine(day, time()) + timedelta(seconds=stamp.seconds or 0)
+        if recurs and stamp.zone is None and self.clock == self._table.request.zone:
+            # Through UTC, a time that this day's clocks skip would move.
+            return [wall.replace(tzinfo=self.clock)]
         if isinstance(stamp.zone, int):
             return [wall.replace(tzinfo=timezone(timedelta(seconds=stamp.zone))).astimezone(UTC)]
         passes = [wall.replace(tzinfo=self.clock, fold=fold) for fold in (0, 1)]
@@ -163,11 +174,31 @@ class SessionTimes:
             if written
             else {}
         )
+        if not self.is_dated:
+            self._refuse_other_dates([c for groups in columns.values() for group in groups for c in group])
+
+    def _refuse_other_dates(self, taken: list[Column]) -> None:
+        """Rows of several days would all land on one. The day on which the file was made is no such date."""
+        for column in (c for c in columns_of(self._table) if c not in taken):
+            stamps = map(read_stamp, self._table.sample(column.number))
+            dates = {stamp.date for stamp in stamps if stamp and stamp.date}
+            if len(dates) > words.MADE.found_in(column.header):
+                cause = Message(
+                    "unused_dates",
+                    "the times have no date, but {column} holds dates (remove it if the rows are for every "
+                    "day)",
+                    column=column.label,
+                )
+                raise choose("date", cause, [column])
 
     def arrival(self, row: int) -> list[datetime]:
         source = first_filled(self.arrivals, row)
         stamp = source.stamp(row)
-        return source.instants(row, stamp, self._dates[stamp.date] if stamp.date else self._day)
+        if self.is_dated and not stamp.date:
+            cause = Message("undated_arrival", "has no date, though other arrivals do; add it")
+            raise cell_error(self._table.lines[row], source.column, cause)
+        day = self._dates[stamp.date] if stamp.date else self._day
+        return source.instants(row, stamp, day, recurs=not self.is_dated)
 
     def stay(self, row: int) -> PluggedIn:
         """A departure without a date is the next time that the clock shows it."""
@@ -186,8 +217,9 @@ class SessionTimes:
             day = self._dates[first.date] if first.date else self._day
             seconds = (stamp.seconds or 0) - (first.seconds or 0)
             # In a log, equal times are a failed start and not a whole day.
-            day += timedelta(days=seconds < 0 or (seconds == 0 and not first.date))
-        departures = source.instants(row, stamp, day)
+            is_log = first.date or (first.seconds or 0) % 60
+            day += timedelta(days=seconds < 0 or (seconds == 0 and not is_log))
+        departures = source.instants(row, stamp, day, recurs=not self.is_dated)
         if first.date and (len(arrivals) > 1 or len(departures) > 1):
             add_note(
                 self._table.notes,

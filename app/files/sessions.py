@@ -1,7 +1,7 @@
 """A file of charging sessions, as a forecast's `sessions`."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from zoneinfo import ZoneInfo
 
 from app.files import limits, words
@@ -39,8 +39,8 @@ class _Found:
     name: str
     notes: list[str]
     sessions: Sessions = field(default_factory=dict)
-    arrivals: list[datetime] = field(default_factory=list)
-    """Of the rows of other days."""
+    days: set[date] = field(default_factory=set)
+    """On which its rows arrive."""
     is_of_day: bool = False
 
 
@@ -64,7 +64,8 @@ def read_sessions(
             raise FileError(in_sheet(sheet.name, f) if sheets[1:] else f for f in error.faults) from None
     if not found:
         raise FileError(max(passed_over, key=lambda pair: len(pair[0].rows))[1].faults)
-    used = [each for each in found if each.is_of_day] or _without_sessions(found, request, day)
+    _require_day(found, day)
+    used = [each for each in found if each.is_of_day] or found
     sessions = _joined(used)
     notes = list(dict.fromkeys(note for each in used for note in each.notes))
     if others := [sheet.name for sheet in sheets if sheet.name not in {each.name for each in used}]:
@@ -111,12 +112,12 @@ def _sheets(data: bytes, options: ReadOptions) -> list[Sheet]:
     return sheets
 
 
-def _without_sessions(found: list[_Found], request: Request, day: date) -> list[_Found]:
+def _require_day(found: list[_Found], day: date) -> None:
     """No vehicle comes on a day that lies between the file's others. Beyond them, it is the wrong file."""
-    days = [arrival.astimezone(request.zone).date() for each in found for arrival in each.arrivals]
+    days = {arrival for each in found for arrival in each.days}
     if not days:
         raise FileError.of(Message("no_sessions_in_file", "has no sessions for {day}", day=day))
-    if not min(days) < day < max(days):
+    if not min(days) <= day <= max(days):
         raise FileError.of(
             Message(
                 "day_not_in_file",
@@ -126,7 +127,6 @@ def _without_sessions(found: list[_Found], request: Request, day: date) -> list[
                 last=max(days),
             )
         )
-    return found
 
 
 def _joined(found: list[_Found]) -> Sessions:
@@ -146,6 +146,8 @@ def _joined(found: list[_Found]) -> Sessions:
 def _read(table: SheetTable, fleets: list[str], day: date) -> _Found:
     given = next(iter(mapped_fields(table.request).get("fleet", [])), "")
     columns = candidates(table, fleet_is_named=given in fleets)
+    if not table.rows:
+        raise NoTableError.of(Message("no_sessions_in_file", "has a header, but no sessions below it"))
     site = _keep_site(table)
     rows, found = SessionRows(table, columns, day), _Found(table.sheet.name, table.notes)
     if rows.is_for_another_day():
@@ -153,11 +155,14 @@ def _read(table: SheetTable, fleets: list[str], day: date) -> _Found:
     named = [only_column("fleet", group) for group in columns.get("fleet", [])]
     column, owners = (None, [given] * len(table.rows)) if given in fleets else _owners(table, fleets, named)
     found.sessions = {fleet: [] for fleet in fleets if fleet in owners}
-    kept, faults, empty = list[int](), list[Fault](), 0
+    kept, faults, empty, elsewhere = list[int](), list[Fault](), 0, 0
     for row, owner in enumerate(owners):
         try:
-            if (stay := rows.stay_on_day(row)) is None:
-                found.arrivals += rows.times.arrival(row)
+            stay = rows.stay_on_day(row)
+            arrival = rows.times.arrival(row)[0].astimezone(table.request.zone)
+            found.days.add(arrival.date() if rows.times.is_dated else day)
+            if stay is None:
+                elsewhere += 1
                 continue
             found.is_of_day = True
             if column and owner not in fleets:
@@ -182,13 +187,9 @@ def _read(table: SheetTable, fleets: list[str], day: date) -> _Found:
     table.notes += rows.notes_on_columns(kept)
     if not rows.times.is_dated:
         table.notes.append(Message("sessions_recur", "The rows have no date, so they stand for every day."))
-    if found.arrivals:
+    if elsewhere:
         table.notes.append(
-            Message(
-                "rows_of_other_days",
-                "Rows of other days were left out: {count:,}.",
-                count=len(found.arrivals),
-            )
+            Message("rows_of_other_days", "Rows of other days were left out: {count:,}.", count=elsewhere)
         )
     if empty:
         table.notes.append(
@@ -211,7 +212,8 @@ def _keep_site(table: SheetTable) -> Column | None:
     """Drops the rows of other sites than the one asked for, and returns the column that tells them."""
     if (wanted := table.request.options.site) is None:
         return None
-    for column in dict.fromkeys([*_places(table), *columns_of(table)]):
+    places = _places(table) or [c for c in columns_of(table) if words.STATION.found_in(c.header)]
+    for column in [*places, *(c for c in columns_of(table) if words.FLEET.are(c.header))]:
         cells = [text_of(row[column.number]) for row in table.rows]
         if names := {name for name in set(cells) if name == wanted or is_named(wanted, [name])}:
             rows = [n for n, cell in enumerate(cells) if cell in names]
@@ -224,7 +226,7 @@ def _keep_site(table: SheetTable) -> Column | None:
                 )
             )
             return column
-    sites = some_of(text_of(row[c.number]) for c in _places(table) for row in table.rows)
+    sites = some_of(text_of(row[c.number]) for c in places for row in table.rows)
     cause = Message("unknown_site", "the file has no site or meter {name}", name=shown(wanted))
     choices = one_of(sites) if sites else Message("no_sites", "nothing, as it has no column of sites")
     raise NoTableError(FileError.ask("site", cause, choices).faults)

@@ -116,7 +116,9 @@ def text_sheet(text: str, encoding: str, options: ReadOptions) -> Sheet:
 
 def _sniff(text: str) -> str:
     lines = [line.strip(" ") for line in re.split(r"[\r\n]+", text[:300_000], maxsplit=500)[:500]]
-    lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+    lines = [line for line in lines if line and not line.startswith("#")]
+    # Without any values, the header is all that there is to go by.
+    lines = [line for line in lines if re.search(r"\d", line)] or lines
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
     # A comma is tried last because it may be the decimal mark; a tab at a line's end is only padding.
     for mark in "\t;|,":

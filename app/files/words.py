@@ -186,14 +186,21 @@ STATED = Keywords(
 ENERGY = Keywords("energy energie* energia consumption lademenge verbrauch 电量 度数 充电量 能量")
 POWER = Keywords("power leistung* ladeleistung puissance potencia potenza vermogen 功率")
 VEHICLES = Keywords(
-    "count vehicles cars buses quantity qty number of vehicle anzahl fahrzeuge 数量 车辆数 台数 车数 辆数 辆 "
-    "台"
+    "count vehicles cars buses vans trucks evs quantity qty anzahl fahrzeuge 数量 车辆数 车辆数量 台数 车数 "
+    "辆数 辆 台"
 )
+PLUGGED = Keywords("connected connection plugged_in")
+"""With "time", either a time of day or a length."""
+UNPLUGGED = Keywords("disconnect* plugged_out unplug*")
+WEEKDAY = Keywords("weekday weekdays days dow wochentag* 星期 周几")
+OF_ALL = Keywords("total* sum summe gesamt* 总 合计")
+STATION = Keywords("site location depot station garage yard park standort 站 车场")
 FLEET = Keywords("fleet flotte flota name 车队 名称")
 PLACE = Keywords("site location depot standort name id 站点 场站 充电站 电站 名称")
 NOT_OF_SESSION = Keywords(
     "soc meter reading register odometer zählerstand* capacity battery average avg mean duration fee cost "
-    "price reason range miles km 表 示数 读数 容量 平均 时长 费 价 金额 原因 方式"
+    "price reason range miles km min minim* lowest median mindest* discharg* v2g export* entlade* since "
+    "elapsed length delay dauer* 表 示数 读数 容量 平均 时长 费 价 金额 原因 方式 最小 最低 放电"
 )
 
 _FOREIGN = {

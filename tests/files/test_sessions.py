@@ -139,6 +139,55 @@ def test_rows_find_their_fleets():
         read_sessions(plain, plant=PLANT, day=DAY)
 
 
+@pytest.mark.parametrize(
+    ("header", "differs"),
+    [
+        ("Vehicle number", {}),
+        ("Min power (kW)", {}),
+        ("No. of vehicles", {"count": 4}),
+        ("Number of buses", {"count": 4}),
+        ("Vehicle count", {"count": 4}),
+        ("Max power (kW)", {"power_kw": 4}),
+    ],
+)
+def test_a_column_is_taken_only_for_what_it_is(header, differs):
+    (session,) = read(lines(f"{HEADER},{header}", "08:00,09:00,1,4")).value["cars"]
+    assert session.model_dump(include={"count", "power_kw"}) == {"count": 1, "power_kw": None} | differs
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        lines("Date,Start time,End time,Time connected,kWh", "2026-07-15,08:00,12:00,04:00:00,1"),
+        lines("Date,Time connected,Time disconnected,kWh", "2026-07-15,08:00,12:00,1"),
+        lines("Start date," + HEADER, "2026-07-14,09:00,10:00,2", "2026-07-15,08:00,12:00,1"),
+    ],
+    ids=range(3),
+)
+def test_clock_times_find_their_columns(data):
+    assert stays(read(data)) == [("2026-07-15T08:00:00+02:00", "2026-07-15T12:00:00+02:00", 1)]
+
+
+def test_a_site_is_sought_only_among_sites():
+    for name in ("site", "Charging station"):
+        data = lines(f"{name},{HEADER},count", "1,08:00,09:00,1,2", "3,08:00,09:00,5,2")
+        assert stays(read(data, site="3")) == [("08:00", "09:00", 5)]
+        with pytest.raises(FileError, match="no site or meter '2'"):
+            read(data, site="2")
+
+
+def test_a_stay_without_dates_keeps_its_length():
+    data = lines(HEADER, "02:30,03:15,1", "08:00:10,08:00:50,2", "08:00,08:00,3")
+    for day in (DAY, date(2026, 3, 29), date(2026, 10, 25)):
+        assert stays(read(data, day=day)) == [
+            ("02:30", "03:15", 1),
+            ("08:00", "08:01", 2),
+            ("08:00", "08:00", 3),
+        ]
+    with pytest.raises(FileError, match="write both with their dates"):
+        read(lines(HEADER, "00:40,01:10,1"), day=date(2026, 10, 25), file_timezone="UTC")
+
+
 def test_clock_changes():
     autumn = read(lines(HEADER, "2026-10-25 02:40,2026-10-25 02:10,1"), day=date(2026, 10, 25))
     assert stays(autumn) == [("2026-10-25T02:40:00+02:00", "2026-10-25T02:10:00+01:00", 1)]
@@ -168,6 +217,21 @@ def test_clock_changes():
         (["time,load_kw", "08:00,5"], "no column is named like"),
         (["08:00,09:00,1"], "no header"),
         ([HEADER, "Total,,0"], "no sessions"),
+        ([HEADER], "has a header, but no sessions"),
+        (["Ankunft;Abfahrt;kWh"], "has a header, but no sessions"),
+        *(
+            ([f"{name},{HEADER}", f"{day},08:00,09:00,1"], f"line 2, '{name}': .* is not a whole date")
+            for name in ("date", "day", "weekday", "Arrival date", "Start date")
+            for day in ("14-Jul", "7月14日", "14.07.", "07/14", "Mon")
+        ),
+        (["Date,Start,End date,End,kWh", "2026-07-15,08:00,17-Jul,09:00,1"], "'End date': .* whole date"),
+        (["Shift," + HEADER, "2026-07-14,08:00,09:00,1"], "'Shift' holds dates"),
+        (["Planned arrival," + HEADER, "08:00,2026-07-14 08:05,09:00,1"], "has no date"),
+        ([HEADER, "2026-07-14 22:00,2026-07-15 06:00,1"], "arrivals run from 2026-07-14 to 2026-07-14"),
+        (["Time connected,End time,kWh", "04:00,12:00,1"], "named like a session's arrival"),
+        (["Start,Time connected,Disconnected,kWh", "08:00,04:00,12:00,1"], "could be arrival"),
+        (["arrival,departure,Discharged (kWh)", "08:00,09:00,1"], "named like a session's energy"),
+        (["arrival,departure,Total kWh,Vehicles", "08:00,09:00,400,10"], "total of a row's vehicles"),
         ([HEADER, *["08:00,09:00,1"] * 501], "limit of 500"),
     ],
 )
