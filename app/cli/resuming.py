@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from app.cli.case_files import CaseFiles, as_closed
 from app.cli.inputs import in_file, load_history, note
-from app.cli.saved_bid import LoadedBid
+from app.cli.saved_bid import LoadedBid, require_its_sessions
 from solver.core import InputError, Message
 from solver.learning import needs_history, with_history
 from solver.schemas import BidResult, Case, HistoryDay, OpenCase
@@ -31,6 +31,7 @@ def resume(
             case = case.model_copy(update={"forecast": case.forecast.model_copy(update=sessions)})
         if simulated:
             _require_what_was_learned(sources, given, saved)
+            require_its_sessions(case, result)
     relearns = not saved.is_complete and needs_history(case.options) and as_closed(given) is not None
     reads_history = bool(sources.history and (relearns or case.announcement.baseline_rule))
     flags = {

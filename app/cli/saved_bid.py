@@ -8,13 +8,14 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from app.cli.case_files import as_closed
 from app.cli.inputs import in_file
 from app.files import load_document
 from solver.core import InputError, Message, listed, parse
-from solver.day import lay_out_day
+from solver.day import DispatchUnit, fleets_of, lay_out_day
 from solver.schemas import BidResult, Case, Forecast, OpenCase, Options, Strategy
 
 _LOCAL = "local-"
@@ -123,6 +124,31 @@ def load_bid(path: Path, given: OpenCase) -> LoadedBid:
                 ),
             )
     return LoadedBid(saved.id, saved.result, case, saved.learned is not None)
+
+
+def require_its_sessions(case: Case, result: BidResult) -> None:
+    """A bid from the service does not carry them, but its plan shows whether these are the ones."""
+    units = {unit.key: unit for unit in lay_out_day(case).units}
+    fleets = fleets_of({key: unit.device for key, unit in units.items()})
+    if others := [key for key in fleets if not _plan_fits(units[key], result)]:
+        message = Message(
+            "sessions_needed",
+            "the bid was made on other sessions of {fleets}; give the file that it was made from, or the "
+            "case from GET /v1/bids/ID/case",
+            fleets=listed(others),
+        )
+        raise InputError.at(("--sessions",), message)
+
+
+def _plan_fits(unit: DispatchUnit, result: BidResult) -> bool:
+    fleet, plan = unit.device, {name: np.array(kw) for name, kw in result.dispatch[unit.key].items()}
+    again = fleet._dispatch(fleet._variables(plan), unit.conditions)
+    if again.keys() != plan.keys():
+        return False
+    excesses = [rule.excess for rule in fleet._account(plan, unit.conditions, {}).rules]
+    excesses += [np.abs(again[name] - plan[name]) for name in plan]
+    slack = 1e-3 + 1e-5 * plan["charge_kw"].sum()
+    return all(np.all(excess <= slack) for excess in excesses)
 
 
 def _completed(saved: SavedBid, result: BidResult, given: OpenCase) -> Case | None:

@@ -40,6 +40,19 @@ def test_a_saved_bid_carries_its_sessions_and_peak(peakbid):
         )
 
 
+def test_a_bid_from_the_service_asks_for_its_sessions(peakbid):
+    header = "arrival,departure,kWh\n"
+    own = header + "10:00,16:00,150\n22:00,06:00,80"
+    bid = json.loads(peakbid("bid c.json --json --sessions s.csv", c_json=CASE, s_csv=own).out)
+    line = "settle c.json m.json --bid b.json"
+    runs = [peakbid(line, b_json=bid | {"id": "1", "learned": None}, m_json=FORECAST)]
+    for other in (own.replace("150", "140"), own.replace("10:00", "09:00"), own + "\n08:00,09:00,5"):
+        runs.append(peakbid(f"{line} --sessions o.csv", o_csv=other))
+    for run in runs:
+        assert run.status == 2 and "--sessions: the bid was made on other sessions" in run.err
+    assert peakbid(f"{line} --sessions s.csv").status == 0
+
+
 def test_faults_name_the_file_or_the_flag(peakbid):
     run = peakbid("bid c.json --sessions s.csv", c_json=CASE, s_csv="arrival,departure,kWh\n08:00,09:00,x")
     assert run.status == 2 and "s.csv: line 2, 'kWh'" in run.err
