@@ -63,6 +63,18 @@ def test_sessions_come_beside_a_table_a_field_or_a_document(idle):
     assert len(forecast_of(idle, bid)["sessions"]["bus"]) == 2
 
 
+def test_a_json_request_takes_options_for_its_sessions(idle):
+    plant = depot(idle, measured=FORECAST["series"])
+    request = json.dumps(FORECAST | {"announcement_id": idle.announcement()}).encode()
+    files, data = {"file": request, "sessions": SESSIONS}, {"sessions_options": '{"site": "north"}'}
+    for route in ("forecasts", "bids"):
+        path = f"/v1/plants/{plant}/{route}"
+        bid = ok(idle.post(path, files=files, data=data), 202)
+        assert "Sessions file: Rows of other sites were left out: 1." in bid["notes"]
+        assert "site" in faults(idle.post(path, files=files, data=data | {"site": "north"}))
+        assert "sessions" in faults(idle.post(path, files={"file": request}, data=data))
+
+
 def test_faults_of_the_sessions_say_where_they_are(idle):
     plant, forecast = idle.plant(**DEPOT), json.dumps(FORECAST)
     for data, said in ((SESSIONS + b"x,soon,09:00,5", "line 4, 'Plug in'"), (b"", "is empty")):

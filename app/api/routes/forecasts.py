@@ -1,5 +1,8 @@
 """A forecast, as JSON or as a file, starts a bid."""
 
+from dataclasses import replace
+from typing import Any
+
 from fastapi import APIRouter, Response
 from pydantic import Field
 
@@ -79,6 +82,13 @@ class BidUpload(ReadOptions):
         return value
 
 
+def json_with_sessions(post: PostedBody) -> tuple[Any, Upload | None]:
+    """A JSON request holds all but how to read the file of sessions beside it."""
+    own = [pair for pair in post.parameters if pair[0] == "sessions_options"]
+    request = replace(post, parameters=[pair for pair in post.parameters if pair not in own]).json()
+    return request, replace(post, parameters=own).fields(BidUpload).sessions_of(post)
+
+
 class ForecastUpload(BidUpload):
     announcement_id: Id = Field(
         description="The id of the announcement that the bid answers, which sets the day that is read"
@@ -102,9 +112,8 @@ class ForecastUpload(BidUpload):
 def create_bid(post: BidPost, plant_id: PlantId) -> Response:
     def create() -> Bid:
         if not post.is_file:
-            return forecasts.create_bid(
-                post.scope, plant_id=plant_id, request=post.json(), sessions=BidUpload().sessions_of(post)
-            )
+            request, sessions = json_with_sessions(post)
+            return forecasts.create_bid(post.scope, plant_id=plant_id, request=request, sessions=sessions)
         given = post.fields(ForecastUpload)
         if not post.content:
             request = given.body_fields() | {"announcement_id": given.announcement_id}

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from app.api.parameters import PlantId
 from app.api.posts import BidPost
-from app.api.routes.forecasts import BidUpload
+from app.api.routes.forecasts import BidUpload, json_with_sessions
 from app.api.schema import described
 from app.db.base import Json
 from app.services import forecasts
@@ -45,8 +45,9 @@ def create_bid_from_history(post: BidPost, plant_id: PlantId) -> Response:
 
     def create() -> Bid:
         if not post.is_file:
+            request, sessions = json_with_sessions(post)
             return forecasts.create_bid_from_history(
-                post.scope, plant_id=plant_id, request=post.json(), sessions=BidUpload().sessions_of(post)
+                post.scope, plant_id=plant_id, request=request, sessions=sessions
             )
         given = post.fields(WeatherUpload)
         return forecasts.create_bid_from_history(
