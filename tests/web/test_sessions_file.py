@@ -64,6 +64,17 @@ def test_the_file_is_read_again_for_another_day_which_may_have_no_vehicles(idle_
     assert energies(idle_client, moved.send()) == []
 
 
+def test_a_second_file_leaves_nothing_of_the_first(idle_client):
+    case = works()
+    case["plant"]["devices"] += [{"type": "ev_fleet", "name": n, "power_kw": 100} for n in ("van", "car")]
+    rows = f"fleet,arrival,departure,energy_kwh\nbus,{DAY} 08:00,12:00,11\n"
+    first = f"{rows}van,{DAY} 08:00,12:00,99\ncar,{DAY + timedelta(1)} 08:00,12:00,5\n"
+    page = forecast_form(idle_client, case).send(typed_series(case), sessions=first.encode())
+    assert (page.value("sessions.van.0.energy_kwh"), page.value("no_vehicles.car")) == ("99", "on")
+    bid = page.send(sessions=rows.encode()).send()
+    assert list(forecast_of(idle_client, bid)["sessions"]) == ["bus"]
+
+
 def test_a_bid_from_history_takes_the_file_too(idle_client):
     case = works()
     form = visit(idle_client, f"{forecast_form(idle_client, case).path}-from-history")

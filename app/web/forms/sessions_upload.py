@@ -28,6 +28,8 @@ class SessionsUpload(UploadForm):
         self._filled = posted.get("vehicles.filled") or self._digest
         """Of the rows as the page itself filled them, so that the user's own changes can be told."""
         self._notes = [from_hidden(note) for note in posted.all("vehicles.notes")]
+        self._fleets = posted.all("vehicles.fleets")
+        """Those whose rows came from the last file that was read."""
         self.is_new = False
 
     @property
@@ -55,7 +57,11 @@ class SessionsUpload(UploadForm):
 
     @property
     def hidden(self) -> list[tuple[str, str]]:
-        return [("vehicles.filled", self._filled), *(("vehicles.notes", to_hidden(n)) for n in self._notes)]
+        return [
+            ("vehicles.filled", self._filled),
+            *(("vehicles.notes", to_hidden(note)) for note in self._notes),
+            *(("vehicles.fleets", fleet) for fleet in self._fleets),
+        ]
 
     def read_if_due(self, plant: Plant, day: date | None) -> bool:
         """True if the user has something new to see before a bid is made."""
@@ -68,6 +74,10 @@ class SessionsUpload(UploadForm):
             reading = self.upload().read(read_sessions, plant=plant, day=day)
             if self._is_typed_over and not pressed:
                 raise InputError.at(("file",), WOULD_REPLACE)
+            for entry in (entry for part in self._parts for entry in part.parts):
+                if entry.spec.key in self._fleets:
+                    entry.fill(None)
+            self._fleets = list(reading.value)
             for fleet, sessions in reading.value.items():
                 self._form["sessions"][fleet].fill([session.model_dump() for session in sessions])
                 self._form[NO_VEHICLES][fleet].fill(not sessions)
