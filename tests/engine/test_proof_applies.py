@@ -134,7 +134,9 @@ def test_a_state_that_nothing_can_hold_overruns_by_the_least_and_says_so():
     state = {"grid_kw": [100], "series": {"own_kw": [100, 260]}, "readings": {"own": {"stock_kwh": 0}}}
     steered = solver.redispatch(case, solver.bid(case), state)
     assert steered.dispatch["own"]["stock_kwh"][0] == approx(-60, abs=1e-3)
-    assert "'own' within `stock`; it passes that by up to 60" in warning(steered, "state_out_of_limits")
+    assert "`stock` of 'own' passes its limits by up to 60 at 01:00-02:00" in warning(
+        steered, "state_out_of_limits"
+    )
     assert not steered.guarantee_holds
 
 
