@@ -212,6 +212,8 @@ class Timeline:
                 self.day + timedelta(days=days_later), time(), ZoneInfo(self.timezone)
             )
             moment = midnight + timedelta(minutes=moment)
+            if moment.astimezone(UTC).astimezone(moment.tzinfo).time() != moment.time():
+                moment = moment.replace(minute=0)  # The clocks skip it, so it is the moment of their jump.
         return (moment.timestamp() - self.edges[0].timestamp()) / 3600
 
     def clock_after(self, hours: float) -> str:

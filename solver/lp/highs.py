@@ -168,9 +168,17 @@ class Lp(_ScaledProgram):
     def objective_value(self, x: Floats) -> float:
         return float(self._objective @ x + self.offset)
 
+    def give_up_below(self, value: float) -> None:
+        """From now on, a program that is proven to be worth less may be said to have no solution.
+
+        Proving that there is none can take the dual simplex method a thousand times as long.
+        """
+        self._set({"objective_bound": (self.offset - value) / self._money})
+
     def optimise(self, deadline: Deadline = NO_DEADLINE) -> float:
         """The best value, or -inf if there is no solution."""
-        status = self._run(deadline)
+        if (status := self._run(deadline)) == _Status.kObjectiveBound:
+            return -np.inf
         # Only a cold solve uses presolve, whose word that there is no solution is not taken alone.
         if status not in _SETTLED and not (status == _Status.kInfeasible and self._is_warm):
             status = self._run_by_other_means(deadline)
@@ -180,7 +188,7 @@ class Lp(_ScaledProgram):
         if status == _Status.kModelEmpty:
             broken = np.maximum(self._row_low, -self._row_high) > 1e-7 * self.scale
             return -np.inf if broken.any() else self.offset
-        if status == _Status.kInfeasible:
+        if status in (_Status.kInfeasible, _Status.kObjectiveBound):
             return -np.inf
         if status != _Status.kOptimal:
             raise self._failure(status)
@@ -191,7 +199,7 @@ class Lp(_ScaledProgram):
             self.highs.clearSolver()
             self._set(_USUAL | means)
             status = self._run(deadline)
-            if status in _SETTLED or (status == _Status.kInfeasible and means["presolve"] == "off"):
+            if status in (*_SETTLED, _Status.kObjectiveBound) or (status == _Status.kInfeasible and means["presolve"] == "off"):
                 break
         self._set(_USUAL | {"presolve": "off"})
         return status

@@ -19,6 +19,8 @@ from solver.lp.presolve import reduce
 from solver.lp.program import Program, connected_parts, picking
 
 _WARM_SOLVES = 200
+_HOPELESS = 3.0
+"""In multiples of all the money in the relaxation's solution."""
 _HULL_ROWS = 60_000
 """Each further switch doubles the hull; it takes no more of them past this size."""
 
@@ -105,6 +107,8 @@ class _Search:
             self.bound = -np.inf
         self.value = -np.inf
         self.lp = self.relaxed = Lp(program)
+        self.hopeless = -np.inf
+        """The value below which the hull is not searched."""
         self.binaries = np.flatnonzero(program.integer & (program.high - program.low <= 1))
         self.counts = np.flatnonzero(program.integer & (program.high - program.low > 1))
         self.clashed = np.zeros(len(program.exclusive), dtype=bool)
@@ -157,6 +161,10 @@ class _Search:
         if self.done:
             return
         root = relaxed.x()
+        if relaxed is not self.lp:
+            turnover = np.abs(program.objective) @ np.abs(root[: program.width]) + abs(bound - program.offset)
+            self.hopeless = bound - _HOPELESS * (turnover or np.inf)
+            relaxed.give_up_below(self.hopeless)
         if (x := dive(relaxed, self.binaries, no_pairs, root, self.deadline)) is not None:
             self.attempt(x)
         if self.x is None:
@@ -171,9 +179,9 @@ class _Search:
         no_pairs = self.program.exclusive[:0]
         tree = Tree(self.relaxed, self.binaries, no_pairs, self.tolerance, self.deadline, found, self.value)
         try:
-            self.bound = min(self.bound, tree.search(solves))
+            self.bound = min(self.bound, max(tree.search(solves), self.hopeless))
         finally:
-            self.bound = min(self.bound, tree.bound)
+            self.bound = min(self.bound, max(tree.bound, self.hopeless))
 
     def _ranks(self) -> list[int]:
         """The switches to take the hull over, from the highest rank down while it stays small."""

@@ -276,3 +276,8 @@ def test_no_guarantee_holds_while_a_vehicle_is_due_to_leave_short():
     for first, holds in ((17, False), (21, True)):
         state = {"grid_kw": [100] * first, "readings": {"cars": {"charge_kw": [0] * first}}}
         assert solver.redispatch(case, result, state).guarantee_holds == holds
+
+
+def test_a_time_that_the_clocks_skip_is_the_moment_of_their_jump():
+    result = solver.bid(depot([session("02:30", "03:15", 2.5)], day="2026-03-29"))
+    assert charged(result)[:4] == approx([0, 0, 2.5, 0])
