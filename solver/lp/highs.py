@@ -199,7 +199,9 @@ class Lp(_ScaledProgram):
             self.highs.clearSolver()
             self._set(_USUAL | means)
             status = self._run(deadline)
-            if status in (*_SETTLED, _Status.kObjectiveBound) or (status == _Status.kInfeasible and means["presolve"] == "off"):
+            if status in (*_SETTLED, _Status.kObjectiveBound) or (
+                status == _Status.kInfeasible and means["presolve"] == "off"
+            ):
                 break
         self._set(_USUAL | {"presolve": "off"})
         return status

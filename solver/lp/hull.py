@@ -42,7 +42,7 @@ def _split(program: Program, is_switch: Flags) -> Hull:
     switch_of = np.full(program.block.max(initial=0) + 2, -1)  # The last entry serves block -1.
     switch_of[program.block[switches]] = switches
     least, most = program.row_blocks()
-    local = (least == most) & (switch_of[most] >= 0)
+    local = (least == most) & (switch_of[most] >= 0) & ~program.touching(program.switch < 0)
     rows = program.matrix[local]
     split = np.flatnonzero((abs(rows).sum(axis=0) > 0) & ~is_switch)
     whole = split[named[split]]  # These keep their column, tied to the sum of their parts.

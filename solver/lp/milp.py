@@ -53,7 +53,10 @@ class MilpSearch:
 
     def __init__(self, program: Program, start: Floats | None = None) -> None:
         self._reduced = reduce(program)
-        self._search, self._dived = _Search(self._reduced.program), False
+        self._search, self._dived = (
+            _Search(self._reduced.program, is_tangled=bool((program.switch < 0).any())),
+            False,
+        )
         self._start = None if start is None else np.append(start, np.zeros(program.width))[: program.width]
 
     def run(
@@ -98,8 +101,26 @@ def complete(program: Program, integers: Floats, deadline: Deadline = NO_DEADLIN
     return None if search.x is None else reduced.restore(search.x)
 
 
+class _ScreenedHull(Lp):
+    """Asks the plain program first whether a setting of the binaries has any solution.
+
+    Where modes bind one another, many have none, and the simplex method can stall on proving that of a hull.
+    """
+
+    def __init__(self, hull: Program, plain: Program, binaries: Ints) -> None:
+        super().__init__(hull)
+        self._screen, self._binaries = Lp(replace(plain, objective=0 * plain.objective)), binaries
+
+    def optimise(self, deadline: Deadline = NO_DEADLINE) -> float:
+        self._screen.bound(self._binaries, self.low[self._binaries], self.high[self._binaries])
+        return -np.inf if self._screen.optimise(deadline) == -np.inf else super().optimise(deadline)
+
+
 class _Search:
-    def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
+    def __init__(
+        self, program: Program, deadline: Deadline = NO_DEADLINE, *, is_tangled: bool = False
+    ) -> None:
+        self._is_tangled = is_tangled
         self.program, self.bound, self.share, self.needed = program, np.inf, deadline, False
         self.tolerance: Tolerance = lambda _: 0.0
         self.x: Floats | None = None
@@ -148,9 +169,7 @@ class _Search:
 
     def relax_and_dive(self) -> None:
         program, no_pairs = self.program, self.program.exclusive[:0]
-        relaxed = self.relaxed = (
-            Lp(hull_of(program, self._ranks()).program) if len(self.binaries) else self.lp
-        )
+        relaxed = self.relaxed = self._hull() if len(self.binaries) else self.lp
         bound = relaxed.optimise(self.deadline)
         if (
             bound == -np.inf and relaxed is not self.lp
@@ -183,9 +202,13 @@ class _Search:
         finally:
             self.bound = min(self.bound, max(tree.bound, self.hopeless))
 
+    def _hull(self) -> Lp:
+        hull = hull_of(self.program, self._ranks()).program
+        return _ScreenedHull(hull, self.program, self.binaries) if self._is_tangled else Lp(hull)
+
     def _ranks(self) -> list[int]:
         """The switches to take the hull over, from the highest rank down while it stays small."""
-        ranks = sorted(set(self.program.switch.tolist()) - {0}, reverse=True)
+        ranks = sorted({rank for rank in self.program.switch.tolist() if rank > 0}, reverse=True)
         size = len(self.program.row_low) + self.program.width
         return [rank for n, rank in enumerate(ranks[:3]) if n == 0 or size * 2 ** (n + 1) <= _HULL_ROWS]
 

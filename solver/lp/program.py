@@ -36,7 +36,10 @@ class Program:
     block: Ints
     """A hint that changes no answer: which small part of the model each column is in, or -1."""
     switch: Ints
-    """Another hint: 1, 2 ... on the binaries on which a block's rows turn, one of each at most; else 0."""
+    """Another hint: 1, 2 ... on the binaries on which a block's rows turn, one of each at most; else 0.
+
+    It is -1 on columns whose rows a hull should leave alone, as it would gain little and lose its stability.
+    """
     offset: float = 0.0
     exclusive: Ints = field(default_factory=_no_pairs)
     """Pairs of bounded, non-negative columns of which one must be zero."""

@@ -189,6 +189,12 @@ class Model:
         first_in_hour = np.diff(self.day.timeline.hour_index, prepend=-1) > 0
         switches = [key for key, spec in variables.items() if spec.integer and spec.role in ("mode", "offer")]
         ranks = {key: n for n, key in enumerate(switches, start=1)}
+        devices = {unit.key for unit in self.day.units}
+        ranks |= {
+            key: -1
+            for key, spec in builder.variables.items()
+            if spec.role in ("envelope", "detail") or (spec.role == "slack" and key[0] in devices)
+        }
 
         def joined(each: Iterable[ArrayLike]) -> Floats:
             parts = (np.broadcast_to(v, spec.intervals.shape) for v, spec in zip(each, new, strict=True))
