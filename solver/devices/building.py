@@ -161,8 +161,7 @@ class Building(SeriesDevice):
 
     def _build(self, model: DeviceBuilder) -> None:
         mass, base = self._mass(model.conditions), model.input("base")
-        less = model.variable("less", "flex")
-        more = model.variable("more", "flex", _SPAN_C / (mass.closing * mass.resistance))
+        less, more = model.variable("less", "flex"), model.variable("more", "flex")
         served, spilled = base - less + more, model.slack("spilled")
         model.limit("served", less <= base)
         if len(ruled := np.flatnonzero(mass.weather_rules)):

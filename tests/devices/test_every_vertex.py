@@ -12,6 +12,14 @@ import pytest
 from pytest import approx
 
 import solver
+from solver.ccg.dual import worst_point
+from solver.day import lay_out_day
+from solver.lp.deadline import NO_DEADLINE
+from solver.lp.highs import Lp
+from solver.model.dispatch import columns_of_dispatch, quantities_of
+from solver.model.physics import build_plant_model
+from solver.model.uncertainty_set import budget_set
+from solver.policy.full_recourse import with_priced_slack
 from tests.devices.helpers import BASE, of, simulator
 from tests.engine.checks import column
 from tests.engine.made import TURBINE, converter, hourly, made, peak, storage, valley
@@ -153,3 +161,19 @@ def test_a_ramp_that_cannot_follow_the_set_loses_the_guarantee_and_says_why():
     )
     case["plant"]["uncertainty"]["cold_kw"]["deviation_abs"] = 25
     assert solver.bid(case).guarantee.holds
+
+
+@pytest.mark.slow
+def test_the_exact_subproblem_finds_the_worst_vertex():
+    """It needs a bound on the price of every row that a series enters."""
+    case = small_plant(0)
+    plant = build_plant_model(lay_out_day(solver.Case.model_validate(case)))
+    modes, inputs = plant.columns_with_role("mode"), plant.columns_with_role("input")
+    plan = columns_of_dispatch(plant, quantities_of(solver.bid(case).dispatch))
+    program = with_priced_slack(plant, 50).fixed(modes, plan[modes])
+    lp, values = Lp(program.fixed(inputs, plant.inputs(plant.day.series))), []
+    for series in vertices(case):
+        lp.fix(np.flatnonzero(inputs), plant.inputs({name: np.array(v) for name, v in series.items()}))
+        values.append(lp.optimise())
+    worst = worst_point(program, inputs, budget_set(plant), 1e-3, NO_DEADLINE, np.inf)
+    assert worst.floor == approx(min(values), abs=0.01)
