@@ -139,8 +139,9 @@ class Building(SeriesDevice):
         dearest = float(np.abs(conditions.supply_price[self.carrier]).max())
         return _OVER_SAVING * dearest / self.resistance_c_per_kw
 
-    def _starts_outside(self, conditions: Conditions) -> bool:
-        return bool(self._mass(conditions).initial > self._mass(conditions).most[0])
+    def _starts_outside(self, conditions: Conditions) -> float:
+        mass = self._mass(conditions)
+        return mass.capacity * max(mass.initial - float(mass.most[0]), 0)
 
     def _state_limits(
         self, now: Mapping[str, float], first: int, conditions: Conditions, *, recovering: bool

@@ -69,8 +69,14 @@ class EvFleet(Device):
             FleetDay, lambda: FleetDay(self.sessions, self.power_kw, self.owed_kwh, conditions)
         )
 
-    def _defers(self, conditions: Conditions) -> bool:
-        return any(stay.part == "tomorrow" for stay in self._day(conditions).stays)
+    def _deferred_kw(self, conditions: Conditions) -> float | None:
+        day = self._day(conditions)
+        later = [stay for stay in day.stays if stay.part == "tomorrow" and stay.most_kw.any()]
+        return (
+            sum(float(day.on_arrival[s].sum()) / np.count_nonzero(s.most_kw) for s in later)
+            if later
+            else None
+        )
 
     def _day_faults(self, conditions: Conditions) -> Iterator[Fault]:
         if self.owed_kwh and self.owed_kwh > (most := self._day(conditions).most_owed_kwh) * (1 + 1e-9):

@@ -128,7 +128,8 @@ class ThermalMass:
     @property
     def end(self) -> float:
         """The least that it must have regained by midnight."""
-        return float(self.target[-1] if self.conditions.recovers else self.bounds[1][-1])
+        excused = self.initial > self.most[0] and not self.conditions.recovers
+        return float((self.bounds[1] if excused else self.target)[-1])
 
     def most_kw(self, drive: Floats) -> Floats:
         """Where the weather rules: what cannot itself take it past that limit, or else the thermostat's."""

@@ -1,7 +1,7 @@
 """Limits of a day that follow from what its idle plant imports."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 
@@ -47,21 +47,22 @@ def with_peaks_known(day: Day, deadline: Deadline) -> tuple[Day, list[Message]]:
     return day.with_free_peaks(free_kw), remarks
 
 
-def with_idle_conditions(day: Day, deadline: Deadline, deferring: Collection[str] = ()) -> Day:
+def with_idle_conditions(day: Day, deadline: Deadline, deferring: Mapping[str, float] | None = None) -> Day:
     """Tell the devices that need it what the idle plant does. Those in `deferring` get room in any case.
 
     What is left for tomorrow must fit beside that, and a building must rest on its path.
     """
-    keys = {*deferring, *(unit.key for unit in day.units if unit.device._defers(unit.conditions))}
+    least_kw = {u.key: kw for u in day.units if (kw := u.device._deferred_kw(u.conditions)) is not None}
+    least_kw |= deferring or {}
     plant = day.case.plant
     limited = has_demand_charge(plant) or any(np.isfinite(site.import_limit_kw).any() for site in day.sites)
     resting = {unit.key for unit in day.units if unit.device._comfort and day.resting.any()}
-    if not (keys and limited) and not resting:
+    if not (least_kw and limited) and not resting:
         return day
     idle, room_kw = _idle(day, deadline), dict[str, Floats]()
     for site, given in zip(day.sites, sites_of(plant), strict=True):
-        if own := [unit.key for unit in site.units if unit.key in keys]:
-            room_kw |= _shared_out(_room_tomorrow_kw(day, site, given, idle, own), idle, own)
+        if own := {unit.key: least_kw[unit.key] for unit in site.units if unit.key in least_kw}:
+            room_kw |= _shared_out(_room_tomorrow_kw(day, site, given, idle, list(own)), own)
 
     def told(unit: DispatchUnit) -> DispatchUnit:
         usual = idle.quantities[unit.key] if unit.key in resting else None
@@ -90,10 +91,8 @@ def _room_tomorrow_kw(day: Day, site: SiteDay, given: Site, idle: DispatchAudit,
     return np.asarray(cap_kw - import_kw - sum(idle.accounts[key].flows_kw["electricity"] for key in own))
 
 
-def _shared_out(room_kw: Floats, idle: DispatchAudit, own: list[str]) -> dict[str, Floats]:
-    """By what each must leave even so, or else equally."""
-    left = np.array(
-        [sum(v[-1] for name, v in idle.quantities[key].items() if name.endswith("_left_kwh")) for key in own]
-    )
-    shares = (left + 1e-6) / (left + 1e-6).sum()
-    return {key: share * room_kw for key, share in zip(own, shares, strict=True)}
+def _shared_out(room_kw: Floats, least_kw: dict[str, float]) -> dict[str, Floats]:
+    """Each gets what it needs at least, as far as that goes, and an equal part of the rest."""
+    needed = sum(least_kw.values())
+    met, spare = np.clip(room_kw / (needed or 1), 0, 1), np.maximum(room_kw - needed, 0)
+    return {key: met * kw + spare / len(least_kw) for key, kw in least_kw.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.core.notices import Notice
 from solver.day import Day, DispatchUnit, Series
+from solver.devices.protocol import initial_key
 from solver.lp.deadline import Deadline
 from solver.lp.elastic import least_widening
 from solver.lp.highs import Lp
@@ -54,14 +55,17 @@ def _attempts(day: Day, extremes: list[Series]) -> Iterator[Model]:
     yield (model := build_plant_model(day))
     if any(unit.device._may_be_found_running(unit.conditions) for unit in day.units):
         yield (model := build_plant_model(day := day.with_conditions(found_running=True)))
-    if eased := next(filter(None, (_eased(model, series) for series in [*extremes[:1], day.series])), None):
+    for eased in filter(None, (_eased(model, series) for series in [*extremes[:1], day.series])):
         yield build_plant_model(day := eased)
     if has_notices:
         yield build_plant_model(day.with_conditions(recovers=False))
 
 
 def _eased(model: Model, series: Series) -> Day | None:
-    """With each state that starts outside its limits returning as fast as the plant allows on this day."""
+    """With each state that starts outside its limits returning as fast as the plant allows on this day.
+
+    Only what is owed to that start gives way, and not what a start on the limit would need too.
+    """
     outside = {u.key: u.device._blamed for u in model.day.units if u.device._starts_outside(u.conditions)}
     states = np.flatnonzero(
         model.by_column([name in outside.get(owner, ()) for owner, name in model.variables])
@@ -71,13 +75,22 @@ def _eased(model: Model, series: Series) -> Day | None:
     ends = model.by_column(
         [o in outside and s.role == "terminal_slack" for (o, _), s in model.variables.items()]
     )
-    program = model.for_day(series).bounded(ends, 0, np.inf)
-    needed = least_widening(
-        program.bounded(states, -np.inf, np.inf), states, program.low[states], program.high[states]
+    program = on_limit = model.for_day(series).bounded(ends, 0, np.inf)
+    for unit in model.day.units:
+        for name in unit.device._comfort:
+            start = model.columns(initial_key((unit.key, name)))
+            on_limit = on_limit.fixed(
+                start, program.low[start] + unit.device._starts_outside(unit.conditions)
+            )
+    needed, anyway = (
+        least_widening(
+            each.bounded(states, -np.inf, np.inf), states, program.low[states], program.high[states]
+        )
+        for each in (program, on_limit)
     )
-    if needed is None:
+    if needed is None or anyway is None:
         return None
-    widening = np.bincount(states, _LEEWAY * needed, program.width).astype(float)
+    widening = np.bincount(states, _LEEWAY * np.maximum(needed - anyway, 0), program.width).astype(float)
 
     def eased(unit: DispatchUnit) -> DispatchUnit:
         by_state = {name: widening[model.columns((unit.key, name))] for name in outside.get(unit.key, ())}

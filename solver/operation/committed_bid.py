@@ -77,7 +77,10 @@ class CommittedBid:
 
     def redispatcher(self) -> Redispatcher:
         robust = self.result.guarantee is not None
-        return Redispatcher(self.policy, self.obligation, self.plan, self.requirement, robust=robust)
+        planned_kw = np.array([interval.grid_kw for interval in self.result.intervals])
+        return Redispatcher(
+            self.policy, self.obligation, self.plan, planned_kw, self.requirement, robust=robust
+        )
 
     def opening_schedule(self) -> Schedule:
         """The plan made at midnight, with nothing measured."""

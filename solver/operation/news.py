@@ -65,11 +65,8 @@ def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | N
         return DispatchUnit(unit.key, device, replace(unit.conditions))
 
     day = day.with_free_peaks(peaks)
-    if late := [
-        u.key
-        for u in map(changed, day.units)
-        if u.conditions.room_kw is None and u.device._defers(u.conditions)
-    ]:
+    units = [unit for unit in map(changed, day.units) if unit.conditions.room_kw is None]
+    if late := {u.key: kw for u in units if (kw := u.device._deferred_kw(u.conditions)) is not None}:
         day = with_idle_conditions(day, NO_DEADLINE, late)
     plant, result = build_plant_model(day.with_units(changed)), committed.result
     update: dict[str, object] = {"dispatch": _restated(plant, result.dispatch, sessions)}

@@ -53,13 +53,14 @@ class Redispatcher:
         policy: FixedPlanPolicy,
         obligation: Obligation,
         plan: Floats,
+        planned_kw: Floats,
         requirement: DeliveryRequirement,
         *,
         robust: bool,
     ) -> None:
         self._plant = plant = policy.plant
         self._obligation, self._robust, self._limit = obligation, robust and policy.applies, policy.limit
-        self._rest = RestOfDay(policy, obligation, plan, requirement, robust=self._robust)
+        self._rest = RestOfDay(policy, obligation, plan, planned_kw, requirement, robust=self._robust)
         self._model = self._rest.committed.model
         self._oracle = policy.oracle(self._model, self._rest.problem) if robust and plant.day.bands else None
         peaks = [key for site in plant.day.sites for key, *_ in priced_charges(site)]

@@ -10,11 +10,12 @@ from solver.devices.protocol import Kind, Role
 from solver.lp.branching import solve_warm
 from solver.lp.deadline import NO_DEADLINE
 from solver.lp.highs import Lp
-from solver.lp.program import Program
+from solver.lp.program import Program, picking
 from solver.lp.ties import evenest, solve_one_way
 from solver.market.obligation import Obligation
 from solver.model.delivery import DeliveryRequirement
 from solver.model.export import with_true_directions
+from solver.model.resting import with_held_import
 from solver.operation.committed_model import build_committed_model
 from solver.operation.penalty_selection import select_penalties
 from solver.operation.reserve import (
@@ -28,6 +29,7 @@ from solver.operation.reserve import (
 from solver.operation.state import OperatingState
 from solver.operation.stops import Stops, within_reach
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
+from solver.policy.fixed_plan.response import ImportResponse
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 
 _SOLVES = 150
@@ -45,6 +47,7 @@ class RestOfDay:
         policy: FixedPlanPolicy,
         obligation: Obligation,
         plan: Floats,
+        planned_kw: Floats,
         requirement: DeliveryRequirement,
         *,
         robust: bool,
@@ -55,7 +58,15 @@ class RestOfDay:
         self._model = model = self.committed.model
         modes = model.columns_with_role("mode")
         first = model.program.fixed(modes, plan[plant.columns_with_role("mode")])
+        # Where a ramp rewards an early start, the resting hours keep the import that was bid.
+        self._held = np.flatnonzero(plant.day.resting & plant.columns_with_role("envelope").any())
+        if len(self._held):
+            self._response = ImportResponse(plant, plan, 0 * obligation.terms.sign)
+            self._held_kw = (planned_kw - self._response.grid_kw(plant.day.series))[self._held]
+            first = with_held_import(model, first, picking(self._held, len(planned_kw)), self._held_kw)
+            modes = np.append(modes, np.zeros(first.width - len(modes), dtype=bool))
         self.problem = feasibility_problem(model, replace(first, integer=first.integer & ~modes))
+        self._held_rows = len(self.problem.first.row_low) + np.arange(-len(self._held), 0)
         self.stops, self.evenly = Stops(plant), False
         self.scenarios: list[Scenario] = []
         self.solved: tuple[Program, Floats]
@@ -136,6 +147,10 @@ class RestOfDay:
                 self._model.inputs(now.series) if hard is None else hard
             )
             low[reserve.firm], high[reserve.firm] = master.low[reserve.firm], master.high[reserve.firm]
+        if len(self._held) and self._held[-1] >= now.first:
+            ends = np.array([master.row_low, master.row_high])
+            ends[:, self._held_rows] = self._held_kw + self._response.grid_kw(now.series)[self._held]
+            master = replace(master, row_low=ends[0], row_high=ends[1])
         over = self._row_interval < np.where(self._is_copy, now.known, now.first)
         program = replace(master, low=low, high=high).with_free_rows(over & ~self._outlasts_interval)
         return within_reach(self._model, program, plant.columns_with_role("plan") | self.stops.columns)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from solver.core.arrays import Floats
 from solver.core.notices import Notice
@@ -19,6 +20,7 @@ from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryBounds, DeliveryRequirement
 from solver.model.keys import BID
 from solver.model.plant_model import Model
+from solver.model.resting import moving_price, with_held_import
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
 from solver.schemas.results import Guarantee, Iteration, WorstCase
 
@@ -31,8 +33,6 @@ _LEAST_GAIN, _STAKES = 0.01, 3.0
 _SMALLER_IS_BETTER = 2e-6
 """A kWh that is bid, stored or shifted costs this share of the highest price, so that of equal answers the
 smallest curve and the calmest plan win."""
-_MOVING_BASELINE = 10.0
-"""In multiples of the highest price."""
 _MOST_TIE_BREAK = 2.5e-4
 """Of the stake: the most that this may add up to, however large the devices or one hour's price."""
 
@@ -135,25 +135,18 @@ class BidRun:
         )
 
     def at_forecast(self, model: Model) -> Program:
-        """The model's program at the forecast. Under resting hours, two more columns follow the model's.
-
-        They price any change of those hours' mean import, so that no machine's start moves the baseline.
-        """
+        """The program at the forecast, with the resting hours' mean import held to the idle plant's."""
         program, resting = model.for_day(self.day.series), self.day.resting
         if self.idle_kw is None or not resting.any():
             return program
-        imported = np.append(model.grid_weights() * resting[program.block], [-1, 1])
-        usual = self.idle_kw[resting].sum()
-        return program.with_columns(2, objective=-self._moving_price).with_rows(imported[None], usual, usual)
-
-    @property
-    def _moving_price(self) -> float:
-        return _MOVING_BASELINE * self.day.highest_price * self.day.timeline.step_hours
+        return with_held_import(
+            model, program, sparse.csr_array([resting * 1.0]), self.idle_kw[resting].sum(keepdims=True)
+        )
 
     def moving_cost(self, grid_kw: Floats) -> float:
-        """What those columns cost a plan with this import. It steers, and is never paid."""
+        """What that program charges a plan with this import for moving it."""
         moved_kw = 0.0 if self.idle_kw is None else (grid_kw - self.idle_kw)[self.day.resting].sum()
-        return self._moving_price * abs(float(moved_kw))
+        return moving_price(self.day) * abs(float(moved_kw))
 
     def curve_model(self, deliverable: DeliveryBounds, requirement: DeliveryRequirement) -> Model:
         """The plant and a curve's shape, for a strategy that adds the pay itself."""

@@ -157,12 +157,13 @@ def _leaves_short(committed: CommittedBid, audit: DispatchAudit, schedule: Sched
     """Whether vehicles that are still to leave will miss more of their energy than a meter errs by."""
     plant = committed.plant
     for key in fleets_of({unit.key: unit.device for unit in committed.day.units}):
-        columns = [
-            c for name in plant.variables_of(key, "terminal_slack") for c in plant.columns((key, name))
-        ]
-        missed = sum(schedule.x[c] for c in columns if plant.program.block[c] >= first)
-        if missed > METER_KW + _METER_SHARE * np.abs(audit.accounts[key].flows_kw["electricity"]).sum():
-            return True
+        for name, spec in plant.variables_of(key, "terminal_slack").items():
+            missed, taken = (
+                schedule.x[plant.columns((key, name))].sum(),
+                audit.quantities[key][f"{name}_kw"].sum(),
+            )
+            if spec.intervals[-1] >= first and missed > METER_KW + _METER_SHARE * taken:
+                return True
     return False
 
 

@@ -216,3 +216,18 @@ def test_a_room_that_is_found_too_cold_gets_full_power_before_any_bid(hour, star
 def test_in_resting_hours_it_keeps_to_a_baseline_that_had_to_heat_early():
     result = solver.bid(school(400, resting={"start": "04:00", "end": "07:00"}))
     assert result.ledger.market > 0 and column(result, "grid_kw")[4:7] == approx(result.idle.grid_kw[4:7])
+
+
+def test_a_start_just_outside_excuses_no_afternoon_that_the_chiller_cannot_hold():
+    case = office(
+        outdoor=hourly(24, dict.fromkeys(range(12, 20), 44)), rated_kw=100, building={"initial_c": 26.05}
+    )
+    with pytest.raises(solver.InfeasibleError, match="'office' passes its max_c"):
+        solver.bid(case)
+
+
+def test_another_devices_warning_excuses_no_building_its_days_end():
+    case = office(outdoor=hourly(30, {23: 46}), rated_kw=100)
+    case["plant"]["devices"].append({"type": "ev_fleet", "name": "cars", "power_kw": 1})
+    with pytest.raises(solver.InfeasibleError, match="from its base_c"):
+        solver.bid(case)

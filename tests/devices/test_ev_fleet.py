@@ -281,3 +281,16 @@ def test_no_guarantee_holds_while_a_vehicle_is_due_to_leave_short():
 def test_a_time_that_the_clocks_skip_is_the_moment_of_their_jump():
     result = solver.bid(depot([session("02:30", "03:15", 2.5)], day="2026-03-29"))
     assert charged(result)[:4] == approx([0, 0, 2.5, 0])
+
+
+def test_a_fleet_that_must_leave_a_little_takes_no_room_from_another():
+    case = depot(
+        [session("23:00", "04:00", 11)],
+        peak("18:00", "23:00"),
+        fleet={"owed_kwh": 0},
+        grid={"import_limit_kw": 5000},
+    )
+    case["plant"]["devices"].append(
+        case["plant"]["devices"][1] | {"name": "vans", "sessions": [session("18:00", "04:00", 30)]}
+    )
+    assert solver.bid(case).ledger.market == approx(30)

@@ -5,7 +5,17 @@ import pytest
 from pytest import approx
 
 import solver
-from tests.devices.helpers import BASE, as_planned, both_lengths, by_hour, detail, every_strategy, gain, of
+from tests.devices.helpers import (
+    BASE,
+    as_planned,
+    both_lengths,
+    by_hour,
+    detail,
+    every_strategy,
+    gain,
+    of,
+    simulator,
+)
 from tests.engine.checks import codes, column
 from tests.engine.made import TURBINE, converter, hourly, made, peak, storage, thermal
 
@@ -210,3 +220,18 @@ def test_no_machine_ramps_up_in_the_hours_that_adjust_the_baseline(options):
     assert (
         power(result)[14:20] == approx([0, 0, 0, 150, 300, 400], abs=0.2) and result.solver.stopped == "gap"
     )
+
+
+@pytest.mark.parametrize("error_kw", [0, 30])
+def test_steering_starts_no_machine_in_those_hours_either(error_kw):
+    resting = {"start": "14:00", "end": "17:00"}
+    case = station(
+        peak("17:00", "20:00", 5),
+        turbine={"ramp_kw_per_hour": 150},
+        uncertainty={"base_kw": {"deviation": 0.005}},
+        resting=resting,
+    )
+    day = simulator(case, solver.bid(case)).run(
+        {"base_kw": hourly(1000, {15: 1000 + error_kw})}, "redispatched"
+    )
+    assert of(day, "turbine", "power_kw")[14:18] == approx([0, 0, 0, 150]) and not day.penalty

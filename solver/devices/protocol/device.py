@@ -101,9 +101,9 @@ class Device(Document):
         """How it makes one carrier from another, by which the site's heat and cooling get a price."""
         return None
 
-    def _starts_outside(self, conditions: Conditions) -> bool:
-        """Whether a state in `_blamed` begins beyond its limits. It then reads `conditions.eased`."""
-        return False
+    def _starts_outside(self, conditions: Conditions) -> float:
+        """How far its `_comfort` states begin below their limit. It then reads `conditions.eased`."""
+        return 0.0
 
     def _may_be_found_running(self, conditions: Conditions) -> bool:
         """Whether `conditions.found_running` would ease its start."""
@@ -113,9 +113,9 @@ class Device(Document):
         """Warnings about what was measured."""
         yield from ()
 
-    def _defers(self, conditions: Conditions) -> bool:
-        """Whether it can leave load for tomorrow, and so reads `conditions.room_kw`."""
-        return False
+    def _deferred_kw(self, conditions: Conditions) -> float | None:
+        """If it can leave load for tomorrow, its least mean kW. It then reads `conditions.room_kw`."""
+        return None
 
     def _notices(self, conditions: Conditions) -> Iterator[Notice]:
         """Warnings about the day. Raises InfeasibleError where the day is impossible for this device."""
