@@ -46,6 +46,7 @@ def finished_backtest(desk, bid):
     return ended(desk, start(desk, [1000, 1000], bid["plant_id"], bid["announcement_id"]))
 
 
+@pytest.mark.slow
 def test_a_backtest_replays_the_stored_history_and_reports_the_days_that_it_could_not(desk):
     found = ended(desk, start(desk, [1000, 1000, None, 1000]))
     assert (found["status"], found["progress"]) == ("succeeded", {"days": 4, "replayed": 2, "skipped": 2})

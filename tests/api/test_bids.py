@@ -72,6 +72,7 @@ def test_a_running_bid_shows_its_bounds(idle):
     assert [bid["id"] for bid in ok(idle.get("/v1/bids", status="running"))["items"]] == [bid_id]
 
 
+@pytest.mark.slow
 def test_waiting_requests_hold_no_thread_and_no_connection(idle):
     bid_id, state = idle.queued(), idle.client.app.state
     threads = idle.client.portal.call(anyio.to_thread.current_default_thread_limiter)
@@ -99,6 +100,7 @@ def test_a_bid_keeps_its_inputs_when_the_plant_is_revised(desk):
     refused(desk.act(bid, "cancel"), 409, "already_ended")
 
 
+@pytest.mark.slow
 def test_one_bid_of_record_a_day_even_in_a_race(desk):
     plant, announcement = desk.plant(), desk.announcement()
     bids = [desk.solved(plant, announcement, options={"strategy": "deterministic"}) for _ in range(3)]

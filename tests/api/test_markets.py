@@ -1,11 +1,13 @@
 import io
 from decimal import Decimal
 
+import pytest
 from openpyxl import load_workbook
 
 from tests.api.desk import DAY, WINDOW, faults, in_window, meter, ok, refused, rows_of
 
 
+@pytest.mark.slow
 def test_a_statement_counts_submitted_bids_by_the_meter_and_adds_up(desk):
     plant, window = desk.plant(name="=1+1"), WINDOW | {"price_per_kwh": 0.3337}
     days = [desk.announcement(day=f"2026-07-{n}", windows=[window]) for n in (15, 16, 17, 17)]
@@ -56,6 +58,7 @@ def test_a_preset_can_be_copied_into_an_announcement(desk):
     assert ok(desk.act(bid, "measurements", meter(790, 400)), 201)["net"] == "465.00"
 
 
+@pytest.mark.slow
 def test_a_price_quantity_curve_is_a_job(desk):
     bid = desk.solved()
     posted = desk.act(bid, "offer-curves", {"prices_per_kwh": [0.001, 1]})

@@ -29,6 +29,7 @@ def prefixed(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passed_on", [ROOT, ""])
 def test_every_address_given_out_is_under_the_prefix(prefixed, passed_on):
     for key in ("a", "a", "b"):

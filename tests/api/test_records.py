@@ -183,6 +183,7 @@ def test_an_award_cannot_make_two_bids_owe_one_interval(works):
     assert ok(works.desk.read(works.bid, "award"))["awarded_kw"] == in_window(300, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settled", "code"), [(True, "bids_planned_apart"), (False, "award_displaced")])
 def test_what_was_delivered_outlives_its_announcement(works, settled, code):
     works.act("submit")

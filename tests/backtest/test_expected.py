@@ -72,6 +72,7 @@ def test_it_bids_up_to_the_cliff_of_the_worst_day(proven):
     assert result.solver.iterations[-1].upper == pytest.approx(117.5 if proven else 155, abs=0.1)
 
 
+@pytest.mark.slow
 def test_it_accepts_a_rare_penalty_unless_the_worst_days_weigh_enough(proven):
     days = [[100]] + [[400]] * 9
     bold = bid(case_of(days))

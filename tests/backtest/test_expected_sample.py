@@ -47,6 +47,7 @@ def test_a_machine_is_kept_running_for_the_one_day_that_needs_it():
     assert result.expected_total == pytest.approx(-0.2 * (100 + 19 * 50) / 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", TERMS, ids=str)
 def test_every_rule_gets_nearly_what_fitting_the_sample_exactly_does(terms, monkeypatch):
     random = np.random.default_rng(0)

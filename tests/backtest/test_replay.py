@@ -23,6 +23,7 @@ def test_a_day_worked_by_hand():
     assert not day.inside_set and day.forecast == "day_before"
 
 
+@pytest.mark.slow
 def test_no_bid_depends_on_its_own_day_or_a_later_one():
     setting = setting_of(
         announcement={"max_bid_kw": 2000}, strategies=["robust", "expected"], options={"coverage": 0.8}

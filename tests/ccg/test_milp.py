@@ -47,6 +47,7 @@ def optimum(program):
     return program.offset - solved.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_bounds_enclose_the_optimum(seed):
     program = random_program(seed)

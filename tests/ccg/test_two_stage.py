@@ -70,6 +70,7 @@ def by_enumeration(opening, capacity, shipping, days):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "budget"), list(enumerate([0, 1, 2, 1.5, 0.4, 3, 2.7])))
 def test_a_budget_set_agrees_with_every_vertex(seed, budget):
     random = np.random.default_rng(seed)

@@ -177,6 +177,7 @@ def test_an_impossible_plant_exits_2_with_what_is_missing(peakbid):
     assert (ran.status, "electricity" in ran.err, "300" in ran.err) == (2, True, True)
 
 
+@pytest.mark.slow
 def test_a_narrow_ascii_terminal_in_another_zone_loses_no_figure(peakbid):
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "COLUMNS": "30", "TZ": "America/Lima"}
     command = [sys.executable, "-m", "app.cli.main", "bid", "case.json"]

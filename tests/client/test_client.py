@@ -55,6 +55,7 @@ def test_a_days_work(client, day, tmp_path):
     assert client.request("DELETE", f"/v1/plants/{plant.id}/history", first_day=DAY, last_day=DAY) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "UTC", None])
 def test_frames_keep_both_hours_when_clocks_go_back(client, day, zone):
     terms = ANNOUNCEMENT | {
@@ -113,6 +114,7 @@ def test_problems_are_exceptions(client, server, day):
         assert caught.value.code == code
 
 
+@pytest.mark.slow
 def test_a_redispatch_and_the_baselines_ledger_are_records(client, day):
     bid = client.bid(*day, FORECAST)
     ledger = bid.result.baseline_ledger
@@ -266,6 +268,7 @@ def test_a_wait_that_times_out_leaves_the_bid_to_be_cancelled(tmp_path, monkeypa
             client.wait(caught.value.bid)
 
 
+@pytest.mark.slow
 def test_every_field_of_a_record_is_one_that_the_service_declares(client):
     schemas = client.request("GET", "/openapi.json")["components"]["schemas"]
     renamed = {name: f"Stored{name}" for name in ("Plant", "Announcement", "Award", "Settlement")}

@@ -35,6 +35,7 @@ def test_the_page_lists_every_route_and_no_other(client):
     assert set(re.findall(r"`([A-Z]+ /[^`]+)`", (ROOT / "docs" / "api.md").read_text())) == served
 
 
+@pytest.mark.slow
 def test_the_clients_snippets_run(key, monkeypatch):
     monkeypatch.chdir(ROOT)
     exec("".join(blocks("client.md", "python")), made := {})

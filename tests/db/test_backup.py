@@ -65,6 +65,7 @@ def test_a_restored_database_holds_the_same_and_goes_on_with_its_queue(source, t
     assert contents(target) == before
 
 
+@pytest.mark.slow
 def test_a_backup_is_of_one_moment_and_holds_up_no_writer(source, target, tmp_path, monkeypatch):
     migrate(source)
     add_job(source)
@@ -114,6 +115,7 @@ def test_the_default_database_lies_in_the_data_folder_whatever_its_name(tmp_path
     assert list(tmp_path.glob("*/*")) == [tmp_path / "a%20b?c" / "peakbid.db"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("migrated", [False, True])
 def test_a_restore_leaves_other_tables_as_they_are(source, target, tmp_path, migrated):
     migrate(source)

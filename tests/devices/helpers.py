@@ -5,7 +5,7 @@ import solver
 from solver.operation.simulator import Simulator
 
 BASE = {"type": "electric_load", "name": "base", "series": "base_kw"}
-both_lengths = pytest.mark.parametrize("minutes", [60, 15])
+both_lengths = pytest.mark.parametrize("minutes", [60, pytest.param(15, marks=pytest.mark.slow)])
 EVERY_STRATEGY = {
     "deterministic": {"strategy": "deterministic"},
     "robust": {},

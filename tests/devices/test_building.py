@@ -147,6 +147,7 @@ def test_steering_starts_from_the_measured_temperature():
     assert codes(steered(16)) == ["reading_assumed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operation", ["plan_followed", "redispatched", "bid_ignored"])
 @pytest.mark.parametrize("outdoor", [10, 25, 40])
 def test_a_day_far_from_its_forecast_keeps_to_the_physics(operation, outdoor):

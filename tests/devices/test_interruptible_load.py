@@ -39,6 +39,7 @@ def test_one_stop_goes_where_it_pays_most(options, minutes):
     assert gain(result) == approx(400 * 1.7, abs=0.5) and result.ledger.load_compensation == approx(320)
 
 
+@pytest.mark.slow
 @both_lengths
 @pytest.mark.parametrize(
     ("line", "earned"),
@@ -76,6 +77,7 @@ def test_no_more_is_stopped_than_the_stated_hours_can_make_up():
     assert of(result, "line", "stopped").sum() == 1 and of(result, "line", "served_kw")[21] == approx(200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operation", ["plan_followed", "redispatched"])
 def test_a_stop_takes_all_of_the_load_whatever_that_is(operation):
     case = factory(TWO_PEAKS[0], uncertainty={"line_kw": {"deviation": 0.3}})

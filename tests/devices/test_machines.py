@@ -75,6 +75,7 @@ def test_it_runs_through_a_gap_that_is_too_short_to_stop_in(minutes):
     assert power(result, minutes) == approx(hourly(0, {10: 400, 11: 100, 12: 100, 13: 400}))
 
 
+@pytest.mark.slow
 @both_lengths
 @pytest.mark.parametrize(("so_far", "hours"), [(2, 24), (20, 10), (30, 0), (None, 0)])
 def test_a_run_carries_over_midnight_and_may_outlast_a_day(so_far, hours, minutes):

@@ -18,9 +18,8 @@ from tests.engine.checks import STRATEGIES, codes, column
 from tests.engine.made import LOAD, PV, TURBINE, converter, hourly, made, peak, storage, stored_case, thermal
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, 4, *(pytest.param(s, marks=pytest.mark.slow) for s in (*range(5, 25), 45, 82))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, *range(4, 25), 45, 82, 157, 182, 272, 512])
 def test_mixed_cases_keep_every_invariant(seed):
     assert faults_of(seed, time_limit_s=600)[0] == []
 

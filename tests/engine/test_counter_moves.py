@@ -21,6 +21,7 @@ def sawtooth(counter_moves="forbidden", **options):
     return case | {"options": options}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", EVERY)
 def test_no_strategy_recharges_inside_a_peak_window(strategy):
     result = solver.bid(sawtooth(**EVERY[strategy]))

@@ -186,6 +186,7 @@ TEMPTATIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("temptation", TEMPTATIONS)
 def test_no_storage_charges_and_discharges_at_once(temptation, strategy):

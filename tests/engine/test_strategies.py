@@ -54,6 +54,7 @@ def test_valley_filling_is_the_mirror_image(strategy):
     assert column(result, "bid_kw") == near(hourly(0, {3: BID_KW[strategy]}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("foresight", [False, True])
 @pytest.mark.parametrize(
     ("options", "bid_kw"),
@@ -89,6 +90,7 @@ def test_a_budget_moves_a_fixed_plan_s_floor_but_not_its_curve():
             assert result.worst_case.total == approx(result.ledger.total - min(budget, 3) * 49.3, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("budget", "delivered_kwh"), [(1, 500), (2, 400), (3, 300)])
 def test_a_budget_moves_the_curve_with_foresight(budget, delivered_kwh):
     """600 kWh in store cover three hours' bids, and 100 kWh for each bad hour."""
@@ -192,6 +194,7 @@ def test_a_baseline_uses_as_little_storage_as_it_must():
     assert (warning.code, "14:00" in warning.detail) == ("baseline_uses_flexibility", True)
 
 
+@pytest.mark.slow
 @each_strategy
 @pytest.mark.parametrize(("day", "hours"), [("2026-03-29", 23), ("2026-10-25", 25)])
 def test_days_on_which_the_clocks_change(day, hours, strategy):

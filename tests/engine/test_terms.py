@@ -27,6 +27,7 @@ def near(expected):
     return approx(expected, abs=0.11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("foresight", [False, True])
 @pytest.mark.parametrize(
     ("rule", "bid_kw", "market"),
@@ -52,6 +53,7 @@ def test_of_curves_that_earn_the_same_the_smallest_is_bid(rule, bid_kw):
     assert (result.intervals[18].bid_kw, result.ledger.market) == near((bid_kw, 300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "bid_kwh"), [("interval", 0), ("hour", 225), ("event", 375)])
 def test_judging_by_hour_or_event_lets_strong_intervals_carry_weak_ones(unit, bid_kwh, options):
     """Four half hours can deliver 300, 150, 150 and 150 kW, and a bid must last an hour."""

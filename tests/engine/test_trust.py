@@ -63,6 +63,7 @@ def test_totals_scale_with_powers_and_prices(strategy):
         assert result.solver.gap <= 1e-3
 
 
+@pytest.mark.slow
 @each_strategy
 def test_the_same_input_gives_the_same_bid(strategy):
     case = small_case(9, **STRATEGIES[strategy])

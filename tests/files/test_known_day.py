@@ -242,6 +242,7 @@ def outcome(seed):
     return "read when asked" if options else "read"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 300 * ROUNDS), marks=pytest.mark.slow)])
 def test_the_day_comes_back_or_the_file_is_refused(seeds):
     outcomes = Counter(map(outcome, seeds))

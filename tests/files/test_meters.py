@@ -169,6 +169,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_import_less_export(layout):
     assert reading(LAYOUTS[layout]).value.grid_kw == pytest.approx(NET)

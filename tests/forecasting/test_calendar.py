@@ -54,6 +54,7 @@ def test_what_the_region_may_get_wrong_is_told():
     assert codes(NATIONAL_DAY, region="SA") == ["other_weekend"]
 
 
+@pytest.mark.slow
 def test_the_library_is_imported_only_for_a_region():
     code = "import sys, solver.schemas as s; s.Calendar(); sys.exit('holidays' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -145,6 +145,7 @@ def test_with_history_gives_a_case_that_bids_the_same():
     )
 
 
+@pytest.mark.slow
 def test_one_sources_errors_never_calibrate_anothers():
     """`oracle` was always right, and the flat forecasts of `guess` and of no name were not."""
     history = [
@@ -192,6 +193,7 @@ def hourly(count, seed=5):
     return np.random.default_rng(seed).normal(0, SPREAD_KW, (count, 24))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("battery", "more", "announced"),
     [

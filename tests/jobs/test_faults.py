@@ -75,6 +75,7 @@ def test_a_killed_worker_takes_its_children_along_and_another_finishes_its_job(r
     assert rig.endings() == {"succeeded": 1}
 
 
+@pytest.mark.slow
 def test_a_late_worker_cannot_overwrite_a_newer_result(rig):
     late = rig.worker()
     job = rig.job("hold")

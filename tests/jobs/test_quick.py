@@ -27,6 +27,7 @@ def one_process(monkeypatch):
         yield
 
 
+@pytest.mark.slow
 def test_the_process_stays_warm_until_it_overruns_or_dies():
     pid = quick.run(os.getpid)
     assert quick.run(print, "not for the pipe") is None

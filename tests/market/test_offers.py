@@ -94,6 +94,7 @@ def test_too_little_time_fails_clearly():
         offered(flexible(options={"time_limit_s": 1e-6}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("judged_by", ["interval", "hour", "event"])
 @pytest.mark.parametrize("block_minutes", [0, 90])
 def test_a_cut_curve_keeps_the_terms_and_is_never_penalised_where_the_upper_one_was_not(

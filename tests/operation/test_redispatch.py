@@ -120,6 +120,7 @@ def test_load_already_shifted_comes_back():
     assert first_call.shifted_so_far_kw["works"] == result.dispatch["works"]["shifted_kw"][:12]
 
 
+@pytest.mark.slow
 def test_a_control_room_that_calls_every_hour_is_never_penalised_inside_the_set():
     battery = BATTERY | {"capacity_kwh": 400, "power_kw": 200, "charge_efficiency": 0.9}
     load = LOAD | {"shift_limit_kw": 100, "shift_price_per_kwh": 0.05}

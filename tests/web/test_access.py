@@ -39,6 +39,7 @@ def stranger(site, base_url="https://desk.test"):
     return TestClient(site.app, base_url=base_url)
 
 
+@pytest.mark.slow
 def test_no_page_is_in_the_schema(idle_site):
     assert (
         not {*routes(idle_site, "GET"), "/sign-in", "/static/{name}"}
@@ -139,6 +140,7 @@ def test_no_redirect_leaves_the_site(idle_site, address):
     assert answer.headers["location"] == "/"
 
 
+@pytest.mark.slow
 def test_every_form_refuses_a_post_from_another_site(idle_site, idle_client):
     token = visit(idle_client, "/plants/new").value("token")
     for path in [*routes(idle_site, "POST"), "/sign-in", "/sign-out"]:

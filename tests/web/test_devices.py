@@ -149,6 +149,7 @@ def test_each_demand_charge_has_its_box_however_its_peak_was_given(idle_client, 
     assert forecast_of(idle_client, again(idle_client, page).send())["peak_so_far_kw"] == sent
 
 
+@pytest.mark.slow
 def test_a_bids_page_shows_the_peaks_and_each_devices_plan(client):
     case = works()
     case["plant"]["grid"]["timed_demand_charges"] = [EVENING]

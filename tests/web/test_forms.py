@@ -98,6 +98,7 @@ def test_rows_are_added_and_removed_without_losing_what_was_typed(idle_client):
     assert site["devices"][9] == {"type": "pv", "name": "yard", "series": "pv_kw"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "typed", "message"),
     [

@@ -64,6 +64,7 @@ def test_a_plant_with_too_little_history_is_told_how_much_to_upload(idle_client)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "risk"), [(8, ""), (26, "0.05")])
 def test_one_click_queues_one_bid_from_any_of_three_pages(idle_client, days, risk):
     plant, announcement = with_history(idle_client, days), announce(idle_client, DAY)

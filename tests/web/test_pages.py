@@ -184,6 +184,7 @@ def test_from_submission_to_the_statement(client):
     assert "Mark as submitted" in asked.send(to="/withdraw").text
 
 
+@pytest.mark.slow
 def test_a_simulated_day_says_so(client):
     _, page = open_bid(client, shop())
     settled = visit(client, f"{page.path}/meter").send(

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from app.services import bids
 from tests.web.browsing import visit
 from tests.web.day import from_today, post_case, shop, table
@@ -25,6 +27,7 @@ def submitted(client):
     return [bid["id"] for bid in client.get("/v1/bids?submitted=true").json()["items"]]
 
 
+@pytest.mark.slow
 def test_an_award_has_its_own_money_floor_and_curve(client):
     address = f"/bids/{post_case(client, shop(DAY))['id']}"
     typed = {"awarded_kw.18": "60", "awarded_kw.19": "0", "price_per_kwh.18": "0.4"}
@@ -87,6 +90,7 @@ def test_the_gap_is_given_as_money_and_rounded_up(client, monkeypatch):
     assert "0.01% of the best bid of its strategy. As money, that is 12.35 CNY" in visit(client, address).text
 
 
+@pytest.mark.slow
 def test_a_bid_under_a_replaced_announcement_displaces_none_unasked(client):
     old = post_case(client, shop(DAY))
     valid = bid_again(client, old, announce(client, DAY, supersedes=old["announcement_id"]))
@@ -104,6 +108,7 @@ def test_a_bid_under_a_replaced_announcement_displaces_none_unasked(client):
     assert submitted(client) == [old["id"]]
 
 
+@pytest.mark.slow
 def test_a_settlement_that_no_longer_counts_says_so(client):
     first = post_case(client, shop(DAY))
     address, second = f"/bids/{first['id']}", bid_again(client, first, first["announcement_id"])

@@ -143,6 +143,7 @@ def test_a_fault_that_holds_dates_survives_changes_of_language(idle_client):
         assert (page.invalid, f"{from_today(9)} 00:00" in page.text) == (["read.file"], True)
 
 
+@pytest.mark.slow
 def test_a_form_that_is_sent_again_makes_nothing_twice(idle_client):
     def count(collection):
         return len(idle_client.get(f"/v1/{collection}").json()["items"])
