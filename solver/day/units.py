@@ -56,33 +56,18 @@ def _updated(
     )
     if key in case.forecast.sessions:
         fields["sessions"] = case.forecast.sessions[key]
-    if "initially_running" in fields:  # The plant's own figures are for the state that it assumes.
-        fields = (
-            dict.fromkeys(
-                ("initial_state_hours", "initial_output_kw")
-                if fields["initially_running"] != dict(device)["initially_running"]
-                else ()
-            )
-            | fields
-        )
+    if "initially_running" in fields and fields["initially_running"] != dict(device)["initially_running"]:
+        # The plant's own figures are for the other state.
+        fields = {"initial_state_hours": None, "initial_output_kw": None} | fields
     if fields:
         try:
             device = parse(type(device), dict(device) | fields)
         except InputError as error:
             raise error.under(*own) from None
     for name, value in device:
-        if (
-            isinstance(value, list)
-            and value
-            and isinstance(value[0], float | int)
-            and _is_profile(device, name)
-        ):
+        if isinstance(value, list) and value and isinstance(value[0], float):
             timeline.profile(value, (*places[name], name))
     return device, places
-
-
-def _is_profile(device: Device, name: str) -> bool:
-    return "<list>" in str(type(device).model_fields[name].annotation)
 
 
 def _supply_prices(site: SiteDay, devices: list[Device], timeline: Timeline) -> dict[str, Floats]:
