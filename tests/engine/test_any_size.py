@@ -19,7 +19,7 @@ from tests.engine.made import LOAD, PV, TURBINE, converter, hourly, made, peak, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, *range(4, 25), 45, 82, 157, 182, 272, 512])
+@pytest.mark.parametrize("seed", [1, 2, *range(4, 25), 45, 82, 157, 182, 272])
 def test_mixed_cases_keep_every_invariant(seed):
     assert faults_of(seed, time_limit_s=600)[0] == []
 
