@@ -10,10 +10,11 @@ from solver.day.demand_charges import (
 )
 from solver.day.layout import lay_out_day
 from solver.day.parts import Day, DispatchUnit, Series, SiteDay, UncertaintyBand, series_devices
-from solver.day.references import FLEET, STORAGE, fleets_of, not_in_plant
+from solver.day.references import FLEET, SITE, STORAGE, fleets_of, not_in_plant
 
 __all__ = [
     "FLEET",
+    "SITE",
     "STORAGE",
     "Day",
     "DemandCharge",

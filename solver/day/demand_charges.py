@@ -11,6 +11,7 @@ from solver.core.documents import suggestion
 from solver.core.errors import Fault, Location
 from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline, read_moment
+from solver.schemas.baseline_rules import Calendar
 from solver.schemas.grid import TimedDemandCharge
 from solver.schemas.plant import Plant, Site, key_of, sites_of
 
@@ -56,15 +57,15 @@ def demand_charges_of(
             charge = replace(charge, price_per_kw=price, free_kw=contract * (1 + grid.contract_tolerance))
         yield charge
     for timed in grid.timed_demand_charges:
-        counts = _counted(plant, timed, timeline, day or timeline.day)
+        counts = _counted(site.calendar or plant.calendar, timed, timeline, day or timeline.day)
         yield DemandCharge(key_of(site, timed.name), f"{timed.name}_peak_kw", timed.price_per_kw, counts)
 
 
-def _counted(plant: Plant, charge: TimedDemandCharge, timeline: Timeline, day: date) -> Flags:
+def _counted(calendar: Calendar, charge: TimedDemandCharge, timeline: Timeline, day: date) -> Flags:
     """An interval that lies partly in its hours counts."""
     counts, starts = np.zeros(len(timeline), dtype=bool), timeline.clock_minutes
     if day.month in (charge.months or [day.month]) and (
-        not charge.working_days_only or plant.calendar.is_working(day)
+        not charge.working_days_only or calendar.is_working(day)
     ):
         for hours in charge.hours:
             start, end = np.array([read_moment(hours.start), read_moment(hours.end)])
@@ -98,9 +99,10 @@ def peak_faults(plant: Plant, given: GivenPeaks, location: Location) -> Iterator
         return
     own, timed = _keys(plant)
     if isinstance(given, Mapping):
+        known = {*own, *timed}
         for key in given:
-            if key not in charge_names(plant):
-                hint = suggestion(key, charge_names(plant))
+            if key not in known:
+                hint = suggestion(key, known)
                 message = Message(
                     "unknown_demand_charge", "the plant has no such demand charge; {hint}", hint=hint
                 )

@@ -42,6 +42,8 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
     sites = tuple(_site(case, timeline, n, site, ranges) for n, site in enumerate(sites_of(case.plant)))
     if options.baseline_kw is not None:
         timeline.series(options.baseline_kw, ("options", "baseline_kw"))
+    for name, baseline_kw in (options.site_baselines_kw or {}).items():
+        timeline.series(baseline_kw, ("options", "site_baselines_kw", name))
     if hours := options.resting:
         timeline.span(hours.start, hours.end, ("options", "resting"))
     for n, baseline_kw in enumerate(options.scenario_baselines_kw or []):

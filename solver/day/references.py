@@ -1,6 +1,6 @@
 """Whether the parts of a case fit each other."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, Location
@@ -14,7 +14,7 @@ STORAGE = Message("storage", "storage")
 FLEET = Message("fleet", "fleet of vehicles")
 _DEVICE = Message("device", "device")
 _SERIES = Message("series", "series")
-_SITE = Message("site", "site")
+SITE = Message("site", "site")
 
 
 def not_in_plant(kind: Message, name: str, known: Iterable[str]) -> Message:
@@ -31,26 +31,31 @@ def mismatches(case: Case) -> Iterator[Fault]:
             message = Message("unlike_plant", "is {stated}, but the plant's is {own}", stated=stated, own=own)
             yield Fault(("announcement", field), message)
     devices = {key: device for key, _, device, _ in placed_devices(plant)}
-    storages = [key for key, device in devices.items() if soc_reading(device)]
-    sites = [site.name for site in plant.sites]
-    references: list[tuple[Location, str, Message, Sequence[str]]] = [
+    storages = {key for key, device in devices.items() if soc_reading(device)}
+    sites, fleets = dict.fromkeys(site.name for site in plant.sites), set(fleets_of(devices))
+    series = series_names(plant)
+    references: list[tuple[Location, str, Message, Collection[str]]] = [
         *((("forecast", "initial_soc", key), key, STORAGE, storages) for key in forecast.initial_soc),
         *((("forecast", "final_soc", key), key, STORAGE, storages) for key in forecast.final_soc),
-        *((("forecast", "sessions", key), key, FLEET, fleets_of(devices)) for key in forecast.sessions),
-        *((("forecast", "devices", key), key, _DEVICE, list(devices)) for key in forecast.devices),
+        *((("forecast", "sessions", key), key, FLEET, fleets) for key in forecast.sessions),
+        *((("forecast", "devices", key), key, _DEVICE, devices) for key in forecast.devices),
         *(
-            (("forecast", "availability", i, "device"), entry.device, _DEVICE, list(devices))
+            (("forecast", "availability", i, "device"), entry.device, _DEVICE, devices)
             for i, entry in enumerate(forecast.availability)
         ),
         *(
-            (("options", field, name), name, _SERIES, list(series_names(plant)))
+            (("options", field, name), name, _SERIES, series)
             for field in ("uncertainty", "error_fade_hours")
             for name in getattr(options, field) or {}
+        ),
+        *(
+            (("options", "site_baselines_kw", name), name, SITE, sites)
+            for name in options.site_baselines_kw or {}
         ),
     ]
     for field in ("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"):
         if isinstance(by_site := getattr(forecast, field), dict):
-            references += [(("forecast", field, name), name, _SITE, sites) for name in by_site]
+            references += [(("forecast", field, name), name, SITE, sites) for name in by_site]
     for location, name, kind, known in references:
         if name not in known:
             yield Fault(location, not_in_plant(kind, name, known))
@@ -58,7 +63,7 @@ def mismatches(case: Case) -> Iterator[Fault]:
         yield from peak_faults(plant, getattr(forecast, field), ("forecast", field))
     if len(sites) > 1 and isinstance(forecast.import_limit_kw, float | list):
         message = Message(
-            "needs_sites", "give it by site, as in {example}", example=f'{{"{sites[0]}": 1000}}'
+            "needs_sites", "give it by site, as in {example}", example=f'{{"{plant.sites[0].name}": 1000}}'
         )
         yield Fault(("forecast", "import_limit_kw"), message)
     if options.penalty_risk is not None and options.strategy != "robust":

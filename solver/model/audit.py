@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from typing import get_args
 
@@ -54,15 +55,19 @@ class DispatchAudit:
     strained_kw: Mapping[str, float] = field(default_factory=dict)
     """The devices that the weather has forced out of their envelope, with the most by which."""
 
-    @property
+    @cached_property
     def tolerance_kw(self) -> float:
         flows = (flow for account in self.accounts.values() for flow in account.flows_kw.values())
         return 1e-5 + 1e-6 * max(float(np.abs(flow).max()) for flow in flows)
 
+    @cached_property
+    def site_kw(self) -> Floats:
+        """The import, by site and interval."""
+        return np.array([self.quantities[site.key("grid")]["import_kw"] for site in self.day.sites])
+
     @property
     def grid_kw(self) -> Floats:
-        imports = [self.quantities[site.key("grid")]["import_kw"] for site in self.day.sites]
-        return np.asarray(np.sum(imports, axis=0))
+        return np.asarray(self.site_kw.sum(axis=0))
 
     def shortfalls(self) -> list[Shortfall]:
         tolerance, starts = self.tolerance_kw, self.day.timeline.starts
@@ -82,6 +87,15 @@ class DispatchAudit:
         lines["market"] = round(market, DIGITS) + 0.0
         total = lines["sales"] + lines["market"] - sum(lines[line] for line in _COSTS)
         return Ledger(**lines, total=round(total, DIGITS))
+
+    def site_totals(self) -> Floats:
+        """Each site's revenue before the market."""
+
+        def total(key: str) -> float:
+            money = self.accounts[key].money.items()
+            return sum(float(amounts.sum()) * (1 if line == "sales" else -1) for line, amounts in money)
+
+        return np.array([sum(map(total, _account_keys(site))) for site in self.day.sites])
 
     def turnover(self) -> float:
         return sum(
@@ -171,11 +185,15 @@ class DispatchAudit:
     def _rules(self) -> Iterator[tuple[str, AuditRule]]:
         yield from ((key, rule) for key, account in self.accounts.items() for rule in account.rules)
         for site in self.day.sites:
-            keys = [site.key("grid"), site.key("unserved"), *(unit.key for unit in site.units)]
+            keys = _account_keys(site)
             for carrier in CARRIERS:
                 flows = (self.accounts[key].flows_kw.get(carrier, 0) for key in keys)
                 net = sum(flows, np.zeros(len(self.day.timeline)))
                 yield site.name or "plant", AuditRule(balance_name(carrier), Kind.BALANCE, np.abs(net))
+
+
+def _account_keys(site: SiteDay) -> list[str]:
+    return [site.key("grid"), site.key("unserved"), *(unit.key for unit in site.units)]
 
 
 def fail_on(findings: Iterable[Message]) -> None:

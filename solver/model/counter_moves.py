@@ -157,7 +157,7 @@ class CounterMoveLimit:
         self._lp.fix(np.flatnonzero(plant.columns_with_role("input")), plant.inputs(series))
         if (x := self._lp.solve()) is None:
             raise SolverError(Message("no_baseline", "No baseline was found."))
-        return np.array([plant.grid_kw(x, site) for site in plant.day.sites])
+        return plant.site_kw(x)
 
     @cached_property
     def _lp(self) -> Lp:

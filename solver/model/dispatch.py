@@ -1,5 +1,6 @@
 """Between a model's columns and the quantities that users see."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import get_args
 
@@ -27,10 +28,10 @@ def quantities_at(model: Model, x: Floats) -> PlantQuantities:
         return values
 
     named: PlantQuantities = {}
-    for site in model.day.sites:
+    for site, import_kw in zip(model.day.sites, model.site_kw(x), strict=True):
         named |= {u.key: u.device._dispatch(solved(u.key, *_SHOWN), u.conditions) for u in site.units}
         named[site.key("grid")] = {
-            "import_kw": model.grid_kw(x, site),
+            "import_kw": import_kw,
             **solved(site.key("grid"), "mode", "envelope"),
         }
         slack = solved(site.key("unserved"), "slack")
@@ -75,7 +76,9 @@ def with_past(
     now: Mapping[VariableKey, float] | None = None,
 ) -> Floats:
     """The columns, with each envelope before interval `first` closed on these quantities."""
-    x = x.copy()
+    x, measured = x.copy(), defaultdict[str, dict[str, float]](dict)
+    for (owner, name), value in (now or {}).items():
+        measured[owner][name] = value
 
     def put(key: VariableKey, values: Floats) -> None:
         spec = model.variables[key]
@@ -86,8 +89,7 @@ def with_past(
         for key, charge, free_kw in priced_charges(site):
             put(key, np.maximum(charge.peaks_kw(quantities[key[0]]["import_kw"]), free_kw))
         for unit in site.units:
-            measured = {name: value for (owner, name), value in (now or {}).items() if owner == unit.key}
-            past = DevicePast(first, quantities[unit.key], measured, series)
+            past = DevicePast(first, quantities[unit.key], measured[unit.key], series)
             for name, values in unit.device._past(past, unit.conditions).items():
                 if (unit.key, name) in model.variables:
                     put((unit.key, name), values)

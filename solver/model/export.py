@@ -24,41 +24,45 @@ def direction_key(site: SiteDay) -> VariableKey:
 
 def with_export_premium(plant: Model) -> Model:
     """For a plant whose export has been paid no more than the import price so far."""
+    if not any(site.export_premium.any() for site in plant.day.sites):
+        return plant
     builder = ModelBuilder(plant.day.timeline)
-    for number, site in enumerate(plant.day.sites):
+    for number, (site, most_kw) in enumerate(zip(plant.day.sites, _most_import_kw(plant), strict=True)):
         if not len(at := np.flatnonzero(site.export_premium)):
             continue
         builder.site, owner = number, site.key("grid")
         exporting = builder.variable(direction_key(site), "mode", 1.0, integer=True, at=at)
         paid = builder.variable((owner, "paid for export"), "flow", low=-np.inf, at=at)
-        spare = times(_most_import_kw(plant, site)[at], 1 - exporting)
+        spare = times(most_kw[at], 1 - exporting)
         rows = (paid <= site.export_limit_kw * exporting, paid <= spare - plant.grid(site)[at])
         builder.require(owner, "export_premium", Kind.LIMIT, *rows)
         builder.earn(site.export_premium[at], paid)
-    return plant.extended(builder) if builder.variables else plant
+    return plant.extended(builder)
 
 
-def _most_import_kw(plant: Model, site: SiteDay) -> Floats:
-    """Twice what the devices can take anywhere in the set. An import beyond it would only look dearer."""
-    inputs = [plant.inputs(series) for series in extreme_days(plant.day)]
+def _most_import_kw(plant: Model) -> Floats:
+    """By site: twice what its devices can take anywhere in the set. More import would only look dearer."""
+    sites, inputs = plant.day.sites, [plant.inputs(series) for series in extreme_days(plant.day)]
     program = plant.program.bounded(
         plant.columns_with_role("input"), np.min(inputs, axis=0), np.max(inputs, axis=0)
     )
-    program = program.fixed(plant.columns_with_role("slack") | (plant.grid_weights(site) != 0), 0)
+    program = program.fixed(plant.columns_with_role("slack") | (plant.grid_weights() != 0), 0)
     rows = program.matrix[
-        plant.rows_where(lambda g: (g.owner, g.name) == (site.key("grid"), "electricity_balance"))
+        plant.rows_where(lambda g: g.kind is Kind.BALANCE and g.name == "electricity_balance")
     ]
-    taken = np.minimum(-2 * activity_range(rows, program.low, program.high)[0], site.import_limit_kw)
+    least = activity_range(rows, program.low, program.high)[0].reshape(len(sites), -1)
+    taken = np.minimum(-2 * least, [site.import_limit_kw for site in sites])
     return np.where(np.isfinite(taken), np.maximum(taken, 0), 10 * np.abs(inputs).sum())
 
 
 def with_true_directions(model: Model, program: Program, x: Floats, noise_kw: float) -> Program | None:
     """The program with each line picked as the power flows in `x`. None if they already are."""
-    changed = program
-    for site in model.day.sites:
-        if direction_key(site) in model.variables:
-            columns = model.columns(direction_key(site))
-            net = model.grid_kw(x, site)[program.block[columns]]
-            if (wrong := (np.abs(net) > noise_kw) & ((net < 0) != (x[columns] > 0.5))).any():
-                changed = changed.fixed(columns[wrong], net[wrong] < 0)
-    return None if changed is program else changed
+    keys = {
+        n: key for n, site in enumerate(model.day.sites) if (key := direction_key(site)) in model.variables
+    }
+    if not keys:
+        return None
+    columns, site_kw = np.concatenate([model.columns(key) for key in keys.values()]), model.site_kw(x)
+    net = np.concatenate([site_kw[n, model.variables[key].intervals] for n, key in keys.items()])
+    wrong = (np.abs(net) > noise_kw) & ((net < 0) != (x[columns] > 0.5))
+    return program.fixed(columns[wrong], net[wrong] < 0) if wrong.any() else None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.day import Day, Series, SiteDay, series_devices
@@ -24,7 +25,7 @@ from solver.devices.protocol import (
     added,
 )
 from solver.lp.extraction import with_model
-from solver.lp.program import Program
+from solver.lp.program import Matrix, Program
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -119,21 +120,29 @@ class Model:
         key = site.key("grid")
         return self[key, "import"] - self[key, "export"] if site.export_limit_kw else self[key, "import"]
 
-    def grid_weights(self, site: SiteDay | None = None) -> Floats:
-        """The same, as weights on the columns."""
-        weights = np.zeros(self.program.width)
-        for each in [site] if site else self.day.sites:
-            weights[self.columns((each.key("grid"), "import"))] = 1
-            if each.export_limit_kw:
-                weights[self.columns((each.key("grid"), "export"))] = -1
-        return weights
+    @cached_property
+    def imports(self) -> Matrix:
+        """The same as a matrix on the columns, with a row for each site and interval."""
+        count, places = len(self.day.timeline), []
+        for n, site in enumerate(self.day.sites):
+            places.append((n * count, self._starts[site.key("grid"), "import"], 1))
+            if site.export_limit_kw:
+                places.append((n * count, self._starts[site.key("grid"), "export"], -1))
+        rows, columns, signs = np.repeat(places, count, axis=0).T
+        steps = np.tile(np.arange(count), len(places))
+        shape = (len(self.day.sites) * count, sum(self._sizes))
+        return sparse.csr_array((signs * 1.0, (rows + steps, columns + steps)), shape=shape)
 
-    def by_interval(self, values: Floats) -> Floats:
-        """Sums of one value a column."""
-        return np.bincount(self.program.block, values[: self.program.width]).astype(float)
+    def grid_weights(self) -> Floats:
+        """The plant's net import, as weights on the columns."""
+        return np.bincount(self.imports.indices, self.imports.data, self.program.width).astype(float)
 
-    def grid_kw(self, x: Floats, site: SiteDay | None = None) -> Floats:
-        return self.by_interval(self.grid_weights(site) * x[: self.program.width])
+    def site_kw(self, x: Floats) -> Floats:
+        """The net import, by site and interval."""
+        return np.asarray(self.imports @ x[: self.imports.shape[1]]).reshape(len(self.day.sites), -1)
+
+    def grid_kw(self, x: Floats) -> Floats:
+        return np.asarray(self.site_kw(x).sum(axis=0))
 
     def shortage_weights(self) -> Floats:
         """How bad a kW of each slack is, where the least must be found."""

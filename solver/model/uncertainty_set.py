@@ -99,11 +99,10 @@ def _moves(model: Model, centre: Floats, sign: int) -> Matrix:
     A derived input adds up what each series does to it alone, scaled so that it cannot fall below zero.
     """
     day, names, hours = model.day, list(model.day.bands), model.day.timeline.hour_count
-    series = {key: device.series for key, device in uncertain_devices(day).items()}
-    together = np.split(
-        model.inputs(deviated_day(day, dict.fromkeys(names, sign))) - centre, len(model.input_keys) or 1
-    )
-    moves = np.zeros((len(model.input_keys), len(day.timeline), len(names)))
+    count, numbers = len(day.timeline), {name: n for n, name in enumerate(names)}
+    series = {key: numbers[device.series] for key, device in uncertain_devices(day).items()}
+    together = (model.inputs(deviated_day(day, dict.fromkeys(names, sign))) - centre).reshape(-1, count)
+    moves = {(n, series[key[0]]): together[n] for n, key in enumerate(model.input_keys) if key[0] in series}
     for n, key in enumerate(model.input_keys):
         if (derive := model.derived_inputs.get(key)) and names:
             usual = derive(day.series)
@@ -111,12 +110,13 @@ def _moves(model: Model, centre: Floats, sign: int) -> Matrix:
                 [[derive(deviated_day(day, {name: way})) - usual for name in names] for way in (sign, -sign)]
             )
             fall = -np.minimum(alone.min(axis=0), 0).sum(axis=0)
-            moves[n] = np.where(alone[0] < 0, alone[0] * usual / np.maximum(fall, usual + 1e-300), alone[0]).T
-        elif key[0] in series:
-            moves[n, :, names.index(series[key[0]])] = together[n]
-    number, interval, name = np.nonzero(moves)
-    places = (number * len(day.timeline) + interval, name * hours + day.timeline.hour_index[interval])
-    return sparse.csr_array((moves[number, interval, name], places), shape=(len(centre), len(names) * hours))
+            scaled = np.where(alone[0] < 0, alone[0] * usual / np.maximum(fall, usual + 1e-300), alone[0])
+            moves |= {(n, name): values for name, values in enumerate(scaled)}
+    number, name = np.array([*moves], dtype=np.int64).reshape(-1, 2).T[:, :, None]
+    places = (number * count + np.arange(count)).ravel(), (name * hours + day.timeline.hour_index).ravel()
+    matrix = sparse.csr_array((np.ravel([*moves.values()]), places), shape=(len(centre), len(names) * hours))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def series_at(day: Day, shares: Floats) -> dict[str, Floats]:

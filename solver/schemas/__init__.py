@@ -5,15 +5,16 @@ from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calendar
 from solver.schemas.case import Case, OpenCase, Options, under_edition
+from solver.schemas.contract import Contract
 from solver.schemas.forecast import Forecast, OpenForecast, series_faults, without_spare_weather
-from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedForecast
+from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedForecast, SiteHistory
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
 from solver.schemas.operation import AwardOutcome, DayState, Redispatch
 from solver.schemas.outlook import Outlook, OwnForecast, Prospects
-from solver.schemas.plant import Plant, placed_devices, unit_symbols
-from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, Strategy
+from solver.schemas.plant import MAX_SITES, Plant, Site, placed_devices, unit_symbols
+from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, SiteCurves, Strategy
 from solver.schemas.rule import PRESETS, Rule
 from solver.schemas.settlement import SettledInterval, Settlement
 from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
@@ -22,6 +23,7 @@ __all__ = [
     "BASELINE_PRESETS",
     "IRRADIANCE",
     "MAX_SESSIONS",
+    "MAX_SITES",
     "MAX_SOURCES",
     "OUTDOOR",
     "OWN_SOURCE",
@@ -38,6 +40,7 @@ __all__ = [
     "Calendar",
     "Case",
     "ChargingSession",
+    "Contract",
     "DayState",
     "Forecast",
     "Guarantee",
@@ -62,6 +65,9 @@ __all__ = [
     "Service",
     "SettledInterval",
     "Settlement",
+    "Site",
+    "SiteCurves",
+    "SiteHistory",
     "Strategy",
     "Weather",
     "placed_devices",

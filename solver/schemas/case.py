@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from solver.core.common_messages import required_with
 from solver.core.documents import Document, faults_of, reject
 from solver.core.errors import Fault
 from solver.core.fields import Flag, Name, NonNegative, Positive, Share, Values
@@ -11,7 +12,7 @@ from solver.core.messages import FieldName, Message
 from solver.core.timeline import Moment, span_fault
 from solver.schemas.announcement import Announcement
 from solver.schemas.forecast import Forecast, OpenForecast
-from solver.schemas.plant import MAX_SERIES, Plant
+from solver.schemas.plant import MAX_SERIES, MAX_SITES, Plant
 from solver.schemas.results import Strategy
 from solver.schemas.rule import EARLIER_PRESETS
 from solver.schemas.uncertainty import Uncertainty
@@ -97,6 +98,12 @@ class Options(Document):
         "interval. If left out, it is the import of the cheapest dispatch with no market, storage or "
         "flexible load",
     )
+    site_baselines_kw: Annotated[dict[Name, Values], Field(max_length=MAX_SITES)] | None = Field(
+        None,
+        description="With `baseline_kw`: sites' own baselines by name, in kW, one value an interval. A site "
+        "that is left out has its import with no use of flexibility. What these lack of `baseline_kw` is "
+        "shared out by their size",
+    )
     resting: RestingHours | None = Field(
         None,
         description="Hours in which storage and flexible load are used only if they must be, while anything "
@@ -156,6 +163,8 @@ class Options(Document):
                     "risk_sets_bands", "learns the bands itself; leave out {other}", other=FieldName(other)
                 )
                 reject([Fault(("penalty_risk",), message)])
+        if self.site_baselines_kw and self.baseline_kw is None:
+            reject([Fault(("baseline_kw",), required_with("site_baselines_kw"))])
         if self.scenario_baselines_kw and len(self.scenario_baselines_kw) != len(self.scenarios or []):
             message = Message(
                 "baseline_for_each_scenario",

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from solver.core.documents import Document
 from solver.core.fields import MAX_INTERVALS, AwareStamp, CalendarDate, Flag, IntervalMinutes, Name, Number
-from solver.schemas.plant import MAX_SERIES
+from solver.schemas.plant import MAX_SERIES, MAX_SITES
 from solver.schemas.weather import WEATHER_SERIES
 
 Readings = Annotated[list[Number | None], Field(min_length=1, max_length=MAX_INTERVALS)]
@@ -27,6 +27,21 @@ class IssuedForecast(Document):
         max_length=MAX_SERIES,
         description="By series: one value an interval from midnight, in the series' own unit (kW, °C or "
         "litres an hour), with null for a gap",
+    )
+
+
+class SiteHistory(Document):
+    """One site's own meter on a past day."""
+
+    grid_kw: Readings | None = Field(
+        None,
+        description="The site's metered import, in kW: one value an interval from midnight, negative for "
+        "export, with null for a gap. A day without it counts in none of the site's baselines",
+    )
+    event: Flag = Field(
+        False,
+        description="Whether this site delivered to a market on the day. The day's own `event` counts for "
+        "every site",
     )
 
 
@@ -62,6 +77,12 @@ class HistoryDay(Document):
         False,
         description="Whether the plant delivered to the market on this day, which keeps it out of baselines "
         "from history, and out of what forecasts learn from",
+    )
+    sites: dict[Name, SiteHistory] = Field(
+        default_factory=dict,
+        max_length=MAX_SITES,
+        description="The sites' own meters, by name, from which each gets its own baseline. It may be left "
+        "out",
     )
 
     def as_forecast_by(self, source: str | None) -> "HistoryDay":

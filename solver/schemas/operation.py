@@ -14,7 +14,7 @@ from solver.schemas.announcement import Service
 from solver.schemas.device_updates import Peaks
 from solver.schemas.forecast import against_plant
 from solver.schemas.plant import MAX_DEVICES, MAX_SERIES
-from solver.schemas.results import DemandPeak, Dispatch, Ledger, WorstCase
+from solver.schemas.results import DemandPeak, Dispatch, Ledger, SiteCurves, WorstCase
 
 Operation = Literal["bid_ignored", "plan_followed", "redispatched"]
 _SoFar = Annotated[list[Number | None], Field(max_length=MAX_INTERVALS)]
@@ -200,6 +200,14 @@ class AwardOutcome(Record):
     worst_case: WorstCase | None = Field(
         None,
         description="The least revenue under the award over the uncertainty set. Null if none is proven",
+    )
+    sites: dict[str, SiteCurves] = Field(
+        default_factory=dict,
+        description="How the award is shared among the sites. Empty for a plant without `sites`",
+    )
+    site_costs: dict[str, float] = Field(
+        default_factory=dict,
+        description="By site, what taking part costs it under the award, in the plant's currency",
     )
 
 

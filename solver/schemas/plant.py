@@ -12,12 +12,15 @@ from solver.core.messages import Message
 from solver.devices import AnyDevice
 from solver.devices.protocol import Device, SeriesDevice, SeriesUnit
 from solver.schemas.baseline_rules import Calendar
+from solver.schemas.contract import Contract
 from solver.schemas.grid import Grid, name_taken
 from solver.schemas.uncertainty import Uncertainty
 
-MAX_DEVICES = 500
-MAX_SITES = 50
-MAX_SERIES = 200
+MAX_SITES = 10_000
+MAX_SITE_DEVICES, MAX_SITE_SERIES = 500, 200
+"""Behind one grid connection."""
+MAX_DEVICES, MAX_SERIES = 4 * MAX_SITES, 2 * MAX_SITES
+"""In a whole plant."""
 _RESERVED_NAMES = ("grid", "unserved")
 
 
@@ -39,8 +42,21 @@ class Site(Document):
     )
     devices: list[AnyDevice] = Field(
         min_length=1,
-        max_length=MAX_DEVICES,
+        max_length=MAX_SITE_DEVICES,
         description="The site's loads, generators, converters and storages",
+    )
+    calendar: Calendar | None = Field(
+        None,
+        description="Which days the site works, for its forecasts and its timed demand charges. The plant's "
+        "if left out",
+    )
+    owner: Name | None = Field(
+        None, description="Who is paid for the site's delivery. The site's own name if left out"
+    )
+    contract: Contract | None = Field(
+        None,
+        description="What its owner gets of the site's income, and bears of its penalties. All of both if "
+        "left out",
     )
 
 
@@ -60,7 +76,7 @@ class Plant(Document):
     )
     devices: list[AnyDevice] = Field(
         default_factory=list,
-        max_length=MAX_DEVICES,
+        max_length=MAX_SITE_DEVICES,
         description="The loads, generators, converters and storages, each with a name of its own. Leave it "
         "out only if the plant has `sites`",
     )
@@ -106,9 +122,9 @@ class Plant(Document):
                 yield Fault(
                     (field,), Message("required_without_sites", "is required, unless the plant has sites")
                 )
-        names = [site.name for site in self.sites]
-        for i, name in enumerate(names):
-            if name in names[:i] or "/" in name:
+        first = {site.name: i for i, site in reversed(list(enumerate(self.sites)))}
+        for i, site in enumerate(self.sites):
+            if first[site.name] < i or "/" in site.name:
                 yield Fault(("sites", i, "name"), Message("bad_site_name", "must be unique and hold no '/'"))
 
     def _device_faults(self) -> Iterator[Fault]:
@@ -131,16 +147,18 @@ class Plant(Document):
             )
             yield Fault(("sites",), message)
         if len(known := series_names(self)) > MAX_SERIES:
-            message = Message(
-                "too_many_series",
-                "use {count} series; the limit is {limit}",
-                count=len(known),
-                limit=MAX_SERIES,
-            )
-            yield Fault(("devices",), message)
+            yield Fault(("sites",), _too_many_series(len(known), MAX_SERIES))
+        for n, site in enumerate(sites_of(self)):
+            if (count := len(series_of(site))) > MAX_SITE_SERIES:
+                location = ("sites", n, "devices") if site.name else ("devices",)
+                yield Fault(location, _too_many_series(count, MAX_SITE_SERIES))
         for name in self.uncertainty:
             if name not in known:
                 yield Fault(("uncertainty", name), unknown_series(name, known))
+
+
+def _too_many_series(count: int, limit: int) -> Message:
+    return Message("too_many_series", "use {count} series; the limit is {limit}", count=count, limit=limit)
 
 
 def unknown_series(name: str, known: Iterable[str]) -> Message:
@@ -176,6 +194,10 @@ def series_names(plant: Plant) -> dict[str, bool]:
         if isinstance(device, SeriesDevice):
             names[device.series] = names.get(device.series, True) and device._signed
     return names
+
+
+def series_of(site: Site) -> list[str]:
+    return list(dict.fromkeys(device.series for device in site.devices if isinstance(device, SeriesDevice)))
 
 
 def unit_symbols(plant: Plant) -> dict[str, SeriesUnit]:

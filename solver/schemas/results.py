@@ -41,6 +41,20 @@ class BidInterval(Record):
     )
 
 
+class SiteCurves(Record):
+    """One site's part of the plant's curves. The sites' add up to the plant's in every interval."""
+
+    baseline_kw: list[float] = Field(
+        description="The import that the site's delivery is measured from, in kW; negative for export"
+    )
+    bid_kw: list[float] = Field(
+        description="Its part of what is offered or owed, in kW, in step with what it is planned to deliver"
+    )
+    grid_kw: list[float] = Field(
+        description="Its planned import if the day goes as forecast, in kW; negative for export"
+    )
+
+
 class Ledger(Record):
     """An estimate of a day's money. Costs are positive."""
 
@@ -199,6 +213,15 @@ class BidResult(Record):
     )
     intervals: list[BidInterval] = Field(
         description="The baseline, bid and planned import of every interval of the day"
+    )
+    sites: dict[str, SiteCurves] = Field(
+        default_factory=dict, description="The same curves by site. Empty for a plant without `sites`"
+    )
+    site_costs: dict[str, float] = Field(
+        default_factory=dict,
+        description="By site, what taking part costs it if the day goes as forecast, in the plant's "
+        "currency: what it would earn if run for itself alone, less what it earns under the plan before the "
+        "market's pay",
     )
     ledger: Ledger = Field(description="The day's money if it goes as forecast")
     baseline_ledger: Ledger | None = Field(

@@ -32,6 +32,7 @@ from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import BidRun, StrategyResult
 from solver.workflows.remarks import peak_remarks, remarks_on
+from solver.workflows.site_results import costs_by_site, curves_by_site, site_baselines
 
 _BASELINE_TIME = 0.3
 _STAYING_OUT_TIME = 0.25
@@ -179,6 +180,8 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
             )
             for t, start in enumerate(day.timeline.starts)
         ],
+        sites=curves_by_site(audit, chosen.bid_kw, site_baselines(day, run.baseline_kw, idle.audit.site_kw)),
+        site_costs=costs_by_site(run.plant, audit, run.deadline),
         ledger=ledger,
         baseline_ledger=idle.audit.ledger() if day.case.options.baseline_kw is None else None,
         demand_peaks=audit.demand_peaks(),

@@ -136,7 +136,7 @@ def test_more_of_a_series_always_moves_a_device_the_way_that_it_says(sample):
     program = plant.for_day({**plant.day.series, device.series: np.linspace(0, 46, 24)}).only_rows(limits)
     for way in (1, -1):
         x = Lp(program.with_objective(np.arange(program.width), way * gives)).solve()
-        assert (device._acts_on()[1] * np.diff(plant.by_interval(gives * x)) <= 1e-9).all()
+        assert (device._acts_on()[1] * np.diff(np.bincount(plant.program.block, gives * x)) <= 1e-9).all()
 
 
 @each_sample

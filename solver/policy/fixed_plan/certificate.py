@@ -51,7 +51,7 @@ class CornerCertificate:
 
 def site_deliveries(model: Model, x: Floats, obligation: Obligation) -> Floats:
     share = obligation.baseline_kw / len(model.day.sites)
-    return np.array([obligation.terms.sign * (share - model.grid_kw(x, site)) for site in model.day.sites])
+    return obligation.terms.sign * (share - model.site_kw(x))
 
 
 def certify_corners(

@@ -1,0 +1,43 @@
+"""What a plan means for each of the plant's sites."""
+
+import numpy as np
+
+from solver.core.arrays import DIGITS, Floats
+from solver.day import Day
+from solver.lp.deadline import Deadline
+from solver.lp.milp import solve_apart
+from solver.market.site_shares import reconciled, site_curves
+from solver.model.audit import DispatchAudit, audit_dispatch
+from solver.model.plant_model import Model
+from solver.schemas.results import SiteCurves
+
+
+def site_baselines(day: Day, baseline_kw: Floats, idle_kw: Floats) -> Floats:
+    """By site: the one that is given, or else its idle import, made to add up to the plant's."""
+    given = day.case.options.site_baselines_kw or {}
+    own = [given.get(site.name, idle) for site, idle in zip(day.sites, idle_kw, strict=True)]
+    return reconciled(baseline_kw, np.array(own))
+
+
+def curves_by_site(audit: DispatchAudit, bid_kw: Floats, baselines_kw: Floats) -> dict[str, SiteCurves]:
+    day = audit.day
+    if not day.case.plant.sites:
+        return {}
+    return site_curves([site.name for site in day.sites], day.terms.sign, bid_kw, baselines_kw, audit.site_kw)
+
+
+def costs_by_site(plant: Model, audit: DispatchAudit, deadline: Deadline) -> dict[str, float]:
+    """What each gives up under this dispatch, against its best day alone. Empty if time runs out."""
+    day = plant.day
+    if not day.case.plant.sites:
+        return {}
+    program = plant.for_day(day.series)
+    unrested = program.with_objective(
+        np.arange(program.width), program.objective + plant.resting_prices("plan", "flex")
+    )
+    if (x := solve_apart(unrested, 1e-4, deadline).x) is None:
+        return {}
+    lost = audit_dispatch(plant, x, day.series).site_totals() - audit.site_totals()
+    return {
+        site.name: round(max(float(each), 0.0), DIGITS) for site, each in zip(day.sites, lost, strict=True)
+    }
