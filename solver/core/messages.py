@@ -1,6 +1,6 @@
 """Sentences for people, in a form that can be translated."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from string import Formatter
 from typing import Any, Self, Union
@@ -52,6 +52,14 @@ def listed(items: Iterable[str]) -> str:
         half = len(found) // 2
         return Message("list", "{first}, {rest}", first=listed(found[:half]), rest=listed(found[half:]))
     return found[0] if len(found) == 1 else ", ".join(found)
+
+
+def first_few(items: Sequence[str], named: int = 5) -> str:
+    """The first items, and a count of the rest."""
+    first = listed(items[:named])
+    if len(items) <= named:
+        return first
+    return Message("and_more", "{names} and {count} more", names=first, count=len(items) - named)
 
 
 def fill(

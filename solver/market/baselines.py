@@ -49,7 +49,7 @@ def baseline_from_history(
     like, skipped = _like_days(days, timeline, request, selection)
     ranked = event if event is not None and rule.rank_by == "event" else np.ones(len(timeline), dtype=bool)
     totals = {day: float(on_timeline(kw, timeline)[ranked].sum()) for day, kw in like.items()}
-    used = _kept(totals, selection)
+    used = kept_days(totals, selection)
     detail = _not_kept(selection, len(used), len(like))
     skipped += [ExcludedDay(day=day, reason="not_kept", detail=detail) for day in like if day not in used]
     unadjusted = on_timeline(np.mean([like[day] for day in used], axis=0), timeline)
@@ -193,7 +193,7 @@ def _usable(
     return kw
 
 
-def _kept(totals: Mapping[date, float], selection: Selection) -> list[date]:
+def kept_days(totals: Mapping[date, float], selection: Selection) -> list[date]:
     """Of equal days the later ranks higher. An uneven middle drops one more high day than low."""
     count = min(selection.keep_days, len(totals))
     order = sorted(totals, key=lambda day: (0 if selection.keep == "latest" else totals[day], day))

@@ -85,6 +85,15 @@ class HistoryDay(Document):
         "out",
     )
 
+    def meter_of(self, site: str) -> list[float | None] | None:
+        """The plant's own, for the empty name of its one connection."""
+        if not site:
+            return self.grid_kw
+        return own.grid_kw if (own := self.sites.get(site)) else None
+
+    def had_event(self, site: str) -> bool:
+        return self.event or (site in self.sites and self.sites[site].event)
+
     def as_forecast_by(self, source: str | None) -> "HistoryDay":
         """The day with that source's series as its `forecast`."""
         if source is None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from solver.core.messages import Message, listed
+from solver.core.messages import Message, first_few
 from solver.learning.forecasting.cleaning import LASTING_DAYS, Flaw
 from solver.learning.forecasting.rows import PastDays
 
@@ -180,10 +180,7 @@ class Findings:
 
 
 def _some(items: Sequence[str]) -> str:
-    first = listed(items[:_NAMED])
-    if len(items) <= _NAMED:
-        return first
-    return Message("and_more", "{names} and {count} more", names=first, count=len(items) - _NAMED)
+    return first_few(items, _NAMED)
 
 
 def _counts(days: Mapping[str, int]) -> str:
