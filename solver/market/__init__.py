@@ -6,6 +6,7 @@ from solver.market.money import decimal_places, to_money
 from solver.market.obligation import obligation_of
 from solver.market.openadr import EventOptions, announcement_from_event
 from solver.market.openadr_report import ReportOptions, report_from_bid
+from solver.market.payouts import payout_sums
 from solver.market.readings import measured_day
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "measured_day",
     "meter_days_read",
     "obligation_of",
+    "payout_sums",
     "report_from_bid",
     "to_money",
 ]

@@ -1,5 +1,6 @@
 """Exact numbers for settlement: fractions throughout, and one rounding at the end."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
@@ -38,3 +39,23 @@ def to_money(value: Fraction, currency: str) -> Decimal:
 def to_kw(value: Fraction) -> Fraction:
     """Power is settled to the watt."""
     return Fraction(round_half_up(value, 3))
+
+
+def to_units(amount: Decimal, currency: str) -> int:
+    """In the currency's smallest unit, such as cents."""
+    return int(Fraction(amount) * 10 ** decimal_places(currency))
+
+
+def from_units(units: int, currency: str) -> Decimal:
+    return Decimal(f"{units}E-{decimal_places(currency)}")
+
+
+def apportion(units: int, weights: Sequence[int]) -> list[int]:
+    """Whole units by weight: rounded down, and the rest to the largest remainders, the first among equals."""
+    if not units:
+        return [0] * len(weights)
+    total = sum(weights)
+    shares = [divmod(units * weight, total) for weight in weights]
+    left = units - sum(whole for whole, _ in shares)
+    lucky = set(sorted(range(len(shares)), key=lambda i: -shares[i][1])[:left])
+    return [whole + (i in lucky) for i, (whole, _) in enumerate(shares)]

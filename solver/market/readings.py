@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from statistics import median
 
+import numpy as np
+
+from solver.core.arrays import Floats
 from solver.core.errors import Fault, InputError, Location
 from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
 from solver.market.money import exact
-from solver.schemas.measurements import Measurements
+from solver.schemas.measurements import Measurements, SiteMeasurements
 
 _SUSPICIOUS_METER = 3
 
@@ -36,6 +39,11 @@ class MeasuredSeries:
         means = (self.mean(t) for t in range(len(self.readings) // self.per_interval))
         return [None if mean is None else float(mean) for mean in means]
 
+    def floats(self) -> Floats:
+        """The means, quickly and not exactly, with NaN for a gap."""
+        readings = np.array(self.readings, dtype=float).reshape(-1, self.per_interval)
+        return np.asarray(readings.mean(axis=1) * float(self.factor))
+
     def missing(self, intervals: Sequence[int]) -> Iterator[Fault]:
         for i in (i for t in intervals for i in self._indices(t) if self.readings[i] is None):
             message = Message(
@@ -52,6 +60,8 @@ class MeasuredDay:
     meter: MeasuredSeries | None
     baseline: MeasuredSeries | None
     series: dict[str, MeasuredSeries]
+    site_meters: dict[str, MeasuredSeries]
+    site_baselines: dict[str, MeasuredSeries]
 
 
 def measured_day(measurements: Measurements, timeline: Timeline) -> MeasuredDay:
@@ -74,19 +84,23 @@ def measured_day(measurements: Measurements, timeline: Timeline) -> MeasuredDay:
             faults.append(Fault(location, own.length_fault(len(readings))))
         return MeasuredSeries(location, readings, own, per_interval)
 
-    meter = baseline = None
-    if measurements.grid_kw is not None:
-        meter = readings_of(measurements.grid_kw, "grid_kw")
-    elif measurements.grid_kwh is not None:
-        meter = replace(readings_of(measurements.grid_kwh, "grid_kwh"), factor=Fraction(60, minutes))
-    if (given := measurements.baseline_kw) is not None and len(given) == len(timeline):
-        baseline = MeasuredSeries(("baseline_kw",), given, timeline, 1)
-    elif given is not None:
-        baseline = readings_of(given, "baseline_kw")
+    def meter_of(given: Measurements | SiteMeasurements, *location: str) -> MeasuredSeries | None:
+        if given.grid_kwh is not None:
+            return replace(readings_of(given.grid_kwh, *location, "grid_kwh"), factor=Fraction(60, minutes))
+        return None if given.grid_kw is None else readings_of(given.grid_kw, *location, "grid_kw")
+
+    def baseline_of(given: Measurements | SiteMeasurements, *location: str) -> MeasuredSeries | None:
+        if (kw := given.baseline_kw) is not None and len(kw) == len(timeline):
+            return MeasuredSeries((*location, "baseline_kw"), kw, timeline, 1)
+        return None if kw is None else readings_of(kw, *location, "baseline_kw")
+
+    meter, baseline, sites = meter_of(measurements), baseline_of(measurements), measurements.sites.items()
+    meters = {name: found for name, site in sites if (found := meter_of(site, "sites", name))}
+    baselines = {name: found for name, site in sites if (found := baseline_of(site, "sites", name))}
     series = {name: readings_of(values, "series", name) for name, values in measurements.series.items()}
     if faults:
         raise InputError(faults)
-    return MeasuredDay(meter, baseline, series)
+    return MeasuredDay(meter, baseline, series, meters, baselines)
 
 
 def times_off(measured: Sequence[float | None], expected: Sequence[float], suspicious: float) -> float | None:

@@ -9,14 +9,15 @@ from solver.schemas.contract import Contract
 from solver.schemas.forecast import Forecast, OpenForecast, series_faults, without_spare_weather
 from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedForecast, SiteHistory
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
-from solver.schemas.measurements import Measurements
+from solver.schemas.measurements import Measurements, SiteMeasurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
 from solver.schemas.operation import AwardOutcome, DayState, Redispatch
 from solver.schemas.outlook import Outlook, OwnForecast, Prospects
+from solver.schemas.payouts import AggregatorPayout, OwnerPayout, Payout, SitePayout
 from solver.schemas.plant import MAX_SITES, Plant, Site, placed_devices, unit_symbols
 from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, SiteCurves, Strategy
 from solver.schemas.rule import PRESETS, Rule
-from solver.schemas.settlement import SettledInterval, Settlement
+from solver.schemas.settlement import SettledInterval, Settlement, SettlementStatus
 from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "OWN_SOURCE",
     "PRESETS",
     "WEATHER_SERIES",
+    "AggregatorPayout",
     "Announcement",
     "Award",
     "AwardOutcome",
@@ -58,6 +60,8 @@ __all__ = [
     "Options",
     "Outlook",
     "OwnForecast",
+    "OwnerPayout",
+    "Payout",
     "Plant",
     "Prospects",
     "Redispatch",
@@ -65,9 +69,12 @@ __all__ = [
     "Service",
     "SettledInterval",
     "Settlement",
+    "SettlementStatus",
     "Site",
     "SiteCurves",
     "SiteHistory",
+    "SiteMeasurements",
+    "SitePayout",
     "Strategy",
     "Weather",
     "placed_devices",

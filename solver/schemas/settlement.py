@@ -9,9 +9,11 @@ from pydantic import Field
 from solver.core.documents import Record
 from solver.core.notices import Notice
 from solver.schemas.announcement import Service
+from solver.schemas.payouts import AggregatorPayout, OwnerPayout, SitePayout
 from solver.schemas.results import Ledger
 
 BaselineSource = Literal["bid", "award", "measurements", "history"]
+SettlementStatus = Literal["final", "provisional"]
 
 
 class SettledInterval(Record):
@@ -59,6 +61,10 @@ class Settlement(Record):
         description="Whether the import was read from the `meter`, or `simulated` from measured series "
         "along the bid's plan"
     )
+    status: SettlementStatus = Field(
+        "final",
+        description="`provisional` if an estimate stands in for a missing meter reading, and else `final`",
+    )
     baseline_source: BaselineSource = Field(
         description="Which document's baseline was used: that of the `measurements` if they have one, else "
         "of the `award`, else what the announcement's `baseline_rule` makes of the meter's `history`, else "
@@ -75,6 +81,17 @@ class Settlement(Record):
         description="What the market charges for falling short, in the plant's currency; 0 or more"
     )
     net: Decimal = Field(description="`income` less `penalty`, in the plant's currency")
+    sites: dict[str, SitePayout] = Field(
+        default_factory=dict,
+        description="What each site delivered and earned, by its name. Empty for a plant without `sites`, "
+        "or with the warning `not_shared`",
+    )
+    owners: dict[str, OwnerPayout] = Field(
+        default_factory=dict, description="What each owner is due for all its sites, by the owner's name"
+    )
+    aggregator: AggregatorPayout | None = Field(
+        None, description="What is left when the owners are paid. Null if the money is not shared"
+    )
     ledger: Ledger | None = Field(
         None,
         exclude_if=lambda ledger: ledger is None,

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.clock import resample
-from solver.core.errors import InputError, raise_faults
+from solver.core.errors import Fault, InputError, raise_faults
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
@@ -16,18 +16,20 @@ from solver.day import Day, lay_out_day
 from solver.market.announced_baseline import BaselineOnTheDay, adjustment_unknown, baseline_on_the_day
 from solver.market.money import exact, to_money
 from solver.market.obligation import Obligation, obligation_of
+from solver.market.payouts import payouts_of
 from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day, meter_remarks
 from solver.market.settlement import settled_intervals
-from solver.operation.simulator import Simulator
+from solver.market.site_meters import exactly, missing_meters, side_by_side, summed, unknown_sites, with_gaps
 from solver.schemas.award import Award
 from solver.schemas.case import Case, OpenCase, under_edition
-from solver.schemas.forecast import series_faults, standby_remarks, without_spare_weather
-from solver.schemas.history import HistoryDay, IssuedForecast
+from solver.schemas.forecast import series_faults, without_spare_weather
+from solver.schemas.history import HistoryDay, IssuedForecast, SiteHistory
 from solver.schemas.measurements import NOTHING_MEASURED, Measurements
-from solver.schemas.operation import OperatedDay
-from solver.schemas.plant import series_names
+from solver.schemas.operation import AwardOutcome
 from solver.schemas.results import BidResult, Ledger
 from solver.schemas.settlement import BaselineSource, Settlement
+from solver.workflows import site_settling
+from solver.workflows.simulated_day import simulate_day
 
 
 def settle(
@@ -37,42 +39,71 @@ def settle(
     *,
     award: Award | None = None,
     history: Sequence[HistoryDay] = (),
+    outcome: AwardOutcome | None = None,
 ) -> Settlement:
     """Settle a bid, or its award. Faults are located within the measurements, or under `award`.
 
-    Under a `baseline_rule`, the baseline comes from the meter's `history`, unless one is stated.
+    Under a `baseline_rule`, the baseline comes from the meter's `history`, unless one is stated. The sites'
+    parts of an award are those of its `outcome`, which takes a solve if it is not given.
     """
     today, case = case, under_edition(case, result.preset_edition)
     day = lay_out_day(case)
     obligation = _obligation(day, result, award)
     measured = _measured(case, day.timeline, measurements)
     bidden: list[int] = np.flatnonzero(obligation.bid_kw > 0).tolist()
+    names = sorted(site.name for site in case.plant.sites)
     series = without_spare_weather(case.plant, measured.series)
-    if not (needed := [measured.meter] if measured.meter else list(series.values())):
-        raise InputError([NOTHING_MEASURED])
-    raise_faults(f for each in (*needed, measured.baseline) if each for f in each.missing(bidden))
+    sites_kw = side_by_side(names, measured.site_meters, day.timeline) if measured.site_meters else None
+    raise_faults(_missing(measurements, measured, series, bidden))
+    if sites_kw is not None and not (measurements.provisional and result.sites):
+        raise_faults(missing_meters(names, sites_kw, bidden, day.timeline, can_estimate=bool(result.sites)))
 
+    operated, warnings, plans = None, list[Notice](), None
+    if sites_kw is not None or measured.site_baselines or not measured.meter:
+        plans = site_settling.site_plans(day, result, obligation, award, outcome, history)
     if measured.meter:
-        operated, grid = None, _known_means(measured.meter, bidden)
-        planned = [interval.grid_kw for interval in result.intervals]
-        warnings = list(map(Notice.of, meter_remarks(measured.meter.means(), planned)))
+        meter_kw = np.array(measured.meter.means(), dtype=float)
+    elif sites_kw is not None:
+        meter_kw = summed(site_settling.as_planned(sites_kw, plans))
     else:
-        operated, warnings = _simulate(day, result, award, series, history)
-        grid = {t: exact(operated.grid_kw[t]) for t in bidden}
-    baseline_kw, days_used = obligation.baseline_kw, None
+        operated, warnings = simulate_day(day, result, award, series, history)
+        meter_kw = np.array(operated.grid_kw)
+        sites_kw = site_settling.simulated_sites(day, operated) if plans else None
+    remarks = [] if operated else [*meter_remarks(with_gaps(meter_kw), [i.grid_kw for i in result.intervals])]
+
     source: BaselineSource = "award" if award and award.baseline_kw else "bid"
-    if (
-        source == "bid"
-        and not measured.baseline
-        and (market := baseline_on_the_day(case, day.terms, result, history))
-    ):
-        days_used = market.days_used
-        meter = measured.meter.means() if measured.meter else operated and operated.grid_kw
-        baseline_kw, remarks = _adjusted(day, market, np.array(meter, dtype=float))
-        source, warnings = "history" if market.days_used else "bid", [*warnings, *map(Notice.of, remarks)]
-    baseline = {t: exact(baseline_kw[t]) for t in bidden}
+    market, baseline = None, exactly(obligation.baseline_kw, bidden)
     if measured.baseline:
-        baseline, source = _known_means(measured.baseline, bidden), "measurements"
+        baseline = _known_means(measured.baseline, bidden)
+    elif source == "bid" and not (names and len(measured.site_baselines) == len(names)):
+        market = baseline_on_the_day(case, day.terms, result, history)
+    if market:
+        baseline_kw, doubts = _adjusted(day, market, meter_kw)
+        source, baseline = "history" if market.days_used else "bid", exactly(baseline_kw, bidden)
+        remarks += doubts
+    if measured.baseline or measured.site_baselines:
+        source = "measurements"
+    own_kw = site_settling.own_baselines(plans, market, sites_kw) if plans else None
+    baseline, baselines_kw, unlike = site_settling.settled_baselines(day, names, measured, baseline, own_kw)
+    remarks += unlike
+
+    deliveries, grid = None, dict(baseline)
+    if sites_kw is not None and not operated:
+        remarks += site_settling.site_meter_remarks(day, plans, measured, market, sites_kw, bidden)
+    if sites_kw is not None and plans and baselines_kw is not None:
+        deliveries = site_settling.deliveries_of(day, plans, bidden, baselines_kw, sites_kw)
+        grid = dict(zip(bidden, map(exact, summed(deliveries.grid_kw)), strict=True))
+    elif sites_kw is not None:
+        grid = exactly(summed(sites_kw), bidden)
+    if operated:
+        grid = exactly(meter_kw, bidden)
+    elif measured.meter:
+        grid |= _known_means(measured.meter, bidden)
+    if gaps := [t for t in bidden if measured.meter and np.isnan(meter_kw[t])]:
+        remarks.append(_meter_estimated(day.timeline.describe(gaps), by_sites=sites_kw is not None))
+    if names and bidden and not deliveries:
+        remarks.append(site_settling.not_shared(result))
+    warnings += map(Notice.of, remarks)
 
     lines = sorted(settled_intervals(case, obligation, award, baseline, grid), key=lambda line: line.start)
     income = sum((Fraction(line.income) for line in lines), Fraction())
@@ -83,18 +114,51 @@ def settle(
         again = settled_intervals(today, owed, award, baseline, grid)
         net = sum((Fraction(line.income - line.penalty) for line in again), Fraction())
         warnings += [Notice.of(_earlier_preset(today, net))] if net != income - penalty else []
+    payouts = payouts_of(deliveries, obligation, lines, currency)._asdict() if deliveries else {}
     return Settlement(
         currency=currency,
         interval_minutes=day.timeline.interval_minutes,
         source="simulated" if operated else "meter",
+        status="provisional" if gaps or (deliveries and deliveries.estimated.any()) else "final",
         baseline_source=source,
-        baseline_days=days_used,
+        baseline_days=market.days_used if market else None,
         intervals=lines,
         income=to_money(income, currency),
         penalty=to_money(penalty, currency),
         net=to_money(income - penalty, currency),
+        **payouts,
         ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
         warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
+    )
+
+
+def _missing(
+    measurements: Measurements,
+    measured: MeasuredDay,
+    series: Mapping[str, MeasuredSeries],
+    bidden: Sequence[int],
+) -> Iterator[Fault]:
+    needed = [measured.baseline, *measured.site_baselines.values()]
+    if not measurements.has_meter:
+        needed = [*series.values(), *needed]
+        yield from () if series else [NOTHING_MEASURED]
+    elif not measurements.provisional:
+        needed = [measured.meter, *needed]
+    yield from (fault for each in needed if each for fault in each.missing(bidden))
+
+
+def _meter_estimated(when: str, *, by_sites: bool) -> Message:
+    if by_sites:
+        return Message(
+            "meter_estimated",
+            "Provisional: the plant's meter has no reading for {when}, so the sum of the sites' stands in.",
+            when=when,
+        )
+    return Message(
+        "meter_estimated",
+        "Provisional: the meter has no reading for {when}. There the plant is taken to have imported its "
+        "baseline, and so to have delivered nothing. Settle again with the readings to make it final.",
+        when=when,
     )
 
 
@@ -152,13 +216,17 @@ def history_day(
             unnamed[name] = resample(
                 np.array(values), len(timeline) * minutes // len(values), minutes
             ).tolist()
+    grid_kw = measured.meter.means() if measured.meter else None
+    if grid_kw is None and len(measured.site_meters) == len(case.plant.sites) > 0:
+        grid_kw = with_gaps(summed(side_by_side(list(measured.site_meters), measured.site_meters, timeline)))
     return HistoryDay(
         day=timeline.day,
         interval_minutes=timeline.interval_minutes,
         forecast={name: list(values) for name, values in unnamed.items()},
         forecasts=named,
         measured={name: each.means() for name, each in measured.series.items()},
-        grid_kw=measured.meter.means() if measured.meter else None,
+        grid_kw=grid_kw,
+        sites={name: SiteHistory(grid_kw=with_gaps(m.floats())) for name, m in measured.site_meters.items()},
     )
 
 
@@ -180,52 +248,12 @@ def _measured(case: Case | OpenCase, timeline: Timeline, measurements: Measureme
     own = without_spare_weather(case.plant, measurements.series)
     if faults := list(series_faults(case.plant, own, complete=False, measured=True)):
         raise InputError(faults).under("series")
+    raise_faults(unknown_sites(list(measurements.sites), [site.name for site in case.plant.sites]))
     return measured_day(measurements, timeline)
 
 
 def _known_means(series: MeasuredSeries, intervals: Sequence[int]) -> dict[int, Fraction]:
     return {t: mean for t in intervals if (mean := series.mean(t)) is not None}
-
-
-def _simulate(
-    day: Day,
-    result: BidResult,
-    award: Award | None,
-    measured: Mapping[str, MeasuredSeries],
-    history: Sequence[HistoryDay],
-) -> tuple[OperatedDay, list[Notice]]:
-    series, assumed = {}, []
-    for name, forecast in day.series.items():
-        if name not in measured:
-            assumed.append(Message("all_day", "{name} all day", name=name))
-            continue
-        means = measured[name].means()
-        series[name] = [float(forecast[t]) if mean is None else mean for t, mean in enumerate(means)]
-        if gaps := [t for t, mean in enumerate(means) if mean is None]:
-            assumed.append(
-                Message("at_times", "{name} at {times}", name=name, times=day.timeline.describe(gaps))
-            )
-    signed = series_names(day.case.plant)
-    possible = {
-        name: each if signed[name] else [max(kw, 0.0) for kw in each] for name, each in series.items()
-    }
-    operated = Simulator(day.case, result, award, history).run(possible, "plan_followed")
-    warnings = [*operated.warnings, *map(Notice.of, standby_remarks(day.case.plant, series))]
-    if assumed:
-        detail = Message(
-            "forecast_assumed",
-            "The forecast stands in for what was not measured: {what}.",
-            what=tuple(assumed),
-        )
-        warnings.append(Notice.of(detail))
-    if result.guarantee and not operated.inside_set:
-        detail = Message(
-            "outside_set",
-            "The measured day lies outside the bid's uncertainty set, "
-            "which is all that its guarantee covers.",
-        )
-        warnings.append(Notice.of(detail))
-    return operated, warnings
 
 
 def _with_market(ledger: Ledger, net: float) -> Ledger:
