@@ -85,8 +85,9 @@ def own_baselines(plans: SitePlans, market: BaselineOnTheDay | None, meters_kw: 
     """By the market's rule where it gives one, and else as planned. They need not add up to the plant's."""
     if market is None:
         return plans.baseline_kw
-    ruled: Mapping[str, Floats] = getattr(market, "site_kw", {})
-    own = np.array([ruled.get(name, kw) for name, kw in zip(plans.names, plans.baseline_kw, strict=True)])
+    own = np.array(
+        [market.site_kw.get(name, kw) for name, kw in zip(plans.names, plans.baseline_kw, strict=True)]
+    )
     if (adjustment := market.adjustment) is None:
         return own
     meters_kw = plans.grid_kw if meters_kw is None else as_planned(meters_kw, plans)
