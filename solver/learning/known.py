@@ -29,4 +29,8 @@ def _known_at(history: Sequence[HistoryDay], timezone: str, moment: datetime) ->
 
         measured = {name: cut(values) for name, values in entry.measured.items() if over}
         grid_kw = cut(entry.grid_kw) if entry.grid_kw and over else None
-        yield entry.model_copy(update={"measured": measured, "grid_kw": grid_kw})
+        sites = {
+            name: own.model_copy(update={"grid_kw": cut(own.grid_kw) if own.grid_kw and over else None})
+            for name, own in entry.sites.items()
+        }
+        yield entry.model_copy(update={"measured": measured, "grid_kw": grid_kw, "sites": sites})

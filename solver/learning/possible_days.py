@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -43,10 +44,8 @@ class PossibleDays:
     def __len__(self) -> int:
         return len(self.dates)
 
-    def whole(self, day: Day) -> list[Series]:
-        return [
-            {**day.series, **{name: rows[n] for name, rows in self.series.items()}} for n in range(len(self))
-        ]
+    def whole(self, day: Day) -> Sequence[Series]:
+        return _WholeDays(self, day.series)
 
     def only(self, chosen: Flags | Ints) -> "PossibleDays":
         return replace(
@@ -55,6 +54,23 @@ class PossibleDays:
             series={name: rows[chosen] for name, rows in self.series.items()},
             baseline_kw=None if self.baseline_kw is None else self.baseline_kw[chosen],
         )
+
+
+class _WholeDays(Sequence[Series]):
+    """Each is made when it is asked for, since thousands of series on hundreds of days would fill memory."""
+
+    def __init__(self, possible: PossibleDays, forecast: Series) -> None:
+        self._possible, self._forecast = possible, forecast
+
+    def __len__(self) -> int:
+        return len(self._possible)
+
+    def __getitem__(self, n: Any) -> Any:
+        n = range(len(self))[n]
+        return {
+            **self._forecast,
+            **{k: np.asarray(rows[n], float) for k, rows in self._possible.series.items()},
+        }
 
 
 def joined(outcomes: Mapping[str, Outcomes]) -> PossibleDays:
@@ -113,6 +129,7 @@ def bands_holding(day: Day, possible: PossibleDays, coverage: float) -> dict[str
 
 
 def band_between(forecast: Floats, low: Floats, high: Floats) -> Uncertainty:
+    low, high = np.asarray(low, float), np.asarray(high, float)
     return Uncertainty(
         low=np.minimum(low.round(6), forecast).tolist(), high=np.maximum(high.round(6), forecast).tolist()
     )
@@ -120,9 +137,9 @@ def band_between(forecast: Floats, low: Floats, high: Floats) -> Uncertainty:
 
 def fade_hours(day: Day, possible: PossibleDays) -> dict[str, float]:
     """How long each series' errors last, by how much of one is left a few hours later."""
-    lag, found = round(_LAG_HOURS / day.timeline.step_hours), {}
+    lag, found, signed = round(_LAG_HOURS / day.timeline.step_hours), {}, series_names(day.case.plant)
     for name, rows in possible.series.items():
-        scale = scale_of(day.series[name], series_names(day.case.plant)[name])
+        scale = scale_of(day.series[name], signed[name])
         both = (scale[:-lag] > 0) & (scale[lag:] > 0)
         errors = (rows - day.series[name]) / np.where(scale > 0, scale, 1)
         now, later = errors[:, :-lag][:, both], errors[:, lag:][:, both]

@@ -4,10 +4,13 @@ from solver.workflows.awarding import assess_award
 from solver.workflows.bidding import baseline, bid
 from solver.workflows.from_history import (
     DEFAULT_RISK,
+    SiteReadings,
     bid_from_history,
     check_history_length,
     check_open_case,
     history_days_read,
+    history_of_sites,
+    read_sites,
     rests_on_history,
 )
 from solver.workflows.offer_curves import offer_curve
@@ -16,6 +19,7 @@ from solver.workflows.settling import early_notices, history_day, settle
 
 __all__ = [
     "DEFAULT_RISK",
+    "SiteReadings",
     "assess_award",
     "baseline",
     "bid",
@@ -25,7 +29,9 @@ __all__ = [
     "early_notices",
     "history_day",
     "history_days_read",
+    "history_of_sites",
     "offer_curve",
+    "read_sites",
     "redispatch",
     "rests_on_history",
     "settle",

@@ -52,7 +52,20 @@ def forecast_day(
     """
     past = PastDays(history, timeline)
     known = KnownWeather(past, weather, is_observed=weather_is_observed)
-    types, findings, found = day_types(past.days, calendar), Findings(past), {}
+    found, findings = forecast_series(past, known, day_types(past.days, calendar), kinds)
+    if findings.lacking and not (leave_out_short and found):
+        raise InputError.at(("history",), findings.too_little())
+    return DayForecast(found, [*findings.notes(), *known.notes(), *calendar.notes(timeline.day)])
+
+
+def forecast_series(
+    past: PastDays, known: KnownWeather, types: DayTypes, kinds: Mapping[str, SeriesKind | None]
+) -> tuple[dict[str, SeriesForecast], Findings]:
+    """Of those that have enough days."""
+    timeline, found = past.timeline, {}
+    findings = Findings(
+        timeline.day, timeline.interval_minutes, past.count, int(past.events.sum()), past.misfits, past.coarse
+    )
     for name, kind in kinds.items():
         rows = past.rows("measured", name, timeline.interval_minutes)
         nature = kind or ("temperature" if name == OUTDOOR else nature_of(name, rows, types))
@@ -62,7 +75,7 @@ def forecast_day(
             continue
         days = np.flatnonzero(np.isfinite(rows).any(axis=1))
         findings.days[name] = len(days)
-        if name in findings.lacking or (findings.lacking and not leave_out_short):
+        if len(days) < NEEDED_DAYS:
             continue
         findings.last_days[name] = past.days[days[-1]]
         if nature in ("load", "net"):
@@ -79,9 +92,7 @@ def forecast_day(
         lead = Lead.after(rows)
         forecast, spread = rolling_forecast(rows, nature, types, lead, known.drivers(nature))
         found[name] = from_rolling(rows, possible, forecast, spread, nature, lead, past)
-    if findings.lacking and not (leave_out_short and found):
-        raise InputError.at(("history",), findings.too_little())
-    return DayForecast(found, [*findings.notes(), *known.notes(), *calendar.notes(timeline.day)])
+    return found, findings
 
 
 def _trusted(
@@ -92,7 +103,7 @@ def _trusted(
     rows, possible = clean.trusted, clean.possible
     for flaw, cells in clean.flaws.items():
         if cells.any():
-            findings.flawed_hours[flaw][name] = float(cells.sum() * past.timeline.step_hours)
+            findings.flawed_hours.setdefault(flaw, {})[name] = float(cells.sum() * past.timeline.step_hours)
     measured = np.isfinite(rows).any(axis=1)
     if nature == "temperature" or not measured.any():
         return rows, possible

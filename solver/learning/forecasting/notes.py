@@ -1,12 +1,11 @@
 """What a forecast says of itself: what it left out of the history, and what it lacks."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 
 from solver.core.messages import Message, first_few
 from solver.learning.forecasting.cleaning import LASTING_DAYS, Flaw
-from solver.learning.forecasting.rows import PastDays
 
 NEEDED_DAYS = 7
 _PLAIN_UNDER_DAYS = 21
@@ -14,23 +13,49 @@ _STALE_AFTER_DAYS = 3
 _NAMED = 10
 
 
+@dataclass
 class Findings:
     """Gathered series by series, and told once for all."""
 
-    def __init__(self, past: PastDays) -> None:
-        self._past = past
-        self.days: dict[str, int] = {}
-        """How many usable days each series has."""
-        self.last_days: dict[str, date] = {}
-        self.flawed_hours: dict[Flaw, dict[str, float]] = defaultdict(dict)
-        self.without_events: list[str] = []
-        self.with_events: list[str] = []
-        self.event_hours_replaced: list[str] = []
-        self.shut_down: list[str] = []
-        self.doubted: list[str] = []
-        self.taken_as_pv: list[str] = []
-        self.no_like_day: list[str] = []
-        self.other_size: list[str] = []
+    day: date
+    interval_minutes: int
+    history_days: int = 0
+    event_days: int = 0
+    misfits: set[date] = field(default_factory=set)
+    coarse: set[date] = field(default_factory=set)
+    days: dict[str, int] = field(default_factory=dict)
+    """How many usable days each series has."""
+    last_days: dict[str, date] = field(default_factory=dict)
+    flawed_hours: dict[Flaw, dict[str, float]] = field(default_factory=dict)
+    without_events: list[str] = field(default_factory=list)
+    with_events: list[str] = field(default_factory=list)
+    event_hours_replaced: list[str] = field(default_factory=list)
+    shut_down: list[str] = field(default_factory=list)
+    doubted: list[str] = field(default_factory=list)
+    taken_as_pv: list[str] = field(default_factory=list)
+    no_like_day: list[str] = field(default_factory=list)
+    other_size: list[str] = field(default_factory=list)
+
+    def add(self, other: "Findings") -> None:
+        """Those on other series."""
+        self.history_days = max(self.history_days, other.history_days)
+        self.event_days = max(self.event_days, other.event_days)
+        for flaw, hours in other.flawed_hours.items():
+            self.flawed_hours.setdefault(flaw, {}).update(hours)
+        for name, own in vars(self).items():
+            if isinstance(own, list):
+                own.extend(getattr(other, name))
+            elif isinstance(own, set | dict) and own is not self.flawed_hours:
+                own.update(getattr(other, name))
+
+    def sort(self) -> None:
+        """By name, so that the notes do not tell in which order the series were read."""
+        for own in (*vars(self).values(), *self.flawed_hours.values()):
+            if isinstance(own, list):
+                own.sort()
+            elif isinstance(own, dict):
+                for key in sorted(own):
+                    own[key] = own.pop(key)
 
     @property
     def lacking(self) -> dict[str, int]:
@@ -42,7 +67,7 @@ class Findings:
             "a forecast needs {needed} days of usable measurements before {day}, and the history has "
             "{counts}; add at least {more} more",
             needed=NEEDED_DAYS,
-            day=str(self._past.timeline.day),
+            day=str(self.day),
             counts=_counts(self.lacking),
             more=NEEDED_DAYS - min(self.lacking.values()),
         )
@@ -91,7 +116,7 @@ class Findings:
                 "Check their unit.",
                 series=_some(self.other_size),
             )
-        today = self._past.timeline.day
+        today = self.day
         if stale := {name: d for name, d in self.last_days.items() if (today - d).days > _STALE_AFTER_DAYS}:
             yield Message(
                 "stale_series",
@@ -103,19 +128,19 @@ class Findings:
             )
 
     def _on_flaws(self) -> Iterator[Message]:
-        if hours := self.flawed_hours["outage"]:
+        if hours := self.flawed_hours.get("outage"):
             yield Message(
                 "outages_left_out",
                 "Zeros were taken for outages, and left out: {hours}.",
                 hours=_hours(hours),
             )
-        if hours := self.flawed_hours["stuck"]:
+        if hours := self.flawed_hours.get("stuck"):
             yield Message(
                 "stuck_left_out",
                 "Runs of one value were taken for a stuck meter, and left out: {hours}.",
                 hours=_hours(hours),
             )
-        if hours := self.flawed_hours["spike"]:
+        if hours := self.flawed_hours.get("spike"):
             yield Message(
                 "spikes_left_out",
                 "Spikes and impossible values were left out: {hours}.",
@@ -142,7 +167,7 @@ class Findings:
             yield Message(
                 "events_left_out",
                 "Days with an event were not learned from: {count}.",
-                count=int(self._past.events.sum()),
+                count=self.event_days,
             )
         if self.with_events:
             yield Message(
@@ -159,23 +184,22 @@ class Findings:
             )
 
     def _on_intervals(self) -> Iterator[Message]:
-        past = self._past
-        if past.misfits:
+        if self.misfits:
             yield Message(
                 "days_ignored",
                 "Readings that do not fill their day in the plant's time zone were left out on {count} "
                 "days, the latest {day}.",
-                count=len(past.misfits),
-                day=str(max(past.misfits)),
+                count=len(self.misfits),
+                day=str(max(self.misfits)),
             )
-        if past.coarse:
+        if self.coarse:
             yield Message(
                 "coarse_history",
                 "{count} of {days} days have readings coarser than {minutes} minutes, which hide the swings "
                 "within them.",
-                count=len(past.coarse),
-                days=past.count,
-                minutes=past.timeline.interval_minutes,
+                count=len(self.coarse),
+                days=self.history_days,
+                minutes=self.interval_minutes,
             )
 
 

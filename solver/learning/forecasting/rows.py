@@ -17,15 +17,17 @@ READ_DAYS = 400
 
 
 class PastDays:
-    """The last row is the day to forecast, and is always empty."""
+    """The last row is the day to forecast, and is always empty. The events are those of `site`."""
 
-    def __init__(self, history: Sequence[HistoryDay], timeline: Timeline) -> None:
+    def __init__(self, history: Sequence[HistoryDay], timeline: Timeline, site: str = "") -> None:
         self.timeline = timeline
         self._entries = {e.day: e for e in history if 0 < (timeline.day - e.day).days <= READ_DAYS}
         self.count = len(self._entries)
         first = min(self._entries, default=timeline.day)
         self.days = [first + timedelta(days=n) for n in range((timeline.day - first).days + 1)]
-        self.events: Flags = np.array([d in self._entries and self._entries[d].event for d in self.days])
+        self.events: Flags = np.array(
+            [d in self._entries and self._entries[d].had_event(site) for d in self.days]
+        )
         self.misfits: set[date] = set()
         """Days whose readings do not fill them."""
         self.coarse: set[date] = set()

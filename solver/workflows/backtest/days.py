@@ -1,8 +1,9 @@
 """Which days are replayed, and what was measured on each. Nothing here solves."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,16 +12,21 @@ from solver.core.arrays import Floats
 from solver.core.errors import InputError, PeakbidError
 from solver.core.messages import FieldName, Message
 from solver.core.timeline import Timeline
+from solver.learning.forecasting.notes import NEEDED_DAYS
 from solver.learning.month_peaks import PEAK_DAYS
 from solver.learning.past import LATEST_DAYS, NAIVE_REACH_DAYS, own_readings
+from solver.learning.some_sites import only, plant_of
 from solver.market.announced_baseline import meter_days_read
 from solver.schemas.announcement import Announcement
 from solver.schemas.case import OpenCase
 from solver.schemas.history import HistoryDay
-from solver.schemas.plant import Plant, has_demand_charge, series_names
+from solver.schemas.plant import Plant, has_demand_charge, series_names, series_of, sites_of
 from solver.workflows.backtest.documents import BacktestRequest
 from solver.workflows.from_history.ordinary_days import FILLED_MINUTES
 from solver.workflows.from_history.reading import check_open_case, history_days_read
+
+_MOST_LEFT_OUT = 0.5
+"""Of the sites. Without more of them, the day says little of the plant."""
 
 
 class UnusableDayError(PeakbidError):
@@ -118,6 +124,8 @@ class MeasuredSeriesOfDay:
     timeline: Timeline
     series: dict[str, list[float]]
     filled_values: int
+    sites_left_out: list[str]
+    """Those with longer gaps than are filled. Their series are absent."""
 
 
 def measured_on(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> MeasuredSeriesOfDay:
@@ -128,10 +136,51 @@ def measured_on(setting: BacktestSetting, history: Sequence[HistoryDay], day: da
         raise UnusableDayError(Message("no_measurements", "The history does not have this day."))
     timeline = Timeline(day, plant.timezone, setting.request.interval_minutes or entry.interval_minutes)
     readings = own_readings(history, plant, entry, "measured", timeline.interval_minutes)
-    series = {name: _filled(name, readings.get(name), timeline) for name in series_names(plant)}
-    return MeasuredSeriesOfDay(
-        timeline, series, sum(int(np.isnan(values).sum()) for values in readings.values())
-    )
+    series, left_out, first_fault = {}, [], None
+    for site in sites_of(plant):
+        try:
+            series |= {name: _filled(name, readings.get(name), timeline) for name in series_of(site)}
+        except UnusableDayError as error:
+            left_out.append(site.name)
+            first_fault = first_fault or error
+    if first_fault and len(left_out) > _MOST_LEFT_OUT * len(sites_of(plant)):
+        raise first_fault
+    filled = sum(int(np.isnan(readings[name]).sum()) for name in series)
+    return MeasuredSeriesOfDay(timeline, series, filled, left_out)
+
+
+def without_sites(setting: BacktestSetting, names: Collection[str]) -> BacktestSetting:
+    """As if they were no members that day."""
+    if not (names := set(names)):
+        return setting
+    plant = plant_of(setting.plant, [site for site in setting.plant.sites if site.name not in names])
+    options, series = setting.request.options, series_names(plant)
+    by_series = {
+        field: only(given, series)
+        for field in ("uncertainty", "error_fade_hours")
+        if (given := getattr(options, field)) is not None
+    }
+    request = setting.request.model_copy(update={"options": options.model_copy(update=by_series)})
+    return BacktestSetting(plant, setting.announcement, request)
+
+
+def sites_without_past(setting: BacktestSetting, history: Sequence[HistoryDay], day: date) -> list[str]:
+    """Those of which too little was known before the day to bid for them. None, if that holds for most."""
+    request, sites = setting.request, setting.plant.sites
+    entry, earlier = next(e for e in history if e.day == day), [e for e in history if e.day < day]
+    learned, given = request.forecaster == "learned", entry.as_forecast_by(request.source).forecast
+    # The last of them may be cut short by the gate.
+    days = earlier[:-1] if learned else [e for e in earlier[:-1] if (day - e.day).days <= NAIVE_REACH_DAYS]
+
+    def is_known(name: str) -> bool:
+        if request.forecaster in (None, "history") and name in given:
+            return True
+        measured = (e for e in reversed(days) if (v := e.measured.get(name)) and v.count(None) < len(v))
+        needed = NEEDED_DAYS if learned else 1
+        return request.forecaster != "history" and len(list(islice(measured, needed))) == needed
+
+    names = [site.name for site in sites if not all(map(is_known, series_of(site)))]
+    return names if len(names) <= _MOST_LEFT_OUT * len(sites) else []
 
 
 def _filled(name: str, values: Floats | None, timeline: Timeline) -> list[float]:

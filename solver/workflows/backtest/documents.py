@@ -185,6 +185,11 @@ class ReplayedDay(Record):
         default_factory=list, description="The codes of the caveats on what was read for it"
     )
     filled_values: int = Field(description="The count of missing measurements that were interpolated")
+    sites_left_out: list[str] = Field(
+        default_factory=list,
+        description="The sites that take no part in any of the day's runs, since they lack measurements of "
+        "it, or a past to forecast it from",
+    )
     inside_set: bool = Field(description="Whether the measured day lay inside the uncertainty set")
     runs: list[DayRun] = Field(
         description="The outcome of `no_bid`, then of each strategy and way of operating, then of the "

@@ -7,13 +7,21 @@ from solver.core.errors import PeakbidError
 from solver.core.messages import Message
 from solver.learning.meter_as_load import with_load_from_meter
 from solver.learning.prepare import with_history
+from solver.learning.some_sites import only
 from solver.operation.simulator import Simulator
 from solver.schemas.announcement import Announcement
 from solver.schemas.case import Case, Options, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.operation import OperatedDay, Operation
+from solver.schemas.plant import series_names
 from solver.schemas.results import BidResult
-from solver.workflows.backtest.days import BacktestSetting, event_days, measured_on
+from solver.workflows.backtest.days import (
+    BacktestSetting,
+    event_days,
+    measured_on,
+    sites_without_past,
+    without_sites,
+)
 from solver.workflows.backtest.documents import Contender, DayRun, ReplayedDay, SkippedDay
 from solver.workflows.backtest.gate import AtTheGate, at_the_gate
 from solver.workflows.bidding import bid
@@ -32,11 +40,6 @@ def replay(
 
     `variants` are bid in place of the request's strategies.
     """
-    options = setting.request.options
-    variants = variants or [
-        options.model_copy(update={"strategy": name} | ({} if name == "robust" else {"penalty_risk": None}))
-        for name in setting.request.strategies
-    ]
     try:
         return _replayed(setting, history, day, variants)
     except PeakbidError as error:
@@ -77,8 +80,18 @@ def _replayed(
     inferred = list[Message]()
     if setting.states_risks:
         history, inferred = with_load_from_meter(history, setting.plant)
-    request, past = setting.request, measured_on(setting, history, day)
-    measured, minutes = past.series, past.timeline.interval_minutes
+    past, every_site = measured_on(setting, history, day), [site.name for site in setting.plant.sites]
+    setting = without_sites(setting, past.sites_left_out)
+    setting = without_sites(setting, sites_without_past(setting, history, day))
+    request, kept = setting.request, {site.name for site in setting.plant.sites}
+    left_out = [name for name in every_site if name not in kept]
+    measured, minutes = only(past.series, series_names(setting.plant)), past.timeline.interval_minutes
+    variants = variants or [
+        request.options.model_copy(
+            update={"strategy": name} | ({} if name == "robust" else {"penalty_risk": None})
+        )
+        for name in request.strategies
+    ]
     gate = at_the_gate(setting, history, past.timeline)
     bids = _bids(setting, gate, minutes, variants)
     meters = _meters(setting, gate.case.announcement, minutes, history)
@@ -112,7 +125,8 @@ def _replayed(
         day=day,
         forecast=gate.forecaster,
         forecaster_chosen=request.forecaster is not None,
-        warnings=[*gate.caveats, *(each.code for each in inferred)],
+        warnings=[*gate.caveats, *(each.code for each in inferred), *["sites_left_out"] * bool(left_out)],
+        sites_left_out=left_out,
         filled_values=past.filled_values,
         inside_set=hindsight.inside_set,
         runs=runs,

@@ -40,6 +40,11 @@ _CAVEATS = (
         observed_weather=FieldName("observed_weather"),
     ),
     Message("load_from_meter", "the meter stood in for the load, which is right only if no storage ran"),
+    Message(
+        "sites_left_out",
+        "some sites lacked measurements, and took no part in any run; each day names them in {field}",
+        field=FieldName("sites_left_out"),
+    ),
     Message("no_outlook", "a bid had too little history for an outlook, and so stated no risk"),
     Message("time_limit", "the time limit stopped a bid's search, so another run may differ"),
     Message(

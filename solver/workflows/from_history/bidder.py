@@ -17,7 +17,10 @@ from solver.schemas.results import BidResult, Iteration
 from solver.workflows.bidding import bid, too_slow
 from solver.workflows.from_history.learner import CaseLearner, LearnedCase
 from solver.workflows.from_history.outlook import Judgement, judge
+from solver.workflows.from_history.pooled_reading import PooledReading
 from solver.workflows.from_history.reading import HistoryReading
+from solver.workflows.from_history.site_reader import SiteReader
+from solver.workflows.from_history.site_readings import SiteReadings
 
 _OTHER_RISKS = (0.05, 0.1, 0.2)
 _WIDENINGS = 3
@@ -35,19 +38,23 @@ class HistoryBid:
 
 def bid_from_history(
     case: OpenCase,
-    history: Sequence[HistoryDay],
+    history: Sequence[HistoryDay] = (),
     *,
+    readings: Sequence[SiteReadings] | None = None,
     now: datetime | None = None,
     learned: Case | None = None,
     on_progress: _Progress = None,
 ) -> HistoryBid:
     """Forecast what the case leaves out, learn what its options ask for, bid, and judge the bid.
 
-    `learned` is the case after `with_history`, if that was done earlier. Raises as `bid` does; too little
-    history is an InputError at `history`.
+    For a plant with sites, `readings` from `read_sites` take the place of the history. `learned` is the case
+    after `with_history`, if that was done earlier. Raises as `bid` does; too little history is an InputError
+    at `history`.
     """
     deadline = Deadline(case.options.time_limit_s)
-    return HistoryBidder(case, history, now=now, learned=learned).bid(case.options, deadline, on_progress)
+    return HistoryBidder(case, history, readings=readings, now=now, learned=learned).bid(
+        case.options, deadline, on_progress
+    )
 
 
 class HistoryBidder:
@@ -58,12 +65,21 @@ class HistoryBidder:
         case: OpenCase,
         history: Sequence[HistoryDay],
         *,
+        readings: Sequence[SiteReadings] | None = None,
         now: datetime | None = None,
         learned: Case | None = None,
         meters: Sequence[HistoryDay] | None = None,
         weather_is_observed: bool = False,
     ) -> None:
-        self._reading = HistoryReading(case, history, now, weather_is_observed=weather_is_observed)
+        self._reading: HistoryReading | PooledReading
+        if readings:
+            self._reading = PooledReading(case, readings, now)
+        elif names := [site.name for site in case.plant.sites]:
+            reader = SiteReader(case, history, names, weather_is_observed=weather_is_observed)
+            reader.read_baselines(meters, of_whole_plant=True)
+            self._reading = PooledReading(case, [reader.readings], now, reader.history)
+        else:
+            self._reading = HistoryReading(case, history, now, weather_is_observed=weather_is_observed)
         self.learner = CaseLearner(self._reading, meters, learned)
 
     def bid(
@@ -135,7 +151,7 @@ class HistoryBidder:
             needed=FEWEST_DAYS,
             count=count,
         )
-        return [message] if any(entry.measured for entry in self._reading.history) else []
+        return [message] if self._reading.has_measurements else []
 
     def _other_risks(
         self, options: Options, learned: LearnedCase, deadline: Deadline

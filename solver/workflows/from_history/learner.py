@@ -20,7 +20,9 @@ from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
 from solver.workflows.bidding import start
 from solver.workflows.from_history.market_baseline import BaselineAtBid
+from solver.workflows.from_history.pooled_reading import PooledReading
 from solver.workflows.from_history.reading import HistoryReading
+from solver.workflows.from_history.unadjusted import IdlePlant, of_plant, of_sites
 
 DEFAULT_RISK = 0.05
 _SCENARIOS, _SCENARIO_DAYS = 50, 200
@@ -44,13 +46,22 @@ class CaseLearner:
     """For any options on one day. `learned` is the case after `with_history`, if that was done earlier."""
 
     def __init__(
-        self, reading: HistoryReading, meters: Sequence[HistoryDay] | None, learned: Case | None
+        self,
+        reading: HistoryReading | PooledReading,
+        meters: Sequence[HistoryDay] | None,
+        learned: Case | None,
     ) -> None:
         self.reading, self._learned, case = reading, learned, reading.case
         self.market: BaselineAtBid | None = None
         try:
             if case.announcement.baseline_rule is not None:
-                self.market = BaselineAtBid(reading.day, reading.history, meters)
+                idle = IdlePlant(day := reading.day)
+                found = (
+                    of_sites(day, idle, reading.sites, reading.rough_sites)
+                    if isinstance(reading, PooledReading)
+                    else of_plant(day, idle, reading.history, meters)
+                )
+                self.market = BaselineAtBid(day, found, idle)
         except InputError:
             if case.options.baseline_kw is None:
                 raise
@@ -64,7 +75,8 @@ class CaseLearner:
         notices = list(map(Notice.of, reading.remarks))
         lay_out_day(case)
         # An unnamed source's bands and scenarios are those of `with_history`, which corrects its bias too.
-        if plainly := needs_history(options) and not (reading.own_forecast or case.forecast.source):
+        unnamed = not (reading.own_forecast or case.forecast.source)
+        if plainly := needs_history(options) and unnamed and self._learns_plainly(options):
             case, more = (self._learned, []) if self._learned else with_history(case, reading.history)
             case = with_options(case, other_risks=None)
             notices += [*more, *([Notice.of(_SAME_DAYS)] if options.coverage else [])]
@@ -99,6 +111,15 @@ class CaseLearner:
             return learned
         return replace(learned, case=with_options(learned.case, scenario_baselines_kw=baselines.tolist()))
 
+    def _learns_plainly(self, options: Options) -> bool:
+        """That takes the raw history, and for scenarios, days on which no series has a gap."""
+        reading = self.reading
+        if self._learned or isinstance(reading, HistoryReading):
+            return True
+        return bool(reading.history) and (
+            options.coverage is not None or len(reading.errors(None).possible) < FEWEST_SCENARIOS
+        )
+
     def _with_baseline(self, case: Case) -> tuple[Case, list[Message]]:
         market, given = self.market, case.options.baseline_kw
         if market is None:
@@ -118,6 +139,8 @@ class CaseLearner:
                 )
             )
         resting = case.options.resting or market.resting
+        by_site = {name: rounded_list(kw, 3) for name, kw in market.site_kw.items()}
+        case = with_options(case, site_baselines_kw=by_site | (case.options.site_baselines_kw or {}) or None)
         return with_options(case, baseline_kw=given or rounded_list(market.kw, 3), resting=resting), remarks
 
     def _default_risk(self, options: Options) -> float | None:
@@ -189,7 +212,8 @@ class CaseLearner:
         case = with_options(
             learned.case,
             scenarios=[
-                {n: rounded_list(rows[k]) for n, rows in fitted.series.items()} for k in range(len(fitted))
+                {n: rounded_list(np.asarray(rows[k], float)) for n, rows in fitted.series.items()}
+                for k in range(len(fitted))
             ],
             scenario_baselines_kw=None if fitted.baseline_kw is None else fitted.baseline_kw.tolist(),
         )

@@ -1,6 +1,6 @@
 """An open case completed with forecasts, and the days that those make possible. Nothing here solves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.core.arrays import rounded_list
+from solver.core.arrays import Floats, rounded_list
 from solver.core.errors import InputError
-from solver.core.messages import FieldName, Message
+from solver.core.messages import FieldName, Message, first_few
 from solver.core.timeline import Timeline
 from solver.day import Day, lay_out_day
 from solver.devices.protocol import SeriesDevice
@@ -33,6 +33,7 @@ from solver.workflows.from_history.needs import check_history_length
 
 _ENOUGH_OF_A_SOURCE = 21
 _FAR = 0.25
+_NAMED = 10
 
 
 def history_days_read(announcement: Announcement) -> int:
@@ -43,7 +44,7 @@ def history_days_read(announcement: Announcement) -> int:
 def check_open_case(case: OpenCase, interval_minutes: int) -> None:
     """Raises InputError for parts that do not fit each other, at these intervals unless it has its own."""
     minutes = case.forecast.interval_minutes or interval_minutes
-    count = len(timeline := _timeline(case, minutes))
+    count = len(timeline := timeline_of(case, minutes))
     weather_of_day(case.weather, timeline)
     missing = {name: [0.0] * count for name in series_names(case.plant) if name not in case.forecast.series}
     # Bands that are given by their ends fit only a real forecast.
@@ -51,7 +52,7 @@ def check_open_case(case: OpenCase, interval_minutes: int) -> None:
     lay_out_day(_closed(case, minutes, missing).model_copy(update={"options": options}))
 
 
-def _timeline(case: OpenCase, minutes: int) -> Timeline:
+def timeline_of(case: OpenCase, minutes: int) -> Timeline:
     timeline = Timeline(case.announcement.day, case.plant.timezone, minutes)
     try:
         len(timeline)
@@ -66,14 +67,37 @@ def _closed(case: OpenCase, minutes: int, series: dict[str, list[float]], **more
     return Case(plant=case.plant, announcement=case.announcement, forecast=forecast, options=case.options)
 
 
+def interval_of(case: OpenCase, earlier: Sequence[HistoryDay]) -> int:
+    """The case's minutes, or else those of the latest day that measured more than the weather."""
+    if case.forecast.interval_minutes:
+        return case.forecast.interval_minutes
+    own = (
+        e for e in reversed(earlier) if e.grid_kw or e.sites or without_spare_weather(case.plant, e.measured)
+    )
+    return next((entry.interval_minutes for entry in own), 60)
+
+
+def completed(given: OpenCase, minutes: int, own: OwnForecast | None) -> Case:
+    if own is None:
+        return _closed(given, minutes, {})
+    origin = {} if given.forecast.series else {"source": OWN_SOURCE, "issued_at": own.issued_at}
+    return _closed(given, minutes, own.series, **origin)
+
+
+def errors_needed(risk: float | None) -> int:
+    """Of a forecast's source, for them to be used in place of our own forecast's."""
+    return max(days_for_risk(risk) if risk else 0, _ENOUGH_OF_A_SOURCE)
+
+
 def _measured_days(plant: Plant, history: Sequence[HistoryDay]) -> int:
     names = series_names(plant)
     return sum(bool(entry.measured.keys() & names or entry.grid_kw) for entry in history)
 
 
-def _check_gate(case: OpenCase, known: Sequence[HistoryDay]) -> None:
+def check_gate(case: OpenCase, count: int) -> None:
+    """For the days of measurements that were known when bidding closes."""
     try:
-        check_history_length(case, count := _measured_days(case.plant, known))
+        check_history_length(case, count)
     except InputError:
         message = Message(
             "closes_before_history",
@@ -83,20 +107,19 @@ def _check_gate(case: OpenCase, known: Sequence[HistoryDay]) -> None:
         raise InputError.at(("announcement", "closes_at"), message) from None
 
 
-def _require_measured(names: list[str], history: Sequence[HistoryDay]) -> None:
-    """More days would not help here."""
-    lacking = [name for name in names if not any(name in entry.measured for entry in history)]
+def require_measured(lacking: Sequence[str], history: Iterable[HistoryDay]) -> None:
+    """For series that were never measured. More days would not help here."""
     if lacking and any(entry.grid_kw for entry in history):
         message = Message(
             "meter_alone",
             "has the meter, but no measurements of {series}. The meter stands in only for one electric load, "
             "and only if any PV behind it is a device of the plant and is measured; add those columns",
-            series=", ".join(lacking),
+            series=first_few(lacking, _NAMED),
         )
         raise InputError.at(("history",), message)
 
 
-def _kinds(plant: Plant) -> dict[str, SeriesKind]:
+def series_kinds(plant: Plant) -> dict[str, SeriesKind]:
     return {
         device.series: "temperature" if device._signed else "pv" if device._acts_on()[1] < 0 else "load"
         for _, _, device, _ in placed_devices(plant)
@@ -127,25 +150,23 @@ class HistoryReading:
         check_history_length(given, _measured_days(plant, earlier))
         if announcement.closes_at:
             earlier = known_at(earlier, plant.timezone, announcement.closes_at)
-            _check_gate(given, earlier)
+            check_gate(given, _measured_days(plant, earlier))
         self.history, self._inferred = with_load_from_meter(earlier, plant)
-        latest = next(
-            (e for e in reversed(earlier) if e.grid_kw or without_spare_weather(plant, e.measured)), None
-        )
-        minutes = given.forecast.interval_minutes or (latest.interval_minutes if latest else 60)
+        minutes = interval_of(given, earlier)
         check_open_case(given, minutes)
-        self._given, self._observed, self._timeline = given, weather_is_observed, _timeline(given, minutes)
-        self._kinds = _kinds(plant)
+        self._given, self._observed, self._timeline = given, weather_is_observed, timeline_of(given, minutes)
+        self._kinds = series_kinds(plant)
         wanted = [name for name in self._kinds if name not in given.forecast.series]
-        _require_measured(wanted, self.history)
+        require_measured([n for n in wanted if not any(n in e.measured for e in self.history)], self.history)
         self._made = self._forecast(wanted)
-        self.own_forecast = _described(self._made, now) if self._made.series else None
-        origin = (
-            {} if given.forecast.series or not self.own_forecast else {"source": OWN_SOURCE, "issued_at": now}
-        )
-        case = _closed(given, minutes, self.own_forecast.series if self.own_forecast else {}, **origin)
-        self.case, self._of_peaks = with_month_peaks(case, earlier)
+        points = {name: np.array([e.low, e.middle, e.high]) for name, e in self._made.series.items()}
+        self.own_forecast = own_forecast_of(points, now)
+        self.case, self._of_peaks = with_month_peaks(completed(given, minutes, self.own_forecast), earlier)
         self.day: Day = lay_out_day(self.case)
+
+    @property
+    def has_measurements(self) -> bool:
+        return any(entry.measured for entry in self.history)
 
     @property
     def remarks(self) -> list[Message]:
@@ -154,52 +175,16 @@ class HistoryReading:
 
     def errors(self, risk: float | None) -> PastErrors:
         """Each series has its own forecaster's errors. Where that has too few, ours forecasts it too."""
-        needed = max(days_for_risk(risk) if risk else 0, _ENOUGH_OF_A_SOURCE)
+        needed = errors_needed(risk)
         outcomes: dict[str, Outcomes] = {name: made.outcomes for name, made in self._made.series.items()}
         given = {name: self._of_source.get(name, {}) for name in self._given.forecast.series}
         second = self._second_opinion([name for name, found in given.items() if len(found) < needed])
         ours = {name: found for name, found in second.items() if len(found) > len(given[name])}
         outcomes = {name: found for name, found in (outcomes | given | ours).items() if found}
-        return PastErrors(joined(outcomes), list(self._error_remarks(list(ours), outcomes)))
-
-    def _error_remarks(self, ours: list[str], outcomes: dict[str, Outcomes]) -> Iterator[Message]:
-        if late := self._given.forecast.series and issued_late(self.day, self.history):
-            yield Message(
-                "forecasts_issued_late",
-                "The forecasts of {count} past days were issued too late to compare, and are left out.",
-                count=len(late),
-            )
-        if ours:
-            yield from self._inferred
-            yield Message(
-                "errors_of_own_forecast",
-                "The history has too few past forecasts of {series} from this forecast's source. How the "
-                "day may turn out is judged instead by a forecast from the history, and its errors.",
-                series=", ".join(ours),
-            )
-        for name in ours:
-            own, given = np.median(list(outcomes[name].values()), axis=0), self.day.series[name]
-            if self._kinds[name] == "load" and abs(given.sum() - own.sum()) > _FAR * own.sum():
-                yield Message(
-                    "forecast_far_from_own",
-                    "The forecast of {series} averages {given:,.1f}, where the history suggests {own:,.1f}.",
-                    series=name,
-                    given=float(given.mean()),
-                    own=float(own.mean()),
-                )
-        if unknown := [name for name in self._kinds if name not in outcomes]:
-            yield Message(
-                "errors_unknown",
-                "The history has too few measurements of {series}, so the outlook and any learned risk "
-                "leave out those errors.",
-                series=", ".join(unknown),
-            )
-        if self._given.weather and not (self._made.series or ours):
-            yield Message(
-                "weather_unused",
-                "The {weather} is not used, as every series is given.",
-                weather=FieldName("weather"),
-            )
+        late = len(issued_late(self.day, self.history)) if given else 0
+        rows = {name: np.array(list(found.values())) for name, found in ours.items()}
+        remarks = error_remarks(self._given, self.day, late, rows, outcomes)
+        return PastErrors(joined(outcomes), [*(self._inferred if ours else []), *remarks])
 
     @cached_property
     def _of_source(self) -> dict[str, Outcomes]:
@@ -230,16 +215,62 @@ class HistoryReading:
         )
 
 
-def _described(made: DayForecast, now: datetime | None) -> OwnForecast:
+def own_forecast_of(points: Mapping[str, Floats], now: datetime | None) -> OwnForecast | None:
+    """From each series' three quantiles."""
     quantiles = {
-        name: dict(
-            zip(
-                ("0.1", "0.5", "0.9"),
-                (rounded_list(np.asarray(v), 4) for v in (e.low, e.middle, e.high)),
-                strict=True,
-            )
-        )
-        for name, e in made.series.items()
+        name: {share: rounded_list(row, 4) for share, row in zip(("0.1", "0.5", "0.9"), rows, strict=True)}
+        for name, rows in points.items()
     }
     series = {name: each["0.5"] for name, each in quantiles.items()}
-    return OwnForecast(source=OWN_SOURCE, issued_at=now, series=series, quantiles=quantiles)
+    return (
+        OwnForecast(source=OWN_SOURCE, issued_at=now, series=series, quantiles=quantiles) if series else None
+    )
+
+
+def error_remarks(
+    given: OpenCase, day: Day, late_days: int, ours: Mapping[str, Floats], learned: Collection[str]
+) -> Iterator[Message]:
+    """`ours` are the outcomes of the given series that our own forecast stands in for."""
+    kinds = series_kinds(given.plant)
+    if late_days:
+        yield Message(
+            "forecasts_issued_late",
+            "The forecasts of {count} past days were issued too late to compare, and are left out.",
+            count=late_days,
+        )
+    if ours:
+        yield Message(
+            "errors_of_own_forecast",
+            "The history has too few past forecasts of {series} from this forecast's source. How the "
+            "day may turn out is judged instead by a forecast from the history, and its errors.",
+            series=first_few(list(ours), _NAMED),
+        )
+    means = {n: float(np.median(rows, axis=0).mean()) for n, rows in ours.items() if kinds[n] == "load"}
+    far = [name for name, own in means.items() if abs(day.series[name].mean() - own) > _FAR * own]
+    if len(far) > _NAMED:
+        yield Message(
+            "forecast_far_from_own",
+            "The forecasts of {series} are over a quarter off what the history suggests.",
+            series=first_few(far),
+        )
+    for name in far if len(far) <= _NAMED else ():
+        yield Message(
+            "forecast_far_from_own",
+            "The forecast of {series} averages {given:,.1f}, where the history suggests {own:,.1f}.",
+            series=name,
+            given=float(day.series[name].mean()),
+            own=means[name],
+        )
+    if unknown := [name for name in kinds if name not in learned]:
+        yield Message(
+            "errors_unknown",
+            "The history has too few measurements of {series}, so the outlook and any learned risk "
+            "leave out those errors.",
+            series=first_few(unknown, _NAMED),
+        )
+    if given.weather and not ours and kinds.keys() <= given.forecast.series.keys():
+        yield Message(
+            "weather_unused",
+            "The {weather} is not used, as every series is given.",
+            weather=FieldName("weather"),
+        )
