@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from app.files.file_reading import FileReading
     from app.files.history import read_history
     from app.files.limits import MAX_BYTES
+    from app.files.measurements import read_measurements
     from app.files.options import FileError, ReadOptions
     from app.files.preview import DayReading, read_day
     from app.files.reading import (
         read_award,
         read_forecast,
-        read_measurements,
         read_open_forecast,
     )
     from app.files.sessions import read_sessions
@@ -77,6 +77,7 @@ _MODULES = (
     "documents",
     "preview",
     "reading",
+    "measurements",
     "weather",
     "history",
     "writing",

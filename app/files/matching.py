@@ -34,7 +34,7 @@ def match(
             )
         targets[name.strip()].terms.append(mapped(channels, column.strip()))
     free = _left_over(channels, targets.values())
-    index: list[dict[tuple[words.Keywords | None, str], list[Channel]]] = [{}, {}, {}]
+    index: list[dict[tuple[words.Keywords | None, str], dict[Channel, None]]] = [{}, {}, {}]
     for channel in free:
         own = next((role for role in roles if any(map(role.found_in, channel.names))), None)
         for name in channel.names:
@@ -43,8 +43,7 @@ def match(
                 for level, key in enumerate(
                     (name, bare(name).replace(" ", ""), bare(stem(name)).replace(" ", ""))
                 ):
-                    if channel not in (found := index[level].setdefault((role, key), [])):
-                        found.append(channel)
+                    index[level].setdefault((role, key), {})[channel] = None
     # Closer matches are made first, so that "load" does not take the column of "load_kw".
     taken: set[Channel] = set()
     spellings: list[Callable[[str], str]] = [str, words.squeeze, lambda name: stem(name).replace(" ", "")]
@@ -61,7 +60,7 @@ def match(
             ]
             found = [
                 c
-                for c in dict.fromkeys(c for key in keys for c in index[level].get(key, []))
+                for c in dict.fromkeys(c for key in keys for c in index[level].get(key, ()))
                 if c not in taken
             ]
             fitting = [c for c in found if not target.unit or c.stated_kind in (None, target.unit.kind)]

@@ -1,4 +1,4 @@
-"""A file as one of the product's documents."""
+"""A file as a forecast or an award."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.files import words
-from app.files.channel import Channel
 from app.files.choosing import (
     asked_for,
     channels_in,
@@ -19,17 +18,15 @@ from app.files.choosing import (
 from app.files.day_values import DayValues
 from app.files.file_reading import FileReading
 from app.files.intervals import aligned_to_one, gaps_in, refuse_gaps
-from app.files.matching import match, match_with_meter, unused
+from app.files.matching import match, unused
 from app.files.options import FileError, ReadOptions, shown
 from app.files.plant_units import series_units
 from app.files.table import Request
 from app.files.target import Target, Term
 from app.files.timed_faults import parse_day
 from app.files.units import KW, PER_KWH
-from app.files.weather import weather_target
-from app.files.weather_columns import WeatherColumns, at_minutes
-from solver.core import FieldName, Message, listed, parse
-from solver.schemas import WEATHER_SERIES, Award, Forecast, Measurements, OpenForecast, Plant
+from solver.core import Message, parse
+from solver.schemas import Award, Forecast, OpenForecast, Plant
 
 _Forecast = TypeVar("_Forecast", bound=Forecast)
 _METER = ("grid", "meter", "grid import", "net import", "net load", "关口", "关口功率")
@@ -99,97 +96,6 @@ def _read_forecast(
     lists = {key: values.as_list() for key, values in read.items()}
     document = {"interval_minutes": minutes, "series": {name: lists.pop(name) for name in series}, **lists}
     return FileReading(parse_day(model, document, plant, day), notes)
-
-
-def read_measurements(
-    data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None
-) -> FileReading[Measurements]:
-    """The meter, measured series, weather and the market's baseline. A blank reading is None."""
-    request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
-    channels = on_day(channels_in(data, request), day)
-    series = {name: Target(name, unit, words.MEASURED) for name, unit in series_units(plant).items()}
-    meter = meter_target()
-    targets = {"grid_kw": meter, "baseline_kw": Target("baseline_kw", KW, also=("基线", "基线负荷"))} | series
-    notes: list[str] = []
-    outdoors = {name: weather_target(name, words.MEASURED) for name in WEATHER_SERIES if name not in targets}
-    weather = WeatherColumns(channels, outdoors, targets, request, [words.MEASURED])
-    rest = channels if weather.is_all else weather.rest
-    left = match_with_meter(rest, targets, weather.request, notes, [words.MEASURED])
-    read = {key: v for key, v in read_targets(targets, day, notes).items() if not np.isnan(v.values).all()}
-    if not read.keys() - {"baseline_kw"}:
-        cause = Message("no_readings", "has no meter readings or measured series for {day}", day=day)
-        raise FileError.of(
-            Message(
-                "no_readings",
-                "{cause}; not in kW, MW or kWh: {columns}",
-                cause=cause,
-                columns=choices_of(left),
-            )
-            if left
-            else cause
-        )
-    if "grid_kw" not in read:
-        notes.append(
-            Message(
-                "no_meter",
-                "The file has no meter, so the day is simulated; if a column is the meter, set {option} "
-                "to it.",
-                option=FieldName("column"),
-            )
-        )
-    notes += _meters_against_sites(meter, plant)
-    # The meter keeps its own interval, since a coarser column beside it must not blur what is paid for.
-    step = read["grid_kw"].step if "grid_kw" in read else max(values.step for values in read.values())
-    minutes, read = aligned_to_one(read, request, notes, any_step=True, step=step)
-    notes += [
-        Message("gaps", "{series} has no value for {gaps}.", series=key, gaps=gaps)
-        for key, v in read.items()
-        if (gaps := gaps_in(v, day, request))
-    ]
-    read |= at_minutes(weather.read(notes).get(day, {}), minutes, notes)
-    notes += unused(left, targets.values())
-    lists = {key: values.as_list() for key, values in read.items()}
-    measured = {name: lists.pop(name) for name in series | outdoors if name in lists}
-    return FileReading(
-        parse_day(Measurements, {"interval_minutes": minutes, "series": measured, **lists}, plant, day), notes
-    )
-
-
-def _meters_against_sites(meter: Target, plant: Plant) -> list[Message]:
-    """One column may be the sum of all sites, unless it has one's name. A few short of one each are not."""
-    added = [c for term in meter.terms if term.sign > 0 for c in term.candidates]
-    added = [c for c in added if c in meter.series and c.flow != "export"]
-    count, sites = len(added), [site.name for site in plant.sites]
-    if len(sites) < 2 or not added:
-        return []
-    named = [[site for site in sites if _names_site(c, site)] for c in added]
-    if all(named) and (others := [site for site in sites if not any(site in found for found in named)]):
-        return [
-            Message(
-                "meters_unlike_sites",
-                "The meter is read from columns or rows that are named after sites, but none is named after "
-                "{sites}. A site that is left out counts as importing nothing.",
-                sites=listed(map(shown, others[:20])),
-            )
-        ]
-    if count < 2 or count % len(sites) == 0:
-        return []
-    return [
-        Message(
-            "meters_unlike_sites",
-            "The meter is the sum of {count} columns, but the plant has {sites} sites. A site that is left "
-            "out counts as importing nothing.",
-            count=count,
-            sites=len(plant.sites),
-        )
-    ]
-
-
-def _names_site(channel: Channel, site: str) -> bool:
-    labels, name = (*channel.names, *channel.about, channel.table.sheet.name), words.fold(site)
-    # Scripts without spaces have no whole words.
-    whole = f" {name} " if name.isascii() else name
-    return bool(name) and any(whole in f" {words.fold(label)} " for label in labels)
 
 
 def read_award(

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import Any, Literal
 from urllib.parse import quote
 
+from app.files.limits import MAX_COLUMNS
 from app.files.plant_units import series_units
 from app.files.units import unit_in
 from app.files.xlsx_writing import Rows, stream_workbook
@@ -89,9 +90,10 @@ def write_template(
 ) -> bytes:
     """The day's intervals, and an empty column for each thing that the plant needs."""
     series = _series_headers(plant)
-    columns = {"forecast": series, "measurements": ["grid_kw", *series], "history": _history_headers(plant)}[
-        kind
-    ]
+    meters = [f"{site.name}/grid_kw" for site in plant.sites]
+    # The reader must take it back, and meters matter more than series, which only simulate a day.
+    measured = ["grid_kw", *(series if len(series) + len(meters) + 2 <= MAX_COLUMNS else ()), *meters]
+    columns = {"forecast": series, "measurements": measured, "history": _history_headers(plant)}[kind]
     rows = (
         [start, *[None] * len(columns)] for start in Timeline(day, plant.timezone, interval_minutes).starts
     )

@@ -14,7 +14,7 @@ from solver.core.errors import (
     raise_faults,
 )
 from solver.core.fields import LARGEST, CalendarDate, IntervalMinutes, Name, TimeZone
-from solver.core.messages import FieldName, Message, code_of, fill, listed
+from solver.core.messages import FieldName, Message, code_of, fill, first_few, listed
 from solver.core.notices import Notice
 from solver.core.phrases import (
     Params,
@@ -57,6 +57,7 @@ __all__ = [
     "encodable",
     "faults_of",
     "fill",
+    "first_few",
     "listed",
     "message_from_json",
     "message_of",
