@@ -63,6 +63,7 @@ def run_commands(page, verbs, folder, monkeypatch, capsys):
     [
         ("../README.md", "bid|settle", "Net"),
         ("commands.md", "bid|settle", "Net"),
+        ("owners.md", "bid|settle", "Harbour Foods: statement"),
         ("strategies.md", "bid", "deterministic"),
         pytest.param("park.md", "bid", "Industrial park", marks=pytest.mark.slow),
         ("files.md", "read", "24 values of 60 minutes"),

@@ -23,6 +23,7 @@ from app.api.routes import (
     history,
     history_bids,
     markets,
+    owners,
     plants,
     track_record,
 )
@@ -46,6 +47,7 @@ _V1 = (
     backtests,
     fleet,
     markets,
+    owners,
     files,
 )
 _THREADS = 80

@@ -7,7 +7,9 @@ from rich.text import Text
 
 from app.cli import view
 from app.cli.outlook_view import show_outlook
+from app.cli.sites_view import COST, bid_by_site, foremost
 from app.services.outlook_doubts import outlook_doubts
+from solver.core import first_few
 from solver.schemas import BidResult, Case, Guarantee
 
 _BAR_WIDTH = 14
@@ -20,6 +22,8 @@ def show_bid(case: Case, result: BidResult) -> None:
     show_outlook(console, result, doubts)
     if any(interval.service for interval in result.intervals):
         view.show_table(console, _curve(case, result, "#" if console.options.ascii_only else "■"))
+    if result.sites and any(interval.bid_kw for interval in result.intervals):
+        view.show_table(console, bid_by_site(result))
     ledgers = {"This bid": result.ledger}
     if result.baseline_ledger:
         ledgers["Baseline"] = result.baseline_ledger
@@ -57,9 +61,13 @@ def _curve(case: Case, result: BidResult, mark: str) -> Table:
 
 def _peaks(result: BidResult) -> Table:
     table = view.new_table(["Demand charge"], ["Peak kW", "Free up to kW", "Price a kW", "Cost"])
-    for peak in result.demand_peaks:
+    shown, rest = foremost(result.demand_peaks, lambda peak: -peak.cost)
+    for peak in shown:
         amounts = (view.money(amount, result.currency) for amount in (peak.price_per_kw, peak.cost))
         table.add_row(peak.name, view.kw(peak.peak_kw), view.kw(peak.free_kw), *amounts)
+    if rest:
+        cost = view.money(sum(peak.cost for peak in rest), result.currency)
+        table.add_row(f"{len(rest):,} smaller charges", "", "", "", cost, style="dim")
     return table
 
 
@@ -68,8 +76,13 @@ def _summary(result: BidResult) -> Iterator[tuple[Text, str]]:
         return f"{view.money(value, result.currency)} {result.currency}"
 
     yield Text("Offered", "bold"), _offered(result)
+    if result.site_costs and any(interval.bid_kw for interval in result.intervals):
+        yield Text("Sites", "bold"), COST
     if result.forecast:
-        yield Text("Forecast", "bold"), f"Made from the history, for {', '.join(result.forecast.series)}."
+        yield (
+            Text("Forecast", "bold"),
+            f"Made from the history, for {first_few(list(result.forecast.series), 12)}.",
+        )
     if result.market_baseline:
         days = ", ".join(map(str, result.market_baseline.days_used[::-1]))
         yield Text("Baseline", "bold"), f"The market's, from the meter on {days}."

@@ -61,14 +61,17 @@ def load_history(
 
 
 def load_measurements(
-    path: Path, case: OpenCase, options: files.ReadOptions
+    path: Path, case: OpenCase, options: files.ReadOptions, *, provisional: bool = False
 ) -> tuple[Measurements, list[Notice]]:
     """And the warnings that its settlement is to carry."""
     with in_file(path):
         if not files.is_table(path):
-            return parse(Measurements, files.load_document(path), plant=case.plant), []
+            given = parse(Measurements, files.load_document(path), plant=case.plant)
+            return given.model_copy(update={"provisional": provisional or given.provisional}), []
         data, day = files.read_bytes(path), case.announcement.day
-        reading = files.read_measurements(data, plant=case.plant, day=day, options=options)
+        reading = files.read_measurements(
+            data, plant=case.plant, day=day, options=options, provisional=provisional
+        )
         return noted(path, reading), reading.warnings
 
 

@@ -3,7 +3,7 @@
 import json
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -52,21 +52,32 @@ def settle(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the lines as .csv or .xlsx.")
     ] = None,
+    rows: Annotated[
+        Literal["intervals", "sites", "owners"], typer.Option(help="Which lines --output saves.")
+    ] = "intervals",
+    owner: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Give only this owner's statement, with nothing of the others."),
+    ] = None,
+    provisional: Annotated[
+        bool, typer.Option("--provisional", help="Settle on an estimate where meter readings are missing.")
+    ] = False,
     strategy: StrategyFlag = None,
     penalty_risk: PenaltyRiskFlag = None,
     coverage: CoverageFlag = None,
 ) -> None:
     """Settle a bid against the meter, or against a day simulated from measured series."""
-    from app.cli import inputs, solving
+    from app.cli import inputs, settlement_files, solving
     from app.cli.case_files import CaseFiles, as_closed
     from app.cli.resuming import resume
     from app.cli.saved_bid import load_bid, local_id, saved_bid
     from app.cli.sessions_file import SessionsFile
     from app.cli.settlement_view import show_settlement
-    from app.files import is_table, write_table
+    from app.cli.sites_view import show_owner
+    from app.files import is_table
+    from app.services.owner_documents import owner_table
     from solver.day import lay_out_day
     from solver.market import measured_day, obligation_of
-    from solver.schemas import SettledInterval
     from solver.workflows import early_notices
     from solver.workflows import settle as settle_day
 
@@ -86,7 +97,11 @@ def settle(
         has_other_tables=is_table(measurements) or bool(award),
     )
     given, options = sources.open_case(), sources.table_options
-    measured, doubts = inputs.load_measurements(measurements, given, options)
+    if owner is not None:
+        settlement_files.check_owner(given.plant, owner)
+    if rows != "intervals" and (owner is not None or not output):
+        inputs.note("--rows is not used: it chooses what --output saves, and not beside --owner.")
+    measured, doubts = inputs.load_measurements(measurements, given, options, provisional=provisional)
     accepted = None
     if whole := as_closed(given):
         # Read here, so that files that do not fit the day need not wait for a solve.
@@ -97,7 +112,7 @@ def settle(
     if bid:
         saved = load_bid(bid, given)
         bid_id, result = saved.id, saved.result
-        solved, past = resume(sources, given, saved, simulated=not (measured.grid_kw or measured.grid_kwh))
+        solved, past = resume(sources, given, saved, simulated=not measured.has_meter)
     else:
         inputs.note("No --bid was given, so the bid is solved first; it may differ from one made earlier.")
         solved, result, past = solving.solve(sources, given)
@@ -111,6 +126,20 @@ def settle(
     warnings = [*doubts, *settled.warnings, *early_notices(settled, datetime.now(UTC))]
     settled = settled.model_copy(update={"warnings": warnings})
 
+    if owner is not None or (output and rows != "intervals"):
+        settlement_files.check_shared(settled, "--rows" if owner is None else "--owner")
+    if owner is not None:
+        statement = settlement_files.statement_of(solved, settled, owner)
+        for warning in warnings:  # They are the aggregator's, and may name other owners' sites.
+            inputs.note(warning.detail)
+        if as_json:
+            typer.echo(statement.model_dump_json(indent=2))
+        else:
+            show_owner(statement)
+        if output and table_format:
+            output.write_bytes(owner_table(statement, table_format))
+            inputs.note(f"Saved the statement to {output}")
+        return
     if as_json:
         document = {
             "id": local_id(settled),
@@ -122,6 +151,5 @@ def settle(
     else:
         show_settlement(solved, settled)
     if output and table_format:
-        columns = list(SettledInterval.model_fields)
-        output.write_bytes(write_table(map(dict, settled.intervals), table_format, columns=columns))
+        output.write_bytes(settlement_files.table_of(solved, settled, rows, table_format))
         inputs.note(f"Saved the settlement's lines to {output}")

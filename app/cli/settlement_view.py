@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli import view
+from app.cli.sites_view import legend, show_owners
 from solver.schemas import Case, Settlement
 
 _SOURCES = {
@@ -18,9 +19,11 @@ _SOURCES = {
 
 def show_settlement(case: Case, settlement: Settlement) -> None:
     console = view.open_console()
-    view.show_heading(console, case, "settlement" if settlement.source == "meter" else "simulated settlement")
+    kind = "simulated " * (settlement.source != "meter") + "provisional " * (settlement.status != "final")
+    view.show_heading(console, case, f"{kind}settlement")
     if settlement.intervals:
         view.show_table(console, _lines(case, settlement))
+        show_owners(console, settlement)
     if settlement.ledger:
         view.show_table(console, view.ledger_table({"Estimate": settlement.ledger}, settlement.currency))
     view.show_paragraphs(console, list(_reasons(case, settlement)))
@@ -29,6 +32,8 @@ def show_settlement(case: Case, settlement: Settlement) -> None:
         (Text("Net", "bold"), f"{settlement.net:,} {settlement.currency}: {earned}."),
         (Text("Source", "bold"), _SOURCES[settlement.source]),
     ]
+    if settlement.sites and settlement.intervals:
+        summary.append((Text("Sites", "bold"), legend(list(settlement.sites.values()))))
     if settlement.baseline_days:
         days = ", ".join(map(str, sorted(settlement.baseline_days)))
         summary.append((Text("Baseline", "bold"), f"The market's, from the meter on {days}."))

@@ -8,6 +8,7 @@ from typing import Literal
 
 from pydantic import Field
 from sqlalchemy import func, select
+from sqlalchemy.orm import Session
 
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
@@ -95,20 +96,10 @@ class Statement(Record):
 
 def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> Statement:
     row, plant = latest_plant(scope, plant_id)
-    metered = select(func.max(SettlementRow.revision)).where(
-        SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter"
-    )
-    awarded = select(func.max(AwardRow.revision)).where(AwardRow.bid_id == BidRow.id)
-    query = (
-        scope.select(BidRow)
-        .add_columns(metered.scalar_subquery(), awarded.scalar_subquery())
-        .where(BidRow.plant_id == row.id, BidRow.submitted_at.is_not(None), *request.conditions(BidRow.day))
-        .order_by(BidRow.day, BidRow.id)
-    )
     lines, unsettled, outdated = list[StatementLine](), [], []
     lapsed, early, counted = list[str](), list[str](), list[tuple[date, SettlementRow]]()
     with scope.read() as session:
-        for bid, revision, award_revision in session.execute(query).all():
+        for bid, revision, award_revision in bids_of_record(scope, session, row.id, request):
             if bid.announcement_status != "current":
                 lapsed.append(str(bid.day))
             if revision is None:
@@ -150,7 +141,6 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
     doubts = (detail, outdated), (no_longer_asked, lapsed), (too_soon, early)
     watch = BaselineWatch(scope)
     moved = watch.summary([(day, settled) for day, settled in counted if watch.may_have_moved(settled)])
-    zero = to_money(Fraction(), plant.currency)
     return Statement(
         plant_id=row.id,
         plant_name=plant.name,
@@ -158,15 +148,37 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         first_day=request.first_day,
         last_day=request.last_day,
         lines=sorted(lines, key=lambda line: line.start.timestamp() if line.start else 0),
-        totals=Amounts(
-            bid_kwh=round(sum(line.bid_kwh for line in lines), 3),
-            delivered_kwh=round(sum(line.delivered_kwh for line in lines), 3),
-            income=sum((line.income for line in lines), zero),
-            penalty=sum((line.penalty for line in lines), zero),
-            net=sum((line.net for line in lines), zero),
-        ),
+        totals=amounts_of(lines, plant.currency),
         unsettled=unsettled,
         warnings=[*(Notice.of(text) for text, days in doubts if days), *moved],
+    )
+
+
+def bids_of_record(
+    scope: Scope, session: Session, plant_id: str, days: DayRange
+) -> list[tuple[BidRow, int | None, int | None]]:
+    """Oldest first, each with the revisions of the settlement and of the award that count."""
+    metered = select(func.max(SettlementRow.revision)).where(
+        SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter"
+    )
+    awarded = select(func.max(AwardRow.revision)).where(AwardRow.bid_id == BidRow.id)
+    query = (
+        scope.select(BidRow)
+        .add_columns(metered.scalar_subquery(), awarded.scalar_subquery())
+        .where(BidRow.plant_id == plant_id, BidRow.submitted_at.is_not(None), *days.conditions(BidRow.day))
+        .order_by(BidRow.day, BidRow.id)
+    )
+    return [(bid, settled, award) for bid, settled, award in session.execute(query)]
+
+
+def amounts_of(lines: Sequence[Amounts], currency: str) -> Amounts:
+    zero = to_money(Fraction(), currency)
+    return Amounts(
+        bid_kwh=round(sum(line.bid_kwh for line in lines), 3),
+        delivered_kwh=round(sum(line.delivered_kwh for line in lines), 3),
+        income=sum((line.income for line in lines), zero),
+        penalty=sum((line.penalty for line in lines), zero),
+        net=sum((line.net for line in lines), zero),
     )
 
 

@@ -2,7 +2,7 @@
 
 from solver.market.announced_baseline import meter_days_read
 from solver.market.baselines import baseline_from_history
-from solver.market.money import decimal_places, to_money
+from solver.market.money import decimal_places, from_units, to_money
 from solver.market.obligation import obligation_of
 from solver.market.openadr import EventOptions, announcement_from_event
 from solver.market.openadr_report import ReportOptions, report_from_bid
@@ -15,6 +15,7 @@ __all__ = [
     "announcement_from_event",
     "baseline_from_history",
     "decimal_places",
+    "from_units",
     "measured_day",
     "meter_days_read",
     "obligation_of",

@@ -9,14 +9,14 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.documents import suggestion
 from solver.core.errors import Fault
-from solver.core.messages import FieldName, Message, listed
+from solver.core.messages import FieldName, Message, first_few
 from solver.core.timeline import Timeline
 from solver.market.money import exact
 from solver.market.readings import MeasuredSeries
 
 _DIGITS = 8
 """Fewer than a float holds, so that a sum of decimals is the decimal that it would be on paper."""
-_NAMED = 8
+_NAMED = 5
 _SUGGESTED = 20
 """Each suggestion compares the name with every site's."""
 
@@ -37,13 +37,6 @@ def exactly(kw: Floats, intervals: Sequence[int]) -> dict[int, Fraction]:
 
 def with_gaps(kw: Floats) -> list[float | None]:
     return [None if isnan(each) else each for each in np.round(kw, _DIGITS).tolist()]
-
-
-def some_names(names: Sequence[str]) -> str:
-    first = listed(names[:_NAMED])
-    if not names[_NAMED:]:
-        return first
-    return Message("and_more", "{names} and {count} more", names=first, count=len(names) - _NAMED)
 
 
 def unknown_sites(given: Sequence[str], names: Sequence[str]) -> Iterator[Fault]:
@@ -74,7 +67,9 @@ def missing_meters(
         advice = Message(
             "give_or_estimate",
             "give it, or set {field} to settle on an estimate for now",
-            field=FieldName("provisional"),
+            field=Message(
+                "with_flag", "{text} ({flag})", text=FieldName("provisional"), flag="--provisional"
+            ),
         )
     gaps = np.isnan(sites_kw)
     for n in np.flatnonzero(gaps[:, owed].any(axis=1)).tolist():
@@ -94,7 +89,7 @@ def gaps_by_site(names: Sequence[str], sites_kw: Floats, among: Sequence[int], t
     """Such as 'mill (17:00-18:00), shop (17:00-19:00)'. Empty if nothing is missing in those intervals."""
     gaps = np.isnan(sites_kw)
     lacking = np.flatnonzero(gaps[:, among].any(axis=1)).tolist()
-    return some_names(
+    return first_few(
         [
             f"{names[n]} ({timeline.describe(t for t in among if gaps[n, t])})" if i < _NAMED else names[n]
             for i, n in enumerate(lacking)

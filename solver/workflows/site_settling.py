@@ -11,14 +11,14 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.core.errors import Fault, raise_faults
-from solver.core.messages import Message
+from solver.core.messages import Message, first_few
 from solver.day import Day
 from solver.market.announced_baseline import BaselineOnTheDay
 from solver.market.money import exact
 from solver.market.obligation import Obligation
 from solver.market.payouts import SiteDeliveries
 from solver.market.readings import MeasuredDay, times_off
-from solver.market.site_meters import gaps_by_site, side_by_side, some_names, summed, with_gaps
+from solver.market.site_meters import gaps_by_site, side_by_side, summed, with_gaps
 from solver.market.site_shares import reconciled
 from solver.schemas.award import Award
 from solver.schemas.history import HistoryDay
@@ -204,7 +204,7 @@ def site_meter_remarks(
             "site_meters_far_from_plan",
             "These sites' meters read over ten times, or under a tenth of, their planned import: {sites}. "
             "Check their unit, multiplier and sign, and that none writes 0 for a missing reading.",
-            sites=some_names(far),
+            sites=first_few(far),
         )
 
 
