@@ -87,6 +87,7 @@ def with_copy(master: Program, problem: TwoStage, scenario: Scenario) -> tuple[P
         second.high[own],
         block=second.block[own],
         unitless=second.unitless[own],
+        site=second.site[own],
     )
     where = picking(places, master.width, own | problem.shared)
     if scenario.response is not None:

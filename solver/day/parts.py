@@ -18,6 +18,8 @@ from solver.schemas.forecast import series_faults
 from solver.schemas.plant import series_names
 
 Series = Mapping[str, Floats]
+LARGE_SITES, LARGE_CELLS = 16, 2500
+"""A cell is one site in one interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,11 @@ class Day:
     @property
     def units(self) -> Iterator[DispatchUnit]:
         return (unit for site in self.sites for unit in site.units)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is solved site by site, by prices, because one program would be slow."""
+        return len(self.sites) >= LARGE_SITES and len(self.sites) * len(self.timeline) > LARGE_CELLS
 
     @property
     def min_delivery(self) -> float:

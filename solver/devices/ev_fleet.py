@@ -1,7 +1,7 @@
 """Vehicles that charge while they are plugged in."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -25,10 +25,8 @@ from solver.devices.protocol import (
     added,
 )
 from solver.devices.sessions import ChargingSessions, Need, Stay
+from solver.lp.expressions import Expression, Variable
 from solver.lp.program import picking
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 CHARGE = "charge_kw"
 
@@ -113,7 +111,7 @@ class EvFleet(Device):
         model.earn(model.price(self.sale_price_per_kwh), charge)
         model.earn(-model.price(self.shift_price_per_kwh), less + more)
 
-    def _build_tomorrow(self, model: DeviceBuilder, day: FleetDay) -> dict[Stay, "cp.Variable"]:
+    def _build_tomorrow(self, model: DeviceBuilder, day: FleetDay) -> dict[Stay, "Variable"]:
         taken, spread, hours = {}, [], model.conditions.timeline.step_hours
         for stay in [*day.stays, *(need.stays[0] for need in day.rivals)]:
             if stay.part == "tomorrow" and len(at := np.flatnonzero(stay.most_kw)):
@@ -131,16 +129,16 @@ class EvFleet(Device):
             model.spend(-float(day.priced_yesterday))
         return taken
 
-    def _build_needs(self, model: DeviceBuilder, day: FleetDay, taken: dict[Stay, "cp.Variable"]) -> None:
+    def _build_needs(self, model: DeviceBuilder, day: FleetDay, taken: dict[Stay, "Variable"]) -> None:
         timeline, shares = model.conditions.timeline, []
 
-        def require(stays: tuple[Stay, ...], kwh: "cp.Expression | float") -> None:
+        def require(stays: tuple[Stay, ...], kwh: Expression | float) -> None:
             given = [timeline.step_hours * taken[stay].sum() for stay in stays if stay in taken]
             last = min(
                 int(np.flatnonzero(sum(stay.most_kw for stay in stays)).max(initial=0)), len(timeline) - 1
             )
             if given or not isinstance(kwh, float):
-                model.terminal(Need(stays, 0).name, sum(given) == kwh, by=last)
+                model.terminal(Need(stays, 0).name, added([0.0, *given]) == kwh, by=last)
 
         for need in day.needs:
             if not _is_cyclic(need):

@@ -1,7 +1,7 @@
 """An electric load that can be stopped, such as a production line."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -23,9 +23,7 @@ from solver.devices.protocol import (
     SeriesDevice,
 )
 from solver.devices.runs import hours_in_state, intervals_covering, intervals_within, starts_of, trailing_sums
-
-if TYPE_CHECKING:
-    import cvxpy as cp
+from solver.lp.expressions import Variable
 
 _MOST_ERROR = 20
 """In multiples of the forecast's peak: how much more than forecast a stop can take away."""
@@ -147,8 +145,8 @@ class InterruptibleLoad(SeriesDevice):
         model.earn(-model.price(self.price_per_kwh), cut)
 
     def _while_stopped(
-        self, model: DeviceBuilder, name: str, stopped: "cp.Variable", most: Floats
-    ) -> "cp.Variable":
+        self, model: DeviceBuilder, name: str, stopped: "Variable", most: Floats
+    ) -> "Variable":
         """An input, which is at most `most`, times `stopped`."""
         error, cut = model.input(name), model.variable(f"{name} cut", "flow")
         eased = cut + model.slack(f"{name} not cut")
@@ -160,7 +158,7 @@ class InterruptibleLoad(SeriesDevice):
         )
         return cut
 
-    def _limit_stops(self, model: DeviceBuilder, stopped: "cp.Variable") -> None:
+    def _limit_stops(self, model: DeviceBuilder, stopped: "Variable") -> None:
         count, (shortest, longest, total) = len(model.conditions.timeline), self._lengths(model.conditions)
         started = model.variable("started", "mode", np.where(np.arange(count) + shortest > count, 0.0, 1.0))
         model.transition(
@@ -175,9 +173,7 @@ class InterruptibleLoad(SeriesDevice):
         model.transition("min_run_minutes", (ahead @ started)[1:] + stopped[:-1] <= 1)
         model.spend(self.stop_cost * started.sum())
 
-    def _make_up(
-        self, model: DeviceBuilder, planned_cut: "cp.Variable", stopped: "cp.Variable"
-    ) -> "cp.Variable":
+    def _make_up(self, model: DeviceBuilder, planned_cut: "Variable", stopped: "Variable") -> "Variable":
         conditions, most = model.conditions, model.price(self.make_up_kw or 0.0)
         count, hours = len(conditions.timeline), conditions.timeline.step_hours
         made_up, owed = model.variable("made_up_kw", "plan", most), model.variable("owed_kwh", "state")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -25,9 +25,7 @@ from solver.devices.protocol import (
 )
 from solver.devices.ramp import HIGH, LOW, RAMP, Ramp, range_variables
 from solver.devices.runs import hours_in_state, intervals_covering, starts_of, trailing_sums
-
-if TYPE_CHECKING:
-    import cvxpy as cp
+from solver.lp.expressions import Variable
 
 _CARRIED_OVER = "initial_state_hours"
 
@@ -140,7 +138,7 @@ class Machine(Device):
             self.initial_output_kw if running else 0.0,
         )
 
-    def _output(self, model: DeviceBuilder) -> "cp.Variable":
+    def _output(self, model: DeviceBuilder) -> "Variable":
         rating = self.rated_kw * model.conditions.available
         output = model.variable("output", "flow", rating)
         running = self._commit(model, output, rating) if self._is_committed() else np.ones(len(rating))
@@ -148,7 +146,7 @@ class Machine(Device):
             ramp.build(model, output, running)
         return output
 
-    def _commit(self, model: DeviceBuilder, output: "cp.Variable", rating: Floats) -> "cp.Variable":
+    def _commit(self, model: DeviceBuilder, output: "Variable", rating: Floats) -> "Variable":
         timeline = model.conditions.timeline
         running = model.switch("running", barred=rating < self.min_output_kw)
         started = model.variable("started", "mode", 1.0)

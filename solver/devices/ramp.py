@@ -5,15 +5,12 @@ point of the next. So the machine can follow the day inside its range, and needs
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solver.core.arrays import Floats
 from solver.devices.protocol import Account, DeviceBuilder, Kind, Quantities
-
-if TYPE_CHECKING:
-    import cvxpy as cp
+from solver.lp.expressions import Variable
 
 LOW, HIGH = "output_low_kw", "output_high_kw"
 RAMP = "ramp_kw_per_hour"
@@ -44,7 +41,7 @@ class Ramp:
             lowest = min(lowest - self.step_kw, rating)
         return tripped
 
-    def build(self, model: DeviceBuilder, output: "cp.Variable", running: "cp.Variable | Floats") -> None:
+    def build(self, model: DeviceBuilder, output: "Variable", running: "Variable | Floats") -> None:
         low = model.variable("low", "envelope", self.rated_kw)
         high = self.rated_kw - model.variable("headroom", "envelope", self.rated_kw)
         model.envelope("output_range", output >= low, output <= high)

@@ -40,6 +40,8 @@ class Program:
 
     It is -1 on columns whose rows a hull should leave alone, as it would gain little and lose its stability.
     """
+    site: Ints
+    """A third, for a large program: which of many parts that few rows link each column is in; else -1."""
     offset: float = 0.0
     exclusive: Ints = field(default_factory=_no_pairs)
     """Pairs of bounded, non-negative columns of which one must be zero."""
@@ -47,6 +49,11 @@ class Program:
     @property
     def width(self) -> int:
         return len(self.low)
+
+    @property
+    def has_sites(self) -> bool:
+        """Whether it is hinted to have several."""
+        return bool(((self.site >= 0) & (self.site < self.site.max(initial=0))).any())
 
     def objective_value(self, x: Floats) -> float:
         return float(self.objective @ x + self.offset)
@@ -84,9 +91,10 @@ class Program:
         block: ArrayLike = -1,
         switch: ArrayLike = 0,
         unitless: ArrayLike = False,
+        site: ArrayLike = -1,
     ) -> "Program":
         def more(old: NDArray[Any], new: ArrayLike) -> NDArray[Any]:
-            return np.append(old, np.broadcast_to(new, count)).astype(old.dtype)
+            return np.append(old, np.broadcast_to(new, count).astype(old.dtype))
 
         return replace(
             self,
@@ -98,6 +106,7 @@ class Program:
             unitless=more(self.unitless, np.logical_or(integer, unitless)),
             block=more(self.block, block),
             switch=more(self.switch, switch),
+            site=more(self.site, site),
         )
 
     def with_free_rows(self, rows: Flags) -> "Program":
@@ -130,6 +139,7 @@ class Program:
             unitless=self.unitless[kept],
             block=self.block[kept],
             switch=self.switch[kept],
+            site=self.site[kept],
             offset=self.objective_value(constants),
             exclusive=number[self.exclusive[kept[self.exclusive].all(axis=1)]],
         )
@@ -153,7 +163,18 @@ def empty_program() -> Program:
     nothing = np.zeros(0)
     flags, ints = nothing.astype(bool), nothing.astype(np.int64)
     return Program(
-        sparse.csr_array((0, 0)), nothing, nothing, ints, nothing, nothing, nothing, flags, flags, ints, ints
+        sparse.csr_array((0, 0)),
+        nothing,
+        nothing,
+        ints,
+        nothing,
+        nothing,
+        nothing,
+        flags,
+        flags,
+        ints,
+        ints,
+        ints,
     )
 
 

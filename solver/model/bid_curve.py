@@ -1,14 +1,11 @@
 """The market's rows for a curve that is still to be chosen, added to a plant's model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.devices.protocol import Kind, ModelBuilder, Role, VariableKey, times
+from solver.lp.expressions import Expression, Variable
 from solver.market.terms import Terms
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryBounds, DeliveryRequirement, count_where_on, name_firm_deliveries
@@ -16,9 +13,6 @@ from solver.model.groups import SettlementGroups
 from solver.model.keys import BID, COUNTED, ENGAGED, FIRM, FIRM_SIDE, MARKET, MISSED, ON, STEPS
 from solver.model.payment import pay_kept
 from solver.model.plant_model import Model
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 def with_curve(
@@ -60,8 +54,8 @@ def with_market(
     low_kw = np.where(_judged_alone(groups), 0, counts.least_kw)
 
     def meet_requirement(
-        builder: ModelBuilder, key: VariableKey, role: Role, kind: Kind, delivery: cp.Expression
-    ) -> cp.Variable:
+        builder: ModelBuilder, key: VariableKey, role: Role, kind: Kind, delivery: Expression
+    ) -> Variable:
         counted = count_where_on(builder, key, role, kind, delivery, on, counts, low_kw)
         rows = [
             groups.sums @ (counted - share * bid - margin * on) >= 0
@@ -98,7 +92,7 @@ def _write_limit(
     plant: Model,
     builder: ModelBuilder,
     limit: CounterMoveLimit | None,
-    on: cp.Variable,
+    on: Variable,
     open_: Flags,
     bounds: DeliveryBounds,
 ) -> Model:
@@ -116,7 +110,7 @@ def _write_limit(
     return limit.written(plant, builder, limited, _relief(bounds, engaged))
 
 
-def _relief(bounds: DeliveryBounds, engaged: cp.Expression) -> cp.Expression:
+def _relief(bounds: DeliveryBounds, engaged: Expression) -> Expression:
     """What frees a window with no bid from the limit on counter moves."""
     return times(np.maximum(-bounds.least_kw, 0), 1 - engaged)
 
@@ -147,7 +141,7 @@ def _write_curve(
     bounds: DeliveryBounds,
     requirement: DeliveryRequirement,
     stepped: bool,
-) -> tuple[cp.Variable, cp.Variable, Flags]:
+) -> tuple[Variable, Variable, Flags]:
     """Whether each interval bids, how much, and where it can."""
     terms = groups.terms
     largest = largest_bid_kw(groups, bounds.most_kw, requirement.share)
@@ -177,7 +171,7 @@ def _as_the_one_before(groups: SettlementGroups) -> Ints:
     return np.flatnonzero(tied & (terms.window[1:] >= 0)) + 1
 
 
-def _require_min_run(builder: ModelBuilder, terms: Terms, on: cp.Variable) -> None:
+def _require_min_run(builder: ModelBuilder, terms: Terms, on: Variable) -> None:
     count, stretch = len(terms.sign), terms.stretches
     fits = np.arange(count) + terms.min_run <= np.searchsorted(stretch, stretch, side="right")
     begin = builder.variable((MARKET, "begin"), "offer", fits.astype(float))

@@ -4,20 +4,18 @@ Where the idle plant would be on the wrong side of the baseline anyway, the impo
 That allowance changes with the day's series, so it is an input of the model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
 from solver.core.arrays import Flags, Floats
 from solver.core.errors import SolverError
 from solver.core.messages import Message
-from solver.day import Series
-from solver.devices.protocol import ON_THE_DAY, ConstraintGroup, Kind, ModelBuilder, added, times
+from solver.day import Series, SiteDay
+from solver.devices.protocol import ON_THE_DAY, ConstraintGroup, Kind, ModelBuilder, VariableKey, added, times
+from solver.lp.expressions import Expression
 from solver.lp.highs import Lp
 from solver.market.regions import METER_KW
 from solver.model.baseline import held_variables, preferring_less_import
@@ -25,13 +23,14 @@ from solver.model.keys import AGAINST, ALLOWANCE, FIRM_SIDE, MARKET
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import corner_days, corner_shares, extreme_days
 
-if TYPE_CHECKING:
-    import cvxpy as cp
-
 _FLEX, _SLACK = 1e2, 1e4
 """What the idle plant pays for each, in multiples of the highest price, on a day that needs them."""
 _NOISE = 1e-11
 """Of the import. An idle plant must qualify, though its import is the solver's figure."""
+
+
+def _move_key(site: SiteDay) -> VariableKey:
+    return MARKET, f"idle move at {site.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,7 @@ class CounterMoveLimit:
             )
 
     def written(
-        self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression | float = 0.0
+        self, model: Model, builder: ModelBuilder, where: Flags, relief: Expression | float = 0.0
     ) -> Model:
         """Write the limit, which `relief` may ease. The model that is returned has yet to be extended."""
         at, sign = np.flatnonzero(where), self.plant.day.terms.sign
@@ -89,12 +88,10 @@ class CounterMoveLimit:
         against = builder.variable(AGAINST, "against", np.where(where, np.inf, 0))
         room = times(sign, self.baseline_kw - model.grid()) + allowance + against + relief
         builder.require(MARKET, "no_counter_move", Kind.COUNTER_MOVE, room[at] >= 0)
-        derived = {**model.derived_inputs, ALLOWANCE: self.allowance_kw}
+        derived = (*model.derived_inputs, lambda series: {ALLOWANCE: self.allowance_kw(series)})
         return replace(model, derived_inputs=derived)
 
-    def in_each_corner(
-        self, model: Model, builder: ModelBuilder, where: Flags, relief: cp.Expression
-    ) -> Model:
+    def in_each_corner(self, model: Model, builder: ModelBuilder, where: Flags, relief: Expression) -> Model:
         """Write that the plant can do as well as the idle one in every corner, and so keep to the limit.
 
         Each site takes a share of that duty, so that it can be checked on its own. The model that is
@@ -103,23 +100,24 @@ class CounterMoveLimit:
         day = self.plant.day
         if not (len(at := np.flatnonzero(where & self.varies)) and corner_shares(day)):
             return model
-        count, derived = len(day.sites), dict(model.derived_inputs)
-        shares = [
-            builder.variable((MARKET, f"side at {site.name}"), "firm", low=-np.inf, at=at)
-            for site in day.sites[1:]
-        ]
-        for n, (site, share) in enumerate(
-            zip(day.sites, [-added(shares) if shares else 0, *shares], strict=True)
-        ):
-            derived[key := (MARKET, f"idle move at {site.name}")] = partial(self._site_move_kw, n)
-            moved = builder.variable(key, "input", low=-np.inf)
-            delivery = times(day.terms.sign, self.baseline_kw / count - model.grid(site))
-            room = delivery + moved + (self._wrong_side_kw + relief) / count
-            builder.require(*FIRM_SIDE, Kind.FIRM_DELIVERY, room[at] + share >= 0)
-        return replace(model, derived_inputs=derived)
+        shares = []
+        for number, site in enumerate(day.sites):
+            builder.site = number
+            moved = builder.variable(_move_key(site), "input", low=-np.inf)
+            room = times(day.terms.sign, self.baseline_kw / len(day.sites) - model.grid(site)) + moved
+            if len(day.sites) == 1:
+                shares.append((self._wrong_side_kw + relief)[at])
+            else:
+                shares.append(builder.variable((MARKET, f"side at {site.name}"), "firm", low=-np.inf, at=at))
+            builder.require(*FIRM_SIDE, Kind.FIRM_DELIVERY, room[at] + shares[-1] >= 0)
+        builder.site = -1
+        if len(day.sites) > 1:
+            whole = (self._wrong_side_kw + relief)[at]
+            builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, added(shares) <= whole)
+        return replace(model, derived_inputs=(*model.derived_inputs, self._site_moves_kw))
 
-    def _site_move_kw(self, site: int, series: Series) -> Floats:
-        return np.asarray(self._wrong_side_moves(series)[site])
+    def _site_moves_kw(self, series: Series) -> dict[VariableKey, Floats]:
+        return dict(zip(map(_move_key, self.plant.day.sites), self._wrong_side_moves(series), strict=True))
 
     @cached_property
     def _wrong_side_kw(self) -> Floats:
@@ -143,7 +141,7 @@ class CounterMoveLimit:
             return np.zeros((len(day.sites), len(day.timeline)))
         key = b"".join(series[name].tobytes() for name in day.series)
         if key not in self._moves:
-            if len(self._moves) > 64:
+            if len(self._moves) > (8 if day.is_large else 64):
                 self._moves.clear()
             self._moves[key] = day.terms.sign * (self._site_kw(series) - self._at_forecast_kw)
         return self._moves[key]

@@ -1,10 +1,7 @@
 """What a plant can deliver, what a bid requires of it, and the rows in which a delivery is counted."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,15 +10,13 @@ from solver.core.errors import SolverError
 from solver.core.messages import Message
 from solver.day import Day, Series
 from solver.devices.protocol import WITHIN_AN_INTERVAL, Kind, ModelBuilder, Role, VariableKey, added, times
+from solver.lp.expressions import Expression, Variable
 from solver.lp.highs import Lp
 from solver.lp.program import Program
 from solver.market.regions import METER_KW
 from solver.market.terms import Terms
 from solver.model.keys import MARKET, firm_key
 from solver.model.plant_model import Model
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +83,11 @@ def count_where_on(
     key: VariableKey,
     role: Role,
     kind: Kind,
-    delivery: cp.Expression,
-    on: cp.Expression,
+    delivery: Expression,
+    on: Expression,
     bounds: DeliveryBounds,
     low_kw: Floats,
-) -> cp.Variable:
+) -> Variable:
     """The part of a delivery that counts: none where there is no bid. The bounds must straddle zero."""
     counted = builder.variable(key, role, bounds.most_kw, low_kw)
     builder.require(*key, kind, counted <= delivery - times(bounds.least_kw, 1 - on))
@@ -102,13 +97,17 @@ def count_where_on(
 
 def name_firm_deliveries(
     builder: ModelBuilder, model: Model, baseline_kw: Floats, where: Flags
-) -> cp.Expression:
+) -> Expression:
     """Each site names a delivery, against an equal share of the baseline, that its dispatch reaches.
 
     Sites and intervals can then each be checked on their own. This is the sum over the sites.
     """
     sites, limit, inside = model.day.sites, np.where(where, np.inf, 0), np.flatnonzero(where)
-    named = [builder.variable(firm_key(site.name), "firm", limit, -limit) for site in sites]
+    named = []
+    for number, site in enumerate(sites):
+        builder.site = number
+        named.append(builder.variable(firm_key(site.name), "firm", limit, -limit))
+    builder.site = -1
     for site, firm in zip(sites, named, strict=True) if len(inside) else ():
         delivery = times(model.day.terms.sign, baseline_kw / len(sites) - model.grid(site))
         builder.require(*firm_key(site.name), Kind.FIRM_DELIVERY, (firm - delivery)[inside] <= 0)

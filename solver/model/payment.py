@@ -4,24 +4,19 @@
 adds the penalties, with a binary for each region. `pay_under` gives bounds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.devices.protocol import Kind, ModelBuilder, VariableKey, times
+from solver.lp.expressions import Constraint, Expression
 from solver.lp.program import Program, picking
 from solver.market.regions import METER_KW
 from solver.model.groups import SettlementGroups
 from solver.model.keys import MARKET, PAY
 from solver.model.plant_model import Model
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 SHORT: VariableKey = (MARKET, "short")
 """How far a group that counts as kept is below the threshold. Only a search lets it be positive."""
@@ -33,7 +28,7 @@ _PART: VariableKey = (MARKET, "delivery by region")
 def pay_under(
     builder: ModelBuilder,
     key: VariableKey,
-    lines: Sequence[cp.Expression],
+    lines: Sequence[Expression],
     price_per_kwh: Floats | float,
     at: Ints,
     low: float = -np.inf,
@@ -44,9 +39,7 @@ def pay_under(
     builder.earn(price_per_kwh, pay)
 
 
-def pay_kept(
-    builder: ModelBuilder, groups: SettlementGroups, delivered: cp.Expression, bid: cp.Expression
-) -> None:
+def pay_kept(builder: ModelBuilder, groups: SettlementGroups, delivered: Expression, bid: Expression) -> None:
     """From each group's sums of delivery and of bid."""
     regions = groups.terms.regions
     low = -np.inf if regions.factor(regions.kept.low) < 0 else 0.0
@@ -56,9 +49,9 @@ def pay_kept(
 def pay_exactly(
     builder: ModelBuilder,
     groups: SettlementGroups,
-    delivered: cp.Expression,
-    bid: cp.Expression | Floats,
-    bidding: cp.Expression | Floats,
+    delivered: Expression,
+    bid: Expression | Floats,
+    bidding: Expression | Floats,
     largest_bid: Floats | None = None,
 ) -> None:
     """From each group's sums of delivery, of bid, and of intervals that bid.
@@ -75,10 +68,10 @@ def pay_exactly(
     part = builder.variable(_PART, "pay", low=-np.inf, at=at)
     short = builder.variable(SHORT, "missed", at=groups.last)
 
-    def require(name: str, *constraints: cp.Constraint) -> None:
+    def require(name: str, *constraints: Constraint) -> None:
         builder.require(MARKET, name, Kind.PAYMENT, *constraints)
 
-    own: cp.Expression
+    own: Expression
     if largest_bid is None:
         own = times(np.asarray(bid)[group], picked)
     else:
@@ -102,7 +95,7 @@ def pay_exactly(
     pay_under(builder, PAY, regions.kept.lines(part[kept], own[kept]), groups.price_per_kwh, groups.last)
 
 
-def void_unless(builder: ModelBuilder, groups: SettlementGroups, spare: cp.Expression) -> None:
+def void_unless(builder: ModelBuilder, groups: SettlementGroups, spare: Expression) -> None:
     """After `pay_exactly`: a group counts as not delivered if `spare` is negative in any of its intervals."""
     excused = builder.variable(_EXCUSED, "pay", at=groups.last)
     eased = spare + groups.sums.T @ (excused + builder.variables[SHORT].variable)

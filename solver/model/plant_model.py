@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,17 +22,15 @@ from solver.devices.protocol import (
     Role,
     VariableKey,
     VariableSpec,
-    added,
 )
-from solver.lp.extraction import with_model
-from solver.lp.program import Matrix, Program
-
-if TYPE_CHECKING:
-    import cvxpy as cp
+from solver.lp.expressions import Expression, Variable, at_columns
+from solver.lp.extraction import with_expressions
+from solver.lp.program import Matrix, Program, picking
 
 PlantQuantities = dict[str, dict[str, Floats]]
 """By device, its quantities."""
 
+_ROLES = np.array([role for some in get_args(Role) for role in get_args(some)])
 _TERMINAL_WEIGHT = 1e-2
 """Missing an end-of-day condition, against leaving the same energy unserved."""
 _RESTING = 3.0
@@ -51,10 +49,10 @@ class Model:
     variables: dict[VariableKey, VariableSpec]
     groups: tuple[ConstraintGroup, ...]
     program: Program
-    derived_inputs: Mapping[VariableKey, Callable[[Series], Floats]] = field(default_factory=dict)
-    """Those that follow from all the series together, and belong to no device."""
+    derived_inputs: tuple[Callable[[Series], Mapping[VariableKey, Floats]], ...] = ()
+    """Each gives some of those that follow from all the series together, and belong to no device."""
 
-    def __getitem__(self, key: VariableKey) -> cp.Variable:
+    def __getitem__(self, key: VariableKey) -> Variable:
         return self.variables[key].variable
 
     @cached_property
@@ -80,7 +78,7 @@ class Model:
         return {name: spec for name, spec in self._by_owner[owner].items() if spec.role in roles}
 
     def variables_in(self, group: ConstraintGroup) -> set[VariableKey]:
-        return {self._keys[v.id] for constraint in group.constraints for v in constraint.variables()}
+        return {self._keys[v.id] for constraint in group.constraints for v in constraint.excess.variables()}
 
     def columns(self, key: VariableKey) -> Ints:
         return self._starts[key] + np.arange(len(self.variables[key].intervals))
@@ -90,7 +88,12 @@ class Model:
         return np.repeat(values, self._sizes)
 
     def columns_with_role(self, *roles: Role) -> Flags:
-        return self.by_column([spec.role in roles for spec in self.variables.values()])
+        return np.isin(_ROLES, roles)[self._roles]
+
+    @cached_property
+    def _roles(self) -> Ints:
+        numbers = {role: n for n, role in enumerate(_ROLES.tolist())}
+        return self.by_column([numbers[spec.role] for spec in self.variables.values()])
 
     @cached_property
     def device_slack(self) -> Flags:
@@ -113,10 +116,12 @@ class Model:
     def rows(self, *kinds: Kind, of: Program | None = None) -> Flags:
         return self.rows_where(lambda group: group.kind in kinds, of)
 
-    def grid(self, site: SiteDay | None = None) -> cp.Expression:
+    def grid(self, site: SiteDay | None = None) -> Expression:
         """The net import of a site, or of the plant."""
         if site is None:
-            return added([self.grid(each) for each in self.day.sites])
+            columns = self.imports.indices
+            sums = picking(self.program.block[columns], len(self.day.timeline), self.imports.data).T
+            return at_columns(columns).mapped(sums)
         key = site.key("grid")
         return self[key, "import"] - self[key, "export"] if site.export_limit_kw else self[key, "import"]
 
@@ -166,7 +171,8 @@ class Model:
             for _, unit, device in series_devices(self.day)
             for name, values in device._inputs(series[device.series], unit.conditions).items()
         }
-        figures |= {key: derive(series) for key, derive in self.derived_inputs.items()}
+        for derive in self.derived_inputs:
+            figures |= derive(series)
         return np.concatenate([np.zeros(0), *(figures[key] for key in self.input_keys)])
 
     def for_day(self, series: Series) -> Program:
@@ -192,8 +198,6 @@ class Model:
 
     def extended(self, builder: ModelBuilder) -> Model:
         """This model with further variables, constraints and revenue, such as a market's."""
-        import cvxpy as cp
-
         variables, new = self.variables | builder.variables, builder.variables.values()
         first_in_hour = np.diff(self.day.timeline.hour_index, prepend=-1) > 0
         switches = [key for key, spec in variables.items() if spec.integer and spec.role in ("mode", "offer")]
@@ -205,24 +209,29 @@ class Model:
             if spec.role in ("envelope", "detail") or (spec.role == "slack" and key[0] in devices)
         }
 
-        def joined(each: Iterable[ArrayLike]) -> Floats:
-            parts = (np.broadcast_to(v, spec.intervals.shape) for v, spec in zip(each, new, strict=True))
-            return np.concatenate([np.zeros(0), *parts])
+        sizes = [len(spec.intervals) for spec in new]
+
+        def spread(each: Iterable[ArrayLike]) -> Floats:
+            values = np.empty(sum(sizes))
+            for value, size, end in zip(each, sizes, accumulate(sizes), strict=True):
+                values[end - size : end] = value
+            return values
 
         program = self.program.with_columns(
-            sum(len(spec.intervals) for spec in new),
-            low=joined(spec.low for spec in new),
-            high=joined(spec.high for spec in new),
-            integer=joined(spec.integer and (not spec.hourly or first_in_hour) for spec in new),
-            unitless=joined(spec.role in ("mode", "offer") for spec in new),
-            block=joined(spec.intervals for spec in new),
-            switch=joined(ranks.get(key, 0) for key in builder.variables),
+            sum(sizes),
+            low=spread(spec.low for spec in new),
+            high=spread(spec.high for spec in new),
+            integer=spread(spec.integer and (not spec.hourly or first_in_hour) for spec in new),
+            unitless=spread(spec.role in ("mode", "offer") for spec in new),
+            block=spread(spec.intervals for spec in new),
+            switch=spread(ranks.get(key, 0) for key in builder.variables),
+            site=spread(spec.site for spec in new) if self.day.is_large else -1,
         )
-        program = with_model(
+        program = with_expressions(
             program,
             [spec.variable for spec in variables.values()],
             [constraint for group in builder.groups for constraint in group.constraints],
-            cp.sum(cp.hstack(builder.revenue)) if builder.revenue else cp.Constant(0.0),
+            builder.revenue,
             [n for n, group in enumerate(builder.groups, len(self.groups)) for _ in group.constraints],
         )
         model = Model(self.day, variables, (*self.groups, *builder.groups), program, self.derived_inputs)

@@ -103,15 +103,13 @@ def _moves(model: Model, centre: Floats, sign: int) -> Matrix:
     series = {key: numbers[device.series] for key, device in uncertain_devices(day).items()}
     together = (model.inputs(deviated_day(day, dict.fromkeys(names, sign))) - centre).reshape(-1, count)
     moves = {(n, series[key[0]]): together[n] for n, key in enumerate(model.input_keys) if key[0] in series}
-    for n, key in enumerate(model.input_keys):
-        if (derive := model.derived_inputs.get(key)) and names:
-            usual = derive(day.series)
-            alone = np.array(
-                [[derive(deviated_day(day, {name: way})) - usual for name in names] for way in (sign, -sign)]
-            )
+    for derive in model.derived_inputs if names else ():
+        tries = [[derive(deviated_day(day, {name: way})) for name in names] for way in (sign, -sign)]
+        for key, usual in derive(day.series).items():
+            alone = np.array([[each[key] - usual for each in way] for way in tries])
             fall = -np.minimum(alone.min(axis=0), 0).sum(axis=0)
             scaled = np.where(alone[0] < 0, alone[0] * usual / np.maximum(fall, usual + 1e-300), alone[0])
-            moves |= {(n, name): values for name, values in enumerate(scaled)}
+            moves |= {(model.input_keys.index(key), name): values for name, values in enumerate(scaled)}
     number, name = np.array([*moves], dtype=np.int64).reshape(-1, 2).T[:, :, None]
     places = (number * count + np.arange(count)).ravel(), (name * hours + day.timeline.hour_index).ravel()
     matrix = sparse.csr_array((np.ravel([*moves.values()]), places), shape=(len(centre), len(names) * hours))

@@ -24,6 +24,8 @@ def evened_out(
 
     With `level`, the curve is also spread over intervals of one price wherever that earns the same.
     """
+    if program.has_sites:  # That would take many times as long as the search.
+        return x
     try:
         return _evened_out(model, program, x, deadline, level)
     except (TimeLimitError, SolverError):  # The answer in hand is proven, and only less tidy.

@@ -18,9 +18,9 @@ from solver.devices.protocol.model_builder import (
     ModelBuilder,
     VariableKey,
     VariableSpec,
-    added,
     times,
 )
+from solver.lp.expressions import added
 
 __all__ = [
     "AT_THE_START",

@@ -13,6 +13,7 @@ from solver.devices.protocol import Kind
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
 from solver.lp.program import Program, picking
+from solver.model.keys import MARKET
 from solver.model.plant_model import Model
 from solver.model.uncertainty_set import (
     budget_set,
@@ -57,11 +58,11 @@ class PlanFloor:
         self.signs = np.array([[p[name] for name in day.bands] for p in patterns], dtype=float)
         self.points = np.array([self.region.point(np.repeat(s, day.timeline.hour_count)) for s in self.signs])
         if len(self.points) and not self.listed:  # The corners are the worst only if nothing else moves.
-            derived = np.repeat([key in model.derived_inputs for key in model.input_keys], len(day.timeline))
+            derived = np.repeat([owner == MARKET for owner, _ in model.input_keys], len(day.timeline))
             least = self.region.centre + self.region.up.minimum(self.region.down).minimum(0).sum(axis=1)
             self.points[:, derived] = least[derived]
         hours, count = day.timeline.hour_index[program.block], len(day.timeline)
-        sites = model.by_column([spec.site for spec in model.variables.values()])
+        sites = model.by_column([max(spec.site, 0) for spec in model.variables.values()])
         self.cell: Ints = hours if self.listed else sites * count + program.block
         self.cells = int(self.cell.max()) + 1
 

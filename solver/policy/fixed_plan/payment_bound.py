@@ -82,7 +82,7 @@ def with_payment_lower_bound(plant: Model, bound: PaymentLowerBound) -> Model:
     if not len(bidding):
         return plant
     for part, site in enumerate(day.sites if parts > 1 else [None]):
-        builder.site = part
+        builder.site = part if site else -1
         missed = builder.variable((MARKET, f"missed {part}"), "missed", at=bidding)
         delivery = times(obligation.terms.sign, obligation.baseline_kw / parts - plant.grid(site))[bidding]
         builder.require(MARKET, "duty", Kind.DELIVERY, delivery + missed >= bound.duty_kw[part, bidding])

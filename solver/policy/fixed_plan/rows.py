@@ -33,6 +33,8 @@ def opposing_seeds(model: Model, problem: TwoStage, sign: Floats) -> list[Scenar
     """The most demand where import is to be held down, and the least where it is to be held up."""
     if not model.day.bands:
         return []
+    if model.day.is_large:  # There a further round would cost more than the rows that may not be needed.
+        return [Scenario(model.inputs(series)) for series in extreme_days(model.day)]
     always = model.rows(Kind.INPUT_LIMIT, of=problem.second)  # No slack absorbs a breach of these.
     direction = sign[problem.second.row_blocks()[1]]
     most, least = map(model.inputs, extreme_days(model.day))

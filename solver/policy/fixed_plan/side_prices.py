@@ -54,7 +54,7 @@ def with_side_charge(model: Model, limit: CounterMoveLimit, prices: Floats, plan
     builder = ModelBuilder(day.timeline)
     edge = planned_kw - (planned_kw.sum(axis=0) + limit.least_allowance_kw) / parts
     for part, site in enumerate(day.sites if parts > 1 else [None]):
-        builder.site = part
+        builder.site = part if site else -1
         against = builder.variable((MARKET, f"{AGAINST[1]} {part}"), "against", at=at)
         delivery = times(day.terms.sign, limit.baseline_kw / parts - model.grid(site))[at]
         builder.require(MARKET, "no_counter_move", Kind.COUNTER_MOVE, delivery + against >= edge[part, at])

@@ -59,6 +59,7 @@ class ExtensiveForm:
             joined("unitless"),  # type: ignore[arg-type]
             np.full(width, -1),
             np.zeros(width, dtype=np.int64),
+            np.full(width, -1),
             one.offset,
         )
         if not weight:

@@ -1,0 +1,124 @@
+"""The market's two views of the parts: from within by their proposals, and from without by their bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from solver.core.arrays import Floats, Ints
+from solver.lp.by_price.part import Proposal
+from solver.lp.by_price.split import Split
+from solver.lp.deadline import Deadline
+from solver.lp.highs import Lp, MilpResult, branch_and_cut
+from solver.lp.program import Program, picking, widened
+
+_FAR = 1e2
+"""In multiples of the largest figure: how far a total may go while nothing else is known of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The parts' own value plus prices · totals is at most `most`."""
+
+    prices: Floats
+    most: float
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    value: float
+    market: Floats
+    weights: list[Floats]
+    """By part and proposal."""
+    ray_lengths: Floats
+
+
+class Master:
+    """A `setting` is the values of the market's binaries. With none, they are searched."""
+
+    def __init__(self, split: Split, totals: Floats) -> None:
+        market, self._split, self._totals = split.market, split, split.totals
+        figures = np.abs(np.concatenate([totals, market.high, market.row_low, market.row_high]))
+        far = _FAR * figures[np.isfinite(figures)].max(initial=1.0)
+        self._market, self._boxed = market, market.bounded(self._totals, totals - far, totals + far)
+        self.binaries: Ints = np.flatnonzero(market.integer & (market.high - market.low <= 1))
+        self.has_counts = bool(market.integer.sum() > len(self.binaries))
+
+    def bound_at(self, cut: Cut, setting: Floats, deadline: Deadline) -> float:
+        """What that cut alone proves."""
+        program = self._boxed.fixed(self.binaries, setting).with_objective(self._totals, -cut.prices)
+        return Lp(program).optimise(deadline) + cut.most
+
+    def most_promising(self, cuts: Sequence[Cut], tolerance: float, deadline: Deadline) -> MilpResult:
+        """By all cuts together, which bounds every setting."""
+        first, prices = cuts[0], np.array([cut.prices for cut in cuts])
+        unit = float(np.abs(prices).max(initial=0)) or 1.0  # So that the new column is a power like the rest.
+        program = self._boxed.with_columns(1, low=-np.inf, objective=unit)
+        program = replace(
+            program, offset=program.offset + first.most, integer=np.append(self._market.integer, False)
+        )
+        rows = sparse.csr_array(np.column_stack([prices / unit, np.ones(len(cuts))]))
+        rows = rows @ picking(np.append(self._totals, program.width - 1), program.width)
+        program = program.with_rows(rows, -np.inf, [(cut.most - first.most) / unit for cut in cuts])
+        counts = np.setdiff1d(np.arange(program.width), self.binaries)
+        program.integer[counts] = False
+        return branch_and_cut(program, tolerance, deadline)
+
+    def prices(
+        self,
+        offers: Sequence[Sequence[Proposal]],
+        setting: Floats,
+        centre: Floats,
+        radius: float,
+        deadline: Deadline,
+    ) -> Floats | None:
+        """Those at which the proposals clear the market, as far as they lie within `radius` of `centre`."""
+        program, count = self._mixing(offers).fixed(self.binaries, setting), len(self._totals)
+        rows, first = np.arange(len(program.row_low) - count, len(program.row_low)), program.width
+        program = program.with_columns(2 * count, objective=np.append(-centre - radius, centre - radius))
+        places = np.tile(rows, 2), first + np.arange(2 * count)
+        traded = sparse.csr_array((np.repeat([-1.0, 1.0], count), places), shape=program.matrix.shape)
+        lp = Lp(replace(program, matrix=program.matrix + traded))
+        return None if lp.optimise(deadline) == -np.inf else lp.row_prices()[rows]
+
+    def mix(
+        self,
+        offers: Sequence[Sequence[Proposal]],
+        setting: Floats | None,
+        tolerance: float | None,
+        deadline: Deadline,
+    ) -> Mix | None:
+        """The best of the proposals. Without a `tolerance`, the market's counts need not be whole."""
+        if not all(offers):
+            return None
+        program = self._mixing(offers)
+        program = program if setting is None else program.fixed(self.binaries, setting)
+        if tolerance is not None and (program.integer & (program.low < program.high)).any():
+            if (found := branch_and_cut(program, tolerance, deadline).x) is None:
+                return None
+            # HiGHS's tolerance times a big-M is a real kW.
+            program = program.fixed(program.integer, np.round(found[program.integer]))
+        if (x := Lp(program).solve(deadline)) is None:
+            return None
+        market, *weights, lengths = np.split(x, np.cumsum([self._market.width, *map(len, offers)]))
+        shares = [np.maximum(each, 0) / np.maximum(each, 0).sum() for each in weights]
+        return Mix(program.objective_value(x), market[: len(self._split.market_columns)], shares, lengths)
+
+    def _mixing(self, offers: Sequence[Sequence[Proposal]]) -> Program:
+        """Each proposal counts by how it differs from its part's first, which keeps the figures small."""
+        market, rays, count = self._market, self._split.rays, sum(map(len, offers))
+        values = [each.value - own[0].value for own in offers for each in own]
+        moves = np.array([each.totals - own[0].totals for own in offers for each in own]).reshape(count, -1)
+        moves[np.abs(moves) < 1e-11 * np.abs(moves).max(initial=0)] = 0
+        program = market.with_columns(count, objective=values, unitless=True).with_columns(len(rays))
+        program = replace(program, offset=market.offset + sum(own[0].value for own in offers))
+        owners = picking(np.repeat(np.arange(len(offers)), list(map(len, offers))), len(offers)).T
+        program = program.with_rows(owners @ picking(market.width + np.arange(count), program.width), 1, 1)
+        given = sparse.csr_array(np.vstack([moves, rays]).T) @ picking(
+            np.arange(market.width, program.width), program.width
+        )
+        usual = np.sum([own[0].totals for own in offers], axis=0)
+        return program.with_rows(
+            widened(picking(self._totals, market.width), program.width) - given, usual, usual
+        )

@@ -1,0 +1,189 @@
+"""The search by prices.
+
+Each round prices the totals, and every part answers with its best solution at those prices. The answers
+bound the program from above, and their best mix is a solution. The market's binaries are tried one setting at
+a time, always the one that the bounds so far leave most room for. A site with integers of its own answers by
+its relaxation until the prices have settled; it is then solved exactly, and held to its integers.
+"""
+
+import numpy as np
+
+from solver.core.arrays import Floats
+from solver.lp.branching import undecided
+from solver.lp.by_price.master import Cut, Master, Mix
+from solver.lp.by_price.part import Part, Proposal
+from solver.lp.by_price.split import split
+from solver.lp.program import Program
+from solver.lp.search import Search
+
+_SETTINGS, _ROUNDS, _EXACT_ROUNDS, _HOLDS = 8, 60, 3, 3
+_DEAREST = 1e4
+"""In multiples of the highest price. What no lower price can get is given up as out of reach."""
+_NUDGE = 1e-5
+"""In the same terms."""
+TRACE = False
+
+
+class PriceSearch(Search):
+    def __init__(self, program: Program, start: Floats | None = None) -> None:
+        super().__init__(program)
+        self._split = split(program)
+        self._parts = [Part(piece) for piece in self._split.pieces]
+        self._whole = [part for part in self._parts if len(part.integers)]
+        counted = (p.program.objective[p.totals.indices] for p in self._split.pieces)
+        costs = np.abs(np.concatenate([self._split.market.objective[~self._split.market.unitless], *counted]))
+        self._price = float(np.quantile(costs[costs > 0], 0.9)) if costs.any() else 1.0
+        self._centre = np.zeros(len(self._split.totals))
+        self._cuts: list[Cut] = []
+        self._answers: dict[Cut, Floats] = {}
+        self._tried: set[bytes] = set()
+        self._master: Master
+
+    def run(self, *, thorough: bool = True, warm_solves: int | None = None) -> None:
+        if self.done or (not self._cuts and not self._begin()):
+            return
+        while len(self._tried) < _SETTINGS:
+            found = self._master.most_promising(self._cuts, 0.05 * self._gap(), self.deadline)
+            self.bound = min(self.bound, found.bound)
+            if self.done or found.x is None:
+                return
+            setting = np.round(found.x[self._master.binaries]) + 0.0
+            if setting.tobytes() in self._tried:
+                break
+            self._tried.add(setting.tobytes())
+            self._explore(setting)
+            if self.done:
+                return
+        if len(self._tried) > 1:
+            self._harvest(None)
+
+    def _gap(self) -> float:
+        known = [v for v in (self.value, self.bound) if np.isfinite(v)]
+        return self.tolerance(known[0] if known else self._cuts[0].most + self.program.offset)
+
+    def _begin(self) -> bool:
+        """Each part's answer when nothing has a price. False if one has none."""
+        if (cut := self._ask(self._centre)).most == -np.inf:
+            self.bound = -np.inf
+            return False
+        self._cuts.append(cut)
+        self._master = Master(self._split, np.sum([part.allowed[0].totals for part in self._parts], axis=0))
+        return True
+
+    def _ask(self, prices: Floats) -> Cut:
+        answers = np.array([part.answer(prices, _NUDGE * self._price, self.deadline) for part in self._parts])
+        self._answers[cut := Cut(prices, float(answers.sum()))] = answers
+        return cut
+
+    def _offers(self) -> list[list[Proposal]]:
+        return [part.allowed for part in self._parts]
+
+    def _explore(self, setting: Floats) -> None:
+        for part in self._parts:
+            part.release()
+        cuts = self._cuts
+        if not self._settle(setting, cuts, 0.3 if self._whole else 0.7):
+            return
+        for _ in range(_EXACT_ROUNDS if self._whole else 0):
+            before = self.value
+            if not self._hold_integers(setting):
+                return
+            self._settle(setting, [self._ask(self._centre)], 0.2)
+            self._harvest(setting)
+            if self._upper(setting) - self.value <= self._gap() or self.value - before < 0.1 * self._gap():
+                return
+            for part in self._parts:
+                part.release()
+        if not self._whole:
+            self._harvest(setting)
+
+    def _upper(self, setting: Floats) -> float:
+        return self._master.bound_at(self._cuts[-1], setting, self.deadline)
+
+    def _settle(self, setting: Floats, cuts: list[Cut], share: float) -> bool:
+        """Move the prices until the best mix is within a share of the gap. False if it cannot gain enough.
+
+        They move by steps that grow while the bound falls, and shrink when it does not.
+        """
+        master, radius = self._master, self._price
+        upper, best = min(
+            ((master.bound_at(c, setting, self.deadline), c) for c in cuts), key=lambda each: each[0]
+        )
+        for _ in range(_ROUNDS):
+            self._centre = best.prices
+            if upper == -np.inf or upper - self.value <= 0.5 * self._gap():
+                return False
+            mix = master.mix(self._offers(), setting, None, self.deadline)
+            if TRACE:
+                print(
+                    f"upper {upper:.2f} lower {mix.value if mix else 0:.2f} radius {radius / self._price:.4f} tol {self.tolerance(upper):.2f}",
+                    np.round(best.prices[:4], 3),
+                )
+            if mix and upper - mix.value <= share * self.tolerance(mix.value):
+                return True
+            prices = master.prices(self._offers(), setting, best.prices, radius, self.deadline)
+            if prices is None or np.abs(prices).max(initial=0) > _DEAREST * self._price:
+                break
+            cuts.append(cut := self._ask(prices))
+            step = float(np.abs(prices - best.prices).max(initial=0))
+            if (bound := master.bound_at(cut, setting, self.deadline)) < upper - 1e-12 * abs(upper):
+                upper, best, radius = bound, cut, max(step, _NUDGE * self._price) * (1 if mix else 4)
+            else:
+                radius = max(step / 3, _NUDGE * self._price)
+        return master.mix(self._offers(), setting, None, self.deadline) is not None
+
+    def _hold_integers(self, setting: Floats) -> bool:
+        """Solve each site that has some exactly, and hold it to those of its proposal that is mixed in most."""
+        prices, tolerance = self._centre, 0.2 * self._gap() / len(self._whole)
+        relaxed = next((cut for cut in self._cuts if cut.prices is prices), None) or self._ask(prices)
+        answers = self._answers[relaxed].copy()
+        for n, part in enumerate(self._parts):
+            if len(part.integers):
+                answers[n] = part.answer_exactly(prices, _NUDGE * self._price, tolerance, self.deadline)
+        if answers.min() == -np.inf:
+            self.bound = -np.inf
+            return False
+        self._cuts.append(cut := Cut(prices, float(answers.sum())))
+        self._answers[cut] = answers
+        offers = [[each for each in own if each.is_whole] for own in self._offers()]
+        mix = self._master.mix(offers, setting, None, self.deadline)
+        for n, (part, own) in enumerate(zip(self._parts, offers, strict=True)):
+            if len(part.integers):
+                merits = mix.weights[n] if mix else [each.value + prices @ each.totals for each in own]
+                part.hold_integers(own[int(np.argmax(merits))].x)
+        return True
+
+    def _harvest(self, setting: Floats | None) -> None:
+        """Make a solution of the best mix. Parts whose mix cannot be run one way are held to directions."""
+        for attempt in range(_HOLDS + 1):
+            offers = self._offers()
+            if (mix := self._master.mix(offers, setting, 0.1 * self._gap(), self.deadline)) is None:
+                return
+            mixed = [
+                weights @ np.array([each.x for each in own])
+                for weights, own in zip(mix.weights, offers, strict=True)
+            ]
+            if any(len(undecided(x, part.integers)) for part, x in zip(self._parts, mixed, strict=True)):
+                return
+            found = [part.one_way(x, self.deadline) for part, x in zip(self._parts, mixed, strict=True)]
+            if not (stuck := [n for n, x in enumerate(found) if x is None]):
+                self._keep(mix, [x for x in found if x is not None])
+                return
+            everywhere = attempt >= _HOLDS - 1
+            stuck = list(range(len(mixed))) if everywhere else stuck
+            if not all(
+                self._parts[n].hold_directions(mixed[n], self.deadline, everywhere=everywhere) for n in stuck
+            ):
+                return
+            if setting is not None:
+                self._settle(setting, [self._ask(self._centre)], 0.2)
+
+    def _keep(self, mix: Mix, solutions: list[Floats]) -> None:
+        program, pieces, x = self.program, self._split, np.zeros(self.program.width)
+        x[pieces.market_columns] = mix.market
+        for part, own in zip(self._parts, solutions, strict=True):
+            x[part.piece.columns] = own
+        x[pieces.ray_columns] += pieces.ray_signs * mix.ray_lengths
+        x[program.integer] = np.round(x[program.integer])
+        if (value := program.objective_value(x)) > self.value:
+            self.x, self.value = np.clip(x, program.low, program.high), value
