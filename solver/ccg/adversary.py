@@ -12,7 +12,7 @@ from solver.ccg.problem import Scenario, TwoStage
 from solver.ccg.sets import BudgetSet, ScenarioList
 from solver.core.arrays import Floats
 from solver.lp.deadline import NO_DEADLINE, Deadline
-from solver.lp.highs import Lp
+from solver.lp.rowwise import lp_of
 
 _RESTARTS = 12
 _REMEMBERED = 6
@@ -59,7 +59,7 @@ class SecondStage:
     """The second stage as one warm LP."""
 
     def __init__(self, problem: TwoStage) -> None:
-        self.problem, self.lp = problem, Lp(problem.second)
+        self.problem, self.lp = problem, lp_of(problem.second)
         self._shared, self._uncertain = np.flatnonzero(problem.shared), np.flatnonzero(problem.uncertain)
         self._pushes = problem.second.matrix[:, problem.uncertain].T.tocsr()
         self.feasibility_tolerance = 1e-5 * self.lp.scale
@@ -143,6 +143,7 @@ class BudgetAdversary(SecondStage):
     ) -> None:
         super().__init__(problem)
         self._region, self._floor = region, floor
+        self._restarts = 0 if problem.second.has_sites else _RESTARTS
         self._starts = [*starts, np.zeros(len(region.group))]
         self._recent: deque[Floats] = deque(maxlen=_REMEMBERED)
         self._random = np.random.default_rng(0)
@@ -152,7 +153,7 @@ class BudgetAdversary(SecondStage):
         worst = (np.inf, self._starts[-1])
         if self._recent:
             worst = (self.value_at(self._region.point(self._recent[0]), deadline), self._recent[0])
-        for start in [*self._recent, *self._starts, *[None] * _RESTARTS]:
+        for start in [*self._recent, *self._starts, *[None] * self._restarts]:
             if worst[0] <= bad_enough:
                 return SubproblemResult(worst[0], -np.inf, [Scenario(self._region.point(worst[1]))], worst[1])
             found = self._descend(self._shaken(worst[1]) if start is None else start, deadline)

@@ -49,8 +49,10 @@ class BudgetSet:
     def extreme(self, loss_up: Floats, loss_down: Floats) -> Floats:
         """The signed shares with the greatest loss, where each full move loses this much."""
         loss, shares = np.maximum(loss_up, loss_down), np.zeros(len(self.group))
-        for group, budget in enumerate(self.budgets):
-            members = np.flatnonzero((self.group == group) & (loss > 0))
-            ranked = members[np.argsort(-loss[members], kind="stable")]
-            shares[ranked] = np.clip(budget - np.arange(len(ranked)), 0, 1)
+        harmful = np.flatnonzero(loss > 0)
+        ranked = harmful[np.lexsort((-loss[harmful], self.group[harmful]))]
+        groups = self.group[ranked]
+        shares[ranked] = np.clip(
+            self.budgets[groups] - np.arange(len(ranked)) + np.searchsorted(groups, groups), 0, 1
+        )
         return np.where(loss_up >= loss_down, shares, -shares)

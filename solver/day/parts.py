@@ -1,5 +1,6 @@
 """A day's sites, devices, series and bands, interval by interval."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -75,9 +76,75 @@ class Day:
         return (unit for site in self.sites for unit in site.units)
 
     @property
+    def has_foresight(self) -> bool:
+        """Whether its strategy lets the dispatch know the whole day."""
+        options = self.case.options
+        return options.strategy == "paper" or (options.strategy == "robust" and options.foresight)
+
+    @property
     def is_large(self) -> bool:
         """Whether it is solved site by site, by prices, because one program would be slow."""
-        return len(self.sites) >= LARGE_SITES and len(self.sites) * len(self.timeline) > LARGE_CELLS
+        return (
+            not self.has_foresight
+            and len(self.sites) >= LARGE_SITES
+            and len(self.sites) * len(self.timeline) > LARGE_CELLS
+        )
+
+    @property
+    def stated_budget_sites(self) -> int | None:
+        options = self.case.options
+        return options.budget_sites or (self.case.plant.budget_sites if options.uncertainty is None else None)
+
+    @property
+    def budget_sites(self) -> int | None:
+        """How many sites may be at their bands' edge at once, where the strategy makes use of that."""
+        budget, is_fixed_plan = (
+            self.stated_budget_sites,
+            self.case.options.strategy == "robust" and not self.has_foresight,
+        )
+        return budget if budget and budget < len(self.sites) and self.bands and is_fixed_plan else None
+
+    @cached_property
+    def budgeted(self) -> Flags:
+        """By site and interval: whether its errors count against `budget_sites`. Others are always at their worst.
+
+        A series that several sites share errs at all of them at once. And where a part of a band can do all
+        its harm, a budget rations nothing.
+        """
+        users = Counter(name for site in self.sites for name in self._uncertain_series(site))
+        found = np.zeros((len(self.sites), len(self.timeline)), dtype=bool)
+        for own, site in zip(found, self.sites, strict=True):
+            own |= max((users[name] for name in self._uncertain_series(site)), default=0) == 1
+            for unit in site.units:
+                if isinstance(device := unit.device, SeriesDevice) and (
+                    band := self.bands.get(device.series)
+                ):
+                    for end in (band.low, band.high):
+                        own &= ~device._saturates(self.series[device.series], end, unit.conditions)
+        return found
+
+    def _uncertain_series(self, site: SiteDay) -> set[str]:
+        devices = (unit.device for unit in site.units)
+        return {
+            each.series for each in devices if isinstance(each, SeriesDevice) and each.series in self.bands
+        }
+
+    def shares_used(self, series: Series, name: str) -> Floats:
+        """By interval, how much of its band a series uses: 1 at either edge."""
+        forecast = self.series[name]
+        error, band = series[name] - forecast, self.bands.get(name, UncertaintyBand(forecast, forecast, 0))
+        error = np.where(np.abs(error) <= 1e-9 * (1 + np.abs(forecast)), 0, error)
+        width = np.where(error > 0, band.high - forecast, forecast - band.low)
+        return np.asarray(np.abs(error) / np.maximum(width, 1e-300))
+
+    def site_shares_used(self, series: Series) -> Floats:
+        """The same by site and interval, for the series of each that is furthest out."""
+        none = np.zeros(len(self.timeline))
+        used = (
+            [none, *(self.shares_used(series, n) for n in self._uncertain_series(site))]
+            for site in self.sites
+        )
+        return np.array([np.max(each, axis=0) for each in used])
 
     @property
     def min_delivery(self) -> float:
@@ -98,7 +165,7 @@ class Day:
         prices += [self.timeline.profile(value) for unit in self.units for _, value in _prices(unit.device)]
         return float(np.abs(prices).max()) or 1.0
 
-    @property
+    @cached_property
     def peak_price(self) -> float:
         """The most that a kWh in one interval can add to the demand charges."""
         per_kw = max(sum(charge.price_per_kw for charge in site.demand_charges) for site in self.sites)
@@ -140,16 +207,14 @@ class Day:
 
     def contains(self, series: Series) -> bool:
         """Whether a day lies inside the set, taking each hour's share at its furthest interval."""
-        for name, forecast in self.series.items():
-            error = series[name] - forecast
-            error = np.where(np.abs(error) <= 1e-9 * (1 + np.abs(forecast)), 0, error)
-            band = self.bands.get(name, UncertaintyBand(forecast, forecast, 0))
-            width = np.where(error > 0, band.high - forecast, forecast - band.low)
-            shares = np.zeros(self.timeline.hour_count)
-            np.maximum.at(shares, self.timeline.hour_index, np.abs(error) / np.maximum(width, 1e-300))
-            if shares.max() > 1 + 1e-6 or shares.sum() > band.budget_hours + 1e-6:
+        for name in self.series:
+            shares, band = np.zeros(self.timeline.hour_count), self.bands.get(name)
+            np.maximum.at(shares, self.timeline.hour_index, self.shares_used(series, name))
+            if shares.max() > 1 + 1e-6 or shares.sum() > (band.budget_hours if band else 0) + 1e-6:
                 return False
-        return True
+        if (budget := self.budget_sites) is None:
+            return True
+        return bool((self.site_shares_used(series) * self.budgeted).sum(axis=0).max() <= budget + 1e-6)
 
 
 def read_series(

@@ -78,12 +78,16 @@ class Storage(Device):
         """The levels from interval `first` on, at a steady share of the power; below 0 it discharges."""
         factor = self.charge_efficiency if share > 0 else 1 / self.discharge_efficiency
         gains = share * factor * self.power_kw * conditions.available * conditions.timeline.step_hours
-        levels, level, retained = np.full(len(gains), start_kwh), start_kwh, self._retained(conditions)
+        levels, level, retained = [start_kwh] * first, start_kwh, self._retained(conditions)
         full_kwh = self.max_soc * self.capacity_kwh
-        for t, gain in enumerate(gains[first:].tolist(), first):
+        for gain in gains[first:].tolist():
             level *= retained
-            levels[t] = level = min(max(full_kwh, level), level + gain)
-        return levels
+            if gain <= 0 or level + gain <= full_kwh:
+                level += gain
+            elif level < full_kwh:
+                level = full_kwh
+            levels.append(level)
+        return np.array(levels)
 
     def _band_kwh(self, conditions: Conditions, start_kwh: float, first: int = 0) -> tuple[Floats, Floats]:
         """The band of the level, widened just enough for one that starts outside it or cannot charge."""

@@ -8,8 +8,8 @@ from solver.core.arrays import Floats
 from solver.core.errors import TimeLimitError
 from solver.lp.branching import Tolerance
 from solver.lp.by_price.search import PriceSearch
-from solver.lp.deadline import NO_DEADLINE, Deadline
-from solver.lp.highs import MilpResult
+from solver.lp.deadline import NO_DEADLINE, Deadline, out_of_time
+from solver.lp.highs import Lp, MilpResult
 from solver.lp.presolve import reduce
 from solver.lp.program import Program, connected_parts
 from solver.lp.search import Search
@@ -112,3 +112,18 @@ def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
     if value < whole.value:
         return MilpResult(whole.x, whole.value, min(bound, whole.bound), timed_out)
     return MilpResult(reduced.restore(x), value, bound, timed_out)
+
+
+def has_solution(program: Program, deadline: Deadline) -> bool:
+    """Of its linear relaxation."""
+    if not program.has_sites:
+        return Lp(program).optimise(deadline) > -np.inf
+    relaxed = replace(
+        program,
+        objective=0 * program.objective,
+        integer=program.integer & False,
+        exclusive=program.exclusive[:0],
+    )
+    if (outcome := solve_milp(relaxed, lambda _: 1.0, deadline)).timed_out:
+        raise out_of_time()
+    return outcome.x is not None

@@ -74,11 +74,12 @@ def with_market(
     if not (firm or fixed_plan):
         return model.extended(builder)
     limited = terms.engaged(open_.astype(float))
-    named = name_firm_deliveries(builder, plant, baseline_kw, limited if limit else open_)
-    meet_requirement(builder, FIRM, "firm", Kind.FIRM_REQUIREMENT, times(open_.astype(float), named))
+    named = name_firm_deliveries(builder, model, baseline_kw, limited if limit else open_)
+    model = named.model
+    meet_requirement(builder, FIRM, "firm", Kind.FIRM_REQUIREMENT, times(open_.astype(float), named.sure))
     if limit and limited.any():
         engaged = builder.variables[ENGAGED].variable
-        room = named + limit.most_allowance_kw + _relief(bounds, engaged)
+        room = named.each_at_worst + limit.most_allowance_kw + _relief(bounds, engaged)
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(limited)] >= 0)
     if limit and limited.any() and fixed_plan:
         # A bid that is judged alone is delivered in every corner, so it is on the right side.

@@ -17,6 +17,7 @@ from solver.day import Series, SiteDay
 from solver.devices.protocol import ON_THE_DAY, ConstraintGroup, Kind, ModelBuilder, VariableKey, added, times
 from solver.lp.expressions import Expression
 from solver.lp.highs import Lp
+from solver.lp.rowwise import RowwiseLp, lp_of
 from solver.market.regions import METER_KW
 from solver.model.baseline import held_variables, preferring_less_import
 from solver.model.keys import AGAINST, ALLOWANCE, FIRM_SIDE, MARKET
@@ -158,7 +159,7 @@ class CounterMoveLimit:
         return plant.site_kw(x)
 
     @cached_property
-    def _lp(self) -> Lp:
+    def _lp(self) -> Lp | RowwiseLp:
         """The idle plant's modes and plan, with all else at least cost."""
         plant, price = self.plant, self.plant.day.highest_price
 
@@ -177,4 +178,4 @@ class CounterMoveLimit:
                 columns = plant.columns(key)
                 program = program.bounded(columns, values, np.maximum(program.high[columns], values))
                 program = program.with_objective(columns, -_FLEX * price * plant.day.timeline.step_hours)
-        return Lp(program.fixed(plant.columns_with_role("input"), plant.inputs(plant.day.series)))
+        return lp_of(program.fixed(plant.columns_with_role("input"), plant.inputs(plant.day.series)))

@@ -1,22 +1,23 @@
 """What a plant can deliver, what a bid requires of it, and the rows in which a delivery is counted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.core.arrays import Flags, Floats
 from solver.core.errors import SolverError
 from solver.core.messages import Message
-from solver.day import Day, Series
+from solver.day import Day, Series, SiteDay
 from solver.devices.protocol import WITHIN_AN_INTERVAL, Kind, ModelBuilder, Role, VariableKey, added, times
 from solver.lp.expressions import Expression, Variable
-from solver.lp.highs import Lp
 from solver.lp.program import Program
+from solver.lp.rowwise import lp_of
 from solver.market.regions import METER_KW
 from solver.market.terms import Terms
 from solver.model.keys import MARKET, firm_key
 from solver.model.plant_model import Model
+from solver.model.site_budget import is_pooled, thresholds_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class DeliveryBounds:
 
 def delivery_bounds_in(plant: Model, program: Program, baseline_kw: Floats) -> DeliveryBounds | None:
     """For the plant's program with other bounds; None if that has no solution."""
-    lp, ends = Lp(program.only_rows(plant.rows(*WITHIN_AN_INTERVAL, of=program))), []
+    lp, ends = lp_of(program.only_rows(plant.rows(*WITHIN_AN_INTERVAL, of=program))), []
     for direction in (1, -1):
         lp.set_objective(np.arange(program.width), direction * plant.grid_weights())
         if (x := lp.solve()) is None:
@@ -95,23 +96,53 @@ def count_where_on(
     return counted
 
 
+@dataclass(frozen=True, eq=False)
+class FirmDeliveries:
+    model: Model
+    """It knows their rows' inputs, and has yet to be extended."""
+    each_at_worst: Expression
+    """Their sum, with every site in its own worst corner."""
+    sure: Expression
+    """What the plant delivers anywhere in the set: more than that, if the sites share a budget."""
+
+
 def name_firm_deliveries(
     builder: ModelBuilder, model: Model, baseline_kw: Floats, where: Flags
-) -> Expression:
+) -> FirmDeliveries:
     """Each site names a delivery, against an equal share of the baseline, that its dispatch reaches.
 
-    Sites and intervals can then each be checked on their own. This is the sum over the sites.
+    Sites and intervals can then each be checked on their own.
     """
-    sites, limit, inside = model.day.sites, np.where(where, np.inf, 0), np.flatnonzero(where)
-    named = []
-    for number, site in enumerate(sites):
-        builder.site = number
-        named.append(builder.variable(firm_key(site.name), "firm", limit, -limit))
-    builder.site = -1
-    for site, firm in zip(sites, named, strict=True) if len(inside) else ():
-        delivery = times(model.day.terms.sign, baseline_kw / len(sites) - model.grid(site))
-        builder.require(*firm_key(site.name), Kind.FIRM_DELIVERY, (firm - delivery)[inside] <= 0)
+    day, limit, inside = model.day, np.where(where, np.inf, 0), np.flatnonzero(where)
+    pooled, named, eased = is_pooled(day) and len(inside) > 0, [], []
+    for number, site in enumerate(day.sites):
+        builder.site, key = number, firm_key(site.name)
+        delivery = times(day.terms.sign, baseline_kw / len(day.sites) - model.grid(site))
+        named.append(builder.variable(key, "firm", limit, -limit))
+        rows = [(named[-1] - delivery)[inside] <= 0]
+        if pooled:
+            eased.append(builder.variable((MARKET, f"eased {key[1]}"), "firm", limit, -limit))
+            threshold = builder.variable(_threshold_key(site), "input", low=-np.inf)
+            rows.append((eased[-1] - delivery - threshold)[inside] <= 0)
+        if len(inside):
+            builder.require(*key, Kind.FIRM_DELIVERY, *rows)
+    builder.site, sums = -1, [added(named)]
+    if pooled:
+        kw = thresholds_kw(model) * where
+        sums.append(added(eased) - day.budget_sites * kw)
+
+        def thresholds(series: Series) -> dict[VariableKey, Floats]:
+            erring = day.budgeted & (day.site_shares_used(series) > 0)
+            return dict(zip(map(_threshold_key, day.sites), kw * erring, strict=True))
+
+        model = replace(model, derived_inputs=(*model.derived_inputs, thresholds))
     if len(inside):
-        delivery = times(model.day.terms.sign, baseline_kw - model.grid())
-        builder.require(MARKET, "pooled", Kind.POOLED_DELIVERY, (added(named) - delivery)[inside] <= 0)
-    return added(named)
+        delivery = times(day.terms.sign, baseline_kw - model.grid())
+        builder.require(
+            MARKET, "pooled", Kind.POOLED_DELIVERY, *((each - delivery)[inside] <= 0 for each in sums)
+        )
+    return FirmDeliveries(model, sums[0], sums[-1])
+
+
+def _threshold_key(site: SiteDay) -> VariableKey:
+    return MARKET, f"threshold at {site.name}"

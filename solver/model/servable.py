@@ -10,7 +10,7 @@ from solver.day import Day, DispatchUnit, Series
 from solver.devices.protocol import initial_key
 from solver.lp.deadline import Deadline
 from solver.lp.elastic import least_widening
-from solver.lp.highs import Lp
+from solver.lp.milp import has_solution
 from solver.model.infeasibility import explain_infeasibility
 from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
@@ -28,11 +28,12 @@ def build_servable_model(
         u.device._starts_outside(u.conditions) or u.device._may_be_found_running(u.conditions)
         for u in day.units
     )
-    if known_to_serve and not (awkward or _notices(day)):
+    # Of a large plant, the search will tell as soon as a check would.
+    if (known_to_serve or day.is_large) and not (awkward or _notices(day)):
         return build_plant_model(day), []
 
     def serves(model: Model, series: Series) -> bool:
-        return Lp(model.for_day(series)).optimise(deadline) > -np.inf
+        return has_solution(model.for_day(series), deadline)
 
     # A start that only the forecast allows would cost the guarantee, so an easier one comes first.
     extremes, fallback = extreme_days(day) if awkward and day.bands else [], None

@@ -56,9 +56,10 @@ def build_committed_model(
     total, count = groups.sums @ bid_kw, groups.sums @ bidding.astype(float)
     delivery = times(terms.sign * bidding, obligation.baseline_kw - plant.grid())
     pay_exactly(builder, groups, groups.sums @ delivery, total, count)
-    firm = name_firm_deliveries(
+    named = name_firm_deliveries(
         builder, plant, obligation.baseline_kw, engaged if limit and robust else bidding
     )
+    plant, firm = named.model, named.sure
     exposed = builder.variable(_EXPOSED, "missed", at=groups.last)
     required = np.max([share * total + margin * count for share, margin in requirement.lines(terms)], axis=0)
     rows = [groups.sums @ firm + exposed >= required]
@@ -70,7 +71,7 @@ def build_committed_model(
     builder.require(MARKET, "firm as required", Kind.FIRM_REQUIREMENT, *rows)
     if limit and robust:
         relief = builder.variable(FIRM_SIDE, "missed")
-        room = firm + relief + limit.most_allowance_kw
+        room = named.each_at_worst + relief + limit.most_allowance_kw
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(engaged)] >= 0)
         alone = bidding & (np.bincount(terms.judged + 1)[terms.judged + 1] == 1)
         plant = limit.in_each_corner(plant, builder, engaged & ~alone, relief)

@@ -168,7 +168,7 @@ def _plan_simulator_of(committed: CommittedBid) -> PlanSimulator | None:
     if committed.awarded:  # The bid's plan was for other quantities.
         plan = committed.opening_schedule().x
         grid = committed.plant.grid_kw(plan)
-        if guarantee and np.isfinite(sure := committed.certify(plan).firm_kw.sum(axis=0)).all():
+        if guarantee and np.isfinite(sure := committed.certify(plan).sure_kw).all():
             firm = sure
     elif any(interval.firm_kw is not None for interval in intervals):
         moved = committed.obligation.baseline_kw - [interval.baseline_kw for interval in intervals]

@@ -12,7 +12,7 @@ from solver.core.messages import FieldName, Message
 from solver.core.timeline import Moment, span_fault
 from solver.schemas.announcement import Announcement
 from solver.schemas.forecast import Forecast, OpenForecast
-from solver.schemas.plant import MAX_SERIES, MAX_SITES, Plant
+from solver.schemas.plant import MAX_SERIES, MAX_SITES, Plant, SiteCount
 from solver.schemas.results import Strategy
 from solver.schemas.rule import EARLIER_PRESETS
 from solver.schemas.uncertainty import Uncertainty
@@ -92,6 +92,11 @@ class Options(Document):
         description="Bands by series, in place of all of the plant's; a series that is not named is then "
         "certain. The plant's bands if left out",
     )
+    budget_sites: SiteCount | None = Field(
+        None,
+        description="For `robust`: how many sites may be at the edge of their bands at once, as a count. If "
+        "left out, the plant's goes with the plant's bands, and other bands have none",
+    )
     baseline_kw: Values | None = Field(
         None,
         description="A baseline import to bid against, such as the market's own, in kW: one value an "
@@ -157,7 +162,7 @@ class Options(Document):
                 uncertainty=FieldName("uncertainty"),
             )
             reject([Fault(("coverage",), message)])
-        for other in ("coverage", "uncertainty"):
+        for other in ("coverage", "uncertainty", "budget_sites"):
             if self.penalty_risk is not None and getattr(self, other) is not None:
                 message = Message(
                     "risk_sets_bands", "learns the bands itself; leave out {other}", other=FieldName(other)

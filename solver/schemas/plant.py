@@ -1,7 +1,7 @@
 """A plant: one site, or several that bid as one."""
 
 from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -21,6 +21,7 @@ MAX_SITE_DEVICES, MAX_SITE_SERIES = 500, 200
 """Behind one grid connection."""
 MAX_DEVICES, MAX_SERIES = 4 * MAX_SITES, 2 * MAX_SITES
 """In a whole plant."""
+SiteCount = Annotated[int, Field(strict=True, ge=1, le=MAX_SITES)]
 _RESERVED_NAMES = ("grid", "unserved")
 
 
@@ -91,6 +92,11 @@ class Plant(Document):
         max_length=MAX_SERIES,
         description="How far each series may stray from its forecast, by the series' name. A series that is "
         "left out is taken as certain",
+    )
+    budget_sites: SiteCount | None = Field(
+        None,
+        description="How many sites may be at the edge of their `uncertainty` at once, as a count: 6 allows "
+        "six at the edge, or twelve half way there. All of them if left out",
     )
     unserved_price_per_kwh: Positive | None = Field(
         None,

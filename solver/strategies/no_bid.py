@@ -71,6 +71,14 @@ def _cause(run: BidRun, best: _Try) -> Message:
             field=FieldName("delivery_margin_kw"),
             kw=run.day.case.options.delivery_margin_kw,
         )
+    if best.forecast_kw >= best.needed_kw and len(run.day.sites) > 2 and not run.day.stated_budget_sites:
+        return Message(
+            "limited_by_bands",
+            "The bands are the limit: at the forecast itself, the plant could deliver {kw:,.1f} kW. Stated "
+            "bands let all sites err at once, unless you give {field}.",
+            kw=best.forecast_kw,
+            field=FieldName("budget_sites"),
+        )
     if best.forecast_kw >= best.needed_kw:
         return Message(
             "limited_by_bands",
@@ -81,6 +89,8 @@ def _cause(run: BidRun, best: _Try) -> Message:
         return Message(
             "limited_by_devices", "These can give no more: {devices}.", devices=listed(best.limits[:_NAMED])
         )
+    if run.day.is_large and best.forecast_kw > 0:
+        return Message("limited_by_devices", "The sites' devices can give no more.")
     return Message("limited_by_devices", "No device can move the import that way.")
 
 
@@ -103,8 +113,10 @@ def _try(run: BidRun, intervals: Ints) -> _Try:
     inside = np.isin(np.arange(len(day.timeline)), intervals)
     firm = name_firm_deliveries(builder, run.plant, run.baseline_kw, inside)
     level = builder.variable(_LEVEL, "firm", low=-np.inf, at=intervals[:1])
-    builder.require(*_LEVEL, Kind.FIRM_REQUIREMENT, firm[intervals] >= np.ones((len(intervals), 1)) @ level)
-    model = run.plant.extended(builder)
+    builder.require(
+        *_LEVEL, Kind.FIRM_REQUIREMENT, firm.sure[intervals] >= np.ones((len(intervals), 1)) @ level
+    )
+    model = firm.model.extended(builder)
     program = model.for_day(day.series)
     program = replace(program, objective=0 * program.objective, offset=0.0).with_objective(
         model.columns(_LEVEL), 1
@@ -136,6 +148,8 @@ def _most(program: Program, run: BidRun) -> tuple[float, Floats | None]:
 
 def _limits(model: Model, program: Program, x: Floats) -> list[str]:
     """The devices whose limits hold the delivery back, the largest first."""
+    if program.has_sites:  # Among so many, no device is the cause.
+        return []
     lp = Lp(program.fixed(program.integer, x[program.integer]))
     if (solved := lp.solve()) is None:
         return []

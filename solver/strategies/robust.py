@@ -130,12 +130,12 @@ def prove_guarantee(run: BidRun, plan: BestPlan) -> StrategyResult:
     proof = policy.certify(x, obligation) or CornerCertificate(named, [])
     missing = proof.missing_kw(obligation, requirement_of(day))
     holds = plan.serves_set and not proof.shortfalls and not missing.any()
-    floor = policy.revenue_floor(x, obligation, proof.firm_kw, None if holds else day.unserved_price)
+    floor = policy.revenue_floor(x, obligation, proof, None if holds else day.unserved_price)
     return replace(
         unproven,
         guarantee=guarantee(holds),
         worst_case=None if floor is None else worst_case_of(day, floor.proven, floor.found, floor.shares),
-        firm_kw=proof.firm_kw.sum(axis=0),
+        firm_kw=proof.sure_kw,
         notices=() if holds else (_set_not_served(day, proof, missing),),
     )
 

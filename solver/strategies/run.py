@@ -12,8 +12,8 @@ from solver.core.notices import Notice
 from solver.day import Day
 from solver.devices.protocol import WITHIN_AN_INTERVAL
 from solver.lp.deadline import Deadline
-from solver.lp.highs import Lp
 from solver.lp.program import Program
+from solver.lp.rowwise import lp_of
 from solver.market.regions import METER_KW
 from solver.model.bid_curve import with_curve, with_market
 from solver.model.counter_moves import CounterMoveLimit
@@ -71,7 +71,7 @@ class BidRun:
         program = program.only_rows(plant.rows(*WITHIN_AN_INTERVAL, of=program))
         price = terms.price_per_kwh * day.timeline.step_hours
         pay = -(terms.sign * price)[program.block] * plant.grid_weights()
-        lp, stake = Lp(program), 0.0
+        lp, stake = lp_of(program), 0.0
         # Where nothing is worth its price, all that the plant can deliver counts.
         for own in (program.objective, 0.0):
             lp.set_objective(np.arange(program.width), own + pay)

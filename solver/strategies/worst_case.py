@@ -13,6 +13,7 @@ from solver.day import Day
 from solver.devices.protocol import Kind
 from solver.lp.branching import clashing, dive
 from solver.lp.deadline import NO_DEADLINE
+from solver.lp.highs import Lp
 from solver.model.audit import audit_dispatch
 from solver.model.infeasibility import describe_shortfalls
 from solver.model.plant_model import Model
@@ -59,6 +60,7 @@ def worst_day(model: Model, problem: TwoStage, decided: Floats, subproblem: Subp
     shares = np.where(cost > 1e-9 * abs(value), shares, 0.0)
     value = second.value_at(region.point(shares))
     x, pairs, notices = second.lp.x(), problem.second.exclusive, []
+    assert isinstance(second.lp, Lp)  # No plant that is solved by prices has foresight.
     if len(clashing(second.lp, x, pairs)):
         apart = dive(second.lp, pairs[:0, 0], pairs, x, NO_DEADLINE)
         lost = np.inf if apart is None else value - problem.second.objective_value(apart)

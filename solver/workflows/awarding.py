@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.core.messages import Message
+from solver.lp.deadline import Deadline
 from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
 from solver.operation.committed_bid import CommittedBid, commit_to
@@ -17,6 +18,7 @@ from solver.schemas.operation import AwardCheck, AwardOutcome
 from solver.schemas.results import BidResult, WorstCase
 from solver.strategies.worst_case import worst_case_of
 from solver.workflows.redispatching import somewhere_in_set
+from solver.workflows.site_results import baselines_as_bid, costs_by_site, curves_by_site
 
 
 def assess_award(
@@ -29,20 +31,28 @@ def assess_award(
     guarantee = AwardCheck(holds=holds, detail=detail)
     moved_kw = committed.obligation.baseline_kw - [interval.baseline_kw for interval in result.intervals]
     if not committed.awarded and np.abs(moved_kw).max() <= METER_KW:
-        return AwardOutcome(guarantee=guarantee, ledger=result.ledger, worst_case=result.worst_case)
+        return AwardOutcome(
+            guarantee=guarantee,
+            ledger=result.ledger,
+            worst_case=result.worst_case,
+            sites=result.sites,
+            site_costs=result.site_costs,
+        )
     audit = audit_dispatch(committed.plant, schedule.x, committed.day.series)
     return AwardOutcome(
         guarantee=guarantee,
         ledger=audit.ledger(float(committed.obligation.income(audit.grid_kw).sum())),
         worst_case=_worst_case(committed, schedule) if schedule.proven else None,
+        sites=curves_by_site(audit, committed.obligation.bid_kw, baselines_as_bid(committed)),
+        site_costs=costs_by_site(committed.plant, audit, Deadline(case.options.time_limit_s)),
     )
 
 
 def _worst_case(committed: CommittedBid, schedule: Schedule) -> WorstCase | None:
-    day, firm_kw = committed.day, committed.certify(schedule.x).firm_kw
-    if not np.isfinite(firm_kw).all():
+    day, proof = committed.day, committed.certify(schedule.x)
+    if not np.isfinite(proof.firm_kw).all():
         return None
-    floor = committed.policy.revenue_floor(schedule.x, committed.obligation, firm_kw, None)
+    floor = committed.policy.revenue_floor(schedule.x, committed.obligation, proof, None)
     return None if floor is None else worst_case_of(day, floor.proven, floor.found, floor.shares)
 
 

@@ -218,7 +218,9 @@ def _certificates(
         return expected, expected
     worst = committed.certify(schedule.x, now.known)
     firm = np.where(np.arange(count) < now.known, planned, np.minimum(planned, worst.firm_kw))
-    return expected, replace(worst, firm_kw=firm)
+    return expected, replace(
+        worst, firm_kw=firm, spared_kw=np.minimum(worst.spared_kw, (planned - firm).sum(axis=0))
+    )
 
 
 def _risks(

@@ -9,6 +9,7 @@ from solver.lp.milp import solve_apart
 from solver.market.site_shares import reconciled, site_curves
 from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.plant_model import Model
+from solver.operation.committed_bid import CommittedBid
 from solver.schemas.results import SiteCurves
 
 
@@ -17,6 +18,19 @@ def site_baselines(day: Day, baseline_kw: Floats, idle_kw: Floats) -> Floats:
     given = day.case.options.site_baselines_kw or {}
     own = [given.get(site.name, idle) for site, idle in zip(day.sites, idle_kw, strict=True)]
     return reconciled(baseline_kw, np.array(own))
+
+
+def baselines_as_bid(committed: CommittedBid) -> Floats:
+    """The bid's by site, made to add up to the one that holds now. Older bids have only their planned import."""
+    day, result = committed.day, committed.result
+    if not day.case.plant.sites:
+        return committed.obligation.baseline_kw[None]
+    dispatch = result.idle.dispatch if result.idle else result.dispatch
+    own = [
+        result.sites[site.name].baseline_kw if result.sites else dispatch[site.key("grid")]["import_kw"]
+        for site in day.sites
+    ]
+    return reconciled(committed.obligation.baseline_kw, np.array(own, dtype=float))
 
 
 def curves_by_site(audit: DispatchAudit, bid_kw: Floats, baselines_kw: Floats) -> dict[str, SiteCurves]:

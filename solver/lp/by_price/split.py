@@ -56,8 +56,10 @@ def split(program: Program) -> Split:
     placed.resize(market.matrix.shape)
     market = replace(market, matrix=sparse.csr_array(market.matrix + placed))
 
-    totals, loose = totals.tocsc(), _loose(program.only_rows(~linking), totals)
-    moves = totals[:, columns := np.flatnonzero(loose)] @ sparse.diags_array(loose[columns])
+    totals, (rises, falls) = totals.tocsc(), _loose(program.only_rows(~linking), totals)
+    columns = np.append(np.flatnonzero(rises), np.flatnonzero(falls))
+    signs, loose = np.repeat([1.0, -1.0], [rises.sum(), falls.sum()]), 1.0 * rises - falls
+    moves, program = totals[:, columns] @ sparse.diags_array(signs), program.fixed(rises & falls, 0)
     marks = np.random.default_rng(0).random(totals.shape[0]) @ moves
     first = np.unique(marks, return_index=True)[1]
     pieces = [
@@ -65,7 +67,7 @@ def split(program: Program) -> Split:
         for own, places in _cut(program, piece, row_piece)
     ]
     rays = moves[:, first].toarray().T
-    return Split(pieces, market, np.flatnonzero(in_market), rays, columns[first], loose[columns[first]])
+    return Split(pieces, market, np.flatnonzero(in_market), rays, columns[first], signs[first])
 
 
 def _spans_sites(program: Program) -> Flags:
@@ -104,13 +106,14 @@ def _independent_rows(matrix: Matrix) -> tuple[Floats, Matrix]:
     return np.round(np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept]).T, 10), rows
 
 
-def _loose(own: Program, totals: Matrix) -> Floats:
-    entries, loose = own.matrix.tocoo(), np.zeros(own.width)
+def _loose(own: Program, totals: Matrix) -> list[Flags]:
+    """The columns that count in a total and can rise without end and for nothing, and those that can fall."""
+    entries, loose = own.matrix.tocoo(), []
     counts = np.bincount(totals.tocoo().col, minlength=own.width) > 0
     for sign, ends in ((1, own.high), (-1, own.low)):
         limits = np.where(sign * entries.data > 0, own.row_high[entries.row], own.row_low[entries.row])
         held = np.bincount(entries.col, np.isfinite(limits), own.width) > 0
-        loose[counts & np.isinf(ends) & ~held & (own.objective == 0)] = sign
+        loose.append(counts & np.isinf(ends) & ~held & (own.objective == 0))
     return loose
 
 

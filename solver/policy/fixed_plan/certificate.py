@@ -9,13 +9,14 @@ from solver.core.errors import Shortfall
 from solver.core.messages import Message
 from solver.day import Day, Series
 from solver.devices.protocol import ON_THE_DAY, Kind
-from solver.lp.highs import Lp
+from solver.lp.rowwise import lp_of
 from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
 from solver.model.plant_model import Model
+from solver.model.site_budget import is_pooled, spared
 from solver.policy.fixed_plan.rows import with_plan
 
 _SERVING_FIRST = 1e3
@@ -28,6 +29,14 @@ class CornerCertificate:
     shortfalls: list[Shortfall]
     held_back: tuple[Message, ...] = ()
     """The devices whose envelopes have a part in the shortfalls."""
+    most_kw: Floats | None = None
+    """Where the sites share a budget: what each can deliver at the forecast."""
+    spared_kw: Floats | float = 0.0
+    """By interval: what the plant is sure of beyond `firm_kw`, since not all sites can err at once."""
+
+    @property
+    def sure_kw(self) -> Floats:
+        return np.asarray(self.firm_kw.sum(axis=0) + self.spared_kw)
 
     def causes(self, day: Day) -> tuple[Message, ...]:
         return (*describe_shortfalls(day, self.shortfalls), *self.held_back)
@@ -40,11 +49,12 @@ class CornerCertificate:
         """How far each interval's group falls short of the requirement, on average."""
         missing, terms, bid = np.zeros(len(obligation.bid_kw)), obligation.terms, obligation.bid_kw
         least = terms.least_delivery_kw(bid, obligation.baseline_kw) + requirement.clearance_kw
+        sure_kw = self.sure_kw
         for group in terms.groups(bid):
             required = max(share * bid[group].mean() + margin for share, margin in requirement.lines(terms))
-            missing[group] = required - self.firm_kw[:, group].sum(axis=0).mean()
+            missing[group] = required - sure_kw[group].mean()
             if terms.rule.tests_extreme_load:
-                worst = (least[group] - self.firm_kw[:, group].sum(axis=0)).max()
+                worst = (least[group] - sure_kw[group]).max()
                 missing[group] = np.maximum(missing[group], worst)
         return np.where(missing > METER_KW / 4, missing, 0.0)
 
@@ -64,12 +74,12 @@ def certify_corners(
     towards = -plant.grid_weights() * (obligation.terms.sign * (obligation.bid_kw > 0))[program.block]
     value = towards - _SERVING_FIRST * plant.columns_with_role("slack")
     lp, inputs = (
-        Lp(program.with_objective(np.arange(program.width), value)),
+        lp_of(program.with_objective(np.arange(program.width), value)),
         np.flatnonzero(plant.columns_with_role("input")),
     )
     deliveries, shortfalls, binding = [], [], set[str]()
     envelopes = np.flatnonzero(plant.rows(Kind.ENVELOPE, of=program))
-    for series in corners:
+    for series in [*corners, day.series] if is_pooled(day) else corners:
         lp.fix(inputs, plant.inputs(series))
         x = lp.solve()
         if x is None:  # The plan shifts more load away than this corner has.
@@ -84,7 +94,12 @@ def certify_corners(
             dear = envelopes[np.abs(lp.row_prices()[envelopes]) > _SERVING_FIRST / 100]
             binding |= {plant.groups[number].owner for number in program.row_group[dear]}
     held_back = tuple(unit.device._describe_envelope(unit.key) for unit in day.units if unit.key in binding)
-    return CornerCertificate(np.min(deliveries, axis=0), shortfalls, held_back)
+    firm_kw = np.min(deliveries, axis=0)
+    if not is_pooled(day):
+        return CornerCertificate(firm_kw, shortfalls, held_back)
+    return CornerCertificate(
+        firm_kw, shortfalls, held_back, deliveries[-1], spared(day, deliveries[-1] - firm_kw)
+    )
 
 
 def describe_missing(day: Day, missing_kw: Floats) -> Message:

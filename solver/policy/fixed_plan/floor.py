@@ -1,6 +1,7 @@
 """The proven floor of a fixed plan's revenue. With the plan fixed, the hours are independent."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,13 +9,15 @@ from scipy import sparse
 from solver.ccg.adversary import BudgetAdversary
 from solver.ccg.problem import Scenario, split_stages, with_copy
 from solver.core.arrays import Flags, Floats, Ints
-from solver.day import series_devices
+from solver.day import Day, series_devices
 from solver.devices.protocol import Kind
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.lp.highs import Lp
 from solver.lp.program import Program, picking
+from solver.lp.rowwise import lp_of
 from solver.model.keys import MARKET
 from solver.model.plant_model import Model
+from solver.model.site_budget import is_pooled
 from solver.model.uncertainty_set import (
     budget_set,
     corner_shares,
@@ -37,6 +40,11 @@ class RevenueFloor:
     """The worst point that was found, in the coordinates of `budget_set`."""
 
 
+def is_listed(day: Day) -> bool:
+    """Whether a floor tabulates every vertex of an hour."""
+    return not is_pooled(day) and pattern_shares(day) is not None
+
+
 class PlanFloor:
     """For a priced program in which the `plan` columns are decided before the day.
 
@@ -53,7 +61,7 @@ class PlanFloor:
         self.problem = split_stages(program, plan, model.columns_with_role("input"))
         self.region = budget_set(model)
         self.adversary = BudgetAdversary(self.problem, self.region, [opposing_shares(day)])
-        listed = pattern_shares(day)
+        listed = pattern_shares(day) if is_listed(day) else None
         self.listed, patterns = listed is not None, listed or corner_shares(day) or []
         self.signs = np.array([[p[name] for name in day.bands] for p in patterns], dtype=float)
         self.points = np.array([self.region.point(np.repeat(s, day.timeline.hour_count)) for s in self.signs])
@@ -77,13 +85,14 @@ class PlanFloor:
     def table(self, x: Floats, deadline: Deadline) -> Floats:
         """The second stage's value, by pattern and cell."""
         self.adversary.decide(x)
-        rows = []
-        for point in self.points:
-            self.adversary.value_at(point, deadline)
-            rows.append(
-                np.bincount(self.cell, self.problem.second.objective * self.adversary.lp.x(), self.cells)
-            )
-        return np.array(rows)
+        return np.array([self.by_cell(point, deadline) for point in self.points])
+
+    def by_cell(self, point: Floats, deadline: Deadline = NO_DEADLINE) -> Floats:
+        """The same for one point, once the adversary has been told the plan."""
+        self.adversary.value_at(point, deadline)
+        return np.bincount(
+            self.cell, self.problem.second.objective * self.adversary.lp.x(), self.cells
+        ).astype(float)
 
     def evaluate(self, x: Floats, deadline: Deadline = NO_DEADLINE) -> RevenueFloor:
         own = self.problem.first.objective_value(x)
@@ -102,6 +111,8 @@ class PlanFloor:
         for point in (self.region.centre, self.region.point(subproblem.shares)):
             at_corners, spent = self._linear_part(x, point)
             bounds.append(float((table - at_corners).min(axis=0).sum()) + spent)
+            if bounds[-1] >= subproblem.found - 1e-9 * abs(subproblem.found):
+                break
         return RevenueFloor(
             own + min(max(bounds), subproblem.found), own + subproblem.found, subproblem.shares
         )
@@ -111,56 +122,83 @@ class PlanFloor:
         use = np.repeat(np.abs(self.signs)[:, None, :], self.cells, axis=1)
         spending = spend(table, use, self.region.budgets)
         floor, signs = spending.floor, self.signs[:, None, :]
-        free = (self._saturated(1) & (signs > 0)) | (self._saturated(-1) & (signs < 0))
+        free = (self._saturated[1] & (signs > 0)) | (self._saturated[-1] & (signs < 0))
         if free.any():  # There a small part of the band does all the harm, so the budget cannot ration it.
             floor = spend(table, use * ~free, self.region.budgets).floor
         found = float(table[spending.patterns, hours].sum())
         return RevenueFloor(own + min(floor, found), own + found, self.signs[spending.patterns].T.ravel())
 
-    def _saturated(self, sign: int) -> Flags:
-        """By hour and series, towards the upper or the lower end of the band."""
-        day = self.model.day
-        saturated = np.zeros((day.timeline.hour_count, len(day.bands)), dtype=bool)
+    @cached_property
+    def _saturated(self) -> dict[int, Flags]:
+        """Towards the upper and the lower end of the band: by hour and series."""
+        day, numbers = self.model.day, {name: n for n, name in enumerate(self.model.day.bands)}
+        found = {sign: np.zeros((day.timeline.hour_count, len(day.bands)), dtype=bool) for sign in (1, -1)}
         for _, unit, device in series_devices(day):
             if band := day.bands.get(device.series):
-                end = band.high if sign > 0 else band.low
-                where = device._saturates(day.series[device.series], end, unit.conditions)
-                saturated[day.timeline.hour_index[where], list(day.bands).index(device.series)] = True
-        return saturated
+                for sign, end in ((1, band.high), (-1, band.low)):
+                    where = device._saturates(day.series[device.series], end, unit.conditions)
+                    found[sign][day.timeline.hour_index[where], numbers[device.series]] = True
+        return found
 
-    def _linear_part(self, x: Floats, point: Floats) -> tuple[Floats, float]:
-        """The series' own gains at the energy prices of `point`: by corner and cell, and their least sum."""
-        model, day, second = self.model, self.model.day, self.problem.second
+    @cached_property
+    def _series_number(self) -> Ints:
+        """By column: which uncertain series its device follows, if it is decided on the day; else -1."""
+        model, numbers = self.model, {name: n for n, name in enumerate(self.model.day.bands)}
+        series = {key: numbers[device.series] for key, device in uncertain_devices(model.day).items()}
+        return np.where(
+            self.problem.shared, -1, model.by_column([series.get(o, -1) for o, _ in model.variables])
+        )
+
+    def _gains(self, x: Floats, point: Floats) -> Floats:
+        """What the columns of the series' own devices gain at the energy prices of `point`.
+
+        The rows are for every series at its forecast, at its upper end, and at its lower end.
+        """
+        model, day, second, inside = self.model, self.model.day, self.problem.second, self._series_number >= 0
         self.adversary.decide(x)
         self.adversary.value_at(point)
-        balances = model.rows(Kind.BALANCE, of=second)
+        balances, owners = model.rows(Kind.BALANCE, of=second), uncertain_devices(day)
         value = second.objective - second.matrix[balances].T @ self.adversary.lp.row_prices()[balances]
-        names = list(day.bands)
-        series = {key: names.index(device.series) for key, device in uncertain_devices(day).items()}
-        number = model.by_column([series.get(owner, -1) for owner, _ in model.variables])
-        inside = (number >= 0) & ~self.problem.shared
-        alone = second.only_rows(model.rows_where(lambda group: group.owner in series, second)).fixed(
-            ~inside, x[~inside]
-        )
-        lp = Lp(alone.with_objective(np.arange(alone.width), value * inside))
-        gains = np.zeros((3, len(names), self.cells))
+        alone = second.only_rows(model.rows_where(lambda group: group.owner in owners, second))
+        lp, gains = lp_of(replace(alone.fixed(~inside, x[~inside]), objective=value * inside)), []
         for sign in (0, 1, -1):
             lp.fix(
                 np.flatnonzero(self.problem.uncertain),
-                model.inputs(deviated_day(day, dict.fromkeys(names, sign))),
+                model.inputs(deviated_day(day, dict.fromkeys(day.bands, sign))),
             )
             lp.optimise()
-            np.add.at(gains[sign], (number[inside], self.cell[inside]), (value * lp.x())[inside])
-        gains -= gains[0].copy()
-        at_corners = gains[self.signs.astype(int), np.arange(len(names))].sum(axis=1)
-        hour = picking(np.tile(day.timeline.hour_index, len(day.sites)), day.timeline.hour_count)
-        up, down = (gains[1] @ hour).ravel(), (gains[-1] @ hour).ravel()
+            gains.append((value * lp.x())[inside])
+        return np.array(gains) - gains[0]
+
+    def _at_corners(self, gains: Floats) -> Floats:
+        """Their sums, by corner and cell."""
+        inside, columns = self._series_number >= 0, np.arange(gains.shape[1])
+        ends = self.signs.astype(int)[:, self._series_number[inside]]
+        return np.array([np.bincount(self.cell[inside], gains[end, columns], self.cells) for end in ends])
+
+    def _linear_part(self, x: Floats, point: Floats) -> tuple[Floats, float]:
+        """The series' own gains at the energy prices of `point`: by corner and cell, and their least sum."""
+        gains, inside, timeline = self._gains(x, point), self._series_number >= 0, self.model.day.timeline
+        coordinate = (
+            self._series_number * timeline.hour_count + timeline.hour_index[self.problem.second.block]
+        )[inside]
+        up, down = (np.bincount(coordinate, gains[sign], len(self.region.group)) for sign in (1, -1))
         free = np.minimum(
-            self._saturated(1).T.ravel() * np.minimum(up, 0),
-            self._saturated(-1).T.ravel() * np.minimum(down, 0),
+            self._saturated[1].T.ravel() * np.minimum(up, 0),
+            self._saturated[-1].T.ravel() * np.minimum(down, 0),
         )
         shares = self.region.extreme(free - up, free - down)
-        return at_corners, float(free.sum() + np.abs(shares) @ (np.where(shares > 0, up, down) - free))
+        return self._at_corners(gains), float(
+            free.sum() + np.abs(shares) @ (np.where(shares > 0, up, down) - free)
+        )
+
+    def least_by_cell(self, x: Floats) -> Floats:
+        """A floor on each site's revenue in each interval, whatever the budgets. The hours are not `listed`."""
+        gains, inside = self._gains(x, self.region.centre), self._series_number >= 0
+        pairs, pair = np.unique((self._series_number * self.cells + self.cell)[inside], return_inverse=True)
+        least = np.min([np.bincount(pair, each) for each in gains], axis=0)
+        left = (self.table(x, NO_DEADLINE) - self._at_corners(gains)).min(axis=0)
+        return np.asarray(left + np.bincount(pairs % self.cells, least, self.cells))
 
     def of_best_plan(self, shares: Floats, enough: float, deadline: Deadline) -> float:
         """The floor of the best plan that a few rounds find, starting from the plan for `shares`.

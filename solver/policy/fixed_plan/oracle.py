@@ -10,12 +10,14 @@ from solver.ccg.sets import ScenarioList
 from solver.core.arrays import Floats
 from solver.lp.deadline import NO_DEADLINE
 from solver.model.plant_model import Model
+from solver.model.site_budget import is_pooled
 from solver.model.uncertainty_set import budget_set, corner_days
 
 
 def choose_adversary(model: Model, problem: TwoStage) -> Adversary:
     """For a `feasibility_problem`: the corners if they can be listed, and else the exact subproblem."""
     if corners := corner_days(model.day):
+        corners += [model.day.series] if is_pooled(model.day) else []
         return ListAdversary(problem, ScenarioList(np.array([model.inputs(series) for series in corners])))
     # Any hour can be the bad one, so the budgets ration nothing.
     region, hours = budget_set(model), float(model.day.timeline.hour_count)

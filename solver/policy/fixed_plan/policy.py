@@ -14,12 +14,17 @@ from solver.model.audit import audit_dispatch
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
 from solver.model.plant_model import Model
-from solver.model.uncertainty_set import corner_days, pattern_shares, series_at
+from solver.model.uncertainty_set import corner_days, series_at
 from solver.policy.fixed_plan.certificate import CornerCertificate, certify_corners, site_deliveries
-from solver.policy.fixed_plan.floor import PlanFloor, RevenueFloor
+from solver.policy.fixed_plan.floor import PlanFloor, RevenueFloor, is_listed
 from solver.policy.fixed_plan.obstacles import find_obstacles
 from solver.policy.fixed_plan.oracle import FeasibilityOracle
-from solver.policy.fixed_plan.payment_bound import payment_lower_bound, with_payment_lower_bound
+from solver.policy.fixed_plan.payment_bound import (
+    PaymentLowerBound,
+    payment_lower_bound,
+    with_payment_lower_bound,
+)
+from solver.policy.fixed_plan.pooled_floor import pooled_floor
 from solver.policy.fixed_plan.rows import AHEAD, with_plan
 from solver.policy.fixed_plan.side_prices import side_prices, with_side_charge
 from solver.policy.fixed_plan.simulation import PlanSimulator
@@ -65,29 +70,50 @@ class FixedPlanPolicy:
         return floor if floor.separable else None
 
     def revenue_floor(
-        self, plan: Floats, obligation: Obligation, firm_kw: Floats, slack_price_per_kwh: float | None
+        self,
+        plan: Floats,
+        obligation: Obligation,
+        proof: CornerCertificate,
+        slack_price_per_kwh: float | None,
     ) -> RevenueFloor | None:
-        """The least that a plan earns in the set, given each site's firm delivery.
+        """The least that a plan earns in the set, given what it is proven to deliver.
 
         Where the guarantee holds, slack needs no price of its own, only one that keeps it out of use.
         """
-        slack_price_per_kwh = slack_price_per_kwh or 1e3 * self.plant.day.highest_price
-        plant, requirement = self.plant, requirement_of(self.plant.day)
-        planned_kw = site_deliveries(plant, plan, obligation)
-        pooled = planned_kw.sum(axis=0, keepdims=True), firm_kw.sum(axis=0, keepdims=True)
-        if pattern_shares(plant.day) is not None:  # Each hour is then solved whole, so the sites can pool.
-            planned_kw, firm_kw = pooled
-        bound = payment_lower_bound(obligation, requirement, planned_kw, firm_kw)
-        model, plan = with_payment_lower_bound(plant, bound), plan[: plant.program.width]
-        prices = side_prices(self.limit, plan, bound) if self.limit else np.zeros(len(obligation.bid_kw))
-        model = with_side_charge(model, self.limit, prices, planned_kw) if self.limit else model
-        program = model.priced(
-            model.priced(model.program, "slack", slack_price_per_kwh), "missed", slack_price_per_kwh
+        plant, requirement, plan = (
+            self.plant,
+            requirement_of(self.plant.day),
+            plan[: self.plant.program.width],
         )
-        program, ahead = with_plan(model, program, plan), model.columns_with_role(*AHEAD)
-        if (floor := self.floor(model, program, ahead)) is None:
+        planned_kw, firm_kw = site_deliveries(plant, plan, obligation), proof.firm_kw
+        pooled = planned_kw.sum(axis=0, keepdims=True), proof.sure_kw[None]
+        if is_listed(plant.day):  # Each hour is then solved whole, so the sites can pool.
+            planned_kw, firm_kw = pooled
+        whole = payment_lower_bound(obligation, requirement, *pooled)
+        bound = (
+            whole
+            if proof.most_kw is not None
+            else payment_lower_bound(obligation, requirement, planned_kw, firm_kw)
+        )
+        prices = side_prices(self.limit, plan, bound) if self.limit else np.zeros(len(obligation.bid_kw))
+
+        def floor_under(bound: PaymentLowerBound) -> tuple[PlanFloor, Floats] | None:
+            model, price = (
+                with_payment_lower_bound(plant, bound),
+                slack_price_per_kwh or 1e3 * plant.day.highest_price,
+            )
+            model = with_side_charge(model, self.limit, prices, planned_kw) if self.limit else model
+            program = model.priced(model.priced(model.program, "slack", price), "missed", price)
+            program, ahead = with_plan(model, program, plan), model.columns_with_role(*AHEAD)
+            floor = self.floor(model, program, ahead)
+            return floor and (floor, np.where(ahead, program.low, 0.0))
+
+        if proof.most_kw is not None:
+            proven = pooled_floor(plant.day, floor_under, whole, planned_kw, proof)
+        else:
+            proven = (found := floor_under(bound)) and found[0].evaluate(found[1])
+        if proven is None:
             return None
-        proven = floor.evaluate(np.where(ahead, program.low, 0.0))
         unpaid = float(plant.resting_prices("plan") @ plan)
         proven = replace(proven, proven=proven.proven + unpaid, found=proven.found + unpaid)
         alone = all(len(group) == 1 for group in obligation.terms.groups(obligation.bid_kw))
@@ -95,9 +121,8 @@ class FixedPlanPolicy:
             return proven
         # The program only bounds that day's revenue, so it is run to see what it really earns.
         worst = series_at(plant.day, proven.shares)
-        bound = payment_lower_bound(obligation, requirement, *pooled)
         audit = audit_dispatch(
-            plant, PlanSimulator(plant, plan, bound, self.limit, prices).run(worst)[0], worst
+            plant, PlanSimulator(plant, plan, whole, self.limit, prices).run(worst)[0], worst
         )
         return replace(
             proven, found=max(proven.found, audit.ledger(obligation.income(audit.grid_kw).sum()).total)

@@ -7,7 +7,7 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.day import Series
 from solver.devices.protocol import Kind
-from solver.lp.highs import Lp
+from solver.lp.rowwise import lp_of
 from solver.model.plant_model import Model
 from solver.policy.fixed_plan.rows import with_plan
 
@@ -27,7 +27,7 @@ class ImportResponse:
         pay = _DELIVERING * price * plant.day.timeline.step_hours * sign[program.block] * plant.grid_weights()
         self._plant, self._inputs = plant, np.flatnonzero(plant.columns_with_role("input"))
         program = replace(program, objective=program.objective - pay)
-        self._lp = Lp(program.fixed(self._inputs, plant.inputs(plant.day.series)))
+        self._lp = lp_of(program.fixed(self._inputs, plant.inputs(plant.day.series)))
 
     def grid_kw(self, series: Series) -> Floats:
         self._lp.fix(self._inputs, self._plant.inputs(series))

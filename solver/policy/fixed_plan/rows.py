@@ -9,6 +9,7 @@ from solver.core.arrays import Floats
 from solver.devices.protocol import ON_THE_DAY, Kind, Role
 from solver.lp.program import Program
 from solver.model.plant_model import Model
+from solver.model.site_budget import is_pooled
 from solver.model.uncertainty_set import extreme_days
 
 AHEAD: tuple[Role, ...] = ("mode", "plan", "state", "detail", "envelope", "initial", "terminal_slack")
@@ -33,12 +34,15 @@ def opposing_seeds(model: Model, problem: TwoStage, sign: Floats) -> list[Scenar
     """The most demand where import is to be held down, and the least where it is to be held up."""
     if not model.day.bands:
         return []
-    if model.day.is_large:  # There a further round would cost more than the rows that may not be needed.
-        return [Scenario(model.inputs(series)) for series in extreme_days(model.day)]
     always = model.rows(Kind.INPUT_LIMIT, of=problem.second)  # No slack absorbs a breach of these.
     direction = sign[problem.second.row_blocks()[1]]
     most, least = map(model.inputs, extreme_days(model.day))
-    return [Scenario(most, (direction > 0) | always), Scenario(least, (direction < 0) | always)]
+    seeds = [Scenario(most, (direction > 0) | always), Scenario(least, (direction < 0) | always)]
+    if model.day.is_large:  # There a further round would cost more than the rows that may not be needed.
+        seeds = [Scenario(most), Scenario(least)]
+    return (
+        [*seeds, Scenario(model.inputs(model.day.series), direction != 0)] if is_pooled(model.day) else seeds
+    )
 
 
 def with_plan(model: Model, program: Program, plan: Floats, *, new_envelopes: bool = False) -> Program:

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.core.arrays import Floats
 from solver.devices.protocol import Kind, ModelBuilder, times
-from solver.lp.highs import Lp
+from solver.lp.rowwise import lp_of
 from solver.market.regions import METER_KW
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.keys import AGAINST, MARKET
@@ -38,7 +38,7 @@ def side_prices(limit: CounterMoveLimit, plan: Floats, bound: PaymentLowerBound)
     program = with_plan(model, model.priced(program, "against", DEAR * day.highest_price), plan)
     program = program.only_rows(~model.rows(Kind.INPUT_LIMIT, of=program))
     inputs, rows = np.flatnonzero(model.columns_with_role("input")), model.rows(Kind.COUNTER_MOVE, of=program)
-    lp = Lp(program.fixed(inputs, model.inputs(day.series)))
+    lp = lp_of(program.fixed(inputs, model.inputs(day.series)))
     for series in (day.series, *(corner_days(day) or extreme_days(day))):
         lp.fix(inputs, model.inputs(series))
         if lp.optimise() > -np.inf:

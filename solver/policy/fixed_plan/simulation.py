@@ -6,8 +6,8 @@ from scipy import sparse
 from solver.core.arrays import Floats
 from solver.day import Series
 from solver.devices.protocol import Kind, ModelBuilder
-from solver.lp.highs import Lp
 from solver.lp.program import Program, picking
+from solver.lp.rowwise import lp_of
 from solver.market.regions import METER_KW
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.keys import AGAINST, ALLOWANCE
@@ -65,13 +65,14 @@ class PlanSimulator:
         model, checked = self._model, self._checked
         program = self._program.fixed(model.columns_with_role("input"), model.inputs(series))
         program = self._with_planned_import(self._with_side_prices(program, series), series)
-        lp = Lp(program)
+        lp = lp_of(program)
         x = lp.solve()
         assert x is not None  # Every row has slack.
         tiny = max(1e-5 * lp.scale, _STORED_ROUNDING)
         if (lost := (x[self._missed] > tiny) & self._alone).any():
             # An interval that is lost anyway is worth only what the penalty's slope pays.
-            x = lp.become(program.with_objective(self._missed[lost], -self._lost_price[lost])).solve()
+            lp.set_objective(self._missed[lost], -self._lost_price[lost])
+            x = lp.solve()
             assert x is not None
         x = x[: model.program.width]
         used = checked.matrix @ x
