@@ -156,7 +156,7 @@ class Storage(Device):
         power, start = self.power_kw * conditions.available, self._start_kwh(conditions)
         charge = model.variable("charge_kw", "plan", power)
         discharge = model.variable("discharge_kw", "plan", power)
-        low, high = self._band_kwh(conditions, start)
+        low, high = conditions.kept(tuple, lambda: self._band_kwh(conditions, start))
         level = model.variable("level_kwh", "state", high, low)
         gain = hours * self.charge_efficiency * charge - hours / self.discharge_efficiency * discharge
         retained = self._retained(conditions) * model.previous(level, start)
@@ -178,7 +178,8 @@ class Storage(Device):
         retained = self._retained(conditions) * np.append(start, level[:-1])
         account.within("charging_power", Kind.LIMIT, charge, 0, power)
         account.within("discharging_power", Kind.LIMIT, discharge, 0, power)
-        account.within("level", Kind.STATE_BOUND, level, *self._band_kwh(conditions, start))
+        band = conditions.kept(tuple, lambda: self._band_kwh(conditions, start))
+        account.within("level", Kind.STATE_BOUND, level, *band)
         account.check("energy_balance", Kind.TRANSITION, np.abs(level - retained - gain))
         account.check("one_direction", Kind.EXCLUSIVE, np.minimum(charge, discharge))
         account.check("final_level", Kind.TERMINAL, self._end_kwh(conditions) - level[-1])

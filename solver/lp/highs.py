@@ -154,6 +154,11 @@ class Lp(_ScaledProgram):
         self.offset = program.offset
         return self
 
+    def start_as(self, other: "Lp") -> None:
+        """From the basis of a program with entries in the same places, if it has one."""
+        if (basis := other.highs.getBasis()).valid:
+            self.highs.setBasis(basis)
+
     def as_changed(self, program: Program) -> Program:
         """The program that this was made from, with the bounds and values that it has now."""
         return replace(

@@ -48,7 +48,7 @@ class MilpSearch:
         if start is not None:
             start = np.append(start, np.zeros(program.width))[: program.width][self._reduced.kept]
         self._search: Search = (
-            PriceSearch(small, start)
+            PriceSearch(small)
             if small.has_sites
             else WholeSearch(small, start=start, is_tangled=bool((program.switch < 0).any()))
         )

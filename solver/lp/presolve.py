@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.core.arrays import Flags, Floats
+from solver.core.arrays import Flags, Floats, Ints
 from solver.lp.program import Matrix, Program
 
 
@@ -36,6 +36,49 @@ def reduce(program: Program, keep: Flags | None = None) -> Reduced:
         places = np.flatnonzero(kept)[fixed]
         constants[places], kept[places] = program.low[fixed], False
         program = program.only_columns(~fixed, program.low)
+
+
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """A program in which each column that only takes up what its one equation leaves over is zero."""
+
+    program: Program
+    _equations: Program
+    _columns: Ints
+    _weights: Floats
+
+    def restore(self, x: Floats) -> Floats:
+        whole = x.copy()
+        whole[self._columns] = (self._equations.row_low - self._equations.matrix @ x) / self._weights
+        return whole
+
+
+def absorb_lone_columns(program: Program) -> Absorbed:
+    """Such a column's bounds become its row's, which then often binds nothing, and its price the others'."""
+    entries = program.matrix.tocoo()
+    lone = (
+        (np.bincount(entries.col, minlength=program.width) == 1)
+        & ~program.integer
+        & (program.low < program.high)
+    )
+    lone[program.exclusive] = False
+    found = np.flatnonzero(
+        lone[entries.col] & (program.row_low == program.row_high)[entries.row] & (entries.data != 0)
+    )
+    found = found[np.unique(entries.row[found], return_index=True)[1]]
+    rows, columns, weights = entries.row[found], entries.col[found], entries.data[found]
+    equations, prices = program.only_rows(rows), program.objective[columns] / weights
+    ends = equations.row_low - weights * [program.low[columns], program.high[columns]]
+    row_low, row_high = program.row_low.copy(), program.row_high.copy()
+    row_low[rows], row_high[rows] = np.sort(ends, axis=0)
+    changed = replace(
+        program,
+        row_low=row_low,
+        row_high=row_high,
+        objective=program.objective - equations.matrix.T @ prices,
+        offset=program.offset + float(prices @ equations.row_low),
+    )
+    return Absorbed(changed.fixed(columns, 0), equations, columns, weights)
 
 
 def _absorb_short_rows(program: Program, keep: Flags) -> Program:

@@ -72,15 +72,15 @@ class Master:
         centre: Floats,
         radius: float,
         deadline: Deadline,
-    ) -> Floats | None:
-        """Those at which the proposals clear the market, as far as they lie within `radius` of `centre`."""
+    ) -> tuple[Floats, float] | None:
+        """Those within `radius` of `centre` at which the proposals promise the lowest bound, and that bound."""
         program, count = self._mixing(offers).fixed(self.binaries, setting), len(self._totals)
         rows, first = np.arange(len(program.row_low) - count, len(program.row_low)), program.width
         program = program.with_columns(2 * count, objective=np.append(-centre - radius, centre - radius))
         places = np.tile(rows, 2), first + np.arange(2 * count)
         traded = sparse.csr_array((np.repeat([-1.0, 1.0], count), places), shape=program.matrix.shape)
         lp = Lp(replace(program, matrix=program.matrix + traded))
-        return None if lp.optimise(deadline) == -np.inf else lp.row_prices()[rows]
+        return None if (value := lp.optimise(deadline)) == -np.inf else (lp.row_prices()[rows], value)
 
     def mix(
         self,
@@ -109,7 +109,9 @@ class Master:
         """Each proposal counts by how it differs from its part's first, which keeps the figures small."""
         market, rays, count = self._market, self._split.rays, sum(map(len, offers))
         values = [each.value - own[0].value for own in offers for each in own]
-        moves = np.array([each.totals - own[0].totals for own in offers for each in own]).reshape(count, -1)
+        moves = np.array([each.totals - own[0].totals for own in offers for each in own]).reshape(
+            count, len(self._totals)
+        )
         moves[np.abs(moves) < 1e-11 * np.abs(moves).max(initial=0)] = 0
         program = market.with_columns(count, objective=values, unitless=True).with_columns(len(rays))
         program = replace(program, offset=market.offset + sum(own[0].value for own in offers))
@@ -118,7 +120,7 @@ class Master:
         given = sparse.csr_array(np.vstack([moves, rays]).T) @ picking(
             np.arange(market.width, program.width), program.width
         )
-        usual = np.sum([own[0].totals for own in offers], axis=0)
+        usual = sum((own[0].totals for own in offers), np.zeros(len(self._totals)))
         return program.with_rows(
             widened(picking(self._totals, market.width), program.width) - given, usual, usual
         )

@@ -25,27 +25,48 @@ class Proposal:
 
 
 class Part:
-    def __init__(self, piece: Piece) -> None:
+    def __init__(self, piece: Piece, random: np.random.Generator) -> None:
         program, self.piece = piece.program, piece
         self._lp, self._weights = Lp(program), piece.totals.T.tocsr()
         self._priced = np.flatnonzero(np.diff(self._weights.indptr))
         self._weights, self._loose = self._weights[self._priced], piece.loose[self._priced]
         figures = np.abs(np.concatenate([program.low, program.high, program.row_low, program.row_high]))
-        far = np.where(self._loose, np.inf, _FAR * figures[np.isfinite(figures)].max(initial=self._lp.scale))
+        size, self._random = figures[np.isfinite(figures)].max(initial=self._lp.scale), random
+        self._reach = abs(self._weights).T @ np.minimum((program.high - program.low)[self._priced], size)
+        """How far each total can move."""
+        far = np.where(self._loose, np.inf, _FAR * size)
         low, high = np.maximum(program.low[self._priced], -far), np.minimum(program.high[self._priced], far)
         self._program = program.bounded(self._priced, low, high)
         self._lp.bound(self._priced, low, high)
         self.integers: Ints = np.flatnonzero(program.integer)
         self._choices = np.append(self.integers, program.exclusive)
         self._proposals: list[Proposal] = []
+        self._latest: tuple[Floats, Proposal] | None = None
         self.allowed: list[Proposal] = []
         """Those that keep to what it is held to."""
 
+    def start_as(self, other: "Part") -> None:
+        """Sites of one shape have much the same basis."""
+        own, its = self._program.matrix, other._program.matrix
+        if np.array_equal(own.indptr, its.indptr) and np.array_equal(own.indices, its.indices):
+            self._lp.start_as(other._lp)
+
     def answer(self, prices: Floats, nudge: float, deadline: Deadline) -> float:
-        """The most that its relaxation earns at these prices for the totals; -inf if it has no solution."""
-        self._lp.set_objective(self._priced, self._objective(prices, nudge))
-        x = self._lp.solve(deadline)
-        return -np.inf if x is None else self._worth(self._propose(x), prices)
+        """A bound on what its relaxation earns at these prices for the totals; -inf if it has no solution.
+
+        Sites that are indifferent between intervals would all pick the same, so each part sees the prices
+        moved by a little of its own.
+        """
+        moved = nudge * self._random.uniform(-0.5, 0.5, len(prices)) * (prices != 0)
+        self._lp.set_objective(self._priced, self._objective(prices + moved, nudge))
+        if (x := self._lp.solve(deadline)) is None:
+            return -np.inf
+        self._latest = prices, self._propose(x)
+        return self._worth(self._latest[1], prices) + float(np.abs(moved) @ self._reach)
+
+    def answered_whole(self, prices: Floats) -> bool:
+        """Whether its relaxation was exact at these prices."""
+        return self._latest is not None and self._latest[0] is prices and self._latest[1].is_whole
 
     def answer_exactly(self, prices: Floats, nudge: float, tolerance: float, deadline: Deadline) -> float:
         """A bound on what it earns with its integers whole. It proposes a solution near that."""

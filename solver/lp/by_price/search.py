@@ -13,26 +13,33 @@ from solver.lp.branching import undecided
 from solver.lp.by_price.master import Cut, Master, Mix
 from solver.lp.by_price.part import Part, Proposal
 from solver.lp.by_price.split import split
+from solver.lp.presolve import absorb_lone_columns, reduce
 from solver.lp.program import Program
 from solver.lp.search import Search
 
 _SETTINGS, _ROUNDS, _EXACT_ROUNDS, _HOLDS = 8, 60, 3, 3
 _DEAREST = 1e4
 """In multiples of the highest price. What no lower price can get is given up as out of reach."""
-_NUDGE = 1e-5
+_SHORTEST_STEP, _NUDGE = 1e-3, 1e-5
 """In the same terms."""
+_SUCCESS, _GROWTH = (-1.0, 0.0, 0.4, 0.9), (1 / 8, 1 / 3, 1.0, 2.0, 4.0)
+"""By the share of the hoped-for fall in the bound that a step brings: how much longer the next may be."""
 TRACE = False
 
 
 class PriceSearch(Search):
-    def __init__(self, program: Program, start: Floats | None = None) -> None:
+    def __init__(self, program: Program) -> None:
         super().__init__(program)
-        self._split = split(program)
-        self._parts = [Part(piece) for piece in self._split.pieces]
+        self._absorbed = absorb_lone_columns(program)
+        self._reduced = reduce(self._absorbed.program)
+        self._split = split(self._reduced.program)
+        random = np.random.default_rng(0)
+        self._parts = [Part(piece, random) for piece in self._split.pieces]
         self._whole = [part for part in self._parts if len(part.integers)]
-        counted = (p.program.objective[p.totals.indices] for p in self._split.pieces)
-        costs = np.abs(np.concatenate([self._split.market.objective[~self._split.market.unitless], *counted]))
-        self._price = float(np.quantile(costs[costs > 0], 0.9)) if costs.any() else 1.0
+        market = self._split.market
+        counted = [np.zeros(0), *(each.program.objective[each.totals.indices] for each in self._split.pieces)]
+        paid = market.objective[~market.unitless].max(initial=0)
+        self._price = float(paid or np.abs(np.concatenate(counted)).max(initial=0) or 1.0)
         self._centre = np.zeros(len(self._split.totals))
         self._cuts: list[Cut] = []
         self._answers: dict[Cut, Floats] = {}
@@ -59,19 +66,26 @@ class PriceSearch(Search):
 
     def _gap(self) -> float:
         known = [v for v in (self.value, self.bound) if np.isfinite(v)]
-        return self.tolerance(known[0] if known else self._cuts[0].most + self.program.offset)
+        return self.tolerance(known[0] if known else self._cuts[0].most + self._split.market.offset)
 
     def _begin(self) -> bool:
         """Each part's answer when nothing has a price. False if one has none."""
-        if (cut := self._ask(self._centre)).most == -np.inf:
+        small = self._reduced.program
+        if (small.low > small.high).any() or (cut := self._ask(self._centre)).most == -np.inf:
             self.bound = -np.inf
             return False
         self._cuts.append(cut)
-        self._master = Master(self._split, np.sum([part.allowed[0].totals for part in self._parts], axis=0))
+        self._master = Master(
+            self._split, sum((part.allowed[0].totals for part in self._parts), 0 * self._centre)
+        )
         return True
 
     def _ask(self, prices: Floats) -> Cut:
-        answers = np.array([part.answer(prices, _NUDGE * self._price, self.deadline) for part in self._parts])
+        answers = np.zeros(len(self._parts))
+        for n, part in enumerate(self._parts):
+            if n and not self._cuts:
+                part.start_as(self._parts[n - 1])
+            answers[n] = part.answer(prices, _NUDGE * self._price, self.deadline)
         self._answers[cut := Cut(prices, float(answers.sum()))] = answers
         return cut
 
@@ -121,15 +135,15 @@ class PriceSearch(Search):
                 )
             if mix and upper - mix.value <= share * self.tolerance(mix.value):
                 return True
-            prices = master.prices(self._offers(), setting, best.prices, radius, self.deadline)
-            if prices is None or np.abs(prices).max(initial=0) > _DEAREST * self._price:
+            found = master.prices(self._offers(), setting, best.prices, radius, self.deadline)
+            if found is None or np.abs(prices := found[0]).max(initial=0) > _DEAREST * self._price:
                 break
             cuts.append(cut := self._ask(prices))
-            step = float(np.abs(prices - best.prices).max(initial=0))
-            if (bound := master.bound_at(cut, setting, self.deadline)) < upper - 1e-12 * abs(upper):
-                upper, best, radius = bound, cut, max(step, _NUDGE * self._price) * (1 if mix else 4)
-            else:
-                radius = max(step / 3, _NUDGE * self._price)
+            step = max(float(np.abs(prices - best.prices).max(initial=0)), _SHORTEST_STEP * self._price)
+            fall, hoped = upper - master.bound_at(cut, setting, self.deadline), upper - found[1]
+            if fall > 0:
+                upper, best = upper - fall, cut
+            radius = step * _GROWTH[np.searchsorted(_SUCCESS, fall / max(hoped, 1e-300))]
         return master.mix(self._offers(), setting, None, self.deadline) is not None
 
     def _hold_integers(self, setting: Floats) -> bool:
@@ -138,7 +152,7 @@ class PriceSearch(Search):
         relaxed = next((cut for cut in self._cuts if cut.prices is prices), None) or self._ask(prices)
         answers = self._answers[relaxed].copy()
         for n, part in enumerate(self._parts):
-            if len(part.integers):
+            if len(part.integers) and not part.answered_whole(prices):
                 answers[n] = part.answer_exactly(prices, _NUDGE * self._price, tolerance, self.deadline)
         if answers.min() == -np.inf:
             self.bound = -np.inf
@@ -179,11 +193,12 @@ class PriceSearch(Search):
                 self._settle(setting, [self._ask(self._centre)], 0.2)
 
     def _keep(self, mix: Mix, solutions: list[Floats]) -> None:
-        program, pieces, x = self.program, self._split, np.zeros(self.program.width)
+        program, pieces, x = self.program, self._split, np.zeros(self._reduced.program.width)
         x[pieces.market_columns] = mix.market
         for part, own in zip(self._parts, solutions, strict=True):
             x[part.piece.columns] = own
         x[pieces.ray_columns] += pieces.ray_signs * mix.ray_lengths
+        x = self._absorbed.restore(self._reduced.restore(x))
         x[program.integer] = np.round(x[program.integer])
         if (value := program.objective_value(x)) > self.value:
             self.x, self.value = np.clip(x, program.low, program.high), value

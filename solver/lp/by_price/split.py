@@ -82,14 +82,21 @@ def _pieces_of(program: Program, linking: Flags) -> Ints:
     """By column. One of no site goes with any site that a row ties it to."""
     pairs = picking(program.exclusive[:, 0], program.width) + picking(program.exclusive[:, 1], program.width)
     component = connected_parts(stacked([program.matrix[~linking], pairs]))[1]
-    site_of = np.full(component.max() + 1, _MARKET)
+    site_of = np.full(component.max(initial=0) + 1, _MARKET)
     np.maximum.at(site_of, component, program.site)
     site = site_of[component]
-    whole = np.unique(site[program.integer & (site >= 0)])
-    linear = np.setdiff1d(site[site >= 0], whole)
-    groups = min(len(linear), max(_FEWEST_GROUPS, -(-len(linear) // _MOST_IN_A_GROUP)))
-    numbers = np.full(site.max() + 2, _MARKET)  # The last serves the columns of no site.
-    numbers[linear], numbers[whole] = np.arange(len(linear)) % max(groups, 1), groups + np.arange(len(whole))
+    count = site.max(initial=0) + 2  # The last serves the columns of no site.
+    sizes, entries, integers = (
+        np.bincount(site % count, weights, count)
+        for weights in (None, np.bincount(program.matrix.indices, minlength=program.width), program.integer)
+    )
+    # Sites of one shape stand together, so that groups are alike and can start from each other's basis.
+    sites = np.flatnonzero(sizes[:-1])
+    sites = sites[np.lexsort((entries[sites], sizes[sites], integers[sites]))]
+    linear = int((integers[sites] == 0).sum())
+    together = int(np.clip(linear // _FEWEST_GROUPS, 1, _MOST_IN_A_GROUP))
+    places, numbers = np.arange(len(sites)), np.full(count, _MARKET)
+    numbers[sites] = np.cumsum((places % together == 0) | (places >= linear)) - 1
     return numbers[site]
 
 
@@ -120,7 +127,7 @@ def _loose(own: Program, totals: Matrix) -> list[Flags]:
 def _cut(program: Program, piece: Ints, row_piece: Ints) -> list[tuple[Program, Ints]]:
     """Sorted once, so that each piece costs only its own size."""
     columns, rows = np.argsort(piece, kind="stable"), np.argsort(row_piece, kind="stable")
-    numbers, place = np.arange(piece.max() + 2), np.argsort(columns)
+    numbers, place = np.arange(piece.max(initial=_MARKET) + 2), np.argsort(columns)
     matrix, pairs = program.matrix[rows], place[program.exclusive]
     pairs = pairs[np.argsort(pairs[:, 0])]
     ends = np.searchsorted(piece[columns], numbers), np.searchsorted(row_piece[rows], numbers)
