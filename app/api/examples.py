@@ -73,6 +73,25 @@ def _all() -> dict[str, dict[str, Json]]:
         },
         "BaselineRequest": {"The latest five working days": {"day": str(day), "rule": "jiangsu_2015"}},
         "OfferRequest": {"Three prices": {"prices_per_kwh": [0.2, 0.5, 1.0]}},
+        "Portfolio": {
+            "With no members yet": {
+                "name": "Virtual power plant",
+                **{name: case["plant"][name] for name in ("timezone", "currency")},
+            }
+        },
+        "MemberEntries": {
+            "The last plant joins, and its owner gets 80%": {
+                "members": [
+                    {
+                        "site": "station",
+                        "plant_id": "LAST_PLANT",
+                        "owner": "Station Ltd",
+                        "contract": {"income_share": 0.8},
+                        "first_day": str(day),
+                    }
+                ]
+            }
+        },
         "FleetRequest": {"A fleet of one": {"forecasts": [{"plant_id": "LAST_PLANT", **forecast}]}},
         "OpenAdrEvent": {
             "Shed 800 kW for two hours": {

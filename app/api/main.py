@@ -25,6 +25,7 @@ from app.api.routes import (
     markets,
     owners,
     plants,
+    portfolios,
     track_record,
 )
 from app.api.schema import build_schema
@@ -45,6 +46,7 @@ _V1 = (
     history_bids,
     track_record,
     backtests,
+    portfolios,
     fleet,
     markets,
     owners,

@@ -21,6 +21,7 @@ def _id(noun: str) -> Any:
 
 
 PlantId = Annotated[str, _id("plant")]
+PortfolioId = Annotated[str, _id("portfolio")]
 AnnouncementId = Annotated[str, _id("announcement")]
 BidId = Annotated[str, _id("bid")]
 OfferCurveId = Annotated[str, _id("offer curve")]

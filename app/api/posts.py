@@ -220,6 +220,7 @@ def _key(request: Request) -> str | None:
 
 JsonPost = Annotated[PostedBody, Depends(_reader(files=False, stores=True, json_limit=MAX_BODY_BYTES))]
 FilePost = Annotated[PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BODY_BYTES))]
+MembersPost = Annotated[PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BULK_JSON_BYTES))]
 BidPost = Annotated[
     PostedBody, Depends(_reader(files=True, stores=True, json_limit=MAX_BODY_BYTES, takes_sessions=True))
 ]

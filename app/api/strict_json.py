@@ -12,7 +12,8 @@ from solver.core import InputError, Message
 MAX_DEPTH = 32
 MAX_CONTAINERS = 300_000
 MAX_VALUES = 6_000_000
-MAX_FIELDS = 1000
+MAX_FIELDS = 50_000
+"""An object may have one for each series or device of the largest plant."""
 _SHORTEST_PACKED = 23
 
 

@@ -24,6 +24,7 @@ TAGS = {
     "Bids": "",
     "The day": "Awards, steering and settlements",
     "History": "Past days, and what is learned from them",
+    "Portfolios": "Plants whose sites are other plants",
     "Fleet": "Many plants under one announcement",
     "Markets": "Presets, price-quantity curves, statements and OpenADR",
     "Files": "CSV and workbooks",

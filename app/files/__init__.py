@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from app.files.history import read_history
     from app.files.limits import MAX_BYTES
     from app.files.measurements import read_measurements
+    from app.files.members import read_members
     from app.files.options import FileError, ReadOptions
     from app.files.preview import DayReading, read_day
     from app.files.reading import (
@@ -57,6 +58,7 @@ __all__ = [
     "read_forecast",
     "read_history",
     "read_measurements",
+    "read_members",
     "read_open_forecast",
     "read_sessions",
     "read_weather",
@@ -83,6 +85,7 @@ _MODULES = (
     "writing",
     "every_column",
     "sessions",
+    "members",
 )
 
 

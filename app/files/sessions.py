@@ -54,7 +54,7 @@ def read_sessions(
             Message("no_fleet", "holds charging sessions, but the plant has no ev_fleet; add one")
         )
     found, passed_over = list[_Found](), list[tuple[Sheet, FileError]]()
-    sheets = _sheets(data, request.options)
+    sheets = sheets_in(data, request.options)
     for sheet in sheets:
         try:
             found.append(_read(session_table(sheet, request), fleets, day))
@@ -101,7 +101,7 @@ def read_sessions(
     return FileReading(sessions, notes)
 
 
-def _sheets(data: bytes, options: ReadOptions) -> list[Sheet]:
+def sheets_in(data: bytes, options: ReadOptions) -> list[Sheet]:
     limits.within(len(data), limits.MAX_BYTES, limits.BYTES)
     if is_workbook(data):
         sheets = workbook_sheets(data, options.sheet)

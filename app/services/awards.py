@@ -13,9 +13,10 @@ from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
 from app.services.history_reading import meter_history
-from app.services.of_record import changing_record, refuse_double_count
+from app.services.of_record import refuse_double_count
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
 from app.services.scope import Scope
+from app.services.settled_history import changing_record
 from app.services.solving import assess_award
 from app.services.uploads import Upload
 from solver.core import Message, Notice, Timeline, parse
@@ -55,7 +56,7 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
     obligation_of(laid_out.terms, result, award)
     doubts = _price_doubts(solved, laid_out.timeline, award)
     with scope.read() as session:
-        history = meter_history(session, solved.row.plant_id, case)
+        history = meter_history(session, solved.row, case)
     assessed = quick.run(assess_award, case, result, award, history)
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
@@ -75,6 +76,12 @@ def award_in_force(session: Session, bid: BidRow) -> tuple[Award | None, int | N
     """The latest award and its revision."""
     row = latest(session, AwardRow, bid)
     return (None, None) if row is None else (Award.model_validate(row.award), row.revision)
+
+
+def outcome_of(session: Session, bid: BidRow, revision: int | None) -> AwardOutcome | None:
+    """Of that revision of the award. It has the sites' parts, which would otherwise take a solve."""
+    row = latest(session, AwardRow, bid, AwardRow.revision == revision) if revision else None
+    return AwardOutcome.model_validate(row.outcome) if row and row.outcome.get("sites") else None
 
 
 def _price_doubts(solved: Solved, timeline: Timeline, award: Award) -> list[Notice]:

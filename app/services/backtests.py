@@ -1,6 +1,6 @@
 """Replaying a plant's stored history through the strategies."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from pydantic import Field
@@ -10,14 +10,16 @@ from sqlalchemy.orm import Session
 from app.db.base import Json
 from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
-from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
+from app.db.tables.plant import PlantRevisionRow, PlantRow
 from app.jobs.queue import change_status
 from app.services.backtests_history import share_days
 from app.services.backtests_jobs import BACKTEST_DAY, end, open_job_ids, queue_days
 from app.services.errors import ConflictError, Problem, problem_of_job
 from app.services.forecasts import announcement_of, require_room
+from app.services.history_rows import stored_dates, stored_readings
 from app.services.paging import Id, Page, Paging, page_of
-from app.services.plants import plant_of
+from app.services.plants import lock_plants
+from app.services.rosters import Membership, roster_near, store_roster
 from app.services.scope import Scope
 from app.services.wording import STATUSES, already_ended
 from solver.core import Message, Record, parse
@@ -86,18 +88,18 @@ def create_backtest(scope: Scope, *, plant_id: str, request: NewBacktest | Any) 
         plant = scope.get(session, PlantRow, plant_id, lock=True)
         request = parse(NewBacktest, request)
         announcement = announcement_of(scope, request.announcement_id)
-        setting = BacktestSetting(plant_of(session, plant.id, plant.revision), announcement, request)
-        known = session.scalars(
-            select(HistoryRow.day).filter_by(plant_id=plant.id).order_by(HistoryRow.day)
-        ).all()
+        roster = roster_near(session, plant, _members_day(session, plant, request))
+        lock_plants(session, roster.plant_ids[1:])
+        setting, known = BacktestSetting(roster.plant, announcement, request), stored_dates(session, roster)
         days = chosen_days(setting, known)
-        latest = session.get_one(HistoryRow, (plant.id, known[-1]))
-        check_setting(setting, HistoryDay.model_validate(latest.readings))
+        latest = next(stored_readings(session, roster, known[-1:]))
+        check_setting(setting, HistoryDay.model_validate(latest))
         require_room(scope, session)
         row = BacktestRow(
             tenant_id=scope.tenant_id,
             plant_id=plant.id,
             plant_revision=plant.revision,
+            roster_id=store_roster(session, roster),
             announcement_id=request.announcement_id,
             request=request.model_dump(mode="json", exclude={"announcement_id"}),
             status="queued",
@@ -108,12 +110,18 @@ def create_backtest(scope: Scope, *, plant_id: str, request: NewBacktest | Any) 
         session.add(row)
         session.flush()
         earlier = [day for day in known if day < days[0]][-days_read(setting) :]
-        share_days(session, row, min([*earlier, days[0]]), days)
+        share_days(session, row, [*earlier, *(day for day in known if days[0] <= day <= days[-1])], days)
         session.add_all(
             BacktestDayRow(backtest_id=row.id, day=day, chosen=True) for day in {*days} - {*known}
         )
         queue_days(session, row)
         return Backtest(**dict(_summary(row)), result=None)
+
+
+def _members_day(session: Session, plant: PlantRow, request: BacktestRequest) -> date | None:
+    """A portfolio has the members of the last day asked for, if that had any, and else today's."""
+    day = request.last_day
+    return day if day and plant.is_portfolio and Membership(session, plant.id).nearest(day) == day else None
 
 
 def get_backtest(scope: Scope, *, backtest_id: str) -> Backtest:

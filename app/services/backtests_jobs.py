@@ -14,13 +14,13 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status
 from app.db.tables.owned import ordered_id
-from app.db.tables.plant import PlantRevisionRow
 from app.jobs.kinds import JobKind
 from app.jobs.queue import enqueue
 from app.jobs.status import live_workers
 from app.services.backtests_history import readings_until
 from app.services.backtests_solving import day_time_limit_s, run_day, setting_of
 from app.services.errors import message_of_job
+from app.services.rosters import stored_document
 from app.services.wording import STATUSES
 from solver.core import Message, message_from_json, message_to_json
 from solver.workflows.backtest import BacktestRequest, SkippedDay, days_read
@@ -66,7 +66,7 @@ def load_day(session: Session, job: Job) -> Json:
         date.fromisoformat(job.payload["day"]),
     )
     parts = {
-        "plant": session.get_one(PlantRevisionRow, (row.plant_id, row.plant_revision)).plant,
+        "plant": stored_document(session, row),
         "announcement": session.get_one(AnnouncementRow, row.announcement_id).announcement,
         "request": row.request,
     }

@@ -6,9 +6,10 @@ from app.db.base import Json, utc_now
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, CurveRow, ForecastRow
 from app.db.tables.job import Job
-from app.db.tables.plant import PlantRevisionRow
 from app.jobs.kinds import JobKind
-from app.services.history_reading import count_measured_days, history_for_bid
+from app.services.history_reading import history_for_bid
+from app.services.history_rows import count_measured_days
+from app.services.rosters import stored_document, stored_roster
 from app.services.solving import COMPLETED, run_bid, run_offer_curve
 from solver.schemas import OpenCase
 
@@ -24,7 +25,7 @@ def case_document(session: Session, bid: BidRow, *, as_given: bool = False) -> J
     """
     forecast = session.get_one(ForecastRow, bid.id)
     return {
-        "plant": session.get_one(PlantRevisionRow, (bid.plant_id, bid.plant_revision)).plant,
+        "plant": stored_document(session, bid),
         "announcement": session.get_one(AnnouncementRow, bid.announcement_id).announcement,
         **(forecast.given if as_given else forecast.learned or forecast.given),
     }
@@ -38,8 +39,8 @@ def awaits_case(session: Session, bid: BidRow) -> bool:
 def load_bid(session: Session, job: Job) -> Json:
     bid, forecast = session.get_one(BidRow, job.id), session.get_one(ForecastRow, job.id)
     payload = {"case": case_document(session, bid), "warnings": forecast.remarks["warnings"]}
-    needs_history = awaits_case(session, bid)
-    if not (needs_history or count_measured_days(session, bid.plant_id, before=bid.day, at_most=1)):
+    needs_history, roster = awaits_case(session, bid), stored_roster(session, bid)
+    if not (needs_history or count_measured_days(session, roster, before=bid.day, at_most=1)):
         return payload
     posted = case_document(session, bid, as_given=True)
     if forecast.learned:
@@ -50,7 +51,7 @@ def load_bid(session: Session, job: Job) -> Json:
     return payload | {
         "given": given,
         "was_learned": forecast.learned is not None,
-        "history": history_for_bid(session, bid.plant_id, given),
+        "history": history_for_bid(session, roster, given),
         "now": utc_now(),
         "outlook_needs_s": 0 if needs_history or given.options.other_risks else job.time_limit_s,
     }

@@ -151,6 +151,11 @@ def lock_bid(scope: Scope, session: Session, bid_id: str) -> BidRow:
     return row
 
 
+def others_of_record(session: Session, row: BidRow) -> list[BidRow]:
+    same_day = BidRow.plant_id == row.plant_id, BidRow.day == row.day, BidRow.submitted_at.is_not(None)
+    return list(session.scalars(select(BidRow).where(*same_day, BidRow.id != row.id).order_by(BidRow.id)))
+
+
 def get_solved(scope: Scope, *, bid_id: str) -> Solved:
     with scope.read() as session:
         row = scope.get(session, BidRow, bid_id)

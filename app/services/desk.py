@@ -17,8 +17,10 @@ from app.services.bid_documents import BidState
 from app.services.bid_jobs import awaits_case, case_document
 from app.services.bids import bid_state
 from app.services.history_contents import is_measured
-from app.services.history_reading import count_measured_days, latest_interval_minutes
-from app.services.plants import latest_plant
+from app.services.history_reading import latest_interval_minutes
+from app.services.history_rows import count_measured_days, stored_dates
+from app.services.plants import AT_LATEST_REVISION, get_plant
+from app.services.rosters import get_roster, roster_near, stored_roster
 from app.services.scope import Scope
 from solver.learning import NEEDED_DAYS, days_for_risk
 from solver.schemas import Case, OpenCase
@@ -87,8 +89,9 @@ class Agenda:
 
 
 def plant_names(scope: Scope) -> dict[str, PlantName]:
-    latest = (PlantRevisionRow.plant_id == PlantRow.id) & (PlantRevisionRow.revision == PlantRow.revision)
-    query = scope.select(PlantRow).join(PlantRevisionRow, latest).order_by(PlantRow.name, PlantRow.id)
+    query = (
+        scope.select(PlantRow).join(PlantRevisionRow, AT_LATEST_REVISION).order_by(PlantRow.name, PlantRow.id)
+    )
     with scope.read() as session:
         rows = session.execute(query.add_columns(PlantRevisionRow.plant))
         return {
@@ -133,15 +136,15 @@ def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
 
 def open_announcements(scope: Scope, *, plant_id: str, now: datetime) -> list[ComingDay]:
     """Those that the plant can still answer, soonest due first."""
-    row, plant = latest_plant(scope, plant_id)
-    name = PlantName(row.id, plant.name, plant.timezone, plant.currency, row.archived_at is not None)
+    plant = get_plant(scope, plant_id=plant_id)
+    name = PlantName(plant.id, plant.name, plant.timezone, plant.currency, plant.archived_at is not None)
     first, answers = name.today(now), defaultdict[tuple[str, str], list[BidRow]](list)
     with scope.read() as session:
         ahead = scope.select(AnnouncementRow).where(AnnouncementRow.day >= first)
         announcements = {each.id: each for each in session.scalars(ahead.order_by(AnnouncementRow.id))}
-        own = BidRow.plant_id == row.id, BidRow.day >= first, BidRow.status != "cancelled"
+        own = BidRow.plant_id == plant.id, BidRow.day >= first, BidRow.status != "cancelled"
         for bid in session.scalars(scope.select(BidRow).where(*own).order_by(BidRow.id.desc())):
-            answers[row.id, bid.announcement_id].append(bid)
+            answers[plant.id, bid.announcement_id].append(bid)
     found = () if name.archived else _coming_days(name, now, announcements, answers)
     return sorted((each for each in found if each.is_open(now)), key=lambda each: each.due)
 
@@ -218,24 +221,28 @@ def history_counts(scope: Scope) -> dict[str, int]:
         PlantRow.id, case((enough.is_(None), count), else_=DAYS_FOR_USUAL_RISK)
     )
     with scope.read() as session:
-        return dict(session.execute(query).all())
+        counts = dict(session.execute(query).all())
+        for row in session.scalars(scope.select(PlantRow).where(PlantRow.is_portfolio)).all():
+            roster = roster_near(session, row)
+            counts[row.id] = count_measured_days(
+                session, roster, before=date.max, at_most=DAYS_FOR_USUAL_RISK
+            )
+    return counts
 
 
 def measured_days(scope: Scope, *, plant_id: str, before: date | None = None) -> int:
     """The same for one plant."""
+    roster = get_roster(scope, plant_id, before)
     with scope.read() as session:
-        plant = scope.get(session, PlantRow, plant_id)
-        return count_measured_days(session, plant.id, before=before or date.max, at_most=DAYS_FOR_USUAL_RISK)
+        return count_measured_days(session, roster, before=before or date.max, at_most=DAYS_FOR_USUAL_RISK)
 
 
 def history_extent(scope: Scope, *, plant_id: str) -> tuple[int, date | None, date | None]:
     """How many days of history a plant has, and the first and last."""
+    roster = get_roster(scope, plant_id)
     with scope.read() as session:
-        plant = scope.get(session, PlantRow, plant_id)
-        query = select(func.count(), func.min(HistoryRow.day), func.max(HistoryRow.day))
-        query = query.where(HistoryRow.plant_id == plant.id)
-        count, first, last = session.execute(query).one()
-    return count, first, last
+        dates = stored_dates(session, roster)
+    return len(dates), min(dates, default=None), max(dates, default=None)
 
 
 def get_case_so_far(scope: Scope, *, bid_id: str) -> Case | OpenCase:
@@ -246,6 +253,8 @@ def get_case_so_far(scope: Scope, *, bid_id: str) -> Case | OpenCase:
         if not awaits_case(session, row):
             return Case.model_validate(document)
         posted = OpenCase.model_validate(document)
-        minutes = posted.forecast.interval_minutes or latest_interval_minutes(session, row.plant_id, posted)
+        minutes = posted.forecast.interval_minutes or latest_interval_minutes(
+            session, stored_roster(session, row), posted
+        )
     forecast = posted.forecast.model_copy(update={"interval_minutes": minutes})
     return posted.model_copy(update={"forecast": forecast})

@@ -14,8 +14,9 @@ from app.resources import resource_folder
 from app.services.announcements import create_announcement
 from app.services.example_history import made_up_history, made_up_weather
 from app.services.forecasts import create_bid_from_history
-from app.services.history import store_days
+from app.services.history_adding import store_days
 from app.services.plants import create_plant
+from app.services.rosters import get_roster
 from app.services.scope import Scope
 from app.settings import Settings
 from solver.core import Timeline
@@ -47,7 +48,7 @@ def seed(database: Database, now: datetime | None = None) -> str:
             return stored.id
         local = (now or utc_now()).astimezone(ZoneInfo(plant.timezone))
         plant_id = create_plant(scope, plant=plant).id
-        store_days(session, plant_id, list(_history(plant, local)))
+        store_days(session, get_roster(scope, plant_id), list(_history(plant, local)))
         announcement = create_announcement(scope, announcement=_still_open(document["announcement"], local))
         request = {
             "announcement_id": announcement.id,

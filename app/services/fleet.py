@@ -16,9 +16,9 @@ from app.services.announcements import STATUS_MEANS, open_announcement
 from app.services.bid_documents import BidRequest, BidState
 from app.services.bids import bid_state
 from app.services.errors import ConflictError, NotFoundError
-from app.services.forecasts import Draft, draft_bid, queue_bids
+from app.services.forecasts import Draft, bidder, draft_bid, queue_bids
 from app.services.paging import Id
-from app.services.plants import latest_plant, require_in_use
+from app.services.plants import require_in_use
 from app.services.scope import Scope
 from app.services.uploads import unpacked
 from solver.core import Document, Fault, InputError, Message, Record, parse, raise_faults
@@ -131,15 +131,16 @@ def _draft(scope: Scope, announcement_id: str, announcement: Announcement, entry
     if not isinstance(plant_id, str):
         plant_id = parse(PlantForecast, entry).plant_id
     try:
-        row, plant = latest_plant(scope, plant_id)
+        row, roster = bidder(scope, plant_id, lambda: announcement.day)
         require_in_use(row)
+        plant = roster.plant
     except (NotFoundError, ConflictError) as error:
         raise InputError.at(("plant_id",), error.message) from None
     own = parse(PlantForecast, entry, plant=plant)
     options = {**shared, **(own.options.model_dump(exclude_unset=True) if own.options else {})}
     forecast = {name: getattr(own, name) for name in Forecast.model_fields}
     request = parse(BidRequest, {**forecast, "announcement_id": announcement_id, "options": options})
-    return draft_bid(scope, row, plant, announcement, request)
+    return draft_bid(scope, row, roster, announcement, request)
 
 
 def get_fleet(scope: Scope, *, announcement_id: str) -> Fleet:

@@ -1,7 +1,8 @@
 """From a request to a queued bid. Everything that can be checked cheaply is checked first."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import islice
 from typing import Any, TypeVar, cast
 
@@ -26,16 +27,18 @@ from app.services.bid_jobs import BID, JOB_COMPLETES
 from app.services.bids import bid_view
 from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
-from app.services.history_reading import count_measured_days, latest_interval_minutes
+from app.services.history_reading import latest_interval_minutes
+from app.services.history_rows import count_measured_days
 from app.services.month_peaks import with_stored_peaks
-from app.services.plants import latest_plant, require_in_use
+from app.services.plants import lock_plants, require_in_use
+from app.services.rosters import Roster, roster_for_bid, roster_near, store_roster
 from app.services.scope import Scope
 from app.services.solving import located_as_posted
 from app.services.uploads import Upload
 from solver.core import Fault, InputError, Message, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
-from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast, Options, Plant, Strategy
+from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast, Options, Strategy
 from solver.workflows import check_history_length, check_open_case, history_days_read, rests_on_history
 
 _ROWS_AT_ONCE = 100
@@ -49,6 +52,8 @@ class Draft:
     """A bid that has passed its checks and is not yet stored."""
 
     plant: PlantRow
+    roster: Roster | None
+    """Only a portfolio's, which is stored with the bid."""
     announcement_id: str
     announcement: Announcement
     strategy: Strategy
@@ -72,8 +77,10 @@ def create_bid(
 
     `notes` say how a file was read, if the caller made the request from one.
     """
-    row, plant = latest_plant(scope, plant_id)
-    return _create(scope, row, plant, parse(BidRequest, request, plant=plant), notes, sessions)
+    row, roster = bidder(
+        scope, plant_id, lambda: open_announcement(scope, parse(BidRequest, request).announcement_id).day
+    )
+    return _create(scope, row, roster, parse(BidRequest, request, plant=roster.plant), notes, sessions)
 
 
 def create_bid_from_file(
@@ -86,13 +93,14 @@ def create_bid_from_file(
     sessions: Upload | None = None,
 ) -> Bid:
     """`fields` holds what a table cannot: `options`, `initial_soc`, `availability` and the like."""
-    row, plant = latest_plant(scope, plant_id)
+    row, roster = bidder(scope, plant_id, lambda: open_announcement(scope, announcement_id).day)
+    plant = roster.plant
     reading = upload.read(read_forecast, plant=plant, day=open_announcement(scope, announcement_id).day)
     read = reading.value.model_dump(exclude_defaults=True)
     if twice := sorted(read.keys() & (fields or {}).keys()):
         raise InputError(Fault((name,), ALSO_IN_FILE) for name in twice)
     request = parse(BidRequest, {**read, **(fields or {}), "announcement_id": announcement_id}, plant=plant)
-    return _create(scope, row, plant, request, reading.notes, sessions)
+    return _create(scope, row, roster, request, reading.notes, sessions)
 
 
 def create_bid_from_history(
@@ -105,7 +113,8 @@ def create_bid_from_history(
     sessions: Upload | None = None,
 ) -> Bid:
     """Its job forecasts what the request leaves out. An announcement in the request is stored too."""
-    row, plant = latest_plant(scope, plant_id)
+    row, roster = bidder(scope, plant_id, lambda: _terms(scope, parse(HistoryBidRequest, request)).day)
+    plant = roster.plant
     request = parse(HistoryBidRequest, request, plant=plant)
     announcement = _terms(scope, request)
     require_in_use(row)
@@ -122,15 +131,28 @@ def create_bid_from_history(
         options=request.options or Options(),
     )
     with scope.read() as session:
-        minutes = request.interval_minutes or latest_interval_minutes(session, row.id, case)
+        minutes = request.interval_minutes or latest_interval_minutes(session, roster, case)
     with located_as_posted():
         check_open_case(case, minutes or 60)
-    draft = replace(_draft(scope, row, request.announcement_id or "", case, notes), job_completes=True)
+    draft = replace(
+        _draft(scope, row, roster, request.announcement_id or "", case, notes), job_completes=True
+    )
     with scope.write() as session:
         if request.announcement:
             stored = create_announcement(scope, announcement=request.announcement)
             draft = replace(draft, announcement_id=stored.id)
         return bid_view(session, queue_bids(scope, session, [draft])[0])
+
+
+def bidder(scope: Scope, plant_id: str, day: Callable[[], date]) -> tuple[PlantRow, Roster]:
+    """Only a portfolio asks for the `day`, so that another plant's request has its own faults told first."""
+    with scope.read() as session:
+        row = scope.get(session, PlantRow, plant_id)
+        if not row.is_portfolio:
+            return row, roster_near(session, row)
+    chosen = day()
+    with scope.read() as session:
+        return row, roster_for_bid(session, row, chosen)
 
 
 def announcement_of(scope: Scope, announcement_id: str) -> Announcement:
@@ -141,7 +163,7 @@ def announcement_of(scope: Scope, announcement_id: str) -> Announcement:
 def draft_bid(
     scope: Scope,
     row: PlantRow,
-    plant: Plant,
+    roster: Roster,
     announcement: Announcement,
     request: BidRequest,
     notes: Sequence[str] = (),
@@ -149,14 +171,14 @@ def draft_bid(
     require_in_use(row)
     forecast = _posted_forecast(Forecast, request)
     case = Case(
-        plant=plant, announcement=announcement, forecast=forecast, options=request.options or Options()
+        plant=roster.plant, announcement=announcement, forecast=forecast, options=request.options or Options()
     )
     with located_as_posted():
         lay_out_day(case)
-        draft = _draft(scope, row, request.announcement_id, case, notes)
-        learned, warnings = with_stored_peaks(scope, row.id, case)
+        draft = _draft(scope, row, roster, request.announcement_id, case, notes)
+        learned, warnings = with_stored_peaks(scope, roster, case)
         if needs_history(case.options) and not forecast.source:
-            history = recent_history(scope, row.id, before=announcement.day, days=LEARNED_FROM_DAYS)
+            history = recent_history(scope, roster, before=announcement.day, days=LEARNED_FROM_DAYS)
             learned, more = quick.run(with_history, learned, history)
             warnings = list(dict.fromkeys([*warnings, *more]))
         elif not warnings:
@@ -165,16 +187,22 @@ def draft_bid(
 
 
 def _draft(
-    scope: Scope, row: PlantRow, announcement_id: str, case: Case | OpenCase, notes: Sequence[str]
+    scope: Scope,
+    row: PlantRow,
+    roster: Roster,
+    announcement_id: str,
+    case: Case | OpenCase,
+    notes: Sequence[str],
 ) -> Draft:
     with scope.read() as session:
         days = count_measured_days(
-            session, row.id, before=case.announcement.day, at_most=history_days_read(case.announcement)
+            session, roster, before=case.announcement.day, at_most=history_days_read(case.announcement)
         )
     check_history_length(case, days)
     learning_s = _LEARNING_S_PER_SERIES * len(series_units(case.plant)) if days else 0
     return Draft(
         plant=row,
+        roster=roster if row.is_portfolio else None,
         announcement_id=announcement_id,
         announcement=case.announcement,
         strategy=case.options.strategy,
@@ -202,6 +230,7 @@ def _terms(scope: Scope, request: HistoryBidRequest) -> Announcement:
 
 def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[BidRow]:
     require_room(scope, session, len(drafts))
+    lock_plants(session, [draft.plant.id for draft in drafts if draft.roster])
     bids = []
     for draft in drafts:
         job = enqueue(
@@ -219,6 +248,7 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
                 tenant_id=scope.tenant_id,
                 plant_id=draft.plant.id,
                 plant_revision=draft.plant.revision,
+                roster_id=store_roster(session, draft.roster) if draft.roster else None,
                 announcement_id=draft.announcement_id,
                 day=draft.announcement.day,
                 strategy=draft.strategy,
@@ -264,14 +294,14 @@ def require_room(scope: Scope, session: Session, jobs: int = 1) -> None:
 def _create(
     scope: Scope,
     row: PlantRow,
-    plant: Plant,
+    roster: Roster,
     request: BidRequest,
     notes: Sequence[str],
     sessions: Upload | None,
 ) -> Bid:
     announcement = open_announcement(scope, request.announcement_id)
-    request, more = with_sessions(request, sessions, announcement.day, plant)
-    draft = draft_bid(scope, row, plant, announcement, request, [*notes, *more])
+    request, more = with_sessions(request, sessions, announcement.day, roster.plant)
+    draft = draft_bid(scope, row, roster, announcement, request, [*notes, *more])
     with scope.write() as session:
         return bid_view(session, queue_bids(scope, session, [draft])[0])
 

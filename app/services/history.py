@@ -1,4 +1,4 @@
-"""A plant's past days: uploaded, read, and learned from."""
+"""A plant's past days: read, deleted, and learned from."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -8,32 +8,39 @@ from functools import partial
 from typing import Any, Self
 
 from pydantic import Field, model_validator
-from sqlalchemy import ColumnElement, delete, select
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, delete
 
 from app.db.base import Json
-from app.db.tables.bid import BidRow
-from app.db.tables.operation import AwardRow
-from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
+from app.db.tables.plant import HistoryRow, PlantRow
 from app.files.limits import MAX_DAYS
-from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.backtests_history import keep_for_backtests
-from app.services.errors import ConflictError, ServiceError
-from app.services.history_changes import upload_warnings
+from app.services.errors import ServiceError
 from app.services.history_contents import require_source
 from app.services.history_days import PackedDays
-from app.services.history_sources import HistorySources, sources_of, store_sources, with_upload
-from app.services.history_upload import CheckedHistory, History, checked, days_per_batch
-from app.services.idempotency import KeyedRequest
-from app.services.plants import current_plant, latest_plant
-from app.services.revisions import latest
+from app.services.history_rows import (
+    batches_of,
+    event_days,
+    stored_dates,
+    stored_readings,
+)
+from app.services.history_sources import HistorySources, sources_of
+from app.services.plants import lock_plants
+from app.services.rosters import Roster, get_roster, get_whole_roster
 from app.services.scope import Scope
-from app.services.uploads import EncodedJson, Upload
-from solver.core import CalendarDate, Document, Fault, FieldName, Message, Notice, Record, parse, reject
+from solver.core import (
+    CalendarDate,
+    Document,
+    Fault,
+    FieldName,
+    InputError,
+    Message,
+    parse,
+    reject,
+)
 from solver.learning import Calibration, calibrate
 from solver.market import baseline_from_history
-from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay, Plant
+from solver.schemas import BaselineRequest, HistoryBaseline, HistoryDay
 
 LEARNED_FROM_DAYS = 240
 _LONGEST_LOOK_BACK_DAYS = 366
@@ -44,20 +51,6 @@ class PartlyDoneError(ServiceError):
     """A change that is made in several transactions failed after the first."""
 
     status, code = 503, "partly_done"
-
-
-class HistoryReceipt(Record):
-    days_added: int = Field(description="The count of days that were new to the history")
-    days_updated: int = Field(
-        description="The count of days that were already stored, and took the new readings"
-    )
-    first_day: date = Field(description="The earliest date that was sent")
-    last_day: date = Field(description="The latest date that was sent")
-    warnings: list[Notice] = Field(
-        default_factory=list, description="What the upload changed, or left, that may be unexpected"
-    )
-    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
-    note_details: NoteDetails = Field(default_factory=list)
 
 
 class DayRange(Document):
@@ -98,72 +91,39 @@ class HistoryPage:
     next_cursor: str | None
 
 
-def add_history(
-    scope: Scope,
-    *,
-    plant_id: str,
-    history: History | Upload | EncodedJson | Any,
-    source: str | None = None,
-    keyed: KeyedRequest | None = None,
-) -> HistoryReceipt:
-    """New readings replace stored ones; a gap erases nothing. `source` is that of a table's forecasts.
-
-    Every day is checked before any is stored. They are then stored oldest first, a batch a transaction.
-    """
-    scope.require_write()
-    _, plant = latest_plant(scope, plant_id)
-    with checked(history, plant, source) as upload:
-        receipt, stored, warnings = None, 0, upload_warnings(scope, plant_id, plant, upload)
-        try:
-            for days in upload.batches():
-                with scope.bulk_write() as session:
-                    _lock_plant(scope, session, plant_id, plant)
-                    receipt = receipt or _receipt(session, plant_id, upload, warnings)
-                    mark, last = str(days[-1].day), days[-1].day == receipt.last_day
-                    if keyed is None or keyed.claim_step(session, mark, result=receipt, last=last):
-                        store_days(session, plant_id, days)
-                stored += len(days)
-        except Exception as error:
-            if not stored:
-                raise
-            _log.exception("an upload of history stopped part-way")
-            message = Message(
-                "partly_stored",
-                "The upload was cut off after {stored:,} of its {days:,} days: those from {first_day} to "
-                "{last_day} are stored. Send it again to store the rest.",
-                stored=stored,
-                days=len(upload.dates),
-                first_day=str(upload.dates[0]),
-                last_day=str(upload.dates[stored - 1]),
-            )
-            raise PartlyDoneError(message) from error
-    assert receipt is not None
-    return receipt
-
-
 def list_history(scope: Scope, *, plant_id: str, where: HistoryFilter) -> HistoryPage:
-    """Oldest first."""
+    """Oldest first. Each day of a portfolio has the members that it had, or else those of the nearest day."""
     after = [] if where.cursor is None else [HistoryRow.day > where.cursor]
+    roster = get_whole_roster(scope, plant_id)
     with scope.read() as session:
-        plant = scope.get(session, PlantRow, plant_id)
-        dates = _dates(session, plant.id, *where.conditions(HistoryRow.day), *after)
-    days = map(HistoryDay.model_validate, _readings(scope, plant.id, dates[: where.limit]))
+        dates = stored_dates(session, roster, *where.conditions(HistoryRow.day), *after)
+    days = map(HistoryDay.model_validate, _readings(scope, roster, dates[: where.limit]))
     return HistoryPage(days, str(dates[where.limit - 1]) if len(dates) > where.limit else None)
 
 
-def delete_history(scope: Scope, *, plant_id: str, days: DayRange) -> None:
-    """Oldest first, a batch a transaction."""
+def delete_history(scope: Scope, *, plant_id: str, days: DayRange, members: bool | None = None) -> None:
+    """Oldest first, a batch a transaction. For a portfolio, `members` says whether theirs go too."""
     scope.require_write()
-    row, plant = latest_plant(scope, plant_id)
+    roster, done = get_whole_roster(scope, plant_id), 0
+    if roster.members and members is None:
+        message = Message(
+            "members_or_not",
+            "is required for a portfolio: true also deletes these days of every plant that is or was its "
+            "member, and false only its own weather and meter",
+        )
+        raise InputError.at(("members",), message)
+    roster = roster.of_sites(()) if roster.members and not members else roster
     with scope.read() as session:
-        dates, size = _dates(session, row.id, *days.conditions(HistoryRow.day)), days_per_batch(plant)
-    for done in range(0, len(dates), size):
+        dates = stored_dates(session, roster, *days.conditions(HistoryRow.day))
+    for batch in batches_of(roster, dates):
         try:
             with scope.bulk_write() as session:
                 scope.get(session, PlantRow, plant_id, lock=True)
-                keep_for_backtests(session, row.id, batch := dates[done : done + size])
-                chosen = HistoryRow.day.in_(batch)
-                session.execute(delete(HistoryRow).where(HistoryRow.plant_id == row.id, chosen))
+                lock_plants(session, roster.plant_ids[1:])
+                keep_for_backtests(session, roster.plant_ids, batch)
+                chosen = HistoryRow.plant_id.in_(roster.plant_ids), HistoryRow.day.in_(batch)
+                session.execute(delete(HistoryRow).where(*chosen))
+            done += len(batch)
         except Exception as error:
             if not done:
                 raise
@@ -181,19 +141,19 @@ def get_calibration(
     scope: Scope, *, plant_id: str, coverage: float, before: date | None = None, source: str | None = None
 ) -> Calibration:
     """The set that the days before `before` support, for the forecasts of `source` or the unnamed ones."""
-    row, plant = latest_plant(scope, plant_id)
-    require_source(scope, plant_id=row.id, source=source)
-    history = recent_history(scope, row.id, before=before or date.max, days=LEARNED_FROM_DAYS, source=source)
+    plant = (roster := get_roster(scope, plant_id, before)).plant
+    require_source(scope, plant_id=plant_id, source=source)
+    history = recent_history(scope, roster, before=before or date.max, days=LEARNED_FROM_DAYS, source=source)
     return quick.run(partial(calibrate, history, plant, coverage=coverage, before=before))
 
 
 def get_history_baseline(scope: Scope, *, plant_id: str, request: BaselineRequest | Any) -> HistoryBaseline:
-    row, plant = latest_plant(scope, plant_id)
     request = parse(BaselineRequest, request)
+    plant = (roster := get_roster(scope, plant_id, request.day)).plant
     if "calendar" not in request.model_fields_set:
         request = request.model_copy(update={"calendar": plant.calendar})
     day_after = request.day + timedelta(days=1)
-    found = _recent_readings(scope, row.id, day_after, _LONGEST_LOOK_BACK_DAYS + 1)
+    found = _recent_readings(scope, roster, day_after, _LONGEST_LOOK_BACK_DAYS + 1)
     meter = [
         HistoryDay.model_validate(readings | {"forecast": {}, "forecasts": {}, "measured": {}})
         for readings in found
@@ -202,7 +162,7 @@ def get_history_baseline(scope: Scope, *, plant_id: str, request: BaselineReques
 
 
 def recent_history(
-    scope: Scope, plant_id: str, *, before: date, days: int, source: str | None = None
+    scope: Scope, roster: Roster, *, before: date, days: int, source: str | None = None
 ) -> Sequence[HistoryDay]:
     """The latest stored days before one, oldest first, to hand to another process.
 
@@ -213,7 +173,7 @@ def recent_history(
         named = day.get("forecasts", {}).get(source, {}).get("series", {})
         return day | {"forecast": named if source else day["forecast"], "forecasts": {}}
 
-    return PackedDays(map(one_forecast, _recent_readings(scope, plant_id, before, days)))
+    return PackedDays(map(one_forecast, _recent_readings(scope, roster, before, days, source)))
 
 
 def get_history_sources(scope: Scope, *, plant_id: str, day: date) -> HistorySources:
@@ -223,72 +183,20 @@ def get_history_sources(scope: Scope, *, plant_id: str, day: date) -> HistorySou
         return HistorySources(day=day, sources=sources_of(row, has_event=has_event))
 
 
-def store_days(session: Session, plant_id: str, days: Sequence[HistoryDay]) -> None:
-    """As uploaded. The caller holds the plant's lock."""
-    dates = [day.day for day in days]
-    plant = current_plant(session, plant_id)
-    keep_for_backtests(session, plant_id, dates)
-    query = select(HistoryRow).where(HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates))
-    stored, events = {row.day: row for row in session.scalars(query)}, event_days(session, plant_id, dates)
-    for day in days:
-        row, has_event = stored.get(day.day), day.day in events
-        sources = with_upload(sources_of(row, has_event=has_event), day, plant)
-        store_sources(session, plant_id, plant, row, sources, has_event=has_event)
-    session.flush()
-
-
-def event_days(session: Session, plant_id: str, days: Sequence[date]) -> set[date]:
-    """Those on which a bid of record has anything to deliver. Baselines skip them."""
-    of_record = BidRow.plant_id == plant_id, BidRow.submitted_at.is_not(None), BidRow.day.in_(days)
-    return {bid.day for bid in session.scalars(select(BidRow).where(*of_record)) if _delivers(session, bid)}
-
-
-def _lock_plant(scope: Scope, session: Session, plant_id: str, as_checked: Plant) -> None:
-    row = scope.get(session, PlantRow, plant_id, lock=True)
-    if session.get_one(PlantRevisionRow, (row.id, row.revision)).plant["timezone"] != as_checked.timezone:
-        raise ConflictError(
-            Message("time_zone_changed", "The plant's time zone changed meanwhile. Send the history again.")
+def _recent_readings(
+    scope: Scope, roster: Roster, before: date, days: int, source: str | None = None
+) -> Iterator[Json]:
+    with scope.read() as session:
+        return _readings(
+            scope, roster, stored_dates(session, roster, HistoryRow.day < before)[-days:], source
         )
 
 
-def _receipt(
-    session: Session, plant_id: str, upload: CheckedHistory, warnings: list[Notice]
-) -> HistoryReceipt:
-    first, last = upload.dates[0], upload.dates[-1]
-    updated = len({*_dates(session, plant_id, HistoryRow.day.between(first, last))} & {*upload.dates})
-    return HistoryReceipt(
-        days_added=len(upload.dates) - updated,
-        days_updated=updated,
-        first_day=first,
-        last_day=last,
-        warnings=warnings,
-        **note_fields(upload.notes),
-    )
-
-
-def _dates(session: Session, plant_id: str, *conditions: ColumnElement[bool]) -> Sequence[date]:
-    query = select(HistoryRow.day).where(HistoryRow.plant_id == plant_id, *conditions)
-    return session.scalars(query.order_by(HistoryRow.day)).all()
-
-
-def _recent_readings(scope: Scope, plant_id: str, before: date, days: int) -> Iterator[Json]:
-    with scope.read() as session:
-        plant = scope.get(session, PlantRow, plant_id)
-        return _readings(scope, plant.id, _dates(session, plant.id, HistoryRow.day < before)[-days:])
-
-
-def _readings(scope: Scope, plant_id: str, dates: Sequence[date]) -> Iterator[Json]:
+def _readings(
+    scope: Scope, roster: Roster, dates: Sequence[date], source: str | None = None
+) -> Iterator[Json]:
     """A few at a time, and with no connection held while the caller works or waits for its reader."""
-    with scope.read() as session:
-        size = days_per_batch(current_plant(session, plant_id))
-    for first in range(0, len(dates), size):
-        chosen = HistoryRow.plant_id == plant_id, HistoryRow.day.in_(dates[first : first + size])
+    for batch in batches_of(roster, dates):
         with scope.read() as session:
-            found = session.scalars(select(HistoryRow.readings).where(*chosen).order_by(HistoryRow.day)).all()
+            found = list(stored_readings(session, roster, batch, source=source))
         yield from found
-
-
-def _delivers(session: Session, bid: BidRow) -> bool:
-    if award := latest(session, AwardRow, bid):
-        return any(award.award["awarded_kw"])
-    return bool(bid.summary and bid.summary["offered_kwh"])

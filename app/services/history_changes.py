@@ -12,9 +12,12 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import HistoryRow
-from app.services.history_days import differing, is_earlier, is_late, merged
+from app.services.history_days import differing, is_earlier, is_late, merged, site_meters
+from app.services.history_rows import rows_on
 from app.services.history_sources import sources_of
 from app.services.history_upload import CheckedHistory
+from app.services.portfolio_days import taken_apart
+from app.services.rosters import Roster, made_for
 from app.services.scope import Scope
 from solver.core import Message, Notice
 from solver.market import meter_days_read
@@ -24,22 +27,21 @@ _NAMED = 10
 _ROUNDING_KW = 1e-3
 
 
-def upload_warnings(scope: Scope, plant_id: str, plant: Plant, upload: CheckedHistory) -> list[Notice]:
+def upload_warnings(scope: Scope, roster: Roster, upload: CheckedHistory) -> list[Notice]:
     """Raises InputError if a day would have too many sources."""
-    found, meters = defaultdict[str, list[date]](list), set[date]()
+    found, meters, metered = defaultdict[str, list[date]](list), set[date](), set[str]()
     for days in upload.batches():
-        query = select(HistoryRow).where(
-            HistoryRow.plant_id == plant_id, HistoryRow.day.in_([day.day for day in days])
-        )
+        parts = [pair for day in days for pair in taken_apart(roster, day).items()]
         with scope.read() as session:
-            rows = {row.day: row for row in session.scalars(query)}
-        for day in days:
-            for code in _surprises(plant, rows.get(day.day), day):
-                found[code].append(day.day)
-            if _moves_baselines(rows.get(day.day), day):
+            rows = rows_on(session, {plant_id for plant_id, _ in parts}, [day.day for day in days])
+        for plant_id, day in parts:
+            for code in _surprises(roster.plants[plant_id], row := rows.get((plant_id, day.day)), day):
+                found[code] += [] if day.day in found[code][-1:] else [day.day]
+            if _moves_baselines(row, day):
                 meters.add(day.day)
+                metered.add(plant_id)
     with scope.read() as session:
-        found["settled_baseline_moved"] = _settled_by_baseline(session, plant_id, meters)
+        found["settled_baseline_moved"] = _settled_by_baseline(session, metered, meters)
     return [Notice.of(message) for message in _messages(found) if found[message.code]]
 
 
@@ -57,7 +59,11 @@ def _surprises(plant: Plant, row: HistoryRow | None, day: HistoryDay) -> Iterato
         after = merged(stored, day, plant)
         if any(is_earlier(each, after.forecasts[name]) for name, each in day.forecasts.items()):
             yield "later_issue_kept"
-        if differing(stored.model_copy(update={"forecast": {}, "measured": {}, "grid_kw": None}), day, plant):
+        if differing(
+            stored.model_copy(update={"forecast": {}, "measured": {}, "grid_kw": None, "sites": {}}),
+            day,
+            plant,
+        ):
             yield "issue_replaced"
     is_settled = row.sources and any(each["kind"] == "settlement" for each in row.sources["sources"])
     if is_settled and _overrules_meter(row, day, plant):
@@ -66,19 +72,21 @@ def _surprises(plant: Plant, row: HistoryRow | None, day: HistoryDay) -> Iterato
 
 def _moves_baselines(row: HistoryRow | None, day: HistoryDay) -> bool:
     if row is None:
-        return bool(day.grid_kw) and not day.event
+        return bool(day.grid_kw or day.sites) and not day.event
     if row.readings["event"]:
         return False
-    return day.event or day.grid_kw not in (None, row.readings["grid_kw"])
+    sites = row.readings.get("sites", {})
+    by_site = any(each.model_dump() != sites.get(name) for name, each in day.sites.items())
+    return day.event or by_site or day.grid_kw not in (None, row.readings["grid_kw"])
 
 
-def _settled_by_baseline(session: Session, plant_id: str, changed: set[date]) -> list[date]:
+def _settled_by_baseline(session: Session, plant_ids: set[str], changed: set[date]) -> list[date]:
     """The days of the settled bids of record whose `baseline_rule` can reach a changed day."""
     if not changed:
         return []
     metered = exists().where(SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter")
     query = select(AnnouncementRow.announcement).join(BidRow, BidRow.announcement_id == AnnouncementRow.id)
-    later = BidRow.plant_id == plant_id, BidRow.day > min(changed), BidRow.submitted_at.is_not(None)
+    later = made_for(BidRow, plant_ids), BidRow.day > min(changed), BidRow.submitted_at.is_not(None)
     return sorted(
         {
             each.day
@@ -90,18 +98,22 @@ def _settled_by_baseline(session: Session, plant_id: str, changed: set[date]) ->
 
 def _overrules_meter(row: HistoryRow, day: HistoryDay, plant: Plant) -> bool:
     """Whether it moves the meter away from one that settled a bid, in that bid's own intervals."""
-    before = HistoryDay.model_validate(row.readings)
-    after = merged(before, day, plant)
+    stored = HistoryDay.model_validate(row.readings)
+    before, after = _meters(stored), _meters(merged(stored, day, plant))
     for source in sources_of(row, has_event=False):
-        if source.kind == "settlement" and source.readings.grid_kw:
-            settled = np.array(source.readings.grid_kw, dtype=float)
+        for name, values in _meters(source.readings).items() if source.kind == "settlement" else ():
+            settled = np.array(values, dtype=float)
             old, new = (
-                np.array(each.grid_kw, dtype=float).reshape(len(settled), -1).mean(axis=1)
+                np.array(each[name], dtype=float).reshape(len(settled), -1).mean(axis=1)
                 for each in (before, after)
             )
             if (np.abs(new - settled) > np.abs(old - settled) + _ROUNDING_KW).any():
                 return True
     return False
+
+
+def _meters(day: HistoryDay) -> dict[str, list[float | None]]:
+    return site_meters(day) | ({"": day.grid_kw} if day.grid_kw else {})
 
 
 def _messages(found: Mapping[str, list[date]]) -> Iterator[Message]:

@@ -4,7 +4,8 @@ import json
 
 from sqlalchemy import ColumnElement, Text, func, select, type_coerce
 
-from app.db.tables.plant import HistoryRow, PlantRow
+from app.db.tables.plant import HistoryRow
+from app.services.rosters import get_whole_roster
 from app.services.scope import Scope
 from solver.core import InputError, Message
 from solver.schemas import WEATHER_SERIES
@@ -15,7 +16,7 @@ def is_measured() -> ColumnElement[bool]:
     text: ColumnElement[str] = type_coerce(HistoryRow.readings, Text)
     for name in WEATHER_SERIES:
         text = func.replace(text, f"{json.dumps(name)}:[", "", type_=Text)
-    # The only lists after this key are its own and the meter.
+    # The only lists after this key are its own and the meters.
     return text.like('%"measured":{%":[%')
 
 
@@ -31,10 +32,10 @@ def require_source(scope: Scope, *, plant_id: str, source: str | None) -> None:
 
 def _holds(scope: Scope, plant_id: str, fragment: str) -> bool:
     text = type_coerce(HistoryRow.readings, Text)
+    plant_ids = get_whole_roster(scope, plant_id).plant_ids
     with scope.read() as session:
-        plant = scope.get(session, PlantRow, plant_id)
         # LIKE ignores case on SQLite, and replace does not.
         found = select(HistoryRow.day).where(
-            HistoryRow.plant_id == plant.id, func.replace(text, fragment, "") != text
+            HistoryRow.plant_id.in_(plant_ids), func.replace(text, fragment, "") != text
         )
         return session.scalar(found.limit(1)) is not None

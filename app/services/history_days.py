@@ -17,11 +17,13 @@ from solver.schemas import (
     HistoryDay,
     IssuedForecast,
     Plant,
+    SiteHistory,
     series_faults,
     without_spare_weather,
 )
 
 _DayValues = list[float | None]
+_UNKNOWN_SITE = Message("not_a_site", "is not one of the plant's sites")
 
 
 class PackedDays(Sequence[HistoryDay]):
@@ -64,12 +66,19 @@ def _faults(plant: Plant, day: HistoryDay) -> Iterator[Fault]:
         yield from error.faults
         return
     lists: list[tuple[Location, _DayValues]] = [(("grid_kw",), day.grid_kw)] if day.grid_kw else []
+    lists += [(("sites", name, "grid_kw"), values) for name, values in site_meters(day).items()]
+    sites = {site.name for site in plant.sites}
+    yield from (Fault(("sites", name), _UNKNOWN_SITE) for name in day.sites if name not in sites)
     for place, series in _groups(day).items():
         # Only names are checked: real meters read a little below zero at night, and the past is as it was.
         unknown = series_faults(plant, dict.fromkeys(without_spare_weather(plant, series)), complete=False)
         yield from (Fault((*place, *fault.location), fault.message) for fault in unknown)
         lists += [((*place, name), values) for name, values in series.items()]
     yield from (Fault(place, timeline.length_fault(len(v))) for place, v in lists if len(v) != count)
+
+
+def site_meters(day: HistoryDay) -> dict[str, _DayValues]:
+    return {name: site.grid_kw for name, site in day.sites.items() if site.grid_kw}
 
 
 def _groups(day: HistoryDay) -> dict[Location, dict[str, _DayValues]]:
@@ -89,6 +98,7 @@ def differing(one: HistoryDay, other: HistoryDay, plant: Plant) -> int:
         for k, v in series.items()
     ]
     pairs += [(before.grid_kw, after.grid_kw or [])] if before.grid_kw else []
+    pairs += [(v, after.sites[name].grid_kw or []) for name, v in site_meters(before).items()]
     return sum(a not in (None, b) for old, new in pairs for a, b in zip(old, new, strict=True))
 
 
@@ -134,6 +144,8 @@ def merged(under: HistoryDay, over: HistoryDay, plant: Plant) -> HistoryDay:
         )
 
     meters = ({"": day.grid_kw} if day.grid_kw else {} for day in (under, over))
+    by_site = _laid_over(site_meters(under), site_meters(over))
+    events = {name for day in (under, over) for name, site in day.sites.items() if site.event}
     return HistoryDay(
         day=over.day,
         interval_minutes=minutes,
@@ -142,26 +154,34 @@ def merged(under: HistoryDay, over: HistoryDay, plant: Plant) -> HistoryDay:
         measured=_laid_over(under.measured, over.measured),
         grid_kw=_laid_over(*meters).get(""),
         event=under.event or over.event,
+        sites={
+            name: SiteHistory(grid_kw=by_site.get(name), event=name in events)
+            for name in under.sites | over.sites
+        },
     )
 
 
 def _has_own_values(day: HistoryDay, plant: Plant) -> bool:
-    return bool(day.grid_kw) or any(without_spare_weather(plant, each) for each in _groups(day).values())
+    return bool(day.grid_kw or site_meters(day)) or any(
+        without_spare_weather(plant, each) for each in _groups(day).values()
+    )
+
+
+def at_minutes(values: _DayValues, own_minutes: int, minutes: int) -> _DayValues:
+    """Held over shorter intervals, or averaged into longer ones."""
+    if minutes == own_minutes:
+        return values
+    if own_minutes % minutes == 0:
+        return [value for value in values for _ in range(own_minutes // minutes)]
+    return DayValues(own_minutes * 60, np.array(values, dtype=float)).at_step(minutes * 60).as_list()
 
 
 def _at_interval(day: HistoryDay, minutes: int) -> HistoryDay:
-    """Held over shorter intervals, or averaged into longer ones."""
     if minutes == day.interval_minutes:
         return day
 
     def fitted(values: _DayValues) -> _DayValues:
-        if minutes < day.interval_minutes:
-            return [value for value in values for _ in range(day.interval_minutes // minutes)]
-        return (
-            DayValues(day.interval_minutes * 60, np.array(values, dtype=float))
-            .at_step(minutes * 60)
-            .as_list()
-        )
+        return at_minutes(values, day.interval_minutes, minutes)
 
     def each_of(series: Mapping[str, _DayValues]) -> dict[str, _DayValues]:
         return {name: fitted(values) for name, values in series.items()}
@@ -175,6 +195,10 @@ def _at_interval(day: HistoryDay, minutes: int) -> HistoryDay:
         },
         "measured": each_of(day.measured),
         "grid_kw": day.grid_kw and fitted(day.grid_kw),
+        "sites": {
+            name: site.model_copy(update={"grid_kw": site.grid_kw and fitted(site.grid_kw)})
+            for name, site in day.sites.items()
+        },
     }
     return day.model_copy(update=update)
 

@@ -69,7 +69,7 @@ def checked(
 
 def days_per_batch(plant: Plant) -> int:
     """By the most that a day can hold, since a small upload may be merged into large days."""
-    values = _VALUES_PER_SERIES * (1 + 2 * len(series_units(plant)))
+    values = _VALUES_PER_SERIES * (1 + len(plant.sites) + 2 * len(series_units(plant)))
     return max(1, min(_BATCH_DAYS, _BATCH_VALUES // values))
 
 

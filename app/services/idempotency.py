@@ -78,6 +78,12 @@ class KeyedRequest:
             row.answer = {name: value for name, value in row.answer.items() if name != _DONE_TO} | progress
         return is_due
 
+    def amend(self, result: BaseModel) -> None:
+        """Replaces the answer, after the last step, with one that also tells what followed from it."""
+        with self._scope.write() as session:
+            if row := self._row(session):
+                row.answer = self._own = self._render(result)
+
     def _answer(self, work: Callable[[], object]) -> tuple[Json, bool]:
         if (answer := self._finished()) is None:
             try:

@@ -7,11 +7,11 @@ from hashlib import sha256
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
-from app.services.awards import award_in_force
+from app.services.awards import award_in_force, outcome_of
 from app.services.bids import get_solved
 from app.services.history_reading import baseline_dates, meters_on
-from app.services.plants import latest_plant
 from app.services.revisions import latest
+from app.services.rosters import stored_roster
 from app.services.scope import Scope
 from solver.core import InputError, Message, Notice
 from solver.schemas import Announcement, Award, HistoryDay, Measurements
@@ -27,7 +27,7 @@ def digest_of(history: Iterable[HistoryDay]) -> str:
 
 
 def _day_digest(entry: HistoryDay) -> bytes:
-    return sha256(entry.model_dump_json().encode()).digest() if entry.grid_kw else b""
+    return sha256(entry.model_dump_json().encode()).digest() if entry.grid_kw or entry.sites else b""
 
 
 def _joined(digests: Iterable[bytes]) -> str:
@@ -35,12 +35,13 @@ def _joined(digests: Iterable[bytes]) -> str:
 
 
 class BaselineWatch:
-    """For the settlements of one plant. It reads each day of the meter once."""
+    """For the settlements of one plant. It reads each day of the meter once, while its members stay."""
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
         self._meters: dict[date, HistoryDay] = {}
         self._digests: dict[date, bytes] = {}
+        self._roster_id: str | None = None
 
     def may_have_moved(self, row: SettlementRow) -> bool:
         if row.source != "meter" or row.settlement["baseline_source"] not in ("history", "bid"):
@@ -51,10 +52,13 @@ class BaselineWatch:
         if not announcement.get("baseline_rule"):
             return False
         dates = baseline_dates(Announcement.model_validate(announcement))
+        if bid.roster_id != self._roster_id:
+            self._roster_id, self._meters, self._digests = bid.roster_id, {}, {}
         if unread := [day for day in dates if day not in self._digests]:
-            _, plant = latest_plant(self._scope, bid.plant_id)
             with self._scope.read() as session:
-                found = {entry.day: entry for entry in meters_on(session, bid.plant_id, plant, unread)}
+                found = {
+                    entry.day: entry for entry in meters_on(session, stored_roster(session, bid), unread)
+                }
             self._meters |= found
             self._digests |= {day: _day_digest(found[day]) if day in found else b"" for day in unread}
         return _joined(self._digests[day] for day in dates) != row.settlement.get(METERS_DIGEST)
@@ -68,19 +72,26 @@ class BaselineWatch:
             measurements = Measurements.model_validate(session.get_one(SettlementRow, row.id).measurements)
             then = latest(session, AwardRow, solved.row, AwardRow.revision == (row.award_revision or 0))
             award, award_revision = award_in_force(session, solved.row)
+            parts_then, parts = (
+                outcome_of(session, solved.row, n) for n in (row.award_revision, award_revision)
+            )
         history = [
             self._meters[day] for day in baseline_dates(solved.case.announcement) if day in self._meters
         ]
         # Under its own award, any difference is the history's doing.
         own = None if then is None else Award.model_validate(then.award)
-        again = settle(solved.case, solved.result, measurements, award=own, history=history)
+        again = settle(
+            solved.case, solved.result, measurements, award=own, history=history, outcome=parts_then
+        )
         if [line.baseline_kw for line in again.intervals] == [
             line["baseline_kw"] for line in row.settlement["intervals"]
         ]:
             return []
         try:
             if award_revision != row.award_revision:
-                again = settle(solved.case, solved.result, measurements, award=award, history=history)
+                again = settle(
+                    solved.case, solved.result, measurements, award=award, history=history, outcome=parts
+                )
         except InputError:  # The award now owes an interval that was not measured.
             return [Notice.of(_moved([solved.row.day]))]
         message = Message(

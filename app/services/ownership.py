@@ -16,6 +16,7 @@ from app.services.scope import Scope
 
 COLLECTIONS: dict[str, type[Owned]] = {
     "plants": PlantRow,
+    "portfolios": PlantRow,
     "announcements": AnnouncementRow,
     "bids": BidRow,
     "offer-curves": OfferCurveRow,

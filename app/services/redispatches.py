@@ -13,9 +13,9 @@ from app.db.tables.operation import RedispatchRow
 from app.jobs import quick
 from app.services.announcements import warnings_under
 from app.services.awards import award_in_force
-from app.services.bids import get_solved, lock_bid
+from app.services.bids import get_solved, lock_bid, others_of_record
 from app.services.history_reading import meter_history
-from app.services.of_record import others_of_record, planned_apart
+from app.services.of_record import planned_apart
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
 from app.services.scope import Scope
@@ -37,7 +37,7 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
     with scope.read() as session:
         award, _ = award_in_force(session, solved.row)
         issued = _previous(session, solved.row, len(state.grid_kw))
-        history = meter_history(session, solved.row.plant_id, solved.case)
+        history = meter_history(session, solved.row, solved.case)
     previous = None if issued is None else Redispatch.model_validate(issued.redispatch)
     answer = quick.run(steer, solved.case, solved.result, state, award, previous, history)
     with scope.write() as session:

@@ -1,10 +1,13 @@
 """Settling a bid from measurements. Those of a bid of record also join the plant's history."""
 
+from collections.abc import Collection
+from datetime import date
 from functools import partial
 from typing import Any
 
 from pydantic import Field
-from sqlalchemy.orm import Session
+from sqlalchemy import exists
+from sqlalchemy.orm import Session, aliased
 
 from app.db.base import utc_now
 from app.db.tables.bid import BidRow
@@ -12,16 +15,18 @@ from app.db.tables.operation import SettlementRow
 from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
-from app.services.awards import award_in_force
-from app.services.bids import get_solved, lock_bid, standing_warnings
+from app.services.awards import award_in_force, outcome_of
+from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
 from app.services.history_reading import meter_history
+from app.services.late_meters import completed
 from app.services.moved_baselines import METERS_DIGEST, BaselineWatch, digest_of
-from app.services.of_record import changing_record
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
+from app.services.rosters import made_for
 from app.services.scope import Scope
+from app.services.settled_history import changing_record
 from app.services.uploads import Upload
-from solver.core import Message, Notice, parse
+from solver.core import InputError, Message, Notice, parse
 from solver.schemas import Measurements, Settlement
 from solver.workflows import early_notices, settle
 
@@ -35,22 +40,80 @@ class StoredSettlement(Settlement, Revision):
     note_details: NoteDetails = Field(default_factory=list)
 
 
-def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload | Any) -> StoredSettlement:
+def settle_bid(
+    scope: Scope, *, bid_id: str, measurements: Measurements | Upload | Any, provisional: bool = False
+) -> StoredSettlement:
+    """After a provisional settlement, the late readings are enough. `provisional` is for a file."""
     solved, notes, warnings = get_solved(scope, bid_id=bid_id), list[str](), list[Notice]()
     plant = solved.case.plant
     if isinstance(measurements, Upload):
         reading = measurements.read(read_measurements, plant=plant, day=solved.row.day)
         measurements, notes, warnings = reading.value, reading.notes, reading.warnings
     measurements = parse(Measurements, measurements, plant=plant)
+    if provisional:
+        measurements = measurements.model_copy(update={"provisional": True})
+    # Late readings that are posted at the same time must each build on the other.
+    while (row := _settle(scope, solved, measurements, notes, warnings)) is None:
+        pass
+    return _view(row, standing_warnings(scope, bid_id))
+
+
+def settle_provisional(scope: Scope, *, plant_ids: Collection[str], days: Collection[date]) -> list[Notice]:
+    """Settles again the bids of record that waited for readings which these plants' histories now have."""
+    newer = aliased(SettlementRow)
+    is_replaced = exists().where(
+        newer.bid_id == BidRow.id, newer.source == "meter", newer.revision > SettlementRow.revision
+    )
+    query = scope.select(BidRow).join(SettlementRow).where(SettlementRow.is_provisional, ~is_replaced)
+    query = query.where(made_for(BidRow, plant_ids), BidRow.submitted_at.is_not(None), BidRow.day.in_(days))
     with scope.read() as session:
-        award, award_revision = award_in_force(session, solved.row)
-        history = meter_history(session, solved.row.plant_id, solved.case)
-    work = partial(settle, solved.case, solved.result, measurements, award=award, history=history)
-    settlement = work() if measurements.grid_kw or measurements.grid_kwh else quick.run(work)
-    warnings += [*settlement.warnings, *early_notices(settlement, utc_now())]
+        bids = session.scalars(query.order_by(BidRow.day)).all()
+    warnings = []
+    for bid in bids:
+        try:
+            with scope.write() as session:
+                warnings += _with_history(scope, session, lock_bid(scope, session, bid.id))
+        except InputError as error:
+            message = Message(
+                "still_provisional",
+                "The settlement of {day} stays provisional, as it could not be made again: {why}",
+                day=str(bid.day),
+                why=error.message,
+            )
+            warnings.append(Notice.of(message))
+    return warnings
+
+
+def _with_history(scope: Scope, session: Session, bid: BidRow) -> list[Notice]:
+    earlier, solved = _metered(session, bid), get_solved(scope, bid_id=bid.id)
+    if not (earlier and earlier.is_provisional):
+        return []
+    given = Measurements.model_validate(earlier.measurements)
+    if not completed(session, solved, given, None, award_in_force(session, bid)[0])[1]:
+        return []
+    row = _settle(scope, solved, given, [], [])
+    assert row is not None, "the bid is locked"
+    return [Notice.of(_no_longer_estimated(bid, earlier, row))]
+
+
+def _settle(
+    scope: Scope, solved: Solved, given: Measurements, notes: list[str], said: list[Notice]
+) -> SettlementRow | None:
+    """None if a provisional settlement came or went meanwhile, and nothing was stored."""
+    with scope.read() as session:
+        earlier, (award, award_revision) = _metered(session, solved.row), award_in_force(session, solved.row)
+        measurements, remarks = completed(session, solved, given, earlier, award)
+        outcome = outcome_of(session, solved.row, award_revision)
+        history = meter_history(session, solved.row, solved.case)
+    work = partial(
+        settle, solved.case, solved.result, measurements, award=award, history=history, outcome=outcome
+    )
+    settlement = work() if measurements.has_meter else quick.run(work)
+    warnings = [*said, *map(Notice.of, remarks), *settlement.warnings, *early_notices(settlement, utc_now())]
     row = SettlementRow(
         source=settlement.source,
         award_revision=award_revision,
+        is_provisional=settlement.status == "provisional",
         income=settlement.income,
         penalty=settlement.penalty,
         measurements=measurements.model_dump(mode="json"),
@@ -61,16 +124,47 @@ def settle_bid(scope: Scope, *, bid_id: str, measurements: Measurements | Upload
         },
     )
     with scope.write() as session:
-        bid = lock_bid(scope, session, bid_id)
+        bid = lock_bid(scope, session, solved.row.id)
+        waiting = [
+            each.id if each and each.is_provisional else None for each in (earlier, _metered(session, bid))
+        ]
+        if waiting[0] != waiting[1]:
+            return None
         warnings += _replacing(session, bid, row)
         with changing_record(session, bid, warnings, resettled=True):
             add_revision(session, bid, row)
         row.settlement = row.settlement | {"warnings": [each.model_dump(mode="json") for each in warnings]}
-    return _view(row, standing_warnings(scope, bid_id))
+    return row
+
+
+def _metered(session: Session, bid: BidRow) -> SettlementRow | None:
+    return latest(session, SettlementRow, bid, SettlementRow.source == "meter")
+
+
+def _no_longer_estimated(bid: BidRow, earlier: SettlementRow, row: SettlementRow) -> Message:
+    figures = {
+        "day": str(bid.day),
+        "before": f"{earlier.income - earlier.penalty:,f}",
+        "net": f"{row.income - row.penalty:,f}",
+        "currency": row.settlement["currency"],
+    }
+    if row.is_provisional:
+        return Message(
+            "settlement_updated",
+            "The settlement of {day} goes from {before} to {net} {currency}, and is still provisional.",
+            **figures,
+        )
+    return Message(
+        "settlement_final",
+        "The settlement of {day} is now final, at {net} {currency} in place of the provisional {before}.",
+        **figures,
+    )
 
 
 def _replacing(session: Session, bid: BidRow, row: SettlementRow) -> list[Notice]:
-    earlier = latest(session, SettlementRow, bid, SettlementRow.source == "meter")
+    earlier = _metered(session, bid)
+    if earlier and earlier.is_provisional and row.source == "meter":
+        return [Notice.of(_no_longer_estimated(bid, earlier, row))]
     if not (bid.submitted_at and earlier and row.source == "meter"):
         return []
     before, net = earlier.income - earlier.penalty, row.income - row.penalty

@@ -14,11 +14,11 @@ from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.services.history import DayRange
 from app.services.moved_baselines import BaselineWatch
-from app.services.plants import latest_plant
+from app.services.plants import get_plant
 from app.services.scope import Scope
 from solver.core import InputError, Message, Notice, Record
 from solver.market import to_money
-from solver.schemas import Service, SettledInterval, Settlement
+from solver.schemas import Service, SettledInterval, Settlement, SettlementStatus
 from solver.workflows import early_notices
 
 _MAX_LINES = 20_000
@@ -64,7 +64,9 @@ class Subject(Record):
 
 
 class StatementLine(Amounts, Subject):
-    pass
+    status: SettlementStatus = Field(
+        "final", description="`provisional` while an estimate stands in for a missing meter, and else `final`"
+    )
 
 
 class UnsettledDay(Record):
@@ -95,11 +97,11 @@ class Statement(Record):
 
 
 def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> Statement:
-    row, plant = latest_plant(scope, plant_id)
+    plant = get_plant(scope, plant_id=plant_id)
     lines, unsettled, outdated = list[StatementLine](), [], []
     lapsed, early, counted = list[str](), list[str](), list[tuple[date, SettlementRow]]()
     with scope.read() as session:
-        for bid, revision, award_revision in bids_of_record(scope, session, row.id, request):
+        for bid, revision, award_revision in bids_of_record(scope, session, plant.id, request):
             if bid.announcement_status != "current":
                 lapsed.append(str(bid.day))
             if revision is None:
@@ -138,11 +140,17 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
         "again.",
         days=", ".join(early),
     )
-    doubts = (detail, outdated), (no_longer_asked, lapsed), (too_soon, early)
+    estimated = [str(day) for day, settled in counted if settled.is_provisional]
+    not_final = Message(
+        "provisional",
+        "Provisional, and in the totals on an estimate until the missing meter readings arrive: {days}.",
+        days=", ".join(estimated),
+    )
+    doubts = (not_final, estimated), (detail, outdated), (no_longer_asked, lapsed), (too_soon, early)
     watch = BaselineWatch(scope)
     moved = watch.summary([(day, settled) for day, settled in counted if watch.may_have_moved(settled)])
     return Statement(
-        plant_id=row.id,
+        plant_id=plant.id,
         plant_name=plant.name,
         currency=plant.currency,
         first_day=request.first_day,
@@ -197,6 +205,7 @@ def _lines(bid: BidRow, row: SettlementRow, settlement: Settlement, by: str) -> 
             income=income,
             penalty=penalty,
             net=income - penalty,
+            status=settlement.status,
         )
 
     if by == "day":

@@ -7,7 +7,7 @@ from math import isclose
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, select
 
 from app.db.base import Json, utc_now
 from app.db.tables.bid import BidRow
@@ -15,8 +15,10 @@ from app.db.tables.job import Job
 from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import HistoryRow
 from app.services.history import DayRange, HistoryFilter, list_history
-from app.services.plants import latest_plant
+from app.services.history_rows import stored_dates
+from app.services.plants import get_plant
 from app.services.revisions import latest
+from app.services.rosters import get_whole_roster
 from app.services.scope import Scope
 from app.services.track_forecasts import Comparison, ForecastScore, comparisons, scores
 from app.services.track_risks import RiskTotals, StatedRisk, totals_of
@@ -61,16 +63,16 @@ class TrackRecord(Record):
 
 
 def get_track_record(scope: Scope, *, plant_id: str, days: DayRange) -> TrackRecord:
-    row, plant = latest_plant(scope, plant_id)
-    first, last = _bounds(scope, row.id, plant, days)
-    stated = list(_stated_risks(scope, row.id, first, last))
+    plant = get_plant(scope, plant_id=plant_id)
+    first, last = _bounds(scope, plant_id, plant, days)
+    stated = list(_stated_risks(scope, plant_id, first, last))
     bids = [each for each in stated if each]
     return TrackRecord(
-        plant_id=row.id,
+        plant_id=plant_id,
         currency=plant.currency,
         first_day=first,
         last_day=last,
-        forecasts=scores(compare_forecasts(scope, plant_id=row.id, first_day=first, last_day=last)),
+        forecasts=scores(compare_forecasts(scope, plant_id=plant_id, first_day=first, last_day=last)),
         bids=bids,
         totals=totals_of(bids, len(stated) - len(bids), Decimal(10) ** -decimal_places(plant.currency)),
     )
@@ -80,25 +82,25 @@ def compare_forecasts(
     scope: Scope, *, plant_id: str, first_day: date, last_day: date
 ) -> Iterator[Comparison]:
     """Oldest first. It holds one bid's result and a few days of history at a time."""
-    row, plant = latest_plant(scope, plant_id)
-    query = _solved(scope, row.id, first_day, last_day).order_by(BidRow.submitted_at.is_not(None), BidRow.id)
+    roster = get_whole_roster(scope, plant_id)
+    query = _solved(scope, plant_id, first_day, last_day).order_by(
+        BidRow.submitted_at.is_not(None), BidRow.id
+    )
     with scope.read() as session:
         bid_of = dict(session.execute(query).all())
     where = HistoryFilter.model_construct(first_day=first_day, last_day=last_day)
-    for entry in list_history(scope, plant_id=row.id, where=where).days:
+    for entry in list_history(scope, plant_id=plant_id, where=where).days:
         own = _result(scope, bid_of[entry.day]).get("forecast") if entry.day in bid_of else None
-        yield from comparisons(plant, entry, OwnForecast.model_validate(own) if own else None)
+        yield from comparisons(roster.plant, entry, OwnForecast.model_validate(own) if own else None)
 
 
 def _bounds(scope: Scope, plant_id: str, plant: Plant, days: DayRange) -> tuple[date, date]:
     usual = timedelta(days=_USUAL_DAYS - 1)
     if (last := days.last_day or (days.first_day and days.first_day + usual)) is None:
         today = utc_now().astimezone(ZoneInfo(plant.timezone)).date()
-        query = select(func.max(HistoryRow.day)).where(
-            HistoryRow.plant_id == plant_id, HistoryRow.day <= today
-        )
+        roster = get_whole_roster(scope, plant_id)
         with scope.read() as session:
-            last = session.scalar(query) or today
+            last = max(stored_dates(session, roster, HistoryRow.day <= today), default=today)
     first = days.first_day or last - usual
     if (count := (last - first).days + 1) > _MOST_DAYS:
         message = Message(

@@ -23,7 +23,7 @@ from solver.schemas import Award, DayState, Measurements, SettledInterval
 router = APIRouter(prefix="/bids/{id}")
 _DAY = "The day"
 _OF_A_SESSION = re.compile(r"session_\d+_\w+")
-_COLUMNS = ("id", "revision", "created_at", "source", "currency", "income", "penalty", "net")
+_COLUMNS = ("id", "revision", "created_at", "source", "currency", "income", "penalty", "net", "status")
 
 
 class RevisionQuery(Formatted, OfRevision):
@@ -33,6 +33,12 @@ class RevisionQuery(Formatted, OfRevision):
 class SetPointsQuery(RevisionQuery):
     by_session: bool = Field(
         False, description="Whether a table also has a column for each charging session. JSON always has them"
+    )
+
+
+class MeasurementsUpload(ReadOptions):
+    provisional: bool = Field(
+        False, description="Whether to settle on an estimate for now, though meter readings are missing"
     )
 
 
@@ -112,12 +118,21 @@ def list_redispatches(
     "/measurements",
     summary="4. Post the day's measurements, which settles the bid",
     tags=[STEPS],
-    **described(StoredSettlement, 201, body=Measurements, upload=ReadOptions, stores=True),
+    **described(StoredSettlement, 201, body=Measurements, upload=MeasurementsUpload, stores=True),
 )
 def settle_bid(post: FilePost, bid_id: BidId) -> Response:
     """The meter decides when it is given; with `series` alone the day is simulated."""
+
+    def settle() -> StoredSettlement:
+        if not post.is_file:
+            return settlements.settle_bid(post.scope, bid_id=bid_id, measurements=post.json())
+        given = post.fields(MeasurementsUpload)
+        return settlements.settle_bid(
+            post.scope, bid_id=bid_id, measurements=post.upload(given), provisional=given.provisional
+        )
+
     return post.once(
-        lambda: settlements.settle_bid(post.scope, bid_id=bid_id, measurements=post.json_or_upload()),
+        settle,
         201,
         "/v1/bids/{0.bid_id}/settlement?revision={0.revision}",
     )

@@ -1,8 +1,7 @@
 """Templates to fill in, and a look at how a file is read."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BeforeValidator, Field
@@ -13,7 +12,7 @@ from app.api.parameters import PlantId
 from app.api.posts import FileQuestion
 from app.api.schema import described
 from app.files import DayReading, Format, ReadOptions, TemplateKind, write_template
-from app.services import plants, uploads
+from app.services import plants, rosters, uploads
 from solver.core import CalendarDate, Document, IntervalMinutes, TimeZone
 
 router = APIRouter(tags=["Files"])
@@ -47,8 +46,9 @@ class TemplateQuery(Document):
     **described(tables=True),
 )
 def get_template(scope: Caller, plant_id: PlantId, query: Annotated[TemplateQuery, Query()]) -> Response:
-    plant = plants.get_plant(scope, plant_id=plant_id)
-    day = query.day or datetime.now(ZoneInfo(plant.timezone)).date() + timedelta(days=1)
+    stored = plants.get_plant(scope, plant_id=plant_id)
+    day = query.day or plants.today_in(stored.timezone) + timedelta(days=1)
+    plant = rosters.get_roster(scope, plant_id, day).plant
     content = write_template(
         plant, day, query.format, interval_minutes=query.interval_minutes, kind=query.kind
     )

@@ -12,8 +12,9 @@ from app.api.posts import BulkFilePost, JsonQuestion
 from app.api.schema import described
 from app.files import ReadOptions
 from app.files.writing import stream_history
-from app.services import history, plants
-from app.services.history import DayRange, HistoryFilter, HistoryReceipt
+from app.services import history, history_adding, rosters
+from app.services.history import DayRange, HistoryFilter
+from app.services.history_adding import HistoryReceipt
 from app.services.history_contents import require_source, weather_held
 from app.services.history_sources import HistorySources
 from app.services.history_upload import History
@@ -43,6 +44,9 @@ class HistoryQuery(Formatted, HistoryFilter):
 class DeleteQuery(DayRange):
     first_day: CalendarDate = Field(description="The first date to delete")
     last_day: CalendarDate = Field(description="The last date to delete, itself included")
+    members: bool | None = Field(
+        None, description="Required for a portfolio: whether these days of its members are deleted too"
+    )
 
 
 class SourcesQuery(Document):
@@ -76,9 +80,11 @@ def add_history(post: BulkFilePost, plant_id: PlantId) -> Response:
 
     def add(keyed: KeyedRequest | None) -> HistoryReceipt:
         if not post.is_file:
-            return history.add_history(post.scope, plant_id=plant_id, history=post.unread(), keyed=keyed)
+            return history_adding.add_history(
+                post.scope, plant_id=plant_id, history=post.unread(), keyed=keyed
+            )
         given = post.fields(HistoryUpload)
-        return history.add_history(
+        return history_adding.add_history(
             post.scope, plant_id=plant_id, history=post.upload(given), source=given.source, keyed=keyed
         )
 
@@ -99,7 +105,7 @@ def list_history(
             message = Message("layout_without_table", "applies to tables; add format=csv or format=xlsx")
             raise InputError.at(("source",), message)
         return linked(request, page, as_json_page(page.days, page.next_cursor))
-    plant = plants.get_plant(scope, plant_id=plant_id)
+    plant = rosters.get_whole_roster(scope, plant_id).plant
     require_source(scope, plant_id=plant_id, source=query.source)
     weather = weather_held(scope, plant_id=plant_id)
     content = stream_history(page.days, plant, query.format, source=query.source, weather=weather)
@@ -116,7 +122,7 @@ def get_history_sources(
 
 @router.delete("/history", summary="Delete a range of days", status_code=204)
 def delete_history(scope: Caller, plant_id: PlantId, query: Annotated[DeleteQuery, Query()]) -> None:
-    history.delete_history(scope, plant_id=plant_id, days=query)
+    history.delete_history(scope, plant_id=plant_id, days=query, members=query.members)
 
 
 @router.get("/calibration", summary="Learn the uncertainty set", **described(Calibration))

@@ -17,7 +17,17 @@ from solver.core import parse
 from solver.schemas import Plant
 
 router = APIRouter()
-_COLUMNS = ("id", "name", "timezone", "currency", "revision", "created_at", "updated_at", "archived_at")
+_COLUMNS = (
+    "id",
+    "name",
+    "timezone",
+    "currency",
+    "revision",
+    "created_at",
+    "updated_at",
+    "archived_at",
+    "is_portfolio",
+)
 
 
 class PlantQuery(Formatted, PlantFilter):
@@ -53,7 +63,7 @@ def revise_plant(post: JsonPost, plant_id: PlantId) -> Response:
     data = post.json()
     if isinstance(data, dict) and data.get("id") == plant_id:
         data = {name: value for name, value in data.items() if name not in PlantRecord.model_fields}
-    return as_json(plants.revise_plant(post.scope, plant_id=plant_id, plant=parse(Plant, data)))
+    return as_json(plants.revise_plant(post.scope, plant_id=plant_id, plant=data))
 
 
 @router.post(

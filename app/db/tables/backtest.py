@@ -18,6 +18,8 @@ class BacktestRow(Owned):
 
     plant_id: Mapped[str] = mapped_column(ForeignKey("plants.id"))
     plant_revision: Mapped[int]
+    roster_id: Mapped[str | None] = mapped_column(String(64))
+    """For a portfolio, the members that it was made for."""
     announcement_id: Mapped[str] = mapped_column(ForeignKey("announcements.id"))
     request: Mapped[Json]
     status: Mapped[Status] = mapped_column(String(16))

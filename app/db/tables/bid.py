@@ -34,6 +34,8 @@ class BidRow(Owned):
 
     plant_id: Mapped[str] = mapped_column(String(64))
     plant_revision: Mapped[int]
+    roster_id: Mapped[str | None] = mapped_column(String(64))
+    """For a portfolio, the members that it was made for."""
     announcement_id: Mapped[str] = mapped_column(ForeignKey("announcements.id"))
     announcement_status: Mapped[AnnouncementStatus] = column_property(
         select(AnnouncementRow.status)

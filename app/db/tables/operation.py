@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, String, UniqueConstraint
+from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, String, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.db.base import Json
@@ -41,6 +41,7 @@ class SettlementRow(Revised):
 
     source: Mapped[str] = mapped_column(String(16))
     award_revision: Mapped[int | None]
+    is_provisional: Mapped[bool] = mapped_column(default=False, server_default=false())
     income: Mapped[Decimal]
     penalty: Mapped[Decimal]
     measurements: Mapped[Json] = mapped_column(deferred=True)

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import ForeignKey, Index, String
+from sqlalchemy import ForeignKey, Index, String, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.db.base import Base, Json, utc_now
@@ -10,7 +10,10 @@ from app.db.tables.owned import Owned
 
 
 class PlantRow(Owned):
-    """Also the lock under which a plant's submissions, revisions and history change."""
+    """Also the lock under which a plant's submissions, revisions and history change.
+
+    A portfolio is locked before its members, and they are locked together in the order of their ids.
+    """
 
     __tablename__ = "plants"
     __table_args__ = (Index(None, "tenant_id", "id"),)
@@ -18,6 +21,7 @@ class PlantRow(Owned):
     name: Mapped[str] = mapped_column(String(200))
     revision: Mapped[int]
     archived_at: Mapped[datetime | None]
+    is_portfolio: Mapped[bool] = mapped_column(default=False, server_default=false())
 
 
 class PlantRevisionRow(Base):

@@ -12,7 +12,7 @@ from app.api.answers import download
 from app.db.base import utc_now
 from app.files import Format, TemplateKind, write_statement, write_template
 from app.files.plant_units import series_units
-from app.services import bids, desk, history, plants, statements
+from app.services import bids, desk, history_adding, plants, statements
 from app.services.bid_documents import BidFilter
 from app.services.errors import ConflictError
 from app.services.example import example_case
@@ -233,7 +233,7 @@ def add_history(visit: Post, plant_id: str) -> Response:
             source = parse(_OfSource, origin.document()).source
     if posted.saves and not origin.faulty:
         with upload.checking():
-            receipt = history.add_history(
+            receipt = history_adding.add_history(
                 visit.scope, plant_id=plant_id, history=upload.upload(), source=source
             )
             upload.drop()
@@ -241,7 +241,11 @@ def add_history(visit: Post, plant_id: str) -> Response:
 
 
 def _history_page(
-    visit: Visit, plant_id: str, upload: UploadForm, origin: Form, receipt: history.HistoryReceipt | None
+    visit: Visit,
+    plant_id: str,
+    upload: UploadForm,
+    origin: Form,
+    receipt: history_adding.HistoryReceipt | None,
 ) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     blank = template_form(visit.posted, today_at(plant) - timedelta(days=1))
