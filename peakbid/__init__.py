@@ -11,6 +11,7 @@ from peakbid._errors import (
     UnavailableError,
     WaitTimeoutError,
 )
+from peakbid._member_records import Member, MembersReceipt, Readiness
 from peakbid._records import (
     Announcement,
     Award,
@@ -33,11 +34,14 @@ __all__ = [
     "Client",
     "ConflictError",
     "InvalidInputError",
+    "Member",
+    "MembersReceipt",
     "NotFoundError",
     "Outlook",
     "PeakbidError",
     "Plant",
     "Problem",
+    "Readiness",
     "Redispatch",
     "Settlement",
     "UnavailableError",

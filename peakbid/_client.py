@@ -10,6 +10,7 @@ from peakbid._bidding import BiddingCalls
 from peakbid._bodies import Data, Document, as_body, as_frame, as_plan, plain
 from peakbid._calls import quoted_id, raw_id
 from peakbid._errors import PeakbidError
+from peakbid._portfolios import PortfolioCalls
 from peakbid._records import (
     Announcement,
     Award,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _FLEET_COLUMNS = ("service", "bid_kw", "baseline_kw", "plants")
 
 
-class Client(BiddingCalls):
+class Client(BiddingCalls, PortfolioCalls):
     """`url` and `key` default to PEAKBID_URL and PEAKBID_KEY. Further keywords go to `httpx.Client`.
 
     A request is repeated up to `retries` times while the service is unreachable or busy. Every POST carries

@@ -49,6 +49,7 @@ class Plant(Record):
     timezone: str
     currency: str
     archived_at: datetime | None = None
+    is_portfolio: bool = False
 
 
 class Announcement(Record):
@@ -290,6 +291,7 @@ class Settlement(Record):
     revision: int
     currency: str
     source: str
+    status: str = "final"
     baseline_source: str = "bid"
     intervals: list[SettledInterval] = Field(repr=False)
     income: Decimal

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         read_open_forecast,
     )
     from app.files.sessions import read_sessions
+    from app.files.site_history import read_site_history
     from app.files.source import is_table, read_bytes
     from app.files.weather import WeatherDays, read_weather, with_weather_forecasts
     from app.files.writing import (
@@ -61,6 +62,7 @@ __all__ = [
     "read_members",
     "read_open_forecast",
     "read_sessions",
+    "read_site_history",
     "read_weather",
     "with_weather_forecasts",
     "write_curve",
@@ -86,6 +88,7 @@ _MODULES = (
     "every_column",
     "sessions",
     "members",
+    "site_history",
 )
 
 

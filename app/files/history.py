@@ -6,12 +6,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.files import words
+from app.files.channel import Channel
 from app.files.choosing import channels_in, days_of, is_empty
 from app.files.day_values import DayValues
 from app.files.events import is_event
 from app.files.file_reading import FileReading
 from app.files.intervals import aligned_to_one
-from app.files.matching import match_with_meter, unused
+from app.files.matching import match, match_with_meter, unused
 from app.files.options import FileError, ReadOptions
 from app.files.plant_units import series_units
 from app.files.reading import meter_target, read_targets
@@ -34,7 +35,25 @@ def read_history(
     The forecasts of the plant's series are filed under `source`, if that is given.
     """
     request = Request(ZoneInfo(plant.timezone), None, options or ReadOptions())
-    channels, units, roles = channels_in(data, request), series_units(plant), list(_ROLES.values())
+    notes: list[str] = []
+    days, left = days_in(channels_in(data, request), plant, request, notes, source=source)
+    return FileReading(days, [*notes, *unused(left, ()), *closing_notes(days, plant, source)])
+
+
+def days_in(
+    channels: list[Channel],
+    plant: Plant,
+    request: Request,
+    notes: list[str],
+    *,
+    source: str | None,
+    is_rest: bool = False,
+) -> tuple[list[HistoryDay], list[Channel]]:
+    """And the channels that were not used.
+
+    Of the rest that a file's sites leave, only its name makes a column the meter, and none need be of use.
+    """
+    units, roles = series_units(plant), list(_ROLES.values())
     events = [c for c in channels if any(map(words.EVENT.are, c.names))]
     targets = {"grid_kw": meter_target()} | {
         f"{part}.{name}": Target(name, unit, role)
@@ -56,43 +75,54 @@ def read_history(
     ]
     request = Request(request.zone, None, request.options.model_copy(update={"map": pairs}))
     weather = WeatherColumns([c for c in channels if c not in events], outdoors, targets, request, roles)
-    notes: list[str] = []
-    left = [] if weather.is_all else match_with_meter(weather.rest, targets, weather.request, notes, roles)
+    if weather.is_all:
+        left = []
+    elif is_rest:
+        left = match(weather.rest, targets, weather.request.options, roles=roles)
+    else:
+        left = match_with_meter(weather.rest, targets, weather.request, notes, roles)
     targets = {key: target for key, target in targets.items() if not all(map(is_empty, target.channels))}
     weather_notes: list[str] = []
     weather_on = weather.read(weather_notes)
-    if not targets and not (weather.is_all and weather_on):
+    if not targets and not (weather.is_all and weather_on) and not is_rest:
         raise FileError.of(
             Message("no_values", "has no values for the meter or for any of the plant's series")
         )
     taken = [channel for target in targets.values() for channel in target.channels]
-    days, blanks = [], 0
+    days = []
     for day in sorted({*(days_of(taken) if taken else ()), *weather_on}):
         read = {k: v for k, v in read_targets(targets, day, notes).items() if not np.isnan(v.values).all()}
         if not read and day not in weather_on:
             continue
         minutes, aligned = aligned_to_one(read or weather_on[day], request, notes)
-        blanks += sum(int(np.isnan(values.values).sum()) for values in aligned.values())
         aligned |= at_minutes(weather_on.get(day, {}), minutes, weather_notes) if read else {}
         document = {"day": day, "interval_minutes": minutes, **_parts(aligned, units, source)}
         if events:
             document["event"] = is_event(events, day)
         days.append(parse_day(HistoryDay, document, plant, day))
-    if not days:
+    if not days and not is_rest:
         raise FileError.of(Message("no_days", "has no day with values"))
     notes += [note for note in weather_notes if note not in notes]
-    notes += [*unused(left, targets.values()), *_source_notes(days, source)]
-    notes.append(
-        Message(
-            "days_read",
-            "From {first} to {last}. Days: {days}; missing values: {missing}.",
-            days=len(days),
-            first=days[0].day,
-            last=days[-1].day,
-            missing=blanks,
-        )
+    return days, [*left, *(c for each in targets.values() for c in each.passed_over if c not in each.series)]
+
+
+def closing_notes(days: list[HistoryDay], plant: Plant, source: str | None) -> list[Message]:
+    spare = set(WEATHER_SERIES) - set(series_units(plant))
+
+    def lists(day: HistoryDay) -> Iterator[list[float | None] | None]:
+        yield from (day.grid_kw, *(site.grid_kw for site in day.sites.values()))
+        for group in (day.forecast, day.measured, *(each.series for each in day.forecasts.values())):
+            yield from (values for name, values in group.items() if name not in spare)
+
+    read = Message(
+        "days_read",
+        "From {first} to {last}. Days: {days}; missing values: {missing}.",
+        days=len(days),
+        first=days[0].day,
+        last=days[-1].day,
+        missing=sum(values.count(None) for day in days for values in lists(day) if values),
     )
-    return FileReading(days, notes)
+    return [*_source_notes(days, source), read]
 
 
 def _parts(read: Mapping[str, DayValues], own: Collection[str], source: str | None) -> dict[str, object]:

@@ -125,11 +125,11 @@ class SiteColumns:
             try:
                 read[name], left = self._read(self._sites[name], day, own)
             except FileError as error:
-                raise FileError(_at(name, fault) for fault in error.faults) from None
+                raise FileError(at_site(name, fault) for fault in error.faults) from None
             unused += [originals.get(channel, channel) for channel in left]
             for note in own:
                 said[note].append(name)
-        notes += _gathered(said, len(read))
+        notes += gathered_notes(said, len(read))
         return {name: values for name, values in read.items() if values}
 
     def _read(self, site: _Site, day: date, notes: list[str]) -> tuple[dict[str, DayValues], list[Channel]]:
@@ -184,12 +184,12 @@ def _in(terms: Sequence[Term]) -> list[Channel]:
     return [channel for term in terms for channel in term.candidates]
 
 
-def _at(site: str, fault: Fault) -> Fault:
+def at_site(site: str, fault: Fault) -> Fault:
     message = Message(fault.code, "for the site {site}, {message}", site=shown(site), message=fault.message)
     return Fault(fault.location, message)
 
 
-def _gathered(said: Mapping[str, list[str]], count: int) -> Iterator[str]:
+def gathered_notes(said: Mapping[str, list[str]], count: int) -> Iterator[str]:
     """A note that holds of every site stands once, and a thousand sites make a few notes, not thousands."""
     kinds, more = Counter[str](), defaultdict[str, list[str]](list)
     for note, sites in said.items():

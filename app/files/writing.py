@@ -93,7 +93,9 @@ def write_template(
     meters = [f"{site.name}/grid_kw" for site in plant.sites]
     # The reader must take it back, and meters matter more than series, which only simulate a day.
     measured = ["grid_kw", *(series if len(series) + len(meters) + 2 <= MAX_COLUMNS else ()), *meters]
-    columns = {"forecast": series, "measurements": measured, "history": _history_headers(plant)}[kind]
+    columns = {"forecast": series, "measurements": measured, "history": [*_history_headers(plant), *meters]}[
+        kind
+    ]
     rows = (
         [start, *[None] * len(columns)] for start in Timeline(day, plant.timezone, interval_minutes).starts
     )
@@ -115,10 +117,12 @@ def stream_history(
     *,
     source: str | None = None,
     weather: Sequence[str] = (),
+    sites: Sequence[str] = (),
 ) -> Iterator[bytes]:
     """The history template, filled in. It takes a day only when the one before has been given out.
 
-    The plant's forecasts are those of `source`. The `weather` that no device uses follows the other columns.
+    The plant's forecasts are those of `source`. The `weather` that no device uses follows the other columns,
+    and then come the meters and events of the `sites`.
     """
     names = list(series_units(plant))
     extra = [name for name in weather if name not in names]
@@ -131,10 +135,13 @@ def stream_history(
             *(side.get(name) for name in names for side in sides),
             [int(day.event)] * len(starts),
             *(side.get(name) for name in extra for side in (day.forecast, day.measured)),
+            *(day.meter_of(site) for site in sites),
+            *([int(day.sites[site].event)] * len(starts) if site in day.sites else None for site in sites),
         ]
         return list(zip(starts, *(column or [None] * len(starts) for column in columns), strict=True))
 
     header = ["start", *_history_headers(plant), *_by_role(extra)]
+    header += [f"{site}/{name}" for name in ("grid_kw", "event") for site in sites]
     return _stream(header, map(rows_of, days), format, "History")
 
 

@@ -32,9 +32,11 @@ from solver.core import (
     Message,
     Notice,
     Record,
+    code_of,
 )
 from solver.schemas import HistoryDay
 
+_OF_SITES = ("sites_unknown", "sites_missing")
 _log = logging.getLogger(__name__)
 
 
@@ -66,7 +68,7 @@ def add_history(
     """
     scope.require_write()
     roster = get_whole_roster(scope, plant_id)
-    with checked(history, roster.plant, source) as upload:
+    with checked(history, roster.plant, source, is_portfolio=bool(roster.members)) as upload:
         receipt, stored, warnings = None, 0, upload_warnings(scope, roster, upload)
         try:
             for days in upload.batches():
@@ -135,6 +137,6 @@ def _receipt(
         days_updated=updated,
         first_day=first,
         last_day=last,
-        warnings=warnings,
+        warnings=[*(Notice.of(note) for note in upload.notes if code_of(note) in _OF_SITES), *warnings],
         **note_fields(upload.notes),
     )

@@ -5,7 +5,7 @@ import json
 from sqlalchemy import ColumnElement, Text, func, select, type_coerce
 
 from app.db.tables.plant import HistoryRow
-from app.services.rosters import get_whole_roster
+from app.services.rosters import Roster, get_whole_roster
 from app.services.scope import Scope
 from solver.core import InputError, Message
 from solver.schemas import WEATHER_SERIES
@@ -22,6 +22,12 @@ def is_measured() -> ColumnElement[bool]:
 
 def weather_held(scope: Scope, *, plant_id: str) -> list[str]:
     return [name for name in WEATHER_SERIES if _holds(scope, plant_id, f"{json.dumps(name)}:[")]
+
+
+def sites_held(scope: Scope, roster: Roster) -> list[str]:
+    """All of the plant's sites, if its history has any site's own meter or event."""
+    is_by_site = roster.members or (roster.plant.sites and _holds(scope, roster.plant_id, '"sites":{"'))
+    return [site.name for site in roster.plant.sites] if is_by_site else []
 
 
 def require_source(scope: Scope, *, plant_id: str, source: str | None) -> None:

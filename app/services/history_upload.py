@@ -15,7 +15,7 @@ from typing import Any
 
 from pydantic import Field
 
-from app.files import ReadOptions, read_history
+from app.files import ReadOptions, read_site_history
 from app.files.limits import MAX_DAYS
 from app.files.plant_units import series_units
 from app.services.history_days import day_faults
@@ -54,13 +54,17 @@ class CheckedHistory:
 
 @contextmanager
 def checked(
-    history: History | Upload | EncodedJson | Any, plant: Plant, source: str | None = None
+    history: History | Upload | EncodedJson | Any,
+    plant: Plant,
+    source: str | None = None,
+    *,
+    is_portfolio: bool = False,
 ) -> Iterator[CheckedHistory]:
     """Raises InputError if any day is at fault. `source` is that of a table's forecasts."""
     with temporary_folder() as folder:
         file = folder / "batches"
         if isinstance(history, Upload):
-            yield history.read(_from_table, plant=plant, file=file, source=source)
+            yield history.read(_from_table, plant=plant, file=file, source=source, is_portfolio=is_portfolio)
         elif isinstance(history, EncodedJson):
             yield read_content(partial(_from_json, history.decode, plant, file), history.content)
         else:
@@ -74,9 +78,9 @@ def days_per_batch(plant: Plant) -> int:
 
 
 def _from_table(
-    data: bytes, *, options: ReadOptions, plant: Plant, file: Path, source: str | None
+    data: bytes, *, options: ReadOptions, plant: Plant, file: Path, source: str | None, is_portfolio: bool
 ) -> CheckedHistory:
-    reading = read_history(data, plant=plant, options=options, source=source)
+    reading = read_site_history(data, plant=plant, options=options, source=source, is_portfolio=is_portfolio)
     return _check({"days": reading.value}, plant, file, reading.notes)
 
 

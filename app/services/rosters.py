@@ -17,6 +17,7 @@ from app.db.tables.bid import BidRow
 from app.db.tables.plant import PlantRevisionRow, PlantRow
 from app.db.tables.portfolio import MemberRow, RosterRow, RosterSiteRow
 from app.db.types import EncodedDocument
+from app.files.plant_units import site_alone
 from app.services.errors import ConflictError
 from app.services.plants import (
     AT_LATEST_REVISION,
@@ -29,7 +30,7 @@ from app.services.plants import (
 from app.services.portfolio_documents import series_in
 from app.services.scope import Scope
 from solver.core import InputError, Message, parse
-from solver.schemas import Plant, Site
+from solver.schemas import Plant
 
 _USUAL_CALENDAR = Plant.model_fields["calendar"].default.model_dump(mode="json")
 
@@ -69,13 +70,13 @@ class Roster:
     def series(self) -> dict[str, list[str]]:
         """Each member's series, by the names that its own history gives them."""
         sites = self.document["sites"] if self.members else ()
-        return {site["name"]: [_own_name(name) for name in series_in(site)] for site in sites}
+        return {site["name"]: [name.partition("/")[2] for name in series_in(site)] for site in sites}
 
     @cached_property
     def plants(self) -> dict[str, Plant]:
         """By id: the plant itself, and as much of each member as a day of its history is checked by."""
         members, plant = self.members or {}, self.plant
-        own = {members[site.name]: _as_plant(site, plant) for site in plant.sites} if members else {}
+        own = {members[site.name]: site_alone(plant, site) for site in plant.sites} if members else {}
         return {self.plant_id: plant, **own}
 
     def of_sites(self, names: Collection[str]) -> "Roster":
@@ -244,18 +245,3 @@ def _as_sites(members: Iterable[tuple[MemberRow, Json]]) -> Json:
         )
         uncertainty |= {f"{name}/{series}": band for series, band in plant["uncertainty"].items()}
     return {"sites": sites, "uncertainty": uncertainty}
-
-
-def _own_name(series: str) -> str:
-    return series.partition("/")[2]
-
-
-def _as_plant(site: Site, portfolio: Plant) -> Plant:
-    devices = [
-        each.model_copy(update={"series": _own_name(name)})
-        if (name := getattr(each, "series", None))
-        else each
-        for each in site.devices
-    ]
-    own = {"name": site.name, "grid": site.grid, "gas": site.gas, "devices": devices}
-    return portfolio.model_copy(update={"sites": [], "uncertainty": {}, **own})

@@ -47,11 +47,13 @@ def settle_bid(
     solved, notes, warnings = get_solved(scope, bid_id=bid_id), list[str](), list[Notice]()
     plant = solved.case.plant
     if isinstance(measurements, Upload):
-        reading = measurements.read(read_measurements, plant=plant, day=solved.row.day)
+        with scope.read() as session:
+            is_waiting = bool((earlier := _metered(session, solved.row)) and earlier.is_provisional)
+        reading = measurements.read(
+            read_measurements, plant=plant, day=solved.row.day, provisional=provisional or is_waiting
+        )
         measurements, notes, warnings = reading.value, reading.notes, reading.warnings
     measurements = parse(Measurements, measurements, plant=plant)
-    if provisional:
-        measurements = measurements.model_copy(update={"provisional": True})
     # Late readings that are posted at the same time must each build on the other.
     while (row := _settle(scope, solved, measurements, notes, warnings)) is None:
         pass

@@ -17,6 +17,7 @@ from unittest import mock
 from app.services.sessions import start_session
 from tests.api.conftest import key_for, service_on
 from tests.api.desk import ANNOUNCEMENT, FORECAST, LOAD, PLANT, Desk, in_window, meter, ok
+from tests.api.portfolio import Pool
 from tests.api.surface import public_names
 from tests.api.test_backtests import finished_backtest
 
@@ -43,6 +44,8 @@ def _a_days_work(desk):
     cancelled = desk.announcement(supersedes=replaced)
     ok(desk.post(f"/v1/announcements/{cancelled}/cancel"))
     ok(desk.post(f"/v1/plants/{archived}/archive"))
+    pool = Pool(desk)
+    pooled = pool.solved()
     start_session(desk.client.app.state.database, key_id=desk.key.id, lasting=timedelta(hours=1))
     parts = ("", "/case", "/baseline", "/curve", "/award", "/redispatches", "/settlement", "/settlements")
     return bid["id"], [
@@ -53,6 +56,8 @@ def _a_days_work(desk):
         f"/v1/bids/{failed}",
         f"/v1/bids?plant_id={plant}",
         offer,
+        f"/v1/portfolios/{pool.id}/members",
+        f"/v1/bids/{pooled['id']}/case",
         f"/v1/backtests/{backtest['id']}",
     ]
 

@@ -8,12 +8,14 @@ from app.db.tables.tenant import KeyRow
 from app.services.keys import revoke_key
 from tests.api.conftest import key_for, new_tenant, service_on
 from tests.api.desk import DAY, FORECAST, PLANT, Desk, faults, in_window, meter, ok, refused
+from tests.api.portfolio import Pool
 from tests.api.test_backtests import finished_backtest
 
 PUBLIC = {"/healthz", "/readyz"}
 QUERIES = {
     "get_openadr_report": {"event_id": "e", "client_name": "c"},
     "get_history_sources": {"day": DAY},
+    "remove_member": {"site": "a"},
     "delete_history": {"first_day": DAY, "last_day": DAY},
 }
 
@@ -47,6 +49,7 @@ def owner(service):
     offer = ok(desk.act(bid, "offer-curves"), 202)["id"]
     desk.post(f"/v1/offer-curves/{offer}/cancel")
     ids = {"plants": bid["plant_id"], "announcements": bid["announcement_id"], "bids": bid["id"]}
+    ids["portfolios"] = Pool(desk).id
     return desk, {**ids, "offer-curves": offer, "backtests": finished_backtest(desk, bid)["id"]}
 
 

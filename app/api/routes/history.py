@@ -15,7 +15,7 @@ from app.files.writing import stream_history
 from app.services import history, history_adding, rosters
 from app.services.history import DayRange, HistoryFilter
 from app.services.history_adding import HistoryReceipt
-from app.services.history_contents import require_source, weather_held
+from app.services.history_contents import require_source, sites_held, weather_held
 from app.services.history_sources import HistorySources
 from app.services.history_upload import History
 from app.services.idempotency import KeyedRequest
@@ -105,10 +105,12 @@ def list_history(
             message = Message("layout_without_table", "applies to tables; add format=csv or format=xlsx")
             raise InputError.at(("source",), message)
         return linked(request, page, as_json_page(page.days, page.next_cursor))
-    plant = rosters.get_whole_roster(scope, plant_id).plant
+    plant = (roster := rosters.get_whole_roster(scope, plant_id)).plant
     require_source(scope, plant_id=plant_id, source=query.source)
     weather = weather_held(scope, plant_id=plant_id)
-    content = stream_history(page.days, plant, query.format, source=query.source, weather=weather)
+    content = stream_history(
+        page.days, plant, query.format, source=query.source, weather=weather, sites=sites_held(scope, roster)
+    )
     return linked(request, page, download(content, query.format, f"history-{plant.name}"))
 
 

@@ -1,5 +1,6 @@
 """Announcements: the list, the form, and how each plant has answered one."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -11,6 +12,7 @@ from fastapi import Response
 from app.db.base import utc_now
 from app.services import announcements, desk, fleet, plants
 from app.services.announcements import AnnouncementFilter, NewAnnouncement, StoredAnnouncement
+from app.services.errors import NotFoundError
 from app.services.example import example_case
 from app.web import labels, saved
 from app.web.forms.checks import check_deadline, check_windows
@@ -224,3 +226,10 @@ def ask_to_cancel(visit: Get, announcement_id: str) -> Response:
 def cancel_announcement(visit: Post, announcement_id: str) -> Response:
     cancelled = announcements.cancel_announcement(visit.scope, announcement_id=announcement_id)
     return go(f"/announcements/{cancelled.id}")
+
+
+def day_of(visit: Visit, announcement_id: str) -> date | None:
+    """It decides a portfolio's members. None if there is no such announcement."""
+    with suppress(NotFoundError):
+        return announcements.get_announcement(visit.scope, announcement_id=announcement_id).day
+    return None

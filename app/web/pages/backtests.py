@@ -7,7 +7,7 @@ from fastapi import Response
 from app.api.answers import download
 from app.files import write_table
 from app.files.plant_units import series_units
-from app.services import backtests, desk, plants
+from app.services import backtests, desk, plants, rosters
 from app.services.backtests import BacktestFilter, NewBacktest
 from app.services.backtests_options import OF_ONE_DAY
 from app.web import saved
@@ -60,7 +60,7 @@ def show_backtest_form(visit: Get, plant_id: str, risks_from: str = "") -> Respo
 
 @router.post("/plants/{plant_id}/backtest")
 def start_backtest(visit: Post, plant_id: str) -> Response:
-    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id)
     form = Form.posted(_spec(visit, plant), visit.posted)
     form.edit(visit.posted)
     if visit.posted.saves:

@@ -10,7 +10,7 @@ from fastapi import Response
 
 from app.files import read_forecast
 from app.files.plant_units import series_units
-from app.services import bids, forecasts, plants
+from app.services import bids, forecasts, plants, rosters
 from app.services.announcements import StoredAnnouncement
 from app.services.example import example_case
 from app.services.plants import StoredPlant
@@ -34,7 +34,7 @@ from app.web.forms.upload import CORRECTED, WOULD_REPLACE, UploadForm
 from app.web.forms.values import from_text
 from app.web.messages import notes_of
 from app.web.once import made_once
-from app.web.pages.announcements import choice_of, fitting, next_to_answer
+from app.web.pages.announcements import choice_of, day_of, fitting, next_to_answer
 from app.web.places import Places
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
@@ -58,7 +58,7 @@ class _Setting:
 
 
 def _setting(visit: Visit, plant_id: str, chosen: str) -> _Setting:
-    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id, day=day_of(visit, chosen))
     answerable = fitting(visit, plant, chosen)
     return _Setting(plant, answerable, request_spec(plant).changed(choice_of(visit, plant, answerable)))
 
@@ -73,7 +73,7 @@ def _earlier(visit: Visit, setting: _Setting, bid_id: str) -> tuple[Earlier, dic
 @router.get("/plants/{plant_id}/bid")
 def show_forecast_form(visit: Get, plant_id: str, announcement: str = "", like: str = "") -> Response:
     """`like` starts from another bid's forecast and options."""
-    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id)
     plants.require_in_use(plant)
     bid = bids.get_bid(visit.scope, bid_id=like) if like else None
     if like and is_from_history(bids.get_posted_case(visit.scope, bid_id=like)):

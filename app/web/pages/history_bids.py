@@ -8,7 +8,7 @@ from fastapi import Response
 
 from app.files import read_weather
 from app.files.plant_units import series_units
-from app.services import announcements, bids, desk, forecasts, plants
+from app.services import announcements, bids, desk, forecasts, plants, rosters
 from app.services.announcements import StoredAnnouncement
 from app.services.plants import StoredPlant
 from app.web.forms.bid_request import day_terms, history_request_spec, read_request, request_of
@@ -18,7 +18,7 @@ from app.web.forms.spec import Spec
 from app.web.forms.upload import UploadForm
 from app.web.messages import notes_of
 from app.web.once import made_once
-from app.web.pages.announcements import choice_of, fitting, next_to_answer
+from app.web.pages.announcements import choice_of, day_of, fitting, next_to_answer
 from app.web.places import Places
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
@@ -59,7 +59,7 @@ def _usual(visit: Visit, plant: StoredPlant, announcement: StoredAnnouncement | 
 @router.get("/plants/{plant_id}/bid-from-history")
 def show_history_bid_form(visit: Get, plant_id: str, announcement: str = "", like: str = "") -> Response:
     """`like` starts from another bid's weather, conditions and options."""
-    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id, day=day_of(visit, announcement))
     plants.require_in_use(plant)
     earlier = bids.get_bid(visit.scope, bid_id=like) if like else None
     chosen = next_to_answer(visit, plant, announcement or (earlier.announcement_id if earlier else ""))
@@ -78,7 +78,12 @@ def show_history_bid_form(visit: Get, plant_id: str, announcement: str = "", lik
 
 @router.post("/plants/{plant_id}/bid-from-history")
 def post_history_bid(visit: Post, plant_id: str, like: str = "") -> Response:
-    plant, posted = plants.get_plant(visit.scope, plant_id=plant_id), visit.posted
+    plant, posted = (
+        rosters.get_plant_with_sites(
+            visit.scope, plant_id=plant_id, day=day_of(visit, visit.posted.get("announcement_id"))
+        ),
+        visit.posted,
+    )
     answerable = _answerable(visit, plant, posted.get("announcement_id"), like)
     announcement, spec = answerable.get(posted.get("announcement_id")), _spec(visit, plant, answerable)
     usual = posted.get("one_click")
@@ -105,7 +110,7 @@ def post_history_bid(visit: Post, plant_id: str, like: str = "") -> Response:
 def bid_at_risk(visit: Post, bid_id: str) -> Response:
     """The bid that a row of the outlook stands for."""
     bid = bids.get_bid(visit.scope, bid_id=bid_id)
-    plant = plants.get_plant(visit.scope, plant_id=bid.plant_id)
+    plant = rosters.get_plant_with_sites(visit.scope, plant_id=bid.plant_id, day=bid.day)
     announcement = announcements.get_announcement(visit.scope, announcement_id=bid.announcement_id)
     document = request_of(bids.get_posted_case(visit.scope, bid_id=bid_id), plant)
     document["options"] |= dict.fromkeys(_SET_BY_A_RISK)

@@ -16,6 +16,7 @@ from app.services import bids, desk, history_adding, plants, statements
 from app.services.bid_documents import BidFilter
 from app.services.errors import ConflictError
 from app.services.example import example_case
+from app.services.portfolio_documents import Portfolio
 from app.web import saved
 from app.web.forms.checks import check_lengths, check_supply
 from app.web.forms.form import Form
@@ -75,7 +76,9 @@ def show_new_plant(visit: Get, start: str = "example") -> Response:
     if start == "example":
         document = example_case()["plant"]
     elif start != "empty":
-        document = plants.get_plant(visit.scope, plant_id=start).model_dump(mode="json") | {"name": None}
+        document = rosters.get_plant_with_sites(visit.scope, plant_id=start).model_dump(mode="json") | {
+            "name": None
+        }
     return _form_page(visit, Form.of(spec_of(Plant), document), None, is_example=start == "example")
 
 
@@ -98,11 +101,15 @@ def show_plant_form(visit: Get, plant_id: str) -> Response:
 
 @router.post("/plants/{plant_id}/edit")
 def save_plant(visit: Post, plant_id: str) -> Response:
-    stored, form = plants.get_plant(visit.scope, plant_id=plant_id), _posted(visit)
+    stored = plants.get_plant(visit.scope, plant_id=plant_id)
+    form = Form.posted(spec_of(Portfolio), visit.posted) if stored.is_portfolio else _posted(visit)
+    if stored.is_portfolio:
+        form.edit(visit.posted)
     revision = visit.posted.get("revision")
     if visit.posted.saves:
         with form.checking():
-            plant = _plant(form, stored)
+            plant = form.document() if stored.is_portfolio else _plant(form, stored)
+            form.stop_if_faulty()
             if revision != str(stored.revision):
                 revision = str(stored.revision)
                 raise ConflictError(_CHANGED)
@@ -121,11 +128,11 @@ def restore_plant(visit: Post, plant_id: str) -> Response:
     return go(f"/plants/{plants.restore_plant(visit.scope, plant_id=plant_id).id}")
 
 
-def _form_of(plant: Plant) -> Form:
-    return Form.of(spec_of(Plant), plant.model_dump(mode="json"))
+def _form_of(plant: plants.StoredPlant) -> Form:
+    return Form.of(spec_of(Portfolio if plant.is_portfolio else Plant), plant.model_dump(mode="json"))
 
 
-def _plant(form: Form, stored: Plant | None = None) -> Plant:
+def _plant(form: Form, stored: plants.StoredPlant | None = None) -> Plant:
     """A stored name stays as it is, spaces and all, since the history knows a series by it."""
     document = form.document(
         verbatim={entry.text for entry in _form_of(stored).root.walk()} if stored else ()
@@ -208,7 +215,7 @@ def download_statement(visit: Get, plant_id: str) -> Response:
 
 @router.get("/plants/{plant_id}/template")
 def download_template(visit: Get, plant_id: str) -> Response:
-    plant, query = plants.get_plant(visit.scope, plant_id=plant_id), query_of(visit, _Template)
+    plant, query = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id), query_of(visit, _Template)
     day = query.day or today_at(plant) + timedelta(days=1)
     content = write_template(plant, day, query.format, interval_minutes=int(query.minutes), kind=query.kind)
     return download(content, query.format, f"{query.kind}-{day}-{plant.name}")
@@ -247,7 +254,7 @@ def _history_page(
     origin: Form,
     receipt: history_adding.HistoryReceipt | None,
 ) -> Response:
-    plant = plants.get_plant(visit.scope, plant_id=plant_id)
+    plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id)
     blank = template_form(visit.posted, today_at(plant) - timedelta(days=1))
     return visit.render(
         "history.html",

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.api.answers import as_format
 from app.files import Format
-from app.services import plants, track_record
+from app.services import rosters, track_record
 from app.services.track_record import TABLES, TrackRange
 from app.web.charts import forecasts as charts
 from app.web.queries import query_of
@@ -29,7 +29,7 @@ class _TrackView(TrackRange):
 
 @router.get("/plants/{plant_id}/track-record")
 def show_track_record(visit: Get, plant_id: str) -> Response:
-    plant, query = plants.get_plant(visit.scope, plant_id=plant_id), query_of(visit, _TrackView)
+    plant, query = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id), query_of(visit, _TrackView)
     record, _ = track_record.get_track_record(visit.scope, plant_id=plant.id, days=query), visit.words
     if query.format:
         name = f"track-record-{query.table}-{record.last_day}-{plant.name}"
