@@ -16,7 +16,7 @@ from app.files.history import closing_notes, days_in, read_history
 from app.files.matching import mapped, match, unused
 from app.files.options import FileError, ReadOptions, some_of
 from app.files.plant_units import series_units, site_alone
-from app.files.site_channels import SiteNames, site_channels
+from app.files.site_channels import SiteNames, says_meter, site_channels
 from app.files.site_meters import at_site, gathered_notes
 from app.files.table import Request
 from app.files.target import Target
@@ -104,17 +104,20 @@ class _SiteParts:
                 continue
             self._own_pairs[keyed[0]].append(f"{keyed[1]}={column}")
             found |= {c: (keyed[0], replace(c)) for c in mapped(channels, column.strip()).candidates}
-        # A series that the plant names for itself stays the plant's, though it be named after a site.
+        # A series that the plant names for itself stays the plant's, unless its column says meter.
         shared = {
             name: Target(name, unit) for name, unit in series_units(plant).items() if not self._keyed(name)
         }
         free = [channel for channel in channels if channel not in found]
-        free = match(free, shared, ReadOptions(), roles=[words.FORECAST, words.MEASURED]) if shared else free
+        left = set(
+            match(free, shared, ReadOptions(), roles=[words.FORECAST, words.MEASURED]) if shared else free
+        )
         for channel in free:
-            if not channel.place and (keyed := self._keyed(channel.name)):
+            if channel in left and not channel.place and (keyed := self._keyed(channel.name)):
                 found[channel] = keyed[0], replace(channel, parts=[keyed[1]])
         for site, channel, copy in site_channels([c for c in free if c not in found], self._names):
-            found[channel] = site, copy
+            if channel in left or says_meter(copy):
+                found[channel] = site, copy
         self.channels = defaultdict[str, list[Channel]](list)
         for site, copy in (pair for pair in found.values() if not is_empty(pair[1])):
             self.channels[site].append(copy)

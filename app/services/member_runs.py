@@ -68,9 +68,12 @@ def with_entry(runs: Sequence[Run], entry: MemberEntry, usual_first: date) -> li
         )
         raise InputError.at(("first_day",), message)
     earlier, later = _between(runs, date.min, first - _DAY), _between(runs, first, last)
-    if entry.first_day and not (later and later[0].first == first):
-        end = later[0].first - _DAY if later else last
-        later.insert(0, replace((later or earlier)[0 if later else -1], first=first, last=end))
+    if entry.first_day:  # It is a member from that day, and with a last day on every day up to that.
+        later = later or [replace(earlier[-1], first=first, last=last)]
+        later[0] = replace(later[0], first=first)
+        if "last_day" in given:
+            ends = [*(run.first - _DAY for run in later[1:]), last]
+            later = [replace(run, last=end) for run, end in zip(later, ends, strict=True)]
     return _joined([*earlier, *(replace(run, **terms) for run in later)])
 
 

@@ -87,7 +87,7 @@ def test_a_provisional_settlement_becomes_final_with_the_late_reading(desk, sold
     pool, bid = sold
     assert "sites.b" in faults(desk.act(bid, "measurements", meters(bid, "a")))
     first = ok(
-        desk.act(bid, "measurements", content=table(a=as_bid(bid, "a")), params={"provisional": True}), 201
+        desk.act(bid, "measurements", content=table(a_kw=as_bid(bid, "a")), params={"provisional": True}), 201
     )
     statement = ok(desk.get(f"/v1/plants/{pool.id}/statement"))
     assert (first["status"], statement["lines"][0]["status"]) == (

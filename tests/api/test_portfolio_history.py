@@ -78,7 +78,10 @@ def long_table(column, **sites):
 
 @pytest.mark.parametrize(
     "content",
-    [long_table("Load (kW)", a=1, B=2, x=9), table(**{"a": [1] * 24, "b [kW]": [2] * 24, "x": [9] * 24})],
+    [
+        long_table("Load (kW)", a=1, B=2, x=9),
+        table(**{"a (kW)": [1] * 24, "b/grid_kw": [2] * 24, "x": [9] * 24}),
+    ],
     ids=["a column of sites", "a column a site"],
 )
 def test_all_meters_come_from_one_table_that_names_unknown_and_missing_sites(idle, content):
@@ -101,7 +104,7 @@ def test_a_downloaded_history_reads_back_into_another_portfolio(idle):
     series = {"measured": {"a/load_kw": [3] * 24, "outdoor_c": [9] * 24}, "forecast": {"a/load_kw": [4] * 24}}
     ok(pool.add_history(day(sites=sites, **series)), 201)
     download = idle.get(f"/v1/plants/{pool.id}/history", format="csv")
-    assert rows_of(download)[0]["b/grid_kw"] == "2"
+    assert rows_of(download)[0]["b/grid_kw"] == "2.0"
     assert codes(ok(idle.post(f"/v1/plants/{other.id}/history", content=download.content), 201)) == []
     assert other.history() == pool.history()
 
@@ -176,7 +179,9 @@ def test_members_with_only_meters_are_bid_calibrated_and_replayed(desk):
         "first_day": before(1),
     }
     backtest = ok(desk.get(desk.post(f"{path}/backtests", request).headers["location"], wait=90))
-    assert (backtest["status"], backtest["progress"]["replayed"]) == ("succeeded", 1), backtest["error"]
+    assert (backtest["status"], backtest["progress"]["replayed"]) == ("succeeded", 1), backtest["error"][
+        "detail"
+    ]
     loads = {f"{site}/load_kw": [1000] * 24 for site in "ab"}
     ok(
         pool.add_history(

@@ -12,7 +12,7 @@ from app.api.answers import download
 from app.db.base import utc_now
 from app.files import Format, TemplateKind, write_statement, write_template
 from app.files.plant_units import series_units
-from app.services import bids, desk, history_adding, plants, statements
+from app.services import bids, desk, history_adding, plants, rosters, statements
 from app.services.bid_documents import BidFilter
 from app.services.errors import ConflictError
 from app.services.example import example_case
