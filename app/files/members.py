@@ -16,13 +16,13 @@ from app.files.member_columns import COLUMNS, DATES, FLAGS, SHARES, TEXTS, colum
 from app.files.notes import add_note
 from app.files.numbers import is_missing, is_number, to_number
 from app.files.options import DecimalMark, FileError, ReadOptions, one_of, option_name, shown, some_of
-from app.files.session_columns import Column, cell_error, column_called, columns_of
+from app.files.session_columns import Column, column_called, columns_of
 from app.files.sessions import sheets_in
 from app.files.sheets import UNSAVED, UNSAVED_FORMULAS, Cell, Row, Sheet
 from app.files.stamps import numeric_stamps, read_stamp
 from app.files.table import Request, SheetTable, text_of, too_many_cells
 from app.files.units import unit_in, unit_named
-from solver.core import Fault, InputError, Message, listed, suggestion
+from solver.core import Fault, InputError, Message, code_of, listed, suggestion
 
 _TITLE_ROWS = 100
 _MEMBERS = Message("the_members", "the members")
@@ -56,8 +56,11 @@ class MemberTable:
 
     def fault(self, line: int, column: str, cause: str) -> Fault:
         """Named by its line, and by the header that the file has for the column."""
-        message = cause if isinstance(cause, Message) else Message("invalid", "{cause}", cause=cause)
-        return cell_error(line, self.columns.get(column, Column(0, column)), message).faults[0]
+        label = self.columns.get(column, Column(0, column)).label
+        message = Message(
+            code_of(cause), "line {line}, {column}: {cause}", line=line, column=label, cause=cause
+        )
+        return Fault(("file",), message)
 
 
 def read_members(
