@@ -32,7 +32,6 @@ from solver.core import (
     Message,
     Notice,
     Record,
-    code_of,
 )
 from solver.schemas import HistoryDay
 
@@ -137,6 +136,13 @@ def _receipt(
         days_updated=updated,
         first_day=first,
         last_day=last,
-        warnings=[*(Notice.of(note) for note in upload.notes if code_of(note) in _OF_SITES), *warnings],
+        warnings=[
+            *(
+                Notice.of(note)
+                for note in upload.notes
+                if isinstance(note, Message) and note.code in _OF_SITES
+            ),
+            *warnings,
+        ],
         **note_fields(upload.notes),
     )

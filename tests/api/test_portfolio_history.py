@@ -176,6 +176,7 @@ def test_members_with_only_meters_are_bid_calibrated_and_replayed(desk):
     request = {
         "announcement_id": desk.announcement(),
         "strategies": ["deterministic"],
+        "forecaster": "learned",
         "first_day": before(1),
     }
     backtest = ok(desk.get(desk.post(f"{path}/backtests", request).headers["location"], wait=90))
