@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from datetime import date
 
 import pytest
 
@@ -46,3 +47,16 @@ def test_the_clients_snippets_run(key, monkeypatch):
     assert made["statement"]["totals"]["net"] == str(made["settlement"].net)
     assert made["outlook"].penalty_risk == 0.1 and made["outlook"].mean_pay > 0
     assert "0.51" in made["faults"]["initial_soc.battery"]
+
+
+@pytest.mark.slow
+def test_the_portfolios_page_bids_from_its_two_tables(key):
+    exec("".join(blocks("portfolios.md", "python")), made := {})
+    with made["client"] as client:
+        pool, owners = made["pool"], ["Ann", "Bob"]
+        assert client.readiness(pool, "2026-07-15").history["ready"] == 2
+        assert made["bid"].summary.offered_kwh > 100 and made["bid"].result.sites.keys() == {"mill", "shop"}
+        assert [member.owner for member in client.list_members(pool)] == owners
+        assert client.change_members(pool, [{"site": "mill", "last_day": date(2026, 7, 20)}]).changed == 1
+        client.remove_member(pool, "shop")
+        assert [member.last_day for member in client.list_members(pool)] == [date(2026, 7, 20)]
