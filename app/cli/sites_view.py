@@ -76,7 +76,7 @@ def legend(payouts: Sequence[Payout]) -> str:
     if any(each.estimated for each in payouts):
         text += " A * marks missing readings."
     if len(payouts) > MOST_ROWS + 1:
-        text += " Those with missing readings or penalties come first; --json and --output have all."
+        text += " Those with missing readings or penalties come first; --json has all."
     return text
 
 

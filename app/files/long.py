@@ -67,11 +67,10 @@ def long_channels(sheet: Sheet, request: Request) -> list[Channel]:
         zone = zone_of(table, hint, wall) if None in marks or request.options.file_timezone else request.zone
     labels = [c for c in others if c not in values and not any(k.are(table.header(c)) for k in _CALENDAR)]
     groups = table.split(_moments(wall, zone), [*labels, *(c for c in flags if not times.used)], sites, units)
-    names = Counter(words.fold(table.header(c)) for c in values)
-    twins = {
-        c: [words.fold(table.header(v)) for v in values if v <= c].count(words.fold(table.header(c)))
-        for c in values
-    }
+    names, twins = Counter[str](), {}
+    for c in sorted(values):
+        names[name := words.fold(table.header(c))] += 1
+        twins[c] = names[name]
     meters = [ids for ids in map(table.filled_down, sites) if len(set(ids)) > 1]
     channels: list[Channel] = []
     for site, rows in groups.items():

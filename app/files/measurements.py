@@ -67,6 +67,14 @@ def read_measurements(
                 option=FieldName("column"),
             )
         )
+    if not meters and (alike := [site.name for site in plant.sites if site.name in read]):
+        message = Message(
+            "no_meter",
+            "{names} were read as the plant's series of those names. If they are the sites' meters, call "
+            "the columns SITE/grid_kw, or the one column of values grid_kw.",
+            names=some_of(alike),
+        )
+        notes.append(message)
     if by_site and not provisional:
         refuse_misspelt([site.name for site in plant.sites if site.name not in own], left)
     notes += _of_sites(own, plant) if by_site else _meters_against_sites(meter, plant)

@@ -8,7 +8,9 @@ from dataclasses import replace
 from app.files import words
 from app.files.channel import Channel
 from app.files.flows import subject
+from app.files.options import FileError, shown
 from app.files.units import stem
+from solver.core import Message
 
 BASELINE = words.Keywords("baseline 基线")
 _OF_A_METER = words.Keywords("site meter building 站点")
@@ -57,9 +59,25 @@ def site_channels(channels: Sequence[Channel], names: SiteNames) -> Iterator[tup
 
     The words of a name such as "Export Terminal" must not be taken for a direction, a unit or a tariff.
     """
+    _require_one_spelling(channels, names)
     for channel in channels:
         if found := _in_rows(channel, names) or _in_header(channel, names) or _around(channel, names):
             yield found[0], channel, found[1]
+
+
+def _require_one_spelling(channels: Sequence[Channel], names: SiteNames) -> None:
+    """Rows under two spellings would be two meters, each with gaps."""
+    spelled: dict[object, str] = {}
+    for channel in channels:
+        for label in channel.site:
+            if (site := names.named(label)) and spelled.setdefault((channel.table, site), label) != label:
+                message = Message(
+                    "site_spelled_twice",
+                    "names one site both {first} and {second}; write it one way",
+                    first=shown(spelled[channel.table, site]),
+                    second=shown(label),
+                )
+                raise FileError.of(message)
 
 
 def _in_rows(channel: Channel, names: SiteNames) -> tuple[str, Channel] | None:

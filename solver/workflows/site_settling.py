@@ -73,7 +73,7 @@ def site_plans(
         return as_bid
     if outcome is None or not outcome.sites:
         outcome = assess_award(day.case, result, award, history)
-    return SitePlans.of(outcome.sites, outcome.site_costs) if outcome.sites else as_bid
+    return SitePlans.of(outcome.sites, outcome.site_costs)
 
 
 def simulated_sites(day: Day, operated: OperatedDay) -> Floats:

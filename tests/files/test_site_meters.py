@@ -120,6 +120,7 @@ def test_the_plants_meter_is_enough_beside_only_some_sites():
     ("table", "options", "said"),
     [
         (("site,kW", "north,5", "suoth,8"), {}, "south/grid_kw=suoth"),
+        (("site,kW", "north,5", "North.,1", "south,8"), {}, "both 'north' and 'North.'"),
         (("north (kW),south", "5,8"), {}, "for the site 'south'.*no unit"),
         (("site,A (kW),B (kW)", "north,5,1", "south,8,1"), {}, "for the site 'north'.*several"),
         (("a (kW),b (kW)", "5,8"), {"map": ["nroth/grid_kw=a"]}, "north/grid_kw=a"),

@@ -8,6 +8,7 @@ from benchmarks.many_sites import many_sites
 from solver import bid
 from solver.core.documents import parse
 from solver.schemas import Award, AwardOutcome, Case, HistoryDay, Measurements
+from solver.workflows.awarding import assess_award
 from solver.workflows.settling import history_day, settle
 from tests.market.made import hand_bid, readings, small_case, window
 from tests.market.made_sites import column, curves, measured, meters, shared, sites_bid, sites_case
@@ -160,3 +161,16 @@ def test_a_solved_bid_is_shared_from_a_simulated_day_as_from_its_plan():
         assert sum(owner.net for owner in answer.owners.values()) == answer.net > 0
         assert all(site.cost is not None for site in answer.sites.values())
     assert float(simulated.net) == pytest.approx(float(metered.net), rel=0.01)
+
+
+def test_the_parts_of_an_award_are_worked_out_if_its_outcome_is_not_given():
+    case = parse(Case, many_sites(3, minutes=60, flat=True))
+    result = bid(case)
+    award = Award(awarded_kw=[round(each.bid_kw / 2, 1) for each in result.intervals])
+    outcome = assess_award(case, result, award)
+    body = measured(case, {name: {"grid_kw": site.grid_kw} for name, site in outcome.sites.items()})
+    answer = settle(case, result, body, award=award)
+    assert answer == settle(case, result, body, award=award, outcome=outcome)
+    assert sum(site.bid_kwh for site in answer.sites.values()) == pytest.approx(sum(award.awarded_kw))
+    assert sum(site.cost for site in answer.sites.values()) < sum(result.site_costs.values())
+    assert answer.penalty == 0 < answer.income
