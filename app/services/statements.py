@@ -22,6 +22,8 @@ from solver.schemas import Service, SettledInterval, Settlement, SettlementStatu
 from solver.workflows import early_notices
 
 _MAX_LINES = 20_000
+_WITHOUT_SITES: dict[str, object] = {"sites": {}, "owners": {}}
+"""A statement needs none of them, and a thousand take long to check."""
 
 
 class StatementRequest(DayRange):
@@ -108,7 +110,7 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
                 unsettled.append(UnsettledDay(day=bid.day, bid_id=bid.id))
                 continue
             settled = session.scalars(select(SettlementRow).filter_by(bid_id=bid.id, revision=revision)).one()
-            settlement = Settlement.model_validate(settled.settlement)
+            settlement = Settlement.model_validate(settled.settlement | _WITHOUT_SITES)
             lines += _lines(bid, settled, settlement, request.by)
             counted.append((bid.day, settled))
             if early_notices(settlement, settled.created_at):

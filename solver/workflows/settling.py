@@ -6,30 +6,28 @@ from fractions import Fraction
 
 import numpy as np
 
-from solver.core.arrays import Floats
 from solver.core.clock import resample
-from solver.core.errors import Fault, InputError, raise_faults
+from solver.core.errors import InputError, raise_faults
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.day import Day, lay_out_day
-from solver.market.announced_baseline import BaselineOnTheDay, adjustment_unknown, baseline_on_the_day
-from solver.market.money import exact, to_money
+from solver.market.money import to_money
 from solver.market.obligation import Obligation, obligation_of
 from solver.market.payouts import payouts_of
-from solver.market.readings import MeasuredDay, MeasuredSeries, measured_day, meter_remarks
+from solver.market.readings import MeasuredDay, measured_day
 from solver.market.settlement import settled_intervals
-from solver.market.site_meters import exactly, missing_meters, side_by_side, summed, unknown_sites, with_gaps
+from solver.market.site_meters import side_by_side, summed, unknown_sites, with_gaps
 from solver.schemas.award import Award
 from solver.schemas.case import Case, OpenCase, under_edition
 from solver.schemas.forecast import series_faults, without_spare_weather
 from solver.schemas.history import HistoryDay, IssuedForecast, SiteHistory
-from solver.schemas.measurements import NOTHING_MEASURED, Measurements
+from solver.schemas.measurements import Measurements
 from solver.schemas.operation import AwardOutcome
 from solver.schemas.results import BidResult, Ledger
-from solver.schemas.settlement import BaselineSource, Settlement
-from solver.workflows import site_settling
-from solver.workflows.simulated_day import simulate_day
+from solver.schemas.settlement import Settlement
+from solver.workflows.settled_curves import settled_curves
+from solver.workflows.site_settling import SettledBid
 
 
 def settle(
@@ -50,61 +48,13 @@ def settle(
     day = lay_out_day(case)
     obligation = _obligation(day, result, award)
     measured = _measured(case, day.timeline, measurements)
-    bidden: list[int] = np.flatnonzero(obligation.bid_kw > 0).tolist()
-    names = sorted(site.name for site in case.plant.sites)
-    series = without_spare_weather(case.plant, measured.series)
-    sites_kw = side_by_side(names, measured.site_meters, day.timeline) if measured.site_meters else None
-    raise_faults(_missing(measurements, measured, series, bidden))
-    if sites_kw is not None and not (measurements.provisional and result.sites):
-        raise_faults(missing_meters(names, sites_kw, bidden, day.timeline, can_estimate=bool(result.sites)))
-
-    operated, warnings, plans = None, list[Notice](), None
-    if sites_kw is not None or measured.site_baselines or not measured.meter:
-        plans = site_settling.site_plans(day, result, obligation, award, outcome, history)
-    if measured.meter:
-        meter_kw = np.array(measured.meter.means(), dtype=float)
-    elif sites_kw is not None:
-        meter_kw = summed(site_settling.as_planned(sites_kw, plans))
-    else:
-        operated, warnings = simulate_day(day, result, award, series, history)
-        meter_kw = np.array(operated.grid_kw)
-        sites_kw = site_settling.simulated_sites(day, operated) if plans else None
-    remarks = [] if operated else [*meter_remarks(with_gaps(meter_kw), [i.grid_kw for i in result.intervals])]
-
-    source: BaselineSource = "award" if award and award.baseline_kw else "bid"
-    market, baseline = None, exactly(obligation.baseline_kw, bidden)
-    if measured.baseline:
-        baseline = _known_means(measured.baseline, bidden)
-    elif source == "bid" and not (names and len(measured.site_baselines) == len(names)):
-        market = baseline_on_the_day(case, day.terms, result, history)
-    if market:
-        baseline_kw, doubts = _adjusted(day, market, meter_kw)
-        source, baseline = "history" if market.days_used else "bid", exactly(baseline_kw, bidden)
-        remarks += doubts
-    if measured.baseline or measured.site_baselines:
-        source = "measurements"
-    own_kw = site_settling.own_baselines(plans, market, sites_kw) if plans else None
-    baseline, baselines_kw, unlike = site_settling.settled_baselines(day, names, measured, baseline, own_kw)
-    remarks += unlike
-
-    deliveries, grid = None, dict(baseline)
-    if sites_kw is not None and not operated:
-        remarks += site_settling.site_meter_remarks(day, plans, measured, market, sites_kw, bidden)
-    if sites_kw is not None and plans and baselines_kw is not None:
-        deliveries = site_settling.deliveries_of(day, plans, bidden, baselines_kw, sites_kw)
-        grid = dict(zip(bidden, map(exact, summed(deliveries.grid_kw)), strict=True))
-    elif sites_kw is not None:
-        grid = exactly(summed(sites_kw), bidden)
-    if operated:
-        grid = exactly(meter_kw, bidden)
-    elif measured.meter:
-        grid |= _known_means(measured.meter, bidden)
-    if gaps := [t for t in bidden if measured.meter and np.isnan(meter_kw[t])]:
-        remarks.append(_meter_estimated(day.timeline.describe(gaps), by_sites=sites_kw is not None))
-    if names and bidden and not deliveries:
-        remarks.append(site_settling.not_shared(result))
-    warnings += map(Notice.of, remarks)
-
+    found = settled_curves(
+        SettledBid(day, result, obligation, award, outcome, history),
+        measured,
+        provisional=measurements.provisional,
+    )
+    baseline, grid, deliveries, operated = found.baseline_kw, found.grid_kw, found.sites, found.simulated
+    warnings = list(found.warnings)
     lines = sorted(settled_intervals(case, obligation, award, baseline, grid), key=lambda line: line.start)
     income = sum((Fraction(line.income) for line in lines), Fraction())
     penalty = sum((Fraction(line.penalty) for line in lines), Fraction())
@@ -119,9 +69,9 @@ def settle(
         currency=currency,
         interval_minutes=day.timeline.interval_minutes,
         source="simulated" if operated else "meter",
-        status="provisional" if gaps or (deliveries and deliveries.estimated.any()) else "final",
-        baseline_source=source,
-        baseline_days=market.days_used if market else None,
+        status="provisional" if found.is_estimated else "final",
+        baseline_source=found.baseline_source,
+        baseline_days=found.baseline_days,
         intervals=lines,
         income=to_money(income, currency),
         penalty=to_money(penalty, currency),
@@ -130,44 +80,6 @@ def settle(
         ledger=_with_market(operated.ledger, float(income - penalty)) if operated else None,
         warnings=[*warnings, *_baseline_notices(day.timeline, result, baseline)],
     )
-
-
-def _missing(
-    measurements: Measurements,
-    measured: MeasuredDay,
-    series: Mapping[str, MeasuredSeries],
-    bidden: Sequence[int],
-) -> Iterator[Fault]:
-    needed = [measured.baseline, *measured.site_baselines.values()]
-    if not measurements.has_meter:
-        needed = [*series.values(), *needed]
-        yield from () if series else [NOTHING_MEASURED]
-    elif not measurements.provisional:
-        needed = [measured.meter, *needed]
-    yield from (fault for each in needed if each for fault in each.missing(bidden))
-
-
-def _meter_estimated(when: str, *, by_sites: bool) -> Message:
-    if by_sites:
-        return Message(
-            "meter_estimated",
-            "Provisional: the plant's meter has no reading for {when}, so the sum of the sites' stands in.",
-            when=when,
-        )
-    return Message(
-        "meter_estimated",
-        "Provisional: the meter has no reading for {when}. There the plant is taken to have imported its "
-        "baseline, and so to have delivered nothing. Settle again with the readings to make it final.",
-        when=when,
-    )
-
-
-def _adjusted(day: Day, market: BaselineOnTheDay, meter_kw: Floats) -> tuple[Floats, tuple[Message, ...]]:
-    if market.adjustment is None:
-        return market.kw, market.remarks
-    if market.adjustment.is_known(meter_kw):
-        return market.adjustment.baseline_kw(meter_kw), market.remarks
-    return market.kw, (*market.remarks, adjustment_unknown(market.adjustment, day.terms))
 
 
 def _earlier_preset(case: Case, net: Fraction) -> Message:
@@ -250,10 +162,6 @@ def _measured(case: Case | OpenCase, timeline: Timeline, measurements: Measureme
         raise InputError(faults).under("series")
     raise_faults(unknown_sites(list(measurements.sites), [site.name for site in case.plant.sites]))
     return measured_day(measurements, timeline)
-
-
-def _known_means(series: MeasuredSeries, intervals: Sequence[int]) -> dict[int, Fraction]:
-    return {t: mean for t in intervals if (mean := series.mean(t)) is not None}
 
 
 def _with_market(ledger: Ledger, net: float) -> Ledger:

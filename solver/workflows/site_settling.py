@@ -32,6 +32,25 @@ _SUSPICIOUS_METER = 10
 
 
 @dataclass(frozen=True, eq=False)
+class SettledBid:
+    day: Day
+    result: BidResult
+    obligation: Obligation
+    award: Award | None
+    outcome: AwardOutcome | None
+    history: Sequence[HistoryDay]
+
+    @property
+    def owed(self) -> list[int]:
+        """The intervals in which it owes something."""
+        return [int(t) for t in np.flatnonzero(self.obligation.bid_kw > 0)]
+
+    @property
+    def site_names(self) -> list[str]:
+        return sorted(site.name for site in self.day.case.plant.sites)
+
+
+@dataclass(frozen=True, eq=False)
 class SitePlans:
     """The sites' curves in a bid, or in its award."""
 
@@ -53,15 +72,9 @@ class SitePlans:
         )
 
 
-def site_plans(
-    day: Day,
-    result: BidResult,
-    obligation: Obligation,
-    award: Award | None,
-    outcome: AwardOutcome | None,
-    history: Sequence[HistoryDay],
-) -> SitePlans | None:
+def site_plans(bid: SettledBid) -> SitePlans | None:
     """None if the bid has no curves by site."""
+    result, obligation, outcome = bid.result, bid.obligation, bid.outcome
     if not result.sites:
         return None
     as_bid = SitePlans.of(result.sites, result.site_costs)
@@ -69,10 +82,10 @@ def site_plans(
         obligation.bid_kw - [each.bid_kw for each in result.intervals],
         obligation.baseline_kw - [each.baseline_kw for each in result.intervals],
     )
-    if award is None or np.abs(moved_kw).max() < _WATT / 2:
+    if bid.award is None or np.abs(moved_kw).max() < _WATT / 2:
         return as_bid
     if outcome is None or not outcome.sites:
-        outcome = assess_award(day.case, result, award, history)
+        outcome = assess_award(bid.day.case, result, bid.award, bid.history)
     return SitePlans.of(outcome.sites, outcome.site_costs)
 
 
