@@ -4,6 +4,9 @@ Re-dispatch takes a solve an interval, which is too slow for hundreds of days. S
 quick ways that bracket it: along the bid's plan, and knowing the whole day. Where only the first is
 penalised, the outcome hangs on the steering. Those days are ranked by the plan's penalty, and a few are
 really steered, by halving, to find how far down the ranks it can save.
+
+A large plant's days are only run along the plan, which needs no solver at most sites, and which steering can
+only better.
 """
 
 from collections.abc import Sequence
@@ -54,14 +57,19 @@ def pay_on_days(
 ) -> dict[int, DayPay]:
     """By the day's place. If time runs out, the days that were reached are spread over all of them."""
     obligation, terms = committed.obligation, committed.day.terms
-    knowing, paid, close = KnownDayDispatcher(committed), dict[int, DayPay](), []
+    knowing = None if committed.day.is_large else KnownDayDispatcher(committed)
+    paid, close = dict[int, DayPay](), []
     following = ImportResponse(committed.plant, committed.plan, terms.sign * (obligation.bid_kw > 0))
     for n in sorted(range(len(days)), key=lambda n: n % _STRIDE):
         if not deadline.left:
             break
-        if (known := knowing.run(days[n], baselines_kw[n])) is None:
+        series = days[n]
+        if knowing is None:
+            paid[n] = _along_plan(committed, following.dispatch(series), baselines_kw[n])
             continue
-        grid_kw = following.grid_kw(days[n])
+        if (known := knowing.run(series, baselines_kw[n])) is None:
+            continue
+        grid_kw = following.grid_kw(series)
         paid[n] = replace(known, short_kw=_short_kw(obligation, baselines_kw[n], grid_kw))
         if (
             not known.penalised
@@ -80,6 +88,16 @@ def pay_on_days(
         total = paid[n].total + pay_followed - paid[n].pay
         paid[n] = replace(paid[n], pay=pay_followed, total=total, penalised=True)
     return paid
+
+
+def _along_plan(committed: CommittedBid, x: Floats, baseline_kw: Floats) -> DayPay:
+    """What the plan cannot balance is not priced, since steering would mend it."""
+    plant, obligation = committed.plant, committed.obligation
+    grid_kw = plant.grid_kw(x)
+    pay = obligation.terms.income(obligation.bid_kw, baseline_kw, grid_kw)
+    total = plant.program.objective_value(x) + plant.resting_prices("plan", "flex") @ x + pay.sum()
+    short_kw = _short_kw(obligation, baseline_kw, grid_kw)
+    return DayPay(float(pay.sum()), float(total), bool((pay < 0).any()), short_kw)
 
 
 def _short_kw(obligation: Obligation, baseline_kw: Floats, grid_kw: Floats) -> float:

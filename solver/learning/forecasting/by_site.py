@@ -49,7 +49,7 @@ class SiteForecaster:
         if (key := (first, calendar.model_dump_json())) not in self._types:
             self._types[key] = day_types(past.days, calendar)
             self._of_calendars.update(calendar.notes(self._timeline.day))
-        return forecast_series(past, self._known[first], self._types[key], kinds)
+        return forecast_series(past, self._known[first], self._types[key], kinds, pooled=True)
 
     def notes(self) -> dict[date, list[Message]]:
         """On the weather and the calendars, by the first day of the sites that they are about."""

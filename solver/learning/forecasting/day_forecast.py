@@ -59,7 +59,12 @@ def forecast_day(
 
 
 def forecast_series(
-    past: PastDays, known: KnownWeather, types: DayTypes, kinds: Mapping[str, SeriesKind | None]
+    past: PastDays,
+    known: KnownWeather,
+    types: DayTypes,
+    kinds: Mapping[str, SeriesKind | None],
+    *,
+    pooled: bool = False,
 ) -> tuple[dict[str, SeriesForecast], Findings]:
     """Of those that have enough days."""
     timeline, found = past.timeline, {}
@@ -91,7 +96,7 @@ def forecast_series(
             rows, possible = past.by_sun(rows), past.by_sun(possible)
         lead = Lead.after(rows)
         forecast, spread = rolling_forecast(rows, nature, types, lead, known.drivers(nature))
-        found[name] = from_rolling(rows, possible, forecast, spread, nature, lead, past)
+        found[name] = from_rolling(rows, possible, forecast, spread, nature, lead, past, pooled=pooled)
     return found, findings
 
 

@@ -40,10 +40,13 @@ def from_rolling(
     nature: Nature,
     lead: Lead,
     past: PastDays,
+    *,
+    pooled: bool = False,
 ) -> SeriesForecast:
     """Each past error, in its own day's spread, is scaled by the last day's.
 
-    `rows` were fitted to. `possible` also has the readings that were only doubted.
+    `rows` were fitted to. `possible` also has the readings that were only doubted. The errors of a series that
+    is `pooled` with others keep the mean that they really had.
     """
     errors = (rows - forecast) / np.where(spread > 0, spread, np.nan)
     seen = np.cumsum(np.isfinite(rows).any(axis=1))
@@ -55,6 +58,8 @@ def from_rolling(
     )
     errors[~counts] = np.nan
     band = _band(np.where(np.isnan(rows) & (spread[-1] <= 0), np.nan, errors))
+    if pooled:
+        errors -= _scaling_bias(errors, np.where(np.isnan(rows), spread[-1], spread))
     # Where nothing could go wrong, as with PV at night, no error is missing.
     errors[(spread <= 0) & counts[:, None]] = 0
     limits = _limits(rows if nature == "pv" else possible, forecast[-1], nature)
@@ -63,6 +68,17 @@ def from_rolling(
         for each in (forecast[-1], spread[-1], *limits)
     )
     return _laid_on(middle, scale, errors, band, past, (lowest, highest))
+
+
+def _scaling_bias(errors: Floats, spread: Floats) -> Floats:
+    """By interval. Loads jump up from calm days and fall back from hard ones, so scaled errors lean upwards.
+
+    That is lost in one series' noise. Over many sites the noise cancels, and the leaning adds up.
+    """
+    known = np.isfinite(errors)
+    errors, weights = np.where(known, errors, 0), known * spread
+    plain = errors.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.asarray(plain - (errors * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300))
 
 
 def from_given(middle: Floats, errors: Floats, usual_error: float, past: PastDays) -> SeriesForecast:

@@ -30,7 +30,10 @@ class ImportResponse:
         self._lp = lp_of(program.fixed(self._inputs, plant.inputs(plant.day.series)))
 
     def grid_kw(self, series: Series) -> Floats:
+        return self._plant.grid_kw(self.dispatch(series))
+
+    def dispatch(self, series: Series) -> Floats:
         self._lp.fix(self._inputs, self._plant.inputs(series))
         x = self._lp.solve()
         assert x is not None  # Every row has slack.
-        return self._plant.grid_kw(x)
+        return x

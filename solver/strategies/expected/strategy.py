@@ -11,6 +11,7 @@ from solver.devices.protocol import Kind
 from solver.lp.deadline import NO_DEADLINE
 from solver.model.audit import audit_dispatch
 from solver.strategies.deterministic import deterministic
+from solver.strategies.expected.along_plan import expected_along_plan
 from solver.strategies.expected.bound import DeliveryRange, upper_bound
 from solver.strategies.expected.day_lp import DayLp
 from solver.strategies.expected.exact import search_exactly
@@ -33,6 +34,8 @@ class _Settled:
 
 
 def expected(run: BidRun) -> StrategyResult:
+    if run.day.is_large:
+        return expected_along_plan(run)
     days = ScenarioDays(run)
     start = deterministic(run, may_step=not days.are_many)
     modes = run.plant.modes_in(start.x)

@@ -9,6 +9,7 @@ from solver.lp.deadline import Deadline
 from solver.market.regions import METER_KW
 from solver.model.groups import SettlementGroups
 from solver.strategies.expected.pay_slopes import exploring
+from solver.strategies.expected.scenarios import ScenarioDays
 from solver.strategies.expected.settling import SettledCurve
 
 _BLUR = np.array([-1.6, -0.55, 0.0, 0.55, 1.6])
@@ -76,5 +77,9 @@ def explore(idle: SettledCurve, bid_kw: Floats, deadline: Deadline) -> Supply:
     # The pass shows only what the whole day's further delivery cost. The intervals share that by their pay.
     earned = (most - least) * terms.price_per_kwh * (bid_kw > 0)
     shares = earned / np.maximum(earned.sum(axis=1, keepdims=True), 1e-300)
-    blur = _BANDWIDTH * days.count**-0.2 * _BLUR if days.are_many else np.zeros(1)
-    return Supply(days.groups, least, most, shares * np.maximum(before - after, 0)[:, None], before, blur)
+    cost = shares * np.maximum(before - after, 0)[:, None]
+    return Supply(days.groups, least, most, cost, before, blur_of(days))
+
+
+def blur_of(days: ScenarioDays) -> Floats:
+    return _BANDWIDTH * days.count**-0.2 * _BLUR if days.are_many else np.zeros(1)

@@ -20,6 +20,7 @@ from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
 from solver.workflows.bidding import start
 from solver.workflows.from_history.market_baseline import BaselineAtBid
+from solver.workflows.from_history.needs import check_scenarios_fit
 from solver.workflows.from_history.pooled_reading import PooledReading
 from solver.workflows.from_history.reading import HistoryReading
 from solver.workflows.from_history.unadjusted import IdlePlant, of_plant, of_sites
@@ -74,6 +75,7 @@ class CaseLearner:
         case = with_options(reading.case.model_copy(update={"options": options}), other_risks=None)
         notices = list(map(Notice.of, reading.remarks))
         lay_out_day(case)
+        check_scenarios_fit(options, len(reading.day.series), len(reading.day.timeline))
         # An unnamed source's bands and scenarios are those of `with_history`, which corrects its bias too.
         unnamed = not (reading.own_forecast or case.forecast.source)
         if plainly := needs_history(options) and unnamed and self._learns_plainly(options):

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 
 from solver.core.errors import InputError
-from solver.core.messages import Message
+from solver.core.messages import FieldName, Message
 from solver.learning.forecasting.notes import NEEDED_DAYS
 from solver.learning.prepare import needs_history
 from solver.learning.risk import days_for_coverage, days_for_risk
 from solver.learning.scenarios import FEWEST_SCENARIOS
-from solver.schemas.case import Case, OpenCase
+from solver.schemas.case import Case, OpenCase, Options
 from solver.schemas.plant import series_names
+
+_MOST_VALUES = 192_000
+"""Of one scenario: 2,000 series at 15 minutes."""
 
 
 def rests_on_history(case: Case | OpenCase) -> bool:
@@ -32,6 +35,20 @@ def check_history_length(case: Case | OpenCase, days: int) -> None:
             more=needed - days,
         )
         raise InputError.at(("history",), message)
+
+
+def check_scenarios_fit(options: Options, series: int, intervals: int) -> None:
+    """Raises InputError if `expected` would need more scenarios' values than a case can carry."""
+    if options.strategy == "expected" and options.scenarios is None and series * intervals > _MOST_VALUES:
+        message = Message(
+            "too_large_for_expected",
+            "`expected` takes at most {limit:,} series at these intervals, and the plant has {count:,}; use "
+            "`robust` with a {risk} of 0.1 or 0.2, or longer intervals",
+            limit=_MOST_VALUES // intervals,
+            count=series,
+            risk=FieldName("penalty_risk"),
+        )
+        raise InputError.at(("options", "strategy"), message)
 
 
 def _needs(case: Case | OpenCase) -> Iterator[tuple[int, Message]]:

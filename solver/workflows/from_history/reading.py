@@ -29,7 +29,7 @@ from solver.schemas.forecast import Forecast, without_spare_weather
 from solver.schemas.history import OWN_SOURCE, HistoryDay
 from solver.schemas.outlook import OwnForecast
 from solver.schemas.plant import Plant, placed_devices, series_names
-from solver.workflows.from_history.needs import check_history_length
+from solver.workflows.from_history.needs import check_history_length, check_scenarios_fit
 
 _ENOUGH_OF_A_SOURCE = 21
 _FAR = 0.25
@@ -46,6 +46,7 @@ def check_open_case(case: OpenCase, interval_minutes: int) -> None:
     minutes = case.forecast.interval_minutes or interval_minutes
     count = len(timeline := timeline_of(case, minutes))
     weather_of_day(case.weather, timeline)
+    check_scenarios_fit(case.options, len(series_names(case.plant)), count)
     missing = {name: [0.0] * count for name in series_names(case.plant) if name not in case.forecast.series}
     # Bands that are given by their ends fit only a real forecast.
     options = case.options.model_copy(update={"uncertainty": {}}) if missing else case.options

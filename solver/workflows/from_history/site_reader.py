@@ -25,6 +25,7 @@ from solver.market.terms import lay_out
 from solver.schemas.case import Case, OpenCase
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Site, series_of
+from solver.workflows.from_history.needs import check_scenarios_fit
 from solver.workflows.from_history.ordinary_days import ordinary_meters
 from solver.workflows.from_history.reading import (
     errors_needed,
@@ -74,6 +75,8 @@ class SiteReader:
             self._terms = lay_out(announcement, timeline, np.inf)
         except InputError as error:
             raise error.under("announcement") from None
+        self._kinds = series_kinds(plant)
+        check_scenarios_fit(case.options, len(self._kinds), len(timeline))
         self._facts = facts = SiteFacts(Findings(timeline.day, timeline.interval_minutes))
         self.readings = SiteReadings(facts)
         self.history, facts.loads_from_meters = with_loads_of_sites(earlier, plant, self._sites)
@@ -89,7 +92,6 @@ class SiteReader:
             for e in earlier
             if (e.grid_kw or e.event) and (timeline.day - e.day).days <= meter_days_read(announcement)
         }
-        self._kinds = series_kinds(plant)
         self._needed = max(map(errors_needed, [case.options.penalty_risk, *(case.options.other_risks or ())]))
         self._most_days = days_kept(len(self._kinds), len(timeline), self._needed)
         self._forecaster = SiteForecaster(
