@@ -73,11 +73,11 @@ def held(measured: Floats, points: Floats) -> float:
     return float(((points[0] <= measured) & (measured <= points[2]))[np.isfinite(measured)].mean())
 
 
-def cambridge(folder: Path, case: Path) -> pd.DataFrame:
+def cambridge(folder: Path, case: Path, buildings: Sequence[str] = BUILDINGS) -> pd.DataFrame:
     table = read([folder / f"cambridge_{year}_hourly.csv" for year in (2018, 2019)], "Europe/London")
     sites = [site["name"] for site in json.loads(case.read_text())["plant"]["sites"]]
     total = table[sites].sum(axis=1, min_count=len(sites))
-    table = table[[*BUILDINGS, OUTDOOR]].assign(sum=total).loc["2018-07-01":]
+    table = table[[*buildings, OUTDOOR]].assign(sum=total).loc["2018-07-01":]
     # The file's weather is observed. A forecast errs by 1.5 °C, and by much the same from hour to hour.
     errors = np.random.default_rng(0).standard_normal(len(table))
     for hour in range(1, len(errors)):

@@ -1,18 +1,19 @@
 """Bids on measured days, from what was known at 10:00 on the day before.
 
-    python -m benchmarks.real_days [campus] [buildings] [--workers N] [--every N]
+    python -m benchmarks.real_days [campus] [buildings] [estate] [--workers N] [--every N] [--bids NAMES]
 
-It reads ../shared, and measures money and risk, not time.
+It reads ../shared, and measures money and risk. The estate also gives its time.
 """
 
 import argparse
 import json
 import math
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -43,6 +44,9 @@ VARIANTS = {
 }
 ALL_YEAR = tuple(VARIANTS)[:4]
 ON_BUILDINGS = ("`robust`, risk 10%", "`expected`")
+ON_ESTATE = {"5": ALL_YEAR[0], "10": ALL_YEAR[1], "20": ALL_YEAR[2], "expected": ALL_YEAR[3]} | {
+    "deterministic": "`deterministic`"
+}
 Outcome = ReplayedDay | SkippedDay
 
 
@@ -68,11 +72,13 @@ def site(name: str) -> tuple[BacktestSetting, list[HistoryDay]]:
         forecast = measured[[]]
     else:
         case = json.loads((SHARED / "cases/cambridge.json").read_text())
-        own = next(each for each in case["plant"].pop("sites") if each["name"] == name)
-        case["plant"] |= {"grid": own["grid"], "devices": own["devices"]}
-        case["announcement"]["min_bid_kw"] = 0  # The estate's minimum is more than most buildings have.
-        years = cambridge(HISTORY, SHARED / "cases/cambridge.json")
-        measured = years[[name, "outdoor_c"]].rename(columns={name: f"{name}_kw"})
+        names = [each["name"] for each in case["plant"]["sites"]] if name == "estate" else [name]
+        if name != "estate":
+            own = next(each for each in case["plant"].pop("sites") if each["name"] == name)
+            case["plant"] |= {"grid": own["grid"], "devices": own["devices"]}
+            case["announcement"]["min_bid_kw"] = 0  # The estate's minimum is more than most buildings have.
+        years = cambridge(HISTORY, SHARED / "cases/cambridge.json", names)
+        measured = years[[*names, "outdoor_c"]].rename(columns={each: f"{each}_kw" for each in names})
         forecast = years[[WEATHER_FORECAST]].rename(columns={WEATHER_FORECAST: "outdoor_c"})
         asked |= {"first_day": "2019-01-15", "every_days": 3}
     plant = Plant.model_validate(case["plant"])
@@ -86,6 +92,12 @@ def one_day(job: tuple[str, date, Sequence[str]]) -> Outcome:
     name, day, variants = job
     setting, history = site(name)
     return replay(setting, history_for(setting, history, day), day, [VARIANTS[each] for each in variants])
+
+
+def timed_day(job: tuple[str, date, Sequence[str]]) -> tuple[Outcome, float]:
+    site(job[0])
+    start = time.process_time()
+    return one_day(job), time.process_time() - start
 
 
 def span(first: date, step: int) -> list[date]:
@@ -157,15 +169,29 @@ def buildings(pool: ProcessPoolExecutor, every: int) -> None:
     print("Skipped:", left_out(everything))
 
 
+def estate(pool: ProcessPoolExecutor, every: int, bids: Sequence[str]) -> None:
+    variants, start = [ON_ESTATE[each] for each in bids], time.monotonic()
+    jobs = [("estate", day, variants) for day in span(date(2019, 1, 15), 3)[::every]]
+    # A worker keeps the ordinary days' meters, which neighbouring events share.
+    outcomes, seconds = zip(*pool.map(timed_day, jobs, chunksize=min(10, len(jobs))), strict=True)
+    print("\nThe 52 buildings in one bid", HEAD, *rows(outcomes, variants), sep="\n")
+    without = [len(day.sites_left_out) for day in outcomes if isinstance(day, ReplayedDay)]
+    print(
+        "Skipped:", left_out(outcomes), f"Sites left out: {sum(without)}, on {np.count_nonzero(without)} days"
+    )
+    print(f"{time.monotonic() - start:.0f} s; {np.mean(seconds):.1f} processor seconds a day", flush=True)
+
+
 def main() -> None:
-    parts = {"campus": campus, "buildings": buildings}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; both if left out")
+    parser.add_argument("parts", nargs="*", help="of campus, buildings and estate; all if left out")
+    parser.add_argument("--bids", default="5,10,expected", help=f"for the estate, of {', '.join(ON_ESTATE)}")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument(
         "--every", type=int, default=1, help="replay only every Nth of the days, for a quick look"
     )
     given = parser.parse_args()
+    parts = {"campus": campus, "buildings": buildings, "estate": partial(estate, bids=given.bids.split(","))}
     with ProcessPoolExecutor(given.workers, mp_context=get_context("spawn")) as pool:
         for name in given.parts or parts:
             parts[name](pool, given.every)

@@ -12,7 +12,7 @@ from solver.core.arrays import Flags, Floats
 from solver.core.clock import DAY_MINUTES, by_clock, on_timeline, resample
 from solver.core.error_scale import scale_of
 from solver.core.errors import InputError
-from solver.core.messages import Message, listed
+from solver.core.messages import Message, first_few, listed
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
 from solver.schemas.forecast import STANDBY_SHARE
@@ -231,7 +231,7 @@ def _notices(
                 "naive_forecast",
                 "The history has too few forecasts of {series}, so the errors are those of forecasting each "
                 "day by the day before. A better forecast has smaller ones.",
-                series=", ".join(naive),
+                series=first_few(naive, 10),
             )
         )
     if zeros := [
@@ -240,7 +240,9 @@ def _notices(
         if found.zeros_ignored
     ]:
         yield Notice.of(
-            Message("zeros_ignored", "Zeros were taken as missing values: {counts}.", counts=listed(zeros))
+            Message(
+                "zeros_ignored", "Zeros were taken as missing values: {counts}.", counts=first_few(zeros, 10)
+            )
         )
     if misfits:
         yield Notice.of(

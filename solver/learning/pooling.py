@@ -10,7 +10,7 @@ from solver.core.arrays import Floats, Ints
 from solver.learning.forecasting.outcomes import OUTCOME_DAYS
 from solver.learning.possible_days import Outcomes, PossibleDays
 
-_WELL_KNOWN, _KNOWN = 0.8, 1 / 3
+WELL_KNOWN, _KNOWN = 0.8, 1 / 3
 """The share of the series that a past day should have, and that it must have if there are few such days."""
 _PLENTY_DAYS = 100
 _MOST_VALUES = 10**8
@@ -47,7 +47,7 @@ def pooled(outcomes: Mapping[str, PackedOutcomes], needed: int) -> tuple[Possibl
     ordinals, counts = np.unique(np.concatenate([e.ordinals for e in outcomes.values()]), return_counts=True)
     shares = counts / len(outcomes)
     best = np.lexsort((ordinals, shares))[-max(_PLENTY_DAYS, needed) :]
-    kept = shares >= _WELL_KNOWN
+    kept = shares >= WELL_KNOWN
     kept[best] |= shares[best] >= _KNOWN
     ordinals, series, sparse = ordinals[kept], {}, []
     for name, own in outcomes.items() if len(ordinals) else ():

@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 
 from solver.core.common_messages import followed_by
-from solver.core.messages import Message
+from solver.core.messages import Message, first_few
 from solver.core.notices import Notice
 from solver.day import Day, lay_out_day
 from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
 from solver.learning.month_peaks import with_month_peaks
 from solver.learning.past import read_past
-from solver.learning.scenarios import FEWEST_SCENARIOS, moved, scenario, scenario_days
+from solver.learning.pooling import WELL_KNOWN
+from solver.learning.scenarios import FEWEST_SCENARIOS, moved, scenario_days, scenarios_on
 from solver.learning.weekdays import WEEKDAYS, as_on
 from solver.schemas.case import MAX_SCENARIOS, Case, Options
 from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
 
 DEFAULT_SCENARIOS = 30
+_NAMED = 10
 
 
 def needs_history(options: Options) -> bool:
@@ -76,7 +78,7 @@ def _with_bands(day: Day, history: Sequence[HistoryDay], coverage: float) -> tup
             "calibrated",
             "Bands for {percent:g}% of values: {learned}.",
             percent=coverage * 100,
-            learned=tuple(learned),
+            learned=tuple(learned) if len(learned) <= _NAMED else first_few(learned),
         )
     )
     update = {
@@ -97,7 +99,7 @@ def _scenarios(
         before=day.timeline.day,
         interval_minutes=day.timeline.interval_minutes,
     )
-    days = scenario_days(past.errors, count)
+    days = scenario_days(past.errors, count, WELL_KNOWN if day.case.plant.sites else 1.0)
     detail = Message(
         "scenarios",
         "The scenarios carry the errors of {count} whole days, from {first_day} to {last_day}.",
@@ -110,7 +112,7 @@ def _scenarios(
             "series_without_scenarios",
             "With fewer than {needed} days of history, {series} keep the forecast.",
             needed=FEWEST_SCENARIOS,
-            series=", ".join(past.lacking),
+            series=first_few(list(past.lacking), _NAMED),
         )
         detail = followed_by(detail, unlearned)
     weekly = {name: as_on(errors, day.timeline.day) for name, errors in past.errors.items()}
@@ -118,10 +120,10 @@ def _scenarios(
         by_weekday = Message(
             "moved_to_weekday",
             "Those of {series} differ by weekday, and were moved to a {weekday}.",
-            series=", ".join(names),
+            series=first_few(names, _NAMED),
             weekday=WEEKDAYS[day.timeline.day.weekday()],
         )
         detail = followed_by(detail, by_weekday)
     errors = {name: weekly[name] or found for name, found in past.errors.items()}
     notices = [Notice.of(detail), *past.notices]
-    return [scenario(day, errors, past_day) for past_day in days], notices
+    return scenarios_on(day, errors, days), notices

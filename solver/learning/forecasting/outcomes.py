@@ -45,8 +45,8 @@ def from_rolling(
 ) -> SeriesForecast:
     """Each past error, in its own day's spread, is scaled by the last day's.
 
-    `rows` were fitted to. `possible` also has the readings that were only doubted. The errors of a series that
-    is `pooled` with others keep the mean that they really had.
+    `rows` were fitted to. `possible` also has the readings that were only doubted. The errors of a series
+    that is `pooled` with others keep the mean that they really had.
     """
     errors = (rows - forecast) / np.where(spread > 0, spread, np.nan)
     seen = np.cumsum(np.isfinite(rows).any(axis=1))

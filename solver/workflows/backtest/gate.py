@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from solver.core.messages import Message
+from solver.core.messages import Message, first_few
 from solver.core.timeline import Timeline
 from solver.learning.known import known_at
 from solver.learning.past import LATEST_DAYS, NAIVE_REACH_DAYS, naive_forecast, own_readings
@@ -121,13 +121,13 @@ def _no_forecast(setting: BacktestSetting, lacking: list[str]) -> Message:
         return Message(
             "no_forecast",
             "The history has no whole forecast of {series} from that source that was issued in time.",
-            series=", ".join(lacking),
+            series=first_few(lacking, 10),
         )
     return Message(
         "no_forecast",
         "The history has no forecast of {series}, nor measurements in the {days} days before to "
         "make one from.",
-        series=", ".join(lacking),
+        series=first_few(lacking, 10),
         days=NAIVE_REACH_DAYS,
     )
 

@@ -121,7 +121,7 @@ class HistoryBidder:
                 break
             learned, result, found = wider, safer, again
         market = self.learner.market
-        remarks = [*_risk_remarks(options, learned, found), *(market.moved_by(result) if market else ())]
+        remarks = [*_risk_remarks(options, learned, found), *(market.remarks_on(result) if market else ())]
         learned = replace(learned, notices=[*learned.notices, *map(Notice.of, remarks)])
         return learned, result, found.outlook if found else None
 

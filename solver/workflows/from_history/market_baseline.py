@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Flags, Floats
 from solver.core.messages import Message
 from solver.day import Day, Series
 from solver.market.announced_baseline import same_day_adjustment
@@ -26,7 +26,8 @@ class BaselineAtBid:
         self.record = MarketBaseline(days_used=found.days_used, unadjusted_kw=self.kw.tolist())
         self._adjustment = same_day_adjustment(day.case.announcement, day.terms, self.kw)
         self.resting: RestingHours | None = None
-        self.remarks += self._far_from(idle.grid_kw)
+        if not day.is_large:  # Else it is told from the bid, which saves writing the model once more.
+            self.remarks += self._far_from(self.kw - idle.grid_kw, idle.grid_kw, day.terms.sign != 0)
         if self._adjustment:
             compared, edges = self._adjustment.intervals, day.timeline.edges
             self.resting = RestingHours(
@@ -55,7 +56,14 @@ class BaselineAtBid:
             [a.baseline_kw(self._idle.grid_kw(day)) for a, day in zip(adjustments, days, strict=True)]
         )
 
-    def moved_by(self, result: BidResult) -> Iterator[Message]:
+    def remarks_on(self, result: BidResult) -> Iterator[Message]:
+        yield from self._moved_by(result)
+        if self._day.is_large and result.delivery:
+            planned_kw, bid_kw = np.transpose([(each.grid_kw, each.bid_kw) for each in result.intervals])
+            gaps_kw = self._day.terms.sign * result.delivery.baseline_error_kw
+            yield from self._far_from(gaps_kw, planned_kw, bid_kw > 0)
+
+    def _moved_by(self, result: BidResult) -> Iterator[Message]:
         """A warning, if the plan imports otherwise than the idle plant in the compared hours."""
         if self._adjustment and any(interval.bid_kw for interval in result.intervals):
             planned_kw = np.array([interval.grid_kw for interval in result.intervals])
@@ -77,10 +85,8 @@ class BaselineAtBid:
         harder_kw = self._day.terms.sign * (self.kw - self._adjustment.baseline_kw(planned_kw))
         return bool((harder_kw[bid_kw > 0] <= max(self._day.case.options.delivery_margin_kw, METER_KW)).all())
 
-    def _far_from(self, idle_kw: Floats) -> Iterator[Message]:
-        if not (windows := self._day.terms.sign != 0).any():
-            return
-        if abs(gap_kw := float((self.kw - idle_kw)[windows].mean())) > STRAY * np.abs(idle_kw).max():
+    def _far_from(self, gaps_kw: Floats, import_kw: Floats, windows: Flags) -> Iterator[Message]:
+        if windows.any() and abs(gap_kw := float(gaps_kw[windows].mean())) > STRAY * np.abs(import_kw).max():
             yield Message(
                 "baseline_far_from_forecast",
                 "In the windows, the market's baseline differs from the forecast import by {kw:+,.1f} kW on "
