@@ -12,7 +12,7 @@ from app.files import limits, words
 from app.files.dates import WrittenDate, settle_dates
 from app.files.decimals import decimal_of
 from app.files.file_reading import FileReading
-from app.files.member_columns import COLUMNS, DATES, FLAGS, SHARES, TEXTS, column_named
+from app.files.member_columns import COLUMNS, CONTRACT, DATES, FLAGS, SHARES, TEXTS, column_named
 from app.files.notes import add_note
 from app.files.numbers import is_missing, is_number, to_number
 from app.files.options import DecimalMark, FileError, ReadOptions, one_of, option_name, shown, some_of
@@ -36,6 +36,7 @@ _UNUSED_OPTIONS = (
     "file_timezone",
     "interval_minutes",
 )
+_DASHES = ("-", "–", "—")
 _YES = ("yes", "y", "true", "x", "ja", "wahr", "是", "有")
 _NO = ("no", "n", "false", "nein", "falsch", "否", "无")
 
@@ -142,9 +143,16 @@ def _table(sheet: Sheet, top: int, request: Request) -> SheetTable:
     """Without totals, footers and the header's repeats."""
     header = sheet.rows[top]
     names = [[" ".join(text_of(cell).lstrip("#").split())] for cell in header]
+    below = [text_of(cell) for row in sheet.rows[top + 1 : top + 2] for cell in row]
+    if has_units := any(below) and all(text in ("", "%", *_DASHES) or unit_named(text) for text in below):
+        names = [
+            [f"{name} {unit}".strip()] if _adds_unit(name, unit) else [name]
+            for [name], unit in zip(names, below, strict=True)
+        ]
+    start = top + 1 + has_units
     table = SheetTable(sheet, request, sheet.rows[:top], names, [], [], list(sheet.notes))
     width, left_out = max(c for c, cell in enumerate(header) if cell != "") + 1, []
-    for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
+    for line, row in zip(sheet.lines[start:], sheet.rows[start:], strict=True):
         filled = [text_of(cell) for cell in row if cell != ""]
         is_total = words.TOTAL.are(filled[0]) and all(map(is_number, filled[1:]))
         if row == header or is_total or filled[0].startswith("# "):
@@ -171,6 +179,13 @@ def _table(sheet: Sheet, top: int, request: Request) -> SheetTable:
             )
         )
     return table
+
+
+def _adds_unit(header: str, unit: str) -> bool:
+    """Whether the cell below a header says more than the header does."""
+    return unit == "%" or bool(
+        (named := unit_named(unit)) and named.kind == "power" and named != unit_in(header)
+    )
 
 
 def _columns(table: SheetTable) -> tuple[dict[str, Column], dict[str, float]]:
@@ -233,10 +248,11 @@ def _value(name: str, cell: Cell, mark: DecimalMark, scale: float, dates: dict[C
     if cell == UNSAVED:
         raise InputError.at((), UNSAVED_FORMULAS)
     if name in TEXTS:
-        return None if text == "" or (name != "site" and text in ("-", "–", "—")) else text
+        return None if text == "" or (name != "site" and text in _DASHES) else text.replace("\xa0", " ")
     if name in FLAGS and text.casefold() in (*_YES, *_NO):
         return text.casefold() in _YES
-    if is_missing(cell) and not text.startswith("#"):  # A formula's error is no blank.
+    # Neither a formula's error nor "unknown" is a blank, which would give the owner everything.
+    if text in ("", *_DASHES) or (is_missing(cell) and name not in CONTRACT and not text.startswith("#")):
         return None
     if name in DATES:
         if cell not in dates:

@@ -13,6 +13,7 @@ from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
+from app.db.tables.portfolio import MemberRow
 from app.services.bid_documents import BidState
 from app.services.bid_jobs import awaits_case, case_document
 from app.services.bids import bid_state
@@ -111,12 +112,24 @@ def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
         ahead = scope.select(AnnouncementRow).where(AnnouncementRow.day >= first)
         announcements = {row.id: row for row in session.scalars(ahead.order_by(AnnouncementRow.id))}
         unsettled = [u for u in _unsettled(scope, session) if u.bid.day < today.get(u.bid.plant_id, date.min)]
+        members = defaultdict[str, list[MemberRow]](list)
+        for member in session.scalars(
+            scope.select(MemberRow).where(func.coalesce(MemberRow.last_day, first) >= first)
+        ):
+            members[member.plant_id].append(member)
     answers: dict[tuple[str, str], list[BidRow]] = defaultdict(list)
     for row in bids:
         answers[row.plant_id, row.announcement_id].append(row)
     in_use = [plant for plant in plants.values() if not plant.archived]
     coming = [
         coming_day for plant in in_use for coming_day in _coming_days(plant, now, announcements, answers)
+    ]
+    # A member's day is its portfolio's to answer.
+    coming = [
+        each
+        for each in coming
+        if each.bid
+        or not any(run.first_day <= each.day <= (run.last_day or date.max) for run in members[each.plant.id])
     ]
     of_record = [row for row in bids if row.submitted_at]
     return Agenda(

@@ -128,7 +128,8 @@ class MemberChecks:
                     raise InputError.at(("site",), message)
                 firsts.add(first)
                 site = self._with_plant(site, posted.entry)
-                runs, site.runs = site.runs, with_entry(site.runs, posted.entry, self.usual_first)
+                contract = next((run.contract for run in reversed(site.runs) if run.first <= first), None)
+                runs, site.runs = site.runs, with_entry(site.runs, posted.over(contract), self.usual_first)
                 is_new = terms_on(site.runs, first) not in (None, terms_on(runs, first))
                 site.took_usual_first |= is_new and not posted.entry.first_day
             assert site is not None

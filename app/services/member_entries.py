@@ -1,6 +1,6 @@
 """Members as they were posted, in JSON or in a table, each with a way to say where a fault of it lies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from app.services.member_plants import KnownPlants, described_plant
 from app.services.scope import Scope
 from app.services.uploads import Upload
 from solver.core import Fault, InputError, Location, Message, parse, raise_faults
+from solver.schemas import Contract
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,19 @@ class PostedEntry:
     number: int
     """Its index in JSON, or its line in a table."""
     located: Callable[[Fault], Fault]
+    kept_terms: Collection[str] = ()
+    """The contract's fields for which its table has no column."""
+
+    def over(self, contract: Contract | None) -> MemberEntry:
+        """The entry for a site that has this contract so far."""
+        if not (contract and self.kept_terms and "contract" in self.entry.model_fields_set):
+            return self.entry
+        given = (self.entry.contract or Contract()).model_dump()
+        try:
+            whole = parse(Contract, given | contract.model_dump(include=set(self.kept_terms)))
+        except InputError as error:
+            raise error.under("contract") from None
+        return self.entry.model_copy(update={"contract": whole})
 
 
 @dataclass
@@ -67,7 +81,9 @@ def _of_table(scope: Scope, table: MemberTable, portfolio: Json, posted: PostedE
         if faults:
             posted.faults += [(line.number, located(fault)) for fault in faults]
         else:
-            posted.entries.append(PostedEntry(entry, line.number, located))
+            posted.entries.append(
+                PostedEntry(entry, line.number, located, set(CONTRACT) - set(table.columns))
+            )
     return posted
 
 

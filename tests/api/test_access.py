@@ -15,6 +15,7 @@ PUBLIC = {"/healthz", "/readyz"}
 QUERIES = {
     "get_openadr_report": {"event_id": "e", "client_name": "c"},
     "get_history_sources": {"day": DAY},
+    "get_owner_statement": {"owner": "Works"},
     "remove_member": {"site": "a"},
     "delete_history": {"first_day": DAY, "last_day": DAY},
 }

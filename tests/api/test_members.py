@@ -203,3 +203,16 @@ def test_the_count_of_queries_does_not_grow_with_the_members(idle):
         return sum("jobs" not in query and "workers" not in query for query in made)
 
     assert queries(60) <= queries(3) + 3
+
+
+def test_a_table_changes_only_the_terms_that_it_has_columns_for(idle):
+    pool = Pool(idle, "a")
+    ok(pool.change({"site": "a", "owner": "Ann", "contract": {"penalty_share": 0.5}, "first_day": SINCE}))
+    assert "'n/a' is no number" in faults(pool.load("site,income_share\na,n/a"))["file"]
+    ok(pool.load(f"site;income share;from\n;%;\na;72,5;{DAY}"))
+    [member] = pool.members(day=DAY)
+    assert [member["owner"], *map(member["contract"].get, ("income_share", "penalty_share"))] == [
+        "Ann",
+        0.725,
+        0.5,
+    ]

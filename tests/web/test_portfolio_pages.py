@@ -30,6 +30,7 @@ def test_every_page_opens_with_members_and_says_so_without(client):
     pages += [f"/plants/{pool.id}{page}" for page in (*_OF_A_PLANT, f"?month={DAY}")]
     pages += [f"/bids/{bid['id']}{page}" for page in ("", "/award", "/meter", "/settlement")]
     assert {page: status for page in pages if (status := client.get(page).status_code) != 200} == {}
+    assert "Works a" not in client.get("/").text
     for page in _OF_A_PLANT:
         answer = client.get(f"/plants/{empty.id}{page}")
         assert answer.status_code == 200 or "has no members" in answer.text, page
