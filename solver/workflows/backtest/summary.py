@@ -89,12 +89,14 @@ def table_of(result: BacktestResult, table: Table) -> tuple[list[str], list[dict
     columns = ["day", *DayRun.model_fields, "gain", "inside_set", "forecast", "filled_values"]
     for last in ("warnings", "penalty_probability", "stated_pay"):
         columns.append(columns.pop(columns.index(last)))
+    columns += ["sites_left_out"] if any(day.sites_left_out for day in result.days) else []
     return columns, [
         {
             **dict(day),
             **dict(run),
             "gain": _money(run.total - day.runs[0].total),
             "warnings": " ".join([*day.warnings, *run.warnings]),
+            "sites_left_out": ", ".join(day.sites_left_out),
         }
         for day in result.days
         for run in day.runs
