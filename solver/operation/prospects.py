@@ -5,8 +5,8 @@ quick ways that bracket it: along the bid's plan, and knowing the whole day. Whe
 penalised, the outcome hangs on the steering. Those days are ranked by the plan's penalty, and a few are
 really steered, by halving, to find how far down the ranks it can save.
 
-A large plant's days are only run along the plan, which needs no solver at most sites, and which steering can
-only better.
+A large plant's days are only run along the plan, which needs no solver at most sites, and which steering
+can only better.
 """
 
 from collections.abc import Sequence
@@ -37,6 +37,9 @@ _FINE_ENOUGH = 0.015
 _REPLAN_MINUTES = 180
 """Outside the windows, where steering only prepares."""
 _STRIDE = 8
+_MANY_SITES, _SAMPLE = 16, 20
+"""With so many sites, only so many of the days on which the plan is paid in full are solved. Their pay is
+known, and the sample tells what steering would save on their cost."""
 _CLIFF = 10.0
 """What a kWh below the threshold costs, in multiples of the highest price that is bid."""
 _SERVING = 1e3
@@ -58,24 +61,26 @@ def pay_on_days(
     """By the day's place. If time runs out, the days that were reached are spread over all of them."""
     obligation, terms = committed.obligation, committed.day.terms
     knowing = None if committed.day.is_large else KnownDayDispatcher(committed)
-    paid, close = dict[int, DayPay](), []
+    paid, close, unsolved, savings = dict[int, DayPay](), [], [], []
     following = ImportResponse(committed.plant, committed.plan, terms.sign * (obligation.bid_kw > 0))
+    resting = committed.plant.resting_prices("plan", "flex")
     for n in sorted(range(len(days)), key=lambda n: n % _STRIDE):
         if not deadline.left:
             break
         series = days[n]
-        if knowing is None:
-            paid[n] = _along_plan(committed, following.dispatch(series), baselines_kw[n])
-            continue
-        if (known := knowing.run(series, baselines_kw[n])) is None:
-            continue
-        grid_kw = following.grid_kw(series)
-        paid[n] = replace(known, short_kw=_short_kw(obligation, baselines_kw[n], grid_kw))
-        if (
-            not known.penalised
-            and ((pay := terms.income(obligation.bid_kw, baselines_kw[n], grid_kw)) < 0).any()
+        along, pay, in_full = _along_plan(committed, following.dispatch(series), baselines_kw[n], resting)
+        if knowing is None or (
+            in_full and len(savings) >= _SAMPLE and len(committed.day.sites) >= _MANY_SITES
         ):
-            close.append((-float(np.minimum(pay, 0).sum()), float(pay.sum()), n))
+            paid[n] = along
+            unsolved.append(n)
+        elif known := knowing.run(series, baselines_kw[n]):
+            paid[n] = replace(known, short_kw=along.short_kw)
+            savings += [known.total - along.total] if in_full else []
+            if along.penalised and not known.penalised:
+                close.append((-float(np.minimum(pay, 0).sum()), along.pay, n))
+    for n in unsolved if savings else ():
+        paid[n] = replace(paid[n], total=paid[n].total + float(np.mean(savings)))
     close.sort()
     saved, lost = 0, len(close)
     for _ in range(_STEERED_DAYS):
@@ -90,14 +95,20 @@ def pay_on_days(
     return paid
 
 
-def _along_plan(committed: CommittedBid, x: Floats, baseline_kw: Floats) -> DayPay:
-    """What the plan cannot balance is not priced, since steering would mend it."""
-    plant, obligation = committed.plant, committed.obligation
+def _along_plan(
+    committed: CommittedBid, x: Floats, baseline_kw: Floats, resting: Floats
+) -> tuple[DayPay, Floats, bool]:
+    """Also each interval's pay, and whether more delivery would bring no more.
+
+    What the plan cannot balance is not priced, since steering would mend it.
+    """
+    plant, terms, bid_kw = committed.plant, committed.day.terms, committed.obligation.bid_kw
     grid_kw = plant.grid_kw(x)
-    pay = obligation.terms.income(obligation.bid_kw, baseline_kw, grid_kw)
-    total = plant.program.objective_value(x) + plant.resting_prices("plan", "flex") @ x + pay.sum()
-    short_kw = _short_kw(obligation, baseline_kw, grid_kw)
-    return DayPay(float(pay.sum()), float(total), bool((pay < 0).any()), short_kw)
+    pay, more = (terms.income(bid_kw, baseline_kw, kw) for kw in (grid_kw, grid_kw - terms.sign * bid_kw))
+    total = plant.program.objective_value(x) + resting @ x + pay.sum()
+    short_kw = _short_kw(committed.obligation, baseline_kw, grid_kw)
+    along = DayPay(float(pay.sum()), float(total), bool((pay < 0).any()), short_kw)
+    return along, pay, not along.penalised and bool(more.sum() <= along.pay)
 
 
 def _short_kw(obligation: Obligation, baseline_kw: Floats, grid_kw: Floats) -> float:

@@ -254,3 +254,16 @@ def test_a_large_plant_is_bid_and_judged_as_a_small_one(monkeypatch, strategy):
     assert large.outlook.mean_total == pytest.approx(
         small.outlook.mean_total, abs=0.03 * small.outlook.mean_pay
     )
+
+
+@pytest.mark.slow
+def test_a_sample_of_the_days_that_are_paid_in_full_gives_the_same_outlook(monkeypatch):
+    history = history_of(60, {name: noisy(n, spread=150) for n, name in enumerate("ab")})
+    every = bid_from_history(case_of("ab"), history).result.outlook
+    monkeypatch.setattr("solver.operation.prospects._MANY_SITES", 2)
+    monkeypatch.setattr("solver.operation.prospects._SAMPLE", 5)
+    some = bid_from_history(case_of("ab"), history).result.outlook
+    assert (some.mean_pay, some.penalty_probability) == pytest.approx(
+        (every.mean_pay, every.penalty_probability)
+    )
+    assert 0 < abs(some.mean_total - every.mean_total) < 0.01 * every.mean_pay

@@ -136,7 +136,7 @@ def measured_on(setting: BacktestSetting, history: Sequence[HistoryDay], day: da
         raise UnusableDayError(Message("no_measurements", "The history does not have this day."))
     timeline = Timeline(day, plant.timezone, setting.request.interval_minutes or entry.interval_minutes)
     readings = own_readings(history, plant, entry, "measured", timeline.interval_minutes)
-    series, left_out, first_fault = {}, [], None
+    series, left_out, first_fault = dict[str, list[float]](), [], None
     for site in sites_of(plant):
         try:
             series |= {name: _filled(name, readings.get(name), timeline) for name in series_of(site)}

@@ -9,6 +9,10 @@ import numpy as np
 
 from solver.core.clock import DAY_MINUTES, minutes_in
 from solver.core.errors import InfeasibleError
+from solver.devices.electric_load import ElectricLoad
+from solver.devices.protocol import Device
+from solver.devices.storage import Storage
+from solver.learning.meter_as_load import electric_loads
 from solver.learning.past import own_readings
 from solver.learning.some_sites import only, plant_of
 from solver.schemas.announcement import Announcement
@@ -74,6 +78,14 @@ def _ordinary_meters(
         if np.isfinite(v[-1]) and np.isnan(v).sum() * minutes <= FILLED_MINUTES
     }
     sites = [site for site in sites if all(name in series for name in series_of(site))]
+    resting = {
+        site.name: tuple(
+            np.sum([series[load.series] for load in electric_loads(site)], axis=0).round(3).tolist()
+        )
+        for site in sites
+        if site.name and _only_draws_its_load(site)
+    }
+    sites = [site for site in sites if site.name not in resting]
     common = f"{entry.day} {minutes} {plant.model_dump_json(exclude={'sites', 'uncertainty'})}"
     keys = {
         site.name: sha256(
@@ -86,7 +98,24 @@ def _ordinary_meters(
         found[name] = _KEPT[keys[name]] = kw
     for key in list(islice(_KEPT, max(len(_KEPT) - _MOST_KEPT, 0))):
         del _KEPT[key]
-    return {name: kw for name, kw in found.items() if kw}
+    return resting | {name: kw for name, kw in found.items() if kw}
+
+
+def _only_draws_its_load(site: Site) -> bool:
+    """At one price all day, with nothing else to mind, no battery or shift can earn. That needs no solve."""
+    grid, prices = site.grid, np.atleast_1d(site.grid.price_per_kwh)
+
+    def rests(device: Device) -> bool:
+        if not isinstance(device, Storage):
+            return isinstance(device, ElectricLoad)
+        level = device.min_soc if device.initial_soc is None else device.initial_soc
+        stays = device.min_soc <= level <= device.max_soc and device.final_soc in (None, level)
+        return stays and device.carrier == "electricity" and not device.loss_per_hour
+
+    charges = grid.demand_charge_per_kw or grid.timed_demand_charges
+    is_plain = not (charges or grid.export_limit_kw) and grid.import_limit_kw is None
+    is_flat = prices.min() == prices.max() > 0
+    return bool(is_plain and is_flat and series_of(site) and all(map(rests, site.devices)))
 
 
 def _cheapest(

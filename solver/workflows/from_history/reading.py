@@ -72,10 +72,11 @@ def interval_of(case: OpenCase, earlier: Sequence[HistoryDay]) -> int:
     """The case's minutes, or else those of the latest day that measured more than the weather."""
     if case.forecast.interval_minutes:
         return case.forecast.interval_minutes
-    own = (
-        e for e in reversed(earlier) if e.grid_kw or e.sites or without_spare_weather(case.plant, e.measured)
-    )
-    return next((entry.interval_minutes for entry in own), 60)
+    for entry in reversed(earlier):
+        measured = without_spare_weather(case.plant, entry.measured)
+        if measured or entry.grid_kw or entry.sites:
+            return entry.interval_minutes
+    return 60
 
 
 def completed(given: OpenCase, minutes: int, own: OwnForecast | None) -> Case:
