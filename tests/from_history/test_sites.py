@@ -267,3 +267,17 @@ def test_a_sample_of_the_days_that_are_paid_in_full_gives_the_same_outlook(monke
         (every.mean_pay, every.penalty_probability)
     )
     assert 0 < abs(some.mean_total - every.mean_total) < 0.01 * every.mean_pay
+
+
+def test_a_day_that_is_still_to_be_metered_goes_like_each_sites_recent_ones():
+    rule = RULE | {"adjustment": {"kind": "additive"}}
+    announced = {"baseline_rule": rule, "closes_at": f"{back(1)}T10:00:00+02:00"}
+    case = case_of("ab", announced=announced, strategy="deterministic")
+    meters = {"a": lambda n: 1000 + 3 * n + np.arange(24), "b": lambda n: 500 + np.arange(24)}
+    history = history_of(12, meters=meters)
+    # Monday, Friday and Thursday count now. Tuesday will take Thursday's place.
+    rows = read_sites(case, history, "ab").baselines_kw["a"][:, 0]
+    assert rows[:3].tolist() == [1000 + 2 + 5 + 6, 1000 + 2 + 2 + 5, 1000 + 5 + 2 + 5]
+    found = learned(case, history)
+    assert said(found.notices, "baseline_days_pending")["sites"] == "a, b"
+    assert found.case.options.site_baselines_kw["b"][0] == 500 and found.case.options.resting

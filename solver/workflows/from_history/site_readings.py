@@ -20,7 +20,7 @@ from solver.learning.month_peaks import MonthPeaks
 from solver.learning.pooling import PackedOutcomes
 from solver.schemas.history import HistoryDay
 
-Topic = Literal["rough", "metered", "modelled", "gaps", "pending", "unusual", "second_opinion"]
+SiteTopic = Literal["rough", "metered", "modelled", "gaps", "pending", "unusual", "second_opinion"]
 """Of sites: a series had too few days to forecast; the baseline is from its own meter, or a modelled one; it
 passes over gaps, awaits days, or counts a stray one. Of given series: they have our forecast's errors."""
 _FORMAT = 1
@@ -33,7 +33,7 @@ class SiteFacts:
     findings: Findings
     """On the forecasts. It also has the day and its intervals."""
     sites: list[str] = field(default_factory=list)
-    named: dict[Topic, list[str]] = field(default_factory=dict)
+    named: dict[SiteTopic, list[str]] = field(default_factory=dict)
     days_given: set[date] = field(default_factory=set)
     days_known: set[date] = field(default_factory=set)
     """Those with measurements: all, and as far as they were known when bidding closes."""
@@ -47,10 +47,10 @@ class SiteFacts:
     plant_meter: dict[date, HistoryDay] = field(default_factory=dict)
     """For a baseline, in case no site has a meter of its own."""
 
-    def name(self, topic: Topic, *names: str) -> None:
+    def name(self, topic: SiteTopic, *names: str) -> None:
         self.named.setdefault(topic, []).extend(names)
 
-    def names(self, topic: Topic) -> list[str]:
+    def names(self, topic: SiteTopic) -> list[str]:
         return sorted(set(self.named.get(topic, ())))
 
     def add(self, other: "SiteFacts") -> None:
