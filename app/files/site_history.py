@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -14,13 +14,13 @@ from app.files.choosing import channels_in, choices_of, could_be_power, is_empty
 from app.files.file_reading import FileReading
 from app.files.history import closing_notes, days_in, read_history
 from app.files.matching import mapped, match, unused
-from app.files.options import FileError, ReadOptions, some_of
+from app.files.options import FileError, ReadOptions, shown, some_of
 from app.files.plant_units import series_units, site_alone
 from app.files.site_channels import SiteNames, says_meter, site_channels
 from app.files.site_meters import at_site, gathered_notes
 from app.files.table import Request
 from app.files.target import Target
-from solver.core import Message
+from solver.core import Message, suggestion
 from solver.schemas import WEATHER_SERIES, HistoryDay, IssuedForecast, Plant, Site, SiteHistory
 
 _KEYED = re.compile(r"((?:forecast|measured)[ .])?([^/]+)/(.+)", re.S)
@@ -49,6 +49,10 @@ def read_site_history(
     if not is_portfolio and (len(found.channels) < min(2, len(plant.sites)) or is_chosen):
         days, left = days_in(channels, plant, request, notes, source=source)
         return FileReading(days, [*notes, *unused(left, ()), *closing_notes(days, plant, source)])
+    keys = {
+        (site.name, key.removeprefix(f"{site.name}/")): key for site in plant.sites for key in _series(site)
+    }
+    _refuse_unknown(found.pairs, {"grid_kw", *WEATHER_SERIES, *(own for _, own in keys)})
     parts, said, left = defaultdict[date, dict[str, HistoryDay]](dict), defaultdict[str, list[str]](list), []
     for site in (site for site in plant.sites if site.name in found.channels):
         alone, own_notes = site_alone(plant, site), list[str]()
@@ -80,9 +84,6 @@ def read_site_history(
             sites=some_of(site.name for site in plant.sites),
         )
         raise FileError.of(message)
-    keys = {
-        (site.name, key.removeprefix(f"{site.name}/")): key for site in plant.sites for key in _series(site)
-    }
     days = [_together(parts[day], keys) for day in sorted(parts)]
     notes = list(dict.fromkeys([*notes, *_on_sites(plant, parts, strangers), *unused(left, ())]))
     return FileReading(days, [*notes, *closing_notes(days, plant, source)])
@@ -135,11 +136,7 @@ class _SiteParts:
             update = {"map": pairs if self._by_columns else [], "column": None}
         else:
             known = {"grid_kw", *WEATHER_SERIES, *series_units(alone)}
-            pairs = [
-                p
-                for p in pairs
-                if re.sub(r"^(forecast|measured)\.", "", p.partition("=")[0].strip()) in known
-            ]
+            pairs = [pair for pair in pairs if _series_of_pair(pair) in known]
             update = {"map": [*self._own_pairs[alone.name], *(() if self._by_columns else pairs)]}
         return replace(self._request, options=options.model_copy(update=update))
 
@@ -148,6 +145,20 @@ class _SiteParts:
         parts = _KEYED.fullmatch(name)
         site = parts and self._names.named(parts[2])
         return (site, f"{parts[1] or ''}{parts[3]}") if parts and site else None
+
+
+def _series_of_pair(pair: str) -> str:
+    return re.sub(r"^(forecast|measured)\.", "", pair.partition("=")[0].strip())
+
+
+def _refuse_unknown(pairs: Sequence[str], known: Collection[str]) -> None:
+    """A pair that fits no site would be passed over by each."""
+    for name in (name for name in map(_series_of_pair, pairs) if name not in known):
+        raise FileError.ask(
+            "map",
+            Message("unknown_series", "there is no series {name}", name=shown(name)),
+            Message("another_series", "another; {suggestion}", suggestion=suggestion(name, known)),
+        )
 
 
 def _series(site: Site) -> list[str]:

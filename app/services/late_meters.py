@@ -32,7 +32,9 @@ def completed(
     if not given.has_meter or minutes % given.interval_minutes:
         return given, remarks
     if earlier and earlier.is_provisional:
-        whole = _laid_over(Measurements.model_validate(earlier.measurements), given)
+        whole = _laid_over(
+            Measurements.model_validate(session.get_one(SettlementRow, earlier.id).measurements), given
+        )
         message = Message(
             "readings_added",
             "These readings were added to those of the provisional revision {revision}.",

@@ -30,7 +30,10 @@ class KnownPlants:
         self.rows: dict[str, PlantRow] = {}
         self.documents: dict[str, Json] = {}
         query = select(PlantRow, PlantRevisionRow.plant).join(PlantRevisionRow, AT_LATEST_REVISION)
-        query, wanted = query.where(PlantRow.tenant_id == scope.tenant_id), sorted(keys)
+        query, wanted = (
+            query.where(PlantRow.tenant_id == scope.tenant_id),
+            sorted(key for key in keys if "\0" not in key),
+        )
         for some in (wanted[first : first + _AT_ONCE] for first in range(0, len(wanted), _AT_ONCE)):
             found = query.where(PlantRow.id.in_(some) | PlantRow.name.in_(some))
             for row, document in session.execute(found.execution_options(populate_existing=True)):

@@ -45,18 +45,17 @@ def settle_bid(
 ) -> StoredSettlement:
     """After a provisional settlement, the late readings are enough. `provisional` is for a file."""
     solved, notes, warnings = get_solved(scope, bid_id=bid_id), list[str](), list[Notice]()
-    plant = solved.case.plant
+    plant, earlier = solved.case.plant, _latest_metered(scope, solved.row)
     if isinstance(measurements, Upload):
-        with scope.read() as session:
-            is_waiting = bool((earlier := _metered(session, solved.row)) and earlier.is_provisional)
+        is_waiting = bool(earlier and earlier.is_provisional)
         reading = measurements.read(
             read_measurements, plant=plant, day=solved.row.day, provisional=provisional or is_waiting
         )
         measurements, notes, warnings = reading.value, reading.notes, reading.warnings
     measurements = parse(Measurements, measurements, plant=plant)
     # Late readings that are posted at the same time must each build on the other.
-    while (row := _settle(scope, solved, measurements, notes, warnings)) is None:
-        pass
+    while (row := _settle(scope, solved, measurements, earlier, notes, warnings)) is None:
+        earlier = _latest_metered(scope, solved.row)
     return _view(row, standing_warnings(scope, bid_id))
 
 
@@ -73,8 +72,7 @@ def settle_provisional(scope: Scope, *, plant_ids: Collection[str], days: Collec
     warnings = []
     for bid in bids:
         try:
-            with scope.write() as session:
-                warnings += _with_history(scope, session, lock_bid(scope, session, bid.id))
+            warnings += _with_history(scope, get_solved(scope, bid_id=bid.id))
         except InputError as error:
             message = Message(
                 "still_provisional",
@@ -86,24 +84,29 @@ def settle_provisional(scope: Scope, *, plant_ids: Collection[str], days: Collec
     return warnings
 
 
-def _with_history(scope: Scope, session: Session, bid: BidRow) -> list[Notice]:
-    earlier, solved = _metered(session, bid), get_solved(scope, bid_id=bid.id)
-    if not (earlier and earlier.is_provisional):
-        return []
-    given = Measurements.model_validate(earlier.measurements)
-    if not completed(session, solved, given, None, award_in_force(session, bid)[0])[1]:
-        return []
-    row = _settle(scope, solved, given, [], [])
-    assert row is not None, "the bid is locked"
-    return [Notice.of(_no_longer_estimated(bid, earlier, row))]
+def _with_history(scope: Scope, solved: Solved) -> list[Notice]:
+    while (earlier := _latest_metered(scope, solved.row)) and earlier.is_provisional:
+        with scope.read() as session:
+            given = Measurements.model_validate(session.get_one(SettlementRow, earlier.id).measurements)
+            _, gained = completed(session, solved, given, None, award_in_force(session, solved.row)[0])
+        if not gained:
+            break
+        if row := _settle(scope, solved, given, earlier, [], []):
+            return [Notice.of(_no_longer_estimated(solved.row, earlier, row))]
+    return []
 
 
 def _settle(
-    scope: Scope, solved: Solved, given: Measurements, notes: list[str], said: list[Notice]
+    scope: Scope,
+    solved: Solved,
+    given: Measurements,
+    earlier: SettlementRow | None,
+    notes: list[str],
+    said: list[Notice],
 ) -> SettlementRow | None:
-    """None if a provisional settlement came or went meanwhile, and nothing was stored."""
+    """None if a provisional settlement came or went since `earlier` was read, and nothing was stored."""
     with scope.read() as session:
-        earlier, (award, award_revision) = _metered(session, solved.row), award_in_force(session, solved.row)
+        award, award_revision = award_in_force(session, solved.row)
         measurements, remarks = completed(session, solved, given, earlier, award)
         outcome = outcome_of(session, solved.row, award_revision)
         history = meter_history(session, solved.row, solved.case)
@@ -137,6 +140,11 @@ def _settle(
             add_revision(session, bid, row)
         row.settlement = row.settlement | {"warnings": [each.model_dump(mode="json") for each in warnings]}
     return row
+
+
+def _latest_metered(scope: Scope, bid: BidRow) -> SettlementRow | None:
+    with scope.read() as session:
+        return _metered(session, bid)
 
 
 def _metered(session: Session, bid: BidRow) -> SettlementRow | None:

@@ -8,7 +8,7 @@ from functools import partial
 
 import pytest
 
-from app.services import of_record
+from app.services import of_record, settlements
 from tests.api.conftest import new_tenant, service_on
 from tests.api.desk import DAY, WINDOW, faults, in_window, meter, ok, refused, rows_of, table
 from tests.api.portfolio import SINCE, Pool, codes
@@ -171,3 +171,18 @@ def test_of_requests_at_the_same_time_only_one_takes_a_plant(database_url, monke
         entries = [{"site": f"s{n}", "plant_id": desk.plant(), "first_day": DAY} for n in range(5)]
         joins = (partial(each.change, *entries[:: (-1) ** n]) for n, each in enumerate(pools))
         assert at_once(*joins) == [200, 422, 422, 422]
+
+
+@pytest.mark.slow
+def test_late_readings_that_cross_are_both_kept(desk, monkeypatch):
+    bid, settle = Pool(desk, "abc").solved(), settlements.settle
+
+    def overtaken(*arguments, **more):
+        monkeypatch.setattr(settlements, "settle", settle)
+        assert ok(desk.act(bid, "measurements", meters(bid, "b")), 201)["status"] == "provisional"
+        return settle(*arguments, **more)
+
+    ok(desk.act(bid, "measurements", meters(bid, "a", provisional=True)), 201)
+    monkeypatch.setattr(settlements, "settle", overtaken)
+    last = ok(desk.act(bid, "measurements", meters(bid, "c")), 201)
+    assert (last["status"], last["revision"], last["net"]) == ("final", 3, "600.00")

@@ -195,3 +195,13 @@ def test_members_with_only_meters_are_bid_calibrated_and_replayed(desk):
     )
     assert "b/load_kw" in desk.get(f"{path}/calibration", coverage=0.8).text
     assert {each["series"] for each in ok(desk.get(f"{path}/track-record"))["forecasts"]} == set(loads)
+
+
+def test_a_map_names_a_column_for_all_sites_or_for_one(idle):
+    pool = Pool(idle)
+    path, content = f"/v1/plants/{pool.id}/history", long_table("Demand (kW)", a=1, b=2)
+    assert "'load_kw'" in faults(idle.post(f"{path}?map=lod_kw=Demand", content=content))["map"]
+    ok(idle.post(f"{path}?map=load_kw=Demand", content=content), 201)
+    ok(idle.post(f"{path}?map=b/grid_kw=mill_kw", content=table(mill_kw=[5] * 24)), 201)
+    found = pool.history("b")[DAY]
+    assert (found["measured"], found["grid_kw"]) == ({"load_kw": [2] * 24}, [5] * 24)
