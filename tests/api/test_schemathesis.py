@@ -12,6 +12,7 @@ import pytest
 from app.db.engine import Database
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import Desk, meter, ok
+from tests.api.portfolio import Pool
 from tests.api.test_backtests import finished_backtest
 from tests.stacks import serve
 
@@ -38,6 +39,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(database_url, tmp
             "bids": bid["id"],
             "backtests": finished_backtest(desk, bid)["id"],
             "plants": bid["plant_id"],
+            "portfolios": Pool(desk).id,
             "announcements": bid["announcement_id"],
             "offer-curves": ok(desk.act(bid, "offer-curves", {"prices_per_kwh": [1]}), 202)["id"],
         }
