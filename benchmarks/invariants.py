@@ -14,7 +14,7 @@ import numpy as np
 
 import solver
 from benchmarks.mixed_cases import SIZE_KW, Json, mixed_case, scaled, with_fixed_load
-from solver.day import lay_out_day
+from solver.day import lay_out_day, series_devices
 from solver.model.uncertainty_set import opposing_shares, series_at
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
@@ -26,13 +26,13 @@ _PATIENT_S = 120
 """The product's default, for a case that has no bid at all within the short limit."""
 
 
-def _bounds(result: BidResult) -> tuple[float, float]:
+def bounds_of(result: BidResult) -> tuple[float, float]:
     last = result.solver.iterations[-1]
     return -np.inf if last.lower is None else last.lower, np.inf if last.upper is None else last.upper
 
 
 def _gain(result: BidResult, idle_total: float) -> float:
-    return _bounds(result)[0] - idle_total
+    return bounds_of(result)[0] - idle_total
 
 
 def _idle(case: Json) -> BidResult:
@@ -43,12 +43,12 @@ def _idle(case: Json) -> BidResult:
     return solver.bid(case)
 
 
-class _Trial:
+class Trial:
     """One case, bid at a size and in a currency of its own."""
 
-    def __init__(self, seed: int, time_limit_s: float, extras: bool) -> None:
+    def __init__(self, seed: int, time_limit_s: float, plain: Json) -> None:
         self.seed, self.random = seed, np.random.default_rng([seed, 2])
-        self.plain = mixed_case(seed, extras=extras)
+        self.plain = plain
         self.plain["options"]["time_limit_s"] = time_limit_s
         # Behind the same meter as a fixed load, a first one is needed to keep the import off zero.
         self.apart = "sites" in self.plain or seed % 3 > 0
@@ -70,16 +70,20 @@ class _Trial:
         self.noise += 1e-4
 
     def faults(self) -> Iterator[str]:
+        yield from self.own_faults()
+        yield from self._against_others()
+
+    def own_faults(self) -> Iterator[str]:
+        """Those that need no further bid."""
         yield from self._report()
         yield from self._counter_moves()
         yield from self._own_forecast()
         yield from self._sampled_days()
         yield from self._award()
-        yield from self._against_others()
 
     def _report(self) -> Iterator[str]:
         """By the bounds themselves, and the clock."""
-        report, (lower, upper), options = self.result.solver, _bounds(self.result), self.day.case.options
+        report, (lower, upper), options = self.result.solver, bounds_of(self.result), self.day.case.options
         if report.stopped == "gap" and not upper - lower <= options.gap * abs(lower) + self.noise:
             yield f"stopped: it says gap, between {lower} and {upper}"
         if report.stopped == "time_limit" and report.seconds < 0.25 * options.time_limit_s:
@@ -116,7 +120,7 @@ class _Trial:
         if worst is None:
             yield "floor: there is none"
             return
-        for number, series in enumerate([worst.series, *map(self._day_in_set, range(_SAMPLED_DAYS))]):
+        for number, series in enumerate([worst.series, *map(self.day_in_set, range(_SAMPLED_DAYS))]):
             steered = number == 1 and self.seed % 4 == 0 and self.day.timeline.interval_minutes == 60
             day = self.simulator.run(series, "redispatched" if steered else "plan_followed")
             if not day.inside_set and number:
@@ -144,11 +148,11 @@ class _Trial:
         simulator = Simulator(self.day.case, self.result, award)
         if abs((total := simulator.run({}).ledger.total) - outcome.ledger.total) > self.noise:
             yield f"award: it earns {total} for a ledger of {outcome.ledger.total}"
-        day = simulator.run(self._day_in_set(0))
+        day = simulator.run(self.day_in_set(0))
         if day.penalty or day.ledger.total < outcome.worst_case.total - self.noise:
             yield f"award: a day earns {day.ledger.total}, with a penalty of {day.penalty}"
 
-    def _day_in_set(self, number: int) -> dict[str, list[float]]:
+    def day_in_set(self, number: int) -> dict[str, list[float]]:
         """By turns: against the windows, at any ends of the bands, and between them."""
         hours = self.day.timeline.hour_count
         shares = self.random.choice([-1.0, 1.0], (len(self.day.bands), hours))
@@ -159,21 +163,30 @@ class _Trial:
         for row, band in zip(shares, self.day.bands.values(), strict=True):
             order = self.random.permutation(hours)
             row[order[np.cumsum(np.abs(row[order])) > band.budget_hours]] = 0
+        if budget := self.day.budget_sites:
+            site_of = {
+                device.series: self.day.sites.index(site) for site, _, device in series_devices(self.day)
+            }
+            erring = self.random.permuted(
+                np.tile(np.arange(len(self.day.sites))[:, None] < budget, hours), axis=0
+            )
+            spread = budget / len(self.day.sites)
+            shares *= spread if number == 1 else erring[[site_of[name] for name in self.day.bands]]
         return {name: values.tolist() for name, values in series_at(self.day, shares.ravel()).items()}
 
     def _against_others(self) -> Iterator[str]:
-        factor, (lower, upper) = self.size * self.money, _bounds(self.result)
+        factor, (lower, upper) = self.size * self.money, bounds_of(self.result)
         plain, idle = solver.bid(self.plain), _idle(self.plain)
         assert idle.baseline_ledger is not None
         idle_total = idle.baseline_ledger.total
-        others, noise = _bounds(plain), self.noise + self._tipped_steps(plain)
+        others, noise = bounds_of(plain), self.noise + self._tipped_steps(plain)
         if lower > others[1] * factor + noise or others[0] * factor > upper + noise:
             yield f"scaling: {lower / factor:.8g} to {upper / factor:.8g} against {others[0]} to {others[1]}"
         if (
             plain.solver.stopped != "time_limit"
-            and others[0] + self._allowed(plain, idle_total) < _bounds(idle)[0]
+            and others[0] + self._allowed(plain, idle_total) < bounds_of(idle)[0]
         ):
-            yield f"not bidding: it earns {_bounds(idle)[0]}, and the bid {others[0]}"
+            yield f"not bidding: it earns {bounds_of(idle)[0]}, and the bid {others[0]}"
         if plain.solver.stopped == "time_limit":
             return
         large, large_idle = _bid_and_idle_total(with_fixed_load(self.plain, 1000 * SIZE_KW, apart=self.apart))
@@ -209,7 +222,7 @@ def _bid_and_idle_total(case: Json) -> tuple[BidResult, float]:
 def faults_of(seed: int, time_limit_s: float = 4, *, extras: bool = True) -> tuple[list[str], str]:
     """What is wrong with the bids of one case, and how its own search stopped."""
     try:
-        trial = _Trial(seed, time_limit_s, extras)
+        trial = Trial(seed, time_limit_s, mixed_case(seed, extras=extras))
         return list(
             trial.faults()
         ), f"{trial.result.solver.stopped}, {'a' if trial.bid_kw.any() else 'no'} bid"

@@ -2,6 +2,7 @@
 
 import copy
 from datetime import date
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -181,9 +182,9 @@ class _Draw(Draws):
             forecast |= self.some(0.2, export_price_per_kwh=[self.between(-0.1, 0.4) for _ in range(24)])
         return forecast
 
-    def case(self) -> Json:
-        count = self.pick(1, 1, 1, 1, 1, 2) if self.light else self.pick(1, 1, 1, 1, 1, 1, 2, 2, 3)
-        names = [""] if count == 1 else [f"{name}/" for name in "abc"[:count]]
+    def case(self, count: int | None) -> Json:
+        count = count or (self.pick(1, 1, 1, 1, 1, 2) if self.light else self.pick(1, 1, 1, 1, 1, 1, 2, 2, 3))
+        names = [""] if count == 1 else [f"{name}/" for name in ascii_lowercase[:count]]
         sites = {name: self.site(name.replace("/", "_"), SIZE_KW / count) for name in names}
         plant = {"name": "Mixed", "timezone": self.zone, "currency": "EUR", "uncertainty": self.bands}
         plant |= sites.get("") or {"sites": [{"name": name[0], **site} for name, site in sites.items()]}
@@ -203,13 +204,13 @@ class _Draw(Draws):
         return {"plant": plant, "announcement": self.announcement(), "forecast": forecast, "options": options}
 
 
-def mixed_case(seed: int, *, extras: bool = True) -> Json:
+def mixed_case(seed: int, *, extras: bool = True, sites: int | None = None) -> Json:
     """A plant of about SIZE_KW that can serve its forecast. Its step and margin are 1 kW or more.
 
     `extras` are fleets, stops, buildings, ramps, run times, cycles and demand charges.
     """
     draw = _Draw(seed)
-    case = draw.case()
+    case = draw.case(sites)
     if extras:
         add_extras(case, seed, draw.hours, SIZE_KW)
     return case

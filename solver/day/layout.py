@@ -11,7 +11,7 @@ from solver.core.timeline import Timeline
 from solver.day.demand_charges import demand_charges_of, peaks_by_key
 from solver.day.parts import Day, Series, SiteDay, UncertaintyBand, read_series
 from solver.day.references import mismatches
-from solver.day.units import with_units
+from solver.day.units import shares_available, with_units
 from solver.devices.protocol import SeriesRange
 from solver.market.terms import lay_out
 from solver.schemas.case import Case
@@ -39,7 +39,10 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
         for n, scenario in enumerate(options.scenarios or [])
     ]
     ranges = _ranges(series, bands, scenarios if options.strategy == "expected" else [])
-    sites = tuple(_site(case, timeline, n, site, ranges) for n, site in enumerate(sites_of(case.plant)))
+    available = shares_available(case, timeline)
+    sites = tuple(
+        _site(case, timeline, n, site, ranges, available) for n, site in enumerate(sites_of(case.plant))
+    )
     if options.baseline_kw is not None:
         timeline.series(options.baseline_kw, ("options", "baseline_kw"))
     for name, baseline_kw in (options.site_baselines_kw or {}).items():
@@ -73,7 +76,12 @@ def _under(location: Location, work: Callable[[], _T]) -> _T:
 
 
 def _site(
-    case: Case, timeline: Timeline, number: int, site: Site, ranges: Mapping[str, SeriesRange]
+    case: Case,
+    timeline: Timeline,
+    number: int,
+    site: Site,
+    ranges: Mapping[str, SeriesRange],
+    available: Mapping[str, Floats],
 ) -> SiteDay:
     place: Location = ("plant", "sites", number) if site.name else ("plant",)
 
@@ -103,7 +111,7 @@ def _site(
         if each.price_per_kw and each.counts.any()
     )
     bare = SiteDay(site.name, (), price, export_price, gas_price, limit, grid.export_limit_kw or 0.0, charges)
-    return with_units(case, site, place, bare, timeline, ranges)
+    return with_units(case, site, place, bare, timeline, ranges, available)
 
 
 def _bands(case: Case, timeline: Timeline, series: Series) -> Iterator[tuple[str, UncertaintyBand]]:

@@ -75,17 +75,16 @@ class Day:
     def units(self) -> Iterator[DispatchUnit]:
         return (unit for site in self.sites for unit in site.units)
 
-    @property
-    def has_foresight(self) -> bool:
-        """Whether its strategy lets the dispatch know the whole day."""
-        options = self.case.options
-        return options.strategy == "paper" or (options.strategy == "robust" and options.foresight)
+    @cached_property
+    def signed(self) -> Mapping[str, bool]:
+        """By series: whether it may be negative."""
+        return series_names(self.case.plant)
 
     @property
     def is_large(self) -> bool:
         """Whether it is solved site by site, by prices, because one program would be slow."""
         return (
-            not self.has_foresight
+            not self.case.options.has_foresight
             and len(self.sites) >= LARGE_SITES
             and len(self.sites) * len(self.timeline) > LARGE_CELLS
         )
@@ -100,13 +99,13 @@ class Day:
         """How many sites may be at their bands' edge at once, where the strategy makes use of that."""
         budget, is_fixed_plan = (
             self.stated_budget_sites,
-            self.case.options.strategy == "robust" and not self.has_foresight,
+            self.case.options.strategy == "robust" and not self.case.options.has_foresight,
         )
         return budget if budget and budget < len(self.sites) and self.bands and is_fixed_plan else None
 
     @cached_property
     def budgeted(self) -> Flags:
-        """By site and interval: whether its errors count against `budget_sites`. Others are always at their worst.
+        """By site and interval: whether its errors count against `budget_sites`, or are always at worst.
 
         A series that several sites share errs at all of them at once. And where a part of a band can do all
         its harm, a budget rations nothing.

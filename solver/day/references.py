@@ -15,6 +15,8 @@ FLEET = Message("fleet", "fleet of vehicles")
 _DEVICE = Message("device", "device")
 _SERIES = Message("series", "series")
 SITE = Message("site", "site")
+_SITES_WITH_FORESIGHT = 50
+"""Its worst day cannot be searched site by site."""
 
 
 def not_in_plant(kind: Message, name: str, known: Iterable[str]) -> Message:
@@ -73,6 +75,14 @@ def mismatches(case: Case) -> Iterator[Fault]:
             strategy=options.strategy,
         )
         yield Fault(("options", "penalty_risk"), message)
+    if len(sites) > _SITES_WITH_FORESIGHT and options.has_foresight:
+        message = Message(
+            "too_many_sites",
+            "works for up to {limit} sites, and the plant has {count}; use `robust` without foresight",
+            limit=_SITES_WITH_FORESIGHT,
+            count=len(sites),
+        )
+        yield Fault(("options", "strategy" if options.strategy == "paper" else "foresight"), message)
     threshold = case.announcement.settlement_rule.threshold
     if options.min_delivery is not None and options.min_delivery < threshold:
         message = Message(

@@ -24,6 +24,7 @@ def with_units(
     laid_out: SiteDay,
     timeline: Timeline,
     ranges: Mapping[str, SeriesRange],
+    available: Mapping[str, Floats],
 ) -> SiteDay:
     found = [
         _updated(case, laid_out.key(d.name), d, (*place, "devices", n), timeline)
@@ -31,7 +32,10 @@ def with_units(
     ]
     prices, units = _supply_prices(laid_out, [device for device, _ in found], timeline), []
     for device, places in found:
-        conditions = _conditions(case, laid_out.key(device.name), device, timeline, prices)
+        key = laid_out.key(device.name)
+        conditions = _conditions(
+            case, key, device, timeline, prices, available.get(key, np.ones(len(timeline)))
+        )
         if isinstance(device, SeriesDevice):
             conditions = replace(conditions, series=ranges[device.series])
         raise_faults(
@@ -81,14 +85,19 @@ def _supply_prices(site: SiteDay, devices: list[Device], timeline: Timeline) -> 
     return prices
 
 
-def _conditions(
-    case: Case, key: str, device: Device, timeline: Timeline, prices: dict[str, Floats]
-) -> Conditions:
-    available = np.ones(len(timeline))
+def shares_available(case: Case, timeline: Timeline) -> dict[str, Floats]:
+    """By key, for the devices that have an outage or a derating."""
+    shares: dict[str, Floats] = {}
     for i, entry in enumerate(case.forecast.availability):
-        if entry.device == key:
-            inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
-            available[inside] = np.minimum(available[inside], entry.share)
+        own = shares.setdefault(entry.device, np.ones(len(timeline)))
+        inside = timeline.span(entry.start, entry.end, ("forecast", "availability", i))
+        own[inside] = np.minimum(own[inside], entry.share)
+    return shares
+
+
+def _conditions(
+    case: Case, key: str, device: Device, timeline: Timeline, prices: dict[str, Floats], available: Floats
+) -> Conditions:
     initial, final = (
         {reading.quantity: socs[key] * reading.scale}
         if key in socs and (reading := soc_reading(device))

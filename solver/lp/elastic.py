@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from solver.core.arrays import Floats, Ints
-from solver.lp.highs import Lp, with_leeway
+from solver.lp.highs import with_leeway
+from solver.lp.milp import solve_relaxed
 from solver.lp.program import Program, picking
 
 
@@ -14,5 +15,7 @@ def least_widening(program: Program, columns: Ints, low: Floats, high: Floats) -
     wide = replace(program, objective=0 * program.objective).with_columns(len(columns), objective=-1.0)
     value = picking(columns, wide.width)
     widening = picking(program.width + np.arange(len(columns)), wide.width)
-    x = Lp(wide.with_rows(value - widening, -np.inf, high).with_rows(value + widening, low, np.inf)).solve()
+    x = solve_relaxed(
+        wide.with_rows(value - widening, -np.inf, high).with_rows(value + widening, low, np.inf)
+    )
     return None if x is None else with_leeway(x[program.width :], x)

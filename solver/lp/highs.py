@@ -113,8 +113,11 @@ class _ScaledProgram:
 class Lp(_ScaledProgram):
     """A program's linear relaxation, kept in HiGHS so that each solve starts from the last basis."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, *, most_steps: int | None = None) -> None:
+        """A method that takes `most_steps` is given up for another."""
         super().__init__(program, integer=False)
+        if most_steps is not None:
+            self._set({"simplex_iteration_limit": most_steps, "ipm_iteration_limit": 200})
         self.low, self.high, self._objective = (
             program.low.copy(),
             program.high.copy(),

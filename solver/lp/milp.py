@@ -114,16 +114,11 @@ def solve_apart(program: Program, gap: float, deadline: Deadline) -> MilpResult:
     return MilpResult(reduced.restore(x), value, bound, timed_out)
 
 
-def has_solution(program: Program, deadline: Deadline) -> bool:
-    """Of its linear relaxation."""
+def solve_relaxed(program: Program, deadline: Deadline = NO_DEADLINE) -> Floats | None:
+    """The best solution with no regard to integers and exclusive pairs. Raises TimeLimitError."""
     if not program.has_sites:
-        return Lp(program).optimise(deadline) > -np.inf
-    relaxed = replace(
-        program,
-        objective=0 * program.objective,
-        integer=program.integer & False,
-        exclusive=program.exclusive[:0],
-    )
-    if (outcome := solve_milp(relaxed, lambda _: 1.0, deadline)).timed_out:
+        return Lp(program).solve(deadline)
+    relaxed = replace(program, integer=program.integer & False, exclusive=program.exclusive[:0])
+    if (outcome := solve_milp(relaxed, lambda value: 1e-3 * abs(value) + 1e-9, deadline)).timed_out:
         raise out_of_time()
-    return outcome.x is not None
+    return outcome.x

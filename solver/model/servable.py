@@ -10,7 +10,7 @@ from solver.day import Day, DispatchUnit, Series
 from solver.devices.protocol import initial_key
 from solver.lp.deadline import Deadline
 from solver.lp.elastic import least_widening
-from solver.lp.milp import has_solution
+from solver.lp.milp import solve_relaxed
 from solver.model.infeasibility import explain_infeasibility
 from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
@@ -33,7 +33,7 @@ def build_servable_model(
         return build_plant_model(day), []
 
     def serves(model: Model, series: Series) -> bool:
-        return has_solution(model.for_day(series), deadline)
+        return solve_relaxed(model.for_day(series), deadline) is not None
 
     # A start that only the forecast allows would cost the guarantee, so an easier one comes first.
     extremes, fallback = extreme_days(day) if awkward and day.bands else [], None

@@ -23,9 +23,9 @@ def is_pooled(day: Day) -> bool:
 
 
 def thresholds_kw(plant: Model) -> Floats:
-    """By interval: the least of the largest losses, while every device delivers all that it can.
+    """By interval: the least of the largest losses, while the devices that need no plan deliver all they can.
 
-    Any threshold gives a guarantee, and this one loses nothing where a site's loss does not depend on its plan.
+    Any threshold gives a guarantee. This one is the best where a site's loss does not depend on its plan.
     """
     day, program = plant.day, plant.program.only_rows(plant.rows(*WITHIN_AN_INTERVAL))
     # A site that can cover its own load would hide a loss that it has once its storage is spent.

@@ -13,7 +13,6 @@ from solver.market.readings import meter_remarks, times_off
 from solver.operation.lasting_errors import expected_after
 from solver.schemas.forecast import standby_remarks
 from solver.schemas.operation import DayState, Redispatch
-from solver.schemas.plant import series_names
 from solver.schemas.results import BidResult
 
 _SUSPICIOUS_SERIES = 50
@@ -44,7 +43,7 @@ def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatc
     meter_kw, size_kw = np.array(state.grid_kw, dtype=float), float(np.abs(planned).max())
     remarks += beyond_limits(FieldName("grid_kw"), meter_kw, -most_out_kw, most_in_kw, size_kw)
     measured, series = {}, {}
-    for name, signed in series_names(plant).items():
+    for name, signed in day.signed.items():
         newer, given = state.forecast.get(name, []), state.series.get(name, [])
         forecast = np.append(day.series[name][: len(day.timeline) - len(newer)], newer)
         least = -np.inf if signed else 0.0

@@ -6,7 +6,6 @@ from solver.core.arrays import Floats
 from solver.core.error_scale import scale_of
 from solver.day import Day
 from solver.market.regions import METER_KW
-from solver.schemas.plant import series_names
 
 _MOST_SHARE, _MOST_DEGREES = 0.5, 10.0
 """A larger error is as likely a faulty sensor, so no more is carried on."""
@@ -21,7 +20,7 @@ def expected_after(day: Day, name: str, so_far: Floats) -> Floats:
     band, is_robust = day.bands.get(name), day.case.options.strategy == "robust"
     if is_robust and band and band.low[last] - METER_KW <= so_far[last] <= band.high[last] + METER_KW:
         return later  # The plan is ready for more of the same, and its guarantee rests on the forecast.
-    signed = series_names(day.case.plant)[name]
+    signed = day.signed[name]
     scale, latest = scale_of(forecast, signed), slice(last - 1, last + 1)
     if not (scale[latest].all() and np.isfinite(so_far[latest]).all() and (signed or so_far[latest].all())):
         return later  # Such as night for PV, or a meter that dropped out.

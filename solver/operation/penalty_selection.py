@@ -15,8 +15,8 @@ from solver.operation.committed_model import CommittedModel
 
 _GAP = 1e-3
 """Of what the open bids pay in full."""
-_SECONDS = 5.0
-"""Only a bound on the wait: the search is usually proven in a fraction of a second."""
+_SECONDS, _SITES = 5.0, 100
+"""Only a bound on the wait, for up to so many sites: the search is usually proven far sooner."""
 
 
 def select_penalties(
@@ -42,7 +42,8 @@ def select_penalties(
     # A group that cannot reach the threshold is known to be lost before any search.
     program = program.fixed(picked[-1, open_ & (most < obligation.terms.rule.threshold * bid)], 0)
     stake = float(groups.price_per_kwh[open_] @ bid[open_]) * plant.day.timeline.step_hours
-    outcome = solve_milp(program, lambda value: max(_GAP * stake, 1e-7 * abs(value)), Deadline(_SECONDS))
+    deadline = Deadline(_SECONDS * max(1, len(plant.day.sites) / _SITES))
+    outcome = solve_milp(program, lambda value: max(_GAP * stake, 1e-7 * abs(value)), deadline)
     return (
         None if outcome.x is None else np.where(open_, outcome.x[picked].argmax(axis=0), committed.all_kept)
     )

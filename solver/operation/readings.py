@@ -1,6 +1,6 @@
 """An operator's account of the day so far, checked against what each device takes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -48,8 +48,10 @@ class _Given:
     value: float | list[float | None] | None
 
 
-def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispatch | None) -> DeviceReadings:
-    """Raises InputError, located within the state."""
+def read_devices(
+    day: Day, planned: Dispatch, state: DayState, previous: Redispatch | None, absent: Collection[str] = ()
+) -> DeviceReadings:
+    """Raises InputError, located within the state. Nothing is missed of the sites that are `absent`."""
     dispatch, now = quantities_of(planned), {}
     taken = {
         unit.key: {
@@ -61,7 +63,12 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
     asked = {
         key: {name: r for name, r in readings.items() if r.measurable} for key, readings in taken.items()
     }
-    raise_faults(_reading_faults(asked, given, first))
+    excused = {unit.key for site in day.sites if site.name in absent for unit in site.units}
+    # One site's dead sensor must not stop the others. With no reading at all, the caller has forgotten them.
+    lenient = len(day.sites) > 1 and bool(given or absent)
+    raise_faults(
+        [*_reading_faults(asked, given, first), *(_missing(asked, given) if first and not lenient else ())]
+    )
     given += _left_out(asked, given) if first else []
     if previous is not None:
         _follow(dispatch, taken, previous)
@@ -71,7 +78,8 @@ def read_devices(day: Day, planned: Dispatch, state: DayState, previous: Redispa
         ordered = dispatch[each.device][reading.quantity]
         values = np.array(each.value, dtype=float, ndmin=1)
         possible = np.clip(values, reading.low, reading.high)
-        remarks += _remarks(day, name, values, possible, first, history=reading.history)
+        if each.value is not None or each.device not in excused:
+            remarks += _remarks(day, name, values, possible, first, history=reading.history)
         remarks += beyond_limits(name, values, -reading.rating, reading.rating, reading.rating)
         if reading.history:
             ordered[:first] = np.where(np.isnan(values), ordered[:first], reading.scale * possible)
@@ -138,14 +146,25 @@ def _given(state: DayState) -> Iterator[_Given]:
 
 
 def _left_out(asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -> list[_Given]:
-    """Those that need not be given, as if they had been null."""
-    named = {(each.device, each.name) for each in given}
+    """Each value now that was not given, as if it had been null."""
+    named = {(each.device, asked[each.device][each.name].quantity) for each in given}
+    first = {
+        (key, r.quantity): name
+        for key, readings in asked.items()
+        for name, r in reversed([*readings.items()])
+    }
     return [
-        _Given(("readings", key, name), key, name, None)
+        _Given(_place(key, name), key, name, None)
         for key, readings in asked.items()
         for name, reading in readings.items()
-        if not reading.required and (key, name) not in named
+        if not (reading.history and reading.required)
+        and (key, reading.quantity) not in named
+        and first[key, reading.quantity] == name
     ]
+
+
+def _place(key: str, name: str) -> Location:
+    return (name, key) if name in _SHORT_FORMS else ("readings", key, name)
 
 
 def _follow(
@@ -221,19 +240,21 @@ def _reading_faults(
             )
         else:
             yield from _value_faults(reading, each, first)
+
+
+def _missing(taken: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -> Iterator[Fault]:
+    known = ((each.device, taken.get(each.device, {}).get(each.name)) for each in given)
+    measured = {(key, reading.quantity) for key, reading in known if reading}
     for key, readings in taken.items():
-        for quantity in dict.fromkeys(
-            r.quantity for r in readings.values() if first and r.required and not r.history
-        ):
+        for quantity in dict.fromkeys(r.quantity for r in readings.values() if r.required and not r.history):
             if (key, quantity) not in measured:
                 names = [r.name for r in readings.values() if r.quantity == quantity]
-                location = (names[0], key) if names[0] in _SHORT_FORMS else ("readings", key, names[0])
                 message = Message(
                     "reading_required",
                     "is required once the day has begun: give this device's {names} now",
                     names=reduce(_either, names),
                 )
-                yield Fault(location, message)
+                yield Fault(_place(key, names[0]), message)
 
 
 def _unknown(taken: Mapping[str, Mapping[str, Reading]], each: _Given) -> Fault:

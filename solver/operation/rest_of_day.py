@@ -10,9 +10,11 @@ from solver.devices.protocol import Kind, Role
 from solver.lp.branching import solve_warm
 from solver.lp.deadline import NO_DEADLINE
 from solver.lp.highs import Lp
+from solver.lp.milp import solve_milp
 from solver.lp.program import Program, picking
 from solver.lp.ties import evenest, solve_one_way
 from solver.market.obligation import Obligation
+from solver.market.regions import METER_KW
 from solver.model.delivery import DeliveryRequirement
 from solver.model.export import with_true_directions
 from solver.model.resting import with_held_import
@@ -33,6 +35,8 @@ from solver.policy.fixed_plan.response import ImportResponse
 from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 
 _SOLVES = 150
+_GAP = 2e-3
+"""Of what the bids pay in full, for a plant that is solved by prices."""
 _TURNS = 3
 """How often the price of a dear export is picked again, as the set-points import or export."""
 _COUNTER_MOVE_WEIGHT = 0.1
@@ -187,6 +191,8 @@ class RestOfDay:
 
     def solve(self, program: Program) -> Floats | None:
         """An LP, but for the exclusive pairs, such as a storage's two directions."""
+        if self.evenly and program.has_sites:  # Over a simulated day's many steps, a warm LP is quicker.
+            return self._by_prices(program)
         lp = self._lp = Lp(program) if self._lp is None else self._lp.become(program)
         pairs = program.exclusive[(program.low < program.high)[program.exclusive].all(axis=1)]
         for _ in range(_TURNS):
@@ -200,3 +206,15 @@ class RestOfDay:
             return x
         weights = np.append(self._model.evenness_weights(), np.zeros(program.width))[: program.width]
         return evenest(program, lp, best, weights)
+
+    def _by_prices(self, program: Program) -> Floats | None:
+        terms, bid_kw = self._obligation.terms, self._obligation.bid_kw
+        gap = _GAP * terms.timeline.step_hours * float(terms.price_per_kwh @ bid_kw)
+        for _ in range(_TURNS):
+            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value)).x) is None:
+                return None
+            self.solved = program, x
+            if not (turned := with_true_directions(self._model, program, x, METER_KW)):
+                break
+            program = turned
+        return x

@@ -40,10 +40,13 @@ class OperatingState:
         return self.first + self.present_known
 
 
-def operating_state_of(plant: Model, so_far: DaySoFar, readings: DeviceReadings) -> OperatingState:
+def operating_state_of(
+    plant: Model, so_far: DaySoFar, readings: DeviceReadings, meters_kw: Floats
+) -> OperatingState:
+    """`meters_kw` has each site's own, or NaN."""
     day, first = plant.day, len(so_far.grid_kw)
     done, program = columns_of_dispatch(plant, readings.dispatch), plant.program
-    imports = _site_imports(day, so_far, readings)
+    imports = _site_imports(day, so_far, readings, meters_kw)
     for site in day.sites:
         done[plant.columns((site.key("grid"), "import"))[:first]] = imports[site.key("grid")]["import_kw"][
             :first
@@ -61,13 +64,15 @@ def operating_state_of(plant: Model, so_far: DaySoFar, readings: DeviceReadings)
     )
 
 
-def _site_imports(day: Day, so_far: DaySoFar, readings: DeviceReadings) -> PlantQuantities:
-    """The plant has one meter. Its sites share what that reads beyond their plans, by their size."""
+def _site_imports(day: Day, so_far: DaySoFar, readings: DeviceReadings, meters_kw: Floats) -> PlantQuantities:
+    """Sites with no meter of their own share what the plant's reads beyond the plans, by their size."""
     first, keys = len(so_far.grid_kw), [site.key("grid") for site in day.sites]
     planned = np.array(
         [readings.dispatch.get(key, {}).get("import_kw", np.zeros(len(day.timeline))) for key in keys]
     )
-    sizes = np.abs(planned[:, :first]) + 1e-9
+    unmetered = np.isnan(meters_kw)
+    planned[:, :first] = np.where(unmetered, planned[:, :first], meters_kw)
+    sizes = (np.abs(planned[:, :first]) + 1e-9) * (unmetered | ~unmetered.any(axis=0))
     planned[:, :first] += (so_far.grid_kw - planned[:, :first].sum(axis=0)) * sizes / sizes.sum(axis=0)
     return {key: {"import_kw": kw} for key, kw in zip(keys, planned, strict=True)}
 

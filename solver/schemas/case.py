@@ -179,6 +179,11 @@ class Options(Document):
             reject([Fault(("scenario_baselines_kw",), message)])
         return self
 
+    @property
+    def has_foresight(self) -> bool:
+        """Whether the strategy lets the dispatch know the whole day."""
+        return self.strategy == "paper" or (self.strategy == "robust" and self.foresight)
+
 
 class Case(Document):
     plant: Plant = Field(description="The plant that bids: its grid connection, devices and uncertainty")

@@ -1,26 +1,41 @@
 """What goes into and comes out of the operating day."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag
+from pydantic import Field, ModelWrapValidatorHandler, Tag, model_validator
 
-from solver.core.documents import Document, Record
-from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, MeasuredShare, Name, Number, Values
+from solver.core.documents import Document, Record, reject
+from solver.core.errors import Fault
+from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, Flag, MeasuredShare, Name, Number, Values
+from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.core.phrases import Params, Template, Worded
 from solver.devices.sessions import ChargingSessions
 from solver.schemas.announcement import Service
 from solver.schemas.device_updates import Peaks
 from solver.schemas.forecast import against_plant
-from solver.schemas.plant import MAX_DEVICES, MAX_SERIES
+from solver.schemas.plant import MAX_DEVICES, MAX_SERIES, MAX_SITES
 from solver.schemas.results import DemandPeak, Dispatch, Ledger, SiteCurves, WorstCase
 
+Absence = Literal["silent", "out_of_service"]
 Operation = Literal["bid_ignored", "plan_followed", "redispatched"]
 _SoFar = Annotated[list[Number | None], Field(max_length=MAX_INTERVALS)]
 _Reading = Annotated[
     Annotated[Number | None, Tag("<single>")] | Annotated[_SoFar, Tag("<list>")], ONE_OR_MANY
 ]
+
+
+class SiteState(Document):
+    grid_kw: _SoFar | None = Field(
+        None,
+        description="The site's own meter: its mean import in every interval that is over, in kW, with null "
+        "for a gap. It may end early, or be left out",
+    )
+    out_of_service: Flag = Field(
+        False,
+        description="Whether it can follow no set-points for the rest of the day. Its meter still counts",
+    )
 
 
 class DayState(Document):
@@ -30,8 +45,15 @@ class DayState(Document):
     """
 
     grid_kw: _SoFar = Field(
+        default_factory=list,
         description="The meter's mean import in every interval that is over, in kW; negative for export. "
-        "Empty at midnight"
+        "Empty at midnight. Leave it out only if `sites` have meters: it is then their sum",
+    )
+    sites: dict[Name, SiteState] = Field(
+        default_factory=dict,
+        max_length=MAX_SITES,
+        description="What is known of each site, by name. One that sends no reading, meter or series while "
+        "others do is taken as silent, and nothing is asked of it",
     )
     series: Annotated[
         dict[Name, _SoFar], Field(max_length=MAX_SERIES), against_plant(complete=False, measured=True)
@@ -84,6 +106,17 @@ class DayState(Document):
         description="The month's highest import so far, in kW, given as in a forecast. If left out, it is "
         "the bid's, or today's meter where that is higher",
     )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _timed_by_sites(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        state = handler(data)
+        if "grid_kw" in state.model_fields_set:
+            return state
+        if not (lengths := [len(site.grid_kw) for site in state.sites.values() if site.grid_kw is not None]):
+            message = Message("meter_required", "is required, unless sites give their own meters")
+            reject([Fault(("grid_kw",), message)])
+        return state.model_copy(update={"grid_kw": [None] * max(lengths)})
 
 
 class SteeredInterval(Record):
@@ -142,6 +175,16 @@ class Redispatch(Record):
     )
     intervals: list[SteeredInterval] = Field(
         description="The import and delivery in each interval of the rest of the day"
+    )
+    sites: dict[str, SiteCurves] = Field(
+        default_factory=dict,
+        description="The same by site, with what is owed shared as the set-points deliver it. Empty for a "
+        "plant without `sites`",
+    )
+    absent_sites: dict[str, Absence] = Field(
+        default_factory=dict,
+        description="The sites that were planned around, each `silent` or `out_of_service`. Their set-points "
+        "use no flexibility",
     )
     dispatch: Dispatch = Field(
         description="The set-points for the rest of the day, by device and quantity: one value an interval. "

@@ -9,7 +9,7 @@ from solver.core.arrays import Floats, rounded_list
 from solver.core.documents import parse
 from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import FieldName, Message
-from solver.core.notices import Notice
+from solver.core.notices import Notice, gathered
 from solver.day import lay_out_day
 from solver.devices.protocol import Kind
 from solver.lp.deadline import Deadline
@@ -194,7 +194,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
         delivery=None if day.case.options.baseline_kw is None else _split(obligation, idle, audit),
         preset_edition=PRESET_EDITION,
         solver=report,
-        warnings=[*notices, *idle.notices, *chosen.notices],
+        warnings=gathered([*notices, *idle.notices, *chosen.notices]),
     )
 
 

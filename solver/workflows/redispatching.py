@@ -1,5 +1,6 @@
 """Set-points for the rest of the day, and whether the guarantee still holds."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from solver.core.arrays import rounded_list
 from solver.core.errors import Shortfall
 from solver.core.messages import FieldName, Message
-from solver.core.notices import Notice
+from solver.core.notices import Notice, gathered
 from solver.day import Day, fleets_of
 from solver.devices.protocol import DevicePast, Kind
 from solver.market.announced_baseline import adjustment_unknown
@@ -17,10 +18,12 @@ from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
-from solver.operation.gaps import DaySoFar, day_so_far
+from solver.operation.gaps import day_so_far
 from solver.operation.news import with_news
 from solver.operation.readings import DeviceReadings, read_devices
 from solver.operation.redispatcher import Schedule
+from solver.operation.site_states import site_states_of
+from solver.operation.stand_ins import with_stand_ins
 from solver.operation.state import OperatingState, operating_state_of
 from solver.policy.fixed_plan.certificate import CornerCertificate, site_deliveries
 from solver.schemas.award import Award
@@ -34,6 +37,7 @@ from solver.schemas.operation import (
     SteeredInterval,
 )
 from solver.schemas.results import BidResult
+from solver.workflows.site_results import baselines_as_bid, curves_by_site
 
 _METER_SHARE = 0.005
 
@@ -48,13 +52,17 @@ def redispatch(
     history: Sequence[HistoryDay] = (),
 ) -> Redispatch:
     """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
-    meter_kw = np.array(state.grid_kw, dtype=float)
-    news = with_news(commit_to(case, result, award, history).adjusted(meter_kw), state, previous)
-    committed, previous, result = news.committed, news.previous, news.committed.result
+    committed = commit_to(case, result, award, history)
+    sites = site_states_of(committed.day, result, state, previous)
+    state, meter_kw = sites.state, np.array(sites.state.grid_kw, dtype=float)
+    news = with_news(committed.adjusted(meter_kw), state, previous)
+    whole, previous, result = news.committed.day, news.previous, news.committed.result
+    readings = read_devices(whole, result.dispatch, state, previous, sites.absent)
+    measured = day_so_far(whole, result, state, previous)
+    stand_ins = with_stand_ins(news.committed, measured, readings, sites.absent)
+    committed, readings = stand_ins.committed, stand_ins.readings
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
-    readings = read_devices(day, result.dispatch, state, previous)
-    so_far = day_so_far(day, result, state, previous)
-    now = operating_state_of(committed.plant, so_far, readings)
+    now = operating_state_of(committed.plant, stand_ins.so_far, readings, sites.meters_kw)
     schedule, first = committed.redispatcher().plan(now, evenly=True), now.first
     audit = audit_dispatch(committed.plant, schedule.x, now.series)
     broken = _verify(committed, audit, readings, first)
@@ -67,6 +75,23 @@ def redispatch(
     # The margin above the threshold is there to be used up by rounded measurements.
     missing = worst.missing_kw(obligation, DeliveryRequirement(committed.requirement.share))[first:]
     income, penalty = split_pay(obligation.income(audit.grid_kw))
+    remarks = [
+        *sites.remarks,
+        *measured.remarks,
+        *readings.remarks,
+        *news.remarks,
+        *_doubts(day, readings, now),
+    ]
+    notices = [
+        *map(Notice.of, [*remarks, *broken, *_baseline_remarks(committed, first)]),
+        *audit.terminal_notices(),
+        *audit.overrun_notices(first),
+        *map(Notice.of, [*_counter_moves(committed, audit, now), *_warnings(committed, shortfalls, worst)]),
+    ]
+    if whole.bands and not whole.contains(measured.measured):
+        notices.append(
+            Notice.of(Message("outside_set", "The day so far has left the bid's uncertainty set."))
+        )
     return Redispatch(
         currency=result.currency,
         interval_minutes=result.interval_minutes,
@@ -82,13 +107,15 @@ def redispatch(
             )
             for t in range(first, len(day.timeline))
         ],
-        dispatch=audit.dispatch(first),
+        sites=curves_by_site(audit, obligation.bid_kw, baselines_as_bid(committed), first),
+        absent_sites=sites.absent,
+        dispatch=stand_ins.restored(audit.dispatch(first)),
         readings_so_far=readings.so_far,
         shifted_so_far_kw={
             key: each["shifted_kw"] for key, each in readings.so_far.items() if "shifted_kw" in each
         },
         sessions=news.sessions,
-        demand_peaks=audit.demand_peaks(),
+        demand_peaks=[*audit.demand_peaks(), *stand_ins.demand_peaks],
         expected_settlement=ExpectedSettlement(
             income=income, penalty=penalty, net=round(income - penalty, 6)
         ),
@@ -102,23 +129,7 @@ def redispatch(
             or _leaves_short(committed, audit, schedule, first)
         )
         and (schedule.proven or not missing.any()),
-        warnings=[
-            *map(
-                Notice.of,
-                [
-                    *so_far.remarks,
-                    *readings.remarks,
-                    *news.remarks,
-                    *_doubts(day, readings, now),
-                    *broken,
-                    *_baseline_remarks(committed, first),
-                ],
-            ),
-            *audit.terminal_notices(),
-            *audit.overrun_notices(first),
-            *map(Notice.of, _counter_moves(committed, audit, now)),
-            *map(Notice.of, _warnings(committed, so_far, shortfalls, worst)),
-        ],
+        warnings=gathered(notices),
     )
 
 
@@ -134,13 +145,13 @@ def _verify(
         first, [Kind.STATE_BOUND, Kind.TERMINAL, Kind.TRANSITION, *([Kind.COMMITMENT] if broken else [])]
     )
     variables = committed.plant.variables
-    restarts = {
-        (key[0], max(first, int(variables[key].intervals[0]))) for key in readings.now if key in variables
-    }
+    restarts = defaultdict[str, set[int]](set)
+    for key in readings.now.keys() & variables.keys():
+        restarts[key[0]].add(max(first, int(variables[key].intervals[0])))
     fail_on(
         found.describe()
         for found in audit.violations([Kind.TRANSITION], max(first, 1))
-        if not any(owner == found.owner and found.intervals <= {t} for owner, t in restarts)
+        if not any(found.intervals <= {t} for t in restarts[found.owner])
     )
     return [
         Message(
@@ -175,7 +186,7 @@ def _doubts(day: Day, readings: DeviceReadings, now: OperatingState) -> Iterator
 
 
 def _warnings(
-    committed: CommittedBid, so_far: DaySoFar, shortfalls: list[Shortfall], worst: CornerCertificate
+    committed: CommittedBid, shortfalls: list[Shortfall], worst: CornerCertificate
 ) -> Iterator[Message]:
     day = committed.day
     if shortfalls:
@@ -186,8 +197,6 @@ def _warnings(
         yield somewhere_in_set(worst.causes(day))
     if committed.result.guarantee and not committed.policy.applies:
         yield committed.policy.not_applicable()
-    if day.bands and not day.contains(so_far.measured):
-        yield Message("outside_set", "The day so far has left the bid's uncertainty set.")
 
 
 def _baseline_remarks(committed: CommittedBid, first: int) -> Iterator[Message]:

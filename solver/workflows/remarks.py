@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.core.messages import FieldName, Message
-from solver.day import Day, peak_unused
+from solver.core.messages import FieldName, Message, first_few
+from solver.day import Day, peak_unused, series_devices
 from solver.market.announced_baseline import same_day_adjustment
 from solver.model.audit import DispatchAudit
+from solver.model.site_budget import is_pooled
 from solver.schemas.case import Options
 from solver.schemas.forecast import standby_remarks
 from solver.schemas.plant import has_demand_charge
 
-_SLIVER = 0.02
+_SLIVER, _MANY_SITES = 0.02, 10
 _INTERVAL_MINUTES = (5, 15, 30, 60)
 
 
@@ -26,6 +27,7 @@ def remarks_on(day: Day) -> Iterator[Message]:
             "The bid takes its stated baseline as final. Its risk and its guarantee leave out the market's "
             "same-day adjustment.",
         )
+    yield from _pooling(day)
     if not has_demand_charge(day.case.plant):
         for field in ("peak_so_far_kw", "expected_peak_kw"):
             if getattr(day.case.forecast, field):
@@ -50,6 +52,50 @@ def _unused_options(options: Options) -> Iterator[Message]:
     if options.scenario_baselines_kw and options.strategy != "expected":
         option = FieldName("scenario_baselines_kw")
         yield Message("option_unused", "{option} is used only by the strategy `expected`.", option=option)
+
+
+def _pooling(day: Day) -> Iterator[Message]:
+    options, field = day.case.options, FieldName("budget_sites")
+    if (stated := day.stated_budget_sites) is None:
+        if (
+            len(day.sites) >= _MANY_SITES
+            and len(day.bands) >= _MANY_SITES
+            and options.strategy == "robust"
+            and options.uncertainty is None
+        ):
+            yield Message(
+                "errors_not_pooled",
+                "The stated bands let all {count} sites err the same way at once, which costs much of the "
+                "bid. To pool their errors, give {field}, or a history and {risk}.",
+                count=len(day.sites),
+                field=field,
+                risk=FieldName("penalty_risk"),
+            )
+    elif stated < len(day.sites) and (is_pooled(day) or options.strategy not in ("robust", "paper")):
+        if is_pooled(day) and (apart := _not_budgeted(day)):
+            yield Message(
+                "sites_not_pooled",
+                "These sites are taken at their worst whatever {field} says, since they share an uncertain "
+                "series or follow one unevenly: {sites}.",
+                field=field,
+                sites=first_few(apart),
+            )
+    else:
+        yield Message(
+            "option_unused",
+            "{option} is not used. It needs bands, more sites than it counts, and a fixed plan (`robust`).",
+            option=field,
+        )
+
+
+def _not_budgeted(day: Day) -> list[str]:
+    uncertain = {site.name for site, _, device in series_devices(day) if device.series in day.bands}
+    whole = day.budgeted[:, day.terms.sign != 0].all(axis=1)
+    return [
+        site.name
+        for site, pooled in zip(day.sites, whole, strict=True)
+        if site.name in uncertain and not pooled
+    ]
 
 
 def _ambiguous_prices(day: Day) -> Iterator[Message]:

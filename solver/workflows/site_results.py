@@ -21,7 +21,7 @@ def site_baselines(day: Day, baseline_kw: Floats, idle_kw: Floats) -> Floats:
 
 
 def baselines_as_bid(committed: CommittedBid) -> Floats:
-    """The bid's by site, made to add up to the one that holds now. Older bids have only their planned import."""
+    """The bid's by site, made to add up to the one that holds now. An older bid has only its imports."""
     day, result = committed.day, committed.result
     if not day.case.plant.sites:
         return committed.obligation.baseline_kw[None]
@@ -33,11 +33,15 @@ def baselines_as_bid(committed: CommittedBid) -> Floats:
     return reconciled(committed.obligation.baseline_kw, np.array(own, dtype=float))
 
 
-def curves_by_site(audit: DispatchAudit, bid_kw: Floats, baselines_kw: Floats) -> dict[str, SiteCurves]:
+def curves_by_site(
+    audit: DispatchAudit, bid_kw: Floats, baselines_kw: Floats, first: int = 0
+) -> dict[str, SiteCurves]:
+    """From interval `first` on."""
     day = audit.day
     if not day.case.plant.sites:
         return {}
-    return site_curves([site.name for site in day.sites], day.terms.sign, bid_kw, baselines_kw, audit.site_kw)
+    curves = (each[..., first:] for each in (day.terms.sign, bid_kw, baselines_kw, audit.site_kw))
+    return site_curves([site.name for site in day.sites], *curves)
 
 
 def costs_by_site(plant: Model, audit: DispatchAudit, deadline: Deadline) -> dict[str, float]:

@@ -69,6 +69,7 @@ def api(server, request):
 @pytest.fixture
 def page(tab, api):
     """Signed in. The test fails on a console error, a dialog or a request to another host."""
+    tab.goto("about:blank")  # The last test's page may still poll, and so be sent a cookie.
     tab.complaints.clear()
     tab.context.clear_cookies()
     tab.set_viewport_size(DESKTOP)

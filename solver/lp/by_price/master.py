@@ -48,7 +48,7 @@ class Master:
     def bound_at(self, cut: Cut, setting: Floats, deadline: Deadline) -> float:
         """What that cut alone proves."""
         program = self._boxed.fixed(self.binaries, setting).with_objective(self._totals, -cut.prices)
-        return Lp(program).optimise(deadline) + cut.most
+        return _lp(program).optimise(deadline) + cut.most
 
     def most_promising(self, cuts: Sequence[Cut], tolerance: float, deadline: Deadline) -> MilpResult:
         """By all cuts together, which bounds every setting."""
@@ -73,14 +73,20 @@ class Master:
         radius: float,
         deadline: Deadline,
     ) -> tuple[Floats, float] | None:
-        """Those within `radius` of `centre` at which the proposals promise the lowest bound, and that bound."""
+        """Those within `radius` of `centre` at which the proposals promise the lowest bound, and that."""
         program, count = self._mixing(offers).fixed(self.binaries, setting), len(self._totals)
         rows, first = np.arange(len(program.row_low) - count, len(program.row_low)), program.width
-        program = program.with_columns(2 * count, objective=np.append(-centre - radius, centre - radius))
+        program = program.with_columns(
+            2 * count, objective=_without_noise(np.append(-centre - radius, centre - radius))
+        )
         places = np.tile(rows, 2), first + np.arange(2 * count)
         traded = sparse.csr_array((np.repeat([-1.0, 1.0], count), places), shape=program.matrix.shape)
-        lp = Lp(replace(program, matrix=program.matrix + traded))
-        return None if (value := lp.optimise(deadline)) == -np.inf else (lp.row_prices()[rows], value)
+        lp = _lp(replace(program, matrix=program.matrix + traded))
+        return (
+            None
+            if (value := lp.optimise(deadline)) == -np.inf
+            else (_without_noise(lp.row_prices()[rows]), value)
+        )
 
     def mix(
         self,
@@ -99,7 +105,7 @@ class Master:
                 return None
             # HiGHS's tolerance times a big-M is a real kW.
             program = program.fixed(program.integer, np.round(found[program.integer]))
-        if (x := Lp(program).solve(deadline)) is None:
+        if (x := _lp(program).solve(deadline)) is None:
             return None
         market, *weights, lengths = np.split(x, np.cumsum([self._market.width, *map(len, offers)]))
         shares = [np.maximum(each, 0) / np.maximum(each, 0).sum() for each in weights]
@@ -112,15 +118,26 @@ class Master:
         moves = np.array([each.totals - own[0].totals for own in offers for each in own]).reshape(
             count, len(self._totals)
         )
-        moves[np.abs(moves) < 1e-11 * np.abs(moves).max(initial=0)] = 0
-        program = market.with_columns(count, objective=values, unitless=True).with_columns(len(rays))
+        program = market.with_columns(
+            count, objective=_without_noise(np.array(values)), unitless=True
+        ).with_columns(len(rays))
         program = replace(program, offset=market.offset + sum(own[0].value for own in offers))
         owners = picking(np.repeat(np.arange(len(offers)), list(map(len, offers))), len(offers)).T
         program = program.with_rows(owners @ picking(market.width + np.arange(count), program.width), 1, 1)
-        given = sparse.csr_array(np.vstack([moves, rays]).T) @ picking(
+        given = sparse.csr_array(np.vstack([_without_noise(moves, 1e-11), rays]).T) @ picking(
             np.arange(market.width, program.width), program.width
         )
         usual = sum((own[0].totals for own in offers), np.zeros(len(self._totals)))
         return program.with_rows(
             widened(picking(self._totals, market.width), program.width) - given, usual, usual
         )
+
+
+def _without_noise(values: Floats, share: float = 1e-8) -> Floats:
+    """A rounding error that is taken for a figure would spoil the program's scaling."""
+    return np.where(np.abs(values) < share * np.abs(values).max(initial=0), 0.0, values)
+
+
+def _lp(program: Program) -> Lp:
+    """Proposals are much alike, and the simplex method can circle among them."""
+    return Lp(program, most_steps=10 * (program.width + len(program.row_low)) + 1000)

@@ -18,13 +18,12 @@ from solver.lp.program import Program
 from solver.lp.search import Search
 
 _SETTINGS, _ROUNDS, _EXACT_ROUNDS, _HOLDS = 8, 60, 3, 3
-_DEAREST = 1e4
+_DEAREST = 500.0
 """In multiples of the highest price. What no lower price can get is given up as out of reach."""
 _SHORTEST_STEP, _NUDGE = 1e-3, 1e-5
 """In the same terms."""
-_SUCCESS, _GROWTH = (-1.0, 0.0, 0.4, 0.9), (1 / 8, 1 / 3, 1.0, 2.0, 4.0)
+_SUCCESS, _GROWTH = (-1.0, 0.0, 0.4, 0.9), (0.2, 0.5, 1.0, 3.0, 6.0)
 """By the share of the hoped-for fall in the bound that a step brings: how much longer the next may be."""
-TRACE = False
 
 
 class PriceSearch(Search):
@@ -128,11 +127,6 @@ class PriceSearch(Search):
             if upper == -np.inf or upper - self.value <= 0.5 * self._gap():
                 return False
             mix = master.mix(self._offers(), setting, None, self.deadline)
-            if TRACE:
-                print(
-                    f"upper {upper:.2f} lower {mix.value if mix else 0:.2f} radius {radius / self._price:.4f} tol {self.tolerance(upper):.2f}",
-                    np.round(best.prices[:4], 3),
-                )
             if mix and upper - mix.value <= share * self.tolerance(mix.value):
                 return True
             found = master.prices(self._offers(), setting, best.prices, radius, self.deadline)
@@ -147,7 +141,7 @@ class PriceSearch(Search):
         return master.mix(self._offers(), setting, None, self.deadline) is not None
 
     def _hold_integers(self, setting: Floats) -> bool:
-        """Solve each site that has some exactly, and hold it to those of its proposal that is mixed in most."""
+        """Solve each site that has some exactly, and hold it to those that the best mix has most of."""
         prices, tolerance = self._centre, 0.2 * self._gap() / len(self._whole)
         relaxed = next((cut for cut in self._cuts if cut.prices is prices), None) or self._ask(prices)
         answers = self._answers[relaxed].copy()

@@ -193,7 +193,7 @@ class PlanFloor:
         )
 
     def least_by_cell(self, x: Floats) -> Floats:
-        """A floor on each site's revenue in each interval, whatever the budgets. The hours are not `listed`."""
+        """A floor on each cell's revenue, whatever the budgets. The hours must not be `listed`."""
         gains, inside = self._gains(x, self.region.centre), self._series_number >= 0
         pairs, pair = np.unique((self._series_number * self.cells + self.cell)[inside], return_inverse=True)
         least = np.min([np.bincount(pair, each) for each in gains], axis=0)

@@ -1,7 +1,7 @@
 """The floor of a fixed plan whose sites share a budget.
 
 A site that uses a share of its bands can mix, by that share, a dispatch for the forecast with one for the
-edge of its bands. It then loses at most that share of what it would there, in delivery and in its own revenue.
+edge of its bands. It then loses at most that share of what it would there, in delivery and in revenue.
 """
 
 from collections.abc import Callable

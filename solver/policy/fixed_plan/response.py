@@ -29,6 +29,9 @@ class ImportResponse:
         program = replace(program, objective=program.objective - pay)
         self._lp = lp_of(program.fixed(self._inputs, plant.inputs(plant.day.series)))
 
+    def site_kw(self, series: Series) -> Floats:
+        return self._plant.site_kw(self.dispatch(series))
+
     def grid_kw(self, series: Series) -> Floats:
         return self._plant.grid_kw(self.dispatch(series))
 

@@ -171,7 +171,9 @@ class HistoryBidder:
 
     def _at_risk(self, options: Options, risk: float, deadline: Deadline) -> Prospects | None:
         """Begun only in the first half of the time, so that a large plant's own bid is not held up long."""
-        cleared = dict.fromkeys(("coverage", "uncertainty", "scenarios", "scenario_baselines_kw"))
+        cleared = dict.fromkeys(
+            ("coverage", "uncertainty", "budget_sites", "scenarios", "scenario_baselines_kw")
+        )
         robust = options.model_copy(
             update={**cleared, "strategy": "robust", "foresight": False, "penalty_risk": risk}
         )

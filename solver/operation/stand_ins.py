@@ -1,0 +1,97 @@
+"""A day on which some sites cannot be steered. Each counts as a fixed load: what it imports when idle."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solver.core.arrays import rounded_list
+from solver.day import Day, DispatchUnit, SiteDay, UncertaintyBand, series_devices
+from solver.devices.electric_load import ElectricLoad
+from solver.devices.protocol import Conditions
+from solver.lp.deadline import NO_DEADLINE
+from solver.model.baseline import solve_baseline
+from solver.model.dispatch import quantities_of
+from solver.model.physics import build_plant_model
+from solver.model.uncertainty_set import corner_days, extreme_days
+from solver.operation.committed_bid import CommittedBid
+from solver.operation.gaps import DaySoFar
+from solver.operation.readings import DeviceReadings
+from solver.policy.fixed_plan.response import ImportResponse
+from solver.schemas.results import DemandPeak, Dispatch
+
+
+@dataclass(frozen=True, eq=False)
+class StandIns:
+    """What re-dispatch starts from, with stand-ins in place of those sites."""
+
+    committed: CommittedBid
+    so_far: DaySoFar
+    readings: DeviceReadings
+    keys: frozenset[str] = frozenset()
+    idle: Dispatch = field(default_factory=dict)
+    """Those sites' own set-points for the rest of the day."""
+    demand_peaks: tuple[DemandPeak, ...] = ()
+
+    def restored(self, dispatch: Dispatch) -> Dispatch:
+        """With the sites' own devices again."""
+        own = {key: quantities for key, quantities in dispatch.items() if key not in self.keys}
+        return own | {key: quantities | own.get(key, {}) for key, quantities in self.idle.items()}
+
+
+def with_stand_ins(
+    committed: CommittedBid, so_far: DaySoFar, readings: DeviceReadings, absent: Collection[str]
+) -> StandIns:
+    if not absent:
+        return StandIns(committed, so_far, readings)
+    day, first, result = committed.day, len(so_far.grid_kw), committed.result
+    away = _with_sites(day, [site for site in day.sites if site.name in absent])
+    idle = solve_baseline(model := build_plant_model(away), NO_DEADLINE)
+    response = ImportResponse(model, idle.x, np.zeros(len(day.timeline)))
+    days = (day.series, so_far.series, *(corner_days(away) or extreme_days(away)))
+    usual_kw, expected_kw, *corners_kw = every_kw = np.array([response.site_kw(series) for series in days])
+    low_kw, high_kw = (pick([usual_kw, *corners_kw], axis=0) for pick in (np.min, np.max))
+
+    sites, series, expected, bands = {site.name: site for site in day.sites}, {}, {}, {}
+    for n, site in enumerate(away.sites):
+        sites[site.name] = stand_in = _stand_in(day, site, -2 * min(float(every_kw[:, n].min()), 0))
+        series[key := stand_in.units[0].key], expected[key] = usual_kw[n], expected_kw[n]
+        if (high_kw[n] > low_kw[n]).any():
+            bands[key] = UncertaintyBand(low_kw[n], high_kw[n], float(day.timeline.hour_count))
+    steered = _with_sites(
+        replace(day, series={**day.series, **series}, bands={**day.bands, **bands}), sites.values()
+    )
+    loads: Dispatch = {
+        key: {"served_kw": kw.tolist(), "shifted_kw": [0.0] * len(kw)} for key, kw in series.items()
+    }
+    update: dict[str, object] = {"dispatch": result.dispatch | loads}
+    if result.idle:
+        update["idle"] = result.idle.model_copy(update={"dispatch": result.idle.dispatch | loads})
+
+    set_points, own = idle.audit.dispatch(first), {unit.key for unit in away.units}
+    for (key, name), value in readings.now.items():
+        if key in own and name in set_points[key]:  # An idle store stays where it was last known to be.
+            set_points[key][name] = rounded_list(np.full(len(day.timeline) - first, value))
+    now = {key: value for key, value in readings.now.items() if key[0] not in own}
+    return StandIns(
+        replace(committed, plant=build_plant_model(steered), result=result.model_copy(update=update)),
+        replace(so_far, measured=so_far.measured | series, series=so_far.series | expected),
+        replace(readings, dispatch=readings.dispatch | quantities_of(loads), now=now),
+        frozenset(series),
+        set_points,
+        tuple(idle.audit.demand_peaks()),
+    )
+
+
+def _with_sites(day: Day, sites: Collection[SiteDay]) -> Day:
+    """With the bands of those sites alone."""
+    chosen = replace(day, sites=tuple(sites))
+    used = {device.series for _, _, device in series_devices(chosen)}
+    return replace(chosen, bands={name: band for name, band in day.bands.items() if name in used})
+
+
+def _stand_in(day: Day, site: SiteDay, export_limit_kw: float) -> SiteDay:
+    key, free = site.key("\0idle"), np.zeros(len(day.timeline))  # No device or series can have this name.
+    load = ElectricLoad.model_construct(type="electric_load", name=key, series=key)
+    unit = DispatchUnit(key, load, Conditions(key, day.timeline, free + 1))
+    return SiteDay(site.name, (unit,), free, free, free, free + np.inf, export_limit_kw)
