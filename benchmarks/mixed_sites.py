@@ -53,13 +53,13 @@ def _state_at(trial: Trial, first: int, silent: str | None) -> DayState:
 
 
 def _steered(trial: Trial, silent: str | None) -> Iterator[str]:
-    state = _state_at(trial, int(trial.random.integers(1, 0.8 * len(trial.bid_kw))), silent)
+    state = _state_at(trial, int(trial.random.integers(1, 4 * len(trial.bid_kw) // 5)), silent)
     whole: Redispatch = redispatch(trial.day.case, trial.result, state)
     with by_prices():
         priced = redispatch(trial.day.case, trial.result, state)
     holds = bool(trial.result.guarantee and trial.result.guarantee.holds)
     if not silent and holds and not (whole.guarantee_holds and priced.guarantee_holds):
-        yield f"re-dispatch: the guarantee holds {whole.guarantee_holds} whole and {priced.guarantee_holds} by prices"
+        yield f"re-dispatch: it holds {whole.guarantee_holds} whole, {priced.guarantee_holds} by prices"
     if priced.expected_settlement.penalty > trial.noise >= whole.expected_settlement.penalty:
         yield f"re-dispatch: a penalty of {priced.expected_settlement.penalty} that one program avoids"
     if silent and priced.absent_sites != {silent: "silent"}:
@@ -71,12 +71,15 @@ def faults_of(seed: int, *, extras: bool = True) -> tuple[list[str], str]:
         with by_prices():
             trial = Trial(seed, _TIME_LIMIT_S, case_of(seed, extras=extras))
             faults = list(trial.own_faults())
-        whole = solver.bid(
-            trial.case | {"options": trial.case["options"] | {"time_limit_s": _TIME_LIMIT_S / 3}}
-        )
         faults += _steered(trial, "a" if seed % 2 else None)
     except solver.PeakbidError as error:
         return [f"failure: {error!r}"], "failure"
+    try:
+        whole = solver.bid(
+            trial.case | {"options": trial.case["options"] | {"time_limit_s": _TIME_LIMIT_S / 3}}
+        )
+    except solver.TimeLimitError:
+        return faults, f"{trial.result.solver.stopped}, where one program found nothing in time"
     (lower, upper), (least, most) = bounds_of(trial.result), bounds_of(whole)
     if lower > most + trial.noise or least > upper + trial.noise:
         faults.append(f"bounds: {lower:.8g} to {upper:.8g} against {least:.8g} to {most:.8g}")

@@ -127,7 +127,7 @@ class _Layout:
             return None
         gain = np.vstack([program.objective[self._columns] * real / weights, np.zeros(len(row_low))])
         # Of equal gains, what can take comes before what can give, so that neither is used for nothing.
-        order = np.lexsort((high > 0, -gain), axis=0)
+        order = np.lexsort((4 * np.isinf(high) - 2 * np.isinf(low) + (high > 0), -gain), axis=0)
         low, high, gain = (np.take_along_axis(each, order, axis=0) for each in (low, high, gain))
         none = np.zeros((1, len(row_low)))
         before = np.vstack([none, np.cumsum(high[:-1], axis=0)])

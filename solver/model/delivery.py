@@ -129,7 +129,7 @@ def name_firm_deliveries(
     builder.site, sums = -1, [added(named)]
     if pooled:
         kw = thresholds_kw(model) * where
-        sums.append(added(eased) - day.budget_sites * kw)
+        sums.append(added(eased) - (day.budget_sites or 0) * kw)
 
         def thresholds(series: Series) -> dict[VariableKey, Floats]:
             erring = day.budgeted & (day.site_shares_used(series) > 0)

@@ -86,7 +86,7 @@ def _planned_kw(day: Day, result: BidResult, previous: Redispatch | None) -> Flo
 
 def _absent(day: Day, state: DayState, meters_kw: Floats) -> dict[str, Absence]:
     """A site with no state to report is not missed, unless others send their meters."""
-    metered = np.isfinite(meters_kw[:, -1:]).any(axis=1)
+    metered = np.isfinite(meters_kw[:, -1:]).sum(axis=1) > 0
     users: dict[str, set[str]] = {}
     for site in day.sites:
         for unit in site.units:

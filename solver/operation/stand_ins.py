@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solver.core.arrays import rounded_list
+from solver.core.arrays import Floats, rounded_list
+from solver.core.fields import Carrier
 from solver.day import Day, DispatchUnit, SiteDay, UncertaintyBand, series_devices
-from solver.devices.electric_load import ElectricLoad
-from solver.devices.protocol import Conditions
+from solver.devices.protocol import Account, Conditions, DeviceBuilder, Quantities, SeriesDevice
 from solver.lp.deadline import NO_DEADLINE
 from solver.model.baseline import solve_baseline
 from solver.model.dispatch import quantities_of
@@ -19,6 +19,24 @@ from solver.operation.gaps import DaySoFar
 from solver.operation.readings import DeviceReadings
 from solver.policy.fixed_plan.response import ImportResponse
 from solver.schemas.results import DemandPeak, Dispatch
+
+_IMPORT = "import_kw"
+
+
+class _IdleSite(SeriesDevice):
+    """Its series is a site's net import."""
+
+    def _acts_on(self) -> tuple[Carrier, int]:
+        return "electricity", 1
+
+    def _inputs(self, values: Floats, conditions: Conditions) -> dict[str, Floats]:
+        return {_IMPORT: values}
+
+    def _build(self, model: DeviceBuilder) -> None:
+        model.give("electricity", -model.input(_IMPORT))
+
+    def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
+        return Account(flows_kw={"electricity": -series[self.series]})
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +79,7 @@ def with_stand_ins(
     steered = _with_sites(
         replace(day, series={**day.series, **series}, bands={**day.bands, **bands}), sites.values()
     )
-    loads: Dispatch = {
-        key: {"served_kw": kw.tolist(), "shifted_kw": [0.0] * len(kw)} for key, kw in series.items()
-    }
+    loads: Dispatch = {key: {_IMPORT: kw.tolist()} for key, kw in series.items()}
     update: dict[str, object] = {"dispatch": result.dispatch | loads}
     if result.idle:
         update["idle"] = result.idle.model_copy(update={"dispatch": result.idle.dispatch | loads})
@@ -92,6 +108,6 @@ def _with_sites(day: Day, sites: Collection[SiteDay]) -> Day:
 
 def _stand_in(day: Day, site: SiteDay, export_limit_kw: float) -> SiteDay:
     key, free = site.key("\0idle"), np.zeros(len(day.timeline))  # No device or series can have this name.
-    load = ElectricLoad.model_construct(type="electric_load", name=key, series=key)
+    load = _IdleSite.model_construct(name=key, series=key)
     unit = DispatchUnit(key, load, Conditions(key, day.timeline, free + 1))
     return SiteDay(site.name, (unit,), free, free, free, free + np.inf, export_limit_kw)

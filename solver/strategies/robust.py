@@ -81,6 +81,8 @@ def _evened_out(plan: BestPlan, deadline: Deadline) -> Floats:
     """The tidier plan must be proven like the one that the search found, which otherwise stays."""
     found, scenarios, adversary = plan.state.x, list(plan.state.scenarios), plan.adversary
     assert found is not None
+    if plan.model.day.is_large:  # Its plan stays as it is, and so stays proven.
+        return evened_out(plan.model, plan.problem.first, found, deadline)
     with suppress(TimeLimitError):
         for _ in range(_TIDYING_ROUNDS):
             x = evened_out(plan.model, build_master(plan.problem, scenarios), found, deadline)

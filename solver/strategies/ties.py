@@ -6,10 +6,12 @@ import numpy as np
 
 from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import SolverError, TimeLimitError
+from solver.devices.protocol import ON_THE_DAY
 from solver.lp.deadline import Deadline
 from solver.lp.highs import Lp
 from solver.lp.presolve import reduce
 from solver.lp.program import Program
+from solver.lp.rowwise import lp_of
 from solver.lp.ties import evenest, solve_one_way
 from solver.market.terms import Terms
 from solver.model.bid_curve import curve_of
@@ -24,12 +26,21 @@ def evened_out(
 
     With `level`, the curve is also spread over intervals of one price wherever that earns the same.
     """
-    if program.has_sites:  # That would take many times as long as the search.
-        return x
     try:
+        if program.has_sites:
+            return _best_under_plan(model, program, x, deadline)
         return _evened_out(model, program, x, deadline, level)
     except (TimeLimitError, SolverError):  # The answer in hand is proven, and only less tidy.
         return x
+
+
+def _best_under_plan(model: Model, program: Program, x: Floats, deadline: Deadline) -> Floats:
+    """Only what is decided on the day moves. Evening out a large plant would far outlast its search."""
+    ahead = np.flatnonzero(~model.columns_with_role(*ON_THE_DAY, "pay"))
+    program = program.fixed(ahead, x[ahead]).fixed(model.columns(BID), curve_of(model, x))
+    reduced = reduce(program.only_rows(program.touching(program.low < program.high)))
+    solved = lp_of(reduced.program).solve(deadline)
+    return x if solved is None else reduced.restore(solved)[: model.program.width]
 
 
 def _evened_out(model: Model, program: Program, x: Floats, deadline: Deadline, level: bool) -> Floats:

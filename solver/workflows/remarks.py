@@ -90,7 +90,7 @@ def _pooling(day: Day) -> Iterator[Message]:
 
 def _not_budgeted(day: Day) -> list[str]:
     uncertain = {site.name for site, _, device in series_devices(day) if device.series in day.bands}
-    whole = day.budgeted[:, day.terms.sign != 0].all(axis=1)
+    whole = [own[day.terms.sign != 0].all() for own in day.budgeted]
     return [
         site.name
         for site, pooled in zip(day.sites, whole, strict=True)

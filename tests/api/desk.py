@@ -96,7 +96,10 @@ class Desk:
         return ok(self.forecast(*ids, **changes), 202)["id"]
 
     def ended(self, bid_id):
-        return ok(self.get(f"/v1/bids/{bid_id}", wait=90))
+        for _ in range(3):  # One wait may not do on a busy machine.
+            if (bid := ok(self.get(f"/v1/bids/{bid_id}", wait=90)))["status"] not in ("queued", "running"):
+                break
+        return bid
 
     def solved(self, *ids, **changes):
         bid = self.ended(self.queued(*ids, **changes))

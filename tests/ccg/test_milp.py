@@ -10,8 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from solver.lp.highs import Lp
 from solver.lp.hull import hull_of
 from solver.lp.milp import solve_milp
-from solver.lp.whole_search import with_binaries_for
 from solver.lp.program import empty_program
+from solver.lp.whole_search import with_binaries_for
 
 PIECES = 5
 

@@ -1,6 +1,6 @@
 """A group of sites that answers to prices, and remembers what it has proposed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Proposal:
     is_whole: bool
 
 
-class Part:
+class PricedPart:
     def __init__(self, piece: Piece, random: np.random.Generator) -> None:
         program, self.piece = piece.program, piece
         self._lp, self._weights = Lp(program), piece.totals.T.tocsr()
@@ -34,8 +34,8 @@ class Part:
         size, self._random = figures[np.isfinite(figures)].max(initial=self._lp.scale), random
         self._reach = abs(self._weights).T @ np.minimum((program.high - program.low)[self._priced], size)
         """How far each total can move."""
-        far = np.where(self._loose, np.inf, _FAR * size)
-        low, high = np.maximum(program.low[self._priced], -far), np.minimum(program.high[self._priced], far)
+        low = np.maximum(program.low[self._priced], np.where(self._loose < 0, -np.inf, -_FAR * size))
+        high = np.minimum(program.high[self._priced], np.where(self._loose > 0, np.inf, _FAR * size))
         self._program = program.bounded(self._priced, low, high)
         self._lp.bound(self._priced, low, high)
         self.integers: Ints = np.flatnonzero(program.integer)
@@ -45,7 +45,7 @@ class Part:
         self.allowed: list[Proposal] = []
         """Those that keep to what it is held to."""
 
-    def start_as(self, other: "Part") -> None:
+    def start_as(self, other: "PricedPart") -> None:
         """Sites of one shape have much the same basis."""
         own, its = self._program.matrix, other._program.matrix
         if np.array_equal(own.indptr, its.indptr) and np.array_equal(own.indices, its.indices):
@@ -81,7 +81,9 @@ class Part:
     def _objective(self, prices: Floats, nudge: float) -> Floats:
         """A loose column is nudged to where it is of most use, even while it has no price."""
         earned = self._program.objective[self._priced] + self._weights @ prices
-        return np.where(self._loose, -self._loose * np.maximum(-self._loose * earned, nudge), earned)
+        return np.asarray(
+            np.where(self._loose, -self._loose * np.maximum(-self._loose * earned, nudge), earned)
+        )
 
     @staticmethod
     def _worth(proposal: Proposal, prices: Floats) -> float:
@@ -120,7 +122,7 @@ class Part:
         if not everywhere:
             pairs = pairs[np.isin(self._program.site[pairs[:, 0]], self._clashing_sites(mixed))]
         # Where the solution uses neither, the mix decides.
-        use = np.where((x[pairs] > 1e-7 * lp.scale).any(axis=1)[:, None], x[pairs], mixed[pairs])
+        use = np.where(x[pairs].max(axis=1, keepdims=True) > 1e-7 * lp.scale, x[pairs], mixed[pairs])
         barred = np.take_along_axis(pairs, use.argsort(axis=1), axis=1)[:, 0]
         self._propose(x)
         self._hold(barred, np.zeros(len(barred)), np.zeros(len(barred)))
@@ -137,7 +139,7 @@ class Part:
         program, totals = self._program, self.piece.totals @ mixed
         held = program.integer | ~np.isin(program.site, [*sites, -1])
         program = program.with_rows(self.piece.totals, totals, totals)
-        reduced = reduce(replace(program.only_rows(program.touching(~held)).fixed(held, mixed[held])))
+        reduced = reduce(program.only_rows(program.touching(~held)).fixed(held, mixed[held]))
         lp, pairs = Lp(reduced.program), reduced.program.exclusive
         if (x := lp.solve(deadline)) is None or (x := dive(lp, pairs[:0, 0], pairs, x, deadline)) is None:
             return None

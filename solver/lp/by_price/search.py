@@ -11,7 +11,7 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.lp.branching import undecided
 from solver.lp.by_price.master import Cut, Master, Mix
-from solver.lp.by_price.part import Part, Proposal
+from solver.lp.by_price.part import PricedPart, Proposal
 from solver.lp.by_price.split import split
 from solver.lp.presolve import absorb_lone_columns, reduce
 from solver.lp.program import Program
@@ -33,7 +33,7 @@ class PriceSearch(Search):
         self._reduced = reduce(self._absorbed.program)
         self._split = split(self._reduced.program)
         random = np.random.default_rng(0)
-        self._parts = [Part(piece, random) for piece in self._split.pieces]
+        self._parts = [PricedPart(piece, random) for piece in self._split.pieces]
         self._whole = [part for part in self._parts if len(part.integers)]
         market = self._split.market
         counted = [np.zeros(0), *(each.program.objective[each.totals.indices] for each in self._split.pieces)]

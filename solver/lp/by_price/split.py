@@ -110,7 +110,7 @@ def _independent_rows(matrix: Matrix) -> tuple[Floats, Matrix]:
     kept = np.sort(order[np.abs(triangle.diagonal()) > 1e-10])
     rows = sparse.csr_array(matrix[kept])
     rows.eliminate_zeros()
-    return np.round(np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept]).T, 10), rows
+    return np.round(linalg.solve(gram[np.ix_(kept, kept)], gram[kept]).T, 10), rows
 
 
 def _loose(own: Program, totals: Matrix) -> list[Flags]:

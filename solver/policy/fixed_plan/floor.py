@@ -168,7 +168,7 @@ class PlanFloor:
             )
             lp.optimise()
             gains.append((value * lp.x())[inside])
-        return np.array(gains) - gains[0]
+        return np.asarray(np.array(gains) - gains[0])
 
     def _at_corners(self, gains: Floats) -> Floats:
         """Their sums, by corner and cell."""

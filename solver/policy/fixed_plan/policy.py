@@ -106,12 +106,12 @@ class FixedPlanPolicy:
             program = model.priced(model.priced(model.program, "slack", price), "missed", price)
             program, ahead = with_plan(model, program, plan), model.columns_with_role(*AHEAD)
             floor = self.floor(model, program, ahead)
-            return floor and (floor, np.where(ahead, program.low, 0.0))
+            return None if floor is None else (floor, np.where(ahead, program.low, 0.0))
 
         if proof.most_kw is not None:
             proven = pooled_floor(plant.day, floor_under, whole, planned_kw, proof)
         else:
-            proven = (found := floor_under(bound)) and found[0].evaluate(found[1])
+            proven = found[0].evaluate(found[1]) if (found := floor_under(bound)) else None
         if proven is None:
             return None
         unpaid = float(plant.resting_prices("plan") @ plan)
