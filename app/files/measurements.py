@@ -103,14 +103,14 @@ def read_measurements(
 
 
 def _is_by_site(sites: SiteColumns, plant: Plant, notes: list[str], *, provisional: bool) -> bool:
-    """A lone column may be the sum of all sites, whatever its name. The plant's meter is enough alone."""
+    """Some sites' meters are never the plant's. The plant's own is enough without the others."""
     named = set(sites.named)
     if not named or sites.is_asked_for or provisional or len(named) == len(plant.sites):
         return bool(named)
     meter = meter_target()
     match(sites.rest, {"grid_kw": meter}, ReadOptions(), roles=[words.MEASURED])
     if all(is_empty(channel) or channel.place for channel in meter.channels):
-        return sites.is_laid_out
+        return True
     message = Message(
         "meters_unlike_sites",
         "The file has no meter of {sites}, so only the plant's was read.",

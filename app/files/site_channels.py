@@ -107,10 +107,3 @@ def _around(channel: Channel, names: SiteNames) -> tuple[str, Channel] | None:
 def says_meter(channel: Channel) -> bool:
     """Whether a channel without its site's name is still called a meter or a baseline."""
     return bool(channel.flow) or channel.says(words.GRID, BASELINE)
-
-
-def sites_in_headers(channels: Sequence[Channel], names: SiteNames) -> set[str]:
-    """A column that is blank throughout is no channel, but its header shows whose meter is missing."""
-    tables = {channel.table for channel in channels}
-    headers = {table.header(column) for table in tables for column in range(table.sheet.width)}
-    return {found[0] for header in headers if (found := names.within(header))}

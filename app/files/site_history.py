@@ -38,7 +38,8 @@ def read_site_history(
 ) -> FileReading[list[HistoryDay]]:
     """By a column of sites, by columns named after them, or by a sheet each. The rest is the whole plant's.
 
-    Unless the plant is a portfolio, a file with fewer than two of its sites is read by `read_history`.
+    Unless the plant is a portfolio, a file is read as by `read_history` if it names no site, or only one
+    beside columns that may be the plant's meter.
     """
     if not plant.sites:
         return read_history(data, plant=plant, options=options, source=source)
@@ -46,7 +47,8 @@ def read_site_history(
     channels, notes = channels_in(data, request), list[str]()
     found = _SiteParts(channels, plant, request)
     is_chosen = found.pairs or request.options.column or request.options.site
-    if not is_portfolio and (len(found.channels) < min(2, len(plant.sites)) or is_chosen):
+    needed = min(2, len(plant.sites)) if found.has_other_power else 1
+    if not is_portfolio and (len(found.channels) < needed or is_chosen):
         days, left = days_in(channels, plant, request, notes, source=source)
         return FileReading(days, [*notes, *unused(left, ()), *closing_notes(days, plant, source)])
     keys = {
@@ -127,6 +129,8 @@ class _SiteParts:
         self.rest = [channel for channel in channels if channel not in found]
         self.has_rows = any(channel.place for channel in found)
         """Whether a column tells the sites apart."""
+        self.has_other_power = any(c in left and could_be_power(c) and not c.is_grid_kw for c in self.rest)
+        """Whether some is neither a site's, nor a series, nor the plant's meter by its name."""
         self._by_columns = bool(self.rest) and not self.has_rows
 
     def request_of(self, alone: Plant | None) -> Request:

@@ -14,7 +14,7 @@ from app.files.choosing import could_be_power, is_empty, is_named
 from app.files.day_values import DayValues
 from app.files.matching import mapped, match, match_with_meter
 from app.files.options import FileError, ReadOptions, option_name, shown, some_of
-from app.files.site_channels import BASELINE, SiteNames, says_meter, site_channels, sites_in_headers
+from app.files.site_channels import BASELINE, SiteNames, says_meter, site_channels
 from app.files.table import Request
 from app.files.target import Target, Term
 from app.files.units import KW, stem
@@ -51,8 +51,6 @@ class SiteColumns:
         """The rows of sites that the plant lacks."""
         self.is_asked_for = False
         """Whether the map names a site's column."""
-        self.is_laid_out = False
-        """Whether the file has a place for several sites, filled in or not."""
         options = request.options
         if not plant.sites or options.column or options.site:
             return
@@ -78,7 +76,6 @@ class SiteColumns:
             others = [c for c in rest if c.place and c in left and c not in owner]
             self.strangers = [c for c in others if not is_named(plant.name, c.place)]
         strangers = set(self.strangers)
-        self.is_laid_out = bool(strangers) or len({*self._sites, *sites_in_headers(channels, names)}) > 1
         self.rest = [c for c in rest if c not in strangers]
         self.request = Request(request.zone, request.day, options.model_copy(update={"map": pairs}))
 

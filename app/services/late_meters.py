@@ -13,7 +13,7 @@ from app.services.history_days import at_minutes, site_meters
 from app.services.history_rows import rows_on
 from app.services.history_sources import counted, sources_of
 from app.services.rosters import stored_roster
-from solver.core import Message, parse
+from solver.core import InputError, Message, parse
 from solver.schemas import Award, Measurements, SiteMeasurements
 
 _Values = list[float | None]
@@ -60,6 +60,21 @@ def completed(
         )
         remarks.append(message)
     return given, remarks
+
+
+def require_named_sites(session: Session, provisional: SettlementRow, read: Measurements) -> None:
+    """A late site's own file need not name it, and would be paid as the meter of the whole plant."""
+    row = session.get_one(SettlementRow, provisional.id)
+    awaited = [name for name, site in row.settlement.get("sites", {}).items() if site["estimated"]]
+    if awaited and _meters(read).keys() == {_PLANT}:
+        message = Message(
+            "late_meter_unnamed",
+            "would be read as the whole plant's meter, but the settlement awaits those of {sites}; call a "
+            "site's column {column}, or post the plant's own meter as JSON",
+            sites=some_of(awaited),
+            column=f"{awaited[0]}/grid_kw",
+        )
+        raise InputError.at(("file",), message)
 
 
 def _lacking(given: Measurements, solved: Solved, owed_kw: Sequence[float]) -> list[str]:

@@ -18,7 +18,7 @@ from app.jobs import quick
 from app.services.awards import award_in_force, outcome_of
 from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
 from app.services.history_reading import meter_history
-from app.services.late_meters import completed
+from app.services.late_meters import completed, require_named_sites
 from app.services.moved_baselines import METERS_DIGEST, BaselineWatch, digest_of
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
@@ -52,6 +52,9 @@ def settle_bid(
             read_measurements, plant=plant, day=solved.row.day, provisional=provisional or is_waiting
         )
         measurements, notes, warnings = reading.value, reading.notes, reading.warnings
+        if earlier and is_waiting:
+            with scope.read() as session:
+                require_named_sites(session, earlier, reading.value)
     measurements = parse(Measurements, measurements, plant=plant)
     # Late readings that are posted at the same time must each build on the other.
     while (row := _settle(scope, solved, measurements, earlier, notes, warnings)) is None:

@@ -179,10 +179,7 @@ def test_meters_are_counted_against_sites(meters, codes):
 @pytest.mark.parametrize(
     ("header", "row", "options", "warns"),
     [
-        ("North meter (kW)", "5", {}, True),
-        ("north_import_kw,north_export_kw", "6,1", {}, True),
         ("North (kW),South (kW)", "5,7", {"column": "North"}, True),
-        ("site,kW", "North,5", {}, True),
         ("site,kW", "North,5\n{t},South,7", {"site": "North"}, True),
         ("North (kW),South (kW)", "2,3", {"map": ["grid_kw=North", "grid_kw=South"]}, False),
         ("North (kW),Other (kW)", "2,3", {"map": ["grid_kw=North", "grid_kw=Other"]}, False),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.files import FileError, ReadOptions, read_measurements, write_template
+from app.files import FileError, ReadOptions, read_measurements, read_site_history, write_template
 from solver.core.documents import parse
 from solver.schemas import Plant
 from tests.files.tables import DAY, TIMES, VALUES, lines, rows, workbook
@@ -106,8 +106,31 @@ def test_a_column_with_a_series_name_is_that_series_unless_it_says_meter():
 def test_a_site_that_is_absent_or_blank_stays_missing():
     assert list(meters(read(("north (kW),south (kW)", "5,8"), THREE))) == ["north", "south"]
     assert list(meters(read(("north (kW),south (kW)", "5,")))) == ["north"]
-    lone = read(("north (kW)", "5"), provisional=True)
-    assert (list(meters(lone)), lone.value.provisional) == (["north"], True)
+    assert read(("north (kW)", "5"), provisional=True).value.provisional
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ("North meter (kW)", "5"),
+        ("north/grid_kw", "5"),
+        ("north_import_kw,north_export_kw", "6,1"),
+        ("site,grid_kw", "North,5"),
+    ],
+)
+def test_one_sites_meter_is_not_the_plants(table):
+    reading = read(table)
+    assert (meters(reading), reading.value.grid_kw) == ({"north": [5] * 96}, None)
+    [day] = read_site_history(lines(f"time,{table[0]}", rows("{t}," + table[1])), plant=TWO).value
+    assert (day.meter_of("north"), day.grid_kw) == ([5] * 96, None)
+
+
+def test_a_history_keeps_the_plants_meter_beside_one_site():
+    [day] = read_site_history(lines("time,grid_kw,north/grid_kw", rows("{t},9,5")), plant=TWO).value
+    assert (day.grid_kw[0], day.meter_of("north")[0]) == (9, 5)
+    data = lines("time,import_kw,export_kw,north/load_kw", rows("{t},9,1,5"))
+    [day] = read_site_history(data, plant=TWO).value
+    assert (day.grid_kw[0], day.measured["north/load_kw"][0]) == (8, 5)
 
 
 def test_the_plants_meter_is_enough_beside_only_some_sites():
