@@ -32,6 +32,7 @@ PLANT_COLUMNS = (*GRID, *FLAGS, *LOAD, *BATTERY, "load_deviation", "pv_deviation
 """Those that describe a plant to be stored."""
 COLUMNS = (*TEXTS, *DATES, *CONTRACT, *PLANT_COLUMNS)
 SHARES = tuple(name for name in COLUMNS if name.endswith(("_share", "_soc", "_efficiency", "_deviation")))
+PERCENT = 0.01
 _ALSO = {
     "site": "name, site name, site id, member, member name, 站点, 站点名称, 名称, 成员",
     "owner": "owner name, customer, 业主, 用户, 户名",
@@ -53,10 +54,28 @@ _BY_SPELLING = {words.squeeze(name): name for name in COLUMNS} | {
 
 def column_named(header: str) -> tuple[str, float] | None:
     """The column that a header names, and the factor to its unit, as for 'Battery (MWh)' or 'Fee share %'."""
-    if name := _BY_SPELLING.get(words.squeeze(header)):
-        return name, 0.01 if "%" in header and name in SHARES else 1.0
-    if (unit := unit_in(header)) and unit.kind == "power":
+    name, unit = _BY_SPELLING.get(words.squeeze(header)), unit_in(header)
+    if not name and unit and unit.kind == "price":
+        name = _BY_SPELLING.get(f"{words.squeeze(stem(header))}perkwh")
+    elif not name and unit and unit.kind == "power":
         name = _BY_SPELLING.get(words.squeeze(stem(header)) + ("kwh" if unit.amount else "kw"))
-        if name and "_per_" not in name:
-            return name, unit.scale
-    return None
+        name = None if name and "_per_" in name else name
+    return (name, scale_of(name, header)) if name else None
+
+
+def scale_of(name: str, header: str) -> float:
+    """The factor from the unit that a header states to the column's own."""
+    if name in SHARES:
+        return PERCENT if "%" in header else 1.0
+    if not (unit := unit_in(header)):
+        return 1.0
+    if name.endswith("_per_kw"):
+        return 1e-3 if unit.name.endswith("mw") else 1.0
+    return unit.scale if unit.kind == ("price" if "_per_" in name else "power") else 1.0
+
+
+def term_meant(header: str) -> str | None:
+    """The contract's field of whose name a header has only some words, as 'Share' or 'Fixed price' has."""
+    own = set(stem(header).split())
+    is_term = own - {"price", "per", "day", "kwh"}
+    return next((name for name in CONTRACT if is_term and own <= set(name.split("_"))), None)

@@ -12,7 +12,18 @@ from app.files import limits, words
 from app.files.dates import WrittenDate, settle_dates
 from app.files.decimals import decimal_of
 from app.files.file_reading import FileReading
-from app.files.member_columns import COLUMNS, CONTRACT, DATES, FLAGS, SHARES, TEXTS, column_named
+from app.files.member_columns import (
+    COLUMNS,
+    CONTRACT,
+    DATES,
+    FLAGS,
+    PERCENT,
+    SHARES,
+    TEXTS,
+    column_named,
+    scale_of,
+    term_meant,
+)
 from app.files.notes import add_note
 from app.files.numbers import is_missing, is_number, to_number
 from app.files.options import DecimalMark, FileError, ReadOptions, one_of, option_name, shown, some_of
@@ -37,6 +48,7 @@ _UNUSED_OPTIONS = (
     "interval_minutes",
 )
 _DASHES = ("-", "–", "—")
+_PERCENT_SIGNS = ("%", "％")
 _YES = ("yes", "y", "true", "x", "ja", "wahr", "是", "有")
 _NO = ("no", "n", "false", "nein", "falsch", "否", "无")
 
@@ -99,6 +111,8 @@ def read_members(
                 line.values[name] = _value(name, cell, mark, scales[name], dates)
             except InputError as error:
                 line.faults += error.under(name).faults
+        if name in SHARES and scales[name] == PERCENT:
+            _doubt_fractions(name, lines, cells)
     for line in lines if "site" not in columns else ():
         line.values["site"] = line.values["plant"]
     if others := [sheet.name for sheet in sheets if sheet is not table.sheet]:
@@ -110,6 +124,25 @@ def read_members(
             Message("not_for_members", "Without effect on members: {options}.", options=listed(idle))
         )
     return FileReading(MemberTable(lines, columns), table.notes)
+
+
+def _doubt_fractions(name: str, lines: Sequence[MemberLine], cells: Sequence[Cell]) -> None:
+    """A workbook holds 0.8 in a cell that shows 80%, so under a header with % it may mean either."""
+    bare = [
+        (line, share)
+        for line, cell in zip(lines, cells, strict=True)
+        if isinstance(share := line.values.get(name), float)
+        and share > 0
+        and not text_of(cell).endswith(_PERCENT_SIGNS)
+    ]
+    for line, share in bare if all(share <= PERCENT for _, share in bare) else ():
+        message = Message(
+            "percent_or_fraction",
+            "may mean {small:g}% or {large:g}%; drop the header's %, and write a share as 0.8 or 80%",
+            small=share / PERCENT,
+            large=share / PERCENT**2,
+        )
+        line.faults.append(Fault((name,), message))
 
 
 def _header_row(sheet: Sheet, request: Request) -> int | None:
@@ -146,7 +179,7 @@ def _table(sheet: Sheet, top: int, request: Request) -> SheetTable:
     below = [text_of(cell) for row in sheet.rows[top + 1 : top + 2] for cell in row]
     if has_units := any(below) and all(text in ("", "%", *_DASHES) or unit_named(text) for text in below):
         names = [
-            [f"{name} {unit}".strip()] if _adds_unit(name, unit) else [name]
+            [f"{name} ({unit.strip('()[]')})".strip()] if _adds_unit(name, unit) else [name]
             for [name], unit in zip(names, below, strict=True)
         ]
     start = top + 1 + has_units
@@ -184,7 +217,7 @@ def _table(sheet: Sheet, top: int, request: Request) -> SheetTable:
 def _adds_unit(header: str, unit: str) -> bool:
     """Whether the cell below a header says more than the header does."""
     return unit == "%" or bool(
-        (named := unit_named(unit)) and named.kind == "power" and named != unit_in(header)
+        (named := unit_named(unit)) and named.kind in ("power", "price") and named != unit_in(header)
     )
 
 
@@ -197,11 +230,7 @@ def _columns(table: SheetTable) -> tuple[dict[str, Column], dict[str, float]]:
                 "unknown_session_column", "the file has no single column {name}", name=shown(wanted)
             )
             raise FileError.ask("map", cause, one_of(some_of(each.header for each in every)))
-        unit, is_percent = unit_in(column.header), "%" in column.header and name in SHARES
-        found[name] = column
-        scales[name] = (
-            0.01 if is_percent else unit.scale if unit and unit.kind == "power" and "_per_" not in name else 1
-        )
+        found[name], scales[name] = column, scale_of(name, column.header)
     mapped, unused = dict(found), list[Column]()
     for column in (each for each in every if each not in mapped.values()):
         name, scale = column_named(column.header) or ("", 1)
@@ -217,6 +246,8 @@ def _columns(table: SheetTable) -> tuple[dict[str, Column], dict[str, float]]:
         close = get_close_matches(
             "_".join(words.fold(column.header).split()), set(COLUMNS) - set(found), 1, 0.85
         )
+        if not close and (term := term_meant(column.header)) and term not in found:
+            close = [term]
         if close:
             cause = Message(
                 "column_misspelt",
@@ -277,8 +308,8 @@ def _pieces(cell: Cell) -> Sequence[Cell]:
 
 
 def _number(name: str, cell: Cell, mark: DecimalMark, scale: float) -> float:
-    if isinstance(cell, str) and name in SHARES and cell.endswith(("%", "％")):
-        cell, scale = cell[:-1].strip(), 0.01
+    if isinstance(cell, str) and name in SHARES and cell.endswith(_PERCENT_SIGNS):
+        cell, scale = cell[:-1].strip(), PERCENT
     own = unit_named(name.rpartition("_")[2]) if scale == 1 and "_per_" not in name else None
     if math.isnan(number := to_number(cell, mark, own)):
         raise ValueError

@@ -216,3 +216,37 @@ def test_a_table_changes_only_the_terms_that_it_has_columns_for(idle):
         0.725,
         0.5,
     ]
+
+
+def test_a_share_that_may_be_a_fraction_is_not_taken_for_a_percentage(idle):
+    pool, book, file = Pool(idle, "ab"), openpyxl.Workbook(), io.BytesIO()
+    for row in (["site", "Income share (%)"], ["a", 0.8]):
+        book.active.append(row)
+    book.active["B2"].number_format = "0%"
+    book.save(file)
+    answer = idle.post(f"/v1/portfolios/{pool.id}/members", files={"file": file.getvalue()})
+    assert "0.8% or 80%" in faults(answer)["file"]
+    ok(pool.load(f"site,from,fee share %,penalty share %\na,{DAY},0.5,1%\nb,{DAY},2,0"))
+    contract = pool.members(day=DAY, site="a")[0]["contract"]
+    assert (contract["fee_share"], contract["penalty_share"]) == (0.005, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "query"),
+    [
+        ("fixed_price_per_mwh", 400, {}),
+        ("Fixed price (EUR/MWh)", 400, {}),
+        ("Fixed price (EUR/kWh)", 0.4, {}),
+        ("Fixed price\n,,ct/kWh", 40, {}),
+        ("Agreed (EUR/MWh)", 400, {"map": "fixed_price_per_kwh=Agreed (EUR/MWh)"}),
+    ],
+)
+def test_a_price_is_read_in_the_unit_of_its_header(idle, header, cell, query):
+    pool = Pool(idle, "a")
+    ok(pool.load(f"site,from,{header}\na,{DAY},{cell}", **query))
+    assert pool.members(day=DAY)[0]["contract"]["fixed_price_per_kwh"] == 0.4
+
+
+@pytest.mark.parametrize("header", ["Share", "Fee (EUR)", "Fixed price", "Penalty %"])
+def test_a_term_with_half_its_name_is_not_passed_over(idle, header):
+    assert header in faults(Pool(idle, "a").load(f"site,{header}\na,0.5"))["map"]
