@@ -27,7 +27,9 @@ def digest_of(history: Iterable[HistoryDay]) -> str:
 
 
 def _day_digest(entry: HistoryDay) -> bytes:
-    return sha256(entry.model_dump_json().encode()).digest() if entry.grid_kw or entry.sites else b""
+    """Without sites, it is the digest that earlier releases stored."""
+    text = entry.model_dump_json(exclude=None if entry.sites else {"sites"})
+    return sha256(text.encode()).digest() if entry.grid_kw or entry.sites else b""
 
 
 def _joined(digests: Iterable[bytes]) -> str:

@@ -7,6 +7,8 @@ from decimal import Decimal
 import pytest
 from openpyxl import load_workbook
 
+from app.services.moved_baselines import digest_of
+from solver.schemas import HistoryDay
 from tests.api.conftest import new_tenant
 from tests.api.desk import BATTERY, LOAD, PLANT, faults, in_window, ok, rows_of
 
@@ -113,3 +115,9 @@ def test_an_unknown_owner_is_refused_and_an_idle_one_has_an_empty_statement(mont
     assert "did you mean 'Ann'" in faults(desk.get(f"{plant}/owner-statement", owner="Anne"))["owner"]
     idle = ok(desk.get(f"{plant}/owner-statement", owner="Ann", first_day="2026-08-01"))
     assert (idle["lines"], idle["totals"]["net"]) == ([], "0.00")
+
+
+def test_a_history_without_sites_has_the_digest_that_earlier_releases_stored():
+    """Or every settlement of theirs would seem to have had its baseline moved."""
+    day = HistoryDay(day="2026-07-01", interval_minutes=60, grid_kw=[5] * 24)
+    assert digest_of([day]) == "5b225aa1192da62573787f566ecb39adc847f63762ac90db6d02b397f021e4aa"
