@@ -13,13 +13,15 @@ from solver.market import payout_sums
 from solver.schemas import AggregatorPayout, Contract, Payout, SettlementStatus, SitePayout
 
 _PAYOUT = list(Payout.model_fields)
-_MAY_CHANGE = "`provisional` if the day was settled on an estimate, so that its money may still change"
 
 
 class OwnerLine(Payout):
     day: date = Field(description="The day of delivery")
     site: str = Field(description="The site's name")
-    status: SettlementStatus = Field(description=_MAY_CHANGE)
+    status: SettlementStatus = Field(
+        description="`provisional` if the day was settled on an estimate, or before the latest award, so "
+        "that its money may still change"
+    )
     contract: Contract | None = Field(description="The site's contract on that day; null if it had none")
     market_income: Decimal | None = Field(
         description="What the site earned before its contract, in the plant's currency. Null under a fixed "
@@ -48,7 +50,7 @@ class OwnerStatement(Record):
     lines: list[OwnerLine] = Field(description="One for each settled day and site, oldest first")
     totals: Payout = Field(description="The exact sums of the lines")
     pending_days: list[date] = Field(
-        description="The dates on which the plant bid, but whose money is not yet shared among its sites"
+        description="The dates on which a site of this owner was bid, but whose money is not yet shared"
     )
 
 

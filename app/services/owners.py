@@ -1,17 +1,19 @@
 """What each owner is due over a range of days, from the settlements that count in the plant's statement."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import func, select
 
+from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
+from app.db.tables.portfolio import MemberRow
 from app.services.history import DayRange
 from app.services.owner_documents import OwnerLine, OwnerStatement, OwnerTotals, owner_lines, owner_statement
 from app.services.plants import get_plant
+from app.services.rosters import stored_document
 from app.services.scope import Scope
 from app.services.statements import (
     Amounts,
@@ -112,15 +114,23 @@ def list_owners(scope: Scope, *, plant_id: str, days: DayRange) -> Owners:
 def get_owner_statement(scope: Scope, *, plant_id: str, request: OwnerRequest) -> OwnerStatement:
     plant = get_plant(scope, plant_id=plant_id)
     owner, lines, pending = request.owner, list[OwnerLine](), []
-    known = {site.owner or site.name for site in plant.sites}
-    for day, settled in _days(scope, plant.id, request):
+    with scope.read() as session:
+        bids = bids_of_record(scope, session, plant.id, request)
+        members = select(func.coalesce(MemberRow.owner, MemberRow.site)).where(
+            MemberRow.portfolio_id == plant.id
+        )
+        known = {*session.scalars(members.distinct()), *(site.owner or site.name for site in plant.sites)}
+    for bid, revision, award_revision in bids:
+        day, settled = bid.day, None if revision is None else _stored(scope, bid.id, revision)
         if settled is None or not settled.get("aggregator"):
-            pending += [day] if settled is None or settled["intervals"] else []
+            known |= (owners := _owners_in(scope, bid))
+            pending += [day] if owner in owners and (settled is None or settled["intervals"]) else []
             continue
         known.update(settled["owners"])
         names = settled["owners"][owner]["sites"] if owner in settled["owners"] else []
         sites = {name: SitePayout(**settled["sites"][name]) for name in names}
-        lines += owner_lines(day, settled["status"], sites, owner)
+        status = settled["status"] if settled["award_revision"] == award_revision else "provisional"
+        lines += owner_lines(day, status, sites, owner)
         if len(lines) > _MAX_LINES:
             message = Message(
                 "too_many_lines",
@@ -129,7 +139,7 @@ def get_owner_statement(scope: Scope, *, plant_id: str, request: OwnerRequest) -
                 day=str(day),
             )
             raise InputError.at(("last_day",), message)
-    if owner not in known and (known or plant.devices):
+    if owner not in known:
         message = Message(
             "unknown_owner",
             "had no site in the plant on these days; {hint}",
@@ -147,17 +157,15 @@ def get_owner_statement(scope: Scope, *, plant_id: str, request: OwnerRequest) -
     )
 
 
-def _days(scope: Scope, plant_id: str, days: DayRange) -> Iterator[tuple[date, dict[str, Any] | None]]:
+def _owners_in(scope: Scope, bid: BidRow) -> set[str]:
     with scope.read() as session:
-        found = [
-            (bid.day, bid.id, revision) for bid, revision, _ in bids_of_record(scope, session, plant_id, days)
-        ]
-    for day, bid_id, revision in found:
-        yield day, None if revision is None else _stored(scope, bid_id, revision)
+        sites = stored_document(session, bid).get("sites") or ()
+    return {site.get("owner") or site["name"] for site in sites}
 
 
 def _stored(scope: Scope, bid_id: str, revision: int) -> dict[str, Any]:
     """One at a time, and unparsed: with a thousand sites, each is a megabyte."""
     with scope.read() as session:
-        query = select(SettlementRow.settlement).filter_by(bid_id=bid_id, revision=revision)
-        return dict(session.scalars(query).one())
+        query = select(SettlementRow.settlement, SettlementRow.award_revision)
+        settled, award_revision = session.execute(query.filter_by(bid_id=bid_id, revision=revision)).one()
+    return {**settled, "award_revision": award_revision}

@@ -23,7 +23,7 @@ from solver.workflows import early_notices
 
 _MAX_LINES = 20_000
 _WITHOUT_SITES: dict[str, object] = {"sites": {}, "owners": {}}
-"""A statement needs none of them, and a thousand take long to check."""
+"""A statement needs none of them, and a thousand take long to check and megabytes a day to keep."""
 
 
 class StatementRequest(DayRange):
@@ -110,7 +110,9 @@ def get_statement(scope: Scope, *, plant_id: str, request: StatementRequest) -> 
                 unsettled.append(UnsettledDay(day=bid.day, bid_id=bid.id))
                 continue
             settled = session.scalars(select(SettlementRow).filter_by(bid_id=bid.id, revision=revision)).one()
-            settlement = Settlement.model_validate(settled.settlement | _WITHOUT_SITES)
+            session.expunge(settled)
+            settled.settlement = settled.settlement | _WITHOUT_SITES
+            settlement = Settlement.model_validate(settled.settlement)
             lines += _lines(bid, settled, settlement, request.by)
             counted.append((bid.day, settled))
             if early_notices(settlement, settled.created_at):

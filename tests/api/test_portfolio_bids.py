@@ -186,3 +186,34 @@ def test_late_readings_that_cross_are_both_kept(desk, monkeypatch):
     monkeypatch.setattr(settlements, "settle", overtaken)
     last = ok(desk.act(bid, "measurements", meters(bid, "c")), 201)
     assert (last["status"], last["revision"], last["net"]) == ("final", 3, "600.00")
+
+
+def test_a_file_of_one_site_is_never_the_plants_meter(desk, sold):
+    _, bid = sold
+    first, late = table(a_kw=as_bid(bid, "a")), as_bid(bid, "b")
+    assert "sites.b" in faults(desk.act(bid, "measurements", content=first))
+    ok(desk.act(bid, "measurements", content=first, params={"provisional": True}), 201)
+    assert "b/grid_kw" in faults(desk.act(bid, "measurements", content=table(grid_kw=late)))["file"]
+    final = ok(desk.act(bid, "measurements", content=table(b_kw=late)), 201)
+    assert (final["status"], final["net"]) == ("final", "600.00")
+
+
+def test_an_owners_statement_has_only_the_days_on_which_it_had_a_site(desk, sold):
+    pool, bid = sold
+    statement = partial(desk.get, f"/v1/plants/{pool.id}/owner-statement")
+    assert "'Ann'" in faults(statement(owner="Anne"))["owner"]
+    ok(desk.act(bid, "measurements", meters(bid)), 201)
+    ok(pool.change({"site": "a", "owner": "Cy", "first_day": "2026-07-16"}))
+    ok(desk.act(pool.solved(day="2026-07-16"), "submit"))
+    found = [ok(statement(owner=owner)) for owner in ("Ann", "Cy")]
+    assert [(len(each["lines"]), each["pending_days"]) for each in found] == [(1, []), (0, ["2026-07-16"])]
+
+
+def test_an_owners_statement_is_not_final_under_an_award_that_was_replaced(desk, sold):
+    pool, bid = sold
+    statement = partial(desk.get, f"/v1/plants/{pool.id}/owner-statement", owner="Ann")
+    ok(desk.act(bid, "measurements", meters(bid)), 201)
+    ok(desk.act(bid, "award", {"awarded_kw": in_window(100, 100)}), 201)
+    assert ok(statement())["status"] == "provisional"
+    ok(desk.act(bid, "measurements", meters(bid)), 201)
+    assert ok(statement())["status"] == "final"
