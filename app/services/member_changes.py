@@ -116,6 +116,14 @@ def _remarks(sites: Sequence[ChangedSite], usual_first: date) -> Iterator[Messag
             "To make a site join later, remove it and add it again.",
             sites=some_of(earlier),
         )
+    if cut := [
+        site.name for site in sites if any(run.first > site.runs[-1].last for run in site.runs_before)
+    ]:
+        yield Message(
+            "later_terms_dropped",
+            "These now leave on the given last day, and lose the terms that they had for later: {sites}.",
+            sites=some_of(cut),
+        )
     if revised := [site.name for site in sites if site.plant_change == "revised"]:
         yield Message(
             "member_plants_revised",

@@ -250,3 +250,10 @@ def test_a_price_is_read_in_the_unit_of_its_header(idle, header, cell, query):
 @pytest.mark.parametrize("header", ["Share", "Fee (EUR)", "Fixed price", "Penalty %"])
 def test_a_term_with_half_its_name_is_not_passed_over(idle, header):
     assert header in faults(Pool(idle, "a").load(f"site,{header}\na,0.5"))["map"]
+
+
+def test_a_list_of_one_day_that_is_posted_back_says_that_later_terms_go(idle):
+    pool = Pool(idle, "a")
+    ok(pool.change({"site": "a", "owner": "Ann", "first_day": "2026-09-01"}))
+    assert codes(ok(pool.load(pool.get("/members", format="csv").text))) == []
+    assert codes(ok(pool.load(pool.get("/members", format="csv", day=DAY).text))) == ["later_terms_dropped"]
