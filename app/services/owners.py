@@ -129,8 +129,8 @@ def get_owner_statement(scope: Scope, *, plant_id: str, request: OwnerRequest) -
         known.update(settled["owners"])
         names = settled["owners"][owner]["sites"] if owner in settled["owners"] else []
         sites = {name: SitePayout(**settled["sites"][name]) for name in names}
-        status = settled["status"] if settled["award_revision"] == award_revision else "provisional"
-        lines += owner_lines(day, status, sites, owner)
+        is_outdated = settled["award_revision"] != award_revision
+        lines += owner_lines(day, "provisional" if is_outdated else settled["status"], sites, owner)
         if len(lines) > _MAX_LINES:
             message = Message(
                 "too_many_lines",
