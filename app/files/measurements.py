@@ -32,7 +32,13 @@ _SiteValues = Mapping[str, Mapping[str, DayValues]]
 
 
 def read_measurements(
-    data: bytes, *, plant: Plant, day: date, options: ReadOptions | None = None, provisional: bool = False
+    data: bytes,
+    *,
+    plant: Plant,
+    day: date,
+    options: ReadOptions | None = None,
+    provisional: bool = False,
+    bid_minutes: int = 0,
 ) -> FileReading[Measurements]:
     """The meters, measured series, weather and the market's baseline. A blank reading is None."""
     request = Request(ZoneInfo(plant.timezone), day, options or ReadOptions())
@@ -51,7 +57,7 @@ def read_measurements(
     if by_site:
         # Beside the sites' meters, only its name makes a column the plant's.
         left = [*match(rest, targets, weather.request.options, roles=[words.MEASURED]), *sites.strangers]
-        own = sites.read(day, notes, left)
+        own = _fine_enough(sites.read(day, notes, left), bid_minutes, notes, provisional=provisional)
     else:
         left = match_with_meter(rest, targets, weather.request, notes, [words.MEASURED])
     read = {key: v for key, v in read_targets(targets, day, notes).items() if not np.isnan(v.values).all()}
@@ -118,6 +124,25 @@ def _is_by_site(sites: SiteColumns, plant: Plant, notes: list[str], *, provision
     )
     notes.append(message)
     return False
+
+
+def _fine_enough(own: _SiteValues, bid_minutes: int, notes: list[str], *, provisional: bool) -> _SiteValues:
+    """A few meters that do not fit the bid's intervals must neither go unnamed nor hold up the others."""
+    steps = {name: each["grid_kw"].step for name, each in own.items() if "grid_kw" in each}
+    coarse = dict.fromkeys(name for name, step in steps.items() if bid_minutes * 60 % step)
+    if len(coarse) in (0, len(steps)):
+        return own
+    message = Message(
+        "site_meters_too_coarse",
+        "The meters of {sites} cannot be averaged into the bid's {minutes}-minute intervals, and so count as "
+        "missing.",
+        sites=some_of(coarse),
+        minutes=bid_minutes,
+    )
+    if not provisional:
+        raise FileError.of(message)
+    notes.append(message)
+    return {name: each for name, each in own.items() if name not in coarse}
 
 
 def _no_readings(day: date, left: list[Channel]) -> FileError:

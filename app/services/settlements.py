@@ -49,7 +49,11 @@ def settle_bid(
     if isinstance(measurements, Upload):
         is_waiting = bool(earlier and earlier.is_provisional)
         reading = measurements.read(
-            read_measurements, plant=plant, day=solved.row.day, provisional=provisional or is_waiting
+            read_measurements,
+            plant=plant,
+            day=solved.row.day,
+            provisional=provisional or is_waiting,
+            bid_minutes=solved.result.interval_minutes,
         )
         measurements, notes, warnings = reading.value, reading.notes, reading.warnings
         if earlier and is_waiting:

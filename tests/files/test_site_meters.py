@@ -167,3 +167,12 @@ def test_many_sites_make_few_notes():
     names = [f"s{n}" for n in range(40)]
     reading = read(("site,kWh", *(f"{name},{{v}}" for name in names)), plant_of(*names))
     assert (len(meters(reading)), len(reading.notes) < 8) == (40, True)
+
+
+def test_a_meter_that_is_too_coarse_for_the_bid_is_named_and_blurs_no_other():
+    data = lines("time,site,kW", rows("{t},north,{v}"), rows("{t},south,8")[::4])
+    with pytest.raises(FileError, match="'south' cannot be averaged"):
+        read_measurements(data, plant=TWO, day=DAY, bid_minutes=15)
+    reading = read_measurements(data, plant=TWO, day=DAY, bid_minutes=15, provisional=True)
+    assert meters(reading) == {"north": VALUES}
+    assert len(meters(read_measurements(data, plant=TWO, day=DAY, bid_minutes=60))) == 2
