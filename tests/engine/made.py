@@ -109,3 +109,17 @@ def load_and_battery(*windows, battery=None, band=None, **more):
 def stored_case(name):
     """One of tests/engine/cases, each of which once went wrong."""
     return json.loads((Path(__file__).with_name("cases") / f"{name}.json").read_text())
+
+
+def estate(loads_kw, *windows, battery_kw=50, deviation=0.1, **more):
+    """Sites a, b, c ... (or numbered), each with a steady load and an empty, lossless one-hour battery."""
+    names = "abcdefgh"[: len(loads_kw)] if len(loads_kw) <= 8 else [f"s{n}" for n in range(len(loads_kw))]
+    battery = storage(capacity_kwh=battery_kw, power_kw=battery_kw)
+    case = made(
+        [],
+        dict(zip(names, loads_kw, strict=True)),
+        *windows or [peak("18:00", "19:00")],
+        uncertainty={name: {"deviation": deviation} for name in names},
+        **more,
+    )
+    return with_sites(case, {name: [LOAD | {"series": name}, battery] for name in names})

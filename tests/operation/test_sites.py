@@ -1,0 +1,118 @@
+"""Sites a, b and c each have 100 kW of load and a battery of 50 kWh, and they owe 100 kW at 18:00."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+
+import solver
+from benchmarks.mixed_sites import by_prices
+from solver.core import InputError, parse
+from solver.schemas import Case, DayState
+from solver.workflows import redispatch
+from tests.engine.made import estate
+
+
+@pytest.fixture(scope="module")
+def bid():
+    case = Case.model_validate(estate([100] * 3, deviation=0.05, terms={"max_bid_kw": 100}))
+    return case, solver.bid(case)
+
+
+@pytest.fixture(params=["whole", "by prices"])
+def steer(request, bid):
+    def at_six(levels, previous=None, **more):
+        sites = {name: {"grid_kw": [100.0] * 18} for name in levels} | more.pop("sites", {})
+        state = {"sites": sites, "level_kwh": {f"{name}/store": kwh for name, kwh in levels.items()}}
+        return redispatch(*bid, parse(DayState, state | more), previous=previous)
+
+    with by_prices() if request.param == "by prices" else nullcontext():
+        yield at_six
+
+
+def discharged(steered):
+    return [steered.dispatch[f"{name}/store"]["discharge_kw"][0] for name in "abc"]
+
+
+def said(steered):
+    return {warning.code: warning.detail for warning in steered.warnings}
+
+
+def test_others_make_up_for_a_site_that_falls_short(steer):
+    steered = steer({"a": 0, "b": 50, "c": 50})
+    assert discharged(steered) == pytest.approx([0, 50, 50], abs=0.3)
+    assert steered.guarantee_holds
+    assert [steered.sites[name].bid_kw[0] for name in "abc"] == pytest.approx([0, 50, 50], abs=0.3)
+    for curve in ("baseline_kw", "bid_kw", "grid_kw"):
+        summed = np.sum([getattr(each, curve) for each in steered.sites.values()], axis=0)
+        assert summed == pytest.approx([getattr(each, curve) for each in steered.intervals])
+
+
+def test_a_silent_site_is_not_counted_on(steer):
+    steered = steer({"b": 50, "c": 50})
+    assert steered.absent_sites == {"a": "silent"}
+    assert "of a." in said(steered)["sites_silent"]
+    assert discharged(steered) == pytest.approx([0, 50, 50], abs=0.3)
+    assert steered.sites["a"].grid_kw == [100] * 6
+    assert steered.guarantee_holds
+
+
+def test_a_silent_sites_errors_still_count(steer):
+    """92 kW less three bands of 5 is under the threshold, and less two would not be."""
+    steered = steer({"b": 50, "c": 42})
+    assert [(risk.status, risk.missing_kw) for risk in steered.at_risk] == [
+        ("exposed", pytest.approx(3, abs=0.3))
+    ]
+
+
+def test_a_site_that_is_out_of_service_is_given_nothing_though_it_is_full(steer):
+    steered = steer(
+        {"a": 50, "b": 50, "c": 0}, sites={"a": {"grid_kw": [100.0] * 18, "out_of_service": True}}
+    )
+    assert steered.absent_sites == {"a": "out_of_service"}
+    assert discharged(steered)[0] == 0
+    assert steered.dispatch["a/store"]["level_kwh"] == [50] * 6
+    assert [risk.status for risk in steered.at_risk] == ["given_up"]
+
+
+def test_a_site_that_is_back_is_used_again(steer):
+    steered = steer({"a": 50, "b": 50, "c": 0}, previous=steer({"b": 50, "c": 0}))
+    assert (steered.absent_sites, steered.guarantee_holds) == ({}, True)
+    assert discharged(steered) == pytest.approx([50, 50, 0], abs=0.3)
+
+
+def test_one_dead_sensor_stops_no_one(steer):
+    steered = steer({"b": 50, "c": 50}, sites={"a": {"grid_kw": [100.0] * 18}})
+    assert not steered.absent_sites
+    assert "a/store" in said(steered)["reading_assumed"]
+
+
+def test_each_site_keeps_its_own_peak():
+    case = estate([100] * 2, deviation=0, forecast={"peak_so_far_kw": {"a": 110, "b": 110}})
+    for site in case["plant"]["sites"]:
+        site["grid"] = site["grid"] | {"demand_charge_per_kw": 10}
+    state = {
+        "sites": {"a": {"grid_kw": [140.0]}, "b": {"grid_kw": [60.0]}},
+        "soc": {"a/store": 0, "b/store": 0},
+    }
+    steered = redispatch(Case.model_validate(case), solver.bid(case), parse(DayState, state))
+    assert {peak.name: round(peak.cost, 3) for peak in steered.demand_peaks} == {"a": 300, "b": 0}
+
+
+def test_meters_that_disagree_are_said(steer):
+    assert "100.0 kW" in said(steer(dict.fromkeys("abc", 50), grid_kw=[400.0] * 18))["meters_disagree"]
+
+
+@pytest.mark.parametrize(
+    ("state", "field"),
+    [
+        ({"grid_kw": [], "sites": {"aa": {}}}, "sites.aa"),
+        ({"grid_kw": [], "sites": {"a": {"grid_kw": [1.0]}}}, "sites.a.grid_kw"),
+        ({"sites": {"a": {"out_of_service": True}}}, "grid_kw"),
+        ({"grid_kw": [300.0]}, "soc.a/store"),
+    ],
+)
+def test_a_state_that_does_not_fit_is_refused(bid, state, field):
+    with pytest.raises(InputError) as refused:
+        redispatch(*bid, parse(DayState, state))
+    assert refused.value.faults[0].field == field
