@@ -80,6 +80,9 @@ class Storage(Device):
         gains = share * factor * self.power_kw * conditions.available * conditions.timeline.step_hours
         levels, level, retained = [start_kwh] * first, start_kwh, self._retained(conditions)
         full_kwh = self.max_soc * self.capacity_kwh
+        if retained == 1:
+            path = np.minimum(np.cumsum(np.append(level, gains[first:])), max(full_kwh, level))
+            return np.append(levels, path[1:])
         for gain in gains[first:].tolist():
             level *= retained
             if gain <= 0 or level + gain <= full_kwh:

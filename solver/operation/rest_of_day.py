@@ -210,8 +210,11 @@ class RestOfDay:
     def _by_prices(self, program: Program) -> Floats | None:
         terms, bid_kw = self._obligation.terms, self._obligation.bid_kw
         gap = _GAP * terms.timeline.step_hours * float(terms.price_per_kwh @ bid_kw)
+        pay = terms.timeline.step_hours * terms.price_per_kwh * terms.sign * (bid_kw > 0)
+        worth = np.zeros(program.width)
+        worth[: self._plant.program.width] = -pay[self._plant.program.block] * self._plant.grid_weights()
         for _ in range(_TURNS):
-            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value)).x) is None:
+            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value), worth=worth).x) is None:
                 return None
             self.solved = program, x
             if not (turned := with_true_directions(self._model, program, x, METER_KW)):

@@ -18,13 +18,14 @@ def broken_assumptions(plant: Model) -> Iterator[Message]:
     gives = plant.program.matrix[plant.rows(Kind.BALANCE)].sum(axis=0)
     for _, unit, device in series_devices(plant.day):
         if band := plant.day.bands.get(device.series):
-            if _has_memory(device, unit, band):
+            is_plain = device._passes_series_on(band.low, unit.conditions)
+            if not is_plain and _has_memory(device, unit, band):
                 yield Message(
                     "input_has_memory",
                     "what '{device}' needs in one interval depends on its series in another",
                     device=unit.key,
                 )
-            elif _turns_round(device, unit, band, plant, gives):
+            elif _turns_round(device, unit, band, plant, gives, 2 if is_plain else _STEPS):
                 yield Message(
                     "input_turns_round",
                     "'{device}' does not follow its series in one direction across the band",
@@ -56,12 +57,10 @@ def _has_memory(device: SeriesDevice, unit: DispatchUnit, band: UncertaintyBand)
 
 
 def _turns_round(
-    device: SeriesDevice, unit: DispatchUnit, band: UncertaintyBand, plant: Model, gives: Floats
+    device: SeriesDevice, unit: DispatchUnit, band: UncertaintyBand, plant: Model, gives: Floats, steps: int
 ) -> bool:
     """Whether an input both rises and falls, or the inputs move the balance against `_acts_on`."""
-    figures = np.array(
-        [_figures(device, unit, values) for values in np.linspace(band.low, band.high, _STEPS)]
-    )
+    figures = np.array([_figures(device, unit, values) for values in np.linspace(band.low, band.high, steps)])
     moves, noise = np.diff(figures, axis=0), 1e-9 * (1 + np.abs(figures).max())
     keys = [(unit.key, name) for name in device._inputs(band.low, unit.conditions)]
     weights = [gives[plant.columns(key)] if key in plant.variables else 0 * band.low for key in keys]

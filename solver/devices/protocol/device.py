@@ -216,11 +216,17 @@ class SeriesDevice(Device):
         A proof needs each entry to follow its own interval's value alone, and never to turn round.
         """
 
+    def _passes_series_on(self, values: Floats, conditions: Conditions) -> bool:
+        """Whether its inputs are the series itself, so that nothing about them needs trying."""
+        return all(figures is values for figures in self._inputs(values, conditions).values())
+
     def _saturates(self, values: Floats, end: Floats, conditions: Conditions) -> Flags:
         """Where a part of the way from `values` to a band's `end` may do more than its share of the harm.
 
         A floor lets the budget ration nothing there. By default, that is wherever an input bends.
         """
+        if self._passes_series_on(values, conditions):
+            return np.zeros(len(values), dtype=bool)
         shares = np.linspace(0, 1, 9)
         steps = [list(self._inputs(values + s * (end - values), conditions).values()) for s in shares]
         bends = np.abs(np.diff(steps, n=2, axis=0)) > 1e-9 * (1 + np.abs(steps).max(initial=0))

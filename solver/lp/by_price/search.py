@@ -20,14 +20,14 @@ from solver.lp.search import Search
 _SETTINGS, _ROUNDS, _EXACT_ROUNDS, _HOLDS = 8, 60, 3, 3
 _DEAREST = 500.0
 """In multiples of the highest price. What no lower price can get is given up as out of reach."""
-_SHORTEST_STEP, _NUDGE = 1e-3, 1e-5
+_NEAR, _SHORTEST_STEP, _NUDGE = 0.1, 1e-3, 1e-5
 """In the same terms."""
 _SUCCESS, _GROWTH = (-1.0, 0.0, 0.4, 0.9), (0.2, 0.5, 1.0, 3.0, 6.0)
 """By the share of the hoped-for fall in the bound that a step brings: how much longer the next may be."""
 
 
 class PriceSearch(Search):
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, worth: Floats | None = None) -> None:
         super().__init__(program)
         self._absorbed = absorb_lone_columns(program)
         self._reduced = reduce(self._absorbed.program)
@@ -40,6 +40,9 @@ class PriceSearch(Search):
         paid = market.objective[~market.unitless].max(initial=0)
         self._price = float(paid or np.abs(np.concatenate(counted)).max(initial=0) or 1.0)
         self._centre = np.zeros(len(self._split.totals))
+        self._is_guessed = worth is not None and len(self._centre) > 0
+        if worth is not None and self._is_guessed:
+            self._centre = self._split.prices_for(worth[self._reduced.kept])
         self._cuts: list[Cut] = []
         self._answers: dict[Cut, Floats] = {}
         self._tried: set[bytes] = set()
@@ -68,7 +71,7 @@ class PriceSearch(Search):
         return self.tolerance(known[0] if known else self._cuts[0].most + self._split.market.offset)
 
     def _begin(self) -> bool:
-        """Each part's answer when nothing has a price. False if one has none."""
+        """Each part's answer at the first prices. False if one has none."""
         small = self._reduced.program
         if (small.low > small.high).any() or (cut := self._ask(self._centre)).most == -np.inf:
             self.bound = -np.inf
@@ -118,7 +121,7 @@ class PriceSearch(Search):
 
         They move by steps that grow while the bound falls, and shrink when it does not.
         """
-        master, radius = self._master, self._price
+        master, radius = self._master, self._price * (_NEAR if self._is_guessed else 1)
         upper, best = min(
             ((master.bound_at(c, setting, self.deadline), c) for c in cuts), key=lambda each: each[0]
         )
@@ -135,9 +138,11 @@ class PriceSearch(Search):
             cuts.append(cut := self._ask(prices))
             step = max(float(np.abs(prices - best.prices).max(initial=0)), _SHORTEST_STEP * self._price)
             fall, hoped = upper - master.bound_at(cut, setting, self.deadline), upper - found[1]
+            is_first_guess = fall > 0 and not best.prices.any()
             if fall > 0:
                 upper, best = upper - fall, cut
             radius = step * _GROWTH[np.searchsorted(_SUCCESS, fall / max(hoped, 1e-300))]
+            radius = min(radius, _NEAR * self._price) if is_first_guess else radius
         return master.mix(self._offers(), setting, None, self.deadline) is not None
 
     def _hold_integers(self, setting: Floats) -> bool:

@@ -42,6 +42,12 @@ class Split:
         """Their columns in `market`."""
         return np.arange(len(self.market_columns), self.market.width)
 
+    def prices_for(self, worth: Floats) -> Floats:
+        """Those for the totals that come nearest to giving each column this worth."""
+        gram = sum((each.totals @ each.totals.T).toarray() for each in self.pieces)
+        found = np.linalg.lstsq(gram, sum(each.totals @ worth[each.columns] for each in self.pieces))[0]
+        return np.where(np.abs(found) > 1e-9 * np.abs(found).max(), found, 0.0)
+
 
 def split(program: Program) -> Split:
     """A site with integer columns is a piece of its own."""
