@@ -47,7 +47,7 @@ def resume(
         note(f"Not needed to settle a saved bid, and not used: {', '.join(unused)}")
     if not (sources.history and reads_history):
         return case, ()
-    history = load_history(sources.history, case.plant, sources.table_options)
+    history = load_history(sources.history, given.plant, sources.table_options)
     with in_file(sources.history):
         return with_history(case, history)[0] if relearns else case, history
 

@@ -17,6 +17,7 @@ from app.files import load_document
 from solver.core import InputError, Message, listed, parse
 from solver.day import DispatchUnit, fleets_of, lay_out_day
 from solver.schemas import BidResult, Case, Forecast, OpenCase, Options, Strategy
+from solver.workflows import case_without
 
 _LOCAL = "local-"
 
@@ -109,7 +110,7 @@ def load_bid(path: Path, given: OpenCase) -> LoadedBid:
                     "bid_not_solved", "is {status!r}, so there is no curve to settle", status=saved.status
                 ),
             )
-        case = _completed(saved, saved.result, given)
+        case = _completed(saved, saved.result, case_without(given, saved.result.sites_left_out))
         different = list(_other_ids(saved, as_closed(given) or given))
         if case and not (different and saved.learned):
             different += _differences(saved.result, case)

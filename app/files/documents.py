@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from app.files.limits import BYTES, MAX_DOCUMENT_BYTES, VALUES, within
+from app.files.limits import BYTES, MAX_DOCUMENT_BYTES, MAX_JSON_FILE_BYTES, VALUES, within
 from app.files.options import FileError, shown
 from app.files.source import read_bytes
 from app.files.text import decode
@@ -21,12 +21,15 @@ def load_document(path: Path | str) -> Any:
     """A JSON or YAML file as plain data, ready for `solver.core.documents.parse`."""
     suffix = Path(path).suffix.lower()
     is_yaml = {".json": False, ".yaml": True, ".yml": True}.get(suffix)
-    return parse_document(read_bytes(path, MAX_DOCUMENT_BYTES), is_yaml=is_yaml)
+    data = read_bytes(path, MAX_DOCUMENT_BYTES if is_yaml else MAX_JSON_FILE_BYTES)
+    return parse_document(data, is_yaml=is_yaml, most_json_bytes=MAX_JSON_FILE_BYTES)
 
 
-def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
+def parse_document(
+    data: bytes, *, is_yaml: bool | None = None, most_json_bytes: int = MAX_DOCUMENT_BYTES
+) -> Any:
     """Unless told, takes text that opens with a bracket for JSON."""
-    within(len(data), MAX_DOCUMENT_BYTES, BYTES)
+    within(len(data), most_json_bytes, BYTES)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FileError.of(Message("not_a_document", "is a workbook, but JSON or YAML is needed here"))
     text, _ = decode(data)
@@ -40,6 +43,8 @@ def parse_document(data: bytes, *, is_yaml: bool | None = None) -> Any:
         raise FileError.of(Message("empty_file", "is empty"))
     if is_yaml is None:
         is_yaml = not text.lstrip().startswith(("{", "["))
+    if is_yaml:
+        within(len(data), MAX_DOCUMENT_BYTES, BYTES)
     try:
         if not is_yaml:
             return json.loads(text, object_pairs_hook=_mapping)

@@ -6,7 +6,8 @@ from solver.core import Message
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_ROWS = 2_500_000
-MAX_COLUMNS = 2_000
+MAX_COLUMNS = 16_384
+"""As many as a workbook holds."""
 MAX_CELLS = 8_000_000
 MAX_SERIES = 20_000
 MAX_TABLES = 10
@@ -14,6 +15,8 @@ MAX_METERS = 500
 MAX_DEPTH = 50
 MAX_DAYS = 7_500
 MAX_DOCUMENT_BYTES = 20_000_000
+MAX_JSON_FILE_BYTES = 2_000_000_000
+"""On the user's own disk. It holds a saved bid of the most sites."""
 
 
 BYTES, UNPACKED_BYTES = Message("bytes", "bytes"), Message("unpacked_bytes", "unpacked bytes")

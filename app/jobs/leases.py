@@ -18,7 +18,7 @@ from sqlalchemy.orm import Session
 
 from app.db.base import Json, utc_now
 from app.db.engine import UNAVAILABLE, Database, database_now
-from app.db.tables.job import NEVER, Job, Lane, Status, WorkerRow
+from app.db.tables.job import HELD, NEVER, Job, Lane, Status, WorkerRow
 from app.jobs import schedule, tallies
 from app.jobs.kinds import JobKinds
 from app.jobs.queue import change_status
@@ -57,7 +57,8 @@ class Leases:
     def waiting(self) -> set[Lane]:
         """The lanes with work, found without taking the write lock."""
         with self._database.read() as session:
-            return set(session.scalars(select(Job.lane).where(Job.status == "queued").distinct()))
+            lanes = session.scalars(select(Job.lane).where(Job.status == "queued").distinct())
+            return {lane for lane in lanes if lane != HELD}
 
     def claim(self, lane: Lane) -> Lease | None:
         """The next job, which this worker's own sweeps spare until `let_go`."""

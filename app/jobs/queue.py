@@ -53,8 +53,10 @@ def cancel(session: Session, job_id: str, kind: JobKind) -> bool:
 
 
 def count_active(session: Session, tenant_id: str) -> int:
-    """A tenant's jobs that are queued or running."""
-    query = select(func.count()).where(Job.status.in_(ACTIVE), Job.tenant_id == tenant_id)
+    """A tenant's jobs that are queued or running. One with parts counts once."""
+    query = select(func.count()).where(
+        Job.status.in_(ACTIVE), Job.tenant_id == tenant_id, Job.parent_id.is_(None)
+    )
     return session.execute(query).scalar_one()
 
 

@@ -39,11 +39,16 @@ def next_job(session: Session, lane: Lane, kinds: JobKinds, *, fair_turn: bool) 
 
 
 def time_limit_s(session: Session, job: Job, now: datetime) -> float:
-    """The job's own limit, cut to its share of the time left for all the jobs that are due as soon."""
-    if job.deadline is None or job.deadline <= now or job.due_at == NEVER:
+    """The job's own limit, cut to its share of the time left for all the jobs that are due as soon.
+
+    A part has no result until it is done, so it keeps its limit. It is short, and takes no share either.
+    """
+    if job.parent_id or job.deadline is None or job.deadline <= now or job.due_at == NEVER:
         return job.time_limit_s
     left_s = max((job.deadline - now).total_seconds() - _HANDOVER_S, 1.0)
-    due = select(func.count()).where(Job.status.in_(ACTIVE), Job.lane == job.lane, Job.due_at <= job.due_at)
+    due = select(func.count()).where(
+        Job.status.in_(ACTIVE), Job.lane == job.lane, Job.due_at <= job.due_at, Job.parent_id.is_(None)
+    )
     slots = session.scalar(select(func.sum(WorkerRow.slots)).where(WorkerRow.alive_until > now)) or 1
     share_s = left_s * slots / max(session.execute(due).scalar_one(), 1)
     # Most solves end long before their limit, so a crowded queue is no reason to leave one with nothing.

@@ -15,6 +15,7 @@ from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
 from app.services.history_reading import meter_history
 from app.services.of_record import refuse_double_count
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
+from app.services.room import quick_limit_s
 from app.services.scope import Scope
 from app.services.settled_history import changing_record
 from app.services.solving import assess_award
@@ -57,7 +58,7 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
     doubts = _price_doubts(solved, laid_out.timeline, award)
     with scope.read() as session:
         history = meter_history(session, solved.row, case)
-    assessed = quick.run(assess_award, case, result, award, history)
+    assessed = quick.run(assess_award, case, result, award, history, timeout_s=quick_limit_s(case))
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
         warnings = doubts + ([_SETTLED] if latest(session, SettlementRow, bid) else [])

@@ -15,10 +15,11 @@ from app.jobs.queue import change_status
 from app.services.backtests_history import share_days
 from app.services.backtests_jobs import BACKTEST_DAY, end, open_job_ids, queue_days
 from app.services.errors import ConflictError, Problem, problem_of_job
-from app.services.forecasts import announcement_of, require_room
+from app.services.forecasts import announcement_of
 from app.services.history_rows import stored_dates, stored_readings
 from app.services.paging import Id, Page, Paging, page_of
 from app.services.plants import lock_plants
+from app.services.room import require_room
 from app.services.rosters import Membership, roster_near, store_roster
 from app.services.scope import Scope
 from app.services.wording import STATUSES, already_ended

@@ -127,6 +127,12 @@ class BidState(Record):
 class Progress(Record):
     started_at: datetime | None = Field(description="When a worker began to solve it")
     iterations: list[Iteration] = Field(description="The bounds after each round of the search so far")
+    sites: int | None = Field(
+        None,
+        description="How many sites' histories are read in batches before the search, as a count. "
+        "Null once it has begun, and for a plant that is read whole",
+    )
+    sites_read: int | None = Field(None, description="How many of those `sites` have been read, as a count")
 
 
 class Bid(BidState):

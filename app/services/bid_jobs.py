@@ -1,15 +1,21 @@
 """A bid's job, seen from the database: what a worker is given, and what its changes do to the bid."""
 
+from base64 import b64decode
+from collections.abc import Collection
+from dataclasses import replace
+
 from sqlalchemy.orm import Session
 
 from app.db.base import Json, utc_now
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, CurveRow, ForecastRow
-from app.db.tables.job import Job
+from app.db.tables.job import ACTIVE, Job
 from app.jobs.kinds import JobKind
+from app.jobs.parts import end_parts, results_of_parts
 from app.services.history_reading import history_for_bid
 from app.services.history_rows import count_measured_days
-from app.services.rosters import stored_document, stored_roster
+from app.services.plants import lock_plants
+from app.services.rosters import store_roster, stored_document, stored_roster
 from app.services.solving import COMPLETED, run_bid, run_offer_curve
 from solver.schemas import OpenCase
 
@@ -36,22 +42,28 @@ def awaits_case(session: Session, bid: BidRow) -> bool:
     return bid.status != "succeeded" and bool(session.get_one(ForecastRow, bid.id).remarks.get(JOB_COMPLETES))
 
 
+def posted_case(session: Session, bid: BidRow) -> Json:
+    """The `OpenCase` that its job completes."""
+    posted, learned = case_document(session, bid, as_given=True), session.get_one(ForecastRow, bid.id).learned
+    if learned:
+        # The peaks stay those that the early baseline had, and that the warnings name.
+        posted["forecast"] = posted["forecast"] | {name: learned["forecast"].get(name) for name in _PEAKS}
+    return posted
+
+
 def load_bid(session: Session, job: Job) -> Json:
     bid, forecast = session.get_one(BidRow, job.id), session.get_one(ForecastRow, job.id)
     payload = {"case": case_document(session, bid), "warnings": forecast.remarks["warnings"]}
     needs_history, roster = awaits_case(session, bid), stored_roster(session, bid)
-    if not (needs_history or count_measured_days(session, roster, before=bid.day, at_most=1)):
+    readings = [b64decode(part["readings"]) for part in results_of_parts(session, job)]
+    if not (readings or needs_history or count_measured_days(session, roster, before=bid.day, at_most=1)):
         return payload
-    posted = case_document(session, bid, as_given=True)
-    if forecast.learned:
-        # The peaks stay those that the early baseline had, and that the warnings name.
-        peaks = {name: forecast.learned["forecast"].get(name) for name in _PEAKS}
-        posted["forecast"] = posted["forecast"] | peaks
-    given = OpenCase.model_validate(posted)
+    given = OpenCase.model_validate(posted_case(session, bid))
     return payload | {
         "given": given,
         "was_learned": forecast.learned is not None,
-        "history": history_for_bid(session, roster, given),
+        "history": () if readings else history_for_bid(session, roster, given.announcement, given.forecast),
+        "readings": readings,
         "now": utc_now(),
         "outlook_needs_s": 0 if needs_history or given.options.other_risks else job.time_limit_s,
     }
@@ -60,11 +72,15 @@ def load_bid(session: Session, job: Job) -> Json:
 def follow_job(session: Session, job: Job) -> None:
     bid = session.get_one(BidRow, job.id)
     bid.status, bid.error, bid.finished_at = job.status, job.error, job.finished_at
+    if job.status not in ACTIVE:
+        end_parts(session, job)
     if job.status != "succeeded" or (result := job.result) is None:
         return
     if COMPLETED in result:
         session.get_one(ForecastRow, bid.id).learned = result[COMPLETED]
         job.result = {name: part for name, part in result.items() if name != COMPLETED}
+    if bid.roster_id and (left_out := result.get("sites_left_out")):
+        _release(session, bid, left_out)
     outlook = result.get("outlook") or {}
     minutes, intervals = result["interval_minutes"], result["intervals"]
     bid.summary = {
@@ -78,6 +94,14 @@ def follow_job(session: Session, job: Job) -> None:
         "mean_pay": outlook.get("mean_pay"),
     }
     session.add(CurveRow(bid_id=bid.id, curve={"interval_minutes": minutes, "intervals": intervals}))
+
+
+def _release(session: Session, bid: BidRow, sites: Collection[str]) -> None:
+    """The bid does not sell these members, and its day is no event for them."""
+    lock_plants(session, [bid.plant_id])
+    roster = stored_roster(session, bid)
+    members = {site: plant_id for site, plant_id in (roster.members or {}).items() if site not in sites}
+    bid.roster_id = store_roster(session, replace(roster, members=members))
 
 
 BID = JobKind("bid", run_bid, load=load_bid, on_change=follow_job)

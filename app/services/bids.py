@@ -17,11 +17,12 @@ from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve
 from app.services.bid_jobs import BID, awaits_case, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
 from app.services.paging import Page, page_of
+from app.services.room import quick_limit_s
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
 from app.services.wording import STATUSES, already_ended
 from solver.core import InfeasibleError, Message, Notice, Timeline
-from solver.schemas import BidResult, Case, OpenCase
+from solver.schemas import BidResult, Case, OpenCase, Plant
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Solved:
     row: BidRow
     case: Case
     result: BidResult
+
+    @property
+    def plant_of_readings(self) -> Plant | None:
+        """To check them against as they are parsed. The solver does that if some may be of sites left out."""
+        return None if self.result.sites_left_out else self.case.plant
 
 
 def get_bid(scope: Scope, *, bid_id: str) -> Bid:
@@ -110,7 +116,7 @@ def get_baseline(scope: Scope, *, bid_id: str) -> Baseline:
             return Baseline.model_validate(early.baseline)
         case = whole_case(session, row)
     try:
-        values = quick.run(solve_baseline, case)
+        values = quick.run(solve_baseline, case, timeout_s=quick_limit_s(case))
     except InfeasibleError as error:
         raise ConflictError(
             Message("no_baseline", "The bid has no baseline. {why}", why=error.message), code=error.code
@@ -193,7 +199,9 @@ def bid_view(session: Session, row: BidRow) -> Bid:
     progress = None
     if row.status == "running":
         job = session.get_one(Job, row.id)
-        progress = Progress(started_at=job.started_at, iterations=(job.progress or {}).get("iterations", []))
+        progress = Progress.model_validate(
+            {"started_at": job.started_at, "iterations": [], **(job.progress or {})}
+        )
     remarks = session.get_one(ForecastRow, row.id).remarks
     return Bid(
         **dict(bid_state(row)),

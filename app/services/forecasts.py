@@ -19,27 +19,34 @@ from app.files import read_forecast
 from app.files.notes import note_fields
 from app.files.plant_units import series_units
 from app.jobs import quick
-from app.jobs.queue import count_active, enqueue
+from app.jobs.queue import enqueue
 from app.services.announcements import create_announcement, open_announcement
 from app.services.bid_documents import Bid, BidRequest, HistoryBidRequest
 from app.services.bid_files import ALSO_IN_FILE, with_sessions, with_weather
 from app.services.bid_jobs import BID, JOB_COMPLETES
 from app.services.bids import bid_view
-from app.services.errors import TooManyError
 from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.history_reading import latest_interval_minutes
 from app.services.history_rows import count_measured_days
 from app.services.month_peaks import with_stored_peaks
 from app.services.plants import lock_plants, require_in_use
+from app.services.room import require_memory, require_room
 from app.services.rosters import Roster, roster_for_bid, roster_near, store_roster
 from app.services.scope import Scope
+from app.services.site_batches import spread
 from app.services.solving import located_as_posted
 from app.services.uploads import Upload
-from solver.core import Fault, InputError, Message, Notice, parse
+from solver.core import Fault, InputError, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
 from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast, Options, Strategy
-from solver.workflows import check_history_length, check_open_case, history_days_read, rests_on_history
+from solver.workflows import (
+    check_history_length,
+    check_open_case,
+    history_days_read,
+    rests_on_history,
+    with_time_for_sites,
+)
 
 _ROWS_AT_ONCE = 100
 _LEARNING_S_PER_SERIES = 2.0
@@ -63,6 +70,8 @@ class Draft:
     warnings: list[Notice]
     notes: Sequence[str]
     job_completes: bool
+    sites_to_read: int
+    """How many sites its job would read the history of."""
 
 
 def create_bid(
@@ -128,10 +137,11 @@ def create_bid_from_history(
         announcement=announcement,
         forecast=_posted_forecast(OpenForecast, request),
         weather=request.weather,
-        options=request.options or Options(),
+        options=with_time_for_sites(request.options or Options(), len(plant.sites)),
     )
     with scope.read() as session:
         minutes = request.interval_minutes or latest_interval_minutes(session, roster, case)
+    require_memory(scope, plant, minutes or 60)
     with located_as_posted():
         check_open_case(case, minutes or 60)
     draft = replace(
@@ -170,6 +180,7 @@ def draft_bid(
 ) -> Draft:
     require_in_use(row)
     forecast = _posted_forecast(Forecast, request)
+    require_memory(scope, roster.plant, forecast.interval_minutes)
     case = Case(
         plant=roster.plant, announcement=announcement, forecast=forecast, options=request.options or Options()
     )
@@ -212,6 +223,7 @@ def _draft(
         warnings=[],
         notes=notes,
         job_completes=rests_on_history(case),
+        sites_to_read=len(case.plant.sites) if days else 0,
     )
 
 
@@ -242,6 +254,7 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
             deadline=draft.announcement.closes_at,
             job_id=ordered_id(),
         )
+        spread(session, job, draft.sites_to_read)
         bids.append(
             BidRow(
                 id=job.id,
@@ -272,23 +285,6 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
     while some := list(islice(forecasts, _ROWS_AT_ONCE)):
         session.execute(insert(ForecastRow), some)
     return bids
-
-
-def require_room(scope: Scope, session: Session, jobs: int = 1) -> None:
-    active, limit = count_active(session, scope.tenant_id), scope.settings.max_queued_jobs
-    if active + jobs > limit:
-        raise TooManyError(
-            Message(
-                "queue_full",
-                "{active:,} of your jobs are queued or running, and {more:,} more would pass the limit of "
-                "{limit:,}. Wait for some to end, or cancel them.",
-                active=active,
-                more=jobs,
-                limit=limit,
-            ),
-            code="queue_full",
-            retry_after_s=10,
-        )
 
 
 def _create(

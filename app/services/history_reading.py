@@ -1,6 +1,6 @@
 """The part of a plant's history that a bid, its steering or its settlement reads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 
 from sqlalchemy.orm import Session
@@ -17,6 +17,7 @@ from solver.schemas import (
     WEATHER_SERIES,
     Announcement,
     Case,
+    Forecast,
     HistoryDay,
     OpenCase,
     without_spare_weather,
@@ -26,7 +27,7 @@ from solver.workflows import history_days_read
 
 def latest_interval_minutes(session: Session, roster: Roster, case: OpenCase) -> int | None:
     """That of the latest earlier day on which the plant was measured."""
-    for day in reversed(_earlier_dates(session, roster, case)):
+    for day in reversed(earlier_dates(session, roster, case.announcement)):
         for readings in stored_readings(session, roster, [day]):
             has_meter = readings["grid_kw"] or any(
                 site["grid_kw"] for site in readings.get("sites", {}).values()
@@ -36,13 +37,19 @@ def latest_interval_minutes(session: Session, roster: Roster, case: OpenCase) ->
     return None
 
 
-def history_for_bid(session: Session, roster: Roster, case: OpenCase) -> Sequence[HistoryDay]:
+def history_for_bid(
+    session: Session,
+    roster: Roster,
+    announcement: Announcement,
+    given: Forecast,
+    cut: Callable[[Json], Json] = dict,
+) -> Sequence[HistoryDay]:
     """Oldest first, to hand to a solver process. Forecasts that cannot bear on the bid are left behind."""
-    dates, given = _earlier_dates(session, roster, case), case.forecast
+    dates = earlier_dates(session, roster, announcement)
     unnamed = {*WEATHER_SERIES, *(() if given.source else given.series)}
 
     def days() -> Iterator[Json]:
-        for day in stored_readings(session, roster, dates, source=given.source):
+        for day in map(cut, stored_readings(session, roster, dates, source=given.source)):
             yield day | {
                 "forecast": {name: v for name, v in day["forecast"].items() if name in unnamed},
                 "forecasts": {
@@ -52,7 +59,7 @@ def history_for_bid(session: Session, roster: Roster, case: OpenCase) -> Sequenc
                 },
             }
         # An event that is not metered yet is already known to stay out of the market's baseline.
-        unmetered = sorted(set(baseline_dates(case.announcement)) - set(dates))
+        unmetered = sorted(set(baseline_dates(announcement)) - set(dates))
         for event in sorted(event_days(session, roster.plant_id, unmetered)) if dates and unmetered else ():
             yield {"day": event, "interval_minutes": 60, "event": True}
 
@@ -73,9 +80,9 @@ def meters_on(session: Session, roster: Roster, dates: Sequence[date]) -> list[H
     ]
 
 
-def _earlier_dates(session: Session, roster: Roster, case: OpenCase) -> Sequence[date]:
-    dates = stored_dates(session, roster, HistoryRow.day < case.announcement.day)
-    return dates[-history_days_read(case.announcement) :]
+def earlier_dates(session: Session, roster: Roster, announcement: Announcement) -> Sequence[date]:
+    dates = stored_dates(session, roster, HistoryRow.day < announcement.day)
+    return dates[-history_days_read(announcement) :]
 
 
 def baseline_dates(announcement: Announcement) -> list[date]:

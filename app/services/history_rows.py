@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
-from sqlalchemy import ColumnElement, exists, func, select
+from sqlalchemy import ColumnElement, Text, exists, func, or_, select, type_coerce
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
@@ -16,6 +16,7 @@ from app.services.history_contents import is_measured
 from app.services.history_upload import days_per_batch
 from app.services.portfolio_days import assembled
 from app.services.rosters import Membership, Roster, made_for
+from solver.schemas import WEATHER_SERIES
 
 PlantDay = tuple[str, date]
 """A stored plant's id, and a date."""
@@ -74,12 +75,35 @@ def _of_portfolio(
         had = membership.near(day) if membership else members.keys()
         if roster.is_of_all_days:
             members = {site: plant_id for site, plant_id in members.items() if site in had}
-        if own and members.keys() != had:  # Its meter is that of other members.
+        everyone = (roster.whole and roster.whole.members) or members
+        if own and membership and everyone.keys() != had:  # Its meter is that of other members.
             own = own | {"grid_kw": None}
-        whole = assembled(
-            roster, day, own, {site: stored.get(p) for site, p in members.items()}, source=source
-        )
+        parts = {site: stored.get(p) for site, p in members.items()}
+        donors = [stored[p] for p in roster.weather_from.values() if p in stored] if roster.whole else None
+        whole = assembled(roster, day, own, parts, source=source, with_weather=donors)
         yield whole | {"event": whole["event"] or day in events}
+
+
+def sites_with_weather(session: Session, roster: Roster, dates: Sequence[date]) -> list[str]:
+    """In their order, a few members that include each day's first to have each kind of weather."""
+    members = roster.members or {}
+    place = {plant_id: n for n, plant_id in enumerate(members.values())}
+    # Told from the text, which is far quicker than reading it. A forecast lies on one side of `measured`.
+    text = type_coerce(HistoryRow.readings, Text)
+    has_any = or_(*(text.like(f'%"{name}":%') for name in WEATHER_SERIES))
+    marks = [
+        text.like(pattern)
+        for name in WEATHER_SERIES
+        for pattern in (f'%"{name}":%"measured":%', f'%"measured":%"{name}":%')
+    ]
+    found = set[int]()
+    for day in dates if members else ():
+        chosen = HistoryRow.day == day, HistoryRow.plant_id.in_(place), has_any
+        first: dict[tuple[bool, ...], int] = {}
+        for plant_id, *has in session.execute(select(HistoryRow.plant_id, *marks).where(*chosen)):
+            first[tuple(has)] = min(place[plant_id], first.get(tuple(has), len(place)))
+        found.update(first.values())
+    return [site for n, site in enumerate(members) if n in found]
 
 
 def rows_on(

@@ -17,8 +17,8 @@ from app.services.announcements import warnings_under
 from app.services.bid_jobs import OFFER_CURVE
 from app.services.bids import cancel_job, whole_case
 from app.services.errors import ConflictError, Problem, problem_of_job
-from app.services.forecasts import require_room
 from app.services.paging import Page, Paging, page_of
+from app.services.room import require_room
 from app.services.scope import Scope
 from app.services.wording import STATUSES
 from solver.core import Message, Notice, Record, parse

@@ -1,7 +1,7 @@
 """A portfolio's past day, made from its members' days, and taken apart into them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -24,16 +24,19 @@ def assembled(
     members: Mapping[str, Json | None],
     *,
     source: str | None = None,
+    with_weather: Sequence[Json] | None = None,
 ) -> Json:
     """From the portfolio's `own` stored day and those of its `members`, by site. For one site, give one.
 
     It has the finest interval among them. If they have too many sources, `source` is among those kept.
+    For a batch of a portfolio's sites, `with_weather` are the days whose weather stands in for its own.
     """
     parts = {site: part for site, part in members.items() if part}
     stored = [*([own] if own else ()), *parts.values()]
+    skies = stored if with_weather is None else [*([own] if own else ()), *with_weather]
     of_plant = [part for site, part in parts.items() if _has_own_values(part, roster.series[site])]
     of_plant += [own] if own and own["grid_kw"] else []
-    minutes = min((part["interval_minutes"] for part in of_plant or stored), default=60)
+    minutes = min((part["interval_minutes"] for part in of_plant or stored or skies), default=60)
 
     def fitted(part: Json, values: Any) -> Any:
         return values and at_minutes(values, part["interval_minutes"], minutes)
@@ -41,7 +44,7 @@ def assembled(
     whole: Json = {"day": str(day), "interval_minutes": minutes}
     for side in _SIDES:
         weather = {
-            name: next((fitted(part, part[side][name]) for part in stored if name in part[side]), None)
+            name: next((fitted(part, part[side][name]) for part in skies if name in part[side]), None)
             for name in WEATHER_SERIES
         }
         series = {
@@ -71,11 +74,12 @@ def assembled(
         for site, part in parts.items()
     }
     meters = [each["grid_kw"] for each in sites.values() if each["grid_kw"]]
-    total = _sum(meters, minutes) if meters and len(meters) == len(members) else None
+    is_whole = roster.whole is None
+    total = _sum(meters, minutes) if is_whole and meters and len(meters) == len(members) else None
     return whole | {
         "grid_kw": _filled(total, own and fitted(own, own["grid_kw"])),
         "event": bool(own and own["event"])
-        or (len(parts) == len(members) > 0 and all(part["event"] for part in parts.values())),
+        or (is_whole and len(parts) == len(members) > 0 and all(part["event"] for part in parts.values())),
         "sites": {site: each for site, each in sites.items() if each["grid_kw"] or each["event"]},
     }
 
@@ -113,6 +117,7 @@ def taken_apart(roster: Roster, day: HistoryDay) -> dict[str, HistoryDay]:
     return {
         roster.members[site] if site else roster.plant_id: blank.model_copy(update=part)
         for site, part in parts.items()
+        if not site or site in roster.members
     }
 
 

@@ -18,6 +18,7 @@ from app.services.history_reading import meter_history
 from app.services.of_record import planned_apart
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
+from app.services.room import quick_limit_s
 from app.services.scope import Scope
 from app.services.solving import steer
 from solver.core import Message, Notice, parse
@@ -33,13 +34,22 @@ class StoredRedispatch(Redispatch, Revision):
 
 def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> StoredRedispatch:
     solved = get_solved(scope, bid_id=bid_id)
-    state = parse(DayState, state, plant=solved.case.plant)
+    state = parse(DayState, state, plant=solved.plant_of_readings)
     with scope.read() as session:
         award, _ = award_in_force(session, solved.row)
         issued = _previous(session, solved.row, len(state.grid_kw))
         history = meter_history(session, solved.row, solved.case)
     previous = None if issued is None else Redispatch.model_validate(issued.redispatch)
-    answer = quick.run(steer, solved.case, solved.result, state, award, previous, history)
+    answer = quick.run(
+        steer,
+        solved.case,
+        solved.result,
+        state,
+        award,
+        previous,
+        history,
+        timeout_s=quick_limit_s(solved.case),
+    )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
         row = RedispatchRow(

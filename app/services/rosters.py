@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from hashlib import sha256
@@ -42,9 +42,13 @@ class Roster:
     plant_id: str
     document: Json
     members: Mapping[str, str] | None = None
-    """For a portfolio, each site's stored plant."""
+    """For a portfolio, each site's stored plant. A solved bid's lacks the sites that it left out."""
     is_of_all_days: bool = False
     """It has every site that ever was a member, of which each past day has its own."""
+    whole: "Roster | None" = None
+    """The portfolio, if this is a batch of its sites. A day then has that one's own meter and event."""
+    weather_from: Mapping[str, str] = field(default_factory=dict)
+    """For such a batch, the members whose weather stands in for the portfolio's, as `members` has them."""
 
     @cached_property
     def plant(self) -> Plant:
@@ -64,7 +68,7 @@ class Roster:
 
     @cached_property
     def plant_ids(self) -> list[str]:
-        return [self.plant_id, *(self.members or {}).values()]
+        return [self.plant_id, *{**(self.members or {}), **self.weather_from}.values()]
 
     @cached_property
     def series(self) -> dict[str, list[str]]:
@@ -76,7 +80,7 @@ class Roster:
     def plants(self) -> dict[str, Plant]:
         """By id: the plant itself, and as much of each member as a day of its history is checked by."""
         members, plant = self.members or {}, self.plant
-        own = {members[site.name]: site_alone(plant, site) for site in plant.sites} if members else {}
+        own = {members[site.name]: site_alone(plant, site) for site in plant.sites if site.name in members}
         return {self.plant_id: plant, **own}
 
     def of_sites(self, names: Collection[str]) -> "Roster":

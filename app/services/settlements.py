@@ -22,6 +22,7 @@ from app.services.late_meters import completed, require_named_sites
 from app.services.moved_baselines import METERS_DIGEST, BaselineWatch, digest_of
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
+from app.services.room import quick_limit_s
 from app.services.rosters import made_for
 from app.services.scope import Scope
 from app.services.settled_history import changing_record
@@ -59,7 +60,7 @@ def settle_bid(
         if earlier and is_waiting:
             with scope.read() as session:
                 require_named_sites(session, earlier, reading.value)
-    measurements = parse(Measurements, measurements, plant=plant)
+    measurements = parse(Measurements, measurements, plant=solved.plant_of_readings)
     # Late readings that are posted at the same time must each build on the other.
     while (row := _settle(scope, solved, measurements, earlier, notes, warnings)) is None:
         earlier = _latest_metered(scope, solved.row)
@@ -120,7 +121,7 @@ def _settle(
     work = partial(
         settle, solved.case, solved.result, measurements, award=award, history=history, outcome=outcome
     )
-    settlement = work() if measurements.has_meter else quick.run(work)
+    settlement = work() if measurements.has_meter else quick.run(work, timeout_s=quick_limit_s(solved.case))
     warnings = [*said, *map(Notice.of, remarks), *settlement.warnings, *early_notices(settlement, utc_now())]
     row = SettlementRow(
         source=settlement.source,

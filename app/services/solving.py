@@ -1,5 +1,6 @@
 """What runs in a solver process, which has no database. The engine is imported there and nowhere else."""
 
+from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,7 +10,7 @@ from solver.core import Fault, InputError, Message, Notice
 from solver.schemas import Award, BidResult, Case, DayState, HistoryDay, Iteration, OpenCase, Redispatch
 
 COMPLETED = "completed_case"
-"""Beside a result, on its way to the database: the forecast and options as the history completed them."""
+"""Beside a result, on its way to the database: the parts of the case that the history changed."""
 _LATE = Notice.of(Message("bidding_closed", "Bidding had closed before this bid was solved."))
 _NO_TIME = Notice.of(
     Message(
@@ -56,22 +57,35 @@ def run_bid(payload: Json, context: Context) -> Json:
 
 
 def _bid_from_history(payload: Json, limit_s: float, report: Callable[[Iteration], None]) -> Json:
-    from solver.workflows import bid_from_history
+    from solver.workflows import SiteReadings, bid_from_history
 
     given: OpenCase = payload["given"]
     options = given.options.model_copy(update={"time_limit_s": limit_s})
+    packed: list[bytes] = payload["readings"]
     with located_as_posted():
+        # Each one's bytes are let go as it is read.
+        readings = [SiteReadings.from_bytes(packed.pop(0)) for _ in range(len(packed))]
         made = bid_from_history(
             given.model_copy(update={"options": options}),
             payload["history"],
+            readings=readings,
             now=payload["now"],
             learned=Case.model_validate(payload["case"]) if payload["was_learned"] else None,
             on_progress=report,
         )
-    completed = made.case.model_dump(mode="json", include={"forecast", "options"})
+    parts = {"forecast", "options", *(["plant"] if made.result.sites_left_out else [])}
+    completed = made.case.model_dump(mode="json", include=parts)
     completed["options"]["time_limit_s"] = given.options.time_limit_s
     is_new = given.weather or any(part != payload["case"][name] for name, part in completed.items())
     return made.result.model_dump(mode="json") | ({COMPLETED: completed} if is_new else {})
+
+
+def run_site_batch(payload: Json, _: Context) -> Json:
+    from solver.workflows import read_sites
+
+    with located_as_posted():
+        readings = read_sites(OpenCase.model_validate(payload["case"]), payload["history"], payload["sites"])
+    return {"readings": b64encode(readings.to_bytes()).decode(), "shared": payload["shared"]}
 
 
 def run_offer_curve(payload: Json, context: Context) -> Json:

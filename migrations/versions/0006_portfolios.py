@@ -1,4 +1,4 @@
-"""Portfolios, their members, the rosters that their bids and backtests keep, and provisional settlements"""
+"""Portfolios, their members and rosters, provisional settlements, and the parts of jobs"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -16,6 +16,12 @@ def upgrade() -> None:
     )
     for table in ("bids", "backtests"):
         op.add_column(table, sa.Column("roster_id", sa.String(length=64), nullable=True))
+    op.add_column("jobs", sa.Column("parent_id", sa.String(length=64), nullable=True))
+    op.create_index(op.f("ix_jobs_parent_id"), "jobs", ["parent_id"])
+    op.drop_index("ix_jobs_queue", "jobs")
+    op.create_index(
+        "ix_jobs_queue", "jobs", ["status", "lane", "tenant_id", "due_at", "created_at", "parent_id"]
+    )
     op.create_table(
         "members",
         sa.Column("id", sa.String(length=64), nullable=False),

@@ -105,7 +105,7 @@ class SiteMeters:
 
 
 def _mean(days: Mapping[date, Floats]) -> Floats:
-    return np.round(np.mean(list(days.values()), axis=0), 3)
+    return np.asarray(np.round(np.mean(list(days.values()), axis=0), 3))
 
 
 def site_days_missing(sites: Sequence[str]) -> Iterator[Message]:

@@ -61,7 +61,7 @@ def pay_on_days(
     """By the day's place. If time runs out, the days that were reached are spread over all of them."""
     obligation, terms = committed.obligation, committed.day.terms
     knowing = None if committed.day.is_large else KnownDayDispatcher(committed)
-    paid, close, unsolved, savings = dict[int, DayPay](), [], [], []
+    paid, close, unsolved, savings = dict[int, DayPay](), [], [], list[float]()
     following = ImportResponse(committed.plant, committed.plan, terms.sign * (obligation.bid_kw > 0))
     resting = committed.plant.resting_prices("plan", "flex")
     for n in sorted(range(len(days)), key=lambda n: n % _STRIDE):

@@ -19,6 +19,7 @@ from solver.schemas.uncertainty import Uncertainty
 from solver.schemas.weather import Weather
 
 MAX_SCENARIOS = 100
+MAX_TIME_LIMIT_S = 3600
 _Risk = Annotated[Share, Field(ge=0.005, le=0.5)]
 
 
@@ -53,7 +54,7 @@ class Options(Document):
         None,
         description="The values of `penalty_risk`, each a share from 0.005 to 0.5, whose bids the outlook "
         "compares; each costs a solve. If left out: 0.05, 0.1 and 0.2 for a bid that has a `penalty_risk` "
-        "or is forecast from the history, and otherwise none",
+        "or is forecast from the history, unless its plant has many sites, and otherwise none",
     )
     foresight: Flag = Field(
         False,
@@ -83,9 +84,10 @@ class Options(Document):
         120.0,
         strict=True,
         gt=0,
-        le=3600,
+        le=MAX_TIME_LIMIT_S,
         description="The longest that the search may take, in seconds. The best bid proven by then is "
-        "returned with its true gap, or an error if there is none",
+        "returned with its true gap, or an error if there is none. If left out, a bid from history has a "
+        "quarter of a second for each site where that is more",
     )
     uncertainty: Annotated[dict[Name, Uncertainty], Field(max_length=MAX_SERIES)] | None = Field(
         None,

@@ -116,7 +116,10 @@ class DayState(Document):
         if not (lengths := [len(site.grid_kw) for site in state.sites.values() if site.grid_kw is not None]):
             message = Message("meter_required", "is required, unless sites give their own meters")
             reject([Fault(("grid_kw",), message)])
-        return state.model_copy(update={"grid_kw": [None] * max(lengths)})
+        # A copy would be lost on the constructor.
+        state.grid_kw.extend([None] * max(lengths))
+        state.model_fields_set.add("grid_kw")
+        return state
 
 
 class SteeredInterval(Record):

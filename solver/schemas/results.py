@@ -217,6 +217,12 @@ class BidResult(Record):
     sites: dict[str, SiteCurves] = Field(
         default_factory=dict, description="The same curves by site. Empty for a plant without `sites`"
     )
+    sites_left_out: dict[str, list[str]] = Field(
+        default_factory=dict,
+        exclude_if=lambda sites: not sites,
+        description="The sites of which a bid from history knew nothing, each with the names of the "
+        "series that went with it. They have no part in the bid",
+    )
     site_costs: dict[str, float] = Field(
         default_factory=dict,
         description="By site, what taking part costs it if the day goes as forecast, in the plant's "

@@ -12,7 +12,9 @@ from solver.workflows.from_history import (
     history_of_sites,
     read_sites,
     rests_on_history,
+    with_time_for_sites,
 )
+from solver.workflows.left_out import case_without
 from solver.workflows.offer_curves import offer_curve
 from solver.workflows.redispatching import redispatch
 from solver.workflows.settling import early_notices, history_day, settle
@@ -24,6 +26,7 @@ __all__ = [
     "baseline",
     "bid",
     "bid_from_history",
+    "case_without",
     "check_history_length",
     "check_open_case",
     "early_notices",
@@ -35,4 +38,5 @@ __all__ = [
     "redispatch",
     "rests_on_history",
     "settle",
+    "with_time_for_sites",
 ]

@@ -37,6 +37,7 @@ from solver.schemas.operation import (
     SteeredInterval,
 )
 from solver.schemas.results import BidResult
+from solver.workflows.left_out import readings_without
 from solver.workflows.site_results import baselines_as_bid, curves_by_site
 
 _METER_SHARE = 0.005
@@ -53,6 +54,7 @@ def redispatch(
 ) -> Redispatch:
     """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
     committed = commit_to(case, result, award, history)
+    state, ignored = readings_without(state, result.sites_left_out)
     sites = site_states_of(committed.day, result, state, previous)
     state, meter_kw = sites.state, np.array(sites.state.grid_kw, dtype=float)
     news = with_news(committed.adjusted(meter_kw), state, previous)
@@ -76,6 +78,7 @@ def redispatch(
     missing = worst.missing_kw(obligation, DeliveryRequirement(committed.requirement.share))[first:]
     income, penalty = split_pay(obligation.income(audit.grid_kw))
     remarks = [
+        *ignored,
         *sites.remarks,
         *measured.remarks,
         *readings.remarks,

@@ -26,6 +26,7 @@ from solver.schemas.measurements import Measurements
 from solver.schemas.operation import AwardOutcome
 from solver.schemas.results import BidResult, Ledger
 from solver.schemas.settlement import Settlement
+from solver.workflows.left_out import readings_without
 from solver.workflows.settled_curves import settled_curves
 from solver.workflows.site_settling import SettledBid
 
@@ -47,6 +48,7 @@ def settle(
     today, case = case, under_edition(case, result.preset_edition)
     day = lay_out_day(case)
     obligation = _obligation(day, result, award)
+    measurements, ignored = readings_without(measurements, result.sites_left_out)
     measured = _measured(case, day.timeline, measurements)
     found = settled_curves(
         SettledBid(day, result, obligation, award, outcome, history),
@@ -54,7 +56,7 @@ def settle(
         provisional=measurements.provisional,
     )
     baseline, grid, deliveries, operated = found.baseline_kw, found.grid_kw, found.sites, found.simulated
-    warnings = list(found.warnings)
+    warnings = [*map(Notice.of, ignored), *found.warnings]
     lines = sorted(settled_intervals(case, obligation, award, baseline, grid), key=lambda line: line.start)
     income = sum((Fraction(line.income) for line in lines), Fraction())
     penalty = sum((Fraction(line.penalty) for line in lines), Fraction())

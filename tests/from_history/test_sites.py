@@ -174,7 +174,7 @@ def test_a_late_history_makes_no_site_silent():
 
 def test_many_unknown_sites_are_named_in_one_warning():
     found = learned(case_of("abcdefghij", strategy="deterministic"), history_of(10, {"a": noisy(1)}))
-    assert said(found.notices, "sites_unknown")["sites"] == "b, c, d, e, f and 4 more"
+    assert said(found.notices, "sites_left_out")["sites"] == "b, c, d, e, f and 4 more"
     with pytest.raises(InputError, match="needs 7 days of usable"):
         learned(
             case_of("ab"),

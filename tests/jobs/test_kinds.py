@@ -11,7 +11,12 @@ def test_the_jobs_name_no_service_even_in_a_string_which_the_import_linter_canno
 
 
 def test_the_kinds_that_releases_have_stored_keep_their_names_and_lanes():
-    stored = {"bid": "bidding", "offer_curve": "background", "backtest_day": "background"}
+    stored = {
+        "bid": "bidding",
+        "site_batch": "bidding",
+        "offer_curve": "background",
+        "backtest_day": "background",
+    }
     assert {name: KINDS[name].lane for name in stored} == stored
 
 

@@ -1,7 +1,7 @@
 """Jobs, and the workers that run them. The row is the truth about a job."""
 
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Final, Literal
 
 from sqlalchemy import Index, String
 from sqlalchemy.orm import Mapped, mapped_column
@@ -10,6 +10,8 @@ from app.db.base import Base, Json, new_id, utc_now
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Lane = Literal["bidding", "background"]
+HELD: Final = "held"
+"""In place of its lane, while a job waits for its parts. No worker looks there."""
 ACTIVE: tuple[Status, ...] = ("queued", "running")
 NEVER = datetime(9000, 1, 1, tzinfo=UTC)
 
@@ -17,13 +19,16 @@ NEVER = datetime(9000, 1, 1, tzinfo=UTC)
 class Job(Base):
     __tablename__ = "jobs"
     __table_args__ = (
-        Index("ix_jobs_queue", "status", "lane", "tenant_id", "due_at", "created_at"),
+        Index("ix_jobs_queue", "status", "lane", "tenant_id", "due_at", "created_at", "parent_id"),
+        Index(None, "parent_id"),
         Index("ix_jobs_last_served", "tenant_id", "lane", "started_at"),
     )
 
     id: Mapped[str] = mapped_column(String(64), primary_key=True, default=new_id)
     kind: Mapped[str] = mapped_column(String(32))
-    lane: Mapped[Lane] = mapped_column(String(16))
+    lane: Mapped[Lane | Literal["held"]] = mapped_column(String(16))
+    parent_id: Mapped[str | None] = mapped_column(String(64))
+    """The job that this one is a part of."""
     tenant_id: Mapped[str] = mapped_column(String(64))
     request_id: Mapped[str | None] = mapped_column(String(128))
     status: Mapped[Status] = mapped_column(String(16), default="queued")

@@ -144,6 +144,13 @@ def measured_on(setting: BacktestSetting, history: Sequence[HistoryDay], day: da
             left_out.append(site.name)
             first_fault = first_fault or error
     if first_fault and len(left_out) > _MOST_LEFT_OUT * len(sites_of(plant)):
+        if entry.grid_kw and not (entry.measured or setting.states_risks or plant.sites):
+            message = Message(
+                "no_measurements",
+                "The day has only the meter. To work out the load from that, state a {forecaster}.",
+                forecaster=FieldName("forecaster"),
+            )
+            raise UnusableDayError(message)
         raise first_fault
     filled = sum(int(np.isnan(readings[name]).sum()) for name in series)
     return MeasuredSeriesOfDay(timeline, series, filled, left_out)

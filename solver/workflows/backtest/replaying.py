@@ -78,7 +78,7 @@ def _replayed(
     setting: BacktestSetting, history: Sequence[HistoryDay], day: date, variants: Sequence[Options]
 ) -> ReplayedDay:
     inferred = list[Message]()
-    if setting.states_risks:
+    if setting.states_risks or setting.plant.sites:
         history, inferred = with_load_from_meter(history, setting.plant)
     past, every_site = measured_on(setting, history, day), [site.name for site in setting.plant.sites]
     setting = without_sites(setting, past.sites_left_out)

@@ -3,7 +3,7 @@
 from solver.learning.some_sites import history_of_sites
 from solver.workflows.from_history.bidder import HistoryBid, HistoryBidder, bid_from_history
 from solver.workflows.from_history.learner import DEFAULT_RISK
-from solver.workflows.from_history.needs import check_history_length, rests_on_history
+from solver.workflows.from_history.needs import check_history_length, rests_on_history, with_time_for_sites
 from solver.workflows.from_history.reading import check_open_case, history_days_read
 from solver.workflows.from_history.site_reader import read_sites
 from solver.workflows.from_history.site_readings import SiteReadings
@@ -20,4 +20,5 @@ __all__ = [
     "history_of_sites",
     "read_sites",
     "rests_on_history",
+    "with_time_for_sites",
 ]

@@ -16,14 +16,18 @@ from solver.schemas.outlook import Outlook, Prospects
 from solver.schemas.results import BidResult, Iteration
 from solver.workflows.bidding import bid, too_slow
 from solver.workflows.from_history.learner import CaseLearner, LearnedCase
+from solver.workflows.from_history.needs import with_time_for_sites
 from solver.workflows.from_history.outlook import Judgement, judge
 from solver.workflows.from_history.pooled_reading import PooledReading
 from solver.workflows.from_history.reading import HistoryReading
 from solver.workflows.from_history.site_reader import SiteReader
 from solver.workflows.from_history.site_readings import SiteReadings
+from solver.workflows.left_out import case_without, options_without
 
 _OTHER_RISKS = (0.05, 0.1, 0.2)
 _WIDENINGS = 3
+_SITES_KEPT = 100
+"""Up to so many, what was learned for one bid stays in memory for the next."""
 _SOLVE_TIME = 0.85
 """Of the time that is left after learning. The rest is for the outlook."""
 _Progress = Callable[[Iteration], None] | None
@@ -51,9 +55,10 @@ def bid_from_history(
     after `with_history`, if that was done earlier. Raises as `bid` does; too little history is an InputError
     at `history`.
     """
-    deadline = Deadline(case.options.time_limit_s)
+    options = with_time_for_sites(case.options, len(case.plant.sites))
+    deadline = Deadline(options.time_limit_s)
     return HistoryBidder(case, history, readings=readings, now=now, learned=learned).bid(
-        case.options, deadline, on_progress
+        options, deadline, on_progress
     )
 
 
@@ -80,12 +85,15 @@ class HistoryBidder:
             self._reading = PooledReading(case, [reader.readings], now, reader.history)
         else:
             self._reading = HistoryReading(case, history, now, weather_is_observed=weather_is_observed)
+        self._left_out = self._reading.left_out if isinstance(self._reading, PooledReading) else {}
+        learned = learned and case_without(learned, self._left_out)
         self.learner = CaseLearner(self._reading, meters, learned)
 
     def bid(
         self, options: Options, deadline: Deadline | None = None, on_progress: _Progress = None
     ) -> HistoryBid:
         deadline = deadline or Deadline(options.time_limit_s)
+        options = options_without(options, self._left_out)
         try:
             learned, result, outlook = self._judged(options, deadline, on_progress)
         except TimeLimitError:
@@ -96,6 +104,7 @@ class HistoryBidder:
             outlook = outlook.model_copy(update={"other_risks": others})
         update = {
             "outlook": outlook,
+            "sites_left_out": self._left_out,
             "forecast": self._reading.own_forecast,
             "warnings": list(dict.fromkeys([*learned.notices, *result.warnings, *map(Notice.of, remarks)])),
         }
@@ -106,6 +115,8 @@ class HistoryBidder:
     ) -> tuple[LearnedCase, BidResult, Outlook | None]:
         """Bands cannot stand for every way to a penalty, so too bold a bid gets a wider margin."""
         learned = self.learner.learn(options)
+        if len(learned.case.plant.sites) > _SITES_KEPT and not options.other_risks:
+            self.learner.let_go()
         result = self._solve(learned.case, deadline, on_progress)
         found = self._judge(learned, result, deadline)
         for _ in range(_WIDENINGS if found and found.too_bold else 0):
@@ -158,7 +169,8 @@ class HistoryBidder:
     ) -> tuple[list[Prospects], list[Message]]:
         risks = options.other_risks
         if risks is None:
-            risks = list(_OTHER_RISKS) if learned.risk or self._reading.own_forecast else []
+            is_wanted = (learned.risk or self._reading.own_forecast) and not self._reading.day.is_large
+            risks = list(_OTHER_RISKS) if is_wanted else []
         found = {
             risk: self._at_risk(options, risk, deadline) for risk in sorted(risks) if risk != learned.risk
         }

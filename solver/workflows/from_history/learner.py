@@ -74,7 +74,8 @@ class CaseLearner:
         reading = self.reading
         case = with_options(reading.case.model_copy(update={"options": options}), other_risks=None)
         notices = list(map(Notice.of, reading.remarks))
-        lay_out_day(case)
+        if options != reading.case.options:  # Those were checked as the day was read.
+            lay_out_day(case)
         check_scenarios_fit(options, len(reading.day.series), len(reading.day.timeline))
         # An unnamed source's bands and scenarios are those of `with_history`, which corrects its bias too.
         unnamed = not (reading.own_forecast or case.forecast.source)
@@ -112,6 +113,10 @@ class CaseLearner:
         if options.scenario_baselines_kw or (baselines := self._settled_against(days)) is None:
             return learned
         return replace(learned, case=with_options(learned.case, scenario_baselines_kw=baselines.tolist()))
+
+    def let_go(self) -> None:
+        """Of the models that would spare the next `learn` some work. They take as much memory as a bid's."""
+        self._losses.clear()
 
     def _learns_plainly(self, options: Options) -> bool:
         """That takes the raw history, and for scenarios, days on which no series has a gap."""

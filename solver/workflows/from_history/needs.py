@@ -8,16 +8,26 @@ from solver.learning.forecasting.notes import NEEDED_DAYS
 from solver.learning.prepare import needs_history
 from solver.learning.risk import days_for_coverage, days_for_risk
 from solver.learning.scenarios import FEWEST_SCENARIOS
-from solver.schemas.case import Case, OpenCase, Options
+from solver.schemas.case import MAX_TIME_LIMIT_S, Case, OpenCase, Options
 from solver.schemas.plant import series_names
 
 _MOST_VALUES = 192_000
 """Of one scenario: 2,000 series at 15 minutes."""
+_S_PER_SITE = 0.25
+"""To read a site, learn, and bid more than once if the first is too bold, with as much again to spare."""
 
 
 def rests_on_history(case: Case | OpenCase) -> bool:
     """Whether only `bid_from_history` can complete it. For any other case, that adds only the outlook."""
     return any(_needs(case))
+
+
+def with_time_for_sites(options: Options, sites: int) -> Options:
+    """A time limit that was left out grows with the plant."""
+    limit_s = min(_S_PER_SITE * sites, MAX_TIME_LIMIT_S)
+    if "time_limit_s" in options.model_fields_set or limit_s <= options.time_limit_s:
+        return options
+    return options.model_copy(update={"time_limit_s": limit_s})
 
 
 def check_history_length(case: Case | OpenCase, days: int) -> None:

@@ -27,7 +27,8 @@ from solver.workflows.from_history.reading import (
     own_forecast_of,
     require_measured,
 )
-from solver.workflows.from_history.site_readings import SiteReadings
+from solver.workflows.from_history.site_readings import SiteFacts, SiteReadings
+from solver.workflows.left_out import case_without
 
 _SILENT_DAYS = 3
 """A site is silent if most others were heard from more than this much later."""
@@ -55,9 +56,12 @@ class PooledReading:
                 [n for n in self._series if n not in self.sites.outcomes], facts.plant_meter.values()
             )
             raise InputError.at(("history",), facts.findings.too_little())
+        rough = {name for name in facts.findings.lacking if not self._series[name]}
+        self.left_out = _unknown_sites(given, facts, rough)
+        self._given = given = case_without(given, self.left_out)
+        self._series = series_names(given.plant)
         self.own_forecast = own_forecast_of(only(self.sites.quantiles, self._series), now)
         case, self._of_peaks = with_peaks(completed(given, minutes, self.own_forecast), facts.peaks)
-        rough = {name for name in facts.findings.lacking if not self._series[name]}
         self.rough_sites = [site.name for site in given.plant.sites if not rough.isdisjoint(series_of(site))]
         """Those whose import on the day is little more than a guess."""
         self.case = _withholding(case, {*self.rough_sites, *self._silent})
@@ -83,7 +87,7 @@ class PooledReading:
         outcomes, options = only(self.sites.outcomes, self._series), self._given.options
         needed = max(map(errors_needed, [options.penalty_risk, *(options.other_risks or ())]))
         possible, sparse = pooled(outcomes, needed)
-        ours = {name: outcomes[name].rows for name in self._facts.names("second_opinion")}
+        ours = {name: outcomes[name].rows for name in self._facts.names("second_opinion") if name in outcomes}
         remarks = error_remarks(self._given, self.day, len(self._facts.issued_late), ours, outcomes)
         borrowed = Message(
             "errors_not_joint",
@@ -120,19 +124,19 @@ class PooledReading:
                 sites=first_few(self._silent),
                 days=_SILENT_DAYS,
             )
-        if rough := sorted({*self.rough_sites, *self._facts.names("rough")}):
+        if rough := sorted({*self.rough_sites, *self._facts.names("rough")} - self.left_out.keys()):
             yield Message(
                 "sites_not_forecast",
                 "There is too little history to forecast {sites}. They are taken to go like the days that "
                 "they have, and their batteries and flexible loads are not sold.",
                 sites=first_few(rough),
             )
-        if unheard := [name for name in self.rough_sites if name not in self._facts.last_heard]:
+        if self.left_out:
             yield Message(
-                "sites_unknown",
-                "Nothing at all is known of {sites}, which are taken to draw nothing. If they do, that "
-                "counts against the delivery: give their forecasts, or leave them out of the plant.",
-                sites=first_few(unheard),
+                "sites_left_out",
+                "Nothing is known of {sites}, so they are left out of this bid. To take them in, add their "
+                "history or give their forecasts.",
+                sites=first_few(list(self.left_out)),
             )
 
     def _on_weather(self) -> list[Message]:
@@ -143,6 +147,32 @@ class PooledReading:
         # Weather is not needed only if no site needs it.
         kept = (each for each, n in counts.items() if each.code != "weather_not_needed" or n == len(longest))
         return sorted(each.message for each in kept if isinstance(each.message, Message))
+
+
+def _unknown_sites(case: OpenCase, facts: SiteFacts, rough: set[str]) -> dict[str, list[str]]:
+    """Those with neither a forecast nor a baseline, each with the series that no other site has.
+
+    Raises InputError if the baseline is one for the whole plant: what they draw would be sold as delivered.
+    """
+    sites = case.plant.sites
+    unknown = {s.name for s in sites if s.name not in facts.last_heard and not rough.isdisjoint(series_of(s))}
+    if not unknown:
+        return {}
+    is_one_meter = not facts.names("metered") and any(day.grid_kw for day in facts.plant_meter.values())
+    if (
+        case.options.baseline_kw
+        or (case.announcement.baseline_rule and is_one_meter)
+        or len(unknown) == len(sites)
+    ):
+        message = Message(
+            "unknown_sites_in_baseline",
+            "has nothing of {sites}, and they cannot be left out of a baseline that is for the whole "
+            "plant; add their history, give their forecasts, or remove them from the plant",
+            sites=first_few(sorted(unknown)),
+        )
+        raise InputError.at(("history",), message)
+    kept = {name for site in sites if site.name not in unknown for name in series_of(site)}
+    return {s.name: [name for name in series_of(s) if name not in kept] for s in sites if s.name in unknown}
 
 
 def _check_parts(case: OpenCase, parts: Sequence[SiteReadings]) -> None:
