@@ -17,7 +17,7 @@ from starlette.types import Receive, Scope, Send
 from app.files import MEDIA_TYPES, Format, content_disposition, write_table
 from app.services.history import HistoryPage
 from app.services.paging import Page
-from app.services.readiness import Readiness
+from app.services.readiness import PortfolioReadiness
 
 AnyFormat = Literal["json", "csv", "xlsx"]
 _START_BYTES = 500_000
@@ -107,7 +107,9 @@ def as_page(
     return linked(request, page, as_format(page, format, name, page.items, columns))
 
 
-def linked(request: Request, page: Page[Any] | HistoryPage | Readiness, response: Response) -> Response:
+def linked(
+    request: Request, page: Page[Any] | HistoryPage | PortfolioReadiness, response: Response
+) -> Response:
     """A table has no place for `next_cursor`, so the next page is also named in a header."""
     if page.next_cursor is not None:
         url = request.url.include_query_params(cursor=page.next_cursor)

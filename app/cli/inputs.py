@@ -53,9 +53,12 @@ def load_history(
     """A table, whose forecasts are those of `source`; or a list of days, alone or under `days`."""
     with in_file(path):
         if files.is_table(path):
-            return noted(
-                path, files.read_history(files.read_bytes(path), plant=plant, options=options, source=source)
+            reading = files.read_site_history(
+                files.read_bytes(path), plant=plant, options=options, source=source
             )
+            for warning in reading.warnings if plant.sites else ():
+                note(f"{path.name}: {warning.detail}")
+            return noted(path, reading)
         document = files.load_document(path)
         return parse(_History, {"days": document} if isinstance(document, list) else document).days
 

@@ -67,7 +67,7 @@ class MemberReadiness(Record):
     delivered_kwh: float | None = Field(description="What it delivered, in kWh; null without its meter")
 
 
-class Readiness(Record):
+class PortfolioReadiness(Record):
     day: date = Field(description="The day of delivery")
     history_due: date = Field(
         description="The date up to which a history should reach: two days before, or yesterday if earlier"
@@ -81,7 +81,7 @@ class Readiness(Record):
     next_cursor: str | None = Field(description="Pass it as `cursor` to get the next page; null on the last")
 
 
-def get_readiness(scope: Scope, *, portfolio_id: str, where: ReadinessFilter) -> Readiness:
+def get_readiness(scope: Scope, *, portfolio_id: str, where: ReadinessFilter) -> PortfolioReadiness:
     with scope.read() as session:
         portfolio = get_portfolio_row(scope, session, portfolio_id)
         today = today_in(latest_document(session, portfolio)["timezone"])
@@ -104,7 +104,7 @@ def get_readiness(scope: Scope, *, portfolio_id: str, where: ReadinessFilter) ->
         Counter(each.history for each in members),
         Counter(each.delivery for each in members),
     )
-    return Readiness(
+    return PortfolioReadiness(
         day=day,
         history_due=due,
         bid_ids=[bid.id for bid in bids],

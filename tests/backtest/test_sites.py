@@ -32,3 +32,17 @@ def test_a_day_that_most_sites_lack_is_skipped():
     gone = {name: lambda n: None if n == 1 else 1000 for name in "bc"}
     day = replayed("abc", {"a": noisy(1)} | gone)
     assert (day.code, day.detail) == ("no_measurements", "b/kw was not measured.")
+
+
+@pytest.mark.slow
+def test_most_sites_may_be_new_on_the_day():
+    new = {name: lambda n: 900 if n == 1 else None for name in "bc"}
+    assert replayed("abc", {"a": noisy(1)} | new).sites_left_out == ["b", "c"]
+
+
+def test_meters_alone_serve_a_backtest_that_states_no_risks():
+    case, request = case_of("ab"), BacktestRequest(strategies=["deterministic"], operations=["plan_followed"])
+    history = history_of(15, meters={"a": noisy(1), "b": noisy(2)})
+    assert isinstance(
+        replay(BacktestSetting(case.plant, case.announcement, request), history, DAY), ReplayedDay
+    )

@@ -139,6 +139,13 @@ def test_it_shows_its_progress_counts_once_and_is_cancelled_whole(desk, leases, 
     ]
 
 
+def test_its_batches_have_its_place_in_the_queue(desk, leases):
+    desk.queued()
+    urgent = REQUEST["announcement"] | {"day": "2099-07-15", "closes_at": "2099-07-14T10:00:00Z"}
+    ok(desk.post(f"/v1/plants/{pool_of(desk).id}/bids", REQUEST | {"announcement": urgent}), 202)
+    assert [leases.claim("bidding").kind for _ in range(2)] == ["site_batch", "bid"]
+
+
 def test_it_waits_for_every_batch_and_fails_with_the_error_of_one(desk, leases):
     bid_id = post(desk, pool_of(desk).id)
     finish(leases, leases.claim("bidding"))

@@ -16,7 +16,7 @@ from app.services.member_documents import Member, MemberEntries, MemberFilter, M
 from app.services.paging import Page
 from app.services.plants import StoredPlant
 from app.services.portfolio_documents import Portfolio
-from app.services.readiness import MemberReadiness, Readiness, ReadinessFilter
+from app.services.readiness import MemberReadiness, PortfolioReadiness, ReadinessFilter
 from solver.core import CalendarDate, Document, Name
 from solver.schemas import Contract
 
@@ -109,7 +109,7 @@ def remove_member(scope: Caller, portfolio_id: PortfolioId, query: Annotated[OfS
 @router.get(
     "/{id}/readiness",
     summary="See who is ready, who is late and who delivered",
-    **described(Readiness, tables=True),
+    **described(PortfolioReadiness, tables=True),
 )
 def get_readiness(
     request: Request, scope: Caller, portfolio_id: PortfolioId, query: Annotated[ReadinessQuery, Query()]

@@ -83,9 +83,7 @@ def _replayed(
     past, every_site = measured_on(setting, history, day), [site.name for site in setting.plant.sites]
     setting = without_sites(setting, past.sites_left_out)
     setting = without_sites(setting, sites_without_past(setting, history, day))
-    request, kept = setting.request, {site.name for site in setting.plant.sites}
-    left_out = [name for name in every_site if name not in kept]
-    measured, minutes = only(past.series, series_names(setting.plant)), past.timeline.interval_minutes
+    request, minutes = setting.request, past.timeline.interval_minutes
     variants = variants or [
         request.options.model_copy(
             update={"strategy": name} | ({} if name == "robust" else {"penalty_risk": None})
@@ -94,6 +92,12 @@ def _replayed(
     ]
     gate = at_the_gate(setting, history, past.timeline)
     bids = _bids(setting, gate, minutes, variants)
+    setting = without_sites(setting, bids[0].result.sites_left_out)
+    kept, measured = (
+        {site.name for site in setting.plant.sites},
+        only(past.series, series_names(setting.plant)),
+    )
+    left_out = [name for name in every_site if name not in kept]
     meters = _meters(setting, gate.case.announcement, minutes, history)
 
     close = with_options(bids[0].case, gap=_YARDSTICK_GAP * request.options.gap)
