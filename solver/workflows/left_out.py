@@ -44,7 +44,8 @@ def readings_without(given: _Readings, left_out: LeftOut) -> tuple[_Readings, li
     """And what is to be said of it."""
     if not left_out:
         return given, []
-    kept, remarks, names = _without(given, left_out), list[Message](), first_few(list(left_out))
+    kept, names = _without(given, left_out), first_few(list(left_out))
+    remarks: list[Message] = []
     if kept != given:
         remarks.append(
             Message(
