@@ -12,6 +12,7 @@ from peakbid._errors import (
     WaitTimeoutError,
 )
 from peakbid._member_records import Member, MembersReceipt, Readiness
+from peakbid._owner_records import Owners, OwnerStatement
 from peakbid._records import (
     Announcement,
     Award,
@@ -38,6 +39,8 @@ __all__ = [
     "MembersReceipt",
     "NotFoundError",
     "Outlook",
+    "OwnerStatement",
+    "Owners",
     "PeakbidError",
     "Plant",
     "Problem",

@@ -1,14 +1,15 @@
-"""The calls that make a portfolio and keep its members. All else is done with it as with any plant."""
+"""The calls that make a portfolio, keep its members and pay their owners. All else is as for any plant."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 from peakbid._bodies import Document, Rows, as_body
 from peakbid._calls import AnyCalls, quoted_id
 from peakbid._member_records import Member, MembersReceipt, Readiness
+from peakbid._owner_records import Owners, OwnerStatement
 from peakbid._records import Plant
 
 _ALL_MEMBERS = 10_000
@@ -58,3 +59,37 @@ class PortfolioCalls(AnyCalls):
         """Of every member, for the day or else for tomorrow."""
         path = f"/v1/portfolios/{quoted_id(portfolio)}/readiness"
         return Readiness.model_validate(self.request("GET", path, day=day, limit=_ALL_MEMBERS))
+
+    def owners(
+        self, plant: Plant | str, *, first_day: date | str | None = None, last_day: date | str | None = None
+    ) -> Owners:
+        """What each owner of its sites is due for these days, and what is left to the aggregator."""
+        path = f"/v1/plants/{quoted_id(plant)}/owners"
+        return Owners.model_validate(self.request("GET", path, first_day=first_day, last_day=last_day))
+
+    def owner_statement(
+        self,
+        plant: Plant | str,
+        owner: str,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+    ) -> OwnerStatement:
+        """It holds nothing of other owners."""
+        path = f"/v1/plants/{quoted_id(plant)}/owner-statement"
+        return OwnerStatement.model_validate(
+            self.request("GET", path, owner=owner, first_day=first_day, last_day=last_day)
+        )
+
+    def owner_statement_file(
+        self,
+        plant: Plant | str,
+        owner: str,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        format: Literal["csv", "xlsx"] = "xlsx",
+    ) -> bytes:
+        """The same as a table to hand on."""
+        path = f"/v1/plants/{quoted_id(plant)}/owner-statement"
+        return self.download(path, owner=owner, first_day=first_day, last_day=last_day, format=format)

@@ -285,6 +285,25 @@ class SettledInterval(Record):
     reason: str | None
 
 
+class Payout(Record):
+    bid_kwh: float
+    delivered_kwh: float
+    income: Decimal
+    fee: Decimal
+    penalty: Decimal
+    net: Decimal
+    cost: Decimal | None
+    estimated: bool
+
+
+class AggregatorPayout(Record):
+    income: Decimal
+    fee: Decimal
+    top_up: Decimal
+    penalty: Decimal
+    net: Decimal
+
+
 class Settlement(Record):
     id: str
     bid_id: str
@@ -298,5 +317,8 @@ class Settlement(Record):
     penalty: Decimal
     net: Decimal
     ledger: Ledger | None = None
+    sites: dict[str, Payout] = Field(default_factory=dict, repr=False)
+    owners: dict[str, Payout] = Field(default_factory=dict, repr=False)
+    aggregator: AggregatorPayout | None = None
     warnings: list[Notice]
     notes: list[str]

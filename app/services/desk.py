@@ -39,6 +39,7 @@ class PlantName:
     timezone: str
     currency: str
     archived: bool
+    is_portfolio: bool = False
 
     def today(self, now: datetime) -> date:
         return now.astimezone(ZoneInfo(self.timezone)).date()
@@ -96,7 +97,9 @@ def plant_names(scope: Scope) -> dict[str, PlantName]:
     with scope.read() as session:
         rows = session.execute(query.add_columns(PlantRevisionRow.plant))
         return {
-            row.id: PlantName(row.id, row.name, p["timezone"], p["currency"], row.archived_at is not None)
+            row.id: PlantName(
+                row.id, row.name, p["timezone"], p["currency"], row.archived_at is not None, row.is_portfolio
+            )
             for row, p in rows
         }
 

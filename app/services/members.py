@@ -1,8 +1,11 @@
 """Listing a portfolio's members, and removing one that was added by mistake."""
 
+from collections.abc import Iterable
+
 from sqlalchemy import func
 
 from app.db.tables.portfolio import MemberRow
+from app.files import Format, write_table
 from app.services.errors import ConflictError, NotFoundError
 from app.services.member_checks import days_of_record, fixed_day
 from app.services.member_documents import Member, MemberFilter
@@ -12,6 +15,9 @@ from app.services.plants import get_portfolio_row
 from app.services.rosters import is_member_on
 from app.services.scope import Scope
 from solver.core import Message
+from solver.schemas import Contract
+
+_COLUMNS = [*(name for name in Member.model_fields if name != "contract"), *Contract.model_fields]
 
 
 def list_members(scope: Scope, *, portfolio_id: str, where: MemberFilter) -> Page[Member]:
@@ -28,6 +34,12 @@ def list_members(scope: Scope, *, portfolio_id: str, where: MemberFilter) -> Pag
         rows, cursor = page_of(session, MemberRow, query, where)
     items = [Member(**{name: getattr(row, name) for name in Member.model_fields}) for row in rows]
     return Page[Member](items=items, next_cursor=cursor)
+
+
+def members_table(members: Iterable[Member], format: Format) -> bytes:
+    """It can be edited and posted back."""
+    rows = (dict.fromkeys(_COLUMNS) | dict(member) | dict(member.contract or {}) for member in members)
+    return write_table(rows, format, columns=_COLUMNS)
 
 
 def remove_member(scope: Scope, *, portfolio_id: str, site: str) -> None:

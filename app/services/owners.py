@@ -10,8 +10,16 @@ from sqlalchemy import func, select
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.db.tables.portfolio import MemberRow
+from app.files import Format
 from app.services.history import DayRange
-from app.services.owner_documents import OwnerLine, OwnerStatement, OwnerTotals, owner_lines, owner_statement
+from app.services.owner_documents import (
+    OwnerLine,
+    OwnerStatement,
+    OwnerTotals,
+    owner_lines,
+    owner_statement,
+    owners_table,
+)
 from app.services.plants import get_plant
 from app.services.rosters import stored_document
 from app.services.scope import Scope
@@ -109,6 +117,13 @@ def list_owners(scope: Scope, *, plant_id: str, days: DayRange) -> Owners:
         unsettled=statement.unsettled,
         warnings=[*statement.warnings, *([Notice.of(message)] if unshared else [])],
     )
+
+
+def table_of(found: Owners, format: Format) -> bytes:
+    more = {"not_shared": dict(found.not_shared)} if found.not_shared.bid_kwh else {}
+    more["total"] = {**dict(found.totals), "status": "provisional" if found.provisional_days else "final"}
+    labels = {"currency": found.currency, "plant": found.plant_name}
+    return owners_table(found.owners, found.aggregator, more, labels, format)
 
 
 def get_owner_statement(scope: Scope, *, plant_id: str, request: OwnerRequest) -> OwnerStatement:

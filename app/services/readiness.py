@@ -154,13 +154,13 @@ def _members(
             measured_days=measured,
             last_measured_day=last,
             metered=member.plant_id in metered,
-            **_delivery([sites[member.site] for sites in settlements if member.site in sites]),
+            **delivery_of([sites[member.site] for sites in settlements if member.site in sites]),
         )
         for member, last, measured in sorted(found, key=lambda row: row[0].site)
     ]
 
 
-def _delivery(payouts: list[Json]) -> Json:
+def delivery_of(payouts: list[Json]) -> Json:
     if not payouts:
         return {"delivery": None, "bid_kwh": None, "delivered_kwh": None}
     owed, given = (round(sum(each[name] for each in payouts), 3) for name in ("bid_kwh", "delivered_kwh"))

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from app.files.plant_units import series_units
+from app.web.charts.sums import has_many_sites
 from app.web.clock import Clock, runs
+from app.web.messages import translate
 from app.web.words import Words
+from solver.core import first_few
 from solver.schemas import AwardOutcome, BidResult, Case, Rule, SettledInterval
 
 _SHOWN_RUNS = 6
@@ -116,8 +119,8 @@ def _guarantee(_: Words, result: BidResult) -> str:
 
 def _bands(_: Words, case: Case, result: BidResult) -> Iterator[str]:
     given = case.plant.uncertainty if case.options.uncertainty is None else case.options.uncertainty
-    units = series_units(case.plant)
-    for name, band in given.items():
+    units, shown = series_units(case.plant), 3 if has_many_sites(case.plant) else len(given)
+    for name, band in list(given.items())[:shown]:
         if band.deviation is not None:
             width = f"±{_.percent(band.deviation)}"
         elif band.deviation_abs is not None:
@@ -133,8 +136,11 @@ def _bands(_: Words, case: Case, result: BidResult) -> Iterator[str]:
                 width=width,
                 hours=_.exact(band.budget_hours, 1),
             )
+    if len(given) > shown:
+        yield _("and the bands of {count} more series", count=_.number(len(given) - shown, 0))
     if certain := [name for name in units if name not in given]:
-        yield _("{series}: exactly as forecast", series=_.listed(certain))
+        names = translate(_, first_few(certain)) if has_many_sites(case.plant) else _.listed(certain)
+        yield _("{series}: exactly as forecast", series=names)
 
 
 def reason(_: Words, rule: Rule, line: SettledInterval) -> str:

@@ -106,6 +106,23 @@ HINTS = {
     "Building.initial_c": N_("The usual temperature if empty"),
     "Building.gain_kw": N_("From people, equipment and the sun"),
     "discomfort_per_c_hour": N_("If empty, a quarter more than the energy that drifting saves"),
+    "owner": N_("Who is paid for the site. Its own name if empty"),
+    "contract": N_(
+        "What the owner gets and bears. As it starts, that is all of the site's income and penalties."
+    ),
+    "income_share": N_("With a floor price, of what the site earns above that"),
+    "floor_price_per_kwh": N_("The least that the owner gets for a delivered kWh"),
+    "fixed_price_per_kwh": N_("In place of a share and a floor price"),
+    "fee_share": N_("Of the owner's income"),
+    "fee_per_day": N_("For each settled day. Fees never exceed its income"),
+    "Site.calendar": N_("Which days the site works. The plant's, unless it is changed here."),
+    "budget_sites": N_("How many sites may be at their bands' edges together. All if empty"),
+    "site_baselines_kw": N_("They go with the plant's baseline. Each is computed if empty."),
+    "provisional": N_(
+        "A site is then taken to have delivered nothing where its readings are missing. Upload the late ones "
+        "when they come, and the settlement becomes final."
+    ),
+    "MembersFile.map": N_("One a line, such as owner=Customer"),
 }
 _RUNS = (
     N_("Ramp and run times"),
@@ -119,6 +136,7 @@ FOLDS: dict[str, tuple[str, tuple[str, ...]]] = {
             *("billing_day", "timed_demand_charges"),
         ),
     ),
+    "Site": (N_("Owner, contract and calendar"), ("owner", "contract", "calendar")),
     "Cchp": _RUNS,
     "Converter": _RUNS,
     "InterruptibleLoad": (

@@ -96,8 +96,15 @@ FIELDS = {
     "no_vehicles": N_("No vehicles on this day"),
     "capacity_kwh_per_c": N_("Thermal mass"), "initial_c": N_("Indoors at the start"),
     "gain_kw": N_("Heat gains"), "discomfort_per_c_hour": N_("Discomfort"),
+    "owner": N_("Owner"), "contract": N_("Contract"), "income_share": N_("Share of income"),
+    "penalty_share": N_("Share of penalties"), "floor_price_per_kwh": N_("Floor price"),
+    "fixed_price_per_kwh": N_("Fixed price"), "fee_share": N_("Fee as a share"),
+    "fee_per_day": N_("Fee a day"), "budget_sites": N_("Sites that err at once"),
+    "site_baselines_kw": N_("Each site's baseline"), "page": N_("Page"), "search": N_("Search"),
+    "provisional": N_("Settle provisionally where a meter is missing"), "members": N_("Members"),
 }
 _IN_A_MODEL = {
+    "MembersFile.map": N_("Columns by field"),
     "TimedDemandCharge.price_per_kw": N_("Price"), "TimedDemandCharge.hours": N_("Hours that count"),
     "InterruptibleLoad.share": N_("Share that stops"),
     "InterruptibleLoad.price_per_kwh": N_("Cost of stopping"),

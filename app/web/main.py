@@ -16,9 +16,12 @@ from app.web.pages import (
     backtests,
     bids,
     forecasts,
+    history,
     history_bids,
     home,
+    owners,
     plants,
+    portfolios,
     session,
     settlements,
     track_record,
@@ -28,8 +31,8 @@ from app.web.visit import identify, problem_page
 from solver.core import Message
 
 _PAGES = (
-    *(session, home, plants, announcements, forecasts, history_bids),
-    *(bids, awards, settlements, backtests, track_record),
+    *(session, home, plants, history, announcements, forecasts, history_bids),
+    *(bids, awards, settlements, backtests, track_record, portfolios, owners),
 )
 
 

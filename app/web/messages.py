@@ -90,6 +90,9 @@ _HEADINGS = {
     "weather_passes_limit": N_("The weather may take a building past its limit"),
     "no_sessions": N_("A fleet has no vehicles"),
     "peak_days_missing": N_("The month's peak may be higher"),
+    "sites_estimated": N_("Some meters are missing"),
+    "not_shared": N_("The money is not shared"),
+    "no_members": N_("The portfolio has no members"),
     "peak_assumed": N_("The month's peak is not known"),
 }
 

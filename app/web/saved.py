@@ -8,10 +8,12 @@ from decimal import Decimal
 from app.web import labels
 from app.web.clock import clock_for, runs
 from app.web.forms.form import Entry
-from app.web.forms.spec import KEY, VALUE
+from app.web.forms.packed import boxes_of
+from app.web.forms.spec import KEY, MOST_DRAWN, VALUE
 from app.web.forms.values import from_text
+from app.web.messages import translate
 from app.web.words import Words
-from solver.core import Timeline
+from solver.core import Timeline, first_few
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,18 @@ def topics(_: Words, entries: Iterable[Entry], day: Timeline | None = None) -> l
         folded = labels.fold(_, parts)[1]
         if not any(part.is_filled for part in folded):
             parts = [part for part in parts if part not in folded]
-        boxes = [part for part in parts if part.is_box or part.spec.of_sessions]
+        parts = [part for part in parts if part.is_filled or not part.spec.is_packed]
+        boxes = [part for part in parts if part.is_box or part.spec.of_sessions or part.spec.is_packed]
         shown = [
             box for box in boxes if box.text or box.parts or box.spec.kind == "flag" or _is_unticked(box)
         ]
         if shown or kind:
             yield Topic(title, kind, [_fact(_, box, day) for box in shown])
-        for part in (part for part in parts if part not in boxes and not _is_absent(part)):
+        groups = [part for part in parts if part not in boxes and not _is_absent(part)]
+        if len(groups) > 4 * MOST_DRAWN:
+            yield Topic(title, "", [Fact(_("Rows"), _.number(len(groups), 0))])
+            return
+        for part in groups:
             own = [each for each in part.parts if not (part.is_row and each.spec.key in ("name", KEY))]
             kind = labels.choice(_, part.text) if part.is_row and part.text else ""
             yield from of(labels.path(_, part), kind, own)
@@ -75,6 +82,11 @@ def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
     spec, label = box.spec, labels.label(_, box.spec)
     if spec.of_sessions:
         return _sessions(_, label, box.parts)
+    if spec.is_packed:
+        given = [name for name, each in boxes_of(box).items() if each.text]
+        # So that a comparison can tell whether two bids were given the same.
+        mark = _("checksum {digits}", digits=box.digest[:6])
+        return Fact(label, f"{translate(_, first_few(given, 3))} ({mark})")
     if spec.kind == "stamp":
         return Fact(label, re.sub(r"(?=[+-]\d\d:\d\d$)", " UTC", box.text.replace("T", " ")))
     if spec.kind in ("text", "date", "integers"):

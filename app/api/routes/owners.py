@@ -10,7 +10,7 @@ from app.api.parameters import Formatted, PlantId
 from app.api.schema import described
 from app.services import owners
 from app.services.history import DayRange
-from app.services.owner_documents import OwnerStatement, owner_table, owners_table
+from app.services.owner_documents import OwnerStatement, owner_table
 from app.services.owners import OwnerRequest, Owners
 
 router = APIRouter(prefix="/plants/{id}", tags=["Markets"])
@@ -30,11 +30,7 @@ def list_owners(scope: Caller, plant_id: PlantId, query: Annotated[OwnersQuery, 
     found = owners.list_owners(scope, plant_id=plant_id, days=query)
     if query.format == "json":
         return as_json(found)
-    more = {"not_shared": dict(found.not_shared)} if found.not_shared.bid_kwh else {}
-    more["total"] = {**dict(found.totals), "status": "provisional" if found.provisional_days else "final"}
-    labels = {"currency": found.currency, "plant": found.plant_name}
-    content = owners_table(found.owners, found.aggregator, more, labels, query.format)
-    return download(content, query.format, f"owners-{found.plant_name}")
+    return download(owners.table_of(found, query.format), query.format, f"owners-{found.plant_name}")
 
 
 @router.get(

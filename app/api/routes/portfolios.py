@@ -10,7 +10,7 @@ from app.api.answers import as_format, as_json, download, linked
 from app.api.parameters import Formatted, PortfolioId
 from app.api.posts import JsonPost, MembersPost
 from app.api.schema import described
-from app.files import ReadOptions, write_table
+from app.files import ReadOptions
 from app.services import member_changes, members, plants, readiness, rosters
 from app.services.member_documents import Member, MemberEntries, MemberFilter, MembersReceipt
 from app.services.paging import Page
@@ -18,10 +18,8 @@ from app.services.plants import StoredPlant
 from app.services.portfolio_documents import Portfolio
 from app.services.readiness import MemberReadiness, PortfolioReadiness, ReadinessFilter
 from solver.core import CalendarDate, Document, Name
-from solver.schemas import Contract
 
 router = APIRouter(prefix="/portfolios", tags=["Portfolios"])
-_COLUMNS = [*(name for name in Member.model_fields if name != "contract"), *Contract.model_fields]
 
 
 class OfDay(Document):
@@ -94,10 +92,8 @@ def list_members(
     page = members.list_members(scope, portfolio_id=portfolio_id, where=query)
     if query.format == "json":
         return linked(request, page, as_json(page))
-    rows = (dict.fromkeys(_COLUMNS) | dict(member) | dict(member.contract or {}) for member in page.items)
-    return linked(
-        request, page, download(write_table(rows, query.format, columns=_COLUMNS), query.format, "members")
-    )
+    table = members.members_table(page.items, query.format)
+    return linked(request, page, download(table, query.format, "members"))
 
 
 @router.delete("/{id}/members", summary="Remove a site that was added by mistake", status_code=204)

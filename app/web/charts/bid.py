@@ -19,6 +19,7 @@ from app.web.charts.chart import (
     Chart,
     DayChart,
 )
+from app.web.charts.sums import by_kind, has_many_sites, series_groups, total
 from app.web.clock import Clock
 from app.web.demand_charges import charges_by_site
 from app.web.words import Words
@@ -55,7 +56,7 @@ def curve(
 
 def site_imports(_: Words, clock: Clock, plant: Plant, result: BidResult) -> Iterator[Chart]:
     """Each site pays for its own peak, which the curve's sum of several sites cannot show."""
-    if len(plant.sites) <= 1 or not result.demand_peaks:
+    if len(plant.sites) <= 1 or has_many_sites(plant) or not result.demand_peaks:
         return
     for site, charges in charges_by_site(plant, clock.timeline).items():
         chart = day_chart(_, clock, result, site, "kW")
@@ -83,9 +84,10 @@ def delivery(_: Words, clock: Clock, result: BidResult) -> Chart:
     return chart
 
 
-def balances(_: Words, clock: Clock, result: BidResult) -> Iterator[Chart]:
+def balances(_: Words, clock: Clock, plant: Plant, result: BidResult) -> Iterator[Chart]:
     colours: dict[str, str] = {}
-    for carrier, flows in result.balances.items():
+    for carrier, each in result.balances.items():
+        flows = by_kind(_, plant, each) if has_many_sites(plant) else each
         chart = day_chart(_, clock, result, labels.choice(_, carrier), "kW")
         largest = sorted(flows, key=lambda key: -sum(map(abs, flows[key])))
         shown = largest if len(largest) <= len(COLOURS) else largest[: len(COLOURS) - 2]
@@ -110,6 +112,17 @@ def _flow_name(_: Words, key: str) -> str:
 def storage(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[Chart]:
     levels = [(key, own["level_kwh"]) for key, own in result.dispatch.items() if "level_kwh" in own]
     devices = {key: device for key, _site, device, _location in placed_devices(case.plant)}
+    if has_many_sites(case.plant):
+        for carrier in dict.fromkeys(dict(devices[key]).get("carrier") for key, _values in levels):
+            own = [values for key, values in levels if dict(devices[key]).get("carrier") == carrier]
+            chart = day_chart(_, clock, result, _("Storage levels at each interval's end"), "kWh")
+            kind = labels.choice(_, carrier or "storage")
+            chart.at_ends(
+                _("{kind}: the sum of {count}", kind=kind, count=_.number(len(own), 0)), total(own), BLUE
+            )
+            chart.note = chart.traces[-1]["name"]
+            yield chart
+        return
     for first in range(0, len(levels), len(COLOURS)):
         chart = day_chart(_, clock, result, _("Storage levels at each interval's end"), "kWh")
         for (key, values), colour, dash in zip(levels[first:], COLOURS, DASHES, strict=False):
@@ -122,14 +135,17 @@ def storage(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[C
 def worst_case(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[Chart]:
     if result.worst_case is None:
         return
-    units = series_units(case.plant)
-    for name, band in result.worst_case.bands.items():
-        chart = day_chart(_, clock, result, name, units[name].name)
+    units, bands, given = series_units(case.plant), result.worst_case.bands, case.forecast.series
+    worst = {**given, **result.worst_case.series}
+    for group in series_groups(_, case.plant, bands):
+        chart = day_chart(_, clock, result, group.title, units[group.names[0]].name)
         chart.from_zero = False
-        chart.band(_, _("Band"), band.low, band.high)
-        chart.steps(_("Forecast"), case.forecast.series[name], INK, "dot", 1.5)
-        if name in result.worst_case.series:
-            chart.steps(_("Worst case"), result.worst_case.series[name], RED)
+        chart.band(
+            _, _("Band"), group.of(lambda name: bands[name].low), group.of(lambda name: bands[name].high)
+        )
+        chart.steps(_("Forecast"), group.of(given.__getitem__), INK, "dot", 1.5)
+        if any(name in result.worst_case.series for name in group.names):
+            chart.steps(_("Worst case"), group.of(worst.__getitem__), RED)
         yield chart
 
 
@@ -147,11 +163,11 @@ def convergence(_: Words, iterations: Sequence[Iteration], currency: str) -> Cha
 
 
 def forecast(_: Words, clock: Clock, plant: Plant, series: Mapping[str, Sequence[float]]) -> Iterator[Chart]:
-    for name, unit in series_units(plant).items():
-        if len(series.get(name, ())) == len(clock):
-            chart = DayChart(_, clock, name, unit.name)
-            chart.steps(_("Forecast"), series[name], BLUE)
-            yield chart
+    units = series_units(plant)
+    for group in series_groups(_, plant, [name for name in units if len(series.get(name, ())) == len(clock)]):
+        chart = DayChart(_, clock, group.title, units[group.names[0]].name)
+        chart.steps(_("Forecast"), group.of(series.__getitem__), BLUE)
+        yield chart
 
 
 def overlay(_: Words, clock: Clock, results: Mapping[str, BidResult]) -> Chart:

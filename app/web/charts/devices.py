@@ -1,11 +1,13 @@
 """What the balances cannot show of a device's plan: temperatures, put-off charging, stops and ranges."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from app.web import labels
 from app.web.charts.bid import day_chart
 from app.web.charts.chart import BLUE, GREEN, GREY, INK, ORANGE, RED, Chart, DayChart
+from app.web.charts.sums import MOST_PICTURED, has_many_sites
 from app.web.clock import Clock, runs
 from app.web.words import Words
 from solver.schemas import BidResult, Case, placed_devices
@@ -14,11 +16,19 @@ _Plan = Mapping[str, Sequence[float]]
 _SETTINGS = (("max_c", RED, "dash"), ("base_c", GREY, "dot"), ("min_c", BLUE, "dashdot"))
 
 
-def plans(_: Words, clock: Clock, case: Case, result: BidResult) -> Iterator[Chart]:
+def plans(_: Words, clock: Clock, case: Case, result: BidResult, sites: Collection[str]) -> Iterator[Chart]:
+    """With many sites, only those of `sites` are drawn, and of them no more than a page can bear."""
+    found = _plans(_, clock, case, result, sites)
+    return islice(found, MOST_PICTURED) if has_many_sites(case.plant) else found
+
+
+def _plans(_: Words, clock: Clock, case: Case, result: BidResult, sites: Collection[str]) -> Iterator[Chart]:
     def blank(title: str, unit: str = "kW") -> DayChart:
         return day_chart(_, clock, result, title, unit)
 
-    for key, _site, device, _location in placed_devices(case.plant):
+    for key, site, device, _location in placed_devices(case.plant):
+        if has_many_sites(case.plant) and site.name not in sites:
+            continue
         plan, given = result.dispatch.get(key, {}), dict(device)
         if given["type"] == "building":
             given |= {name: value for name, value in case.forecast.devices.get(key, ()) if value is not None}

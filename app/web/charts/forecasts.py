@@ -12,6 +12,7 @@ from app.services.track_forecasts import Comparison
 from app.services.track_risks import StatedRisk
 from app.web import labels
 from app.web.charts.chart import BLUE, COLOURS, DASHES, INK, RED, Chart, DayChart, Values
+from app.web.charts.sums import series_groups
 from app.web.clock import Clock, clock_for
 from app.web.words import Words
 from solver.core import Floats, Timeline
@@ -26,13 +27,19 @@ def units_of(plant: Plant) -> dict[str, str]:
 
 def own_forecast(_: Words, clock: Clock, plant: Plant, forecast: OwnForecast) -> Iterator[Chart]:
     units = units_of(plant)
-    for name, points in forecast.quantiles.items():
-        chart = DayChart(_, clock, name, units[name])
+    for group in series_groups(_, plant, forecast.quantiles):
+        chart = DayChart(_, clock, group.title, units[group.names[0]])
+        points = {
+            "0.1": group.of(lambda name: forecast.quantiles[name]["0.1"]),
+            "0.9": group.of(lambda name: forecast.quantiles[name]["0.9"]),
+        }
+        if len(group.names) > 1:
+            chart.note = _("The band adds up each site's own, so it is wider than that of their sum.")
         chart.from_zero = False
         chart.steps(_("10% point"), points["0.1"], _EDGE, width=0.5, showlegend=False)
         chart.steps(_("90% point"), points["0.9"], _EDGE, width=0.5, fill="tonexty", fillcolor=_FILL)
         chart.traces[-1]["name"] = _("10% to 90%")
-        chart.steps(_("Forecast"), forecast.series[name], BLUE)
+        chart.steps(_("Forecast"), group.of(forecast.series.__getitem__), BLUE)
         yield chart
 
 

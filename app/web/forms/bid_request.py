@@ -10,7 +10,7 @@ from app.files.plant_units import series_units
 from app.services.bid_documents import BidRequest, HistoryBidRequest
 from app.web.forms.day_states import day_state_specs, from_form, to_form
 from app.web.forms.form import Entry, Form
-from app.web.forms.spec import Spec, spec_of
+from app.web.forms.spec import MOST_DRAWN, Spec, spec_of
 from solver.core import InputError, Message
 from solver.schemas import OpenCase, Plant, placed_devices
 
@@ -32,18 +32,22 @@ def request_spec(plant: Plant) -> Spec:
             Spec("numbers", n, required=True, label=n, description=u.name)
             for n, u in series_units(plant).items()
         ),
-    )
+    ).packed_if_long()
     levels = tuple(
         Spec("number", k, label=k, is_share=True) for k, d in devices.items() if hasattr(d, "initial_soc")
     )
     device = Spec(
         "choice", "device", required=True, choices=tuple(devices), names={key: key for key in devices}
     )
+    if len(devices) > 4 * MOST_DRAWN:
+        device = Spec("text", "device", required=True)
     outages = replace(base["availability"], variants={"": base["availability"].variants[""].changed(device)})
     options = base["options"].changed(replace(base["options"]["scenarios"], variants={"": series}))
     sites = tuple(Spec("profile", site.name, label=site.name) for site in plant.sites)
-    of_storages = [Spec("group", key, fields=levels) for key in _LEVELS]
-    of_sites = [Spec("group", key, fields=sites) for key in _BY_SITE if sites]
+    baselines = tuple(replace(box, kind="numbers") for box in sites)
+    options = options.changed(Spec("group", "site_baselines_kw", fields=baselines).packed_if_long())
+    of_storages = [Spec("group", key, fields=levels).packed_if_long() for key in _LEVELS]
+    of_sites = [Spec("group", key, fields=sites).packed_if_long() for key in _BY_SITE if sites]
     states, unused = day_state_specs(base, plant)
     return base.changed(series, outages, options, *of_storages, *of_sites, *states, without=unused)
 
@@ -108,7 +112,7 @@ def carried_over(form: Form, earlier: Form) -> list[Entry]:
     options, before = form["options"], earlier["options"]
     pairs = list(zip(day_terms(form), day_terms(earlier), strict=True))
     pairs += [(form["issued_at"], earlier["issued_at"]), (options["baseline_kw"], before["baseline_kw"])]
-    pairs.append((options["resting"], before["resting"]))
+    pairs += [(options[key], before[key]) for key in ("resting", "site_baselines_kw")]
     found = [entry for pair in pairs for entry in _unchanged(*pair)]
     # Part of the scenarios or of the bands would mean something else, so they go whole.
     drawn = any(row.text_of("low") for row in before["uncertainty"].parts)

@@ -30,7 +30,10 @@ def day_state_specs(request: Spec, plant: Plant) -> tuple[list[Spec], tuple[str,
     if len(charges) != 1:
         boxes = [Spec("number", name, label=None if name == "grid" else name) for name in charges]
         groups |= dict.fromkeys(PEAKS, boxes)
-    specs = [Spec("group", key, owner="BidRequest", fields=tuple(parts)) for key, parts in groups.items()]
+    specs = [
+        Spec("group", key, owner="BidRequest", fields=tuple(parts)).packed_if_long()
+        for key, parts in groups.items()
+    ]
     return specs, tuple(spec.key for spec in specs if not spec.fields)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from app.services.errors import ConflictError, TooManyError
 from app.web.forms.notes import from_hidden, to_hidden
+from app.web.forms.packed import stray_faults, unpack
 from app.web.forms.spec import KEY, VALUE, Spec
 from app.web.forms.submission import Submission
 from app.web.forms.values import from_text, to_text
@@ -29,6 +30,8 @@ class Entry:
     parent: "Entry | None" = None
     faults: list[str] = field(default_factory=list)
     focus: bool = False
+    stray: list[str] = field(default_factory=list)
+    """Of a packed group, the lines that belong to none of its boxes."""
 
     def __getitem__(self, key: str) -> "Entry":
         return {part.spec.key: part for part in self.parts}[key]
@@ -59,7 +62,7 @@ class Entry:
     @property
     def is_filled(self) -> bool:
         if self.spec.kind == "group":
-            return any(part.is_filled for part in self.parts)
+            return bool(self.stray) or any(part.is_filled for part in self.parts)
         if self.spec.kind == "flag":
             return bool(self.text) != bool(self.spec.default)
         if self.spec.kind == "lines" and self.spec.choices:
@@ -76,7 +79,14 @@ class Entry:
         """Its `content`, short enough for a hidden field."""
         return hashlib.sha256(json.dumps(self.content).encode()).hexdigest()
 
+    @property
+    def drawn(self) -> "Entry":
+        """What stands for it on the page: itself, or the packed group that it is in."""
+        outer = self.parent.drawn if self.parent else self
+        return outer if outer.spec.is_packed else self
+
     def fill(self, value: Any) -> None:
+        self.stray = []
         self.text, self.parts = (filled := _filled(self.spec, value)).text, filled.parts
         self.rename(self.name)
 
@@ -116,6 +126,9 @@ def _is_bare(row: Spec) -> bool:
 
 
 def collected(spec: Spec, posted: Submission, name: str) -> Entry:
+    if spec.is_packed:
+        unpack(group := _filled(spec, None), posted.get(f"{name}.lines"))
+        return group
     if spec.kind == "group":
         return Entry(spec, parts=[collected(part, posted, _name(name, part.key)) for part in spec.fields])
     if not spec.variants:
@@ -231,6 +244,7 @@ class Form:
     def _read(self, entry: Entry, location: Location) -> Any:
         self._entries[location] = entry
         spec = entry.spec
+        entry.faults += stray_faults(entry)
         if spec.kind == "group":
             read = {part.spec.key: self._read(part, (*location, part.spec.key)) for part in entry.parts}
             wanted = spec.required or entry.is_row or entry.is_filled

@@ -15,6 +15,8 @@ KEY = "key"
 """In a map's row, the field that holds its name."""
 VALUE = "value"
 """In a row that is no object, the field that holds it."""
+MOST_DRAWN = 50
+"""How many sites, series or devices get boxes of their own."""
 _Schema = Mapping[str, Any]
 
 
@@ -31,6 +33,8 @@ class Spec:
     """The name of the model that it is a field of."""
     is_share: bool = False
     of_dates: bool = False
+    is_packed: bool = False
+    """A group of too many boxes to draw, which are typed as the lines of one."""
     choices: tuple[Any, ...] = ()
     names: Mapping[Any, str] = field(default_factory=dict)
     """Users' own names for the choices."""
@@ -47,6 +51,10 @@ class Spec:
         return self.kind == "rows" and any(
             row.fields[0].owner == "ChargingSession" for row in self.variants.values() if row.fields
         )
+
+    def packed_if_long(self) -> "Spec":
+        has_rows = any(spec.variants for spec in self.fields)
+        return replace(self, is_packed=len(self.fields) > MOST_DRAWN and not has_rows)
 
     def changed(self, *specs: "Spec", without: tuple[str, ...] = ()) -> "Spec":
         """With these fields in place of those of the same key, or else added."""

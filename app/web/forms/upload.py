@@ -1,5 +1,7 @@
 """A file to upload, with the options for reading it. The file survives a fault, as typed text does."""
 
+import hashlib
+
 from app.files import ReadOptions
 from app.services.uploads import Upload
 from app.web.forms.form import Form, collected
@@ -37,6 +39,10 @@ class UploadForm(Form):
     @property
     def kept(self) -> str:
         return as_kept(self._content or b"")
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self._content or b"").hexdigest()
 
     def mark(self, *context: object) -> str:
         """It changes with the options, and with whatever else the file is read for."""

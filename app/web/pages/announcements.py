@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from fastapi import Response
 
 from app.db.base import utc_now
-from app.services import announcements, desk, fleet, plants
+from app.services import announcements, desk, fleet, plants, site_lines
 from app.services.announcements import AnnouncementFilter, NewAnnouncement, StoredAnnouncement
 from app.services.errors import NotFoundError
 from app.services.example import example_case
@@ -19,6 +19,7 @@ from app.web.forms.checks import check_deadline, check_windows
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.values import zones
+from app.web.listing import listing
 from app.web.once import made_once
 from app.web.pages.plants import today_at
 from app.web.queries import query_of
@@ -199,13 +200,25 @@ def show_announcement(visit: Get, announcement_id: str) -> Response:
     baseline_rule = announcement.market_baseline_rule
     document["baseline_rule"] = baseline_rule and baseline_rule.model_dump()
     shown = Form.of(_SHOWN, document).root.others(*([] if baseline_rule else ["baseline_rule"]))
+    plants_by_id, members = desk.plant_names(visit.scope), site_lines.member_plant_ids(visit.scope)
+    answers = [
+        each
+        for each in fleet.get_fleet(visit.scope, announcement_id=announcement_id).plants
+        if each.bid
+        or (
+            announcement.status == "current"
+            and announcement.timezone in (None, plants_by_id[each.plant_id].timezone)
+            and announcement.currency in (None, plants_by_id[each.plant_id].currency)
+        )
+    ]
+    answers.sort(key=lambda each: not each.bid and each.plant_id in members)
     return visit.render(
         "announcement.html",
         announcement=announcement,
         latest=announcements.latest_version(visit.scope, announcement_id=announcement_id),
         topics=saved.topics(visit.words, shown),
-        fleet=fleet.get_fleet(visit.scope, announcement_id=announcement_id),
-        plants=desk.plant_names(visit.scope),
+        answers=listing(visit, answers, lambda each: plants_by_id[each.plant_id].name),
+        plants=plants_by_id,
         history_days=desk.history_counts(visit.scope),
         now=utc_now(),
     )

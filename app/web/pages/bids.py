@@ -11,7 +11,7 @@ from pydantic import Field
 from app.api.answers import download
 from app.db.base import utc_now
 from app.files import CurveLayout, Format, write_curve
-from app.services import announcements, awards, bids, desk, of_record, plants, settlements
+from app.services import announcements, awards, bids, desk, of_record, plants, settlements, site_lines
 from app.services.bid_documents import Bid, BidFilter
 from app.services.errors import NotFoundError
 from app.services.outlook_doubts import outlook_doubts
@@ -19,6 +19,7 @@ from app.web import outlook, saved
 from app.web.charts import bid as charts
 from app.web.charts.devices import plans
 from app.web.charts.forecasts import own_forecast
+from app.web.charts.sums import has_many_sites
 from app.web.clock import Clock
 from app.web.decision import decide
 from app.web.forms.bid_request import ORIGIN, day_terms, history_request_spec, request_of
@@ -28,6 +29,7 @@ from app.web.places import Places
 from app.web.queries import query_of
 from app.web.rendering import link
 from app.web.shortfalls import pinches
+from app.web.sites import site_listing
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Document, InputError, Message, Notice
 from solver.schemas import Award, Case
@@ -127,6 +129,7 @@ def show_bid(visit: Get, bid_id: str) -> Response:
     submitted = bids.list_bids(visit.scope, where=same_day.model_copy(update={"submitted": True})).items
     award = if_any(awards.get_award, visit, bid_id)
     owed = result.model_copy(update={"worst_case": award.worst_case}) if award else result
+    sites = site_listing(visit, site_lines.planned_lines(case.plant, result, award))
     doubts = outlook_doubts(case.plant, result)
     return visit.render(
         "bid.html",
@@ -147,9 +150,12 @@ def show_bid(visit: Get, bid_id: str) -> Response:
         ),
         settlement=if_any(settlements.get_settlement, visit, bid_id),
         curve=charts.curve(_, case, result, awarded_kw=award.awarded_kw if award else None),
-        balances=[*charts.balances(_, clock, result), *charts.storage(_, clock, case, result)],
+        balances=[*charts.balances(_, clock, case.plant, result), *charts.storage(_, clock, case, result)],
         site_imports=list(charts.site_imports(_, clock, case.plant, result)),
-        devices=list(plans(_, clock, case, result)),
+        devices=list(plans(_, clock, case, result, {line.site for line in sites.rows})),
+        site_list=sites,
+        many_sites=has_many_sites(case.plant),
+        are_members=bool(site_lines.member_plants(visit.scope, bid_id=bid_id)),
         worst=list(charts.worst_case(_, clock, case, owed)),
         bounds=charts.convergence(_, result.solver.iterations, result.currency),
     )

@@ -1,8 +1,9 @@
 """Plants: the list, the form, and one plant with its statement and history."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from fastapi import Response
@@ -10,9 +11,8 @@ from pydantic import Field
 
 from app.api.answers import download
 from app.db.base import utc_now
-from app.files import Format, TemplateKind, write_statement, write_template
-from app.files.plant_units import series_units
-from app.services import bids, desk, history_adding, plants, rosters, statements
+from app.files import Format, write_statement
+from app.services import bids, desk, plants, rosters, site_lines, statements
 from app.services.bid_documents import BidFilter
 from app.services.errors import ConflictError
 from app.services.example import example_case
@@ -20,39 +20,31 @@ from app.services.portfolio_documents import Portfolio
 from app.web import saved
 from app.web.forms.checks import check_lengths, check_supply
 from app.web.forms.form import Form
+from app.web.forms.plant_part import in_order_of, is_shown_in_part, part_of, with_the_rest
 from app.web.forms.spec import spec_of
-from app.web.forms.template import template_address, template_form
-from app.web.forms.upload import UploadForm
 from app.web.forms.values import zones
+from app.web.listing import listing
 from app.web.once import made_once
 from app.web.queries import query_of
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.core import CalendarDate, Document, Message, Name, parse
+from solver.core import CalendarDate, Document, Message, parse
 from solver.schemas import Plant
 
 router = page_router()
 _OF_A_SITE = ("grid", "gas", "devices")
+_SITES_A_PAGE = 10
+_TOO_LARGE = Message(
+    "too_many_to_copy",
+    "This plant has too many sites for one form. Copy it through the API, or as a portfolio.",
+)
 _CHANGED = Message(
     "plant_changed",
     "Someone else saved this plant while you were editing it. Save again to replace their revision.",
 )
 
 
-class _Template(Document):
-    kind: TemplateKind = Field("forecast", description="What the table is to be filled with")
-    day: CalendarDate | None = Field(None, description="The date that its rows are for")
-    minutes: Literal["5", "15", "30", "60"] = Field(
-        "15", description="The length of each interval, in minutes"
-    )
-    format: Format = Field("xlsx", description="The file's format")
-
-
 class _OfPlant(Document):
     revision: int | None = Field(None, ge=1, le=10**9, description="Which revision to show, counted from 1")
-
-
-class _OfSource(Document):
-    source: Name | None = Field(None, description="Who made the forecasts in a file of history")
 
 
 class _Month(Document):
@@ -66,8 +58,15 @@ def today_at(plant: Plant) -> date:
 
 @router.get("/plants")
 def show_plants(visit: Get) -> Response:
-    found = list(desk.plant_names(visit.scope).values())
-    return visit.render("plants.html", plants=found, history_days=desk.history_counts(visit.scope))
+    """Portfolios come first, and their members last."""
+    found, members = desk.plant_names(visit.scope).values(), site_lines.member_plant_ids(visit.scope)
+    in_use = sorted((p for p in found if not p.archived), key=lambda p: (not p.is_portfolio, p.id in members))
+    return visit.render(
+        "plants.html",
+        list=listing(visit, in_use, lambda plant: plant.name),
+        archived=[plant for plant in found if plant.archived],
+        history_days=desk.history_counts(visit.scope),
+    )
 
 
 @router.get("/plants/new")
@@ -76,9 +75,10 @@ def show_new_plant(visit: Get, start: str = "example") -> Response:
     if start == "example":
         document = example_case()["plant"]
     elif start != "empty":
-        document = rosters.get_plant_with_sites(visit.scope, plant_id=start).model_dump(mode="json") | {
-            "name": None
-        }
+        original = rosters.get_plant_with_sites(visit.scope, plant_id=start)
+        if is_shown_in_part(original):
+            raise ConflictError(_TOO_LARGE)
+        document = original.model_dump(mode="json") | {"name": None}
     return _form_page(visit, Form.of(spec_of(Plant), document), None, is_example=start == "example")
 
 
@@ -93,22 +93,25 @@ def save_new_plant(visit: Post) -> Response:
 
 
 @router.get("/plants/{plant_id}/edit")
-def show_plant_form(visit: Get, plant_id: str) -> Response:
+def show_plant_form(visit: Get, plant_id: str, site: str = "") -> Response:
+    """Of a plant with very many sites, the form holds only `site`."""
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     plants.require_in_use(plant)
-    return _form_page(visit, _form_of(plant), plant)
+    return _form_page(visit, _form_of(plant, [site]), plant)
 
 
 @router.post("/plants/{plant_id}/edit")
-def save_plant(visit: Post, plant_id: str) -> Response:
+def save_plant(visit: Post, plant_id: str, site: str = "") -> Response:
     stored = plants.get_plant(visit.scope, plant_id=plant_id)
-    form = Form.posted(spec_of(Portfolio), visit.posted) if stored.is_portfolio else _posted(visit)
-    if stored.is_portfolio:
+    if stored.is_portfolio or is_shown_in_part(stored):
+        form = Form.posted(spec_of(Portfolio if stored.is_portfolio else Plant), visit.posted)
         form.edit(visit.posted)
+    else:
+        form = _posted(visit)
     revision = visit.posted.get("revision")
     if visit.posted.saves:
         with form.checking():
-            plant = form.document() if stored.is_portfolio else _plant(form, stored)
+            plant = form.document() if stored.is_portfolio else _plant(form, stored, site)
             form.stop_if_faulty()
             if revision != str(stored.revision):
                 revision = str(stored.revision)
@@ -128,20 +131,25 @@ def restore_plant(visit: Post, plant_id: str) -> Response:
     return go(f"/plants/{plants.restore_plant(visit.scope, plant_id=plant_id).id}")
 
 
-def _form_of(plant: plants.StoredPlant) -> Form:
-    return Form.of(spec_of(Portfolio if plant.is_portfolio else Plant), plant.model_dump(mode="json"))
+def _form_of(plant: plants.StoredPlant, sites: Collection[str]) -> Form:
+    document = plant.model_dump(mode="json")
+    shown = part_of(document, sites) if is_shown_in_part(plant) else document
+    return Form.of(spec_of(Portfolio if plant.is_portfolio else Plant), shown)
 
 
-def _plant(form: Form, stored: plants.StoredPlant | None = None) -> Plant:
+def _plant(form: Form, stored: plants.StoredPlant | None = None, site: str = "") -> Plant:
     """A stored name stays as it is, spaces and all, since the history knows a series by it."""
     document = form.document(
-        verbatim={entry.text for entry in _form_of(stored).root.walk()} if stored else ()
+        verbatim={entry.text for entry in _form_of(stored, [site]).root.walk()} if stored else ()
     )
     check_lengths(form)
-    plant = parse(Plant, document)
+    whole = stored if stored and is_shown_in_part(stored) else None
+    plant = parse(
+        Plant, with_the_rest(document, whole.model_dump(mode="json"), [site]) if whole else document
+    )
     check_supply(plant)
     form.stop_if_faulty()
-    return plant
+    return in_order_of(whole, plant) if whole else plant
 
 
 def _posted(visit: Visit) -> Form:
@@ -173,6 +181,7 @@ def _form_page(
         plant=plant,
         revision=revision or (plant.revision if plant else ""),
         is_example=is_example,
+        in_part=plant is not None and is_shown_in_part(plant),
         suggestions={"timezone": zones().values(), "key": sorted(series)},
     )
 
@@ -189,11 +198,17 @@ def show_plant(visit: Get, plant_id: str) -> Response:
     plant = plants.get_plant(visit.scope, plant_id=plant_id)
     first, statement = _month(visit, plant)
     shown = plants.get_plant(visit.scope, plant_id=plant_id, revision=query_of(visit, _OfPlant).revision)
+    sites = None
+    if is_shown_in_part(shown):
+        sites = listing(visit, shown.sites, lambda site: f"{site.name}\n{site.owner or ''}", _SITES_A_PAGE)
     return visit.render(
         "plant.html",
+        site_list=sites,
         plant=plant,
         shown=shown,
-        topics=saved.topics(visit.words, _form_of(shown).root.parts),
+        topics=saved.topics(
+            visit.words, _form_of(shown, [site.name for site in sites.rows] if sites else ()).root.parts
+        ),
         recent=bids.list_bids(visit.scope, where=BidFilter(plant_id=plant.id, limit=8)).items,
         statement=statement,
         months=[(first + timedelta(days=shift)).replace(day=1) for shift in (-1, 0, 31)],
@@ -211,60 +226,3 @@ def download_statement(visit: Get, plant_id: str) -> Response:
     columns = ["day", *statements.Amounts.model_fields, "bid_id"]
     content = write_statement(map(dict, statement.lines), dict(statement.totals), format, columns=columns)
     return download(content, format, f"statement-{first:%Y-%m}-{plant.name}")
-
-
-@router.get("/plants/{plant_id}/template")
-def download_template(visit: Get, plant_id: str) -> Response:
-    plant, query = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id), query_of(visit, _Template)
-    day = query.day or today_at(plant) + timedelta(days=1)
-    content = write_template(plant, day, query.format, interval_minutes=int(query.minutes), kind=query.kind)
-    return download(content, query.format, f"{query.kind}-{day}-{plant.name}")
-
-
-@router.get("/plants/{plant_id}/history")
-def show_history_form(visit: Get, plant_id: str) -> Response:
-    return _history_page(visit, plant_id, UploadForm(visit.posted), Form.of(spec_of(_OfSource)), None)
-
-
-@router.post("/plants/{plant_id}/history")
-def add_history(visit: Post, plant_id: str) -> Response:
-    posted = visit.posted
-    upload, origin, receipt = UploadForm(posted), Form.posted(spec_of(_OfSource), posted), None
-    if posted.get("template"):
-        plant = plants.get_plant(visit.scope, plant_id=plant_id)
-        day, minutes = posted.get("blank.day"), posted.get("blank.interval_minutes")
-        return go(template_address(posted, plant.id, "history", day, minutes))
-    source = None
-    if posted.saves:
-        with origin.checking():
-            source = parse(_OfSource, origin.document()).source
-    if posted.saves and not origin.faulty:
-        with upload.checking():
-            receipt = history_adding.add_history(
-                visit.scope, plant_id=plant_id, history=upload.upload(), source=source
-            )
-            upload.drop()
-    return _history_page(visit, plant_id, upload, origin, receipt)
-
-
-def _history_page(
-    visit: Visit,
-    plant_id: str,
-    upload: UploadForm,
-    origin: Form,
-    receipt: history_adding.HistoryReceipt | None,
-) -> Response:
-    plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id)
-    blank = template_form(visit.posted, today_at(plant) - timedelta(days=1))
-    return visit.render(
-        "history.html",
-        max(upload.status, origin.status),
-        plant=plant,
-        upload=upload,
-        origin=origin,
-        receipt=receipt,
-        blank=blank,
-        series=list(series_units(plant)),
-        history=desk.history_extent(visit.scope, plant_id=plant.id),
-        measured_days=desk.measured_days(visit.scope, plant_id=plant.id),
-    )

@@ -1,24 +1,30 @@
 """Uploading the meter's file, and reading what the day paid."""
 
+from collections import Counter
+
 from fastapi import Response
 from pydantic import Field
 
 from app.api.answers import download
 from app.files import Format, write_statement
-from app.services import awards, bids, settlements
+from app.services import awards, bids, settlements, site_lines
 from app.services.paging import Paging
 from app.web.charts.settlement import pictures
 from app.web.clock import Clock
 from app.web.decision import reason
+from app.web.forms.form import Form
+from app.web.forms.spec import Spec
 from app.web.forms.template import template_address, template_form
 from app.web.forms.upload import UploadForm
 from app.web.pages.bids import if_any
 from app.web.queries import query_of
+from app.web.sites import site_listing
 from app.web.visit import Get, Post, Visit, go, page_router
 from solver.core import Document
 from solver.schemas import SettledInterval, under_edition
 
 router = page_router()
+_CHOICE = Spec("group", required=True, fields=(Spec("flag", "provisional"),))
 
 
 class _Query(Document):
@@ -42,7 +48,12 @@ def settle_from_file(visit: Post, bid_id: str) -> Response:
         return go(template_address(posted, bid.plant_id, "measurements", bid.day, minutes))
     if posted.saves:
         with upload.checking():
-            settlement = settlements.settle_bid(visit.scope, bid_id=bid_id, measurements=upload.upload())
+            settlement = settlements.settle_bid(
+                visit.scope,
+                bid_id=bid_id,
+                measurements=upload.upload(),
+                provisional=bool(posted.get("provisional")),
+            )
             return go(f"/bids/{bid_id}/settlement?revision={settlement.revision}")
     return _meter_page(visit, bid_id, upload)
 
@@ -51,7 +62,14 @@ def _meter_page(visit: Visit, bid_id: str, upload: UploadForm) -> Response:
     solved = bids.get_solved(visit.scope, bid_id=bid_id)
     blank = template_form(visit.posted, solved.row.day, solved.case.forecast.interval_minutes)
     return visit.render(
-        "meter_form.html", upload.status, bid=solved.row, case=solved.case, upload=upload, blank=blank
+        "meter_form.html",
+        upload.status,
+        bid=solved.row,
+        case=solved.case,
+        upload=upload,
+        blank=blank,
+        choice=Form.posted(_CHOICE, visit.posted),
+        earlier=if_any(settlements.get_settlement, visit, bid_id),
     )
 
 
@@ -67,8 +85,12 @@ def show_settlement(visit: Get, bid_id: str) -> Response:
     clock = Clock.of(solved.case)
     rule = under_edition(solved.case, solved.result.preset_edition).announcement.settlement_rule
     award, hours = if_any(awards.get_award, visit, bid_id), settlement.interval_minutes / 60
+    sites = site_lines.settled_lines(settlement)
     return visit.render(
         "settlement.html",
+        site_list=site_listing(visit, sites),
+        site_counts=Counter(line.delivery for line in sites),
+        are_members=bool(site_lines.member_plants(visit.scope, bid_id=bid_id)),
         bid=solved.row,
         case=solved.case,
         settlement=settlement,

@@ -11,6 +11,7 @@ from app.files import Format
 from app.services import rosters, track_record
 from app.services.track_record import TABLES, TrackRange
 from app.web.charts import forecasts as charts
+from app.web.listing import listing
 from app.web.queries import query_of
 from app.web.visit import Get, page_router
 from solver.core import CalendarDate
@@ -35,8 +36,10 @@ def show_track_record(visit: Get, plant_id: str) -> Response:
         name = f"track-record-{query.table}-{record.last_day}-{plant.name}"
         return as_format(record, query.format, name, getattr(record, query.table), TABLES[query.table])
     scores = sorted(record.forecasts, key=lambda score: score.series in WEATHER_SERIES)
+    shown = listing(visit, scores, lambda score: score.series)
     names = list(dict.fromkeys(score.series for score in scores))
-    series = query.series if query.series in names else next(iter(names), None)
+    listed = list(dict.fromkeys(score.series for score in shown.rows)) or names[:1]
+    series = query.series if query.series in names else next(iter(listed), None)
     last = query.day or record.last_day
     first = last - timedelta(days=query.span - 1)
     compared = track_record.compare_forecasts(visit.scope, plant_id=plant.id, first_day=first, last_day=last)
@@ -46,8 +49,14 @@ def show_track_record(visit: Get, plant_id: str) -> Response:
         plant=plant,
         record=record,
         scores=scores,
+        list=shown,
         units=charts.units_of(plant),
-        view={"names": names, "series": series, "day": last, "span": query.span},
+        view={
+            "names": list(dict.fromkeys([*listed, series])),
+            "series": series,
+            "day": last,
+            "span": query.span,
+        },
         picture=charts.against_measured(_, plant, drawn) if drawn else None,
         added_up=charts.penalised_days(_, record.bids) if len(record.bids) > 1 else None,
     )
