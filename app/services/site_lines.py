@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from typing import get_args
+from typing import Any, get_args
 
 from sqlalchemy import select
 
@@ -17,7 +17,7 @@ from app.services.errors import NotFoundError
 from app.services.readiness import (
     DeliveryState,
     HistoryState,
-    Readiness,
+    PortfolioReadiness,
     ReadinessFilter,
     delivery_of,
     get_readiness,
@@ -53,7 +53,7 @@ class SiteLine:
 
 @dataclass(frozen=True)
 class PortfolioDay:
-    readiness: Readiness
+    readiness: PortfolioReadiness
     bids: list[BidState]
     """Those of record, or else the day's latest that was solved."""
     settlements: list[settlements.StoredSettlement]
@@ -124,7 +124,8 @@ def _planned(scope: Scope, bid_id: str) -> list[SiteLine]:
 
 def _added_up(line: SiteLine, parts: Sequence[SiteLine]) -> SiteLine:
     """A day may have several bids of record, for different hours."""
+    sums: dict[str, Any] = {}
     for name in ("bid_kwh", "penalty", "net", "cost"):
         if known := [value for part in parts if (value := getattr(part, name)) is not None]:
-            line = replace(line, **{name: sum(known)})
-    return line
+            sums[name] = sum(known)
+    return replace(line, **sums)

@@ -138,6 +138,9 @@ def _bands(_: Words, case: Case, result: BidResult) -> Iterator[str]:
             )
     if len(given) > shown:
         yield _("and the bands of {count} more series", count=_.number(len(given) - shown, 0))
+    own = case.plant.budget_sites if case.options.uncertainty is None else None
+    if (budget := own if case.options.budget_sites is None else case.options.budget_sites) is not None:
+        yield _("at most {count} sites at the edge at once", count=_.exact(budget, 1))
     if certain := [name for name in units if name not in given]:
         names = translate(_, first_few(certain)) if has_many_sites(case.plant) else _.listed(certain)
         yield _("{series}: exactly as forecast", series=names)

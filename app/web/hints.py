@@ -108,7 +108,7 @@ HINTS = {
     "discomfort_per_c_hour": N_("If empty, a quarter more than the energy that drifting saves"),
     "owner": N_("Who is paid for the site. Its own name if empty"),
     "contract": N_(
-        "What the owner gets and bears. As it starts, that is all of the site's income and penalties."
+        "What the owner gets and bears. By default, that is all of the site's income and penalties."
     ),
     "income_share": N_("With a floor price, of what the site earns above that"),
     "floor_price_per_kwh": N_("The least that the owner gets for a delivered kWh"),

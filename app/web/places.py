@@ -12,7 +12,7 @@ from solver.schemas import Forecast
 _BY_NAME = (
     *("series", "measured", "uncertainty", "initial_soc", "final_soc"),
     *("grid_price_per_kwh", "export_price_per_kwh", "import_limit_kw"),
-    *("sessions", "devices", "peak_so_far_kw", "expected_peak_kw"),
+    *("sessions", "devices", "peak_so_far_kw", "expected_peak_kw", "sites", "site_baselines_kw"),
 )
 """Whose keys are the user's own names."""
 _OF_ROWS = (

@@ -27,9 +27,9 @@ def test_a_table_is_stored_only_after_its_own_preview(idle_client):
     given = {"name": "Town", "timezone": "UTC", "currency": "EUR"}
     form = visit(idle_client, "/portfolios/new").send(given)
     stored = f"/v1/portfolios/{form.path.split('/')[2]}/members"
-    faulty = form.send(file=members_table(5, "180%"))
+    faulty = form.send(file=members_table(7, "180%"))
     assert faulty.status == 422
-    assert all(f"line {line}, " in faulty.text for line in range(2, 7))
+    assert all(f"line {line}, " in faulty.text for line in range(2, 9))
     preview = faulty.send(file=members_table(2)).send(file=members_table(3))
     assert "This is a preview" in preview.text
     assert idle_client.get(stored).json()["items"] == []
@@ -63,6 +63,12 @@ def test_a_membership_gets_other_terms_and_ends(idle_client):
     assert page.send({"last_day": "2026-08-31"}).status == 200
     runs = sorted((m["first_day"], m["last_day"], m["owner"]) for m in pool.members(site="a"))
     assert runs == [(SINCE, "2026-02-28", None), ("2026-03-01", "2026-08-31", "Ann")]
+    joins = str(from_today(30))
+    ok(pool.change({"site": "c", "plant_id": pool.desk.plant(name="Works c"), "first_day": joins}))
+    visit(idle_client, f"/plants/{pool.id}/member?site=c").send(
+        {"last_day": str(from_today(60)), "owner": "Cy"}
+    )
+    assert [(m["first_day"], m["owner"]) for m in pool.members(site="c")] == [(joins, "Cy")]
     assert visit(idle_client, f"/plants/{pool.id}/member?site=z").status == 404
 
 

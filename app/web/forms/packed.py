@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def boxes_of(group: Entry) -> dict[str, Entry]:
     """By the names that lines give them. A device's field is `site/device.field`."""
-    found = {}
+    found: dict[str, Entry] = {}
     for part in group.parts:
         found |= {f"{part.spec.key}.{box.spec.key}": box for box in part.parts} or {part.spec.key: part}
     return found

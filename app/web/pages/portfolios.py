@@ -10,7 +10,7 @@ from pydantic import Field
 from app.api.answers import download
 from app.files import Format
 from app.services import member_changes, members, plants, site_lines
-from app.services.errors import NotFoundError
+from app.services.errors import ConflictError, NotFoundError
 from app.services.member_documents import Member, MemberEntry, MemberFilter, MembersReceipt
 from app.services.portfolio_documents import Portfolio
 from app.web import saved
@@ -140,8 +140,12 @@ def _terms_of(run: Member) -> Form:
 
 @router.get("/plants/{plant_id}/member")
 def show_member(visit: Get, plant_id: str) -> Response:
+    return _stored_page(visit, plant_id, None)
+
+
+def _stored_page(visit: Visit, plant_id: str, receipt: MembersReceipt | None) -> Response:
     runs = _member(visit, plant_id)
-    return _member_page(visit, plant_id, runs, Form.of(_ENDING, dict(runs[-1])), _terms_of(runs[-1]))
+    return _member_page(visit, plant_id, runs, Form.of(_ENDING, dict(runs[-1])), _terms_of(runs[-1]), receipt)
 
 
 @router.post("/plants/{plant_id}/member")
@@ -151,27 +155,32 @@ def save_member(visit: Post, plant_id: str) -> Response:
     entry: dict[str, Any] = {"site": latest.site}
     if posted.saves:
         with ending.checking():
-            if (last_day := ending.document().get("last_day")) is not None or latest.last_day:
+            if (last_day := ending.document().get("last_day")) != latest.last_day:
                 entry["last_day"] = last_day
         with terms.checking():
             if terms.root.content != _terms_of(latest).root.content:
                 entry |= {"owner": None, "contract": None} | terms.document()
     if posted.saves and not (ending.faulty or terms.faulty):
-        with terms.checking():
-            try:
-                member_changes.change_members(
-                    visit.scope, portfolio_id=plant_id, members={"members": [entry]}
-                )
-                return go(link(f"/plants/{plant_id}/member", site=latest.site))
-            except InputError as error:
-                for fault in error.faults:
-                    place = fault.location[2:] if fault.location[:1] == ("members",) else fault.location
-                    form = ending if place[:1] == ("last_day",) else terms
-                    form.blame(InputError([Fault(place, fault.message)]))
-    return _member_page(visit, plant_id, runs, ending, terms)
+        if len(entry) == 1:
+            return go(link(f"/plants/{plant_id}/member", site=latest.site))
+        try:
+            receipt = member_changes.change_members(
+                visit.scope, portfolio_id=plant_id, members={"members": [entry]}
+            )
+            return _stored_page(visit, plant_id, receipt)
+        except InputError as error:
+            for fault in error.faults:
+                place = fault.location[2:]
+                form = ending if place[:1] == ("last_day",) else terms
+                form.blame(InputError([Fault(place, fault.message)]))
+        except ConflictError as error:
+            ending.blame(error)
+    return _member_page(visit, plant_id, runs, ending, terms, None)
 
 
-def _member_page(visit: Visit, plant_id: str, runs: list[Member], ending: Form, terms: Form) -> Response:
+def _member_page(
+    visit: Visit, plant_id: str, runs: list[Member], ending: Form, terms: Form, receipt: MembersReceipt | None
+) -> Response:
     _, topics = visit.words, []
     for run in runs:
         first, last = _.day(run.first_day), run.last_day and _.day(run.last_day)
@@ -190,4 +199,5 @@ def _member_page(visit: Visit, plant_id: str, runs: list[Member], ending: Form, 
         topics=topics,
         ending=ending,
         terms=terms,
+        receipt=receipt,
     )

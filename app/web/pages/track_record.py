@@ -8,9 +8,10 @@ from pydantic import Field
 
 from app.api.answers import as_format
 from app.files import Format
-from app.services import rosters, track_record
+from app.services import desk, plants, rosters, track_record
 from app.services.track_record import TABLES, TrackRange
 from app.web.charts import forecasts as charts
+from app.web.forms.plant_part import is_shown_in_part
 from app.web.listing import listing
 from app.web.queries import query_of
 from app.web.visit import Get, page_router
@@ -31,6 +32,14 @@ class _TrackView(TrackRange):
 @router.get("/plants/{plant_id}/track-record")
 def show_track_record(visit: Get, plant_id: str) -> Response:
     plant, query = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id), query_of(visit, _TrackView)
+    if is_shown_in_part(plant) and not query.first_day:
+        # Each day reads every site's history.
+        today, stored = (
+            plants.today_in(plant.timezone),
+            desk.history_extent(visit.scope, plant_id=plant.id)[2],
+        )
+        end = query.last_day or min(stored or today, today)
+        query = query.model_copy(update={"first_day": end - timedelta(days=6), "last_day": end})
     record, _ = track_record.get_track_record(visit.scope, plant_id=plant.id, days=query), visit.words
     if query.format:
         name = f"track-record-{query.table}-{record.last_day}-{plant.name}"
@@ -43,7 +52,7 @@ def show_track_record(visit: Get, plant_id: str) -> Response:
     last = query.day or record.last_day
     first = last - timedelta(days=query.span - 1)
     compared = track_record.compare_forecasts(visit.scope, plant_id=plant.id, first_day=first, last_day=last)
-    drawn = [each for each in compared if each.series == series]
+    drawn = [each for each in compared if each.series == series] if series else []
     return visit.render(
         "track_record.html",
         plant=plant,
