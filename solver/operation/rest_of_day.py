@@ -17,6 +17,7 @@ from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
 from solver.model.delivery import DeliveryRequirement
 from solver.model.export import with_true_directions
+from solver.model.keys import PAY
 from solver.model.resting import with_held_import
 from solver.operation.committed_model import build_committed_model
 from solver.operation.penalty_selection import select_penalties
@@ -213,8 +214,9 @@ class RestOfDay:
         pay = terms.timeline.step_hours * terms.price_per_kwh * terms.sign * (bid_kw > 0)
         worth = np.zeros(program.width)
         worth[: self._plant.program.width] = -pay[self._plant.program.block] * self._plant.grid_weights()
+        guess = worth if program.objective[self._model.columns(PAY)].any() else None
         for _ in range(_TURNS):
-            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value), worth=worth).x) is None:
+            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value), worth=guess).x) is None:
                 return None
             self.solved = program, x
             if not (turned := with_true_directions(self._model, program, x, METER_KW)):

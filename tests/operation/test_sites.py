@@ -21,8 +21,8 @@ def bid():
 
 @pytest.fixture(params=["whole", "by prices"])
 def steer(request, bid):
-    def at_six(levels, previous=None, **more):
-        sites = {name: {"grid_kw": [100.0] * 18} for name in levels} | more.pop("sites", {})
+    def at_six(levels, previous=None, over=18, **more):
+        sites = {name: {"grid_kw": [100.0] * over} for name in levels} | more.pop("sites", {})
         state = {"sites": sites, "level_kwh": {f"{name}/store": kwh for name, kwh in levels.items()}}
         return redispatch(*bid, parse(DayState, state | more), previous=previous)
 
@@ -73,6 +73,13 @@ def test_a_site_that_is_out_of_service_is_given_nothing_though_it_is_full(steer)
     assert discharged(steered)[0] == 0
     assert steered.dispatch["a/store"]["level_kwh"] == [50] * 6
     assert [risk.status for risk in steered.at_risk] == ["given_up"]
+
+
+def test_a_bid_that_is_out_of_reach_still_gets_set_points_hours_ahead(steer):
+    """One battery gives half of the bid at most. By prices, the market's side once had no bound here."""
+    steered = steer({"a": 10}, over=12)
+    assert [risk.status for risk in steered.at_risk] == ["given_up"]
+    assert steered.dispatch["a/store"]["discharge_kw"][6] == pytest.approx(50, abs=0.3)
 
 
 def test_a_site_that_is_back_is_used_again(steer):

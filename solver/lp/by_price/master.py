@@ -74,7 +74,8 @@ class Master:
         deadline: Deadline,
     ) -> tuple[Floats, float] | None:
         """Those within `radius` of `centre` at which the proposals promise the lowest bound, and that."""
-        program, count = self._mixing(offers).fixed(self.binaries, setting), len(self._totals)
+        # At any of those prices the market may want a total without end, as when it gives up a bid.
+        program, count = self._mixing(offers, self._boxed).fixed(self.binaries, setting), len(self._totals)
         rows, first = np.arange(len(program.row_low) - count, len(program.row_low)), program.width
         program = program.with_columns(
             2 * count, objective=_without_noise(np.append(-centre - radius, centre - radius))
@@ -98,7 +99,7 @@ class Master:
         """The best of the proposals. Without a `tolerance`, the market's counts need not be whole."""
         if not all(offers):
             return None
-        program = self._mixing(offers)
+        program = self._mixing(offers, self._market)
         program = program if setting is None else program.fixed(self.binaries, setting)
         if tolerance is not None and (program.integer & (program.low < program.high)).any():
             if (found := branch_and_cut(program, tolerance, deadline).x) is None:
@@ -111,9 +112,9 @@ class Master:
         shares = [np.maximum(each, 0) / np.maximum(each, 0).sum() for each in weights]
         return Mix(program.objective_value(x), market[: len(self._split.market_columns)], shares, lengths)
 
-    def _mixing(self, offers: Sequence[Sequence[Proposal]]) -> Program:
+    def _mixing(self, offers: Sequence[Sequence[Proposal]], market: Program) -> Program:
         """Each proposal counts by how it differs from its part's first, which keeps the figures small."""
-        market, rays, count = self._market, self._split.rays, sum(map(len, offers))
+        rays, count = self._split.rays, sum(map(len, offers))
         values = [each.value - own[0].value for own in offers for each in own]
         moves = np.array([each.totals - own[0].totals for own in offers for each in own]).reshape(
             count, len(self._totals)
