@@ -1,12 +1,13 @@
 from contextlib import closing
 
 import pytest
-from sqlalchemy import select, text
+from sqlalchemy import insert, select, text
 
 from app.db import backup
 from app.db.backup import back_up, restore_from
 from app.db.engine import Database
 from app.db.migrate import all_tables, migrate, migrating, upgrade
+from app.db.tables.job import NEVER, Job
 from app.jobs.leases import Leases
 from app.jobs.queue import enqueue
 from app.services.example import seed
@@ -80,7 +81,9 @@ def test_a_backup_is_of_one_moment_and_holds_up_no_writer(source, target, tmp_pa
 def test_an_earlier_release_s_backup_is_migrated(source, target, tmp_path):
     with migrating(source) as connection:
         upgrade(connection, "0001")
-    add_job(source)
+        # Only the columns that are given, or have a default, are written: those that the table had then.
+        job = {"kind": "bid", "lane": "bidding", "tenant_id": "first", "payload": {}, "time_limit_s": 1}
+        connection.execute(insert(Job).values(**job, due_at=NEVER))
     back_up(source, tmp_path / "backup.db")
     migrate(target)
     restore_from(tmp_path / "backup.db", target)
