@@ -19,7 +19,7 @@ from solver.core import CalendarDate, Document, parse
 router = page_router()
 
 
-class _View(Document):
+class _OwnersView(Document):
     month: CalendarDate | None = Field(None, description="Any day of the month to show, if no days are given")
     format: Format | Literal["json"] | None = Field(None, description="Of a download; none for the page")
 
@@ -30,7 +30,7 @@ def _days(visit: Visit, plant_id: str) -> DayRange:
     if days.first_day or days.last_day:
         return days
     today = plants.today_in(plants.get_plant(visit.scope, plant_id=plant_id).timezone)
-    first = (query_of(visit, _View).month or today).replace(day=1)
+    first = (query_of(visit, _OwnersView).month or today).replace(day=1)
     last = (first + timedelta(days=31)).replace(day=1) - timedelta(days=1)
     return parse(DayRange, {"first_day": first, "last_day": last})
 
@@ -38,7 +38,7 @@ def _days(visit: Visit, plant_id: str) -> DayRange:
 @router.get("/plants/{plant_id}/owners")
 def show_owners(visit: Get, plant_id: str) -> Response:
     found = owners.list_owners(visit.scope, plant_id=plant_id, days=_days(visit, plant_id))
-    if (format := query_of(visit, _View).format) == "json":
+    if (format := query_of(visit, _OwnersView).format) == "json":
         return as_json(found)
     if format:
         return download(owners.table_of(found, format), format, f"owners-{found.plant_name}")
@@ -50,7 +50,7 @@ def show_owners(visit: Get, plant_id: str) -> Response:
 def show_owner_statement(visit: Get, plant_id: str, owner: str = "") -> Response:
     request = parse(owners.OwnerRequest, {**dict(_days(visit, plant_id)), "owner": owner})
     found = owners.get_owner_statement(visit.scope, plant_id=plant_id, request=request)
-    if (format := query_of(visit, _View).format) == "json":
+    if (format := query_of(visit, _OwnersView).format) == "json":
         return as_json(found)
     if format:
         return download(owner_table(found, format), format, f"statement-{found.owner}")

@@ -37,7 +37,7 @@ _ENDING = Spec("group", required=True, fields=(_ENTRY["last_day"],))
 _TERMS = Spec("group", required=True, fields=tuple(_ENTRY[key] for key in ("first_day", "owner", "contract")))
 
 
-class _View(Document):
+class _MembersView(Document):
     day: CalendarDate | None = Field(None, description="The day of delivery; tomorrow if left out")
     format: Format | None = Field(None, description="The format of a download; none for the page")
 
@@ -68,7 +68,9 @@ def _form_page(visit: Visit, form: Form) -> Response:
 
 @router.get("/plants/{plant_id}/members")
 def show_members(visit: Get, plant_id: str) -> Response:
-    found = site_lines.get_portfolio_day(visit.scope, portfolio_id=plant_id, day=query_of(visit, _View).day)
+    found = site_lines.get_portfolio_day(
+        visit.scope, portfolio_id=plant_id, day=query_of(visit, _MembersView).day
+    )
     return visit.render(
         "members.html",
         plant=plants.get_plant(visit.scope, plant_id=plant_id),
@@ -90,7 +92,7 @@ def _runs(visit: Visit, plant_id: str, site: str | None = None) -> list[Member]:
 
 @router.get("/plants/{plant_id}/members/table")
 def show_members_form(visit: Get, plant_id: str) -> Response:
-    if format := query_of(visit, _View).format:
+    if format := query_of(visit, _MembersView).format:
         return download(members.members_table(_runs(visit, plant_id), format), format, "members")
     return _table_page(visit, plant_id, UploadForm(visit.posted, _TABLE), None)
 
