@@ -70,6 +70,8 @@ class Day:
     sites: tuple[SiteDay, ...]
     series: Series
     bands: Mapping[str, UncertaintyBand]
+    budgeted_as: Flags | None = None
+    """Where sites stand in for others: what `budgeted` is for those."""
 
     @property
     def units(self) -> Iterator[DispatchUnit]:
@@ -110,6 +112,8 @@ class Day:
         A series that several sites share errs at all of them at once. And where a part of a band can do all
         its harm, a budget rations nothing.
         """
+        if self.budgeted_as is not None:
+            return self.budgeted_as
         users = Counter(name for site in self.sites for name in self._uncertain_series(site))
         found = np.zeros((len(self.sites), len(self.timeline)), dtype=bool)
         for own, site in zip(found, self.sites, strict=True):

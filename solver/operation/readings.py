@@ -1,7 +1,7 @@
 """An operator's account of the day so far, checked against what each device takes."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -10,7 +10,7 @@ from solver.core.arrays import Floats, rounded_list
 from solver.core.documents import suggestion
 from solver.core.errors import Fault, InputError, Location, raise_faults
 from solver.core.fields import SENSOR_ERROR
-from solver.core.messages import Message
+from solver.core.messages import Message, first_few
 from solver.day import STORAGE, Day, not_in_plant
 from solver.devices.protocol import Reading, VariableKey
 from solver.model.dispatch import quantities_of
@@ -66,13 +66,14 @@ def read_devices(
     excused = {unit.key for site in day.sites if site.name in absent for unit in site.units}
     # One site's dead sensor must not stop the others. With no reading at all, the caller has forgotten them.
     lenient = len(day.sites) > 1 and bool(given or absent)
+    given, remarks = _without_dead_sensors(day, asked, given)
     raise_faults(
         [*_reading_faults(asked, given, first), *(_missing(asked, given) if first and not lenient else ())]
     )
     given += _left_out(asked, given) if first else []
     if previous is not None:
         _follow(dispatch, taken, previous)
-    remarks, known = list[Message](), previous.first_interval if previous else 0
+    known = previous.first_interval if previous else 0
     for each in given:
         reading, name = taken[each.device][each.name], Fault(each.location, "").field
         ordered = dispatch[each.device][reading.quantity]
@@ -143,6 +144,33 @@ def _given(state: DayState) -> Iterator[_Given]:
         yield from (_Given((name, key), key, name, value) for key, value in getattr(state, name).items())
     for key, readings in state.readings.items():
         yield from (_Given(("readings", key, name), key, name, value) for name, value in readings.items())
+
+
+def _without_dead_sensors(
+    day: Day, asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]
+) -> tuple[list[_Given], list[Message]]:
+    """An impossible value now counts as null, unless half of the sites have one: that is a wrong unit."""
+    site_of = {unit.key: site.name for site in day.sites for unit in site.units}
+    read = {
+        n: reading
+        for n, each in enumerate(given)
+        if (reading := asked.get(each.device, {}).get(each.name))
+        and not reading.history
+        and isinstance(each.value, float | int)
+    }
+    dead = {n for n, reading in read.items() if any(_value_faults(reading, given[n], 0))}
+    if (
+        not 0
+        < 2 * len({site_of[given[n].device] for n in dead})
+        < len({site_of[given[n].device] for n in read})
+    ):
+        return given, []
+    message = Message(
+        "readings_impossible",
+        "These readings cannot be right, and were left out: {names}. Check the sensors.",
+        names=first_few([Fault(given[n].location, "").field for n in sorted(dead)]),
+    )
+    return [replace(each, value=None) if n in dead else each for n, each in enumerate(given)], [message]
 
 
 def _left_out(asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -> list[_Given]:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.core.arrays import Floats, rounded_list
+from solver.core.errors import Shortfall
 from solver.core.fields import Carrier
 from solver.day import Day, DispatchUnit, SiteDay, UncertaintyBand, series_devices
 from solver.devices.protocol import Account, Conditions, DeviceBuilder, Quantities, SeriesDevice
 from solver.lp.deadline import NO_DEADLINE
-from solver.model.baseline import solve_baseline
+from solver.model.audit import audit_dispatch
+from solver.model.baseline import held_variables, solve_baseline
 from solver.model.dispatch import quantities_of
 from solver.model.physics import build_plant_model
 from solver.model.uncertainty_set import corner_days, extreme_days
@@ -50,6 +52,8 @@ class StandIns:
     idle: Dispatch = field(default_factory=dict)
     """Those sites' own set-points for the rest of the day."""
     demand_peaks: tuple[DemandPeak, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = ()
+    """What those sites cannot serve while they are idle."""
 
     def restored(self, dispatch: Dispatch) -> Dispatch:
         """With the sites' own devices again."""
@@ -64,8 +68,11 @@ def with_stand_ins(
         return StandIns(committed, so_far, readings)
     day, first, result = committed.day, len(so_far.grid_kw), committed.result
     away = _with_sites(day, [site for site in day.sites if site.name in absent])
-    idle = solve_baseline(model := build_plant_model(away), NO_DEADLINE)
-    response = ImportResponse(model, idle.x, np.zeros(len(day.timeline)))
+    plan = solve_baseline(model := build_plant_model(away), NO_DEADLINE).x.copy()
+    for variable, values in held_variables(model).items():  # A baseline uses what a limit forces it to.
+        plan[model.columns(variable)] = values
+    response = ImportResponse(model, plan, np.zeros(len(day.timeline)))
+    idle = audit_dispatch(model, response.dispatch(so_far.series), so_far.series)
     days = (day.series, so_far.series, *(corner_days(away) or extreme_days(away)))
     usual_kw, expected_kw, *corners_kw = every_kw = np.array([response.site_kw(series) for series in days])
     low_kw, high_kw = (pick([usual_kw, *corners_kw], axis=0) for pick in (np.min, np.max))
@@ -76,15 +83,15 @@ def with_stand_ins(
         series[key := stand_in.units[0].key], expected[key] = usual_kw[n], expected_kw[n]
         if (high_kw[n] > low_kw[n]).any():
             bands[key] = UncertaintyBand(low_kw[n], high_kw[n], float(day.timeline.hour_count))
-    steered = _with_sites(
-        replace(day, series={**day.series, **series}, bands={**day.bands, **bands}), sites.values()
-    )
+    steered = replace(day, series={**day.series, **series}, bands={**day.bands, **bands})
+    # A stand-in has a series of its own, but errs with any site that shared the real one.
+    steered = _with_sites(replace(steered, budgeted_as=day.budgeted), sites.values())
     loads: Dispatch = {key: {_IMPORT: kw.tolist()} for key, kw in series.items()}
     update: dict[str, object] = {"dispatch": result.dispatch | loads}
     if result.idle:
         update["idle"] = result.idle.model_copy(update={"dispatch": result.idle.dispatch | loads})
 
-    set_points, own = idle.audit.dispatch(first), {unit.key for unit in away.units}
+    set_points, own = idle.dispatch(first), {unit.key for unit in away.units}
     for (key, name), value in readings.now.items():
         if key in own and name in set_points[key]:  # An idle store stays where it was last known to be.
             set_points[key][name] = rounded_list(np.full(len(day.timeline) - first, value))
@@ -95,7 +102,8 @@ def with_stand_ins(
         replace(readings, dispatch=readings.dispatch | quantities_of(loads), now=now),
         frozenset(series),
         set_points,
-        tuple(idle.audit.demand_peaks()),
+        tuple(idle.demand_peaks()),
+        tuple(idle.shortfalls()),
     )
 
 

@@ -73,7 +73,11 @@ def redispatch(
         rounded_list(terms.sign * (obligation.baseline_kw - audit.grid_kw)),
     )
     expected, worst = _certificates(committed, schedule, now)
-    shortfalls = [item for item in audit.shortfalls() if item.start >= day.timeline.starts[first]]
+    shortfalls = [
+        item
+        for item in [*audit.shortfalls(), *stand_ins.shortfalls]
+        if item.start >= day.timeline.starts[first]
+    ]
     # The margin above the threshold is there to be used up by rounded measurements.
     missing = worst.missing_kw(obligation, DeliveryRequirement(committed.requirement.share))[first:]
     income, penalty = split_pay(obligation.income(audit.grid_kw))

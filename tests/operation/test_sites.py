@@ -10,7 +10,7 @@ from benchmarks.mixed_sites import by_prices
 from solver.core import InputError, parse
 from solver.schemas import Case, DayState
 from solver.workflows import redispatch
-from tests.engine.made import estate
+from tests.engine.made import estate, hourly
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +92,37 @@ def test_one_dead_sensor_stops_no_one(steer):
     steered = steer({"b": 50, "c": 50}, sites={"a": {"grid_kw": [100.0] * 18}})
     assert not steered.absent_sites
     assert "a/store" in said(steered)["reading_assumed"]
+
+
+def test_one_sensor_that_reads_nonsense_stops_no_one_but_a_wrong_unit_is_refused(steer):
+    steered = steer({"a": 6553.5, "b": 50, "c": 50})
+    assert "level_kwh.a/store" in said(steered)["readings_impossible"]
+    assert discharged(steered) == pytest.approx(discharged(steer({"a": None, "b": 50, "c": 50})))
+    with pytest.raises(InputError, match="cannot be above 50"):
+        steer({"a": 50_000, "b": 50_000, "c": 0})
+
+
+def steered_at_six(case, levels, **sites):
+    sites = {name: {"grid_kw": [100.0] * 18} | sites.get(name, {}) for name in levels}
+    state = {"sites": sites, "level_kwh": {f"{name}/store": kwh for name, kwh in levels.items()}}
+    return redispatch(Case.model_validate(case), solver.bid(case), parse(DayState, state))
+
+
+@pytest.mark.parametrize(("kwh", "holds"), [(15, False), (31, True)])
+def test_a_silent_site_still_errs_with_one_that_shares_its_series(kwh, holds):
+    """Both of those and one more lose 30 kW together."""
+    case = estate([100] * 4, min_delivery=1.0, budget_sites=1, terms={"max_bid_kw": 100})
+    case["plant"]["sites"][1]["devices"][0]["series"] = "a"
+    del case["plant"]["uncertainty"]["b"], case["forecast"]["series"]["b"]
+    assert steered_at_six(case, {"b": 50, "c": 50, "d": kwh}).guarantee_holds == holds
+
+
+def test_a_site_that_is_out_of_service_is_not_asked_to_keep_its_own_limit_by_its_battery():
+    case = estate([hourly(100, {18: 150}), 100, 100], deviation=0, terms={"max_bid_kw": 100})
+    case["plant"]["sites"][0]["grid"] = {"price_per_kwh": 0.5, "import_limit_kw": 110}
+    steered = steered_at_six(case, {"a": 0, "b": 50, "c": 50}, a={"out_of_service": True})
+    assert discharged(steered) == pytest.approx([0, 50, 50])
+    assert "site 'a' is short by 40 kW" in said(steered)["demand_unserved"]
 
 
 def test_each_site_keeps_its_own_peak():
