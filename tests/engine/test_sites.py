@@ -146,6 +146,19 @@ def test_a_large_plant_starts_only_the_machines_that_a_capped_bid_needs():
     assert result.ledger.total == pytest.approx(500 * (1 - 0.25) - 5 * 5)
 
 
+@pytest.mark.slow
+def test_like_intervals_do_not_hide_the_curve_that_empties_the_batteries():
+    """They give 135 kWh after losses. Bounds alone try curves of three intervals, which take 112.5."""
+    case = estate([150] * 3, peak("17:00", "21:00"), minutes=15, deviation=0.05, gap=0.005)
+    for site in case["plant"]["sites"]:
+        site["devices"][1] = site["devices"][1] | {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+    with by_prices():
+        result = solver.bid(case)
+    charged_kwh, given_kwh = 150 / 0.9, 150 * 0.9
+    best = given_kwh * (1 + 0.5 - 0.01) - charged_kwh * (0.5 + 0.01)
+    assert result.ledger.total == pytest.approx(best, rel=0.005)
+
+
 def test_a_site_that_cannot_serve_its_load_is_named_in_a_large_plant():
     case = estate([100] * 27, minutes=15)
     case["plant"]["sites"][7]["grid"] = {"price_per_kwh": 0.5, "import_limit_kw": 60}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,9 @@ from solver.lp.program import Program, picking, widened
 
 _FAR = 1e2
 """In multiples of the largest figure: how far a total may go while nothing else is known of it."""
+_SHARE, _BOUNDING_NODES = 0.15, 5000
+"""Of the time left. Like intervals make a vast tree, and neither view is worth a search to its end."""
+_BRIEFLY: dict[str, Any] = {"mip_max_nodes": 30, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,9 @@ class Master:
         self.binaries: Ints = np.flatnonzero(market.integer & (market.high - market.low <= 1))
         self.has_counts = bool(market.integer.sum() > len(self.binaries))
 
+    def setting_of(self, mix: Mix) -> Floats:
+        return np.round(mix.market[self.binaries]) + 0.0
+
     def bound_at(self, cut: Cut, setting: Floats, deadline: Deadline) -> float:
         """What that cut alone proves."""
         program = self._boxed.fixed(self.binaries, setting).with_objective(self._totals, -cut.prices)
@@ -63,7 +70,7 @@ class Master:
         program = program.with_rows(rows, -np.inf, [(cut.most - first.most) / unit for cut in cuts])
         counts = np.setdiff1d(np.arange(program.width), self.binaries)
         program.integer[counts] = False
-        return branch_and_cut(program, tolerance, deadline)
+        return branch_and_cut(program, tolerance, deadline.share(_SHARE), mip_max_nodes=_BOUNDING_NODES)
 
     def prices(
         self,
@@ -102,7 +109,8 @@ class Master:
         program = self._mixing(offers, self._market)
         program = program if setting is None else program.fixed(self.binaries, setting)
         if tolerance is not None and (program.integer & (program.low < program.high)).any():
-            if (found := branch_and_cut(program, tolerance, deadline).x) is None:
+            found = branch_and_cut(program, tolerance, deadline.share(_SHARE), **_BRIEFLY).x
+            if found is None:
                 return None
             # HiGHS's tolerance times a big-M is a real kW.
             program = program.fixed(program.integer, np.round(found[program.integer]))

@@ -2,8 +2,9 @@
 
 Each round prices the totals, and every part answers with its best solution at those prices. The answers
 bound the program from above, and their best mix is a solution. The market's binaries are tried one setting at
-a time, always the one that the bounds so far leave most room for. A site with integers of its own answers by
-its relaxation until the prices have settled; it is then solved exactly, and held to its integers.
+a time: the one that the bounds so far leave most room for, then the best that the answers can meet. A site
+with integers of its own answers by its relaxation until the prices have settled; it is then solved exactly,
+and held to its integers.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from solver.lp.branching import undecided
 from solver.lp.by_price.master import Cut, Master, Mix
 from solver.lp.by_price.part import PricedPart, Proposal
 from solver.lp.by_price.split import split
+from solver.lp.deadline import out_of_time
 from solver.lp.presolve import absorb_lone_columns, reduce
 from solver.lp.program import Program
 from solver.lp.search import Search
@@ -54,17 +56,39 @@ class PriceSearch(Search):
         while len(self._tried) < _SETTINGS:
             found = self._master.most_promising(self._cuts, 0.05 * self._gap(), self.deadline)
             self.bound = min(self.bound, found.bound)
-            if self.done or found.x is None:
+            if self.done:
                 return
-            setting = np.round(found.x[self._master.binaries]) + 0.0
-            if setting.tobytes() in self._tried:
+            if found.x is None:
+                if not self.deadline.left:
+                    raise out_of_time()
+                break
+            if (setting := np.round(found.x[self._master.binaries]) + 0.0).tobytes() in self._tried:
                 break
             self._tried.add(setting.tobytes())
             self._explore(setting)
+            if not self.done and len(self._tried) > 1:
+                self._follow_proposals()
             if self.done:
                 return
         if len(self._tried) > 1:
             self._harvest(None)
+        self._fall_back()
+
+    def _follow_proposals(self) -> None:
+        """The bounds flatter each setting that is still untried, and the proposals show what can be had."""
+        for part in self._parts:
+            part.release()
+        mix = self._master.mix(self._offers(), None, 0.1 * self._gap(), self.deadline)
+        if mix and mix.value - self.value > 0.1 * self._gap():
+            self._explore(self._master.setting_of(mix))
+        self._fall_back()
+
+    def _fall_back(self) -> None:
+        """With every binary off, a market asks for nothing. That is better than no solution."""
+        off = np.zeros(len(self._master.binaries))
+        if self.x is None and not self.done and off.tobytes() not in self._tried:
+            self._tried.add(off.tobytes())
+            self._explore(off)
 
     def _gap(self) -> float:
         known = [v for v in (self.value, self.bound) if np.isfinite(v)]
@@ -170,7 +194,12 @@ class PriceSearch(Search):
         """Make a solution of the best mix. Parts whose mix cannot be run one way are held to directions."""
         for attempt in range(_HOLDS + 1):
             offers = self._offers()
-            if (mix := self._master.mix(offers, setting, 0.1 * self._gap(), self.deadline)) is None:
+            mix = self._master.mix(offers, setting, 0.1 * self._gap(), self.deadline)
+            if mix is None and attempt and setting is not None:
+                # It was met only by charging and discharging at once, and another may be near.
+                mix = self._master.mix(offers, None, 0.1 * self._gap(), self.deadline)
+                setting = self._master.setting_of(mix) if mix else None
+            if mix is None:
                 return
             mixed = [
                 weights @ np.array([each.x for each in own])
