@@ -130,6 +130,7 @@ def _table_page(visit: Visit, plant_id: str, upload: UploadForm, receipt: Member
 
 
 def _member(visit: Visit, plant_id: str) -> list[Member]:
+    plants.get_plant(visit.scope, plant_id=plant_id)  # An unknown plant goes before a missing site.
     site = query_of(visit, _OfSite).site
     if not (runs := _runs(visit, plant_id, site)):
         raise NotFoundError(Message("no_such_member", "The portfolio has no site '{site}'.", site=site))
