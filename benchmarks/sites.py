@@ -11,10 +11,12 @@ import os
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from app.garbage import collect_seldom
 from benchmarks.engine_runs import table
 from benchmarks.many_sites import many_sites
 
@@ -48,7 +50,8 @@ def steer(saved: Path, silent: int) -> None:
             f"{n}/battery": 0.97 * result.dispatch[f"{n}/battery"]["level_kwh"][first - 1] for n in heard
         },
     }
-    __import__("cvxpy")  # The service's processes have it loaded.
+    import_module("cvxpy")  # These two are as in the service's processes.
+    collect_seldom()
     began = time.monotonic()
     redispatch(case, result, DayState.model_validate(state))
     print(time.monotonic() - began)

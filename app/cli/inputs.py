@@ -73,7 +73,12 @@ def load_measurements(
             return given.model_copy(update={"provisional": provisional or given.provisional}), []
         data, day = files.read_bytes(path), case.announcement.day
         reading = files.read_measurements(
-            data, plant=case.plant, day=day, options=options, provisional=provisional
+            data,
+            plant=case.plant,
+            day=day,
+            options=options,
+            provisional=provisional,
+            bid_minutes=case.forecast.interval_minutes or 0,
         )
         return noted(path, reading), reading.warnings
 

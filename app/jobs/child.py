@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, BinaryIO
 
+from app.garbage import collect_seldom
 from app.jobs.process import InternalError, OutOfMemoryError, read_frame, write_frame
 from app.logs import describe
 from solver.core import Message, PeakbidError
@@ -48,6 +49,7 @@ def main() -> None:
         os.dup2(null, descriptor)
     warnings.simplefilter("ignore")
 
+    collect_seldom()
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(source, calls), daemon=True).start()
     niceness, *modules = sys.argv[1:]

@@ -114,7 +114,7 @@ HINTS = {
     "floor_price_per_kwh": N_("The least that the owner gets for a delivered kWh"),
     "fixed_price_per_kwh": N_("In place of a share and a floor price"),
     "fee_share": N_("Of the owner's income"),
-    "fee_per_day": N_("For each settled day. Fees never exceed its income"),
+    "fee_per_bid": N_("For each settled bid. Fees never exceed its income"),
     "Site.calendar": N_("Which days the site works. The plant's, unless it is changed here."),
     "budget_sites": N_("How many sites may be at their bands' edges together. All if empty"),
     "site_baselines_kw": N_("They go with the plant's baseline. Each is computed if empty."),

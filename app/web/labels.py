@@ -99,7 +99,7 @@ FIELDS = {
     "owner": N_("Owner"), "contract": N_("Contract"), "income_share": N_("Share of income"),
     "penalty_share": N_("Share of penalties"), "floor_price_per_kwh": N_("Floor price"),
     "fixed_price_per_kwh": N_("Fixed price"), "fee_share": N_("Fee as a share"),
-    "fee_per_day": N_("Fee a day"), "budget_sites": N_("Sites that err at once"),
+    "fee_per_bid": N_("Fee a bid"), "budget_sites": N_("Sites that err at once"),
     "site_baselines_kw": N_("Each site's baseline"), "page": N_("Page"), "search": N_("Search"),
     "provisional": N_("Settle provisionally where a meter is missing"), "members": N_("Members"),
 }

@@ -126,7 +126,7 @@ def _under(
         floor = exact(contract.floor_price_per_kwh) * kwh
         above = max(Fraction(income) - floor, Fraction())
         pay = to_money(floor + exact(contract.income_share) * above, currency)
-    fee = to_money(exact(contract.fee_share) * Fraction(pay) + exact(contract.fee_per_day), currency)
+    fee = to_money(exact(contract.fee_share) * Fraction(pay) + exact(contract.fee_per_bid), currency)
     return pay, min(fee, pay), to_money(exact(contract.penalty_share) * Fraction(penalty), currency)
 
 

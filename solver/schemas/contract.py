@@ -33,10 +33,10 @@ class Contract(Document):
     fee_share: Share = Field(
         0.0, description="The aggregator's fee, as a share of the owner's income, from 0 to 1"
     )
-    fee_per_day: NonNegative = Field(
+    fee_per_bid: NonNegative = Field(
         0.0,
-        description="The aggregator's fee for each settled day, in the plant's currency. Both fees together "
-        "never exceed the owner's income of that day",
+        description="The aggregator's fee for each settled bid, in the plant's currency. Both fees together "
+        "never exceed the owner's income from that bid",
     )
 
     @model_validator(mode="after")

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 BOB = "=Bob/Sons"
 TERMS = {
     "mill": {"owner": "Ann", "contract": {"income_share": 0.8}},
-    "shop": {"owner": "Ann", "contract": {"income_share": 0.8, "fee_per_day": 5}},
+    "shop": {"owner": "Ann", "contract": {"income_share": 0.8, "fee_per_bid": 5}},
     "depot": {"owner": BOB, "contract": {"fixed_price_per_kwh": 0.7}},
 }
 SITES = [

@@ -81,8 +81,8 @@ def test_a_penalty_that_no_site_caused_is_the_aggregators():
     ("contract", "owner", "aggregator"),
     [
         ({"income_share": 0.8}, (40, 0, 40), (10, 0, 0, 10)),
-        ({"income_share": 0.8, "fee_share": 0.1, "fee_per_day": 1.5}, (40, 5.5, 34.5), (10, 5.5, 0, 15.5)),
-        ({"fee_per_day": 80}, (50, 50, 0), (0, 50, 0, 50)),
+        ({"income_share": 0.8, "fee_share": 0.1, "fee_per_bid": 1.5}, (40, 5.5, 34.5), (10, 5.5, 0, 15.5)),
+        ({"fee_per_bid": 80}, (50, 50, 0), (0, 50, 0, 50)),
         ({"fixed_price_per_kwh": 0.3}, (30, 0, 30), (20, 0, 0, 20)),
         ({"fixed_price_per_kwh": 0.7}, (70, 0, 70), (0, 0, 20, -20)),
         ({"floor_price_per_kwh": 0.2, "income_share": 0.5}, (35, 0, 35), (15, 0, 0, 15)),
@@ -119,7 +119,7 @@ def _random_contract(draw):
     price = draw.choice(
         [{}, {"floor_price_per_kwh": 0.21, "income_share": 0.3}, {"fixed_price_per_kwh": 0.4}]
     )
-    fees = {"fee_share": draw.choice([0, 0.07]), "fee_per_day": draw.choice([0, 3.33])}
+    fees = {"fee_share": draw.choice([0, 0.07]), "fee_per_bid": draw.choice([0, 3.33])}
     return draw.choice([None, {**price, **fees, "penalty_share": draw.choice([0, 0.333, 1])}])
 
 

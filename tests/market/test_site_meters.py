@@ -177,7 +177,7 @@ def test_the_parts_of_an_award_are_worked_out_if_its_outcome_is_not_given():
 
 
 def test_a_day_without_a_bid_pays_and_charges_nobody():
-    case = sites_case({"mill": {"contract": {"fee_per_day": 5}}, "shop": {}})
+    case = sites_case({"mill": {"contract": {"fee_per_bid": 5}}, "shop": {}})
     sites = meters(case, PARTS) | {"shop": {"baseline_kw": [1000] * 24}}
     answer = settle(case, sites_bid(case, {"mill": 0, "shop": 0}), measured(case, sites))
     assert column(answer.owners, "net") == {"mill": "0.00", "shop": "0.00"}
