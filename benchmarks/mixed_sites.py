@@ -39,7 +39,7 @@ def case_of(seed: int, *, extras: bool = True) -> Json:
     return case | {"options": options}
 
 
-def _state_at(trial: Trial, first: int, silent: str | None) -> DayState:
+def state_at(trial: Trial, first: int, silent: str | None) -> DayState:
     """The day so far, just as it was planned."""
     result, readings = trial.result, {}
     for site in (each for each in trial.day.sites if each.name != silent):
@@ -53,7 +53,7 @@ def _state_at(trial: Trial, first: int, silent: str | None) -> DayState:
 
 
 def _steered(trial: Trial, silent: str | None) -> Iterator[str]:
-    state = _state_at(trial, int(trial.random.integers(1, 4 * len(trial.bid_kw) // 5)), silent)
+    state = state_at(trial, int(trial.random.integers(1, 4 * len(trial.bid_kw) // 5)), silent)
     whole: Redispatch = redispatch(trial.day.case, trial.result, state)
     with by_prices():
         priced = redispatch(trial.day.case, trial.result, state)

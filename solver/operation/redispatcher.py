@@ -190,13 +190,21 @@ class Redispatcher:
             return program, False
         return program.bounded(states, low - widening, high + widening), True
 
+    def _least_short(self, serving: Program) -> Floats | None:
+        """A search by prices leaves a gap, and no demand may go unserved for that."""
+        if serving.has_sites and self._limit:
+            served = serving.fixed(self._rest.columns_with_role("slack"), 0)
+            if (x := self._rest.solve(served)) is not None:
+                return x
+        return self._rest.solve(serving)
+
     def _plan_with_losses(self, program: Program, now: OperatingState) -> Schedule:
         """Allow the least slack there can be, so that no bid is kept by more. Then choose what to give up."""
         short = np.flatnonzero(
             self._rest.columns_with_role("slack", "against", "terminal_slack") & (program.block >= now.first)
         )
         program, uncomfortable = self._with_least_discomfort(program, short, now)
-        serving = self._rest.solve(freed := self._rest.serving(program, short, now))
+        serving = self._least_short(freed := self._rest.serving(program, short, now))
         if overruns := serving is None:
             states = np.flatnonzero(self._rest.columns_with_role("state") & (program.block >= now.first))
             low, high = program.low[states], program.high[states]
@@ -206,7 +214,7 @@ class Redispatcher:
                 serving = self._rest.solve(self._rest.serving(program, short, now))
         if serving is None:
             raise SolverError(Message("no_set_points", "No set-points were found for the rest of the day."))
-        program = program.bounded(short, 0, with_leeway(serving[short], serving))
+        program = program.bounded(short, 0, with_leeway(serving[short], serving[: self._plant.program.width]))
         x = self._rest.solve(self._rest.insured(program, self._rest.committed.all_kept, now))
         if x is None:
             regions = self._rest.best_regions(program, now)

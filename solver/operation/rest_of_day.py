@@ -214,7 +214,10 @@ class RestOfDay:
         pay = terms.timeline.step_hours * terms.price_per_kwh * terms.sign * (bid_kw > 0)
         worth = np.zeros(program.width)
         worth[: self._plant.program.width] = -pay[self._plant.program.block] * self._plant.grid_weights()
-        guess = worth if program.objective[self._model.columns(PAY)].any() else None
+        guess: Floats | None = worth
+        if not program.objective[self._model.columns(PAY)].any():
+            # It is `serving`, where a share of the pay would leave demand unserved without need.
+            gap, guess = METER_KW * self._plant.day.highest_price, None
         for _ in range(_TURNS):
             if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value), worth=guess).x) is None:
                 return None

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import solver
-from benchmarks.mixed_sites import by_prices
+from benchmarks.invariants import Trial
+from benchmarks.mixed_sites import by_prices, case_of, state_at
 from solver.core import InputError, parse
 from solver.schemas import Case, DayState
 from solver.workflows import redispatch
@@ -135,6 +136,18 @@ def test_each_site_keeps_its_own_peak():
     }
     steered = redispatch(Case.model_validate(case), solver.bid(case), parse(DayState, state))
     assert {peak.name: round(peak.cost, 3) for peak in steered.demand_peaks} == {"a": 300, "b": 0}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "ahead"), [(4, 1), (17, 2)])
+def test_giving_up_a_bid_by_prices_leaves_no_demand_unserved(seed, ahead):
+    trial = Trial(seed, 30, case_of(seed, extras=seed == 4))
+    state = state_at(trial, max(1, int(np.flatnonzero(trial.bid_kw)[0]) - ahead), None).model_dump()
+    for name in list(state["sites"])[:-1]:
+        state["sites"][name]["out_of_service"] = True
+    with by_prices():
+        steered = redispatch(trial.day.case, trial.result, parse(DayState, state))
+    assert "demand_unserved" not in said(steered)
 
 
 def test_meters_that_disagree_are_said(steer):
