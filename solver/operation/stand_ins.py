@@ -5,16 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solver.core.arrays import Floats, rounded_list
+from solver.core.arrays import Flags, Floats, rounded_list
 from solver.core.errors import Shortfall
 from solver.core.fields import Carrier
 from solver.day import Day, DispatchUnit, SiteDay, UncertaintyBand, series_devices
 from solver.devices.protocol import Account, Conditions, DeviceBuilder, Quantities, SeriesDevice
 from solver.lp.deadline import NO_DEADLINE
+from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
 from solver.model.baseline import held_variables, solve_baseline
 from solver.model.dispatch import quantities_of
 from solver.model.physics import build_plant_model
+from solver.model.site_budget import is_pooled
 from solver.model.uncertainty_set import corner_days, extreme_days
 from solver.operation.committed_bid import CommittedBid
 from solver.operation.gaps import DaySoFar
@@ -23,6 +25,7 @@ from solver.policy.fixed_plan.response import ImportResponse
 from solver.schemas.results import DemandPeak, Dispatch
 
 _IMPORT = "import_kw"
+_SMALL_SHARE = 0.01
 
 
 class _IdleSite(SeriesDevice):
@@ -85,7 +88,12 @@ def with_stand_ins(
             bands[key] = UncertaintyBand(low_kw[n], high_kw[n], float(day.timeline.hour_count))
     steered = replace(day, series={**day.series, **series}, bands={**day.bands, **bands})
     # A stand-in has a series of its own, but errs with any site that shared the real one.
-    steered = _with_sites(replace(steered, budgeted_as=day.budgeted), sites.values())
+    budgeted = day.budgeted.copy()
+    if is_pooled(day):
+        budgeted[[site.name in absent for site in day.sites]] &= _loses_in_step(
+            away, response, usual_kw, corners_kw
+        )
+    steered = _with_sites(replace(steered, budgeted_as=budgeted), sites.values())
     loads: Dispatch = {key: {_IMPORT: kw.tolist()} for key, kw in series.items()}
     update: dict[str, object] = {"dispatch": result.dispatch | loads}
     if result.idle:
@@ -105,6 +113,22 @@ def with_stand_ins(
         tuple(idle.demand_peaks()),
         tuple(idle.shortfalls()),
     )
+
+
+def _loses_in_step(away: Day, response: ImportResponse, usual_kw: Floats, corners_kw: list[Floats]) -> Flags:
+    """By site and interval: whether a share of its bands costs at most that share of its worst loss.
+
+    Not so in a valley, where an idle site's import may soon fall to zero.
+    """
+    near = (
+        {name: kw + _SMALL_SHARE * (corner[name] - kw) for name, kw in away.series.items()}
+        for corner in corner_days(away) or extreme_days(away)
+    )
+    first_kw, worst_kw = (
+        np.max([away.terms.sign * (kw - usual_kw) for kw in (usual_kw, *each)], axis=0)
+        for each in (map(response.site_kw, near), corners_kw)
+    )
+    return np.asarray(first_kw / _SMALL_SHARE <= worst_kw + METER_KW)
 
 
 def _with_sites(day: Day, sites: Collection[SiteDay]) -> Day:

@@ -11,7 +11,7 @@ from benchmarks.mixed_sites import by_prices, case_of, state_at
 from solver.core import InputError, parse
 from solver.schemas import Case, DayState
 from solver.workflows import redispatch
-from tests.engine.made import estate, hourly
+from tests.engine.made import PV, estate, hourly, valley
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +116,18 @@ def test_a_silent_site_still_errs_with_one_that_shares_its_series(kwh, holds):
     case["plant"]["sites"][1]["devices"][0]["series"] = "a"
     del case["plant"]["uncertainty"]["b"], case["forecast"]["series"]["b"]
     assert steered_at_six(case, {"b": 50, "c": 50, "d": kwh}).guarantee_holds == holds
+
+
+@pytest.mark.parametrize(("kwh", "holds"), [(5, False), (0, True)])
+def test_silent_sites_whose_import_ends_at_zero_are_not_pooled_in_a_valley(kwh, holds):
+    """Half of its band takes all 5 kW of each one's import, so a budget of one lets both lose it."""
+    terms = {"max_bid_kw": 88, "counter_moves": "allowed"}
+    case = estate([100] * 4, valley("18:00", "19:00"), min_delivery=1.0, budget_sites=1, terms=terms)
+    case["forecast"]["series"]["pv_kw"] = [95.0] * 24
+    for site, other in zip(case["plant"]["sites"], "cd", strict=False):
+        site["devices"].append(PV)
+        del case["plant"]["uncertainty"][other]
+    assert steered_at_six(case, {"c": 0, "d": kwh}).guarantee_holds == holds
 
 
 def test_a_site_that_is_out_of_service_is_not_asked_to_keep_its_own_limit_by_its_battery():
