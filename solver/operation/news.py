@@ -27,7 +27,7 @@ from solver.model.idle_limits import with_idle_conditions
 from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
 from solver.operation.committed_bid import CommittedBid
-from solver.operation.readings import day_faults
+from solver.operation.reading_faults import day_faults
 from solver.schemas.operation import DayState, Redispatch
 from solver.schemas.plant import has_demand_charge
 from solver.schemas.results import Dispatch

@@ -2,31 +2,29 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from solver.core.arrays import Floats, rounded_list
-from solver.core.documents import suggestion
-from solver.core.errors import Fault, InputError, Location, raise_faults
-from solver.core.fields import SENSOR_ERROR
+from solver.core.errors import Fault, InputError, raise_faults
 from solver.core.messages import Message, first_few
-from solver.day import STORAGE, Day, not_in_plant
+from solver.day import Day
 from solver.devices.protocol import Reading, VariableKey
 from solver.model.dispatch import quantities_of
 from solver.model.export import EXPORTING
 from solver.model.plant_model import PlantQuantities
 from solver.operation.gaps import beyond_limits, reading_assumed
-from solver.schemas.forecast import series_faults
+from solver.operation.reading_faults import (
+    GivenReading,
+    given_readings,
+    missing_readings,
+    place_of,
+    reading_faults,
+    sensor_error,
+    value_faults,
+)
 from solver.schemas.operation import DayState, Redispatch
 from solver.schemas.results import Dispatch
-
-_SHORT_FORMS = {
-    "soc": STORAGE,
-    "level_kwh": STORAGE,
-    "shifted_kw": Message("shiftable_load", "load that can shift"),
-}
-"""The readings that have a field of their own in a DayState, and what takes each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +38,6 @@ class DeviceReadings:
     remarks: list[Message]
 
 
-@dataclass(frozen=True)
-class _Given:
-    location: Location
-    device: str
-    name: str
-    value: float | list[float | None] | None
-
-
 def read_devices(
     day: Day, planned: Dispatch, state: DayState, previous: Redispatch | None, absent: Collection[str] = ()
 ) -> DeviceReadings:
@@ -59,7 +49,7 @@ def read_devices(
         }
         for unit in day.units
     }
-    first, given = len(state.grid_kw), list(_given(state))
+    first, given = len(state.grid_kw), list(given_readings(state))
     asked = {
         key: {name: r for name, r in readings.items() if r.measurable} for key, readings in taken.items()
     }
@@ -68,7 +58,10 @@ def read_devices(
     lenient = len(day.sites) > 1 and bool(given or absent)
     given, remarks = _without_dead_sensors(day, asked, given)
     raise_faults(
-        [*_reading_faults(asked, given, first), *(_missing(asked, given) if first and not lenient else ())]
+        [
+            *reading_faults(asked, given, first),
+            *(missing_readings(asked, given) if first and not lenient else ()),
+        ]
     )
     given += _left_out(asked, given) if first else []
     if previous is not None:
@@ -124,7 +117,7 @@ def _remarks(
 def _leaps(day: Day, name: str, reading: Reading, change: float, since: int, first: int) -> Iterator[Message]:
     """`change` is from the end of interval `since` as it was planned, which may itself be a step off."""
     reach = reading.most_per_hour * day.timeline.step_hours * (abs(first - since) + 1)
-    if abs(change) > reach + _sensor_error(reading) * reading.scale:
+    if abs(change) > reach + sensor_error(reading) * reading.scale:
         yield Message(
             "reading_implausible",
             "{name} is further from its value at {when} than the device can move in that time. Check the "
@@ -134,21 +127,9 @@ def _leaps(day: Day, name: str, reading: Reading, change: float, since: int, fir
         )
 
 
-def _sensor_error(reading: Reading) -> float:
-    span = reading.high - reading.low
-    return SENSOR_ERROR * span if np.isfinite(span) else 0.0
-
-
-def _given(state: DayState) -> Iterator[_Given]:
-    for name in _SHORT_FORMS:
-        yield from (_Given((name, key), key, name, value) for key, value in getattr(state, name).items())
-    for key, readings in state.readings.items():
-        yield from (_Given(("readings", key, name), key, name, value) for name, value in readings.items())
-
-
 def _without_dead_sensors(
-    day: Day, asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]
-) -> tuple[list[_Given], list[Message]]:
+    day: Day, asked: Mapping[str, Mapping[str, Reading]], given: list[GivenReading]
+) -> tuple[list[GivenReading], list[Message]]:
     """An impossible value now counts as null, unless half of the sites have one: that is a wrong unit."""
     site_of = {unit.key: site.name for site in day.sites for unit in site.units}
     read = {
@@ -158,7 +139,7 @@ def _without_dead_sensors(
         and not reading.history
         and isinstance(each.value, float | int)
     }
-    dead = {n for n, reading in read.items() if any(_value_faults(reading, given[n], 0))}
+    dead = {n for n, reading in read.items() if any(value_faults(reading, given[n], 0))}
     if (
         not 0
         < 2 * len({site_of[given[n].device] for n in dead})
@@ -173,7 +154,7 @@ def _without_dead_sensors(
     return [replace(each, value=None) if n in dead else each for n, each in enumerate(given)], [message]
 
 
-def _left_out(asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -> list[_Given]:
+def _left_out(asked: Mapping[str, Mapping[str, Reading]], given: list[GivenReading]) -> list[GivenReading]:
     """Each value now that was not given, as if it had been null."""
     named = {(each.device, asked[each.device][each.name].quantity) for each in given}
     first = {
@@ -182,17 +163,13 @@ def _left_out(asked: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -
         for name, r in reversed([*readings.items()])
     }
     return [
-        _Given(_place(key, name), key, name, None)
+        GivenReading(place_of(key, name), key, name, None)
         for key, readings in asked.items()
         for name, reading in readings.items()
         if not (reading.history and reading.required)
         and (key, reading.quantity) not in named
         and first[key, reading.quantity] == name
     ]
-
-
-def _place(key: str, name: str) -> Location:
-    return (name, key) if name in _SHORT_FORMS else ("readings", key, name)
 
 
 def _follow(
@@ -217,118 +194,3 @@ def _follow(
 
 
 OTHER_CASE = Message("other_case", "was made for another day or plant than this case")
-
-
-def day_faults(day: Day, state: DayState) -> Iterator[Fault]:
-    count, first = len(day.timeline), len(state.grid_kw)
-    if first >= count:
-        message = Message(
-            "day_is_over",
-            "has {given} values, so the day's {count} intervals are over; settle it instead",
-            given=first,
-            count=count,
-        )
-        yield Fault(("grid_kw",), message)
-        return
-    for part, lengths in (("series", (first, first + 1)), ("forecast", (count, count - first))):
-        for name, values in getattr(state, part).items():
-            if len(values) not in lengths:
-                yield Fault((part, name), _wrong_length(len(values), first, *dict.fromkeys(lengths)))
-        for fault in series_faults(
-            day.case.plant, getattr(state, part), complete=False, measured=part == "series"
-        ):
-            yield Fault((part, *fault.location), fault.message)
-
-
-def _wrong_length(given: int, over: int, wanted: int, other: int | None = None) -> Message:
-    return Message(
-        "wrong_length_so_far",
-        "has {given} values; with {over} intervals over, give {wanted}",
-        given=given,
-        over=over,
-        wanted=wanted if other is None else _either(str(wanted), str(other)),
-    )
-
-
-def _either(one: str, other: str) -> Message:
-    return Message("either", "{one} or {other}", one=one, other=other)
-
-
-def _reading_faults(
-    taken: Mapping[str, Mapping[str, Reading]], given: list[_Given], first: int
-) -> Iterator[Fault]:
-    measured: dict[tuple[str, str], _Given] = {}
-    for each in given:
-        if (reading := taken.get(each.device, {}).get(each.name)) is None:
-            yield _unknown(taken, each)
-        elif (earlier := measured.setdefault((each.device, reading.quantity), each)) is not each:
-            other = Fault(earlier.location, "").field
-            yield Fault(
-                each.location, Message("given_twice", "give it once: here or in {other}", other=other)
-            )
-        else:
-            yield from _value_faults(reading, each, first)
-
-
-def _missing(taken: Mapping[str, Mapping[str, Reading]], given: list[_Given]) -> Iterator[Fault]:
-    known = ((each.device, taken.get(each.device, {}).get(each.name)) for each in given)
-    measured = {(key, reading.quantity) for key, reading in known if reading}
-    for key, readings in taken.items():
-        for quantity in dict.fromkeys(r.quantity for r in readings.values() if r.required and not r.history):
-            if (key, quantity) not in measured:
-                names = [r.name for r in readings.values() if r.quantity == quantity]
-                message = Message(
-                    "reading_required",
-                    "is required once the day has begun: give this device's {names} now",
-                    names=reduce(_either, names),
-                )
-                yield Fault(_place(key, names[0]), message)
-
-
-def _unknown(taken: Mapping[str, Mapping[str, Reading]], each: _Given) -> Fault:
-    if each.location[0] in _SHORT_FORMS:
-        able = [key for key, readings in taken.items() if each.name in readings]
-        return Fault(each.location, not_in_plant(_SHORT_FORMS[each.name], each.device, able))
-    if not taken.get(each.device):
-        kind = Message("measured_device", "device that takes readings")
-        return Fault(each.location[:2], not_in_plant(kind, each.device, [key for key in taken if taken[key]]))
-    hint = suggestion(each.name, taken[each.device])
-    return Fault(
-        each.location, Message("unknown_reading", "this device takes no such reading; {hint}", hint=hint)
-    )
-
-
-def _value_faults(reading: Reading, each: _Given, first: int) -> Iterator[Fault]:
-    values: dict[Location, float | None]
-    if not isinstance(each.value, list):
-        values = {each.location: each.value}
-        if reading.history:
-            yield Fault(
-                each.location,
-                Message("needs_history", "must be a list, with a value for each interval that is over"),
-            )
-    else:
-        values = {(*each.location, t): value for t, value in enumerate(each.value)}
-        if not reading.history:
-            yield Fault(each.location, Message("needs_value_now", "must be one number: the value now"))
-        elif len(each.value) != first:
-            yield Fault(each.location, _wrong_length(len(each.value), first, first))
-    for location, value in values.items():
-        if value is None:
-            continue
-        if value > reading.high + _sensor_error(reading) + 1e-9 * abs(reading.high):
-            message = Message(
-                "reading_too_high",
-                "is {value:g}, but cannot be above {limit:g}",
-                value=value,
-                limit=reading.high,
-            )
-            yield Fault(location, message)
-        elif value < reading.low - _sensor_error(reading) - 1e-9 * abs(reading.low):
-            message = Message(
-                "reading_too_low",
-                "is {value:g}, but cannot be below {limit:g}",
-                value=value,
-                limit=reading.low,
-            )
-            yield Fault(location, message)

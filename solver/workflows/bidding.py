@@ -32,7 +32,7 @@ from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import BidRun, StrategyResult
 from solver.workflows.remarks import peak_remarks, remarks_on
-from solver.workflows.site_results import costs_by_site, curves_by_site, site_baselines
+from solver.workflows.site_results import COSTS_UNKNOWN, costs_by_site, curves_by_site, site_baselines
 
 _BASELINE_TIME = 0.3
 _STAYING_OUT_TIME = 0.25
@@ -162,6 +162,8 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     notices += [Notice.of(short)] if short else []
     if day.case.announcement.windows and not chosen.bid_kw.any():
         notices.append(Notice.of(why_no_bid(run, timed_out=report.stopped == "time_limit")))
+    costs = costs_by_site(run.plant, audit, run.deadline)
+    notices += [Notice.of(COSTS_UNKNOWN)] if day.case.plant.sites and not costs else []
     grid = rounded_list(audit.grid_kw)
     firm = None if chosen.firm_kw is None else rounded_list(chosen.firm_kw, 3)
     return BidResult(
@@ -181,7 +183,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
             for t, start in enumerate(day.timeline.starts)
         ],
         sites=curves_by_site(audit, chosen.bid_kw, site_baselines(day, run.baseline_kw, idle.audit.site_kw)),
-        site_costs=costs_by_site(run.plant, audit, run.deadline),
+        site_costs=costs,
         ledger=ledger,
         baseline_ledger=idle.audit.ledger() if day.case.options.baseline_kw is None else None,
         demand_peaks=audit.demand_peaks(),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.core.arrays import DIGITS, Floats
+from solver.core.messages import FieldName, Message
 from solver.day import Day
 from solver.lp.deadline import Deadline
 from solver.lp.milp import solve_apart
@@ -11,6 +12,12 @@ from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.plant_model import Model
 from solver.operation.committed_bid import CommittedBid
 from solver.schemas.results import SiteCurves
+
+COSTS_UNKNOWN = Message(
+    "site_costs_unknown",
+    "What taking part costs each site was not found within {limit}.",
+    limit=FieldName("time_limit_s"),
+)
 
 
 def site_baselines(day: Day, baseline_kw: Floats, idle_kw: Floats) -> Floats:

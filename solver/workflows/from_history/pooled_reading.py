@@ -120,7 +120,8 @@ class PooledReading:
             yield Message(
                 "sites_silent",
                 "Nothing was measured at {sites} for over {days} days in which the others reported. Their "
-                "import is forecast as usual, but their batteries and flexible loads are not sold.",
+                "import is forecast as usual, but their batteries and flexible loads are not sold, "
+                "except at a site with an import limit.",
                 sites=first_few(self._silent),
                 days=_SILENT_DAYS,
             )
@@ -128,7 +129,8 @@ class PooledReading:
             yield Message(
                 "sites_not_forecast",
                 "There is too little history to forecast {sites}. They are taken to go like the days that "
-                "they have, and their batteries and flexible loads are not sold.",
+                "they have, and their batteries and flexible loads are not sold, "
+                "except at a site with an import limit.",
                 sites=first_few(rough),
             )
         if self.left_out:
