@@ -107,3 +107,10 @@ def _around(channel: Channel, names: SiteNames) -> tuple[str, Channel] | None:
 def says_meter(channel: Channel) -> bool:
     """Whether a channel without its site's name is still called a meter or a baseline."""
     return bool(channel.flow) or channel.says(words.GRID, BASELINE)
+
+
+def is_bare(channel: Channel) -> bool:
+    """Whether its header was its site's name, with at most a unit."""
+    return _IN_ITS_PLACE in channel.name and not stem(
+        channel.name.replace(_IN_ITS_PLACE, "site")
+    ).removeprefix("site")

@@ -16,7 +16,7 @@ from app.files.history import closing_notes, days_in, read_history
 from app.files.matching import mapped, match, unused
 from app.files.options import FileError, ReadOptions, shown, some_of
 from app.files.plant_units import series_units, site_alone
-from app.files.site_channels import SiteNames, says_meter, site_channels
+from app.files.site_channels import SiteNames, is_bare, says_meter, site_channels
 from app.files.site_meters import at_site, gathered_notes
 from app.files.table import Request
 from app.files.target import Target
@@ -141,7 +141,10 @@ class _SiteParts:
         else:
             known = {"grid_kw", *WEATHER_SERIES, *series_units(alone)}
             pairs = [pair for pair in pairs if _series_of_pair(pair) in known]
-            update = {"map": [*self._own_pairs[alone.name], *(() if self._by_columns else pairs)]}
+            pairs = [*self._own_pairs[alone.name], *(() if self._by_columns else pairs)]
+            if not options.column and "grid_kw" not in map(_series_of_pair, pairs):
+                pairs += _bare_meter(self.channels[alone.name])
+            update = {"map": pairs}
         return replace(self._request, options=options.model_copy(update=update))
 
     def _keyed(self, name: str) -> tuple[str, str] | None:
@@ -149,6 +152,13 @@ class _SiteParts:
         parts = _KEYED.fullmatch(name)
         site = parts and self._names.named(parts[2])
         return (site, f"{parts[1] or ''}{parts[3]}") if parts and site else None
+
+
+def _bare_meter(channels: Sequence[Channel]) -> list[str]:
+    """The pair that makes the column `mill` the meter, which beside `mill/pv_kw` nothing else would."""
+    bare = [channel for channel in channels if is_bare(channel) and could_be_power(channel)]
+    is_needed = len(bare) == 1 and len(channels) > 1 and not any(map(says_meter, channels))
+    return [f"grid_kw={bare[0].name}"] if is_needed else []
 
 
 def _series_of_pair(pair: str) -> str:

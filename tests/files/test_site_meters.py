@@ -176,3 +176,10 @@ def test_a_meter_that_is_too_coarse_for_the_bid_is_named_and_blurs_no_other():
     reading = read_measurements(data, plant=TWO, day=DAY, bid_minutes=15, provisional=True)
     assert meters(reading) == {"north": VALUES}
     assert len(meters(read_measurements(data, plant=TWO, day=DAY, bid_minutes=60))) == 2
+
+
+@pytest.mark.parametrize("meter", ["north", "North (kW)", "north_kw"])
+def test_a_column_of_a_sites_name_is_its_meter_beside_its_series(meter):
+    data = lines(f"time,{meter},measured north/load_kw,south", rows("{t},9,5,8"))
+    [day] = read_site_history(data, plant=TWO, options=ReadOptions(unit="kW"), is_portfolio=True).value
+    assert (day.meter_of("north")[0], day.measured["north/load_kw"][0], day.meter_of("south")[0]) == (9, 5, 8)
