@@ -6,7 +6,14 @@ from typing import Generic, TypeVar
 from solver.core import Message, Notice
 
 _T = TypeVar("_T")
-_WARNINGS = ("no_meter", "meters_unlike_sites", "export_left_out", "register_still", "register_jumps")
+_WARNINGS = (
+    "no_meter",
+    "meters_unlike_sites",
+    "site_meter_blank",
+    "export_left_out",
+    "register_still",
+    "register_jumps",
+)
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ class _Site:
     channels: list[Channel] = field(default_factory=list)
     """Without the site's name."""
     mapped: dict[str, list[Term]] = field(default_factory=lambda: defaultdict(list))
+    blank: list[Channel] = field(default_factory=list)
+    """The rows of its meter ids that have no value."""
 
 
 class SiteColumns:
@@ -68,6 +70,8 @@ class SiteColumns:
         left = set(match(free, trial, ReadOptions(), roles=[words.MEASURED]))
         for channel in free:
             copy = self._copies.get(channel)
+            if copy and copy.place and could_be_power(copy) and is_empty(copy):
+                self._sites[owner[channel]].blank.append(copy)
             if copy and could_be_power(copy) and (channel in left or says_meter(copy)):
                 self._sites[owner[channel]].channels.append(copy)
                 taken.add(copy)
@@ -147,6 +151,16 @@ class SiteColumns:
             targets["grid_kw"].alone = False
         read = {key: values for key, target in targets.items() if (values := target.day(day, notes))}
         used = {channel for target in targets.values() for channel in target.series}
+        places = {channel.place for channel in used}
+        blank = [channel for channel in site.blank if channel.place not in places]
+        if blank and "grid_kw" in read and not terms:
+            message = Message(
+                "site_meter_blank",
+                "The rows of {meters} have only blanks, and were left out. If the site imports there too, "
+                "its delivery is wrong; settle again with one meter that is their sum.",
+                meters=some_of(dict.fromkeys(" ".join(channel.place) for channel in blank)),
+            )
+            notes.append(message)
         return (
             {key: values for key, values in read.items() if not np.isnan(values.values).all()},
             [c for c in site.channels if c not in used and not is_empty(c)],

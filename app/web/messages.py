@@ -63,6 +63,7 @@ _HEADINGS = {
     "no_bid": N_("No bid"),
     "no_meter": N_("The file has no meter"),
     "meters_unlike_sites": N_("A meter may be missing"),
+    "site_meter_blank": N_("A meter may be missing"),
     "day_not_over": N_("The day is not over"),
     "final_level_raised": N_("A storage must end the day fuller"),
     "set_not_served": N_("Some days in the bands cannot be served"),

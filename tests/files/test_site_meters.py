@@ -183,3 +183,11 @@ def test_a_column_of_a_sites_name_is_its_meter_beside_its_series(meter):
     data = lines(f"time,{meter},measured north/load_kw,south", rows("{t},9,5,8"))
     [day] = read_site_history(data, plant=TWO, options=ReadOptions(unit="kW"), is_portfolio=True).value
     assert (day.meter_of("north")[0], day.measured["north/load_kw"][0], day.meter_of("south")[0]) == (9, 5, 8)
+
+
+@pytest.mark.parametrize("column", ["kW", "grid_kw"])
+def test_a_sites_second_meter_that_is_blank_is_named(column):
+    reading = read((f"site,meter id,{column}", "north,M1,5", "north,M2,", "south,M3,8"))
+    [warning] = reading.warnings
+    assert (warning.code, meters(reading)["north"][0]) == ("site_meter_blank", 5)
+    assert warning.detail.startswith("At 'north': The rows of 'M2' have only blanks")
