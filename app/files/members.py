@@ -298,6 +298,11 @@ def _value(name: str, cell: Cell, mark: DecimalMark, scale: float, dates: dict[C
         if name in FLAGS:
             message = Message("not_a_flag", "write yes or no, not {text}", text=shown(cell))
         raise InputError.at((), message) from None
+    if name in SHARES and numbers[0] > 1 and (scale == PERCENT or text.endswith(_PERCENT_SIGNS)):
+        message = Message(
+            "over_100_percent", "is {percent:g}%, but can be at most 100%", percent=numbers[0] / PERCENT
+        )
+        raise InputError.at((), message)
     return numbers[0] > 0 if name in FLAGS else numbers if numbers[1:] else numbers[0]
 
 
