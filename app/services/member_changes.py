@@ -1,6 +1,6 @@
 """Sites join a portfolio, leave it, and get other terms: all of a request, or none of it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
@@ -124,6 +124,7 @@ def _remarks(sites: Sequence[ChangedSite], usual_first: date) -> Iterator[Messag
             "These now leave on the given last day, and lose the terms that they had for later: {sites}.",
             sites=some_of(cut),
         )
+    yield from _owners_alike(sites)
     if revised := [site.name for site in sites if site.plant_change == "revised"]:
         yield Message(
             "member_plants_revised",
@@ -135,4 +136,17 @@ def _remarks(sites: Sequence[ChangedSite], usual_first: date) -> Iterator[Messag
             "member_price_unused",
             "The portfolio's price of unserved demand counts for all its sites, in place of that of {sites}.",
             sites=some_of(priced),
+        )
+
+
+def _owners_alike(sites: Sequence[ChangedSite]) -> Iterator[Message]:
+    spellings = defaultdict[str, set[str]](set)
+    for owner in (run.owner for site in sites for run in site.runs[-1:] if run.owner):
+        spellings["".join(owner.casefold().split())].add(owner)
+    if alike := [owner for owners in spellings.values() if len(owners) > 1 for owner in sorted(owners)]:
+        yield Message(
+            "owners_alike",
+            "These owners differ only in case or spaces, and each is paid and penalised apart: {owners}. "
+            "If they are one, write it one way.",
+            owners=some_of(alike),
         )

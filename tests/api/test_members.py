@@ -257,3 +257,13 @@ def test_a_list_of_one_day_that_is_posted_back_says_that_later_terms_go(idle):
     ok(pool.change({"site": "a", "owner": "Ann", "first_day": "2026-09-01"}))
     assert codes(ok(pool.load(pool.get("/members", format="csv").text))) == []
     assert codes(ok(pool.load(pool.get("/members", format="csv", day=DAY).text))) == ["later_terms_dropped"]
+
+
+def test_one_owner_in_two_spellings_draws_a_warning(idle):
+    pool = Pool(idle)
+    entries = [
+        {"site": site, "owner": owner, "first_day": SINCE} for site, owner in (("a", "Ann"), ("b", "ann"))
+    ]
+    [warning] = ok(pool.change(*entries))["warnings"]
+    assert warning["code"] == "owners_alike" and "'Ann', 'ann'" in warning["detail"]
+    assert ok(pool.change(entries[0], entries[1] | {"owner": "Ann"}))["warnings"] == []
