@@ -218,6 +218,9 @@ def _on_sites(
     plant: Plant, parts: Mapping[date, Mapping[str, HistoryDay]], strangers: Sequence[Channel]
 ) -> Iterator[Message]:
     read = {site for day in parts.values() for site in day if site}
+    # A series that the plant names for itself is read with the rest, and is a site's values too.
+    series = {name for day in parts.values() if "" in day for name in day[""].measured} - {*WEATHER_SERIES}
+    read |= {site.name for site in plant.sites if not series.isdisjoint(_series(site))}
     if read:
         yield Message("sites_read", "Read {count} of {sites} sites.", count=len(read), sites=len(plant.sites))
     if unknown := [" ".join(c.place) or c.name or str(c.number) for c in strangers if not is_empty(c)]:

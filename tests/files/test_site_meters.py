@@ -191,3 +191,10 @@ def test_a_sites_second_meter_that_is_blank_is_named(column):
     [warning] = reading.warnings
     assert (warning.code, meters(reading)["north"][0]) == ("site_meter_blank", 5)
     assert warning.detail.startswith("At 'north': The rows of 'M2' have only blanks")
+
+
+def test_a_site_whose_series_the_plant_names_is_not_called_missing():
+    plant = plant_of("north", "south", "west", series="{}_load_kw")
+    reading = read_site_history(lines("time,north/grid_kw,south_load_kw", rows("{t},9,5")), plant=plant)
+    assert "Read 2 of 3 sites." in reading.notes
+    assert "The file has no values of these sites: 'west'." in reading.notes
