@@ -51,6 +51,8 @@ class Channel:
     """Whether its format rules out a running total."""
     siblings: list["Channel"] = field(default_factory=list, repr=False)
     """All the channels of its table and place."""
+    shown_name: str = ""
+    """What messages call it, if not its name."""
 
     @property
     def name(self) -> str:
@@ -58,7 +60,7 @@ class Channel:
 
     @property
     def label(self) -> Message:
-        name = shown(self.name) if self.name else self.number
+        name = shown(self.shown_name or self.name) if self.name else self.number
         column = Message("column", "column {name}", name=name) if name else None
         rows = (
             Message("rows_of", "the rows of {site}", site=shown(" ".join(self.site))) if self.site else None

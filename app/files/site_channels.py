@@ -94,7 +94,10 @@ def _in_header(channel: Channel, names: SiteNames) -> tuple[str, Channel] | None
     for n, part in enumerate(channel.parts):
         site = names.named(part)
         if found := (site, _IN_ITS_PLACE) if site else names.within(part):
-            return found[0], replace(channel, parts=[*channel.parts[:n], found[1], *channel.parts[n + 1 :]])
+            copy = replace(channel, parts=[*channel.parts[:n], found[1], *channel.parts[n + 1 :]])
+            # The same for all sites, so that their notes can be gathered.
+            copy.shown_name = copy.name.replace(_IN_ITS_PLACE, "SITE")
+            return found[0], copy
     return None
 
 

@@ -198,3 +198,8 @@ def test_a_site_whose_series_the_plant_names_is_not_called_missing():
     reading = read_site_history(lines("time,north/grid_kw,south_load_kw", rows("{t},9,5")), plant=plant)
     assert "Read 2 of 3 sites." in reading.notes
     assert "The file has no values of these sites: 'west'." in reading.notes
+
+
+def test_a_note_on_all_sites_columns_has_a_word_for_their_names():
+    notes = read(("north/grid_kw,south/grid_kw", "5,8")).notes
+    assert "grid_kw is column 'SITE/grid_kw', which is in kW (by its name)." in notes
