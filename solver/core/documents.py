@@ -41,7 +41,8 @@ def reject_any(faults: Iterable[Fault]) -> None:
 def suggestion(name: str, known: Iterable[str]) -> Message:
     """The end of a message about a name that is not known."""
     names = sorted(known)
-    if close := difflib.get_close_matches(name[:100], names, n=1):
+    alike = [each for each in names if each.casefold() == name.casefold() and each != name]
+    if close := alike or difflib.get_close_matches(name[:100], names, n=1):
         return Message("did_you_mean", "did you mean '{name}'?", name=close[0])
     return (
         Message("use_one_of", "use one of: {names}", names=", ".join(names[:30]))
