@@ -7,7 +7,7 @@ import numpy as np
 from solver.core.arrays import Floats
 from solver.core.errors import TimeLimitError
 from solver.lp.branching import Tolerance
-from solver.lp.by_price.search import PriceSearch
+from solver.lp.by_price.search import Guess, PriceSearch
 from solver.lp.deadline import NO_DEADLINE, Deadline, out_of_time
 from solver.lp.highs import Lp, MilpResult
 from solver.lp.presolve import reduce
@@ -26,16 +26,16 @@ def solve_milp(
     thorough: bool = True,
     warm_solves: int | None = None,
     needed: bool = False,
-    worth: Floats | None = None,
+    guess: Guess | None = None,
 ) -> MilpResult:
     """`start` suggests values for the first integer columns, and `bound` is one that is already proven.
 
     Unless `thorough`, it may return above the gap, or with no solution though there is one.
     `warm_solves` is how long it branches on the hull before it gives up or hands over to HiGHS.
     If a solution is `needed`, the search for a first one may take all of the time that `deadline` is a share
-    of. For a search by prices, `worth` guesses what each column of a site earns through the linking rows.
+    of. Only a search by prices reads a `guess`.
     """
-    return MilpSearch(program, start, worth).run(
+    return MilpSearch(program, start, guess).run(
         tolerance, deadline, bound=bound, thorough=thorough, warm_solves=warm_solves, needed=needed
     )
 
@@ -43,13 +43,13 @@ def solve_milp(
 class MilpSearch:
     """A search that can be run again, more thoroughly or to a closer gap, from where it stopped."""
 
-    def __init__(self, program: Program, start: Floats | None = None, worth: Floats | None = None) -> None:
+    def __init__(self, program: Program, start: Floats | None = None, guess: Guess | None = None) -> None:
         self._reduced = reduce(program)
         small = self._reduced.program
         if start is not None:
             start = np.append(start, np.zeros(program.width))[: program.width][self._reduced.kept]
         self._search: Search = (
-            PriceSearch(small, None if worth is None else worth[self._reduced.kept])
+            PriceSearch(small, guess and guess.only(self._reduced.kept))
             if small.has_sites
             else WholeSearch(small, start=start, is_tangled=bool((program.switch < 0).any()))
         )

@@ -8,6 +8,7 @@ from solver.ccg.problem import Scenario, with_copy
 from solver.core.arrays import Flags, Floats, Ints
 from solver.devices.protocol import Kind, Role
 from solver.lp.branching import solve_warm
+from solver.lp.by_price.search import Guess
 from solver.lp.deadline import NO_DEADLINE
 from solver.lp.highs import Lp
 from solver.lp.milp import solve_milp
@@ -38,6 +39,8 @@ from solver.policy.fixed_plan.rows import feasibility_problem, opposing_seeds
 _SOLVES = 150
 _GAP = 2e-3
 """Of what the bids pay in full, for a plant that is solved by prices."""
+_URGE, _ORDER_ROUNDING = 20.0, 1e-6
+"""In multiples of the price, and in kW."""
 _TURNS = 3
 """How often the price of a dear export is picked again, as the set-points import or export."""
 _COUNTER_MOVE_WEIGHT = 0.1
@@ -72,7 +75,7 @@ class RestOfDay:
             modes = np.append(modes, np.zeros(first.width - len(modes), dtype=bool))
         self.problem = feasibility_problem(model, replace(first, integer=first.integer & ~modes))
         self._held_rows = len(self.problem.first.row_low) + np.arange(-len(self._held), 0)
-        self.stops, self.evenly = Stops(plant), False
+        self.stops, self.evenly, self._ordered = Stops(plant), False, plan
         self.scenarios: list[Scenario] = []
         self.solved: tuple[Program, Floats]
         """The last program that had a solution, and that solution."""
@@ -128,7 +131,7 @@ class RestOfDay:
 
     def at(self, now: OperatingState, hard: Floats | None) -> Program:
         """The master with the past fixed, every bid kept, and no slack or exposure."""
-        plant, master = self._plant, self._master
+        plant, master, self._ordered = self._plant, self._master, now.done
         low, high, width = master.low.copy(), master.high.copy(), plant.program.width
         if now.limits:
             states = np.flatnonzero(plant.columns_with_role("state", "initial"))
@@ -211,18 +214,26 @@ class RestOfDay:
     def _by_prices(self, program: Program) -> Floats | None:
         terms, bid_kw = self._obligation.terms, self._obligation.bid_kw
         gap = _GAP * terms.timeline.step_hours * float(terms.price_per_kwh @ bid_kw)
-        pay = terms.timeline.step_hours * terms.price_per_kwh * terms.sign * (bid_kw > 0)
-        worth = np.zeros(program.width)
-        worth[: self._plant.program.width] = -pay[self._plant.program.block] * self._plant.grid_weights()
-        guess: Floats | None = worth
+        guess: Guess | None = self._as_last_ordered(program.width)
         if not program.objective[self._model.columns(PAY)].any():
             # It is `serving`, where a share of the pay would leave demand unserved without need.
             gap, guess = METER_KW * self._plant.day.highest_price, None
         for _ in range(_TURNS):
-            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value), worth=guess).x) is None:
+            if (x := solve_milp(program, lambda value: gap + 1e-7 * abs(value), guess=guess).x) is None:
                 return None
             self.solved = program, x
             if not (turned := with_true_directions(self._model, program, x, METER_KW)):
                 break
             program = turned
         return x
+
+    def _as_last_ordered(self, width: int) -> Guess:
+        """Delivery is worth its price, and the last plan is one way to give it."""
+        model, terms, bid_kw = self._model, self._obligation.terms, self._obligation.bid_kw
+        pay = (terms.timeline.step_hours * terms.price_per_kwh * (bid_kw > 0))[model.program.block]
+        worth = -pay * terms.sign[model.program.block] * model.grid_weights()
+        urge = _URGE * (worth + pay * model.columns_with_role("firm"))
+        held = np.flatnonzero(model.columns_with_role("plan") & terms.engaged(bid_kw)[model.program.block])
+        high = np.full(width, np.inf)
+        high[held] = self._ordered[held] + _ORDER_ROUNDING
+        return Guess(np.pad(worth, (0, width - len(worth))), np.pad(urge, (0, width - len(urge))), high)

@@ -7,6 +7,7 @@ import pytest
 
 import solver
 from benchmarks.invariants import Trial
+from benchmarks.many_sites import many_sites
 from benchmarks.mixed_sites import by_prices, case_of, state_at
 from solver.core import InputError, parse
 from solver.schemas import Case, DayState
@@ -179,3 +180,15 @@ def test_a_state_that_does_not_fit_is_refused(bid, state, field):
     with pytest.raises(InputError) as refused:
         redispatch(*bid, parse(DayState, state))
     assert refused.value.faults[0].field == field
+
+
+@pytest.mark.slow
+def test_a_large_plant_that_runs_as_planned_keeps_a_guarantee_with_nothing_to_spare():
+    given = many_sites(64, flat=True)
+    given["plant"]["uncertainty"] = {name: {"deviation": 0.12} for name in given["forecast"]["series"]}
+    case = Case.model_validate(given | {"options": {"gap": 1e-4}})
+    result = solver.bid(case)
+    assert min(each.firm_kw - 0.8 * each.bid_kw for each in result.intervals if each.bid_kw) < 1
+    levels = {f"{name}/battery": result.dispatch[f"{name}/battery"]["level_kwh"][63] for name in result.sites}
+    state = DayState(grid_kw=[each.grid_kw for each in result.intervals[:64]], level_kwh=levels)
+    assert redispatch(case, result, state).guarantee_holds

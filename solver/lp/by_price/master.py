@@ -47,7 +47,6 @@ class Master:
         far = _FAR * figures[np.isfinite(figures)].max(initial=1.0)
         self._market, self._boxed = market, market.bounded(self._totals, totals - far, totals + far)
         self.binaries: Ints = np.flatnonzero(market.integer & (market.high - market.low <= 1))
-        self.has_counts = bool(market.integer.sum() > len(self.binaries))
 
     def setting_of(self, mix: Mix) -> Floats:
         return np.round(mix.market[self.binaries]) + 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.core.arrays import Floats, Ints
-from solver.lp.branching import clashing, dive, undecided
+from solver.lp.branching import clashing, dive, restoring, undecided
 from solver.lp.by_price.split import Piece
 from solver.lp.deadline import Deadline
 from solver.lp.highs import Lp
@@ -63,6 +63,12 @@ class PricedPart:
             return -np.inf
         self._latest = prices, self._propose(x)
         return self._worth(self._latest[1], prices) + float(np.abs(moved) @ self._reach)
+
+    def propose_under(self, high: Floats, prices: Floats, nudge: float, deadline: Deadline) -> None:
+        lp = self._lp
+        with restoring(lp, columns := np.flatnonzero(high < lp.high)):
+            lp.bound(columns, lp.low[columns], np.maximum(high[columns], lp.low[columns]))
+            self.answer(prices, nudge, deadline)
 
     def answered_whole(self, prices: Floats) -> bool:
         """Whether its relaxation was exact at these prices."""

@@ -7,9 +7,11 @@ with integers of its own answers by its relaxation until the prices have settled
 and held to its integers.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Flags, Floats
 from solver.lp.branching import undecided
 from solver.lp.by_price.master import Cut, Master, Mix
 from solver.lp.by_price.part import PricedPart, Proposal
@@ -20,7 +22,9 @@ from solver.lp.program import Program
 from solver.lp.search import Search
 
 _SETTINGS, _ROUNDS, _EXACT_ROUNDS, _HOLDS = 8, 60, 3, 3
-_DEAREST = 500.0
+_BARREN_ROUNDS = 12
+"""What neither an earlier solution nor so many rounds can meet is given up too."""
+_DEAREST = 200.0
 """In multiples of the highest price. What no lower price can get is given up as out of reach."""
 _NEAR, _SHORTEST_STEP, _NUDGE = 0.1, 1e-3, 1e-5
 """In the same terms."""
@@ -28,8 +32,22 @@ _SUCCESS, _GROWTH = (-1.0, 0.0, 0.4, 0.9), (0.2, 0.5, 1.0, 3.0, 6.0)
 """By the share of the hoped-for fall in the bound that a step brings: how much longer the next may be."""
 
 
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """What a caller knows of the solution, by column. It changes no bound."""
+
+    worth: Floats
+    """What a site's column is likely to earn through the linking rows."""
+    urge: Floats
+    high: Floats
+    """At prices that give this urge, and under these bounds, the sites do as in an earlier solution."""
+
+    def only(self, kept: Flags) -> "Guess":
+        return Guess(self.worth[kept], self.urge[kept], self.high[kept])
+
+
 class PriceSearch(Search):
-    def __init__(self, program: Program, worth: Floats | None = None) -> None:
+    def __init__(self, program: Program, guess: Guess | None = None) -> None:
         super().__init__(program)
         self._absorbed = absorb_lone_columns(program)
         self._reduced = reduce(self._absorbed.program)
@@ -42,9 +60,9 @@ class PriceSearch(Search):
         paid = market.objective[~market.unitless].max(initial=0)
         self._price = float(paid or np.abs(np.concatenate(counted)).max(initial=0) or 1.0)
         self._centre = np.zeros(len(self._split.totals))
-        self._is_guessed = worth is not None and len(self._centre) > 0
-        if worth is not None and self._is_guessed:
-            self._centre = self._split.prices_for(worth[self._reduced.kept])
+        self._guess = guess.only(self._reduced.kept) if guess and len(self._centre) else None
+        if self._guess:
+            self._centre = self._split.prices_for(self._guess.worth)
         self._cuts: list[Cut] = []
         self._answers: dict[Cut, Floats] = {}
         self._tried: set[bytes] = set()
@@ -101,6 +119,12 @@ class PriceSearch(Search):
             self.bound = -np.inf
             return False
         self._cuts.append(cut)
+        if self._guess:  # Prices alone are slow to find a solution where there is hardly room for one.
+            prices = self._split.prices_for(self._guess.urge)
+            for part in self._parts:
+                part.propose_under(
+                    self._guess.high[part.piece.columns], prices, _NUDGE * self._price, self.deadline
+                )
         self._master = Master(
             self._split, sum((part.allowed[0].totals for part in self._parts), 0 * self._centre)
         )
@@ -145,27 +169,37 @@ class PriceSearch(Search):
 
         They move by steps that grow while the bound falls, and shrink when it does not.
         """
-        master, radius = self._master, self._price * (_NEAR if self._is_guessed else 1)
+        master, radius = self._master, self._price * (_NEAR if self._guess else 1)
         upper, best = min(
             ((master.bound_at(c, setting, self.deadline), c) for c in cuts), key=lambda each: each[0]
         )
-        for _ in range(_ROUNDS):
+        origin, has_fallen = best.prices, False
+        for rounds in range(_ROUNDS):
             self._centre = best.prices
             if upper == -np.inf or upper - self.value <= 0.5 * self._gap():
                 return False
             mix = master.mix(self._offers(), setting, None, self.deadline)
             if mix and upper - mix.value <= share * self.tolerance(mix.value):
                 return True
-            found = master.prices(self._offers(), setting, best.prices, radius, self.deadline)
-            if found is None or np.abs(prices := found[0]).max(initial=0) > _DEAREST * self._price:
+            if self._guess and not mix and rounds >= _BARREN_ROUNDS:
+                return False
+            if has_fallen and not mix:
+                # If the totals are out of reach, the bound falls without end the way that it has so far.
+                prices, hoped = origin + _GROWTH[-1] * (best.prices - origin), np.inf
+            elif found := master.prices(self._offers(), setting, best.prices, radius, self.deadline):
+                prices, hoped = found[0], upper - found[1]
+            else:
+                break
+            if np.abs(best.prices).max(initial=0) > _DEAREST * self._price:
                 break
             cuts.append(cut := self._ask(prices))
             step = max(float(np.abs(prices - best.prices).max(initial=0)), _SHORTEST_STEP * self._price)
-            fall, hoped = upper - master.bound_at(cut, setting, self.deadline), upper - found[1]
-            is_first_guess = fall > 0 and not best.prices.any()
-            if fall > 0:
+            fall = upper - master.bound_at(cut, setting, self.deadline)
+            is_first_guess, has_fallen = fall > 0 and not best.prices.any(), fall > 0
+            if has_fallen:
                 upper, best = upper - fall, cut
-            radius = step * _GROWTH[np.searchsorted(_SUCCESS, fall / max(hoped, 1e-300))]
+            if has_fallen or hoped < np.inf:
+                radius = step * _GROWTH[np.searchsorted(_SUCCESS, fall / max(hoped, 1e-300))]
             radius = min(radius, _NEAR * self._price) if is_first_guess else radius
         return master.mix(self._offers(), setting, None, self.deadline) is not None
 
