@@ -24,6 +24,8 @@ from solver.lp.search import Search
 _SETTINGS, _ROUNDS, _EXACT_ROUNDS, _HOLDS = 8, 60, 3, 3
 _BARREN_ROUNDS = 12
 """What neither an earlier solution nor so many rounds can meet is given up too."""
+_LEAST_HOPE = 0.4
+"""Of the gap."""
 _DEAREST = 200.0
 """In multiples of the highest price. What no lower price can get is given up as out of reach."""
 _NEAR, _SHORTEST_STEP, _NUDGE = 0.1, 1e-3, 1e-5
@@ -186,8 +188,8 @@ class PriceSearch(Search):
             if has_fallen and not mix:
                 # If the totals are out of reach, the bound falls without end the way that it has so far.
                 prices, hoped = origin + _GROWTH[-1] * (best.prices - origin), np.inf
-            elif found := master.prices(self._offers(), setting, best.prices, radius, self.deadline):
-                prices, hoped = found[0], upper - found[1]
+            elif found := self._worth_asking(setting, upper, radius, mix):
+                prices, hoped = found
             else:
                 break
             if np.abs(best.prices).max(initial=0) > _DEAREST * self._price:
@@ -202,6 +204,17 @@ class PriceSearch(Search):
                 radius = step * _GROWTH[np.searchsorted(_SUCCESS, fall / max(hoped, 1e-300))]
             radius = min(radius, _NEAR * self._price) if is_first_guess else radius
         return master.mix(self._offers(), setting, None, self.deadline) is not None
+
+    def _worth_asking(
+        self, setting: Floats, upper: float, radius: float, mix: Mix | None
+    ) -> tuple[Floats, float] | None:
+        """The next prices, and by how much they may lower the bound. Too short a step would show nothing."""
+        enough = _LEAST_HOPE * (min(upper - mix.value, self._gap()) if mix else self._gap())
+        while found := self._master.prices(self._offers(), setting, self._centre, radius, self.deadline):
+            if upper - found[1] >= enough or radius > _DEAREST * self._price:
+                return found[0], upper - found[1]
+            radius *= _GROWTH[-1]
+        return None
 
     def _hold_integers(self, setting: Floats) -> bool:
         """Solve each site that has some exactly, and hold it to those that the best mix has most of."""
