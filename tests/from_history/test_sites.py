@@ -167,6 +167,33 @@ def test_a_silent_site_is_not_sold_and_stops_no_one():
     assert bids_of(result) == [1000, 1000] and said(result.warnings, "sites_silent")["sites"] == "c"
 
 
+def with_pv(names):
+    roof = {"type": "pv", "name": "roof", "series": "sun/kw"}
+    return {name: {"devices": [LOAD | {"series": f"{name}/kw"}, roof, BATTERY]} for name in names}
+
+
+TWO_AND_SUN = {"a": noisy(1), "b": noisy(2), "sun": lambda n: [0] * 8 + [50 + n % 3] * 8 + [0] * 8}
+
+
+def test_a_series_that_sites_share_says_nothing_of_one_of_them():
+    case = case_of("cab", site=with_pv("abc"), strategy="deterministic")
+    silent = history_of(20, TWO_AND_SUN | {"c": lambda n: noisy(3)(n) if n > 6 else None})
+    result = bid_from_history(case, silent).result
+    assert bids_of(result) == [1000, 1000] and said(result.warnings, "sites_silent")["sites"] == "c"
+    result = bid_from_history(case, history_of(20, TWO_AND_SUN)).result
+    assert bids_of(result) == pytest.approx([1000, 1000], abs=0.2)
+    assert result.sites_left_out == {"c": ["c/kw"]}
+
+
+def test_a_load_that_was_never_measured_is_not_sold_from_the_plants_baseline():
+    history = history_of(20, TWO_AND_SUN)
+    with pytest.raises(InputError, match="has nothing of c/kw"):
+        learned(case_of("abc", site=with_pv("c"), baseline_kw=[3000.0] * 24), history)
+    metered = [entry.model_copy(update={"grid_kw": [3000.0] * 24}) for entry in history]
+    with pytest.raises(InputError, match="has nothing of c/kw"):
+        learned(case_of("abc", site=with_pv("c"), announced={"baseline_rule": RULE}), metered)
+
+
 def test_a_late_history_makes_no_site_silent():
     history = history_of(20, {"a": noisy(1), "b": noisy(2)})[:-6]
     assert not learned(case_of("ab", strategy="deterministic"), history).case.forecast.availability

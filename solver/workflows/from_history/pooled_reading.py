@@ -26,6 +26,7 @@ from solver.workflows.from_history.reading import (
     errors_needed,
     own_forecast_of,
     require_measured,
+    series_kinds,
 )
 from solver.workflows.from_history.site_readings import SiteFacts, SiteReadings
 from solver.workflows.left_out import case_without
@@ -57,7 +58,9 @@ class PooledReading:
             )
             raise InputError.at(("history",), facts.findings.too_little())
         rough = {name for name in facts.findings.lacking if not self._series[name]}
-        self.left_out = _unknown_sites(given, facts, rough)
+        kinds = series_kinds(given.plant)
+        blank = {name for name in rough if kinds[name] == "load" and name not in self.sites.outcomes}
+        self.left_out = _unknown_sites(given, facts, rough, blank)
         self._given = given = case_without(given, self.left_out)
         self._series = series_names(given.plant)
         self.own_forecast = own_forecast_of(only(self.sites.quantiles, self._series), now)
@@ -151,26 +154,24 @@ class PooledReading:
         return sorted(each.message for each in kept if isinstance(each.message, Message))
 
 
-def _unknown_sites(case: OpenCase, facts: SiteFacts, rough: set[str]) -> dict[str, list[str]]:
+def _unknown_sites(
+    case: OpenCase, facts: SiteFacts, rough: set[str], blank: set[str]
+) -> dict[str, list[str]]:
     """Those with neither a forecast nor a baseline, each with the series that no other site has.
 
     Raises InputError if the baseline is one for the whole plant: what they draw would be sold as delivered.
+    So would a `blank` load, which was never measured, at a site that is otherwise heard from.
     """
     sites = case.plant.sites
     unknown = {s.name for s in sites if s.name not in facts.last_heard and not rough.isdisjoint(series_of(s))}
-    if not unknown:
-        return {}
     is_one_meter = not facts.names("metered") and any(day.grid_kw for day in facts.plant_meter.values())
-    if (
-        case.options.baseline_kw
-        or (case.announcement.baseline_rule and is_one_meter)
-        or len(unknown) == len(sites)
-    ):
+    is_whole = case.options.baseline_kw or (case.announcement.baseline_rule and is_one_meter)
+    if (is_whole and (unknown or blank)) or len(unknown) == len(sites):
         message = Message(
             "unknown_sites_in_baseline",
             "has nothing of {sites}, and they cannot be left out of a baseline that is for the whole "
             "plant; add their history, give their forecasts, or remove them from the plant",
-            sites=first_few(sorted(unknown)),
+            sites=first_few(sorted(unknown or blank)),
         )
         raise InputError.at(("history",), message)
     kept = {name for site in sites if site.name not in unknown for name in series_of(site)}

@@ -1,5 +1,6 @@
 """The part of a bid from history that is separate by site: forecasts, past errors, baselines and peaks."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import date
 
@@ -97,6 +98,7 @@ class SiteReader:
         self._forecaster = SiteForecaster(
             self.history, timeline, case.weather, is_observed=weather_is_observed
         )
+        self._users = Counter(name for site in plant.sites for name in series_of(site))
         # A series that sites share is read once, with the first of them.
         readers = {name: site.name for site in reversed(plant.sites) for name in series_of(site)}
         for site in self._sites:
@@ -167,6 +169,7 @@ class SiteReader:
     def _last_heard(self, site: Site) -> date | None:
         """What is forecast from the weather, or read by other sites, says nothing of this one."""
         series = [name for name in series_of(site) if self._kinds[name] != "temperature"]
+        series = [name for name in series if self._users[name] == 1] or series
         for entry in reversed(self.history):
             for values in (entry.meter_of(site.name), *map(entry.measured.get, series)):
                 if values and values.count(None) < len(values):
