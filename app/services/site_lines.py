@@ -61,8 +61,9 @@ class PortfolioDay:
 
 
 def planned_lines(plant: Plant, result: BidResult, award: AwardOutcome | None) -> list[SiteLine]:
-    parts, hours = award.sites if award and award.sites else result.sites, result.interval_minutes / 60
-    costs = {name: Decimal(str(cost)) for name, cost in result.site_costs.items()}
+    plan = award if award and award.sites else result
+    parts, hours = plan.sites, result.interval_minutes / 60
+    costs = {name: Decimal(str(cost)) for name, cost in plan.site_costs.items()}
     return [
         SiteLine(s.name, s.owner or s.name, bid_kwh=sum(parts[s.name].bid_kw) * hours, cost=costs.get(s.name))
         for s in plant.sites

@@ -1,12 +1,13 @@
 """A portfolio on the desk: its members, their meters and their owners' money."""
 
 import json
+import re
 from datetime import date
 from decimal import Decimal
 
 import pytest
 
-from tests.api.desk import DAY, Desk, ok
+from tests.api.desk import DAY, Desk, in_window, ok
 from tests.api.portfolio import SINCE, Pool
 from tests.api.test_portfolio_bids import meters
 from tests.web.browsing import visit
@@ -119,3 +120,42 @@ def test_an_owner_has_a_statement_before_anything_is_settled(idle_client):
     pool = Pool(Desk(idle_client))
     assert visit(idle_client, f"/plants/{pool.id}/owner-statement?owner=a").status == 200
     assert visit(idle_client, f"/plants/{pool.id}/owner-statement?owner=nobody").status == 422
+
+
+def test_other_terms_do_not_fill_the_days_on_which_a_site_was_away(idle_client):
+    pool = Pool(Desk(idle_client))
+    ok(pool.change({"site": "a", "last_day": "2026-02-28"}))
+    ok(pool.change({"site": "a", "first_day": "2026-04-01", "last_day": "2026-08-31"}))
+    page = visit(idle_client, f"/plants/{pool.id}/member?site=a")
+    assert page.send({"owner": "Ann", "first_day": "2026-09-05"}).invalid == ["last_day"]
+    page.send({"owner": "Ann", "first_day": SINCE})
+    runs = sorted((m["first_day"], m["last_day"], m["owner"]) for m in pool.members(site="a"))
+    assert runs == [(SINCE, "2026-02-28", "Ann"), ("2026-04-01", "2026-08-31", "Ann")]
+
+
+def test_the_form_for_a_bid_from_history_has_the_members_of_its_day(idle_client):
+    pool = Pool(Desk(idle_client))
+    ok(
+        pool.change(
+            {"site": "c", "plant_id": pool.desk.plant(name="Works c"), "first_day": str(from_today(3))}
+        )
+    )
+    pool.desk.announcement(day=str(from_today(3)))
+    assert "c/battery" in visit(idle_client, f"/plants/{pool.id}/bid-from-history").text
+
+
+@pytest.mark.slow
+def test_under_an_award_a_site_shows_the_cost_of_its_awarded_part(client):
+    pool = Pool(desk := Desk(client))
+    bid = pool.solved()
+    assert (cost := f"{bid['result']['site_costs']['a']:.2f}") != "0.00"
+    ok(desk.act(bid, "submit"))
+    addresses = f"/bids/{bid['id']}", f"/plants/{pool.id}/members?day={DAY}"
+
+    def costs():
+        cell = r'data-label="Cost of taking part">([^<]*)'
+        return [re.findall(cell, visit(client, address).html) for address in addresses]
+
+    assert all(cost in shown for shown in costs())
+    ok(desk.act(bid, "award", {"awarded_kw": in_window(0, 0)}), 201)
+    assert costs() == [["0.00", "0.00"]] * 2

@@ -67,6 +67,8 @@ def show_history_bid_form(visit: Get, plant_id: str, announcement: str = "", lik
         return go(link("/announcements/new", plant=plant.id))
     if earlier and earlier.day != chosen.day:
         return go(link(f"/plants/{plant.id}/bid-from-history", announcement=chosen.id))
+    if plant.is_portfolio and chosen.id != announcement:
+        plant = rosters.get_plant_with_sites(visit.scope, plant_id=plant_id, day=chosen.day)
     standing = chosen if chosen.status == "current" else None
     document = _usual(visit, plant, standing)
     if like:

@@ -156,13 +156,17 @@ def save_member(visit: Post, plant_id: str) -> Response:
     runs, posted = _member(visit, plant_id), visit.posted
     ending, terms, latest = Form.posted(_ENDING, posted), Form.posted(_TERMS, posted), runs[-1]
     entry: dict[str, Any] = {"site": latest.site}
+    stored_last = latest.last_day.isoformat() if latest.last_day else None
     if posted.saves:
         with ending.checking():
-            if (last_day := ending.document().get("last_day")) != latest.last_day:
+            if (last_day := ending.document().get("last_day")) != stored_last:
                 entry["last_day"] = last_day
         with terms.checking():
             if terms.root.content != _terms_of(latest).root.content:
                 entry |= {"owner": None, "contract": None} | terms.document()
+        if stored_last and (entry.get("first_day") or "") > stored_last:
+            # Left out, it would let the site rejoin with no end, though the form shows one.
+            entry.setdefault("last_day", stored_last)
     if posted.saves and not (ending.faulty or terms.faulty):
         if len(entry) == 1:
             return go(link(f"/plants/{plant_id}/member", site=latest.site))
