@@ -123,7 +123,7 @@ class PooledReading:
             yield Message(
                 "sites_silent",
                 "Nothing was measured at {sites} for over {days} days in which the others reported. Their "
-                "import is forecast as usual, but their batteries and flexible loads are not sold, "
+                "import is forecast as usual, but their batteries and shiftable loads are not sold, "
                 "except at a site with an import limit.",
                 sites=first_few(self._silent),
                 days=_SILENT_DAYS,
@@ -132,7 +132,7 @@ class PooledReading:
             yield Message(
                 "sites_not_forecast",
                 "There is too little history to forecast {sites}. They are taken to go like the days that "
-                "they have, and their batteries and flexible loads are not sold, "
+                "they have, and their batteries and shiftable loads are not sold, "
                 "except at a site with an import limit.",
                 sites=first_few(rough),
             )
