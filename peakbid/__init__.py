@@ -11,7 +11,7 @@ from peakbid._errors import (
     UnavailableError,
     WaitTimeoutError,
 )
-from peakbid._member_records import Member, MembersReceipt, Readiness
+from peakbid._member_records import Member, MembersReceipt, PortfolioReadiness
 from peakbid._owner_records import Owners, OwnerStatement
 from peakbid._records import (
     Announcement,
@@ -43,8 +43,8 @@ __all__ = [
     "Owners",
     "PeakbidError",
     "Plant",
+    "PortfolioReadiness",
     "Problem",
-    "Readiness",
     "Redispatch",
     "Settlement",
     "UnavailableError",

@@ -51,7 +51,7 @@ class MemberReadiness(Record):
     delivered_kwh: float | None
 
 
-class Readiness(Record):
+class PortfolioReadiness(Record):
     day: date
     history_due: date
     members: int

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from peakbid._bodies import Document, Rows, as_body
 from peakbid._calls import AnyCalls, quoted_id
-from peakbid._member_records import Member, MembersReceipt, Readiness
+from peakbid._member_records import Member, MembersReceipt, PortfolioReadiness
 from peakbid._owner_records import Owners, OwnerStatement
 from peakbid._records import Plant
 
@@ -55,10 +55,10 @@ class PortfolioCalls(AnyCalls):
         """From all days, as if it had never joined. One that leaves is given a `last_day` instead."""
         self.request("DELETE", f"/v1/portfolios/{quoted_id(portfolio)}/members", site=site)
 
-    def readiness(self, portfolio: Plant | str, day: date | str | None = None) -> Readiness:
+    def readiness(self, portfolio: Plant | str, day: date | str | None = None) -> PortfolioReadiness:
         """Of every member, for the day or else for tomorrow."""
         path = f"/v1/portfolios/{quoted_id(portfolio)}/readiness"
-        return Readiness.model_validate(self.request("GET", path, day=day, limit=_ALL_MEMBERS))
+        return PortfolioReadiness.model_validate(self.request("GET", path, day=day, limit=_ALL_MEMBERS))
 
     def owners(
         self, plant: Plant | str, *, first_day: date | str | None = None, last_day: date | str | None = None
