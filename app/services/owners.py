@@ -25,13 +25,14 @@ from app.services.rosters import stored_document
 from app.services.scope import Scope
 from app.services.statements import (
     Amounts,
+    StatementHeading,
     StatementRequest,
     UnsettledDay,
     amounts_of,
     bids_of_record,
     get_statement,
 )
-from solver.core import InputError, Message, Name, Notice, Record, first_few, suggestion
+from solver.core import InputError, Message, Name, Notice, first_few, suggestion
 from solver.market import from_units, payout_sums
 from solver.schemas import AggregatorPayout, Payout, SitePayout
 
@@ -42,20 +43,9 @@ class OwnerRequest(DayRange):
     owner: Name = Field(description="The owner's name: a site's `owner`, or the name of a site that has none")
 
 
-class Owners(Record):
+class Owners(StatementHeading):
     """For the aggregator's eyes. The `net` of the owners, the aggregator and `not_shared` make the total."""
 
-    plant_id: str = Field(description="The plant's id")
-    plant_name: str = Field(description="The plant's name")
-    currency: str = Field(
-        description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
-    )
-    first_day: date | None = Field(
-        description="The first date that was asked for; null if the range has no start"
-    )
-    last_day: date | None = Field(
-        description="The last date that was asked for, itself included; null if the range has no end"
-    )
     owners: list[OwnerTotals] = Field(description="Each owner's totals, in the order of their names")
     aggregator: AggregatorPayout = Field(description="What is left when the owners are paid")
     not_shared: Amounts = Field(

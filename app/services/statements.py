@@ -76,7 +76,7 @@ class UnsettledDay(Record):
     bid_id: str = Field(description="The id of the bid of record")
 
 
-class Statement(Record):
+class StatementHeading(Record):
     plant_id: str = Field(description="The plant's id")
     plant_name: str = Field(description="The plant's name")
     currency: str = Field(
@@ -88,6 +88,9 @@ class Statement(Record):
     last_day: date | None = Field(
         description="The last date that was asked for, itself included; null if the range has no end"
     )
+
+
+class Statement(StatementHeading):
     lines: list[StatementLine] = Field(description="The settled days or intervals, oldest first")
     totals: Amounts = Field(description="The exact sums of the lines")
     unsettled: list[UnsettledDay] = Field(

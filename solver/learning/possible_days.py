@@ -18,7 +18,6 @@ from solver.learning.past import read_past
 from solver.learning.scenarios import scenario, whole_days
 from solver.learning.weekdays import as_on
 from solver.schemas.history import HistoryDay
-from solver.schemas.plant import series_names
 from solver.schemas.uncertainty import Uncertainty
 
 Outcomes = Mapping[date, Floats]
@@ -137,7 +136,7 @@ def band_between(forecast: Floats, low: Floats, high: Floats) -> Uncertainty:
 
 def fade_hours(day: Day, possible: PossibleDays) -> dict[str, float]:
     """How long each series' errors last, by how much of one is left a few hours later."""
-    lag, found, signed = round(_LAG_HOURS / day.timeline.step_hours), {}, series_names(day.case.plant)
+    lag, found, signed = round(_LAG_HOURS / day.timeline.step_hours), {}, day.signed
     for name, rows in possible.series.items():
         scale = scale_of(day.series[name], signed[name])
         both = (scale[:-lag] > 0) & (scale[lag:] > 0)

@@ -18,7 +18,6 @@ from solver.learning.possible_days import PossibleDays, band_between
 from solver.market.regions import METER_KW
 from solver.model.groups import SettlementGroups
 from solver.policy.fixed_plan.response import ImportResponse
-from solver.schemas.plant import series_names
 from solver.schemas.uncertainty import Uncertainty
 from solver.strategies.deterministic import best_at_forecast
 from solver.strategies.run import BidRun
@@ -110,7 +109,7 @@ class DeliveryLosses:
 
     def _corner(self, margin_kw: Floats) -> Series:
         """Every series moved to its harmful side by the same multiple of its own spread, found by halving."""
-        day, signed, directions = self._day, series_names(self._day.case.plant), _directions(self._day)
+        day, signed, directions = self._day, self._day.signed, _directions(self._day)
         steps = {}
         for name, rows in self._possible.series.items():
             harmful = directions[name] * day.terms.sign

@@ -10,10 +10,10 @@ from solver.schemas.results import SiteCurves
 _WATTS = 3
 
 
-def reconciled(total_kw: Floats, parts_kw: Floats, digits: int = _WATTS) -> Floats:
+def reconciled(total_kw: Floats, parts_kw: Floats) -> Floats:
     """Parts that nearly make a total, with what they lack of it shared out by their size."""
     return _apportioned(
-        total_kw, parts_kw + _by_weight(total_kw - parts_kw.sum(axis=0), np.abs(parts_kw)), digits
+        total_kw, parts_kw + _by_weight(total_kw - parts_kw.sum(axis=0), np.abs(parts_kw)), _WATTS
     )
 
 

@@ -88,8 +88,9 @@ def with_stand_ins(
             bands[key] = UncertaintyBand(low_kw[n], high_kw[n], float(day.timeline.hour_count))
     steered = replace(day, series={**day.series, **series}, bands={**day.bands, **bands})
     # A stand-in has a series of its own, but errs with any site that shared the real one.
-    budgeted = day.budgeted.copy()
+    budgeted = None
     if is_pooled(day):
+        budgeted = day.budgeted.copy()
         budgeted[[site.name in absent for site in day.sites]] &= _loses_in_step(
             away, response, usual_kw, corners_kw
         )
