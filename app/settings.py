@@ -83,6 +83,11 @@ class Settings(BaseSettings):
         5.0, ge=0, description="The seconds that running jobs get to finish on a stop"
     )
 
+    sample_days: int = Field(7, ge=2, le=366, description="The days for which raw samples are kept")
+    webhook_hosts: str = Field(
+        "", description="The hosts, with commas between, that webhooks may go to. With none, none is sent"
+    )
+
     stall_s: float = Field(
         30.0, gt=0, description="The seconds for which an upload may stand still before it is ended"
     )

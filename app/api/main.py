@@ -14,6 +14,7 @@ from app.api.middleware import RequestFrame
 from app.api.rate_limit import RateLimiter
 from app.api.routes import (
     announcements,
+    automatic,
     backtests,
     bids,
     day,
@@ -23,16 +24,20 @@ from app.api.routes import (
     history,
     history_bids,
     markets,
+    outages,
     owners,
     plants,
     portfolios,
+    readings,
+    setpoints,
     track_record,
+    webhooks,
 )
 from app.api.schema import build_schema
 from app.api.waiting import Waiter
 from app.db.engine import Database
 from app.jobs.runtime import running
-from app.services.job_kinds import KINDS
+from app.services.job_kinds import CHORES, KINDS
 from app.settings import Settings
 from app.web import main as web
 
@@ -50,6 +55,11 @@ _V1 = (
     fleet,
     markets,
     owners,
+    readings,
+    outages,
+    automatic,
+    setpoints,
+    webhooks,
     files,
 )
 _THREADS = 80
@@ -62,7 +72,7 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
         to_thread.current_default_thread_limiter().total_tokens = _THREADS
-        with closing(database), running(settings, database, KINDS):
+        with closing(database), running(settings, database, KINDS, CHORES):
             yield
 
     app = FastAPI(

@@ -23,6 +23,8 @@ TAGS = {
     "Announcements": "",
     "Bids": "",
     "The day": "Awards, steering and settlements",
+    "Live": "Readings in, set-points out, and plants that run by themselves",
+    "Webhooks": "Alerts, and their delivery to your own systems",
     "History": "Past days, and what is learned from them",
     "Portfolios": "Plants whose sites are other plants",
     "Fleet": "Many plants under one announcement",

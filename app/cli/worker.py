@@ -41,15 +41,15 @@ def worker(
         )
     with open_database(settings) as database:
         # This takes a while to load, which a check or a refusal should not wait for.
-        from app.services.job_kinds import KINDS
+        from app.services.job_kinds import CHORES, KINDS
 
         if settings.broker_url:
             from app.jobs.broker import consume
 
-            consume(settings, database, KINDS)
+            consume(settings, database, KINDS, CHORES)
             return
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        running = Worker(settings, database, KINDS)
+        running = Worker(settings, database, KINDS, CHORES)
         with suppress(KeyboardInterrupt):
             running.start()
             while True:

@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session
 
-from app.db.base import utc_now
+from app.clock import real_now
 from app.db.types import UtcTime
 from solver.core import InputError, Message
 
@@ -99,7 +99,7 @@ def is_locked(error: exc.DBAPIError) -> bool:
 def database_now(session: Session) -> datetime:
     """The one clock that all machines share, so that a skewed worker cannot expire the others' leases."""
     if session.get_bind().dialect.name == "sqlite":
-        return utc_now()
+        return real_now()
     return session.execute(select(func.clock_timestamp(type_=UtcTime))).scalar_one()
 
 

@@ -8,6 +8,7 @@ import logging
 import os
 import queue
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -18,6 +19,7 @@ from sqlalchemy import select
 from app import logs
 from app.db.engine import UNAVAILABLE, Database
 from app.db.tables.job import Job
+from app.jobs.chores import Chore
 from app.jobs.kinds import JobKinds
 from app.jobs.worker import Worker
 from app.settings import Settings
@@ -106,9 +108,9 @@ class Publisher:
                 job_id = self._ids.get()
 
 
-def consume(settings: Settings, database: Database, kinds: JobKinds) -> None:
+def consume(settings: Settings, database: Database, kinds: JobKinds, chores: Sequence[Chore]) -> None:
     """Work until told to stop."""
-    worker = Worker(settings, database, kinds, look_every_s=_LOOK_EVERY_S)
+    worker = Worker(settings, database, kinds, chores, look_every_s=_LOOK_EVERY_S)
     app = celery_app(settings)
 
     def work(job_id: str) -> None:

@@ -16,7 +16,8 @@ from functools import partial
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.engine import UNAVAILABLE, Database, database_now
 from app.db.tables.job import HELD, NEVER, Job, Lane, Status, WorkerRow
 from app.jobs import schedule, tallies

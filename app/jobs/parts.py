@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.engine import ENQUEUED
 from app.db.tables.job import ACTIVE, HELD, Job
 from app.db.tables.owned import ordered_id

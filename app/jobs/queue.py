@@ -6,7 +6,8 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app import logs
-from app.db.base import Json, new_id, utc_now
+from app.clock import utc_now
+from app.db.base import Json, new_id
 from app.db.engine import ENQUEUED
 from app.db.tables.job import ACTIVE, NEVER, Job, Status
 from app.jobs import tallies

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.engine import database_now
 from app.db.tables.job import ACTIVE, Job, Tally, WorkerRow
 from app.jobs.kinds import JobKinds

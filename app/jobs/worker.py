@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 from sqlalchemy.exc import OperationalError
@@ -12,6 +13,7 @@ from app.db.base import new_id
 from app.db.engine import UNAVAILABLE, Database, is_locked
 from app.db.tables.job import Lane
 from app.jobs.attempt import Attempt
+from app.jobs.chores import Chore, repeat
 from app.jobs.kinds import JobKinds
 from app.jobs.leases import Leases
 from app.jobs.process import SolverProcess
@@ -30,7 +32,13 @@ class Worker:
     """`look_every_s` is how often it looks for jobs that nobody told it about."""
 
     def __init__(
-        self, settings: Settings, database: Database, kinds: JobKinds, *, look_every_s: float = _TICK_S
+        self,
+        settings: Settings,
+        database: Database,
+        kinds: JobKinds,
+        chores: Sequence[Chore] = (),
+        *,
+        look_every_s: float = _TICK_S,
     ) -> None:
         self._settings = settings
         self._kinds = kinds
@@ -46,6 +54,12 @@ class Worker:
         self._stopping = threading.Event()
         self._stopped = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="keeper", daemon=True)
+        self._chores = [
+            threading.Thread(
+                target=repeat, args=(chore, database, settings, self._stopping), name=chore.name, daemon=True
+            )
+            for chore in chores
+        ]
 
     def start(self) -> None:
         for process in self._idle["bidding"]:
@@ -55,7 +69,8 @@ class Worker:
         except OperationalError as error:
             if not is_locked(error):  # A lock passes, and the keeper tries again until it has.
                 raise
-        self._keeper.start()
+        for thread in (self._keeper, *self._chores):
+            thread.start()
         _log.info("worker started", extra={"slots": self._settings.workers})
 
     def wake(self) -> None:
@@ -98,8 +113,9 @@ class Worker:
                 for process in idle:
                     process.close()
         self._stopped.set()
-        if self._keeper.is_alive():
-            self._keeper.join(10)
+        for thread in (self._keeper, *self._chores):
+            if thread.is_alive():
+                thread.join(10)
         with suppress(*UNAVAILABLE):
             self._leases.leave()
         _log.info("worker stopped")

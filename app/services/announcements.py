@@ -4,7 +4,8 @@ from datetime import datetime
 
 from pydantic import ConfigDict, Field
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow, AnnouncementStatus
 from app.services.errors import ConflictError
 from app.services.paging import Id, Page, Paging, page_of

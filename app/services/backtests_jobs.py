@@ -9,7 +9,8 @@ from datetime import date
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.backtest import BacktestDayRow, BacktestRow
 from app.db.tables.job import ACTIVE, Job, Status

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, CurveRow, ForecastRow
 from app.db.tables.job import ACTIVE, Job

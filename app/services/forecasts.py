@@ -9,7 +9,8 @@ from typing import Any, TypeVar, cast
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow, ForecastRow
 from app.db.tables.owned import ordered_id

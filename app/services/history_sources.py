@@ -12,7 +12,7 @@ from typing import Literal
 from pydantic import Field
 from sqlalchemy.orm import Session
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.tables.plant import HistoryRow
 from app.services.history_days import merged
 from solver.core import Record

@@ -9,7 +9,8 @@ from sqlalchemy import delete
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.tenant import AnswerRow
 from app.services.errors import ServiceError
 from app.services.scope import Scope

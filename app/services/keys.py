@@ -8,7 +8,8 @@ from pydantic import Field
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from app.db.base import new_id, utc_now
+from app.clock import utc_now
+from app.db.base import new_id
 from app.db.engine import Database
 from app.db.tables.tenant import FIRST_TENANT_ID, Access, DeskSessionRow, KeyRow, TenantRow
 from solver.core import Document, InputError, Message, Name, Record

@@ -7,7 +7,7 @@ from itertools import compress
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.db.tables.plant import PlantRow

@@ -9,7 +9,8 @@ from pydantic import ConfigDict, Field, ModelWrapValidatorHandler, model_validat
 from sqlalchemy import select, tuple_
 from sqlalchemy.orm import Session
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.bid import BidRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.db.tables.portfolio import MemberRow, RosterSiteRow

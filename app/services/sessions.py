@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from sqlalchemy import delete, select
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.engine import Database
 from app.db.tables.tenant import DeskSessionRow, KeyRow, TenantRow
 from app.services.keys import hashed

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import PlantRow

@@ -9,7 +9,7 @@ from pydantic import Field
 from sqlalchemy import exists
 from sqlalchemy.orm import Session, aliased
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.files import read_measurements

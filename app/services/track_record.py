@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 from sqlalchemy import Select, select
 
-from app.db.base import Json, utc_now
+from app.clock import utc_now
+from app.db.base import Json
 from app.db.tables.bid import BidRow
 from app.db.tables.job import Job
 from app.db.tables.operation import SettlementRow

@@ -7,6 +7,8 @@ from app.db.tables.job import Status
 from app.db.tables.operation import AwardRow, OfferCurveRow, RedispatchRow, SettlementRow
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
+from app.db.tables.reading import OutageRow
+from app.db.tables.webhook import DeliveryRow, WebhookRow
 from app.services.errors import ConflictError
 from solver.core import Message
 
@@ -19,6 +21,9 @@ NOUNS: dict[type[Owned], Message] = {
     SettlementRow: Message("settlement", "settlement"),
     OfferCurveRow: Message("offer_curve", "offer curve"),
     BacktestRow: Message("backtest", "backtest"),
+    OutageRow: Message("outage", "outage"),
+    WebhookRow: Message("webhook", "webhook"),
+    DeliveryRow: Message("webhook_delivery", "webhook delivery"),
 }
 STATUSES: dict[Status, Message] = {
     "queued": Message("queued", "queued"),

@@ -42,3 +42,4 @@ def run(payload, context):
 TRIAL = JobKind("trial", run)
 STUDY = JobKind("study", run, lane="background")
 KINDS = {kind.name: kind for kind in (TRIAL, STUDY)}
+CHORES = ()

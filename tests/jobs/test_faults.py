@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from app import logs
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.jobs.queue import cancel
 from tests.jobs.bodies import STUDY, TRIAL
 from tests.jobs.rig import gone

@@ -7,7 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import update
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.tables.job import Job
 from app.jobs.leases import Leases
 from app.jobs.process import OutOfMemoryError

@@ -9,7 +9,7 @@ from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 from sqlalchemy import select
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.db.tables.tenant import DeskSessionRow
 from app.services import plants, sessions
 from app.services.keys import hashed, revoke_key

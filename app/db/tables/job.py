@@ -6,7 +6,8 @@ from typing import Final, Literal
 from sqlalchemy import Index, String
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.db.base import Base, Json, new_id, utc_now
+from app.clock import utc_now
+from app.db.base import Base, Json, new_id
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Lane = Literal["bidding", "background"]

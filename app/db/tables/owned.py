@@ -9,7 +9,8 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, String
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.db.base import Base, utc_now
+from app.clock import utc_now
+from app.db.base import Base
 
 _lock = threading.Lock()
 _last_tick = 0

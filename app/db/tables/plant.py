@@ -5,7 +5,8 @@ from datetime import date, datetime
 from sqlalchemy import ForeignKey, Index, String, false
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.db.base import Base, Json, utc_now
+from app.clock import utc_now
+from app.db.base import Base, Json
 from app.db.tables.owned import Owned
 
 

@@ -6,7 +6,8 @@ from typing import Literal
 from sqlalchemy import ForeignKey, String
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.db.base import Base, Json, utc_now
+from app.clock import utc_now
+from app.db.base import Base, Json
 
 Access = Literal["read_only", "read_write"]
 FIRST_TENANT_ID = "first"

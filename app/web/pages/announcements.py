@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from fastapi import Response
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.services import announcements, desk, fleet, plants, site_lines
 from app.services.announcements import AnnouncementFilter, NewAnnouncement, StoredAnnouncement
 from app.services.errors import NotFoundError

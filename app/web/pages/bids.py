@@ -9,7 +9,7 @@ from fastapi import Response
 from pydantic import Field
 
 from app.api.answers import download
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.files import CurveLayout, Format, write_curve
 from app.services import announcements, awards, bids, desk, of_record, plants, settlements, site_lines
 from app.services.bid_documents import Bid, BidFilter

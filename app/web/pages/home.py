@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.services import bids, desk
 from app.services.bid_documents import BidFilter
 from app.web.visit import Get, page_router

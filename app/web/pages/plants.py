@@ -10,7 +10,7 @@ from fastapi import Response
 from pydantic import Field
 
 from app.api.answers import download
-from app.db.base import utc_now
+from app.clock import utc_now
 from app.files import Format, write_statement
 from app.services import bids, desk, plants, rosters, site_lines, statements
 from app.services.bid_documents import BidFilter

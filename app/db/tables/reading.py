@@ -1,0 +1,5 @@
+from app.db.tables.owned import Owned
+
+
+class OutageRow(Owned):
+    __tablename__ = "outages"

@@ -1,0 +1,1 @@
+"""Running a plant's days with no one at the desk."""

@@ -1,0 +1,1 @@
+"""What a plant reports as it runs: its readings, and its outages."""

@@ -1,0 +1,8 @@
+"""Samples, outages, and keys for one plant"""
+
+revision = "0007"
+down_revision = "0006"
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,8 @@
+"""Automatic plants, their steps and set-points"""
+
+revision = "0009"
+down_revision = "0008"
+
+
+def upgrade() -> None:
+    pass
