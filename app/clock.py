@@ -1,4 +1,4 @@
-"""What time it is for plants and markets. A played day, or a test, puts its own clock in the real one's place.
+"""What time it is for plants and markets. A played day, or a test, puts in a clock of its own.
 
 Leases and signatures keep to `real_now`, since other machines judge them.
 """

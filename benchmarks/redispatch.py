@@ -17,7 +17,7 @@ from benchmarks.guarantee import EXAMPLES
 from benchmarks.plants import random_case
 from solver.day import lay_out_day
 from solver.schemas.case import Case
-from solver.schemas.operation import DayState
+from solver.schemas.day_state import DayState
 from solver.schemas.results import BidResult
 from solver.workflows.bidding import as_case, bid
 from solver.workflows.study.draws import drawn_day

@@ -12,9 +12,10 @@ from solver.core.notices import Notice
 from solver.learning import prepare
 from solver.schemas.award import Award
 from solver.schemas.case import Case, OpenCase
+from solver.schemas.day_state import DayState
 from solver.schemas.history import HistoryDay
 from solver.schemas.measurements import Measurements
-from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.operation import Redispatch
 from solver.schemas.results import BidResult, Iteration
 from solver.schemas.settlement import Settlement
 from solver.workflows import from_history, redispatching, settling

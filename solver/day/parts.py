@@ -15,8 +15,8 @@ from solver.day.demand_charges import DemandCharge
 from solver.devices.protocol import Conditions, Device, SeriesDevice
 from solver.market.terms import Terms
 from solver.schemas.case import Case
-from solver.schemas.forecast import series_faults
 from solver.schemas.plant import series_names
+from solver.schemas.series_checks import series_faults
 
 Series = Mapping[str, Floats]
 LARGE_SITES, LARGE_CELLS = 16, 2500

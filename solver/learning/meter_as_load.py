@@ -7,9 +7,9 @@ import numpy as np
 
 from solver.core.messages import Message, first_few
 from solver.devices.protocol import Device, SeriesDevice
-from solver.schemas.forecast import STANDBY_SHARE
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Plant, Site, placed_devices, series_of
+from solver.schemas.series_checks import STANDBY_SHARE
 
 _STRAYS = 0.003
 """So small a share of the values may be faults."""

@@ -15,9 +15,9 @@ from solver.core.errors import InputError
 from solver.core.messages import Message, first_few, listed
 from solver.core.notices import Notice
 from solver.core.timeline import Timeline
-from solver.schemas.forecast import STANDBY_SHARE
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Plant, series_names
+from solver.schemas.series_checks import STANDBY_SHARE
 
 LATEST_DAYS = 240
 """Older days say more about another season, or an older plant, than about tomorrow."""

@@ -11,9 +11,10 @@ from solver.core.messages import FieldName, Message
 from solver.day import Day
 from solver.market.readings import meter_remarks, times_off
 from solver.operation.lasting_errors import expected_after
-from solver.schemas.forecast import standby_remarks
-from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.day_state import DayState
+from solver.schemas.operation import Redispatch
 from solver.schemas.results import BidResult
+from solver.schemas.series_checks import standby_remarks
 
 _SUSPICIOUS_SERIES = 50
 """A dull day may have a tenth of the forecast's PV, but a factor like this is a unit."""

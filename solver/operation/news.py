@@ -28,7 +28,8 @@ from solver.model.physics import build_plant_model
 from solver.model.plant_model import Model
 from solver.operation.committed_bid import CommittedBid
 from solver.operation.reading_faults import day_faults
-from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.day_state import DayState
+from solver.schemas.operation import Redispatch
 from solver.schemas.plant import has_demand_charge
 from solver.schemas.results import Dispatch
 

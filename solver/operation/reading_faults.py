@@ -12,8 +12,8 @@ from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import Message
 from solver.day import STORAGE, Day, not_in_plant
 from solver.devices.protocol import Reading
-from solver.schemas.forecast import series_faults
-from solver.schemas.operation import DayState
+from solver.schemas.day_state import DayState
+from solver.schemas.series_checks import series_faults
 
 _SHORT_FORMS = {
     "soc": STORAGE,

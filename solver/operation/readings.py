@@ -23,7 +23,8 @@ from solver.operation.reading_faults import (
     sensor_error,
     value_faults,
 )
-from solver.schemas.operation import DayState, Redispatch
+from solver.schemas.day_state import DayState
+from solver.schemas.operation import Redispatch
 from solver.schemas.results import Dispatch
 
 

@@ -11,7 +11,8 @@ from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import Message, first_few
 from solver.day import SITE, Day, SiteDay, not_in_plant
 from solver.devices.protocol import SeriesDevice
-from solver.schemas.operation import Absence, DayState, Redispatch
+from solver.schemas.day_state import DayState
+from solver.schemas.operation import Absence, Redispatch
 from solver.schemas.results import BidResult
 
 

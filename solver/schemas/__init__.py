@@ -6,17 +6,20 @@ from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calendar
 from solver.schemas.case import Case, OpenCase, Options, under_edition
 from solver.schemas.contract import Contract
-from solver.schemas.forecast import Forecast, OpenForecast, series_faults, without_spare_weather
+from solver.schemas.day_changes import Availability
+from solver.schemas.day_state import DayState
+from solver.schemas.forecast import Forecast, OpenForecast
 from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedForecast, SiteHistory
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements, SiteMeasurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
-from solver.schemas.operation import AwardOutcome, DayState, Redispatch
+from solver.schemas.operation import AwardOutcome, Redispatch
 from solver.schemas.outlook import Outlook, OwnForecast, Prospects
 from solver.schemas.payouts import AggregatorPayout, OwnerPayout, Payout, SitePayout
 from solver.schemas.plant import MAX_SITES, Plant, Site, placed_devices, unit_symbols
 from solver.schemas.results import BidInterval, BidResult, Guarantee, Iteration, Ledger, SiteCurves, Strategy
 from solver.schemas.rule import PRESETS, Rule
+from solver.schemas.series_checks import series_faults, without_spare_weather
 from solver.schemas.settlement import SettledInterval, Settlement, SettlementStatus
 from solver.schemas.weather import IRRADIANCE, OUTDOOR, WEATHER_SERIES, Weather
 
@@ -32,6 +35,7 @@ __all__ = [
     "WEATHER_SERIES",
     "AggregatorPayout",
     "Announcement",
+    "Availability",
     "Award",
     "AwardOutcome",
     "BaselineInterval",

@@ -9,9 +9,9 @@ from solver.core.documents import Document, reject_any
 from solver.core.errors import Fault
 from solver.core.fields import LARGEST, Flag, Name, Number
 from solver.core.messages import FieldName, Message
-from solver.schemas.forecast import against_plant
 from solver.schemas.history import MAX_WITH_WEATHER
 from solver.schemas.plant import MAX_SITES
+from solver.schemas.series_checks import against_plant
 
 _FineReadings = Annotated[list[Number | None], Field(min_length=1, max_length=25 * 60)]
 NOTHING_MEASURED = Fault(

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from solver.core.messages import Message, first_few
 from solver.learning.some_sites import plant_of
 from solver.schemas.case import Case, OpenCase, Options
+from solver.schemas.day_state import DayState
 from solver.schemas.measurements import Measurements
-from solver.schemas.operation import DayState
 
 LeftOut = Mapping[str, Sequence[str]]
 """As `BidResult.sites_left_out`."""

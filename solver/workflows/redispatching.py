@@ -28,14 +28,9 @@ from solver.operation.state import OperatingState, operating_state_of
 from solver.policy.fixed_plan.certificate import CornerCertificate, site_deliveries
 from solver.schemas.award import Award
 from solver.schemas.case import Case
+from solver.schemas.day_state import DayState
 from solver.schemas.history import HistoryDay
-from solver.schemas.operation import (
-    DayState,
-    ExpectedSettlement,
-    Redispatch,
-    Risk,
-    SteeredInterval,
-)
+from solver.schemas.operation import ExpectedSettlement, Redispatch, Risk, SteeredInterval
 from solver.schemas.results import BidResult
 from solver.workflows.left_out import readings_without
 from solver.workflows.site_results import baselines_as_bid, curves_by_site

@@ -10,8 +10,8 @@ from solver.market.announced_baseline import same_day_adjustment
 from solver.model.audit import DispatchAudit
 from solver.model.site_budget import is_pooled
 from solver.schemas.case import Options
-from solver.schemas.forecast import standby_remarks
 from solver.schemas.plant import has_demand_charge
+from solver.schemas.series_checks import standby_remarks
 
 _SLIVER, _MANY_SITES = 0.02, 10
 _INTERVAL_MINUTES = (5, 15, 30, 60)

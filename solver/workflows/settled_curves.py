@@ -18,9 +18,9 @@ from solver.market.money import exact
 from solver.market.payouts import SiteDeliveries
 from solver.market.readings import MeasuredDay, MeasuredSeries, meter_remarks
 from solver.market.site_meters import exactly, missing_meters, side_by_side, summed, with_gaps
-from solver.schemas.forecast import without_spare_weather
 from solver.schemas.measurements import NOTHING_MEASURED
 from solver.schemas.operation import OperatedDay
+from solver.schemas.series_checks import without_spare_weather
 from solver.schemas.settlement import BaselineSource
 from solver.workflows import site_settling
 from solver.workflows.simulated_day import simulate_day

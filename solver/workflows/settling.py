@@ -20,11 +20,11 @@ from solver.market.settlement import settled_intervals
 from solver.market.site_meters import side_by_side, summed, unknown_sites, with_gaps
 from solver.schemas.award import Award
 from solver.schemas.case import Case, OpenCase, under_edition
-from solver.schemas.forecast import series_faults, without_spare_weather
 from solver.schemas.history import HistoryDay, IssuedForecast, SiteHistory
 from solver.schemas.measurements import Measurements
 from solver.schemas.operation import AwardOutcome
 from solver.schemas.results import BidResult, Ledger
+from solver.schemas.series_checks import series_faults, without_spare_weather
 from solver.schemas.settlement import Settlement
 from solver.workflows.left_out import readings_without
 from solver.workflows.settled_curves import settled_curves

@@ -8,11 +8,11 @@ from solver.day import Day
 from solver.market.readings import MeasuredSeries
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
-from solver.schemas.forecast import standby_remarks
 from solver.schemas.history import HistoryDay
 from solver.schemas.operation import OperatedDay
 from solver.schemas.plant import series_names
 from solver.schemas.results import BidResult
+from solver.schemas.series_checks import standby_remarks
 
 
 def simulate_day(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.schemas.operation import DayState
+from solver.schemas.day_state import DayState
 from solver.workflows.bidding import as_case, bid
 from solver.workflows.redispatching import redispatch
 

@@ -5,7 +5,7 @@ import pytest
 
 from solver.day import lay_out_day
 from solver.operation.simulator import Simulator
-from solver.schemas.operation import DayState
+from solver.schemas.day_state import DayState
 from solver.workflows.redispatching import redispatch
 from solver.workflows.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, WINDOW, at_hour, codes, hours, solved, works

@@ -5,7 +5,7 @@ from benchmarks.plants import random_case
 from solver.core.errors import InputError
 from solver.day import lay_out_day
 from solver.schemas.award import Award
-from solver.schemas.operation import DayState
+from solver.schemas.day_state import DayState
 from solver.workflows.awarding import assess_award
 from solver.workflows.redispatching import redispatch
 from solver.workflows.study.draws import drawn_day

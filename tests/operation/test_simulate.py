@@ -9,7 +9,7 @@ from solver.day import lay_out_day
 from solver.model import uncertainty_set
 from solver.operation.simulator import Simulator
 from solver.schemas.award import Award
-from solver.schemas.operation import DayState
+from solver.schemas.day_state import DayState
 from solver.workflows.redispatching import redispatch
 from solver.workflows.study.draws import drawn_day
 from tests.operation.made import BATTERY, LOAD, at_hour, codes, hours, solved, works

@@ -13,7 +13,7 @@ from solver.core.arrays import Flags, Floats, Ints
 from solver.learning.forecasting.day_types import DayTypes
 from solver.learning.forecasting.lags import quantile_of_known
 from solver.learning.forecasting.natures import NIGHT_DIP_SHARE, Nature, night, usual_peak
-from solver.schemas.forecast import STANDBY_SHARE
+from solver.schemas.series_checks import STANDBY_SHARE
 
 Flaw = Literal["outage", "stuck", "spike"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from solver.core.arrays import Flags, Floats
 from solver.learning.forecasting.day_types import DayTypes
 from solver.learning.forecasting.lags import quantile_of_known
-from solver.schemas.forecast import STANDBY_SHARE
+from solver.schemas.series_checks import STANDBY_SHARE
 
 Nature = Literal["load", "net", "pv", "temperature"]
 """`net` is a load that may be negative, as a meter is behind PV."""

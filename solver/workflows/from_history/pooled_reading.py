@@ -13,7 +13,7 @@ from solver.learning.month_peaks import with_peaks
 from solver.learning.pooling import pooled
 from solver.learning.some_sites import only
 from solver.schemas.case import Case, OpenCase
-from solver.schemas.forecast import Availability
+from solver.schemas.day_changes import Availability
 from solver.schemas.history import HistoryDay
 from solver.schemas.plant import Site, key_of, series_names, series_of
 from solver.workflows.from_history.needs import check_history_length

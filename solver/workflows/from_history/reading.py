@@ -25,10 +25,11 @@ from solver.learning.risk import days_for_risk
 from solver.market.announced_baseline import meter_days_read
 from solver.schemas.announcement import Announcement
 from solver.schemas.case import Case, OpenCase
-from solver.schemas.forecast import Forecast, without_spare_weather
+from solver.schemas.forecast import Forecast
 from solver.schemas.history import OWN_SOURCE, HistoryDay
 from solver.schemas.outlook import OwnForecast
 from solver.schemas.plant import Plant, placed_devices, series_names
+from solver.schemas.series_checks import without_spare_weather
 from solver.workflows.from_history.needs import check_history_length, check_scenarios_fit
 
 _ENOUGH_OF_A_SOURCE = 21

@@ -12,7 +12,7 @@ from solver.devices.ev_fleet import EvFleet
 from solver.devices.interruptible_load import InterruptibleLoad
 from solver.devices.storage import Storage
 from solver.schemas.case import Case
-from solver.schemas.forecast import Availability
+from solver.schemas.day_changes import Availability
 from solver.schemas.plant import Plant, placed_devices
 from solver.schemas.uncertainty import Uncertainty
 
