@@ -10,7 +10,7 @@ import pytest
 
 from app.files import ReadOptions
 from app.services.backtests import NewBacktest
-from app.services.bid_documents import BidRequest
+from app.web.forms.bid_request import REQUEST
 from app.web.forms.notes import from_hidden, to_hidden
 from app.web.forms.spec import VALUE, spec_of
 from app.web.labels import CHOICES, FIELDS
@@ -125,8 +125,8 @@ def test_rounding_never_flatters():
     ]
 
 
-@pytest.mark.parametrize("model", [Plant, Announcement, BidRequest, NewBacktest, ReadOptions])
-def test_every_field_and_choice_of_every_form_has_a_label(model):
+@pytest.mark.parametrize("form", [REQUEST, *map(spec_of, [Plant, Announcement, NewBacktest, ReadOptions])])
+def test_every_field_and_choice_of_every_form_has_a_label(form):
     def unlabelled(spec):
         yield from (choice for choice in spec.choices if isinstance(choice, str) and choice not in CHOICES)
         for part in (*spec.fields, *spec.variants.values()):
@@ -134,4 +134,4 @@ def test_every_field_and_choice_of_every_form_has_a_label(model):
                 yield part.key
             yield from unlabelled(part)
 
-    assert not set(unlabelled(spec_of(model)))
+    assert not set(unlabelled(form))

@@ -14,7 +14,9 @@ from app.web.forms.spec import MOST_DRAWN, Spec, spec_of
 from solver.core import InputError, Message
 from solver.schemas import OpenCase, Plant, placed_devices
 
-_OWN = spec_of(BidRequest).fields
+REQUEST = spec_of(BidRequest).changed(without=("state",))
+"""The day so far is what readings tell, and nobody types."""
+_OWN = REQUEST.fields
 _BY_SITE = [spec.key for spec in _OWN if spec.kind == "profile"]
 _LEVELS = [spec.key for spec in _OWN if spec.key.endswith("_soc")]
 ORIGIN = ("source", "issued_at")
@@ -23,7 +25,7 @@ ORIGIN = ("source", "issued_at")
 
 def request_spec(plant: Plant) -> Spec:
     """The request's form, with a box for each of this plant's series, devices, sites and charges."""
-    base, devices = spec_of(BidRequest), {key: device for key, _, device, _ in placed_devices(plant)}
+    base, devices = REQUEST, {key: device for key, _, device, _ in placed_devices(plant)}
     series = Spec(
         "group",
         "series",
