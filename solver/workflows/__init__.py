@@ -2,6 +2,7 @@
 
 from solver.workflows.awarding import assess_award
 from solver.workflows.bidding import baseline, bid
+from solver.workflows.carrying_over import carried_over, opening_fields
 from solver.workflows.from_history import (
     DEFAULT_RISK,
     SiteReadings,
@@ -26,6 +27,7 @@ __all__ = [
     "baseline",
     "bid",
     "bid_from_history",
+    "carried_over",
     "case_without",
     "check_history_length",
     "check_open_case",
@@ -34,6 +36,7 @@ __all__ = [
     "history_days_read",
     "history_of_sites",
     "offer_curve",
+    "opening_fields",
     "read_sites",
     "redispatch",
     "rests_on_history",
