@@ -18,6 +18,7 @@ from app.services.history_rows import count_measured_days
 from app.services.plants import lock_plants
 from app.services.rosters import store_roster, stored_document, stored_roster
 from app.services.solving import COMPLETED, run_bid, run_offer_curve
+from app.services.webhooks.bid_alerts import tell_of_end
 from solver.schemas import OpenCase
 
 _PEAKS = ("peak_so_far_kw", "expected_peak_kw")
@@ -75,8 +76,12 @@ def follow_job(session: Session, job: Job) -> None:
     bid.status, bid.error, bid.finished_at = job.status, job.error, job.finished_at
     if job.status not in ACTIVE:
         end_parts(session, job)
-    if job.status != "succeeded" or (result := job.result) is None:
-        return
+    if job.status == "succeeded" and job.result is not None:
+        _keep_result(session, bid, job, job.result)
+    tell_of_end(session, bid)
+
+
+def _keep_result(session: Session, bid: BidRow, job: Job, result: Json) -> None:
     if COMPLETED in result:
         session.get_one(ForecastRow, bid.id).learned = result[COMPLETED]
         job.result = {name: part for name, part in result.items() if name != COMPLETED}

@@ -21,6 +21,7 @@ from app.services.plants import lock_plants
 from app.services.portfolio_days import taken_apart
 from app.services.revisions import latest
 from app.services.rosters import roster_near, stored_roster
+from app.services.webhooks.bid_alerts import tell_of_settlement
 from solver.core import Message, Notice
 from solver.schemas import MAX_SOURCES, OWN_SOURCE, HistoryDay, Measurements, OpenCase, Plant
 from solver.workflows import history_day
@@ -60,7 +61,9 @@ def changing_record(
         )
         warnings.append(Notice.of(message))
     joins = bid.submitted_at is not None and (resettled or not was_of_record)
-    gone |= {bid.id} if joins else set()
+    if joins:
+        gone.add(bid.id)
+        tell_of_settlement(session, bid, is_new=resettled)
     after = {each: [source for source in before[each] if source.bid_id not in gone] for each in plants}
     if joins and (readings := _settled_readings(session, bid, roster.plant)):
         warnings += _lay_over(after, taken_apart(roster, readings), plants, bid)
