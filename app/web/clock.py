@@ -47,6 +47,15 @@ class Clock:
         offset = f" (UTC{twice[0].isoformat()[-6:]})" if twice else ""
         return f"{start:%H:%M}–{finish}{offset}"
 
+    def fitted(self, values: Sequence[float | None], minutes: int) -> list[float | None]:
+        """Means from midnight over intervals of another length, in these. One with a gap is None."""
+        own, fitted = self.timeline.interval_minutes, list[float | None]()
+        for t in range(len(self)):
+            first, end = t * own // minutes, -(-(t + 1) * own // minutes)
+            known = [value for value in values[first:end] if value is not None]
+            fitted.append(round(sum(known) / len(known), 3) if len(known) == end - first else None)
+        return fitted
+
     def index(self, start: datetime) -> int:
         return (start - self.timeline.starts[0]) // timedelta(minutes=self.timeline.interval_minutes)
 

@@ -122,6 +122,18 @@ HINTS = {
         "A site is then taken to have delivered nothing where its readings are missing. Upload the late ones "
         "when they come, and the settlement becomes final."
     ),
+    "prices_per_kwh": N_(
+        "Up to 20, such as 0.2 0.4 0.8. If empty, six from a quarter of the highest announced price to twice "
+        "it"
+    ),
+    "OfferRequest.time_limit_s": N_("For all prices together"),
+    "event_start": N_("Such as 17:00. Without it there is no same-day adjustment"),
+    "event_end": N_("24:00 if empty"),
+    "event_days": N_("Besides those that the history marks, written as 2026-10-01"),
+    "BaselineRequest.own_rule": N_(
+        "It counts only if it is chosen as the baseline rule above. Like days are of the event day's kind, "
+        "working or not, with no event."
+    ),
     "MembersFile.map": N_("One a line, such as owner=Customer"),
 }
 _RUNS = (

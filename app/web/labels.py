@@ -102,8 +102,11 @@ FIELDS = {
     "fee_per_bid": N_("Fee a bid"), "budget_sites": N_("Sites that err at once"),
     "site_baselines_kw": N_("Each site's baseline"), "page": N_("Page"), "search": N_("Search"),
     "provisional": N_("Settle provisionally where a meter is missing"), "members": N_("Members"),
+    "prices_per_kwh": N_("Prices"), "event_start": N_("The event starts"), "event_end": N_("The event ends"),
+    "event_days": N_("Other days that had an event"),
 }
 _IN_A_MODEL = {
+    "BaselineRequest.rule": N_("Baseline rule"), "BaselineRequest.own_rule": N_("Your own baseline rule"),
     "MembersFile.map": N_("Columns by field"),
     "TimedDemandCharge.price_per_kw": N_("Price"), "TimedDemandCharge.hours": N_("Hours that count"),
     "InterruptibleLoad.share": N_("Share that stops"),
@@ -153,6 +156,12 @@ LEDGER = {
     "load_compensation": N_("Shifted or stopped load"), "discomfort": N_("Discomfort"),
     "storage": N_("Storage wear"),
     "start_up": N_("Starts"), "unserved": N_("Unserved energy"), "total": N_("Net revenue"),
+}
+_SKIP_REASONS = {
+    "notice_period": N_("In the notice period"), "holiday": N_("A holiday"),
+    "other_day_type": N_("A day of the other kind"), "event": N_("It had an event"),
+    "no_data": N_("No meter readings"), "incomplete": N_("Some readings are missing"),
+    "clock_change": N_("The clocks changed"), "not_kept": N_("A like day that the rule does not keep"),
 }
 _ADD = {
     "devices": N_("Add a device"), "sites": N_("Add a site"), "windows": N_("Add a window"),
@@ -214,6 +223,10 @@ def unset(_: Words, spec: Spec) -> str:
 
 def choice(_: Words, value: Any) -> str:
     return _(CHOICES[value]) if isinstance(value, str | bool) and value in CHOICES else _plain(str(value))
+
+
+def skip_reason(_: Words, reason: str) -> str:
+    return _(_SKIP_REASONS[reason])
 
 
 def add(_: Words, spec: Spec) -> str:

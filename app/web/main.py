@@ -14,11 +14,13 @@ from app.web.pages import (
     announcements,
     awards,
     backtests,
+    baselines,
     bids,
     forecasts,
     history,
     history_bids,
     home,
+    offer_curves,
     owners,
     plants,
     portfolios,
@@ -33,6 +35,7 @@ from solver.core import Message
 _PAGES = (
     *(session, home, plants, history, announcements, forecasts, history_bids),
     *(bids, awards, settlements, backtests, track_record, portfolios, owners),
+    *(offer_curves, baselines),
 )
 
 

@@ -126,7 +126,7 @@ def test_a_form_is_saved_only_into_the_tenant_that_it_was_opened_for(idle_site):
 def test_every_page_names_its_tenant(idle_site):
     client = signed_in(idle_site, tenant := uuid.uuid4().hex)
     bid = post_case(client, shop(from_today(1)), wait=0)
-    ids = bid | {"bid_id": bid["id"], "backtest_id": "none"}
+    ids = bid | {"bid_id": bid["id"], "backtest_id": "none", "offer_curve_id": "none"}
     for path in [*routes(idle_site, "GET"), "/mistyped"]:
         page = visit(client, path.format(**ids), headers={"Accept": "text/html"})
         assert "html" not in page.headers["content-type"] or f"Signed in as {tenant}" in page.text, path
@@ -170,6 +170,7 @@ def test_another_tenant_finds_nothing_and_a_read_only_key_changes_nothing(idle_s
     ids = bid | {
         "bid_id": bid["id"],
         "backtest_id": visit(owner, f"{plant}/backtest").send().path.rpartition("/")[2],
+        "offer_curve_id": owner.post(f"/v1/bids/{bid['id']}/offer-curves", json={}).json()["id"],
     }
     for method in ("GET", "POST"):
         for path in routes(idle_site, method):

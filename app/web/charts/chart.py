@@ -116,6 +116,16 @@ class DayChart(Chart):
         x, y = [-0.5, *self.x, len(values) + 0.5], [values[0], *values, values[-1]]
         self.add(name, values, type="scatter", mode="lines", line=style, x=x, y=y, **trace)
 
+    def spans(self, name: str, values: Values, colour: str, dash: str = "solid", width: float = 2) -> None:
+        """Steps that span each interval in full, even one that stands alone. Hovering finds the middles."""
+        x = [edge for t in range(len(values)) for edge in (t, t + 1)]
+        y = [value for value in values for _edge in range(2)]
+        style = {"color": colour, "dash": dash, "width": width}
+        self.add(name, values, type="scatter", mode="lines", line=style, x=x, y=y, hoverinfo="skip")
+        unseen = {"x": list(self.x), "y": list(values), "mode": "markers", "showlegend": False}
+        marker = {"color": colour, "size": 1}
+        self.traces.append(self.traces[-1] | unseen | {"hoverinfo": "all", "marker": marker})
+
     def band(self, _: Words, name: str, low: Values, high: Values) -> None:
         self.steps(_("Lower end"), low, _EDGE, width=0.5, showlegend=False)
         self.steps(_("Upper end"), high, _EDGE, width=0.5, fill="tonexty", fillcolor=_FILL)

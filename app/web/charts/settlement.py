@@ -25,31 +25,15 @@ def pictures(_: Words, clock: Clock, settlement: Settlement, threshold: float) -
         (_("Penalty threshold, {share}", share=_.percent(threshold)), threshold, RED, "dot"),
     ):
         values = [None if kw is None else share * kw for kw in each(lambda i: i.bid_kw)]
-        _levels(delivery, name, values, colour, dash)
+        delivery.spans(name, values, colour, dash)
     money = DayChart(_, clock, _("Income and penalties"), settlement.currency)
     money.places = decimal_places(settlement.currency)
     money.bars(_("Income"), each(lambda i: float(i.income) or None), GREEN)
     money.bars(_("Penalty"), each(lambda i: -float(i.penalty) or None), RED, "x")
     meter = DayChart(_, clock, _("Import against the baseline"), "kW")
-    _levels(meter, _("Baseline"), each(lambda i: i.baseline_kw), GREY, "dot")
-    _levels(meter, _("Import"), each(lambda i: i.grid_kw), INK, "solid")
+    meter.spans(_("Baseline"), each(lambda i: i.baseline_kw), GREY, "dot")
+    meter.spans(_("Import"), each(lambda i: i.grid_kw), INK, "solid")
     services = [lines[t].service if t in lines else None for t in range(len(clock))]
     for chart in (delivery, money, meter):
         chart.shade(_, services, named=chart is delivery)
     return [delivery, money, meter]
-
-
-def _levels(chart: DayChart, name: str, values: Values, colour: str, dash: str) -> None:
-    """Steps that span each interval in full, even one that stands alone. Hovering finds the middles."""
-    x = [edge for t in range(len(values)) for edge in (t, t + 1)]
-    y = [value for value in values for _edge in range(2)]
-    style = {"color": colour, "dash": dash, "width": 2}
-    chart.add(name, values, type="scatter", mode="lines", line=style, x=x, y=y, hoverinfo="skip")
-    unseen = {
-        "x": list(chart.x),
-        "y": list(values),
-        "mode": "markers",
-        "showlegend": False,
-        "hoverinfo": "all",
-    }
-    chart.traces.append(chart.traces[-1] | unseen | {"marker": {"color": colour, "size": 1}})

@@ -18,7 +18,7 @@ _SHORTEST_DAY = 23
 _RATIOS = ("efficiency", "ratio", "slope", "intercept", "make_up_share")
 """The endings of fields that may pass 1, and are still written in per cent."""
 _CODES = (
-    *("start", "end", "arrival", "departure", "issued_at"),
+    *("start", "end", "arrival", "departure", "issued_at", "event_start", "event_end"),
     *("currency", "timezone", "file_timezone", "unit", "encoding", "region"),
 )
 """Fields whose text is no name of the user's own."""

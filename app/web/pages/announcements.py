@@ -17,6 +17,7 @@ from app.services.example import example_case
 from app.web import labels, saved
 from app.web.forms.checks import check_deadline, check_windows
 from app.web.forms.form import Form
+from app.web.forms.own_rules import parse_with_own_rules
 from app.web.forms.spec import Spec, spec_of
 from app.web.forms.values import zones
 from app.web.listing import listing
@@ -25,7 +26,7 @@ from app.web.pages.plants import today_at
 from app.web.queries import query_of
 from app.web.rendering import link
 from app.web.visit import Get, Post, Visit, go, page_router
-from solver.core import Fault, InputError, Message, parse
+from solver.core import InputError, Message, parse
 from solver.schemas import Announcement, BaselineRule, Plant, Rule
 
 router = page_router()
@@ -39,12 +40,6 @@ _SPEC = _PLAIN.changed(
 )
 _SHOWN = _PLAIN.changed(*_RULES)
 """A preset is shown written out."""
-_TWO_RULES = Message(
-    "two_rules", "is a preset, but a rule of your own is filled in as well; choose that, or empty it"
-)
-_RULE_NOT_CHOSEN = Message(
-    "rule_not_chosen", "is not chosen, but a rule of your own is filled in; choose that, or empty it"
-)
 
 
 def fitting(visit: Visit, plant: Plant, chosen: str) -> dict[str, StoredAnnouncement]:
@@ -156,20 +151,7 @@ def _next_step(visit: Visit, plant_id: str, announcement_id: str) -> str:
 
 def _announcement(document: dict[str, Any]) -> NewAnnouncement:
     closes_at: datetime | None = document.pop("closes_at", None)
-    chosen = [(key,) for key, own in _OWN.items() if document.get(key) == own]
-    for key in _OWN:
-        own_rule = document.pop(f"own_{key}", None)
-        if (key,) in chosen:
-            document[key] = own_rule or {}
-        elif own_rule:
-            raise InputError.at((key,), _TWO_RULES if key in document else _RULE_NOT_CHOSEN)
-    try:
-        announcement = parse(NewAnnouncement, document)
-    except InputError as error:
-        raise InputError(
-            Fault((f"own_{f.location[0]}", *f.location[1:]), f.message) if f.location[:1] in chosen else f
-            for f in error.faults
-        ) from None
+    announcement = parse_with_own_rules(NewAnnouncement, document, _OWN)
     if closes_at is None:
         return announcement
     if closes_at.tzinfo is None:
