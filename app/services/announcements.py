@@ -10,7 +10,7 @@ from app.db.tables.announcement import AnnouncementRow, AnnouncementStatus
 from app.services.errors import ConflictError
 from app.services.paging import Id, Page, Paging, page_of
 from app.services.scope import Scope
-from solver.core import CalendarDate, Message, Notice, Record
+from solver.core import CalendarDate, Message, Name, Notice, Record
 from solver.schemas import Announcement
 
 STATUS_MEANS = (
@@ -32,6 +32,11 @@ class NewAnnouncement(Announcement):
         None,
         description="The id of a current announcement that this one replaces. That one and its bids are "
         "kept, and say so. None is replaced if left out",
+    )
+    programme: Name | None = Field(
+        None,
+        description="The name of the programme that it belongs to, by which automatic plants follow it. "
+        "If left out, that of the one that it replaces, or else none",
     )
 
 
@@ -65,6 +70,7 @@ def create_announcement(
 ) -> StoredAnnouncement:
     document = announcement.model_dump(mode="json", include=set(Announcement.model_fields))
     supersedes = announcement.supersedes if isinstance(announcement, NewAnnouncement) else None
+    programme = announcement.programme if isinstance(announcement, NewAnnouncement) else None
     with scope.write() as session:
         old = scope.get(session, AnnouncementRow, supersedes, lock=True) if supersedes else None
         if old is not None:
@@ -74,6 +80,7 @@ def create_announcement(
             day=announcement.day,
             announcement=document,
             supersedes=supersedes,
+            programme=programme or (old.programme if old else None),
             openadr_event=openadr_event,
         )
         session.add(row)
@@ -144,5 +151,7 @@ def _require_current(row: AnnouncementRow) -> None:
 
 
 def _view(row: AnnouncementRow) -> StoredAnnouncement:
-    record = {name: getattr(row, name) for name in (*AnnouncementRecord.model_fields, "supersedes")}
+    record = {
+        name: getattr(row, name) for name in (*AnnouncementRecord.model_fields, "supersedes", "programme")
+    }
     return StoredAnnouncement(**record, **row.announcement)

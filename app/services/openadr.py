@@ -19,7 +19,9 @@ def announce_event(
     scope: Scope, *, event: Json, options: EventOptions, supersedes: str | None = None
 ) -> AnnouncedEvent:
     terms, warnings = announcement_from_event(event, options)
-    announcement = NewAnnouncement(**dict(terms), supersedes=supersedes)
+    named = event.get("programID")
+    is_name = isinstance(named, str) and named.isprintable() and named.strip() and len(named) <= 200
+    announcement = NewAnnouncement(**dict(terms), supersedes=supersedes, programme=named if is_name else None)
     stored = announcements.create_announcement(
         scope, announcement=announcement, openadr_event=_timing_of(event)
     )

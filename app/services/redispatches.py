@@ -1,7 +1,7 @@
 """Steering the operating day."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from sqlalchemy import select
@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from app.clock import utc_now
 from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import RedispatchRow
+from app.db.tables.plant import PlantRow
 from app.jobs import quick
 from app.services.announcements import warnings_under
 from app.services.awards import award_in_force
@@ -63,17 +64,45 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
         return _view(row)
 
 
-class _IssuedCall(NamedTuple):
+def bids_to_steer(session: Session, plant: PlantRow, day: date) -> list[BidRow]:
+    """The day's bids of record whose event was not cancelled, in the order of their submission."""
+    own = BidRow.tenant_id == plant.tenant_id, BidRow.plant_id == plant.id, BidRow.day == day
+    query = (
+        select(BidRow).where(*own, BidRow.submitted_at.is_not(None)).order_by(BidRow.submitted_at, BidRow.id)
+    )
+    return [bid for bid in session.scalars(query) if bid.announcement_status != "cancelled"]
+
+
+class IssuedCall(NamedTuple):
     on_time: bool
     first_interval: int
     revision: int
+    id: str
+    created_at: datetime
+    start: datetime
 
 
-def _calls(session: Session, bid: BidRow) -> list[_IssuedCall]:
-    columns = RedispatchRow.created_at, RedispatchRow.first_interval, RedispatchRow.revision
+def latest_on_time(session: Session, bid: BidRow, now: datetime) -> IssuedCall | None:
+    """The latest that has set-points for the present, or for the start of a day that is to come."""
+    calls = (call for call in _calls(session, bid) if call.on_time)
+    return max((call for call in calls if call.start <= now or not call.first_interval), default=None)
+
+
+def _calls(session: Session, bid: BidRow) -> list[IssuedCall]:
+    columns = RedispatchRow.first_interval, RedispatchRow.revision, RedispatchRow.id, RedispatchRow.created_at
     rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id)).all()
     starts = _starts(session, bid) if rows else []
-    return [_IssuedCall(_is_due(starts, first, posted), first, revision) for posted, first, revision in rows]
+    return [
+        IssuedCall(
+            _is_due(starts, first, posted),
+            first,
+            revision,
+            row_id,
+            posted,
+            starts[min(first, len(starts) - 1)],
+        )
+        for first, revision, row_id, posted in rows
+    ]
 
 
 def _starts(session: Session, bid: BidRow) -> list[datetime]:
@@ -98,7 +127,7 @@ def _previous(session: Session, bid: BidRow, first: int) -> RedispatchRow | None
     return _row(session, bid, max(earlier, key=lambda call: call if is_due else call[1:], default=None))
 
 
-def _row(session: Session, bid: BidRow, call: _IssuedCall | None) -> RedispatchRow | None:
+def _row(session: Session, bid: BidRow, call: IssuedCall | None) -> RedispatchRow | None:
     return (
         None if call is None else latest(session, RedispatchRow, bid, RedispatchRow.revision == call.revision)
     )

@@ -18,6 +18,7 @@ class AnnouncementRow(Owned):
 
     day: Mapped[date]
     announcement: Mapped[Json]
+    programme: Mapped[str | None] = mapped_column(String(200))
     status: Mapped[AnnouncementStatus] = mapped_column(
         String(16), default="current", server_default="current"
     )

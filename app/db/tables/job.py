@@ -10,7 +10,7 @@ from app.clock import utc_now
 from app.db.base import Base, Json, new_id
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Lane = Literal["bidding", "background"]
+Lane = Literal["bidding", "steering", "background"]
 HELD: Final = "held"
 """In place of its lane, while a job waits for its parts. No worker looks there."""
 ACTIVE: tuple[Status, ...] = ("queued", "running")
