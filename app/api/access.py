@@ -23,6 +23,8 @@ _OPEN = Message(
     "With no API key, the service answers this machine alone. Make a key with `{command}`.",
     command=keys.HOW_TO_MAKE_A_KEY,
 )
+_OPEN_TO_PLANT_KEYS = ("post_readings", "get_setpoints")
+"""By their functions' names. Every other route and page refuses such a key."""
 
 
 def scope_for(request: Request, key: KeyRow | None, *, offered: bool = False) -> Scope:
@@ -38,9 +40,16 @@ def scope_for(request: Request, key: KeyRow | None, *, offered: bool = False) ->
     if key is None:
         _require_local(request)
     request.state.tenant_id = tenant_id = FIRST_TENANT_ID if key is None else key.tenant_id
-    state.rate_limiter.spend(f"tenant {tenant_id}")
+    plant_id = key and key.plant_id
+    # One gateway that floods must not use up what its tenant's other programs need.
+    state.rate_limiter.spend(f"plant {plant_id}" if plant_id else f"tenant {tenant_id}")
+    if plant_id and getattr(request.scope.get("route"), "name", None) not in _OPEN_TO_PLANT_KEYS:
+        message = Message(
+            "plant_key", "This key only posts one plant's readings and reads its set-points. Use another key."
+        )
+        raise ForbiddenError(message, code="plant_key")
     read_only = key is not None and key.access != "read_write"
-    return Scope(state.database, state.settings, tenant_id, read_only=read_only)
+    return Scope(state.database, state.settings, tenant_id, read_only=read_only, plant_id=plant_id)
 
 
 def _require_local(request: Request) -> None:

@@ -25,6 +25,7 @@ PortfolioId = Annotated[str, _id("portfolio")]
 AnnouncementId = Annotated[str, _id("announcement")]
 BidId = Annotated[str, _id("bid")]
 OfferCurveId = Annotated[str, _id("offer curve")]
+OutageId = Annotated[str, _id("outage")]
 BacktestId = Annotated[str, _id("backtest")]
 
 

@@ -26,6 +26,10 @@ def create(
     tenant: Annotated[str, typer.Option(metavar="NAME", help="Whose data the key reaches.")],
     read_only: Annotated[bool, typer.Option("--read-only", help="The key can change nothing.")] = False,
     label: Annotated[str | None, typer.Option(help="A reminder of who holds it.")] = None,
+    plant: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="Only post this plant's readings, and read its set-points."),
+    ] = None,
     as_json: _Json = False,
 ) -> None:
     """Print a new key, to be sent as `Authorization: Bearer KEY`. Only its hash is stored."""
@@ -33,12 +37,13 @@ def create(
     from solver.core import parse
 
     access = "read_only" if read_only else "read_write"
-    request = parse(KeyRequest, {"tenant": tenant, "access": access, "label": label})
+    request = parse(KeyRequest, {"tenant": tenant, "access": access, "label": label, "plant_id": plant})
     with _database() as database:
         made = create_key(database, request=request)
     print(made.model_dump_json(indent=2) if as_json else made.key)
     kind = access.replace("_", "-")
-    print(f"Made {kind} key {made.id} for '{tenant}'. It cannot be shown again.", file=sys.stderr)
+    whose = f"plant {plant} of '{tenant}'" if plant else f"'{tenant}'"
+    print(f"Made {kind} key {made.id} for {whose}. It cannot be shown again.", file=sys.stderr)
     if made.first:
         print(
             f"Every request now needs a key. What was stored before belongs to '{tenant}'.", file=sys.stderr
@@ -64,12 +69,14 @@ def show(
     elif not found:
         print(f"No keys. Make one with: {HOW_TO_MAKE_A_KEY}", file=sys.stderr)
     else:
-        names = ("tenant", "access", "created", "revoked", "label")
+        names: tuple[str, ...] = ("tenant", "access", "created", "revoked", "label")
+        by_plant = any(key.plant_id for key in found)
+        names = (*names, "plant") if by_plant else names
         table = Table(Column("id", no_wrap=True), *(Column(n, overflow="fold") for n in names), box=None)
         for key in found:
             revoked = f"{key.revoked_at:%Y-%m-%d}" if key.revoked_at else ""
             cells = (key.id, key.tenant, key.access, f"{key.created_at:%Y-%m-%d}", revoked, key.label or "")
-            table.add_row(*map(Text, cells))
+            table.add_row(*map(Text, (*cells, key.plant_id or "")[: len(names) + 1]))
         Console().print(table)
 
 

@@ -65,9 +65,10 @@ class VersionedJson(TypeDecorator[Any]):
         return f'{{"version":{len(self.upgrades) + 1},"data":{value}}}'
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
-        if value is None:
-            return None
-        envelope = json.loads(value)
+        return None if value is None else self.decoded(value)
+
+    def decoded(self, stored: str) -> Any:
+        envelope = json.loads(stored)
         if envelope["version"] > len(self.upgrades) + 1:
             raise ValueError("this document was stored by a later release of peakbid; upgrade to read it")
         data = envelope["data"]

@@ -113,7 +113,19 @@ def problem(
     faults: Iterable[Fault] = (),
     shortfalls: Iterable[ShortfallProblem] = (),
 ) -> Problem:
-    errors = [
+    return Problem(
+        type=f"urn:peakbid:problem:{code}",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=code,
+        detail=_text(detail),
+        errors=field_problems(faults),
+        shortfalls=list(shortfalls),
+    )
+
+
+def field_problems(faults: Iterable[Fault]) -> list[FieldProblem]:
+    return [
         FieldProblem(
             field=encodable(fault.field),
             location=[part if isinstance(part, int) else encodable(part) for part in fault.location],
@@ -122,15 +134,6 @@ def problem(
         )
         for fault in list(faults)[:_MAX_LISTED]
     ]
-    return Problem(
-        type=f"urn:peakbid:problem:{code}",
-        title=HTTPStatus(status).phrase,
-        status=status,
-        code=code,
-        detail=_text(detail),
-        errors=errors,
-        shortfalls=list(shortfalls),
-    )
 
 
 def problem_of(error: PeakbidError) -> Problem:

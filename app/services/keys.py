@@ -1,6 +1,7 @@
 """API keys. These alone take the whole database: they decide which tenant a request belongs to."""
 
 import hashlib
+import re
 import secrets
 from datetime import datetime
 
@@ -11,7 +12,9 @@ from sqlalchemy.orm import Session
 from app.clock import utc_now
 from app.db.base import new_id
 from app.db.engine import Database
+from app.db.tables.plant import PlantRow
 from app.db.tables.tenant import FIRST_TENANT_ID, Access, DeskSessionRow, KeyRow, TenantRow
+from app.services.scope import ID_PATTERN
 from solver.core import Document, InputError, Message, Name, Record
 
 HOW_TO_MAKE_A_KEY = "peakbid keys create --tenant NAME"
@@ -25,6 +28,11 @@ class KeyRequest(Document):
     )
     access: Access = Field("read_write", description="Whether the key may only read, or also write")
     label: Name | None = Field(None, description="A note for people on what the key is for; none if left out")
+    plant_id: str | None = Field(
+        None,
+        description="The id of the one plant whose readings it may post and whose set-points it may read. It "
+        "opens all of the tenant's data if left out",
+    )
 
 
 class Key(Record):
@@ -32,6 +40,9 @@ class Key(Record):
     tenant: str = Field(description="The name of the tenant whose data the key opens")
     access: Access = Field(description="Whether the key may only read, or also write")
     label: str | None = Field(description="A note for people on what the key is for; null if it has none")
+    plant_id: str | None = Field(
+        description="The id of the one plant that it is limited to; null if it is not"
+    )
     created_at: datetime = Field(description="When it was made")
     revoked_at: datetime | None = Field(description="When it was revoked; null while it works")
 
@@ -67,11 +78,25 @@ def create_key(database: Database, *, request: KeyRequest) -> NewKey:
         if tenant is None:
             session.add(tenant := TenantRow(id=new_id(), name=request.tenant))
             session.flush()
+        if request.plant_id is not None:
+            _require_plant(session, tenant, request.plant_id)
         row = KeyRow(
-            id=key_id, tenant_id=tenant.id, sha256=hashed(secret), access=request.access, label=request.label
+            id=key_id,
+            tenant_id=tenant.id,
+            sha256=hashed(secret),
+            access=request.access,
+            label=request.label,
+            plant_id=request.plant_id,
         )
         session.add(row)
     return NewKey(**dict(_view(row, tenant.name)), key=secret, first=first)
+
+
+def _require_plant(session: Session, tenant: TenantRow, plant_id: str) -> None:
+    plant = session.get(PlantRow, plant_id) if re.fullmatch(ID_PATTERN, plant_id) else None
+    if plant is None or plant.tenant_id != tenant.id:
+        message = Message("unknown_plant_id", "'{tenant}' has no plant with this id", tenant=tenant.name)
+        raise InputError.at(("plant",), message)
 
 
 def list_keys(database: Database, *, tenant: str | None = None) -> list[Key]:
@@ -112,6 +137,7 @@ def _view(row: KeyRow, tenant: str) -> Key:
         tenant=tenant,
         access=row.access,
         label=row.label,
+        plant_id=row.plant_id,
         created_at=row.created_at,
         revoked_at=row.revoked_at,
     )

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.db.engine import Database
 from app.db.tables.owned import Owned
+from app.db.tables.plant import PlantRow
 from app.services.errors import ForbiddenError, NotFoundError
 from app.services.wording import NOUNS
 from app.settings import Settings
@@ -23,11 +24,19 @@ class Scope:
     """What every service is given. It belongs to one request, and to one thread at a time."""
 
     def __init__(
-        self, database: Database, settings: Settings, tenant_id: str, *, read_only: bool = False
+        self,
+        database: Database,
+        settings: Settings,
+        tenant_id: str,
+        *,
+        read_only: bool = False,
+        plant_id: str | None = None,
     ) -> None:
         self.settings = settings
         self.tenant_id = tenant_id
         self.read_only = read_only
+        self.plant_id = plant_id
+        """If set, no other plant can be reached by its id."""
         self._database = database
         self._transaction: ExitStack | None = None
         self._session: Session | None = None
@@ -84,7 +93,8 @@ class Scope:
         query = self.select(table).where(table.id == row_id)
         if lock:
             query = query.with_for_update(key_share=True).execution_options(populate_existing=True)
-        row = session.scalar(query) if re.fullmatch(ID_PATTERN, row_id) else None
+        is_hidden = table is PlantRow and self.plant_id not in (None, row_id)
+        row = session.scalar(query) if re.fullmatch(ID_PATTERN, row_id) and not is_hidden else None
         if row is None:
             raise NotFoundError(
                 Message(

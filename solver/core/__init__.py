@@ -13,7 +13,18 @@ from solver.core.errors import (
     message_of,
     raise_faults,
 )
-from solver.core.fields import LARGEST, CalendarDate, IntervalMinutes, Name, TimeZone
+from solver.core.fields import (
+    LARGEST,
+    SENSOR_ERROR,
+    AwareStamp,
+    CalendarDate,
+    IntervalMinutes,
+    Name,
+    NonNegative,
+    Number,
+    Share,
+    TimeZone,
+)
 from solver.core.messages import FieldName, Message, code_of, fill, first_few, listed
 from solver.core.notices import Notice
 from solver.core.phrases import (
@@ -30,6 +41,8 @@ from solver.core.timeline import Timeline
 __all__ = [
     "DAY_MINUTES",
     "LARGEST",
+    "SENSOR_ERROR",
+    "AwareStamp",
     "CalendarDate",
     "Document",
     "Fault",
@@ -43,11 +56,14 @@ __all__ = [
     "Location",
     "Message",
     "Name",
+    "NonNegative",
     "Notice",
+    "Number",
     "Params",
     "PeakbidError",
     "Phrase",
     "Record",
+    "Share",
     "Template",
     "TimeLimitError",
     "TimeZone",

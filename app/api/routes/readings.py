@@ -1,3 +1,69 @@
-from fastapi import APIRouter
+"""What a plant reports as it runs."""
 
-router = APIRouter(tags=["Live"])
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from app.api.access import Caller
+from app.api.answers import as_json, download
+from app.api.parameters import Formatted, FromText, PlantId
+from app.api.posts import FilePost
+from app.api.schema import described
+from app.files import ReadOptions, write_table
+from app.services.live import overview, posting
+from app.services.live.checking import PostedReadings
+from app.services.live.overview import LatestReadings, ReadingMeans
+from app.services.live.posting import ReadingsReceipt
+from solver.core import CalendarDate, IntervalMinutes
+
+router = APIRouter(prefix="/plants/{id}/readings", tags=["Live"])
+
+
+class MeansQuery(Formatted, FromText):
+    day: CalendarDate = Field(description="The date, in the plant's time zone")
+    interval_minutes: IntervalMinutes = Field(15, description="The length of each interval, in minutes")
+    name: list[str] = Field(
+        default_factory=list,
+        max_length=500,
+        description="Only this reading; repeat it for more. All if left out",
+    )
+
+
+@router.post(
+    "",
+    summary="Post samples of the meter, the series and the devices' states",
+    **described(ReadingsReceipt, 201, body=PostedReadings, upload=ReadOptions, stores=True),
+)
+def post_readings(post: FilePost, plant_id: PlantId) -> Response:
+    """They may come at any rate, late, twice or out of order. Faulty ones are listed, and the rest stored."""
+    return post.once_in_steps(
+        lambda keyed: posting.post_readings(
+            post.scope, plant_id=plant_id, readings=post.json_or_upload(), keyed=keyed
+        ),
+        201,
+        f"/v1/plants/{plant_id}/readings",
+    )
+
+
+@router.get("", summary="List the plant's readings, each with its latest sample", **described(LatestReadings))
+def get_readings(scope: Caller, plant_id: PlantId) -> Response:
+    return as_json(overview.get_readings(scope, plant_id=plant_id))
+
+
+@router.get("/means", summary="Read a day's means of the samples", **described(ReadingMeans, tables=True))
+def get_reading_means(scope: Caller, plant_id: PlantId, query: Annotated[MeansQuery, Query()]) -> Response:
+    found = overview.get_reading_means(
+        scope,
+        plant_id=plant_id,
+        day=query.day,
+        interval_minutes=query.interval_minutes,
+        names=query.name or None,
+    )
+    if query.format == "json":
+        return as_json(found)
+    rows = (
+        {"time": start, **{name: values[t] for name, values in found.means.items()}}
+        for t, start in enumerate(found.starts)
+    )
+    return download(write_table(rows, query.format), query.format, f"readings-{found.day}")

@@ -31,6 +31,8 @@ class KeyRow(Base):
     label: Mapped[str | None] = mapped_column(String(200))
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
     revoked_at: Mapped[datetime | None]
+    plant_id: Mapped[str | None] = mapped_column(String(64))
+    """If set, the key only posts this plant's readings and reads its set-points."""
 
 
 class DeskSessionRow(Base):

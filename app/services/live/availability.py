@@ -1,0 +1,138 @@
+"""What a plant's outages take from one day, in the terms of a forecast and of a day's state."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from hashlib import sha256
+
+import numpy as np
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.db.base import Json
+from app.db.tables.reading import OutageRow
+from app.services.live.failures import key_of
+from app.services.rosters import Roster
+from solver.core import LARGEST, Timeline
+from solver.schemas import Availability, Forecast, placed_devices
+
+_BID_AHEAD = timedelta(days=14)
+_NO_CAP_KW = LARGEST
+"""In the intervals of a day's cap that have none."""
+
+
+def outages_mark(session: Session, roster: Roster, day: date) -> str:
+    """Changes whenever an outage that bears on the day is reported, changed or ended."""
+    rows = _touching(session, roster, Timeline(day, roster.timezone, 15))
+    facts = [(row.id, row.starts_at, row.ends_at, row.share) for row in rows]
+    return sha256(repr(facts).encode()).hexdigest() if rows else ""
+
+
+def _touching(session: Session, roster: Roster, timeline: Timeline) -> Sequence[OutageRow]:
+    """Also those that were ended or called off after a bid for the day could have counted on them."""
+    start, end = timeline.edges[0], timeline.edges[-1]
+    query = select(OutageRow).where(OutageRow.plant_id.in_(roster.plant_ids), OutageRow.starts_at < end)
+    query = query.where(OutageRow.ends_at.is_(None) | (OutageRow.ends_at > start - _BID_AHEAD))
+    return session.scalars(query.order_by(OutageRow.id)).all()
+
+
+@dataclass(frozen=True)
+class _Placed:
+    row: OutageRow
+    site: str | None
+    devices: list[str]
+    intervals: range
+    """Those that it takes of what remains of the day."""
+
+
+class DayOutages:
+    """An outage takes each interval that it touches, from the present one on. One that is over takes none."""
+
+    def __init__(self, session: Session, roster: Roster, timeline: Timeline, now: datetime) -> None:
+        self._roster, self._timeline = roster, timeline
+        self._first = max(bisect_right(timeline.edges, now) - 1, 0)
+        rows = _touching(session, roster, timeline)
+        self._placed = list(self._place(rows, now)) if rows else []
+
+    def _place(self, rows: Sequence[OutageRow], now: datetime) -> Iterator[_Placed]:
+        site_of = {plant_id: site for site, plant_id in (self._roster.members or {}).items()}
+        edges, keys, flexible = self._timeline.edges, set[str](), dict[str | None, list[str]]()
+        for key, site, device, _ in placed_devices(self._roster.plant):
+            keys.add(key)
+            # The plant's supply runs on, and its vehicles charge, though nobody steers them.
+            if dict(device)["type"] == "storage" or not getattr(device, "_curtailable", True):
+                for place in {site.name or None, None}:
+                    flexible.setdefault(place, []).append(key)
+        for row in rows:
+            name = site_of.get(row.plant_id, row.site)
+            first = max(bisect_right(edges, row.starts_at) - 1, self._first)
+            last = min(bisect_left(edges, row.ends_at or edges[-1]), len(edges) - 1)
+            is_over = row.ends_at and row.ends_at <= max(now, row.starts_at)
+            devices = list({key_of(name, row.device)} & keys) if row.device else flexible.get(name, [])
+            yield _Placed(
+                row, name, [] if row.share is None else devices, range(first, 0 if is_over else last)
+            )
+
+    def availability(self) -> list[Availability]:
+        edges = self._timeline.edges
+        found = (
+            Availability(
+                device=key,
+                start=edges[each.intervals.start].isoformat(),
+                end=edges[each.intervals.stop].isoformat(),
+                share=each.row.share or 0.0,
+            )
+            for each in self._placed
+            if each.intervals
+            for key in each.devices
+        )
+        return list(dict.fromkeys(found))
+
+    def sites_out(self) -> list[str]:
+        """Those that follow no set-points for all that remains of the day."""
+        rest, sites = range(self._first, len(self._timeline)), [s.name for s in self._roster.plant.sites]
+        whole = (e for e in self._placed if not e.row.device and e.row.share == 0 and e.intervals == rest)
+        out = {each.site for each in whole}
+        return [name for name in sites if out & {name, None}]
+
+    def fields(self, given: Forecast | None = None, *, of_a_bid: bool = False) -> Json:
+        """`availability` and `import_limit_kw`, joined with those `given`. Each is absent if it has no news.
+
+        With `of_a_bid`, what the given ones had from an outage is as that outage now stands.
+        """
+        found: Json = {}
+        stated = given.availability if given else []
+        told = {(key, each.row.share) for each in self._placed for key in each.devices} if of_a_bid else set()
+        own = [each for each in stated if not ("T" in each.start and (each.device, each.share) in told)]
+        if (joined := list(dict.fromkeys([*own, *self.availability()]))) != stated or (
+            of_a_bid and any(each.devices for each in self._placed)
+        ):
+            found["availability"] = [each.model_dump() for each in joined]
+        if (caps := self._caps(given.import_limit_kw if given else None, of_a_bid)) is not None:
+            found["import_limit_kw"] = caps
+        return found
+
+    def _caps(self, stated: Json | float | list[float] | None, of_a_bid: bool) -> Json | list[float] | None:
+        sites = [site.name for site in self._roster.plant.sites] or [""]
+        caps = [
+            each
+            for each in self._placed
+            if each.row.import_limit_kw is not None
+            and (each.site or "") in sites
+            and (each.intervals or of_a_bid)
+        ]
+        if not caps:
+            return None
+        by_site: Json = (
+            dict(stated) if isinstance(stated, dict) else {} if stated is None else {sites[0]: stated}
+        )
+        for site in {each.site for each in caps}:
+            own = [each for each in caps if each.site == site]
+            kw = self._timeline.profile(by_site.get(site or "", _NO_CAP_KW), ("import_limit_kw",))
+            if of_a_bid:
+                kw[np.isin(kw, [each.row.import_limit_kw or 0 for each in own])] = _NO_CAP_KW
+            for each in own:
+                kw[each.intervals] = np.minimum(kw[each.intervals], each.row.import_limit_kw or 0)
+            by_site[site or ""] = kw.tolist()
+        return by_site.get("", by_site)  # type: ignore[no-any-return]

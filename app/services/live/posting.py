@@ -1,0 +1,145 @@
+"""Taking in a plant's readings."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import exists, select
+from sqlalchemy.orm import Session
+
+from app.clock import utc_now
+from app.db.tables.bid import BidRow
+from app.db.tables.operation import SettlementRow
+from app.db.tables.plant import PlantRow
+from app.files.notes import NoteDetails, note_fields
+from app.services.errors import FieldProblem, field_problems
+from app.services.idempotency import KeyedRequest
+from app.services.live.addresses import AddressBook
+from app.services.live.checking import MOST_LISTED, from_json, sort_out
+from app.services.live.failures import follow_available
+from app.services.live.feeds import Feed, FeedChange, NamedSamples, add_samples
+from app.services.live.names import METER
+from app.services.live.samples import QUARTER_MS, from_ms
+from app.services.plants import lock_plants, require_in_use
+from app.services.rosters import made_for
+from app.services.scope import Scope
+from app.services.uploads import Upload
+from solver.core import InputError, Message, Notice, Record, first_few
+
+_FEEDS_AT_ONCE, _SAMPLES_AT_ONCE = 50, 100_000
+
+
+class ReadingsReceipt(Record):
+    stored: int = Field(description="The count of samples that were new, or replaced another value")
+    repeated: int = Field(description="The count of samples that were known already, and changed nothing")
+    refused: int = Field(description="The count of samples that were faulty, and were not stored")
+    errors: list[FieldProblem] = Field(description=f"What is wrong with those, for up to {MOST_LISTED}")
+    warnings: list[Notice] = Field(description="What the samples changed, or left, that may be unexpected")
+    notes: list[str] = Field(description="How an uploaded file was read, a sentence each; empty for JSON")
+    note_details: NoteDetails = Field(default_factory=list)
+
+
+def post_readings(
+    scope: Scope, *, plant_id: str, readings: Upload | Any, keyed: KeyedRequest | None = None
+) -> ReadingsReceipt:
+    """`readings` is a table or decoded JSON. Raises InputError only if none of its samples can be stored.
+
+    Many sites' are stored a batch a transaction. Sending them again does no harm.
+    """
+    scope.require_write()
+    posted, notes = None if isinstance(readings, Upload) else from_json(readings), list[str]()
+    with scope.read() as session:
+        require_in_use(row := scope.get(session, PlantRow, plant_id))
+        book = AddressBook(session, row, posted and posted.numbers)
+    if posted is None:
+        raise NotImplementedError
+    found = sort_out(posted, book, utc_now(), scope.settings.sample_days)
+    if not found.feeds:
+        raise InputError(found.faults[:MOST_LISTED])
+    tally, batches = _Tally(book.timezone), list(_batches(found.feeds, plant_id))
+    for batch in batches:
+        with scope.bulk_write() if len(batches) > 2 else scope.write() as session:
+            lock_plants(session, {feed.plant_id for feed in batch})
+            changes = add_samples(session, batch)
+            follow_available(session, scope.tenant_id, changes)
+            tally.add(session, changes)
+    receipt = ReadingsReceipt(
+        stored=tally.stored,
+        repeated=found.repeated + sum(len(each.samples) for each in found.feeds.values()) - tally.stored,
+        refused=found.refused,
+        errors=field_problems(found.faults[:MOST_LISTED]),
+        warnings=[Notice.of(each) for each in tally.warnings(found.refused)],
+        **note_fields(notes),
+    )
+    if keyed:
+        with scope.write() as session:
+            keyed.claim_step(session, "", result=receipt, last=True)
+    return receipt
+
+
+def _batches(feeds: Mapping[Feed, NamedSamples], plant_id: str) -> Iterator[dict[Feed, NamedSamples]]:
+    """A portfolio is never locked together with its members."""
+    for is_own in (True, False):
+        batch, count = dict[Feed, NamedSamples](), 0
+        for feed in sorted(feed for feed in feeds if (feed.plant_id == plant_id) == is_own):
+            if len(batch) == _FEEDS_AT_ONCE or count >= _SAMPLES_AT_ONCE:
+                yield batch
+                batch, count = {}, 0
+            batch[feed] = feeds[feed]
+            count += len(feeds[feed].samples)
+        if batch:
+            yield batch
+
+
+class _Tally:
+    def __init__(self, timezone: str) -> None:
+        self.stored, self._zone = 0, ZoneInfo(timezone)
+        self._replaced, self._replaced_names = 0, set[str]()
+        self._settled: set[date] = set()
+
+    def add(self, session: Session, changes: Mapping[Feed, FeedChange]) -> None:
+        quarters, metered = set[int](), set[str]()
+        for feed, change in changes.items():
+            names = change.now.names
+            self.stored += len(change.new)
+            self._replaced += len(change.replaced)
+            self._replaced_names.update(names[n] for n in set(change.replaced.names.tolist()))
+            if (meter := f"{feed.prefix}/{METER}".lstrip("/")) in names:
+                times = change.new.times_ms[change.new.names == names.index(meter)]
+                quarters.update(np.unique(times // QUARTER_MS).tolist())
+                metered.update([feed.plant_id] if len(times) else ())
+        if metered:
+            self._settled.update(_settled_days(session, metered, quarters, self._zone))
+
+    def warnings(self, refused: int) -> Iterator[Message]:
+        if refused:
+            yield Message(
+                "readings_refused",
+                "Faulty samples were not stored: {count:,}. `errors` says why.",
+                count=refused,
+            )
+        if self._replaced:
+            yield Message(
+                "samples_replaced",
+                "Samples took the place of other values for the same times: {count:,}, of {names}.",
+                count=self._replaced,
+                names=first_few(sorted(self._replaced_names)),
+            )
+        if self._settled:
+            yield Message(
+                "readings_after_settlement",
+                "The meter has new samples on days that are settled: {days}. They fill the gaps of a "
+                "provisional settlement. A final one keeps its money; to change it, post the bid's "
+                "measurements again.",
+                days=", ".join(map(str, sorted(self._settled))),
+            )
+
+
+def _settled_days(session: Session, plant_ids: set[str], quarters: set[int], zone: ZoneInfo) -> list[date]:
+    days = {from_ms(quarter * QUARTER_MS).astimezone(zone).date() for quarter in quarters}
+    metered = exists().where(SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter")
+    of_record = made_for(BidRow, plant_ids), BidRow.day.in_(days), BidRow.submitted_at.is_not(None)
+    return list(session.scalars(select(BidRow.day).where(*of_record, metered)))
