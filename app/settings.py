@@ -10,6 +10,7 @@ from platformdirs import user_data_path
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from app.allowed_hosts import allowed_hosts
 from solver.core import Fault, InputError, faults_of
 
 _CERTIFICATE_CHECKS = "required|optional|none|CERT_(REQUIRED|OPTIONAL|NONE)"
@@ -85,7 +86,9 @@ class Settings(BaseSettings):
 
     sample_days: int = Field(7, ge=2, le=366, description="The days for which raw samples are kept")
     webhook_hosts: str = Field(
-        "", description="The hosts, with commas between, that webhooks may go to. With none, none is sent"
+        "",
+        description="The names, addresses and networks, with commas between, that webhooks may go to. "
+        "With none, none is sent",
     )
 
     stall_s: float = Field(
@@ -113,6 +116,12 @@ class Settings(BaseSettings):
         except ValueError:
             raise ValueError("write it as 10.0.0.5,172.16.0.0/12 or as *; a name will not do") from None
         return proxies
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _hosts(cls, hosts: str) -> str:
+        allowed_hosts(hosts)
+        return hosts
 
     @field_validator("database_url")
     @classmethod

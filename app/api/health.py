@@ -10,6 +10,7 @@ from app.db.engine import UNAVAILABLE
 from app.jobs.status import live_workers, metrics_text
 from app.services.errors import problem
 from app.services.job_kinds import KINDS
+from app.services.webhooks.metrics import webhook_metrics
 from solver.core import Message
 
 router = APIRouter(tags=["Health"])
@@ -62,4 +63,4 @@ def read_readiness(request: Request) -> Readiness | Response:
 )
 def read_metrics(request: Request) -> Response:
     with request.app.state.database.read() as session:
-        return Response(metrics_text(session, KINDS), media_type=_PROMETHEUS)
+        return Response(metrics_text(session, KINDS) + webhook_metrics(session), media_type=_PROMETHEUS)

@@ -27,6 +27,7 @@ BidId = Annotated[str, _id("bid")]
 OfferCurveId = Annotated[str, _id("offer curve")]
 OutageId = Annotated[str, _id("outage")]
 BacktestId = Annotated[str, _id("backtest")]
+WebhookId = Annotated[str, _id("webhook")]
 
 
 class Formatted(Document):

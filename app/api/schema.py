@@ -13,9 +13,10 @@ from app.api.problems import MEDIA_TYPE
 from app.db.base import Json
 from app.files import MEDIA_TYPES
 from app.services.errors import Problem
+from app.services.webhooks.alerts import AlertPayload
 
 _BODY, _UPLOAD = "x-body", "x-upload"
-_models: dict[str, type[BaseModel]] = {}
+_models: dict[str, type[BaseModel]] = {AlertPayload.__name__: AlertPayload}
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FILE = {**_BINARY["schema"], "description": "The table to read: a CSV file or a workbook"}
 _SESSIONS = {
@@ -97,7 +98,37 @@ def build_schema(app: FastAPI) -> Json:
             operation["requestBody"] = {"required": True, "content": content}
             operation["requestBody"] |= {"description": _UPLOADS} if upload else {}
         _finish(operation)
+    schema["webhooks"] = {"alert": {"post": _webhook_request(bodies[AlertPayload.__name__])}}
     return _with_released_names(schema)
+
+
+def _webhook_request(body: Json) -> Json:
+    headers = {
+        "webhook-id": "The alert's id, the same in every attempt",
+        "webhook-timestamp": "When this attempt was made, in seconds since 1970",
+        "webhook-signature": "`v1,` and the HMAC-SHA256 in Base64, for each secret, with spaces between",
+    }
+    return {
+        "summary": "An alert, signed by the Standard Webhooks specification",
+        "operationId": "receive_alert",
+        "tags": ["Webhooks"],
+        "parameters": [
+            {
+                "name": name,
+                "in": "header",
+                "required": True,
+                "description": text,
+                "schema": {"type": "string"},
+            }
+            for name, text in headers.items()
+        ],
+        "requestBody": {"required": True, "content": {"application/json": body}},
+        "responses": {
+            "2XX": {"description": "Delivered"},
+            "410": {"description": "Disables the webhook"},
+            "default": {"description": "It is tried again later"},
+        },
+    }
 
 
 def _with_released_names(schema: Json) -> Json:

@@ -12,6 +12,7 @@ from app.db.tables.job import ACTIVE, Job
 from app.db.tables.operation import OfferCurveRow
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
+from app.db.tables.webhook import WebhookRow
 from app.services.scope import Scope
 
 COLLECTIONS: dict[str, type[Owned]] = {
@@ -21,6 +22,7 @@ COLLECTIONS: dict[str, type[Owned]] = {
     "bids": BidRow,
     "offer-curves": OfferCurveRow,
     "backtests": BacktestRow,
+    "webhooks": WebhookRow,
 }
 
 

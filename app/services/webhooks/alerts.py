@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Any, get_args
 
-from pydantic import AwareDatetime, Field
+from pydantic import Field
 from sqlalchemy import and_, delete, or_, select
 
 from app.clock import utc_now
@@ -11,7 +11,7 @@ from app.db.engine import Database
 from app.db.tables.webhook import AlertRow, AlertType
 from app.services.paging import Id, Page, Paging, page_of
 from app.services.scope import Scope
-from solver.core import Record
+from solver.core import AwareStamp, Record
 
 KEPT_FOR: dict[AlertType, timedelta] = {
     kind: timedelta(days=2 if kind == "setpoints.issued" else 30) for kind in get_args(AlertType)
@@ -37,7 +37,7 @@ class AlertFilter(Paging):
     type: list[AlertType] = Field(
         default_factory=list, max_length=50, description="Only those of this type. Repeat it for several"
     )
-    since: AwareDatetime | None = Field(None, description="Only those from this time on, with its offset")
+    since: AwareStamp | None = Field(None, description="Only those from this time on, with its offset")
 
 
 def list_alerts(scope: Scope, *, where: AlertFilter) -> Page[Alert]:
@@ -57,8 +57,8 @@ def alert_view(row: AlertRow) -> Alert:
     return Alert(id=row.id, type=row.type, timestamp=row.created_at, plant_id=row.plant_id, data=row.data)
 
 
-def prune_alerts(database: Database) -> bool:
-    """Deletes some that are past their time, with their deliveries. True if there may be more."""
+def prune_alerts(database: Database) -> None:
+    """Deletes some of those that are past their time, with their deliveries."""
     now = utc_now()
     old = (and_(AlertRow.type == kind, AlertRow.created_at < now - kept) for kind, kept in KEPT_FOR.items())
     with database.read() as session:
@@ -67,4 +67,3 @@ def prune_alerts(database: Database) -> bool:
         free = select(AlertRow.id).where(AlertRow.id.in_(ids)).with_for_update(skip_locked=True)
         with database.bulk_write() as session:
             session.execute(delete(AlertRow).where(AlertRow.id.in_(free)))
-    return len(ids) == _PRUNED_AT_ONCE

@@ -7,14 +7,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.db.engine import database_now
-from app.db.tables.owned import ordered_id
 from app.db.tables.webhook import AlertRow, AlertType, DeliveryRow, WebhookRow
 
 
 def tell(session: Session, kind: AlertType, *, tenant_id: str, plant_id: str, data: BaseModel) -> None:
     """Inside the transaction that causes it. The alert's data always begins with `plant_id`."""
     fields = {"plant_id": plant_id, **data.model_dump(mode="json")}
-    alert = AlertRow(id=ordered_id(), tenant_id=tenant_id, type=kind, plant_id=plant_id, data=fields)
+    alert = AlertRow(tenant_id=tenant_id, type=kind, plant_id=plant_id, data=fields)
     enabled = select(WebhookRow.id, WebhookRow.types, WebhookRow.plant_ids).where(
         WebhookRow.tenant_id == tenant_id, WebhookRow.disabled_reason.is_(None)
     )
