@@ -13,6 +13,7 @@ from solver.day.parts import Day, Series, SiteDay, UncertaintyBand, read_series
 from solver.day.references import mismatches
 from solver.day.units import shares_available, with_units
 from solver.devices.protocol import SeriesRange
+from solver.market.commitments import with_commitments
 from solver.market.terms import lay_out
 from solver.schemas.case import Case
 from solver.schemas.plant import Site, series_names, sites_of
@@ -33,6 +34,7 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
     _under(("forecast",), lambda: timeline.edges)
     series = read_series(case, timeline, case.forecast.series, ("forecast", "series"), complete=True)
     terms = _under(("announcement",), lambda: lay_out(case.announcement, timeline, caps_kw))
+    _under(("forecast", "commitments"), lambda: with_commitments(terms, case.forecast.commitments))
     bands = dict(_bands(case, timeline, series))
     scenarios = [
         read_series(case, timeline, scenario, ("options", "scenarios", n), complete=False)

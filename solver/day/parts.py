@@ -156,9 +156,13 @@ class Day:
 
     @property
     def resting(self) -> Flags:
-        if (hours := self.case.options.resting) is None:
-            return np.zeros(len(self.timeline), dtype=bool)
-        return self.timeline.span(hours.start, hours.end, ("options", "resting"))
+        """The hours that adjust a baseline, unless another event is owed something in them."""
+        resting = np.zeros(len(self.timeline), dtype=bool)
+        if hours := self.case.options.resting:
+            resting |= self.timeline.span(hours.start, hours.end, ("options", "resting"))
+        if others := self.terms.others:
+            resting = (resting | (others.resting & (others.alone.window < 0))) & (self.terms.owed_kw == 0)
+        return resting
 
     @cached_property
     def highest_price(self) -> float:

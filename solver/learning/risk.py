@@ -61,7 +61,9 @@ class DeliveryLosses:
         self._forecast_kw = self._response.grid_kw(day.series)
         lost = np.array([self._lost_kw(series) for series in possible.whole(day)])
         if possible.baseline_kw is not None:
-            lost += self._means(sign * run.baseline_kw) - self._means(sign * possible.baseline_kw)
+            lost += self._means(sign * run.baseline_kw) - self._means(
+                sign * day.terms.with_others_baselines(possible.baseline_kw)
+            )
         self._lost = lost = _as_margin(lost, self._means(sign * (run.baseline_kw - self._forecast_kw)), day)
         # The rule forgives a part of any bid, so a margin within that costs nothing.
         forgiven = (1 - day.min_delivery) * self._means(best.bid_kw)

@@ -11,12 +11,15 @@ from solver.market.obligation import Obligation
 
 
 def curve_violations(obligation: Obligation) -> Iterator[Message]:
-    terms, bid = obligation.terms, obligation.bid_kw
+    terms = obligation.terms
+    bid = obligation.bid_kw * terms.is_own
     steps = bid / terms.step_kw
 
     def when(broken: Flags) -> str:
         return terms.timeline.describe(np.flatnonzero(broken).tolist())
 
+    if (broken := ~terms.is_own & (obligation.bid_kw != terms.owed_kw)).any():
+        yield Message("commitment_changed", "the bid changes what is owed at {when}", when=when(broken))
     if (broken := (bid != 0) & (terms.window < 0)).any():
         yield Message("bid_outside_windows", "the bid lies outside the windows at {when}", when=when(broken))
     if (broken := (bid != 0) & ~(bid >= terms.min_bid_kw - 1e-9)).any():

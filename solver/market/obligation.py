@@ -23,6 +23,11 @@ class Obligation:
     def income(self, grid_kw: Floats) -> Floats:
         return self.terms.income(self.bid_kw, self.baseline_kw, grid_kw)
 
+    def among(self, terms: Terms) -> "Obligation":
+        """With what is owed for the other events of these terms, which are its own once joined."""
+        bid_kw = np.where(terms.is_own, self.bid_kw, terms.owed_kw)
+        return Obligation(terms, bid_kw, terms.with_others_baselines(self.baseline_kw))
+
 
 def obligation_of(terms: Terms, result: BidResult, award: Award | None = None) -> Obligation:
     """Raises InputError, located within the award, where that does not fit the bid."""

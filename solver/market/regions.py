@@ -40,6 +40,7 @@ class PaymentRegions:
     """Each band below the threshold, from the lowest, and then all the rest as one: the kept region."""
 
     def __init__(self, rule: Rule) -> None:
+        self.rule = rule
         edges = [-np.inf, *(band.from_ratio or 0.0 for band in rule.bands[1:]), np.inf]
         self.losing = [
             Region(low, min(high, rule.threshold), [band])

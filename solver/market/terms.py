@@ -1,6 +1,7 @@
 """An announcement laid out on a plant's day: one entry an interval."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,10 +20,14 @@ DEFAULT_STEP_KW = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Outside the windows, numbers are 0 and indices are -1."""
+    """Outside the windows, numbers are 0 and indices are -1.
+
+    Once joined with the day's other events it holds their windows too, each with a curve that is fixed.
+    """
 
     timeline: Timeline
     rule: Rule
+    """That of the bid's own event."""
     sign: Floats
     """Delivery is sign × (baseline − import): 1 in peak shaving, -1 in valley filling."""
     price_per_kwh: Floats
@@ -37,15 +42,62 @@ class Terms:
     """Intervals whose delivery ratio is taken together share a number."""
     min_run: int
     """The fewest consecutive intervals of one service that may be bid."""
+    others: "OtherEvents | None" = None
 
     @cached_property
     def regions(self) -> PaymentRegions:
         return PaymentRegions(self.rule)
 
+    @cached_property
+    def event(self) -> Ints:
+        """Whose each interval is: 0 for the bid's own event, and for none."""
+        return self.others.event if self.others else np.zeros(len(self.sign), dtype=np.int64)
+
+    @cached_property
+    def regions_by_event(self) -> list[PaymentRegions]:
+        return [self.regions, *map(PaymentRegions, self.others.rules if self.others else ())]
+
+    @property
+    def has_one_rule(self) -> bool:
+        return all(regions.rule == self.rule for regions in self.regions_by_event)
+
+    def regions_at(self, interval: int) -> PaymentRegions:
+        return self.regions_by_event[self.event[interval]]
+
+    def by_rule(self, figure: Callable[[PaymentRegions], float]) -> Floats:
+        """That of the rule under which each interval stands."""
+        return np.array([figure(regions) for regions in self.regions_by_event], dtype=float)[self.event]
+
+    @cached_property
+    def threshold(self) -> Floats:
+        return self.by_rule(lambda regions: regions.rule.threshold)
+
+    @cached_property
+    def tests_extreme_load(self) -> Flags:
+        return self.by_rule(lambda regions: regions.rule.tests_extreme_load) > 0
+
+    @property
+    def is_own(self) -> Flags:
+        return np.asarray(self.event == 0)
+
+    @property
+    def owed_kw(self) -> Floats:
+        """What the other events are owed."""
+        return np.where(self.is_own, 0.0, self.max_bid_kw)
+
+    @property
+    def alone(self) -> "Terms":
+        """Those of the bid's own announcement."""
+        return self.others.alone if self.others else self
+
+    def with_others_baselines(self, own_kw: Floats) -> Floats:
+        """The baseline that each interval is measured from. Intervals are the last axis."""
+        return np.where(self.is_own, own_kw, self.others.baseline_kw) if self.others else own_kw
+
     @property
     def stretches(self) -> Ints:
-        """A rising number that changes wherever the service does."""
-        return np.cumsum(np.diff(self.sign, prepend=self.sign[0]) != 0)
+        """A rising number that changes wherever the service or the event does."""
+        return np.append(0, np.cumsum((np.diff(self.sign) != 0) | (np.diff(self.event) != 0)))
 
     def service(self, interval: int) -> Service | None:
         if not self.sign[interval]:
@@ -64,7 +116,7 @@ class Terms:
     def least_delivery_kw(self, bid_kw: Floats, baseline_kw: Floats) -> Floats:
         """What each interval must exceed to pass the rule's test of the extreme load; else -inf."""
         least, signed = np.full(len(bid_kw), -np.inf), self.sign * baseline_kw
-        for group in self.groups(bid_kw) if self.rule.tests_extreme_load else ():
+        for group in self.groups(bid_kw * self.tests_extreme_load):
             least[group] = signed[group] - signed[group].max()
         return least
 
@@ -74,13 +126,13 @@ class Terms:
         on = bid_kw > 0
         group = np.unique(self.judged[on], return_inverse=True)[1]
         ratio = np.round(np.bincount(group, delivered[on]) / np.bincount(group, bid_kw[on]), 12)
-        factor, pay = self.regions.settle(ratio, 1.0)[1], np.zeros(len(bid_kw))
-        if self.rule.tests_extreme_load:
+        by_event = np.array([regions.settle(ratio, 1.0)[1] for regions in self.regions_by_event])
+        factor, pay = by_event[self.event[on], group], np.zeros(len(bid_kw))
+        if self.tests_extreme_load.any():
             void = delivered <= np.round(self.least_delivery_kw(bid_kw, baseline_kw), 3)
-            factor = np.where(
-                np.bincount(group, void[on]), np.minimum(factor, self.regions.factor(0.0)), factor
-            )
-        pay[on] = factor[group] * self.price_per_kwh[on] * bid_kw[on] * self.timeline.step_hours
+            nothing = self.by_rule(lambda regions: regions.factor(0.0))[on]
+            factor = np.where(np.bincount(group, void[on])[group], np.minimum(factor, nothing), factor)
+        pay[on] = factor * self.price_per_kwh[on] * bid_kw[on] * self.timeline.step_hours
         return pay
 
     def round_down(self, kw: Floats) -> Floats:
@@ -89,6 +141,18 @@ class Terms:
 
     def round_up(self, kw: Floats) -> Floats:
         return np.round(np.ceil((kw - 1e-6) / self.step_kw) * self.step_kw, 6) + 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class OtherEvents:
+    alone: Terms
+    """The bid's own terms, as they were before these joined them."""
+    event: Ints
+    rules: tuple[Rule, ...]
+    """Of the events numbered from 1."""
+    baseline_kw: Floats
+    resting: Flags
+    forbid_counter_moves: bool
 
 
 def lay_out(announcement: Announcement, timeline: Timeline, caps_kw: Floats | float = np.inf) -> Terms:
@@ -124,8 +188,8 @@ def lay_out(announcement: Announcement, timeline: Timeline, caps_kw: Floats | fl
         max_bid_kw=np.round(np.floor(np.minimum(most, caps_kw) / step + 1e-9) * step, 6),
         step_kw=step,
         window=window,
-        bid_block=_renumbered(block),
-        judged=_renumbered(np.where(window >= 0, window * count + unit, -1)),
+        bid_block=renumbered(block),
+        judged=renumbered(np.where(window >= 0, window * count + unit, -1)),
         min_run=max(
             1, math.ceil(max(announcement.min_duration_minutes, rule.min_duration_minutes) / minutes)
         ),
@@ -152,7 +216,7 @@ def _prices(window: Window, inside: Flags, timeline: Timeline, location: Locatio
     return timeline.profile(given)[inside]
 
 
-def _renumbered(keys: Ints) -> Ints:
+def renumbered(keys: Ints) -> Ints:
     """0, 1, 2 ... in order of first appearance."""
     numbers = {key: n for n, key in enumerate(dict.fromkeys(keys[keys >= 0].tolist()))}
     return np.array([numbers.get(key, -1) for key in keys.tolist()])

@@ -78,14 +78,16 @@ class DispatchAudit:
             for t in np.flatnonzero(np.abs(missing) > tolerance)
         ]
 
-    def ledger(self, market: float = 0.0) -> Ledger:
+    def ledger(self, pay: Floats | None = None) -> Ledger:
+        """With the markets' pay in each interval."""
         sums: defaultdict[str, float] = defaultdict(float)
         for account in self.accounts.values():
             for line, amounts in account.money.items():
                 sums[line] += float(amounts.sum())
         lines = {line: round(sums[line], DIGITS) + 0.0 for line in ("sales", *_COSTS)}
-        lines["market"] = round(market, DIGITS) + 0.0
-        total = lines["sales"] + lines["market"] - sum(lines[line] for line in _COSTS)
+        for line, where in (("market", self.day.terms.is_own), ("other_events", ~self.day.terms.is_own)):
+            lines[line] = round(0.0 if pay is None else float(pay[where].sum()), DIGITS) + 0.0
+        total = lines["sales"] + lines["market"] + lines["other_events"] - sum(lines[line] for line in _COSTS)
         return Ledger(**lines, total=round(total, DIGITS))
 
     def site_totals(self) -> Floats:

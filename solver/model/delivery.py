@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.core.arrays import Flags, Floats
+from solver.core.arrays import Flags, Floats, Ints
 from solver.core.errors import SolverError
 from solver.core.messages import Message
 from solver.day import Day, Series, SiteDay
@@ -59,11 +59,15 @@ class DeliveryRequirement:
 
     share: float = 1.0
     margin_kw: float = 0.0
+    others_in_full: bool = False
+    """Whether the day's other events get all that they pay for, and not just their threshold."""
 
-    def lines(self, terms: Terms) -> list[tuple[float, float]]:
-        """The required delivery is the greatest of share × bid + margin over these."""
-        cliff = (terms.rule.threshold, self.clearance_kw)
-        return [cliff, (self.share, 0.0)] if self.share > cliff[0] else [cliff]
+    def lines(self, terms: Terms) -> list[tuple[Floats, float]]:
+        """The required delivery is the greatest of share × bid + margin over these, by interval."""
+        cliff = (terms.threshold, self.clearance_kw)
+        in_full = terms.by_rule(lambda regions: min(regions.flat_from, 1.0))
+        shares = np.where(terms.is_own, self.share, in_full * self.others_in_full)
+        return [cliff, (shares, 0.0)] if (shares > terms.threshold).any() else [cliff]
 
     @property
     def clearance_kw(self) -> float:
@@ -73,6 +77,13 @@ class DeliveryRequirement:
     def required_kw(self, terms: Terms, bid_kw: Floats) -> Floats:
         lines = [share * bid_kw + margin for share, margin in self.lines(terms)]
         return np.where(bid_kw > 0, np.max(lines, axis=0), 0.0)
+
+    def required_of(self, terms: Terms, bid_kw: Floats, group: Ints) -> float:
+        """The sum over intervals that are judged together."""
+        total = float(bid_kw[group].sum())
+        return float(
+            max(share[group[0]] * total + margin * len(group) for share, margin in self.lines(terms))
+        )
 
 
 def requirement_of(day: Day) -> DeliveryRequirement:

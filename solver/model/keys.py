@@ -8,6 +8,8 @@ BID: VariableKey = (MARKET, "bid")
 STEPS: VariableKey = (MARKET, "steps")
 COUNTED: VariableKey = (MARKET, "counted")
 MISSED: VariableKey = (MARKET, "missed")
+EASED: VariableKey = (MARKET, "eased commitment")
+"""What the plan cannot keep of another event's commitment."""
 PAY: VariableKey = (MARKET, "pay")
 ENGAGED: VariableKey = (MARKET, "engaged")
 """Whether the interval's window has a bid anywhere."""

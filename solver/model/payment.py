@@ -31,7 +31,7 @@ def pay_under(
     lines: Sequence[Expression],
     price_per_kwh: Floats | float,
     at: Ints,
-    low: float = -np.inf,
+    low: Floats | float = -np.inf,
 ) -> None:
     """Earn the least of these lines, which are in kW like every other column."""
     pay = builder.variable(key, "pay", low=low, at=at)
@@ -39,11 +39,18 @@ def pay_under(
     builder.earn(price_per_kwh, pay)
 
 
-def pay_kept(builder: ModelBuilder, groups: SettlementGroups, delivered: Expression, bid: Expression) -> None:
+def pay_kept(
+    builder: ModelBuilder, groups: SettlementGroups, delivered: Expression, bid: Expression | Floats
+) -> None:
     """From each group's sums of delivery and of bid."""
-    regions = groups.terms.regions
-    low = -np.inf if regions.factor(regions.kept.low) < 0 else 0.0
-    pay_under(builder, PAY, regions.kept.lines(delivered, bid), groups.price_per_kwh, groups.last, low)
+    low = groups.by_rule(lambda regions: -np.inf if regions.factor(regions.kept.low) < 0 else 0.0)
+    pay_under(builder, PAY, _kept_lines(groups, delivered, bid), groups.price_per_kwh, groups.last, low)
+
+
+def _kept_lines(
+    groups: SettlementGroups, delivered: Expression, bid: Expression | Floats
+) -> list[Expression]:
+    return [delivered * slope + bid * intercept for slope, intercept in groups.kept_lines()]
 
 
 def pay_exactly(
@@ -59,9 +66,9 @@ def pay_exactly(
     A group picks one region. Its delivery and its bid are split among the regions, and only the picked one
     holds any. A bid that is still to be chosen needs its `largest_bid`. `RegionChoice` completes the rows.
     """
-    regions, count = groups.terms.regions, len(groups)
+    count = len(groups)
     # One entry for each region and group: CVXPY's time goes by the number of expressions, not their size.
-    group = np.tile(np.arange(count), len(regions.all))
+    group = np.tile(np.arange(count), groups.kept_number + 1)
     losing, kept = slice(None, -count), slice(-count, None)
     at, summed, meter = groups.last[group], picking(group, count).T, METER_KW * groups.sizes[group]
     picked = builder.variable(_PICKED, "pay", 1.0, integer=True, at=at)
@@ -80,45 +87,49 @@ def pay_exactly(
     require("one_region", summed @ picked == 1, summed @ part <= delivered)
 
     # A region ends where the next begins, so one edge serves both.
-    edges = np.repeat([region.high for region in regions.losing], count)
+    edges = groups.by_losing_region(lambda region: region.high).ravel()
     require("region_top", part[losing] <= times(edges, own[losing]) + times(meter[losing], picked[losing]))
     past_edge = part[count:] - times(edges, own[count:]) - times(meter[count:], picked[count:])
-    if len(regions.losing) > 1:
+    if groups.kept_number > 1:
         require("region_bottom", past_edge[:-count] >= 0)
     idle = METER_KW * (groups.sizes - bidding)
     require("kept_region", past_edge[-count:] + short >= -idle, part[kept] + short >= 0)
 
     price = groups.price_per_kwh[group][losing]
-    for amount, unit_line in ((part, (1.0, 0.0)), (own, (0.0, 1.0))):
-        rates = np.repeat([region.pay(*unit_line) for region in regions.losing], count)
-        builder.earn(price * rates, amount[losing])
-    pay_under(builder, PAY, regions.kept.lines(part[kept], own[kept]), groups.price_per_kwh, groups.last)
+    builder.earn(price * groups.by_losing_region(lambda region: region.bands[0].slope).ravel(), part[losing])
+    builder.earn(
+        price * groups.by_losing_region(lambda region: region.bands[0].intercept).ravel(), own[losing]
+    )
+    pay_under(builder, PAY, _kept_lines(groups, part[kept], own[kept]), groups.price_per_kwh, groups.last)
 
 
 def void_unless(builder: ModelBuilder, groups: SettlementGroups, spare: Expression) -> None:
     """After `pay_exactly`: a group counts as not delivered if `spare` is negative in any of its intervals."""
     excused = builder.variable(_EXCUSED, "pay", at=groups.last)
     eased = spare + groups.sums.T @ (excused + builder.variables[SHORT].variable)
-    builder.require(MARKET, "extreme_load", Kind.PAYMENT, eased[groups.sums.indices] >= 0)
+    tested = groups.sums.indices[groups.terms.tests_extreme_load[groups.sums.indices]]
+    builder.require(MARKET, "extreme_load", Kind.PAYMENT, eased[tested] >= 0)
 
 
 class RegionChoice:
     """For a model that is paid exactly: keeps delivery out of the regions that are not picked."""
 
-    def __init__(self, model: Model) -> None:
-        regions = len(model.day.terms.regions.all)
+    def __init__(self, model: Model, groups: SettlementGroups) -> None:
+        regions = groups.kept_number + 1
         self.picked: Ints = model.columns(_PICKED).reshape(regions, -1)
         """The binaries' columns, by region and group."""
         self._parts: Ints = model.columns(_PART).reshape(regions, -1)
         self._excused = model.columns(_EXCUSED) if _EXCUSED in model.variables else None
-        self._void = model.day.terms.regions.void_number
+        self._is_void = np.arange(regions)[:, None] <= groups.by_rule(lambda each: each.void_number)
 
     def fixed(self, program: Program, regions: Ints, groups: Flags) -> Program:
         """The linear program in which these groups are in the given regions."""
         picked = np.arange(len(self.picked))[:, None] == regions[groups]
         limit = np.where(picked, np.inf, 0.0)
         if self._excused is not None:
-            program = program.bounded(self._excused[groups], 0, limit[: self._void + 1].max(axis=0))
+            program = program.bounded(
+                self._excused[groups], 0, np.where(self._is_void[:, groups], limit, 0).max(axis=0)
+            )
         return program.fixed(self.picked[:, groups], picked).bounded(self._parts[:, groups], -limit, limit)
 
     def free(self, program: Program, least_kw: Floats, most_kw: Floats, groups: Flags) -> Program:
@@ -141,7 +152,10 @@ class RegionChoice:
                 program.bounded(self._excused[groups], 0, np.inf),
                 2 * METER_KW - least_kw[groups],
             )
-            void = sum(picking(on, width, depth) for on in picked[: self._void + 1])
+            void = sum(
+                picking(on, width, depth * counts)
+                for on, counts in zip(picked, self._is_void[:, groups], strict=True)
+            )
             above.append(picking(self._excused[groups], width) - void)
         matrix = sparse.vstack([*below, *above], format="csr")
         matrix.eliminate_zeros()

@@ -12,6 +12,7 @@ from solver.core.messages import Message
 from solver.day import Day, lay_out_day
 from solver.lp.deadline import NO_DEADLINE
 from solver.market.announced_baseline import SameDayAdjustment, baseline_on_the_day
+from solver.market.commitments import with_commitments
 from solver.market.obligation import Obligation, obligation_of
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
@@ -36,7 +37,7 @@ class CommittedBid:
     result: BidResult
     obligation: Obligation
     awarded: bool
-    """Whether an award changed the bid's quantities, prices or baseline."""
+    """Whether an award changed the bid's quantities, prices or baseline, or other events are owed too."""
     adjustment: SameDayAdjustment | None = None
     """What the day's meter has yet to do to the baseline."""
     remarks: tuple[Message, ...] = ()
@@ -45,7 +46,8 @@ class CommittedBid:
         """Against the baseline that this meter brings. The same object if that is not known yet, or fixed."""
         if self.adjustment is None or not self.adjustment.is_known(meter_kw):
             return self
-        obligation = replace(self.obligation, baseline_kw=self.adjustment.baseline_kw(meter_kw))
+        baseline_kw = self.obligation.terms.with_others_baselines(self.adjustment.baseline_kw(meter_kw))
+        obligation = replace(self.obligation, baseline_kw=baseline_kw)
         return replace(self, obligation=obligation, adjustment=None)
 
     @property
@@ -105,13 +107,18 @@ def commit_to(
     awarded = not np.array_equal(new, old)
     if case.options.resting and not obligation.bid_kw.any():
         day = lay_out_day(with_options(day.case, resting=None))
+    market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
+    if market:
+        obligation = replace(obligation, baseline_kw=market.kw)
+    if others := case.forecast.commitments:
+        held = obligation.bid_kw > 0
+        obligation, awarded = obligation.among(with_commitments(obligation.terms, others, held=held)), True
+        day = replace(day, terms=with_commitments(day.terms, others, held=held))
     day = day.with_free_peaks({peak.name: peak.free_kw for peak in result.demand_peaks})
     day = with_idle_conditions(day, NO_DEADLINE)
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
-    market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
     if market is None:
         return CommittedBid(plant, result, obligation, awarded)
-    obligation = replace(obligation, baseline_kw=market.kw)
     return CommittedBid(plant, result, obligation, awarded, market.adjustment, market.remarks)
 
 

@@ -35,7 +35,7 @@ class CommittedModel:
 
     @property
     def all_kept(self) -> Ints:
-        return np.full(len(self.groups), self.groups.terms.regions.kept_number)
+        return np.full(len(self.groups), self.groups.kept_number)
 
     def in_regions(self, program: Program, regions: Ints, first: int) -> Program:
         """For the groups that are not over."""
@@ -61,13 +61,15 @@ def build_committed_model(
     )
     plant, firm = named.model, named.sure
     exposed = builder.variable(_EXPOSED, "missed", at=groups.last)
-    required = np.max([share * total + margin * count for share, margin in requirement.lines(terms)], axis=0)
+    required = np.max(
+        [share[groups.last] * total + margin * count for share, margin in requirement.lines(terms)], axis=0
+    )
     rows = [groups.sums @ firm + exposed >= required]
-    if terms.rule.tests_extreme_load and bidding.any():
-        least = np.where(bidding, terms.least_delivery_kw(bid_kw, obligation.baseline_kw), 0)
+    if (tested := bidding & terms.tests_extreme_load).any():
+        least = np.where(tested, terms.least_delivery_kw(bid_kw, obligation.baseline_kw), 0)
         void_unless(builder, groups, delivery - (least + METER_KW))
         spare = firm + groups.sums.T @ exposed - (least + requirement.clearance_kw)
-        rows.append(spare[np.flatnonzero(bidding)] >= 0)
+        rows.append(spare[np.flatnonzero(tested)] >= 0)
     builder.require(MARKET, "firm as required", Kind.FIRM_REQUIREMENT, *rows)
     if limit and robust:
         relief = builder.variable(FIRM_SIDE, "missed")
@@ -77,5 +79,5 @@ def build_committed_model(
         plant = limit.in_each_corner(plant, builder, engaged & ~alone, relief)
     model = (limit.written(plant, builder, engaged) if limit else plant).extended(builder)
     side = model.columns(FIRM_SIDE) if limit and robust else np.zeros(0, dtype=np.int64)
-    free = CommittedModel(model, groups, RegionChoice(model), model.columns(_EXPOSED), side)
+    free = CommittedModel(model, groups, RegionChoice(model, groups), model.columns(_EXPOSED), side)
     return replace(free, model=replace(model, program=free.in_regions(model.program, free.all_kept, 0)))

@@ -40,7 +40,7 @@ def select_penalties(
         committed.choice.picked,
     )
     # A group that cannot reach the threshold is known to be lost before any search.
-    program = program.fixed(picked[-1, open_ & (most < obligation.terms.rule.threshold * bid)], 0)
+    program = program.fixed(picked[-1, open_ & (most < obligation.terms.threshold[groups.last] * bid)], 0)
     stake = float(groups.price_per_kwh[open_] @ bid[open_]) * plant.day.timeline.step_hours
     deadline = Deadline(_SECONDS * max(1, len(plant.day.sites) / _SITES))
     outcome = solve_milp(program, lambda value: max(_GAP * stake, 1e-7 * abs(value)), deadline)

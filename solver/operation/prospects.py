@@ -48,6 +48,8 @@ _SERVING = 1e3
 
 @dataclass(frozen=True)
 class DayPay:
+    """Only `total` counts the day's other events."""
+
     pay: float
     total: float
     penalised: bool
@@ -107,12 +109,13 @@ def _along_plan(
     pay, more = (terms.income(bid_kw, baseline_kw, kw) for kw in (grid_kw, grid_kw - terms.sign * bid_kw))
     total = plant.program.objective_value(x) + resting @ x + pay.sum()
     short_kw = _short_kw(committed.obligation, baseline_kw, grid_kw)
+    pay, more = pay * terms.is_own, more * terms.is_own
     along = DayPay(float(pay.sum()), float(total), bool((pay < 0).any()), short_kw)
     return along, pay, not along.penalised and bool(more.sum() <= along.pay)
 
 
 def _short_kw(obligation: Obligation, baseline_kw: Floats, grid_kw: Floats) -> float:
-    terms, bid_kw = obligation.terms, obligation.bid_kw
+    terms, bid_kw = obligation.terms, obligation.bid_kw * obligation.terms.is_own
     delivered, on = terms.sign * (baseline_kw - grid_kw), bid_kw > 0
     missing = np.bincount(terms.judged[on], (terms.rule.threshold * bid_kw - delivered)[on])
     means = missing / np.maximum(np.bincount(terms.judged[on]), 1)
@@ -128,7 +131,7 @@ def _is_lost(committed: CommittedBid, series: Series, baseline_kw: Floats) -> bo
         x, _ = steer(settled, committed.plan, np.flatnonzero(steps).tolist(), series)
     except SolverError:
         return True
-    return bool((obligation.income(committed.plant.grid_kw(x)) < 0).any())
+    return bool((obligation.income(committed.plant.grid_kw(x))[obligation.terms.is_own] < 0).any())
 
 
 class KnownDayDispatcher:
@@ -142,8 +145,8 @@ class KnownDayDispatcher:
         short = builder.variable(SHORT, "missed", at=groups.last)
         delivery = times(terms.sign * (bid_kw > 0), obligation.baseline_kw + moved - plant.grid())
         counted, bid = groups.sums @ delivery + short, groups.sums @ bid_kw
-        rows = [counted >= terms.rule.threshold * bid + 2 * METER_KW * groups.sizes * (bid > 0)]
-        if terms.rule.tests_extreme_load and len(at := np.flatnonzero(bid_kw)):
+        rows = [counted >= terms.threshold[groups.last] * bid + 2 * METER_KW * groups.sizes * (bid > 0)]
+        if len(at := np.flatnonzero(bid_kw * terms.tests_extreme_load)):
             least = terms.least_delivery_kw(bid_kw, obligation.baseline_kw)[at]
             rows.append((delivery + groups.sums.T @ short)[at] >= least + 2 * METER_KW)
         builder.require(MARKET, "threshold", Kind.DELIVERY, *rows)
@@ -160,7 +163,7 @@ class KnownDayDispatcher:
         price = groups.price_per_kwh * day.timeline.step_hours
         self._cliff_price = _CLIFF * float(price.max())
         # The shortfall is paid as if it were delivered, so that is taken back too.
-        self._lost_price = price * (terms.regions.kept.bands[0].slope + terms.regions.penalty_slope)
+        self._lost_price = price * groups.by_rule(lambda each: each.kept.bands[0].slope + each.penalty_slope)
         self._inputs = np.flatnonzero(model.columns_with_role("input"))
         self._pairs, self._resting = program.exclusive, committed.plant.resting_prices("plan", "flex")
         self._lp = Lp(program.fixed(self._inputs, model.inputs(day.series)).fixed(model.columns(_MOVED), 0))
@@ -192,4 +195,5 @@ class KnownDayDispatcher:
         )
         total = plant.program.objective_value(own) + self._resting @ own + pay.sum()
         total -= unserved * plant.day.unserved_price
+        pay = pay[obligation.terms.is_own]
         return DayPay(float(pay.sum()), float(total), bool((pay < 0).any()))

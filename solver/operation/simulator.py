@@ -127,12 +127,12 @@ class Simulator:
             breach = limit.breach_kw(actual, audit.grid_kw, committed.obligation.bid_kw)
             warnings += map(Notice.of, limit.describe_breach(breach, audit.tolerance_kw))
         warnings += [*audit.terminal_notices(), *audit.overrun_notices()]
-        income, penalty = split_pay(pay)
+        income, penalty = split_pay(pay[day.terms.is_own])
         return OperatedDay(
             operation=operation,
             grid_kw=rounded_list(audit.grid_kw),
             dispatch=audit.dispatch(),
-            ledger=audit.ledger(float(pay.sum())),
+            ledger=audit.ledger(pay),
             income=income,
             penalty=penalty,
             unserved_kwh=round(sum(max(s.missing_kw, 0) for s in shortfalls) * day.timeline.step_hours, 6),

@@ -64,7 +64,8 @@ def _closed_terminal_slack(model: Model) -> Flags:
 def with_priced_slack(model: Model, price_per_kwh: float) -> Program:
     """A program that has a solution on every day. Missing a delivery never pays, however low the price."""
     terms = model.day.terms
-    missed_price = max(price_per_kwh, 2 * terms.regions.steepest * float(terms.price_per_kwh.max()))
+    steepest = terms.by_rule(lambda regions: regions.steepest)
+    missed_price = max(price_per_kwh, 2 * float((steepest * terms.price_per_kwh).max()))
     program = model.priced(model.priced(model.program, "slack", price_per_kwh), "missed", missed_price)
     program = model.priced(program, "against", missed_price)
     return model.priced(program, "terminal_slack", 2 * price_per_kwh).fixed(_closed_terminal_slack(model), 0)

@@ -4,7 +4,8 @@ from solver.devices.sessions import MAX_SESSIONS, ChargingSession
 from solver.schemas.announcement import Announcement, Service
 from solver.schemas.award import Award
 from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calendar
-from solver.schemas.case import Case, OpenCase, Options, under_edition
+from solver.schemas.case import Case, OpenCase, Options, under_edition, with_commitments_of
+from solver.schemas.commitment import Commitment
 from solver.schemas.contract import Contract
 from solver.schemas.day_changes import Availability
 from solver.schemas.day_state import DayState
@@ -46,6 +47,7 @@ __all__ = [
     "Calendar",
     "Case",
     "ChargingSession",
+    "Commitment",
     "Contract",
     "DayState",
     "Forecast",
@@ -85,5 +87,6 @@ __all__ = [
     "series_faults",
     "under_edition",
     "unit_symbols",
+    "with_commitments_of",
     "without_spare_weather",
 ]

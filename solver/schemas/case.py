@@ -9,8 +9,8 @@ from solver.core.documents import Document, faults_of, reject
 from solver.core.errors import Fault
 from solver.core.fields import Flag, Name, NonNegative, Positive, Share, Values
 from solver.core.messages import FieldName, Message
-from solver.core.timeline import Moment, span_fault
 from solver.schemas.announcement import Announcement
+from solver.schemas.commitment import Commitment, RestingHours
 from solver.schemas.forecast import Forecast, OpenForecast
 from solver.schemas.plant import MAX_SERIES, MAX_SITES, Plant, SiteCount
 from solver.schemas.results import Strategy
@@ -21,20 +21,6 @@ from solver.schemas.weather import Weather
 MAX_SCENARIOS = 100
 MAX_TIME_LIMIT_S = 3600
 _Risk = Annotated[Share, Field(ge=0.005, le=0.5)]
-
-
-class RestingHours(Document):
-    start: Moment = Field(
-        description="When they begin: a clock time in the plant's zone, such as 08:00, or a stamp with its "
-        "UTC offset"
-    )
-    end: Moment = Field(description="When they end, written the same way as `start`")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if fault := span_fault(self.start, self.end):
-            reject([Fault(("end",), fault)])
-        return self
 
 
 class Options(Document):
@@ -239,6 +225,10 @@ def _against_plant(model: type[Forecast], data: Any, info: ValidationInfo) -> Fo
 
 def with_options(case: Case, **options: object) -> Case:
     return case.model_copy(update={"options": case.options.model_copy(update=options)})
+
+
+def with_commitments_of(case: Case, commitments: list[Commitment]) -> Case:
+    return case.model_copy(update={"forecast": case.forecast.model_copy(update={"commitments": commitments})})
 
 
 def under_edition(case: Case, preset_edition: int) -> Case:

@@ -18,6 +18,7 @@ from solver.core.fields import (
     Values,
 )
 from solver.devices.sessions import ChargingSessions
+from solver.schemas.commitment import MAX_COMMITMENTS, Commitment
 from solver.schemas.day_changes import Availability, ImportLimits, Prices
 from solver.schemas.day_state import DayState
 from solver.schemas.device_updates import DeviceUpdate, Peaks
@@ -88,6 +89,12 @@ class Forecast(Document):
         description="A peak that the month will reach anyway, in kW, given like `peak_so_far_kw`. Import up "
         "to it costs no demand charge. If both are left out, it comes from the history, or else is the "
         "baseline's",
+    )
+    commitments: list[Commitment] = Field(
+        default_factory=list,
+        max_length=MAX_COMMITMENTS,
+        description="What the plant already owes for other events of the day. The bid keeps these, and "
+        "offers nothing in their intervals. The service adds the plant's bids of record to these",
     )
     source: Name | None = Field(
         None,

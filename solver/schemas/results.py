@@ -63,6 +63,11 @@ class Ledger(Record):
         description="What the market pays less its penalties, in the plant's currency; negative if the "
         "penalties are larger"
     )
+    other_events: float = Field(
+        0.0,
+        description="The same for the day's other events, which the plan also delivers, in the plant's "
+        "currency",
+    )
     gas: float = Field(description="The cost of gas, in the plant's currency")
     electricity: float = Field(
         description="The cost of imported electricity less what export earns, in the plant's currency"
@@ -89,7 +94,8 @@ class Ledger(Record):
         0.0, description="The cost of unserved demand, in the plant's currency; 0 except in a simulated day"
     )
     total: float = Field(
-        description="The day's revenue, in the plant's currency: `sales` plus `market`, less all the costs"
+        description="The day's revenue, in the plant's currency: `sales`, `market` and "
+        "`other_events`, less all the costs"
     )
 
 

@@ -42,6 +42,11 @@ def why_no_bid(run: BidRun, *, timed_out: bool) -> Message:
         tries, timed_out = [], True
     if timed_out:
         return Message("no_bid", "Nothing is bid, because no bid that pays was found in time.")
+    if run.day.terms.owed_kw.any() and all(each.firm_kw >= each.needed_kw for each in tries):
+        return Message(
+            "no_bid",
+            "Nothing is bid: beside what is owed for the day's other events, nothing is left that pays.",
+        )
     if not tries:
         return Message("no_bid", "Nothing is bid, because no window is as long as the shortest bid must be.")
     best = max(tries, key=lambda each: (each.firm_kw - each.needed_kw, each.forecast_kw))
@@ -97,11 +102,15 @@ def _cause(run: BidRun, best: _Try) -> Message:
 def _strongest_runs(run: BidRun) -> list[Ints]:
     terms, runs = run.day.terms, []
     most = delivery_bounds(run.plant, run.baseline_kw).most_kw
-    for window in np.unique(terms.window[terms.window >= 0]):
+    for window in np.unique(terms.window[(terms.window >= 0) & terms.is_own]):
         found = []
         for first in np.flatnonzero((terms.window == window) & (np.diff(terms.bid_block, prepend=-1) != 0)):
             span = np.arange(first, first + terms.min_run)
-            if span[-1] < len(most) and len(set(terms.stretches[span])) == 1:
+            if (
+                span[-1] < len(most)
+                and len(set(terms.stretches[span])) == 1
+                and not (terms.others and (terms.max_bid_kw < terms.alone.max_bid_kw)[span].any())
+            ):
                 found.append(np.flatnonzero(np.isin(terms.bid_block, terms.bid_block[span])))
         runs += [max(found, key=lambda span: most[span].min())] if found else []
     # Many windows are mostly alike, and each try is a solve.

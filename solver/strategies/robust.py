@@ -97,7 +97,7 @@ def _with_allowances(run: BidRun, model: Model, problem: TwoStage, deadline: Dea
     """For a plant that cannot serve the whole set: allow each balance the slack that it needs with no bid."""
     slack, second = model.columns_with_role("slack"), problem.second
     price = 100 * max(run.day.highest_price, run.day.peak_price) * run.day.timeline.step_hours
-    master: Program = problem.first.fixed(model.columns(ON), 0)
+    master: Program = problem.first.fixed(model.columns(ON), 1.0 * (run.day.terms.owed_kw > 0))
     copies = []
     for u in map(model.inputs, corner_days(run.day) or extreme_days(run.day)):
         master, where, _ = with_copy(master, replace(problem, feasibility_only=False), Scenario(u))
@@ -138,7 +138,13 @@ def prove_guarantee(run: BidRun, plan: BestPlan) -> StrategyResult:
         guarantee=guarantee(holds),
         worst_case=None if floor is None else worst_case_of(day, floor.proven, floor.found, floor.shares),
         firm_kw=proof.sure_kw,
-        notices=() if holds else (_set_not_served(day, proof, missing),),
+        notices=()
+        if holds
+        else (
+            _set_not_served(day, proof, missing)
+            if proof.shortfalls or not plan.serves_set or missing[day.terms.is_own].any()
+            else _commitment_at_risk(day, missing),
+        ),
     )
 
 
@@ -154,3 +160,13 @@ def _set_not_served(day: Day, proof: CornerCertificate, missing_kw: Floats) -> N
             causes=causes or Message("some_days_unserved", "some days leave demand unserved"),
         )
     )
+
+
+def _commitment_at_risk(day: Day, missing_kw: Floats) -> Notice:
+    message = Message(
+        "commitment_at_risk",
+        "What is already owed cannot be made safe, so the day's guarantee does not hold: somewhere in the "
+        "set, {cause}.",
+        cause=describe_missing(day, missing_kw),
+    )
+    return Notice.of(message)

@@ -3,6 +3,7 @@
 from solver.workflows.awarding import assess_award
 from solver.workflows.bidding import baseline, bid
 from solver.workflows.carrying_over import carried_over, opening_fields
+from solver.workflows.committing import commitment_of
 from solver.workflows.from_history import (
     DEFAULT_RISK,
     SiteReadings,
@@ -31,6 +32,7 @@ __all__ = [
     "case_without",
     "check_history_length",
     "check_open_case",
+    "commitment_of",
     "early_notices",
     "history_day",
     "history_days_read",

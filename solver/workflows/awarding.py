@@ -41,9 +41,11 @@ def assess_award(
     audit = audit_dispatch(committed.plant, schedule.x, committed.day.series)
     return AwardOutcome(
         guarantee=guarantee,
-        ledger=audit.ledger(float(committed.obligation.income(audit.grid_kw).sum())),
+        ledger=audit.ledger(committed.obligation.income(audit.grid_kw)),
         worst_case=_worst_case(committed, schedule) if schedule.proven else None,
-        sites=curves_by_site(audit, committed.obligation.bid_kw, baselines_as_bid(committed)),
+        sites=curves_by_site(
+            audit, committed.obligation.bid_kw * committed.day.terms.is_own, baselines_as_bid(committed)
+        ),
         site_costs=costs_by_site(committed.plant, audit, Deadline(case.options.time_limit_s)),
     )
 
@@ -65,7 +67,8 @@ def _judge_award(committed: CommittedBid, schedule: Schedule) -> tuple[bool, Mes
     own = np.array([interval.baseline_kw for interval in result.intervals])
     bound = day.terms.engaged(obligation.bid_kw) if committed.policy.limit else obligation.bid_kw > 0
     harder = bound & (day.terms.sign * (obligation.baseline_kw - own) < 0)
-    if result.guarantee.holds and not harder.any() and day.terms.rule.judged_by == "interval":
+    is_easier = not (harder.any() or day.terms.others) and day.terms.rule.judged_by == "interval"
+    if result.guarantee.holds and is_easier:
         return True, Message("award_within_bid", "The award asks no more than the bid in any interval.")
     if not committed.policy.applies:
         return False, committed.policy.not_applicable()

@@ -1,6 +1,7 @@
 """From a case to a checked bid."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,9 +11,10 @@ from solver.core.documents import parse
 from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice, gathered
-from solver.day import lay_out_day
+from solver.day import Day, lay_out_day
 from solver.devices.protocol import Kind
 from solver.lp.deadline import Deadline
+from solver.market.commitments import with_commitments
 from solver.market.curve_check import curve_violations
 from solver.market.obligation import Obligation
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
@@ -25,6 +27,7 @@ from solver.schemas.outlook import DeliverySplit
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
 from solver.schemas.rule import PRESET_EDITION
 from solver.strategies.deterministic import deterministic
+from solver.strategies.easing import with_unkept_commitments
 from solver.strategies.expected.strategy import expected
 from solver.strategies.foresight import foresight
 from solver.strategies.no_bid import why_no_bid
@@ -99,7 +102,7 @@ def baseline(case: Case | Mapping[str, Any]) -> list[float]:
     """The baseline alone, in kW, exactly as `bid` reports it."""
     case = as_case(case)
     try:
-        return rounded_list(start(case)[0].baseline_kw)
+        return rounded_list(start(case)[1].kw)
     except TimeLimitError:
         raise too_slow(case.options) from None
 
@@ -124,17 +127,24 @@ def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, Baselin
     if case.announcement.baseline_rule is not None and case.options.baseline_kw is None:
         raise _needs_history("announcement", "baseline_rule")
     deadline = Deadline(case.options.time_limit_s)
-    day, assumed = with_peaks_known(lay_out_day(case, caps_kw), deadline.share(_BASELINE_TIME))
+    day, assumed = with_peaks_known(
+        _with_other_events(lay_out_day(case, caps_kw)), deadline.share(_BASELINE_TIME)
+    )
     plant, notices = build_servable_model(with_idle_conditions(day, deadline.share(_BASELINE_TIME)), deadline)
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
-    if case.announcement.counter_moves == "forbidden":
-        limit = CounterMoveLimit(plant, idle.kw, idle.x, idle.audit.grid_kw)
-    run = BidRun(plant, idle.kw, limit, idle.audit.ledger().total, deadline, idle_kw=idle.audit.grid_kw)
+    baseline_kw, others = day.terms.with_others_baselines(idle.kw), day.terms.others
+    if case.announcement.counter_moves == "forbidden" or (others and others.forbid_counter_moves):
+        limit = CounterMoveLimit(plant, baseline_kw, idle.x, idle.audit.grid_kw)
+    run = BidRun(plant, baseline_kw, limit, idle.audit.ledger().total, deadline, idle_kw=idle.audit.grid_kw)
     return (
         run,
         idle,
         [*map(Notice.of, [*remarks_on(plant.day), *assumed, *peak_remarks(idle.audit)]), *notices],
     )
+
+
+def _with_other_events(day: Day) -> Day:
+    return replace(day, terms=with_commitments(day.terms, day.case.forecast.commitments))
 
 
 def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
@@ -148,11 +158,16 @@ def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
 
 
 def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices: list[Notice]) -> BidResult:
-    day, terms = run.day, run.day.terms
-    obligation = Obligation(terms, chosen.bid_kw, run.baseline_kw)
+    day, terms, obligation = (
+        run.day,
+        run.day.terms.alone,
+        Obligation(run.day.terms, chosen.bid_kw, run.baseline_kw),
+    )
+    own = Obligation(terms, chosen.bid_kw * day.terms.is_own, idle.kw)
     audit = audit_dispatch(chosen.model, chosen.x, day.series)
     _check(run, chosen, audit, obligation)
-    ledger = audit.ledger(float(obligation.income(audit.grid_kw).sum()))
+    ledger = audit.ledger(obligation.income(audit.grid_kw))
+    chosen = with_unkept_commitments(chosen, obligation, audit)
     lower = ledger.total if chosen.lower is None else chosen.lower
     upper = max(_in_money(run, chosen, audit, lower), lower - run.tie_break_offset)
     if run.iterations:
@@ -160,7 +175,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     run.report(lower, upper)
     report, short = _report(run, chosen, lower, upper + run.tie_break_offset, audit.turnover())
     notices += [Notice.of(short)] if short else []
-    if day.case.announcement.windows and not chosen.bid_kw.any():
+    if day.case.announcement.windows and not own.bid_kw.any():
         notices.append(Notice.of(why_no_bid(run, timed_out=report.stopped == "time_limit")))
     costs = costs_by_site(run.plant, audit, run.deadline)
     notices += [Notice.of(COSTS_UNKNOWN)] if day.case.plant.sites and not costs else []
@@ -175,14 +190,14 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
                 start=start,
                 service=terms.service(t),
                 price_per_kwh=float(terms.price_per_kwh[t]) if terms.sign[t] else None,
-                baseline_kw=float(run.baseline_kw[t]) + 0.0,
-                bid_kw=float(chosen.bid_kw[t]),
+                baseline_kw=float(own.baseline_kw[t]) + 0.0,
+                bid_kw=float(own.bid_kw[t]),
                 grid_kw=grid[t],
-                firm_kw=firm[t] if firm and chosen.bid_kw[t] else None,
+                firm_kw=firm[t] if firm and own.bid_kw[t] else None,
             )
             for t, start in enumerate(day.timeline.starts)
         ],
-        sites=curves_by_site(audit, chosen.bid_kw, site_baselines(day, run.baseline_kw, idle.audit.site_kw)),
+        sites=curves_by_site(audit, own.bid_kw, site_baselines(day, own.baseline_kw, idle.audit.site_kw)),
         site_costs=costs,
         ledger=ledger,
         baseline_ledger=idle.audit.ledger() if day.case.options.baseline_kw is None else None,
@@ -193,7 +208,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
         dispatch=audit.dispatch(),
         balances=audit.balances(),
         idle=run.limit and IdleDay(grid_kw=idle.audit.grid_kw.tolist(), dispatch=idle.audit.dispatch()),
-        delivery=None if day.case.options.baseline_kw is None else _split(obligation, idle, audit),
+        delivery=None if day.case.options.baseline_kw is None else _split(own, idle, audit),
         preset_edition=PRESET_EDITION,
         solver=report,
         warnings=gathered([*notices, *idle.notices, *chosen.notices]),
@@ -295,7 +310,7 @@ def _check(run: BidRun, chosen: StrategyResult, audit: DispatchAudit, obligation
             )
         )
     if run.day.case.options.strategy in ("robust", "deterministic"):
-        terms, bid_kw = obligation.terms, obligation.bid_kw
+        terms, bid_kw = obligation.terms, obligation.bid_kw * obligation.terms.is_own
         share = 1.0 if chosen.guarantee is None else chosen.guarantee.min_delivery
         surplus = terms.sign * (obligation.baseline_kw - audit.grid_kw) - share * bid_kw
         found += [

@@ -51,9 +51,9 @@ class CornerCertificate:
         least = terms.least_delivery_kw(bid, obligation.baseline_kw) + requirement.clearance_kw
         sure_kw = self.sure_kw
         for group in terms.groups(bid):
-            required = max(share * bid[group].mean() + margin for share, margin in requirement.lines(terms))
+            required = requirement.required_of(terms, bid, group) / len(group)
             missing[group] = required - sure_kw[group].mean()
-            if terms.rule.tests_extreme_load:
+            if terms.tests_extreme_load[group[0]]:
                 worst = (least[group] - sure_kw[group]).max()
                 missing[group] = np.maximum(missing[group], worst)
         return np.where(missing > METER_KW / 4, missing, 0.0)

@@ -36,13 +36,13 @@ def payment_lower_bound(
     chord from there to its share of the planned delivery, which lies under the concave pay.
     """
     terms, bid = obligation.terms, obligation.bid_kw
-    kept, duty = terms.regions.kept, np.zeros(planned_kw.shape)
+    duty, bands = np.zeros(planned_kw.shape), max(len(each.kept.bands) for each in terms.regions_by_event)
     least_kw = terms.least_delivery_kw(bid, obligation.baseline_kw) + requirement.clearance_kw
-    slopes, constants = np.zeros((2, max(2, len(kept.bands)), *duty.shape))
+    slopes, constants = np.zeros((2, max(2, bands), *duty.shape))
     for group in terms.groups(bid):
-        total = float(bid[group].sum())
+        total, regions = float(bid[group].sum()), terms.regions_at(group[0])
         price = float(terms.price_per_kwh[group] @ bid[group]) / total
-        required = max(share * total + margin * len(group) for share, margin in requirement.lines(terms))
+        required, kept = requirement.required_of(terms, bid, group), regions.kept
         if duty[:, group].size == 1:
             duty[:, group] = required
             for into, lines in (
@@ -54,10 +54,10 @@ def payment_lower_bound(
         planned, firm = planned_kw[:, group], firm_kw[:, group]
         # The plant's duty in each interval lies under both, so the forecast's dispatch does its duty.
         sure = np.minimum(planned.sum(axis=0), firm.sum(axis=0))
-        spare = np.maximum(sure - least_kw[group], 1e-12) if terms.rule.tests_extreme_load else bid[group]
+        spare = np.maximum(sure - least_kw[group], 1e-12) if regions.rule.tests_extreme_load else bid[group]
         pooled = sure - (sure.sum() - required) * spare / spare.sum()
         pooled_room = np.maximum(planned.sum(axis=0) - pooled, 0)
-        extra = float(np.clip(terms.regions.flat_from * total - required, 0, pooled_room.sum()))
+        extra = float(np.clip(regions.flat_from * total - required, 0, pooled_room.sum()))
         duty[:, group] = low = _shared_out(pooled, planned, firm)
         room = np.maximum(planned - low, 1e-12)
         room *= pooled_room * extra / max(pooled_room.sum(), 1e-12) / room.sum(axis=0)

@@ -124,9 +124,7 @@ class FixedPlanPolicy:
         audit = audit_dispatch(
             plant, PlanSimulator(plant, plan, whole, self.limit, prices).run(worst)[0], worst
         )
-        return replace(
-            proven, found=max(proven.found, audit.ledger(obligation.income(audit.grid_kw).sum()).total)
-        )
+        return replace(proven, found=max(proven.found, audit.ledger(obligation.income(audit.grid_kw)).total))
 
     def simulator(
         self,

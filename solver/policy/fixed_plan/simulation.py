@@ -57,7 +57,8 @@ class PlanSimulator:
         self._checked = model.program.only_rows(model.rows(Kind.INPUT_LIMIT, Kind.TRANSITION) & by_series)
         self._missed = np.flatnonzero(model.columns_with_role("missed"))
         at = program.block[self._missed]
-        self._lost_price = terms.regions.penalty_slope * terms.price_per_kwh[at] * day.timeline.step_hours
+        slope = terms.by_rule(lambda regions: regions.penalty_slope)
+        self._lost_price = (slope * terms.price_per_kwh)[at] * day.timeline.step_hours
         self._alone = np.isin(at, [g[0] for g in terms.groups(bound.obligation.bid_kw) if len(g) == 1])
 
     def run(self, series: Series) -> tuple[Floats, int | None]:

@@ -38,7 +38,11 @@ def expected_along_plan(run: BidRun) -> StrategyResult:
     pay = np.array([terms.income(bid_kw, *each) for each in zip(days.baseline_kw, grid_kw, strict=False)])
     totals, notices = before_market + pay.sum(axis=1), [_ONE_PLAN]
     # The plan was made for the forecast's pay, and may cost more than the scenarios bring.
-    if (apart := solve_apart(run.plant.for_day(run.day.series), 1e-4, run.deadline).x) is not None:
+    is_free = not terms.owed_kw.any()
+    if (
+        is_free
+        and (apart := solve_apart(run.plant.for_day(run.day.series), 1e-4, run.deadline).x) is not None
+    ):
         without = _followed(days, apart, 0 * bid_kw)[0]
         if not bid_kw.any() or days.objective.of(without) > days.objective.of(totals):
             plan, bid_kw, pay, totals = apart, 0 * bid_kw, 0 * pay, without

@@ -39,7 +39,7 @@ def climb(lp: DayLp, bid_kw: Floats, reach: DeliveryRange, deadline: Deadline) -
         direction = np.clip(slope / _FULL, -1, 1)
         step *= np.where(direction * before < 0, _SHRINKING, np.where(direction * before > 0, _GROWTH, 1))
         bid_kw, before = np.clip(bid_kw + step * direction, least, np.maximum(least, most)), direction
-    return np.asarray(np.maximum(terms.round_down(bid_kw), least))
+    return np.where(terms.is_own, np.maximum(terms.round_down(bid_kw), least), terms.owed_kw)
 
 
 def _gradient(lp: DayLp, bid_kw: Floats, ramp: Floats, deadline: Deadline, *, backwards: bool) -> Floats:

@@ -40,10 +40,14 @@ def search_exactly(
 ) -> ExactOutcome | None:
     """None if the problem is too large, or the scenarios are a sample that should not be fitted exactly."""
     regions = days.groups.terms.regions
-    if days.are_many or days.count * len(days.groups) * len(regions.all) > _SMALL:
+    if (
+        days.are_many
+        or not days.groups.terms.has_one_rule
+        or days.count * len(days.groups) * len(regions.all) > _SMALL
+    ):
         return None
     model = _with_exact_pay(days, reach)
-    programs, picks = _day_programs(model, days, shortage), RegionChoice(model).picked
+    programs, picks = _day_programs(model, days, shortage), RegionChoice(model, days.groups).picked
     # The forecast earns nothing, so it needs no choice of regions.
     forecast = programs[-1].fixed(picks, (np.arange(len(picks)) == regions.kept_number)[:, None])
     programs[-1] = forecast.bounded(model.columns(SHORT), 0, np.inf).fixed(
@@ -86,7 +90,7 @@ def _with_exact_pay(days: ScenarioDays, reach: DeliveryRange) -> Model:
     if terms.rule.tests_extreme_load:
         void_unless(builder, groups, counted - METER_KW * curve[ON])
     model, everywhere = curve.extended(builder), np.ones(len(groups), dtype=bool)
-    program = RegionChoice(model).free(
+    program = RegionChoice(model, groups).free(
         model.program, sums @ bounds.least_kw - 1, sums @ bounds.most_kw, everywhere
     )
     return replace(model, program=program)

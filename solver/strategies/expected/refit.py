@@ -74,6 +74,6 @@ def _parts(terms: Terms) -> Iterator[Flags]:
     seen = set()
     for span in spans:
         part = np.isin(units, units[span])
-        if len(span) and (terms.window[part] >= 0).all() and part.tobytes() not in seen:
+        if len(span) and ((terms.window >= 0) & terms.is_own)[part].all() and part.tobytes() not in seen:
             seen.add(part.tobytes())
             yield part

@@ -60,6 +60,7 @@ class ScenarioDays:
         self.baseline_kw: Floats = np.tile(run.baseline_kw, (self.count + 1, 1))
         for n, given in enumerate(options.scenario_baselines_kw or ()):
             self.baseline_kw[n] = day.timeline.series(given, ("options", "scenario_baselines_kw", n))
+        self.baseline_kw = day.terms.with_others_baselines(self.baseline_kw)
 
     @property
     def are_many(self) -> bool:

@@ -30,16 +30,24 @@ class CurveSearch:
         self._lp, self._days, self._reach, self._deadline = lp, lp.days, reach, deadline
         self._terms = lp.days.groups.terms
         self._idle: SettledCurve | None = None
+        self._owed_regions = np.zeros(len(lp.days.groups), dtype=np.int64)
+        """What the day's other events reach at the forecast with no new bid, which none may lower."""
         self.best: SettledCurve | None = None
 
     def improve(self, start_kw: Floats, worthwhile: float, on_round: Callable[[float], None]) -> None:
         """From the best curve at the forecast, until a round gains less than `worthwhile`."""
         self._without_bid()
+        if self._try(self._terms.owed_kw) and self.best:
+            self._owed_regions = self.best.days[-1].regions * (
+                self._days.groups.sums @ self._terms.owed_kw > 0
+            )
         everywhere, are_many = self._everywhere(start_kw), self._days.are_many
         self._round(everywhere, start_kw)
         # Storage that is spread over every interval may reach the minimum bid in none.
         if (everywhere != start_kw).any() and (self._try(start_kw) or not are_many):
             self._round(start_kw, start_kw)
+        if self.best is None:
+            return
         on_round(before := self.value)
         self._change_modes(_MODES_GAP * worthwhile)
         for _ in range(int(self.value - before > _NEW_PLANT * worthwhile) if are_many else _ROUNDS):
@@ -55,17 +63,20 @@ class CurveSearch:
 
     def offer(self, curve: SettledCurve) -> bool:
         """Whether it is the best so far. It must serve the forecast, within the limit on counter moves."""
-        if curve.lp.shortage[-1] or _forced_kw(curve).any():
+        if curve.lp.shortage[-1] or _forced_kw(curve).any() or (curve.bid_kw < self._terms.owed_kw).any():
             return False
         curve = curve if self._days.are_many else giving_up(curve, self._deadline)
-        if curve.value <= self.value + 1e-9 * abs(curve.value):
+        if (
+            curve.value <= self.value + 1e-9 * abs(curve.value)
+            or (curve.days[-1].regions < self._owed_regions).any()
+        ):
             return False
         self.best, self._lp = curve, curve.lp
         return True
 
     def _round(self, around_kw: Floats, allowed_kw: Floats) -> None:
         """The market may not allow the first curve, and the refit then starts from the second."""
-        if not around_kw.any():
+        if not around_kw[self._terms.is_own].any():
             return
         climbed = climb(self._lp, around_kw, self._reach, self._deadline)
         if not any(curve_violations(Obligation(self._terms, climbed, 0 * climbed))):
@@ -83,7 +94,7 @@ class CurveSearch:
         if not bid_kw.any() or (self.best is not None and (bid_kw == self.best.bid_kw).all()):
             return False
         curve = settle(self._lp, bid_kw, self._deadline)
-        if (closed := self._terms.engaged(_forced_kw(curve))).any():
+        if (closed := self._terms.engaged(_forced_kw(curve)) & self._terms.is_own).any():
             curve = settle(self._lp, bid_kw * ~closed, self._deadline)
         return self.offer(curve)
 

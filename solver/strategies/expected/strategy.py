@@ -66,7 +66,7 @@ def expected(run: BidRun) -> StrategyResult:
     totals = np.array([each.total for each in settled])
     lower = days.objective.of(totals)
     run.report(lower, upper)
-    if upper - lower > run.worst_case_tolerance(lower):
+    if upper - lower > run.worst_case_tolerance(lower) and run.day.terms.has_one_rule:
         try:
             upper = min(upper, upper_bound(days, reach, shortage, run.deadline))
         except TimeLimitError:
@@ -94,7 +94,7 @@ def _audited(curve: SettledCurve) -> list[_Settled]:
         missed_kwh = (
             day.timeline.step_hours * each.dispatch.x[plant.columns_with_role("terminal_slack")].sum()
         )
-        total = audit.ledger(float(pay.sum())).total - day.unserved_price * missed_kwh
+        total = audit.ledger(pay).total - day.unserved_price * missed_kwh
         settled.append(_Settled(total, bool((pay < 0).any()), bool(short)))
     return settled
 

@@ -38,6 +38,10 @@ def judge(
     if market and committed.adjustment:
         # A plan that needs its flexibility, or other machines, in the compared hours moves the baseline.
         baselines_kw = baselines_kw + obligation.baseline_kw - market.kw
+    baselines_kw, bid_kw = (
+        obligation.terms.with_others_baselines(baselines_kw),
+        obligation.bid_kw * obligation.terms.is_own,
+    )
     paid = pay_on_days(committed, possible.whole(committed.day), baselines_kw, deadline)
     if len(paid) < FEWEST_DAYS:
         return None
@@ -45,10 +49,10 @@ def judge(
     # A month without a penalty does not make one impossible. And a set that is learned for a risk is passed
     # by as many of the past days as of those days and the next one together.
     probability = max(penalised, 0.5) / (len(paid) + (risk is not None))
-    possible_at_all = obligation.bid_kw.any() and obligation.terms.regions.penalty_edge > -np.inf
+    possible_at_all = bid_kw.any() and obligation.terms.regions.penalty_edge > -np.inf
     outlook = Outlook(
         penalty_risk=risk,
-        offered_kwh=round(float(obligation.bid_kw.sum()) * committed.day.timeline.step_hours, 3),
+        offered_kwh=round(float(bid_kw.sum()) * committed.day.timeline.step_hours, 3),
         penalty_probability=round(probability, 4) if possible_at_all else 0.0,
         mean_pay=_money(np.mean(pay)),
         pay_p10=_money(np.quantile(pay, 0.1)),

@@ -17,7 +17,7 @@ from solver.market.announced_baseline import baseline_kw_of, gaps_in, unadjusted
 from solver.market.site_baselines import STAND_INS, site_days_missing
 from solver.model.baseline import BaselineDispatch
 from solver.model.plant_model import Model
-from solver.schemas.case import with_options
+from solver.schemas.case import with_commitments_of, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.history_baseline import HistoryBaseline
 from solver.workflows.bidding import start
@@ -41,7 +41,8 @@ class IdlePlant:
 
     @cached_property
     def solved(self) -> tuple[Model, BaselineDispatch]:
-        run, idle, _ = start(with_options(self._day.case, baseline_kw=[0.0] * len(self._day.timeline)))
+        case = with_commitments_of(self._day.case, [])
+        run, idle, _ = start(with_options(case, baseline_kw=[0.0] * len(self._day.timeline)))
         return run.plant, idle
 
     @property
