@@ -36,7 +36,10 @@ def with_commitments(
         event[(event == 0) & (own.window < 0) & (other.window >= 0) & free] = number
     # A block carries one bid, so one that is partly owed carries none.
     closed = np.isin(own.bid_block, own.bid_block[event > 0])
-    every, at = [replace(own, max_bid_kw=own.max_bid_kw * ~closed), *others], (event, np.arange(count))
+    every, at = (
+        [replace(own, max_bid_kw=np.where(closed, 0.0, own.max_bid_kw)), *others],
+        (event, np.arange(count)),
+    )
     merged = {
         name: np.array([getattr(terms, name) for terms in every])[at]
         for name in ("sign", "price_per_kwh", "min_bid_kw", "max_bid_kw")
