@@ -78,6 +78,7 @@ class Ledger(Record):
     electricity: float
     demand_charge: float = 0.0
     deferred_charging: float = 0.0
+    other_events: float = 0.0
     load_compensation: float
     discomfort: float = 0.0
     storage: float

@@ -17,6 +17,7 @@ SERVICES = {"peak_shaving": Text("peak", "dark_orange"), "valley_filling": Text(
 _LEDGER_LINES = (
     ("sales", "Sales", 1),
     ("market", "Market", 1),
+    ("other_events", "Other events", 1),
     ("gas", "Gas", -1),
     ("electricity", "Electricity", -1),
     ("demand_charge", "Demand charge", -1),

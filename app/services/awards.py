@@ -12,6 +12,8 @@ from app.files import read_award
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
+from app.services.bids import award_in_force as award_in_force
+from app.services.commitments import beside_others
 from app.services.history_reading import meter_history
 from app.services.of_record import refuse_double_count
 from app.services.revisions import Revision, add_revision, get_revision, identity, latest
@@ -57,7 +59,7 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
     obligation_of(laid_out.terms, result, award)
     doubts = _price_doubts(solved, laid_out.timeline, award)
     with scope.read() as session:
-        history = meter_history(session, solved.row, case)
+        history, case = meter_history(session, solved.row, case), beside_others(session, solved)
     assessed = quick.run(assess_award, case, result, award, history, timeout_s=quick_limit_s(case))
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
@@ -71,12 +73,6 @@ def record_award(scope: Scope, *, bid_id: str, award: Award | Upload | Any) -> S
 
 def get_award(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredAward:
     return _view(scope, get_revision(scope, AwardRow, bid_id, revision))
-
-
-def award_in_force(session: Session, bid: BidRow) -> tuple[Award | None, int | None]:
-    """The latest award and its revision."""
-    row = latest(session, AwardRow, bid)
-    return (None, None) if row is None else (Award.model_validate(row.award), row.revision)
 
 
 def outcome_of(session: Session, bid: BidRow, revision: int | None) -> AwardOutcome | None:

@@ -1,6 +1,7 @@
 """Reading and cancelling bids."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
@@ -8,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.db.tables.bid import BaselineRow, BidRow, CurveRow, ForecastRow
 from app.db.tables.job import ACTIVE, Job
+from app.db.tables.operation import AwardRow
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
 from app.jobs import queue, quick
@@ -17,12 +19,13 @@ from app.services.bid_documents import Baseline, Bid, BidFilter, BidState, Curve
 from app.services.bid_jobs import BID, awaits_case, case_document
 from app.services.errors import ConflictError, message_of_job, problem_of_job
 from app.services.paging import Page, page_of
+from app.services.revisions import latest
 from app.services.room import quick_limit_s
 from app.services.scope import Scope
 from app.services.solving import solve_baseline
 from app.services.wording import STATUSES, already_ended
 from solver.core import InfeasibleError, Message, Notice, Timeline
-from solver.schemas import BidResult, Case, OpenCase, Plant
+from solver.schemas import Award, BidResult, Case, OpenCase, Plant
 
 
 @dataclass(frozen=True)
@@ -157,9 +160,19 @@ def lock_bid(scope: Scope, session: Session, bid_id: str) -> BidRow:
     return row
 
 
+def of_record_on(session: Session, plant_id: str, day: date) -> list[BidRow]:
+    same_day = BidRow.plant_id == plant_id, BidRow.day == day, BidRow.submitted_at.is_not(None)
+    return list(session.scalars(select(BidRow).where(*same_day).order_by(BidRow.id)))
+
+
 def others_of_record(session: Session, row: BidRow) -> list[BidRow]:
-    same_day = BidRow.plant_id == row.plant_id, BidRow.day == row.day, BidRow.submitted_at.is_not(None)
-    return list(session.scalars(select(BidRow).where(*same_day, BidRow.id != row.id).order_by(BidRow.id)))
+    return [other for other in of_record_on(session, row.plant_id, row.day) if other.id != row.id]
+
+
+def award_in_force(session: Session, bid: BidRow) -> tuple[Award | None, int | None]:
+    """The latest award and its revision."""
+    row = latest(session, AwardRow, bid)
+    return (None, None) if row is None else (Award.model_validate(row.award), row.revision)
 
 
 def get_solved(scope: Scope, *, bid_id: str) -> Solved:

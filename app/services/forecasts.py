@@ -26,6 +26,7 @@ from app.services.bid_documents import Bid, BidRequest, HistoryBidRequest
 from app.services.bid_files import ALSO_IN_FILE, with_sessions, with_weather
 from app.services.bid_jobs import BID, JOB_COMPLETES
 from app.services.bids import bid_view
+from app.services.commitments import KEPT, to_keep
 from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.history_reading import latest_interval_minutes
 from app.services.history_rows import count_measured_days
@@ -40,7 +41,16 @@ from app.services.uploads import Upload
 from solver.core import Fault, InputError, Notice, parse
 from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
-from solver.schemas import Announcement, Case, Forecast, OpenCase, OpenForecast, Options, Strategy
+from solver.schemas import (
+    Announcement,
+    Case,
+    Forecast,
+    OpenCase,
+    OpenForecast,
+    Options,
+    Strategy,
+    with_commitments_of,
+)
 from solver.workflows import (
     check_history_length,
     check_open_case,
@@ -52,6 +62,7 @@ from solver.workflows import (
 _ROWS_AT_ONCE = 100
 _LEARNING_S_PER_SERIES = 2.0
 """Learning shares the search's time limit, but cannot stop half-way. So its job is ended this much later."""
+_Case = TypeVar("_Case", Case, OpenCase)
 _Forecast = TypeVar("_Forecast", bound=Forecast)
 
 
@@ -71,6 +82,8 @@ class Draft:
     warnings: list[Notice]
     notes: Sequence[str]
     job_completes: bool
+    kept: list[str]
+    """The ids of the bids of record that it keeps."""
     sites_to_read: int
     """How many sites its job would read the history of."""
 
@@ -145,8 +158,11 @@ def create_bid_from_history(
     require_memory(scope, plant, minutes or 60)
     with located_as_posted():
         check_open_case(case, minutes or 60)
+        case, kept = _keeping(scope, row, request.announcement_id or "", case, minutes or 60)
     draft = replace(
-        _draft(scope, row, roster, request.announcement_id or "", case, notes), job_completes=True
+        _draft(scope, row, roster, request.announcement_id or "", case, notes),
+        job_completes=True,
+        warnings=kept,
     )
     with scope.write() as session:
         if request.announcement:
@@ -187,6 +203,7 @@ def draft_bid(
     )
     with located_as_posted():
         lay_out_day(case)
+        case, kept = _keeping(scope, row, request.announcement_id, case, forecast.interval_minutes)
         draft = _draft(scope, row, roster, request.announcement_id, case, notes)
         learned, warnings = with_stored_peaks(scope, roster, case)
         if needs_history(case.options) and not forecast.source:
@@ -194,8 +211,16 @@ def draft_bid(
             learned, more = quick.run(with_history, learned, history)
             warnings = list(dict.fromkeys([*warnings, *more]))
         elif not warnings:
-            return draft
-    return replace(draft, learned=_own_parts(learned), warnings=warnings)
+            return replace(draft, warnings=kept)
+    return replace(draft, learned=_own_parts(learned), warnings=[*warnings, *kept])
+
+
+def _keeping(
+    scope: Scope, row: PlantRow, announcement_id: str, case: _Case, minutes: int
+) -> tuple[_Case, list[Notice]]:
+    with scope.read() as session:
+        commitments, warnings = to_keep(session, row.id, announcement_id, case, minutes)
+    return with_commitments_of(case, commitments), warnings
 
 
 def _draft(
@@ -224,6 +249,7 @@ def _draft(
         warnings=[],
         notes=notes,
         job_completes=rests_on_history(case),
+        kept=[each.bid_id for each in case.forecast.commitments if each.bid_id],
         sites_to_read=len(case.plant.sites) if days else 0,
     )
 
@@ -279,6 +305,7 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
                 **note_fields(draft.notes),
                 "warnings": [w.model_dump() for w in draft.warnings],
                 JOB_COMPLETES: draft.job_completes,
+                KEPT: draft.kept,
             },
         }
         for bid, draft in zip(bids, drafts, strict=True)

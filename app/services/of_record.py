@@ -1,18 +1,17 @@
 """Bids of record: those that were sent to the market. Only they count in statements and in the history."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
-from itertools import compress
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
-from app.db.tables.bid import BidRow, CurveRow
-from app.db.tables.operation import AwardRow, SettlementRow
+from app.db.tables.bid import BidRow
+from app.db.tables.operation import AwardRow
 from app.db.tables.plant import PlantRow
 from app.services.bid_documents import Bid
 from app.services.bids import bid_view, lock_bid, others_of_record, require_result
+from app.services.commitments import first_shared, keeps, metered, spans_owed
 from app.services.errors import ConflictError
 from app.services.revisions import latest
 from app.services.rosters import made_for, stored_members
@@ -21,14 +20,13 @@ from app.services.settled_history import changing_record
 from app.services.stale_members import require_present_members
 from solver.core import Message, Notice
 
-_Span = tuple[datetime, datetime]
 _MOST_NAMED = 10
 
 
 def submit_bid(scope: Scope, *, bid_id: str) -> Bid:
     """Record that the bid was sent to the market. It displaces the plant's others for that day.
 
-    One that was awarded or settled, under another announcement and for other hours, stays beside it.
+    One for another event and other hours stays beside it, if that event still stands or was settled.
     """
     with scope.write() as session:
         row, warnings = lock_bid(scope, session, bid_id), list[Notice]()
@@ -66,7 +64,7 @@ def refuse_double_count(session: Session, row: BidRow) -> None:
     if row.submitted_at:
         _refuse_selling_twice(session, row)
     for other in others_of_record(session, row) if row.submitted_at else ():
-        if start := _first_shared(_owed(session, row), _owed(session, other)):
+        if start := first_shared(spans_owed(session, row), spans_owed(session, other)):
             message = Message(
                 "owed_twice",
                 "Bid {id} also counts, and owes the interval from {when}. Leave that out of this award, or "
@@ -80,9 +78,9 @@ def refuse_double_count(session: Session, row: BidRow) -> None:
 def _refuse_selling_twice(session: Session, row: BidRow) -> None:
     """Inside `changing_record`, which holds the lock of every plant that the bid sells."""
     rivals = _rivals(session, row)
-    own = _owed(session, row) if rivals else []
+    own = spans_owed(session, row) if rivals else []
     for other in rivals:
-        if start := _first_shared(own, _owed(session, other)):
+        if start := first_shared(own, spans_owed(session, other)):
             shared = min(_plants_sold(session, row) & _plants_sold(session, other))
             message = Message(
                 "sold_twice",
@@ -118,41 +116,19 @@ def planned_apart(other: BidRow) -> Message:
 
 
 def _displaced(session: Session, row: BidRow) -> list[BidRow]:
-    own = _owed(session, row, or_windows=True)
+    own = spans_owed(session, row, or_windows=True)
 
     def stays(other: BidRow) -> bool:
         if other.announcement_id == row.announcement_id:
             return False
         # An award lapses with its announcement, but what was delivered does not.
-        awarded = other.announcement_status == "current" and latest(session, AwardRow, other)
-        binding = bool(awarded or _metered(session, other))
-        return binding and not _first_shared(own, _owed(session, other, or_windows=True))
+        if other.announcement_status != "current" and not metered(session, other):
+            return False
+        if keeps(session, row, other) or keeps(session, other, row):
+            return not first_shared(spans_owed(session, row), spans_owed(session, other))
+        return not first_shared(own, spans_owed(session, other, or_windows=True))
 
     return [other for other in others_of_record(session, row) if not stays(other)]
-
-
-def _owed(session: Session, row: BidRow, *, or_windows: bool = False) -> list[_Span]:
-    """The intervals that it owes, or was settled for under an earlier award.
-
-    With `or_windows`, a bid that has none has its windows.
-    """
-    curve, award = session.get_one(CurveRow, row.id).curve, latest(session, AwardRow, row)
-    intervals, length = curve["intervals"], timedelta(minutes=curve["interval_minutes"])
-    owed = award.award["awarded_kw"] if award else [interval["bid_kw"] for interval in intervals]
-    if or_windows and not any(owed):
-        owed = [interval["service"] for interval in intervals]
-    metered = _metered(session, row)
-    lines = [*compress(intervals, owed), *(metered.settlement["intervals"] if metered else ())]
-    starts = sorted({datetime.fromisoformat(each["start"]) for each in lines})
-    return [(start, start + length) for start in starts]
-
-
-def _metered(session: Session, row: BidRow) -> SettlementRow | None:
-    return latest(session, SettlementRow, row, SettlementRow.source == "meter")
-
-
-def _first_shared(own: list[_Span], others: list[_Span]) -> datetime | None:
-    return next((max(a, c) for a, b in own for c, d in others if a < d and c < b), None)
 
 
 def _consequences(session: Session, row: BidRow) -> list[Notice]:
@@ -162,7 +138,8 @@ def _consequences(session: Session, row: BidRow) -> list[Notice]:
     messages += map(planned_apart, _rivals(session, row)[:_MOST_NAMED])
     for other in others_of_record(session, row):
         if other not in displaced:
-            messages.append(planned_apart(other))
+            if not (keeps(session, row, other) or keeps(session, other, row)):
+                messages.append(planned_apart(other))
         elif lost := list(_money_lost(session, other)):
             messages += lost
         elif latest(session, AwardRow, other):
@@ -177,7 +154,7 @@ def _consequences(session: Session, row: BidRow) -> list[Notice]:
 
 
 def _money_lost(session: Session, row: BidRow) -> Iterator[Message]:
-    if settled := _metered(session, row):
+    if settled := metered(session, row):
         yield Message(
             "settlement_displaced",
             "Bid {id} no longer counts, so its settlement of {net} {currency} leaves the statement.",

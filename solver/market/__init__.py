@@ -8,6 +8,7 @@ from solver.market.openadr import EventOptions, announcement_from_event
 from solver.market.openadr_report import ReportOptions, report_from_bid
 from solver.market.payouts import payout_sums
 from solver.market.readings import measured_day
+from solver.market.terms import lay_out
 
 __all__ = [
     "EventOptions",
@@ -16,6 +17,7 @@ __all__ = [
     "baseline_from_history",
     "decimal_places",
     "from_units",
+    "lay_out",
     "measured_day",
     "meter_days_read",
     "obligation_of",

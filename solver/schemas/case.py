@@ -1,6 +1,6 @@
 """Everything that a bid is made from."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
@@ -227,7 +227,10 @@ def with_options(case: Case, **options: object) -> Case:
     return case.model_copy(update={"options": case.options.model_copy(update=options)})
 
 
-def with_commitments_of(case: Case, commitments: list[Commitment]) -> Case:
+_AnyCase = TypeVar("_AnyCase", Case, OpenCase)
+
+
+def with_commitments_of(case: _AnyCase, commitments: list[Commitment]) -> _AnyCase:
     return case.model_copy(update={"forecast": case.forecast.model_copy(update={"commitments": commitments})})
 
 

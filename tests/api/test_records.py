@@ -53,17 +53,18 @@ def works(desk):
 def test_a_settled_bid_stays_beside_one_for_other_hours(works):
     works.settle()
     evening = works.desk.solved(works.id, works.desk.announcement(windows=[EVENING]))
-    assert codes(works.act("submit", bid=evening)) == ["bids_planned_apart"]
+    assert codes(works.act("submit", bid=evening)) == []
     assert works.net() == "600.00"
     works.act("measurements", meter() | {"grid_kw": in_window(700, 700, 1000)[:18] + [700] * 6}, evening)
     assert works.net() == "1200.00" and len(works.read("statement")["lines"]) == 2
 
 
-def test_a_bid_that_is_neither_awarded_nor_settled_is_displaced(works):
+def test_a_bid_for_the_same_hours_displaces_one_that_is_not_awarded(works):
     works.act("submit")
-    evening = works.desk.solved(works.id, works.desk.announcement(windows=[EVENING]))
-    assert codes(works.act("submit", bid=evening)) == ["bid_displaced"]
-    assert [each["bid_id"] for each in works.read("statement")["unsettled"]] == [evening["id"]]
+    moved = works.desk.solved(works.id, works.desk.announcement(windows=[WINDOW | {"start": "11:00"}]))
+    assert codes(moved["result"]) == ["commitment_replaced"]
+    assert codes(works.act("submit", bid=moved)) == ["bid_displaced"]
+    assert [each["bid_id"] for each in works.read("statement")["unsettled"]] == [moved["id"]]
 
 
 def test_a_second_bid_for_settled_hours_names_the_money_that_no_longer_counts(works):
@@ -176,8 +177,7 @@ def test_an_award_cannot_make_two_bids_owe_one_interval(works):
     works.act("submit")
     works.act("award", {"awarded_kw": in_window(300, 0)})
     later = works.desk.solved(works.id, works.desk.announcement(windows=[WINDOW | {"start": "11:00"}]))
-    assert codes(works.act("submit", bid=later)) == ["bids_planned_apart"]
-    assert "bids_planned_apart" in codes(works.act("redispatch", STATE | {"grid_kw": []}))
+    assert codes(works.act("submit", bid=later)) == []
     refusal = ok(works.desk.act(works.bid, "award", {"awarded_kw": in_window(300, 300)}), 409)
     assert refusal["code"] == "owed_twice" and "from 11:00" in refusal["detail"]
     assert ok(works.desk.read(works.bid, "award"))["awarded_kw"] == in_window(300, 0)
