@@ -12,7 +12,6 @@ from app import files
 from app.cli.inputs import at_path, in_file, load_history, note, noted, told
 from app.cli.sessions_file import SessionsFile
 from solver.core import Document, Fault, InputError, Message, Name, parse
-from solver.day import lay_out_day
 from solver.schemas import (
     WEATHER_SERIES,
     Announcement,
@@ -25,6 +24,7 @@ from solver.schemas import (
     Plant,
     unit_symbols,
 )
+from solver.workflows import checked_day
 
 _AnyCase = TypeVar("_AnyCase", Case, OpenCase)
 _SETS = {"uncertainty", "coverage", "penalty_risk"}
@@ -59,7 +59,7 @@ class CaseFiles:
     def closed_case(self) -> Case:
         case = self._read(Case)
         with self.placing_faults():
-            lay_out_day(case)
+            checked_day(case)
         return case
 
     def open_case(self) -> OpenCase:
@@ -67,7 +67,7 @@ class CaseFiles:
         case = self._read(OpenCase)
         if whole := as_closed(case):
             with self.placing_faults():
-                lay_out_day(whole)
+                checked_day(whole)
         return case
 
     def with_sessions(self, case: OpenCase) -> OpenCase:

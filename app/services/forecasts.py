@@ -39,7 +39,6 @@ from app.services.site_batches import spread
 from app.services.solving import located_as_posted
 from app.services.uploads import Upload
 from solver.core import Fault, InputError, Notice, parse
-from solver.day import lay_out_day
 from solver.learning import needs_history, with_history
 from solver.schemas import (
     Announcement,
@@ -54,6 +53,7 @@ from solver.schemas import (
 from solver.workflows import (
     check_history_length,
     check_open_case,
+    checked_day,
     history_days_read,
     rests_on_history,
     with_time_for_sites,
@@ -202,7 +202,7 @@ def draft_bid(
         plant=roster.plant, announcement=announcement, forecast=forecast, options=request.options or Options()
     )
     with located_as_posted():
-        lay_out_day(case)
+        checked_day(case)
         case, kept = _keeping(scope, row, request.announcement_id, case, forecast.interval_minutes)
         draft = _draft(scope, row, roster, request.announcement_id, case, notes)
         learned, warnings = with_stored_peaks(scope, roster, case)

@@ -8,13 +8,15 @@ from solver.day.demand_charges import (
     peak_unused,
     peaks_by_key,
 )
-from solver.day.layout import lay_out_day
+from solver.day.layout import STATE, lay_out_day
 from solver.day.parts import Day, DispatchUnit, Series, SiteDay, UncertaintyBand, series_devices
 from solver.day.references import FLEET, SITE, STORAGE, fleets_of, not_in_plant
+from solver.day.so_far import with_changes_stated, with_state
 
 __all__ = [
     "FLEET",
     "SITE",
+    "STATE",
     "STORAGE",
     "Day",
     "DemandCharge",
@@ -31,4 +33,6 @@ __all__ = [
     "peak_unused",
     "peaks_by_key",
     "series_devices",
+    "with_changes_stated",
+    "with_state",
 ]

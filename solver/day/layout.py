@@ -1,24 +1,38 @@
 """A case laid out interval by interval."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from solver.core.arrays import Floats
-from solver.core.errors import InputError, Location, raise_faults
+from solver.core.errors import Fault, InputError, Location, raise_faults
 from solver.core.timeline import Timeline
 from solver.day.demand_charges import demand_charges_of, peaks_by_key
-from solver.day.parts import Day, Series, SiteDay, UncertaintyBand, read_series
+from solver.day.parts import Day, Series, SiteDay, UncertaintyBand, after_the_past, read_series
 from solver.day.references import mismatches
+from solver.day.so_far import as_measured, newest_forecast, with_changes_stated, with_sessions_now, with_state
+from solver.day.state_faults import day_faults
 from solver.day.units import shares_available, with_units
 from solver.devices.protocol import SeriesRange
 from solver.market.commitments import with_commitments
 from solver.market.terms import lay_out
-from solver.schemas.case import Case
+from solver.schemas.case import Case, with_options
 from solver.schemas.plant import Site, series_names, sites_of
+from solver.schemas.uncertainty import Uncertainty
 
 _T = TypeVar("_T")
+STATE: Location = ("forecast", "state")
+
+
+@dataclass(frozen=True, eq=False)
+class _SoFar:
+    first: int
+    newest: Series
+    """The latest forecasts."""
+    series: Series
+    """The same, with what was measured."""
 
 
 def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
@@ -26,6 +40,24 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
 
     `caps_kw` limits each interval's bid further than the announcement does.
     """
+    if (state := case.forecast.state) is None:
+        return _laid_out(case, caps_kw)
+    # Its bands wait for the state, whose forecast they may be drawn around.
+    whole = _laid_out(with_options(with_state(case, None), uncertainty={}), caps_kw)
+    _under(STATE, lambda: raise_faults(day_faults(whole, state)))
+    newest = newest_forecast(whole, state)
+    so_far = _SoFar(len(state.grid_kw), newest, as_measured(whole, state, newest))
+    try:
+        day = _laid_out(with_changes_stated(case), caps_kw, so_far)
+    except InputError as error:  # The forecast's own parts have passed.
+        raise InputError(
+            Fault((*STATE, *f.location[1:]), f.message) if f.location[0] == "forecast" else f
+            for f in error.faults
+        ) from None
+    return with_sessions_now(day, state).with_free_peaks(peaks_by_key(case.plant, state.peak_so_far_kw))
+
+
+def _laid_out(case: Case, caps_kw: Floats | float, so_far: _SoFar | None = None) -> Day:
     raise_faults(mismatches(case))
     options, timeline = (
         case.options,
@@ -35,11 +67,14 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
     series = read_series(case, timeline, case.forecast.series, ("forecast", "series"), complete=True)
     terms = _under(("announcement",), lambda: lay_out(case.announcement, timeline, caps_kw))
     _under(("forecast", "commitments"), lambda: with_commitments(terms, case.forecast.commitments))
-    bands = dict(_bands(case, timeline, series))
+    bands = dict(_bands(case, timeline, series, so_far))
     scenarios = [
         read_series(case, timeline, scenario, ("options", "scenarios", n), complete=False)
         for n, scenario in enumerate(options.scenarios or [])
     ]
+    if so_far:
+        series, terms = dict(so_far.series), terms.starting_at(so_far.first)
+        scenarios = [after_the_past(series, so_far.first, each) for each in scenarios]
     ranges = _ranges(series, bands, scenarios if options.strategy == "expected" else [])
     available = shares_available(case, timeline)
     sites = tuple(
@@ -116,17 +151,38 @@ def _site(
     return with_units(case, site, place, bare, timeline, ranges, available)
 
 
-def _bands(case: Case, timeline: Timeline, series: Series) -> Iterator[tuple[str, UncertaintyBand]]:
+def _bands(
+    case: Case, timeline: Timeline, series: Series, so_far: _SoFar | None
+) -> Iterator[tuple[str, UncertaintyBand]]:
     owner = "plant" if case.options.uncertainty is None else "options"
     stated = case.plant.uncertainty if case.options.uncertainty is None else case.options.uncertainty
     for name, signed in series_names(case.plant).items():
         if name not in stated:
             continue
         forecast, budget = series[name], stated[name].budget_hours
-        low, high = stated[name].ends(forecast, timeline, (owner, "uncertainty", name))
+        location = (owner, "uncertainty", name)
+        if so_far is None:
+            low, high = stated[name].ends(forecast, timeline, location)
+        else:
+            low, high = _ends_from_now(stated[name], forecast, name, so_far, timeline, location)
+            forecast = so_far.series[name]
         low = low if signed else np.maximum(low, 0)
         budget = float(timeline.hour_count if budget is None else min(budget, timeline.hour_count))
         if budget < 1:
             low, high = forecast + budget * (low - forecast), forecast + budget * (high - forecast)
         if (high > low).any():
             yield name, UncertaintyBand(low, high, max(budget, 1.0))
+
+
+def _ends_from_now(
+    stated: Uncertainty, forecast: Floats, name: str, so_far: _SoFar, timeline: Timeline, location: Location
+) -> tuple[Floats, Floats]:
+    """Around the newest forecast, widened to hold the present's reading. The past has no band."""
+    centre, known = so_far.newest[name], so_far.series[name]
+    past = np.arange(len(timeline)) < so_far.first
+    if stated.low and stated.high and len(stated.low) == len(stated.high) == len(timeline):
+        # Stated ends stay where they are, and need to hold only one of the two forecasts.
+        inside = np.clip(centre, stated.low, stated.high)
+        centre = np.where(past | (inside == centre), inside, forecast)
+    low, high = stated.ends(centre, timeline, location)
+    return np.where(past, known, np.minimum(low, known)), np.where(past, known, np.maximum(high, known))

@@ -74,6 +74,15 @@ class Day:
     """Where sites stand in for others: what `budgeted` is for those."""
 
     @property
+    def first(self) -> int:
+        """The interval at which the bid starts. Those before it are over, and their series are known."""
+        return self.terms.first
+
+    @property
+    def has_state(self) -> bool:
+        return self.case.forecast.state is not None
+
+    @property
     def units(self) -> Iterator[DispatchUnit]:
         return (unit for site in self.sites for unit in site.units)
 
@@ -137,6 +146,7 @@ class Day:
         forecast = self.series[name]
         error, band = series[name] - forecast, self.bands.get(name, UncertaintyBand(forecast, forecast, 0))
         error = np.where(np.abs(error) <= 1e-9 * (1 + np.abs(forecast)), 0, error)
+        error[: self.first] = 0
         width = np.where(error > 0, band.high - forecast, forecast - band.low)
         return np.asarray(np.abs(error) / np.maximum(width, 1e-300))
 
@@ -162,7 +172,7 @@ class Day:
             resting |= self.timeline.span(hours.start, hours.end, ("options", "resting"))
         if others := self.terms.others:
             resting = (resting | (others.resting & (others.alone.window < 0))) & (self.terms.owed_kw == 0)
-        return resting
+        return resting & self.terms.ahead
 
     @cached_property
     def highest_price(self) -> float:
@@ -199,7 +209,8 @@ class Day:
 
     def read_series(self, series: Mapping[str, Sequence[float]], location: Location) -> dict[str, Floats]:
         """Other values of some of the plant's series, checked, with the forecast for the rest."""
-        return {**self.series, **read_series(self.case, self.timeline, series, location, complete=False)}
+        given = read_series(self.case, self.timeline, series, location, complete=False)
+        return {**self.series, **after_the_past(self.series, self.first, given)}
 
     def within_bands(self, series: Series) -> Flags:
         """The intervals in which every series lies in its band, whatever the budgets."""
@@ -242,6 +253,13 @@ def read_series(
         for name, signed in series_names(case.plant).items()
         if name in series
     }
+
+
+def after_the_past(known: Series, first: int, series: Series) -> dict[str, Floats]:
+    """These series from interval `first` on, and the known ones before it."""
+    if not first:
+        return dict(series)
+    return {name: np.append(known[name][:first], values[first:]) for name, values in series.items()}
 
 
 def _prices(device: Device) -> list[tuple[str, float | list[float]]]:

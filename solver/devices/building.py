@@ -206,6 +206,14 @@ class Building(SeriesDevice):
     def _readings(self) -> tuple[Reading, ...]:
         return (Reading("indoor_c", "indoor_c", low=-60, high=80, required=False),)
 
+    def _inferred(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
+        """It drifted steadily from where its thermostat would have had it."""
+        mass, first, indoor = self._mass(conditions), past.first, past.dispatch["indoor_c"].copy()
+        drive = mass.drive(past.series[self.series])
+        usual = self._sign * mass.path(drive, past.dispatch["served_kw"], mass.initial)[:first]
+        indoor[:first] = usual + np.linspace(0, indoor[first - 1] - usual[-1], first + 1)[1:]
+        return {"indoor_c": indoor}
+
     def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         mass = self._mass(conditions)
         if not past.first:

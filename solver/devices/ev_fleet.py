@@ -1,7 +1,8 @@
 """Vehicles that charge while they are plugged in."""
 
 from collections.abc import Iterator
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -178,6 +179,24 @@ class EvFleet(Device):
         names = (f"session_{n + 1}{part}_kw" for n in range(len(self.sessions)) for part in ("", "_owed"))
         ordered = (Reading(name, name, history=True, measurable=False) for name in names)
         return Reading(CHARGE, CHARGE, history=True, low=0, high=self.power_kw), *ordered
+
+    def _begun(self, conditions: Conditions) -> Self:
+        """A morning that is under way can no longer stand for tomorrow's, so its debt is the usual one."""
+        day = self._day(conditions)
+        if not any(map(_is_cyclic, day.needs)):
+            return self
+        owed_kwh = sum(day.on_arrival[stay].sum() for stay in day.stays_from_yesterday)
+        return self.model_copy(update={"owed_kwh": float(owed_kwh * conditions.timeline.step_hours)})
+
+    def _inferred(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
+        """Its meter went to the sessions so that all can still be filled, and the first to leave first."""
+        day, count = self._day(conditions), len(conditions.timeline)
+        limit_kw = np.append(past.dispatch[CHARGE][: past.first], day.chargers.limit_kw[past.first :])
+        later = np.arange(len(limit_kw)) >= past.first
+        ends = {stay: np.flatnonzero(stay.most_kw).max(initial=0) for stay in day.stays}
+        costs = {stay: later * (2.0 * len(limit_kw) - end) for stay, end in ends.items()}
+        taken = replace(day.chargers, limit_kw=limit_kw).fill(day.needs, costs)
+        return {stay.name: taken[stay][:count] for stay in day.stays if stay.part != "tomorrow"}
 
     def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
         """What the fleet's meter read is shared out as was ordered, or else among those plugged in."""

@@ -204,10 +204,15 @@ class FleetDay:
         cost = sum(self._kwh(taken[stay] * costs[stay]) for stay in taken)
         return cost, sum(need.kwh for need in [*left, *self.rivals]) - sum(map(self._kwh, taken.values()))
 
+    @property
+    def stays_from_yesterday(self) -> list[Stay]:
+        early = {each.number for each in self._sessions if each.arrival < 0}
+        return [stay for stay in self.stays if stay.part == "owed" or stay.number in early]
+
     @cached_property
     def priced_yesterday(self) -> float:
         """The least that yesterday's debt costs, if it is a given one. Yesterday's ledger has borne that."""
         early = {each.number for each in self._sessions if each.arrival < 0}
         needs = [n for n in self.needs if n.stays[0].part == "owed" or n.stays[0].number in early]
         taken = self.chargers.fill(needs, {stay: self.prices for need in needs for stay in need.stays})
-        return sum(self._kwh(kw * self.prices) for kw in taken.values())
+        return sum(self._kwh((kw * self.prices)[self._conditions.first :]) for kw in taken.values())

@@ -10,7 +10,7 @@ from pydantic import Field
 from solver.core.arrays import Flags, Floats
 from solver.core.common_messages import not_above
 from solver.core.errors import Fault
-from solver.core.fields import Flag, Hours, NonNegative, Positive
+from solver.core.fields import SENSOR_ERROR, Flag, Hours, NonNegative, Positive
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
 from solver.devices.protocol import (
@@ -154,7 +154,7 @@ class Machine(Device):
         change = running - model.previous(running, self.initially_running)
         model.transition("starts", started >= change)
         model.spend(self.start_cost * started.sum())
-        hours = np.flatnonzero(np.diff(timeline.hour_index, prepend=-1))
+        hours = np.flatnonzero(np.diff(model.conditions.switching_hours, prepend=-1))
         # An outage ends a run, so a start before it binds no hour from then on.
         outages = np.cumsum(self._failed(model.conditions))
         for name, switched, state, binds in (
@@ -173,7 +173,7 @@ class Machine(Device):
 
     def _failed(self, conditions: Conditions) -> Flags:
         """The clock hours in which an outage keeps it from running."""
-        hour = conditions.timeline.hour_index
+        hour = conditions.switching_hours
         return np.isin(hour, hour[self.rated_kw * conditions.available < self.min_output_kw])
 
     def _carried_over(self, conditions: Conditions) -> int:
@@ -201,18 +201,26 @@ class Machine(Device):
 
     def _readings(self) -> tuple[Reading, ...]:
         name = self._output_name
-        return (
-            (Reading(name, name, history=True, low=0, high=self.rated_kw),) if self.ramp_kw_per_hour else ()
-        )
+        has_memory = self.ramp_kw_per_hour or self._is_committed()
+        return (Reading(name, name, history=True, low=0, high=self.rated_kw),) if has_memory else ()
+
+    def _inferred(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
+        if not self._is_committed():
+            return {}
+        output = past.dispatch[self._output_name]
+        if self.min_output_kw:
+            return {"running": 1.0 * (output >= self.min_output_kw / 2)}
+        return {"running": np.maximum(past.dispatch["running"], output > SENSOR_ERROR * self.rated_kw)}
 
     def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
+        measured = {"output": past.dispatch[self._output_name]}
         if (ramp := self._ramp(conditions)) is None:
-            return {}
+            return measured
         # The modes stand, so a machine that is off against its plan steps to its minimum again.
         running = past.dispatch.get("running", np.ones(1))
         output = np.clip(past.dispatch[self._output_name], ramp.edge_kw - ramp.step_kw, None)
         output = np.minimum(output, ramp.rating_kw) * running
-        return range_variables(output, output, self.rated_kw)
+        return measured | range_variables(output, output, self.rated_kw)
 
     def _account_output(self, output: Floats, dispatch: Quantities, conditions: Conditions) -> Account:
         account, running = Account(), dispatch.get("running", np.ones(len(output)))
@@ -263,6 +271,6 @@ class Machine(Device):
 
 def changes_within_hours(switch: Floats, conditions: Conditions) -> Floats:
     """Infinite where a switch is thrown inside a clock hour."""
-    hour = conditions.timeline.hour_index
+    hour = conditions.switching_hours
     thrown = (np.diff(switch, prepend=switch[0]) != 0) & (np.diff(hour, prepend=-1) == 0)
     return np.where(thrown, np.inf, 0.0)

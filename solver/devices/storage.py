@@ -13,7 +13,16 @@ from solver.core.errors import Fault, InfeasibleError
 from solver.core.fields import Carrier, Efficiency, NonNegative, NonNegativeProfile, Positive, Share
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
-from solver.devices.protocol import Account, Conditions, Device, DeviceBuilder, Kind, Quantities, Reading
+from solver.devices.protocol import (
+    Account,
+    Conditions,
+    Device,
+    DeviceBuilder,
+    DevicePast,
+    Kind,
+    Quantities,
+    Reading,
+)
 
 _RECOVERY_SHARE = 0.5
 """A storage outside its band heads back with at least this share of its power."""
@@ -202,6 +211,20 @@ class Storage(Device):
             Reading("level_kwh", "level_kwh", low=0, high=self.capacity_kwh, most_per_hour=fastest),
             *([] if self.max_cycles_per_day is None else [discharged]),
         )
+
+    def _inferred(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
+        """It went steadily to its level now, by the least power that explains that."""
+        first, start = past.first, self._start_kwh(conditions)
+        level, discharge = past.dispatch["level_kwh"].copy(), past.dispatch["discharge_kw"]
+        idle = self._path(conditions, 0.0, start)[:first]
+        level[:first] = idle + np.linspace(0, level[first - 1] - idle[-1], first + 1)[1:]
+        gain = (
+            level - self._retained(conditions) * np.append(start, level[:-1])
+        ) / conditions.timeline.step_hours
+        if not discharge[:first].any():
+            discharge = np.maximum(-gain, 0) * self.discharge_efficiency
+        stored = np.maximum(gain + discharge / self.discharge_efficiency, 0)
+        return {"level_kwh": level, "discharge_kw": discharge, "charge_kw": stored / self.charge_efficiency}
 
     def _state_limits(
         self, now: Mapping[str, float], first: int, conditions: Conditions, *, recovering: bool

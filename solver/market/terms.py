@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,19 @@ class Terms:
     min_run: int
     """The fewest consecutive intervals of one service that may be bid."""
     others: "OtherEvents | None" = None
+    first: int = 0
+    """The intervals before this one were over when the bid was made."""
+
+    def starting_at(self, first: int) -> "Terms":
+        """With no bid in what is over, nor in the rest of a block that has begun."""
+        past = np.arange(len(self.sign)) < first
+        closed = past | np.isin(self.bid_block, self.bid_block[past])
+        judged = renumbered(np.where(self.judged >= 0, 2 * self.judged + closed, -1))
+        return replace(self, first=first, max_bid_kw=np.where(closed, 0.0, self.max_bid_kw), judged=judged)
+
+    @property
+    def ahead(self) -> Flags:
+        return np.arange(len(self.sign)) >= self.first
 
     @cached_property
     def regions(self) -> PaymentRegions:
@@ -111,7 +124,11 @@ class Terms:
 
     def engaged(self, bid_kw: Floats) -> Flags:
         """The intervals of every window that has a bid. Windows of one service that touch count as one."""
-        return np.isin(self.stretches, self.stretches[bid_kw > 0]) & (self.window >= 0)
+        return (
+            np.isin(self.stretches, self.stretches[bid_kw > 0])
+            & (self.window >= 0)
+            & (self.ahead | (bid_kw > 0))
+        )
 
     def least_delivery_kw(self, bid_kw: Floats, baseline_kw: Floats) -> Floats:
         """What each interval must exceed to pass the rule's test of the extreme load; else -inf."""

@@ -54,6 +54,8 @@ class DispatchAudit:
     """By device, grid connection and site's unserved power."""
     strained_kw: Mapping[str, float] = field(default_factory=dict)
     """The devices that the weather has forced out of their envelope, with the most by which."""
+    eased: Collection[tuple[str, Kind]] = ()
+    """The owners and kinds of the rules that had to give way to the day's past."""
 
     @cached_property
     def tolerance_kw(self) -> float:
@@ -76,6 +78,7 @@ class DispatchAudit:
             for site in self.day.sites
             for carrier, missing in self.accounts[site.key("unserved")].flows_kw.items()
             for t in np.flatnonzero(np.abs(missing) > tolerance)
+            if t >= self.day.first
         ]
 
     def ledger(self, pay: Floats | None = None) -> Ledger:
@@ -144,7 +147,7 @@ class DispatchAudit:
 
     def violations(self, kinds: Collection[Kind], first: int = 0) -> Iterator[Violation]:
         """Every rule of these kinds that is broken from interval `first` on."""
-        tolerance, count = self.tolerance_kw, len(self.day.timeline)
+        tolerance, count, first = self.tolerance_kw, len(self.day.timeline), max(first, self.day.first)
         for owner, rule in self._rules():
             by_interval = len(rule.excess) == count
             excess = rule.excess[first:] if by_interval else rule.excess
@@ -157,6 +160,7 @@ class DispatchAudit:
             found.describe()
             for found in self.violations({*Kind} - {*excused}, first)
             if found.owner not in self.strained_kw or found.kind not in (Kind.ENVELOPE, Kind.STATE_BOUND)
+            if (found.owner, found.kind) not in self.eased
         )
 
     def terminal_notices(self) -> list[Notice]:
@@ -213,12 +217,14 @@ def audit_dispatch(model: Model, x: Floats, series: Series) -> DispatchAudit:
         own = {u.key: u.device._account(quantities[u.key], u.conditions, series) for u in site.units}
         gas = np.zeros(len(day.timeline)) - sum(account.flows_kw.get("gas", 0) for account in own.values())
         accounts |= own | _site_accounts(day, site, quantities, gas)
+    for account in accounts.values() if day.first else ():
+        account.money = {line: amounts * day.terms.ahead for line, amounts in account.money.items()}
     strained: dict[str, float] = {}
     for unit in day.units:
         for name in model.variables_of(unit.key, "slack"):
             if (kw := float(x[model.columns((unit.key, name))].max())) > 0:
                 strained[unit.key] = max(kw, strained.get(unit.key, 0))
-    return DispatchAudit(day, quantities, accounts, strained)
+    return DispatchAudit(day, quantities, accounts, strained, model.past.excused if model.past else ())
 
 
 def _site_accounts(

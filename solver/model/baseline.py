@@ -11,7 +11,7 @@ from solver.core.notices import Notice
 from solver.devices.protocol import ConstraintGroup, Kind, VariableKey
 from solver.lp.deadline import Deadline, out_of_time
 from solver.lp.highs import with_leeway
-from solver.lp.milp import solve_apart
+from solver.lp.milp import solve_apart, solve_relaxed
 from solver.lp.program import Program, picking
 from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.infeasibility import explain_infeasibility, minimise
@@ -25,6 +25,8 @@ _EXCUSED = (Kind.STATE_BOUND, Kind.TERMINAL)
 
 @dataclass(frozen=True, eq=False)
 class BaselineDispatch:
+    model: Model
+    """The plant from midnight, whatever the forecast's state."""
     kw: Floats
     """What delivery is measured from: the idle plant's import, unless another baseline was given."""
     x: Floats
@@ -45,6 +47,8 @@ def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
     outcome = solve_apart(_idle(model, program, held), 1e-8, deadline)
     is_idle = outcome.bound > -np.inf
     if not is_idle:
+        if day.has_state and solve_relaxed(program, deadline) is None:
+            program = _with_ends_eased(model, program)
         program, departure = _least_departure(model, program, held, deadline)
         outcome = solve_apart(program, 1e-6, deadline)
     if outcome.x is None:
@@ -54,7 +58,7 @@ def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
             else SolverError(Message("no_baseline", "No baseline was found."))
         )
     audit, notices = audit_dispatch(model, outcome.x, day.series), []
-    audit.verify(excused=_EXCUSED if is_idle else ())
+    audit.verify(excused=_EXCUSED if is_idle or day.has_state else ())
     if not is_idle:
         used = np.bincount(program.block, departure * outcome.x)
         notices.append(
@@ -70,8 +74,10 @@ def solve_baseline(model: Model, deadline: Deadline) -> BaselineDispatch:
             Message("baseline_not_proven", "The time limit passed before the baseline was proven cheapest.")
         )
     if given is not None:
-        return BaselineDispatch(np.round(given, 3), outcome.x, audit)
-    return BaselineDispatch(np.round(audit.grid_kw, 3), outcome.x, audit, tuple(map(Notice.of, notices)))
+        return BaselineDispatch(model, np.round(given, 3), outcome.x, audit)
+    return BaselineDispatch(
+        model, np.round(audit.grid_kw, 3), outcome.x, audit, tuple(map(Notice.of, notices))
+    )
 
 
 def held_variables(model: Model) -> dict[VariableKey, Floats]:
@@ -101,6 +107,13 @@ def _idle(model: Model, program: Program, held: dict[VariableKey, Floats]) -> Pr
     return program.bounded(
         columns, np.maximum(values, program.low[columns]), np.minimum(values, program.high[columns])
     )
+
+
+def _with_ends_eased(model: Model, program: Program) -> Program:
+    """As a bid on a day that has begun may have them: comfort and the day's end give way before demand."""
+    comfort = {(unit.key, name) for unit in model.day.units for name in unit.device._comfort}
+    program = program.bounded(model.by_column([key in comfort for key in model.variables]), -np.inf, np.inf)
+    return program.only_rows(~model.rows(Kind.TERMINAL))
 
 
 def _flattened(model: Model, held: dict[VariableKey, Floats]) -> tuple[Ints, Floats]:

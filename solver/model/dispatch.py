@@ -49,7 +49,8 @@ def quantities_of(dispatch: Dispatch) -> PlantQuantities:
 
 def columns_of_dispatch(model: Model, quantities: PlantQuantities) -> Floats:
     """The plan in a dispatch, and all that a later interval may recall of it. Other columns may be zero."""
-    x = np.where(model.columns_with_role("initial"), model.program.low, 0.0)
+    known = model.columns_with_role("initial") | (model.past.columns if model.past else False)
+    x = np.where(known, model.program.low, 0.0)
     linking = (group for group in model.groups if group.kind in (Kind.TRANSITION, Kind.TERMINAL))
     recalled = {key for group in linking for key in model.variables_in(group)}
     for site in model.day.sites:

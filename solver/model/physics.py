@@ -8,7 +8,8 @@ import numpy as np
 from solver.core.fields import CARRIERS, Carrier
 from solver.day import Day, SiteDay
 from solver.devices.protocol import WITHIN_AN_INTERVAL, Bus, Device, DeviceBuilder, Kind, ModelBuilder, added
-from solver.lp.program import empty_program
+from solver.lp.expressions import Expression
+from solver.lp.program import empty_program, picking
 from solver.model.export import with_export_premium
 from solver.model.peaks import write_peaks
 from solver.model.plant_model import Model
@@ -22,7 +23,7 @@ def build_plant_model(day: Day) -> Model:
     builder = ModelBuilder(day.timeline)
     for number, site in enumerate(day.sites):
         builder.site = number
-        _write_site(builder, site)
+        _write_site(builder, day, site)
     model = _with_true_kinds(Model(day, {}, (), empty_program()).extended(builder))
     _require_readings(model)
     return with_export_premium(model).rested()
@@ -61,7 +62,7 @@ def _require_readings(model: Model) -> None:
             raise ValueError(f"`_readings` of '{unit.key}' must measure its state '{min(unmeasured)}'")
 
 
-def _write_site(builder: ModelBuilder, site: SiteDay) -> None:
+def _write_site(builder: ModelBuilder, day: Day, site: SiteDay) -> None:
     bus: Bus = defaultdict(list)
     for unit in site.units:
         unit.device._build(DeviceBuilder(builder, bus, unit.conditions))
@@ -79,5 +80,16 @@ def _write_site(builder: ModelBuilder, site: SiteDay) -> None:
         if bus[carrier]:
             unserved = builder.variable((site.key("unserved"), carrier), "slack")
             surplus = builder.variable((site.key("unserved"), f"surplus {carrier}"), "slack")
-            net = added([*bus[carrier], unserved, -surplus])
+            unexplained = _unexplained(builder, day, site, carrier) if day.first else []
+            net = added([*bus[carrier], unserved, -surplus, *unexplained])
             builder.require(site.key("grid"), balance_name(carrier), Kind.BALANCE, net == 0)
+
+
+def _unexplained(builder: ModelBuilder, day: Day, site: SiteDay, carrier: Carrier) -> list[Expression]:
+    """What was measured has happened, even if the model could not have served it."""
+    over, terms = np.arange(day.first), []
+    for name, sign in (("gained", 1.0), ("lost", -1.0)):
+        kw = builder.variable((site.key("unserved"), f"{carrier} {name}"), "flow", at=over)
+        builder.earn(-day.unserved_price, kw)
+        terms.append(kw.mapped(picking(over, len(day.timeline), sign).T))
+    return terms

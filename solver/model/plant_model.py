@@ -38,6 +38,16 @@ _RESTING = 3.0
 
 
 @dataclass(frozen=True, eq=False)
+class Past:
+    columns: Flags
+    """Of the plant's: those that are over."""
+    excused: frozenset[tuple[str, Kind]] = frozenset()
+    """The owners and kinds of the rules that had to give way to it."""
+    absent: frozenset[str] = frozenset()
+    """The sites that cannot be steered."""
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """The program's columns are the variables, end to end, and a column's block is its interval.
 
@@ -51,6 +61,8 @@ class Model:
     program: Program
     derived_inputs: tuple[Callable[[Series], Mapping[VariableKey, Floats]], ...] = ()
     """Each gives some of those that follow from all the series together, and belong to no device."""
+    past: Past | None = None
+    """Where the day has begun, and its columns until then are fixed."""
 
     def __getitem__(self, key: VariableKey) -> Variable:
         return self.variables[key].variable
@@ -200,6 +212,7 @@ class Model:
         """This model with further variables, constraints and revenue, such as a market's."""
         variables, new = self.variables | builder.variables, builder.variables.values()
         first_in_hour = np.diff(self.day.timeline.hour_index, prepend=-1) > 0
+        first_in_hour[self.day.first] = True
         switches = [key for key, spec in variables.items() if spec.integer and spec.role in ("mode", "offer")]
         ranks = {key: n for n, key in enumerate(switches, start=1)}
         devices = {unit.key for unit in self.day.units}
@@ -234,6 +247,6 @@ class Model:
             builder.revenue,
             [n for n, group in enumerate(builder.groups, len(self.groups)) for _ in group.constraints],
         )
-        model = Model(self.day, variables, (*self.groups, *builder.groups), program, self.derived_inputs)
+        model = replace(self, variables=variables, groups=(*self.groups, *builder.groups), program=program)
         pairs = [np.column_stack([model.columns(a), model.columns(b)]) for a, b in builder.exclusive]
         return replace(model, program=replace(program, exclusive=np.vstack([program.exclusive, *pairs])))

@@ -1,10 +1,12 @@
 """A model that can serve its forecast, with a start that is eased no more than that needs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from solver.core.errors import InfeasibleError
 from solver.core.notices import Notice
 from solver.day import Day, DispatchUnit, Series
 from solver.devices.protocol import initial_key
@@ -18,12 +20,14 @@ from solver.model.uncertainty_set import extreme_days
 
 _LEEWAY = 1.01
 """On the least by which a limit must give way, so that the plan is not left a single path."""
+_OF_MIDNIGHT = ("storage_outside_band", "building_outside_limits", "taken_as_running")
 
 
 def build_servable_model(
     day: Day, deadline: Deadline, *, known_to_serve: bool = False
 ) -> tuple[Model, list[Notice]]:
     """The plant's model and its devices' warnings. Raises InfeasibleError."""
+    known_to_serve |= day.has_state  # Only the rest of that day must be served, from where it stands.
     awkward = any(
         u.device._starts_outside(u.conditions) or u.device._may_be_found_running(u.conditions)
         for u in day.units
@@ -48,7 +52,12 @@ def build_servable_model(
 
 
 def _notices(day: Day) -> list[Notice]:
-    return [notice for unit in day.units for notice in unit.device._notices(unit.conditions)]
+    notices: list[Notice] = []
+    for unit in day.units:
+        # On a day that has begun, an end that is out of reach gives way, and the bid says so.
+        with suppress(*[InfeasibleError] * day.has_state):
+            notices += unit.device._notices(unit.conditions)
+    return [notice for notice in notices if not (day.first and notice.code in _OF_MIDNIGHT)]
 
 
 def _attempts(day: Day, extremes: list[Series]) -> Iterator[Model]:

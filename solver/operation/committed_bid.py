@@ -18,10 +18,12 @@ from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
 from solver.model.dispatch import columns_of_dispatch, quantities_of
 from solver.model.idle_limits import with_idle_conditions
+from solver.model.past import with_absent_at_rest
 from solver.model.plant_model import Model
 from solver.model.servable import build_servable_model
 from solver.operation.readings import OTHER_CASE
 from solver.operation.redispatcher import Redispatcher, Schedule
+from solver.operation.same_day import model_as_bid
 from solver.operation.state import OperatingState
 from solver.policy.fixed_plan.certificate import CornerCertificate
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
@@ -85,9 +87,11 @@ class CommittedBid:
         )
 
     def opening_schedule(self) -> Schedule:
-        """The plan made at midnight, with nothing measured."""
-        now = OperatingState(0, self.plan, self.day.series, present_known=False)
-        return self.redispatcher().plan(now, evenly=True)
+        """The plan made as the bid starts, with nothing measured since."""
+        now = OperatingState(self.day.first, self.plan, self.day.series, present_known=False)
+        plant = with_absent_at_rest(self.plant, self.plan)
+        steered = self if plant is self.plant else replace(self, plant=plant)
+        return steered.redispatcher().plan(now, evenly=True)
 
     def certify(self, plan: Floats, first: int = 0) -> CornerCertificate:
         """What a plan is proven to be sure of from interval `first` on, which may be nothing."""
@@ -95,9 +99,17 @@ class CommittedBid:
 
 
 def commit_to(
-    case: Case, result: BidResult, award: Award | None, history: Sequence[HistoryDay] = ()
+    case: Case,
+    result: BidResult,
+    award: Award | None,
+    history: Sequence[HistoryDay] = (),
+    *,
+    steering: bool = False,
 ) -> CommittedBid:
-    """`history` gives the baseline under a `baseline_rule`, unless the award states one."""
+    """`history` gives the baseline under a `baseline_rule`, unless the award states one.
+
+    Only in `steering` do other events count in the intervals before the bid's first.
+    """
     day = lay_out_day(under_edition(case, result.preset_edition))
     starts = tuple(interval.start for interval in result.intervals)
     if starts != day.timeline.starts or not {unit.key for unit in day.units} <= set(result.dispatch):
@@ -111,12 +123,17 @@ def commit_to(
     if market:
         obligation = replace(obligation, baseline_kw=market.kw)
     if others := case.forecast.commitments:
-        held = obligation.bid_kw > 0
-        obligation, awarded = obligation.among(with_commitments(obligation.terms, others, held=held)), True
-        day = replace(day, terms=with_commitments(day.terms, others, held=held))
+        held, first = obligation.bid_kw > 0, 0 if steering else day.first
+        obligation, awarded = (
+            obligation.among(with_commitments(obligation.terms, others, first=first, held=held)),
+            True,
+        )
+        day = replace(day, terms=with_commitments(day.terms, others, first=first, held=held))
     day = day.with_free_peaks({peak.name: peak.free_kw for peak in result.demand_peaks})
     day = with_idle_conditions(day, NO_DEADLINE)
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
+    if day.has_state:
+        plant = model_as_bid(plant.day, result)
     if market is None:
         return CommittedBid(plant, result, obligation, awarded)
     return CommittedBid(plant, result, obligation, awarded, market.adjustment, market.remarks)

@@ -45,7 +45,7 @@ class Simulator:
         if operation == "bid_ignored":
             return self._operated(self._in_hindsight(actual)[0], actual, operation)
         first: int | None
-        x, first, overruns = committed.plan, 0, False
+        x, first, overruns = committed.plan, committed.day.first, False
         if operation == "plan_followed" and self._plan_simulator:
             x, first = self._plan_simulator.run(actual)
             adjusted = committed.adjusted(committed.plant.grid_kw(x))
@@ -148,7 +148,7 @@ def steer(committed: CommittedBid, done: Floats, steps: Iterable[int], actual: S
     """
     day, redispatcher, overruns = committed.day, committed.redispatcher(), False
     has_envelopes = committed.plant.rows(Kind.ENVELOPE).any()
-    for t in steps:
+    for t in (t for t in steps if t >= day.first):
         if (adjusted := committed.adjusted(committed.plant.grid_kw(done)[:t])) is not committed:
             committed, redispatcher = adjusted, adjusted.redispatcher()
         seen = {

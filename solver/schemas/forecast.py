@@ -106,8 +106,9 @@ class Forecast(Document):
     )
     state: DayState | None = Field(
         None,
-        description="For a bid made during its day: the day so far, as re-dispatch takes it. The bid then starts "
-        "from that moment. From midnight if left out",
+        description="For a bid made during its day: the day so far, as re-dispatch takes it. The bid starts "
+        "from that moment, and the state's outages, limits, prices and newer forecasts take the place of "
+        "those given here. The bid starts at midnight if left out",
     )
 
 

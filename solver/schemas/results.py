@@ -211,6 +211,11 @@ class BidResult(Record):
         description="The plant's currency, as an ISO 4217 code such as CNY. All money here is in it"
     )
     interval_minutes: int = Field(description="The length of each interval, in minutes")
+    first_interval: int = Field(
+        0,
+        description="The interval at which the bid starts, counted from 0 at midnight. Earlier ones were "
+        "over, by the forecast's `state`: they show the meter, and all money here is for the rest of the day",
+    )
     strategy: Strategy = Field(description="The strategy that made the bid")
     outlook: Outlook | None = Field(
         None,

@@ -42,6 +42,8 @@ def why_no_bid(run: BidRun, *, timed_out: bool) -> Message:
         tries, timed_out = [], True
     if timed_out:
         return Message("no_bid", "Nothing is bid, because no bid that pays was found in time.")
+    if run.day.first and not (run.day.terms.max_bid_kw * run.day.terms.is_own).any():
+        return Message("no_bid", "Nothing is bid, because too little of any window is left.")
     if run.day.terms.owed_kw.any() and all(each.firm_kw >= each.needed_kw for each in tries):
         return Message(
             "no_bid",
@@ -107,7 +109,8 @@ def _strongest_runs(run: BidRun) -> list[Ints]:
         for first in np.flatnonzero((terms.window == window) & (np.diff(terms.bid_block, prepend=-1) != 0)):
             span = np.arange(first, first + terms.min_run)
             if (
-                span[-1] < len(most)
+                first >= terms.first
+                and span[-1] < len(most)
                 and len(set(terms.stretches[span])) == 1
                 and not (terms.others and (terms.max_bid_kw < terms.alone.max_bid_kw)[span].any())
             ):

@@ -1,7 +1,7 @@
 """The engine's jobs, each from documents to a checked answer."""
 
 from solver.workflows.awarding import assess_award
-from solver.workflows.bidding import baseline, bid
+from solver.workflows.bidding import baseline, bid, checked_day
 from solver.workflows.carrying_over import carried_over, opening_fields
 from solver.workflows.committing import commitment_of
 from solver.workflows.from_history import (
@@ -32,6 +32,7 @@ __all__ = [
     "case_without",
     "check_history_length",
     "check_open_case",
+    "checked_day",
     "commitment_of",
     "early_notices",
     "history_day",

@@ -22,6 +22,7 @@ from solver.model.baseline import BaselineDispatch, solve_baseline
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.idle_limits import with_idle_conditions, with_peaks_known
 from solver.model.servable import build_servable_model
+from solver.operation.same_day import check_state, model_to_bid
 from solver.schemas.case import Case, Options, with_options
 from solver.schemas.outlook import DeliverySplit
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
@@ -34,7 +35,7 @@ from solver.strategies.no_bid import why_no_bid
 from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import BidRun, StrategyResult
-from solver.workflows.remarks import peak_remarks, remarks_on
+from solver.workflows.remarks import limits_broken, peak_remarks, remarks_on
 from solver.workflows.site_results import COSTS_UNKNOWN, costs_by_site, curves_by_site, site_baselines
 
 _BASELINE_TIME = 0.3
@@ -62,7 +63,7 @@ def bid_under(
     for option in ("coverage", "penalty_risk"):
         if getattr(case.options, option) is not None:
             raise _needs_history("options", option)
-    if case.options.resting is None:
+    if case.options.resting is None or (case.forecast.state and not lay_out_day(case).resting.any()):
         return _bid(case, caps_kw, on_progress)
     # A plant that bids nothing need not rest, and may so earn more than the market pays.
     seconds = case.options.time_limit_s
@@ -123,15 +124,24 @@ def too_slow(options: Options) -> TimeLimitError:
     )
 
 
+def checked_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
+    """Raises InputError for all that can be wrong with a case before anything is solved."""
+    check_state(day := lay_out_day(case, caps_kw))
+    return day
+
+
 def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, BaselineDispatch, list[Notice]]:
     if case.announcement.baseline_rule is not None and case.options.baseline_kw is None:
         raise _needs_history("announcement", "baseline_rule")
     deadline = Deadline(case.options.time_limit_s)
     day, assumed = with_peaks_known(
-        _with_other_events(lay_out_day(case, caps_kw)), deadline.share(_BASELINE_TIME)
+        _with_other_events(checked_day(case, caps_kw)), deadline.share(_BASELINE_TIME)
     )
     plant, notices = build_servable_model(with_idle_conditions(day, deadline.share(_BASELINE_TIME)), deadline)
     idle, limit = solve_baseline(plant, deadline.share(_BASELINE_TIME)), None
+    if day.has_state:
+        plant, of_state = model_to_bid(idle, deadline.share(_BASELINE_TIME))
+        idle, assumed = replace(idle, audit=audit_dispatch(plant, idle.x, day.series)), [*assumed, *of_state]
     baseline_kw, others = day.terms.with_others_baselines(idle.kw), day.terms.others
     if case.announcement.counter_moves == "forbidden" or (others and others.forbid_counter_moves):
         limit = CounterMoveLimit(plant, baseline_kw, idle.x, idle.audit.grid_kw)
@@ -144,7 +154,7 @@ def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, Baselin
 
 
 def _with_other_events(day: Day) -> Day:
-    return replace(day, terms=with_commitments(day.terms, day.case.forecast.commitments))
+    return replace(day, terms=with_commitments(day.terms, day.case.forecast.commitments, first=day.first))
 
 
 def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:
@@ -177,6 +187,12 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     notices += [Notice.of(short)] if short else []
     if day.case.announcement.windows and not own.bid_kw.any():
         notices.append(Notice.of(why_no_bid(run, timed_out=report.stopped == "time_limit")))
+    if day.has_state:
+        notices += [
+            *audit.terminal_notices(),
+            *audit.overrun_notices(),
+            *map(Notice.of, limits_broken(audit)),
+        ]
     costs = costs_by_site(run.plant, audit, run.deadline)
     notices += [Notice.of(COSTS_UNKNOWN)] if day.case.plant.sites and not costs else []
     grid = rounded_list(audit.grid_kw)
@@ -184,6 +200,7 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     return BidResult(
         currency=day.case.plant.currency,
         interval_minutes=day.timeline.interval_minutes,
+        first_interval=day.first,
         strategy=day.case.options.strategy,
         intervals=[
             BidInterval(

@@ -48,7 +48,7 @@ def redispatch(
     history: Sequence[HistoryDay] = (),
 ) -> Redispatch:
     """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
-    committed = commit_to(case, result, award, history)
+    committed = commit_to(case, result, award, history, steering=True)
     state, ignored = readings_without(state, result.sites_left_out)
     sites = site_states_of(committed.day, result, state, previous)
     state, meter_kw = sites.state, np.array(sites.state.grid_kw, dtype=float)

@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.core.messages import FieldName, Message, first_few
 from solver.day import Day, peak_unused, series_devices
+from solver.devices.protocol import Kind
 from solver.market.announced_baseline import same_day_adjustment
 from solver.model.audit import DispatchAudit
 from solver.model.site_budget import is_pooled
@@ -21,7 +22,9 @@ def remarks_on(day: Day) -> Iterator[Message]:
     yield from standby_remarks(day.case.plant, day.case.forecast.series)
     yield from _ambiguous_prices(day)
     yield from _unused_options(day.case.options)
-    if same_day_adjustment(day.case.announcement, day.terms, day.terms.sign) and not day.case.options.resting:
+    yield from _windows_cut(day)
+    adjustment = same_day_adjustment(day.case.announcement, day.terms, day.terms.sign)
+    if adjustment and not day.case.options.resting:
         yield Message(
             "adjustment_left_out",
             "The bid takes its stated baseline as final. Its risk and its guarantee leave out the market's "
@@ -41,6 +44,29 @@ def remarks_on(day: Day) -> Iterator[Message]:
             "The forecast's {price} is not used where the grid connection has no {limit}.",
             price=FieldName("export_price_per_kwh"),
             limit=FieldName("export_limit_kw"),
+        )
+
+
+def _windows_cut(day: Day) -> Iterator[Message]:
+    terms = day.terms
+    closed = (terms.window >= 0) & np.isin(terms.bid_block, terms.bid_block[: day.first])
+    if closed.any():
+        yield Message(
+            "windows_cut",
+            "The bid starts at {start}, so nothing is bid at {when}: that is over, or in a block that has "
+            "begun.",
+            start=day.timeline.clock(day.first),
+            when=day.timeline.describe(np.flatnonzero(closed).tolist()),
+        )
+
+
+def limits_broken(audit: DispatchAudit) -> Iterator[Message]:
+    """The limits on stops and run times that the day so far leaves no way to keep."""
+    for owner in sorted(owner for owner, kind in audit.eased if kind is Kind.COMMITMENT):
+        yield Message(
+            "limit_already_broken",
+            "As measured, '{device}' has broken a limit on its stops or run times, or cannot keep it.",
+            device=owner,
         )
 
 

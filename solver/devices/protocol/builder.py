@@ -59,7 +59,7 @@ class DeviceBuilder:
 
     def switch(self, name: str, barred: Flags | bool = False) -> Variable:
         """A yes or no that is decided a day ahead and holds for a clock hour. It is no where `barred`."""
-        hour = self.conditions.timeline.hour_index
+        hour = self.conditions.switching_hours
         high = np.where(np.isin(hour, hour[np.broadcast_to(barred, len(hour))]), 0.0, 1.0)
         switch = self._variable(name, "mode", high, 0.0, integer=True, hourly=True)
         if len(later := np.flatnonzero(hour[1:] == hour[:-1]) + 1):
@@ -139,6 +139,8 @@ class DeviceBuilder:
 
     def earn(self, price_per_kwh: Floats | float, power_kw: Expression) -> None:
         """Money for energy; a cost has a negative price."""
+        if (first := self.conditions.first) and power_kw.size == len(self.conditions.timeline):
+            price_per_kwh = price_per_kwh * (np.arange(power_kw.size) >= first)
         self._builder.earn(price_per_kwh, power_kw)
 
     def spend(self, amount: Expression | float) -> None:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Floats, Ints
 from solver.core.timeline import Timeline
 
 _T = TypeVar("_T")
@@ -48,7 +48,14 @@ class Conditions:
     """Whether a machine with no on and off of its own is taken to run as the day begins."""
     room_kw: Floats | None = None
     """By interval: what its connection has to spare for it, below the limit and the month's peak."""
+    first: int = 0
+    """The interval at which the bid starts. No money counts before it."""
     _kept: dict[type, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def switching_hours(self) -> Ints:
+        """Intervals through which a switch holds share a number: a clock hour, or its rest from `first`."""
+        return self.timeline.hour_index + (np.arange(len(self.timeline)) >= self.first)
 
     def kept(self, kind: type[_T], make: Callable[[], _T]) -> _T:
         """What a device works out once for these conditions."""

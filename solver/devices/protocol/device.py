@@ -141,6 +141,17 @@ class Device(Document):
         """Variables whose past is not what `_variables` gives: an envelope closes on what happened."""
         return {}
 
+    def _begun(self, conditions: Conditions) -> Self:
+        """Itself, as a bid that is made during the day must take it."""
+        return self
+
+    def _inferred(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:
+        """For a bid that is made during the day: the quantities of its past that follow from its readings.
+
+        No plan tells them, so `past.dispatch` has the baseline's wherever nothing was measured.
+        """
+        return {}
+
     def _baseline(self, idle: Quantities, conditions: Conditions, series: Quantities) -> dict[str, Floats]:
         """The variables that are held, and at what, when nobody uses its flexibility.
 

@@ -30,6 +30,7 @@ from solver.schemas.history import OWN_SOURCE, HistoryDay
 from solver.schemas.outlook import OwnForecast
 from solver.schemas.plant import Plant, placed_devices, series_names
 from solver.schemas.series_checks import without_spare_weather
+from solver.workflows.bidding import checked_day
 from solver.workflows.from_history.needs import check_history_length, check_scenarios_fit
 
 _ENOUGH_OF_A_SOURCE = 21
@@ -51,7 +52,7 @@ def check_open_case(case: OpenCase, interval_minutes: int) -> None:
     missing = {name: [0.0] * count for name in series_names(case.plant) if name not in case.forecast.series}
     # Bands that are given by their ends fit only a real forecast.
     options = case.options.model_copy(update={"uncertainty": {}}) if missing else case.options
-    lay_out_day(_closed(case, minutes, missing).model_copy(update={"options": options}))
+    checked_day(_closed(case, minutes, missing).model_copy(update={"options": options}))
 
 
 def timeline_of(case: OpenCase, minutes: int) -> Timeline:
