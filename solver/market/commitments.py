@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def with_commitments(
         [replace(own, max_bid_kw=np.where(closed, 0.0, own.max_bid_kw)), *others],
         (event, np.arange(count)),
     )
-    merged = {
+    merged: dict[str, Any] = {
         name: np.array([getattr(terms, name) for terms in every])[at]
         for name in ("sign", "price_per_kwh", "min_bid_kw", "max_bid_kw")
     }

@@ -75,7 +75,7 @@ class Terms:
         return all(regions.rule == self.rule for regions in self.regions_by_event)
 
     def regions_at(self, interval: int) -> PaymentRegions:
-        return self.regions_by_event[self.event[interval]]
+        return self.regions_by_event[int(self.event[interval])]
 
     def by_rule(self, figure: Callable[[PaymentRegions], float]) -> Floats:
         """That of the rule under which each interval stands."""

@@ -88,8 +88,8 @@ class DispatchAudit:
             for line, amounts in account.money.items():
                 sums[line] += float(amounts.sum())
         lines = {line: round(sums[line], DIGITS) + 0.0 for line in ("sales", *_COSTS)}
-        for line, where in (("market", self.day.terms.is_own), ("other_events", ~self.day.terms.is_own)):
-            lines[line] = round(0.0 if pay is None else float(pay[where].sum()), DIGITS) + 0.0
+        for name, where in (("market", self.day.terms.is_own), ("other_events", ~self.day.terms.is_own)):
+            lines[name] = round(0.0 if pay is None else float(pay[where].sum()), DIGITS) + 0.0
         total = lines["sales"] + lines["market"] + lines["other_events"] - sum(lines[line] for line in _COSTS)
         return Ledger(**lines, total=round(total, DIGITS))
 

@@ -102,7 +102,7 @@ def with_market(
         builder.require(*FIRM_SIDE, Kind.FIRM_REQUIREMENT, room[np.flatnonzero(limited)] >= 0)
     if limit and limited.any() and fixed_plan:
         # A bid that is judged alone is delivered in every corner, so it is on the right side.
-        excused = 1 - engaged + times(1.0 * (_judged_alone(groups) & terms.is_own), on)
+        excused = 1 - engaged + times((_judged_alone(groups) & terms.is_own).astype(float), on)
         relief = times(np.maximum(-bounds.least_kw, 0) + limit.most_idle_delivery_kw, excused)
         model = limit.in_each_corner(model, builder, limited, relief)
     return model.extended(builder)
@@ -183,7 +183,7 @@ def _write_curve(
     largest = largest_bid_kw(groups, bounds.most_kw, requirement.share)
     open_ = largest > 0
 
-    on = builder.variable(ON, "offer", open_.astype(float), 1.0 * (terms.owed_kw > 0), integer=True)
+    on = builder.variable(ON, "offer", open_.astype(float), (terms.owed_kw > 0).astype(float), integer=True)
     bid = builder.variable(BID, "bid", largest, terms.owed_kw)
     builder.require(
         MARKET, "bid_limits", Kind.CURVE, bid >= times(terms.min_bid_kw, on), bid <= times(largest, on)
@@ -191,11 +191,11 @@ def _write_curve(
     if len(same := _as_the_one_before(groups)):
         builder.require(MARKET, "level_bid", Kind.CURVE, on[same] == on[same - 1], bid[same] == bid[same - 1])
     if terms.min_run > 1:
-        _require_min_run(builder, terms, times(1.0 * terms.is_own, on))
+        _require_min_run(builder, terms, times(terms.is_own.astype(float), on))
     if stepped:
         steps = builder.variable(STEPS, "bid", np.floor(largest / terms.step_kw + 1e-9), integer=True)
         builder.require(
-            MARKET, "whole_steps", Kind.CURVE, times(1.0 * terms.is_own, bid) == terms.step_kw * steps
+            MARKET, "whole_steps", Kind.CURVE, times(terms.is_own.astype(float), bid) == terms.step_kw * steps
         )
     return on, bid, open_
 

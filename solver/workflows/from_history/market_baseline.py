@@ -11,7 +11,7 @@ from solver.day import Day, Series
 from solver.market.announced_baseline import same_day_adjustment
 from solver.market.regions import METER_KW
 from solver.policy.fixed_plan.response import ImportResponse
-from solver.schemas.case import RestingHours
+from solver.schemas.commitment import RestingHours
 from solver.schemas.outlook import MarketBaseline
 from solver.schemas.results import BidResult
 from solver.workflows.from_history.unadjusted import STRAY, IdlePlant, UnadjustedBaseline
