@@ -13,7 +13,19 @@ from solver.market.terms import Terms
 from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryBounds, DeliveryRequirement, count_where_on, name_firm_deliveries
 from solver.model.groups import SettlementGroups
-from solver.model.keys import BID, COUNTED, EASED, ENGAGED, FIRM, FIRM_SIDE, MARKET, MISSED, ON, STEPS
+from solver.model.keys import (
+    BID,
+    COUNTED,
+    EASED,
+    EASED_FIRM,
+    ENGAGED,
+    FIRM,
+    FIRM_SIDE,
+    MARKET,
+    MISSED,
+    ON,
+    STEPS,
+)
 from solver.model.payment import pay_kept
 from solver.model.plant_model import Model
 
@@ -85,7 +97,7 @@ def with_market(
 
     missed = builder.variable(MISSED, "missed", np.where(open_, np.inf, 0))
     delivery = times(terms.sign * open_, baseline_kw - plant.grid()) + missed
-    eased = _easing(builder, plant.day)
+    eased = _easing(builder, EASED, plant.day)
     counted = meet_requirement(builder, COUNTED, "pay", Kind.DELIVERY, added([delivery, *eased]), at_forecast)
     pay_kept(builder, groups, groups.sums @ counted, groups.sums @ bid)
     model = _write_limit(plant, builder, limit, on, open_, bounds)
@@ -94,6 +106,7 @@ def with_market(
     limited = terms.engaged(open_.astype(float))
     named = name_firm_deliveries(builder, model, baseline_kw, limited if limit else open_)
     model = named.model
+    eased = _easing(builder, EASED_FIRM, plant.day) if at_forecast.others_in_full else eased
     sure = added([times(open_.astype(float), named.sure), *eased])
     meet_requirement(builder, FIRM, "firm", Kind.FIRM_REQUIREMENT, sure, requirement)
     if limit and limited.any():
@@ -108,14 +121,14 @@ def with_market(
     return model.extended(builder)
 
 
-def _easing(builder: ModelBuilder, day: Day) -> list[Variable]:
+def _easing(builder: ModelBuilder, key: VariableKey, day: Day) -> list[Variable]:
     """A commitment may be out of reach by now, which must not cost the plant its bid.
 
     `paper` needs none, since it lets any delivery be missed at a price.
     """
     if not day.terms.owed_kw.any() or day.case.options.strategy == "paper":
         return []
-    eased = builder.variable(EASED, "bid", np.where(day.terms.owed_kw > 0, np.inf, 0))
+    eased = builder.variable(key, "bid", np.where(day.terms.owed_kw > 0, np.inf, 0))
     steepest = day.terms.by_rule(lambda regions: max(regions.steepest, 1.0)).max()
     builder.earn(-_KEEPING * steepest * day.highest_price, eased)
     return [eased]

@@ -9,7 +9,8 @@ STEPS: VariableKey = (MARKET, "steps")
 COUNTED: VariableKey = (MARKET, "counted")
 MISSED: VariableKey = (MARKET, "missed")
 EASED: VariableKey = (MARKET, "eased commitment")
-"""What the plan cannot keep of another event's commitment."""
+"""What the plan cannot keep of another event's commitment at the forecast."""
+EASED_FIRM: VariableKey = (MARKET, "eased firm commitment")
 PAY: VariableKey = (MARKET, "pay")
 ENGAGED: VariableKey = (MARKET, "engaged")
 """Whether the interval's window has a bid anywhere."""

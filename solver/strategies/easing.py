@@ -9,8 +9,11 @@ from solver.core.notices import Notice
 from solver.market.obligation import Obligation
 from solver.market.regions import METER_KW
 from solver.model.audit import DispatchAudit
-from solver.model.keys import EASED
+from solver.model.keys import EASED, EASED_FIRM
 from solver.strategies.run import StrategyResult
+
+_WORTH_SAYING = 0.01
+"""Of what is owed. A curve in whole steps often lies a little above what its own plan delivers."""
 
 
 def with_unkept_commitments(
@@ -20,7 +23,8 @@ def with_unkept_commitments(
     if not terms.owed_kw.any():
         return chosen
     chosen = replace(chosen, notices=(*chosen.notices, *map(Notice.of, _shortfalls(obligation, audit))))
-    if EASED not in model.variables or chosen.x[model.columns(EASED)].max() <= METER_KW / 4:
+    eased_kw = [chosen.x[model.columns(key)].max() for key in (EASED, EASED_FIRM) if key in model.variables]
+    if max(eased_kw, default=0) <= METER_KW / 4:
         return chosen
     # The search's bounds hold the price of easing, which no one pays.
     total = audit.ledger(obligation.income(audit.grid_kw)).total
@@ -42,7 +46,9 @@ def _shortfalls(obligation: Obligation, audit: DispatchAudit) -> list[Message]:
     due_kw = terms.owed_kw * np.maximum(terms.by_rule(lambda rule: min(rule.flat_from, 1.0)), terms.threshold)
     for group in terms.groups(terms.owed_kw):
         short_kw[group] = (due_kw - terms.sign * (obligation.baseline_kw - audit.grid_kw))[group].mean()
-    if not len(short := np.flatnonzero(short_kw > max(audit.tolerance_kw, METER_KW))):
+    if not len(
+        short := np.flatnonzero(short_kw > np.maximum(_WORTH_SAYING * terms.owed_kw, audit.tolerance_kw))
+    ):
         return []
     message = Message(
         "commitment_short",
