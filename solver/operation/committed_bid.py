@@ -43,6 +43,10 @@ class CommittedBid:
     adjustment: SameDayAdjustment | None = None
     """What the day's meter has yet to do to the baseline."""
     remarks: tuple[Message, ...] = ()
+    disturbed: frozenset[str] = frozenset()
+    """The devices whose availability is not as it was bid."""
+    switchable: frozenset[str] = frozenset()
+    """The machines and grid connections whose modes need not stay as they were bid."""
 
     def adjusted(self, meter_kw: Floats) -> "CommittedBid":
         """Against the baseline that this meter brings. The same object if that is not known yet, or fixed."""
@@ -83,7 +87,14 @@ class CommittedBid:
         robust = self.result.guarantee is not None
         planned_kw = np.array([interval.grid_kw for interval in self.result.intervals])
         return Redispatcher(
-            self.policy, self.obligation, self.plan, planned_kw, self.requirement, robust=robust
+            self.policy,
+            self.obligation,
+            self.plan,
+            planned_kw,
+            self.requirement,
+            robust=robust,
+            disturbed=self.disturbed,
+            switchable=self.switchable,
         )
 
     def opening_schedule(self) -> Schedule:

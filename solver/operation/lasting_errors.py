@@ -11,9 +11,13 @@ _MOST_SHARE, _MOST_DEGREES = 0.5, 10.0
 """A larger error is as likely a faulty sensor, so no more is carried on."""
 
 
-def expected_after(day: Day, name: str, so_far: Floats) -> Floats:
-    """The series in the intervals after these measured ones, in which a gap is NaN."""
-    forecast, hours = day.series[name], (day.case.options.error_fade_hours or {}).get(name)
+def expected_after(day: Day, name: str, so_far: Floats, usual_hours: float | None = None) -> Floats:
+    """The series in the intervals after these measured ones, in which a gap is NaN.
+
+    `usual_hours` is for a bid that neither states nor has learned how long errors last.
+    """
+    forecast, stated = day.series[name], day.case.options.error_fade_hours
+    hours = usual_hours if stated is None else stated.get(name)
     later, last = forecast[len(so_far) :], len(so_far) - 1
     if hours is None or last < 1:
         return later

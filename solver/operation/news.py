@@ -1,10 +1,8 @@
-"""What has changed in the plant's model since the bid: its fleets' sessions, and the month's peaks."""
+"""What has changed in the plant's model since the bid: outages, caps, prices, sessions and peaks."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
-
-import numpy as np
 
 from solver.core.errors import Fault, raise_faults
 from solver.core.messages import Message
@@ -20,70 +18,135 @@ from solver.day import (
     peaks_by_key,
 )
 from solver.devices.ev_fleet import CHARGE
+from solver.devices.machine import Machine
 from solver.devices.sessions import ChargingSession
 from solver.lp.deadline import NO_DEADLINE
-from solver.model.dispatch import quantities_at
 from solver.model.idle_limits import with_idle_conditions
 from solver.model.physics import build_plant_model
-from solver.model.plant_model import Model
+from solver.operation.circumstances import Circumstances, circumstances_of, under
 from solver.operation.committed_bid import CommittedBid
+from solver.operation.outages import after_trips
 from solver.operation.reading_faults import day_faults
+from solver.operation.restating import (
+    Modes,
+    modes_as_ordered,
+    restated,
+    with_directions,
+    with_idle_plant,
+    with_sessions_cleared,
+)
 from solver.schemas.day_state import DayState
 from solver.schemas.operation import Redispatch
 from solver.schemas.plant import has_demand_charge
-from solver.schemas.results import Dispatch
 
 Sessions = dict[str, list[ChargingSession]]
 
 
 @dataclass(frozen=True, eq=False)
 class UpdatedDay:
-    """The bid and the last set-points, restated for the sessions that now hold."""
+    """The bid and the last set-points, restated for what now holds."""
 
     committed: CommittedBid
     previous: Redispatch | None
     sessions: Sessions
     remarks: list[Message]
+    circumstances: Circumstances
+    modes: Modes = field(default_factory=dict)
+    """As last ordered, of the machines that may be switched."""
 
 
 def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | None) -> UpdatedDay:
     """Raises InputError, located within the state."""
-    day, first = committed.day, len(state.grid_kw)
-    raise_faults([*day_faults(day, state), *_faults(day, state)])
+    bid, first = committed.day, len(state.grid_kw)
+    raise_faults([*day_faults(bid, state), *_faults(bid, state)])
+    circumstances = circumstances_of(bid, state, previous)
+    day = under(bid, circumstances, first)
+    day, modes = _with_machines(committed, day, previous, first)
     new = {key: [_from_now(s, day.timeline, first) for s in given] for key, given in state.sessions.items()}
     sessions = {**(previous.sessions if previous else {}), **new}
     peaks = {peak.name: peak.free_kw for peak in (previous.demand_peaks if previous else ())}
     peaks |= peaks_by_key(day.case.plant, state.peak_so_far_kw)
     is_raised = any(peaks.get(c.key, 0) > (c.free_kw or 0) for site in day.sites for c in site.demand_charges)
-    remarks = list(_remarks(day, state, new))
-    if not sessions and not is_raised:
-        return UpdatedDay(committed, previous, {}, remarks)
+    remarks, is_changed = list(_remarks(day, state, new)), day is not bid
+    if not (sessions or is_raised or is_changed or modes):
+        return UpdatedDay(committed, previous, {}, remarks, circumstances)
+    disturbed = frozenset(
+        unit.key
+        for old, unit in zip(bid.units, day.units, strict=True)
+        if unit.conditions.available is not old.conditions.available
+    )
+    plant = build_plant_model(_with_sessions(day.with_free_peaks(peaks), sessions, bid))
+    result = committed.result
+    dispatch = restated(plant.day, with_sessions_cleared(plant, result.dispatch, sessions), modes, disturbed)
+    grid_kw = [interval.grid_kw for interval in result.intervals]
+    update: dict[str, object] = {"dispatch": with_directions(bid, day, dispatch, grid_kw)}
+    if result.idle:
+        idle = with_sessions_cleared(plant, result.idle.dispatch, sessions)
+        update["idle"] = result.idle.model_copy(update={"dispatch": idle})
+    if previous is not None:
+        so_far = {
+            key: {CHARGE: each[CHARGE]}
+            if key in new and CHARGE in each
+            else {name: values for name, values in each.items() if name not in modes.get(key, ())}
+            for key, each in previous.readings_so_far.items()
+        }
+        dispatch = restated(plant.day, with_sessions_cleared(plant, previous.dispatch, new), modes, disturbed)
+        previous = previous.model_copy(update={"dispatch": dispatch, "readings_so_far": so_far})
+    switchable = {*modes, *(site.key("grid") for site in day.sites if is_changed and not day.is_large)}
+    now = replace(
+        committed,
+        plant=plant,
+        result=result.model_copy(update=update),
+        disturbed=disturbed,
+        switchable=frozenset(switchable),
+    )
+    now = with_idle_plant(committed, now, disturbed) if is_changed else now
+    return UpdatedDay(now, previous, sessions, remarks, circumstances, modes)
 
+
+def _with_machines(
+    committed: CommittedBid, day: Day, previous: Redispatch | None, first: int
+) -> tuple[Day, Modes]:
+    """And the modes of those that may be switched: all, once the day is not as it was bid.
+
+    In a large plant, they are only those of the sites that have an outage or a cap.
+    """
+    bid, dispatch, modes = committed.day, committed.result.dispatch, Modes()
+    tripped: dict[str, DispatchUnit] = {}
+    for old, site in zip(bid.sites, day.sites, strict=True):
+        is_hit = site.import_limit_kw is not old.import_limit_kw or any(
+            a.conditions.available is not b.conditions.available
+            for a, b in zip(old.units, site.units, strict=True)
+        )
+        for unit in (unit for unit in site.units if isinstance(unit.device, Machine)):
+            was_free = previous and previous.readings_so_far.get(unit.key, {}).keys() & unit.device._flags
+            if not (is_hit or was_free or (day is not bid and not day.is_large)):
+                continue
+            running = modes_as_ordered(unit, dispatch, previous).get("running")
+            if (after := after_trips(unit, running, first)) is not unit:
+                tripped[unit.key] = after
+            if own := modes_as_ordered(after, dispatch, previous):
+                modes[unit.key] = own
+    return day.with_units(lambda unit: tripped.get(unit.key, unit)) if tripped else day, modes
+
+
+def _with_sessions(day: Day, sessions: Sessions, bid: Day) -> Day:
     def changed(unit: DispatchUnit) -> DispatchUnit:
         if unit.key not in sessions:
             return unit
         device = unit.device.model_copy(update={"sessions": sessions[unit.key], "owed_kwh": None})
         return DispatchUnit(unit.key, device, replace(unit.conditions))
 
-    day = day.with_free_peaks(peaks)
-    units = [unit for unit in map(changed, day.units) if unit.conditions.room_kw is None]
+    units = [changed(unit) for unit in day.units if unit.conditions.room_kw is None]
     if late := {u.key: kw for u in units if (kw := u.device._deferred_kw(u.conditions)) is not None}:
-        day = with_idle_conditions(day, NO_DEADLINE, late)
-    plant, result = build_plant_model(day.with_units(changed)), committed.result
-    update: dict[str, object] = {"dispatch": _restated(plant, result.dispatch, sessions)}
-    if result.idle:
-        update["idle"] = result.idle.model_copy(
-            update={"dispatch": _restated(plant, result.idle.dispatch, sessions)}
-        )
-    if previous is not None and new:
-        so_far = {
-            key: {CHARGE: each[CHARGE]} if key in new and CHARGE in each else each
-            for key, each in previous.readings_so_far.items()
+        # Tomorrow's room is judged by the day that was bid, which the idle plant is known to serve.
+        free_kw = {
+            c.key: c.free_kw for site in day.sites for c in site.demand_charges if c.free_kw is not None
         }
-        dispatch = _restated(plant, previous.dispatch, new)
-        previous = previous.model_copy(update={"dispatch": dispatch, "readings_so_far": so_far})
-    restated = replace(committed, plant=plant, result=result.model_copy(update=update))
-    return UpdatedDay(restated, previous, sessions, remarks)
+        told = with_idle_conditions(bid.with_free_peaks(free_kw), NO_DEADLINE, late)
+        room_kw = {unit.key: unit.conditions.room_kw for unit in told.units}
+        day = day.with_units(lambda u: replace(u, conditions=replace(u.conditions, room_kw=room_kw[u.key])))
+    return day.with_units(changed)
 
 
 def _faults(day: Day, state: DayState) -> Iterator[Fault]:
@@ -149,16 +212,3 @@ def _remarks(day: Day, state: DayState, sessions: Sessions) -> Iterator[Message]
                 device=key,
                 count=count,
             )
-
-
-def _restated(plant: Model, dispatch: Dispatch, sessions: Mapping[str, object]) -> Dispatch:
-    """These fleets keep their total, and have no session charged."""
-    bare, restated = quantities_at(plant, np.zeros(plant.program.width)), dict(dispatch)
-    for key in sessions.keys() & dispatch.keys():
-        count, own = len(dispatch[key][CHARGE]), bare[key]
-        restated[key] = {
-            name: (values if name == "on_arrival_kw" else 0 * values)[-count:].tolist()
-            for name, values in own.items()
-        }
-        restated[key][CHARGE] = dispatch[key][CHARGE]
-    return restated

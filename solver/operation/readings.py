@@ -10,10 +10,12 @@ from solver.core.errors import Fault, InputError, raise_faults
 from solver.core.messages import Message, first_few
 from solver.day import Day
 from solver.devices.protocol import Reading, VariableKey
+from solver.devices.storage import Storage
 from solver.model.dispatch import quantities_of
 from solver.model.export import EXPORTING
 from solver.model.plant_model import PlantQuantities
 from solver.operation.gaps import beyond_limits, reading_assumed
+from solver.operation.outages import as_far_as_able, level_before
 from solver.operation.reading_faults import (
     GivenReading,
     given_readings,
@@ -55,19 +57,32 @@ def read_devices(
         key: {name: r for name, r in readings.items() if r.measurable} for key, readings in taken.items()
     }
     excused = {unit.key for site in day.sites if site.name in absent for unit in site.units}
+    out = {unit.key: unit for unit in day.units if not unit.conditions.available[first]}
+    # The level of a storage that is out until midnight decides nothing.
+    excused |= {
+        key
+        for key, unit in out.items()
+        if isinstance(unit.device, Storage) and not unit.conditions.available[first:].any()
+    }
+    needed = {key: readings for key, readings in asked.items() if key not in out}
     # One site's dead sensor must not stop the others. With no reading at all, the caller has forgotten them.
     lenient = len(day.sites) > 1 and bool(given or absent)
     given, remarks = _without_dead_sensors(day, asked, given)
     raise_faults(
         [
             *reading_faults(asked, given, first),
-            *(missing_readings(asked, given) if first and not lenient else ()),
+            *(missing_readings(needed, given) if first and not lenient else ()),
         ]
     )
     given += _left_out(asked, given) if first else []
     if previous is not None:
         _follow(dispatch, taken, previous)
     known = previous.first_interval if previous else 0
+    for unit in day.units:
+        own = dispatch[unit.key]
+        as_far_as_able(unit, own, min(known, first), first)
+        if first and known == first and isinstance(unit.device, Storage):  # A second call for this interval.
+            own["level_kwh"][first - 1] = level_before(unit.device, unit.conditions, own, first)
     for each in given:
         reading, name = taken[each.device][each.name], Fault(each.location, "").field
         ordered = dispatch[each.device][reading.quantity]

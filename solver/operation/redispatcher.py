@@ -1,5 +1,6 @@
 """Planning the rest of a day whose curve and modes are fixed."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from solver.market.regions import METER_KW
 from solver.model.delivery import DeliveryRequirement
 from solver.model.keys import AGAINST
 from solver.model.peaks import priced_charges
+from solver.operation.outages import refill_prices, unavoidable_misses
+from solver.operation.recommitting import modes_with_least_loss
 from solver.operation.rest_of_day import RestOfDay
 from solver.operation.state import OperatingState, StateLimits
 from solver.policy.fixed_plan.policy import FixedPlanPolicy
@@ -57,10 +60,15 @@ class Redispatcher:
         requirement: DeliveryRequirement,
         *,
         robust: bool,
+        disturbed: Collection[str] = (),
+        switchable: Collection[str] = (),
     ) -> None:
         self._plant = plant = policy.plant
         self._obligation, self._robust, self._limit = obligation, robust and policy.applies, policy.limit
-        self._rest = RestOfDay(policy, obligation, plan, planned_kw, requirement, robust=self._robust)
+        self._rest = RestOfDay(
+            policy, obligation, plan, planned_kw, requirement, robust=self._robust, switchable=switchable
+        )
+        self._disturbed, self._switches = disturbed, bool(switchable)
         self._model = self._rest.committed.model
         self._oracle = policy.oracle(self._model, self._rest.problem) if robust and plant.day.bands else None
         peaks = [key for site in plant.day.sites for key, *_ in priced_charges(site)]
@@ -71,13 +79,24 @@ class Redispatcher:
         """`evenly` picks the smoothest of equal plans, which a simulation has no need to wait for."""
         self._rest.evenly = evenly
         if not self._rest.stops.columns.any():
-            return self._plan(now)
-        now = replace(now, done=self._rest.stops.allowed(now.done, now.first))
+            return self._plan(self._excusing(now))
+        now = self._excusing(replace(now, done=self._rest.stops.allowed(now.done, now.first)))
         schedule = self._plan(now)
         # A simulation looks for better stops once an hour.
         if evenly or not self._plant.day.timeline.clock_minutes[now.first] % 60:
             return self._with_better_stops(now, schedule)
         return schedule
+
+    def _excusing(self, now: OperatingState) -> OperatingState:
+        """What an outage has put out of reach must not make the rest of the plan give way."""
+        if not self._disturbed:
+            return now
+        program = self._rest.at(replace(now, limits=now.limits[-1:]), None)
+        return replace(
+            now,
+            excused=unavoidable_misses(self._plant, program, self._disturbed),
+            refill_prices=refill_prices(self._plant, self._disturbed, now.first),
+        )
 
     def _with_better_stops(self, now: OperatingState, schedule: Schedule) -> Schedule:
         """Other stops may keep a bid that these lose, and a bid that is lost or not awarded needs none."""
@@ -89,6 +108,11 @@ class Redispatcher:
             found = self._rest.stops.better(
                 self._rest.at(now, self._rest.hard_inputs(now)), now.done, now.first, -np.inf, gain
             )
+        if found is None and self._switches and not schedule.as_required:
+            if (found := modes_with_least_loss(self._rest, now, gain)) is None:
+                return schedule
+            other = self._plan(replace(now, done=found))
+            return other if self._loses_less(other, schedule, now, gain) else schedule
         if found is None:
             found = self._rest.stops.better(program, now.done, now.first, value, gain)
         if found is None:
@@ -96,6 +120,19 @@ class Redispatcher:
         other = self._plan(replace(now, done=found))
         is_worse = other.proven < schedule.proven or other.as_required < schedule.as_required
         return schedule if is_worse or other.overruns > schedule.overruns else other
+
+    def _loses_less(self, one: Schedule, other: Schedule, now: OperatingState, gain: float) -> bool:
+        """Whether it serves more, or as much and clearly earns more."""
+        if one.overruns != other.overruns:
+            return other.overruns
+        plant, ahead = self._plant, self._plant.program.block >= now.first
+        weights, money = plant.shortage_weights(), plant.program.objective
+        if now.refill_prices is not None:
+            weights, money = weights * (now.refill_prices == 0), money - now.refill_prices
+        if abs(more_kw := float((weights * ahead) @ (one.x - other.x))) > METER_KW:
+            return more_kw < 0
+        pay = [self._obligation.income(plant.grid_kw(each.x)).sum() for each in (one, other)]
+        return one.as_required or bool(money @ (one.x - other.x) + pay[0] - pay[1] > gain)
 
     def _plan(self, now: OperatingState) -> Schedule:
         width, hard = self._plant.program.width, self._rest.hard_inputs(now)
@@ -200,9 +237,7 @@ class Redispatcher:
 
     def _plan_with_losses(self, program: Program, now: OperatingState) -> Schedule:
         """Allow the least slack there can be, so that no bid is kept by more. Then choose what to give up."""
-        short = np.flatnonzero(
-            self._rest.columns_with_role("slack", "against", "terminal_slack") & (program.block >= now.first)
-        )
+        short = self._rest.short(now)
         program, uncomfortable = self._with_least_discomfort(program, short, now)
         serving = self._least_short(freed := self._rest.serving(program, short, now))
         if overruns := serving is None:

@@ -1,5 +1,6 @@
 """The linear program of the rest of a day, kept warm from one step to the next."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -59,6 +60,7 @@ class RestOfDay:
         requirement: DeliveryRequirement,
         *,
         robust: bool,
+        switchable: Collection[str] = (),
     ) -> None:
         self._plant = plant = policy.plant
         self._obligation, self._robust, self._limit = obligation, robust, policy.limit
@@ -75,7 +77,7 @@ class RestOfDay:
             modes = np.append(modes, np.zeros(first.width - len(modes), dtype=bool))
         self.problem = feasibility_problem(model, replace(first, integer=first.integer & ~modes))
         self._held_rows = len(self.problem.first.row_low) + np.arange(-len(self._held), 0)
-        self.stops, self.evenly, self._ordered = Stops(plant), False, plan
+        self.stops, self.evenly, self._ordered = Stops(plant, switchable), False, plan
         self.scenarios: list[Scenario] = []
         self.solved: tuple[Program, Floats]
         """The last program that had a solution, and that solution."""
@@ -142,6 +144,10 @@ class RestOfDay:
         )
         high[self.columns_with_role("slack", "terminal_slack", "missed", "against")] = 0
         high[self._scenario_slack] = 0
+        if now.excused is not None and now.refill_prices is not None:
+            eased, priced = np.flatnonzero(now.excused), np.flatnonzero(now.refill_prices)
+            high[eased], high[priced] = now.excused[eased], np.inf
+            master = master.with_objective(priced, -now.refill_prices[priced])
         if self._limit and len(side := self.committed.exposed_side):  # The day may have left the bands.
             high[side] = np.maximum(self._limit.allowance_kw(now.series) - self._limit.most_allowance_kw, 0)
         known = np.append(past, np.flatnonzero(self.stops.columns))
@@ -162,6 +168,15 @@ class RestOfDay:
         over = self._row_interval < np.where(self._is_copy, now.known, now.first)
         program = replace(master, low=low, high=high).with_free_rows(over & ~self._outlasts_interval)
         return within_reach(self._model, program, plant.columns_with_role("plan") | self.stops.columns)
+
+    def short(self, now: OperatingState) -> Ints:
+        """The slack that is kept to the least before any bid is thought of."""
+        short = self.columns_with_role("slack", "against", "terminal_slack") & (
+            self._master.block >= now.first
+        )
+        if now.refill_prices is not None:
+            short[np.flatnonzero(now.refill_prices)] = False
+        return np.flatnonzero(short)
 
     def exposed(self, program: Program) -> Program:
         """With the requirement no longer binding in the set."""

@@ -107,7 +107,7 @@ def _absent(day: Day, state: DayState, meters_kw: Floats) -> dict[str, Absence]:
     for site in day.sites:
         if site.name in state.sites and state.sites[site.name].out_of_service:
             absent[site.name] = "out_of_service"
-        elif first and heard and site.name not in heard and (metered.any() or _must_report(site)):
+        elif first and heard and site.name not in heard and (metered.any() or _must_report(site, first)):
             absent[site.name] = "silent"
     return absent
 
@@ -125,8 +125,9 @@ def _has_reading(state: DayState, key: str) -> bool:
     )
 
 
-def _must_report(site: SiteDay) -> bool:
-    return any(each.required and not each.history for unit in site.units for each in unit.device._readings())
+def _must_report(site: SiteDay, first: int) -> bool:
+    working = (unit for unit in site.units if unit.conditions.available[first])
+    return any(each.required and not each.history for unit in working for each in unit.device._readings())
 
 
 def _absences(absent: dict[str, Absence]) -> Iterator[Message]:

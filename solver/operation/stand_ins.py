@@ -6,16 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.core.arrays import Flags, Floats, rounded_list
-from solver.core.errors import Shortfall
+from solver.core.errors import InfeasibleError, Shortfall, SolverError
 from solver.core.fields import Carrier
+from solver.core.messages import Message
 from solver.day import Day, DispatchUnit, SiteDay, UncertaintyBand, series_devices
 from solver.devices.protocol import Account, Conditions, DeviceBuilder, Quantities, SeriesDevice
 from solver.lp.deadline import NO_DEADLINE
+from solver.lp.milp import solve_apart
 from solver.market.regions import METER_KW
 from solver.model.audit import audit_dispatch
 from solver.model.baseline import held_variables, solve_baseline
 from solver.model.dispatch import quantities_of
 from solver.model.physics import build_plant_model
+from solver.model.plant_model import Model
 from solver.model.site_budget import is_pooled
 from solver.model.uncertainty_set import corner_days, extreme_days
 from solver.operation.committed_bid import CommittedBid
@@ -26,6 +29,7 @@ from solver.schemas.results import DemandPeak, Dispatch
 
 _IMPORT = "import_kw"
 _SMALL_SHARE = 0.01
+_GAP = 1e-4
 
 
 class _IdleSite(SeriesDevice):
@@ -71,7 +75,7 @@ def with_stand_ins(
         return StandIns(committed, so_far, readings)
     day, first, result = committed.day, len(so_far.grid_kw), committed.result
     away = _with_sites(day, [site for site in day.sites if site.name in absent])
-    plan = solve_baseline(model := build_plant_model(away), NO_DEADLINE).x.copy()
+    plan = _idle_plan(model := build_plant_model(away))
     for variable, values in held_variables(model).items():  # A baseline uses what a limit forces it to.
         plan[model.columns(variable)] = values
     response = ImportResponse(model, plan, np.zeros(len(day.timeline)))
@@ -114,6 +118,23 @@ def with_stand_ins(
         tuple(idle.demand_peaks()),
         tuple(idle.shortfalls()),
     )
+
+
+def _idle_plan(model: Model) -> Floats:
+    """The baseline's, or the one that leaves least unserved where an outage or a cap allows no baseline."""
+    try:
+        return solve_baseline(model, NO_DEADLINE).x.copy()
+    except InfeasibleError:
+        price = model.day.unserved_price
+        program = model.priced(model.for_day(model.day.series), "slack", price)
+        program = model.priced(program, "terminal_slack", 0.0)
+        program = program.bounded(model.columns_with_role("state"), -np.inf, np.inf)
+        for variable, values in held_variables(model).items():
+            if model.variables[variable].role == "plan":
+                program = program.fixed(model.columns(variable), values)
+    if (x := solve_apart(program, _GAP, NO_DEADLINE).x) is None:
+        raise SolverError(Message("no_baseline", "No baseline was found."))
+    return x
 
 
 def _loses_in_step(away: Day, response: ImportResponse, usual_kw: Floats, corners_kw: list[Floats]) -> Flags:

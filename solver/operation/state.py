@@ -34,6 +34,10 @@ class OperatingState:
     present_known: bool
     limits: tuple[StateLimits, ...] = ()
     """In place of the model's own, where the measured states call for them. The first is tried first."""
+    excused: Floats | None = None
+    """By the plant's column: how far an outage excuses a missed end-of-day condition."""
+    refill_prices: Floats | None = None
+    """By the plant's column: where not zero, such a condition may be missed at this price."""
 
     @property
     def known(self) -> int:

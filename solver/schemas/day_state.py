@@ -6,7 +6,7 @@ from pydantic import Field, ModelWrapValidatorHandler, Tag, model_validator
 
 from solver.core.documents import Document, reject
 from solver.core.errors import Fault
-from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, Flag, MeasuredShare, Name, Number, Values
+from solver.core.fields import MAX_INTERVALS, ONE_OR_MANY, Flag, MeasuredShare, Name, Number, Positive, Values
 from solver.core.messages import Message
 from solver.devices.sessions import ChargingSessions
 from solver.schemas.day_changes import Availability, ImportLimits, Prices
@@ -107,17 +107,24 @@ class DayState(Document):
         "Those stand if it is left out",
     )
     import_limit_kw: ImportLimits | None = Field(
-        None, description="A cap on import, in kW, given as in a forecast. The last known stands if left out"
+        None,
+        description="A cap on import, in kW, given for the whole day as in a forecast. The last known stands "
+        "if it is left out, and at a site that is not named",
     )
     grid_price_per_kwh: Prices | None = Field(
         None,
-        description="The price of imported electricity, in the plant's currency a kWh, given as in a forecast. "
-        "The last known stands if left out",
+        description="The price of imported electricity, in the plant's currency a kWh, given for the whole "
+        "day as in a forecast. The last known stands if it is left out, and at a site that is not named",
     )
     export_price_per_kwh: Prices | None = Field(
         None,
-        description="The price of exported electricity, in the plant's currency a kWh, given as in a forecast. "
-        "The last known stands if left out",
+        description="The price of exported electricity, in the plant's currency a kWh, given like "
+        "`grid_price_per_kwh`. The last known stands if it is left out",
+    )
+    error_fade_hours: Positive | None = Field(
+        None,
+        description="For a bid that has no `error_fade_hours` of its own, stated or learned: each series' "
+        "latest error is expected to last, fading to 37% in this many hours. Its forecast stands if left out",
     )
 
     @model_validator(mode="wrap")

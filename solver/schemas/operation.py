@@ -10,6 +10,7 @@ from solver.core.notices import Notice
 from solver.core.phrases import Params, Template, Worded
 from solver.devices.sessions import ChargingSessions
 from solver.schemas.announcement import Service
+from solver.schemas.day_changes import Availability, ImportLimits, Prices
 from solver.schemas.results import DemandPeak, Dispatch, Ledger, SiteCurves, WorstCase
 
 Absence = Literal["silent", "out_of_service"]
@@ -100,6 +101,28 @@ class Redispatch(Record):
         default_factory=dict,
         description="By the fleet's name, the sessions that the set-points number, where those are no longer "
         "the bid's",
+    )
+    availability: list[Availability] | None = Field(
+        None, description="The outages and deratings that a state last gave. Null while the bid's stand"
+    )
+    import_limit_kw: ImportLimits | None = Field(
+        None, description="The cap on import that states have given, in kW. Null while the bid's stands"
+    )
+    grid_price_per_kwh: Prices | None = Field(
+        None,
+        description="The price of imported electricity that states have given, in the plant's currency a "
+        "kWh. Null while the bid's stands",
+    )
+    export_price_per_kwh: Prices | None = Field(
+        None,
+        description="The price of exported electricity that states have given, in the plant's currency a "
+        "kWh. Null while the bid's stands",
+    )
+    forecast: dict[str, list[float]] = Field(
+        default_factory=dict,
+        description="By series, the values that the set-points rest on, in the series' own unit (kW, °C or "
+        "litres an hour): one an interval from `first_interval`. A series is left out while those are the "
+        "bid's",
     )
     demand_peaks: list[DemandPeak] = Field(
         default_factory=list,

@@ -8,9 +8,10 @@ import numpy as np
 
 from solver.core.arrays import rounded_list
 from solver.core.errors import Shortfall
-from solver.core.messages import FieldName, Message
+from solver.core.messages import FieldName, Message, first_few
 from solver.core.notices import Notice, gathered
-from solver.day import Day, fleets_of
+from solver.day import Day, DispatchUnit, fleets_of
+from solver.devices.ev_fleet import EvFleet
 from solver.devices.protocol import DevicePast, Kind
 from solver.market.announced_baseline import adjustment_unknown
 from solver.market.regions import METER_KW
@@ -22,6 +23,7 @@ from solver.operation.gaps import day_so_far
 from solver.operation.news import with_news
 from solver.operation.readings import DeviceReadings, read_devices
 from solver.operation.redispatcher import Schedule
+from solver.operation.restating import Modes
 from solver.operation.site_states import site_states_of
 from solver.operation.stand_ins import with_stand_ins
 from solver.operation.state import OperatingState, operating_state_of
@@ -31,11 +33,12 @@ from solver.schemas.case import Case
 from solver.schemas.day_state import DayState
 from solver.schemas.history import HistoryDay
 from solver.schemas.operation import ExpectedSettlement, Redispatch, Risk, SteeredInterval
-from solver.schemas.results import BidResult
+from solver.schemas.results import BidResult, Dispatch
 from solver.workflows.left_out import readings_without
 from solver.workflows.site_results import baselines_as_bid, curves_by_site
 
 _METER_SHARE = 0.005
+_FORECAST_DIGITS = 3
 
 
 def redispatch(
@@ -50,13 +53,18 @@ def redispatch(
     """Steer to the award, or else the bid. `previous` tells what devices did, where the state does not."""
     committed = commit_to(case, result, award, history, steering=True)
     state, ignored = readings_without(state, result.sites_left_out)
-    sites = site_states_of(committed.day, result, state, previous)
+    news = with_news(committed, state, previous)
+    whole, previous, as_bid, result = (
+        news.committed.day,
+        news.previous,
+        result.dispatch,
+        news.committed.result,
+    )
+    sites = site_states_of(whole, result, state, previous)
     state, meter_kw = sites.state, np.array(sites.state.grid_kw, dtype=float)
-    news = with_news(committed.adjusted(meter_kw), state, previous)
-    whole, previous, result = news.committed.day, news.previous, news.committed.result
     readings = read_devices(whole, result.dispatch, state, previous, sites.absent)
     measured = day_so_far(whole, result, state, previous)
-    stand_ins = with_stand_ins(news.committed, measured, readings, sites.absent)
+    stand_ins = with_stand_ins(news.committed.adjusted(meter_kw), measured, readings, sites.absent)
     committed, readings = stand_ins.committed, stand_ins.readings
     day, obligation, terms = committed.day, committed.obligation, committed.day.terms
     now = operating_state_of(committed.plant, stand_ins.so_far, readings, sites.meters_kw)
@@ -76,12 +84,14 @@ def redispatch(
     # The margin above the threshold is there to be used up by rounded measurements.
     missing = worst.missing_kw(obligation, DeliveryRequirement(committed.requirement.share))[first:]
     income, penalty = split_pay(obligation.income(audit.grid_kw))
+    set_points = stand_ins.restored(audit.dispatch(first))
     remarks = [
         *ignored,
         *sites.remarks,
         *measured.remarks,
         *readings.remarks,
         *news.remarks,
+        *_switched(news.modes, as_bid, set_points, first),
         *_doubts(day, readings, now),
     ]
     notices = [
@@ -111,12 +121,23 @@ def redispatch(
         ],
         sites=curves_by_site(audit, obligation.bid_kw, baselines_as_bid(committed), first),
         absent_sites=sites.absent,
-        dispatch=stand_ins.restored(audit.dispatch(first)),
-        readings_so_far=readings.so_far,
+        dispatch=set_points,
+        readings_so_far=readings.so_far
+        | {
+            key: readings.so_far.get(key, {})
+            | {name: values[:first].tolist() for name, values in own.items()}
+            for key, own in news.modes.items()
+        },
         shifted_so_far_kw={
             key: each["shifted_kw"] for key, each in readings.so_far.items() if "shifted_kw" in each
         },
         sessions=news.sessions,
+        **news.circumstances,
+        forecast={
+            name: rounded_list(measured.series[name][first:], _FORECAST_DIGITS)
+            for name, values in whole.series.items()
+            if (measured.series[name] != values)[first:].any()
+        },
         demand_peaks=[*audit.demand_peaks(), *stand_ins.demand_peaks],
         expected_settlement=ExpectedSettlement(
             income=income, penalty=penalty, net=round(income - penalty, 6)
@@ -177,7 +198,35 @@ def _leaves_short(committed: CommittedBid, audit: DispatchAudit, schedule: Sched
             )
             if spec.intervals[-1] >= first and missed > METER_KW + _METER_SHARE * taken:
                 return True
-    return False
+    return any(_is_cut_off(unit, audit, first) for unit in plant.day.units if unit.key in committed.disturbed)
+
+
+def _is_cut_off(unit: DispatchUnit, audit: DispatchAudit, first: int) -> bool:
+    """The same for a session that an outage leaves no more time to charge, and so no row in the model."""
+    if not isinstance(fleet := unit.device, EvFleet):
+        return False
+    stays = fleet._day(replace(unit.conditions, available=np.ones(len(audit.grid_kw)))).stays
+    ahead = {stay.name.removesuffix("_kw") for stay in stays if stay.most_kw[first:].any()}
+    hours, taken = audit.day.timeline.step_hours, audit.quantities[unit.key]
+    return any(
+        each.owner == unit.key
+        and each.name in ahead
+        and each.amount > hours * (METER_KW + _METER_SHARE * taken[f"{each.name}_kw"].sum())
+        for each in audit.violations([Kind.TERMINAL])
+    )
+
+
+def _switched(modes: Modes, as_bid: Dispatch, set_points: Dispatch, first: int) -> Iterator[Message]:
+    if keys := [
+        key
+        for key, own in modes.items()
+        if any(set_points[key][name] != as_bid[key][name][first:] for name in own)
+    ]:
+        yield Message(
+            "machines_switched",
+            "These machines are to run at other hours, or in other modes, than was bid: {devices}.",
+            devices=first_few(keys),
+        )
 
 
 def _doubts(day: Day, readings: DeviceReadings, now: OperatingState) -> Iterator[Message]:
