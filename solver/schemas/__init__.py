@@ -14,7 +14,7 @@ from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedFo
 from solver.schemas.history_baseline import BaselineInterval, BaselineRequest, HistoryBaseline
 from solver.schemas.measurements import Measurements, SiteMeasurements
 from solver.schemas.offers import OfferCurve, OfferProgress, OfferRequest
-from solver.schemas.operation import AwardOutcome, Redispatch
+from solver.schemas.operation import AwardOutcome, Redispatch, Risk
 from solver.schemas.outlook import Outlook, OwnForecast, Prospects
 from solver.schemas.payouts import AggregatorPayout, OwnerPayout, Payout, SitePayout
 from solver.schemas.plant import MAX_SITES, Plant, Site, placed_devices, unit_symbols
@@ -71,6 +71,7 @@ __all__ = [
     "Plant",
     "Prospects",
     "Redispatch",
+    "Risk",
     "Rule",
     "Service",
     "SettledInterval",
