@@ -10,6 +10,7 @@ from tests.api.conftest import key_for, new_tenant, service_on
 from tests.api.desk import DAY, FORECAST, PLANT, Desk, faults, in_window, meter, ok, refused
 from tests.api.portfolio import Pool
 from tests.api.test_backtests import finished_backtest
+from tests.receiver import stored_webhook
 
 PUBLIC = {"/healthz", "/readyz"}
 QUERIES = {
@@ -51,6 +52,7 @@ def owner(service):
     desk.post(f"/v1/offer-curves/{offer}/cancel")
     ids = {"plants": bid["plant_id"], "announcements": bid["announcement_id"], "bids": bid["id"]}
     ids["portfolios"] = Pool(desk).id
+    ids["webhooks"] = stored_webhook(service.app.state.database, desk)
     return desk, {**ids, "offer-curves": offer, "backtests": finished_backtest(desk, bid)["id"]}
 
 

@@ -14,6 +14,7 @@ from app.services.keys import KeyRequest, create_key
 from tests.api.desk import Desk, meter, ok
 from tests.api.portfolio import Pool
 from tests.api.test_backtests import finished_backtest
+from tests.receiver import stored_webhook
 from tests.stacks import serve
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
@@ -40,6 +41,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(database_url, tmp
             "backtests": finished_backtest(desk, bid)["id"],
             "plants": bid["plant_id"],
             "portfolios": Pool(desk).id,
+            "webhooks": stored_webhook(database, desk),
             "announcements": bid["announcement_id"],
             "offer-curves": ok(desk.act(bid, "offer-curves", {"prices_per_kwh": [1]}), 202)["id"],
         }

@@ -5,7 +5,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.api.conftest import new_tenant
+from tests.api.desk import faults
 from tests.browser import chromium
+from tests.receiver import stored_webhook
 from tests.stacks import serve
 
 STEPS = {
@@ -34,6 +36,10 @@ def test_every_example_works_after_those_before_it(service):
             url = path.replace("{id}", ids.get(query.pop("id", None), ""))
             body = re.sub(r"LAST_[A-Z_]+", lambda name: ids[name[0]], json.dumps(example["value"]))
             answer = desk.post(url, content=body, params=query)
+            if path == "/v1/webhooks":  # No example can name a host that the deployment allows.
+                assert "PEAKBID_WEBHOOK_HOSTS" in faults(answer)["url"] and len(faults(answer)) == 1
+                ids["LAST_WEBHOOK"] = stored_webhook(service.app.state.database, desk)
+                continue
             assert answer.is_success, f"{path}: {answer.text}"
             if made := re.fullmatch(r"/v1/([a-z]+)s/([^/]+)", answer.headers.get("location", "")):
                 ids.setdefault(f"LAST_{made[1].upper()}", made[2])
