@@ -40,7 +40,7 @@ def scope_for(request: Request, key: KeyRow | None, *, offered: bool = False) ->
     if key is None:
         _require_local(request)
     request.state.tenant_id = tenant_id = FIRST_TENANT_ID if key is None else key.tenant_id
-    plant_id = key and key.plant_id
+    plant_id = key.plant_id if key else None
     # One gateway that floods must not use up what its tenant's other programs need.
     state.rate_limiter.spend(f"plant {plant_id}" if plant_id else f"tenant {tenant_id}")
     if plant_id and getattr(request.scope.get("route"), "name", None) not in _OPEN_TO_PLANT_KEYS:

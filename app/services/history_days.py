@@ -23,6 +23,7 @@ from solver.schemas import (
 )
 
 _DayValues = list[float | None]
+_ROUNDING_KW = 1e-3
 _UNKNOWN_SITE = Message("not_a_site", "is not one of the plant's sites")
 
 
@@ -159,6 +160,28 @@ def merged(under: HistoryDay, over: HistoryDay, plant: Plant) -> HistoryDay:
             for name in under.sites | over.sites
         },
     )
+
+
+def with_detail(day: HistoryDay, finer: HistoryDay, minutes: int) -> HistoryDay:
+    """With the meters of `finer` in each stretch of `minutes` for which the day only holds their mean.
+
+    An hourly settlement from the samples would else hide the quarter of an hour that set the month's peak.
+    """
+    if minutes == finer.interval_minutes or finer.interval_minutes != day.interval_minutes:
+        return day
+
+    def detailed(own: _DayValues | None, other: _DayValues | None) -> _DayValues | None:
+        if not own or not other:
+            return own
+        held, fine = (np.array(v, float).reshape(-1, minutes // day.interval_minutes) for v in (own, other))
+        is_mean = (np.abs(held - fine.mean(axis=1, keepdims=True)) < _ROUNDING_KW).all(axis=1, keepdims=True)
+        return DayValues(day.interval_minutes * 60, np.where(is_mean, fine, held).ravel()).as_list()
+
+    sites = {
+        name: site.model_copy(update={"grid_kw": detailed(site.grid_kw, finer.meter_of(name))})
+        for name, site in day.sites.items()
+    }
+    return day.model_copy(update={"grid_kw": detailed(day.grid_kw, finer.grid_kw), "sites": sites})
 
 
 def _has_own_values(day: HistoryDay, plant: Plant) -> bool:

@@ -1,7 +1,7 @@
 """Where a past day's readings came from, so that those of a settlement can leave with it.
 
 A day's row holds the readings that count. Its `sources` are laid over each other in the order in which they
-came. A day with one source does not hold that source's readings a second time.
+came, above the means of its samples. A day with one source does not hold that source's readings twice.
 """
 
 from collections.abc import Sequence
@@ -14,15 +14,15 @@ from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.tables.plant import HistoryRow
-from app.services.history_days import merged
+from app.services.history_days import merged, with_detail
 from solver.core import Record
 from solver.schemas import HistoryDay, Plant
 
 
 class HistorySource(Record):
-    kind: Literal["upload", "settlement", "unknown"] = Field(
-        description="Posted as history, or measurements that settled a bid of record. Release 0.1.0 did not "
-        "keep which, so what it stored is `unknown`"
+    kind: Literal["upload", "settlement", "readings", "unknown"] = Field(
+        description="Posted as history, measurements that settled a bid of record, or the means of posted "
+        "readings. Release 0.1.0 did not keep which, so what it stored is `unknown`"
     )
     bid_id: str | None = Field(None, description="The id of the bid that was settled; null for other kinds")
     stored_at: datetime | None = Field(None, description="When it last joined the history; null if unknown")
@@ -32,7 +32,8 @@ class HistorySource(Record):
 class HistorySources(Record):
     day: date = Field(description="The date, in the plant's time zone")
     sources: list[HistorySource] = Field(
-        description="Oldest first. Each reading that counts is from the last of these that has one"
+        description="Oldest first, after any of the kind `readings`. Each reading that counts is from the "
+        "last of these that has one"
     )
 
 
@@ -56,8 +57,18 @@ def with_upload(sources: Sequence[HistorySource], day: HistoryDay, plant: Plant)
     return [*sources, HistorySource(kind="upload", stored_at=utc_now(), readings=day)]
 
 
+def with_samples(sources: Sequence[HistorySource], day: HistoryDay | None) -> list[HistorySource]:
+    """Their means lie under all else, whenever they come: a revenue meter counts before a gateway."""
+    others = [source for source in sources if source.kind != "readings"]
+    return [HistorySource(kind="readings", stored_at=utc_now(), readings=day), *others] if day else others
+
+
 def counted(sources: Sequence[HistorySource], plant: Plant) -> HistoryDay | None:
-    return reduce(partial(merged, plant=plant), (source.readings for source in sources)) if sources else None
+    if not sources:
+        return None
+    day = reduce(partial(merged, plant=plant), (source.readings for source in sources))
+    longest = max(source.readings.interval_minutes for source in sources)
+    return with_detail(day, sources[0].readings, longest) if sources[0].kind == "readings" else day
 
 
 def store_sources(

@@ -91,10 +91,11 @@ def _lay_over(
         if under := counted(sources[plant_id], plant := plants[plant_id]):
             warnings += _left_out_as_late(readings, under, plant)
             readings = _with_room(readings, under, warnings)
-            count += differing(under, readings, plant)
         sources[plant_id].append(
             HistorySource(kind="settlement", bid_id=bid.id, stored_at=now, readings=readings)
         )
+        if under and (after := counted(sources[plant_id], plant)):
+            count += differing(under, after, plant)
     message = Message(
         "readings_replaced",
         "The settlement's readings replace others in the history of {day}, for as long as the bid is "

@@ -1,10 +1,12 @@
 """A gateway, and a clock that stands where a test puts it."""
 
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 import pytest
 
 from app import clock
+from app.db.tables.plant import PlantRow
 from app.services.live.roll_up import ROLL_UP
 from app.services.rosters import get_roster
 from app.services.scope import Scope
@@ -58,17 +60,20 @@ class Live:
 
     def ask(self, function, plant, *arguments):
         """One of the functions that take a session and a roster."""
-        from app.db.tables.plant import PlantRow
-
         with self.database.read() as session:
             scope = Scope(self.database, self.settings, session.get_one(PlantRow, plant).tenant_id)
             return function(session, get_roster(scope, plant), *arguments)
 
 
+@contextmanager
+def live_on(client):
+    found = Live(new_tenant(client))
+    with clock.using(lambda: found.now):
+        yield found
+
+
 @pytest.fixture
-def live(database_url):
+def live(idle_service):
     """With no worker, so that only the test rolls up."""
-    with service_on(database_url, workers=0, broker_url=None) as client:
-        found = Live(new_tenant(client))
-        with clock.using(lambda: found.now):
-            yield found
+    with live_on(idle_service) as found:
+        yield found

@@ -15,6 +15,7 @@ from app.api.swagger import STEPS
 from app.files import ReadOptions, write_table
 from app.services import awards, redispatches, settlements
 from app.services.awards import StoredAward
+from app.services.live.filling import state_to_steer
 from app.services.paging import Page, Paging
 from app.services.redispatches import StoredRedispatch
 from app.services.settlements import StoredSettlement
@@ -74,7 +75,9 @@ def get_award(scope: Caller, bid_id: BidId, query: Annotated[OfRevision, Query()
 )
 def redispatch_bid(post: JsonPost, bid_id: BidId) -> Response:
     return post.once(
-        lambda: redispatches.redispatch_bid(post.scope, bid_id=bid_id, state=post.json()),
+        lambda: redispatches.redispatch_bid(
+            post.scope, bid_id=bid_id, state=state_to_steer(post.scope, bid_id=bid_id, body=post.json())
+        ),
         201,
         "/v1/bids/{0.bid_id}/redispatch?revision={0.revision}",
     )

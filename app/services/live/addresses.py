@@ -33,7 +33,7 @@ class Address:
 
 
 class AddressBook:
-    """A plant's or a portfolio's. It holds no session, and can go to another process."""
+    """A plant's or a portfolio's."""
 
     def __init__(self, session: Session, row: PlantRow, names: Collection[str] | None = None) -> None:
         """With `names`, a portfolio's knows the readings only of the members that they begin with."""

@@ -21,9 +21,9 @@ def follow_available(session: Session, tenant_id: str, changes: Mapping[Feed, Fe
     for feed, change in changes.items():
         samples, names = change.now.samples, change.now.names
         for n in (n for n in set(change.new.names.tolist()) if names[n].endswith(_SUFFIX)):
-            since = int(change.new.times_ms[change.new.names == n].min())
-            own = samples[(samples.names == n) & (samples.times_ms >= since) & ~np.isnan(samples.values)]
-            told[StoredName(feed.plant_id, names[n])] = from_ms(since), own
+            since_ms = int(change.new.times_ms[change.new.names == n].min())
+            own = samples[(samples.names == n) & (samples.times_ms >= since_ms) & ~np.isnan(samples.values)]
+            told[StoredName(feed.plant_id, names[n])] = from_ms(since_ms), own
     if not told:
         return
     query = select(OutageRow).where(
@@ -38,11 +38,18 @@ def follow_available(session: Session, tenant_id: str, changes: Mapping[Feed, Fe
         rows = {row.starts_at: row for row in stored.get(name, []) if (row.ends_at or since) >= since}
         before = next((row for start, row in rows.items() if start < since), None)
         for start, end, share in _runs(before, samples):
-            if (row := rows.pop(start, None)) is None:  # type: ignore[assignment]
+            if start not in rows:
                 site, device = _site_and_device(name)
-                row = OutageRow(tenant_id=tenant_id, plant_id=name.plant_id, site=site, device=device)
-                row.starts_at, row.source = start, "readings"
-                session.add(row)
+                rows[start] = OutageRow(
+                    tenant_id=tenant_id,
+                    plant_id=name.plant_id,
+                    site=site,
+                    device=device,
+                    starts_at=start,
+                    source="readings",
+                )
+                session.add(rows[start])
+            row = rows.pop(start)
             row.ends_at, row.share = end, share
         for row in rows.values():
             session.delete(row)

@@ -69,6 +69,9 @@ class _Writes:
     added: list[Json] = field(default_factory=list)
     changed: list[Json] = field(default_factory=list)
 
+    def add(self, feed: Feed, columns: Json, *, is_stored: bool) -> None:
+        (self.changed if is_stored else self.added).append(feed._asdict() | columns)
+
 
 def add_samples(session: Session, sent: Mapping[Feed, NamedSamples]) -> dict[Feed, FeedChange]:
     """The caller holds their plants' locks. What is sent takes the place of a stored sample of its time."""
@@ -90,12 +93,9 @@ def add_samples(session: Session, sent: Mapping[Feed, NamedSamples]) -> dict[Fee
         latest = dict.fromkeys([*known.get(feed, ()), *own.names]) | known.get(feed, {})
         changes[feed] = change = _merged(list(latest), stored[feed], own)
         if len(change.new):
-            row = feed._asdict() | {"latest": _with_newest(latest, change)}
-            (of_feeds.changed if feed in known else of_feeds.added).append(row)
-            for row in _changed_hours(change, stored[feed]):
-                (of_hours.changed if row["hour"] in stored[feed] else of_hours.added).append(
-                    feed._asdict() | row
-                )
+            of_feeds.add(feed, {"latest": _with_newest(latest, change)}, is_stored=feed in known)
+            for hour in _changed_hours(change, stored[feed]):
+                of_hours.add(feed, hour, is_stored=hour["hour"] in stored[feed])
     for table, writes in ((FeedRow, of_feeds), (_Hour, of_hours)):
         for statement, rows in ((insert(table), writes.added), (update(table), writes.changed)):
             if rows:
@@ -183,7 +183,7 @@ class Feeds:
         hours, by_feed = range(start // HOUR_MS, -(-end // HOUR_MS)), defaultdict[Any, list[Any]](list)
         for plant_id, prefix, hour, means in self._hours(_Hour.means, hours):
             by_feed[plant_id, prefix].append((hour, means))
-        found, first = {}, start % HOUR_MS // SLOT_MS
+        found, first = dict[StoredName, Floats](), start % HOUR_MS // SLOT_MS
         for feed, rows in by_feed.items():
             # A name that was first sent since the feeds were read is left out.
             size = len(names := self._names.get(feed, [])) * SLOTS_AN_HOUR * SLOT.itemsize
@@ -201,12 +201,28 @@ class Feeds:
         """As `latest`, of the samples from one time to another, both included."""
         if all(ms <= last_ms for ms, _ in self.latest.values()):
             return {name: sample for name, sample in self.latest.items() if sample[0] >= first_ms}
-        found, hours = {}, range(first_ms // HOUR_MS, last_ms // HOUR_MS + 1)
+        found = dict[StoredName, tuple[int, float]]()
+        hours = range(first_ms // HOUR_MS, last_ms // HOUR_MS + 1)
         for plant_id, prefix, hour, packed in sorted(self._hours(_Hour.samples, hours), key=lambda r: r.hour):
             samples, names = Samples.unpacked(packed, hour), self._names.get((plant_id, prefix), [])
             inside = samples[(samples.times_ms >= first_ms) & (samples.times_ms <= last_ms)]
             found |= {names[n]: sample for n, sample in inside.newest().items() if n < len(names)}
         return found
+
+    def samples(
+        self, wanted: Collection[StoredName], first_ms: int, last_ms: int
+    ) -> dict[StoredName, Samples]:
+        """In order, of the hours from one time to another."""
+        parts, hours = (
+            defaultdict[StoredName, list[Samples]](list),
+            range(first_ms // HOUR_MS, last_ms // HOUR_MS + 1),
+        )
+        for plant_id, prefix, hour, packed in sorted(self._hours(_Hour.samples, hours), key=lambda r: r.hour):
+            samples = Samples.unpacked(packed, hour)
+            for n, name in enumerate(self._names.get((plant_id, prefix), [])):
+                if name in wanted:
+                    parts[name].append(samples[samples.names == n])
+        return {name: Samples.joined(own) for name, own in parts.items()}
 
     def _hours(self, column: Any, hours: range) -> Sequence[Any]:
         if not (plant_ids := {plant_id for plant_id, _ in self._names}):

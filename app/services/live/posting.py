@@ -15,6 +15,7 @@ from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import PlantRow
 from app.files.notes import NoteDetails, note_fields
+from app.files.sample_tables import read_samples
 from app.services.errors import FieldProblem, field_problems
 from app.services.idempotency import KeyedRequest
 from app.services.live.addresses import AddressBook
@@ -53,9 +54,10 @@ def post_readings(
     posted, notes = None if isinstance(readings, Upload) else from_json(readings), list[str]()
     with scope.read() as session:
         require_in_use(row := scope.get(session, PlantRow, plant_id))
-        book = AddressBook(session, row, posted and posted.numbers)
+        book = AddressBook(session, row, posted.numbers if posted else None)
     if posted is None:
-        raise NotImplementedError
+        reading = readings.read(read_samples, units=book.units(), timezone=book.timezone)
+        posted, notes = reading.value, reading.notes
     found = sort_out(posted, book, utc_now(), scope.settings.sample_days)
     if not found.feeds:
         raise InputError(found.faults[:MOST_LISTED])

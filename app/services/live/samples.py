@@ -16,12 +16,12 @@ SLOT_MS, SLOTS_AN_HOUR = 5 * MINUTE_MS, 12
 QUARTER_MS = 15 * MINUTE_MS
 _BRIDGED_MS = QUARTER_MS
 """A silence this short is no gap, whatever the rate."""
-_LONGEST_STEP_MS = 65 * MINUTE_MS
+LONGEST_STEP_MS = 65 * MINUTE_MS
 _LATE = 1.5
 """A sample that comes within so many usual steps is merely late."""
-NEIGHBOURS_MS = 2 * _LONGEST_STEP_MS
+NEIGHBOURS_MS = 2 * LONGEST_STEP_MS
 """How far from a sample another may lie, and bear on how long it stands."""
-REACH_MS = NEIGHBOURS_MS + int(_LATE * _LONGEST_STEP_MS)
+REACH_MS = NEIGHBOURS_MS + int(_LATE * LONGEST_STEP_MS)
 """How far from a slot a sample may lie, and bear on its mean."""
 _LEAST_COVER = 0.8
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -100,7 +100,7 @@ def standing_ms(samples: Samples) -> Ints:
     own = np.clip(near, 0, count - 1)
     apart = np.maximum(times[doubtful, None] - times[own], times[own] + steps[own] - times[doubtful, None])
     counts = (near == own) & (samples.names[own] == samples.names[doubtful, None])
-    counts &= (steps[own] <= _LONGEST_STEP_MS) & (apart <= NEIGHBOURS_MS)
+    counts &= (steps[own] <= LONGEST_STEP_MS) & (apart <= NEIGHBOURS_MS)
     ranked, known = np.sort(np.where(counts, steps[own], never)), counts.sum(axis=1)
     alone = np.where(times[doubtful] % HOUR_MS, QUARTER_MS, HOUR_MS)
     usual = np.where(known, ranked[np.arange(len(doubtful)), (known - 1) // 2], alone)

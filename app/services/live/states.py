@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ from app.services.live.names import METER, Measurand, measurands_of, places_of
 from app.services.live.samples import as_list, from_ms, to_ms
 from app.services.rosters import Roster
 from solver.core import Floats, Timeline
-from solver.schemas import DayState, Forecast, Measurements
+from solver.schemas import Availability, DayState, Forecast, Measurements
 from solver.workflows import opening_fields
 
 _OPENING_AGE = timedelta(hours=24)
@@ -127,8 +127,13 @@ def reported_opening(
 ) -> Json:
     """A forecast's fields for a day that has not begun: how its devices start, and their outages."""
     outages = DayOutages(session, roster, Timeline(day, roster.timezone, interval_minutes), now)
-    states = Reported(session, roster).states(now - _OPENING_AGE, now)
-    return opening_fields(roster.plant, day, states, availability=outages.availability()) | outages.fields()
+    return opening_of(Reported(session, roster), roster, day, now, outages.availability()) | outages.fields()
+
+
+def opening_of(
+    reported: Reported, roster: Roster, day: date, now: datetime, outages: Sequence[Availability]
+) -> Json:
+    return opening_fields(roster.plant, day, reported.states(now - _OPENING_AGE, now), availability=outages)
 
 
 def meters_of(session: Session, roster: Roster, day: date, interval_minutes: int) -> Measurements | None:
