@@ -8,7 +8,7 @@ import numpy as np
 from app.files.dates import WrittenDate, settle_dates
 from app.files.notes import add_note
 from app.files.options import FileError, option_name, shown
-from app.files.stamps import DAY, EPOCH, Stamp
+from app.files.stamps import DAY, EPOCH, Stamp, numeric_stamps, read_stamp
 from app.files.table import NoTableError, SheetTable
 from app.files.times import find_times
 from app.files.zones import zone_of
@@ -19,6 +19,12 @@ class RowTimes:
     def __init__(self, table: SheetTable) -> None:
         self._table, self._times = table, find_times(table)
         times, self.columns = self._times, self._times.columns
+        if not times.clock and times.period is None and len(times.used) == 1:
+            # Rows that all share one time of day pass for a column of dates.
+            (column,) = times.used
+            numeric = numeric_stamps(table.header(column), table.sample(column), first=column == 0)
+            read = numeric[0] if numeric else read_stamp
+            times.clock = lambda row: read(row[column])
         self._stamps = [self._stamp(row) for row in range(len(table.rows))]
         if not (written := [stamp.date for stamp in self._stamps if stamp and stamp.date]):
             message = Message("no_dates", "has no column of dates; add one, with cells like 2026-07-15 08:00")

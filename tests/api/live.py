@@ -10,7 +10,7 @@ from app.db.tables.plant import PlantRow
 from app.services.live.roll_up import ROLL_UP
 from app.services.rosters import get_roster
 from app.services.scope import Scope
-from tests.api.conftest import new_tenant, service_on
+from tests.api.conftest import new_tenant
 from tests.api.desk import DAY, ok
 
 

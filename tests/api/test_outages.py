@@ -29,7 +29,9 @@ def test_the_state_has_gaps_and_only_a_level_of_the_present_interval(live):
     plant, live.now = live.desk.plant(devices=[LOAD | {"shift_limit_kw": 50}, BATTERY]), at("03:00:30")
     live.send(plant, every(1, at("00:00"), "grid_kw", [*[900] * 60, *[...] * 60, *[950] * 61]))
     live.send(plant, every(60, at("00:00"), "load_kw", [1, 2, -0.2, 4]))
-    live.send(plant, [*every(60, at("00:00"), "works.shifted_kw", [5, -5]), (at("02:59"), "battery.soc", 0.3)])
+    live.send(
+        plant, [*every(60, at("00:00"), "works.shifted_kw", [5, -5]), (at("02:59"), "battery.soc", 0.3)]
+    )
     found = live.ask(reported_state, plant, TODAY, 60, live.now)
     assert found.state.grid_kw == [900, None, 950] and found.state.series == {"load_kw": [1, 2, 0, 4]}
     assert found.state.readings == {"works": {"shifted_kw": [5, -5, None]}, "battery": {"soc": None}}
@@ -137,7 +139,9 @@ def test_a_posted_bid_takes_what_it_leaves_out_from_the_readings(solving):
     ok(live.outage(plant, import_limit_kw=1100, start=at("12:00"), end=at("20:00")), 201)
     bid = desk.solved(plant)
     assert {"opening_from_readings", "outages_counted"} <= set(codes(bid["result"]))
-    assert offered(bid) == [300, 0] and ok(desk.read(bid, "case"))["forecast"]["initial_soc"] == {"battery": 0.9}
+    assert offered(bid) == [300, 0] and ok(desk.read(bid, "case"))["forecast"]["initial_soc"] == {
+        "battery": 0.9
+    }
     stated = desk.queued(plant, initial_soc={"battery": 0.2})
     assert ok(desk.get(f"/v1/bids/{stated}/case"))["forecast"]["initial_soc"] == {"battery": 0.2}
 

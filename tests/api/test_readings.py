@@ -27,7 +27,15 @@ def test_the_plant_lists_what_it_takes_with_the_newest_of_each(live):
     live.send(plant, [(at("11:00"), "battery/soc", 0.4), (at("10:00"), "battery.soc", 0.9)])
     live.send(plant, [(at("11:30"), "battery.soc", None), (at("03:00"), "battery.soc", 0.1)])
     assert latest(live, plant) == dict.fromkeys(
-        "grid_kw load_kw outdoor_c ghi_w_m2 works.available battery.level_kwh battery.available".split()
+        [
+            "grid_kw",
+            "load_kw",
+            "outdoor_c",
+            "ghi_w_m2",
+            "works.available",
+            "battery.level_kwh",
+            "battery.available",
+        ]
     ) | {"battery.soc": 0.4}
     live.send(plant, [(at("11:00"), "battery.soc", None)])
     assert latest(live, plant)["battery.soc"] == 0.9
@@ -87,7 +95,9 @@ def test_a_faulty_sample_is_named_and_costs_no_other(live):
     readings, path = [good, *(good | change for change, _ in bad.values()), 5], f"/v1/plants/{plant}/readings"
     receipt = ok(live.desk.post(path, {"readings": readings}), 201)
     said = {each["field"]: each["detail"] for each in receipt["errors"]}
-    assert said.keys() == {*bad, "readings[11]"} and all(text in said[f] for f, (_, text) in bad.items()), said
+    assert said.keys() == {*bad, "readings[11]"} and all(text in said[f] for f, (_, text) in bad.items()), (
+        said
+    )
     assert (receipt["stored"], receipt["refused"], codes(receipt)) == (1, 11, ["readings_refused"])
     assert list(faults(live.desk.post(path, {"readings": readings[1:2]}))) == ["readings[0].name"]
     assert list(faults(live.desk.post(path, {"readings": [5]}))) == ["readings[0]"]
@@ -109,7 +119,7 @@ def test_a_portfolios_readings_are_its_members(live):
     assert latest(live, pool.plants["a"])["battery.soc"] == 0.3 and latest(live, pool.id)["b/grid_kw"] == 5
     assert live.means(pool.id)["grid_kw"][0] == 15
     table = live.desk.get(f"/v1/plants/{pool.id}/readings/means", day=DAY, name="a/grid_kw", format="csv")
-    assert list(rows_of(table)[0].items())[1:] == [("a/grid_kw", "10")]
+    assert list(rows_of(table)[0].items())[1:] == [("a/grid_kw", "10.0")]
     assert "'a/grid_kw'" in faults(live.post(pool.id, [(at("00:00"), "aa/grid_kw", 1)]))["readings[0].name"]
     ok(pool.change({"site": "b", "last_day": "2026-07-14"}))
     assert "had left" in faults(live.post(pool.id, [(at("00:00"), "b/grid_kw", 1)]))["readings[0].name"]
@@ -140,8 +150,9 @@ _WALL = at("00:00").replace(tzinfo=None)
         ("time,tag,value,unit\n1784066400,M1,1200500,W\n1784066407,battery.soc,40,%", {"map": "grid_kw=M1"}),
         ("time,grid_kw,battery.soc\n2026-07-14 22:00,1200.5,0.4", {"file_timezone": "UTC"}),
         (workbook(["time", "grid_kw", "battery.soc"], [_WALL, 1200.5, 0.4]), {}),
+        (f"time,name,value\n{DAY} 00:00:07,grid_kw,1200.5\n{DAY} 00:00:07,battery.soc,0.4", {}),
     ],
-    ids=["long", "wide", "german", "mapped", "utc", "workbook"],
+    ids=["long", "wide", "german", "mapped", "utc", "workbook", "one moment"],
 )
 def test_a_table_gives_the_same_samples(live, content, options):
     receipt = ok(upload(live, plant := live.desk.plant(), content, **options), 201)

@@ -90,7 +90,10 @@ def test_a_load_that_is_not_read_is_told_apart_from_the_batterys_steering(live):
 
 
 def test_old_samples_go_and_their_history_stays(database_url):
-    with service_on(database_url, workers=0, broker_url=None, sample_days=2) as client, live_on(client) as live:
+    with (
+        service_on(database_url, workers=0, broker_url=None, sample_days=2) as client,
+        live_on(client) as live,
+    ):
         plant, live.now = live.desk.plant(), TOMORROW
         live.send(plant, every(15, at("00:00"), "grid_kw", range(96)))
         live.now = at("20:00", "2026-07-17")
@@ -118,7 +121,9 @@ def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(service
         assert live.history(plant)[DAY]["event"]
         first = ok(desk.act(bid, "measurements", meter(700, None) | {"provisional": True}), 201)
         assert first["status"] == "provisional" and "readings_replaced" not in codes(first)
-        assert codes(live.send(plant, every(15, at("11:00"), "grid_kw", [700] * 4))) == ["readings_after_settlement"]
+        assert codes(live.send(plant, every(15, at("11:00"), "grid_kw", [700] * 4))) == [
+            "readings_after_settlement"
+        ]
         assert live.history(plant)[DAY]["grid_kw"][40:45] == [600, 800, 700, 700, 700]
         final = until(lambda: (found := ok(desk.read(bid, "settlement")))["revision"] > 1 and found)
         assert final["net"] == "600.00" and "settlement_final" in codes(final)

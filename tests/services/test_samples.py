@@ -13,7 +13,9 @@ START = 480_000
 def means(pairs, minutes=15, hours=2):
     """Of one name's samples, given as minutes and values."""
     times, values = np.array(sorted(pairs), float).T
-    samples = Samples(np.zeros(len(times), int), START * HOUR_MS + (times * 60_000).round().astype(int), values)
+    samples = Samples(
+        np.zeros(len(times), int), START * HOUR_MS + (times * 60_000).round().astype(int), values
+    )
     return as_list(interval_means(slot_means(samples, 1, range(START, START + hours)), minutes)[0])
 
 
@@ -40,7 +42,7 @@ def test_an_interval_needs_four_fifths():
 
 
 def test_a_null_ends_what_the_sample_before_it_says():
-    assert means([(0, 1), (15, 2), (20, np.nan), (30, 3)])[:3] == [1, None, 3]
+    assert means([(0, 1), (15, 2), (20, np.nan), (30, 3), (45, 4)])[:3] == [1, None, 3]
 
 
 def _by_seconds(times, values, seconds):

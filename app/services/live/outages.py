@@ -194,7 +194,7 @@ def _sites(session: Session, plant: PlantRow) -> dict[str, str]:
     today = today_in(latest_document(session, plant)["timezone"])
     stays = MemberRow.last_day.is_(None) | (MemberRow.last_day >= today)
     query = select(MemberRow.plant_id, MemberRow.site).where(MemberRow.portfolio_id == plant.id, stays)
-    return dict(session.execute(query).tuples().all())
+    return dict(session.execute(query).all())
 
 
 def _status(row: OutageRow) -> OutageStatus:
