@@ -3,8 +3,6 @@
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
-import pytest
-
 from app import clock
 from app.db.tables.plant import PlantRow
 from app.services.live.roll_up import ROLL_UP
@@ -69,11 +67,4 @@ class Live:
 def live_on(client):
     found = Live(new_tenant(client))
     with clock.using(lambda: found.now):
-        yield found
-
-
-@pytest.fixture
-def live(idle_service):
-    """With no worker, so that only the test rolls up."""
-    with live_on(idle_service) as found:
         yield found

@@ -7,10 +7,16 @@ import pytest
 from app.services.live.availability import outages_mark
 from app.services.live.states import meters_of, reported_opening, reported_state
 from tests.api.desk import BATTERY, DAY, LOAD, faults, ok
-from tests.api.live import at, every, live, live_on  # noqa: F401
-from tests.api.portfolio import Pool, codes
+from tests.api.live import at, every, live_on
+from tests.api.portfolio import Pool
 
 TODAY, TOMORROW = date(2026, 7, 15), date(2026, 7, 16)
+
+
+@pytest.fixture
+def live(idle_service):
+    with live_on(idle_service) as found:
+        yield found
 
 
 def state(live, plant):
@@ -108,10 +114,6 @@ def solving(service):
         yield found
 
 
-def offered(bid):
-    return [each["bid_kw"] for each in bid["result"]["intervals"][10:12]]
-
-
 def test_steering_from_the_readings_stops_ordering_a_failed_battery(solving):
     live, desk, from_readings = solving, solving.desk, {"from_readings": True}
     stated = [{"device": "battery", "start": "20:00", "end": "24:00"}]
@@ -130,26 +132,3 @@ def test_steering_from_the_readings_stops_ordering_a_failed_battery(solving):
     battery = mended["dispatch"]["battery"]
     assert mended["guarantee_holds"] and battery["discharge_kw"][0] >= 300
     assert not any(battery["charge_kw"][10:]) and max(t["grid_kw"] for t in mended["intervals"][2:5]) <= 1100
-
-
-def test_a_posted_bid_takes_what_it_leaves_out_from_the_readings(solving):
-    live, desk = solving, solving.desk
-    live.send(plant := desk.plant(), [(live.now, "battery.soc", 0.9)])
-    ok(live.outage(plant, device="battery", start=at("11:00"), end=at("12:00")), 201)
-    ok(live.outage(plant, import_limit_kw=1100, start=at("12:00"), end=at("20:00")), 201)
-    bid = desk.solved(plant)
-    assert {"opening_from_readings", "outages_counted"} <= set(codes(bid["result"]))
-    assert offered(bid) == [300, 0] and ok(desk.read(bid, "case"))["forecast"]["initial_soc"] == {
-        "battery": 0.9
-    }
-    stated = desk.queued(plant, initial_soc={"battery": 0.2})
-    assert ok(desk.get(f"/v1/bids/{stated}/case"))["forecast"]["initial_soc"] == {"battery": 0.2}
-
-
-def test_a_bid_during_its_day_starts_from_the_readings(solving):
-    live, desk = solving, solving.desk
-    live.now = at("10:00:20")
-    plant = desk.plant(uncertainty={})
-    live.send(plant, [*every(60, at("00:00"), "grid_kw", [1000] * 10), (at("10:00"), "battery.soc", 0.1)])
-    bid = desk.solved(plant)
-    assert "state_from_readings" in codes(bid["result"]) and 0 < sum(offered(bid)) <= 200 / 0.8

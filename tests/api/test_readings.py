@@ -13,8 +13,14 @@ from app.services.keys import KeyRequest, create_key
 from solver.core import InputError
 from tests.api.conftest import new_tenant, service_on
 from tests.api.desk import DAY, Desk, faults, ok, refused, rows_of
-from tests.api.live import at, every, live, live_on  # noqa: F401
+from tests.api.live import at, every, live_on
 from tests.api.portfolio import Pool, codes
+
+
+@pytest.fixture
+def live(idle_service):
+    with live_on(idle_service) as found:
+        yield found
 
 
 def latest(live, plant):
@@ -26,17 +32,9 @@ def test_the_plant_lists_what_it_takes_with_the_newest_of_each(live):
     plant = live.desk.plant()
     live.send(plant, [(at("11:00"), "battery/soc", 0.4), (at("10:00"), "battery.soc", 0.9)])
     live.send(plant, [(at("11:30"), "battery.soc", None), (at("03:00"), "battery.soc", 0.1)])
-    assert latest(live, plant) == dict.fromkeys(
-        [
-            "grid_kw",
-            "load_kw",
-            "outdoor_c",
-            "ghi_w_m2",
-            "works.available",
-            "battery.level_kwh",
-            "battery.available",
-        ]
-    ) | {"battery.soc": 0.4}
+    unsent = ["grid_kw", "load_kw", "outdoor_c", "ghi_w_m2", "battery.level_kwh"]
+    unsent += ["works.available", "battery.available"]
+    assert latest(live, plant) == dict.fromkeys(unsent) | {"battery.soc": 0.4}
     live.send(plant, [(at("11:00"), "battery.soc", None)])
     assert latest(live, plant)["battery.soc"] == 0.9
 

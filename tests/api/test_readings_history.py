@@ -8,11 +8,17 @@ from sqlalchemy import select
 from app.db.tables.reading import SampleHourRow
 from tests.api.conftest import service_on
 from tests.api.desk import BATTERY, DAY, LOAD, PLANT, meter, ok
-from tests.api.live import at, every, live, live_on  # noqa: F401
+from tests.api.live import at, every, live_on
 from tests.api.portfolio import Pool, codes
 from tests.stacks import until
 
 TOMORROW = at("00:30", "2026-07-16")
+
+
+@pytest.fixture
+def live(idle_service):
+    with live_on(idle_service) as found:
+        yield found
 
 
 def add_history(live, plant, day, **fields):

@@ -1,6 +1,7 @@
 """How samples become means, against the rule worked out second by second."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -47,7 +48,7 @@ def test_a_null_ends_what_the_sample_before_it_says():
 
 def _by_seconds(times, values, seconds):
     standing = np.full(seconds + 7200, np.nan)
-    steps = list(zip(times, times[1:], strict=False))
+    steps = list(pairwise(times))
     for n, (time, value) in enumerate(zip(times, values, strict=True)):
         near = [(a, b) for a, b in steps[max(n - 2, 0) : n + 2] if b - a <= 3900]
         lengths = sorted(b - a for a, b in near if time - a <= 7800 and b - time <= 7800)

@@ -15,7 +15,7 @@ from app.api.swagger import STEPS
 from app.files import ReadOptions, write_table
 from app.services import awards, redispatches, settlements
 from app.services.awards import StoredAward
-from app.services.live.filling import state_to_steer
+from app.services.live.steering import state_to_steer
 from app.services.paging import Page, Paging
 from app.services.redispatches import StoredRedispatch
 from app.services.settlements import StoredSettlement

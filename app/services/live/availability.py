@@ -15,11 +15,17 @@ from app.db.tables.reading import OutageRow
 from app.services.live.failures import key_of
 from app.services.rosters import Roster
 from solver.core import LARGEST, Timeline
-from solver.schemas import Availability, Forecast, placed_devices
+from solver.schemas import Availability, DayState, Forecast, placed_devices
 
+OF_OUTAGES = ("availability", "import_limit_kw")
+"""The fields that they fill."""
 _BID_AHEAD = timedelta(days=14)
 _NO_CAP_KW = LARGEST
 """In the intervals of a day's cap that have none."""
+
+
+def stated_in(state: DayState) -> Json:
+    return {name: value for name in OF_OUTAGES if (value := getattr(state, name)) is not None}
 
 
 def outages_mark(session: Session, roster: Roster, day: date) -> str:

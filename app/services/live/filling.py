@@ -1,39 +1,38 @@
-"""Filling in what a posted bid or re-dispatch leaves out, from the plant's readings and outages."""
+"""Filling in what a posted bid leaves out, from the plant's readings and outages."""
 
-from datetime import date
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import TypeVar
 
-from pydantic import Field
 from sqlalchemy import exists, or_, select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.base import Json
+from app.db.tables.operation import RedispatchRow
+from app.db.tables.plant import PlantRow
 from app.db.tables.reading import FeedRow, OutageRow
 from app.services.bids import get_solved
-from app.services.live.availability import DayOutages
+from app.services.live.availability import OF_OUTAGES, DayOutages, stated_in
 from app.services.live.samples import to_ms
 from app.services.live.states import Reported, opening_of, present_interval, reported_state
-from app.services.rosters import Roster, stored_roster
+from app.services.plants import today_in
+from app.services.redispatches import bids_to_steer, latest_on_time
+from app.services.rosters import Roster
 from app.services.scope import Scope
 from solver.core import (
-    Fault,
     FieldName,
-    Flag,
-    InputError,
     Message,
     Notice,
     Timeline,
     first_few,
     listed,
     parse,
-    raise_faults,
 )
-from solver.schemas import DayState, Forecast
+from solver.schemas import Availability, DayState, Forecast, OpenForecast, Redispatch, placed_devices
+from solver.workflows import carried_over
 
 _OPENING = ("initial_soc", "final_soc", "devices")
-_MEASURED = ("grid_kw", "sites", "series", "soc", "level_kwh", "shifted_kw", "readings")
-_OF_OUTAGES = ("availability", "import_limit_kw")
 _Forecast = TypeVar("_Forecast", bound=Forecast)
 
 
@@ -52,29 +51,54 @@ def with_reported(
         fields = outages.fields(forecast)
         remarks = [_from_outages(list(fields))] if fields else []
         # A state's own take the place of the forecast's.
-        if (own := forecast.state) and (stated := _stated(own)):
+        if (own := forecast.state) and (stated := stated_in(own)):
             joined = outages.fields(forecast.model_copy(update=stated))
             fields["state"] = dict(own) | {name: value for name, value in joined.items() if name in stated}
         if forecast.state is None and present_interval(timeline, now):
             if any(ms >= to_ms(timeline.edges[0]) for ms, _ in reported.latest.values()):
                 state = reported_state(session, roster, day, minutes, now).state
-                fields["state"] = state.model_copy(update=dict.fromkeys(_OF_OUTAGES))
+                fields["state"] = state.model_copy(update=dict.fromkeys(OF_OUTAGES))
                 fields["interval_minutes"] = minutes
                 remarks.append(_from_state(timeline, state))
         elif forecast.state is None:
-            opening = opening_of(
-                reported, roster, day, now, [*forecast.availability, *outages.availability()]
-            )
-            if taken := _left_out(forecast, opening):
-                fields |= taken
-                remarks.append(_from_levels(opening, forecast))
-    checked = parse(Forecast, {"interval_minutes": minutes, "series": {}} | fields)
-    update = {name: getattr(checked, name) for name in fields}
-    return forecast.model_copy(update=update), list(map(Notice.of, remarks))
+            availability = [*forecast.availability, *outages.availability()]
+            planned = _planned_opening(scope, session, roster, day, availability) if reported.latest else {}
+            read = opening_of(reported, roster, day, now, availability)
+            for opening, remark in ((planned, _from_plan), (read, _from_levels)):
+                if taken := _left_out(forecast, opening):
+                    remarks.append(remark(first_few(_unnamed(forecast, opening))))
+                    forecast = _with(forecast, taken)
+    return _with(forecast, fields), list(map(Notice.of, remarks))
 
 
-def _stated(state: DayState) -> Json:
-    return {name: value for name in _OF_OUTAGES if (value := getattr(state, name)) is not None}
+def _with(forecast: _Forecast, fields: Json) -> _Forecast:
+    checked = parse(OpenForecast, fields)
+    return forecast.model_copy(update={name: getattr(checked, name) for name in fields})
+
+
+def _planned_opening(
+    scope: Scope, session: Session, roster: Roster, day: date, availability: Sequence[Availability]
+) -> Json:
+    """Where steering will leave the devices, if the day before is under way and has a bid of record."""
+    if today_in(roster.timezone) != (before := day - timedelta(days=1)):
+        return {}
+    if not (bids := bids_to_steer(session, session.get_one(PlantRow, roster.plant_id), before)):
+        return {}
+    # The last that was submitted keeps the others' commitments.
+    solved = get_solved(scope, bid_id=bids[-1].id)
+    calls = [call for bid in bids if (call := latest_on_time(session, bid, utc_now()))]
+    steered = None
+    if calls:
+        row = session.get_one(RedispatchRow, max(calls, key=lambda call: (call.start, call.created_at)).id)
+        solved, steered = get_solved(scope, bid_id=row.bid_id), Redispatch.model_validate(row.redispatch)
+    fields = carried_over(solved.case, solved.result, steered, availability=availability)
+    # A device that the plant has changed since, or a member that leaves, carries nothing over.
+    then, now = (
+        {key: device for key, _, device, _ in placed_devices(p)} for p in (solved.case.plant, roster.plant)
+    )
+    return {
+        name: {key: v for key, v in own.items() if now.get(key) == then[key]} for name, own in fields.items()
+    }
 
 
 def _reports(session: Session, roster: Roster) -> bool:
@@ -87,7 +111,7 @@ def _unnamed(forecast: Forecast, opening: Json) -> list[str]:
     stated = {
         key
         for key, update in forecast.devices.items()
-        if any(value is not None for name, value in update if name.startswith("initial"))
+        if any(value is not None for name, value in update if name.startswith(("initial", "owed")))
     }
     return [
         *(key for key in opening.get("initial_soc", {}) if key not in forecast.initial_soc),
@@ -107,12 +131,20 @@ def _left_out(forecast: Forecast, opening: Json) -> Json:
     }
 
 
-def _from_levels(opening: Json, forecast: Forecast) -> Message:
+def _from_plan(devices: str) -> Message:
+    return Message(
+        "opening_from_plan",
+        "These open the day where the latest plan for the day before leaves them: {devices}.",
+        devices=devices,
+    )
+
+
+def _from_levels(devices: str) -> Message:
     return Message(
         "opening_from_readings",
         "These open the day as they were last read: {devices}. If they will have moved by then, give "
         "{initial_soc} or {updates}.",
-        devices=first_few(_unnamed(forecast, opening)),
+        devices=devices,
         initial_soc=FieldName("initial_soc"),
         updates=FieldName("devices"),
     )
@@ -131,45 +163,4 @@ def _from_state(timeline: Timeline, state: DayState) -> Message:
         "state_from_readings",
         "The day has begun, so the bid starts at {when}, from the plant's readings.",
         when=timeline.clock(len(state.grid_kw)),
-    )
-
-
-class RedispatchRequest(DayState):
-    from_readings: Flag = Field(
-        False,
-        description="Whether the day so far, the levels and the outages come from the plant's readings. Only "
-        "what those cannot tell may then be given beside it, such as `forecast`, `sessions` and prices",
-    )
-
-
-def state_to_steer(scope: Scope, *, bid_id: str, body: Any) -> DayState | Any:
-    """Re-dispatch's body, with `from_readings` carried out. One without that field is left as it is."""
-    if not isinstance(body, dict) or "from_readings" not in body:
-        return body
-    plant = (solved := get_solved(scope, bid_id=bid_id)).plant_of_readings
-    more = {name: value for name, value in body.items() if name != "from_readings"}
-    given = parse(RedispatchRequest, {"grid_kw": []} | body, plant=plant)
-    if not given.from_readings:
-        return more
-    message = Message("comes_from_readings", "comes from the readings; leave it out, or post it as a reading")
-    raise_faults(Fault((name,), message) for name in _MEASURED if name in more)
-    now, day, minutes = utc_now(), solved.row.day, solved.result.interval_minutes
-    if now >= Timeline(day, solved.case.plant.timezone, minutes).edges[-1]:
-        message = Message("day_is_over", "cannot steer {day}, which is over; settle it instead", day=str(day))
-        raise InputError.at(("from_readings",), message)
-    stated = _stated(given)
-    with scope.read() as session:
-        roster = stored_roster(session, solved.row)
-        found = reported_state(
-            session, roster, day, minutes, now, solved.case.forecast.model_copy(update=stated)
-        )
-    if found.state.grid_kw and not any(found.heard_at.values()):
-        message = Message("no_readings", "needs the plant's readings, and it has sent none; post some first")
-        raise InputError.at(("from_readings",), message)
-    return found.state.model_copy(
-        update={
-            name: getattr(given, name)
-            for name in more
-            if name not in _OF_OUTAGES or getattr(found.state, name) is None
-        }
     )

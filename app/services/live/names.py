@@ -35,6 +35,8 @@ class Measurand:
     reading: str = ""
     quantity: str = ""
     """Readings of a device that have the same one are alternatives."""
+    is_needed: bool = False
+    """Whether it is a level that steering cannot do without."""
 
 
 def measurands_of(plant: Plant) -> dict[str, Measurand]:
@@ -79,6 +81,7 @@ def _of_devices(plant: Plant) -> Iterator[tuple[str, Measurand]]:
                     key,
                     each.name,
                     each.quantity,
+                    each.required and not each.history,
                 ),
             )
         yield f"{key}.{AVAILABLE}", Measurand("available", "", 0, 1, device=key, reading=AVAILABLE)

@@ -63,14 +63,16 @@ class Reported:
         return found
 
     def heard_at(self) -> dict[str, datetime | None]:
-        """Of the meters, the series, and one reading of each level."""
+        """Of the meters and one reading of each level, and of the series that the plant sends."""
         meters = [name for name, each in self.measurands.items() if each.kind == "meter" and name != METER]
         by_site = any(name in self.latest for name in meters)
         names = [*(meters if by_site else ()), *([METER] if METER in self.latest or not by_site else ())]
-        names += [name for name, each in self.measurands.items() if each.kind == "series"]
+        names += [
+            name for name, each in self.measurands.items() if each.kind == "series" and name in self.latest
+        ]
         levels = defaultdict[tuple[str, str], list[str]](list)
         for name, each in self.measurands.items():
-            if each.kind == "level":
+            if each.is_needed or (each.kind == "level" and name in self.latest):
                 levels[each.device, each.quantity].append(name)
         names += [max(own, key=lambda name: self.latest.get(name, (0,))[0]) for own in levels.values()]
         return {name: from_ms(self.latest[name][0]) if name in self.latest else None for name in names}
