@@ -81,7 +81,8 @@ def _beyond_share(unit: DispatchUnit, answer: Redispatch) -> Iterator[str]:
 def _faults(case: Json, answer: Redispatch) -> Iterator[str]:
     """Against the day as a forecast with the same news lays it out."""
     told = answer.model_dump(include={"availability", "import_limit_kw"}, exclude_none=True)
-    day = lay_out_day(solver.Case.model_validate(case | {"forecast": case["forecast"] | told}))
+    forecast = case["forecast"] | told | {"state": None}
+    day = lay_out_day(solver.Case.model_validate(case | {"forecast": forecast}))
     for unit in day.units:
         yield from _beyond_share(unit, answer)
     for site in day.sites:
@@ -101,7 +102,11 @@ def faults_of(seed: int) -> tuple[list[str], str]:
     case["options"] = kept | {"strategy": strategy, "gap": 0.1}
     faults, last, result = list[str](), None, solver.bid(case)
     day = lay_out_day(solver.Case.model_validate(case))
-    for first in np.sort(random.choice(len(day.timeline), _CALLS, replace=False)).tolist():
+    times = np.sort(random.choice(len(day.timeline), _CALLS, replace=False)).tolist()
+    if seed % 4 == 3:  # A bid that is made during its day.
+        case["forecast"]["state"] = _so_far(day, result, None, times[0], silent=0)
+        day, result = lay_out_day(solver.Case.model_validate(case)), solver.bid(case)
+    for first in times:
         state = _so_far(day, result, last, first, silent=int(random.choice([0, 0, 3, 100])))
         state |= _news(day, random, first) if last is None or random.random() < 0.6 else {}
         if len(day.sites) > 1 and random.random() < 0.2:

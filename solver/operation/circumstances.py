@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.core.errors import Fault, InputError
 from solver.day import Day, DispatchUnit, SiteDay, lay_out_day
+from solver.schemas.case import with_options
 from solver.schemas.day_state import DayState
 from solver.schemas.operation import Redispatch
 
@@ -37,13 +38,11 @@ def circumstances_of(day: Day, state: DayState, previous: Redispatch | None) -> 
 def under(day: Day, circumstances: Circumstances, first: int) -> Day:
     """Raises InputError, located within the state. A site or a unit that is as it was is the same object."""
     forecast = day.case.forecast
-    if not circumstances or (
-        forecast.state is None and all(getattr(forecast, field) == v for field, v in circumstances.items())
-    ):
+    if all(getattr(forecast, field) == value for field, value in circumstances.items()):
         return day
     forecast = forecast.model_copy(update={**circumstances, "state": None})
     try:
-        told = lay_out_day(day.case.model_copy(update={"forecast": forecast}))
+        told = lay_out_day(with_options(day.case.model_copy(update={"forecast": forecast}), uncertainty={}))
     except InputError as error:
         raise InputError(Fault(fault.location[1:], fault.message) for fault in error.faults) from None
     sites = tuple(

@@ -122,10 +122,15 @@ def _with_machines(
             was_free = previous and previous.readings_so_far.get(unit.key, {}).keys() & unit.device._flags
             if not (is_hit or was_free or (day is not bid and not day.is_large)):
                 continue
-            running = modes_as_ordered(unit, dispatch, previous).get("running")
-            if (after := after_trips(unit, running, first)) is not unit:
+            after = unit
+            if day.timeline.clock_minutes[first] % 60:  # A spare need not wait for the full hour.
+                after = replace(unit, conditions=replace(unit.conditions, first=first))
+            after = after_trips(
+                after, modes_as_ordered(after, dispatch, previous, first).get("running"), first
+            )
+            if after is not unit:
                 tripped[unit.key] = after
-            if own := modes_as_ordered(after, dispatch, previous):
+            if own := modes_as_ordered(after, dispatch, previous, first):
                 modes[unit.key] = own
     return day.with_units(lambda unit: tripped.get(unit.key, unit)) if tripped else day, modes
 

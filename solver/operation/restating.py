@@ -38,9 +38,9 @@ def with_sessions_cleared(plant: Model, dispatch: Dispatch, fleets: Collection[s
 
 
 def modes_as_ordered(
-    unit: DispatchUnit, dispatch: Dispatch, previous: Redispatch | None
+    unit: DispatchUnit, dispatch: Dispatch, previous: Redispatch | None, first: int
 ) -> dict[str, Floats]:
-    """A machine's, without the hours that an outage bars."""
+    """A machine's, without the hours that an outage bars, or before `first` the intervals."""
     machine, modes = unit.device, {}
     assert isinstance(machine, Machine)
     for name in dispatch[unit.key].keys() & machine._flags:
@@ -52,7 +52,9 @@ def modes_as_ordered(
             earlier = previous.readings_so_far.get(unit.key, {}).get(name, [])
             values[: len(earlier)], values[previous.first_interval :] = earlier, later
     if "running" in modes:
-        modes["running"] *= ~machine._failed(unit.conditions)
+        barred = machine._failed(unit.conditions)
+        barred[:first] = machine.rated_kw * unit.conditions.available[:first] < machine.min_output_kw
+        modes["running"] *= ~barred
     return modes
 
 
@@ -93,7 +95,7 @@ def with_idle_plant(bid: CommittedBid, now: CommittedBid, disturbed: Collection[
         if isinstance(unit.device, EvFleet):
             own[CHARGE] = own[_ON_ARRIVAL] = unit.device._day(unit.conditions).usual_kw
         elif isinstance(unit.device, Machine):
-            own |= modes_as_ordered(unit, dispatch, None)
+            own |= modes_as_ordered(unit, dispatch, None, 0)
         dispatch[unit.key] = {name: values.tolist() for name, values in own.items()}
 
     def with_idle(**fields: object) -> CommittedBid:

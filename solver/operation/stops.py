@@ -39,6 +39,7 @@ class Stops:
             o for (o, _), spec in variables.items() if o in devices and spec.integer and not spec.hourly
         }
         owners.update(switchable)
+        self._binary: Flags = plant.by_column([spec.integer for spec in variables.values()])
         self.columns: Flags = plant.by_column(
             [o in owners and s.role == "mode" for (o, _), s in variables.items()]
         )
@@ -46,7 +47,7 @@ class Stops:
     def freed(self, program: Program, done: Floats, first: int) -> Program:
         own, columns = self._plant.program, np.flatnonzero(self.columns)
         over, integer = own.block[columns] < first, np.zeros(program.width, dtype=bool)
-        integer[columns] = own.integer[columns] & ~over
+        integer[columns] = (own.integer | self._binary & (own.block == first))[columns] & ~over
         low, high = (np.where(over, done[columns], ends[columns]) for ends in (own.low, own.high))
         return replace(program.bounded(columns, low, high), integer=integer)
 

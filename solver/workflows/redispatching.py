@@ -184,6 +184,7 @@ def _verify(
             field=FieldName(each.name),
         )
         for each in broken
+        if not (each.owner in committed.switchable and each.name.endswith("_for_whole_hours"))
     ]
 
 

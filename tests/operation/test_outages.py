@@ -130,6 +130,18 @@ def test_a_spare_boiler_runs_until_the_failed_one_may_start_again(boilers):
     assert carried_over(*boilers, later)["devices"]["boiler"]["initial_state_hours"] == 19
 
 
+def test_a_spare_does_not_wait_for_the_full_hour():
+    forecast = {"interval_minutes": 15, "series": {"load_kw": [1000] * 96, "heat_kw": [300] * 96}}
+    devices = [LOAD, HEAT, BOILER | {"min_down_hours": 0, "min_up_hours": 0}, SPARE]
+    case, result = solved(works(devices=devices, plant=GAS, forecast=forecast))
+    told = redispatch(case, result, bare(89, availability=[out("boiler", "22:15", "22:45")]))
+    assert told.dispatch["spare"]["output_kw"][:3] == pytest.approx([300] * 3)
+    later = redispatch(case, result, bare(93), previous=told)
+    assert later.readings_so_far["spare"]["running"][88:] == [0, 1, 1, 1, 0]
+    assert later.readings_so_far["boiler"]["running"][88:] == [1, 0, 0, 0, 1]
+    assert codes(told) == ["machines_switched"] and codes(later) == []
+
+
 def test_demand_that_no_machine_can_serve_is_named(boilers):
     answer = redispatch(*boilers, bare(22, availability=[out("boiler", "22:00"), out("spare", share=0.5)]))
     assert answer.dispatch["spare"]["output_kw"] == pytest.approx([200, 200])
