@@ -14,8 +14,8 @@ from solver.core import Message
 
 router = APIRouter()
 _PLOTLY = "plotly.min.js"
-_TYPES = {"desk.css": "text/css", "desk.js": "text/javascript", "icon.svg": "image/svg+xml"}
-_TYPES[_PLOTLY] = "text/javascript"
+_TYPES = {"desk.css": "text/css", "icon.svg": "image/svg+xml"}
+_TYPES |= dict.fromkeys(("desk.js", "live.js", _PLOTLY), "text/javascript")
 
 
 @cache

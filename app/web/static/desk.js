@@ -20,11 +20,24 @@ async function draw(chart) {
   const { data, layout } = JSON.parse(chart.querySelector("script").textContent);
   const { fontFamily, color } = getComputedStyle(chart);
   layout.font = { family: fontFamily, color, size: 12 };
-  // On a phone, the clock times would run into each other.
-  const every = Math.ceil(((layout.xaxis.tickvals?.length ?? 0) * 48) / chart.clientWidth);
+  // A chart that can be zoomed keeps its `zoom` when it is drawn again.
+  const share = chart.zoom ? (chart.zoom[1] - chart.zoom[0]) / layout.xaxis.range[1] : 1;
+  if (chart.zoom) layout.xaxis.range = [...chart.zoom];
+  // On a phone, dragging must scroll the page, and the clock times would run into each other.
+  if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+  const every = Math.ceil(((layout.xaxis.tickvals?.length ?? 0) * share * 48) / chart.clientWidth);
   for (const key of ["tickvals", "ticktext"]) if (every > 1) layout.xaxis[key] &&= layout.xaxis[key].filter((_, n) => n % every === 0);
-  await Plotly.newPlot(chart.querySelector(".plot"), data, layout, { displayModeBar: false, responsive: true, showTips: false });
+  const plot = await Plotly.react(chart.querySelector(".plot"), data, layout, { displayModeBar: false, responsive: true, showTips: false, doubleClick: false });
+  if (!layout.xaxis.fixedrange && !("drawn" in chart.dataset)) {
+    plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && zoom(chart, [...plot.layout.xaxis.range]));
+    plot.on("plotly_doubleclick", () => zoom(chart, null));
+  }
   chart.dataset.drawn = "";
+}
+
+function zoom(chart, range) {
+  chart.zoom = range;
+  draw(chart);
 }
 
 // A plant may have hundreds of series, so those far down the page wait until they are near.
