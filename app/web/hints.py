@@ -134,6 +134,20 @@ HINTS = {
         "It counts only if it is chosen as the baseline rule above. Like days are of the event day's kind, "
         "working or not, with no event."
     ),
+    "programme": N_("Automatic plants can follow it by this name"),
+    "follows": N_("One fits if it has the plant's time zone and currency, or none"),
+    "programmes": N_("One a line, as the announcements name them"),
+    "announcement_ids": N_("Their corrections are followed too."),
+    "lead_minutes": N_("Without a deadline, before the day begins"),
+    "remind_minutes": N_("An alert, if nothing is submitted by then"),
+    "submit": N_(
+        "Tick it only if your own system sends each finished bid to the market. peakbid sends nothing."
+    ),
+    "Automatic.interval_minutes": N_("Of its bids and set-points"),
+    "stale_after_minutes": N_("The safe plan then applies"),
+    "url": N_("Such as https://hooks.example.com/peakbid"),
+    "types": N_("With none ticked, it gets all."),
+    "plant_ids": N_("With none ticked, it gets all."),
     "MembersFile.map": N_("One a line, such as owner=Customer"),
 }
 _RUNS = (

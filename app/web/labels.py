@@ -104,6 +104,11 @@ FIELDS = {
     "provisional": N_("Settle provisionally where a meter is missing"), "members": N_("Members"),
     "prices_per_kwh": N_("Prices"), "event_start": N_("The event starts"), "event_end": N_("The event ends"),
     "event_days": N_("Other days that had an event"),
+    "programme": N_("Programme"), "follows": N_("Announcements that it follows"),
+    "programmes": N_("Programmes"), "announcement_ids": N_("Single announcements"),
+    "lead_minutes": N_("Bid before the deadline"), "remind_minutes": N_("Remind before the deadline"),
+    "submit": N_("Mark its bids as submitted, too"), "stale_after_minutes": N_("A reading is stale after"),
+    "url": N_("The receiver's address"), "label": N_("Name"), "types": N_("Alerts"), "plant_ids": N_("Plants"),
 }
 _IN_A_MODEL = {
     "BaselineRequest.rule": N_("Baseline rule"), "BaselineRequest.own_rule": N_("Your own baseline rule"),
@@ -148,6 +153,7 @@ CHOICES: dict[Any, str] = {
     "day": N_("The whole day"), "additive": N_("Add the difference"), "ratio": N_("Multiply by the ratio"),
     "learned": N_("peakbid's own forecast"), "history": N_("The history's forecasts"),
     "day_before": N_("The latest day known"),
+    "all_that_fit": N_("All that fit the plant"), "those_named": N_("Only those named here"),
 }
 LEDGER = {
     "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),

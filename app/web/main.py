@@ -12,6 +12,7 @@ from app.services.errors import ServiceError, problem
 from app.web import assets
 from app.web.pages import (
     announcements,
+    automatic,
     awards,
     backtests,
     baselines,
@@ -27,6 +28,7 @@ from app.web.pages import (
     session,
     settlements,
     track_record,
+    webhooks,
 )
 from app.web.rendering import finished
 from app.web.visit import identify, problem_page
@@ -35,7 +37,7 @@ from solver.core import Message
 _PAGES = (
     *(session, home, plants, history, announcements, forecasts, history_bids),
     *(bids, awards, settlements, backtests, track_record, portfolios, owners),
-    *(offer_curves, baselines),
+    *(offer_curves, baselines, automatic, webhooks),
 )
 
 

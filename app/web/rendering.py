@@ -18,7 +18,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from app.api.proxy import route_path
 from app.services.desk import DAYS_FOR_FORECAST, DAYS_FOR_USUAL_RISK
-from app.web import assets, labels, messages
+from app.web import assets, labels, live_labels, messages
 from app.web.forms import packed
 from app.web.forms.spec import MOST_DRAWN
 from app.web.words import LANGUAGES, NOTHING, Words, choose_language
@@ -60,7 +60,7 @@ def _environment() -> Environment:
     environment.globals.update(
         usual_risk=DEFAULT_RISK, days_for_forecast=DAYS_FOR_FORECAST, days_for_usual_risk=DAYS_FOR_USUAL_RISK
     )
-    environment.globals.update(packing=packed, most_drawn=MOST_DRAWN)
+    environment.globals.update(live_labels=live_labels, packing=packed, most_drawn=MOST_DRAWN)
     return environment
 
 

@@ -97,9 +97,10 @@ class Words:
     def day(self, day: date, *, long: bool = False) -> str:
         return format_date(day, "full" if long else "medium", _LOCALES[self.language])
 
-    def moment(self, moment: datetime, timezone: str) -> str:
+    def moment(self, moment: datetime, timezone: str, shown_day: date | None = None) -> str:
+        """The date goes without saying on the day that the page is about."""
         local = moment.astimezone(ZoneInfo(timezone))
-        return f"{self.day(local.date())} {local:%H:%M}"
+        return f"{local:%H:%M}" if local.date() == shown_day else f"{self.day(local.date())} {local:%H:%M}"
 
     def duration(self, span: timedelta) -> str:
         """Rounded down: a deadline must not look further off than it is."""

@@ -30,7 +30,7 @@ from solver.core import InputError, Message, parse
 from solver.schemas import Announcement, BaselineRule, Plant, Rule
 
 router = page_router()
-_PLAIN = spec_of(Announcement)
+_PLAIN = spec_of(NewAnnouncement).changed(without=("supersedes",))
 _OWN = {"rule": "own", "baseline_rule": "own_baseline"}
 """The fields that take a preset or a rule of the user's own, each with the choice that means the latter."""
 _RULES = replace(spec_of(Rule), key="rule"), replace(spec_of(BaselineRule), key="baseline_rule")
