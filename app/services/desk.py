@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import case, func, select
 from sqlalchemy.orm import Session
 
+from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
@@ -20,7 +21,7 @@ from app.services.bids import bid_state
 from app.services.history_contents import is_measured
 from app.services.history_reading import latest_interval_minutes
 from app.services.history_rows import count_measured_days, stored_dates
-from app.services.plants import AT_LATEST_REVISION, get_plant
+from app.services.plants import AT_LATEST_REVISION, latest_document
 from app.services.rosters import get_roster, roster_near, stored_roster
 from app.services.scope import Scope
 from solver.learning import NEEDED_DAYS, days_for_risk
@@ -96,12 +97,17 @@ def plant_names(scope: Scope) -> dict[str, PlantName]:
     )
     with scope.read() as session:
         rows = session.execute(query.add_columns(PlantRevisionRow.plant))
-        return {
-            row.id: PlantName(
-                row.id, row.name, p["timezone"], p["currency"], row.archived_at is not None, row.is_portfolio
-            )
-            for row, p in rows
-        }
+        return {row.id: _name_of(row, document) for row, document in rows}
+
+
+def plant_name(scope: Scope, *, plant_id: str) -> PlantName:
+    with scope.read() as session:
+        return _name_of(row := scope.get(session, PlantRow, plant_id), latest_document(session, row))
+
+
+def _name_of(row: PlantRow, document: Json) -> PlantName:
+    archived = row.archived_at is not None
+    return PlantName(row.id, row.name, document["timezone"], document["currency"], archived, row.is_portfolio)
 
 
 def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
@@ -152,16 +158,15 @@ def get_agenda(scope: Scope, *, now: datetime) -> Agenda:
 
 def open_announcements(scope: Scope, *, plant_id: str, now: datetime) -> list[ComingDay]:
     """Those that the plant can still answer, soonest due first."""
-    plant = get_plant(scope, plant_id=plant_id)
-    name = PlantName(plant.id, plant.name, plant.timezone, plant.currency, plant.archived_at is not None)
-    first, answers = name.today(now), defaultdict[tuple[str, str], list[BidRow]](list)
+    plant = plant_name(scope, plant_id=plant_id)
+    first, answers = plant.today(now), defaultdict[tuple[str, str], list[BidRow]](list)
     with scope.read() as session:
         ahead = scope.select(AnnouncementRow).where(AnnouncementRow.day >= first)
         announcements = {each.id: each for each in session.scalars(ahead.order_by(AnnouncementRow.id))}
         own = BidRow.plant_id == plant.id, BidRow.day >= first, BidRow.status != "cancelled"
         for bid in session.scalars(scope.select(BidRow).where(*own).order_by(BidRow.id.desc())):
             answers[plant.id, bid.announcement_id].append(bid)
-    found = () if name.archived else _coming_days(name, now, announcements, answers)
+    found = () if plant.archived else _coming_days(plant, now, announcements, answers)
     return sorted((each for each in found if each.is_open(now)), key=lambda each: each.due)
 
 

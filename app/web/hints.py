@@ -148,6 +148,10 @@ HINTS = {
     "url": N_("Such as https://hooks.example.com/peakbid"),
     "types": N_("With none ticked, it gets all."),
     "plant_ids": N_("With none ticked, it gets all."),
+    "OutageRequest.device": N_("Without one, it holds for all storage and flexible load"),
+    "OutageRequest.start": N_("Now if empty"),
+    "OutageRequest.end": N_("Until it is ended if empty"),
+    "OutageRequest.share": N_("Such as 50%. Nothing remains if empty, unless only the import is limited"),
     "MembersFile.map": N_("One a line, such as owner=Customer"),
 }
 _RUNS = (

@@ -108,9 +108,11 @@ FIELDS = {
     "programmes": N_("Programmes"), "announcement_ids": N_("Single announcements"),
     "lead_minutes": N_("Bid before the deadline"), "remind_minutes": N_("Remind before the deadline"),
     "submit": N_("Mark its bids as submitted, too"), "stale_after_minutes": N_("A reading is stale after"),
-    "url": N_("The receiver's address"), "label": N_("Name"), "types": N_("Alerts"), "plant_ids": N_("Plants"),
+    "url": N_("The receiver's address"), "label": N_("Name"), "types": N_("Alerts"),
+    "plant_ids": N_("Plants"), "note": N_("Note"),
 }
 _IN_A_MODEL = {
+    "OutageRequest.site": N_("Site"),
     "BaselineRequest.rule": N_("Baseline rule"), "BaselineRequest.own_rule": N_("Your own baseline rule"),
     "MembersFile.map": N_("Columns by field"),
     "TimedDemandCharge.price_per_kw": N_("Price"), "TimedDemandCharge.hours": N_("Hours that count"),
@@ -178,6 +180,7 @@ _ADD = {
 _UNSET = {
     "baseline_rule": N_("None: from the forecast"), "kind": N_("None"),
     "initially_running": N_("As the plant has it"),
+    "OutageRequest.device": N_("No single device"), "OutageRequest.site": N_("No single site"),
 }
 _UNITS = {
     "_kw_per_hour": "kW/h", "_kwh_per_c": "kWh/°C", "_per_c_hour": N_("per °C and hour"),
@@ -224,7 +227,8 @@ def fold(_: Words, entries: list[Entry]) -> tuple[str, list[Entry]]:
 
 def unset(_: Words, spec: Spec) -> str:
     """What it means to choose nothing."""
-    return _(_UNSET.get(spec.key, N_("Choose…") if spec.required else N_("Automatic")))
+    own = _UNSET.get(f"{spec.owner}.{spec.key}") or _UNSET.get(spec.key)
+    return _(own or (N_("Choose…") if spec.required else N_("Automatic")))
 
 
 def choice(_: Words, value: Any) -> str:

@@ -22,6 +22,7 @@ OUTCOMES = {
     "missed": (N_("Missed"), "warn"), "failed": (N_("Failed"), "bad"),
     "referred": (N_("Left to a person"), "warn"),
 }
+OUTAGES = {"current": (N_("In force"), "bad"), "planned": (N_("To come"), "warn"), "ended": (N_("Over"), "")}
 DELIVERIES = {
     "pending": (N_("Waiting"), "warn"), "succeeded": (N_("Received"), "good"),
     "failed": (N_("Given up"), "bad"), "superseded": (N_("Replaced"), ""),

@@ -21,6 +21,7 @@ from app.web.pages import (
     history,
     history_bids,
     home,
+    live,
     offer_curves,
     owners,
     plants,
@@ -37,7 +38,7 @@ from solver.core import Message
 _PAGES = (
     *(session, home, plants, history, announcements, forecasts, history_bids),
     *(bids, awards, settlements, backtests, track_record, portfolios, owners),
-    *(offer_curves, baselines, automatic, webhooks),
+    *(offer_curves, baselines, live, automatic, webhooks),
 )
 
 

@@ -102,8 +102,10 @@ class Words:
         local = moment.astimezone(ZoneInfo(timezone))
         return f"{local:%H:%M}" if local.date() == shown_day else f"{self.day(local.date())} {local:%H:%M}"
 
-    def duration(self, span: timedelta) -> str:
-        """Rounded down: a deadline must not look further off than it is."""
+    def duration(self, span: timedelta, *, exact: bool = False) -> str:
+        """Rounded down: a deadline must not look further off than it is. `exact` tells seconds too."""
+        if exact and (seconds := max(int(span.total_seconds()), 0)) < 120:
+            return format_unit(seconds, "duration-second", locale=_LOCALES[self.language])
         minutes = int(span.total_seconds() // 60)
         unit, size = ("minute", 1) if minutes < 120 else ("hour", 60) if minutes < 2880 else ("day", 1440)
         return format_unit(minutes // size, f"duration-{unit}", locale=_LOCALES[self.language])

@@ -1,0 +1,73 @@
+"""The pictures of a day under way."""
+
+from math import floor
+
+from app.services.desk_day.watching import WatchedDay
+from app.web.charts.chart import BLUE, GREEN, GREY, INK, ORANGE, RED, DayChart
+from app.web.clock import Clock
+from app.web.words import Words
+
+
+def import_chart(_: Words, day: WatchedDay) -> DayChart:
+    """What is owed stands between the baseline and the import that delivers it."""
+    lines, chart = day.intervals, _blank(_, day, _("Meter against baseline and award"))
+    chart.from_zero = False
+    owed_kw = [-each.sign * each.owed_kw if each.owed_kw else None for each in lines]
+    chart.bars(
+        _("Award"), owed_kw, "#a9d8c6", base=[each.baseline_kw or 0 for each in lines], hoverinfo="skip"
+    )
+    if chart.columns:
+        chart.columns[-1] = _("Award"), [each.owed_kw or None for each in lines]
+    # Before a day's first set-points, and once it is over, the whole plan is of interest.
+    first = floor(day.elapsed) if day.present else 0
+    for name, values, *style in (
+        (_("Baseline"), [each.baseline_kw for each in lines], GREY, "dash"),
+        (_("Import that delivers it"), [each.target_kw for each in lines], GREEN, "solid"),
+        (
+            _("Planned import"),
+            [i.planned_kw if t >= first else None for t, i in enumerate(lines)],
+            BLUE,
+            "dot",
+        ),
+        (_("Grid meter"), [None if each.is_estimated else each.meter_kw for each in lines], INK, "solid"),
+        (
+            _("Meter, with sites missing"),
+            [i.meter_kw if i.is_estimated else None for i in lines],
+            ORANGE,
+            "dashdot",
+        ),
+    ):
+        if any(value is not None for value in values):
+            chart.spans(name, values, style[0], style[1])
+    if any(each.is_estimated for each in lines):
+        chart.note = _("A site whose meter is missing counts at its baseline, or as nothing if it has none.")
+    chart.xaxis["fixedrange"] = False
+    chart.layout["bargap"] = 0
+    return chart
+
+
+def delivery_chart(_: Words, day: WatchedDay) -> DayChart:
+    lines, chart = day.intervals, _blank(_, day, _("Delivery against the award"))
+    metered = [(each.delivered_kw(each.meter_kw), each.is_short(each.meter_kw)) for each in lines]
+    ahead = [i.delivered_kw(i.planned_kw) if t + 1 > day.elapsed else None for t, i in enumerate(lines)]
+    chart.bars(_("Delivered"), [None if is_short else kw for kw, is_short in metered], "#74b9a2")
+    chart.bars(_("Below the threshold"), [kw if is_short else None for kw, is_short in metered], RED, "x")
+    chart.bars(_("Planned"), ahead, "#9dbfe3", "/")
+    chart.spans(_("Bid or award"), [each.owed_kw or None for each in lines], INK)
+    thresholds = [each.threshold * each.owed_kw if each.owed_kw else None for each in lines]
+    chart.spans(_("Penalty threshold"), thresholds, RED, "dot")
+    return chart
+
+
+def _blank(_: Words, day: WatchedDay, title: str) -> DayChart:
+    chart = DayChart(_, Clock(day.timeline), title, "kW", tick_hours=1)
+    chart.shade(_, [each.service for each in day.intervals])
+    if day.present:
+        # To the minute, so that the chart is not drawn again at every refresh.
+        minutes = day.timeline.interval_minutes
+        x = floor(day.elapsed * minutes) / minutes
+        line = {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
+        chart.layout["shapes"].append(line | {"line": {"color": INK, "width": 1}})
+        label = {"x": x, "y": 1, "yref": "paper", "yanchor": "top", "showarrow": False, "text": _("Now")}
+        chart.layout["annotations"].append(label | {"bgcolor": INK, "font": {"size": 11, "color": "#ffffff"}})
+    return chart

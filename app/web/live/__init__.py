@@ -1,0 +1,1 @@
+"""A plant's day under way, in an operator's words."""
