@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -11,10 +12,12 @@ from sqlalchemy.orm import Session
 
 from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.automatic import AutomaticRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.db.tables.portfolio import MemberRow
+from app.db.tables.reading import FeedRow
 from app.services.bid_documents import BidState
 from app.services.bid_jobs import awaits_case, case_document
 from app.services.bids import bid_state
@@ -24,6 +27,7 @@ from app.services.history_rows import count_measured_days, stored_dates
 from app.services.plants import AT_LATEST_REVISION, latest_document
 from app.services.rosters import get_roster, roster_near, stored_roster
 from app.services.scope import Scope
+from solver.core import InputError, Timeline
 from solver.learning import NEEDED_DAYS, days_for_risk
 from solver.schemas import Case, OpenCase
 from solver.workflows import DEFAULT_RISK
@@ -31,6 +35,7 @@ from solver.workflows import DEFAULT_RISK
 DAYS_FOR_FORECAST = NEEDED_DAYS
 DAYS_FOR_USUAL_RISK = NEEDED_DAYS + days_for_risk(DEFAULT_RISK)
 """The first days have no forecast, and so no error to learn from."""
+_FINEST_MINUTES = 5
 
 
 @dataclass(frozen=True)
@@ -59,11 +64,14 @@ class ComingDay:
     """Its bid of record under the announcement, or else its latest that was not cancelled."""
     earlier_bid_id: str | None = None
     """A bid under an announcement that this one replaced, to start from."""
+    starts_at: datetime | None = None
+    """When its first window opens, if it was announced on its own day."""
 
     @property
     def due(self) -> datetime:
-        """With no deadline, a bid is due when its day begins."""
-        return self.closes_at or datetime.combine(self.day, time(), ZoneInfo(self.plant.timezone))
+        """With no deadline, a bid is due when its day begins; or its event, if that was called later."""
+        midnight = datetime.combine(self.day, time(), ZoneInfo(self.plant.timezone))
+        return self.closes_at or self.starts_at or midnight
 
     def is_open(self, now: datetime) -> bool:
         submitted = self.bid is not None and self.bid.submitted_at is not None
@@ -200,12 +208,21 @@ def _coming_days(
             closes_at=datetime.fromisoformat(closes_at) if closes_at else None,
             bid=bid_state(bid) if bid else None,
             earlier_bid_id=earlier.id if earlier else None,
+            starts_at=_first_window(plant, row) if plant.today(row.created_at) == row.day else None,
         )
         if row.day > today or (row.day == today and coming_day.is_open(now)):
             yield coming_day
     tomorrow = today + timedelta(days=1)
     if all(row.day != tomorrow for row in fitting):
         yield ComingDay(plant, tomorrow)
+
+
+def _first_window(plant: PlantName, row: AnnouncementRow) -> datetime | None:
+    timeline = Timeline(row.day, plant.timezone, _FINEST_MINUTES)
+    with suppress(InputError):  # No bid can be made for such windows.
+        spans = [timeline.span(each["start"], each["end"], ()) for each in row.announcement["windows"]]
+        return min((timeline.starts[int(span.argmax())] for span in spans if span.any()), default=None)
+    return None
 
 
 def _unsettled(scope: Scope, session: Session) -> list[Unsettled]:
@@ -221,6 +238,16 @@ def _unsettled(scope: Scope, session: Session) -> list[Unsettled]:
         query.where(func.coalesce(settled, -1) < func.coalesce(awarded, 0)).order_by(BidRow.day, BidRow.id)
     )
     return [Unsettled(bid_state(row), outdated=revision is not None) for row, revision in rows]
+
+
+def running_plants(scope: Scope) -> dict[str, bool]:
+    """Those that are automatic or have sent readings, each with whether it is automatic."""
+    is_on = AutomaticRow.tenant_id == scope.tenant_id, AutomaticRow.enabled_at.is_not(None)
+    has_feed = select(FeedRow.plant_id).where(FeedRow.plant_id == PlantRow.id).exists()
+    heard = scope.select(PlantRow).with_only_columns(PlantRow.id).where(has_feed)
+    with scope.read() as session:
+        automatic = session.scalars(select(AutomaticRow.plant_id).where(*is_on)).all()
+        return dict.fromkeys(session.scalars(heard), False) | dict.fromkeys(automatic, True)
 
 
 def count_submitted(scope: Scope, *, announcement_id: str) -> int:

@@ -109,7 +109,7 @@ FIELDS = {
     "lead_minutes": N_("Bid before the deadline"), "remind_minutes": N_("Remind before the deadline"),
     "submit": N_("Mark its bids as submitted, too"), "stale_after_minutes": N_("A reading is stale after"),
     "url": N_("The receiver's address"), "label": N_("Name"), "types": N_("Alerts"),
-    "plant_ids": N_("Plants"), "note": N_("Note"),
+    "plant_ids": N_("Plants"), "note": N_("Remark"),
 }
 _IN_A_MODEL = {
     "OutageRequest.site": N_("Site"),
@@ -158,7 +158,8 @@ CHOICES: dict[Any, str] = {
     "all_that_fit": N_("All that fit the plant"), "those_named": N_("Only those named here"),
 }
 LEDGER = {
-    "sales": N_("Sales to customers"), "market": N_("Market income"), "gas": N_("Gas"),
+    "sales": N_("Sales to customers"), "market": N_("Market income"),
+    "other_events": N_("Other events of the day"), "gas": N_("Gas"),
     "electricity": N_("Electricity"), "demand_charge": N_("Demand charge"),
     "deferred_charging": N_("Charging moved across midnight"),
     "load_compensation": N_("Shifted or stopped load"), "discomfort": N_("Discomfort"),

@@ -3,10 +3,14 @@ from contextlib import contextmanager
 import pytest
 from fastapi.testclient import TestClient
 
+from app import clock
 from tests.api.conftest import key_for, service_on
+from tests.api.desk import Desk
+from tests.api.live import at
 from tests.stacks import fresh_database
 from tests.web.browsing import visit
 from tests.web.driving import api, page, server, tab  # noqa: F401
+from tests.web.watching import Watch
 
 
 @contextmanager
@@ -44,3 +48,11 @@ def client(site):
 @pytest.fixture
 def idle_client(idle_site):
     return signed_in(idle_site)
+
+
+@pytest.fixture
+def watch(client):
+    found = Watch(Desk(client))
+    found.now = at("08:00")
+    with clock.using(lambda: found.now):
+        yield found

@@ -11,6 +11,7 @@ from sqlalchemy import select
 
 from app.clock import utc_now
 from app.db.tables.tenant import DeskSessionRow
+from app.db.tables.webhook import WebhookRow
 from app.services import plants, sessions
 from app.services.keys import hashed, revoke_key
 from tests.api.conftest import key_for, service_on
@@ -33,6 +34,15 @@ def routes(site, method):
 def guard_of(client):
     form = visit(client, "/plants/new")
     return {name: form.value(name) for name in ("token", "tenant")}
+
+
+def stored_webhook(site, tenant_id):
+    """The service allows no host, so it would refuse to make one. It is switched off."""
+    with site.app.state.database.write() as session:
+        row = WebhookRow(tenant_id=tenant_id, url="https://hooks.test/", secret="", disabled_reason="request")
+        session.add(row)
+        session.flush()
+        return row.id
 
 
 def stranger(site, base_url="https://desk.test"):
@@ -126,7 +136,7 @@ def test_a_form_is_saved_only_into_the_tenant_that_it_was_opened_for(idle_site):
 def test_every_page_names_its_tenant(idle_site):
     client = signed_in(idle_site, tenant := uuid.uuid4().hex)
     bid = post_case(client, shop(from_today(1)), wait=0)
-    ids = bid | {"bid_id": bid["id"], "backtest_id": "none", "offer_curve_id": "none"}
+    ids = bid | {"bid_id": bid["id"], "backtest_id": "none", "offer_curve_id": "none", "webhook_id": "none"}
     for path in [*routes(idle_site, "GET"), "/mistyped"]:
         page = visit(client, path.format(**ids), headers={"Accept": "text/html"})
         assert "html" not in page.headers["content-type"] or f"Signed in as {tenant}" in page.text, path
@@ -171,6 +181,7 @@ def test_another_tenant_finds_nothing_and_a_read_only_key_changes_nothing(idle_s
         "bid_id": bid["id"],
         "backtest_id": visit(owner, f"{plant}/backtest").send().path.rpartition("/")[2],
         "offer_curve_id": owner.post(f"/v1/bids/{bid['id']}/offer-curves", json={}).json()["id"],
+        "webhook_id": stored_webhook(idle_site, guard_of(owner)["tenant"]),
     }
     for method in ("GET", "POST"):
         for path in routes(idle_site, method):

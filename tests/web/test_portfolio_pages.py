@@ -16,6 +16,10 @@ _OF_A_PLANT = (
     "/backtest",
     "/track-record",
     "/template",
+    "/baseline",
+    "/live",
+    "/automatic",
+    "/steps",
 )
 
 

@@ -9,15 +9,17 @@ from string import Formatter
 import pytest
 
 from app.files import ReadOptions
+from app.services.announcements import NewAnnouncement
 from app.services.backtests import NewBacktest
 from app.web.forms.bid_request import REQUEST
 from app.web.forms.notes import from_hidden, to_hidden
 from app.web.forms.spec import VALUE, spec_of
 from app.web.labels import CHOICES, FIELDS
 from app.web.messages import translate
+from app.web.pages import automatic, baselines, live
 from app.web.words import Words, catalogue, choose_language
 from solver.core import FieldName, Message, message_from_json
-from solver.schemas import Announcement, Plant
+from solver.schemas import OfferRequest, Plant
 from tests.web.browsing import visit
 from tests.web.day import from_today, post_case, shop, table
 from tests.web.test_forms import forecast_form
@@ -125,12 +127,21 @@ def test_rounding_never_flatters():
     ]
 
 
-@pytest.mark.parametrize("form", [REQUEST, *map(spec_of, [Plant, Announcement, NewBacktest, ReadOptions])])
+@pytest.mark.parametrize(
+    "form",
+    [
+        REQUEST,
+        *map(spec_of, [Plant, NewAnnouncement, NewBacktest, ReadOptions, OfferRequest]),
+        automatic.SPEC,
+        baselines.SPEC,
+        live.OUTAGE,
+    ],
+)
 def test_every_field_and_choice_of_every_form_has_a_label(form):
     def unlabelled(spec):
         yield from (choice for choice in spec.choices if isinstance(choice, str) and choice not in CHOICES)
         for part in (*spec.fields, *spec.variants.values()):
-            if part.key not in ("", VALUE, *FIELDS):
+            if part.key not in ("", VALUE, "supersedes", *FIELDS):
                 yield part.key
             yield from unlabelled(part)
 

@@ -70,7 +70,11 @@ def _read(session: Session, roster: Roster, timeline: Timeline) -> MeasuredDay:
         name: LatestSample(name, reported.measurands[name], from_ms(ms), value)
         for name, (ms, value) in reported.latest.items()
     }
-    return MeasuredDay(now, sites, _devices(roster, reported), latest, reported.heard_at(), meter_kw, by_site)
+    # Many plants never send a series, which then keeps its forecast.
+    heard_at = {
+        n: at for n, at in reported.heard_at().items() if at or reported.measurands[n].kind != "series"
+    }
+    return MeasuredDay(now, sites, _devices(roster, reported), latest, heard_at, meter_kw, by_site)
 
 
 def _from_history(session: Session, roster: Roster, timeline: Timeline) -> Floats:

@@ -30,6 +30,8 @@ class Curves:
 
     minutes: int
     intervals: list[Json]
+    """A bid's cover the whole day, and a re-dispatch's only the rest."""
+    first_interval: int
     pay: float
     penalty: float
     site_baselines_kw: dict[str, Floats]
@@ -127,11 +129,14 @@ def _curves_of(session: Session, document_id: str, load: Callable[[], Json | Non
         if (document := load()) is None:
             return None
         minutes, intervals = document["interval_minutes"], document["intervals"]
+        first = document.get("first_interval", 0)
         if (expected := document.get("expected_settlement")) is None:
             sites = {name: np.array(own["baseline_kw"]) for name, own in document.get("sites", {}).items()}
-            return Curves(minutes, intervals, document["ledger"]["market"], 0.0, sites, [])
+            return Curves(minutes, intervals, first, document["ledger"]["market"], 0.0, sites, [])
         state = session.scalar(select(RedispatchRow.state).filter_by(id=document_id)) or {}
-        return Curves(minutes, intervals, expected["net"], expected["penalty"], {}, state.get("grid_kw", []))
+        return Curves(
+            minutes, intervals, first, expected["net"], expected["penalty"], {}, state.get("grid_kw", [])
+        )
 
     return _curves.get(document_id, read)
 

@@ -149,9 +149,8 @@ def _planned(
     """An interval has the baseline of the bid that owes it, or else of the latest."""
     found, is_settled = [WatchedInterval() for _ in timeline.starts], set[int]()
     for each in commitments:
-        for line, owed_kw, baseline_kw in zip(
-            each.curves.intervals, each.owed_kw, each.baseline_kw, strict=True
-        ):
+        lines = zip(each.curves.intervals, each.owed_kw, each.baseline_kw, strict=True)
+        for line, owed_kw, baseline_kw in list(lines)[each.curves.first_interval :]:
             for t in covered(timeline, line["start"], each.curves.minutes):
                 if owed_kw > found[t].owed_kw:
                     found[t] = WatchedInterval(line["service"], baseline_kw, owed_kw, each.threshold)

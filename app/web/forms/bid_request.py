@@ -14,8 +14,8 @@ from app.web.forms.spec import MOST_DRAWN, Spec, spec_of
 from solver.core import InputError, Message
 from solver.schemas import OpenCase, Plant, placed_devices
 
-REQUEST = spec_of(BidRequest).changed(without=("state",))
-"""The day so far is what readings tell, and nobody types."""
+REQUEST = spec_of(BidRequest).changed(without=("state", "commitments"))
+"""The day so far, and the day's other events, are known to the service. Nobody types them."""
 _OWN = REQUEST.fields
 _BY_SITE = [spec.key for spec in _OWN if spec.kind == "profile"]
 _LEVELS = [spec.key for spec in _OWN if spec.key.endswith("_soc")]

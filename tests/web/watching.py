@@ -1,0 +1,43 @@
+"""The works of tests/api/desk.py on its day, with a gateway and a clock that stands where a test puts it."""
+
+import re
+from html import unescape
+
+from tests.api.desk import ok
+from tests.api.live import Live, at, every
+from tests.web.browsing import visit
+
+QUICK = {"strategy": "deterministic"}
+
+
+class Watch(Live):
+    def page(self, plant, **query):
+        page = visit(self.desk.client, f"/plants/{plant}/live", params=query)
+        assert page.status == 200, page.text
+        return page
+
+    def submitted(self, plant, announcement=None, **changes):
+        bid = self.desk.solved(plant, announcement, **{"options": QUICK, **changes})
+        return ok(self.desk.act(bid, "submit"))
+
+    def run_until(self, plant, time, hourly_kw, soc=0.5, site=""):
+        """Moves the clock, and sends the day so far, a sample every 5 minutes."""
+        self.now, samples = at(time), []
+        count = int((self.now - at("00:00")).total_seconds() // 300) + 1
+        # A sample stands for the time around it, so none is taken at an edge.
+        start = at("00:00") + (at("00:05") - at("00:00")) / 2
+        samples += every(5, start, f"{site}grid_kw", [hourly_kw[n // 12] for n in range(count - 1)])
+        samples += every(5, start, f"{site}load_kw", [1000] * (count - 1))
+        self.send(plant, [*samples, (self.now, f"{site}battery.soc", soc)])
+
+
+def part(page, name):
+    """The text of the section with this id."""
+    html = re.search(rf'id="{name}".*?>(.*?)(<section|</main>)', page.html, re.S)[1]
+    return " ".join(unescape(re.sub(r"<script.*?</script>|<[^>]*>", " ", html, flags=re.S)).split())
+
+
+def drawn(page, name, figure=0):
+    """A series of a chart, as one value an interval."""
+    traces = [trace for trace in page.figures[figure]["data"] if trace["name"] == name]
+    return traces[-1]["y"] if traces else None
