@@ -11,10 +11,11 @@ from sqlalchemy import select
 
 from app.clock import utc_now
 from app.db.tables.tenant import DeskSessionRow
-from app.db.tables.webhook import WebhookRow
 from app.services import plants, sessions
 from app.services.keys import hashed, revoke_key
 from tests.api.conftest import key_for, service_on
+from tests.api.desk import Desk
+from tests.receiver import stored_webhook
 from tests.web.browsing import visit
 from tests.web.conftest import signed_in
 from tests.web.day import from_today, history, post_case, shop
@@ -34,15 +35,6 @@ def routes(site, method):
 def guard_of(client):
     form = visit(client, "/plants/new")
     return {name: form.value(name) for name in ("token", "tenant")}
-
-
-def stored_webhook(site, tenant_id):
-    """The service allows no host, so it would refuse to make one. It is switched off."""
-    with site.app.state.database.write() as session:
-        row = WebhookRow(tenant_id=tenant_id, url="https://hooks.test/", secret="", disabled_reason="request")
-        session.add(row)
-        session.flush()
-        return row.id
 
 
 def stranger(site, base_url="https://desk.test"):
@@ -181,7 +173,7 @@ def test_another_tenant_finds_nothing_and_a_read_only_key_changes_nothing(idle_s
         "bid_id": bid["id"],
         "backtest_id": visit(owner, f"{plant}/backtest").send().path.rpartition("/")[2],
         "offer_curve_id": owner.post(f"/v1/bids/{bid['id']}/offer-curves", json={}).json()["id"],
-        "webhook_id": stored_webhook(idle_site, guard_of(owner)["tenant"]),
+        "webhook_id": stored_webhook(idle_site.app.state.database, Desk(owner, key_for(idle_site, tenant))),
     }
     for method in ("GET", "POST"):
         for path in routes(idle_site, method):

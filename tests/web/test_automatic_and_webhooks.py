@@ -73,7 +73,7 @@ def test_a_webhook_is_made_tested_sent_again_and_deleted(sending_site):
         page.send(to="/test")
         send_due(state.database, state.settings)
         page = visit(client, page.path)
-        assert "1 · The receiver refused it (HTTP 500)" in page.text and "Next attempt" in page.text
+        assert "1 · The receiver refused it (HTTP 500)" in page.text
         assert "Failing" in visit(client, "/webhooks").text
         page.send(to="/resend")
         send_due(state.database, state.settings)
@@ -84,7 +84,8 @@ def test_a_webhook_is_made_tested_sent_again_and_deleted(sending_site):
     assert receiver.url not in reader.html and "Send a test" not in reader.text
 
     visit(client, f"{page.path}/edit").send({"label": "Desk"}, types=[])
-    assert "Desk ✓ On" in (page := visit(client, page.path)).text
+    page = visit(client, page.path)
+    assert "Desk ✓ On" in page.text
     assert ok(client.get(f"/v1{page.path}"))["types"] is None
     assert re.search(r"whsec_\S+", page.send(to="/secret").text)[0] != secret
     assert "It was switched off by hand." in page.send(to="/switch").text

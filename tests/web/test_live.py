@@ -29,7 +29,7 @@ def test_a_plant_with_nothing_is_told_what_to_do(watch):
 
 
 def test_a_day_goes_from_its_bid_through_a_shortfall_to_its_settlement(watch):
-    plant = watch.desk.plant()
+    plant = watch.desk.plant(uncertainty={})
     announcement = watch.desk.announcement(closes_at=at("09:30").isoformat())
     bid = watch.desk.solved(plant, announcement, options=QUICK)
     page = watch.page(plant)
@@ -40,14 +40,14 @@ def test_a_day_goes_from_its_bid_through_a_shortfall_to_its_settlement(watch):
     ok(watch.desk.act(bid, "award", {"awarded_kw": in_window(300, 200)}), 201)
     watch.run_until(plant, "09:10", FLAT)
     assert "The set-points do not know the award" in part(watch.page(plant), "verdict")
-    steer(watch, bid, 9)
+    plan = steer(watch, bid, 9)
     page = watch.page(plant)
     assert part(page, "verdict").startswith("✓ All is well")
     assert "Next delivery, at most 300 kW 10:00–12:00, in 50 minutes" in page.text
     assert "Expected pay 500.00 EUR" in page.text and "Fresh readings 3 of 3" in page.text
     assert drawn(page, "Grid meter") == [1000] * 9 + [None] * 15
     assert drawn(page, "Import that delivers it") == in_window(700, 800, None)
-    assert drawn(page, "Planned import")[8:12] == [None, 1000, 700, 800]
+    assert drawn(page, "Planned import")[:12] == [None] * 9 + [plan["intervals"][0]["grid_kw"], 700, 800]
     assert page.figures[0]["layout"]["shapes"][-1]["x0"] == 550 / 60
     devices = part(page, "devices")
     assert "valid until 11:00" in devices

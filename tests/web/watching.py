@@ -1,10 +1,15 @@
 """The works of tests/api/desk.py on its day, with a gateway and a clock that stands where a test puts it."""
 
 import re
+import threading
+from contextlib import contextmanager
 from html import unescape
+
+import uvicorn
 
 from tests.api.desk import ok
 from tests.api.live import Live, at, every
+from tests.stacks import until
 from tests.web.browsing import visit
 
 QUICK = {"strategy": "deterministic"}
@@ -29,6 +34,20 @@ class Watch(Live):
         samples += every(5, start, f"{site}grid_kw", [hourly_kw[n // 12] for n in range(count - 1)])
         samples += every(5, start, f"{site}load_kw", [1000] * (count - 1))
         self.send(plant, [*samples, (self.now, f"{site}battery.soc", soc)])
+
+
+@contextmanager
+def served(app, port):
+    """In this process, whose clock a test can set. The application has been started already."""
+    server = uvicorn.Server(uvicorn.Config(app, port=port, lifespan="off", log_config=None))
+    thread = threading.Thread(target=server.run)
+    thread.start()
+    try:
+        until(lambda: server.started or not thread.is_alive())
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.should_exit = True
+        thread.join()
 
 
 def part(page, name):

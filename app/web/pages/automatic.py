@@ -103,6 +103,7 @@ def _page(visit: Visit, plant: plants.StoredPlant, stored: StoredAutomatic, form
         plant=plant,
         automatic=stored,
         form=form,
-        was_saved="saved" in visit.request.query_params and not visit.posted.fields,
+        here=f"/plants/{plant.id}/automatic",
+        was_saved="saved" in visit.request.query_params,
         steps=steps.list_steps(visit.scope, plant_id=plant.id, where=StepFilter(limit=8)).items,
     )
