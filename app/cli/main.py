@@ -18,6 +18,7 @@ from app.cli.serve import serve
 from app.cli.settle import settle
 from app.cli.study import study
 from app.cli.worker import worker
+from app.garbage import collect_seldom
 from solver.core import InfeasibleError, InputError, PeakbidError
 
 cli = typer.Typer(
@@ -64,6 +65,7 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main() -> None:
     """Exits with 2 when the input is at fault, and with 1 when anything else is."""
+    collect_seldom()
     try:
         cli(prog_name="peakbid")
     except (InputError, InfeasibleError) as error:

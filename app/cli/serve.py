@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from app.garbage import finish_loading
 from solver.core import InputError, Message
 
 _log = logging.getLogger(__name__)
@@ -68,6 +69,7 @@ def serve(
         url += settings.root_path
 
         app = create_app(settings)
+        finish_loading()
 
         class Server(uvicorn.Server):
             async def startup(self, sockets: list[socket.socket] | None = None) -> None:

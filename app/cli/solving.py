@@ -8,7 +8,6 @@ from rich.console import Console
 
 from app.cli.case_files import CaseFiles, as_closed
 from app.cli.inputs import note
-from app.garbage import collect_seldom
 from solver.core import InputError, Message
 from solver.learning import needs_history
 from solver.schemas import BidResult, Case, HistoryDay, Iteration, OpenCase
@@ -17,7 +16,6 @@ from solver.workflows import bid, bid_from_history
 
 def solve(sources: CaseFiles, given: OpenCase) -> tuple[Case, BidResult, Sequence[HistoryDay]]:
     """The case as the history completed it, its bid, and that history."""
-    collect_seldom()
     given = sources.with_sessions(given)
     if sources.history is None:
         case = _without_history(sources, given)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from app.garbage import finish_loading
 from solver.core import InputError, Message
 
 
@@ -43,6 +44,7 @@ def worker(
         # This takes a while to load, which a check or a refusal should not wait for.
         from app.services.job_kinds import CHORES, KINDS
 
+        finish_loading()
         if settings.broker_url:
             from app.jobs.broker import consume
 
