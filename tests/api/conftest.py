@@ -18,6 +18,13 @@ def service_on(database_url, **overrides):
         yield client
 
 
+def visitor(service, **options):
+    """Another client, on the service's own event loop. Left alone, it would start one for each request."""
+    client = TestClient(service.app, **options)
+    client.portal = service.portal
+    return client
+
+
 def key_for(client, tenant=None, access="read_write"):
     request = KeyRequest(tenant=tenant or uuid.uuid4().hex, access=access)
     return create_key(client.app.state.database, request=request)

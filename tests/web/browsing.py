@@ -2,23 +2,16 @@
 
 import json
 import re
+from functools import cached_property
 from html.parser import HTMLParser
 
 
-class Page(HTMLParser):
-    def __init__(self, client, response):
+class _Contents(HTMLParser):
+    def __init__(self, html):
         super().__init__()
-        self.client, self.status, self.html, self.path = (
-            client,
-            response.status_code,
-            response.text,
-            response.url.path,
-        )
-        self.headers, self.content = response.headers, response.content
         self.forms, self.invalid, self.figures, self.ids, self.links = [], [], [], [], []
         self._words, self._inside, self._name = [], None, None
-        if "html" in self.headers.get("content-type", ""):
-            self.feed(self.html)
+        self.feed(html)
         self.text = re.sub(r"\s+", " ", " ".join(self._words))
 
     def handle_starttag(self, tag, attributes):
@@ -54,6 +47,24 @@ class Page(HTMLParser):
             self.figures.append(json.loads(data))
         else:
             self._words.append(data)
+
+
+class Page:
+    def __init__(self, client, response):
+        self.client, self.status, self.path = client, response.status_code, response.url.path
+        self.html, self.headers, self.content = response.text, response.headers, response.content
+
+    @cached_property
+    def _contents(self):
+        """Parsing takes as long as rendering did, and many pages are asked only for their status."""
+        return _Contents(self.html if "html" in self.headers.get("content-type", "") else "")
+
+    forms = property(lambda self: self._contents.forms)
+    invalid = property(lambda self: self._contents.invalid)
+    figures = property(lambda self: self._contents.figures)
+    ids = property(lambda self: self._contents.ids)
+    links = property(lambda self: self._contents.links)
+    text = property(lambda self: self._contents.text)
 
     def value(self, name):
         return self.forms[-1][1][name][0]

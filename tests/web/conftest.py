@@ -1,10 +1,9 @@
 from contextlib import contextmanager
 
 import pytest
-from fastapi.testclient import TestClient
 
 from app import clock
-from tests.api.conftest import key_for, service_on
+from tests.api.conftest import key_for, service_on, visitor
 from tests.api.desk import Desk
 from tests.api.live import at
 from tests.stacks import fresh_database
@@ -35,7 +34,7 @@ def idle_site(tmp_path_factory):
 def signed_in(site, tenant=None, access="read_write"):
     """A tenant's client: the pages know it by its cookie, and the API by its header."""
     key = key_for(site, tenant, access).key
-    client = TestClient(site.app, base_url="https://desk.test", headers={"Authorization": f"Bearer {key}"})
+    client = visitor(site, base_url="https://desk.test", headers={"Authorization": f"Bearer {key}"})
     assert visit(client, "/").send({"key": key}).path == "/"
     return client
 

@@ -39,7 +39,16 @@ def modules():
 def calls(tree):
     """Every call of a name, with that name."""
     found = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
-    return [(ast.unparse(c.func), c) for c in found if isinstance(c.func, ast.Name | ast.Attribute)]
+    return [(name, call) for call in found if (name := _dotted(call.func))]
+
+
+def _dotted(node):
+    match node:
+        case ast.Name():
+            return node.id
+        case ast.Attribute():
+            return f"{_dotted(node.value)}.{node.attr}"
+    return ""
 
 
 def texts():
