@@ -37,11 +37,14 @@ fixtures: $(TOOLS)
 	$(BIN)/python -m tests.api.remake_fixtures
 
 $(TOOLS): EXTRAS := [dev]
+# Compiles what the tests import, once, or each of pytest's processes would. A fault is for the tests to report.
+$(TOOLS): COMPILE := $(BIN)/python -m pytest --collect-only >/dev/null 2>&1 || true
 $(PRODUCT) $(TOOLS): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "peakbid needs Python 3.11 or later; name one with make PYTHON=...")'
 	@echo "Installing into $(VENV); the first time takes a minute or two."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@$(BIN)/python $(PIP) --constraint constraints.txt --editable ".$(EXTRAS)"
+	@$(COMPILE)
 	@touch $(PRODUCT) $@
 
 # Pins the newest versions that pyproject.toml allows.

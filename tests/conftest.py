@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from app.garbage import collect_seldom
+
 pytest_plugins = ["tests.stacks"]
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -13,9 +15,11 @@ _SHARING_A_SERVICE = ("api", "client", "web")
 
 # Before NumPy loads, here or in a command under test: its threads only spin on problems this small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+collect_seldom()
 
 
-def pytest_configure():
+def pytest_configure(config):
+    config.addinivalue_line("markers", "database: run again on PostgreSQL; given to the tests that make one")
     # A shell's background jobs inherit Ctrl-C ignored, and would pass that on to the commands under test.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -34,7 +38,11 @@ def pytest_collection():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    from tests.stacks import uses_database
+
     for item in items:
+        if uses_database(item):
+            item.add_marker("database")
         if not any(map(item.get_closest_marker, _NOT_QUICK)):
             item.add_marker("quick")
         # A group runs in one process, so that its fixtures, and their solver processes, start only once.
@@ -58,6 +66,13 @@ def _without_skips(report):
     if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("PEAKBID_TEST_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"{report.longrepr[-1]} (PEAKBID_TEST_NO_SKIPS is set)"
     return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def solvers_at_equal_priority():
+    from tests.equal_priority import level
+
+    level()
 
 
 @pytest.fixture(scope="session")

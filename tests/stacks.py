@@ -4,6 +4,7 @@ By default: SQLite and embedded workers. With PEAKBID_TEST_POSTGRES_URL and PEAK
 .ci/run sets: a fresh PostgreSQL database for each test, and Celery.
 """
 
+import inspect
 import os
 import socket
 import subprocess
@@ -27,11 +28,25 @@ POSTGRES_URL = os.environ.get("PEAKBID_TEST_POSTGRES_URL")
 REDIS_URL = os.environ.get("PEAKBID_TEST_REDIS_URL")
 if REDIS_URL:  # Each of pytest's processes has a queue of its own.
     REDIS_URL = f"{REDIS_URL.rpartition('/')[0]}/{os.environ.get('PYTEST_XDIST_WORKER', 'gw0')[2:]}"
+_may_make_database = True
+
+
+def uses_database(item):
+    """Whether the test, or a fixture that it takes, stands in a module that has `fresh_database`."""
+    fixtures = (each.func for named in item._fixtureinfo.name2fixturedefs.values() for each in named)
+    return any(hasattr(inspect.getmodule(each), "fresh_database") for each in (item.function, *fixtures))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    global _may_make_database
+    _may_make_database = item.get_closest_marker("database") is not None
 
 
 @contextmanager
 def fresh_database(folder, server_url=POSTGRES_URL):
     """The URL of an empty database. For fixtures that are wider than one test."""
+    assert _may_make_database, "mark this test `database`, so that it is also run on PostgreSQL"
     name = f"peakbid_{uuid.uuid4().hex}"
     if not server_url:
         yield f"sqlite:///{folder / name}.db"
@@ -46,13 +61,6 @@ def fresh_database(folder, server_url=POSTGRES_URL):
         with admin.connect() as connection:
             connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
         admin.dispose()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def solvers_at_equal_priority():
-    from tests.equal_priority import level
-
-    level()
 
 
 @pytest.fixture
