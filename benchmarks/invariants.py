@@ -6,7 +6,7 @@ python -m benchmarks.invariants [COUNT] [--first SEED] [--workers N]
 import argparse
 import copy
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -45,6 +45,9 @@ def _idle(case: Json) -> BidResult:
 
 class Trial:
     """One case, bid at a size and in a currency of its own."""
+
+    foreseen: Collection[str] = ()
+    """The warnings that a simulated day may have."""
 
     def __init__(self, seed: int, time_limit_s: float, plain: Json) -> None:
         self.seed, self.random = seed, np.random.default_rng([seed, 2])
@@ -103,8 +106,8 @@ class Trial:
 
     def _own_forecast(self) -> Iterator[str]:
         day, ledger = self.simulator.run({}), self.result.ledger
-        if abs(day.ledger.total - ledger.total) > self.noise or day.warnings:
-            codes = [warning.code for warning in day.warnings]
+        codes = [warning.code for warning in day.warnings if warning.code not in self.foreseen]
+        if abs(day.ledger.total - ledger.total) > self.noise or codes:
             yield f"own forecast: it earns {day.ledger.total} for a ledger of {ledger.total}, with {codes}"
 
     def _sampled_days(self) -> Iterator[str]:
@@ -125,8 +128,8 @@ class Trial:
             day = self.simulator.run(series, "redispatched" if steered else "plan_followed")
             if not day.inside_set and number:
                 yield "sampled day: it is outside the set"
-            if day.penalty or day.unserved_kwh or day.warnings:
-                codes = [warning.code for warning in day.warnings]
+            codes = [warning.code for warning in day.warnings if warning.code not in self.foreseen]
+            if day.penalty or day.unserved_kwh or codes:
                 yield f"sampled day: {day.operation} is penalised {day.penalty}, with {codes}"
             if not steered and day.ledger.total < worst.total - self.noise:
                 yield f"floor: a day earns {day.ledger.total}, below {worst.total}"
