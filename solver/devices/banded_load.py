@@ -44,6 +44,10 @@ class BandedLoad(SeriesDevice):
             "max_kw": base + solved["room_above"],
         }
 
+    def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
+        more = dispatch["served_kw"] - dispatch["base_kw"]
+        return {**dispatch, "more": np.maximum(more, 0), "less": np.maximum(-more, 0)}
+
     def _account(self, dispatch: Quantities, conditions: Conditions, series: Quantities) -> Account:
         timeline, served, share = conditions.timeline, dispatch["served_kw"], conditions.available
         least, base, most = self._lines_kw(series[self.series])

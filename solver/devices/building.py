@@ -203,6 +203,10 @@ class Building(SeriesDevice):
             _MOST: solved[_MOST],
         }
 
+    def _variables(self, dispatch: Quantities) -> dict[str, Floats]:
+        more = dispatch["served_kw"] - dispatch["base_kw"]
+        return {**dispatch, "more": np.maximum(more, 0), "less": np.maximum(-more, 0)}
+
     def _readings(self) -> tuple[Reading, ...]:
         return (Reading("indoor_c", "indoor_c", low=-60, high=80, required=False),)
 

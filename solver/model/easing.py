@@ -64,20 +64,26 @@ def with_limits(model: Model, low: Floats, high: Floats) -> Model:
     return _excusing(eased, {(owner, Kind.STATE_BOUND) for owner in owners_of(model, wider)})
 
 
-def with_reach_eased(model: Model, low: Floats, high: Floats, deadline: Deadline) -> tuple[Model, bool]:
+def with_reach_eased(
+    model: Model, low: Floats, high: Floats, modes: Floats | None, deadline: Deadline
+) -> tuple[Model, bool]:
     """And whether its forecast can then be served. A state may go as far as `low` and `high` at a pinch."""
     day, outside = model.day, _outside(model)
-    serves = minimise(model.for_day(day.series), np.zeros(model.program.width), deadline) is not None
+    run = model
+    if modes is not None:
+        whole = model.columns_with_role("mode") & model.program.integer & (model.program.block >= day.first)
+        run = replace(model, program=model.program.fixed(whole, modes[whole]))
+    serves = minimise(run.for_day(day.series), np.zeros(model.program.width), deadline) is not None
     if serves and not (outside and day.bands):
         return model, True
-    if (needs := _needs(model, day.series, low, high, deadline)) is None:
+    if (needs := _needs(run, day.series, low, high, deadline)) is None:
         return model, False
     serves = serves or not needs[1, model.columns_with_role("slack")].any()
     # A start that only the forecast allows would cost the guarantee.
     troubled = outside | owners_of(model, needs.any(axis=0))
     own = model.by_column([owner in troubled for owner, _ in model.variables])
     for series in extreme_days(day) if day.bands else ():
-        if (more := _needs(model, series, low, high, deadline)) is not None:
+        if (more := _needs(run, series, low, high, deadline)) is not None:
             needs = np.maximum(needs, more * own)
     program, below, above = model.program, *(needs * np.where(_comfort(model), _LEEWAY, 1))
     eased = with_limits(model, program.low - below, program.high + above)
@@ -104,7 +110,7 @@ def _needs(model: Model, series: Series, low: Floats, high: Floats, deadline: De
         weights = np.append(weights, np.full(len(columns), cost))
     if (x := minimise(program, weights, deadline)) is None:
         return None
-    beyond = np.array([strict.low - x[:width], x[:width] - strict.high]) * (giving | _states(model))
+    beyond = np.where(giving | _states(model), [strict.low - x[:width], x[:width] - strict.high], 0)
     return with_leeway(np.where(beyond > _NOISE * np.abs(x).max(), beyond, 0), x)
 
 

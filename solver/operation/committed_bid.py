@@ -18,7 +18,6 @@ from solver.model.counter_moves import CounterMoveLimit
 from solver.model.delivery import DeliveryRequirement, requirement_of
 from solver.model.dispatch import columns_of_dispatch, quantities_of
 from solver.model.idle_limits import with_idle_conditions
-from solver.model.past import with_absent_at_rest
 from solver.model.plant_model import Model
 from solver.model.servable import build_servable_model
 from solver.operation.readings import OTHER_CASE
@@ -100,9 +99,7 @@ class CommittedBid:
     def opening_schedule(self) -> Schedule:
         """The plan made as the bid starts, with nothing measured since."""
         now = OperatingState(self.day.first, self.plan, self.day.series, present_known=False)
-        plant = with_absent_at_rest(self.plant, self.plan)
-        steered = self if plant is self.plant else replace(self, plant=plant)
-        return steered.redispatcher().plan(now, evenly=True)
+        return self.redispatcher().plan(now, evenly=True)
 
     def certify(self, plan: Floats, first: int = 0) -> CornerCertificate:
         """What a plan is proven to be sure of from interval `first` on, which may be nothing."""
@@ -119,7 +116,8 @@ def commit_to(
 ) -> CommittedBid:
     """`history` gives the baseline under a `baseline_rule`, unless the award states one.
 
-    Only in `steering` do other events count in the intervals before the bid's first.
+    In `steering`, a newer state will say which sites can be counted on, and other events count from
+    midnight. Otherwise both are as at the bid's first interval.
     """
     day = lay_out_day(under_edition(case, result.preset_edition))
     starts = tuple(interval.start for interval in result.intervals)
@@ -144,7 +142,7 @@ def commit_to(
     day = with_idle_conditions(day, NO_DEADLINE)
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]
     if day.has_state:
-        plant = model_as_bid(plant.day, result)
+        plant = model_as_bid(plant.day, result, steering=steering)
     if market is None:
         return CommittedBid(plant, result, obligation, awarded)
     return CommittedBid(plant, result, obligation, awarded, market.adjustment, market.remarks)

@@ -16,6 +16,7 @@ from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.model.baseline import BaselineDispatch
 from solver.model.dispatch import columns_of_dispatch, quantities_of
 from solver.model.easing import with_commitments_eased, with_limits, with_reach_eased
+from solver.model.idle_limits import with_idle_conditions
 from solver.model.infeasibility import explain_infeasibility
 from solver.model.past import with_absent_at_rest, with_absent_unmoved, with_past_fixed
 from solver.model.physics import build_plant_model
@@ -25,6 +26,7 @@ from solver.operation.reading_faults import given_readings, place_of
 from solver.operation.readings import DeviceReadings, read_devices
 from solver.operation.site_states import SiteStates, site_states_of
 from solver.operation.state import OperatingState, operating_state_of
+from solver.operation.stops import within_reach
 from solver.schemas.day_state import DayState
 from solver.schemas.plant import has_demand_charge
 from solver.schemas.results import BidInterval, BidResult, Dispatch
@@ -64,15 +66,16 @@ def model_to_bid(idle: BaselineDispatch, deadline: Deadline) -> tuple[Model, lis
         [spec.role == "flow" and key not in told for key, spec in whole.variables.items()]
     )
     done = np.where(unread & (whole.grid_weights() == 0), idle.x, now.done)
-    model = with_absent_unmoved(with_absent_at_rest(_fixed(whole, read, done), idle.x), idle.x)
+    model = _fixed(whole, read, done, deadline)
+    model = with_absent_unmoved(with_absent_at_rest(model, idle.x), idle.x)
     model, serves = _eased(model, now, None, deadline)
     if not serves:
         raise explain_infeasibility(model, deadline.last)
     return model, list(_remarks(day, read))
 
 
-def model_as_bid(day: Day, result: BidResult) -> Model:
-    """The same again, for a bid that has been made. Its sites may have come back since."""
+def model_as_bid(day: Day, result: BidResult, *, steering: bool) -> Model:
+    """The same again, for a bid that has been made. In `steering`, its absent sites may have come back."""
     whole = build_plant_model(day.with_conditions(first=day.first))
     read = _read(day, result.dispatch, np.array([interval.grid_kw for interval in result.intervals]))
     now, plan = _operating_state(whole, read), columns_of_dispatch(whole, quantities_of(result.dispatch))
@@ -80,6 +83,7 @@ def model_as_bid(day: Day, result: BidResult) -> Model:
     program, rounding = model.program, 10.0**-DIGITS
     beyond = (plan < program.low - rounding) | (plan > program.high + rounding)
     model = with_limits(model, np.where(beyond, plan, np.inf), np.where(beyond, plan, -np.inf))
+    model = model if steering else with_absent_at_rest(model, plan + rounding * (plan > 0))
     return _eased(model, now, plan, NO_DEADLINE)[0]
 
 
@@ -109,21 +113,27 @@ def _operating_state(whole: Model, read: _Read) -> OperatingState:
     return operating_state_of(whole, read.so_far, read.devices, read.sites.meters_kw)
 
 
-def _fixed(whole: Model, read: _Read, done: Floats) -> Model:
+def _fixed(whole: Model, read: _Read, done: Floats, deadline: Deadline) -> Model:
     """With today's peaks so far free of the demand charges."""
     day, peaks = whole.day, {}
     for site, kw in zip(day.sites, whole.site_kw(done), strict=True):
         peaks |= {
             each.key: float(each.peaks_kw(kw)[day.first - 1]) for each in site.demand_charges if day.first
         }
-    model = build_plant_model(day.with_free_peaks(peaks).with_conditions(first=day.first))
+    if any(
+        peaks.get(each.key, 0) > (each.free_kw or 0) for site in day.sites for each in site.demand_charges
+    ):
+        day = with_idle_conditions(day.with_free_peaks(peaks), deadline)
+    model = build_plant_model(day.with_conditions(first=day.first))
     return with_past_fixed(model, done, frozenset(read.sites.absent))
 
 
 def _eased(model: Model, now: OperatingState, plan: Floats | None, deadline: Deadline) -> tuple[Model, bool]:
     strict, loose = now.limits[0], now.limits[-1]
+    # A battery that has used up its cycles is only kept from cycling further.
+    model = replace(model, program=within_reach(model, model.program, model.columns_with_role("plan")))
     model = with_limits(with_commitments_eased(model, plan, deadline), strict.low, strict.high)
-    return with_reach_eased(model, loose.low, loose.high, deadline)
+    return with_reach_eased(model, loose.low, loose.high, plan, deadline)
 
 
 def _remarks(day: Day, read: _Read) -> Iterator[Message]:
