@@ -76,6 +76,12 @@ def _summary(result: BidResult) -> Iterator[tuple[Text, str]]:
         return f"{view.money(value, result.currency)} {result.currency}"
 
     yield Text("Offered", "bold"), _offered(result)
+    if first := result.first_interval:
+        start = f"{result.intervals[first].start:%H:%M}"
+        yield (
+            Text("Starts", "bold"),
+            f"At {start}, from the day so far. All money is for the rest of the day.",
+        )
     if result.site_costs and any(interval.bid_kw for interval in result.intervals):
         yield Text("Sites", "bold"), COST
     if result.forecast:

@@ -11,7 +11,7 @@ from solver.day.demand_charges import (
 from solver.day.layout import STATE, lay_out_day
 from solver.day.parts import Day, DispatchUnit, Series, SiteDay, UncertaintyBand, series_devices
 from solver.day.references import FLEET, SITE, STORAGE, fleets_of, not_in_plant
-from solver.day.so_far import with_changes_stated, with_state
+from solver.day.so_far import with_changes_stated, with_forecast_from_now, with_state
 
 __all__ = [
     "FLEET",
@@ -34,5 +34,6 @@ __all__ = [
     "peaks_by_key",
     "series_devices",
     "with_changes_stated",
+    "with_forecast_from_now",
     "with_state",
 ]

@@ -1,7 +1,7 @@
 """A case laid out interval by interval."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from solver.core.timeline import Timeline
 from solver.day.demand_charges import demand_charges_of, peaks_by_key
 from solver.day.parts import Day, Series, SiteDay, UncertaintyBand, after_the_past, read_series
 from solver.day.references import mismatches
-from solver.day.so_far import as_measured, newest_forecast, with_changes_stated, with_sessions_now, with_state
+from solver.day.so_far import SeriesSoFar, series_so_far, with_changes_stated, with_sessions_now, with_state
 from solver.day.state_faults import day_faults
 from solver.day.units import shares_available, with_units
 from solver.devices.protocol import SeriesRange
@@ -26,15 +26,6 @@ _T = TypeVar("_T")
 STATE: Location = ("forecast", "state")
 
 
-@dataclass(frozen=True, eq=False)
-class _SoFar:
-    first: int
-    newest: Series
-    """The latest forecasts."""
-    series: Series
-    """The same, with what was measured."""
-
-
 def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
     """Raises InputError where the parts of a case do not fit together. It solves nothing.
 
@@ -42,22 +33,21 @@ def lay_out_day(case: Case, caps_kw: Floats | float = np.inf) -> Day:
     """
     if (state := case.forecast.state) is None:
         return _laid_out(case, caps_kw)
-    # Its bands wait for the state, whose forecast they may be drawn around.
+    # The bands wait for the state, whose forecast they may be drawn around.
     whole = _laid_out(with_options(with_state(case, None), uncertainty={}), caps_kw)
     _under(STATE, lambda: raise_faults(day_faults(whole, state)))
-    newest = newest_forecast(whole, state)
-    so_far = _SoFar(len(state.grid_kw), newest, as_measured(whole, state, newest))
-    try:
-        day = _laid_out(with_changes_stated(case), caps_kw, so_far)
-    except InputError as error:  # The forecast's own parts have passed.
-        raise InputError(
-            Fault((*STATE, *f.location[1:]), f.message) if f.location[0] == "forecast" else f
-            for f in error.faults
-        ) from None
+    if (stated := with_changes_stated(case)) is not case:
+        try:
+            whole = _laid_out(with_options(with_state(stated, None), uncertainty={}), caps_kw)
+        except InputError as error:  # The forecast's own parts have passed.
+            raise InputError(Fault((*STATE, *f.location[1:]), f.message) for f in error.faults) from None
+    unchanged = {name: values for name, values in whole.series.items() if name not in state.forecast}
+    whole = replace(whole, bands=dict(_bands(case, whole.timeline, unchanged, None)))
+    day = _laid_out(stated, caps_kw, series_so_far(whole, state))
     return with_sessions_now(day, state).with_free_peaks(peaks_by_key(case.plant, state.peak_so_far_kw))
 
 
-def _laid_out(case: Case, caps_kw: Floats | float, so_far: _SoFar | None = None) -> Day:
+def _laid_out(case: Case, caps_kw: Floats | float, so_far: SeriesSoFar | None = None) -> Day:
     raise_faults(mismatches(case))
     options, timeline = (
         case.options,
@@ -73,8 +63,9 @@ def _laid_out(case: Case, caps_kw: Floats | float, so_far: _SoFar | None = None)
         for n, scenario in enumerate(options.scenarios or [])
     ]
     if so_far:
-        series, terms = dict(so_far.series), terms.starting_at(so_far.first)
-        scenarios = [after_the_past(series, so_far.first, each) for each in scenarios]
+        first = _first(case)
+        series, terms = dict(so_far.series), terms.starting_at(first)
+        scenarios = [after_the_past(series, first, each) for each in scenarios]
     ranges = _ranges(series, bands, scenarios if options.strategy == "expected" else [])
     available = shares_available(case, timeline)
     sites = tuple(
@@ -92,6 +83,10 @@ def _laid_out(case: Case, caps_kw: Floats | float, so_far: _SoFar | None = None)
     for peaks in (case.forecast.peak_so_far_kw, case.forecast.expected_peak_kw):
         day = day if peaks is None else day.with_free_peaks(peaks_by_key(case.plant, peaks))
     return day
+
+
+def _first(case: Case) -> int:
+    return len(case.forecast.state.grid_kw) if case.forecast.state else 0
 
 
 def _ranges(
@@ -152,19 +147,19 @@ def _site(
 
 
 def _bands(
-    case: Case, timeline: Timeline, series: Series, so_far: _SoFar | None
+    case: Case, timeline: Timeline, series: Series, so_far: SeriesSoFar | None
 ) -> Iterator[tuple[str, UncertaintyBand]]:
     owner = "plant" if case.options.uncertainty is None else "options"
     stated = case.plant.uncertainty if case.options.uncertainty is None else case.options.uncertainty
     for name, signed in series_names(case.plant).items():
-        if name not in stated:
+        if name not in stated or name not in series:
             continue
         forecast, budget = series[name], stated[name].budget_hours
         location = (owner, "uncertainty", name)
         if so_far is None:
             low, high = stated[name].ends(forecast, timeline, location)
         else:
-            low, high = _ends_from_now(stated[name], forecast, name, so_far, timeline, location)
+            low, high = _ends_from_now(stated[name], forecast, name, so_far, _first(case), timeline, location)
             forecast = so_far.series[name]
         low = low if signed else np.maximum(low, 0)
         budget = float(timeline.hour_count if budget is None else min(budget, timeline.hour_count))
@@ -175,11 +170,17 @@ def _bands(
 
 
 def _ends_from_now(
-    stated: Uncertainty, forecast: Floats, name: str, so_far: _SoFar, timeline: Timeline, location: Location
+    stated: Uncertainty,
+    forecast: Floats,
+    name: str,
+    so_far: SeriesSoFar,
+    first: int,
+    timeline: Timeline,
+    location: Location,
 ) -> tuple[Floats, Floats]:
     """Around the newest forecast, widened to hold the present's reading. The past has no band."""
     centre, known = so_far.newest[name], so_far.series[name]
-    past = np.arange(len(timeline)) < so_far.first
+    past = np.arange(len(timeline)) < first
     if stated.low and stated.high and len(stated.low) == len(stated.high) == len(timeline):
         # Stated ends stay where they are, and need to hold only one of the two forecasts.
         inside = np.clip(centre, stated.low, stated.high)

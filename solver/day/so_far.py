@@ -1,13 +1,15 @@
 """What a forecast's state changes in the day that it is for."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from solver.core.arrays import Floats
+from solver.core.arrays import Flags, Floats
+from solver.day.lasting_errors import expected_after
 from solver.day.later_sessions import from_now
-from solver.day.parts import Day, DispatchUnit, Series
+from solver.day.parts import Day, DispatchUnit, Series, series_devices
 from solver.schemas.case import Case, OpenCase
 from solver.schemas.day_state import DayState
 
@@ -27,6 +29,8 @@ def with_changes_stated(case: _AnyCase) -> _AnyCase:
     if (state := case.forecast.state) is None:
         return case
     changes = {field: new for field in _CHANGES if (new := getattr(state, field)) is not None}
+    if not changes:
+        return case
     for field, new in changes.items():
         if isinstance(new, dict) and (old := getattr(case.forecast, field)) is not None:
             by_site = old if isinstance(old, dict) else {site.name: old for site in case.plant.sites}
@@ -35,23 +39,53 @@ def with_changes_stated(case: _AnyCase) -> _AnyCase:
     return case.model_copy(update={"forecast": case.forecast.model_copy(update={**changes, "state": rest})})
 
 
-def newest_forecast(day: Day, state: DayState) -> dict[str, Floats]:
-    """The day's series, with the state's newer forecasts in their place."""
-    newest = dict(day.series)
-    for name, newer in state.forecast.items():
-        values = np.append(newest[name][: len(day.timeline) - len(newer)], newer)
-        newest[name] = values if day.signed[name] else np.maximum(values, 0)
-    return newest
+@dataclass(frozen=True, eq=False)
+class SeriesSoFar:
+    """The whole day of every series, by a state whose names and lengths have been checked."""
+
+    read: dict[str, Floats]
+    """What was measured, with NaN for a gap. It may end early."""
+    newest: dict[str, Floats]
+    """The state's newer forecast, or else the day's own with any error that is expected to last."""
+    series: dict[str, Floats]
+    """The second, with the first in its place."""
 
 
-def as_measured(day: Day, state: DayState, forecast: Series) -> dict[str, Floats]:
-    """With every value that the state has measured in place of the forecast's."""
-    series = dict(forecast)
-    for name, given in state.series.items():
-        values = np.append(np.array(given, dtype=float), np.full(len(day.timeline) - len(given), np.nan))
-        possible = values if day.signed[name] else np.maximum(values, 0)
-        series[name] = np.where(np.isnan(values), forecast[name], possible)
-    return series
+def series_so_far(day: Day, state: DayState) -> SeriesSoFar:
+    found, unseen, count = SeriesSoFar({}, {}, {}), _unseen(day), len(day.timeline)
+    for name, signed in day.signed.items():
+        newer, least = state.forecast.get(name, []), -np.inf if signed else 0.0
+        read = np.maximum(np.array(state.series.get(name, []), dtype=float), least)
+        if name in unseen:
+            read[unseen[name][: len(read)]] = np.nan
+        newest = np.maximum(np.append(day.series[name][: count - len(newer)], newer), least)
+        if not newer and len(known := np.flatnonzero(np.isfinite(read))):
+            end = known[-1] + 1
+            newest[end:] = expected_after(day, name, read[:end], state.error_fade_hours)
+        found.read[name], found.newest[name], found.series[name] = read, newest, laid_over(newest, read)
+    return found
+
+
+def laid_over(assumed: Floats, given: Floats | Sequence[float | None]) -> Floats:
+    values = np.append(np.array(given, dtype=float), np.full(len(assumed) - len(given), np.nan))
+    return np.where(np.isnan(values), assumed, values)
+
+
+def _unseen(day: Day) -> dict[str, Flags]:
+    """By series: where all PV that follows it is out, so that its meter says nothing of the sun."""
+    unseen: dict[str, Flags] = {}
+    for _, unit, device in series_devices(day):
+        out = (unit.conditions.available == 0) & device._curtailable
+        unseen[device.series] = out & unseen.get(device.series, True)
+    return {name: out for name, out in unseen.items() if out.any()}
+
+
+def with_forecast_from_now(case: _AnyCase, series: Series) -> _AnyCase:
+    """With the rest of these whole days as its state's newer forecasts."""
+    state = case.forecast.state
+    assert state is not None
+    newer = {name: values[len(state.grid_kw) :].tolist() for name, values in series.items()}
+    return with_state(case, state.model_copy(update={"forecast": state.forecast | newer}))
 
 
 def with_sessions_now(day: Day, state: DayState) -> Day:

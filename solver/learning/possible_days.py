@@ -14,6 +14,7 @@ from solver.core.error_scale import scale_of
 from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.day import Day, Series
+from solver.day.parts import after_the_past
 from solver.learning.past import read_past
 from solver.learning.scenarios import scenario, whole_days
 from solver.learning.weekdays import as_on
@@ -44,7 +45,7 @@ class PossibleDays:
         return len(self.dates)
 
     def whole(self, day: Day) -> Sequence[Series]:
-        return _WholeDays(self, day.series)
+        return _WholeDays(self, day)
 
     def only(self, chosen: Flags | Ints) -> "PossibleDays":
         return replace(
@@ -58,18 +59,16 @@ class PossibleDays:
 class _WholeDays(Sequence[Series]):
     """Each is made when it is asked for, since thousands of series on hundreds of days would fill memory."""
 
-    def __init__(self, possible: PossibleDays, forecast: Series) -> None:
-        self._possible, self._forecast = possible, forecast
+    def __init__(self, possible: PossibleDays, day: Day) -> None:
+        self._possible, self._day = possible, day
 
     def __len__(self) -> int:
         return len(self._possible)
 
     def __getitem__(self, n: Any) -> Any:
         n = range(len(self))[n]
-        return {
-            **self._forecast,
-            **{k: np.asarray(rows[n], float) for k, rows in self._possible.series.items()},
-        }
+        known, own = self._day.series, {k: np.asarray(v[n], float) for k, v in self._possible.series.items()}
+        return {**known, **after_the_past(known, self._day.first, own)}
 
 
 def joined(outcomes: Mapping[str, Outcomes]) -> PossibleDays:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from solver.core.common_messages import followed_by
 from solver.core.messages import Message, first_few
 from solver.core.notices import Notice
-from solver.day import Day, lay_out_day
+from solver.day import Day, lay_out_day, with_forecast_from_now
 from solver.learning.bands import fit
 from solver.learning.calibration import not_calibrated, past_for_bands
 from solver.learning.month_peaks import with_month_peaks
@@ -13,7 +13,7 @@ from solver.learning.past import read_past
 from solver.learning.pooling import WELL_KNOWN
 from solver.learning.scenarios import FEWEST_SCENARIOS, moved, scenario_days, scenarios_on
 from solver.learning.weekdays import WEEKDAYS, as_on
-from solver.schemas.case import MAX_SCENARIOS, Case, Options
+from solver.schemas.case import MAX_SCENARIOS, Case, Options, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
 
@@ -55,14 +55,14 @@ def with_history(
 def _with_bands(day: Day, history: Sequence[HistoryDay], coverage: float) -> tuple[Case, list[Notice]]:
     case, timeline = day.case, day.timeline
     past = past_for_bands(history, case.plant, coverage, timeline.day, timeline.interval_minutes)
-    series, uncertainty, learned = dict(case.forecast.series), dict(case.plant.uncertainty), []
+    series, uncertainty, learned = {}, dict(case.plant.uncertainty), []
     for name, errors in past.errors.items():
         bands, forecast = fit(errors, coverage), day.series[name]
         low, middle, high = (
             moved(forecast, by_hour[timeline.clock_minutes // 60], errors.signed)
             for by_hour in (bands.low, bands.bias, bands.high)
         )
-        series[name] = middle.tolist()
+        series[name] = middle
         uncertainty[name] = Uncertainty(low=low.tolist(), high=high.tolist(), budget_hours=bands.budget_hours)
         source = Message("learned_from", "{series} from {days} days", series=name, days=len(errors.days))
         if bands.bias.any():
@@ -81,11 +81,16 @@ def _with_bands(day: Day, history: Sequence[HistoryDay], coverage: float) -> tup
             learned=tuple(learned) if len(learned) <= _NAMED else first_few(learned),
         )
     )
-    update = {
-        "forecast": case.forecast.model_copy(update={"series": series}),
-        "options": case.options.model_copy(update={"coverage": None, "uncertainty": uncertainty}),
-    }
-    return case.model_copy(update=update), [notice, *past.notices, *not_calibrated(past, coverage)]
+    if day.has_state:
+        case = with_forecast_from_now(case, series)
+    else:
+        corrected = case.forecast.series | {name: values.tolist() for name, values in series.items()}
+        case = case.model_copy(update={"forecast": case.forecast.model_copy(update={"series": corrected})})
+    return with_options(case, coverage=None, uncertainty=uncertainty), [
+        notice,
+        *past.notices,
+        *not_calibrated(past, coverage),
+    ]
 
 
 def _scenarios(

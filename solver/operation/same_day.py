@@ -83,7 +83,11 @@ def model_as_bid(day: Day, result: BidResult, *, steering: bool) -> Model:
     program, rounding = model.program, 10.0**-DIGITS
     beyond = (plan < program.low - rounding) | (plan > program.high + rounding)
     model = with_limits(model, np.where(beyond, plan, np.inf), np.where(beyond, plan, -np.inf))
-    model = model if steering else with_absent_at_rest(model, plan + rounding * (plan > 0))
+    if not steering:
+        # A building's supply must make up for the rounding of its temperatures.
+        owners = {unit.key for unit in day.units if unit.device._comfort}
+        free = model.by_column([owner in owners for owner, _ in model.variables]) & ~program.integer
+        model = with_absent_at_rest(model, np.where(free, np.inf, plan + rounding * (plan > 0)))
     return _eased(model, now, plan, NO_DEADLINE)[0]
 
 
@@ -142,12 +146,31 @@ def _remarks(day: Day, read: _Read) -> Iterator[Message]:
     yield from session_remarks(day.timeline, state)
     if state.peak_so_far_kw and not has_demand_charge(day.case.plant):
         yield peak_unused("peak_so_far_kw")
+    own = day.case.forecast.series
+    if moved := [n for n in state.series if n not in state.forecast and _is_moved(day, n, own[n], state)]:
+        yield forecast_updated(moved)
     if day.first and (unread := list(_unread(day, state, read.sites))):
         yield Message(
             "past_assumed",
             "The state lacks {names}, so those devices are taken to have run as in the baseline until now.",
             names=first_few(unread),
         )
+
+
+def _is_moved(day: Day, name: str, given: list[float], state: DayState) -> bool:
+    """Beyond what was measured."""
+    later = day.series[name][len(state.series[name]) :]
+    return not np.allclose(
+        later, np.maximum(given, -np.inf if day.signed[name] else 0)[len(state.series[name]) :]
+    )
+
+
+def forecast_updated(names: list[str]) -> Message:
+    return Message(
+        "forecast_updated",
+        "Today's readings have moved the forecast of {series} for the rest of the day.",
+        series=first_few(names),
+    )
 
 
 def _unread(day: Day, state: DayState, sites: SiteStates) -> Iterator[str]:

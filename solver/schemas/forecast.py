@@ -118,7 +118,7 @@ class OpenForecast(Forecast):
     interval_minutes: IntervalMinutes | None = Field(  # type: ignore[assignment]
         None,
         description="The length of each interval of the bid, in minutes. That of the history's latest day "
-        "if left out",
+        "if left out, which it cannot be with `series` or a `state`",
     )
     series: Annotated[dict[Name, Values], Field(max_length=MAX_SERIES), against_plant(complete=False)] = (
         Field(
@@ -132,4 +132,6 @@ class OpenForecast(Forecast):
     def _check(self) -> Self:
         if self.series and self.interval_minutes is None:
             reject([Fault(("interval_minutes",), required_with("series"))])
+        if self.state and self.interval_minutes is None:  # The length of its lists tells the time.
+            reject([Fault(("interval_minutes",), required_with("state"))])
         return self

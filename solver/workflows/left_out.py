@@ -6,6 +6,7 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from solver.core.messages import Message, first_few
+from solver.day import with_changes_stated
 from solver.learning.some_sites import plant_of
 from solver.schemas.case import Case, OpenCase, Options
 from solver.schemas.day_state import DayState
@@ -22,11 +23,12 @@ _BY_SERIES = ("series", "forecast", "uncertainty", "error_fade_hours")
 def case_without(case: _AnyCase, left_out: LeftOut) -> _AnyCase:
     if not left_out:
         return case
-    forecast = _without(case.forecast, left_out)
+    forecast = _without(with_changes_stated(case).forecast, left_out)
+    state = forecast.state and readings_without(forecast.state, left_out)[0]
     outages = [each for each in forecast.availability if _site_of(each.device) not in left_out]
     parts = {
         "plant": plant_of(case.plant, [site for site in case.plant.sites if site.name not in left_out]),
-        "forecast": forecast.model_copy(update={"availability": outages}),
+        "forecast": forecast.model_copy(update={"availability": outages, "state": state}),
         "options": options_without(case.options, left_out),
     }
     return case.model_copy(update=parts)

@@ -120,8 +120,10 @@ def history_day(
     minutes = result.interval_minutes if result else given.interval_minutes
     timeline = Timeline(case.announcement.day, case.plant.timezone, minutes)
     measured = _measured(case, timeline, measurements)
-    unnamed, named = {} if given.source else dict(given.series), {}
-    if given.source and given.series:
+    # What was posted during the day may hold its readings. Only a time of issue can mark it as late.
+    is_ahead = not (given.state and given.state.grid_kw)
+    unnamed, named = dict(given.series) if is_ahead and not given.source else {}, {}
+    if given.source and given.series and (is_ahead or given.issued_at):
         named[given.source] = IssuedForecast.model_validate(given.model_dump(include={"issued_at", "series"}))
     if own:
         named[own.source] = IssuedForecast.model_validate(own.model_dump(include={"issued_at", "series"}))

@@ -8,6 +8,7 @@ from datetime import datetime
 from solver.core.errors import PeakbidError, TimeLimitError
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice
+from solver.day import with_changes_stated, with_state
 from solver.learning.risk import FEWEST_DAYS
 from solver.lp.deadline import Deadline
 from solver.schemas.case import Case, OpenCase, Options, with_options
@@ -19,10 +20,10 @@ from solver.workflows.from_history.learner import CaseLearner, LearnedCase
 from solver.workflows.from_history.needs import with_time_for_sites
 from solver.workflows.from_history.outlook import Judgement, judge
 from solver.workflows.from_history.pooled_reading import PooledReading
-from solver.workflows.from_history.reading import HistoryReading
+from solver.workflows.from_history.reading import HistoryReading, check_open_case
 from solver.workflows.from_history.site_reader import SiteReader
 from solver.workflows.from_history.site_readings import SiteReadings
-from solver.workflows.left_out import case_without, options_without
+from solver.workflows.left_out import case_without, options_without, readings_without
 
 _OTHER_RISKS = (0.05, 0.1, 0.2)
 _WIDENINGS = 3
@@ -77,6 +78,10 @@ class HistoryBidder:
         weather_is_observed: bool = False,
     ) -> None:
         self._reading: HistoryReading | PooledReading
+        if state := case.forecast.state:
+            check_open_case(case, 60)  # Its faults are located before its parts move.
+            case = with_changes_stated(case)
+            state, case = case.forecast.state, with_state(case, None)
         if readings:
             self._reading = PooledReading(case, readings, now)
         elif names := [site.name for site in case.plant.sites]:
@@ -87,7 +92,8 @@ class HistoryBidder:
             self._reading = HistoryReading(case, history, now, weather_is_observed=weather_is_observed)
         self._left_out = self._reading.left_out if isinstance(self._reading, PooledReading) else {}
         learned = learned and case_without(learned, self._left_out)
-        self.learner = CaseLearner(self._reading, meters, learned)
+        state, self._of_state = readings_without(state, self._left_out) if state else (None, [])
+        self.learner = CaseLearner(self._reading, meters, learned, state)
 
     def bid(
         self, options: Options, deadline: Deadline | None = None, on_progress: _Progress = None
@@ -106,7 +112,11 @@ class HistoryBidder:
             "outlook": outlook,
             "sites_left_out": self._left_out,
             "forecast": self._reading.own_forecast,
-            "warnings": list(dict.fromkeys([*learned.notices, *result.warnings, *map(Notice.of, remarks)])),
+            "warnings": list(
+                dict.fromkeys(
+                    [*learned.notices, *result.warnings, *map(Notice.of, [*self._of_state, *remarks])]
+                )
+            ),
         }
         return HistoryBid(learned.case, result.model_copy(update=update))
 

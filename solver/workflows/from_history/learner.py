@@ -10,15 +10,17 @@ from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Series, lay_out_day
-from solver.learning.possible_days import PossibleDays, bands_holding, fade_hours
+from solver.learning.possible_days import PossibleDays, band_between, bands_holding, fade_hours
 from solver.learning.prepare import DEFAULT_SCENARIOS, needs_history, with_history
 from solver.learning.risk import FEWEST_DAYS, DeliveryLosses, days_for_coverage, days_for_risk
 from solver.learning.scenarios import FEWEST_SCENARIOS
 from solver.market.regions import METER_KW
 from solver.schemas.case import Case, Options, with_options
+from solver.schemas.day_state import DayState
 from solver.schemas.history import HistoryDay
 from solver.schemas.uncertainty import Uncertainty
 from solver.workflows.bidding import start
+from solver.workflows.from_history.begun_day import BegunDay
 from solver.workflows.from_history.market_baseline import BaselineAtBid
 from solver.workflows.from_history.needs import check_scenarios_fit
 from solver.workflows.from_history.pooled_reading import PooledReading
@@ -44,19 +46,28 @@ class LearnedCase:
 
 
 class CaseLearner:
-    """For any options on one day. `learned` is the case after `with_history`, if that was done earlier."""
+    """For any options on one day. `learned` is the case after `with_history`, if that was done earlier.
+
+    The `reading` is of the day from midnight, and the forecast's `state` is given beside it.
+    """
 
     def __init__(
         self,
         reading: HistoryReading | PooledReading,
         meters: Sequence[HistoryDay] | None,
         learned: Case | None,
+        state: DayState | None = None,
     ) -> None:
-        self.reading, self._learned, case = reading, learned, reading.case
+        self.reading, self._learned, self._begun = reading, learned, None
+        if state:
+            options, own = reading.case.options, reading.own_forecast
+            possible = reading.errors(options.penalty_risk or self._default_risk(options)).possible
+            self._begun = BegunDay(reading.day, state, possible, own.series if own else ())
+        self._case, self._day = case, day = (self._begun or reading).case, (self._begun or reading).day
         self.market: BaselineAtBid | None = None
         try:
             if case.announcement.baseline_rule is not None:
-                idle = IdlePlant(day := reading.day)
+                idle = IdlePlant(day)
                 found = (
                     of_sites(day, idle, reading.sites, reading.rough_sites)
                     if isinstance(reading, PooledReading)
@@ -72,8 +83,8 @@ class CaseLearner:
 
     def learn(self, options: Options) -> LearnedCase:
         reading = self.reading
-        case = with_options(reading.case.model_copy(update={"options": options}), other_risks=None)
-        notices = list(map(Notice.of, reading.remarks))
+        case = with_options(self._case.model_copy(update={"options": options}), other_risks=None)
+        notices = list(map(Notice.of, [*reading.remarks, *(self._begun.remarks if self._begun else ())]))
         if options != reading.case.options:  # Those were checked as the day was read.
             lay_out_day(case)
         check_scenarios_fit(options, len(reading.day.series), len(reading.day.timeline))
@@ -88,14 +99,13 @@ class CaseLearner:
         risk = options.penalty_risk or self._default_risk(options)
         errors = reading.errors(risk)
         if (possible := self._possible.get(len(errors.possible))) is None:
-            baseline_kw = self._settled_against(errors.possible.whole(reading.day))
-            possible = self._possible[len(errors.possible)] = replace(
-                errors.possible, baseline_kw=baseline_kw
-            )
+            possible = self._begun.going_on(errors.possible) if self._begun else errors.possible
+            baseline_kw = self._settled_against(possible.whole(self._day))
+            possible = self._possible[len(possible)] = replace(possible, baseline_kw=baseline_kw)
         notices += map(Notice.of, errors.remarks if len(possible) >= FEWEST_SCENARIOS else ())
         has_source = reading.own_forecast or case.forecast.source
         if has_source and options.error_fade_hours is None and len(possible) >= FEWEST_SCENARIOS:
-            case = with_options(case, error_fade_hours=fade_hours(reading.day, possible))
+            case = with_options(case, error_fade_hours=fade_hours(reading.day, errors.possible))
         learned = LearnedCase(case, notices, possible)
         if risk and (options.penalty_risk or len(possible) >= days_for_risk(risk)):
             return self._for_risk(learned, risk)
@@ -109,7 +119,7 @@ class CaseLearner:
             return self._with_scenarios(learned)
         if plainly and options.scenarios is None:
             learned = replace(learned, held_out=possible.only(np.arange(len(possible))[:-DEFAULT_SCENARIOS]))
-        days = [reading.day.read_series(each, ()) for each in case.options.scenarios]
+        days = [self._day.read_series(each, ()) for each in case.options.scenarios]
         if options.scenario_baselines_kw or (baselines := self._settled_against(days)) is None:
             return learned
         return replace(learned, case=with_options(learned.case, scenario_baselines_kw=baselines.tolist()))
@@ -177,9 +187,7 @@ class CaseLearner:
             count=len(possible),
         )
         baseline_kw = self._losses[key].baseline_kw if possible.baseline_kw is None else possible.baseline_kw
-        held_out = replace(
-            possible, baseline_kw=baseline_kw - self.reading.day.terms.sign * found.held_out_kw
-        )
+        held_out = replace(possible, baseline_kw=baseline_kw - self._day.terms.sign * found.held_out_kw)
         case = with_options(case, penalty_risk=None, uncertainty=self._with_stated(found.bands))
         return LearnedCase(case, [*learned.notices, Notice.of(notice)], held_out, risk)
 
@@ -187,6 +195,9 @@ class CaseLearner:
         assert self.reading.own_forecast is not None
         quantiles = self.reading.own_forecast.quantiles
         bands = {name: Uncertainty(low=each["0.1"], high=each["0.9"]) for name, each in quantiles.items()}
+        for name in bands if self._begun else ():
+            now, moved = self._day.series[name], self._day.series[name] - self.reading.day.series[name]
+            bands[name] = band_between(now, moved + quantiles[name]["0.1"], moved + quantiles[name]["0.9"])
         notice = Message(
             "risk_not_learned",
             "A penalty risk of {percent:g}% needs the errors of {needed} days, and the history gives "
@@ -208,7 +219,7 @@ class CaseLearner:
             days_for_coverage(coverage),
             Message("a_coverage", "a coverage of {percent:g}%", percent=coverage * 100),
         )
-        bands = self._with_stated(bands_holding(self.reading.day, fitted, coverage))
+        bands = self._with_stated(bands_holding(self._day, fitted, coverage))
         return replace(
             learned, case=with_options(learned.case, coverage=None, uncertainty=bands), held_out=held_out
         )

@@ -33,8 +33,19 @@ class BaselineAtBid:
             self.resting = RestingHours(
                 start=edges[compared.start].isoformat(), end=edges[compared.stop].isoformat()
             )
-            self._idle = ImportResponse(idle.solved[0], idle.solved[1].x, 0 * day.terms.sign)
-            self.kw = self._adjustment.baseline_kw(idle.grid_kw)
+            self._idle = ImportResponse(idle.solved[1].model, idle.solved[1].x, 0 * day.terms.sign)
+            self._after_meter = idle.after_meter
+            self.kw = self._adjustment.baseline_kw(idle.after_meter(idle.grid_kw))
+        if self._adjustment and self._adjustment.intervals.stop <= day.first:
+            self.remarks.append(
+                Message(
+                    "adjustment_known",
+                    "The meter over {when} has adjusted the baseline, by up to {kw:,.1f} kW.",
+                    when=day.timeline.describe(self._adjustment.intervals),
+                    kw=float(np.abs(self.kw - found.kw)[day.terms.sign != 0].max()),
+                )
+            )
+        elif self._adjustment:
             self.remarks.append(
                 Message(
                     "adjustment_modelled",
@@ -52,9 +63,8 @@ class BaselineAtBid:
         if self._adjustment is None:
             return unadjusted
         adjustments = [replace(self._adjustment, unadjusted_kw=kw) for kw in unadjusted]
-        return np.array(
-            [a.baseline_kw(self._idle.grid_kw(day)) for a, day in zip(adjustments, days, strict=True)]
-        )
+        meters_kw = (self._after_meter(self._idle.grid_kw(day)) for day in days)
+        return np.array([each.baseline_kw(kw) for each, kw in zip(adjustments, meters_kw, strict=True)])
 
     def remarks_on(self, result: BidResult) -> Iterator[Message]:
         yield from self._moved_by(result)

@@ -49,6 +49,15 @@ class IdlePlant:
     def grid_kw(self) -> Floats:
         return self.solved[1].audit.grid_kw
 
+    def after_meter(self, grid_kw: Floats) -> Floats:
+        """This import, but as it was metered wherever the day is over."""
+        plant = self.solved[0]
+        return (
+            np.where(self._day.terms.ahead, grid_kw, plant.grid_kw(plant.program.low))
+            if plant.past
+            else grid_kw
+        )
+
     @cached_property
     def site_kw(self) -> Floats:
         return np.round(self.solved[1].audit.site_kw, 3)

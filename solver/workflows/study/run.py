@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from solver.core.errors import InfeasibleError, TimeLimitError
+from solver.core.errors import InfeasibleError, InputError, TimeLimitError
 from solver.core.messages import Message
 from solver.core.notices import Notice
-from solver.day import lay_out_day
+from solver.day import STATE, lay_out_day
 from solver.operation.simulator import Simulator
 from solver.schemas.case import Case
 from solver.schemas.results import BidResult, Strategy
@@ -62,6 +62,9 @@ class _Steps:
 
 def study(case: Case, options: StudyOptions | None = None, *, on_progress: OnProgress | None = None) -> Study:
     """Raises what `bid` does, if the case itself has no `deterministic` bid."""
+    if case.forecast.state:
+        message = Message("study_of_whole_days", "a study compares whole days; leave it out")
+        raise InputError.at(STATE, message)
     options, day = options or StudyOptions(), lay_out_day(case)
     strategies = _STRATEGIES if options.wants("trading") else ()
     budgets = sorted(set(options.budgets)) if options.wants("budgets") and day.bands else []
