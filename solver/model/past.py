@@ -46,7 +46,9 @@ def with_absent_at_rest(model: Model, idle: Floats) -> Model:
     high = np.clip(idle[held], program.low[held], program.high[held])
     modes = absent & program.integer
     program = program.bounded(held, program.low[held], high)
-    return replace(model, program=program.fixed(modes, np.minimum(np.round(idle[modes]), program.high[modes])))
+    return replace(
+        model, program=program.fixed(modes, np.minimum(np.round(idle[modes]), program.high[modes]))
+    )
 
 
 def with_absent_unmoved(model: Model, idle: Floats) -> Model:

@@ -1,6 +1,6 @@
 """The plant's model for a bid that starts during its day, from the state in its forecast."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from solver.core.messages import Message, first_few
 from solver.day import STATE, Day, DispatchUnit, peak_unused
 from solver.day.later_sessions import session_remarks
 from solver.day.parts import read_series
+from solver.devices.machine import Machine
 from solver.devices.protocol import DevicePast
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.model.baseline import BaselineDispatch
@@ -102,10 +103,20 @@ def _read(day: Day, planned: Dispatch, planned_kw: Floats) -> _Read:
     try:
         sites = site_states_of(day, plan, state, None)
         devices = read_devices(day, planned, sites.state, None, sites.absent)
+        if machines := _machines_of(day, sites.absent) & state.readings.keys():
+            # They will run as in the idle plant, which they cannot reach from just anywhere.
+            others = {key: each for key, each in state.readings.items() if key not in machines}
+            steered = sites.state.model_copy(update={"readings": others})
+            devices = read_devices(day, planned, steered, None, sites.absent)
         so_far = day_so_far(replace(day, series=given), plan, sites.state, None)
     except InputError as error:
         raise error.under(*STATE) from None
     return _Read(sites, devices, replace(so_far, series=dict(day.series)))
+
+
+def _machines_of(day: Day, sites: Collection[str]) -> set[str]:
+    units = (unit for site in day.sites if site.name in sites for unit in site.units)
+    return {unit.key for unit in units if isinstance(unit.device, Machine)}
 
 
 def _past_of(unit: DispatchUnit, read: _Read) -> dict[str, Floats]:
