@@ -115,8 +115,8 @@ def consume(settings: Settings, database: Database, kinds: JobKinds, chores: Seq
 
     def work(job_id: str) -> None:
         with suppress(*UNAVAILABLE), database.read() as session:
-            if session.scalar(select(Job.lane).where(Job.id == job_id)) == "background":
-                worker.wake()  # A backtest must not hold one of the threads that bids arrive on.
+            if session.scalar(select(Job.lane).where(Job.id == job_id)) != "bidding":
+                worker.wake()  # Other jobs must not hold one of the threads that bids arrive on.
         worker.work("bidding")
 
     app.task(name=TASK, shared=False)(work)

@@ -35,7 +35,7 @@ class JobKind:
     on_change: Callable[[Session, Job], None] | None = None
     """Called inside each transaction that changes `job.status` after `enqueue`."""
     lane: Lane = "bidding"
-    """Background jobs have a low-priority process of their own, so they never hold up a bid."""
+    """Each has its own processes, so a backtest never holds up a bid, nor a bid a re-dispatch."""
 
 
 JobKinds = Mapping[str, JobKind]

@@ -118,7 +118,7 @@ class Leases:
         """Take back the jobs of dead workers, and move jobs that missed their deadline behind the rest."""
         with self._write() as session:
             now = database_now(session)
-            missed = select(Job.id).where(Job.status == "queued", Job.due_at <= now)
+            missed = select(Job.id).where(Job.status == "queued", Job.due_at <= utc_now())
             missed = missed.with_for_update(skip_locked=True)
             session.execute(update(Job).where(Job.id.in_(missed)).values(due_at=NEVER))
             session.execute(delete(WorkerRow).where(WorkerRow.alive_until < now - timedelta(hours=1)))
@@ -154,10 +154,14 @@ class Leases:
         if job is None:
             return None
         self._claims[lane] += 1
-        now = database_now(session)
+        now = utc_now()
         limit_s = schedule.time_limit_s(session, job, now)
         job.attempt += 1
-        job.worker_id, job.started_at, job.lease_until = self._worker_id, utc_now(), now + self._term
+        job.worker_id, job.started_at, job.lease_until = (
+            self._worker_id,
+            now,
+            database_now(session) + self._term,
+        )
         self._change_status(session, job, "running")
         late = job.deadline is not None and job.deadline <= now
         return Lease(job.id, job.attempt, job.kind, job.request_id, limit_s, late)

@@ -85,6 +85,10 @@ class SolverProcess:
         self._solver: psutil.Process | None = None
         """Known once it is ready. On Windows a venv's python.exe only launches it, so it is not the child."""
 
+    @property
+    def is_started(self) -> bool:
+        return self._child is not None
+
     def warm(self) -> subprocess.Popen[bytes]:
         """Start the process unless it is running, without waiting for its imports."""
         if self._child is not None and self._child.poll() is None:

@@ -30,6 +30,5 @@ def running(
             worker = Worker(settings, database, kinds, chores)
             worker.start()
             stack.callback(worker.stop)
-            database.on_enqueued = lambda _job_ids: worker.wake()
         stack.callback(setattr, database, "on_enqueued", None)
         yield

@@ -5,6 +5,7 @@ from datetime import datetime
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, aliased
 
+from app.db.engine import database_now
 from app.db.tables.job import ACTIVE, NEVER, Job, Lane, WorkerRow
 from app.jobs.kinds import JobKinds
 
@@ -49,7 +50,8 @@ def time_limit_s(session: Session, job: Job, now: datetime) -> float:
     due = select(func.count()).where(
         Job.status.in_(ACTIVE), Job.lane == job.lane, Job.due_at <= job.due_at, Job.parent_id.is_(None)
     )
-    slots = session.scalar(select(func.sum(WorkerRow.slots)).where(WorkerRow.alive_until > now)) or 1
+    alive = WorkerRow.alive_until > database_now(session)
+    slots = session.scalar(select(func.sum(WorkerRow.slots)).where(alive)) or 1
     share_s = left_s * slots / max(session.execute(due).scalar_one(), 1)
     # Most solves end long before their limit, so a crowded queue is no reason to leave one with nothing.
     return min(job.time_limit_s, left_s, max(share_s, _USEFUL_S))

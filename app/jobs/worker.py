@@ -25,7 +25,7 @@ _TICK_S = 0.5
 _WATCH_AFTER_S = 1.0
 # Requests come before solves for the processor, and bids before backtests. Any lower, and a backtest
 # would get too little of a busy machine to stay within its time limit.
-_NICENESS: dict[Lane, int] = {"bidding": 5, "background": 12}
+_NICENESS: dict[Lane, int] = {"steering": 2, "bidding": 5, "background": 12}
 
 
 class Worker:
@@ -41,11 +41,14 @@ class Worker:
         look_every_s: float = _TICK_S,
     ) -> None:
         self._settings = settings
+        self._database = database
         self._kinds = kinds
         self._look_every_s = look_every_s
         self._leases = Leases(database, settings, kinds, new_id())
         self._idle: dict[Lane, list[SolverProcess]] = {
             "bidding": [self._new_process("bidding") for _ in range(settings.workers)],
+            # These start only when they are needed, so they take no memory where no plant is automatic.
+            "steering": [self._new_process("steering") for _ in range(settings.workers)],
             "background": [self._new_process("background")],
         }
         self._attempts: set[Attempt] = set()
@@ -62,6 +65,7 @@ class Worker:
         ]
 
     def start(self) -> None:
+        self._database.on_enqueued = lambda _job_ids: self.wake()
         for process in self._idle["bidding"]:
             process.warm()
         try:
@@ -76,14 +80,15 @@ class Worker:
     def wake(self) -> None:
         """Put every idle process to work, without waiting for it."""
         for lane, idle in self._idle.items():
-            for _ in range(len(idle)):
-                threading.Thread(target=self._work_if_any, args=(lane,), daemon=True).start()
+            for _ in range(min(len(idle), 1) if lane == "steering" else len(idle)):
+                self._rouse(lane)
 
     def work(self, lane: Lane) -> None:
         """Run the lane's jobs until none is left. With no process idle, the busy ones will get to them."""
         with self._changed:
             if self._stopping.is_set() or not self._idle[lane]:
                 return
+            self._idle[lane].sort(key=lambda process: process.is_started)
             process = self._idle[lane].pop()
             self._busy += 1
         try:
@@ -128,6 +133,9 @@ class Worker:
             niceness=_NICENESS[lane],
         )
 
+    def _rouse(self, lane: Lane) -> None:
+        threading.Thread(target=self._work_if_any, args=(lane,), daemon=True).start()
+
     def _work_if_any(self, lane: Lane) -> None:
         with suppress(*UNAVAILABLE):
             if lane in self._leases.waiting():
@@ -137,6 +145,8 @@ class Worker:
         lease = self._leases.claim(lane)
         if lease is None:
             return False
+        if lane == "steering":  # One at a time, so that no process is started for a job that another took.
+            self._rouse(lane)
         attempt = Attempt(lease, self._leases, self._kinds[lease.kind].run)
         with self._changed:
             self._attempts.add(attempt)

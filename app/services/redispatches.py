@@ -1,32 +1,39 @@
-"""Steering the operating day."""
+"""Steering the operating day. Its bids of record share one plan, whichever of them is asked."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
-from typing import Any, NamedTuple
+from datetime import timedelta
+from typing import Any
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
-from app.db.tables.bid import BidRow, CurveRow
+from app.db.tables.bid import BidRow
 from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.jobs import quick
 from app.services.announcements import warnings_under
-from app.services.awards import award_in_force
-from app.services.bids import get_solved, lock_bid, others_of_record
+from app.services.automatic.issuing import expiry_of, is_automatic, issue
+from app.services.automatic.orders import Orders, last_orders
+from app.services.bids import Solved, award_in_force, get_solved, lock_bid, others_of_record
+from app.services.commitments import beside_others, leading_bid, spans_owed, steered_beside
 from app.services.history_reading import meter_history
+from app.services.issued_calls import bids_to_steer, calls_of, first_interval_of, is_due, length_of, start_of
 from app.services.of_record import planned_apart
 from app.services.paging import Page, Paging
-from app.services.revisions import Revision, add_revision, get_revision, identity, latest, list_revisions
+from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
 from app.services.room import quick_limit_s
 from app.services.scope import Scope
 from app.services.solving import steer
 from solver.core import Message, Notice, parse
 from solver.schemas import DayState, Redispatch
 
-_AHEAD = timedelta(hours=1)
-"""Set-points that are asked for longer than this before their interval are a rehearsal."""
+_NOT_FOR_NOW = Message(
+    "automatic_keeps_own",
+    "The plant is automatic, and this state is not for the present interval, so its set-points stay.",
+)
+_UNTIL_NEXT = Message(
+    "until_next_automatic", "The plant is automatic, so these set-points last until its next re-dispatch."
+)
 
 
 class StoredRedispatch(Redispatch, Revision):
@@ -34,22 +41,19 @@ class StoredRedispatch(Redispatch, Revision):
 
 
 def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> StoredRedispatch:
-    solved = get_solved(scope, bid_id=bid_id)
+    solved = asked = get_solved(scope, bid_id=bid_id)
     state = parse(DayState, state, plant=solved.plant_of_readings)
     with scope.read() as session:
+        leading = leading_bid(session, asked.row)
+        leads = leading.id != bid_id and first_interval_of(session, leading) <= len(state.grid_kw)
+    if leads:
+        solved = get_solved(scope, bid_id=leading.id)
+    with scope.read() as session:
         award, _ = award_in_force(session, solved.row)
-        issued = _previous(session, solved.row, len(state.grid_kw))
-        history = meter_history(session, solved.row, solved.case)
-    previous = None if issued is None else Redispatch.model_validate(issued.redispatch)
+        previous = _previous(session, solved, len(state.grid_kw))
+        history, case = meter_history(session, solved.row, solved.case), beside_others(session, solved, state)
     answer = quick.run(
-        steer,
-        solved.case,
-        solved.result,
-        state,
-        award,
-        previous,
-        history,
-        timeout_s=quick_limit_s(solved.case),
+        steer, case, solved.result, state, award, previous, history, timeout_s=quick_limit_s(case)
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
@@ -58,85 +62,58 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
             state=state.model_dump(mode="json"),
             redispatch=answer.model_dump(mode="json"),
         )
-        doubts = map(Notice.of, _doubts(session, bid, add_revision(session, bid, row)))
-        warnings = [*warnings_under(bid.announcement_status), *doubts, *answer.warnings]
+        add_revision(session, bid, row)
+        doubts = [*_doubts(session, bid, solved.row, row), *_put_in_force(session, bid, row, answer)]
+        warnings = [*warnings_under(bid.announcement_status), *map(Notice.of, doubts), *answer.warnings]
         row.redispatch = row.redispatch | {"warnings": [each.model_dump(mode="json") for each in warnings]}
         return _view(row)
 
 
-def bids_to_steer(session: Session, plant: PlantRow, day: date) -> list[BidRow]:
-    """The day's bids of record whose event was not cancelled, in the order of their submission."""
-    own = BidRow.tenant_id == plant.tenant_id, BidRow.plant_id == plant.id, BidRow.day == day
-    query = (
-        select(BidRow).where(*own, BidRow.submitted_at.is_not(None)).order_by(BidRow.submitted_at, BidRow.id)
-    )
-    return [bid for bid in session.scalars(query) if bid.announcement_status != "cancelled"]
-
-
-class IssuedCall(NamedTuple):
-    on_time: bool
-    first_interval: int
-    revision: int
-    id: str
-    created_at: datetime
-    start: datetime
-
-
-def latest_on_time(session: Session, bid: BidRow, now: datetime) -> IssuedCall | None:
-    """The latest that has set-points for the present, or for the start of a day that is to come."""
-    calls = (call for call in _calls(session, bid) if call.on_time)
-    return max((call for call in calls if call.start <= now or not call.first_interval), default=None)
-
-
-def _calls(session: Session, bid: BidRow) -> list[IssuedCall]:
-    columns = RedispatchRow.first_interval, RedispatchRow.revision, RedispatchRow.id, RedispatchRow.created_at
-    rows = session.execute(select(*columns).where(RedispatchRow.bid_id == bid.id)).all()
-    starts = _starts(session, bid) if rows else []
-    return [
-        IssuedCall(
-            _is_due(starts, first, posted),
-            first,
-            revision,
-            row_id,
-            posted,
-            starts[min(first, len(starts) - 1)],
-        )
-        for first, revision, row_id, posted in rows
-    ]
-
-
-def _starts(session: Session, bid: BidRow) -> list[datetime]:
-    intervals = session.get_one(CurveRow, bid.id).curve["intervals"]
-    return [datetime.fromisoformat(interval["start"]) for interval in intervals]
-
-
-def _is_due(starts: list[datetime], first: int, now: datetime) -> bool:
-    """The opening plan is due at any time."""
-    return first not in range(1, len(starts)) or now + _AHEAD >= starts[first]
+def _sharing_a_plan(session: Session, bid: BidRow) -> list[BidRow]:
+    if bid.submitted_at is None or bid.announcement_status != "current":
+        return [bid]
+    length = length_of(session, bid)
+    return [bid, *(other for other in steered_beside(session, bid) if length_of(session, other) == length)]
 
 
 def _latest(session: Session, bid: BidRow) -> RedispatchRow | None:
-    """The one for the latest time of day, and of those the newest. A rehearsal comes after all others."""
-    return _row(session, bid, max(_calls(session, bid), default=None))
+    call = max(calls_of(session, _sharing_a_plan(session, bid)), default=None)
+    return session.get(RedispatchRow, call.id) if call else None
 
 
-def _previous(session: Session, bid: BidRow, first: int) -> RedispatchRow | None:
+def _previous(session: Session, solved: Solved, first: int) -> Redispatch | None:
     """One that was issued for a later time says nothing of the past. Only a rehearsal builds on another."""
-    is_due = _is_due(_starts(session, bid), first, utc_now())
-    earlier = (call for call in _calls(session, bid) if call.first_interval <= first)
-    return _row(session, bid, max(earlier, key=lambda call: call if is_due else call[1:], default=None))
-
-
-def _row(session: Session, bid: BidRow, call: IssuedCall | None) -> RedispatchRow | None:
-    return (
-        None if call is None else latest(session, RedispatchRow, bid, RedispatchRow.revision == call.revision)
+    bid, now = solved.row, utc_now()
+    plant, start = session.get_one(PlantRow, bid.plant_id), start_of(session, bid, first)
+    on_time = is_due(first, start, now)
+    # An automatic plant may last have been steered by its plan without an event.
+    found = (
+        [last_orders(session, plant, bid.day, now)]
+        if bid.submitted_at and on_time and is_automatic(session, plant)
+        else []
     )
+    earlier = (call for call in calls_of(session, _sharing_a_plan(session, bid)) if call.start <= start)
+    call = max(earlier, key=lambda call: call if on_time else call[1:], default=None)
+    if call and (row := session.get(RedispatchRow, call.id)):
+        found.append(Orders(row.redispatch, None))
+    plan = {"interval_minutes": solved.result.interval_minutes, "dispatch": solved.result.dispatch}
+    fitting = (
+        each for each in found if each and each.redispatch["first_interval"] <= first and each.fits(plan)
+    )
+    return next((Redispatch.model_validate(each.redispatch) for each in fitting), None)
 
 
-def _doubts(session: Session, bid: BidRow, row: RedispatchRow) -> Iterator[Message]:
+def _doubts(session: Session, bid: BidRow, steered: BidRow, row: RedispatchRow) -> Iterator[Message]:
     others = others_of_record(session, bid)
     if bid.submitted_at:
-        yield from map(planned_apart, others)
+        in_plan = {each.id for each in (steered, *steered_beside(session, steered))} if others else set()
+        for other in others:
+            if (
+                other.id not in in_plan
+                and other.announcement_status == "current"
+                and spans_owed(session, other)
+            ):
+                yield planned_apart(other)
     elif bid.withdrawn_at or others:
         yield Message(
             "bid_not_of_record",
@@ -160,6 +137,26 @@ def _doubts(session: Session, bid: BidRow, row: RedispatchRow) -> Iterator[Messa
             "{when} stay the latest.",
             when=when,
         )
+
+
+def _put_in_force(session: Session, bid: BidRow, row: RedispatchRow, answer: Redispatch) -> list[Message]:
+    """If these are now the plant's set-points. An automatic plant takes only those for the present."""
+    plant, now = session.get_one(PlantRow, bid.plant_id), utc_now()
+    if bid not in bids_to_steer(session, plant, bid.day):
+        return []
+    start, step = answer.intervals[0].start, timedelta(minutes=answer.interval_minutes)
+    if not is_automatic(session, plant):
+        is_current = now < answer.intervals[-1].start + step and is_due(row.first_interval, start, now)
+        if is_current and _latest(session, bid) is row:
+            issue(session, plant, bid.day, answer, issue_id=row.id, bid_id=bid.id, expires_at=None)
+        return []
+    if not start <= now < start + step:
+        return [_NOT_FOR_NOW]
+    expires_at = expiry_of(answer, now)
+    issue(
+        session, plant, bid.day, answer, issue_id=row.id, bid_id=bid.id, expires_at=expires_at, is_posted=True
+    )
+    return [_UNTIL_NEXT]
 
 
 def get_redispatch(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredRedispatch:

@@ -49,4 +49,8 @@ def require_memory(scope: Scope, plant: Plant, interval_minutes: int) -> None:
 
 def quick_limit_s(case: Case) -> float:
     """For a solve on this case that a request waits for."""
-    return _QUICK_S + _QUICK_S_PER_SITE * len(case.plant.sites) * 15 / case.forecast.interval_minutes
+    return steering_limit_s(len(case.plant.sites), case.forecast.interval_minutes)
+
+
+def steering_limit_s(sites: int, interval_minutes: int) -> float:
+    return _QUICK_S + _QUICK_S_PER_SITE * sites * 15 / interval_minutes

@@ -8,8 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from app.db.tables.automatic import Outcome, StepKind
 from app.services.paging import Id, Paging
 from solver.core import CalendarDate, Document, Fault, IntervalMinutes, Message, Name, Notice, Record, reject
-from solver.schemas import Options, Service
-from solver.schemas.operation import Risk
+from solver.schemas import Options, Risk, Service
 
 _OF_ONE_DAY = ("baseline_kw", "site_baselines_kw", "scenarios", "scenario_baselines_kw")
 _WEEK_MINUTES = 7 * 24 * 60
@@ -65,7 +64,7 @@ class Automatic(Document):
         strict=True,
         ge=1,
         le=24 * 60,
-        description="The age at which a reading's newest sample is no longer steered by, in minutes",
+        description="The age at which the newest sample of a meter or a level is stale, in minutes",
     )
 
     @model_validator(mode="after")

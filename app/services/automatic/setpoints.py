@@ -20,12 +20,12 @@ from app.db.tables.operation import AwardRow, RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.db.tables.portfolio import MemberRow
 from app.services.automatic.documents import OrderedInterval, Setpoints
+from app.services.issued_calls import bids_to_steer, call_in_force, first_interval_of, start_of
 from app.services.plants import latest_document
-from app.services.redispatches import bids_to_steer, latest_on_time
 from app.services.rosters import is_member_on
 from app.services.scope import Scope
 from solver.core import Message, Notice
-from solver.schemas.operation import Risk
+from solver.schemas import Risk
 
 _CURVES = ("baseline_kw", "bid_kw", "grid_kw")
 _MOST_KEPT = 4096
@@ -57,7 +57,7 @@ class _Excerpt:
     end: datetime
     intervals: dict[str | None, list[OrderedInterval]]
     """By site, and under None for the whole plant."""
-    absent: frozenset[str]
+    safe_sites: frozenset[str]
     at_risk: list[Risk]
     warnings: list[Notice]
 
@@ -96,7 +96,7 @@ def _in_force(session: Session, plant: PlantRow, day: date, at: datetime, zone: 
 def _of(
     session: Session, plant: PlantRow, site: str | None, day: date, at: datetime, zone: ZoneInfo
 ) -> Setpoints:
-    issue = _automatic_issue(session, plant, day) or _issue_by_hand(session, plant, day)
+    issue = _automatic_issue(session, plant, day) or _issue_by_hand(session, plant, day, at)
     if issue is None:
         return Setpoints(plant_id=plant.id, status="none")
     about: Json = {
@@ -116,7 +116,7 @@ def _of(
         now=valid[0],
         next=valid[1] if valid[1:] else None,
         valid_until=valid[-1].end,
-        is_safe_plan=issue.is_safe_plan or site in excerpt.absent,
+        is_safe_plan=issue.is_safe_plan or site in excerpt.safe_sites,
         at_risk=excerpt.at_risk,
         warnings=[*map(Notice.of, issue.warnings), *excerpt.warnings],
         **about,
@@ -143,22 +143,18 @@ def _automatic_issue(session: Session, plant: PlantRow, day: date) -> _Issue | N
     )
 
 
-def _issue_by_hand(session: Session, plant: PlantRow, day: date) -> _Issue | None:
-    """The newest of the day's re-dispatches, unless a bid was submitted since that none of them knew."""
-    if not (bids := bids_to_steer(session, plant, day)):
+def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -> _Issue | None:
+    """The latest of the day's re-dispatches, unless a bid has been submitted that it did not know."""
+    of_record = bids_to_steer(session, plant, day)
+    if not (
+        bids := [bid for bid in of_record if start_of(session, bid, first_interval_of(session, bid)) <= at]
+    ):
         return None
-    newest = bids[-1]
+    newest, call = bids[-1], call_in_force(session, bids, at)
     assert newest.submitted_at and newest.finished_at
-    calls = [
-        (call, bid)
-        for bid in bids
-        if (call := latest_on_time(session, bid, utc_now()))
-        and (bid is newest or call.created_at >= newest.submitted_at)
-    ]
-    if calls:
-        call, bid = max(calls, key=lambda each: (each[0].created_at, each[0].id))
+    if call and (call.bid_id == newest.id or call.created_at >= newest.submitted_at):
         document = select(RedispatchRow.redispatch).where(RedispatchRow.id == call.id)
-        issue = _Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, bid.id)
+        issue = _Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id)
     else:
         result = select(Job.result).where(Job.id == newest.id)
         issue = _Issue(newest.id, partial(session.scalar, result), "bid", newest.finished_at, newest.id)
@@ -210,7 +206,7 @@ def _cut(issue: _Issue, document: Json, at: datetime, zone: ZoneInfo) -> _Excerp
         present.start,
         present.end,
         dict(intervals),
-        frozenset(document.get("absent_sites", ())),
+        frozenset(document.get("safe_sites", ())),
         [risk for risk in risks if risk.start >= present.start],
         [] if issue.source == "bid" else [Notice.model_validate(each) for each in document["warnings"]],
     )

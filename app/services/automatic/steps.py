@@ -19,6 +19,8 @@ from app.services.scope import Scope
 from app.services.webhooks.outbox import tell
 from solver.core import Notice, code_of
 
+FAULT = "fault"
+"""Begins the subject of a step that only records that a whole look failed."""
 _TOLD: tuple[Outcome, ...] = ("failed", "missed", "referred")
 
 
@@ -40,7 +42,8 @@ def list_steps(scope: Scope, *, plant_id: str, where: StepFilter) -> Page[Step]:
 def steps_of(session: Session, plant_id: str, kinds: list[StepKind], first_day: date) -> list[StepRow]:
     """Oldest first."""
     chosen = StepRow.plant_id == plant_id, StepRow.kind.in_(kinds), StepRow.day >= first_day
-    return list(session.scalars(select(StepRow).where(*chosen).order_by(StepRow.id)))
+    found = session.scalars(select(StepRow).where(*chosen).order_by(StepRow.created_at, StepRow.id))
+    return [step for step in found if not step.key.startswith(f"{step.kind}/{FAULT}/")]
 
 
 def new_step(
@@ -65,6 +68,7 @@ def new_step(
         announcement_id=announcement_id,
         bid_id=bid_id,
         digest=digest,
+        created_at=utc_now(),
         outcome="running",
     )
 

@@ -1,23 +1,23 @@
 """Switching a plant to automatic and back, and saying what it lacks."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.tables.announcement import AnnouncementRow
-from app.db.tables.automatic import AutomaticRow
+from app.db.tables.automatic import AutomaticRow, SteeredDayRow
 from app.db.tables.look import wake
 from app.db.tables.plant import PlantRow
 from app.db.tables.portfolio import MemberRow
 from app.services.automatic.documents import Automatic, StoredAutomatic
+from app.services.automatic.staleness import staleness_of
 from app.services.errors import ConflictError
 from app.services.history_reading import latest_interval_minutes
 from app.services.history_rows import count_measured_days
-from app.services.live.states import reported_state
 from app.services.plants import latest_document, require_in_use, today_in
 from app.services.room import require_memory
 from app.services.rosters import Roster, is_member_on, roster_near
@@ -54,7 +54,7 @@ def set_automatic(scope: Scope, *, plant_id: str, automatic: Automatic | Any) ->
         if settings.enabled:
             settings = _checked(scope, session, plant, settings)
     with scope.write() as session:
-        plant = scope.get(session, PlantRow, plant_id, lock=True)
+        scope.get(session, PlantRow, plant_id, lock=True)
         row = session.get(AutomaticRow, plant_id) or AutomaticRow(
             plant_id=plant_id, tenant_id=scope.tenant_id
         )
@@ -64,6 +64,9 @@ def set_automatic(scope: Scope, *, plant_id: str, automatic: Automatic | Any) ->
             row.settings, row.updated_at = document, utc_now()
         if not (settings.enabled and row.enabled_at):
             row.enabled_at, row.stale = utc_now() if settings.enabled else None, {}
+            # What it last ordered says nothing of the time in which it was off.
+            cleared = dict.fromkeys(("issue_id", "expires_at", "redispatch"))
+            session.execute(update(SteeredDayRow).filter_by(plant_id=plant_id).values(cleared))
         session.add(row)
         session.flush()
         wake(session.connection(), AutomaticRow.plant_id == plant_id)
@@ -147,22 +150,17 @@ def _lacks(session: Session, plant: PlantRow, settings: Automatic) -> Iterator[M
         check_history_length(case, days)
     except (InputError, ConflictError) as error:
         yield Message("cannot_bid_yet", "It cannot bid yet: {why}", why=error.message)
-    if roster.members != {}:
-        heard = reported_state(session, roster, today, settings.interval_minutes or 60, now).heard_at
-        if stale := stale_names(heard, settings, now):
-            yield Message(
-                "readings_stale",
-                "Nothing recent is known of {names}. Until it is, the safe plan applies there.",
-                names=first_few(stale),
-            )
+    if roster.members != {} and (
+        stale := staleness_of(session, roster, settings.stale_after_minutes, now).names
+    ):
+        yield Message(
+            "readings_stale",
+            "Nothing recent is known of {names}. Until it is, the safe plan applies there.",
+            names=first_few(stale),
+        )
     if not (settings.programmes or settings.announcement_ids) and not follows_all(settings):
         yield Message("follows_nothing", "It follows no announcement, so it makes no bids.")
 
 
 def follows_all(settings: Automatic) -> bool:
     return settings.programmes is None and settings.announcement_ids is None
-
-
-def stale_names(heard_at: dict[str, datetime | None], settings: Automatic, now: datetime) -> list[str]:
-    oldest = now - timedelta(minutes=settings.stale_after_minutes)
-    return sorted(name for name, heard in heard_at.items() if heard is None or heard <= oldest)

@@ -1,0 +1,147 @@
+"""A day's plan and its re-dispatches, seen from the database. Each job has the id of its step."""
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from app.clock import utc_now
+from app.db.base import Json
+from app.db.tables.automatic import AutomaticRow, StepRow
+from app.db.tables.bid import BidRow
+from app.db.tables.job import ACTIVE, Job
+from app.db.tables.look import wake
+from app.db.tables.operation import RedispatchRow
+from app.db.tables.plant import PlantRow
+from app.jobs.kinds import JobKind
+from app.services.automatic.basis import basis_of, solved_documents
+from app.services.automatic.issuing import expiry_of, is_automatic, issue, steered_day
+from app.services.automatic.orders import last_orders
+from app.services.automatic.solves import run_day_plan, run_redispatch
+from app.services.automatic.steps import finish
+from app.services.bids import Solved, award_in_force
+from app.services.commitments import beside_others
+from app.services.errors import message_of_job
+from app.services.history_reading import history_for_bid, meter_history
+from app.services.plants import lock_plants
+from app.services.revisions import add_revision
+from app.services.rosters import Roster
+from solver.core import Message, Notice
+from solver.schemas import Announcement, BidResult, Case, DayState, OpenForecast, Redispatch
+
+_TOO_LATE = Message("interval_passed", "Its interval had passed before it was solved.")
+_NOT_WANTED = Message("no_longer_wanted", "What it was for had changed before it was solved.")
+
+
+def load_plan(session: Session, job: Job) -> Json:
+    case, step = job.payload["case"], session.get_one(StepRow, job.id)
+    roster = Roster(step.plant_id, case["plant"], job.payload["members"])
+    history = history_for_bid(
+        session, roster, Announcement.model_validate(case["announcement"]), OpenForecast()
+    )
+    return {"case": case, "history": history, "now": utc_now()}
+
+
+def follow_plan(session: Session, job: Job) -> None:
+    if job.status in ACTIVE:
+        return
+    step, _ = _ending(session, job)
+    if job.status == "succeeded":
+        steered_day(session, step.plant_id, step.day).plan_id = job.id
+        finish(session, step, "done")
+    elif job.error:
+        finish(session, step, "failed", plan_failed(message_of_job(job.error)), quiet=job.payload["is_told"])
+    else:
+        finish(session, step, "skipped", _NOT_WANTED)
+
+
+def plan_failed(why: str) -> Message:
+    return Message("plan_failed", "The day could not be planned: {why}", why=why)
+
+
+def load_redispatch(session: Session, job: Job) -> Json:
+    step, given = session.get_one(StepRow, job.id), job.payload
+    case, result = solved_documents(session, given["basis_id"])
+    orders = last_orders(session, session.get_one(PlantRow, step.plant_id), step.day, step.created_at)
+    is_earlier = orders and orders.redispatch["first_interval"] <= len(given["state"]["grid_kw"])
+    previous = orders.redispatch if orders and is_earlier and orders.fits(result) else None
+    loaded = given | {"case": case, "result": result, "award": None, "history": [], "previous": previous}
+    if step.bid_id is None:
+        return loaded
+    bid = session.get_one(BidRow, step.bid_id)
+    solved = Solved(bid, Case.model_validate(case), BidResult.model_validate(result))
+    return loaded | {
+        "case": beside_others(session, solved, DayState.model_validate(given["state"])),
+        "award": award_in_force(session, bid)[0],
+        "history": meter_history(session, bid, solved.case),
+    }
+
+
+def follow_redispatch(session: Session, job: Job) -> None:
+    if job.status in ACTIVE:
+        return
+    step, plant = _ending(session, job)
+    given, made = job.payload, job.result
+    job.payload, job.result = {}, None
+    if job.error:
+        why = Message(
+            "redispatch_failed", "No set-points could be made: {why}", why=message_of_job(job.error)
+        )
+        finish(session, step, "failed", why, quiet=given["is_told"])
+    elif made is None:
+        finish(session, step, "missed", _TOO_LATE, quiet=True)
+    else:
+        _put_in_force(session, plant, step, given, made)
+
+
+def _put_in_force(session: Session, plant: PlantRow, step: StepRow, given: Json, made: Json) -> None:
+    remarks = [each for each in (made["refusal"] or given["remark"],) if each]
+    document = made["redispatch"] | {"warnings": [*remarks, *made["redispatch"]["warnings"]]}
+    answer = Redispatch.model_validate(document)
+    expires_at = expiry_of(answer, step.created_at)
+    basis = basis_of(session, plant, step.day, step.created_at)
+    if utc_now() >= expires_at:
+        finish(session, step, "missed", _TOO_LATE, quiet=given["is_told"])
+        return
+    if not is_automatic(session, plant) or basis is None or step.bid_id != basis.bid_id:
+        finish(session, step, "skipped", _NOT_WANTED)
+        return
+    if step.bid_id:
+        row = RedispatchRow(
+            id=step.id, first_interval=answer.first_interval, state=made["state"], redispatch=document
+        )
+        add_revision(session, session.get_one(BidRow, step.bid_id), row)
+        # Each holds the rest of the day, and what was ordered before it, so the last is enough.
+        earlier = (
+            select(StepRow.id)
+            .filter_by(plant_id=plant.id, kind="redispatch", day=step.day)
+            .where(StepRow.id != step.id)
+        )
+        session.execute(
+            delete(RedispatchRow).where(RedispatchRow.bid_id == step.bid_id, RedispatchRow.id.in_(earlier))
+        )
+    issue(
+        session,
+        plant,
+        step.day,
+        answer,
+        issue_id=step.id,
+        bid_id=step.bid_id,
+        expires_at=expires_at,
+        is_safe_plan=bool(made["refusal"] or given["is_safe_plan"]),
+        safe_sites=given["safe_sites"],
+    )
+    why = Notice.model_validate(remarks[0]).message if remarks else None
+    finish(session, step, "referred" if made["refusal"] else "done", why, quiet=given["is_told"])
+
+
+def _ending(session: Session, job: Job) -> tuple[StepRow, PlantRow]:
+    """Locks the plant, and asks for the look that takes the next step."""
+    step = session.get_one(StepRow, job.id)
+    lock_plants(session, [step.plant_id])
+    wake(session.connection(), AutomaticRow.plant_id == step.plant_id, ["steering"])
+    return step, session.get_one(PlantRow, step.plant_id)
+
+
+DAY_PLAN = JobKind("day_plan", run_day_plan, load=load_plan, on_change=follow_plan)
+REDISPATCH = JobKind(
+    "redispatch", run_redispatch, load=load_redispatch, on_change=follow_redispatch, lane="steering"
+)

@@ -1,0 +1,155 @@
+"""A day's state: the readings, completed by what was ordered."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from sqlalchemy.orm import Session
+
+from app.db.base import Json
+from app.services.automatic.look import DAY, Look, interval_at
+from app.services.automatic.orders import Orders, last_orders
+from app.services.automatic.staleness import Staleness, site_of
+from app.services.live.feeds import Feeds
+from app.services.live.names import Measurand, measurands_of, stored_name
+from app.services.live.samples import from_ms, to_ms
+from app.services.live.states import reported_state
+from app.services.rosters import Roster
+from solver.core import Timeline
+from solver.schemas import Forecast, placed_devices
+
+_LEVEL = "level_kwh"
+_ON_TIME = timedelta(minutes=1)
+_MOMENT = timedelta(seconds=1)
+_HOUR = timedelta(hours=1)
+
+
+def state_at(
+    session: Session,
+    look: Look,
+    roster: Roster,
+    timeline: Timeline,
+    first: int,
+    staleness: Staleness,
+    planned: Forecast | None = None,
+) -> Json:
+    """As interval `first` begins. If that is still to come, the plant is taken to go on as it was ordered."""
+    state = reported_state(
+        session, roster, timeline.day, timeline.interval_minutes, look.now, planned
+    ).state.model_dump(mode="json", exclude_none=True)
+    edge, present = timeline.edges[first], interval_at(timeline, look.now)
+    orders = last_orders(session, look.plant, timeline.day, look.now)
+    leading = orders if first else last_orders(session, look.plant, timeline.day - DAY, look.now)
+    if first > present:
+        state["grid_kw"] += [orders and orders.grid_kw(start) for start in timeline.edges[present:first]]
+        state["series"] = {name: [*own, *[None] * first][:first] for name, own in state["series"].items()}
+    measurands, readings = measurands_of(roster.plant), state["readings"]
+    for each in (each for each in measurands.values() if each.kind == "level"):
+        readings.get(each.device, {}).pop(each.reading, None)
+    for each, value in _levels(session, look, roster, edge, leading, staleness):
+        if value is not None or first:
+            readings.setdefault(each.device, {})[each.reading] = value
+    for each in (each for each in measurands.values() if each.kind == "activity" and first):
+        own = readings.get(each.device, {})
+        ordered = orders.history(each.device, each.reading, timeline.interval_minutes) if orders else None
+        if ordered is None or _is_silent(roster, staleness, each):
+            if each.reading in own:
+                own[each.reading] += [None] * (first - present)
+            continue
+        measured = [*own.get(each.reading, ()), *[None] * first][:first]
+        own[each.reading] = [
+            min(max(ordered[t], each.low), each.high) if value is None else value
+            for t, value in enumerate(measured)
+        ]
+        readings[each.device] = own
+    return state
+
+
+def _is_silent(roster: Roster, staleness: Staleness, each: Measurand) -> bool:
+    """Such a site must seem so to the engine, which then counts on nothing from it."""
+    return not staleness.is_total and bool(site := site_of(roster, each.device)) and site in staleness.stale
+
+
+def _levels(
+    session: Session, look: Look, roster: Roster, edge: datetime, orders: Orders | None, staleness: Staleness
+) -> Iterator[tuple[Measurand, float | None]]:
+    """Each at the `edge`: from the sample that is nearest before it, and what was ordered in between."""
+    feeds, limit = Feeds(session, roster.plant_ids), timedelta(minutes=look.settings.stale_after_minutes)
+    until = min(edge + _ON_TIME, look.now)
+    samples = feeds.newest_between(to_ms(until), to_ms(look.now)) | feeds.newest_between(
+        to_ms(min(edge, look.now) - limit), to_ms(until)
+    )
+    devices = {key: device for key, _, device, _ in placed_devices(roster.plant)}
+    levels = {name: each for name, each in measurands_of(roster.plant).items() if each.kind == "level"}
+    stale = {levels[name].device for name in staleness.names if name in levels}
+    heard: dict[tuple[str, str], tuple[int, float]] = {}
+    for name, each in levels.items():
+        if each.device not in stale and (sample := samples.get(stored_name(roster, name))):
+            scale = dict(devices[each.device])["capacity_kwh"] if each.reading == "soc" else 1.0
+            key = each.device, each.quantity
+            heard[key] = max(heard.get(key, (0, 0.0)), (sample[0], sample[1] * scale))
+    for each in (each for each in levels.values() if each.reading == each.quantity):
+        ordered = orders.during(each.device, each.quantity, edge - _MOMENT) if orders else None
+        value = None
+        if (sample := heard.get((each.device, each.quantity))) is None:
+            value = None if _is_silent(roster, staleness, each) else ordered
+        elif each.quantity != _LEVEL:
+            value = ordered if edge > look.now and ordered is not None else sample[1]
+        else:
+            value = sample[1] + _gained_kwh(
+                dict(devices[each.device]), each.device, orders, from_ms(sample[0]), edge
+            )
+        yield each, None if value is None else min(max(value, each.low), each.high)
+
+
+def _gained_kwh(storage: Json, key: str, orders: Orders | None, since: datetime, until: datetime) -> float:
+    """Nothing if the sample is the later of the two."""
+    gained, moment = 0.0, since
+    while orders and moment < until:
+        # Every interval begins on a multiple of five minutes.
+        end = min(moment.replace(second=0, microsecond=0) + timedelta(minutes=5 - moment.minute % 5), until)
+        charge_kw, discharge_kw = (
+            orders.during(key, name, moment) or 0.0 for name in ("charge_kw", "discharge_kw")
+        )
+        gained += (
+            charge_kw * storage["charge_efficiency"] - discharge_kw / storage["discharge_efficiency"]
+        ) * ((end - moment) / _HOUR)
+        moment = end
+    return gained
+
+
+def without_readings(state: Json) -> Json:
+    """For when they are refused: each is then taken as it was last ordered or forecast."""
+    sites = {
+        name: {"out_of_service": True} for name, site in state["sites"].items() if site["out_of_service"]
+    }
+    readings = {
+        key: {name: None for name, value in own.items() if not isinstance(value, list) and state["grid_kw"]}
+        for key, own in state["readings"].items()
+    }
+    return state | {
+        "grid_kw": [None] * len(state["grid_kw"]),
+        "series": {},
+        "sites": sites,
+        "readings": readings,
+    }
+
+
+def resting_blind(
+    roster: Roster, staleness: Staleness, timeline: Timeline, first: int, state: Json
+) -> list[Json]:
+    """Outages that rest the batteries whose level is stale, but not where a limit on import may need them."""
+    levels = measurands_of(roster.plant)
+    blind = {
+        levels[name].device for name in staleness.names if name in levels and levels[name].quantity == _LEVEL
+    }
+    span = {"start": timeline.edges[first].isoformat(), "end": timeline.edges[-1].isoformat()}
+    return [
+        {"device": key, **span}
+        for key, site, device, _ in placed_devices(roster.plant)
+        if key in blind
+        and dict(device)["carrier"] == "electricity"
+        and site.grid.import_limit_kw is None
+        and not (
+            site.grid.demand_charge_per_kw or site.grid.timed_demand_charges or state.get("import_limit_kw")
+        )
+    ]

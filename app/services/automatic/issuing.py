@@ -1,0 +1,102 @@
+"""New set-points take effect, and are told of."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+
+from pydantic import Field
+from sqlalchemy.orm import Session
+
+from app.clock import utc_now
+from app.db.base import Json
+from app.db.tables.automatic import AutomaticRow, SteeredDayRow
+from app.db.tables.plant import PlantRow
+from app.services.webhooks.outbox import tell
+from solver.core import Record
+from solver.schemas import Redispatch, Risk
+
+_WORSE_SHARE = 0.1
+"""Of what an interval owes: so much more must be missing before its risk is told again."""
+
+
+class IssuedSetpoints(Record):
+    day: date = Field(description="The day that they are for")
+    start: datetime = Field(description="When the first interval that they cover starts")
+    bid_id: str | None = Field(description="The id of the bid of record that they steer to; null if none")
+    is_safe_plan: bool = Field(description="Whether they were made without readings")
+
+
+class DeliveryAtRisk(Record):
+    day: date = Field(description="The day of delivery")
+    bid_id: str | None = Field(description="The id of the bid of record that was re-dispatched")
+    at_risk: list[Risk] = Field(description="The remaining intervals that will or may be penalised")
+    expected_net: float = Field(
+        description="The day's pay less its penalties if the rest goes as forecast, in `currency`"
+    )
+    currency: str = Field(description="The plant's currency, as an ISO 4217 code")
+
+
+def steered_day(session: Session, plant_id: str, day: date) -> SteeredDayRow:
+    """The caller holds the plant's lock."""
+    row = session.get(SteeredDayRow, (plant_id, day)) or SteeredDayRow(plant_id=plant_id, day=day)
+    session.add(row)
+    return row
+
+
+def is_automatic(session: Session, plant: PlantRow) -> bool:
+    row = session.get(AutomaticRow, plant.id)
+    return bool(row and row.enabled_at and not plant.archived_at)
+
+
+def expiry_of(answer: Redispatch, made_at: datetime) -> datetime:
+    """They last through the interval after the one that they were made in, and no longer than their day."""
+    step = timedelta(minutes=answer.interval_minutes)
+    first, last = answer.intervals[0].start, answer.intervals[-1].start
+    return min(first + (step if made_at < first else 2 * step), last + step)
+
+
+def issue(
+    session: Session,
+    plant: PlantRow,
+    day: date,
+    answer: Redispatch,
+    *,
+    issue_id: str,
+    bid_id: str | None,
+    expires_at: datetime | None,
+    is_posted: bool = False,
+    is_safe_plan: bool = False,
+    safe_sites: Sequence[str] = (),
+) -> None:
+    """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here."""
+    row = steered_day(session, plant.id, day)
+    if expires_at:
+        row.issue_id, row.issued_at, row.expires_at = issue_id, utc_now(), expires_at
+        row.bid_id, row.is_posted, row.is_safe_plan = bid_id, is_posted, is_safe_plan
+        row.redispatch = answer.model_dump(mode="json") | {"safe_sites": list(safe_sites)}
+    issued = IssuedSetpoints(
+        day=day, start=answer.intervals[0].start, bid_id=bid_id, is_safe_plan=is_safe_plan
+    )
+    tell(session, "setpoints.issued", tenant_id=plant.tenant_id, plant_id=plant.id, data=issued)
+    row.risks_told, is_worse = _risks_after(row.risks_told or {}, answer)
+    if is_worse:
+        net = answer.expected_settlement.net
+        risk = DeliveryAtRisk(
+            day=day, bid_id=bid_id, at_risk=answer.at_risk, expected_net=net, currency=answer.currency
+        )
+        tell(session, "delivery.at_risk", tenant_id=plant.tenant_id, plant_id=plant.id, data=risk)
+
+
+def _risks_after(told: Json, answer: Redispatch) -> tuple[Json, bool]:
+    """What has now been told of each interval that is at risk, and whether any of it is news."""
+    owed_kw = {interval.start: interval.bid_kw for interval in answer.intervals}
+
+    def is_news(risk: Risk) -> bool:
+        if (before := told.get(risk.start.isoformat())) is None:
+            return True
+        if risk.status != before["status"]:
+            return risk.status == "given_up"
+        return bool(risk.missing_kw > before["missing_kw"] + _WORSE_SHARE * owed_kw[risk.start])
+
+    if any(map(is_news, answer.at_risk)):
+        return {risk.start.isoformat(): risk.model_dump(exclude={"start"}) for risk in answer.at_risk}, True
+    return {(start := risk.start.isoformat()): told[start] for risk in answer.at_risk}, False

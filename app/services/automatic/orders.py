@@ -1,0 +1,77 @@
+"""What a plant was really ordered to do on a day, under whichever bid or plan that was."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from math import gcd
+
+import numpy as np
+from sqlalchemy.orm import Session
+
+from app.db.base import Json
+from app.db.tables.automatic import SteeredDayRow
+from app.db.tables.operation import RedispatchRow
+from app.db.tables.plant import PlantRow
+from app.services.issued_calls import bids_to_steer, call_in_force
+
+_ONLY_IF_ORDERED = ("shifted_kw", "stopped", "made_up_kw", "discharge_kw")
+"""What a device that has no valid set-points does not do."""
+
+
+@dataclass(frozen=True)
+class Orders:
+    redispatch: Json
+    """The last. It also has what was taken as done before it."""
+    lapsed_at: datetime | None
+    """When it expired, if that has come and nothing has followed it."""
+
+    @cached_property
+    def _step(self) -> timedelta:
+        return timedelta(minutes=self.redispatch["interval_minutes"])
+
+    @cached_property
+    def _start(self) -> datetime:
+        return datetime.fromisoformat(self.redispatch["intervals"][0]["start"])
+
+    def _value(self, values: list[float] | None, moment: datetime) -> float | None:
+        index = (moment - self._start) // self._step
+        is_valid = values and 0 <= index < len(values) and not (self.lapsed_at and moment >= self.lapsed_at)
+        return float(values[index]) if values and is_valid else None
+
+    def during(self, device: str, quantity: str, moment: datetime) -> float | None:
+        """The set-point, which for a level is that at the interval's end. None if there was none."""
+        return self._value(self.redispatch["dispatch"].get(device, {}).get(quantity), moment)
+
+    def fits(self, result: Json) -> bool:
+        """Whether that bid or plan has the same intervals and devices, so that it can go on from these."""
+        own = self.redispatch
+        return own["interval_minutes"] == result["interval_minutes"] and all(
+            key in own.get("sessions", ()) or quantities.keys() <= own["dispatch"].get(key, {}).keys()
+            for key, quantities in result["dispatch"].items()
+        )
+
+    def grid_kw(self, moment: datetime) -> float | None:
+        return self._value([each["grid_kw"] for each in self.redispatch["intervals"]], moment)
+
+    def history(self, device: str, reading: str, minutes: int) -> list[float] | None:
+        """The whole day's, in intervals of this length."""
+        past = self.redispatch.get("readings_so_far", {}).get(device, {}).get(reading)
+        ahead = self.redispatch["dispatch"].get(device, {}).get(reading)
+        if past is None or ahead is None:
+            return None
+        values, own = np.array([*past, *ahead], dtype=float), self.redispatch["interval_minutes"]
+        if self.lapsed_at and reading in _ONLY_IF_ORDERED:
+            values[len(past) + (self.lapsed_at - self._start) // self._step :] = 0
+        common = gcd(own, minutes)
+        means = np.repeat(values, own // common).reshape(-1, minutes // common).mean(axis=1)
+        return [float(value) for value in (means.round() if reading == "stopped" else means)]
+
+
+def last_orders(session: Session, plant: PlantRow, day: date, now: datetime) -> Orders | None:
+    """Before its first automatic ones, those that it was steered to by hand."""
+    row = session.get(SteeredDayRow, (plant.id, day))
+    if row and row.redispatch and row.expires_at:
+        return Orders(row.redispatch, row.expires_at if row.expires_at <= now else None)
+    call = call_in_force(session, bids_to_steer(session, plant, day), now)
+    posted = session.get(RedispatchRow, call.id) if call else None
+    return Orders(posted.redispatch, None) if posted else None
