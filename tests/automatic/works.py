@@ -37,9 +37,10 @@ class Stage:
         self.settings = settings_for(database_url, broker_url=None)
         self.worker = Worker(self.settings, self.database, KINDS)
 
-    def look(self):
+    def look(self, duty=None):
         for chore in DUTY_CHORES:
-            chore.run(self.database, self.settings)
+            if duty in (None, chore.name):
+                chore.run(self.database, self.settings)
 
     def catch_up(self):
         for _ in range(50):

@@ -15,12 +15,15 @@ from sqlalchemy.orm import Session
 from app.clock import utc_now
 from app.db.base import Json
 from app.db.tables.automatic import AutomaticRow, SteeredDayRow
-from app.db.tables.job import Job
+from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import AwardRow, RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.db.tables.portfolio import MemberRow
+from app.services.automatic.basis import solved_documents
 from app.services.automatic.documents import OrderedInterval, Setpoints
+from app.services.commitments import keeps, leading_bid
 from app.services.issued_calls import bids_to_steer, call_in_force, first_interval_of, start_of
+from app.services.of_record import planned_apart
 from app.services.plants import latest_document
 from app.services.rosters import is_member_on
 from app.services.scope import Scope
@@ -151,16 +154,34 @@ def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -
     ):
         return None
     newest, call = bids[-1], call_in_force(session, bids, at)
-    assert newest.submitted_at and newest.finished_at
+    assert newest.submitted_at
     if call and (call.bid_id == newest.id or call.created_at >= newest.submitted_at):
         document = select(RedispatchRow.redispatch).where(RedispatchRow.id == call.id)
-        issue = _Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id)
+        made_id, issue = (
+            call.id,
+            _Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id),
+        )
     else:
-        result = select(Job.result).where(Job.id == newest.id)
-        issue = _Issue(newest.id, partial(session.scalar, result), "bid", newest.finished_at, newest.id)
-    since = AwardRow.bid_id.in_([bid.id for bid in bids]), AwardRow.id > issue.id
+        bid = leading if (leading := leading_bid(session, newest)) in bids else newest
+        others = [other for other in bids if other is not bid]
+        apart = tuple(planned_apart(other) for other in others if not keeps(session, bid, other))
+        load, every_id = partial(_plan_of, session, bid, others), " ".join(each.id for each in bids)
+        made_id, issue = (
+            bid.id,
+            _Issue(every_id, load, "bid", bid.finished_at or bid.created_at, bid.id, warnings=apart),
+        )
+    since = AwardRow.bid_id.in_([bid.id for bid in bids]), AwardRow.id > made_id
     is_behind = session.scalar(select(AwardRow.id).where(*since).limit(1))
-    return replace(issue, warnings=(_NOT_REDISPATCHED,)) if is_behind else issue
+    return replace(issue, warnings=(*issue.warnings, _NOT_REDISPATCHED)) if is_behind else issue
+
+
+def _plan_of(session: Session, bid: BidRow, others: list[BidRow]) -> Json:
+    """Its result, with what the day's other bids owe."""
+    result = solved_documents(session, bid.id)[1]
+    curves = (session.get_one(CurveRow, other.id).curve["intervals"] for other in others)
+    owed = {line["start"]: line for curve in curves for line in curve if line["bid_kw"]}
+    lines = [owed.get(line["start"], line) | {"grid_kw": line["grid_kw"]} for line in result["intervals"]]
+    return result | {"intervals": lines}
 
 
 def _excerpt(plant_id: str, day: date, issue: _Issue, at: datetime, zone: ZoneInfo) -> _Excerpt | None:

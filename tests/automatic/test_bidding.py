@@ -1,0 +1,116 @@
+"""What an automatic plant follows, when it bids, and what it leaves to people."""
+
+from datetime import timedelta
+
+from pytest import approx
+
+from tests.api.desk import DAY, faults, ok, refused
+from tests.automatic.works import EVE, at, moment, net_kw, window
+
+NOON_BEFORE = at("12:00", EVE)
+CLOSES = {"closes_at": at("12:45", EVE).isoformat()}
+
+
+def test_switching_on_says_what_is_lacking_and_refuses_what_cannot_work(works):
+    works.id = works.desk.plant()
+    path = f"/v1/plants/{works.id}/automatic"
+    assert ok(works.desk.get(path))["enabled"] is False
+    elsewhere = works.desk.announcement(timezone="Asia/Shanghai")
+    assert faults(works.put(announcement_ids=["nothing", elsewhere])).keys() == {
+        "announcement_ids[0]",
+        "announcement_ids[1]",
+    }
+    assert "single day" in faults(works.put(options={"baseline_kw": [1] * 24}))["options.baseline_kw"]
+    assert faults(works.put(options={"resting": {"start": "10:07", "end": "11:00"}})).keys() == {
+        "options.resting.start"
+    }
+    assert ok(works.desk.get(path))["enabled"] is False
+
+    stored = ok(works.put(programmes=[]))
+
+    assert [each["code"] for each in stored["warnings"]] == [
+        "cannot_bid_yet",
+        "readings_stale",
+        "follows_nothing",
+    ]
+    assert "add at least 7 more" in stored["warnings"][0]["detail"]
+    assert stored["interval_minutes"] == 15
+    assert ok(works.desk.request("PUT", path, json=stored)) == stored
+    ok(works.desk.post(f"/v1/plants/{works.id}/archive"))
+    works.catch_up()
+    assert works.steps() == []
+    refused(works.put(), 409, "plant_archived")
+
+
+def test_it_follows_programmes_and_ids_and_their_successors(works):
+    works.now = NOON_BEFORE
+    named = works.desk.announcement(day="2026-07-17")
+    works.start(
+        NOON_BEFORE, history=False, programmes=["peak"], announcement_ids=[named], lead_minutes=10_000
+    )
+    works.announce(programme="other")
+    works.announce(programme="peak", currency="USD")
+    works.announce(programme="peak", day="2026-07-13")
+    first = works.announce(programme="peak")
+    successors = [works.announce(supersedes=first), works.announce(supersedes=named, day="2026-07-17")]
+
+    assert [step["announcement_id"] for step in works.steps("bid")] == [named, first, *successors]
+
+
+def test_a_failed_bid_is_told_once_and_tried_again(works):
+    works.start(NOON_BEFORE, history=False)
+    works.announce(**CLOSES)
+    works.jump_to(NOON_BEFORE + timedelta(minutes=1))
+    assert works.outcomes("bid") == [("failed", "automatic_bid_failed")] * 2
+    assert [each["kind"] for each in works.alerts("step.failed")] == ["plan", "bid"]
+
+    works.site.add_history()
+    works.jump_to(NOON_BEFORE + timedelta(minutes=2))
+    assert works.bids() == []
+    works.jump_to(NOON_BEFORE + timedelta(minutes=3))
+
+    assert len(works.bids(submitted=True)) == 1
+    assert works.setpoints()["status"] == "valid"
+
+
+def test_a_bid_that_is_left_to_a_person_is_not_steered_to_until_they_submit_it(works):
+    works.start(at("08:00"), submit=False)
+    announcement = works.announce(closes_at=at("09:00").isoformat())
+    [bid] = works.bids()
+    assert len(ok(works.desk.read(bid, "case"))["forecast"]["state"]["grid_kw"]) == 9
+    assert works.alerts("deadline.near") == []
+    works.run_until(at("08:30"))
+    assert [(each["bid_id"], moment(each["deadline"])) for each in works.alerts("deadline.near")] == [
+        (bid["id"], at("09:00"))
+    ]
+    assert works.setpoints()["next"]["bid_kw"] == 0 and works.setpoints()["bid_id"] is None
+
+    ok(works.desk.act(bid, "submit"))
+    works.run_until(at("09:00"))
+    assert works.setpoints()["next"]["bid_kw"] == 300
+
+    ok(works.desk.post(f"/v1/announcements/{announcement}/cancel"))
+    works.catch_up()
+    assert works.setpoints()["bid_id"] is None and net_kw(works.setpoints()["next"]) == approx(0, abs=1e-3)
+    assert len(works.bids(submitted=True)) == 1
+    assert [each["why"]["code"] for each in works.alerts("step.failed")] == ["theirs_to_withdraw"]
+
+
+def test_it_withdraws_its_own_bid_for_a_successor_and_displaces_no_other(works):
+    works.start(NOON_BEFORE)
+    first = works.announce(**CLOSES)
+    second = works.announce(**CLOSES, supersedes=first, max_bid_kw=200)
+    assert [bid["announcement_id"] for bid in works.bids(submitted=True)] == [second]
+    assert works.outcomes("withdraw") == [("done", "ended_by_successor")]
+
+    works.announce(**CLOSES, windows=window("11:00", "13:00"))
+    assert [bid["announcement_id"] for bid in works.bids(submitted=True)] == [second]
+    assert works.outcomes("submit")[-1] == ("referred", "not_submitted")
+
+    later = works.announce(closes_at=at("13:05", EVE).isoformat(), windows=window("18:00", "19:00"))
+    theirs = {"id": works.desk.queued(works.id, later)}
+    works.stage.worker.work("bidding")
+    ok(works.desk.act(theirs, "submit"))
+    works.jump_to(at("12:05", EVE))
+    assert works.outcomes("bid")[-1] == ("skipped", "already_submitted")
+    assert works.bids(announcement_id=later, day=DAY, submitted=True)[0]["id"] == theirs["id"]
