@@ -48,4 +48,4 @@ def test_two_events_share_one_plan_whichever_bid_is_asked(works):
     for bid in (morning, evening):
         ok(works.desk.act(bid, "measurements", read), 201)
     lines = ok(works.desk.get(f"/v1/plants/{works.id}/statement", first_day=DAY, last_day=DAY))
-    assert lines["net"] == "900.00"
+    assert lines["totals"]["net"] == "900.00"

@@ -34,5 +34,5 @@ def test_a_day_with_two_events_is_bid_steered_and_settled_by_itself(works):
     assert [len(works.steps(kind)) for kind in ("bid", "submit", "plan", "settle")] == [2, 2, 3, 2]
     assert len(works.alerts("setpoints.issued")) == len(works.steps("redispatch"))
     assert not any(map(works.alerts, ("step.failed", "readings.stale", "delivery.at_risk", "deadline.near")))
-    assert [len(ok(works.desk.read(bid, "redispatches"))["items"]) for bid in (morning, afternoon)] == [1, 1]
+    assert [len(ok(works.desk.read(bid, "redispatches"))["items"]) for bid in (morning, afternoon)] == [2, 2]
     assert len(ok(works.desk.get("/v1/announcements"))["items"]) == 2

@@ -86,8 +86,8 @@ def test_a_job_that_missed_its_deadline_waits_behind_those_that_can_meet_theirs(
     [(3600, 1, 1, 120), (62, 1, 4, 60), (202, 10, 1, 20), (202, 10, 2, 40), (42, 20, 1, 5)],
 )
 def test_the_limit_is_a_share_of_the_time_left(database, leases, due_in_s, jobs, slots, limit_s, monkeypatch):
-    now = utc_now()
-    monkeypatch.setattr("app.jobs.leases.database_now", lambda _: now)
+    now = utc_now() + timedelta(days=400)  # Deadlines go by this clock, and the workers' lives do not.
+    monkeypatch.setattr("app.clock._clock", lambda: now)
     leases.renew({}, slots=slots)
     for number in range(jobs):
         add(database, f"a{number}")

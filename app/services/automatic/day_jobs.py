@@ -18,9 +18,10 @@ from app.services.automatic.orders import last_orders
 from app.services.automatic.solves import run_day_plan, run_redispatch
 from app.services.automatic.steps import finish
 from app.services.bids import Solved, award_in_force
-from app.services.commitments import beside_others
+from app.services.commitments import beside_others, spans_owed
 from app.services.errors import message_of_job
 from app.services.history_reading import history_for_bid, meter_history
+from app.services.issued_calls import bids_to_steer, calls_of
 from app.services.plants import lock_plants
 from app.services.revisions import add_revision
 from app.services.rosters import Roster
@@ -109,15 +110,7 @@ def _put_in_force(session: Session, plant: PlantRow, step: StepRow, given: Json,
             id=step.id, first_interval=answer.first_interval, state=made["state"], redispatch=document
         )
         add_revision(session, session.get_one(BidRow, step.bid_id), row)
-        # Each holds the rest of the day, and what was ordered before it, so the last is enough.
-        earlier = (
-            select(StepRow.id)
-            .filter_by(plant_id=plant.id, kind="redispatch", day=step.day)
-            .where(StepRow.id != step.id)
-        )
-        session.execute(
-            delete(RedispatchRow).where(RedispatchRow.bid_id == step.bid_id, RedispatchRow.id.in_(earlier))
-        )
+        _drop_earlier(session, plant, step)
     issue(
         session,
         plant,
@@ -131,6 +124,22 @@ def _put_in_force(session: Session, plant: PlantRow, step: StepRow, given: Json,
     )
     why = Notice.model_validate(remarks[0]).message if remarks else None
     finish(session, step, "referred" if made["refusal"] else "done", why, quiet=given["is_told"])
+
+
+def _drop_earlier(session: Session, plant: PlantRow, step: StepRow) -> None:
+    """Each has the rest of the day and what came before, so only those that began a delivery are kept too."""
+    bids = bids_to_steer(session, plant, step.day)
+    spans = [span for bid in bids for span in spans_owed(session, bid)]
+    beginnings = {start for start, _ in spans} - {end for _, end in spans}
+    own = set(
+        session.scalars(select(StepRow.id).filter_by(plant_id=plant.id, kind="redispatch", day=step.day))
+    )
+    earlier = [
+        call.id
+        for call in calls_of(session, bids)
+        if call.id in own - {step.id} and call.bid_id == step.bid_id and call.start not in beginnings
+    ]
+    session.execute(delete(RedispatchRow).where(RedispatchRow.id.in_(earlier)))
 
 
 def _ending(session: Session, job: Job) -> tuple[StepRow, PlantRow]:

@@ -38,7 +38,7 @@ _NOT_REDISPATCHED = Message(
 
 
 @dataclass(frozen=True)
-class _Issue:
+class Issue:
     """A day's latest set-points. Its `id` stands for a document that never changes."""
 
     id: str
@@ -99,7 +99,7 @@ def _in_force(session: Session, plant: PlantRow, day: date, at: datetime, zone: 
 def _of(
     session: Session, plant: PlantRow, site: str | None, day: date, at: datetime, zone: ZoneInfo
 ) -> Setpoints:
-    issue = _automatic_issue(session, plant, day) or _issue_by_hand(session, plant, day, at)
+    issue = issue_of(session, plant, day, at)
     if issue is None:
         return Setpoints(plant_id=plant.id, status="none")
     about: Json = {
@@ -126,7 +126,12 @@ def _of(
     )
 
 
-def _automatic_issue(session: Session, plant: PlantRow, day: date) -> _Issue | None:
+def issue_of(session: Session, plant: PlantRow, day: date, at: datetime) -> Issue | None:
+    """The plant's own latest set-points for that time. They may have expired, or be an earlier day's."""
+    return _automatic_issue(session, plant, day) or _issue_by_hand(session, plant, day, at)
+
+
+def _automatic_issue(session: Session, plant: PlantRow, day: date) -> Issue | None:
     query = select(SteeredDayRow).join(AutomaticRow, AutomaticRow.plant_id == SteeredDayRow.plant_id)
     query = query.where(AutomaticRow.plant_id == plant.id, AutomaticRow.enabled_at.is_not(None))
     query = query.where(SteeredDayRow.day <= day, SteeredDayRow.issue_id.is_not(None))
@@ -135,7 +140,7 @@ def _automatic_issue(session: Session, plant: PlantRow, day: date) -> _Issue | N
         return None
     # An earlier day's has expired. A bid's own plan is too old to stand in for workers that are down.
     document = select(SteeredDayRow.redispatch).filter_by(plant_id=plant.id, day=row.day)
-    return _Issue(
+    return Issue(
         row.issue_id,
         partial(session.scalar, document),
         "redispatch" if row.is_posted else "automatic",
@@ -146,7 +151,7 @@ def _automatic_issue(session: Session, plant: PlantRow, day: date) -> _Issue | N
     )
 
 
-def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -> _Issue | None:
+def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -> Issue | None:
     """The latest of the day's re-dispatches, unless a bid has been submitted that it did not know."""
     of_record = bids_to_steer(session, plant, day)
     if not (
@@ -159,7 +164,7 @@ def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -
         document = select(RedispatchRow.redispatch).where(RedispatchRow.id == call.id)
         made_id, issue = (
             call.id,
-            _Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id),
+            Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id),
         )
     else:
         bid = leading if (leading := leading_bid(session, newest)) in bids else newest
@@ -168,7 +173,7 @@ def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -
         load, every_id = partial(_plan_of, session, bid, others), " ".join(each.id for each in bids)
         made_id, issue = (
             bid.id,
-            _Issue(every_id, load, "bid", bid.finished_at or bid.created_at, bid.id, warnings=apart),
+            Issue(every_id, load, "bid", bid.finished_at or bid.created_at, bid.id, warnings=apart),
         )
     since = AwardRow.bid_id.in_([bid.id for bid in bids]), AwardRow.id > made_id
     is_behind = session.scalar(select(AwardRow.id).where(*since).limit(1))
@@ -184,7 +189,7 @@ def _plan_of(session: Session, bid: BidRow, others: list[BidRow]) -> Json:
     return result | {"intervals": lines}
 
 
-def _excerpt(plant_id: str, day: date, issue: _Issue, at: datetime, zone: ZoneInfo) -> _Excerpt | None:
+def _excerpt(plant_id: str, day: date, issue: Issue, at: datetime, zone: ZoneInfo) -> _Excerpt | None:
     key = plant_id, day
     # A large portfolio's members all ask at once, and only one of them is to read its document.
     with _cutting[hash(plant_id) % 64]:
@@ -202,7 +207,7 @@ def _excerpt(plant_id: str, day: date, issue: _Issue, at: datetime, zone: ZoneIn
         return found
 
 
-def _cut(issue: _Issue, document: Json, at: datetime, zone: ZoneInfo) -> _Excerpt | None:
+def _cut(issue: Issue, document: Json, at: datetime, zone: ZoneInfo) -> _Excerpt | None:
     """Of a re-dispatch or a bid's result, which have the same fields for this."""
     step, lines = timedelta(minutes=document["interval_minutes"]), document["intervals"]
     first = (at - datetime.fromisoformat(lines[0]["start"])) // step if lines else -1

@@ -9,13 +9,14 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.clock import utc_now
 from app.db.base import Json
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.job import Job
 from app.db.tables.operation import AwardRow, RedispatchRow, SettlementRow
 from app.db.tables.plant import PlantRow
-from app.services.automatic.setpoints import _automatic_issue, _issue_by_hand
+from app.services.automatic.setpoints import issue_of
 from app.services.bid_documents import BidState
 from app.services.bids import bid_state
 from app.services.desk_day.kept import Kept
@@ -64,7 +65,7 @@ _curves = Kept[Curves | None](128, changes=False)
 def plan_of(session: Session, plant: PlantRow, timeline: Timeline) -> tuple[Curves, bool] | None:
     """The day's latest set-points, and whether they come from a re-dispatch."""
     day = timeline.day
-    issue = _automatic_issue(session, plant, day) or _issue_by_hand(session, plant, day)
+    issue = issue_of(session, plant, day, max(utc_now(), timeline.edges[0]))
     curves = _curves_of(session, issue.id, issue.load) if issue else None
     if issue is None or curves is None or not curves.intervals or _day_of(curves) != day:
         return None
