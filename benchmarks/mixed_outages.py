@@ -33,8 +33,8 @@ def _news(day: Day, random: np.random.Generator, first: int) -> Json:
     count, edges, keys = len(day.timeline), day.timeline.edges, [unit.key for unit in day.units]
     news: Json = {"availability": []}
     for key in random.permutation(keys)[: random.choice([0, 1, 2, 3, len(keys)])].tolist():
-        start = int(random.choice([first, random.integers(count)]))
-        end = int(random.choice([count, random.integers(start, count) + 1]))
+        start = int(random.choice([first, int(random.integers(count))]))
+        end = int(random.choice([count, int(random.integers(start, count)) + 1]))
         span = {"start": edges[start].isoformat(), "end": edges[end].isoformat()}
         news["availability"].append({"device": key, "share": float(random.choice([0, 0, 0.1, 0.6])), **span})
     site = day.sites[random.integers(len(day.sites))]

@@ -123,8 +123,9 @@ class DayState(Document):
     )
     error_fade_hours: Positive | None = Field(
         None,
-        description="For a bid that has no `error_fade_hours` of its own, stated or learned: each series' "
-        "latest error is expected to last, fading to 37% in this many hours. Its forecast stands if left out",
+        description="For re-dispatch of a bid that has no `error_fade_hours` of its own, stated or learned: "
+        "each series' latest error is expected to last, fading to 37% in this many hours. The bid's forecast "
+        "stands if left out",
     )
 
     @model_validator(mode="wrap")

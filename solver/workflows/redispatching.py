@@ -10,11 +10,9 @@ from solver.core.arrays import rounded_list
 from solver.core.errors import Shortfall
 from solver.core.messages import FieldName, Message, first_few
 from solver.core.notices import Notice, gathered
-from solver.day import Day, DispatchUnit, fleets_of
-from solver.devices.ev_fleet import EvFleet
+from solver.day import Day
 from solver.devices.protocol import DevicePast, Kind
 from solver.market.announced_baseline import adjustment_unknown
-from solver.market.regions import METER_KW
 from solver.model.audit import DispatchAudit, audit_dispatch, fail_on
 from solver.model.delivery import DeliveryRequirement
 from solver.model.infeasibility import describe_shortfalls
@@ -24,6 +22,7 @@ from solver.operation.news import with_news
 from solver.operation.readings import DeviceReadings, read_devices
 from solver.operation.redispatcher import Schedule
 from solver.operation.restating import Modes
+from solver.operation.short_vehicles import leaves_short
 from solver.operation.site_states import site_states_of
 from solver.operation.stand_ins import with_stand_ins
 from solver.operation.state import OperatingState, operating_state_of
@@ -37,7 +36,6 @@ from solver.schemas.results import BidResult, Dispatch
 from solver.workflows.left_out import readings_without
 from solver.workflows.site_results import baselines_as_bid, curves_by_site
 
-_METER_SHARE = 0.005
 _FORECAST_DIGITS = 3
 
 
@@ -54,12 +52,8 @@ def redispatch(
     committed = commit_to(case, result, award, history, steering=True)
     state, ignored = readings_without(state, result.sites_left_out)
     news = with_news(committed, state, previous)
-    whole, previous, as_bid, result = (
-        news.committed.day,
-        news.previous,
-        result.dispatch,
-        news.committed.result,
-    )
+    as_bid = result.dispatch
+    whole, previous, result = news.committed.day, news.previous, news.committed.result
     sites = site_states_of(whole, result, state, previous)
     state, meter_kw = sites.state, np.array(sites.state.grid_kw, dtype=float)
     readings = read_devices(whole, result.dispatch, state, previous, sites.absent)
@@ -149,7 +143,7 @@ def redispatch(
             shortfalls
             or worst.shortfalls
             or schedule.overruns
-            or _leaves_short(committed, audit, schedule, first)
+            or leaves_short(committed, audit, schedule, first)
         )
         and (schedule.proven or not missing.any()),
         warnings=gathered(notices),
@@ -186,35 +180,6 @@ def _verify(
         for each in broken
         if not (each.owner in committed.switchable and each.name.endswith("_for_whole_hours"))
     ]
-
-
-def _leaves_short(committed: CommittedBid, audit: DispatchAudit, schedule: Schedule, first: int) -> bool:
-    """Whether vehicles that are still to leave will miss more of their energy than a meter errs by."""
-    plant = committed.plant
-    for key in fleets_of({unit.key: unit.device for unit in committed.day.units}):
-        for name, spec in plant.variables_of(key, "terminal_slack").items():
-            missed, taken = (
-                schedule.x[plant.columns((key, name))].sum(),
-                audit.quantities[key][f"{name}_kw"].sum(),
-            )
-            if spec.intervals[-1] >= first and missed > METER_KW + _METER_SHARE * taken:
-                return True
-    return any(_is_cut_off(unit, audit, first) for unit in plant.day.units if unit.key in committed.disturbed)
-
-
-def _is_cut_off(unit: DispatchUnit, audit: DispatchAudit, first: int) -> bool:
-    """The same for a session that an outage leaves no more time to charge, and so no row in the model."""
-    if not isinstance(fleet := unit.device, EvFleet):
-        return False
-    stays = fleet._day(replace(unit.conditions, available=np.ones(len(audit.grid_kw)))).stays
-    ahead = {stay.name.removesuffix("_kw") for stay in stays if stay.most_kw[first:].any()}
-    hours, taken = audit.day.timeline.step_hours, audit.quantities[unit.key]
-    return any(
-        each.owner == unit.key
-        and each.name in ahead
-        and each.amount > hours * (METER_KW + _METER_SHARE * taken[f"{each.name}_kw"].sum())
-        for each in audit.violations([Kind.TERMINAL])
-    )
 
 
 def _switched(modes: Modes, as_bid: Dispatch, set_points: Dispatch, first: int) -> Iterator[Message]:
