@@ -4,8 +4,11 @@ from datetime import timedelta
 
 from pytest import approx
 
-from tests.api.desk import DAY, faults, ok, refused
-from tests.automatic.works import EVE, at, moment, net_kw, window
+from app.db.tables.bid import BidRow
+from app.services.bid_jobs import case_document
+from solver.schemas import OpenCase
+from tests.api.desk import DAY, LOAD, faults, ok, refused
+from tests.automatic.works import EVE, LOSSLESS, at, moment, net_kw, window
 
 NOON_BEFORE = at("12:00", EVE)
 CLOSES = {"closes_at": at("12:45", EVE).isoformat()}
@@ -114,3 +117,26 @@ def test_it_withdraws_its_own_bid_for_a_successor_and_displaces_no_other(works):
     works.jump_to(at("12:05", EVE))
     assert works.outcomes("bid")[-1] == ("skipped", "already_submitted")
     assert works.bids(announcement_id=later, day=DAY, submitted=True)[0]["id"] == theirs["id"]
+
+
+def test_a_coming_day_starts_where_today_ends_with_its_outages_and_weather(works):
+    works.now = at("22:00", EVE)
+    works.id = (site := works.add_site(devices=[LOAD, LOSSLESS | {"power_kw": 100}])).id
+    site.level_kwh = 200
+    site.report()
+    works.switch()
+    works.outage(device="battery", start=at("20:00").isoformat(), end=at("21:00").isoformat())
+    warm = {"day": DAY, "interval_minutes": 60, "forecast": {"outdoor_c": [30] * 24}}
+    ok(works.desk.post(f"/v1/plants/{works.id}/history", {"days": [warm]}), 201)
+
+    works.announce(closes_at=at("22:30", EVE).isoformat())
+
+    with works.stage.database.read() as session:
+        bid = session.get_one(BidRow, works.bids()[0]["id"])
+        posted = OpenCase.model_validate(case_document(session, bid, as_given=True))
+    assert (posted.forecast.initial_soc, posted.forecast.final_soc) == (
+        approx({"battery": 0.2}),
+        {"battery": 0.5},
+    )
+    assert [moment(each.start) for each in posted.forecast.availability] == [at("20:00")]
+    assert posted.weather.outdoor_c == [30] * 24

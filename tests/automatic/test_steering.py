@@ -5,7 +5,10 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from tests.api.desk import DAY, LOAD, ok, rows_of
+from app.services.automatic import steering
+from app.services.keys import KeyRequest, create_key
+from tests.api.desk import DAY, LOAD, Desk, ok, rows_of
+from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import AFTER, EVE, LOSSLESS, Site, at, moment, net_kw, window
 
 DEAR_AT_TEN = {"grid": {"price_per_kwh": [0.2] * 10 + [0.5, 0.45] + [0.2] * 12}}
@@ -51,7 +54,7 @@ def test_a_battery_whose_level_is_stale_rests_unless_something_is_owed(works):
     found = works.setpoints()
     assert found["is_safe_plan"] and found["now"]["bid_kw"] == 300 and net_kw(found["now"]) <= -300
 
-    works.jump_to(at("11:01"))
+    works.jump_to(at("11:05"))
     assert not works.setpoints()["is_safe_plan"]
     assert [len(works.alerts(kind)) for kind in ("readings.stale", "readings.resumed")] == [1, 1]
 
@@ -134,5 +137,39 @@ def test_a_silent_member_stops_no_other_and_each_sees_only_its_own(works):
         for key, own in whole["now"]["devices"].items()
         if key.startswith("mill/")
     }
+    request = KeyRequest(tenant=works.desk.key.tenant, plant_id=sites["mill"].id)
+    gateway = Desk(works.stage.client, create_key(works.stage.database, request=request))
+    assert ok(gateway.get(f"/v1/plants/{sites['mill'].id}/setpoints")) == mill
+    assert [
+        gateway.get(f"/v1/plants/{each}/setpoints").status_code for each in (works.id, sites["shop"].id)
+    ] == [404, 404]
     assert mill["portfolio_id"] == works.id and "shop" not in str(mill)
     assert [each["sites"] for each in works.alerts("readings.stale")] == [["shop"]]
+
+
+def test_a_level_is_brought_forward_to_the_intervals_start(works):
+    works.start(at("10:00"), plant=DEAR_AT_TEN)
+    works.now = at("11:00")
+    works.site.send([(at("10:48"), "battery.soc", 0.4), (at("10:55"), "grid_kw", 500)])
+    works.catch_up()
+
+    now = works.setpoints()["now"]
+    assert now["devices"]["battery"]["level_kwh"] - net_kw(now) == approx(800 - 500 * 12 / 60)
+
+
+def test_readings_that_are_refused_give_the_safe_plan_and_a_person_may_steer(works, monkeypatch):
+    state_at = steering.state_at
+    monkeypatch.setattr(steering, "state_at", lambda *given: state_at(*given) | {"series": {"load_kw": [1]}})
+    works.start(at("09:00"))
+    assert works.setpoints()["is_safe_plan"]
+    assert [each["why"]["code"] for each in works.alerts("step.failed")] == ["readings_unusable"]
+
+    bid = submitted(works)
+    for hours, code in ((9, "until_next_automatic"), (10, "automatic_keeps_own")):
+        state = {"grid_kw": [1000] * hours, "soc": {"battery": hours / 10}}
+        assert code in [
+            each["code"] for each in ok(works.desk.act(bid, "redispatch", state), 201)["warnings"]
+        ]
+        found = works.setpoints()
+        assert (found["source"], found["is_safe_plan"]) == ("redispatch", False)
+        assert found["now"]["devices"]["battery"]["level_kwh"] - net_kw(found["now"]) == approx(1800)

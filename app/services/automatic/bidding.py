@@ -12,7 +12,7 @@ from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE
 from app.services.automatic.events import Event, followed_events
 from app.services.automatic.look import Look
-from app.services.automatic.starting_points import starting_fields
+from app.services.automatic.starting_points import starting_fields, stored_weather
 from app.services.automatic.steps import finish, new_step, record, steps_of, taking
 from app.services.automatic.submitting import (
     ALREADY_SUBMITTED,
@@ -136,6 +136,7 @@ def _request(look: Look, event: Event) -> Json:
     with look.scope.read() as session:
         roster = roster_for_bid(session, look.plant, event.day)
         fields = starting_fields(session, look, roster, event.day, acts_at)
+        fields["weather"] = stored_weather(session, roster, event.day)
     options = settings.options.model_dump(mode="json", exclude_defaults=True) if settings.options else None
     return {**fields, "announcement_id": event.id, "interval_minutes": look.minutes, "options": options}
 

@@ -16,6 +16,7 @@ from app.services.automatic.basis import basis_of, solved_documents
 from app.services.automatic.issuing import expiry_of, is_automatic, issue, steered_day
 from app.services.automatic.orders import last_orders
 from app.services.automatic.solves import run_day_plan, run_redispatch
+from app.services.automatic.starting_points import stored_weather
 from app.services.automatic.steps import finish
 from app.services.bids import Solved, award_in_force
 from app.services.commitments import beside_others, spans_owed
@@ -25,7 +26,7 @@ from app.services.issued_calls import bids_to_steer, calls_of
 from app.services.plants import lock_plants
 from app.services.revisions import add_revision
 from app.services.rosters import Roster
-from solver.core import Message, Notice
+from solver.core import Message, Notice, message_from_json
 from solver.schemas import Announcement, BidResult, Case, DayState, OpenForecast, Redispatch
 
 _TOO_LATE = Message("interval_passed", "Its interval had passed before it was solved.")
@@ -38,7 +39,8 @@ def load_plan(session: Session, job: Job) -> Json:
     history = history_for_bid(
         session, roster, Announcement.model_validate(case["announcement"]), OpenForecast()
     )
-    return {"case": case, "history": history, "now": utc_now()}
+    weather = stored_weather(session, roster, step.day)
+    return {"case": case | {"weather": weather}, "history": history, "now": utc_now()}
 
 
 def follow_plan(session: Session, job: Job) -> None:
@@ -47,7 +49,8 @@ def follow_plan(session: Session, job: Job) -> None:
     step, _ = _ending(session, job)
     if job.status == "succeeded":
         steered_day(session, step.plant_id, step.day).plan_id = job.id
-        finish(session, step, "done")
+        doubt = (job.result or {}).get("doubt")
+        finish(session, step, "done", doubt and message_from_json(doubt))
     elif job.error:
         finish(session, step, "failed", plan_failed(message_of_job(job.error)), quiet=job.payload["is_told"])
     else:
@@ -88,7 +91,7 @@ def follow_redispatch(session: Session, job: Job) -> None:
         )
         finish(session, step, "failed", why, quiet=given["is_told"])
     elif made is None:
-        finish(session, step, "missed", _TOO_LATE, quiet=True)
+        finish(session, step, "missed", _TOO_LATE, quiet=given["is_told"])
     else:
         _put_in_force(session, plant, step, given, made)
 

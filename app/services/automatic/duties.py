@@ -11,7 +11,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 
-from sqlalchemy import delete, exists, func, select, update
+from sqlalchemy import bindparam, delete, exists, func, select, update
 from sqlalchemy.orm import aliased
 
 from app import logs
@@ -41,22 +41,30 @@ _ATTEND: dict[Duty, tuple[StepKind, Callable[[Look], Iterable[datetime]]]] = {
 """Each takes the steps that are due, and yields the times at which more may be."""
 _AFTER_FAULT = timedelta(minutes=1)
 _AT_ONCE = 50
+_FIRST_DUE = select(func.min(LookRow.due_at)).where(LookRow.duty == bindparam("duty"))
 _ROUND_S = 2.0
 """After so long a round ends, so that a worker that is stopping need not wait for a thousand plants."""
 
 
 def attend_due(duty: Duty, database: Database, settings: Settings) -> None:
-    other, give_up = aliased(LookRow), time.monotonic() + _ROUND_S
-    while time.monotonic() < give_up:
-        with database.read() as session:
-            same = other.plant_id == LookRow.plant_id, other.duty == duty
-            is_held = exists().where(*same, other.held_until > database_now(session))
-            due = select(LookRow.plant_id).where(LookRow.duty == duty, LookRow.due_at <= utc_now(), ~is_held)
-            plant_ids = dict.fromkeys(session.scalars(due.order_by(LookRow.due_at).limit(_AT_ONCE)))
-        if not sum(
-            _attend(duty, database, settings, each) for each in plant_ids if time.monotonic() < give_up
-        ):
+    give_up = time.monotonic() + _ROUND_S
+    while time.monotonic() < give_up and (plant_ids := _due(duty, database)):
+        in_time = (each for each in plant_ids if time.monotonic() < give_up)
+        if not sum(_attend(duty, database, settings, each) for each in in_time):
             return
+
+
+def _due(duty: Duty, database: Database) -> list[str]:
+    """The plants that have waited longest, and that no worker is looking at."""
+    with database.read() as session:
+        first_at = session.scalar(_FIRST_DUE, {"duty": duty})
+        if first_at is None or first_at > utc_now():
+            return []
+        other = aliased(LookRow)
+        same = other.plant_id == LookRow.plant_id, other.duty == duty
+        is_held = exists().where(*same, other.held_until > database_now(session))
+        due = select(LookRow.plant_id).where(LookRow.duty == duty, LookRow.due_at <= utc_now(), ~is_held)
+        return list(dict.fromkeys(session.scalars(due.order_by(LookRow.due_at).limit(_AT_ONCE))))
 
 
 def is_idle(database: Database) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, exists, select
 
 from app.db.tables.automatic import SteeredDayRow, StepRow
 from app.db.tables.bid import BidRow, CurveRow
@@ -151,7 +151,8 @@ def _forget(look: Look) -> None:
     own, over = StepRow.plant_id == look.plant.id, look.today - DAY
     days = SteeredDayRow.plant_id == look.plant.id, SteeredDayRow.day < over
     with look.scope.read() as session:
-        if session.scalar(select(SteeredDayRow.day).where(*days).limit(1)) is None:
+        plans = exists().where(own, StepRow.kind == "plan", StepRow.day < over, Job.id == StepRow.id)
+        if not session.scalar(select(plans | exists().where(*days))):
             return
     with look.scope.write() as session:
         jobs = select(StepRow.id).where(own, StepRow.kind.in_(["plan", "redispatch"]), StepRow.day < over)

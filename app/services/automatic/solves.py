@@ -28,9 +28,16 @@ def run_day_plan(payload: Json, context: Context) -> Json:
     forecast = payload["case"]["forecast"]
     try:
         return plan(forecast)
-    except (InfeasibleError, InputError):
+    except (InfeasibleError, InputError) as error:
         # A plan must serve all demand. Re-dispatch need not, and takes the states and outages itself.
-        return plan({"interval_minutes": forecast["interval_minutes"]})
+        why = Message(
+            "planned_without_states",
+            "It was planned without its states and outages, which only re-dispatch allows for: {why}",
+            why=error.message,
+        )
+        return plan({"interval_minutes": forecast["interval_minutes"]}) | {
+            "doubt": Notice.of(why).model_dump(mode="json")
+        }
 
 
 def run_redispatch(payload: Json, _: Context) -> Json:

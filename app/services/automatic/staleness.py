@@ -18,8 +18,9 @@ from app.services.webhooks.outbox import tell
 from solver.core import Record
 
 _MOST_NAMED = 100
-_ASK_AGAIN = timedelta(minutes=1)
-_SITES_A_MINUTE = 100
+_SOON, _SELDOM = timedelta(minutes=1), timedelta(minutes=5)
+"""How often it asks whether they are back: soon in the first hour, and if the plant has few sites."""
+_FEW_SITES = 100
 
 
 class ChangedReadings(Record):
@@ -56,8 +57,8 @@ def staleness_of(session: Session, roster: Roster, after_minutes: int, now: date
             times.append(heard_at + limit)
         else:
             stale[site].append(name)
-    if stale:
-        times.append(now + _ASK_AGAIN * max(len(roster.plant.sites) // _SITES_A_MINUTE, 1))
+            is_recent = heard_at and now - heard_at < limit + timedelta(hours=1)
+            times.append(now + (_SOON if is_recent and len(roster.plant.sites) <= _FEW_SITES else _SELDOM))
     return Staleness(dict(stale), bool(stale) and stale.keys() >= (watched - {""} or watched), min(times))
 
 

@@ -11,11 +11,12 @@ from app.services.automatic.day_states import state_at
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import last_orders
 from app.services.automatic.staleness import staleness_of
+from app.services.history_rows import stored_readings
 from app.services.live.availability import DayOutages
 from app.services.live.states import reported_opening
 from app.services.rosters import Roster
 from solver.core import Timeline
-from solver.schemas import BidResult, Case, Redispatch, placed_devices
+from solver.schemas import WEATHER_SERIES, BidResult, Case, Redispatch, placed_devices
 from solver.workflows import carried_over
 
 _BY_DEVICE = ("initial_soc", "final_soc", "devices")
@@ -33,6 +34,12 @@ def starting_fields(session: Session, look: Look, roster: Roster, day: date, act
     outages: Json = {name: state.pop(name) for name in ("availability", "import_limit_kw") if name in state}
     basis = basis_of(session, look.plant, day, look.now)
     return _laid_over(roster, {**outages, "state": state}, basis.forecast if basis else {})
+
+
+def stored_weather(session: Session, roster: Roster, day: date) -> Json | None:
+    """The day's weather forecast, where the history has it for the whole day."""
+    forecast = next(stored_readings(session, roster, [day]), {}).get("forecast", {})
+    return {name: forecast[name] for name in WEATHER_SERIES if None not in forecast.get(name, [None])} or None
 
 
 def _carried(session: Session, look: Look, roster: Roster, timeline: Timeline) -> Json:

@@ -143,7 +143,7 @@ def _record_gap(look: Look, last: StepRow, number: int, timeline: Timeline, firs
         until=look.clock(start),
     )
     step = new_step(look.plant, "redispatch", f"{number:0{_DIGITS}}", day=look.day_of(since), due_at=since)
-    record(look.scope, step, "missed", why)
+    record(look.scope, step, "missed", why, quiet=last.outcome == "missed")
     return True
 
 
