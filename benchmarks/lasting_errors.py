@@ -7,7 +7,7 @@ import numpy as np
 
 import solver
 from solver.day import lay_out_day
-from solver.operation.lasting_errors import expected_after
+from solver.day.lasting_errors import expected_after
 
 _DAYS, _AHEAD, _KW, _SPREAD = 200, 4, 1000.0, 0.1
 _FADES = (2.0, 4.0, 8.0)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.core.arrays import Flags, Floats
+from solver.core.arrays import Floats
 from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import FieldName, Message
-from solver.day import Day, series_devices
+from solver.day import Day
+from solver.day.so_far import laid_over, series_so_far
 from solver.market.readings import meter_remarks, times_off
-from solver.operation.lasting_errors import expected_after
 from solver.schemas.day_state import DayState
 from solver.schemas.operation import Redispatch
 from solver.schemas.results import BidResult
@@ -43,44 +43,22 @@ def day_so_far(day: Day, result: BidResult, state: DayState, previous: Redispatc
     most_out_kw = sum(site.export_limit_kw for site in day.sites)
     meter_kw, size_kw = np.array(state.grid_kw, dtype=float), float(np.abs(planned).max())
     remarks += beyond_limits(FieldName("grid_kw"), meter_kw, -most_out_kw, most_in_kw, size_kw)
-    measured, series, unseen = {}, {}, _unseen(day)
+    so_far, measured = series_so_far(day, state), {}
     for name, signed in day.signed.items():
-        newer, given = state.forecast.get(name, []), state.series.get(name, [])
-        forecast = np.append(day.series[name][: len(day.timeline) - len(newer)], newer)
-        least = -np.inf if signed else 0.0
-        if name in unseen:
-            given = [None if out else value for value, out in zip(given, unseen[name], strict=False)]
-        measured[name] = np.maximum(_over(day.series[name], given), least)
-        series[name] = np.maximum(_over(forecast, given), least)
-        if not newer and (read := [t for t, value in enumerate(given) if value is not None]):
-            so_far = np.maximum(np.array(given[: read[-1] + 1], dtype=float), least)
-            series[name][len(so_far) :] = expected_after(day, name, so_far, state.error_fade_hours)
+        measured[name] = laid_over(day.series[name], read := so_far.read[name])
+        given = [None if np.isnan(value) else value for value in read.tolist()]
         remarks += _gaps(day, name, state.series.get(name, [])[:first])
-        remarks += [] if signed else _unit_remarks(name, given, forecast)
+        remarks += [] if signed else _unit_remarks(name, given, so_far.newest[name])
     known = (
         len(values := state.series.get(name, [])) > first and values[first] is not None for name in day.bands
     )
     return DaySoFar(
-        _over(np.array(planned[:first]), state.grid_kw),
+        laid_over(np.array(planned[:first]), state.grid_kw),
         measured,
-        series,
+        so_far.series,
         bool(day.bands) and all(known),
         [*remarks, *standby_remarks(plant, state.series), *standby_remarks(plant, state.forecast)],
     )
-
-
-def _unseen(day: Day) -> dict[str, Flags]:
-    """By series: where all PV that follows it is out, so that its meter says nothing of the sun."""
-    unseen: dict[str, Flags] = {}
-    for _, unit, device in series_devices(day):
-        out = (unit.conditions.available == 0) & device._curtailable
-        unseen[device.series] = out & unseen.get(device.series, True)
-    return {name: out for name, out in unseen.items() if out.any()}
-
-
-def _over(assumed: Floats, given: Sequence[float | None]) -> Floats:
-    values = np.append(np.array(given, dtype=float), np.full(len(assumed) - len(given), np.nan))
-    return np.where(np.isnan(values), assumed, values)
 
 
 def _gaps(day: Day, name: str, given: Sequence[float | None]) -> Iterator[Message]:

@@ -2,21 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
 
-from solver.core.errors import Fault, raise_faults
+from solver.core.errors import raise_faults
 from solver.core.messages import Message
-from solver.core.timeline import Timeline, read_moment
 from solver.day import (
-    FLEET,
     Day,
     DispatchUnit,
-    fleets_of,
-    not_in_plant,
-    peak_faults,
     peak_unused,
     peaks_by_key,
 )
+from solver.day.later_sessions import from_now, session_remarks
+from solver.day.state_faults import day_faults
 from solver.devices.ev_fleet import CHARGE
 from solver.devices.machine import Machine
 from solver.devices.sessions import ChargingSession
@@ -26,7 +22,6 @@ from solver.model.physics import build_plant_model
 from solver.operation.circumstances import Circumstances, circumstances_of, under
 from solver.operation.committed_bid import CommittedBid
 from solver.operation.outages import after_trips
-from solver.operation.reading_faults import day_faults
 from solver.operation.restating import (
     Modes,
     modes_as_ordered,
@@ -58,16 +53,16 @@ class UpdatedDay:
 def with_news(committed: CommittedBid, state: DayState, previous: Redispatch | None) -> UpdatedDay:
     """Raises InputError, located within the state."""
     bid, first = committed.day, len(state.grid_kw)
-    raise_faults([*day_faults(bid, state), *_faults(bid, state)])
+    raise_faults(day_faults(bid, state))
     circumstances = circumstances_of(bid, state, previous)
     day = under(bid, circumstances, first)
     day, modes = _with_machines(committed, day, previous, first)
-    new = {key: [_from_now(s, day.timeline, first) for s in given] for key, given in state.sessions.items()}
+    new = {key: [from_now(s, day.timeline, first) for s in given] for key, given in state.sessions.items()}
     sessions = {**(previous.sessions if previous else {}), **new}
     peaks = {peak.name: peak.free_kw for peak in (previous.demand_peaks if previous else ())}
     peaks |= peaks_by_key(day.case.plant, state.peak_so_far_kw)
     is_raised = any(peaks.get(c.key, 0) > (c.free_kw or 0) for site in day.sites for c in site.demand_charges)
-    remarks, is_changed = list(_remarks(day, state, new)), day is not bid
+    remarks, is_changed = list(_remarks(day, state)), day is not bid
     if not (sessions or is_raised or is_changed or modes):
         return UpdatedDay(committed, previous, {}, remarks, circumstances)
     disturbed = frozenset(
@@ -154,66 +149,7 @@ def _with_sessions(day: Day, sessions: Sessions, bid: Day) -> Day:
     return day.with_units(changed)
 
 
-def _faults(day: Day, state: DayState) -> Iterator[Fault]:
-    fleets = fleets_of({unit.key: unit.device for unit in day.units})
-    yield from (
-        Fault(("sessions", key), not_in_plant(FLEET, key, fleets))
-        for key in state.sessions
-        if key not in fleets
-    )
-    yield from peak_faults(day.case.plant, state.peak_so_far_kw, ("peak_so_far_kw",))
-
-
-def _is_overnight(session: ChargingSession) -> bool:
-    arrival, departure = read_moment(session.arrival), read_moment(session.departure)
-    return isinstance(arrival, int) and isinstance(departure, int) and departure <= arrival
-
-
-def _came_yesterday(session: ChargingSession, timeline: Timeline, first: int) -> bool:
-    """Clock times over midnight fit two stays. Until the first has ended, it is that one."""
-    return (
-        _is_overnight(session)
-        and timeline.hours_until(read_moment(session.departure)) > first * timeline.step_hours
-    )
-
-
-def _from_now(session: ChargingSession, timeline: Timeline, first: int) -> ChargingSession:
-    """As a stay that does not recur, and begins no earlier than now. One that is over takes nothing."""
-    arrival, departure = read_moment(session.arrival), read_moment(session.departure)
-    now = first * timeline.step_hours
-    hours = max(timeline.hours_until(arrival), now), timeline.hours_until(departure, _is_overnight(session))
-    if _came_yesterday(session, timeline, first):
-        hours = now, timeline.hours_until(departure)
-    if hours[1] <= now:
-        hours, session = (now - timeline.step_hours, now), session.model_copy(update={"energy_kwh": 0.0})
-    zone = timeline.edges[first].tzinfo
-    stamps = (
-        (timeline.edges[0] + timedelta(seconds=round(3600 * h))).astimezone(zone).isoformat() for h in hours
-    )
-    return session.model_copy(update=dict(zip(("arrival", "departure"), stamps, strict=True)))
-
-
-def _remarks(day: Day, state: DayState, sessions: Sessions) -> Iterator[Message]:
-    timeline, first = day.timeline, len(state.grid_kw)
+def _remarks(day: Day, state: DayState) -> Iterator[Message]:
     if state.peak_so_far_kw and not has_demand_charge(day.case.plant):
         yield peak_unused("peak_so_far_kw")
-    for key, given in sessions.items():
-        if count := sum(_came_yesterday(each, timeline, first) for each in state.sessions[key]):
-            yield Message(
-                "sessions_plugged_in",
-                "Overnight sessions of '{device}' are taken to be plugged in now: {count}. Write tonight's "
-                "with their dates.",
-                device=key,
-                count=count,
-            )
-        hours = [
-            [timeline.hours_until(read_moment(m)) for m in (each.arrival, each.departure)] for each in given
-        ]
-        now, end = first * timeline.step_hours, len(timeline) * timeline.step_hours
-        if count := sum(departure <= now or arrival >= end for arrival, departure in hours):
-            yield Message(
-                "sessions_not_ahead",
-                "Sessions of '{device}' that are over, or begin after today, are left out: {count}.",
-                device=key,
-                count=count,
-            )
+    yield from session_remarks(day.timeline, state)

@@ -10,10 +10,10 @@ from solver.core.documents import suggestion
 from solver.core.errors import Fault, Location
 from solver.core.fields import SENSOR_ERROR
 from solver.core.messages import Message
-from solver.day import STORAGE, Day, not_in_plant
+from solver.day import STORAGE, not_in_plant
+from solver.day.state_faults import either, wrong_length
 from solver.devices.protocol import Reading
 from solver.schemas.day_state import DayState
-from solver.schemas.series_checks import series_faults
 
 _SHORT_FORMS = {
     "soc": STORAGE,
@@ -51,41 +51,6 @@ def place_of(key: str, name: str) -> Location:
     return (name, key) if name in _SHORT_FORMS else ("readings", key, name)
 
 
-def day_faults(day: Day, state: DayState) -> Iterator[Fault]:
-    count, first = len(day.timeline), len(state.grid_kw)
-    if first >= count:
-        message = Message(
-            "day_is_over",
-            "has {given} values, so the day's {count} intervals are over; settle it instead",
-            given=first,
-            count=count,
-        )
-        yield Fault(("grid_kw",), message)
-        return
-    for part, lengths in (("series", (first, first + 1)), ("forecast", (count, count - first))):
-        for name, values in getattr(state, part).items():
-            if len(values) not in lengths:
-                yield Fault((part, name), _wrong_length(len(values), first, *dict.fromkeys(lengths)))
-        for fault in series_faults(
-            day.case.plant, getattr(state, part), complete=False, measured=part == "series"
-        ):
-            yield Fault((part, *fault.location), fault.message)
-
-
-def _wrong_length(given: int, over: int, wanted: int, other: int | None = None) -> Message:
-    return Message(
-        "wrong_length_so_far",
-        "has {given} values; with {over} intervals over, give {wanted}",
-        given=given,
-        over=over,
-        wanted=wanted if other is None else _either(str(wanted), str(other)),
-    )
-
-
-def _either(one: str, other: str) -> Message:
-    return Message("either", "{one} or {other}", one=one, other=other)
-
-
 def reading_faults(
     taken: Mapping[str, Mapping[str, Reading]], given: list[GivenReading], first: int
 ) -> Iterator[Fault]:
@@ -114,7 +79,7 @@ def missing_readings(
                 message = Message(
                     "reading_required",
                     "is required once the day has begun: give this device's {names} now",
-                    names=reduce(_either, names),
+                    names=reduce(either, names),
                 )
                 yield Fault(place_of(key, names[0]), message)
 
@@ -146,7 +111,7 @@ def value_faults(reading: Reading, each: GivenReading, first: int) -> Iterator[F
         if not reading.history:
             yield Fault(each.location, Message("needs_value_now", "must be one number: the value now"))
         elif len(each.value) != first:
-            yield Fault(each.location, _wrong_length(len(each.value), first, first))
+            yield Fault(each.location, wrong_length(len(each.value), first, first))
     for location, value in values.items():
         if value is None:
             continue

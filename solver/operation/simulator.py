@@ -9,13 +9,13 @@ from solver.core.arrays import Floats, rounded_list
 from solver.core.messages import Message
 from solver.core.notices import Notice
 from solver.day import Series
+from solver.day.lasting_errors import expected_after
 from solver.devices.protocol import Kind
 from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.dispatch import quantities_at, with_past
 from solver.model.infeasibility import describe_shortfalls
 from solver.operation.committed_bid import CommittedBid, commit_to, split_pay
 from solver.operation.hindsight import solve_in_hindsight
-from solver.operation.lasting_errors import expected_after
 from solver.operation.state import OperatingState
 from solver.policy.fixed_plan.simulation import PlanSimulator
 from solver.schemas.award import Award
