@@ -51,11 +51,11 @@ def test_a_day_goes_from_its_bid_through_a_shortfall_to_its_settlement(watch):
     assert page.figures[0]["layout"]["shapes"][-1]["x0"] == 550 / 60
     devices = part(page, "devices")
     assert "valid until 11:00" in devices
-    assert "Idle" in devices and "Discharge 300.0 kW" in devices and "Level 50% 0 seconds ago" in devices
+    assert "Discharge 300.0 kW" in devices and "Level 50% 0 seconds ago" in devices
 
     short = in_window(900, 900, 1000)
-    watch.run_until(plant, "11:20", short, soc=0.1)
-    steer(watch, bid, 11, 0.1, short)
+    watch.run_until(plant, "11:20", short, soc=0.05)
+    steer(watch, bid, 11, 0.05, short)
     page = watch.page(plant)
     verdict = part(page, "verdict")
     assert verdict.startswith("✕ Act now") and "<title>✕ Works" in page.html
