@@ -44,7 +44,7 @@ def test_a_day_goes_from_its_bid_through_a_shortfall_to_its_settlement(watch):
     page = watch.page(plant)
     assert part(page, "verdict").startswith("✓ All is well")
     assert "Next delivery, at most 300 kW 10:00–12:00, in 50 minutes" in page.text
-    assert "Expected pay 500.00 EUR" in page.text and "Fresh readings 3 of 3" in page.text
+    assert "Expected pay 500.00 EUR" in page.text and "Latest reading 0 seconds ago" in page.text
     assert drawn(page, "Grid meter") == [1000] * 9 + [None] * 15
     assert drawn(page, "Import that delivers it") == in_window(700, 800, None)
     assert drawn(page, "Planned import")[:12] == [None] * 9 + [plan["intervals"][0]["grid_kw"], 700, 800]
@@ -106,7 +106,7 @@ def test_readings_go_stale_by_the_services_clock(watch):
     assert "Import now –" in page.text
     watch.send(plant, [(watch.now, "grid_kw", 990), (watch.now, "load_kw", 990)])
     page = watch.page(plant)
-    assert "Needs a look ! Stale readings: 1 of 3 battery.soc" in part(page, "verdict")
+    assert "Needs a look ! Stale readings: 1 battery.soc" in part(page, "verdict")
     assert "battery ! Stale" in part(page, "devices") and "Import now 990 kW" in page.text
     assert f"/plants/{plant}/live" in visit(page.client, "/").links
 

@@ -1,7 +1,7 @@
 """Switching a plant to automatic and back, and saying what it lacks."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from sqlalchemy import select, update
@@ -164,8 +164,3 @@ def _lacks(session: Session, plant: PlantRow, settings: Automatic) -> Iterator[M
 
 def follows_all(settings: Automatic) -> bool:
     return settings.programmes is None and settings.announcement_ids is None
-
-
-def stale_names(heard_at: dict[str, datetime | None], settings: Automatic, now: datetime) -> list[str]:
-    oldest = now - timedelta(minutes=settings.stale_after_minutes)
-    return sorted(name for name, heard in heard_at.items() if heard is None or heard <= oldest)

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.tables.plant import PlantRow
+from app.services.automatic.staleness import Staleness, staleness_of
 from app.services.desk_day.kept import Kept
 from app.services.history_rows import stored_readings
 from app.services.live.names import METER, Measurand
@@ -43,23 +44,30 @@ class MeasuredDay:
     sites: list[str]
     devices: list[WatchedDevice]
     latest: dict[str, LatestSample]
-    heard_at: dict[str, datetime | None]
-    """Of the readings that steering rests on."""
+    staleness: Staleness
     meter_kw: Floats
     """The plant's own meter, or else the history's, with NaN for a gap."""
     site_meters_kw: dict[str, Floats]
+
+    @property
+    def heard_at(self) -> datetime | None:
+        return max((each.time for each in self.latest.values()), default=None)
 
 
 _days = Kept[MeasuredDay](16, changes=True)
 
 
-def measured_day(session: Session, plant: PlantRow, timeline: Timeline) -> MeasuredDay:
+def measured_day(
+    session: Session, plant: PlantRow, timeline: Timeline, stale_after_minutes: int
+) -> MeasuredDay:
     """Raises ConflictError for a portfolio that has no members."""
-    key = plant.id, plant.revision, timeline.day, timeline.interval_minutes
-    return _days.get(key, lambda: _read(session, roster_near(session, plant, timeline.day), timeline))
+    key = plant.id, plant.revision, timeline.day, timeline.interval_minutes, stale_after_minutes
+    return _days.get(
+        key, lambda: _read(session, roster_near(session, plant, timeline.day), timeline, stale_after_minutes)
+    )
 
 
-def _read(session: Session, roster: Roster, timeline: Timeline) -> MeasuredDay:
+def _read(session: Session, roster: Roster, timeline: Timeline, stale_after_minutes: int) -> MeasuredDay:
     now, reported = utc_now(), Reported(session, roster)
     means, sites = reported.means(timeline), [site.name for site in roster.plant.sites]
     by_site = {site: means[name] for site in sites if (name := f"{site}/{METER}") in means}
@@ -70,11 +78,8 @@ def _read(session: Session, roster: Roster, timeline: Timeline) -> MeasuredDay:
         name: LatestSample(name, reported.measurands[name], from_ms(ms), value)
         for name, (ms, value) in reported.latest.items()
     }
-    # Many plants never send a series, which then keeps its forecast.
-    heard_at = {
-        n: at for n, at in reported.heard_at().items() if at or reported.measurands[n].kind != "series"
-    }
-    return MeasuredDay(now, sites, _devices(roster, reported), latest, heard_at, meter_kw, by_site)
+    staleness = staleness_of(session, roster, stale_after_minutes, now)
+    return MeasuredDay(now, sites, _devices(roster, reported), latest, staleness, meter_kw, by_site)
 
 
 def _from_history(session: Session, roster: Roster, timeline: Timeline) -> Floats:

@@ -114,15 +114,17 @@ def _steered_baselines(
     first = next((t for t, kw in enumerate(owed_kw) if kw), None)
     if first is None or now < datetime.fromisoformat(curves.intervals[first]["start"]):
         return {}
-    query = select(RedispatchRow.id).where(
-        RedispatchRow.bid_id == bid.id, RedispatchRow.first_interval <= first
-    )
-    order = RedispatchRow.first_interval.desc(), RedispatchRow.revision.desc()
+    # One plan steers to all of the day's bids, and is stored under one of them.
+    query = select(RedispatchRow.id).join(BidRow, BidRow.id == RedispatchRow.bid_id)
+    same_day = BidRow.tenant_id == bid.tenant_id, BidRow.plant_id == bid.plant_id, BidRow.day == bid.day
+    query = query.where(*same_day, BidRow.submitted_at.is_not(None), RedispatchRow.first_interval <= first)
+    order = RedispatchRow.first_interval.desc(), RedispatchRow.id.desc()
     if (row_id := session.scalar(query.order_by(*order).limit(1))) is None:
         return {}
     document = select(RedispatchRow.redispatch).filter_by(id=row_id)
     steered = _curves_of(session, row_id, partial(session.scalar, document))
-    return {line["start"]: line["baseline_kw"] for line in steered.intervals} if steered else {}
+    lines = steered.intervals if steered and steered.minutes == curves.minutes else []
+    return {line["start"]: line["baseline_kw"] for line in lines if line["bid_kw"]}
 
 
 def _curves_of(session: Session, document_id: str, load: Callable[[], Json | None]) -> Curves | None:

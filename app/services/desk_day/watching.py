@@ -16,7 +16,6 @@ from app.db.tables.webhook import AlertRow
 from app.services.automatic.documents import Automatic, Setpoints, Step, StepFilter
 from app.services.automatic.setpoints import get_setpoints
 from app.services.automatic.steps import list_steps
-from app.services.automatic.switching import stale_names
 from app.services.desk import ComingDay, PlantName, open_announcements, plant_name
 from app.services.desk_day.measured import MeasuredDay, measured_day, on_timeline
 from app.services.desk_day.plan import Commitment, Curves, commitments_of, covered, plan_of
@@ -107,8 +106,9 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
         commitments, plan = list(commitments_of(session, row, day, now)), plan_of(session, row, timeline)
         lengths = [each.curves.minutes for each in commitments] + ([plan[0].minutes] if plan else [])
         timeline = replace(timeline, interval_minutes=min(lengths, default=_USUAL_MINUTES))
-        measured, stored = measured_day(session, row, timeline), session.get(AutomaticRow, row.id)
+        stored = session.get(AutomaticRow, row.id)
         automatic = Automatic.model_validate(stored.settings) if stored else Automatic(enabled=False)
+        measured = measured_day(session, row, timeline, automatic.stale_after_minutes)
         alerts = _alerts(
             scope, session, row, now - timedelta(days=1) if is_today else timeline.edges[0], timeline
         )
@@ -134,7 +134,7 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
         steps=list_steps(scope, plant_id=plant.id, where=steps).items if stored else [],
         alerts=alerts,
         setpoints=get_setpoints(scope, plant_id=plant.id) if is_today else None,
-        stale=stale_names(measured.heard_at, automatic, measured.at) if is_today else [],
+        stale=measured.staleness.names if is_today and measured.latest else [],
         coming=open_announcements(scope, plant_id=plant.id, now=now) if is_today else [],
     )
 

@@ -18,8 +18,7 @@ def import_chart(_: Words, day: WatchedDay) -> DayChart:
     )
     if chart.columns:
         chart.columns[-1] = _("Award"), [each.owed_kw or None for each in lines]
-    # Before a day's first set-points, and once it is over, the whole plan is of interest.
-    first = floor(day.elapsed) if day.present else 0
+    first = floor(day.elapsed)
     for name, values, *style in (
         (_("Baseline"), [each.baseline_kw for each in lines], GREY, "dash"),
         (_("Import that delivers it"), [each.target_kw for each in lines], GREEN, "solid"),

@@ -124,20 +124,18 @@ def _steering(_: Words, day: WatchedDay) -> Iterator[Concern]:
 
 
 def _readings(_: Words, day: WatchedDay) -> Iterator[Concern]:
-    heard = day.measured.heard_at
-    if not day.measured.latest:
+    heard_at = day.measured.heard_at
+    if heard_at is None:
         address = f"POST /v1/plants/{day.plant.id}/readings"
         detail = _(
             "Have the plant's gateway send its meter, series and levels to {address}.", address=address
         )
         yield Concern("warn" if day.automatic.enabled else "info", _("No readings have come in"), detail)
-    elif len(day.stale) == len(heard) and (times := [time for time in heard.values() if time]):
-        since = _.moment(max(times), day.plant.timezone, day.timeline.day)
+    elif day.measured.at - heard_at >= timedelta(minutes=day.automatic.stale_after_minutes):
+        since = _.moment(heard_at, day.plant.timezone, day.timeline.day)
         yield Concern("bad", _("Nothing has been heard since {time}", time=since), _("Check the gateway."))
     elif day.stale:
-        title = _(
-            "Stale readings: {count} of {all}", count=_.number(len(day.stale), 0), all=_.number(len(heard), 0)
-        )
+        title = _("Stale readings: {count}", count=_.number(len(day.stale), 0))
         yield Concern("warn", title, few(_, day.stale), ("#devices", _("See the devices")))
 
 

@@ -44,7 +44,7 @@ def device_lines(day: WatchedDay) -> list[DeviceLine]:
     current = [each for each in day.outages if each.status == "current"]
     out = {each.device for each in current}
     places = {each.site for each in current if not each.device}
-    stale = set(day.stale if day.measured.latest else ())
+    stale = set(day.stale)
     lines = [
         DeviceLine(
             each,
@@ -81,7 +81,7 @@ def readings_of(_: Words, day: WatchedDay, device: WatchedDevice) -> Iterator[tu
     for name in device.readings:
         if sample := day.measured.latest.get(name):
             yield _sample(_, sample), sample.time
-        elif name in day.measured.heard_at and day.measured.latest:
+        elif name in day.stale:
             yield name, None
 
 

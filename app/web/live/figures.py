@@ -110,11 +110,12 @@ def _pay(_: Words, day: WatchedDay) -> Headline:
 
 
 def _freshness(_: Words, day: WatchedDay) -> Headline:
-    heard, title = day.measured.heard_at, _("Fresh readings")
-    if not (times := [time for time in heard.values() if time]):
+    title = _("Latest reading")
+    if (heard_at := day.measured.heard_at) is None:
         return Headline(title, text=_("No readings have come in"))
-    newest = _.duration(day.now - max(times), exact=True)
-    count = len(heard) - len(day.stale)
-    tone = "good" if not day.stale else "warn" if count else "bad"
-    of_all = _("of {count}", count=_.number(len(heard), 0))
-    return Headline(title, _.number(count, 0), of_all, _("The newest is {time} old.", time=newest), tone)
+    age = _("{time} ago", time=_.duration(day.now - heard_at, exact=True))
+    if day.stale:
+        return Headline(
+            title, age, text=_("Stale readings: {count}", count=_.number(len(day.stale), 0)), tone="warn"
+        )
+    return Headline(title, age, text=_("Every meter and level is fresh."), tone="good")

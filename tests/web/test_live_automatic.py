@@ -1,0 +1,40 @@
+"""The live page of a plant that runs by itself."""
+
+import pytest
+
+from tests.automatic.works import DAY, Works, at, stage_on
+from tests.web.browsing import visit
+from tests.web.conftest import signed_in
+from tests.web.watching import drawn, part
+
+
+@pytest.mark.slow
+def test_an_automatic_day_with_a_bid_to_submit_a_silence_and_workers_that_stop(database_url):
+    with stage_on(database_url) as stage, Works(stage) as works:
+        works.desk.client, works.desk.key = signed_in(stage.client), None
+
+        def page(part_of=""):
+            return visit(works.desk.client, f"/plants/{works.id}/{part_of or 'live'}")
+
+        works.start(at("07:00"), submit=False)
+        works.announce(closes_at=at("08:00").isoformat())
+        assert "waits to be submitted" in part(page(), "verdict")
+        works.desk.act(works.bids(day=DAY)[-1], "submit")
+        works.run_until(at("11:00"))
+        live = page()
+        assert part(live, "verdict").startswith("✓ All is well"), live.text
+        assert drawn(live, "Delivered", 1)[10] == pytest.approx(1000 - works.site.imports[at("10:00")])
+        assert "Make a bid" in part(live, "steps") and part(live, "steps").count("Re-dispatch ✓ Done") == 1
+        assert page("steps").text.count("Re-dispatch") > 4
+
+        works.site.is_heard = False
+        works.run_until(at("13:00"))
+        live = page()
+        assert "The safe plan is in force" in part(live, "verdict") and "Safe plan" in part(live, "devices")
+        assert "Readings have stopped" in part(live, "alerts")
+
+        works.site.is_heard = True
+        works.run_until(at("17:00"), working=False)
+        live = page()
+        assert "Act now ✕ The set-points ran out at" in part(live, "verdict")
+        assert "Expired" in part(live, "devices")
