@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from sqlalchemy import delete, select
 
-from app.clock import utc_now
+from app.clock import real_now
 from app.db.engine import Database
 from app.db.tables.tenant import DeskSessionRow, KeyRow, TenantRow
 from app.services.keys import hashed
@@ -20,7 +20,7 @@ class SignedIn:
 
 def start_session(database: Database, *, key_id: str, lasting: timedelta) -> str:
     """Returns its token. Sessions that have expired are cleared away."""
-    token, now = secrets.token_urlsafe(32), utc_now()
+    token, now = secrets.token_urlsafe(32), real_now()
     with database.write() as session:
         session.execute(delete(DeskSessionRow).where(DeskSessionRow.expires_at <= now))
         session.add(DeskSessionRow(sha256=hashed(token), key_id=key_id, expires_at=now + lasting))
@@ -33,7 +33,7 @@ def find_session(database: Database, *, token: str) -> SignedIn | None:
         select(KeyRow, TenantRow.name)
         .join(TenantRow)
         .join(DeskSessionRow)
-        .where(DeskSessionRow.sha256 == hashed(token), DeskSessionRow.expires_at > utc_now())
+        .where(DeskSessionRow.sha256 == hashed(token), DeskSessionRow.expires_at > real_now())
         .where(KeyRow.revoked_at.is_(None))
     )
     with database.read() as session:

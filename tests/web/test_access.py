@@ -97,7 +97,7 @@ def test_signing_out_ends_that_session_on_the_server_and_no_other(idle_site):
 def test_a_session_expires_on_the_server_and_is_then_cleared_away(idle_site, idle_client, monkeypatch):
     began, token = utc_now(), idle_client.cookies["peakbid_session"]
     for hours, path in ((11.5, "/"), (12, "/sign-in")):
-        monkeypatch.setattr(sessions, "utc_now", lambda hours=hours: began + timedelta(hours=hours))
+        monkeypatch.setattr(sessions, "real_now", lambda hours=hours: began + timedelta(hours=hours))
         assert visit(idle_client, "/").path == path
     signed_in(idle_site)
     with idle_site.app.state.database.read() as session:

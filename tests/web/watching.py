@@ -25,15 +25,13 @@ class Watch(Live):
         bid = self.desk.solved(plant, announcement, **{"options": QUICK, **changes})
         return ok(self.desk.act(bid, "submit"))
 
-    def run_until(self, plant, time, hourly_kw, soc=0.5, site=""):
+    def run_until(self, plant, time, hourly_kw, soc=0.5):
         """Moves the clock, and sends the day so far, a sample every 5 minutes."""
-        self.now, samples = at(time), []
-        count = int((self.now - at("00:00")).total_seconds() // 300) + 1
-        # A sample stands for the time around it, so none is taken at an edge.
-        start = at("00:00") + (at("00:05") - at("00:00")) / 2
-        samples += every(5, start, f"{site}grid_kw", [hourly_kw[n // 12] for n in range(count - 1)])
-        samples += every(5, start, f"{site}load_kw", [1000] * (count - 1))
-        self.send(plant, [*samples, (self.now, f"{site}battery.soc", soc)])
+        self.now, start = at(time), at("00:00")
+        count = int((self.now - start).total_seconds() // 300) + 1
+        samples = every(5, start, "grid_kw", [hourly_kw[n // 12] for n in range(count)])
+        samples += every(5, start, "load_kw", [1000] * count)
+        self.send(plant, [*samples, (self.now, "battery.soc", soc)])
 
 
 @contextmanager
