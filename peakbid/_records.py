@@ -175,6 +175,7 @@ class DeliverySplit(Record):
 class BidResult(Record):
     currency: str
     interval_minutes: int
+    first_interval: int = 0
     outlook: Outlook | None = None
     intervals: list[BidInterval] = Field(repr=False)
     ledger: Ledger

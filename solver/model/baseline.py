@@ -19,6 +19,8 @@ from solver.model.plant_model import Model
 
 _TIE_BREAK = 1e-5
 """Import looks dearer by this share of the highest price, so that ties fall towards less of it."""
+_SERVING = 1e3
+"""A kW of demand, against a kW of flexibility."""
 _EXCUSED = (Kind.STATE_BOUND, Kind.TERMINAL)
 """An idle storage leaks, and may so leave its band and end the day lower."""
 
@@ -110,10 +112,13 @@ def _idle(model: Model, program: Program, held: dict[VariableKey, Floats]) -> Pr
 
 
 def _with_ends_eased(model: Model, program: Program) -> Program:
-    """As a bid on a day that has begun may have them: comfort and the day's end give way before demand."""
+    """As a bid on a day that has begun may have them: comfort and the day's end give way before demand.
+
+    Demand may go short too, so that what is missing is told of the plant as it stands, not of the idle one.
+    """
     comfort = {(unit.key, name) for unit in model.day.units for name in unit.device._comfort}
     program = program.bounded(model.by_column([key in comfort for key in model.variables]), -np.inf, np.inf)
-    return program.only_rows(~model.rows(Kind.TERMINAL))
+    return model.priced(program, "slack", 0).only_rows(~model.rows(Kind.TERMINAL))
 
 
 def _flattened(model: Model, held: dict[VariableKey, Floats]) -> tuple[Ints, Floats]:
@@ -143,6 +148,7 @@ def _least_departure(
     program = program.with_rows(value + distance, values[~direct], np.inf)
     weights = np.zeros(program.width)
     weights[columns[direct]] = weights[first:] = 1
+    weights[:first] += _SERVING * (model.columns_with_role("slack") & (program.high[:first] > 0))
     if (x := minimise(program, weights, deadline)) is None:
         raise explain_infeasibility(model, deadline.last)
     return program.with_rows(weights[None], -np.inf, with_leeway(weights @ x, x)), weights

@@ -7,7 +7,7 @@ import numpy as np
 from solver.core.arrays import Flags, Floats
 from solver.devices.protocol import Kind
 from solver.lp.rowwise import lp_of
-from solver.model.plant_model import Model, Past
+from solver.model.plant_model import FixedPast, Model
 from solver.model.uncertainty_set import corner_days, extreme_days
 
 _NOISE = 1e-7
@@ -29,7 +29,7 @@ def with_past_fixed(model: Model, done: Floats, absent: frozenset[str]) -> Model
     excused |= {(owner, Kind.TRANSITION) for owner in owners_of(model, restarted)}
     program = program.fixed(over, done[over]).with_objective(before, 0).only_rows(~gone)
     program = replace(program, exclusive=program.exclusive[~before[program.exclusive].any(axis=1)])
-    return replace(model, program=program, past=Past(over, frozenset(excused), absent))
+    return replace(model, program=program, past=FixedPast(over, frozenset(excused), absent))
 
 
 def owners_of(model: Model, columns: Flags) -> set[str]:

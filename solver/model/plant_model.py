@@ -38,7 +38,7 @@ _RESTING = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class FixedPast:
     columns: Flags
     """Of the plant's: those that are over."""
     excused: frozenset[tuple[str, Kind]] = frozenset()
@@ -61,7 +61,7 @@ class Model:
     program: Program
     derived_inputs: tuple[Callable[[Series], Mapping[VariableKey, Floats]], ...] = ()
     """Each gives some of those that follow from all the series together, and belong to no device."""
-    past: Past | None = None
+    past: FixedPast | None = None
     """Where the day has begun, and its columns until then are fixed."""
 
     def __getitem__(self, key: VariableKey) -> Variable:

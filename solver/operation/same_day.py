@@ -48,7 +48,12 @@ def check_state(day: Day) -> None:
             unit.key: {each.quantity: blank for each in unit.device._readings()} for unit in day.units
         }
         planned |= {site.key("grid"): {"import_kw": blank} for site in day.sites}
-        _read(day, planned, np.array(blank))
+
+        def in_service_so_far(unit: DispatchUnit) -> DispatchUnit:  # No outage then cuts this blank plan.
+            available = np.where(day.terms.ahead, unit.conditions.available, 1.0)
+            return replace(unit, conditions=replace(unit.conditions, available=available))
+
+        _read(day.with_units(in_service_so_far), planned, np.array(blank))
 
 
 def model_to_bid(idle: BaselineDispatch, deadline: Deadline) -> tuple[Model, list[Message]]:

@@ -32,7 +32,7 @@ BANDED = {"uncertainty": {"load_kw": {"deviation": 0.025}}}
 )
 def test_every_strategy_starts_from_the_state(options):
     result = solver.bid(with_battery(**options))
-    assert offered(result) == [125] * 4
+    assert [each.grid_kw for each in result.intervals[14:18]] == pytest.approx([875] * 4)
     # Twelve hours of load, and 500 kWh in and out of the battery.
     assert result.ledger.total == pytest.approx(-12 * 200 - 20 + 1500)
 
@@ -68,7 +68,7 @@ def test_a_past_that_breaks_the_model_is_shown_as_measured_and_costs_nothing():
 )
 def test_nothing_is_bid_in_what_is_over_and_blocks_still_hold(announced, kw):
     # The first hour's import went against the service, which cannot be undone.
-    result = solver.bid(with_battery(15, 1, state={"grid_kw": FLAT[:14] + [1250]}, announced=announced))
+    result = solver.bid(with_battery(15, 1, state={"grid_kw": [*FLAT[:14], 1250]}, announced=announced))
     assert offered(result) == kw and "windows_cut" in codes(result)
     assert ("no_bid" in codes(result)) == (not any(kw))
 

@@ -61,12 +61,12 @@ def test_a_level_below_its_limit_comes_back_before_anything_is_sold():
     assert offered(result) == [50] * 4 and "state_out_of_limits" in codes(result)
 
 
-@pytest.mark.parametrize(("moved_kw", "kw"), [(0, 200), (100, 100), (200, 0)])
+@pytest.mark.parametrize(("moved_kw", "kw"), [(0, 200), (100, 100), (150, 0), (250, 0)])
 def test_shifted_load_is_owed(moved_kw, kw):
     """The eight hours that are left outside the window can take back 1,600 kWh."""
     plant = {"devices": [LOAD | {"shift_limit_kw": 200}]}
     result = bid_at(12, plant=plant, state={"shifted_kw": {"works": [moved_kw] * 12}})
-    assert offered(result) == [kw] * 4 and ("end_of_day_missed" in codes(result)) == (moved_kw == 200)
+    assert offered(result) == [kw] * 4 and ("end_of_day_missed" in codes(result)) == (moved_kw == 250)
 
 
 def test_a_history_that_is_left_out_is_taken_as_idle_and_that_is_said():

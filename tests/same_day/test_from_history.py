@@ -48,7 +48,8 @@ def test_one_reading_or_a_dead_meter_moves_nothing():
 def test_an_empty_battery_offers_one_hours_charge(series, options):
     case = case_of(series=series, forecast={"state": at_nine(soc=0)}, **options)
     result = solver.bid_from_history(case, erring(np.tile(ALL_DAY_KW, 2)[:60] / 100))[1]
-    assert result.first_interval == 9 and sum(bids_of(result)) == pytest.approx(500, abs=10)
+    assert result.first_interval == 9 and all(bids_of(result))
+    assert sum(result.dispatch["battery"]["discharge_kw"][10:12]) == pytest.approx(500)
 
 
 def test_the_meter_has_made_the_same_day_adjustment():
