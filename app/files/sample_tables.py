@@ -33,7 +33,7 @@ def read_samples(
     data: bytes, *, units: Mapping[str, str], timezone: str, options: ReadOptions | None = None
 ) -> FileReading[PostedSamples]:
     """`units` has the plant's readings by name. A cell that cannot be read costs only its own sample."""
-    request = Request(ZoneInfo(timezone), None, options or ReadOptions())
+    request = Request(ZoneInfo(timezone), None, options or ReadOptions(), is_log=True)
     if idle := [name for name in _FOR_SERIES if getattr(request.options, name) is not None]:
         message = Message(
             "not_for_samples", "does not apply to samples; leave it out, or post to the history"

@@ -22,7 +22,9 @@ class RowTimes:
         if not times.clock and times.period is None and len(times.used) == 1:
             # Rows that all share one time of day pass for a column of dates.
             (column,) = times.used
-            numeric = numeric_stamps(table.header(column), table.sample(column), first=column == 0)
+            numeric = numeric_stamps(
+                table.header(column), table.sample(column), first=column == 0, is_log=True
+            )
             read = numeric[0] if numeric else read_stamp
             times.clock = lambda row: read(row[column])
         self._stamps = [self._stamp(row) for row in range(len(table.rows))]

@@ -134,7 +134,7 @@ def _after(epoch: date, seconds: float, zone: int | None = None) -> Stamp:
 
 
 def numeric_stamps(
-    header: str, sample: Sequence[Cell], *, first: bool
+    header: str, sample: Sequence[Cell], *, first: bool, is_log: bool = False
 ) -> tuple[Callable[[Cell], Stamp | None], str] | None:
     """How to read a column of numbers as times, if that is what they are, and what to call them."""
     values = [value for value in map(_plain, sample) if value is not None]
@@ -193,14 +193,14 @@ def numeric_stamps(
             29_221,
             73_051,
             Message("excel_dates", "Excel serial dates"),
-            lambda v: _after(_EXCEL_EPOCH, round(v * 1440) * 60),
+            lambda v: _after(_EXCEL_EPOCH, v * DAY if is_log else round(v * 1440) * 60),
         ),
         (
             named and not whole,
             0,
             1,
             Message("day_shares", "shares of a day"),
-            lambda v: Stamp(None, round(v * 1440) * 60),
+            lambda v: Stamp(None, round(v * DAY) if is_log else round(v * 1440) * 60),
         ),
         (
             named and dotted and not whole,

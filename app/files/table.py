@@ -47,6 +47,8 @@ class Request:
     zone: tzinfo
     day: date | None
     options: ReadOptions
+    is_log: bool = False
+    """Whether its times may fall on any second."""
 
 
 def text_of(cell: Cell) -> str:

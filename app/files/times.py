@@ -87,7 +87,7 @@ def find_times(table: SheetTable) -> Times:
         read = stamp_reader(sample)
         if sample.count(UNSAVED) > len(sample) / 2 and (column == 0 or words.TIME.found_in(header)):
             raise FileError.of(UNSAVED_FORMULAS)
-        if numeric := numeric_stamps(header, sample, first=column == 0):
+        if numeric := numeric_stamps(header, sample, first=column == 0, is_log=table.request.is_log):
             read = numeric[0]
             table.notes.append(
                 Message(

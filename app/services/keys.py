@@ -6,7 +6,7 @@ import secrets
 from datetime import datetime
 
 from pydantic import Field
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
@@ -20,6 +20,7 @@ from solver.core import Document, InputError, Message, Name, Record
 HOW_TO_MAKE_A_KEY = "peakbid keys create --tenant NAME"
 _PREFIX = "pb_"
 _ID_LENGTH = 12
+_BY_HASH = select(KeyRow).where(KeyRow.sha256 == bindparam("sha256"), KeyRow.revoked_at.is_(None))
 
 
 class KeyRequest(Document):
@@ -121,9 +122,8 @@ def revoke_key(database: Database, *, key_id: str) -> Key:
 
 def find_key(database: Database, *, secret: str) -> KeyRow | None:
     """None for a key that is unknown or revoked."""
-    query = select(KeyRow).where(KeyRow.sha256 == hashed(secret), KeyRow.revoked_at.is_(None))
     with database.read() as session:
-        return session.scalar(query)
+        return session.scalar(_BY_HASH, {"sha256": hashed(secret)})
 
 
 def hashed(secret: str) -> str:

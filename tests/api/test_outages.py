@@ -6,7 +6,8 @@ import pytest
 
 from app.services.live.availability import outages_mark
 from app.services.live.states import meters_of, reported_opening, reported_state
-from tests.api.desk import BATTERY, DAY, LOAD, faults, ok
+from solver.schemas import Forecast
+from tests.api.desk import BATTERY, DAY, FORECAST, LOAD, faults, ok
 from tests.api.live import at, every, live_on
 from tests.api.portfolio import Pool
 
@@ -72,6 +73,20 @@ def test_an_outage_spans_days_and_takes_each_interval_that_it_touches(live):
     assert planned["status"] == "planned" and live.outages(plant, ended="false") == [planned]
     end(live, planned)
     assert not state(live, plant).availability and len(live.outages(plant, ended="true")) == 2
+
+
+def test_steering_keeps_what_a_bid_stated_and_drops_what_it_had_from_an_ended_outage(live):
+    plant = live.desk.plant()
+    outage = ok(live.outage(plant, device="battery", import_limit_kw=700), 201)
+    taken = state(live, plant)
+    own = {"device": "battery", "start": at("20:00").isoformat(), "end": at("21:00").isoformat()}
+    caps = [900, *taken.import_limit_kw[1:]]
+    planned = Forecast(**FORECAST, availability=[*taken.availability, own], import_limit_kw=caps)
+    live.now = at("14:10")
+    end(live, outage)
+    found = live.ask(reported_state, plant, TODAY, 60, live.now, planned).state
+    assert spans(found.availability) == [("battery", "15T20", "15T21", 0)]
+    assert [kw for kw in found.import_limit_kw if kw < 1e9] == [900]
 
 
 def test_a_gateway_reports_a_failure_by_a_reading_until_it_or_a_person_ends_it(live):

@@ -149,8 +149,9 @@ _WALL = at("00:00").replace(tzinfo=None)
         ("time,grid_kw,battery.soc\n2026-07-14 22:00,1200.5,0.4", {"file_timezone": "UTC"}),
         (workbook(["time", "grid_kw", "battery.soc"], [_WALL, 1200.5, 0.4]), {}),
         (f"time,name,value\n{DAY} 00:00:07,grid_kw,1200.5\n{DAY} 00:00:07,battery.soc,0.4", {}),
+        ("time,grid_kw,battery.soc\n46218.0,1200.5,0.9\n46218.000081,,0.4", {}),
     ],
-    ids=["long", "wide", "german", "mapped", "utc", "workbook", "one moment"],
+    ids=["long", "wide", "german", "mapped", "utc", "workbook", "one moment", "serial dates"],
 )
 def test_a_table_gives_the_same_samples(live, content, options):
     receipt = ok(upload(live, plant := live.desk.plant(), content, **options), 201)

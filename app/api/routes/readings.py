@@ -1,23 +1,29 @@
 """What a plant reports as it runs."""
 
+import asyncio
+from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from anyio.lowlevel import RunVar
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
 from app.api.access import Caller
 from app.api.answers import as_json, download
 from app.api.parameters import Formatted, FromText, PlantId
-from app.api.posts import FilePost
+from app.api.posts import FilePost, PostedBody
 from app.api.schema import described
 from app.files import ReadOptions, write_table
+from app.services.errors import TooManyError
 from app.services.live import overview, posting
 from app.services.live.checking import PostedReadings
 from app.services.live.overview import LatestReadings, ReadingMeans
 from app.services.live.posting import ReadingsReceipt
-from solver.core import CalendarDate, IntervalMinutes
+from solver.core import CalendarDate, IntervalMinutes, Message
 
 router = APIRouter(prefix="/plants/{id}/readings", tags=["Live"])
+_GATEWAY_BYTES, _LONGEST_QUEUE_S = 50_000, 30.0
+_turns = RunVar[asyncio.Semaphore]("turns")
 
 
 class MeansQuery(Formatted, FromText):
@@ -30,12 +36,33 @@ class MeansQuery(Formatted, FromText):
     )
 
 
+async def _in_turn(request: Request, post: FilePost) -> AsyncIterator[PostedBody]:
+    """Gateways tend to post at the same moment. They queue here, where they hold no thread and no lock."""
+    if not isinstance(post.content, bytes) or len(post.content) > _GATEWAY_BYTES:
+        yield post
+        return
+    if (turns := _turns.get(None)) is None:
+        _turns.set(turns := asyncio.Semaphore(1 if request.app.state.database.is_sqlite else 4))
+    try:
+        async with asyncio.timeout(_LONGEST_QUEUE_S):
+            await turns.acquire()
+    except TimeoutError:
+        message = Message("readings_busy", "Other readings are being stored. Try again.")
+        raise TooManyError(message, retry_after_s=5) from None
+    try:
+        yield post
+    finally:
+        turns.release()
+
+
 @router.post(
     "",
     summary="Post samples of the meter, the series and the devices' states",
     **described(ReadingsReceipt, 201, body=PostedReadings, upload=ReadOptions, stores=True),
 )
-def post_readings(post: FilePost, plant_id: PlantId) -> Response:
+def post_readings(
+    post: Annotated[PostedBody, Depends(_in_turn, scope="function")], plant_id: PlantId
+) -> Response:
     """They may come at any rate, late, twice or out of order. Faulty ones are listed, and the rest stored."""
     return post.once_in_steps(
         lambda keyed: posting.post_readings(

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Text, select, type_coerce
+from sqlalchemy import Text, bindparam, select, type_coerce
 from sqlalchemy.orm import Session
 
 from app.db.tables.plant import PlantRevisionRow, PlantRow
@@ -20,6 +20,7 @@ from solver.core import Message
 from solver.schemas import Plant
 
 _DOCUMENT = type_coerce(PlantRevisionRow.plant, Text)
+_REVISION = select(_DOCUMENT).filter_by(plant_id=bindparam("plant_id"), revision=bindparam("revision"))
 _MOST_HINTS = 20
 """Finding a like name takes long in a large plant."""
 
@@ -37,8 +38,8 @@ class AddressBook:
 
     def __init__(self, session: Session, row: PlantRow, names: Collection[str] | None = None) -> None:
         """With `names`, a portfolio's knows the readings only of the members that they begin with."""
-        query = select(_DOCUMENT).filter_by(plant_id=row.id, revision=row.revision)
-        self.timezone, self._own = _read(session.execute(query).scalar_one())
+        revision = {"plant_id": row.id, "revision": row.revision}
+        self.timezone, self._own = _read(session.connection().execute(_REVISION, revision).scalar_one())
         self._plant_id, self._hints = row.id, 0
         self._members: dict[str, tuple[str, date | None]] = {}
         self._of_members: dict[str, dict[str, Measurand]] = {}

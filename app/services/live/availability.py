@@ -20,6 +20,7 @@ from solver.schemas import Availability, DayState, Forecast, placed_devices
 OF_OUTAGES = ("availability", "import_limit_kw")
 """The fields that they fill."""
 _BID_AHEAD = timedelta(days=14)
+"""A bid is taken to be made no longer before its day."""
 _NO_CAP_KW = LARGEST
 """In the intervals of a day's cap that have none."""
 
@@ -60,6 +61,10 @@ class DayOutages:
         self._first = max(bisect_right(timeline.edges, now) - 1, 0)
         rows = _touching(session, roster, timeline)
         self._placed = list(self._place(rows, now)) if rows else []
+        self._by_device: dict[str, list[OutageRow]] = {}
+        for each in self._placed:
+            for key in each.devices:
+                self._by_device.setdefault(key, []).append(each.row)
 
     def _place(self, rows: Sequence[OutageRow], now: datetime) -> Iterator[_Placed]:
         site_of = {plant_id: site for site, plant_id in (self._roster.members or {}).items()}
@@ -109,15 +114,26 @@ class DayOutages:
         """
         found: Json = {}
         stated = given.availability if given else []
-        told = {(key, each.row.share) for each in self._placed for key in each.devices} if of_a_bid else set()
-        own = [each for each in stated if not ("T" in each.start and (each.device, each.share) in told)]
+        own = [each for each in stated if not (of_a_bid and self._came_from_outage(each))]
         if (joined := list(dict.fromkeys([*own, *self.availability()]))) != stated or (
-            of_a_bid and any(each.devices for each in self._placed)
+            of_a_bid and self._by_device
         ):
             found["availability"] = [each.model_dump() for each in joined]
         if (caps := self._caps(given.import_limit_kw if given else None, of_a_bid)) is not None:
             found["import_limit_kw"] = caps
         return found
+
+    def _came_from_outage(self, entry: Availability) -> bool:
+        """Such a one has stamps, and starts with its outage, with the day, or as its bid was made."""
+        if "T" not in entry.start:
+            return False
+        start = datetime.fromisoformat(entry.start)
+        return any(
+            row.share == entry.share
+            and row.starts_at < start + timedelta(hours=1)
+            and (start == self._timeline.edges[0] or (row.ends_at or start) >= start)
+            for row in self._by_device.get(entry.device, ())
+        )
 
     def _caps(self, stated: Json | float | list[float] | None, of_a_bid: bool) -> Json | list[float] | None:
         sites = [site.name for site in self._roster.plant.sites] or [""]

@@ -76,7 +76,8 @@ def sort_out(posted: PostedSamples, book: AddressBook, now: datetime, kept_days:
     is_good = np.ones(len(sent), bool)
 
     def refuse(flags: Flags, part: str, why: Callable[[int], Message]) -> None:
-        bad = np.flatnonzero(flags & is_good)
+        if not len(bad := np.flatnonzero(flags & is_good)):
+            return
         found.refused += len(bad)
         is_good[bad] = False
         # Each name's first comes before any other's second.

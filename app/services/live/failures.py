@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.db.tables.reading import OutageRow
@@ -13,6 +13,11 @@ from app.services.live.names import AVAILABLE
 from app.services.live.samples import Samples, from_ms, to_ms
 
 _SUFFIX = f".{AVAILABLE}"
+_STANDING = select(OutageRow).where(
+    OutageRow.plant_id.in_(bindparam("plants", expanding=True)),
+    OutageRow.source == "readings",
+    OutageRow.ends_at.is_(None) | (OutageRow.ends_at >= bindparam("since")),
+)
 
 
 def follow_available(session: Session, tenant_id: str, changes: Mapping[Feed, FeedChange]) -> None:
@@ -26,13 +31,9 @@ def follow_available(session: Session, tenant_id: str, changes: Mapping[Feed, Fe
             told[StoredName(feed.plant_id, names[n])] = from_ms(since_ms), own
     if not told:
         return
-    query = select(OutageRow).where(
-        OutageRow.plant_id.in_({name.plant_id for name in told}),
-        OutageRow.source == "readings",
-        OutageRow.ends_at.is_(None) | (OutageRow.ends_at >= min(since for since, _ in told.values())),
-    )
+    chosen = {"plants": [*{name.plant_id for name in told}], "since": min(t for t, _ in told.values())}
     stored: dict[StoredName, list[OutageRow]] = {}
-    for row in session.scalars(query):
+    for row in session.scalars(_STANDING, chosen):
         stored.setdefault(_name_of(row), []).append(row)
     for name, (since, samples) in told.items():
         rows = {row.starts_at: row for row in stored.get(name, []) if (row.ends_at or since) >= since}

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import insert, select, update
+from sqlalchemy import Connection, String, Table, Update, bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
-from app.db.base import Json
+from app.db.base import Base, Json
 from app.db.tables.reading import FeedRow, SampleHourRow
 from app.services.live.samples import (
     HOUR_MS,
@@ -29,6 +30,12 @@ from app.services.live.samples import (
 from solver.core import Floats, Timeline
 
 _Hour = SampleHourRow
+# Built once, and run past the ORM: that would else take most of a small post's time.
+_PLANTS, _PREFIXES = (bindparam(name, expanding=True, type_=String) for name in ("plants", "prefixes"))
+_FEEDS = select(FeedRow.__table__).where(FeedRow.plant_id.in_(_PLANTS), FeedRow.prefix.in_(_PREFIXES))
+_HOURS = select(_Hour.__table__).where(
+    _Hour.plant_id.in_(_PLANTS), _Hour.hour >= bindparam("first"), _Hour.prefix.in_(_PREFIXES)
+)
 
 
 class StoredName(NamedTuple):
@@ -64,31 +71,45 @@ class FeedChange:
     replaced: Samples
 
 
-@dataclass
 class _Writes:
-    added: list[Json] = field(default_factory=list)
-    changed: list[Json] = field(default_factory=list)
+    def __init__(self, table: type[FeedRow] | type[SampleHourRow]) -> None:
+        self._table, self._added, self._changed = (
+            Base.metadata.tables[table.__tablename__],
+            list[Json](),
+            list[Json](),
+        )
 
     def add(self, feed: Feed, columns: Json, *, is_stored: bool) -> None:
-        (self.changed if is_stored else self.added).append(feed._asdict() | columns)
+        row = feed._asdict() | columns
+        if is_stored:
+            keys = self._table.primary_key.columns.keys()
+            self._changed.append(
+                {f"its_{name}" if name in keys else name: value for name, value in row.items()}
+            )
+        else:
+            self._added.append(row)
+
+    def run(self, connection: Connection) -> None:
+        if self._added:
+            connection.execute(insert(self._table), self._added)
+        if self._changed:
+            connection.execute(_update_by_key(self._table), self._changed)
+
+
+@cache
+def _update_by_key(table: Table) -> Update:
+    return update(table).where(*(column == bindparam(f"its_{column.name}") for column in table.primary_key))
 
 
 def add_samples(session: Session, sent: Mapping[Feed, NamedSamples]) -> dict[Feed, FeedChange]:
     """The caller holds their plants' locks. What is sent takes the place of a stored sample of its time."""
     first = min(int(each.samples.times_ms.min()) for each in sent.values())
-    plant_ids, prefixes = {feed.plant_id for feed in sent}, {feed.prefix for feed in sent}
-    feeds = select(FeedRow.plant_id, FeedRow.prefix, FeedRow.latest)
-    feeds = feeds.where(FeedRow.plant_id.in_(plant_ids), FeedRow.prefix.in_(prefixes))
-    known = {Feed(plant_id, prefix): latest for plant_id, prefix, latest in session.execute(feeds)}
-    hours = select(_Hour.__table__).where(
-        _Hour.plant_id.in_(plant_ids),
-        _Hour.hour >= first_hour_needed(first),
-        _Hour.prefix.in_(prefixes),
-    )
-    stored = defaultdict[Feed, dict[int, Any]](dict)
-    for row in session.execute(hours):
+    chosen = {"plants": [*{feed.plant_id for feed in sent}], "prefixes": [*{feed.prefix for feed in sent}]}
+    connection, stored = session.connection(), defaultdict[Feed, dict[int, Any]](dict)
+    known = {Feed(row.plant_id, row.prefix): row.latest for row in connection.execute(_FEEDS, chosen)}
+    for row in connection.execute(_HOURS, {**chosen, "first": first_hour_needed(first)}):
         stored[Feed(row.plant_id, row.prefix)][row.hour] = row
-    changes, of_feeds, of_hours = {}, _Writes(), _Writes()
+    changes, of_feeds, of_hours = {}, _Writes(FeedRow), _Writes(_Hour)
     for feed, own in sent.items():
         latest = dict.fromkeys([*known.get(feed, ()), *own.names]) | known.get(feed, {})
         changes[feed] = change = _merged(list(latest), stored[feed], own)
@@ -96,10 +117,8 @@ def add_samples(session: Session, sent: Mapping[Feed, NamedSamples]) -> dict[Fee
             of_feeds.add(feed, {"latest": _with_newest(latest, change)}, is_stored=feed in known)
             for hour in _changed_hours(change, stored[feed]):
                 of_hours.add(feed, hour, is_stored=hour["hour"] in stored[feed])
-    for table, writes in ((FeedRow, of_feeds), (_Hour, of_hours)):
-        for statement, rows in ((insert(table), writes.added), (update(table), writes.changed)):
-            if rows:
-                session.execute(statement, rows)
+    of_feeds.run(connection)
+    of_hours.run(connection)
     return changes
 
 

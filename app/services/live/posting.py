@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import Field
-from sqlalchemy import exists, select
+from sqlalchemy import bindparam, exists, select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
@@ -31,6 +31,13 @@ from app.services.uploads import Upload
 from solver.core import InputError, Message, Notice, Record, first_few
 
 _FEEDS_AT_ONCE, _SAMPLES_AT_ONCE = 50, 100_000
+_PLANTS: Any = bindparam("plants", expanding=True)
+_SETTLED_DAYS = select(BidRow.day).where(
+    made_for(BidRow, _PLANTS),
+    BidRow.day.in_(bindparam("days", expanding=True)),
+    BidRow.submitted_at.is_not(None),
+    exists().where(SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter"),
+)
 
 
 class ReadingsReceipt(Record):
@@ -142,6 +149,4 @@ class _Tally:
 
 def _settled_days(session: Session, plant_ids: set[str], quarters: set[int], zone: ZoneInfo) -> list[date]:
     days = {from_ms(quarter * QUARTER_MS).astimezone(zone).date() for quarter in quarters}
-    metered = exists().where(SettlementRow.bid_id == BidRow.id, SettlementRow.source == "meter")
-    of_record = made_for(BidRow, plant_ids), BidRow.day.in_(days), BidRow.submitted_at.is_not(None)
-    return list(session.scalars(select(BidRow.day).where(*of_record, metered)))
+    return list(session.connection().scalars(_SETTLED_DAYS, {"plants": [*plant_ids], "days": [*days]}))
