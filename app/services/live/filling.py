@@ -13,11 +13,11 @@ from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.db.tables.reading import FeedRow, OutageRow
 from app.services.bids import get_solved
+from app.services.issued_calls import bids_to_steer, call_in_force
 from app.services.live.availability import OF_OUTAGES, DayOutages, stated_in
 from app.services.live.samples import to_ms
 from app.services.live.states import Reported, opening_of, present_interval, reported_state
 from app.services.plants import today_in
-from app.services.redispatches import bids_to_steer, latest_on_time
 from app.services.rosters import Roster
 from app.services.scope import Scope
 from solver.core import (
@@ -84,13 +84,10 @@ def _planned_opening(
         return {}
     if not (bids := bids_to_steer(session, session.get_one(PlantRow, roster.plant_id), before)):
         return {}
+    call = call_in_force(session, bids, utc_now())
+    steered = Redispatch.model_validate(session.get_one(RedispatchRow, call.id).redispatch) if call else None
     # The last that was submitted keeps the others' commitments.
-    solved = get_solved(scope, bid_id=bids[-1].id)
-    calls = [call for bid in bids if (call := latest_on_time(session, bid, utc_now()))]
-    steered = None
-    if calls:
-        row = session.get_one(RedispatchRow, max(calls, key=lambda call: (call.start, call.created_at)).id)
-        solved, steered = get_solved(scope, bid_id=row.bid_id), Redispatch.model_validate(row.redispatch)
+    solved = get_solved(scope, bid_id=call.bid_id if call else bids[-1].id)
     fields = carried_over(solved.case, solved.result, steered, availability=availability)
     # A device that the plant has changed since, or a member that leaves, carries nothing over.
     then, now = (

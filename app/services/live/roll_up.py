@@ -118,7 +118,8 @@ def _plant(document: Json, is_portfolio: bool) -> Plant:
     if not is_portfolio:
         return Plant.model_validate(document)
     stand_in: Json = {"name": "", "devices": []}
-    return Plant.model_construct(**(document | {"sites": [Site.model_construct(**stand_in)]}))
+    fields: Json = document | {"sites": [Site.model_construct(**stand_in)]}
+    return Plant.model_construct(**fields)
 
 
 def _store_day(
