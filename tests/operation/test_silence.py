@@ -43,7 +43,7 @@ def test_an_error_inside_the_band_leaves_the_guarantee_its_forecast(small):
     assert answer.forecast["load_kw"][1:] == [1000] * 14 and answer.guarantee_holds
 
 
-@pytest.mark.parametrize("chained", [False, True])
+@pytest.mark.parametrize("chained", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_through_a_day_of_silence_the_orders_add_up_within_the_batterys_limits(chained):
     battery = BATTERY | {"min_soc": 0.1, "max_soc": 0.9}
     prices = {"grid_price_per_kwh": hours(0.2, h2=0.05, h3=0.05, h18=0.9, h19=0.9, h20=0.9, h21=0.9)}
