@@ -16,6 +16,8 @@ from app.db.tables.job import ACTIVE
 from app.services.ownership import unfinished
 from solver.core import Document
 
+_FIRST_POLL_S = 0.03
+"""A small plant's bid takes hundredths of a second. The pauses grow from this while any job lasts."""
 _POLL_S = 0.2
 _POLL_S_PER_JOB = 0.001
 _HANG_UP_CHECK_S = 2.0
@@ -68,8 +70,10 @@ class Waiter:
             del self._waiting[ended]
 
     async def _watch(self) -> None:
+        pause_s = _FIRST_POLL_S
         while self._waiting:
-            await asyncio.sleep(min(1.0, _POLL_S + _POLL_S_PER_JOB * len(self._waiting)))
+            await asyncio.sleep(min(1.0, pause_s + _POLL_S_PER_JOB * len(self._waiting)))
+            pause_s = min(1.5 * pause_s, _POLL_S)
             watched, active = dict(self._waiting), set[str]()
             try:
                 if not self._released:
@@ -79,6 +83,8 @@ class Waiter:
             for ended, job_id in watched.items():
                 if job_id not in active:
                     ended.set()
+            if not active:
+                pause_s = _FIRST_POLL_S
 
 
 async def when_ended(request: Request, fetch: Callable[[], _View], seconds: float) -> _View:
