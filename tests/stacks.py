@@ -7,6 +7,7 @@ By default: SQLite and embedded workers. With PEAKBID_TEST_POSTGRES_URL and PEAK
 import inspect
 import os
 import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -134,8 +135,10 @@ class Command:
 
 
 def answers(url):
+    # For its default, httpx would read every root certificate at each poll, which takes half a core.
+    no_roots = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
-        return httpx.get(url, trust_env=False).status_code == 200
+        return httpx.get(url, trust_env=False, verify=no_roots).status_code == 200
     except httpx.TransportError:
         return False
 

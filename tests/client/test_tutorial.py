@@ -13,6 +13,7 @@ PROSE = " ".join(PAGE.split())
 STEPS = re.findall(r"^```python\n(.*?)^```\n(?:```text\n(.*?)^```$)?", PAGE, re.M | re.S)
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_and_says_what_happens(key, capsys):
     # Pasted line by line, as a reader does: the prompt wants a blank line after a loop, and echoes values.
     console = code.InteractiveConsole(made := {})

@@ -5,6 +5,7 @@ is worked out again here from what the machines gave.
 """
 
 import math
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -70,6 +71,15 @@ def small_plant(seed):
     )
 
 
+@cache
+def _bid(seed):
+    return solver.bid(small_plant(seed))
+
+
+def bid_of(seed):
+    return _bid(seed).model_copy(deep=True)
+
+
 def vertices(case):
     places = [(name, hour, width) for name, (hours, width) in ERRING.items() for hour in hours]
     for signs in product((-1, 1), repeat=len(places)):
@@ -103,7 +113,7 @@ def check_day(case, result, series, day):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_no_vertex_breaks_a_fixed_plan(seed):
     case = small_plant(seed)
-    result = solver.bid(case)
+    result = bid_of(seed)
     assert result.guarantee.holds and column(result, "bid_kw").max() > 50
     run, by_past = simulator(case, result).run, {}
     for series in list(vertices(case))[:: 1 if seed else 7]:
@@ -119,7 +129,7 @@ def test_no_vertex_breaks_a_fixed_plan(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_steering_keeps_the_guarantee_when_the_errors_alternate(seed):
     case = small_plant(seed)
-    result, days = solver.bid(case), list(vertices(case))
+    result, days = bid_of(seed), list(vertices(case))
     run = simulator(case, result).run
     for number in (0, 511, 0b010101010, 0b101010101, 0b010101101, 0b110011001):
         check_day(case, result, days[number], run(days[number], "redispatched"))
@@ -129,7 +139,7 @@ def test_steering_keeps_the_guarantee_when_the_errors_alternate(seed):
 @pytest.mark.parametrize("number", [511, 0b010101010])
 def test_each_call_of_a_day_inside_the_set_says_that_the_guarantee_holds(number):
     case = small_plant(1)
-    result, series = solver.bid(case), list(vertices(case))[number]
+    result, series = bid_of(1), list(vertices(case))[number]
     steered, meter, readings = None, [], {}
     for t in range(24):
         state = {
@@ -169,7 +179,7 @@ def test_the_exact_subproblem_finds_the_worst_vertex():
     case = small_plant(0)
     plant = build_plant_model(lay_out_day(solver.Case.model_validate(case)))
     modes, inputs = plant.columns_with_role("mode"), plant.columns_with_role("input")
-    plan = columns_of_dispatch(plant, quantities_of(solver.bid(case).dispatch))
+    plan = columns_of_dispatch(plant, quantities_of(bid_of(0).dispatch))
     program = with_priced_slack(plant, 50).fixed(modes, plan[modes])
     lp, values = Lp(program.fixed(inputs, plant.inputs(plant.day.series))), []
     for series in vertices(case):

@@ -5,6 +5,7 @@ import random
 from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -108,10 +109,15 @@ def midnight(day, zone):
     return int(datetime.combine(day, time(), zone).timestamp())
 
 
+@cache
+def _size_kw(hour_start):
+    return 4 * random.Random(hour_start).randint(5, 90)
+
+
 def known_kw(form, instant):
     """Import, but export around noon. It is the same throughout an hour of the plant's clock."""
     local = datetime.fromtimestamp(instant, form.zone)
-    size = 4 * random.Random(instant - local.minute * 60).randint(5, 90)
+    size = _size_kw(instant - local.minute * 60)
     return -size if 10 <= local.hour < 15 else size
 
 
