@@ -135,3 +135,26 @@ def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(service
         assert final["net"] == "600.00" and "settlement_final" in codes(final)
         assert "readings_after_settlement" in codes(live.send(plant, [(at("10:00"), "grid_kw", 2000)]))
         assert live.history(plant)[DAY]["grid_kw"][40] == 700 and ok(desk.read(bid, "settlement")) == final
+
+
+def test_a_bid_learns_the_load_and_not_the_charging_from_steered_days(service):
+    with live_on(service) as live:
+        desk, plant = live.desk, live.desk.plant()
+        # Under a load of 1,000 kW, the battery takes 400 kW from 02:00 and gives them back from 18:00.
+        grid_kw = [1000 + 400 * ((hour == 2) - (hour == 18)) for hour in range(24)]
+        soc = [0.7 if 2 < hour <= 18 else 0.5 for hour in range(24)]
+        for day, hours in [*((day, 24) for day in range(5, 14)), (14, 11)]:
+            start = at("00:00", f"2026-07-{day:02}")
+            live.now = start + timedelta(hours=hours)
+            live.send(plant, every(60, start, "grid_kw", grid_kw[:hours]))
+            live.send(plant, every(60, start, "battery.soc", soc[:hours]))
+        assert len(live.history(plant)) == 10
+        request = {"announcement_id": desk.announcement(), "interval_minutes": 60}
+        bid = desk.ended(ok(desk.post(f"/v1/plants/{plant}/bids", request), 202)["id"])
+        assert "load_from_meter" not in codes(bid["result"])
+        assert ok(desk.read(bid, "case"))["forecast"]["series"]["load_kw"] == pytest.approx(
+            [1000] * 24, abs=1
+        )
+        # The market's baseline is the meter's, steering and all.
+        baseline = ok(desk.post(f"/v1/plants/{plant}/baseline", {"day": DAY, "rule": "jiangsu_2015"}))
+        assert [each["baseline_kw"] for each in baseline["intervals"][::4]] == grid_kw
