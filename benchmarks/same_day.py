@@ -134,7 +134,11 @@ class SameDayTrial(Trial):
         # What the bid has warned of, its simulated days do too.
         said = {w.code for w in result.warnings} & {"end_of_day_missed", "state_out_of_limits"}
         self.foreseen = said
-        yield from [*self._report(), *self._own_forecast(), *self._sampled_days(), *self._award()]
+        yield from [*self._report(), *self._sampled_days(), *self._award()]
+        if "sites_out_of_service" not in {
+            w.code for w in result.warnings
+        }:  # A simulation moves its machines.
+            yield from self._own_forecast()
         guarantee = result.guarantee
         if guarantee and guarantee.holds and not guarantee.foresight and not said:
             series = {name: np.array(values) for name, values in self.day_in_set(self.seed % 2).items()}

@@ -209,7 +209,7 @@ class Machine(Device):
             return {}
         output = past.dispatch[self._output_name]
         if self.min_output_kw:
-            return {"running": 1.0 * (output >= self.min_output_kw / 2)}
+            return {"running": (output >= self.min_output_kw / 2).astype(float)}
         return {"running": np.maximum(past.dispatch["running"], output > SENSOR_ERROR * self.rated_kw)}
 
     def _past(self, past: DevicePast, conditions: Conditions) -> dict[str, Floats]:

@@ -80,12 +80,12 @@ def with_reach_eased(
         return model, False
     serves = serves or not needs[1, model.columns_with_role("slack")].any()
     # A start that only the forecast allows would cost the guarantee.
-    troubled = outside | owners_of(model, needs.any(axis=0))
+    troubled = outside | owners_of(model, needs.max(axis=0) > 0)
     own = model.by_column([owner in troubled for owner, _ in model.variables])
     for series in extreme_days(day) if day.bands else ():
         if (more := _needs(run, series, low, high, deadline)) is not None:
             needs = np.maximum(needs, more * own)
-    program, below, above = model.program, *(needs * np.where(_comfort(model), _LEEWAY, 1))
+    program, (below, above) = model.program, needs * np.where(_comfort(model), _LEEWAY, 1)
     eased = with_limits(model, program.low - below, program.high + above)
     give = above * (model.columns_with_role("terminal_slack") | _last_resorts(model))
     lower, higher = -(program.matrix.maximum(0) @ give), -(program.matrix.minimum(0) @ give)

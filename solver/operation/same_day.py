@@ -135,7 +135,7 @@ def _operating_state(whole: Model, read: _Read) -> OperatingState:
 
 def _fixed(whole: Model, read: _Read, done: Floats, deadline: Deadline) -> Model:
     """With today's peaks so far free of the demand charges."""
-    day, peaks = whole.day, {}
+    day, peaks = whole.day, dict[str, float]()
     for site, kw in zip(day.sites, whole.site_kw(done), strict=True):
         peaks |= {
             each.key: float(each.peaks_kw(kw)[day.first - 1]) for each in site.demand_charges if day.first

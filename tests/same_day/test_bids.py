@@ -129,6 +129,21 @@ def test_it_is_awarded_steered_and_settled():
     assert simulated.ledger.total == pytest.approx(result.ledger.total) and not simulated.warnings
 
 
+def test_re_dispatch_refuses_a_state_from_before_the_bid():
+    case = with_battery()
+    with pytest.raises(solver.InputError, match="grid_kw: has 11 values, but the bid starts at 12:00"):
+        solver.redispatch(case, solver.bid(case), {"grid_kw": FLAT[:11], "soc": {"battery": 0}})
+
+
+def test_the_states_outage_stands_in_re_dispatch_until_it_is_lifted():
+    case = with_battery(state={"availability": [{"device": "battery", "start": "12:00", "end": "13:00"}]})
+    result, noon = solver.bid(case), {"grid_kw": FLAT[:12], "soc": {"battery": 0}}
+    assert offered(result) == [62.5] * 4
+    assert solver.redispatch(case, result, noon).dispatch["battery"]["charge_kw"][:2] == [0, 250]
+    mended = solver.redispatch(case, result, noon | {"availability": []})
+    assert mended.dispatch["battery"]["charge_kw"][:2] == pytest.approx([125, 125])
+
+
 def test_offers_start_from_the_state():
     curve = offer_curve(as_case(with_battery()), OfferRequest(prices_per_kwh=[0.01, 3]))
     assert [point.mean_kw for point in curve.windows[0].points] == [0, 125]

@@ -140,7 +140,7 @@ class DeviceBuilder:
     def earn(self, price_per_kwh: Floats | float, power_kw: Expression) -> None:
         """Money for energy; a cost has a negative price."""
         if (first := self.conditions.first) and power_kw.size == len(self.conditions.timeline):
-            price_per_kwh = price_per_kwh * (np.arange(power_kw.size) >= first)
+            price_per_kwh = np.where(np.arange(power_kw.size) >= first, price_per_kwh, 0.0)
         self._builder.earn(price_per_kwh, power_kw)
 
     def spend(self, amount: Expression | float) -> None:
