@@ -25,10 +25,9 @@ def case_without(case: _AnyCase, left_out: LeftOut) -> _AnyCase:
         return case
     forecast = _without(with_changes_stated(case).forecast, left_out)
     state = forecast.state and readings_without(forecast.state, left_out)[0]
-    outages = [each for each in forecast.availability if _site_of(each.device) not in left_out]
     parts = {
         "plant": plant_of(case.plant, [site for site in case.plant.sites if site.name not in left_out]),
-        "forecast": forecast.model_copy(update={"availability": outages, "state": state}),
+        "forecast": forecast.model_copy(update={"state": state}),
         "options": options_without(case.options, left_out),
     }
     return case.model_copy(update=parts)
@@ -84,7 +83,7 @@ def readings_without(given: _Readings, left_out: LeftOut) -> tuple[_Readings, li
 def _without(document: _Document, left_out: LeftOut) -> _Document:
     """Its mappings are by series, by site, or by a key that begins with the site."""
     series = _series(left_out)
-    update = {
+    update: dict[str, object] = {
         field: {
             key: value
             for key, value in values.items()
@@ -93,6 +92,8 @@ def _without(document: _Document, left_out: LeftOut) -> _Document:
         for field, values in document
         if isinstance(values, dict)
     }
+    if outages := getattr(document, "availability", None):
+        update["availability"] = [each for each in outages if _site_of(each.device) not in left_out]
     return document.model_copy(update=update)
 
 

@@ -240,3 +240,9 @@ def test_faults_are_located_in_the_state(small, news, field):
 @pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 5, 6, 8, 9))])
 def test_random_outages_on_mixed_plants(seed):
     assert mixed_outages.faults_of(seed)[0] == []
+
+
+def test_an_outage_at_a_site_that_the_bid_left_out_is_ignored(small):
+    case, result = small[0], small[1].model_copy(update={"sites_left_out": {"c": []}})
+    answer = redispatch(case, result, at_hour(9, 1000, availability=[out("c/battery")]))
+    assert answer.availability == [] and "left_out_sites_ignored" in codes(answer)
