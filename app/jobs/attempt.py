@@ -11,7 +11,7 @@ from typing import TypeVar
 from app import logs
 from app.db.base import Json
 from app.db.engine import UNAVAILABLE
-from app.jobs.kinds import Body, Context
+from app.jobs.kinds import Body, run_body
 from app.jobs.leases import INTERNAL_ERROR, Lease, Leases
 from app.jobs.process import AbandonedError, InternalError, ProcessLostError, SolverProcess
 from solver.core import Fault, InfeasibleError, InputError, Message, PeakbidError, message_of, message_to_json
@@ -20,10 +20,6 @@ _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _RETRY_S = 0.5
 _PATIENCE_S = 600.0
-
-
-def _run_body(body: Body, payload: Json, limit_s: float, late: bool, report: Callable[[Json], None]) -> Json:
-    return body(payload, Context(limit_s, report, late))
 
 
 def stored_error(error: PeakbidError) -> Json:
@@ -74,7 +70,7 @@ class Attempt:
         try:
             payload = self._persist(partial(leases.payload, lease))
             result = process.call(
-                _run_body,
+                run_body,
                 (self._body, payload, lease.time_limit_s, lease.late),
                 timeout_s=lease.time_limit_s + overrun_s,
                 on_progress=partial(setattr, self, "progress"),

@@ -1,12 +1,16 @@
 """What a kind of job consists of. The kinds themselves are handed in by whoever starts a worker."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from sqlalchemy.orm import Session
+if TYPE_CHECKING:  # Every solver process loads this module, and has no use for SQLAlchemy.
+    from sqlalchemy.orm import Session
 
-from app.db.base import Json
-from app.db.tables.job import Job, Lane
+    from app.db.base import Json
+    from app.db.tables.job import Job, Lane
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,11 @@ class Context:
     """The deadline had passed before the job started, so its limit was not shrunk."""
 
 
-Body = Callable[[Json, Context], Json]
+Body = Callable[["Json", Context], "Json"]
+
+
+def run_body(body: Body, payload: Json, limit_s: float, late: bool, report: Callable[[Json], None]) -> Json:
+    return body(payload, Context(limit_s, report, late))
 
 
 @dataclass(frozen=True)

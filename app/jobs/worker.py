@@ -129,7 +129,7 @@ class Worker:
         bodies = sorted({kind.run.__module__ for kind in self._kinds.values() if kind.lane == lane})
         return SolverProcess(
             memory_mb=self._settings.job_memory_mb,
-            preload=["app.jobs.attempt", *PRELOAD, *bodies],
+            preload=[*PRELOAD, *bodies],
             niceness=_NICENESS[lane],
         )
 

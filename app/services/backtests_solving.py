@@ -1,11 +1,16 @@
 """One day of a backtest, in a solver process. The engine is imported only there."""
 
-from datetime import date
+from __future__ import annotations
 
-from app.db.base import Json
+from datetime import date
+from typing import TYPE_CHECKING
+
 from app.jobs.kinds import Context
 from solver.schemas import Announcement, HistoryDay, Plant
 from solver.workflows.backtest import BacktestRequest, BacktestSetting, ReplayedDay, SkippedDay
+
+if TYPE_CHECKING:
+    from app.db.base import Json
 
 _STEERING_S = 300.0
 

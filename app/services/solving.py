@@ -1,13 +1,18 @@
 """What runs in a solver process, which has no database. The engine is imported there and nowhere else."""
 
+from __future__ import annotations
+
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from app.db.base import Json
 from app.jobs.kinds import Context
 from solver.core import Fault, InputError, Message, Notice
 from solver.schemas import Award, BidResult, Case, DayState, HistoryDay, Iteration, OpenCase, Redispatch
+
+if TYPE_CHECKING:
+    from app.db.base import Json
 
 COMPLETED = "completed_case"
 """Beside a result, on its way to the database: the parts of the case that the history changed."""

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from app.services.example import seed
@@ -29,3 +32,10 @@ def test_a_worker_of_its_own_takes_a_real_bid_from_a_database_that_needs_no_migr
     ) as worker:
         worker.wait_for(lambda: bid_id in worker.log or '"error"' in worker.log)
         assert "job started" in worker.log, worker.log
+
+
+@pytest.mark.slow
+def test_a_solver_process_loads_no_database_library():
+    bodies = ", ".join({kind.run.__module__ for kind in KINDS.values()})
+    code = f"import sys, app.jobs.child, solver.workflows, {bodies}; sys.exit('sqlalchemy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

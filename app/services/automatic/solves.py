@@ -1,12 +1,17 @@
 """The bodies of an automatic plant's jobs. They run in a solver process, which has no database."""
 
-from itertools import product
+from __future__ import annotations
 
-from app.db.base import Json
+from itertools import product
+from typing import TYPE_CHECKING
+
 from app.jobs.kinds import Context
 from app.services.solving import steer
 from solver.core import InfeasibleError, InputError, Message, Notice, PeakbidError, parse
 from solver.schemas import BidResult, Case, DayState, OpenCase, Redispatch
+
+if TYPE_CHECKING:
+    from app.db.base import Json
 
 
 def run_day_plan(payload: Json, context: Context) -> Json:
