@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from functools import cache
 
+from app.clock import utc_now
 from app.db.base import Json
 from app.services.example import example_case
 
@@ -17,6 +18,7 @@ PARAMETERS: dict[str, Json] = {
     "get_offer_curve": {"wait": 60},
     "get_backtest": {"wait": 60},
     "create_announcement_from_event": {"timezone": "Asia/Shanghai", "price_per_kwh": 0.5},
+    "get_reading_means": {"day": "2026-07-15"},
     "get_openadr_report": {"event_id": "event-1", "client_name": "station"},
 }
 
@@ -57,13 +59,22 @@ def _all() -> dict[str, dict[str, Json]]:
             "Loads and weather alone, to simulate the day": {"interval_minutes": 60, "series": measured},
         },
         "Award": {"500 kW from 17:00 to 19:00": {"awarded_kw": [0] * 17 + [500] * 2 + [0] * 5}},
-        "DayState": {
+        "RedispatchRequest": {
             "At midnight, with a newer load forecast": {
                 "grid_kw": [],
                 "soc": {"battery": 0.1, "hot_tank": 0.1, "ice_tank": 0.1},
                 "forecast": {"load_kw": measured["load_kw"]},
             }
         },
+        "PostedReadings": {
+            "The meter, and the battery's level": {
+                "readings": [
+                    {"time": utc_now().isoformat(timespec="seconds"), "name": name, "value": value}
+                    for name, value in (("grid_kw", 4488), ("battery.soc", 0.62))
+                ]
+            }
+        },
+        "OutageRequest": {"The battery is out from now on": {"device": "battery", "note": "Inverter fault"}},
         "History": {"Two weeks of measurements": {"days": past}},
         "HistoryBidRequest": {
             "The announcement alone, once the plant has a history": {"announcement_id": "LAST_ANNOUNCEMENT"}

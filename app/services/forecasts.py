@@ -30,6 +30,7 @@ from app.services.commitments import KEPT, to_keep
 from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.history_reading import latest_interval_minutes
 from app.services.history_rows import count_measured_days
+from app.services.live.filling import with_reported
 from app.services.month_peaks import with_stored_peaks
 from app.services.plants import lock_plants, require_in_use
 from app.services.room import require_memory, require_room
@@ -156,13 +157,15 @@ def create_bid_from_history(
     with scope.read() as session:
         minutes = request.interval_minutes or latest_interval_minutes(session, roster, case)
     require_memory(scope, plant, minutes or 60)
+    forecast, reported = with_reported(scope, roster, announcement.day, case.forecast, minutes or 60)
+    case = case.model_copy(update={"forecast": forecast})
     with located_as_posted():
         check_open_case(case, minutes or 60)
         case, kept = _keeping(scope, row, request.announcement_id or "", case, minutes or 60)
     draft = replace(
         _draft(scope, row, roster, request.announcement_id or "", case, notes),
         job_completes=True,
-        warnings=kept,
+        warnings=[*reported, *kept],
     )
     with scope.write() as session:
         if request.announcement:
@@ -198,6 +201,7 @@ def draft_bid(
     require_in_use(row)
     forecast = _posted_forecast(Forecast, request)
     require_memory(scope, roster.plant, forecast.interval_minutes)
+    forecast, reported = with_reported(scope, roster, announcement.day, forecast, forecast.interval_minutes)
     case = Case(
         plant=roster.plant, announcement=announcement, forecast=forecast, options=request.options or Options()
     )
@@ -211,8 +215,8 @@ def draft_bid(
             learned, more = quick.run(with_history, learned, history)
             warnings = list(dict.fromkeys([*warnings, *more]))
         elif not warnings:
-            return replace(draft, warnings=kept)
-    return replace(draft, learned=_own_parts(learned), warnings=[*warnings, *kept])
+            return replace(draft, warnings=[*reported, *kept])
+    return replace(draft, learned=_own_parts(learned), warnings=[*reported, *warnings, *kept])
 
 
 def _keeping(

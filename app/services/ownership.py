@@ -12,6 +12,7 @@ from app.db.tables.job import ACTIVE, Job
 from app.db.tables.operation import OfferCurveRow
 from app.db.tables.owned import Owned
 from app.db.tables.plant import PlantRow
+from app.db.tables.reading import OutageRow
 from app.db.tables.webhook import WebhookRow
 from app.services.scope import Scope
 
@@ -22,6 +23,7 @@ COLLECTIONS: dict[str, type[Owned]] = {
     "bids": BidRow,
     "offer-curves": OfferCurveRow,
     "backtests": BacktestRow,
+    "outages": OutageRow,
     "webhooks": WebhookRow,
 }
 

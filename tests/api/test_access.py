@@ -16,6 +16,7 @@ PUBLIC = {"/healthz", "/readyz"}
 QUERIES = {
     "get_openadr_report": {"event_id": "e", "client_name": "c"},
     "get_history_sources": {"day": DAY},
+    "get_reading_means": {"day": DAY},
     "get_owner_statement": {"owner": "Works"},
     "remove_member": {"site": "a"},
     "delete_history": {"first_day": DAY, "last_day": DAY},
@@ -51,6 +52,7 @@ def owner(service):
     offer = ok(desk.act(bid, "offer-curves"), 202)["id"]
     desk.post(f"/v1/offer-curves/{offer}/cancel")
     ids = {"plants": bid["plant_id"], "announcements": bid["announcement_id"], "bids": bid["id"]}
+    ids["outages"] = ok(desk.post(f"/v1/plants/{desk.plant()}/outages", {"device": "battery"}), 201)["id"]
     ids["portfolios"] = Pool(desk).id
     ids["webhooks"] = stored_webhook(service.app.state.database, desk)
     return desk, {**ids, "offer-curves": offer, "backtests": finished_backtest(desk, bid)["id"]}

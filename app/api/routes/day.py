@@ -15,11 +15,11 @@ from app.api.swagger import STEPS
 from app.files import ReadOptions, write_table
 from app.services import awards, redispatches, settlements
 from app.services.awards import StoredAward
-from app.services.live.steering import state_to_steer
+from app.services.live.steering import RedispatchRequest, state_to_steer
 from app.services.paging import Page, Paging
 from app.services.redispatches import StoredRedispatch
 from app.services.settlements import StoredSettlement
-from solver.schemas import Award, DayState, Measurements, SettledInterval
+from solver.schemas import Award, Measurements, SettledInterval
 
 router = APIRouter(prefix="/bids/{id}")
 _DAY = "The day"
@@ -71,7 +71,7 @@ def get_award(scope: Caller, bid_id: BidId, query: Annotated[OfRevision, Query()
     "/redispatch",
     summary="Get set-points for the rest of the day",
     tags=[_DAY],
-    **described(StoredRedispatch, 201, body=DayState, stores=True),
+    **described(StoredRedispatch, 201, body=RedispatchRequest, stores=True),
 )
 def redispatch_bid(post: JsonPost, bid_id: BidId) -> Response:
     return post.once(
