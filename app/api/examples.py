@@ -103,6 +103,14 @@ def _all() -> dict[str, dict[str, Json]]:
                 ]
             }
         },
+        "NewWebhook": {
+            "Bids, to a host in PEAKBID_WEBHOOK_HOSTS": {
+                "url": "https://hooks.example.com/peakbid",
+                "types": ["bid.succeeded", "bid.failed"],
+            }
+        },
+        "SecretRotation": {"The old secret signs for another day": {"overlap_hours": 24}},
+        "Resending": {"All that have failed": {}},
         "FleetRequest": {"A fleet of one": {"forecasts": [{"plant_id": "LAST_PLANT", **forecast}]}},
         "OpenAdrEvent": {
             "Shed 800 kW for two hours": {

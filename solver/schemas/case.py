@@ -127,7 +127,7 @@ class Options(Document):
         None,
         description="By series: re-dispatch expects its latest error to last, fading to 37% in this many "
         "hours. If left out, it is learned from the history for a forecast that has a source, and otherwise "
-        "the forecast stands",
+        "the forecast stands, unless the day's state gives its own",
     )
     cvar_weight: Share = Field(
         0.0,
