@@ -97,6 +97,10 @@ class Words:
     def day(self, day: date, *, long: bool = False) -> str:
         return format_date(day, "full" if long else "medium", _LOCALES[self.language])
 
+    @staticmethod
+    def local_day(moment: datetime, timezone: str) -> date:
+        return moment.astimezone(ZoneInfo(timezone)).date()
+
     def moment(self, moment: datetime, timezone: str, shown_day: date | None = None) -> str:
         """The date goes without saying on the day that the page is about."""
         local = moment.astimezone(ZoneInfo(timezone))

@@ -107,7 +107,7 @@ def test_readings_go_stale_by_the_services_clock(watch):
     watch.send(plant, [(watch.now, "grid_kw", 990), (watch.now, "load_kw", 990)])
     page = watch.page(plant)
     assert "Needs a look ! Stale readings: 1 battery.soc" in part(page, "verdict")
-    assert "battery ! Stale" in part(page, "devices") and "Import now 990 kW" in page.text
+    assert "battery ○ Stale" in part(page, "devices") and "Import now 990 kW" in page.text
     assert f"/plants/{plant}/live" in visit(page.client, "/").links
 
 
@@ -157,8 +157,8 @@ def test_the_day_on_which_the_clocks_go_back_has_25_hours(watch):
     assert page.figures[0]["layout"]["shapes"][-1]["x0"] == 14
 
 
-def test_only_what_was_slow_to_read_is_kept_and_not_for_long(monkeypatch):
-    seconds, store = [0.0], kept.Kept(2, changes=True)
+def test_only_what_is_dear_is_kept_and_for_ten_times_its_cost(monkeypatch):
+    seconds, store = [0.0], kept.Kept(2, briefly=lambda value: value > 1)
 
     def read(cost_s):
         seconds[0] += cost_s

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 _T = TypeVar("_T")
-_CHEAP_S = 0.25
 _KEPT_TIMES_COST = 10
 _LONGEST_S = 30.0
 
@@ -22,10 +21,11 @@ class _Slot(Generic[_T]):
 
 
 class Kept(Generic[_T]):
-    """The latest few values by key. One that `changes` is kept only if it was slow, and for a short time."""
+    """The latest few values by key."""
 
-    def __init__(self, most: int, *, changes: bool) -> None:
-        self._most, self._changes = most, changes
+    def __init__(self, most: int, *, briefly: Callable[[_T], bool] | None = None) -> None:
+        """With `briefly` they change. Only those that it accepts are then kept, the longer the dearer."""
+        self._most, self._briefly = most, briefly
         self._slots, self._lock = OrderedDict[Hashable, _Slot[_T]](), threading.Lock()
 
     def get(self, key: Hashable, read: Callable[[], _T]) -> _T:
@@ -37,9 +37,9 @@ class Kept(Generic[_T]):
             if slot.held and time.monotonic() < slot.held[1]:
                 return slot.held[0]
             began, value, ended = time.monotonic(), read(), time.monotonic()
-            if not self._changes:
+            if self._briefly is None:
                 slot.held = value, math.inf
-            elif ended - began > _CHEAP_S:
+            elif self._briefly(value):
                 slot.held = value, ended + min(_KEPT_TIMES_COST * (ended - began), _LONGEST_S)
             else:
                 slot.held = None

@@ -54,7 +54,8 @@ class MeasuredDay:
         return max((each.time for each in self.latest.values()), default=None)
 
 
-_days = Kept[MeasuredDay](16, changes=True)
+_MOST_SITES_READ_ANEW = 100
+_days = Kept[MeasuredDay](16, briefly=lambda day: len(day.sites) > _MOST_SITES_READ_ANEW)
 
 
 def measured_day(

@@ -59,7 +59,7 @@ class Commitment:
     """The latest from the meter."""
 
 
-_curves = Kept[Curves | None](128, changes=False)
+_curves = Kept[Curves | None](128)
 
 
 def plan_of(session: Session, plant: PlantRow, timeline: Timeline) -> tuple[Curves, bool] | None:

@@ -19,6 +19,7 @@ from app.services.automatic.steps import list_steps
 from app.services.desk import ComingDay, PlantName, open_announcements, plant_name
 from app.services.desk_day.measured import MeasuredDay, measured_day, on_timeline
 from app.services.desk_day.plan import Commitment, Curves, commitments_of, covered, plan_of
+from app.services.live.names import METER
 from app.services.live.outages import Outage, OutageFilter, list_outages
 from app.services.rosters import is_member_on
 from app.services.scope import Scope
@@ -94,6 +95,16 @@ class WatchedDay:
     @property
     def present(self) -> WatchedInterval | None:
         return self.intervals[int(self.elapsed)] if self.setpoints else None
+
+    @property
+    def import_now(self) -> tuple[float | None, int]:
+        """The meter's newest sample that is not stale, or the sum of the sites'; and how many that lacks."""
+        measured = self.measured
+        oldest = measured.at - timedelta(minutes=self.automatic.stale_after_minutes)
+        names = METER, *(f"{site}/{METER}" for site in measured.sites)
+        own, *sites = (s.value if (s := measured.latest.get(n)) and s.time > oldest else None for n in names)
+        heard = [kw for kw in sites if kw is not None]
+        return (sum(heard), len(sites) - len(heard)) if own is None and heard else (own, 0)
 
 
 def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> WatchedDay:

@@ -1,5 +1,6 @@
 """The pictures of a day under way."""
 
+from datetime import timedelta
 from math import floor
 
 from app.services.desk_day.watching import WatchedDay
@@ -12,12 +13,13 @@ def import_chart(_: Words, day: WatchedDay) -> DayChart:
     """What is owed stands between the baseline and the import that delivers it."""
     lines, chart = day.intervals, _blank(_, day, _("Meter against baseline and award"))
     chart.from_zero = False
-    owed_kw = [-each.sign * each.owed_kw if each.owed_kw else None for each in lines]
-    chart.bars(
-        _("Award"), owed_kw, "#a9d8c6", base=[each.baseline_kw or 0 for each in lines], hoverinfo="skip"
-    )
-    if chart.columns:
-        chart.columns[-1] = _("Award"), [each.owed_kw or None for each in lines]
+    if owing := [(t, each) for t, each in enumerate(lines) if each.owed_kw]:
+        chart.bars(_("Award"), [each.owed_kw or None for each in lines], "#a9d8c6", hoverinfo="skip", width=1)
+        chart.traces[-1] |= {
+            "x": [t + 0.5 for t, _each in owing],
+            "y": [-each.sign * each.owed_kw for _t, each in owing],
+            "base": [each.baseline_kw for _t, each in owing],
+        }
     first = floor(day.elapsed)
     for name, values, *style in (
         (_("Baseline"), [each.baseline_kw for each in lines], GREY, "dash"),
@@ -40,8 +42,14 @@ def import_chart(_: Words, day: WatchedDay) -> DayChart:
             chart.spans(name, values, style[0], style[1])
     if any(each.is_estimated for each in lines):
         chart.note = _("A site whose meter is missing counts at its baseline, or as nothing if it has none.")
+    if day.present:
+        x, (kw, missing) = _now(day), day.import_now
+        label = {"x": x, "y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False, "text": _("Now")}
+        chart.layout["annotations"].append(label | {"bgcolor": INK, "font": {"size": 11, "color": "#ffffff"}})
+        if kw is not None and not missing:
+            point = {"type": "scatter", "mode": "markers", "x": [x], "y": [kw], "hoverinfo": "skip"}
+            chart.traces.append(point | {"name": _("Import now"), "marker": {"color": INK, "size": 10}})
     chart.xaxis["fixedrange"] = False
-    chart.layout["bargap"] = 0
     return chart
 
 
@@ -62,11 +70,12 @@ def _blank(_: Words, day: WatchedDay, title: str) -> DayChart:
     chart = DayChart(_, Clock(day.timeline), title, "kW", tick_hours=1)
     chart.shade(_, [each.service for each in day.intervals])
     if day.present:
-        # To the minute, so that the chart is not drawn again at every refresh.
-        minutes = day.timeline.interval_minutes
-        x = floor(day.elapsed * minutes) / minutes
-        line = {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
+        line = {"type": "line", "x0": _now(day), "x1": _now(day), "y0": 0, "y1": 1, "yref": "paper"}
         chart.layout["shapes"].append(line | {"line": {"color": INK, "width": 1}})
-        label = {"x": x, "y": 1, "yref": "paper", "yanchor": "top", "showarrow": False, "text": _("Now")}
-        chart.layout["annotations"].append(label | {"bgcolor": INK, "font": {"size": 11, "color": "#ffffff"}})
     return chart
+
+
+def _now(day: WatchedDay) -> float:
+    """To the minute, so that the chart is not drawn again at every refresh."""
+    minutes = day.timeline.interval_minutes
+    return (day.now - day.timeline.edges[0]) // timedelta(minutes=1) / minutes

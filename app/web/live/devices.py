@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from app.services.automatic.documents import OrderedInterval
 from app.services.desk_day.measured import LatestSample, WatchedDevice
 from app.services.desk_day.watching import WatchedDay
 from app.web import labels
@@ -64,13 +65,28 @@ def kind_of(_: Words, device: WatchedDevice) -> str:
     return f"{kind} · {labels.choice(_, device.carrier)}" if device.carrier else kind
 
 
-def order_of(_: Words, quantities: _Quantities | None) -> Order | None:
+def orders_of(_: Words, day: WatchedDay, device: WatchedDevice) -> list[Order | None]:
+    """Now and next."""
+    points, is_whole = day.setpoints, device.kind == "grid" and len(day.measured.sites) <= 1
+    return [
+        each and _order(_, _of_meter(each) if is_whole else each.devices.get(device.key))
+        for each in ((points.now, points.next) if points else ())
+    ]
+
+
+def _of_meter(interval: OrderedInterval) -> _Quantities:
+    return {"export_kw": -interval.grid_kw} if interval.grid_kw < 0 else {"import_kw": interval.grid_kw}
+
+
+def _order(_: Words, quantities: _Quantities | None) -> Order | None:
     """What is zero goes without saying."""
     if quantities is None:
         return None
     given = [name for name in _NAMES if name in quantities and name != "stopped"]
     orders = [_quantity(_, n, quantities[n]) for n in given if n not in _STATES and round(quantities[n], 1)]
     states = [_quantity(_, name, quantities[name]) for name in given if name in _STATES]
+    if not orders and "import_kw" in given:
+        orders = [_quantity(_, "import_kw", 0)]
     orders = orders or [_("Off") if quantities.get("running") is False else _("Idle")]
     ends = [_("{state} by its end", state=state) for state in states]
     return Order(orders[0], " · ".join([*orders[1:], *ends]))
@@ -90,17 +106,24 @@ def sums_by_kind(_: Words, day: WatchedDay) -> list[tuple[str, int, Order | None
     devices, points = day.measured.devices, day.setpoints
     first = {(each.kind, each.carrier): each for each in reversed(devices)}
     counts = Counter((each.kind, each.carrier) for each in devices)
-    sums = [defaultdict[object, dict[str, float]](lambda: defaultdict(float)) for _interval in range(2)]
-    for total, interval in zip(sums, (points.now, points.next) if points else (), strict=False):
-        for each in devices if interval else ():
-            assert interval
-            for name, value in interval.devices.get(each.key, {}).items():
-                if name.endswith(("_kw", "_kwh")):
-                    total[each.kind, each.carrier][name] += value
+    now, following = (
+        _sums(devices, each) for each in ((points.now, points.next) if points else (None, None))
+    )
     return [
-        (kind_of(_, first[key]), count, order_of(_, sums[0].get(key)), order_of(_, sums[1].get(key)))
+        (kind_of(_, first[key]), count, _order(_, now.get(key)), _order(_, following.get(key)))
         for key, count in counts.items()
     ]
+
+
+def _sums(devices: list[WatchedDevice], interval: OrderedInterval | None) -> Mapping[object, _Quantities]:
+    if interval is None:
+        return {}
+    sums = defaultdict[object, dict[str, float]](lambda: defaultdict(float))
+    for each in devices:
+        for name, value in interval.devices.get(each.key, {}).items():
+            if name.endswith(("_kw", "_kwh")):
+                sums[each.kind, each.carrier][name] += value
+    return {**sums, ("grid", None): _of_meter(interval)}
 
 
 def _quantity(_: Words, name: str, value: float) -> str:

@@ -1,12 +1,10 @@
 """The four figures under the verdict: the meter, the delivery, the pay and the readings."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 from decimal import Decimal
 from math import floor
 
 from app.services.desk_day.watching import WatchedDay
-from app.services.live.names import METER
 from app.web.clock import Clock, runs
 from app.web.words import NOTHING, Words
 
@@ -26,18 +24,8 @@ def headlines(_: Words, day: WatchedDay) -> list[Headline]:
     return [_meter(_, day), _delivery(_, day), _pay(_, day), _freshness(_, day)]
 
 
-def _meter_now(day: WatchedDay) -> tuple[float | None, int]:
-    """The newest sample that is not stale, or the sum of the sites'; and how many sites that lacks."""
-    measured = day.measured
-    oldest = measured.at - timedelta(minutes=day.automatic.stale_after_minutes)
-    names = METER, *(f"{site}/{METER}" for site in measured.sites)
-    own, *sites = (s.value if (s := measured.latest.get(n)) and s.time > oldest else None for n in names)
-    heard = [kw for kw in sites if kw is not None]
-    return (sum(heard), len(sites) - len(heard)) if own is None and heard else (own, 0)
-
-
 def _meter(_: Words, day: WatchedDay) -> Headline:
-    (kw, missing), ordered = _meter_now(day), day.setpoints and day.setpoints.now
+    (kw, missing), ordered = day.import_now, day.setpoints and day.setpoints.now
     texts = [_("The plan has {kw} kW.", kw=_.number(ordered.grid_kw, 0))] if ordered else []
     if missing:
         texts.append(_("Sites missing: {count}.", count=_.number(missing, 0)))
@@ -51,7 +39,7 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
         return _delivered(_, day) if any(i.owed_kw for i in day.intervals) else _owed(_, day)
     first, end = ahead[0]
     if present and present.owed_kw:
-        kw, missing = _meter_now(day)
+        kw, missing = day.import_now
         kw = None if missing else kw
         owed = _(
             "{kw} kW are owed now. The event is {times}.",

@@ -105,5 +105,5 @@ def _page(visit: Visit, plant: plants.StoredPlant, stored: StoredAutomatic, form
         form=form,
         here=f"/plants/{plant.id}/automatic",
         was_saved="saved" in visit.request.query_params,
-        steps=steps.list_steps(visit.scope, plant_id=plant.id, where=StepFilter(limit=8)).items,
+        steps=steps.list_steps(visit.scope, plant_id=plant.id, where=StepFilter(limit=5)).items,
     )

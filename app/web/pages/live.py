@@ -19,7 +19,7 @@ from app.web.forms.form import Form
 from app.web.forms.spec import MOST_DRAWN, Spec, spec_of
 from app.web.listing import listing
 from app.web.live import devices
-from app.web.live.concerns import concerns_of, times_of
+from app.web.live.concerns import concerns_of, few, times_of
 from app.web.live.figures import headlines
 from app.web.once import made_once
 from app.web.queries import query_of
@@ -116,6 +116,7 @@ def _page(visit: Visit, day: WatchedDay, form: Form) -> Response:
             for each in day.commitments
         ],
         devices=devices,
+        few=few,
         device_list=lines,
         sums=devices.sums_by_kind(_, day) if len(day.measured.sites) > MOST_PICTURED else [],
         steps=_worth_telling(day.steps),
