@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+import pytest
+
 from app.services.desk_day import kept
 from tests.api.desk import DAY, WINDOW, in_window, meter, ok
 from tests.api.live import at, every
@@ -85,6 +87,26 @@ def test_several_events_of_a_day_are_all_shown(watch):
     assert "Other events of the day 600.00" in visit(page.client, f"/bids/{later['id']}").text
 
 
+def test_a_market_baseline_that_moved_on_the_day_is_drawn_as_it_was_steered_against(watch):
+    plant = watch.desk.plant(uncertainty={})
+    days = [{"day": f"2026-07-{n}", "interval_minutes": 60, "grid_kw": FLAT} for n in (13, 14)]
+    ok(watch.desk.post(f"/v1/plants/{plant}/history", {"days": days}), 201)
+    rule = {
+        "look_back_days": 9,
+        "working": {"of_days": 2, "keep_days": 2},
+        "adjustment": {"kind": "additive"},
+    }
+    bid = watch.submitted(plant, watch.desk.announcement(baseline_rule=rule))
+    metered = in_window(750, 750, 1050)
+    for hours in (10, 11):
+        watch.now = at(f"{hours}:00")
+        steer(watch, bid, hours, grid_kw=metered)
+    page = watch.page(plant)
+    assert drawn(page, "Baseline")[9:13] == [1000, 1050, 1050, 1000]
+    assert drawn(page, "Grid meter")[:12] == [*metered[:11], None]
+    assert drawn(page, "Delivered", 1)[10] == 300
+
+
 def test_an_event_called_on_its_day_is_due_when_it_starts(watch):
     plant = watch.desk.plant()
     announcement = watch.desk.announcement()
@@ -128,6 +150,7 @@ def test_an_outage_is_reported_in_the_plants_zone_and_ended(watch):
     assert "Over 08:00 to 09:00" in part(page, "outages") and "Out or limited" not in page.text
 
 
+@pytest.mark.slow
 def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     pool = Pool(watch.desk, "abcdefghijklm")
     bid = pool.solved(options=QUICK)
@@ -144,6 +167,9 @@ def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     assert "Electric load Load 13,000.0 kW" in devices and "1 to 20 of 39" in devices
     assert devices.index("k/battery") < devices.index("m/grid") < devices.index("a/grid")
     assert "a/grid" not in part(watch.page(pool.id, search="L/"), "devices")
+    watch.now = at("10:05")
+    watch.send(pool.id, [(watch.now, f"{site}/grid_kw", 975) for site in "abcdefghijkl"])
+    assert "Delivering now 300 kW" in watch.page(pool.id).text
     member = watch.page(pool.plants["a"])
     assert "A member of Pool" in member.text and "Load 1,000.0 kW" in part(member, "devices")
 

@@ -30,7 +30,8 @@ class Kept(Generic[_T]):
 
     def get(self, key: Hashable, read: Callable[[], _T]) -> _T:
         with self._lock:
-            slot = self._slots[key] = self._slots.pop(key, None) or _Slot()
+            slot = self._slots.setdefault(key, _Slot())
+            self._slots.move_to_end(key)
             if len(self._slots) > self._most:
                 self._slots.popitem(last=False)
         with slot.lock:

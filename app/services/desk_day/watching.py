@@ -97,14 +97,26 @@ class WatchedDay:
         return self.intervals[int(self.elapsed)] if self.setpoints else None
 
     @property
-    def import_now(self) -> tuple[float | None, int]:
-        """The meter's newest sample that is not stale, or the sum of the sites'; and how many that lacks."""
+    def import_now(self) -> tuple[float | None, list[str]]:
+        """The meter's newest sample that is not stale, or the sum of the sites'; and those that it lacks."""
         measured = self.measured
         oldest = measured.at - timedelta(minutes=self.automatic.stale_after_minutes)
-        names = METER, *(f"{site}/{METER}" for site in measured.sites)
-        own, *sites = (s.value if (s := measured.latest.get(n)) and s.time > oldest else None for n in names)
-        heard = [kw for kw in sites if kw is not None]
-        return (sum(heard), len(sites) - len(heard)) if own is None and heard else (own, 0)
+
+        def fresh(name: str) -> float | None:
+            return sample.value if (sample := measured.latest.get(name)) and sample.time > oldest else None
+
+        heard = {site: kw for site in measured.sites if (kw := fresh(f"{site}/{METER}")) is not None}
+        if fresh(METER) is not None or not heard:
+            return fresh(METER), []
+        return sum(heard.values()), [site for site in measured.sites if site not in heard]
+
+    def baseline_now_kw(self, sites: Sequence[str]) -> float | None:
+        """Of these together. None unless the latest bid of record has each one's."""
+        known = self.commitments[-1].curves.site_baselines_kw if self.commitments else {}
+        if not known.keys() >= set(sites):
+            return None
+        t, count = int(self.elapsed), len(self.intervals)
+        return float(sum(known[site][t * len(known[site]) // count] for site in sites))
 
 
 def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> WatchedDay:

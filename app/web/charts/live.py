@@ -45,7 +45,11 @@ def import_chart(_: Words, day: WatchedDay) -> DayChart:
     if day.present:
         x, (kw, missing) = _now(day), day.import_now
         label = {"x": x, "y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False, "text": _("Now")}
-        chart.layout["annotations"].append(label | {"bgcolor": INK, "font": {"size": 11, "color": "#ffffff"}})
+        clear = [each for each in chart.layout["annotations"] if abs(each["x"] - x) > len(lines) / 16]
+        chart.layout["annotations"] = [
+            *clear,
+            label | {"bgcolor": INK, "font": {"size": 11, "color": "#fff"}},
+        ]
         if kw is not None and not missing:
             point = {"type": "scatter", "mode": "markers", "x": [x], "y": [kw], "hoverinfo": "skip"}
             chart.traces.append(point | {"name": _("Import now"), "marker": {"color": INK, "size": 10}})

@@ -69,7 +69,7 @@ def orders_of(_: Words, day: WatchedDay, device: WatchedDevice) -> list[Order | 
     """Now and next."""
     points, is_whole = day.setpoints, device.kind == "grid" and len(day.measured.sites) <= 1
     return [
-        each and _order(_, _of_meter(each) if is_whole else each.devices.get(device.key))
+        _order(_, _of_meter(each) if is_whole else each.devices.get(device.key)) if each else None
         for each in ((points.now, points.next) if points else ())
     ]
 

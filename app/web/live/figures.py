@@ -28,7 +28,7 @@ def _meter(_: Words, day: WatchedDay) -> Headline:
     (kw, missing), ordered = day.import_now, day.setpoints and day.setpoints.now
     texts = [_("The plan has {kw} kW.", kw=_.number(ordered.grid_kw, 0))] if ordered else []
     if missing:
-        texts.append(_("Sites missing: {count}.", count=_.number(missing, 0)))
+        texts.append(_("Sites missing: {count}.", count=_.number(len(missing), 0)))
     return Headline(_("Import now"), _.number(kw, 0), "" if kw is None else "kW", " ".join(texts))
 
 
@@ -40,12 +40,15 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
     first, end = ahead[0]
     if present and present.owed_kw:
         kw, missing = day.import_now
-        kw = None if missing else kw
+        silent_kw = day.baseline_now_kw(missing)
+        kw = None if kw is None or silent_kw is None else kw + silent_kw
         owed = _(
             "{kw} kW are owed now. The event is {times}.",
             kw=_.number(present.owed_kw, 0),
             times=clock.span(first, end),
         )
+        if missing and kw is not None:
+            owed = f"{owed} {_('Silent sites count as delivering nothing.')}"
         tone = "" if kw is None else "bad" if present.is_short(kw) else "good"
         return Headline(
             _("Delivering now"), _.number(present.delivered_kw(kw), 0), "" if kw is None else "kW", owed, tone
