@@ -113,6 +113,8 @@ def garbled(day: Day, state: Json, random: np.random.Generator) -> Json:
                 low, high = given - 4, given + 4
             values = random.choice([low, high, random.uniform(low, high)], np.shape(given))
             state["readings"][unit.key][each.name] = values.tolist()
+    if stores := [unit.key for unit in day.units if unit.device._readings() and not unit.device._flags]:
+        state["availability"] = [{"device": str(random.choice(stores))}][: random.integers(2)]
     if len(day.sites) > 1 and random.random() < 0.5:
         state["sites"][day.sites[0].name]["out_of_service"] = True
     return state

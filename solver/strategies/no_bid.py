@@ -42,7 +42,7 @@ def why_no_bid(run: BidRun, *, timed_out: bool) -> Message:
         tries, timed_out = [], True
     if timed_out:
         return Message("no_bid", "Nothing is bid, because no bid that pays was found in time.")
-    if run.day.first and not (run.day.terms.max_bid_kw * run.day.terms.is_own).any():
+    if run.day.first and not (tries or run.day.terms.owed_kw.any()):
         return Message("no_bid", "Nothing is bid, because too little of any window is left.")
     if run.day.terms.owed_kw.any() and all(each.firm_kw >= each.needed_kw for each in tries):
         return Message(
