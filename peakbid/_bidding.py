@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
-import time
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from peakbid._bodies import Data, Document, Rows, as_body, as_form, is_document, plain, with_sessions
-from peakbid._calls import AnyCalls, quoted_id, raw_id
+from peakbid._bodies import Data, Document, Rows, as_body, as_form, given, is_document, plain, with_sessions
+from peakbid._calls import UNFINISHED, AnyCalls, quoted_id, raw_id
 from peakbid._day_frames import as_forecast
 from peakbid._errors import BidFailedError, WaitTimeoutError
 from peakbid._records import (
@@ -29,6 +28,8 @@ class BiddingCalls(AnyCalls):
         forecast: Data,
         *,
         sessions: Rows | None = None,
+        state: Document | None = None,
+        commitments: Sequence[Document] | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -40,6 +41,8 @@ class BiddingCalls(AnyCalls):
             announcement,
             forecast,
             sessions=sessions,
+            state=state,
+            commitments=commitments,
             options=options,
             read=read,
             idempotency_key=idempotency_key,
@@ -53,11 +56,18 @@ class BiddingCalls(AnyCalls):
         forecast: Data,
         *,
         sessions: Rows | None = None,
+        state: Document | None = None,
+        commitments: Sequence[Document] | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
     ) -> Bid:
         """With a table, `read` holds the reader's options and, as `forecast`, what a table cannot hold."""
+        if more := given(state=state, commitments=commitments):
+            if is_document(forecast):
+                forecast = _with_fields(forecast, more)
+            else:
+                read = {**(read or {}), "forecast": _with_fields((read or {}).get("forecast"), more)}
         fields = {
             "announcement_id": raw_id(announcement),
             **({"options": plain(options)} if options else {}),
@@ -83,6 +93,8 @@ class BiddingCalls(AnyCalls):
         weather: Data | None = None,
         forecast: Document | pd.DataFrame | pd.Series | None = None,
         sessions: Rows | None = None,
+        state: Document | None = None,
+        commitments: Sequence[Document] | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -95,6 +107,8 @@ class BiddingCalls(AnyCalls):
             weather=weather,
             forecast=forecast,
             sessions=sessions,
+            state=state,
+            commitments=commitments,
             options=options,
             read=read,
             idempotency_key=idempotency_key,
@@ -109,6 +123,8 @@ class BiddingCalls(AnyCalls):
         weather: Data | None = None,
         forecast: Document | pd.DataFrame | pd.Series | None = None,
         sessions: Rows | None = None,
+        state: Document | None = None,
+        commitments: Sequence[Document] | None = None,
         options: Document | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -126,8 +142,9 @@ class BiddingCalls(AnyCalls):
             terms = fields.get("announcement") or self.request(
                 "GET", f"/v1/announcements/{quoted_id(fields['announcement_id'])}"
             )
-            timezone = self.request("GET", f"/v1/plants/{quoted_id(plant)}")["timezone"]
-            forecast = as_forecast(forecast, str(terms.get("day")), timezone)
+            forecast = as_forecast(forecast, str(terms.get("day")), self._plant_zone(plant))
+        if more := given(state=state, commitments=commitments):
+            forecast = _with_fields(forecast, more)
         if sessions is not None:
             table = None if weather is None or is_document(weather) else weather
             known = {**plain(forecast or {}), **({"weather": plain(weather)} if table is None else {})}
@@ -155,20 +172,21 @@ class BiddingCalls(AnyCalls):
 
     def wait(self, bid: Bid | str, *, timeout_s: float | None = None) -> Bid:
         """The bid once it has succeeded. Raises BidFailedError, or WaitTimeoutError after `timeout_s`."""
-        give_up = math.inf if timeout_s is None else time.monotonic() + timeout_s
-        while True:
-            hold_s = round(min(self._hold_s, max(give_up - time.monotonic(), 0)), 3)
-            found = Bid.model_validate(self.request("GET", f"/v1/bids/{quoted_id(bid)}", wait=hold_s))
-            if found.status == "succeeded":
-                return found
-            error: BidFailedError | WaitTimeoutError
-            if found.status not in ("queued", "running"):
-                why = found.error.detail if found.error else f"The bid was {found.status}."
-                error = BidFailedError(why, found.error)
-            elif time.monotonic() >= give_up:
-                error = WaitTimeoutError(f"Bid {found.id} is still {found.status} after {timeout_s:g} s.")
-            else:
-                time.sleep(0.1)  # A service that is stopping answers at once.
-                continue
-            error.bid = found
-            raise error
+        found = Bid.model_validate(self._wait_for(f"/v1/bids/{quoted_id(bid)}", timeout_s))
+        if found.status == "succeeded":
+            return found
+        error: BidFailedError | WaitTimeoutError
+        if found.status in UNFINISHED:
+            error = WaitTimeoutError(f"Bid {found.id} is still {found.status} after {timeout_s:g} s.")
+        else:
+            why = found.error.detail if found.error else f"The bid was {found.status}."
+            error = BidFailedError(why, found.error)
+        error.bid = found
+        raise error
+
+
+def _with_fields(forecast: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
+    own = json.loads(forecast) if isinstance(forecast, str) else plain(forecast or {})
+    if twice := [name for name in fields if own.get(name) is not None]:
+        raise TypeError(f"`{twice[0]}` is given both as a keyword and in the forecast; keep one")
+    return {**own, **fields}

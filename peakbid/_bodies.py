@@ -44,6 +44,11 @@ def plain(value: Any) -> Any:
     return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
+def given(**fields: Any) -> dict[str, Any]:
+    """Those that are not None, so that the service's defaults hold for the rest."""
+    return {name: plain(value) for name, value in fields.items() if value is not None}
+
+
 def _is_missing(value: Any) -> bool:
     return math.isnan(value) if isinstance(value, float) else type(value).__name__ == "NAType"
 

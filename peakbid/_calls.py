@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import os
+import time
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Protocol, Self
 from urllib.parse import quote
 
 from peakbid._bodies import as_json
 from peakbid._connection import Connection
 from peakbid._errors import PeakbidError
-from peakbid._records import (
-    Announcement,
-    Bid,
-    Plant,
-)
+from peakbid._records import Bid, Plant
 
 # Under the minute after which proxies commonly drop a silent request.
 _HOLD_S = 25.0
 _PAGE_SIZE = 200
+UNFINISHED = ("queued", "running")
+
+
+class Stored(Protocol):
+    @property
+    def id(self) -> str: ...
 
 
 class AnyCalls:
@@ -72,10 +76,28 @@ class AnyCalls:
             if (cursor := page["next_cursor"]) is None:
                 return
 
+    def _wait_for(self, path: str, timeout_s: float | None) -> Any:
+        """The job once it has ended, or as it stands when the time is up."""
+        give_up = math.inf if timeout_s is None else time.monotonic() + timeout_s
+        while True:
+            hold_s = round(min(self._hold_s, max(give_up - time.monotonic(), 0)), 3)
+            job = self.request("GET", path, wait=hold_s)
+            if job["status"] not in UNFINISHED or time.monotonic() >= give_up:
+                return job
+            time.sleep(0.1)  # A service that is stopping answers at once.
 
-def raw_id(subject: Plant | Announcement | Bid | str) -> str:
+    def _plant_zone(self, plant: Plant | str) -> str:
+        return str(self.request("GET", f"/v1/plants/{quoted_id(plant)}")["timezone"])
+
+    def _zone(self, bid: Bid | str) -> str:
+        if isinstance(bid, Bid):
+            return self._plant_zone(bid.plant_id)
+        return self._plant_zone(self.request("GET", f"/v1/bids/{quoted_id(bid)}")["plant_id"])
+
+
+def raw_id(subject: Stored | str) -> str:
     return subject if isinstance(subject, str) else subject.id
 
 
-def quoted_id(subject: Plant | Announcement | Bid | str) -> str:
+def quoted_id(subject: Stored | str) -> str:
     return quote(raw_id(subject), safe="")

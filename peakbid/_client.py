@@ -10,6 +10,8 @@ from peakbid._bidding import BiddingCalls
 from peakbid._bodies import Data, Document, as_body, as_frame, as_plan, plain
 from peakbid._calls import quoted_id, raw_id
 from peakbid._errors import PeakbidError
+from peakbid._live import LiveCalls
+from peakbid._markets import MarketCalls
 from peakbid._portfolios import PortfolioCalls
 from peakbid._records import (
     Announcement,
@@ -18,11 +20,11 @@ from peakbid._records import (
     BidInterval,
     BidResult,
     Plant,
-    Redispatch,
     SettledInterval,
     Settlement,
-    SteeredInterval,
 )
+from peakbid._steering_records import Redispatch, SteeredInterval
+from peakbid._webhooks import WebhookCalls
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,11 +32,11 @@ if TYPE_CHECKING:
 _FLEET_COLUMNS = ("service", "bid_kw", "baseline_kw", "plants")
 
 
-class Client(BiddingCalls, PortfolioCalls):
+class Client(BiddingCalls, LiveCalls, MarketCalls, PortfolioCalls, WebhookCalls):
     """`url` and `key` default to PEAKBID_URL and PEAKBID_KEY. Further keywords go to `httpx.Client`.
 
-    A request is repeated up to `retries` times while the service is unreachable or busy. Every POST carries
-    an Idempotency-Key, so it takes effect once; give your own to make that hold across runs of a program.
+    A request is repeated up to `retries` times while the service is unreachable or busy, and takes effect
+    once. Give your own `idempotency_key` to make that hold across runs of a program.
     """
 
     def create_plant(self, plant: Document, *, idempotency_key: str | None = None) -> Plant:
@@ -123,7 +125,7 @@ class Client(BiddingCalls, PortfolioCalls):
         )
 
     def submit(self, bid: Bid | str) -> Bid:
-        """Record that the bid was sent to the market, in place of any earlier one for its plant and day."""
+        """Record that the bid was sent to the market, in place of any earlier one for the same event."""
         return Bid.model_validate(self.request("POST", f"/v1/bids/{quoted_id(bid)}/submit"))
 
     def cancel(self, bid: Bid | str) -> Bid:
@@ -143,11 +145,22 @@ class Client(BiddingCalls, PortfolioCalls):
         )
 
     def redispatch(
-        self, bid: Bid | str, state: Document, *, idempotency_key: str | None = None
+        self,
+        bid: Bid | str,
+        state: Document | None = None,
+        *,
+        from_readings: bool = False,
+        idempotency_key: str | None = None,
     ) -> Redispatch:
-        """Set-points for the rest of the day, from the meter and the readings so far."""
+        """Set-points for the rest of the day, from the meter and the readings so far.
+
+        With `from_readings`, the service has those, and `state` adds only such news as prices.
+        """
+        if state is None and not from_readings:
+            raise TypeError("give the day's `state`, or `from_readings=True`")
         path = f"/v1/bids/{quoted_id(bid)}/redispatch"
-        return Redispatch.model_validate(self.request("POST", path, state, idempotency_key=idempotency_key))
+        body = {**plain(state or {}), "from_readings": True} if from_readings else state
+        return Redispatch.model_validate(self.request("POST", path, body, idempotency_key=idempotency_key))
 
     def settle(
         self,
@@ -225,6 +238,3 @@ class Client(BiddingCalls, PortfolioCalls):
             bid = self.get_bid(bid)
         assert bid.result is not None
         return bid, bid.result
-
-    def _zone(self, bid: Bid | str) -> str:
-        return self.get_plant((bid if isinstance(bid, Bid) else self.get_bid(bid)).plant_id).timezone

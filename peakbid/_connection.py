@@ -17,6 +17,7 @@ from peakbid._records import Problem
 _FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 60.0
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
 
 class Connection:
@@ -37,18 +38,20 @@ class Connection:
         *,
         query: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
+        needs_key: bool = True,
         **body: Any,
     ) -> httpx.Response:
+        """A POST that changes nothing when it is repeated needs no key, which the service would keep."""
         given = {name: value for name, value in (query or {}).items() if value is not None}
         url = httpx.URL(path)  # httpx would drop the path's own query for the parameters.
         request = self.http.build_request(method, url, params=url.params.merge(given) or None, **body)
         if request.url.netloc != self.http.base_url.netloc or request.url.scheme != self.http.base_url.scheme:
             raise ValueError("path must lie on the service, such as /v1/presets; the key goes nowhere else")
-        if request.method == "POST":
+        if request.method == "POST" and (needs_key or idempotency_key):
             request.headers["Idempotency-Key"] = idempotency_key or str(uuid.uuid4())
         _check_headers(request)
         request.read()
-        attempt = 0
+        attempt, may_be_done = 0, False
         while True:
             pause_s = _FIRST_PAUSE_S * 2**attempt * random.uniform(0.75, 1.25)
             try:
@@ -62,9 +65,13 @@ class Connection:
                         f"The certificate of {self._place} is not trusted: {cause}"
                     ) from None
                 error: PeakbidError = UnavailableError(f"No answer from {self._place}: {cause!r}")
+                may_be_done |= not isinstance(cause, _NEVER_SENT)
             else:
                 if response.is_success:
                     return response
+                if request.method == "DELETE" and response.status_code == 404 and may_be_done:
+                    return httpx.Response(204)
+                may_be_done |= response.status_code >= 500
                 error = self._error_of(response)
                 if (asked := response.headers.get("retry-after", "")).isdecimal():
                     pause_s = max(pause_s, int(asked))

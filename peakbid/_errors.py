@@ -1,5 +1,6 @@
 """The service's problems, as exceptions."""
 
+from peakbid._market_records import OfferCurveJob
 from peakbid._records import Bid, Problem
 
 
@@ -26,7 +27,7 @@ class InvalidInputError(PeakbidError):
 
 
 class AccessError(PeakbidError):
-    """401 or 403: the key is missing, revoked or read-only."""
+    """401 or 403: the key is missing, revoked, read-only, or only a gateway's."""
 
 
 class NotFoundError(PeakbidError):
@@ -49,10 +50,21 @@ class BidFailedError(PeakbidError):
     bid: Bid
 
 
+class OfferCurveFailedError(PeakbidError):
+    """The offer curve that was waited for failed or was cancelled."""
+
+    offer_curve: OfferCurveJob
+
+
 class WaitTimeoutError(PeakbidError):
-    """The bid is still queued or running, and can be waited for again."""
+    """The job goes on, and can be waited for again. It is the `bid`, or else the `offer_curve`."""
 
     bid: Bid
+    offer_curve: OfferCurveJob
+
+
+class SignatureError(PeakbidError):
+    """A request to your receiver is not signed with the webhook's secret, or is not recent. Answer 401."""
 
 
 BY_STATUS: dict[int, type[PeakbidError]] = {

@@ -56,6 +56,7 @@ class Announcement(Record):
     id: str
     day: date
     closes_at: datetime | None
+    programme: str | None = None
     status: str = "current"
     supersedes: str | None = None
     superseded_by: str | None = None
@@ -233,44 +234,6 @@ class Award(Record):
     guarantee: AwardCheck
     warnings: list[Notice]
     notes: list[str]
-
-
-class SteeredInterval(Record):
-    start: datetime
-    service: str | None
-    baseline_kw: float
-    bid_kw: float
-    grid_kw: float
-    delivered_kw: float | None
-
-
-class ExpectedSettlement(Record):
-    income: float
-    penalty: float
-    net: float
-
-
-class Risk(Record):
-    start: datetime
-    status: str
-    missing_kw: float
-
-
-class Redispatch(Record):
-    id: str
-    bid_id: str
-    revision: int
-    currency: str
-    interval_minutes: int
-    first_interval: int
-    intervals: list[SteeredInterval] = Field(repr=False)
-    dispatch: dict[str, dict[str, list[bool] | list[float]]] = Field(repr=False)
-    sessions: dict[str, list[ChargingSession]] = Field(default={}, repr=False)
-    demand_peaks: list[DemandPeak] = []
-    expected_settlement: ExpectedSettlement
-    at_risk: list[Risk]
-    guarantee_holds: bool
-    warnings: list[Notice]
 
 
 class SettledInterval(Record):

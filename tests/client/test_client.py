@@ -184,12 +184,6 @@ class Faulty(httpx.HTTPTransport):
         return fault
 
 
-@pytest.fixture
-def pauses(monkeypatch):
-    monkeypatch.setattr("peakbid._connection.time", type("Clock", (), {"sleep": (seen := []).append}))
-    return seen
-
-
 @pytest.mark.parametrize("forecast", [FORECAST, table(load_kw=[1000] * 24)], ids=["json", "file"])
 def test_lost_answers_make_one_bid(client, server, key, day, pauses, forecast):
     faults = httpx.ReadError("lost"), httpx.Response(502), httpx.Response(429, headers={"Retry-After": "9"})
@@ -267,16 +261,29 @@ def test_a_wait_that_times_out_leaves_the_bid_to_be_cancelled(tmp_path, monkeypa
         with pytest.raises(peakbid.BidFailedError, match="cancelled"):
             client.wait(caught.value.bid)
 
+        queued = client.queue_bid(caught.value.bid.plant_id, caught.value.bid.announcement_id, FORECAST)
+        with pytest.raises(peakbid.WaitTimeoutError, match="still queued") as caught:
+            client.offer_curve(queued, timeout_s=0)
+        job = caught.value.offer_curve
+        with pytest.raises(peakbid.ConflictError, match="queued"):
+            client.offers(job)
+        assert client.cancel_offer_curve(job).status == "cancelled"
+        with pytest.raises(peakbid.OfferCurveFailedError, match="cancelled") as caught:
+            client.wait_for_offer_curve(job)
+        assert caught.value.offer_curve.id == job.id
+
 
 @pytest.mark.slow
 def test_every_field_of_a_record_is_one_that_the_service_declares(client):
     schemas = client.request("GET", "/openapi.json")["components"]["schemas"]
-    renamed = {name: f"Stored{name}" for name in ("Plant", "Announcement", "Award", "Settlement")}
-    for record in _records.Record.__subclasses__():
-        name = (renamed | {"Shortfall": "ShortfallProblem", "Redispatch": "StoredRedispatch"}).get(
-            record.__name__, record.__name__
-        )
-        assert record.model_fields.keys() <= schemas[name]["properties"].keys(), name
+    stored = ("Plant", "Announcement", "Award", "Settlement", "Redispatch", "Automatic")
+    renamed = {name: f"Stored{name}" for name in stored} | {"Shortfall": "ShortfallProblem"}
+    renamed["SkippedDay"] = "solver__market__baselines__SkippedDay"
+    records = _records.Record.__subclasses__()
+    for record in records:
+        records += record.__subclasses__()
+        if (name := renamed.get(record.__name__, record.__name__)) != "AlertData":
+            assert record.model_fields.keys() <= schemas[name]["properties"].keys(), name
 
 
 def test_importing_it_loads_nothing_heavy():
@@ -317,5 +324,9 @@ def test_a_bid_from_the_history_takes_a_frame_as_its_forecast_and_checks_its_tim
         assert client.request("GET", f"/v1/bids/{bid.id}/case")["forecast"]["series"] == {
             "load_kw": [*range(900, 924)]
         }
+    state = {"grid_kw": [900] * 8, "soc": {"battery": 0.5}}
+    assert (
+        client.bid_from_history(plant, announcement, forecast=frame, state=state).result.first_interval == 8
+    )
     with pytest.raises(ValueError, match="each interval"):
         client.bid_from_history(plant, announcement, forecast=frame[1:])

@@ -46,6 +46,8 @@ def test_the_clients_snippets_run(key, monkeypatch):
     assert 0.8 * paid <= float(made["settlement"].net) <= paid + 0.1 and made["settlement"].penalty == 0
     assert made["statement"]["totals"]["net"] == str(made["settlement"].net)
     assert made["outlook"].penalty_risk == 0.1 and made["outlook"].mean_pay > 0
+    assert made["offers"][2.0].sum() > 0 and len(made["like_days"].days_used) == 10
+    assert made["receipt"].stored == 2 and made["outage"].status == "ended"
     assert "0.51" in made["faults"]["initial_soc.battery"]
 
 
