@@ -54,7 +54,7 @@ class LiveCalls(AnyCalls):
         interval_minutes: int | None = None,
         names: Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """A column for each reading, with NaN for a gap."""
+        """A column for each of `names`, or else for each reading that has any mean. A gap is NaN."""
         query = given(day=day, interval_minutes=interval_minutes, name=names)
         found = self.request("GET", f"/v1/plants/{quoted_id(plant)}/readings/means", **query)
         means = found["means"]
@@ -62,7 +62,10 @@ class LiveCalls(AnyCalls):
             {**{name: values[t] for name, values in means.items()}, "start": start}
             for t, start in enumerate(found["starts"])
         ]
-        return as_frame(rows, means, self._plant_zone(plant)).astype(float)
+        # The service leaves out a reading with no mean, and answers `battery/soc` as `battery.soc`.
+        asked = [names] if isinstance(names, str) else names or ()
+        blank = [name for name in asked if not {name, ".".join(name.rsplit("/", 1))} & means.keys()]
+        return as_frame(rows, [*means, *blank], self._plant_zone(plant)).astype(float)
 
     def report_outage(
         self, plant: Plant | str, outage: Document, *, idempotency_key: str | None = None

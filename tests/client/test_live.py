@@ -75,6 +75,7 @@ def test_a_gateways_key_posts_readings_in_every_form(client, plant, midnight, ga
     means = client.reading_means(plant, midnight.date(), interval_minutes=60, names=["grid_kw", "load_kw"])
     assert list(means["grid_kw"].dropna().items()) == list(zip(hours, range(100, 108), strict=False))
     assert means.shape == (24, 2) and means.index.tz == midnight.tz and np.isnan(means["load_kw"]).all()
+    assert list(client.reading_means(plant, midnight.date(), names=["battery/soc"])) == ["battery.soc"]
     latest = client.latest_readings(plant)
     assert (latest["battery.soc"].time, latest["battery.soc"].value) == (hours[5], 0.62)
     assert latest["load_kw"].time is None
