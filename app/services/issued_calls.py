@@ -10,7 +10,6 @@ from sqlalchemy.orm import Session
 from app.db.tables.bid import BidRow, CurveRow, ForecastRow
 from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
-from app.services.bids import of_record_on
 
 _AHEAD = timedelta(hours=1)
 """Set-points that are asked for longer than this before their interval are a rehearsal."""
@@ -29,8 +28,11 @@ class IssuedCall(NamedTuple):
 
 def bids_to_steer(session: Session, plant: PlantRow, day: date) -> list[BidRow]:
     """The day's bids of record whose event was not cancelled, in the order of their submission."""
-    bids = (bid for bid in of_record_on(session, plant.id, day) if bid.announcement_status != "cancelled")
-    return sorted(bids, key=lambda bid: (bid.submitted_at, bid.id))
+    own = BidRow.tenant_id == plant.tenant_id, BidRow.plant_id == plant.id, BidRow.day == day
+    query = (
+        select(BidRow).where(*own, BidRow.submitted_at.is_not(None)).order_by(BidRow.submitted_at, BidRow.id)
+    )
+    return [bid for bid in session.scalars(query) if bid.announcement_status != "cancelled"]
 
 
 def first_interval_of(session: Session, bid: BidRow) -> int:

@@ -9,9 +9,9 @@ from tests.automatic.works import AFTER, at, window
 
 
 def test_a_gap_is_told_and_waited_for_and_booked_money_stays(works):
-    works.now = at("23:50")
     works.id = (site := works.add_site(history=False)).id
     bid, theirs = submitted(works), submitted(works, windows=window("18:00", "19:00"))
+    works.now = at("23:50")
     ok(works.put(interval_minutes=60))
     ok(works.desk.act(theirs, "measurements", meter()), 201)
     site.send(every(5, at("09:00"), "grid_kw", [1000] * 12 + [700] * 12))

@@ -147,6 +147,19 @@ def test_a_silent_member_stops_no_other_and_each_sees_only_its_own(works):
     assert [each["sites"] for each in works.alerts("readings.stale")] == [["shop"]]
 
 
+def test_a_redispatch_waits_for_no_bid(works):
+    works.start(at("09:00"))
+    waiting = works.desk.queued(works.id)
+    works.now = at("10:00")
+
+    works.stage.look()
+    works.stage.worker.work("steering")
+
+    assert moment(works.setpoints()["issued_at"]) == at("10:00")
+    assert ok(works.desk.post(f"/v1/bids/{waiting}/cancel"))["status"] == "cancelled"
+    works.catch_up()
+
+
 def test_a_level_is_brought_forward_to_the_intervals_start(works):
     works.start(at("10:00"), plant=DEAR_AT_TEN)
     works.now = at("11:00")

@@ -67,7 +67,13 @@ def load_redispatch(session: Session, job: Job) -> Json:
     orders = last_orders(session, session.get_one(PlantRow, step.plant_id), step.day, step.created_at)
     is_earlier = orders and orders.redispatch["first_interval"] <= len(given["state"]["grid_kw"])
     previous = orders.redispatch if orders and is_earlier and orders.fits(result) else None
-    loaded = given | {"case": case, "result": result, "award": None, "history": [], "previous": previous}
+    loaded: Json = given | {
+        "case": case,
+        "result": result,
+        "award": None,
+        "history": [],
+        "previous": previous,
+    }
     if step.bid_id is None:
         return loaded
     bid = session.get_one(BidRow, step.bid_id)

@@ -66,6 +66,7 @@ class _Excerpt:
 
 
 _kept = OrderedDict[tuple[str, date], _Excerpt]()
+_zones: dict[str, tuple[int, ZoneInfo]] = {}
 _keeping = threading.Lock()
 _cutting = defaultdict[int, threading.Lock](threading.Lock)
 
@@ -73,13 +74,22 @@ _cutting = defaultdict[int, threading.Lock](threading.Lock)
 def get_setpoints(scope: Scope, *, plant_id: str) -> Setpoints:
     with scope.read() as session:
         plant, now = scope.get(session, PlantRow, plant_id), utc_now()
-        zone = ZoneInfo(latest_document(session, plant)["timezone"])
+        zone = _zone_of(session, plant)
         today = now.astimezone(zone).date()
         found = _in_force(session, plant, today, now, zone)
         if found.now is None or found.next or found.now.end.astimezone(zone).date() == today:
             return found
         opening = _in_force(session, plant, today + timedelta(days=1), found.now.end, zone).now
         return found.model_copy(update={"next": opening, "valid_until": opening.end}) if opening else found
+
+
+def _zone_of(session: Session, plant: PlantRow) -> ZoneInfo:
+    """Remembered, since the document of a plant with many sites is large."""
+    revision, zone = _zones.get(plant.id, (0, None))
+    if zone is None or revision != plant.revision:
+        zone = ZoneInfo(latest_document(session, plant)["timezone"])
+        _zones[plant.id] = plant.revision, zone
+    return zone
 
 
 def _in_force(session: Session, plant: PlantRow, day: date, at: datetime, zone: ZoneInfo) -> Setpoints:
