@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from solver.core.arrays import Flags, Floats
+from solver.core.errors import InfeasibleError
+from solver.day import DispatchUnit
 from solver.devices.protocol import Kind
 from solver.lp.rowwise import lp_of
 from solver.model.plant_model import FixedPast, Model
@@ -24,12 +26,22 @@ def with_past_fixed(model: Model, done: Floats, absent: frozenset[str]) -> Model
     missed = gone & model.rows(Kind.TERMINAL)
     missed &= np.maximum(used - program.row_high, program.row_low - used) > _NOISE
     excused = {(model.groups[number].owner, Kind.TERMINAL) for number in program.row_group[missed]}
+    excused |= {(unit.key, Kind.TERMINAL) for unit in model.day.units if _cannot_end_well(unit)}
     # The audit knows where the fields start a device, and not what was measured at midnight.
     restarted = initial & ~before & (done != program.low)
     excused |= {(owner, Kind.TRANSITION) for owner in owners_of(model, restarted)}
     program = program.fixed(over, done[over]).with_objective(before, 0).only_rows(~gone)
     program = replace(program, exclusive=program.exclusive[~before[program.exclusive].any(axis=1)])
     return replace(model, program=program, past=FixedPast(over, frozenset(excused), absent))
+
+
+def _cannot_end_well(unit: DispatchUnit) -> bool:
+    """As when an outage leaves a vehicle no interval to charge in, and so its need no row."""
+    try:
+        list(unit.device._notices(unit.conditions))
+    except InfeasibleError:
+        return True
+    return False
 
 
 def owners_of(model: Model, columns: Flags) -> set[str]:
@@ -42,7 +54,13 @@ def with_absent_at_rest(model: Model, idle: Floats) -> Model:
     if not (model.past and model.past.absent):
         return model
     program, absent = model.program, _absent_columns(model)
-    held = absent & model.columns_with_role("plan", "flex")
+    # A room must always be able to take more, as its path has no slack. Only a valley would pay for that.
+    rooms = {unit.key for unit in model.day.units if unit.device._comfort}
+    topping_up = model.by_column([owner in rooms for owner, _ in model.variables])
+    topping_up &= (program.matrix[model.rows(Kind.BALANCE)].sum(axis=0) < 0) & (model.day.terms.sign >= 0)[
+        program.block
+    ]
+    held = absent & model.columns_with_role("plan", "flex") & ~topping_up
     high = np.clip(idle[held], program.low[held], program.high[held])
     modes = absent & program.integer
     program = program.bounded(held, program.low[held], high)

@@ -170,6 +170,11 @@ def test_vehicles_still_need_what_they_have_not_got(charged_kw, kw):
     assert [each.baseline_kw for each in result.intervals[14:18]] == [1050, 1050, 1000, 1000]
 
 
+def test_vehicles_whose_chargers_have_failed_leave_short():
+    result = bid_at(6, VANS, state={"availability": [{"device": "vans", "start": "06:00"}]})
+    assert any("400.0 kWh short" in w.detail for w in result.warnings if w.code == "end_of_day_missed")
+
+
 def test_the_states_sessions_take_the_place_of_the_fleets():
     state = {"sessions": {"vans": [{"arrival": "09:00", "departure": "20:00", "energy_kwh": 150}]}}
     result = bid_at(12, VANS, state=state, announced=HOURLY)
