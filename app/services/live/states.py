@@ -23,6 +23,8 @@ from solver.workflows import opening_fields
 
 _OPENING_AGE = timedelta(hours=24)
 """An older level says nothing of how a day will open."""
+_ERROR_FADE_HOURS = 4.0
+"""For a bid that has learned none of its own, so that the readings still update its forecast."""
 _T = TypeVar("_T")
 
 
@@ -94,7 +96,7 @@ def reported_state(
     """`planned` is the forecast of the bid that is steered, whose own outages and caps then stay."""
     timeline, reported = Timeline(day, roster.timezone, interval_minutes), Reported(session, roster)
     first, outages = present_interval(timeline, now), DayOutages(session, roster, timeline, now)
-    state: Json = {"grid_kw": [None] * first, "series": {}}
+    state: Json = {"grid_kw": [None] * first, "series": {}, "error_fade_hours": _ERROR_FADE_HOURS}
     sites, readings = defaultdict[str, Json](dict), defaultdict[str, dict[str, Any]](dict)
     for name, means in reported.means(timeline).items() if now >= timeline.edges[0] else ():
         each = reported.measurands[name]
