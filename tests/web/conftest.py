@@ -6,7 +6,7 @@ from app import clock
 from tests.api.conftest import key_for, service_on, visitor
 from tests.api.desk import Desk
 from tests.api.live import at
-from tests.stacks import fresh_database
+from tests.stacks import REDIS_URL, fresh_database
 from tests.web.browsing import visit
 from tests.web.driving import api, page, server, tab  # noqa: F401
 from tests.web.watching import Watch
@@ -49,9 +49,19 @@ def idle_client(idle_site):
     return signed_in(idle_site)
 
 
+@pytest.fixture(scope="package")
+def clocked_site(request, tmp_path_factory):
+    """Its worker is in this process. Another would go by the real time, and prune the samples."""
+    if not REDIS_URL:
+        yield request.getfixturevalue("site")
+        return
+    with _service(tmp_path_factory.mktemp("web-clocked"), broker_url=None) as client:
+        yield client
+
+
 @pytest.fixture
-def watch(client):
-    found = Watch(Desk(client))
+def watch(clocked_site):
+    found = Watch(Desk(signed_in(clocked_site)))
     found.now = at("08:00")
     with clock.using(lambda: found.now):
         yield found

@@ -13,7 +13,7 @@ FLAT = [1000] * 24
 RANGE = "plot => plot.layout.xaxis.range"
 
 
-def test_it_refreshes_in_place_and_says_when_it_has_lost_the_service(site, watch):
+def test_it_refreshes_in_place_and_says_when_it_has_lost_the_service(clocked_site, watch):
     plant, port = watch.desk.plant(), free_port()
     watch.submitted(plant)
     watch.run_until(plant, "08:10", FLAT)
@@ -35,7 +35,7 @@ def test_it_refreshes_in_place_and_says_when_it_has_lost_the_service(site, watch
 
             until(shows)
 
-        with served(site.app, port) as url:
+        with served(clocked_site.app, port) as url:
             page.goto(f"{url}/plants/{plant}/live")
             page.get_by_label("API key").fill(watch.desk.client.headers["Authorization"].split()[1])
             press(page, "Sign in")
@@ -54,7 +54,7 @@ def test_it_refreshes_in_place_and_says_when_it_has_lost_the_service(site, watch
             expect(page.locator("#meter table")).to_be_visible()
             expect(remark).to_be_focused()
         refreshed(page.locator("#lost"), "has lost the service")
-        with served(site.app, port):
+        with served(clocked_site.app, port):
             refreshed(page.locator("body:not(.lost)"), "Act now")
             page.keyboard.type(" fault")
             page.set_viewport_size(PHONE)

@@ -171,6 +171,7 @@ def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     watch.send(pool.id, [(watch.now, f"{site}/grid_kw", 975) for site in "abcdefghijkl"])
     assert "Delivering now 300 kW" in watch.page(pool.id).text
     member = watch.page(pool.plants["a"])
+    assert f"Its part of what is owed now {bid['result']['sites']['a']['bid_kw'][10]:.0f} kW" in member.text
     assert "A member of Pool" in member.text and "Load 1,000.0 kW" in part(member, "devices")
 
 

@@ -38,7 +38,7 @@ class WatchedDevice:
 
 
 @dataclass(frozen=True)
-class MeasuredDay:
+class DayReadings:
     at: datetime
     """When this was read."""
     sites: list[str]
@@ -55,12 +55,12 @@ class MeasuredDay:
 
 
 _MOST_SITES_READ_ANEW = 100
-_days = Kept[MeasuredDay](16, briefly=lambda day: len(day.sites) > _MOST_SITES_READ_ANEW)
+_days = Kept[DayReadings](16, briefly=lambda day: len(day.sites) > _MOST_SITES_READ_ANEW)
 
 
 def measured_day(
     session: Session, plant: PlantRow, timeline: Timeline, stale_after_minutes: int
-) -> MeasuredDay:
+) -> DayReadings:
     """Raises ConflictError for a portfolio that has no members."""
     key = plant.id, plant.revision, timeline.day, timeline.interval_minutes, stale_after_minutes
     return _days.get(
@@ -68,7 +68,7 @@ def measured_day(
     )
 
 
-def _read(session: Session, roster: Roster, timeline: Timeline, stale_after_minutes: int) -> MeasuredDay:
+def _read(session: Session, roster: Roster, timeline: Timeline, stale_after_minutes: int) -> DayReadings:
     now, reported = utc_now(), Reported(session, roster)
     means, sites = reported.means(timeline), [site.name for site in roster.plant.sites]
     by_site = {site: means[name] for site in sites if (name := f"{site}/{METER}") in means}
@@ -80,7 +80,7 @@ def _read(session: Session, roster: Roster, timeline: Timeline, stale_after_minu
         for name, (ms, value) in reported.latest.items()
     }
     staleness = staleness_of(session, roster, stale_after_minutes, now)
-    return MeasuredDay(now, sites, _devices(roster, reported), latest, staleness, meter_kw, by_site)
+    return DayReadings(now, sites, _devices(roster, reported), latest, staleness, meter_kw, by_site)
 
 
 def _from_history(session: Session, roster: Roster, timeline: Timeline) -> Floats:

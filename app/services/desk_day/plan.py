@@ -42,7 +42,7 @@ class Curves:
 
 
 @dataclass(frozen=True)
-class Commitment:
+class SubmittedBid:
     """A bid of record, with its award."""
 
     bid: BidState
@@ -72,7 +72,7 @@ def plan_of(session: Session, plant: PlantRow, timeline: Timeline) -> tuple[Curv
     return curves, issue.source != "bid"
 
 
-def commitments_of(session: Session, plant: PlantRow, day: date, now: datetime) -> Iterator[Commitment]:
+def submitted_bids(session: Session, plant: PlantRow, day: date, now: datetime) -> Iterator[SubmittedBid]:
     """In the order of their submission. One whose announcement has ended still counts."""
     own = BidRow.tenant_id == plant.tenant_id, BidRow.plant_id == plant.id, BidRow.day == day
     query = select(BidRow).where(*own, BidRow.submitted_at.is_not(None))
@@ -94,7 +94,7 @@ def commitments_of(session: Session, plant: PlantRow, day: date, now: datetime) 
         if settled:
             baseline_kw |= {line["start"]: line["baseline_kw"] for line in settled.settlement["intervals"]}
         ledger = award.outcome.get("ledger") if award else None
-        yield Commitment(
+        yield SubmittedBid(
             bid=bid_state(row),
             name=terms.name,
             threshold=terms.settlement_rule.threshold,

@@ -17,8 +17,8 @@ from app.services.automatic.documents import Automatic, Setpoints, Step, StepFil
 from app.services.automatic.setpoints import get_setpoints
 from app.services.automatic.steps import list_steps
 from app.services.desk import ComingDay, PlantName, open_announcements, plant_name
-from app.services.desk_day.measured import MeasuredDay, measured_day, on_timeline
-from app.services.desk_day.plan import Commitment, Curves, commitments_of, covered, plan_of
+from app.services.desk_day.measured import DayReadings, measured_day, on_timeline
+from app.services.desk_day.plan import Curves, SubmittedBid, covered, plan_of, submitted_bids
 from app.services.live.names import METER
 from app.services.live.outages import Outage, OutageFilter, list_outages
 from app.services.rosters import is_member_on
@@ -72,9 +72,9 @@ class WatchedDay:
     now: datetime
     timeline: Timeline
     intervals: list[WatchedInterval]
-    commitments: list[Commitment]
+    bids: list[SubmittedBid]
     redispatch: Curves | None
-    measured: MeasuredDay
+    measured: DayReadings
     automatic: Automatic
     portfolio: tuple[str, str] | None
     """The id and name of the one that it is a member of."""
@@ -112,7 +112,7 @@ class WatchedDay:
 
     def baseline_now_kw(self, sites: Sequence[str]) -> float | None:
         """Of these together. None unless the latest bid of record has each one's."""
-        known = self.commitments[-1].curves.site_baselines_kw if self.commitments else {}
+        known = self.bids[-1].curves.site_baselines_kw if self.bids else {}
         if not known.keys() >= set(sites):
             return None
         t, count = int(self.elapsed), len(self.intervals)
@@ -126,8 +126,8 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
     is_today, timeline = day == plant.today(now), Timeline(day, plant.timezone, _USUAL_MINUTES)
     with scope.read() as session:
         row = scope.get(session, PlantRow, plant_id)
-        commitments, plan = list(commitments_of(session, row, day, now)), plan_of(session, row, timeline)
-        lengths = [each.curves.minutes for each in commitments] + ([plan[0].minutes] if plan else [])
+        bids, plan = list(submitted_bids(session, row, day, now)), plan_of(session, row, timeline)
+        lengths = [each.curves.minutes for each in bids] + ([plan[0].minutes] if plan else [])
         timeline = replace(timeline, interval_minutes=min(lengths, default=_USUAL_MINUTES))
         stored = session.get(AutomaticRow, row.id)
         automatic = Automatic.model_validate(stored.settings) if stored else Automatic(enabled=False)
@@ -138,17 +138,17 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
         owner = select(PlantRow.id, PlantRow.name).join(MemberRow, MemberRow.portfolio_id == PlantRow.id)
         portfolio = session.execute(owner.where(MemberRow.plant_id == row.id, is_member_on(day))).first()
     intervals, over = (
-        _planned(timeline, commitments, plan),
+        _planned(timeline, bids, plan),
         int(max(_elapsed(timeline, min(now, measured.at)), 0)),
     )
-    _add_meter(intervals[:over], timeline, measured, commitments, plan[0] if plan else None)
+    _add_meter(intervals[:over], timeline, measured, bids, plan[0] if plan else None)
     steps = StepFilter(day=None if is_today else day, limit=_MOST_READ)
     return WatchedDay(
         plant=plant,
         now=now,
         timeline=timeline,
         intervals=intervals,
-        commitments=commitments,
+        bids=bids,
         redispatch=plan[0] if plan and plan[1] else None,
         measured=measured,
         automatic=automatic,
@@ -167,11 +167,11 @@ def _elapsed(timeline: Timeline, now: datetime) -> float:
 
 
 def _planned(
-    timeline: Timeline, commitments: Sequence[Commitment], plan: tuple[Curves, bool] | None
+    timeline: Timeline, bids: Sequence[SubmittedBid], plan: tuple[Curves, bool] | None
 ) -> list[WatchedInterval]:
     """An interval has the baseline of the bid that owes it, or else of the latest."""
     found, is_settled = [WatchedInterval() for _ in timeline.starts], set[int]()
-    for each in commitments:
+    for each in bids:
         lines = zip(each.curves.intervals, each.owed_kw, each.baseline_kw, strict=True)
         for line, owed_kw, baseline_kw in list(lines)[each.curves.first_interval :]:
             for t in covered(timeline, line["start"], each.curves.minutes):
@@ -192,21 +192,21 @@ def _planned(
 def _add_meter(
     past: Sequence[WatchedInterval],
     timeline: Timeline,
-    measured: MeasuredDay,
-    commitments: Sequence[Commitment],
+    measured: DayReadings,
+    bids: Sequence[SubmittedBid],
     plan: Curves | None,
 ) -> None:
     """From the first that has it: a settlement, the plant's meter, all its sites', a re-dispatch, or some."""
     gaps = np.full(len(timeline), np.nan)
     meter_kw, estimate_kw = gaps.copy(), gaps
-    for settlement in (each.settlement for each in commitments if each.settlement):
+    for settlement in (each.settlement for each in bids if each.settlement):
         for line in settlement["intervals"]:
             meter_kw[covered(timeline, line["start"], settlement["interval_minutes"])] = line["grid_kw"]
     sources = [measured.meter_kw]
     if measured.site_meters_kw:
         by_site = np.array([measured.site_meters_kw.get(site, gaps) for site in measured.sites])
         sources.append(by_site.sum(axis=0))
-        is_silent, latest = np.isnan(by_site), commitments[-1].curves if commitments else None
+        is_silent, latest = np.isnan(by_site), bids[-1].curves if bids else None
         for n in np.flatnonzero(is_silent[:, : len(past)].any(axis=1)):
             if latest and (kw := latest.site_baselines_kw.get(measured.sites[n])) is not None:
                 by_site[n] = np.where(is_silent[n], np.repeat(kw, len(timeline) // len(kw)), by_site[n])

@@ -194,7 +194,7 @@ def _steps(_: Words, day: WatchedDay) -> Iterator[Concern]:
 
 
 def _records(_: Words, day: WatchedDay) -> Iterator[Concern]:
-    for each in day.commitments:
+    for each in day.bids:
         address = f"/bids/{each.bid.id}"
         if each.bid.announcement_status != "current":
             title = _("Submitted under an announcement that no longer stands")

@@ -63,6 +63,11 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
 
 
 def _owed(_: Words, day: WatchedDay) -> Headline:
+    if day.portfolio and not day.bids:
+        text, ordered = _("The portfolio's page has the day's events."), day.setpoints and day.setpoints.now
+        if ordered:
+            return Headline(_("Its part of what is owed now"), _.number(ordered.bid_kw, 0), "kW", text)
+        return Headline(_("Owed to the market"), text=text)
     kwh = sum(each.owed_kw for each in day.intervals) * day.timeline.step_hours
     return Headline(
         _("Owed to the market"), _.number(kwh, 0), "kWh", "" if kwh else _("There is no event on this day.")
@@ -80,7 +85,7 @@ def _delivered(_: Words, day: WatchedDay) -> Headline:
 
 
 def _pay(_: Words, day: WatchedDay) -> Headline:
-    currency, bids = day.plant.currency, day.commitments
+    currency, bids = day.plant.currency, day.bids
     settled = [each.settlement for each in bids if each.settlement]
     if not bids:
         return Headline(_("Expected pay"))

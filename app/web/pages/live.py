@@ -113,7 +113,7 @@ def _page(visit: Visit, day: WatchedDay, form: Form) -> Response:
                 day,
                 [bool(kw) for kw in each.owed_kw for _part in range(len(day.intervals) // len(each.owed_kw))],
             )
-            for each in day.commitments
+            for each in day.bids
         ],
         devices=devices,
         few=few,
