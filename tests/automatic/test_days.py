@@ -4,7 +4,10 @@ from datetime import timedelta
 
 import pytest
 from pytest import approx
+from sqlalchemy import select
 
+from app.db.tables.automatic import StepRow
+from app.db.tables.job import Job
 from tests.api.desk import DAY, ok
 from tests.automatic.works import AFTER, EVE, at, moment, window
 
@@ -36,3 +39,6 @@ def test_a_day_with_two_events_is_bid_steered_and_settled_by_itself(works):
     assert not any(map(works.alerts, ("step.failed", "readings.stale", "delivery.at_risk", "deadline.near")))
     assert [len(ok(works.desk.read(bid, "redispatches"))["items"]) for bid in (morning, afternoon)] == [2, 2]
     assert len(ok(works.desk.get("/v1/announcements"))["items"]) == 2
+    with works.stage.database.read() as session:
+        kept = select(StepRow.day).join(Job, Job.id == StepRow.id).where(StepRow.plant_id == works.id)
+        assert set(map(str, session.scalars(kept))) == {DAY, AFTER}

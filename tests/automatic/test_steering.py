@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from app.services.automatic import steering
+from app.services.automatic.orders import Orders
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import DAY, LOAD, Desk, ok, rows_of
 from tests.automatic.test_by_hand import submitted
@@ -186,3 +187,22 @@ def test_readings_that_are_refused_give_the_safe_plan_and_a_person_may_steer(wor
         found = works.setpoints()
         assert (found["source"], found["is_safe_plan"]) == ("redispatch", False)
         assert found["now"]["devices"]["battery"]["level_kwh"] - net_kw(found["now"]) == approx(1800)
+
+
+def test_orders_are_restated_in_another_bids_intervals():
+    issued = {
+        "interval_minutes": 30,
+        "intervals": [{"start": at("01:00").isoformat()}],
+        "readings_so_far": {"works": {"shifted_kw": [10, 30]}},
+        "dispatch": {"works": {"shifted_kw": [40, 60, 80, 80]}},
+    }
+    assert Orders(issued, None).history("works", "shifted_kw", 60) == [20, 50, 80]
+    assert Orders(issued, at("01:30")).history("works", "shifted_kw", 15) == [
+        10,
+        10,
+        30,
+        30,
+        40,
+        40,
+        *[0] * 6,
+    ]
