@@ -48,6 +48,9 @@ def with_commitments_eased(model: Model, modes: Floats | None, deadline: Deadlin
         wide = replace(wide, unitless=np.append(own.unitless, np.ones(2 * count, dtype=bool)))
         # What was carried over from midnight is the first to go, since the readings are newer.
         cost = np.where(own.touching(_last_resorts(model)), 0.1, 1.0) / np.maximum(sizes, 1)
+        # A row that makes a start cost its price is the last, or the start would go unpaid.
+        charging = own.matrix.minimum(0) @ (own.objective < 0) < 0
+        cost = np.where(charging, _DEMAND * cost, cost)
         x = minimise(wide, np.append(np.zeros(width), np.tile(cost, 2)), deadline)
         assert x is not None  # Every row can give way.
         missed = x[width : width + count] - x[width + count :]

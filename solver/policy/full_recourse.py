@@ -35,6 +35,14 @@ def check_full_recourse(plant: Model) -> None:
 def _uncertain_states(plant: Model) -> Iterator[Message]:
     """No slack makes up for a series there, so the subproblem's prices would have no bound."""
     uncertain = uncertain_devices(plant.day)
+    absent = (site for site in plant.day.sites if plant.past and site.name in plant.past.absent)
+    for unit in (unit for site in absent for unit in site.units):
+        if unit.key in uncertain and unit.device._comfort:
+            yield Message(
+                "absent_building",
+                "'{device}' follows uncertain weather at a site that cannot be steered",
+                device=unit.key,
+            )
     for group in plant.groups:
         if group.owner not in uncertain or group.kind not in (Kind.TRANSITION, Kind.TERMINAL):
             continue

@@ -110,6 +110,12 @@ def test_run_times_count_from_the_measured_switch():
     assert running.dispatch["engine"]["output_kw"][20:] == [100, 100, 0, 0] and not running.ledger.start_up
 
 
+def test_a_start_is_paid_for_even_where_the_past_has_broken_the_run_times():
+    result = engine_after([200, 0] * 6, min_output_kw=100, min_up_hours=30, start_cost=50)
+    assert result.ledger.start_up == 50 * result.dispatch["engine"]["running"][-1]
+    assert "limit_already_broken" in codes(result)
+
+
 def test_a_machine_may_start_within_the_hour_that_has_begun():
     state = {"grid_kw": [1000] * 57, "readings": {"engine": {"output_kw": [0] * 57}}}
     forecast = {"interval_minutes": 15, "series": {"load_kw": [1000] * 96}}
