@@ -103,6 +103,12 @@ def _all() -> dict[str, dict[str, Json]]:
                 ]
             }
         },
+        "Automatic": {
+            "Bid everything, and leave submitting to a person": {
+                "enabled": True,
+                "options": {"penalty_risk": 0.05},
+            }
+        },
         "NewWebhook": {
             "Bids, to a host in PEAKBID_WEBHOOK_HOSTS": {
                 "url": "https://hooks.example.com/peakbid",

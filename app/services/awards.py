@@ -12,7 +12,6 @@ from app.files import read_award
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
 from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
-from app.services.bids import award_in_force as award_in_force
 from app.services.commitments import beside_others
 from app.services.history_reading import meter_history
 from app.services.of_record import refuse_double_count

@@ -161,8 +161,11 @@ def lock_bid(scope: Scope, session: Session, bid_id: str) -> BidRow:
 
 
 def of_record_on(session: Session, plant_id: str, day: date) -> list[BidRow]:
-    same_day = BidRow.plant_id == plant_id, BidRow.day == day, BidRow.submitted_at.is_not(None)
-    return list(session.scalars(select(BidRow).where(*same_day).order_by(BidRow.id)))
+    tenant_id = select(PlantRow.tenant_id).where(PlantRow.id == plant_id).scalar_subquery()  # For the index.
+    same_day = BidRow.tenant_id == tenant_id, BidRow.plant_id == plant_id, BidRow.day == day
+    return list(
+        session.scalars(select(BidRow).where(*same_day, BidRow.submitted_at.is_not(None)).order_by(BidRow.id))
+    )
 
 
 def others_of_record(session: Session, row: BidRow) -> list[BidRow]:

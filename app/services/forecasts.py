@@ -63,7 +63,7 @@ from solver.workflows import (
 _ROWS_AT_ONCE = 100
 _LEARNING_S_PER_SERIES = 2.0
 """Learning shares the search's time limit, but cannot stop half-way. So its job is ended this much later."""
-_Case = TypeVar("_Case", Case, OpenCase)
+_Bidding = TypeVar("_Bidding", Case, OpenCase)
 _Forecast = TypeVar("_Forecast", bound=Forecast)
 
 
@@ -220,8 +220,8 @@ def draft_bid(
 
 
 def _keeping(
-    scope: Scope, row: PlantRow, announcement_id: str, case: _Case, minutes: int
-) -> tuple[_Case, list[Notice]]:
+    scope: Scope, row: PlantRow, announcement_id: str, case: _Bidding, minutes: int
+) -> tuple[_Bidding, list[Notice]]:
     with scope.read() as session:
         commitments, warnings = to_keep(session, row.id, announcement_id, case, minutes)
     return with_commitments_of(case, commitments), warnings

@@ -7,8 +7,8 @@ from hashlib import sha256
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow, SettlementRow
-from app.services.awards import award_in_force, outcome_of
-from app.services.bids import get_solved
+from app.services.awards import outcome_of
+from app.services.bids import award_in_force, get_solved
 from app.services.history_reading import baseline_dates, meters_on
 from app.services.revisions import latest
 from app.services.rosters import stored_roster

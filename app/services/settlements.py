@@ -15,8 +15,8 @@ from app.db.tables.operation import SettlementRow
 from app.files import read_measurements
 from app.files.notes import NoteDetails, note_fields
 from app.jobs import quick
-from app.services.awards import award_in_force, outcome_of
-from app.services.bids import Solved, get_solved, lock_bid, standing_warnings
+from app.services.awards import outcome_of
+from app.services.bids import Solved, award_in_force, get_solved, lock_bid, standing_warnings
 from app.services.history_reading import meter_history
 from app.services.late_meters import completed, require_named_sites
 from app.services.moved_baselines import METERS_DIGEST, BaselineWatch, digest_of

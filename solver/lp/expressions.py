@@ -15,7 +15,7 @@ import numpy as np
 
 from solver.core.arrays import Ints
 
-Step = Literal["variable", "columns", "constant", "sum", "join", "scale", "pick", "map"]
+Operator = Literal["variable", "columns", "constant", "sum", "join", "scale", "pick", "map"]
 """How an expression follows from its `parts` and its `data`.
 
 variable  a variable of its own
@@ -38,7 +38,7 @@ class Expression:
     __slots__ = ("data", "form", "parts", "size", "step")
     __array_ufunc__ = None  # So that an array on the left leaves the operation to this.
 
-    def __init__(self, step: Step, size: int, data: Any = None, parts: Sequence[Expression] = ()) -> None:
+    def __init__(self, step: Operator, size: int, data: Any = None, parts: Sequence[Expression] = ()) -> None:
         self.step, self.size, self.data, self.parts = step, size, data, parts
         self.form: int = hash((step, *dict.fromkeys(part.form for part in parts)))
         """The same for expressions that were written alike, whatever their figures and sizes."""
