@@ -13,6 +13,7 @@ from app.cli.bid import bid
 from app.cli.forecast import forecast
 from app.cli.keys import keys
 from app.cli.migrate import migrate
+from app.cli.play import play
 from app.cli.read import read
 from app.cli.serve import serve
 from app.cli.settle import settle
@@ -47,6 +48,7 @@ def _root(
 
 # Commands, in the order of --help.
 cli.command()(serve)
+cli.command()(play)
 cli.command()(forecast)
 cli.command()(bid)
 cli.command()(settle)

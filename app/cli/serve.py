@@ -5,13 +5,17 @@ import logging
 import signal
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.garbage import finish_loading
 from solver.core import InputError, Message
+
+if TYPE_CHECKING:
+    from app.settings import Settings
 
 _log = logging.getLogger(__name__)
 _DRAIN_REQUESTS_S = 3
@@ -36,8 +40,6 @@ def serve(
     ] = False,
 ) -> None:
     """Migrate the database, then run the API with its own workers."""
-    import uvicorn
-
     from app import logs
     from app.cli.opening import open_database
     from app.services.keys import HOW_TO_MAKE_A_KEY, any_key
@@ -45,7 +47,7 @@ def serve(
 
     settings = load_settings(host=host, port=port, workers=workers)
     logs.configure(settings)
-    with _bind(settings.host, settings.port) as listener:
+    with bind(settings.host, settings.port) as listener:
         address, port = listener.getsockname()[:2]
         with open_database(settings) as database:
             if not ipaddress.ip_address(address).is_loopback and not any_key(database):
@@ -59,8 +61,7 @@ def serve(
                         command=HOW_TO_MAKE_A_KEY,
                     ),
                 )
-            # These take seconds to load, which a refusal should not wait for.
-            from app.api.main import create_app
+            # This takes seconds to load, which a refusal should not wait for.
             from app.services.example import seed
 
             bid_id = seed(database) if example else None
@@ -68,42 +69,60 @@ def serve(
         url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
         url += settings.root_path
 
-        app = create_app(settings)
-        finish_loading()
+        def on_started(_stop: Callable[[], None]) -> None:
+            _log.info("service started", extra={"url": url, "database": str(database)})
+            if example or sys.stdout.isatty():
+                print(_directions(url, bid_id), flush=True)
 
-        class Server(uvicorn.Server):
-            async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-                await super().startup(sockets)
-                if self.started:
-                    _log.info("service started", extra={"url": url, "database": str(database)})
-                    if example or sys.stdout.isatty():
-                        print(_directions(url, bid_id), flush=True)
+        run_server(settings, listener, on_started)
 
-            async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-                app.state.waiter.release()
-                await super().shutdown(sockets)
 
-        config = uvicorn.Config(
-            app,
-            lifespan="on",
-            log_config=None,
-            access_log=False,
-            server_header=False,
-            proxy_headers=False,  # The application reads them, by PEAKBID_TRUSTED_PROXIES.
-            timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a closing connection.
-            timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
-        )
-        server = Server(config)
-        sys.setswitchinterval(_SWITCH_S)
-        # Once it has stopped in good order, uvicorn raises the signal again; that is no failure.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with suppress(KeyboardInterrupt):
-            server.run([listener])
+def run_server(
+    settings: "Settings",
+    listener: socket.socket,
+    on_started: Callable[[Callable[[], None]], None],
+    on_stopping: Callable[[], None] = lambda: None,
+) -> None:
+    """Until Ctrl-C, or until the function that `on_started` is given is called."""
+    import uvicorn
+
+    from app.api.main import create_app
+
+    app = create_app(settings)
+    finish_loading()
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            if self.started:
+                on_started(lambda: setattr(self, "should_exit", True))
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            on_stopping()
+            app.state.waiter.release()
+            await super().shutdown(sockets)
+
+    config = uvicorn.Config(
+        app,
+        lifespan="on",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,  # The application reads them, by PEAKBID_TRUSTED_PROXIES.
+        timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a closing connection.
+        timeout_graceful_shutdown=_DRAIN_REQUESTS_S,
+    )
+    server = Server(config)
+    sys.setswitchinterval(_SWITCH_S)
+    # Once it has stopped in good order, uvicorn raises the signal again; that is no failure.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        server.run([listener])
     if not server.started:
         raise typer.Exit(1)
 
 
-def _bind(host: str, port: int) -> socket.socket:
+def bind(host: str, port: int) -> socket.socket:
     """Bound but not listening, so that the check for a key is made on the real address."""
     try:
         found = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_STREAM)
