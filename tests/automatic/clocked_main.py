@@ -10,7 +10,7 @@ from app.cli.main import main
 from app.services import job_kinds
 from tests.equal_priority import level
 
-_SOONER = 0.1
+_SOONER = 0.2
 """A week has a thousand rounds of chores, and would spend most of its time between them."""
 
 

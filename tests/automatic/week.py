@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import httpx
 
+from app import clock
 from app.cli.played.stage import Stage, at
 from app.db.engine import Database
 from app.db.migrate import migrate
@@ -50,6 +51,7 @@ class Week(ExitStack):
             set_clock=lambda now: set_clock(self.clock, now),
             wait_for=self.wait_for,
         )
+        self.enter_context(clock.using(lambda: self.stage.now))
         self.plant, self.webhook = f"/v1/plants/{self.stage.plant_id}", self.receiver.subscribe(self.desk)
         self.stage.switch_on(self._client(plant_id=self.stage.plant_id), interval_minutes=60, **SETTINGS)
         self.gateway = self.stage.gateway
@@ -86,10 +88,10 @@ class Week(ExitStack):
         while not condition():
             for command in self.commands:
                 assert command.process.poll() is None and time.monotonic() < give_up, command.log[-5000:]
-            time.sleep(0.015)
+            time.sleep(0.03)
 
-    def run_until(self, day, clock):
-        while (now := self.stage.now) < at(day, clock):
+    def run_until(self, day, hour):
+        while (now := self.stage.now) < at(day, hour):
             self.stage.advance()
             self.answers[now] = self.gateway.setpoints
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cache
 from math import exp
+from statistics import fmean
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -108,7 +109,8 @@ class Park:
         """
         hours, told = step / HOUR, order.devices if order else {}
         quarter = (now - now.replace(hour=0, minute=0)) // QUARTER
-        series = {name: values[quarter] for name, values in _series_on(now.date()).items()}
+        during = slice(quarter, quarter + max(step // QUARTER, 1))
+        series = {name: fmean(values[during]) for name, values in _series_on(now.date()).items()}
         levels = {"bat.soc": self.battery.soc, "ice.soc": self.ice.soc, "office.indoor_c": self.indoor_c}
         line, pv = told.get("line", {}), told.get("pv", {})
         stopped, made_up_kw = float(line.get("stopped", 0)), line.get("made_up_kw", 0.0)

@@ -55,7 +55,8 @@ class Performance:
             story.advance()
             self._pause(next_at - time.monotonic())
         print(
-            f"\n{story.summary()}\n\nThe clock has stopped. Look around, and end with Ctrl-C, which deletes it all.\n"
+            f"\n{story.summary()}\n\n"
+            "The clock has stopped. Look around, and end with Ctrl-C, which deletes it all.\n"
             f"  The day    {page}?day={DAY}\n  The plant  {self._url}/plants/{stage.plant_id}\n",
             flush=True,
         )

@@ -21,7 +21,7 @@ def at(day: date, clock: str) -> datetime:
 
 
 class Stage:
-    """`set_clock` tells the service the time. `wait_for` returns once the condition that it is given holds."""
+    """`set_clock` tells the time to the service and to `app.clock`. `wait_for` waits for a condition."""
 
     gateway: Gateway
 

@@ -111,7 +111,8 @@ class Story:
                     f"The day should now pay {data['expected_net']:,.0f} {data['currency']}."
                 )
             case "settlement.created":
-                return f"It settles the {event} event from the meter: {Decimal(data['net']):,} {data['currency']}."
+                net = f"{Decimal(data['net']):,} {data['currency']}"
+                return f"It settles the {event} event from the meter: {net}."
             case "step.failed":
                 return f"Alert: {data['why']['detail']}"
         return None
