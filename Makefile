@@ -9,10 +9,13 @@ PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint format install fixtures constraints
+.PHONY: run play test test-slow lint format install fixtures constraints
 
 run: $(PRODUCT)
 	@$(BIN)/peakbid serve --example $(ARGS)
+
+play: $(PRODUCT)
+	@$(BIN)/peakbid play $(ARGS)
 
 test: $(TOOLS)
 	$(PYTEST) -m quick $(ARGS)

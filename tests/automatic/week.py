@@ -53,7 +53,8 @@ class Week(ExitStack):
         )
         self.enter_context(clock.using(lambda: self.stage.now))
         self.plant, self.webhook = f"/v1/plants/{self.stage.plant_id}", self.receiver.subscribe(self.desk)
-        self.stage.switch_on(self._client(plant_id=self.stage.plant_id), interval_minutes=60, **SETTINGS)
+        self.gateway_desk = Desk(self._client(plant_id=self.stage.plant_id))
+        self.stage.switch_on(self.gateway_desk.client, interval_minutes=60, **SETTINGS)
         self.gateway = self.stage.gateway
 
     def _client(self, **limits):

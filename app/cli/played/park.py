@@ -18,7 +18,7 @@ from app.resources import resource_folder
 
 HOUR, DAY, QUARTER = timedelta(hours=1), timedelta(days=1), timedelta(minutes=15)
 _SEED = 16
-_ERRORS = {"base_kw": 0.012, "line_kw": 0.004, "pv_kw": 0.06, "outdoor_c": 0.012}
+_ERRORS = {"base_kw": 0.012, "line_kw": 0.0, "pv_kw": 0.06, "outdoor_c": 0.012}
 """The standard deviation of each series around the example's day, as a share of it."""
 _KEPT = 0.9
 """How much of its error a quarter of an hour hands on to the next."""
