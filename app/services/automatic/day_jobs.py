@@ -130,6 +130,7 @@ def _put_in_force(session: Session, plant: PlantRow, step: StepRow, given: Json,
         expires_at=expires_at,
         is_safe_plan=bool(made["refusal"] or given["is_safe_plan"]),
         safe_sites=given["safe_sites"],
+        readings=made["state"]["readings"],
     )
     why = Notice.model_validate(remarks[0]).message if remarks else None
     finish(session, step, "referred" if made["refusal"] else "done", why, quiet=given["is_told"])

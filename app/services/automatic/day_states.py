@@ -93,7 +93,11 @@ def _levels(
         if (sample := heard.get((each.device, each.quantity))) is None:
             value = None if _is_silent(roster, staleness, each) else ordered
         elif each.quantity != _LEVEL:
-            value = ordered if edge > look.now and ordered is not None else sample[1]
+            since = min(from_ms(sample[0]), edge)
+            if orders and (change := orders.change(each.device, each.quantity, since, edge)) is not None:
+                value = sample[1] + change
+            else:
+                value = ordered if edge > look.now and ordered is not None else sample[1]
         else:
             value = sample[1] + _gained_kwh(
                 dict(devices[each.device]), each.device, orders, from_ms(sample[0]), edge

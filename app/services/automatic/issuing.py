@@ -66,13 +66,17 @@ def issue(
     is_posted: bool = False,
     is_safe_plan: bool = False,
     safe_sites: Sequence[str] = (),
+    readings: Json | None = None,
 ) -> None:
     """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here."""
     row = steered_day(session, plant.id, day)
     if expires_at:
         row.issue_id, row.issued_at, row.expires_at = issue_id, utc_now(), expires_at
         row.bid_id, row.is_posted, row.is_safe_plan = bid_id, is_posted, is_safe_plan
-        row.redispatch = answer.model_dump(mode="json") | {"safe_sites": list(safe_sites)}
+        row.redispatch = answer.model_dump(mode="json") | {
+            "safe_sites": list(safe_sites),
+            "made_from": readings or {},
+        }
     issued = IssuedSetpoints(
         day=day, start=answer.intervals[0].start, bid_id=bid_id, is_safe_plan=is_safe_plan
     )

@@ -14,6 +14,7 @@ from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.services.issued_calls import bids_to_steer, call_in_force
 
+_MOMENT = timedelta(seconds=1)
 _ONLY_IF_ORDERED = ("shifted_kw", "stopped", "made_up_kw", "discharge_kw")
 """What a device that has no valid set-points does not do."""
 
@@ -41,6 +42,15 @@ class Orders:
     def during(self, device: str, quantity: str, moment: datetime) -> float | None:
         """The set-point, which for a level is that at the interval's end. None if there was none."""
         return self._value(self.redispatch["dispatch"].get(device, {}).get(quantity), moment)
+
+    def change(self, device: str, level: str, since: datetime, until: datetime) -> float | None:
+        """By how much a level was to move between these times. None if the orders do not span them."""
+        start = self.redispatch.get("made_from", {}).get(device, {}).get(level)
+        if start is None or since < self._start or self.during(device, level, until - _MOMENT) is None:
+            return None
+        path = [start, *self.redispatch["dispatch"][device][level]]
+        times = [(moment - self._start) / self._step for moment in (since, until)]
+        return float(np.diff(np.interp(times, range(len(path)), path))[0])
 
     def fits(self, result: Json) -> bool:
         """Whether that bid or plan has the same intervals and devices, so that it can go on from these."""
