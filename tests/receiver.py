@@ -9,10 +9,10 @@ with Receiver() as receiver, service_on(url, webhook_hosts=receiver.host) as cli
 
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from standardwebhooks import Webhook
+from standardwebhooks import Webhook, WebhookVerificationError
 
 from app.db.tables.tenant import KeyRow
 from app.db.tables.webhook import WebhookRow
@@ -29,6 +29,13 @@ class Received:
     path: str
     headers: dict[str, str]
     body: bytes
+    _payloads: dict = field(default_factory=dict, compare=False)
+
+    def verified(self, secret):
+        """A signature lapses after five minutes, so one that was once found good stays so."""
+        if secret not in self._payloads:
+            self._payloads[secret] = Webhook(secret).verify(self.body, self.headers)
+        return self._payloads[secret]
 
 
 class Receiver:
@@ -56,8 +63,7 @@ class Receiver:
 
     def alerts(self, kind=None):
         """Each request's payload with its `id`, in the order of arrival. Raises if a signature is wrong."""
-        verify = Webhook(self.secret).verify
-        found = [{"id": r.headers["webhook-id"], **verify(r.body, r.headers)} for r in list(self.requests)]
+        found = [{"id": r.headers["webhook-id"], **r.verified(self.secret)} for r in list(self.requests)]
         return [alert for alert in found if kind in (None, alert["type"])]
 
     def __enter__(self):
@@ -73,7 +79,11 @@ class Receiver:
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         receiver, body = self.server.receiver, self.rfile.read(int(self.headers.get("content-length", 0)))
-        receiver.requests.append(Received(self.path, {k.lower(): v for k, v in self.headers.items()}, body))
+        request = Received(self.path, {k.lower(): v for k, v in self.headers.items()}, body)
+        if receiver.secret:
+            with suppress(WebhookVerificationError):  # `alerts` raises it.
+                request.verified(receiver.secret)
+        receiver.requests.append(request)
         receiver.open.wait(PATIENCE_S)
         answer = receiver.answers.pop(0) if receiver.answers else 204
         with suppress(OSError):  # The sender may have hung up.

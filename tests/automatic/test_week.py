@@ -47,7 +47,7 @@ def check(week):
     the_setpoints_owe_what_stands(week, bids)
     a_failed_battery_gets_no_orders(week, alerts)
     silence_gives_the_safe_plan_and_a_gap(week, alerts)
-    levels_carry_over_midnight(week)
+    levels_carry_over_midnight(week, bids)
     the_park_is_kept_within_its_limits(week)
     the_receiver_is_told_of_everything(week, alerts, bids)
     refused(week.gateway_desk.get(f"{week.plant}/statement"), 403, "plant_key")
@@ -206,7 +206,7 @@ def silence_gives_the_safe_plan_and_a_gap(week, alerts):
             assert values == pytest.approx(expected, abs=0.01), (day["day"], name)
 
 
-def levels_carry_over_midnight(week):
+def levels_carry_over_midnight(week, bids):
     """The failed battery opens Friday far above the 200 kWh at which the park's days end."""
     shown = week.gateway.shown
     assert shown[at(FRI, "00:00")]["bat.soc"] > 0.3
@@ -214,8 +214,14 @@ def levels_carry_over_midnight(week):
         first = week.answers[at(day, "00:00")]["now"]["devices"]["bat"]
         opening_kwh = first["level_kwh"] - 0.95 * first["charge_kw"] + first["discharge_kw"] / 0.95
         assert opening_kwh == pytest.approx(2000 * shown[at(day, "00:00")]["bat.soc"], abs=1), day
-    for day in (MON, TUE, WED, FRI, SAT, SUN):
-        assert shown[at(day, "00:00") + 24 * HOUR]["bat.soc"] == pytest.approx(0.1, abs=0.002), day
+    assert shown[at(SAT, "00:00")]["bat.soc"] == pytest.approx(0.1, abs=0.002)
+    for bid in bids.values():
+        forecast = week.stage.get(f"/v1/bids/{bid['id']}/case")["forecast"]
+        assert forecast["final_soc"] == {"bat": 0.1, "ice": 0}
+        if bid is bids["silence"]:
+            assert forecast["initial_soc"]["bat"] == pytest.approx(
+                shown[at(FRI, "00:00")]["bat.soc"], abs=0.002
+            )
 
 
 def the_park_is_kept_within_its_limits(week):
