@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import httpx
 
-from app.cli.played.park import example
+from app.cli.played.park import HOUR, example
 from app.cli.played.stage import Stage, at
 from app.db.base import Json
 
@@ -15,12 +15,14 @@ BEGINS_AT, ENDS_AT = at(DAY - timedelta(days=1), "23:00"), at(DAY + timedelta(da
 _INTERVAL_MINUTES = 30
 _NOON, _EVENING = example()["announcement"]["windows"]
 _MORNING = _EVENING | {"start": "09:00", "end": "11:00", "price_per_kwh": 2}
-_ALL = 500
+_NEWEST = 20
+"""More alerts than one step brings."""
 
 
 class Story:
     def __init__(self, stage: Stage) -> None:
         self._stage, self._told = stage, set[str]()
+        self._delivered_kwh = self._owed_kwh = 0.0
         self._events: dict[str, str] = {}
         """Their names, by the announcement's id."""
         scenes: dict[str, Callable[[], None]] = {
@@ -80,17 +82,22 @@ class Story:
         self._stage.park.battery.is_working = is_working
 
     def _tell_delivery(self) -> None:
-        """On each hour of an event, by the park's own meter."""
+        """After each hour of an event, by the park's own meter."""
         stage = self._stage
-        owed = stage.gateway.setpoints.get("now")
-        if stage.now.minute or not owed or not owed["bid_kw"]:
-            return
-        beyond_kw = stage.gateway.shown[stage.now - stage.step]["grid_kw"] - owed["baseline_kw"]
-        delivered_kw = beyond_kw if owed["service"] == "valley_filling" else -beyond_kw
-        self._say(f"The meter shows {delivered_kw:,.0f} kW delivered, of {owed['bid_kw']:,.0f} kW owed.")
+        if (owed := stage.gateway.setpoints.get("now")) and owed["bid_kw"]:
+            beyond_kw = stage.gateway.shown[stage.now - stage.step]["grid_kw"] - owed["baseline_kw"]
+            self._delivered_kwh += (
+                beyond_kw * (1 if owed["service"] == "valley_filling" else -1) * (stage.step / HOUR)
+            )
+            self._owed_kwh += owed["bid_kw"] * (stage.step / HOUR)
+        if self._owed_kwh and not stage.now.minute:
+            self._say(
+                f"The past hour delivered {self._delivered_kwh:,.0f} kWh, of {self._owed_kwh:,.0f} owed."
+            )
+            self._delivered_kwh = self._owed_kwh = 0.0
 
     def _tell_alerts(self) -> None:
-        for alert in reversed(self._stage.get("/v1/alerts", limit=_ALL)["items"]):
+        for alert in reversed(self._stage.get("/v1/alerts", limit=_NEWEST)["items"]):
             if alert["id"] not in self._told and (line := self._line_for(alert["type"], alert["data"])):
                 self._reply(line, datetime.fromisoformat(alert["timestamp"]))
             self._told.add(alert["id"])
