@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from app.cli.played.park import Order, Park
+from app.cli.played.park import Instruction, Park
 from app.db.base import Json
 from solver.core import Message, PeakbidError
 
@@ -43,9 +43,9 @@ class Gateway:
             answer_of(self._http.post(f"{self._plant}/readings", json={"readings": self._unsent}))
             self._unsent = []
 
-    def _order_at(self, now: datetime) -> Order | None:
+    def _order_at(self, now: datetime) -> Instruction | None:
         for interval in filter(None, map(self.setpoints.get, ("now", "next"))):
             start, end = datetime.fromisoformat(interval["start"]), datetime.fromisoformat(interval["end"])
             if start <= now < min(end, datetime.fromisoformat(self.setpoints["valid_until"])):
-                return Order(start, end, interval["devices"])
+                return Instruction(start, end, interval["devices"])
         return None

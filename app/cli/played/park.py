@@ -36,7 +36,7 @@ def zone() -> ZoneInfo:
 
 @cache
 def _series_on(day: date) -> dict[str, list[float]]:
-    random, found = np.random.RandomState([_SEED, day.toordinal()]), {}
+    random, found = np.random.RandomState([_SEED, day.toordinal()]), dict[str, list[float]]()
     for name, usual in example()["forecast"]["series"].items():
         error, found[name] = random.standard_normal(), []
         for value in usual:
@@ -46,7 +46,7 @@ def _series_on(day: date) -> dict[str, list[float]]:
 
 
 @dataclass(frozen=True)
-class Order:
+class Instruction:
     """The set-points of one interval."""
 
     start: datetime
@@ -75,7 +75,7 @@ class _Buses:
         self.needs_kwh: dict[datetime, float] = {}
         """By the time at which they leave, what each group of buses still lacks, or left without."""
 
-    def run(self, order: Order | None, now: datetime, hours: float) -> float:
+    def run(self, order: Instruction | None, now: datetime, hours: float) -> float:
         """An order is the interval's mean, so buses that stay for a part of it take more meanwhile."""
         taken_kw = 0.0
         for session in self._device["sessions"]:
@@ -102,7 +102,7 @@ class Park:
         self.buses = _Buses(self._devices["bus"])
         self.indoor_c: float = self._devices["office"]["base_c"]
 
-    def run(self, order: Order | None, now: datetime, step: timedelta) -> dict[str, float]:
+    def run(self, order: Instruction | None, now: datetime, step: timedelta) -> dict[str, float]:
         """What its instruments show: the levels at `now`, and the powers through the step that follows.
 
         With no order the storages rest, the buses charge on arrival, and a thermostat cools the office.
