@@ -184,6 +184,28 @@ def with_detail(day: HistoryDay, finer: HistoryDay, minutes: int) -> HistoryDay:
     return day.model_copy(update={"grid_kw": detailed(day.grid_kw, finer.grid_kw), "sites": sites})
 
 
+def with_sites_summed(day: HistoryDay, plant: Plant) -> HistoryDay:
+    """Wherever the plant's meter has a gap, and every site's was read."""
+    if not (sums := _sums_of_sites(day, plant)):
+        return day
+    pairs = zip(day.grid_kw or sums, sums, strict=True)
+    return day.model_copy(update={"grid_kw": [total if own is None else own for own, total in pairs]})
+
+
+def without_sites_summed(day: HistoryDay, plant: Plant) -> HistoryDay:
+    if not (day.grid_kw and (sums := _sums_of_sites(day, plant))):
+        return day
+    pairs = zip(day.grid_kw, sums, strict=True)
+    return day.model_copy(update={"grid_kw": [None if own == total else own for own, total in pairs]})
+
+
+def _sums_of_sites(day: HistoryDay, plant: Plant) -> _DayValues:
+    read = site_meters(day)
+    if not (meters := [read.get(site.name) for site in plant.sites]) or not all(meters):
+        return []
+    return DayValues(day.interval_minutes * 60, np.array(meters, float).sum(axis=0).round(6)).as_list()
+
+
 def _has_own_values(day: HistoryDay, plant: Plant) -> bool:
     return bool(day.grid_kw or site_meters(day)) or any(
         without_spare_weather(plant, each) for each in _groups(day).values()

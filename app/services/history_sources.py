@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.tables.plant import HistoryRow
-from app.services.history_days import merged, with_detail
+from app.services.history_days import merged, with_detail, with_sites_summed, without_sites_summed
 from solver.core import Record
 from solver.schemas import HistoryDay, Plant
 
@@ -66,9 +66,13 @@ def with_samples(sources: Sequence[HistorySource], day: HistoryDay | None) -> li
 def counted(sources: Sequence[HistorySource], plant: Plant) -> HistoryDay | None:
     if not sources:
         return None
-    day = reduce(partial(merged, plant=plant), (source.readings for source in sources))
+    lowest, *above = (source.readings for source in sources)
+    if sources[0].kind != "readings" or not above:
+        return reduce(partial(merged, plant=plant), above, lowest)
+    # The samples' sum of the sites must follow a site's meter that is laid over them.
+    day = reduce(partial(merged, plant=plant), above, without_sites_summed(lowest, plant))
     longest = max(source.readings.interval_minutes for source in sources)
-    return with_detail(day, sources[0].readings, longest) if sources[0].kind == "readings" else day
+    return with_sites_summed(with_detail(day, lowest, longest), plant)
 
 
 def store_sources(

@@ -1,6 +1,6 @@
 """Readings that did not come with the measurements: a provisional settlement's, and the history's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import gcd
 
 from sqlalchemy.orm import Session
@@ -12,6 +12,7 @@ from app.services.bids import Solved
 from app.services.history_days import at_minutes, site_meters
 from app.services.history_rows import rows_on
 from app.services.history_sources import counted, sources_of
+from app.services.live.states import meters_of
 from app.services.rosters import stored_roster
 from solver.core import InputError, Message, parse
 from solver.schemas import Award, Measurements, SiteMeasurements
@@ -45,7 +46,7 @@ def completed(
     if not (lacking := _lacking(given, solved, owed_kw)):
         return given, remarks
     before = _meters(given)
-    for own_minutes, meters in _uploaded(session, solved, lacking).items():
+    for own_minutes, meters in _uploaded(session, solved, lacking):
         sites = {name: {"grid_kw": values} for name, values in meters.items() if name != _PLANT}
         uploaded = {"interval_minutes": own_minutes, "grid_kw": meters.get(_PLANT), "sites": sites}
         given = _laid_over(parse(Measurements, uploaded), given)
@@ -90,8 +91,13 @@ def _lacking(given: Measurements, solved: Solved, owed_kw: Sequence[float]) -> l
     ]
 
 
-def _uploaded(session: Session, solved: Solved, names: Iterable[str]) -> dict[int, dict[str, _Values]]:
-    """The history's meters, by the length of their intervals; but not what this very bid filed there."""
+def _uploaded(
+    session: Session, solved: Solved, names: Iterable[str]
+) -> Iterator[tuple[int, dict[str, _Values]]]:
+    """The history's meters, with the length of their intervals; but not what this very bid filed there.
+
+    Last come those of the samples, which the history may hold in intervals that are too long for the bid.
+    """
     bid, roster, wanted = solved.row, stored_roster(session, solved.row), set(names)
     site_of = {plant_id: site for site, plant_id in (roster.members or {}).items() if site in wanted}
     found: dict[int, dict[str, _Values]] = {}
@@ -106,7 +112,11 @@ def _uploaded(session: Session, solved: Solved, names: Iterable[str]) -> dict[in
             meters = site_meters(day) | {site_of.get(plant_id, _PLANT): day.grid_kw or []}
             for name in (name for name, values in meters.items() if values and name in wanted):
                 found.setdefault(day.interval_minutes, {})[name] = meters[name]
-    return found
+    yield from found.items()
+    sampled = meters_of(session, roster, bid.day, solved.result.interval_minutes)
+    meters = _meters(sampled) if sampled else {}
+    if own := {name: values for name, values in meters.items() if name in wanted and _filled_share(values)}:
+        yield solved.result.interval_minutes, own
 
 
 def _filled_share(values: _Values | None) -> float:

@@ -6,6 +6,7 @@ import pytest
 from sqlalchemy import select
 
 from app.db.tables.reading import SampleHourRow
+from app.services.live import roll_up
 from tests.api.conftest import service_on
 from tests.api.desk import BATTERY, DAY, LOAD, PLANT, meter, ok
 from tests.api.live import at, every, live_on
@@ -86,6 +87,36 @@ def test_sites_keep_their_meters_in_a_plant_and_in_a_portfolio(live):
     assert pool.history("a")[DAY]["measured"]["load_kw"][0] == 3
 
 
+def test_a_plants_meter_is_the_sum_of_its_sites_as_they_count(live):
+    sites = [{"name": s, "grid": PLANT["grid"], "devices": [LOAD | {"series": f"{s}/load_kw"}]} for s in "ab"]
+    inline = live.desk.plant(grid=None, devices=[], uncertainty={}, sites=sites)
+    # Where both were read, a plant's own meter counts, and a portfolio's sum.
+    for plant, both in ((inline, 35), (Pool(live.desk).id, 34)):
+        for name, values in {"a/grid_kw": [1, 2, 3], "b/grid_kw": [10, None, 30]}.items():
+            live.send(plant, every(15, at("00:00"), name, values))
+        live.send(plant, [(at("00:30"), "grid_kw", 35)])
+        live.history(plant)
+        revenue_meter = {"b": {"grid_kw": [11, 21, 31, *[None] * 93]}}
+        add_history(live, plant, DAY, interval_minutes=15, sites=revenue_meter)
+        assert live.history(plant)[DAY]["grid_kw"][:4] == [12, 23, both, None]
+
+
+def test_a_worker_that_is_overtaken_takes_no_interval_out_of_the_history(live, monkeypatch):
+    plant, live.now = live.desk.plant(), at("00:59:59")
+    live.send(plant, every(15, at("00:00"), "grid_kw", [1, 2, 3, 4]))
+    take_up = roll_up._take_up_safely
+
+    def after_another(*arguments):
+        monkeypatch.undo()
+        live.now = at("01:00")
+        assert live.history(plant)[DAY]["grid_kw"][3] == 4
+        live.send(plant, [(at("00:00"), "grid_kw", 5)])
+        return take_up(*arguments)
+
+    monkeypatch.setattr(roll_up, "_take_up_safely", after_another)
+    assert live.history(plant)[DAY]["grid_kw"][:5] == [5, 2, 3, 4, None]
+
+
 def test_a_load_that_is_not_read_is_told_apart_from_the_batterys_steering(live):
     battery = BATTERY | {"charge_efficiency": 0.8, "discharge_efficiency": 0.5}
     plant = live.desk.plant(devices=[LOAD, battery])
@@ -135,6 +166,25 @@ def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(service
         assert final["net"] == "600.00" and "settlement_final" in codes(final)
         assert "readings_after_settlement" in codes(live.send(plant, [(at("10:00"), "grid_kw", 2000)]))
         assert live.history(plant)[DAY]["grid_kw"][40] == 700 and ok(desk.read(bid, "settlement")) == final
+
+
+def test_late_samples_end_a_provisional_settlement_that_is_finer_than_the_history(service):
+    with live_on(service) as live:
+        desk, live.now = live.desk, at("12:00", "2026-07-14")
+        add_history(live, plant := desk.plant(), "2026-07-13", interval_minutes=60, grid_kw=[1000] * 24)
+        bid = desk.solved(plant, interval_minutes=15, series={"load_kw": [1000] * 96})
+        ok(desk.act(bid, "submit"))
+        live.now, quarters = TOMORROW, [*[1000] * 40, *[700] * 4, *[None] * 4, *[1000] * 48]
+        live.send(plant, every(15, at("00:00"), "grid_kw", quarters))
+        assert live.history(plant)[DAY]["interval_minutes"] == 60
+        ok(
+            desk.act(bid, "measurements", {"interval_minutes": 15, "grid_kw": quarters, "provisional": True}),
+            201,
+        )
+        live.send(plant, every(15, at("11:00"), "grid_kw", [700] * 4))
+        live.history(plant)
+        final = until(lambda: (found := ok(desk.read(bid, "settlement")))["revision"] > 1 and found)
+        assert (final["status"], final["net"]) == ("final", "600.00")
 
 
 def test_a_bid_learns_the_load_and_not_the_charging_from_steered_days(service):

@@ -31,7 +31,7 @@ from solver.core import Timeline
 from solver.schemas import WEATHER_SERIES, HistoryDay, Plant, Site, SiteHistory
 
 _Hour = SampleHourRow
-_PLANTS_AT_ONCE, _PRUNED_AT_ONCE = 25, 500
+_PLANTS_AT_ONCE, _PRUNED_AT_ONCE = 15, 500
 _DAYS_LOOKED_BACK = 5
 _log = logging.getLogger(__name__)
 
@@ -48,12 +48,13 @@ def roll_up(database: Database, settings: Settings) -> None:
     plain = sorted(row.id for row in due if not row.is_portfolio)
     # A portfolio is never locked together with its members.
     batches = [plain[n : n + _PLANTS_AT_ONCE] for n in range(0, len(plain), _PLANTS_AT_ONCE)]
-    for batch in [*batches, *([row.id] for row in due if row.is_portfolio)]:
-        for plant_id, day in _take_up_safely(database, batch, now):
-            changed[tenants[plant_id]].add((plant_id, day))
-    for tenant_id, days in changed.items():
-        scope = Scope(database, settings, tenant_id)
-        settle_provisional(scope, plant_ids={p for p, _ in days}, days={day for _, day in days})
+    try:
+        for batch in [*batches, *([row.id] for row in due if row.is_portfolio)]:
+            for plant_id, day in _take_up_safely(database, batch):
+                changed[tenants[plant_id]].add((plant_id, day))
+    finally:  # What is stored is not due again, so its settlements have this one chance.
+        for tenant_id, days in changed.items():
+            _settle_safely(Scope(database, settings, tenant_id), days)
     if oldest is not None and oldest < (
         kept := first_hour_needed(to_ms(now - timedelta(settings.sample_days)))
     ):
@@ -63,19 +64,27 @@ def roll_up(database: Database, settings: Settings) -> None:
 ROLL_UP = Chore("roll_up", roll_up, every_s=1.0)
 
 
-def _take_up_safely(database: Database, plant_ids: Sequence[str], now: datetime) -> list[PlantDay]:
+def _settle_safely(scope: Scope, days: set[PlantDay]) -> None:
+    try:
+        settle_provisional(scope, plant_ids={p for p, _ in days}, days={day for _, day in days})
+    except Exception:
+        _log.exception("late samples could not be settled", extra={"tenant_id": scope.tenant_id})
+
+
+def _take_up_safely(database: Database, plant_ids: Sequence[str]) -> list[PlantDay]:
     """A fault in one plant's day must not keep the others' from the history."""
     try:
         with database.bulk_write() as session:
-            return _take_up(session, plant_ids, now)
+            return _take_up(session, plant_ids)
     except UNAVAILABLE:
         raise
     except Exception:
         if plant_ids[1:]:
-            return [day for plant_id in plant_ids for day in _take_up_safely(database, [plant_id], now)]
+            return [day for plant_id in plant_ids for day in _take_up_safely(database, [plant_id])]
         _log.exception("samples could not join the history", extra={"plant_id": plant_ids[0]})
     with database.write() as session:
-        own = _Hour.plant_id == plant_ids[0], _Hour.due_at <= now
+        lock_plants(session, plant_ids)
+        own = _Hour.plant_id == plant_ids[0], _Hour.due_at <= (now := utc_now())
         session.execute(update(_Hour).where(*own).values(due_at=_next_quarter(now)))
     return []
 
@@ -84,9 +93,10 @@ def _next_quarter(now: datetime) -> datetime:
     return from_ms((to_ms(now) // QUARTER_MS + 1) * QUARTER_MS)
 
 
-def _take_up(session: Session, plant_ids: Sequence[str], now: datetime) -> list[PlantDay]:
+def _take_up(session: Session, plant_ids: Sequence[str]) -> list[PlantDay]:
     """The days that changed. Another worker may have done them since they were found due."""
     lock_plants(session, plant_ids)
+    now = utc_now()  # Under the lock: an earlier time would take out what another worker has just put in.
     is_due = _Hour.plant_id.in_(plant_ids), _Hour.due_at <= now
     if not (hours := session.execute(select(_Hour.plant_id, _Hour.hour).where(*is_due).distinct()).all()):
         return []

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from app.services.history_days import with_sites_summed
 from app.services.live.feeds import Feeds, StoredName
 from app.services.live.loads import unread_loads
 from app.services.live.names import METER, OF_A_PORTFOLIO, measurands_of
@@ -46,7 +47,7 @@ def sampled_days(
         edges = _timeline(day, zone, USUAL_MINUTES).edges
         samples = feeds.samples(wanted, to_ms(edges[0]) - LONGEST_STEP_MS, to_ms(edges[-1]) + LONGEST_STEP_MS)
         for p, load in loads:
-            levels = {name: samples[p, name] for name in load.levels() if (p, name) in samples}  # type: ignore[index]
+            levels = {name: own for name in load.levels() if (own := samples.get(StoredName(p, name)))}
             found[p][load.series] = load.values(found[p], levels, _timeline(day, zone, chosen[p]))
     for plant_id, each in plants.items():
         yield plant_id, _day(each, found[plant_id], _timeline(day, zone, chosen[plant_id]), now)
@@ -107,9 +108,4 @@ def _day(
         "grid_kw": meters.pop(METER, None),
         "sites": {name.partition("/")[0]: {"grid_kw": values} for name, values in meters.items()},
     }
-    if meters and len(meters) == len(each.plant.sites):
-        total, own = np.array([*meters.values()], float).sum(axis=0).round(6), document["grid_kw"]
-        document["grid_kw"] = as_list(
-            total if own is None else np.where(np.isnan(kw := np.array(own, float)), total, kw)
-        )
-    return HistoryDay.model_validate(document) if lists else None
+    return with_sites_summed(HistoryDay.model_validate(document), each.plant) if lists else None
