@@ -41,6 +41,15 @@ def test_a_bid_during_its_day_starts_from_the_readings(solving):
     assert "state_from_readings" in codes(bid["result"]) and 0 < sum(offered(bid)) <= 200 / 0.8
 
 
+@pytest.mark.parametrize(("now", "read_at"), [("09:50", "09:50"), ("10:00:20", "09:55")])
+def test_a_bid_during_its_day_counts_on_no_charging_that_did_not_happen(solving, now, read_at):
+    live, desk = solving, solving.desk
+    live.now, plant = at(now), desk.plant(uncertainty={})
+    live.send(plant, [*every(60, at("00:00"), "grid_kw", [1000] * 10), (at(read_at), "battery.soc", 0.1)])
+    bid = desk.solved(plant)
+    assert 200 <= sum(offered(bid)) <= 200 / 0.8 and bid["result"]["first_interval"] == 10
+
+
 def test_tomorrow_opens_where_todays_plan_ends_and_not_at_the_level_before_its_event(solving):
     live, desk = solving, solving.desk
     ok(desk.act(desk.solved(plant := desk.plant()), "submit"))

@@ -37,17 +37,32 @@ def test_the_state_has_gaps_and_only_a_level_of_the_present_interval(live):
     live.send(plant, every(1, at("00:00"), "grid_kw", [*[900] * 60, *[...] * 60, *[950] * 61]))
     live.send(plant, every(60, at("00:00"), "load_kw", [1, 2, -0.2, 4]))
     live.send(
-        plant, [*every(60, at("00:00"), "works.shifted_kw", [5, -5]), (at("02:59"), "battery.soc", 0.3)]
+        plant, [*every(60, at("00:00"), "works.shifted_kw", [5, -5]), (at("02:58"), "battery.soc", 0.3)]
     )
     found = live.ask(reported_state, plant, TODAY, 60, live.now)
     assert found.state.grid_kw == [900, None, 950] and found.state.series == {"load_kw": [1, 2, 0, 4]}
     assert found.state.readings == {"works": {"shifted_kw": [5, -5, None]}, "battery": {"soc": None}}
-    assert found.heard_at == {"grid_kw": at("03:00"), "load_kw": at("03:00"), "battery.soc": at("02:59")}
+    assert found.heard_at == {"grid_kw": at("03:00"), "load_kw": at("03:00"), "battery.soc": at("02:58")}
     live.send(plant, [(at("03:00"), "battery.soc", 0.4), (at("03:00:10"), "battery.level_kwh", 2010)])
     live.send(plant, [(at("03:04"), "battery.soc", 0.9)])
     assert state(live, plant).readings["battery"] == {"level_kwh": 2000}
     assert live.ask(meters_of, plant, TODAY, 60).grid_kw == [900, None, 950, *[None] * 21]
     assert live.ask(meters_of, plant, TOMORROW, 60) is None
+
+
+def test_a_state_late_in_an_interval_has_the_level_at_its_start(live):
+    plant, live.now = live.desk.plant(), at("10:50")
+    live.send(plant, every(1, at("09:55"), "battery.soc", [0.2] * 7 + [0.3] * 48 + [0.4]))
+    assert state(live, plant).readings["battery"] == {"soc": 0.2}
+
+
+def test_a_faulty_cap_is_refused_though_an_outage_has_one_too(live):
+    pool = Pool(live.desk)
+    ok(live.outage(pool.id, site="b", import_limit_kw=2000), 201)
+    assert list(faults(pool.forecast(import_limit_kw=1500))) == ["import_limit_kw"]
+    ok(live.outage(plant := live.desk.plant(), import_limit_kw=2000), 201)
+    posted = live.desk.forecast(plant, live.desk.announcement(), import_limit_kw={"mill": 1500})
+    assert list(faults(posted)) == ["import_limit_kw.mill"]
 
 
 def test_a_full_battery_opens_the_day_and_does_not_raise_its_end(live):

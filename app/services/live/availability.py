@@ -144,7 +144,8 @@ class DayOutages:
             and (each.site or "") in sites
             and (each.intervals or of_a_bid)
         ]
-        if not caps:
+        is_faulty = not sites[0] if isinstance(stated, dict) else stated is not None and len(sites) > 1
+        if not caps or is_faulty:  # It is left as it is, to be refused.
             return None
         by_site: Json = (
             dict(stated) if isinstance(stated, dict) else {} if stated is None else {sites[0]: stated}

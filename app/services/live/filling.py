@@ -14,9 +14,9 @@ from app.db.tables.plant import PlantRow
 from app.db.tables.reading import FeedRow, OutageRow
 from app.services.bids import get_solved
 from app.services.issued_calls import bids_to_steer, call_in_force
-from app.services.live.availability import OF_OUTAGES, DayOutages, stated_in
+from app.services.live.availability import DayOutages, stated_in
 from app.services.live.samples import to_ms
-from app.services.live.states import Reported, opening_of, present_interval, reported_state
+from app.services.live.states import Reported, first_to_bid, opening_of, state_for_bid
 from app.services.plants import today_in
 from app.services.rosters import Roster
 from app.services.scope import Scope
@@ -54,10 +54,9 @@ def with_reported(
         if (own := forecast.state) and (stated := stated_in(own)):
             joined = outages.fields(forecast.model_copy(update=stated))
             fields["state"] = dict(own) | {name: value for name, value in joined.items() if name in stated}
-        if forecast.state is None and present_interval(timeline, now):
+        if forecast.state is None and first_to_bid(timeline, now):
             if any(ms >= to_ms(timeline.edges[0]) for ms, _ in reported.latest.values()):
-                state = reported_state(session, roster, day, minutes, now).state
-                fields["state"] = state.model_copy(update=dict.fromkeys(OF_OUTAGES))
+                fields["state"] = state = state_for_bid(reported, outages, timeline, now)
                 fields["interval_minutes"] = minutes
                 remarks.append(_from_state(timeline, state))
         elif forecast.state is None:

@@ -1,6 +1,6 @@
 """What the readings say of a day: as re-dispatch, a bid and a settlement take it."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,9 @@ from solver.schemas import Availability, DayState, Forecast, Measurements
 from solver.workflows import opening_fields
 
 _OPENING_AGE = timedelta(hours=24)
-"""An older level says nothing of how a day will open."""
+"""An older level says nothing of how a day or a bid will open."""
+_ON_TIME, _NEARLY = timedelta(minutes=1), timedelta(minutes=5)
+"""How far from an interval's start a moment may lie, and stand for it."""
 _ERROR_FADE_HOURS = 4.0
 """For a bid that has learned none of its own, so that the readings still update its forecast."""
 _T = TypeVar("_T")
@@ -52,13 +54,17 @@ class Reported:
         """Intervals that are not over have what the samples so far say of them."""
         return self._named(self._feeds.means(timeline))
 
-    def states(self, since: datetime, until: datetime) -> dict[str, dict[str, float]]:
-        """By device and reading, the newest of this time. Of two readings of one quantity, only the newer."""
-        newest = self._named(self._feeds.newest_between(to_ms(since), to_ms(until)))
+    def states(self, *spans: tuple[datetime, datetime]) -> dict[str, dict[str, float]]:
+        """By device and reading, the newest in the last of these times that has any.
+
+        Of two readings of one quantity, only the newer.
+        """
         chosen: dict[tuple[str, str], tuple[Measurand, float]] = {}
-        for name, (_, value) in sorted(newest.items(), key=lambda pair: pair[1][0]):
-            if (each := self.measurands[name]).quantity:
-                chosen[each.device, each.quantity] = each, min(max(value, each.low), each.high)
+        for since, until in dict.fromkeys(spans):
+            newest = self._named(self._feeds.newest_between(to_ms(since), to_ms(until)))
+            for name, (_, value) in sorted(newest.items(), key=lambda pair: pair[1][0]):
+                if (each := self.measurands[name]).quantity:
+                    chosen[each.device, each.quantity] = each, min(max(value, each.low), each.high)
         found = defaultdict[str, dict[str, float]](dict)
         for each, value in chosen.values():
             found[each.device][each.reading] = value
@@ -96,9 +102,32 @@ def reported_state(
     """`planned` is the forecast of the bid that is steered, whose own outages and caps then stay."""
     timeline, reported = Timeline(day, roster.timezone, interval_minutes), Reported(session, roster)
     first, outages = present_interval(timeline, now), DayOutages(session, roster, timeline, now)
+    edge = timeline.edges[first]
+    ends = now, min(now, edge + _NEARLY), min(now, edge + _ON_TIME)
+    levels = reported.states(*((edge - _ON_TIME, end) for end in ends))
+    state = _day_so_far(reported, outages, timeline, first, levels) | outages.fields(planned, of_a_bid=True)
+    return ReportedState(DayState.model_validate(state), reported.heard_at())
+
+
+def first_to_bid(timeline: Timeline, now: datetime) -> int:
+    """An interval that has begun is passed over, since a bid would count on all of it."""
+    return min(bisect_left(timeline.edges, now - _ON_TIME), len(timeline) - 1)
+
+
+def state_for_bid(reported: Reported, outages: DayOutages, timeline: Timeline, now: datetime) -> DayState:
+    """A bid has no plan to stand in for a level, so it takes the newest. Its forecast holds the outages."""
+    levels = reported.states((now - _OPENING_AGE, now))
+    return DayState.model_validate(
+        _day_so_far(reported, outages, timeline, first_to_bid(timeline, now), levels)
+    )
+
+
+def _day_so_far(
+    reported: Reported, outages: DayOutages, timeline: Timeline, first: int, levels: Mapping[str, Json]
+) -> Json:
     state: Json = {"grid_kw": [None] * first, "series": {}, "error_fade_hours": _ERROR_FADE_HOURS}
     sites, readings = defaultdict[str, Json](dict), defaultdict[str, dict[str, Any]](dict)
-    for name, means in reported.means(timeline).items() if now >= timeline.edges[0] else ():
+    for name, means in reported.means(timeline).items():
         each = reported.measurands[name]
         if each.kind not in ("meter", "series", "activity"):
             continue
@@ -111,7 +140,7 @@ def reported_state(
             state["grid_kw"] = values[:first]
         else:
             sites[name.partition("/")[0]]["grid_kw"] = values[:first]
-    levels, named = reported.states(timeline.edges[first], now), set[tuple[str, str]]()
+    named = set[tuple[str, str]]()
     for each in (each for each in reported.measurands.values() if each.kind == "level"):
         if (value := levels.get(each.device, {}).get(each.reading)) is not None:
             readings[each.device][each.reading] = value
@@ -122,8 +151,7 @@ def reported_state(
             named.add((each.device, each.quantity))
     for site in outages.sites_out():
         sites[site]["out_of_service"] = True
-    state |= {"sites": sites, "readings": readings, **outages.fields(planned, of_a_bid=True)}
-    return ReportedState(DayState.model_validate(state), reported.heard_at())
+    return state | {"sites": sites, "readings": readings}
 
 
 def reported_opening(
@@ -137,7 +165,7 @@ def reported_opening(
 def opening_of(
     reported: Reported, roster: Roster, day: date, now: datetime, outages: Sequence[Availability]
 ) -> Json:
-    return opening_fields(roster.plant, day, reported.states(now - _OPENING_AGE, now), availability=outages)
+    return opening_fields(roster.plant, day, reported.states((now - _OPENING_AGE, now)), availability=outages)
 
 
 def meters_of(session: Session, roster: Roster, day: date, interval_minutes: int) -> Measurements | None:
