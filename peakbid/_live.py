@@ -62,10 +62,7 @@ class LiveCalls(AnyCalls):
             {**{name: values[t] for name, values in means.items()}, "start": start}
             for t, start in enumerate(found["starts"])
         ]
-        # The service leaves out a reading with no mean, and answers `battery/soc` as `battery.soc`.
-        asked = [names] if isinstance(names, str) else names or ()
-        blank = [name for name in asked if not {name, ".".join(name.rsplit("/", 1))} & means.keys()]
-        return as_frame(rows, [*means, *blank], self._plant_zone(plant)).astype(float)
+        return as_frame(rows, means, found["timezone"]).astype(float)
 
     def report_outage(
         self, plant: Plant | str, outage: Document, *, idempotency_key: str | None = None

@@ -104,10 +104,27 @@ def test_a_faulty_sample_is_named_and_costs_no_other(live):
     refused(live.desk.post(path, {"readings": [good]}), 409, "plant_archived")
 
 
-def test_a_key_for_repeats_gets_the_first_answer(live):
-    plant, sample = live.desk.plant(), [(at("11:00"), "grid_kw", 1)]
-    first, again = (live.post(plant, sample, headers={"Idempotency-Key": "a"}) for _ in range(2))
-    assert ok(first, 201) == ok(again, 201) and again.headers["Idempotency-Replayed"]
+def test_no_answer_is_kept_for_an_idempotency_key(live):
+    plant, key = live.desk.plant(), {"Idempotency-Key": "a"}
+    receipts = [
+        ok(live.post(plant, [(at(t), "grid_kw", 1)], headers=key), 201) for t in ("11:00", "11:00", "11:01")
+    ]
+    assert [(each["stored"], each["repeated"]) for each in receipts] == [(1, 0), (0, 1), (1, 0)]
+
+
+def test_means_have_every_name_that_is_asked_for_and_their_zone(live):
+    live.send(plant := live.desk.plant(), [(at("00:00"), "grid_kw", 1)])
+    path = f"/v1/plants/{plant}/readings/means"
+    found = ok(live.desk.get(path, day=DAY, interval_minutes=60, name=["battery/soc", "grid_kw"]))
+    assert list(found["means"].items()) == [("battery.soc", [None] * 24), ("grid_kw", [1, *[None] * 23])]
+    assert found["timezone"] == "Europe/Berlin" and list(live.means(plant)) == ["grid_kw"]
+
+
+def test_a_post_for_many_sites_is_whole_though_some_of_its_samples_are_old(live):
+    pool, days = Pool(live.desk, "abcd"), {"a": "2026-07-09", "b": DAY, "c": "2026-07-12", "d": DAY}
+    samples = [(at("00:00", day), f"{site}/grid_kw", ord(site)) for site, day in days.items()]
+    assert live.send(pool.id, samples)["stored"] == 4
+    assert [live.means(pool.plants[site], day=day)["grid_kw"][0] for site, day in days.items()] == [*b"abcd"]
 
 
 def test_a_portfolios_readings_are_its_members(live):

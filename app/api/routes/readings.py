@@ -58,19 +58,17 @@ async def _in_turn(request: Request, post: FilePost) -> AsyncIterator[PostedBody
 @router.post(
     "",
     summary="Post samples of the meter, the series and the devices' states",
-    **described(ReadingsReceipt, 201, body=PostedReadings, upload=ReadOptions, stores=True),
+    **described(ReadingsReceipt, 201, body=PostedReadings, upload=ReadOptions),
 )
 def post_readings(
     post: Annotated[PostedBody, Depends(_in_turn, scope="function")], plant_id: PlantId
 ) -> Response:
-    """They may come at any rate, late, twice or out of order. Faulty ones are listed, and the rest stored."""
-    return post.once_in_steps(
-        lambda keyed: posting.post_readings(
-            post.scope, plant_id=plant_id, readings=post.json_or_upload(), keyed=keyed
-        ),
-        201,
-        f"/v1/plants/{plant_id}/readings",
-    )
+    """They may come at any rate, late, twice or out of order. Faulty ones are listed, and the rest stored.
+
+    A repeat changes nothing, so no answer is kept for an `Idempotency-Key`.
+    """
+    receipt = posting.post_readings(post.scope, plant_id=plant_id, readings=post.json_or_upload())
+    return Response(receipt.model_dump_json(), 201, media_type="application/json")
 
 
 @router.get("", summary="List the plant's readings, each with its latest sample", **described(LatestReadings))

@@ -184,7 +184,9 @@ class Feeds:
         query = select(FeedRow.plant_id, FeedRow.prefix, FeedRow.latest)
         rows = session.execute(query.where(FeedRow.plant_id.in_(plant_ids))).all()
         self._session = session
-        self._names = {(p, prefix): [StoredName(p, name) for name in latest] for p, prefix, latest in rows}
+        self._names = {
+            Feed(p, prefix): [StoredName(p, name) for name in latest] for p, prefix, latest in rows
+        }
         self.latest: dict[StoredName, tuple[int, float]] = {
             StoredName(plant_id, name): (sample[0], sample[1])
             for plant_id, _, latest in rows
@@ -200,7 +202,7 @@ class Feeds:
         """
         start, end = to_ms(timeline.edges[0]), to_ms(timeline.edges[-1])
         hours, by_feed = range(start // HOUR_MS, -(-end // HOUR_MS)), defaultdict[Any, list[Any]](list)
-        for plant_id, prefix, hour, means in self._hours(_Hour.means, hours):
+        for plant_id, prefix, hour, means in self._hours(_Hour.means, self._names, hours):
             by_feed[plant_id, prefix].append((hour, means))
         found, first = dict[StoredName, Floats](), start % HOUR_MS // SLOT_MS
         for feed, rows in by_feed.items():
@@ -218,12 +220,9 @@ class Feeds:
 
     def newest_between(self, first_ms: int, last_ms: int) -> dict[StoredName, tuple[int, float]]:
         """As `latest`, of the samples from one time to another, both included."""
-        if all(ms <= last_ms for ms, _ in self.latest.values()):
-            return {name: sample for name, sample in self.latest.items() if sample[0] >= first_ms}
-        found = dict[StoredName, tuple[int, float]]()
-        hours = range(first_ms // HOUR_MS, last_ms // HOUR_MS + 1)
-        for plant_id, prefix, hour, packed in sorted(self._hours(_Hour.samples, hours), key=lambda r: r.hour):
-            samples, names = Samples.unpacked(packed, hour), self._names.get((plant_id, prefix), [])
+        found = {name: sample for name, sample in self.latest.items() if first_ms <= sample[0] <= last_ms}
+        later = {name for name, (ms, _) in self.latest.items() if ms > last_ms}
+        for names, samples in self._unpacked(later, first_ms, last_ms):
             inside = samples[(samples.times_ms >= first_ms) & (samples.times_ms <= last_ms)]
             found |= {names[n]: sample for n, sample in inside.newest().items() if n < len(names)}
         return found
@@ -232,20 +231,29 @@ class Feeds:
         self, wanted: Collection[StoredName], first_ms: int, last_ms: int
     ) -> dict[StoredName, Samples]:
         """In order, of the hours from one time to another."""
-        parts, hours = (
-            defaultdict[StoredName, list[Samples]](list),
-            range(first_ms // HOUR_MS, last_ms // HOUR_MS + 1),
-        )
-        for plant_id, prefix, hour, packed in sorted(self._hours(_Hour.samples, hours), key=lambda r: r.hour):
-            samples = Samples.unpacked(packed, hour)
-            for n, name in enumerate(self._names.get((plant_id, prefix), [])):
+        parts = defaultdict[StoredName, list[Samples]](list)
+        for names, samples in self._unpacked(wanted, first_ms, last_ms):
+            for n, name in enumerate(names):
                 if name in wanted:
                     parts[name].append(samples[samples.names == n])
         return {name: Samples.joined(own) for name, own in parts.items()}
 
-    def _hours(self, column: Any, hours: range) -> Sequence[Any]:
-        if not (plant_ids := {plant_id for plant_id, _ in self._names}):
+    def _unpacked(
+        self, wanted: Collection[StoredName], first_ms: int, last_ms: int
+    ) -> Iterator[tuple[list[StoredName], Samples]]:
+        """Hour by hour, of the feeds that hold these: their names, and all their samples."""
+        feeds, hours = set(map(Feed.of, wanted)), range(first_ms // HOUR_MS, last_ms // HOUR_MS + 1)
+        for plant_id, prefix, hour, packed in sorted(
+            self._hours(_Hour.samples, feeds, hours), key=lambda row: row.hour
+        ):
+            yield self._names.get(Feed(plant_id, prefix), []), Samples.unpacked(packed, hour)
+
+    def _hours(self, column: Any, feeds: Collection[Feed], hours: range) -> Sequence[Any]:
+        if not (feeds and hours):
             return []
-        query = select(_Hour.plant_id, _Hour.prefix, _Hour.hour, column)
-        query = query.where(_Hour.plant_id.in_(plant_ids), _Hour.hour.between(hours[0], hours[-1]))
+        query = select(_Hour.plant_id, _Hour.prefix, _Hour.hour, column).where(
+            _Hour.plant_id.in_({feed.plant_id for feed in feeds}),
+            _Hour.hour.between(hours[0], hours[-1]),
+            _Hour.prefix.in_({feed.prefix for feed in feeds}),
+        )
         return self._session.connection().execute(query).all()

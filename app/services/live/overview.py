@@ -32,12 +32,13 @@ class LatestReadings(Record):
 
 class ReadingMeans(Record):
     day: date = Field(description="The date, in the plant's time zone")
+    timezone: str = Field(description="The plant's time zone")
     interval_minutes: int = Field(description="The length of each interval, in minutes")
     starts: list[datetime] = Field(description="When each interval of the day begins")
     means: dict[str, list[float | None]] = Field(
         description="By name, each interval's mean in the reading's own unit, with null for a gap and for an "
-        "interval that is not over. A reading with none is left out. A plant's `grid_kw` is the sum of its "
-        "sites' wherever only they were all read"
+        "interval that is not over. A reading with none is left out, unless it was asked for. A plant's "
+        "`grid_kw` is the sum of its sites' wherever only they were all read"
     )
 
 
@@ -75,15 +76,14 @@ def get_reading_means(
         total = np.array(sites).sum(axis=0).round(6)
         own = means.get(METER, total)
         means = {METER: total} | means | {METER: np.where(np.isnan(own), total, own)}
-    wanted = means.keys() if names is None else {spelled_in(reported.measurands, name) for name in names}
     is_over = np.arange(len(timeline)) < present_interval(timeline, utc_now())
+    wanted = [name for name, values in means.items() if not np.isnan(values[is_over]).all()]
+    if names is not None:
+        wanted = [spelled_in(reported.measurands, name) or name for name in names]
     return ReadingMeans(
         day=day,
+        timezone=roster.timezone,
         interval_minutes=interval_minutes,
         starts=list(timeline.starts),
-        means={
-            name: as_list(np.where(is_over, values, np.nan))
-            for name, values in means.items()
-            if name in wanted and not np.isnan(values[is_over]).all()
-        },
+        means={name: as_list(np.where(is_over, means.get(name, np.nan), np.nan)) for name in wanted},
     )

@@ -1,7 +1,7 @@
 """Taking in a plant's readings."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,20 +17,20 @@ from app.db.tables.plant import PlantRow
 from app.files.notes import NoteDetails, note_fields
 from app.files.sample_tables import read_samples
 from app.services.errors import FieldProblem, field_problems
-from app.services.idempotency import KeyedRequest
 from app.services.live.addresses import AddressBook
 from app.services.live.checking import MOST_LISTED, from_json, sort_out
 from app.services.live.failures import follow_available
-from app.services.live.feeds import Feed, FeedChange, NamedSamples, add_samples
+from app.services.live.feeds import Feed, FeedChange, NamedSamples, add_samples, first_hour_needed
 from app.services.live.names import METER
-from app.services.live.samples import QUARTER_MS, from_ms
+from app.services.live.samples import HOUR_MS, QUARTER_MS, from_ms, to_ms
 from app.services.plants import lock_plants, require_in_use
 from app.services.rosters import made_for
 from app.services.scope import Scope
 from app.services.uploads import Upload
 from solver.core import InputError, Message, Notice, Record, first_few
 
-_FEEDS_AT_ONCE, _SAMPLES_AT_ONCE = 50, 100_000
+_FEED_HOURS_AT_ONCE, _SAMPLES_AT_ONCE = 160, 100_000
+"""A transaction reads all its feeds from some hours before its oldest sample. That is 20 feeds or fewer."""
 _PLANTS: Any = bindparam("plants", expanding=True)
 _SETTLED_DAYS = select(BidRow.day).where(
     made_for(BidRow, _PLANTS),
@@ -50,9 +50,7 @@ class ReadingsReceipt(Record):
     note_details: NoteDetails = Field(default_factory=list)
 
 
-def post_readings(
-    scope: Scope, *, plant_id: str, readings: Upload | Any, keyed: KeyedRequest | None = None
-) -> ReadingsReceipt:
+def post_readings(scope: Scope, *, plant_id: str, readings: Upload | Any) -> ReadingsReceipt:
     """`readings` is a table or decoded JSON. Raises InputError only if none of its samples can be stored.
 
     Many sites' are stored a batch a transaction. Sending them again does no harm.
@@ -65,17 +63,17 @@ def post_readings(
     if posted is None:
         reading = readings.read(read_samples, units=book.units(), timezone=book.timezone)
         posted, notes = reading.value, reading.notes
-    found = sort_out(posted, book, utc_now(), scope.settings.sample_days)
+    found = sort_out(posted, book, now := utc_now(), scope.settings.sample_days)
     if not found.feeds:
         raise InputError(found.faults[:MOST_LISTED])
-    tally, batches = _Tally(book.timezone), list(_batches(found.feeds, plant_id))
+    tally, batches = _Tally(book.timezone), list(_batches(found.feeds, plant_id, now))
     for batch in batches:
         with scope.bulk_write() if len(batches) > 2 else scope.write() as session:
             lock_plants(session, {feed.plant_id for feed in batch})
             changes = add_samples(session, batch)
             follow_available(session, scope.tenant_id, changes)
             tally.add(session, changes)
-    receipt = ReadingsReceipt(
+    return ReadingsReceipt(
         stored=tally.stored,
         repeated=found.repeated + sum(len(each.samples) for each in found.feeds.values()) - tally.stored,
         refused=found.refused,
@@ -83,18 +81,20 @@ def post_readings(
         warnings=[Notice.of(each) for each in tally.warnings(found.refused)],
         **note_fields(notes),
     )
-    if keyed:
-        with scope.write() as session:
-            keyed.claim_step(session, "", result=receipt, last=True)
-    return receipt
 
 
-def _batches(feeds: Mapping[Feed, NamedSamples], plant_id: str) -> Iterator[dict[Feed, NamedSamples]]:
+def _batches(
+    feeds: Mapping[Feed, NamedSamples], plant_id: str, now: datetime
+) -> Iterator[dict[Feed, NamedSamples]]:
     """A portfolio is never locked together with its members."""
+    hours = {
+        feed: to_ms(now) // HOUR_MS + 1 - first_hour_needed(int(own.samples.times_ms.min()))
+        for feed, own in feeds.items()
+    }
     for is_own in (True, False):
         batch, count = dict[Feed, NamedSamples](), 0
-        for feed in sorted(feed for feed in feeds if (feed.plant_id == plant_id) == is_own):
-            if len(batch) == _FEEDS_AT_ONCE or count >= _SAMPLES_AT_ONCE:
+        for feed in sorted((f for f in feeds if (f.plant_id == plant_id) == is_own), key=hours.__getitem__):
+            if batch and ((len(batch) + 1) * hours[feed] > _FEED_HOURS_AT_ONCE or count >= _SAMPLES_AT_ONCE):
                 yield batch
                 batch, count = {}, 0
             batch[feed] = feeds[feed]
