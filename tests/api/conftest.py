@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 from app.api.main import create_app
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import Desk
-from tests.stacks import fresh_database, settings_for, workers_for
+from tests.stacks import REDIS_URL, fresh_database, settings_for, workers_for
 
 
 @contextmanager
@@ -38,6 +38,19 @@ def new_tenant(client):
 def service(tmp_path_factory):
     """One service with a worker for all these tests, each of which is a tenant of its own."""
     with fresh_database(tmp_path_factory.mktemp("api")) as url, service_on(url) as client:
+        yield client
+
+
+@pytest.fixture(scope="package")
+def clocked_service(request, tmp_path_factory):
+    """Its worker keeps a test's clock. Celery's would not, and would clear the test's samples away as old."""
+    if not REDIS_URL:
+        yield request.getfixturevalue("service")
+        return
+    with (
+        fresh_database(tmp_path_factory.mktemp("clocked")) as url,
+        service_on(url, broker_url=None) as client,
+    ):
         yield client
 
 

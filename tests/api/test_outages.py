@@ -138,8 +138,8 @@ def test_a_portfolio_sees_its_members_outages(live):
 
 
 @pytest.fixture
-def solving(service):
-    with live_on(service) as found:
+def solving(clocked_service):
+    with live_on(clocked_service) as found:
         found.now = at("12:00", "2026-07-14")
         yield found
 

@@ -146,8 +146,8 @@ def test_old_samples_go_and_their_history_stays(database_url):
             assert session.scalar(select(SampleHourRow.hour)) is None
 
 
-def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(service):
-    with live_on(service) as live:
+def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(clocked_service):
+    with live_on(clocked_service) as live:
         desk, live.now = live.desk, at("12:00", "2026-07-14")
         bid = desk.solved(plant := desk.plant())
         ok(desk.act(bid, "submit"))
@@ -168,8 +168,8 @@ def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(service
         assert live.history(plant)[DAY]["grid_kw"][40] == 700 and ok(desk.read(bid, "settlement")) == final
 
 
-def test_late_samples_end_a_provisional_settlement_that_is_finer_than_the_history(service):
-    with live_on(service) as live:
+def test_late_samples_end_a_provisional_settlement_that_is_finer_than_the_history(clocked_service):
+    with live_on(clocked_service) as live:
         desk, live.now = live.desk, at("12:00", "2026-07-14")
         add_history(live, plant := desk.plant(), "2026-07-13", interval_minutes=60, grid_kw=[1000] * 24)
         bid = desk.solved(plant, interval_minutes=15, series={"load_kw": [1000] * 96})
@@ -187,8 +187,8 @@ def test_late_samples_end_a_provisional_settlement_that_is_finer_than_the_histor
         assert (final["status"], final["net"]) == ("final", "600.00")
 
 
-def test_a_bid_learns_the_load_and_not_the_charging_from_steered_days(service):
-    with live_on(service) as live:
+def test_a_bid_learns_the_load_and_not_the_charging_from_steered_days(clocked_service):
+    with live_on(clocked_service) as live:
         desk, plant = live.desk, live.desk.plant()
         # Under a load of 1,000 kW, the battery takes 400 kW from 02:00 and gives them back from 18:00.
         grid_kw = [1000 + 400 * ((hour == 2) - (hour == 18)) for hour in range(24)]
