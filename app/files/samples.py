@@ -32,8 +32,8 @@ class PostedSamples:
         self.values.append(value)
         self.places.append(place)
 
-    def refuse(self, fault: Fault, count: int = 1) -> None:
-        self.refused += count
+    def refuse(self, fault: Fault) -> None:
+        self.refused += 1
         if len(self.faults) < _MOST_FAULTS:
             self.faults.append(fault)
 
