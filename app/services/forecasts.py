@@ -30,6 +30,7 @@ from app.services.commitments import KEPT, to_keep
 from app.services.history import LEARNED_FROM_DAYS, recent_history
 from app.services.history_reading import latest_interval_minutes
 from app.services.history_rows import count_measured_days
+from app.services.live.availability import STATED
 from app.services.live.filling import with_reported
 from app.services.month_peaks import with_stored_peaks
 from app.services.plants import lock_plants, require_in_use
@@ -87,6 +88,8 @@ class Draft:
     """The ids of the bids of record that it keeps."""
     sites_to_read: int
     """How many sites its job would read the history of."""
+    stated: Json | None = None
+    """Its own outages and caps, if reported ones were added to them."""
 
 
 def create_bid(
@@ -157,7 +160,7 @@ def create_bid_from_history(
     with scope.read() as session:
         minutes = request.interval_minutes or latest_interval_minutes(session, roster, case)
     require_memory(scope, plant, minutes or 60)
-    forecast, reported = with_reported(scope, roster, announcement.day, case.forecast, minutes or 60)
+    forecast, reported, stated = with_reported(scope, roster, announcement.day, case.forecast, minutes or 60)
     case = case.model_copy(update={"forecast": forecast})
     with located_as_posted():
         check_open_case(case, minutes or 60)
@@ -165,6 +168,7 @@ def create_bid_from_history(
     draft = replace(
         _draft(scope, row, roster, request.announcement_id or "", case, notes),
         job_completes=True,
+        stated=stated,
         warnings=[*reported, *kept],
     )
     with scope.write() as session:
@@ -201,14 +205,16 @@ def draft_bid(
     require_in_use(row)
     forecast = _posted_forecast(Forecast, request)
     require_memory(scope, roster.plant, forecast.interval_minutes)
-    forecast, reported = with_reported(scope, roster, announcement.day, forecast, forecast.interval_minutes)
+    forecast, reported, stated = with_reported(
+        scope, roster, announcement.day, forecast, forecast.interval_minutes
+    )
     case = Case(
         plant=roster.plant, announcement=announcement, forecast=forecast, options=request.options or Options()
     )
     with located_as_posted():
         checked_day(case)
         case, kept = _keeping(scope, row, request.announcement_id, case, forecast.interval_minutes)
-        draft = _draft(scope, row, roster, request.announcement_id, case, notes)
+        draft = replace(_draft(scope, row, roster, request.announcement_id, case, notes), stated=stated)
         learned, warnings = with_stored_peaks(scope, roster, case)
         if needs_history(case.options) and not forecast.source:
             history = recent_history(scope, roster, before=announcement.day, days=LEARNED_FROM_DAYS)
@@ -310,6 +316,7 @@ def queue_bids(scope: Scope, session: Session, drafts: Sequence[Draft]) -> list[
                 "warnings": [w.model_dump() for w in draft.warnings],
                 JOB_COMPLETES: draft.job_completes,
                 KEPT: draft.kept,
+                STATED: draft.stated,
             },
         }
         for bid, draft in zip(bids, drafts, strict=True)

@@ -2,12 +2,12 @@
 
 from datetime import date
 
+import numpy as np
 import pytest
 
 from app.services.live.availability import outages_mark
 from app.services.live.states import meters_of, reported_opening, reported_state
-from solver.schemas import Forecast
-from tests.api.desk import BATTERY, DAY, FORECAST, LOAD, faults, ok
+from tests.api.desk import BATTERY, DAY, LOAD, faults, ok
 from tests.api.live import at, every, live_on
 from tests.api.portfolio import Pool
 
@@ -90,20 +90,6 @@ def test_an_outage_spans_days_and_takes_each_interval_that_it_touches(live):
     assert not state(live, plant).availability and len(live.outages(plant, ended="true")) == 2
 
 
-def test_steering_keeps_what_a_bid_stated_and_drops_what_it_had_from_an_ended_outage(live):
-    plant = live.desk.plant()
-    outage = ok(live.outage(plant, device="battery", import_limit_kw=700), 201)
-    taken = state(live, plant)
-    own = {"device": "battery", "start": at("20:00").isoformat(), "end": at("21:00").isoformat()}
-    caps = [900, *taken.import_limit_kw[1:]]
-    planned = Forecast(**FORECAST, availability=[*taken.availability, own], import_limit_kw=caps)
-    live.now = at("14:10")
-    end(live, outage)
-    found = live.ask(reported_state, plant, TODAY, 60, live.now, planned).state
-    assert spans(found.availability) == [("battery", "15T20", "15T21", 0)]
-    assert [kw for kw in found.import_limit_kw if kw < 1e9] == [900]
-
-
 def test_a_gateway_reports_a_failure_by_a_reading_until_it_or_a_person_ends_it(live):
     plant = live.desk.plant()
     live.send(plant, every(1, at("09:00"), "battery.available", [1, 0, 0]))
@@ -162,3 +148,20 @@ def test_steering_from_the_readings_stops_ordering_a_failed_battery(solving):
     battery = mended["dispatch"]["battery"]
     assert mended["guarantee_holds"] and battery["discharge_kw"][0] >= 300
     assert not any(battery["charge_kw"][10:]) and max(t["grid_kw"] for t in mended["intervals"][2:5]) <= 1100
+
+
+def test_steering_keeps_a_bids_own_outage_and_cap_beside_reported_ones_that_have_ended(solving):
+    live, desk = solving, solving.desk
+    plant = desk.plant(devices=[LOAD, BATTERY, BATTERY | {"name": "spare"}])
+    outages = [
+        ok(live.outage(plant, **fields), 201)
+        for fields in ({"device": "spare"}, {"device": "battery", "import_limit_kw": 1100})
+    ]
+    own = {"device": "spare", "start": at("00:00").isoformat(), "end": at("20:00").isoformat(), "share": 0}
+    bid = desk.solved(plant, availability=[own], import_limit_kw=1200)
+    live.now = at("09:00")
+    for outage in outages:
+        end(live, outage)
+    live.send(plant, [(live.now, "battery.soc", 0.5), (live.now, "spare.soc", 0.5)])
+    steered = ok(desk.act(bid, "redispatch", {"from_readings": True}), 201)
+    assert steered["availability"] == [own] and set(np.ravel(steered["import_limit_kw"])) == {1200}

@@ -6,6 +6,7 @@ from pytest import approx
 
 from app.db.tables.bid import BidRow
 from app.services.bid_jobs import case_document
+from app.services.live.availability import stated_by_bid
 from solver.schemas import OpenCase
 from tests.api.desk import DAY, LOAD, faults, ok, refused
 from tests.automatic.works import EVE, LOSSLESS, at, moment, net_kw, window
@@ -140,3 +141,5 @@ def test_a_coming_day_starts_where_today_ends_with_its_outages_and_weather(works
     )
     assert [moment(each.start) for each in posted.forecast.availability] == [at("20:00")]
     assert posted.weather.outdoor_c == [30] * 24
+    with works.stage.database.read() as session:  # Else the outage would outlast its end.
+        assert stated_by_bid(session, bid.id) == {"availability": []}

@@ -26,6 +26,7 @@ from app.services.automatic.switching import automatic_portfolio, run_by
 from app.services.bids import cancel_bid
 from app.services.errors import ConflictError, message_of_job
 from app.services.forecasts import create_bid_from_history
+from app.services.live.availability import OF_OUTAGES
 from app.services.rosters import roster_for_bid
 from solver.core import Message, PeakbidError
 
@@ -137,6 +138,8 @@ def _request(look: Look, event: Event) -> Json:
         roster = roster_for_bid(session, look.plant, event.day)
         fields = starting_fields(session, look, roster, event.day, acts_at)
         fields["weather"] = stored_weather(session, roster, event.day)
+    # Every bid gets the reported outages. Given here, they would pass for its own, and outlast their end.
+    fields = {name: value for name, value in fields.items() if name not in OF_OUTAGES}
     options = settings.options.model_dump(mode="json", exclude_defaults=True) if settings.options else None
     return {**fields, "announcement_id": event.id, "interval_minutes": look.minutes, "options": options}
 

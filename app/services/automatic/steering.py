@@ -22,7 +22,7 @@ from app.services.automatic.switching import automatic_portfolio
 from app.services.bids import award_in_force
 from app.services.commitments import spans_owed
 from app.services.issued_calls import bids_to_steer
-from app.services.live.availability import outages_mark
+from app.services.live.availability import outages_mark, stated_by_bid
 from app.services.room import steering_limit_s
 from app.services.rosters import roster_for_bid
 from solver.core import Message, Notice, Timeline, first_few
@@ -156,9 +156,7 @@ def _payload(
     staleness: Staleness,
     bids: list[BidRow],
 ) -> Json:
-    known = {
-        name: basis.forecast[name] for name in ("availability", "import_limit_kw") if name in basis.forecast
-    }
+    known = stated_by_bid(session, basis.bid_id) if basis.bid_id else {}
     state = state_at(
         session, look, basis.roster, timeline, first, staleness, OpenForecast.model_validate(known)
     )

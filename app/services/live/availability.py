@@ -5,28 +5,53 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from hashlib import sha256
+from itertools import product
 
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
+from app.db.tables.bid import ForecastRow
 from app.db.tables.reading import OutageRow
 from app.services.live.failures import key_of
 from app.services.rosters import Roster
 from solver.core import LARGEST, Timeline
-from solver.schemas import Availability, DayState, Forecast, placed_devices
+from solver.schemas import Availability, Forecast, placed_devices
 
 OF_OUTAGES = ("availability", "import_limit_kw")
 """The fields that they fill."""
+STATED = "stated_outages"
+"""Among a forecast's remarks: what it had in those fields itself, if reported outages were added."""
 _BID_AHEAD = timedelta(days=14)
 """A bid is taken to be made no longer before its day."""
 _NO_CAP_KW = LARGEST
 """In the intervals of a day's cap that have none."""
 
 
-def stated_in(state: DayState) -> Json:
-    return {name: value for name in OF_OUTAGES if (value := getattr(state, name)) is not None}
+def stated_in(*parts: Json | None) -> Json:
+    """The outages and caps of forecasts and states. Each replaces the earlier ones; caps, site by site."""
+    found: Json = {}
+    for part, name in product(filter(None, parts), OF_OUTAGES):
+        if isinstance(value := part.get(name), dict) and isinstance(found.get(name), dict):
+            found[name] = found[name] | value
+        elif value is not None:
+            found[name] = value
+    return found
+
+
+def stated_by(forecast: Forecast) -> Json:
+    return stated_in(
+        *(e.model_dump(mode="json", include={*OF_OUTAGES}) for e in (forecast, forecast.state) if e)
+    )
+
+
+def stated_by_bid(session: Session, bid_id: str) -> Json:
+    """As it was posted, before any reported ones were added."""
+    row = session.get_one(ForecastRow, bid_id)
+    if (stated := row.remarks.get(STATED)) is not None:
+        return dict(stated)
+    return stated_in(row.given["forecast"], row.given["forecast"].get("state"))
 
 
 def outages_mark(session: Session, roster: Roster, day: date) -> str:
@@ -61,10 +86,6 @@ class DayOutages:
         self._first = max(bisect_right(timeline.edges, now) - 1, 0)
         rows = _touching(session, roster, timeline)
         self._placed = list(self._place(rows, now)) if rows else []
-        self._by_device: dict[str, list[OutageRow]] = {}
-        for each in self._placed:
-            for key in each.devices:
-                self._by_device.setdefault(key, []).append(each.row)
 
     def _place(self, rows: Sequence[OutageRow], now: datetime) -> Iterator[_Placed]:
         site_of = {plant_id: site for site, plant_id in (self._roster.members or {}).items()}
@@ -110,30 +131,16 @@ class DayOutages:
     def fields(self, given: Forecast | None = None, *, of_a_bid: bool = False) -> Json:
         """`availability` and `import_limit_kw`, joined with those `given`. Each is absent if it has no news.
 
-        With `of_a_bid`, what the given ones had from an outage is as that outage now stands.
+        With `of_a_bid`, an outage that is over is news too, since an earlier plan may have counted it.
         """
         found: Json = {}
         stated = given.availability if given else []
-        own = [each for each in stated if not (of_a_bid and self._came_from_outage(each))]
-        if (joined := list(dict.fromkeys([*own, *self.availability()]))) != stated or (
-            of_a_bid and self._by_device
-        ):
+        joined = list(dict.fromkeys([*stated, *self.availability()]))
+        if joined != stated or (of_a_bid and any(each.devices for each in self._placed)):
             found["availability"] = [each.model_dump() for each in joined]
         if (caps := self._caps(given.import_limit_kw if given else None, of_a_bid)) is not None:
             found["import_limit_kw"] = caps
         return found
-
-    def _came_from_outage(self, entry: Availability) -> bool:
-        """Such a one has stamps, and starts with its outage, with the day, or as its bid was made."""
-        if "T" not in entry.start:
-            return False
-        start = datetime.fromisoformat(entry.start)
-        return any(
-            row.share == entry.share
-            and row.starts_at < start + timedelta(hours=1)
-            and (start == self._timeline.edges[0] or (row.ends_at or start) >= start)
-            for row in self._by_device.get(entry.device, ())
-        )
 
     def _caps(self, stated: Json | float | list[float] | None, of_a_bid: bool) -> Json | list[float] | None:
         sites = [site.name for site in self._roster.plant.sites] or [""]
@@ -153,8 +160,6 @@ class DayOutages:
         for site in {each.site for each in caps}:
             own = [each for each in caps if each.site == site]
             kw = self._timeline.profile(by_site.get(site or "", _NO_CAP_KW), ("import_limit_kw",))
-            if of_a_bid:
-                kw[np.isin(kw, [each.row.import_limit_kw or 0 for each in own])] = _NO_CAP_KW
             for each in own:
                 kw[each.intervals] = np.minimum(kw[each.intervals], each.row.import_limit_kw or 0)
             by_site[site or ""] = kw.tolist()

@@ -14,7 +14,7 @@ from app.db.tables.plant import PlantRow
 from app.db.tables.reading import FeedRow, OutageRow
 from app.services.bids import get_solved
 from app.services.issued_calls import bids_to_steer, call_in_force
-from app.services.live.availability import DayOutages, stated_in
+from app.services.live.availability import DayOutages, stated_by, stated_in
 from app.services.live.samples import to_ms
 from app.services.live.states import Reported, first_to_bid, opening_of, state_for_bid
 from app.services.plants import today_in
@@ -38,22 +38,25 @@ _Forecast = TypeVar("_Forecast", bound=Forecast)
 
 def with_reported(
     scope: Scope, roster: Roster, day: date, forecast: _Forecast, minutes: int
-) -> tuple[_Forecast, list[Notice]]:
+) -> tuple[_Forecast, list[Notice], Json | None]:
     """With the plant's outages, and with its levels or its day so far where the forecast gives none.
 
     `minutes` is the bid's interval. A day that is over, and a plant that reports nothing, are left alone.
+    Last come the forecast's own outages and caps, if any were added to them.
     """
     now, timeline = utc_now(), Timeline(day, roster.timezone, minutes)
     with scope.read() as session:
         if not _reports(session, roster) or now >= timeline.edges[-1]:
-            return forecast, []
+            return forecast, [], None
         outages, reported = DayOutages(session, roster, timeline, now), Reported(session, roster)
         fields = outages.fields(forecast)
-        remarks = [_from_outages(list(fields))] if fields else []
         # A state's own take the place of the forecast's.
-        if (own := forecast.state) and (stated := stated_in(own)):
-            joined = outages.fields(forecast.model_copy(update=stated))
-            fields["state"] = dict(own) | {name: value for name, value in joined.items() if name in stated}
+        stated, added = stated_by(forecast), list(fields)
+        if (own := forecast.state) and (replacing := stated_in(dict(own))):
+            joined = outages.fields(OpenForecast.model_validate(stated))
+            added = list(dict.fromkeys([*added, *joined]))
+            fields["state"] = dict(own) | {name: joined[name] for name in joined.keys() & replacing}
+        remarks = [_from_outages(added)] if added else []
         if forecast.state is None and first_to_bid(timeline, now):
             if any(ms >= to_ms(timeline.edges[0]) for ms, _ in reported.latest.values()):
                 fields["state"] = state = state_for_bid(reported, outages, timeline, now)
@@ -67,7 +70,7 @@ def with_reported(
                 if taken := _left_out(forecast, opening):
                     remarks.append(remark(first_few(_unnamed(forecast, opening))))
                     forecast = _with(forecast, taken)
-    return _with(forecast, fields), list(map(Notice.of, remarks))
+    return _with(forecast, fields), list(map(Notice.of, remarks)), stated if added else None
 
 
 def _with(forecast: _Forecast, fields: Json) -> _Forecast:

@@ -99,7 +99,7 @@ def reported_state(
     now: datetime,
     planned: Forecast | None = None,
 ) -> ReportedState:
-    """`planned` is the forecast of the bid that is steered, whose own outages and caps then stay."""
+    """`planned` holds the outages and caps that stay beside the reported ones: see `stated_by_bid`."""
     timeline, reported = Timeline(day, roster.timezone, interval_minutes), Reported(session, roster)
     first, outages = present_interval(timeline, now), DayOutages(session, roster, timeline, now)
     edge = timeline.edges[first]

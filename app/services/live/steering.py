@@ -6,7 +6,7 @@ from pydantic import Field
 
 from app.clock import utc_now
 from app.services.bids import get_solved
-from app.services.live.availability import OF_OUTAGES, stated_in
+from app.services.live.availability import OF_OUTAGES, stated_by_bid, stated_in
 from app.services.live.states import reported_state
 from app.services.rosters import stored_roster
 from app.services.scope import Scope
@@ -19,7 +19,7 @@ from solver.core import (
     parse,
     raise_faults,
 )
-from solver.schemas import DayState
+from solver.schemas import DayState, OpenForecast
 
 _MEASURED = ("grid_kw", "sites", "series", "soc", "level_kwh", "shifted_kw", "readings")
 
@@ -47,12 +47,9 @@ def state_to_steer(scope: Scope, *, bid_id: str, body: Any) -> DayState | Any:
     if now >= Timeline(day, solved.case.plant.timezone, minutes).edges[-1]:
         message = Message("day_is_over", "cannot steer {day}, which is over; settle it instead", day=str(day))
         raise InputError.at(("from_readings",), message)
-    stated = stated_in(given)
     with scope.read() as session:
-        roster = stored_roster(session, solved.row)
-        found = reported_state(
-            session, roster, day, minutes, now, solved.case.forecast.model_copy(update=stated)
-        )
+        stated = OpenForecast.model_validate(stated_in(stated_by_bid(session, bid_id), dict(given)))
+        found = reported_state(session, stored_roster(session, solved.row), day, minutes, now, stated)
     if found.state.grid_kw and not any(found.heard_at.values()):
         message = Message("no_readings", "needs the plant's readings, and it has sent none; post some first")
         raise InputError.at(("from_readings",), message)
