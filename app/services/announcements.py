@@ -63,6 +63,9 @@ class AnnouncementFilter(Paging):
     status: AnnouncementStatus | None = Field(
         None, description="Only announcements in this state; in any state if left out"
     )
+    programme: Name | None = Field(
+        None, description="Only announcements of this programme; of any or none if left out"
+    )
 
 
 def create_announcement(
@@ -124,7 +127,7 @@ def open_announcement(scope: Scope, announcement_id: str) -> Announcement:
 
 def list_announcements(scope: Scope, *, where: AnnouncementFilter) -> Page[StoredAnnouncement]:
     query = scope.select(AnnouncementRow)
-    for name in ("day", "status"):
+    for name in ("day", "status", "programme"):
         if (value := getattr(where, name)) is not None:
             query = query.where(getattr(AnnouncementRow, name) == value)
     with scope.read() as session:

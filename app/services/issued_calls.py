@@ -13,6 +13,8 @@ from app.db.tables.plant import PlantRow
 
 _AHEAD = timedelta(hours=1)
 """Set-points that are asked for longer than this before their interval are a rehearsal."""
+_MOST_REMEMBERED = 50_000
+_beginnings: dict[str, datetime] = {}
 
 
 class IssuedCall(NamedTuple):
@@ -39,6 +41,15 @@ def first_interval_of(session: Session, bid: BidRow) -> int:
     """That at which a bid starts that was made during its day, and otherwise 0."""
     state = session.get_one(ForecastRow, bid.id).given["forecast"].get("state") or {}
     return len(state.get("grid_kw", ()))
+
+
+def begins_at(session: Session, bid: BidRow) -> datetime:
+    """From when it has set-points. Remembered, since every poll asks and a forecast can be large."""
+    if (found := _beginnings.get(bid.id)) is None:
+        if len(_beginnings) >= _MOST_REMEMBERED:
+            _beginnings.clear()
+        found = _beginnings[bid.id] = start_of(session, bid, first_interval_of(session, bid))
+    return found
 
 
 def start_of(session: Session, bid: BidRow, interval: int) -> datetime:

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import delete, insert
 from sqlalchemy.orm import Session
 
+from app.db.tables.look import wake_with_members
 from app.db.tables.plant import PlantRevisionRow, PlantRow
 from app.db.tables.portfolio import MemberRow
 from app.files.notes import note_fields
@@ -37,6 +38,7 @@ def change_members(
         if not preview:
             _store_plants(session, sites)
             _store_runs(scope, session, portfolio, [site for site in sites if site.runs != site.runs_before])
+            wake_with_members(session.connection(), portfolio.id)
     outcomes = [_outcome(site, preview=preview) for site in sites]
     counts = Counter(name for each in outcomes for name in (each.change, each.plant_change))
     return MembersReceipt(

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import pytest
 from pytest import approx
 
 from app.db.tables.bid import BidRow
@@ -46,6 +47,7 @@ def test_switching_on_says_what_is_lacking_and_refuses_what_cannot_work(works):
     refused(works.put(), 409, "plant_archived")
 
 
+@pytest.mark.slow
 def test_it_follows_programmes_and_ids_and_their_successors(works):
     works.now = NOON_BEFORE
     named = works.desk.announcement(day="2026-07-17")
@@ -61,6 +63,7 @@ def test_it_follows_programmes_and_ids_and_their_successors(works):
     assert [step["announcement_id"] for step in works.steps("bid")] == [named, first, *successors]
 
 
+@pytest.mark.slow
 def test_a_failed_bid_is_told_once_and_tried_again(works):
     works.start(NOON_BEFORE, history=False)
     works.announce(**CLOSES)
@@ -77,6 +80,7 @@ def test_a_failed_bid_is_told_once_and_tried_again(works):
     assert works.setpoints()["status"] == "valid"
 
 
+@pytest.mark.slow
 def test_a_bid_that_is_left_to_a_person_is_not_steered_to_until_they_submit_it(works):
     works.start(at("08:00"), submit=False)
     announcement = works.announce(closes_at=at("09:00").isoformat())
@@ -100,6 +104,7 @@ def test_a_bid_that_is_left_to_a_person_is_not_steered_to_until_they_submit_it(w
     assert [each["why"]["code"] for each in works.alerts("step.failed")] == ["theirs_to_withdraw"]
 
 
+@pytest.mark.slow
 def test_it_withdraws_its_own_bid_for_a_successor_and_displaces_no_other(works):
     works.start(NOON_BEFORE)
     first = works.announce(**CLOSES)
@@ -143,3 +148,36 @@ def test_a_coming_day_starts_where_today_ends_with_its_outages_and_weather(works
     assert posted.weather.outdoor_c == [30] * 24
     with works.stage.database.read() as session:  # Else the outage would outlast its end.
         assert stated_by_bid(session, bid.id) == {"availability": []}
+
+
+def test_a_bid_that_ends_after_switching_off_is_recorded_and_not_submitted(works):
+    works.start(NOON_BEFORE, interval_minutes=30)
+    assert ok(works.put(lead_minutes=50))["interval_minutes"] == 30
+    works.desk.announcement(**CLOSES)
+    works.stage.look("bidding")
+
+    works.switch(enabled=False)
+
+    assert works.outcomes("bid") == [("done", None)]
+    assert works.bids(submitted=True) == []
+
+
+@pytest.mark.slow
+def test_an_awarded_bid_is_not_given_up_for_a_corrected_announcement(works):
+    works.start(NOON_BEFORE)
+    first = works.announce(**CLOSES)
+    [bid] = works.bids()
+    works.jump_to(at("14:00", EVE))
+    ok(works.desk.act(bid, "award", {"awarded_kw": [0] * 10 + [100, 0] + [0] * 12}), 201)
+
+    works.announce(**CLOSES, supersedes=first, name="With a name")
+
+    assert works.outcomes("withdraw") == [("referred", "was_awarded")]
+    assert len(works.bids(submitted=True)) == 1
+
+
+def test_announcements_are_listed_by_programme(works):
+    peak, _, _ = (works.desk.announcement(programme=name) for name in ("peak", "night", None))
+    assert [each["id"] for each in ok(works.desk.get("/v1/announcements", programme="peak"))["items"]] == [
+        peak
+    ]

@@ -1,5 +1,6 @@
 """The set-points of a plant that a person steers."""
 
+import pytest
 from pytest import approx
 
 from tests.api.desk import DAY, meter, ok, rows_of
@@ -12,6 +13,7 @@ def submitted(works, **terms):
     return ok(works.desk.act(bid, "submit"))
 
 
+@pytest.mark.slow
 def test_two_events_share_one_plan_whichever_bid_is_asked(works):
     works.id = works.add_site(history=False).id
     works.now = at("09:30")

@@ -10,11 +10,12 @@ from app.services.automatic.orders import Orders
 from app.services.keys import KeyRequest, create_key
 from tests.api.desk import DAY, LOAD, Desk, ok, rows_of
 from tests.automatic.test_by_hand import submitted
-from tests.automatic.works import AFTER, EVE, LOSSLESS, Site, at, moment, net_kw, window
+from tests.automatic.works import AFTER, LOSSLESS, Site, at, moment, net_kw, window
 
 DEAR_AT_TEN = {"grid": {"price_per_kwh": [0.2] * 10 + [0.5, 0.45] + [0.2] * 12}}
 
 
+@pytest.mark.slow
 def test_an_outage_is_steered_around_at_once_and_its_risk_told_once(works):
     works.start(at("07:30"))
     works.announce()
@@ -41,6 +42,7 @@ def test_an_outage_is_steered_around_at_once_and_its_risk_told_once(works):
     assert [works.setpoints()[when]["bid_kw"] for when in ("now", "next")] == [100, 0]
 
 
+@pytest.mark.slow
 def test_a_battery_whose_level_is_stale_rests_unless_something_is_owed(works):
     works.start(at("09:00"), plant=DEAR_AT_TEN)
     assert net_kw(works.setpoints()["next"]) == approx(-500)
@@ -83,6 +85,7 @@ def test_setpoints_outlast_one_interval_without_workers_and_then_expire(works):
     assert len(works.alerts("step.failed")) == 2
 
 
+@pytest.mark.slow
 def test_what_was_ordered_under_the_plan_is_what_a_bid_and_its_steering_assume(works):
     shifting = LOAD | {"shift_limit_kw": 100, "shift_price_per_kwh": 0.01}
     works.start(at("10:00"), plant=DEAR_AT_TEN | {"devices": [shifting, LOSSLESS]})
@@ -118,13 +121,10 @@ def test_midnight_is_bridged_from_where_the_day_ends(works, day):
     assert works.setpoints()["now"] == found["next"]
 
 
+@pytest.mark.slow
 def test_a_silent_member_stops_no_other_and_each_sees_only_its_own(works):
     works.now = at("08:30")
-    sites = {name: works.add_site(name=name) for name in ("mill", "shop")}
-    town = {"name": "Town", "timezone": "Europe/Berlin", "currency": "EUR"}
-    works.id = ok(works.desk.post("/v1/portfolios", town), 201)["id"]
-    members = [{"site": name, "plant_id": site.id, "first_day": EVE} for name, site in sites.items()]
-    assert works.desk.post(f"/v1/portfolios/{works.id}/members", {"members": members}).is_success
+    sites = works.pool(["mill", "shop"])
     works.switch()
     works.announce()
     sites["shop"].is_heard = False
@@ -171,6 +171,7 @@ def test_a_level_is_brought_forward_to_the_intervals_start(works):
     assert now["devices"]["battery"]["level_kwh"] - net_kw(now) == approx(800 - 500 * 12 / 60)
 
 
+@pytest.mark.slow
 def test_readings_that_are_refused_give_the_safe_plan_and_a_person_may_steer(works, monkeypatch):
     state_at = steering.state_at
     monkeypatch.setattr(steering, "state_at", lambda *given: state_at(*given) | {"series": {"load_kw": [1]}})

@@ -59,6 +59,7 @@ def test_of_two_workers_that_race_for_a_step_one_takes_it(works, monkeypatch):
     assert len(works.alerts("setpoints.issued")) == 3
 
 
+@pytest.mark.slow
 def test_one_plants_fault_stops_no_other(works):
     works.start(at("11:00", EVE))
     broken = works.add_site().id
@@ -72,7 +73,7 @@ def test_one_plants_fault_stops_no_other(works):
     assert works.outcomes("redispatch") == [("done", None)] * 2
     works.id = broken
     assert works.outcomes("redispatch") == [("failed", "step_fault")]
-    assert len(works.alerts("step.failed")) == 1
+    assert [each["step_id"] for each in works.alerts("step.failed")] == [works.steps("redispatch")[0]["id"]]
 
 
 @pytest.mark.slow

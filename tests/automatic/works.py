@@ -129,6 +129,19 @@ class Works(ExitStack):
         self.id = self.site.id
         return self.switch(**settings)
 
+    def pool(self, names, first_day=EVE):
+        """From now on it is a portfolio. Returns its members by name."""
+        sites = {name: self.add_site(name=name) for name in names}
+        town = {"name": "Town", "timezone": "Europe/Berlin", "currency": "EUR"}
+        self.id = ok(self.desk.post("/v1/portfolios", town), 201)["id"]
+        self.set_members(sites, first_day=first_day)
+        return sites
+
+    def set_members(self, sites, **days):
+        members = [{"site": name, "plant_id": site.id, **days} for name, site in sites.items()]
+        answer = self.desk.post(f"/v1/portfolios/{self.id}/members", {"members": members})
+        assert answer.is_success, answer.text
+
     def put(self, **settings):
         usual = {"enabled": True, "submit": True, "options": {"other_risks": []}}
         return self.desk.request("PUT", f"/v1/plants/{self.id}/automatic", json=usual | settings)

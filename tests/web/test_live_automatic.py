@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.automatic.works import DAY, Works, at, stage_on
+from tests.automatic.works import DAY, Works, at, stage_on, window
 from tests.web.browsing import visit
 from tests.web.conftest import signed_in
 from tests.web.watching import drawn, part
@@ -38,3 +38,26 @@ def test_an_automatic_day_with_a_bid_to_submit_a_silence_and_workers_that_stop(d
         live = page()
         assert "Act now ✕ The set-points ran out at" in part(live, "verdict")
         assert "Expired" in part(live, "devices")
+
+
+@pytest.mark.slow
+def test_all_is_not_well_with_a_missed_bid_workers_that_are_late_or_a_delivery_that_fails(database_url):
+    with stage_on(database_url) as stage, Works(stage) as works:
+        works.desk.client, works.desk.key = signed_in(stage.client), None
+
+        def verdict(time, grid_kw):
+            works.now = at(time)
+            works.site.send([(works.now, "grid_kw", grid_kw), (works.now, "battery.soc", 0.5)])
+            return part(visit(works.desk.client, f"/plants/{works.id}/live"), "verdict")
+
+        works.start(at("08:00"))
+        works.announce()
+        works.jump_to(at("09:00"))
+        seen = [verdict("10:00", 1000), verdict("10:10", 700)]
+        works.catch_up()
+        seen += [verdict("10:11", 700), verdict("10:15", 1000)]
+        works.announce(closes_at=at("10:00").isoformat(), windows=window("18:00", "19:00"))
+        seen += [verdict("10:20", 700)]
+
+        assert [each[0] for each in seen] == ["✓", "!", "✓", "✕", "!"], seen
+        assert "renewed" in seen[1] and "below the penalty threshold" in seen[3] and "Missed" in seen[4]

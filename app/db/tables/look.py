@@ -37,14 +37,25 @@ class LookRow(Base):
     """A worker's lease, by the database's clock."""
 
 
-def wake(connection: Connection, plants: ColumnElement[bool], duties: Collection[Duty] = DUTIES) -> None:
+def wake(
+    connection: Connection,
+    plants: ColumnElement[bool],
+    duties: Collection[Duty] = DUTIES,
+    *,
+    even_if_off: bool = False,
+) -> None:
     """Have those of the `plants` that are automatic looked at now."""
-    found = connection.scalars(
-        select(AutomaticRow.plant_id).where(plants, AutomaticRow.enabled_at.is_not(None))
-    )
+    query = select(AutomaticRow.plant_id).where(plants)
+    found = connection.scalars(query if even_if_off else query.where(AutomaticRow.enabled_at.is_not(None)))
     now = utc_now()
     if rows := [{"plant_id": each, "duty": duty, "due_at": now} for each in found for duty in duties]:
         connection.execute(insert(LookRow), rows)
+
+
+def wake_with_members(connection: Connection, plant_id: str) -> None:
+    """For a change in who runs them. Members are added in bulk, which raises no event."""
+    members = select(MemberRow.plant_id).where(MemberRow.portfolio_id == plant_id)
+    wake(connection, (AutomaticRow.plant_id == plant_id) | AutomaticRow.plant_id.in_(members))
 
 
 def _has_changed(row: Base, *names: str) -> bool:
@@ -74,7 +85,7 @@ def _bid_changed(_: Any, connection: Connection, row: BidRow) -> None:
     if _has_changed(row, "submitted_at"):
         wake(connection, AutomaticRow.plant_id == row.plant_id)
     elif row.finished_at and _has_changed(row, "status"):
-        wake(connection, AutomaticRow.plant_id == row.plant_id, ["bidding"])
+        wake(connection, AutomaticRow.plant_id == row.plant_id, ["bidding"], even_if_off=True)
 
 
 @event.listens_for(AwardRow, "after_insert")
@@ -87,6 +98,13 @@ def _awarded(_: Any, connection: Connection, row: AwardRow) -> None:
 def _plant_changed(_: Any, connection: Connection, row: PlantRow) -> None:
     if _has_changed(row, "revision", "archived_at"):
         wake(connection, _or_its_portfolios(row.id))
+    if row.is_portfolio and _has_changed(row, "archived_at"):
+        wake_with_members(connection, row.id)
+
+
+@event.listens_for(MemberRow, "before_delete")
+def _removed(_: Any, connection: Connection, row: MemberRow) -> None:
+    wake(connection, AutomaticRow.plant_id.in_([row.portfolio_id, row.plant_id]))
 
 
 @event.listens_for(OutageRow, "after_insert")

@@ -13,7 +13,7 @@ from app.db.tables.job import Job
 from app.db.tables.plant import PlantRow
 from app.services.bid_jobs import case_document
 from app.services.commitments import leading_bid
-from app.services.issued_calls import bids_to_steer, first_interval_of, length_of, start_of
+from app.services.issued_calls import begins_at, bids_to_steer, length_of, start_of
 from app.services.rosters import Roster, stored_roster
 
 
@@ -28,23 +28,25 @@ class Basis:
     """As it was given, before the history completed it."""
 
 
+def bid_to_follow(session: Session, begun: list[BidRow]) -> BidRow:
+    """A plan can deliver bids in longer intervals than its own, but none in shorter."""
+    bid = min(
+        reversed(begun), key=lambda bid: (bid.announcement_status != "current", length_of(session, bid))
+    )
+    return leading if (leading := leading_bid(session, bid)) in begun else bid
+
+
 def basis_of(session: Session, plant: PlantRow, day: date, at: datetime) -> Basis | None:
     """A bid that was made during its day counts from the interval at which it starts."""
     begun = [
         bid
         for bid in bids_to_steer(session, plant, day)
-        if not (first := first_interval_of(session, bid)) or start_of(session, bid, first) <= at
+        if begins_at(session, bid) <= max(at, start_of(session, bid, 0))
     ]
     if begun:
-        # A plan can deliver bids in longer intervals than its own, but none in shorter.
-        bid = min(
-            reversed(begun), key=lambda bid: (bid.announcement_status != "current", length_of(session, bid))
-        )
-        bid = leading if (leading := leading_bid(session, bid)) in begun else bid
-        minutes, forecast = (
-            length_of(session, bid) // timedelta(minutes=1),
-            session.get_one(ForecastRow, bid.id).given["forecast"],
-        )
+        bid = bid_to_follow(session, begun)
+        minutes = length_of(session, bid) // timedelta(minutes=1)
+        forecast = session.get_one(ForecastRow, bid.id).given["forecast"]
         return Basis(bid.id, bid.id, minutes, stored_roster(session, bid), forecast)
     row = session.get(SteeredDayRow, (plant.id, day))
     if row is None or row.plan_id is None:

@@ -10,7 +10,7 @@ from app.db.base import Json
 from app.db.tables.automatic import StepRow
 from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE
-from app.services.automatic.events import Event, followed_events
+from app.services.automatic.events import FollowedEvent, followed_events
 from app.services.automatic.look import Look
 from app.services.automatic.starting_points import starting_fields, stored_weather
 from app.services.automatic.steps import finish, new_step, record, steps_of, taking
@@ -28,6 +28,7 @@ from app.services.errors import ConflictError, message_of_job
 from app.services.forecasts import create_bid_from_history
 from app.services.live.availability import OF_OUTAGES
 from app.services.rosters import roster_for_bid
+from app.services.scope import Scope
 from solver.core import Message, PeakbidError
 
 _MOST_ATTEMPTS = 6
@@ -37,11 +38,9 @@ _CANCELLED = Message("bid_was_cancelled", "The bid was cancelled before it was s
 
 def attend(look: Look) -> Iterator[datetime]:
     first_day = min(look.today, look.day_of(look.due_at))
+    busy = close_ended(look.scope, look.plant.id)
     with look.scope.read() as session:
-        running = select(StepRow).filter_by(plant_id=look.plant.id, kind="bid", outcome="running")
-        unfinished = session.scalars(running).all()
         events = followed_events(session, look, first_day)
-    busy = {step.day for step in unfinished if not _close(look, step)}
     withdraw_ended(look, first_day)
     # What is ready is submitted first, since the day's next bid has to keep what it owes.
     for event in events:
@@ -54,22 +53,29 @@ def attend(look: Look) -> Iterator[datetime]:
         yield from remind(look, event, _steps_for(look, event), is_waiting=event.day in busy)
 
 
-def _steps_for(look: Look, event: Event) -> list[StepRow]:
+def _steps_for(look: Look, event: FollowedEvent) -> list[StepRow]:
     with look.scope.read() as session:
         steps = steps_of(session, look.plant.id, ["bid", "submit", "remind"], event.day)
     return [step for step in steps if step.announcement_id == event.id]
 
 
-def _close(look: Look, step: StepRow) -> bool:
-    """Records how its bid ended. False while that is still being solved."""
-    with look.scope.read() as session:
+def close_ended(scope: Scope, plant_id: str) -> set[date]:
+    """Records how its bids have ended. Returns the days for which one is still being solved."""
+    with scope.read() as session:
+        running = select(StepRow).filter_by(plant_id=plant_id, kind="bid", outcome="running")
+        unfinished = session.scalars(running).all()
+    return {step.day for step in unfinished if not _close(scope, step)}
+
+
+def _close(scope: Scope, step: StepRow) -> bool:
+    with scope.read() as session:
         bid = session.get_one(BidRow, step.bid_id)
     if bid.status in ACTIVE:
         if bid.announcement_status != "current":
             with suppress(ConflictError):  # It has just ended by itself.
-                cancel_bid(look.scope, bid_id=bid.id)
+                cancel_bid(scope, bid_id=bid.id)
         return False
-    with look.scope.write() as session:
+    with scope.write() as session:
         step = session.get_one(StepRow, step.id, with_for_update=True)
         if step.outcome != "running":
             return True
@@ -80,7 +86,7 @@ def _close(look: Look, step: StepRow) -> bool:
     return True
 
 
-def _bid_if_due(look: Look, event: Event, busy: set[date]) -> Iterator[datetime]:
+def _bid_if_due(look: Look, event: FollowedEvent, busy: set[date]) -> Iterator[datetime]:
     """Adds its day to those that are `busy`."""
     tried = [step for step in _steps_for(look, event) if step.kind == "bid"]
     if any(step.outcome != "failed" for step in tried):
@@ -115,7 +121,7 @@ def _bid_if_due(look: Look, event: Event, busy: set[date]) -> Iterator[datetime]
         yield look.retry_at([*tried, step])
 
 
-def _bid(look: Look, event: Event, step: StepRow) -> bool:
+def _bid(look: Look, event: FollowedEvent, step: StepRow) -> bool:
     scope = look.scope
     try:
         request = _request(look, event)
@@ -129,7 +135,7 @@ def _bid(look: Look, event: Event, step: StepRow) -> bool:
         return False
 
 
-def _request(look: Look, event: Event) -> Json:
+def _request(look: Look, event: FollowedEvent) -> Json:
     """Until the bid is submitted, the plant goes on as it was ordered."""
     settings = look.settings
     by_person = min(event.deadline, look.now + timedelta(minutes=settings.lead_minutes))

@@ -10,7 +10,7 @@ from app.services.paging import Id, Paging
 from solver.core import CalendarDate, Document, Fault, IntervalMinutes, Message, Name, Notice, Record, reject
 from solver.schemas import Options, Risk, Service
 
-_OF_ONE_DAY = ("baseline_kw", "site_baselines_kw", "scenarios", "scenario_baselines_kw")
+OF_ONE_DAY = ("baseline_kw", "site_baselines_kw", "scenarios", "scenario_baselines_kw")
 _WEEK_MINUTES = 7 * 24 * 60
 
 
@@ -36,7 +36,7 @@ class Automatic(Document):
     interval_minutes: IntervalMinutes | None = Field(
         None,
         description="The length of each interval of its bids and plans, in minutes. If left out, it is set "
-        "to that of the history's latest day, or else to 15",
+        "on switching on to that of the history's latest day, or else to 15, and then stays",
     )
     lead_minutes: int = Field(
         60,
@@ -70,7 +70,7 @@ class Automatic(Document):
     @model_validator(mode="after")
     def _check(self) -> Self:
         message = Message("option_of_one_day", "describes a single day, so it cannot serve every bid")
-        if given := [name for name in _OF_ONE_DAY if getattr(self.options, name, None) is not None]:
+        if given := [name for name in OF_ONE_DAY if getattr(self.options, name, None) is not None]:
             reject(Fault(("options", name), message) for name in given)
         return self
 
@@ -87,10 +87,7 @@ class StoredAutomatic(Automatic, AutomaticRecord):
     model_config = ConfigDict(extra="ignore")
 
 
-class Step(Record):
-    """Something that an automatic plant did, or could not do."""
-
-    id: str = Field(description="The step's id")
+class StepFacts(Record):
     kind: StepKind = Field(
         description="What was to be done: `bid`, `submit`, `remind` of a deadline, `withdraw`, `plan` a day "
         "without an event, `redispatch` or `settle`"
@@ -108,6 +105,16 @@ class Step(Record):
         "passed, `failed`, or `referred` if a person has to decide"
     )
     why: Notice | None = Field(description="The reason for its outcome; null where none is needed")
+
+
+class Step(StepFacts):
+    """Something that an automatic plant did, or could not do."""
+
+    id: str = Field(description="The step's id")
+
+
+class FailedStep(StepFacts):
+    step_id: str = Field(description="The step's id")
 
 
 class StepFilter(Paging):

@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from sqlalchemy import bindparam, delete, exists, func, select, update
-from sqlalchemy.orm import aliased
+from sqlalchemy.orm import Session, aliased
 
 from app import logs
 from app.clock import utc_now
@@ -112,7 +112,11 @@ def _next_after(
     kind, attend = _ATTEND[duty]
     look, why = None, Message("step_fault", "The service met a fault of its own; its log has the details.")
     try:
-        look = _look_at(database, settings, plant_id, due_at)
+        with database.read() as session:
+            scope = Scope(database, settings, session.get_one(AutomaticRow, plant_id).tenant_id)
+            look = _look_at(session, scope, plant_id, due_at)
+        if look is None and duty == "bidding":
+            bidding.close_ended(scope, plant_id)
         return min(attend(look), default=None) if look else None
     except OvertakenError:
         return due_at
@@ -129,15 +133,14 @@ def _next_after(
     return utc_now() + _AFTER_FAULT
 
 
-def _look_at(database: Database, settings: Settings, plant_id: str, due_at: datetime) -> Look | None:
+def _look_at(session: Session, scope: Scope, plant_id: str, due_at: datetime) -> Look | None:
     """None for a plant that is off or archived. Whatever ends that asks for a look."""
-    with database.read() as session:
-        plant, row = session.get_one(PlantRow, plant_id), session.get_one(AutomaticRow, plant_id)
-        if plant.archived_at or row.enabled_at is None:
-            return None
-        document = latest_document(session, plant)
+    plant, row = session.get_one(PlantRow, plant_id), session.get_one(AutomaticRow, plant_id)
+    if plant.archived_at or row.enabled_at is None:
+        return None
+    document = latest_document(session, plant)
     return Look(
-        scope=Scope(database, settings, plant.tenant_id),
+        scope=scope,
         plant=plant,
         settings=Automatic.model_validate(row.settings),
         timezone=document["timezone"],

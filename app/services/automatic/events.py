@@ -13,7 +13,7 @@ from solver.schemas import Announcement
 
 
 @dataclass(frozen=True)
-class Event:
+class FollowedEvent:
     id: str
     day: date
     due_at: datetime
@@ -21,7 +21,7 @@ class Event:
     """`closes_at`, or else the start of its first window."""
 
 
-def followed_events(session: Session, look: Look, first_day: date) -> list[Event]:
+def followed_events(session: Session, look: Look, first_day: date) -> list[FollowedEvent]:
     """In the order in which they are due. Those that were over before it could follow them are left out."""
     query = look.scope.select(AnnouncementRow).where(
         AnnouncementRow.day >= first_day, AnnouncementRow.status == "current"
@@ -39,7 +39,7 @@ def followed_events(session: Session, look: Look, first_day: date) -> list[Event
             due_at = (deadline if terms.closes_at else look.midnight(row.day)) - timedelta(
                 minutes=look.settings.lead_minutes
             )
-            events.append(Event(row.id, row.day, max(due_at, row.created_at), deadline))
+            events.append(FollowedEvent(row.id, row.day, max(due_at, row.created_at), deadline))
     return sorted(events, key=lambda event: (event.due_at, event.deadline, event.id))
 
 

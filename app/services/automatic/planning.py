@@ -9,10 +9,12 @@ from sqlalchemy import select
 from app.db.tables.automatic import StepRow
 from app.jobs.queue import enqueue
 from app.services.automatic.day_jobs import DAY_PLAN, plan_failed
-from app.services.automatic.look import Look, interval_at
+from app.services.automatic.look import Look
 from app.services.automatic.starting_points import starting_fields
 from app.services.automatic.steps import digest_of, new_step, record, steps_of, taking
+from app.services.automatic.switching import steers_itself
 from app.services.issued_calls import bids_to_steer
+from app.services.live.states import present_interval
 from app.services.rosters import roster_for_bid
 from solver.core import PeakbidError, Timeline
 from solver.schemas import Options
@@ -28,6 +30,8 @@ def plan_if_due(look: Look, day: date) -> Iterator[datetime]:
         yield due_at
         return
     with look.scope.read() as session:
+        if not steers_itself(session, look.plant, day):
+            return
         earlier = [step for step in steps_of(session, look.plant.id, ["plan"], day) if step.day == day]
         if any(step.outcome == "running" for step in earlier):
             return
@@ -56,7 +60,7 @@ def plan_if_due(look: Look, day: date) -> Iterator[datetime]:
         with look.scope.read() as session:
             timeline = Timeline(day, look.timezone, look.minutes)
             forecast = starting_fields(
-                session, look, roster, day, timeline.edges[interval_at(timeline, look.now)]
+                session, look, roster, day, timeline.edges[present_interval(timeline, look.now)]
             )
     except PeakbidError as error:
         record(look.scope, step, "failed", plan_failed(error.message), quiet=bool(same))

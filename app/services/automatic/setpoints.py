@@ -1,15 +1,11 @@
 """What each device should do now and next. Gateways poll this, so a poll reads only a few narrow rows."""
 
-import threading
-from collections import OrderedDict, defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from dataclasses import replace
+from datetime import date, datetime
 from functools import partial
-from typing import Literal
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import select
+from sqlalchemy import exists, literal, select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
@@ -18,69 +14,39 @@ from app.db.tables.automatic import AutomaticRow, SteeredDayRow
 from app.db.tables.bid import BidRow, CurveRow
 from app.db.tables.operation import AwardRow, RedispatchRow
 from app.db.tables.plant import PlantRow
-from app.db.tables.portfolio import MemberRow
-from app.services.automatic.basis import solved_documents
-from app.services.automatic.documents import OrderedInterval, Setpoints
+from app.db.tables.portfolio import MemberRow, RosterSiteRow
+from app.db.tables.reading import OutageRow
+from app.services.automatic.basis import bid_to_follow, solved_documents
+from app.services.automatic.documents import Setpoints
+from app.services.automatic.excerpts import Issue, excerpt_of, with_offset
 from app.services.commitments import keeps, leading_bid
-from app.services.issued_calls import bids_to_steer, call_in_force, first_interval_of, start_of
+from app.services.issued_calls import begins_at, bids_to_steer, call_in_force, length_of, start_of
 from app.services.of_record import planned_apart
 from app.services.plants import latest_document
 from app.services.rosters import is_member_on
 from app.services.scope import Scope
 from solver.core import Message, Notice
-from solver.schemas import Risk
 
-_CURVES = ("baseline_kw", "bid_kw", "grid_kw")
-_MOST_KEPT = 4096
 _NOT_REDISPATCHED = Message(
     "award_not_steered", "These set-points were made before the latest award. Re-dispatch to steer to it."
 )
-
-
-@dataclass(frozen=True)
-class Issue:
-    """A day's latest set-points. Its `id` stands for a document that never changes."""
-
-    id: str
-    load: Callable[[], Json | None]
-    source: Literal["automatic", "redispatch", "bid"]
-    issued_at: datetime
-    bid_id: str | None
-    expires_at: datetime | None = None
-    is_safe_plan: bool = False
-    warnings: tuple[Message, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Excerpt:
-    """Two intervals of an issue, which serve every poll in the first of them."""
-
-    issue_id: str
-    start: datetime
-    end: datetime
-    intervals: dict[str | None, list[OrderedInterval]]
-    """By site, and under None for the whole plant."""
-    safe_sites: frozenset[str]
-    at_risk: list[Risk]
-    warnings: list[Notice]
-
-
-_kept = OrderedDict[tuple[str, date], _Excerpt]()
+_OUTAGE_UNKNOWN = Message(
+    "outage_not_steered",
+    "An outage was reported after these set-points were made. Re-dispatch from the readings to allow for it.",
+)
 _zones: dict[str, tuple[int, ZoneInfo]] = {}
-_keeping = threading.Lock()
-_cutting = defaultdict[int, threading.Lock](threading.Lock)
 
 
 def get_setpoints(scope: Scope, *, plant_id: str) -> Setpoints:
+    """`next` is what `now` would become if nothing else happened, so it may come from another plan."""
     with scope.read() as session:
-        plant, now = scope.get(session, PlantRow, plant_id), utc_now()
+        plant = scope.get(session, PlantRow, plant_id)
         zone = _zone_of(session, plant)
-        today = now.astimezone(zone).date()
-        found = _in_force(session, plant, today, now, zone)
-        if found.now is None or found.next or found.now.end.astimezone(zone).date() == today:
-            return found
-        opening = _in_force(session, plant, today + timedelta(days=1), found.now.end, zone).now
-        return found.model_copy(update={"next": opening, "valid_until": opening.end}) if opening else found
+        found = _in_force(session, plant, utc_now(), zone)
+        following = _in_force(session, plant, found.now.end, zone).now if found.now else None
+    if found.now and following and following.start == found.now.end:
+        return found.model_copy(update={"next": following, "valid_until": following.end})
+    return found
 
 
 def _zone_of(session: Session, plant: PlantRow) -> ZoneInfo:
@@ -92,8 +58,9 @@ def _zone_of(session: Session, plant: PlantRow) -> ZoneInfo:
     return zone
 
 
-def _in_force(session: Session, plant: PlantRow, day: date, at: datetime, zone: ZoneInfo) -> Setpoints:
+def _in_force(session: Session, plant: PlantRow, at: datetime, zone: ZoneInfo) -> Setpoints:
     """A member follows its portfolio, unless that has nothing for it or only its own bid owes something."""
+    day = at.astimezone(zone).date()
     own = _of(session, plant, None, day, at, zone)
     query = select(PlantRow, MemberRow.site).join(MemberRow, MemberRow.portfolio_id == PlantRow.id)
     member = session.execute(query.where(MemberRow.plant_id == plant.id, is_member_on(day))).first()
@@ -119,16 +86,14 @@ def _of(
         "bid_id": issue.bid_id,
     }
     if issue.expires_at and at >= issue.expires_at:
-        return Setpoints(status="expired", valid_until=issue.expires_at.astimezone(zone), **about)
-    excerpt = _excerpt(plant.id, day, issue, at, zone)
-    if excerpt is None or site not in excerpt.intervals:
+        return Setpoints(status="expired", valid_until=with_offset(issue.expires_at, zone), **about)
+    excerpt = excerpt_of(plant.id, issue, at, zone)
+    if excerpt is None or site not in excerpt.orders:
         return Setpoints(plant_id=plant.id, status="none")
-    valid = [each for each in excerpt.intervals[site] if not issue.expires_at or each.end <= issue.expires_at]
     return Setpoints(
         status="valid",
-        now=valid[0],
-        next=valid[1] if valid[1:] else None,
-        valid_until=valid[-1].end,
+        now=excerpt.orders[site],
+        valid_until=excerpt.orders[site].end,
         is_safe_plan=issue.is_safe_plan or site in excerpt.safe_sites,
         at_risk=excerpt.at_risk,
         warnings=[*map(Notice.of, issue.warnings), *excerpt.warnings],
@@ -138,7 +103,37 @@ def _of(
 
 def issue_of(session: Session, plant: PlantRow, day: date, at: datetime) -> Issue | None:
     """The plant's own latest set-points for that time. They may have expired, or be an earlier day's."""
-    return _automatic_issue(session, plant, day) or _issue_by_hand(session, plant, day, at)
+    begun = [bid for bid in bids_to_steer(session, plant, day) if begins_at(session, bid) <= at]
+    if automatic := _automatic_issue(session, plant, day):
+        return _taken_over(session, automatic, begun, at) or automatic
+    return _issue_by_hand(session, begun, at) if begun else None
+
+
+def _taken_over(session: Session, issue: Issue, begun: list[BidRow], at: datetime) -> Issue | None:
+    """A bid that starts during its day has the orders for its first interval, until it is re-dispatched.
+
+    They last no longer than those that they replace, and give way to those after a later outage.
+    """
+    bid = max(begun, key=lambda bid: (begins_at(session, bid), bid.id), default=None)
+    if bid is None or bid.id == issue.bid_id or issue.expires_at is None or at >= issue.expires_at:
+        return None
+    start = begins_at(session, bid)
+    if issue.issued_at >= start or at >= (end := start + length_of(session, bid)):
+        return None
+    is_of_the_day = start > start_of(session, bid, 0) and bid_to_follow(session, begun) is bid
+    if not is_of_the_day or _has_outage_since(session, bid, bid.id, start, end):
+        return None
+    return replace(
+        _issue_of_bid(session, bid, begun), expires_at=issue.expires_at, is_safe_plan=issue.is_safe_plan
+    )
+
+
+def _has_outage_since(session: Session, bid: BidRow, made_id: str, start: datetime, end: datetime) -> bool:
+    """Whether one for its plants and that time was reported after the row with this id was made."""
+    members = select(RosterSiteRow.plant_id).where(RosterSiteRow.roster_id == bid.roster_id)
+    own = OutageRow.plant_id.in_(members.union_all(select(literal(bid.plant_id))))
+    holds = OutageRow.starts_at < end, OutageRow.ends_at.is_(None) | (OutageRow.ends_at > start)
+    return bool(session.scalar(select(exists().where(own, *holds, OutageRow.id > made_id))))
 
 
 def _automatic_issue(session: Session, plant: PlantRow, day: date) -> Issue | None:
@@ -161,33 +156,30 @@ def _automatic_issue(session: Session, plant: PlantRow, day: date) -> Issue | No
     )
 
 
-def _issue_by_hand(session: Session, plant: PlantRow, day: date, at: datetime) -> Issue | None:
+def _issue_by_hand(session: Session, bids: list[BidRow], at: datetime) -> Issue:
     """The latest of the day's re-dispatches, unless a bid has been submitted that it did not know."""
-    of_record = bids_to_steer(session, plant, day)
-    if not (
-        bids := [bid for bid in of_record if start_of(session, bid, first_interval_of(session, bid)) <= at]
-    ):
-        return None
     newest, call = bids[-1], call_in_force(session, bids, at)
     assert newest.submitted_at
     if call and (call.bid_id == newest.id or call.created_at >= newest.submitted_at):
         document = select(RedispatchRow.redispatch).where(RedispatchRow.id == call.id)
-        made_id, issue = (
-            call.id,
-            Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id),
-        )
+        issue = Issue(call.id, partial(session.scalar, document), "redispatch", call.created_at, call.bid_id)
+        made_id = call.id
     else:
         bid = leading if (leading := leading_bid(session, newest)) in bids else newest
-        others = [other for other in bids if other is not bid]
-        apart = tuple(planned_apart(other) for other in others if not keeps(session, bid, other))
-        load, every_id = partial(_plan_of, session, bid, others), " ".join(each.id for each in bids)
-        made_id, issue = (
-            bid.id,
-            Issue(every_id, load, "bid", bid.finished_at or bid.created_at, bid.id, warnings=apart),
-        )
+        made_id, issue = bid.id, _issue_of_bid(session, bid, bids)
     since = AwardRow.bid_id.in_([bid.id for bid in bids]), AwardRow.id > made_id
-    is_behind = session.scalar(select(AwardRow.id).where(*since).limit(1))
-    return replace(issue, warnings=(*issue.warnings, _NOT_REDISPATCHED)) if is_behind else issue
+    news = [_NOT_REDISPATCHED] if session.scalar(select(AwardRow.id).where(*since).limit(1)) else []
+    day_ends = start_of(session, newest, len(session.get_one(CurveRow, newest.id).curve["intervals"]))
+    if _has_outage_since(session, newest, made_id, at, day_ends):
+        news.append(_OUTAGE_UNKNOWN)
+    return replace(issue, warnings=(*issue.warnings, *news))
+
+
+def _issue_of_bid(session: Session, bid: BidRow, bids: list[BidRow]) -> Issue:
+    others = [other for other in bids if other is not bid]
+    apart = tuple(planned_apart(other) for other in others if not keeps(session, bid, other))
+    load, every_id = partial(_plan_of, session, bid, others), " ".join(each.id for each in (bid, *others))
+    return Issue(every_id, load, "bid", bid.finished_at or bid.created_at, bid.id, warnings=apart)
 
 
 def _plan_of(session: Session, bid: BidRow, others: list[BidRow]) -> Json:
@@ -197,57 +189,3 @@ def _plan_of(session: Session, bid: BidRow, others: list[BidRow]) -> Json:
     owed = {line["start"]: line for curve in curves for line in curve if line["bid_kw"]}
     lines = [owed.get(line["start"], line) | {"grid_kw": line["grid_kw"]} for line in result["intervals"]]
     return result | {"intervals": lines}
-
-
-def _excerpt(plant_id: str, day: date, issue: Issue, at: datetime, zone: ZoneInfo) -> _Excerpt | None:
-    key = plant_id, day
-    # A large portfolio's members all ask at once, and only one of them is to read its document.
-    with _cutting[hash(plant_id) % 64]:
-        found = _kept.get(key)
-        if not (found and found.issue_id == issue.id and found.start <= at < found.end):
-            document = issue.load()
-            if (found := _cut(issue, document, at, zone) if document else None) is None:
-                return None
-        with _keeping:
-            _kept[key] = found
-            _kept.move_to_end(key)
-            _kept.pop((plant_id, day - timedelta(days=2)), None)
-            if len(_kept) > _MOST_KEPT:
-                _kept.popitem(last=False)
-        return found
-
-
-def _cut(issue: Issue, document: Json, at: datetime, zone: ZoneInfo) -> _Excerpt | None:
-    """Of a re-dispatch or a bid's result, which have the same fields for this."""
-    step, lines = timedelta(minutes=document["interval_minutes"]), document["intervals"]
-    first = (at - datetime.fromisoformat(lines[0]["start"])) // step if lines else -1
-    if not 0 <= first < len(lines):
-        return None
-    intervals = defaultdict[str | None, list[OrderedInterval]](list)
-    for t, line in list(enumerate(lines))[first : first + 2]:
-        start = datetime.fromisoformat(line["start"])
-        span = {"start": start, "end": _with_offset(start + step, zone), "service": line["service"]}
-        devices = {key: {name: v[t] for name, v in own.items()} for key, own in document["dispatch"].items()}
-        intervals[None].append(OrderedInterval(**span, **{n: line[n] for n in _CURVES}, devices=devices))
-        by_site = defaultdict[str, Json](dict)
-        for key, own in devices.items():
-            site, _, name = key.partition("/")
-            by_site[site][name] = own
-        for site, curves in document.get("sites", {}).items():
-            own_curves = {name: curves[name][t] for name in _CURVES}
-            intervals[site].append(OrderedInterval(**span, **own_curves, devices=by_site[site]))
-    present, risks = intervals[None][0], map(Risk.model_validate, document.get("at_risk", ()))
-    return _Excerpt(
-        issue.id,
-        present.start,
-        present.end,
-        dict(intervals),
-        frozenset(document.get("safe_sites", ())),
-        [risk for risk in risks if risk.start >= present.start],
-        [] if issue.source == "bid" else [Notice.model_validate(each) for each in document["warnings"]],
-    )
-
-
-def _with_offset(moment: datetime, zone: ZoneInfo) -> datetime:
-    """Python would compare times in one zone by the wall clock."""
-    return datetime.fromisoformat(moment.astimezone(zone).isoformat())

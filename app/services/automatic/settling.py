@@ -5,21 +5,24 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from sqlalchemy import delete, exists, select
+from sqlalchemy.orm import Session
 
+from app.db.base import Json
 from app.db.tables.automatic import SteeredDayRow, StepRow
-from app.db.tables.bid import BidRow, CurveRow
+from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE, Job
 from app.db.tables.operation import SettlementRow
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.steps import OvertakenError, digest_of, finish, new_step, record, steps_of, taking
 from app.services.awards import outcome_of
 from app.services.bids import award_in_force, get_solved
-from app.services.history_reading import meter_history
+from app.services.history_reading import meter_history, meters_on
+from app.services.issued_calls import length_of
 from app.services.live.states import meters_of
 from app.services.revisions import latest
 from app.services.rosters import stored_roster
 from app.services.settlements import settle_bid
-from solver.core import InputError, Message
+from solver.core import InputError, Message, parse
 from solver.schemas import Measurements
 from solver.workflows import settle
 
@@ -34,7 +37,7 @@ def attend(look: Look) -> Iterator[datetime]:
     # A sample that is not yet stale may still be on its way.
     grace = timedelta(minutes=look.settings.stale_after_minutes)
     last_day = look.day_of(look.now - grace) - DAY
-    first_day = max(min(look.today, look.day_of(look.due_at)) - KEPT, look.day_of(look.enabled_at) - DAY)
+    first_day = min(look.today, look.day_of(look.due_at)) - KEPT
     own = (
         BidRow.plant_id == look.plant.id,
         BidRow.submitted_at.is_not(None),
@@ -44,21 +47,37 @@ def attend(look: Look) -> Iterator[datetime]:
         bids = session.scalars(
             look.scope.select(BidRow).where(*own).order_by(BidRow.day, BidRow.submitted_at)
         ).all()
-        steps = steps_of(session, look.plant.id, ["settle"], first_day)
-    for bid in bids:
-        taken = [step for step in steps if step.bid_id == bid.id]
-        is_watched = bid.day >= look.today - timedelta(days=look.scope.settings.sample_days)
+        steps = steps_of(session, look.plant.id, ["bid", "settle"], first_day)
+    # Of the days before it was switched on, it settles only what it had taken up when it last ran.
+    taken_up, since = {step.bid_id for step in steps}, look.day_of(look.enabled_at) - DAY
+    for bid in (bid for bid in bids if bid.day >= since or bid.id in taken_up):
+        taken = [step for step in steps if step.bid_id == bid.id and step.kind == "settle"]
         outcomes = {step.outcome for step in taken}
         if (
             bid.announcement_status == "cancelled"
             or "skipped" in outcomes
-            or ("done" in outcomes and not is_watched)
+            or ("done" in outcomes and not _has_its_samples(look, bid))
         ):
             continue
         _settle_if_due(look, bid, taken, look.midnight(bid.day + DAY) + grace)
         yield look.now + (_SOON if bid.day == last_day else _SELDOM)
     _forget(look)
     yield look.midnight(last_day + 2 * DAY) + grace
+
+
+def _has_its_samples(look: Look, bid: BidRow) -> bool:
+    """Whether none of its day's can have been deleted."""
+    return look.midnight(bid.day) > look.now - timedelta(days=look.scope.settings.sample_days)
+
+
+def _meters(session: Session, look: Look, bid: BidRow) -> Measurements | None:
+    """The history has what the samples said once they are gone, and what was posted to it since."""
+    roster = stored_roster(session, bid)
+    if not _has_its_samples(look, bid) and (days := meters_on(session, roster, [bid.day])):
+        read: Json = {"interval_minutes": True, "grid_kw": True, "sites": {"__all__": {"grid_kw"}}}
+        with suppress(InputError):
+            return parse(Measurements, days[0].model_dump(include=read))
+    return meters_of(session, roster, bid.day, length_of(session, bid) // timedelta(minutes=1))
 
 
 def _settle_if_due(look: Look, bid: BidRow, taken: list[StepRow], due_at: datetime) -> None:
@@ -68,8 +87,7 @@ def _settle_if_due(look: Look, bid: BidRow, taken: list[StepRow], due_at: dateti
         is_replaced = standing and latest(
             session, SettlementRow, bid, _METERED, SettlementRow.id != standing.id
         )
-        minutes = session.get_one(CurveRow, bid.id).curve["interval_minutes"]
-        meters = meters_of(session, stored_roster(session, bid), bid.day, minutes)
+        meters = _meters(session, look, bid)
         award_revision = award_in_force(session, bid)[1]
     digest = digest_of(meters and (meters.grid_kw, meters.sites), award_revision)
     step = new_step(
@@ -130,10 +148,6 @@ def _compare(
             now = settle(
                 solved.case, solved.result, meters, award=award, history=history, outcome=outcome
             ).net
-    if now == before:
-        with look.scope.write() as session:
-            session.get_one(StepRow, last.id).digest = step.digest
-        return
     why = Message(
         "settlement_would_change",
         "With the readings and the award as they now are, the bid would settle at "
@@ -143,7 +157,11 @@ def _compare(
         currency=look.currency,
         before=f"{before:,f}",
     )
-    record(look.scope, step, "referred", why)
+    if now == before or (last.why and last.why["detail"] == why):
+        with look.scope.write() as session:
+            session.get_one(StepRow, last.id).digest = step.digest
+    else:
+        record(look.scope, step, "referred", why)
 
 
 def _forget(look: Look) -> None:

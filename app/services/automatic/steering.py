@@ -14,15 +14,16 @@ from app.jobs import queue
 from app.services.automatic.basis import Basis, basis_of
 from app.services.automatic.day_jobs import REDISPATCH
 from app.services.automatic.day_states import resting_blind, state_at, without_readings
-from app.services.automatic.look import DAY, Look, interval_at
+from app.services.automatic.look import DAY, Look
 from app.services.automatic.planning import plan_if_due
 from app.services.automatic.staleness import Staleness, staleness_of, tell_changes
 from app.services.automatic.steps import digest_of, new_step, record, taking
-from app.services.automatic.switching import automatic_portfolio
+from app.services.automatic.switching import steers_itself
 from app.services.bids import award_in_force
 from app.services.commitments import spans_owed
-from app.services.issued_calls import bids_to_steer
+from app.services.issued_calls import begins_at, bids_to_steer
 from app.services.live.availability import outages_mark, stated_by_bid
+from app.services.live.states import present_interval
 from app.services.room import steering_limit_s
 from app.services.rosters import roster_for_bid
 from solver.core import Message, Notice, Timeline, first_few
@@ -34,33 +35,42 @@ _ALL_KEYS = StepRow.key.between(f"redispatch/{'0' * _DIGITS}", f"redispatch/{'9'
 
 
 def attend(look: Look) -> Iterator[datetime]:
-    usual, tomorrow = Timeline(look.today, look.timezone, look.minutes), look.today + DAY
-    yield usual.edges[interval_at(usual, look.now) + 1]
-    with look.scope.read() as session:
-        if automatic_portfolio(session, look.plant.id, look.today):
-            return
-        basis = basis_of(session, look.plant, look.today, look.now)
-        roster = basis.roster if basis else roster_for_bid(session, look.plant, look.today)
-        staleness = staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
-    yield staleness.changes_at
-    tell_changes(look, staleness)
-    timeline = Timeline(look.today, look.timezone, basis.interval_minutes) if basis else usual
-    first = interval_at(timeline, look.now)
-    yield timeline.edges[first + 1]
-    is_busy = _is_busy(look, timeline.edges[first]) or (
-        basis and _steer_if_due(look, basis, timeline, first, staleness)
-    )
-    yield from plan_if_due(look, look.today)
-    if is_busy:
-        return  # Tomorrow starts from where this one ends.
-    yield from plan_if_due(look, tomorrow)
-    if first == len(timeline) - 1:
+    timeline, tomorrow = Timeline(look.today, look.timezone, look.minutes), look.today + DAY
+    yield timeline.edges[present_interval(timeline, look.now) + 1]
+    if found := _standing(look, look.today):
+        basis, staleness = found
         with look.scope.read() as session:
-            basis = basis_of(session, look.plant, tomorrow, look.now)
+            beginnings = [begins_at(session, bid) for bid in bids_to_steer(session, look.plant, look.today)]
+        yield from (moment for moment in beginnings if moment > look.now)
+        yield staleness.changes_at
+        tell_changes(look, staleness)
+        if basis:
+            timeline = Timeline(look.today, look.timezone, basis.interval_minutes)
+        first = present_interval(timeline, look.now)
+        yield timeline.edges[first + 1]
+        is_busy = _is_busy(look, timeline.edges[first]) or (
+            basis and _steer_if_due(look, basis, timeline, first, staleness)
+        )
+        yield from plan_if_due(look, look.today)
+        if is_busy:
+            return  # Tomorrow starts from where this one ends.
+    yield from plan_if_due(look, tomorrow)
+    if look.now >= timeline.edges[-2] and (found := _standing(look, tomorrow)):
+        basis, staleness = found
         if basis:
             _steer_if_due(
                 look, basis, Timeline(tomorrow, look.timezone, basis.interval_minutes), 0, staleness
             )
+
+
+def _standing(look: Look, day: date) -> tuple[Basis | None, Staleness] | None:
+    """None on a day that is not the plant's to steer."""
+    with look.scope.read() as session:
+        if not steers_itself(session, look.plant, day):
+            return None
+        basis = basis_of(session, look.plant, day, look.now)
+        roster = basis.roster if basis else roster_for_bid(session, look.plant, day)
+        return basis, staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
 
 
 def _last(session: Session, look: Look, day: date | None = None) -> StepRow | None:

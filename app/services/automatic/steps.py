@@ -13,7 +13,7 @@ from app.clock import utc_now
 from app.db.tables.automatic import AutomaticRow, Outcome, StepKind, StepRow
 from app.db.tables.owned import ordered_id
 from app.db.tables.plant import PlantRow
-from app.services.automatic.documents import Step, StepFilter
+from app.services.automatic.documents import FailedStep, Step, StepFacts, StepFilter
 from app.services.paging import Page, page_of
 from app.services.scope import Scope
 from app.services.webhooks.outbox import tell
@@ -101,7 +101,8 @@ def finish(
     step.outcome, step.finished_at = outcome, utc_now()
     step.why = None if why is None else Notice(code=code_of(why, outcome), detail=why).model_dump(mode="json")
     if outcome in _TOLD and not quiet:
-        tell(session, "step.failed", tenant_id=step.tenant_id, plant_id=step.plant_id, data=_view(step))
+        data = FailedStep(step_id=step.id, **{name: getattr(step, name) for name in StepFacts.model_fields})
+        tell(session, "step.failed", tenant_id=step.tenant_id, plant_id=step.plant_id, data=data)
 
 
 def digest_of(*parts: object) -> str:

@@ -10,13 +10,16 @@ from sqlalchemy.orm import Session
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.automatic import StepRow
 from app.db.tables.bid import BidRow, CurveRow
-from app.services.automatic.events import Event
+from app.db.tables.operation import AwardRow
+from app.services.automatic.events import FollowedEvent
 from app.services.automatic.look import Look
 from app.services.automatic.steps import OvertakenError, finish, new_step, record, steps_of, taking
 from app.services.automatic.switching import automatic_portfolio
 from app.services.bids import others_of_record
+from app.services.commitments import metered
 from app.services.errors import ConflictError
 from app.services.of_record import submit_bid, withdraw_bid
+from app.services.revisions import latest
 from app.services.webhooks.outbox import tell
 from solver.core import Message, Record
 
@@ -32,13 +35,13 @@ class NearDeadline(Record):
     bid_id: str | None = Field(description="The id of the automatic bid that is ready; null if there is none")
 
 
-def submitted_for(session: Session, look: Look, event: Event) -> BidRow | None:
+def submitted_for(session: Session, look: Look, event: FollowedEvent) -> BidRow | None:
     return session.scalar(
         _of_record(look).where(BidRow.day == event.day, BidRow.announcement_id == event.id).limit(1)
     )
 
 
-def submit(look: Look, event: Event, made: StepRow) -> None:
+def submit(look: Look, event: FollowedEvent, made: StepRow) -> None:
     """It never takes another bid's place: that one may have been sent to the market."""
     scope = look.scope
 
@@ -86,11 +89,13 @@ def _submit_beside(look: Look, session: Session, bid: BidRow) -> None:
         raise ConflictError(Message("would_displace", "It would displace bid {id}.", id=displaced[0]))
 
 
-def deadline_passed(look: Look, event: Event) -> Message:
+def deadline_passed(look: Look, event: FollowedEvent) -> Message:
     return Message("deadline_passed", "Its deadline, {when}, had passed.", when=look.clock(event.deadline))
 
 
-def remind(look: Look, event: Event, steps: Sequence[StepRow], *, is_waiting: bool) -> Iterator[datetime]:
+def remind(
+    look: Look, event: FollowedEvent, steps: Sequence[StepRow], *, is_waiting: bool
+) -> Iterator[datetime]:
     """Once, if nothing is submitted. While a bid `is_waiting` to be solved, nothing can be."""
     bids = [step for step in steps if step.kind == "bid"]
     if look.now >= event.deadline or any(step.kind == "remind" for step in steps):
@@ -171,6 +176,15 @@ def _withdraw(look: Look, bid: BidRow, earlier: int, *, is_own: bool) -> None:
                 "delivery_had_begun",
                 "{ending} Delivery had begun, so the bid stays. Withdraw it, or record "
                 "what is still owed as its award and settle it.",
+                ending=ending,
+            )
+            finish(session, step, "referred", why)
+        elif metered(session, bid) or (
+            bid.announcement_status == "superseded" and latest(session, AwardRow, bid)
+        ):
+            why = Message(
+                "was_awarded",
+                "{ending} The bid has an award or a settlement, so it counts until a person withdraws it.",
                 ending=ending,
             )
             finish(session, step, "referred", why)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Any
 
-from sqlalchemy import select, update
+from sqlalchemy import exists, select, update
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.automatic import AutomaticRow, SteeredDayRow
-from app.db.tables.look import wake
+from app.db.tables.look import wake_with_members
 from app.db.tables.plant import PlantRow
 from app.db.tables.portfolio import MemberRow
 from app.services.automatic.documents import Automatic, StoredAutomatic
@@ -27,7 +27,7 @@ from solver.core import Fault, InputError, Message, Notice, first_few, parse, ra
 from solver.schemas import Announcement, OpenCase, Options
 from solver.workflows import check_history_length, check_open_case, history_days_read
 
-_USUAL_MINUTES = 15
+USUAL_MINUTES = 15
 
 
 def get_automatic(scope: Scope, *, plant_id: str) -> StoredAutomatic:
@@ -69,7 +69,7 @@ def set_automatic(scope: Scope, *, plant_id: str, automatic: Automatic | Any) ->
             session.execute(update(SteeredDayRow).filter_by(plant_id=plant_id).values(cleared))
         session.add(row)
         session.flush()
-        wake(session.connection(), AutomaticRow.plant_id == plant_id)
+        wake_with_members(session.connection(), plant_id)
     return get_automatic(scope, plant_id=plant_id)
 
 
@@ -86,6 +86,15 @@ def automatic_portfolio(session: Session, plant_id: str, day: date) -> PlantRow 
     )
     chosen = MemberRow.plant_id == plant_id, is_member_on(day), AutomaticRow.enabled_at.is_not(None)
     return session.scalar(query.where(*chosen, PlantRow.archived_at.is_(None)).limit(1))
+
+
+def steers_itself(session: Session, plant: PlantRow, day: date) -> bool:
+    """Neither a member whose portfolio does it, nor a portfolio that has no members on the day."""
+    if plant.is_portfolio:
+        return bool(
+            session.scalar(select(exists().where(MemberRow.portfolio_id == plant.id, is_member_on(day))))
+        )
+    return automatic_portfolio(session, plant.id, day) is None
 
 
 def run_by(portfolio: PlantRow) -> Message:
@@ -119,7 +128,11 @@ def _checked(scope: Scope, session: Session, plant: PlantRow, settings: Automati
     require_in_use(plant)
     roster = roster_near(session, plant)
     case = _any_day(roster, settings)
-    minutes = settings.interval_minutes or latest_interval_minutes(session, roster, case) or _USUAL_MINUTES
+    row = session.get(AutomaticRow, plant.id)
+    in_use = row.settings.get("interval_minutes") if row and row.enabled_at else None
+    minutes = (
+        settings.interval_minutes or in_use or latest_interval_minutes(session, roster, case) or USUAL_MINUTES
+    )
     require_memory(scope, roster.plant, minutes)
     with located_as_posted():
         check_open_case(case, minutes)

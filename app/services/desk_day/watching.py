@@ -16,6 +16,7 @@ from app.db.tables.webhook import AlertRow
 from app.services.automatic.documents import Automatic, Setpoints, Step, StepFilter
 from app.services.automatic.setpoints import get_setpoints
 from app.services.automatic.steps import list_steps
+from app.services.automatic.switching import USUAL_MINUTES
 from app.services.desk import ComingDay, PlantName, open_announcements, plant_name
 from app.services.desk_day.measured import DayReadings, measured_day, on_timeline
 from app.services.desk_day.plan import Curves, SubmittedBid, covered, plan_of, submitted_bids
@@ -26,7 +27,6 @@ from app.services.scope import Scope
 from app.services.webhooks.alerts import Alert, alert_view
 from solver.core import Timeline
 
-_USUAL_MINUTES = 15
 _MOST_READ = 500
 _MOST_ALERTS = 10
 
@@ -110,7 +110,19 @@ class WatchedDay:
             return fresh(METER), []
         return sum(heard.values()), [site for site in measured.sites if site not in heard]
 
-    def baseline_now_kw(self, sites: Sequence[str]) -> float | None:
+    @property
+    def estimated_import_kw(self) -> float | None:
+        """Now, with the silent sites at their baselines."""
+        kw, missing = self.import_now
+        silent_kw = self._baseline_now_kw(missing)
+        return None if kw is None or silent_kw is None else kw + silent_kw
+
+    @property
+    def meter_heard_at(self) -> datetime | None:
+        samples = self.measured.latest.values()
+        return max((each.time for each in samples if each.measurand.kind == "meter"), default=None)
+
+    def _baseline_now_kw(self, sites: Sequence[str]) -> float | None:
         """Of these together. None unless the latest bid of record has each one's."""
         known = self.bids[-1].curves.site_baselines_kw if self.bids else {}
         if not known.keys() >= set(sites):
@@ -123,12 +135,12 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
     """Today if left out. Raises ConflictError for a portfolio that has no members."""
     plant, now = plant_name(scope, plant_id=plant_id), utc_now()
     day = day or plant.today(now)
-    is_today, timeline = day == plant.today(now), Timeline(day, plant.timezone, _USUAL_MINUTES)
+    is_today, timeline = day == plant.today(now), Timeline(day, plant.timezone, USUAL_MINUTES)
     with scope.read() as session:
         row = scope.get(session, PlantRow, plant_id)
         bids, plan = list(submitted_bids(session, row, day, now)), plan_of(session, row, timeline)
         lengths = [each.curves.minutes for each in bids] + ([plan[0].minutes] if plan else [])
-        timeline = replace(timeline, interval_minutes=min(lengths, default=_USUAL_MINUTES))
+        timeline = replace(timeline, interval_minutes=min(lengths, default=USUAL_MINUTES))
         stored = session.get(AutomaticRow, row.id)
         automatic = Automatic.model_validate(stored.settings) if stored else Automatic(enabled=False)
         measured = measured_day(session, row, timeline, automatic.stale_after_minutes)

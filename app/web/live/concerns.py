@@ -17,6 +17,8 @@ _TONES = ("bad", "warn", "info")
 _GRAVE = ("demand_unserved", "state_out_of_limits")
 _MOST_NAMED = 3
 _SOON = timedelta(hours=2)
+_TO_TAKE_EFFECT = timedelta(minutes=2)
+"""Into an interval, for its set-points to be made and followed."""
 _STEP_MATTERS = timedelta(hours=12)
 
 
@@ -73,6 +75,11 @@ def _delivery(_: Words, day: WatchedDay) -> Iterator[Concern]:
         is_going_on = bool(day.present and day.present.owed_kw) and short[max(floor(day.elapsed) - 1, 0)]
         title = _("Delivery was below the penalty threshold at {times}", times=times_of(_, day, short))
         yield Concern("bad" if is_going_on else "warn", title, action=("#delivery", _("See the delivery")))
+    if day.present and day.present.is_short(day.estimated_import_kw):
+        heard_at, start = day.meter_heard_at, day.timeline.edges[floor(day.elapsed)]
+        if heard_at and heard_at >= start + _TO_TAKE_EFFECT:
+            title = _("Delivery is below the penalty threshold now")
+            yield Concern("bad", title, action=("#devices", _("See the devices")))
     unread = [
         bool(each.owed_kw) and each.meter_kw is None for each in lines[: max(floor(day.elapsed) - 1, 0)]
     ]
@@ -100,6 +107,20 @@ def _steering(_: Words, day: WatchedDay) -> Iterator[Concern]:
         detail = _("Submit a bid for today, or let the plant plan and steer each day by itself.")
         action = f"{own}/automatic", _("Automatic operation")
         yield Concern("info", _("There is no plan for today"), detail, action)
+    elif (
+        day.automatic.enabled
+        and points.now
+        and not points.next
+        and day.now >= points.now.start + _TO_TAKE_EFFECT
+    ):
+        yield Concern(
+            "warn",
+            _(
+                "The set-points have not been renewed, and end at {time}",
+                time=_.moment(points.now.end, zone, day.timeline.day),
+            ),
+            action=(f"{own}/steps", _("All steps")),
+        )
     if points.is_safe_plan:
         detail = _("The set-points were made without readings, which were stale or unusable.")
         yield Concern("warn", _("The safe plan is in force"), detail)
@@ -111,6 +132,8 @@ def _steering(_: Words, day: WatchedDay) -> Iterator[Concern]:
                 else _("A limit cannot be kept")
             )
             yield Concern("bad", title, translate(_, warning.message))
+        elif warning.code == "outage_not_steered":
+            yield Concern("warn", _("The set-points do not know of an outage"), translate(_, warning.message))
         elif warning.code == "award_not_steered":
             yield Concern("warn", _("The set-points do not know the award"), translate(_, warning.message))
     owes = any(each.owed_kw for each in day.intervals[floor(day.elapsed) :])
@@ -184,7 +207,7 @@ def _steps(_: Words, day: WatchedDay) -> Iterator[Concern]:
         seen.add(subject)
         is_over = step.kind in ("redispatch", "plan") and step.day < day.timeline.day
         if (
-            step.outcome in ("failed", "referred")
+            step.outcome in ("failed", "missed", "referred")
             and not is_over
             and day.now - step.created_at < _STEP_MATTERS
         ):

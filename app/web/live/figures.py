@@ -39,9 +39,7 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
         return _delivered(_, day) if any(i.owed_kw for i in day.intervals) else _owed(_, day)
     first, end = ahead[0]
     if present and present.owed_kw:
-        kw, missing = day.import_now
-        silent_kw = day.baseline_now_kw(missing)
-        kw = None if kw is None or silent_kw is None else kw + silent_kw
+        kw, missing = day.estimated_import_kw, day.import_now[1]
         owed = _(
             "{kw} kW are owed now. The event is {times}.",
             kw=_.number(present.owed_kw, 0),

@@ -7,7 +7,7 @@ from fastapi import Response
 
 from app.services import announcements, desk, plants
 from app.services.automatic import steps, switching
-from app.services.automatic.documents import Automatic, StepFilter, StoredAutomatic
+from app.services.automatic.documents import OF_ONE_DAY, Automatic, StepFilter, StoredAutomatic
 from app.web.forms.form import Form
 from app.web.forms.spec import Spec, spec_of
 from app.web.pages.announcements import choice_of, fitting
@@ -20,10 +20,9 @@ from solver.workflows import DEFAULT_RISK
 router = page_router()
 _PUT = spec_of(Automatic)
 _LISTS = ("programmes", "announcement_ids")
-_OF_ONE_DAY = ("baseline_kw", "site_baselines_kw", "scenarios", "scenario_baselines_kw")
 SPEC = _PUT.changed(
     Spec("choice", "follows", default="all_that_fit", choices=("all_that_fit", "those_named")),
-    _PUT["options"].changed(without=_OF_ONE_DAY),
+    _PUT["options"].changed(without=OF_ONE_DAY),
     without=("enabled",),
 )
 """Empty boxes could mean all announcements or none, so `follows` says which."""
