@@ -34,8 +34,9 @@ def to_keep(
         timeline = Timeline(day, case.plant.timezone, minutes)
         inside = lay_out(case.announcement, timeline).window >= 0
         windows = list(compress(pairwise(timeline.edges), inside))
+        now = timeline.edges[len(case.forecast.state.grid_kw) if case.forecast.state else 0]
     for other in standing:
-        if _is_replaced(session, other, windows):
+        if _is_replaced(session, other, windows, now):
             messages.append(_replaced(other))
         elif _minutes(session, other) % minutes:
             messages.append(_too_coarse(other, _minutes(session, other)))
@@ -117,9 +118,14 @@ def _standing(session: Session, plant_id: str, day: date, but: str) -> list[BidR
     ]
 
 
-def _is_replaced(session: Session, other: BidRow, windows: list[Span]) -> bool:
-    """A new announcement for its hours restates its own. An award gives way only to one for them all."""
-    shared = [bool(first_shared([span], windows)) for span in spans_owed(session, other)]
+def _is_replaced(session: Session, other: BidRow, windows: list[Span], now: datetime) -> bool:
+    """A new announcement for its hours restates its own, unless its delivery has begun.
+
+    An award gives way only to one for them all.
+    """
+    if (spans := spans_owed(session, other))[0][0] < now:
+        return False
+    shared = [bool(first_shared([span], windows)) for span in spans]
     return all(shared) if latest(session, AwardRow, other) else any(shared)
 
 

@@ -171,7 +171,7 @@ class Day:
         if hours := self.case.options.resting:
             resting |= self.timeline.span(hours.start, hours.end, ("options", "resting"))
         if others := self.terms.others:
-            resting = (resting | (others.resting & (others.alone.window < 0))) & (self.terms.owed_kw == 0)
+            resting = (resting | others.resting) & (self.terms.owed_kw == 0)
         return resting & self.terms.ahead
 
     @cached_property

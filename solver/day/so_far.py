@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from solver.schemas.case import Case, OpenCase
 from solver.schemas.day_state import DayState
 
 _AnyCase = TypeVar("_AnyCase", Case, OpenCase)
-_CHANGES = ("availability", "import_limit_kw", "grid_price_per_kwh", "export_price_per_kwh")
+CHANGES = ("availability", "import_limit_kw", "grid_price_per_kwh", "export_price_per_kwh")
 
 
 def with_state(case: _AnyCase, state: DayState | None) -> _AnyCase:
@@ -28,15 +28,19 @@ def with_changes_stated(case: _AnyCase) -> _AnyCase:
     """
     if (state := case.forecast.state) is None:
         return case
-    changes = {field: new for field in _CHANGES if (new := getattr(state, field)) is not None}
+    changes = {field: new for field in CHANGES if (new := getattr(state, field)) is not None}
     if not changes:
         return case
-    for field, new in changes.items():
-        if isinstance(new, dict) and (old := getattr(case.forecast, field)) is not None:
-            by_site = old if isinstance(old, dict) else {site.name: old for site in case.plant.sites}
-            changes[field] = by_site | new
+    changes = {field: in_place_of(getattr(case.forecast, field), new, case) for field, new in changes.items()}
     rest = state.model_copy(update=dict.fromkeys(changes))
     return case.model_copy(update={"forecast": case.forecast.model_copy(update={**changes, "state": rest})})
+
+
+def in_place_of(old: Any, new: Any, case: Case | OpenCase) -> Any:
+    """One of the `CHANGES`. It stays as it was if none is given, and at the sites that are not named."""
+    if isinstance(new, dict) and old is not None:
+        return (old if isinstance(old, dict) else {site.name: old for site in case.plant.sites}) | new
+    return old if new is None else new
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,17 @@ def series_so_far(day: Day, state: DayState) -> SeriesSoFar:
             newest[end:] = expected_after(day, name, read[:end], state.error_fade_hours)
         found.read[name], found.newest[name], found.series[name] = read, newest, laid_over(newest, read)
     return found
+
+
+def meter_so_far(case: Case, state: DayState | None) -> Floats:
+    """A gap is NaN, unless every site has a reading."""
+    if state is None:
+        return np.zeros(0)
+    kw, count = np.array(state.grid_kw, dtype=float), len(state.grid_kw)
+    if sites := [state.sites.get(site.name) for site in case.plant.sites]:
+        meters = [[*((site and site.grid_kw) or ()), *[None] * count][:count] for site in sites]
+        kw = np.where(np.isnan(kw), np.array(meters, dtype=float).sum(axis=0), kw)
+    return kw
 
 
 def laid_over(assumed: Floats, given: Floats | Sequence[float | None]) -> Floats:

@@ -64,9 +64,11 @@ class DeliveryLosses:
             lost += self._means(sign * run.baseline_kw) - self._means(
                 sign * day.terms.with_others_baselines(possible.baseline_kw)
             )
-        self._lost = lost = _as_margin(lost, self._means(sign * (run.baseline_kw - self._forecast_kw)), day)
+        most_kw = self._means(sign * (run.baseline_kw - self._forecast_kw))
+        self._lost = lost = _as_margin(lost, most_kw, self._groups)
         # The rule forgives a part of any bid, so a margin within that costs nothing.
-        forgiven = (1 - day.min_delivery) * self._means(best.bid_kw)
+        share = np.where(day.terms.is_own, day.min_delivery, day.terms.threshold)[self._groups.last]
+        forgiven = (1 - share) * self._means(best.bid_kw)
         self._free_kw = np.minimum(forgiven, np.maximum(lost.max(axis=0), 0))
         self._counts = self._means(day.terms.engaged(best.bid_kw) * 1.0) > 0
 
@@ -133,16 +135,12 @@ class DeliveryLosses:
         return moved(high)
 
 
-def _as_margin(lost_kw: Floats, most_kw: Floats, day: Day) -> Floats:
+def _as_margin(lost_kw: Floats, most_kw: Floats, groups: SettlementGroups) -> Floats:
     """The margin over the threshold that keeps a loss unpenalised: less, where penalties begin lower down."""
-    edge, threshold = day.terms.regions.penalty_edge, day.terms.rule.threshold
-    if edge <= 0:
-        return np.where((lost_kw > most_kw) & (edge > -np.inf), lost_kw, 0.0)
-    return (
-        np.minimum(lost_kw, most_kw - max(threshold / edge, 1) * (most_kw - lost_kw))
-        if edge < threshold
-        else lost_kw
-    )
+    edge, threshold = groups.by_rule(lambda each: each.penalty_edge), groups.terms.threshold[groups.last]
+    lower = np.minimum(lost_kw, most_kw - threshold / np.where(edge > 0, edge, 1) * (most_kw - lost_kw))
+    beyond_all = np.where((lost_kw > most_kw) & (edge > -np.inf), lost_kw, 0.0)
+    return np.where(edge <= 0, beyond_all, np.where(edge < threshold, lower, lost_kw))
 
 
 def _directions(day: Day) -> dict[str, int]:

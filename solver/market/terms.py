@@ -72,7 +72,8 @@ class Terms:
 
     @property
     def has_one_rule(self) -> bool:
-        return all(regions.rule == self.rule for regions in self.regions_by_event)
+        """Whether all that is still owed stands under the bid's own."""
+        return all(self.regions_at(t).rule == self.rule for t in np.flatnonzero(self.owed_kw).tolist())
 
     def regions_at(self, interval: int) -> PaymentRegions:
         return self.regions_by_event[int(self.event[interval])]

@@ -116,8 +116,7 @@ def _with_ends_eased(model: Model, program: Program) -> Program:
 
     Demand may go short too, so that what is missing is told of the plant as it stands, not of the idle one.
     """
-    comfort = {(unit.key, name) for unit in model.day.units for name in unit.device._comfort}
-    program = program.bounded(model.by_column([key in comfort for key in model.variables]), -np.inf, np.inf)
+    program = program.bounded(model.comfort, -np.inf, np.inf)
     return model.priced(program, "slack", 0).only_rows(~model.rows(Kind.TERMINAL))
 
 

@@ -27,7 +27,7 @@ _LEEWAY = 1.01
 _NOISE = 1e-9
 
 
-def with_commitments_eased(model: Model, modes: Floats | None, deadline: Deadline) -> Model:
+def with_mode_rules_eased(model: Model, modes: Floats | None, deadline: Deadline) -> Model:
     """The rules among modes alone, such as a load's stops. `modes` are the bid's, if it has been made."""
     program, rows = model.program, np.flatnonzero(model.rows(Kind.COMMITMENT))
     if not len(rows):
@@ -88,7 +88,7 @@ def with_reach_eased(
     for series in extreme_days(day) if day.bands else ():
         if (more := _needs(run, series, low, high, deadline)) is not None:
             needs = np.maximum(needs, more * own)
-    program, (below, above) = model.program, needs * np.where(_comfort(model), _LEEWAY, 1)
+    program, (below, above) = model.program, needs * np.where(model.comfort, _LEEWAY, 1)
     eased = with_limits(model, program.low - below, program.high + above)
     give = above * (model.columns_with_role("terminal_slack") | _last_resorts(model))
     lower, higher = -(program.matrix.maximum(0) @ give), -(program.matrix.minimum(0) @ give)
@@ -104,7 +104,7 @@ def _needs(model: Model, series: Series, low: Floats, high: Floats, deadline: De
     weights = _END * ends + _DEMAND * slack
     weights += last * np.where(strict.block == model.day.first, _STEP_NOW, _UNPHYSICAL)
     states = np.flatnonzero(_states(model))
-    program, comfort = strict.bounded(giving, 0, np.inf).bounded(states, -np.inf, np.inf), _comfort(model)
+    program, comfort = strict.bounded(giving, 0, np.inf).bounded(states, -np.inf, np.inf), model.comfort
     for columns, lowest, highest, cost in (
         (states, strict.low, strict.high, _LIMIT),
         (states[~comfort[states]], np.minimum(low, strict.low), np.maximum(high, strict.high), _UNPHYSICAL),
@@ -144,11 +144,6 @@ def _last_resorts(model: Model) -> Flags:
 
 def _states(model: Model) -> Flags:
     return model.columns_with_role("state") & ~_last_resorts(model) & (model.program.block >= model.day.first)
-
-
-def _comfort(model: Model) -> Flags:
-    comfort = {(unit.key, name) for unit in model.day.units for name in unit.device._comfort}
-    return model.by_column([key in comfort for key in model.variables])
 
 
 def _outside(model: Model) -> set[str]:

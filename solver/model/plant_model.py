@@ -115,6 +115,12 @@ class Model:
             [o in devices and spec.role == "slack" for (o, _), spec in self.variables.items()]
         )
 
+    @property
+    def comfort(self) -> Flags:
+        """The states that count as demand, such as a room's temperature."""
+        keys = {(unit.key, name) for unit in self.day.units for name in unit.device._comfort}
+        return self.by_column([key in keys for key in self.variables])
+
     def modes_in(self, x: Floats) -> Floats:
         """Without the solver's rounding. A few are shares, and stay so."""
         modes = x[: self.program.width][self.columns_with_role("mode")]

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.core.errors import Fault, InputError
 from solver.day import Day, DispatchUnit, SiteDay, lay_out_day
+from solver.day.so_far import CHANGES, in_place_of
 from solver.schemas.case import with_options
 from solver.schemas.day_state import DayState
 from solver.schemas.operation import Redispatch
@@ -23,16 +24,32 @@ _BY_SITE = {
 
 def circumstances_of(day: Day, state: DayState, previous: Redispatch | None) -> Circumstances:
     """Those that the state gives, over those last known. A site that it does not name keeps its own."""
-    found = {}
-    for field in ("availability", *_BY_SITE):
-        new, old = getattr(state, field), getattr(previous, field, None)
-        if isinstance(new, dict) and old is not None:
-            new = (
-                old if isinstance(old, dict) else {site.name: old for site in day.sites if site.name}
-            ) | new
-        if (value := old if new is None else new) is not None:
-            found[field] = value
-    return found
+    known = {field: getattr(previous, field, None) for field in CHANGES}
+    if previous and _is_older_than_bid(previous, day):
+        known = {field: _under_the_bids(old, field, day) for field, old in known.items()}
+    found = {field: in_place_of(old, getattr(state, field), day.case) for field, old in known.items()}
+    return {field: value for field, value in found.items() if value is not None}
+
+
+def _is_older_than_bid(previous: Redispatch, day: Day) -> bool:
+    """Those from before a bid that starts during its day, such as an earlier event's, lack its windows."""
+    if not day.has_state or previous.first_interval > day.first:
+        return False
+    windows = day.terms.alone.sign[previous.first_interval :]
+    return previous.first_interval < day.first or any(
+        sign and not each.service for sign, each in zip(windows, previous.intervals, strict=False)
+    )
+
+
+def _under_the_bids(old: Any, field: str, day: Day) -> Any:
+    """The bid's word is the newer. What it is silent on, such as another device's outage, still stands."""
+    own = getattr(day.case.forecast, field)
+    if old is None or own is None:
+        return old
+    if field != "availability":
+        return in_place_of(old, own, day.case)
+    named = {each.device for each in own}
+    return [*own, *(each for each in old if each.device not in named)]
 
 
 def under(day: Day, circumstances: Circumstances, first: int) -> Day:

@@ -10,6 +10,7 @@ from solver.core.arrays import Floats
 from solver.core.errors import InputError
 from solver.core.messages import Message
 from solver.day import Day, lay_out_day
+from solver.day.so_far import meter_so_far
 from solver.lp.deadline import NO_DEADLINE
 from solver.market.announced_baseline import SameDayAdjustment, baseline_on_the_day
 from solver.market.commitments import with_commitments
@@ -38,7 +39,7 @@ class CommittedBid:
     result: BidResult
     obligation: Obligation
     awarded: bool
-    """Whether an award changed the bid's quantities, prices or baseline, or other events are owed too."""
+    """Whether an award changed the bid's quantities, prices or baseline, or other events are or were owed."""
     adjustment: SameDayAdjustment | None = None
     """What the day's meter has yet to do to the baseline."""
     remarks: tuple[Message, ...] = ()
@@ -125,19 +126,16 @@ def commit_to(
         raise InputError.at(("bid",), OTHER_CASE)
     obligation, own = obligation_of(day.terms, result, award), obligation_of(day.terms, result)
     new, old = ([o.bid_kw, o.baseline_kw, o.terms.price_per_kwh * (o.bid_kw > 0)] for o in (obligation, own))
-    awarded = not np.array_equal(new, old)
+    awarded = not np.array_equal(new, old) or bool(result.ledger.other_events)
     if case.options.resting and not obligation.bid_kw.any():
         day = lay_out_day(with_options(day.case, resting=None))
     market = None if award and award.baseline_kw else baseline_on_the_day(case, day.terms, result, history)
     if market:
         obligation = replace(obligation, baseline_kw=market.kw)
     if others := case.forecast.commitments:
-        held, first = obligation.bid_kw > 0, 0 if steering else day.first
-        obligation, awarded = (
-            obligation.among(with_commitments(obligation.terms, others, first=first, held=held)),
-            True,
-        )
-        day = replace(day, terms=with_commitments(day.terms, others, first=first, held=held))
+        held, meter_kw = obligation.bid_kw > 0, meter_so_far(case, None if steering else case.forecast.state)
+        obligation = obligation.among(with_commitments(obligation.terms, others, meter_kw, held=held))
+        day, awarded = replace(day, terms=with_commitments(day.terms, others, meter_kw, held=held)), True
     day = day.with_free_peaks({peak.name: peak.free_kw for peak in result.demand_peaks})
     day = with_idle_conditions(day, NO_DEADLINE)
     plant = build_servable_model(day, NO_DEADLINE, known_to_serve=True)[0]

@@ -214,10 +214,7 @@ class Redispatcher:
     ) -> tuple[Program, bool]:
         """A room that the plant cannot hold, even with every bid given up, passes its limits by the least."""
         plant = self._plant
-        comfort = {(unit.key, name) for unit in plant.day.units for name in unit.device._comfort}
-        states = np.flatnonzero(
-            plant.by_column([key in comfort for key in plant.variables]) & (plant.program.block >= now.first)
-        )
+        states = np.flatnonzero(plant.comfort & (plant.program.block >= now.first))
         if not len(states):
             return program, False
         served = self._rest.serving(program, short[~self._rest.columns_with_role("slack")[short]], now)

@@ -166,7 +166,10 @@ class RestOfDay:
             ends[:, self._held_rows] = self._held_kw + self._response.grid_kw(now.series)[self._held]
             master = replace(master, row_low=ends[0], row_high=ends[1])
         over = self._row_interval < np.where(self._is_copy, now.known, now.first)
-        program = replace(master, low=low, high=high).with_free_rows(over & ~self._outlasts_interval)
+        # A storage may be measured to have discharged where it is taken to have charged as ordered.
+        pairs = master.exclusive[(master.block[master.exclusive] >= now.first).all(axis=1)]
+        program = replace(master, low=low, high=high, exclusive=pairs)
+        program = program.with_free_rows(over & ~self._outlasts_interval)
         return within_reach(self._model, program, plant.columns_with_role("plan") | self.stops.columns)
 
     def short(self, now: OperatingState) -> Ints:

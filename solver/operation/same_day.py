@@ -16,7 +16,7 @@ from solver.devices.protocol import DevicePast
 from solver.lp.deadline import NO_DEADLINE, Deadline
 from solver.model.baseline import BaselineDispatch
 from solver.model.dispatch import columns_of_dispatch, quantities_of
-from solver.model.easing import with_commitments_eased, with_limits, with_reach_eased
+from solver.model.easing import with_limits, with_mode_rules_eased, with_reach_eased
 from solver.model.idle_limits import with_idle_conditions
 from solver.model.infeasibility import explain_infeasibility
 from solver.model.past import with_absent_at_rest, with_absent_unmoved, with_past_fixed
@@ -152,7 +152,7 @@ def _eased(model: Model, now: OperatingState, plan: Floats | None, deadline: Dea
     strict, loose = now.limits[0], now.limits[-1]
     # A battery that has used up its cycles is only kept from cycling further.
     model = replace(model, program=within_reach(model, model.program, model.columns_with_role("plan")))
-    model = with_limits(with_commitments_eased(model, plan, deadline), strict.low, strict.high)
+    model = with_limits(with_mode_rules_eased(model, plan, deadline), strict.low, strict.high)
     return with_reach_eased(model, loose.low, loose.high, plan, deadline)
 
 

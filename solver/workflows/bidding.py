@@ -12,6 +12,7 @@ from solver.core.errors import InputError, TimeLimitError
 from solver.core.messages import FieldName, Message
 from solver.core.notices import Notice, gathered
 from solver.day import Day, lay_out_day
+from solver.day.so_far import meter_so_far
 from solver.devices.protocol import Kind
 from solver.lp.deadline import Deadline
 from solver.market.commitments import with_commitments
@@ -28,13 +29,13 @@ from solver.schemas.outlook import DeliverySplit
 from solver.schemas.results import BidInterval, BidResult, IdleDay, Iteration, SolverReport
 from solver.schemas.rule import PRESET_EDITION
 from solver.strategies.deterministic import deterministic
-from solver.strategies.easing import with_unkept_commitments
 from solver.strategies.expected.strategy import expected
 from solver.strategies.foresight import foresight
 from solver.strategies.no_bid import why_no_bid
 from solver.strategies.paper import paper
 from solver.strategies.robust import robust
 from solver.strategies.run import BidRun, StrategyResult
+from solver.strategies.unkept import with_unkept_commitments
 from solver.workflows.remarks import limits_broken, peak_remarks, remarks_on
 from solver.workflows.site_results import COSTS_UNKNOWN, costs_by_site, curves_by_site, site_baselines
 
@@ -154,7 +155,9 @@ def start(case: Case, caps_kw: Floats | float = np.inf) -> tuple[BidRun, Baselin
 
 
 def _with_other_events(day: Day) -> Day:
-    return replace(day, terms=with_commitments(day.terms, day.case.forecast.commitments, first=day.first))
+    forecast = day.case.forecast
+    meter_kw = meter_so_far(day.case, forecast.state)
+    return replace(day, terms=with_commitments(day.terms, forecast.commitments, meter_kw))
 
 
 def _strategy(options: Options) -> Callable[[BidRun], StrategyResult]:

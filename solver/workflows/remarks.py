@@ -23,7 +23,7 @@ def remarks_on(day: Day) -> Iterator[Message]:
     yield from _ambiguous_prices(day)
     yield from _unused_options(day.case.options)
     yield from _windows_cut(day)
-    adjustment = same_day_adjustment(day.case.announcement, day.terms, day.terms.sign)
+    adjustment = same_day_adjustment(day.case.announcement, day.terms.alone, day.terms.sign)
     if adjustment and not day.case.options.resting:
         yield Message(
             "adjustment_left_out",
@@ -57,6 +57,12 @@ def _windows_cut(day: Day) -> Iterator[Message]:
             "begun.",
             start=day.timeline.clock(day.first),
             when=day.timeline.describe(np.flatnonzero(closed).tolist()),
+        )
+    if terms.others and (resting := terms.others.resting & (terms.alone.max_bid_kw > 0)).any():
+        yield Message(
+            "windows_cut",
+            "Nothing is bid at {when}, nor in its block: those hours adjust the baseline of another event.",
+            when=day.timeline.describe(np.flatnonzero(resting).tolist()),
         )
 
 

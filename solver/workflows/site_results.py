@@ -7,12 +7,14 @@ from solver.core.messages import FieldName, Message
 from solver.day import Day
 from solver.lp.deadline import Deadline
 from solver.lp.milp import solve_apart
+from solver.lp.program import Program
 from solver.market.site_shares import reconciled, site_curves
 from solver.model.audit import DispatchAudit, audit_dispatch
 from solver.model.plant_model import Model
 from solver.operation.committed_bid import CommittedBid
 from solver.schemas.results import SiteCurves
 
+_ROUNDING_KW = 1e-5
 COSTS_UNKNOWN = Message(
     "site_costs_unknown",
     "What taking part costs each site was not found within {limit}.",
@@ -52,11 +54,14 @@ def curves_by_site(
 
 
 def costs_by_site(plant: Model, audit: DispatchAudit, deadline: Deadline) -> dict[str, float]:
-    """What each gives up under this dispatch, against its best day alone. Empty if time runs out."""
+    """What each gives up under this dispatch, against its best day alone. Empty if time runs out.
+
+    That day still delivers as much to the other events, whose own bids bear that cost.
+    """
     day = plant.day
     if not day.case.plant.sites:
         return {}
-    program = plant.for_day(day.series)
+    program = _with_others_delivered(plant, audit)
     unrested = program.with_objective(
         np.arange(program.width), program.objective + plant.resting_prices("plan", "flex")
     )
@@ -66,3 +71,14 @@ def costs_by_site(plant: Model, audit: DispatchAudit, deadline: Deadline) -> dic
     return {
         site.name: round(max(float(each), 0.0), DIGITS) for site, each in zip(day.sites, lost, strict=True)
     }
+
+
+def _with_others_delivered(plant: Model, audit: DispatchAudit) -> Program:
+    day, program = plant.day, plant.for_day(plant.day.series)
+    if not len(owed := np.flatnonzero(day.terms.owed_kw)):
+        return program
+    columns = np.array([plant.columns((site.key("grid"), "import"))[owed] for site in day.sites])
+    sign, low, high = day.terms.sign[owed], program.low[columns], program.high[columns]
+    kw = np.clip(audit.site_kw[:, owed] + sign * _ROUNDING_KW, low, high)
+    low, high = np.where(sign < 0, kw, low), np.where(sign > 0, kw, high)
+    return program.bounded(columns.ravel(), low.ravel(), high.ravel())

@@ -34,3 +34,13 @@ def test_its_faults_are_told_when_it_is_posted(idle):
         "state.soc.batery",
         "state.soc.battery",
     ]
+
+
+def test_a_bid_whose_delivery_has_begun_is_kept_by_one_for_its_hours(desk):
+    plant = desk.plant()
+    ok(desk.act(desk.solved(plant), "submit"))
+    longer = desk.announcement(windows=[ANNOUNCEMENT["windows"][0] | {"end": "14:00"}])
+    later = desk.solved(plant, longer, state={"grid_kw": [1000] * 10 + [700], "soc": {"battery": 0.5}})
+    assert "commitment_kept" in [each["code"] for each in later["result"]["warnings"]]
+    assert ok(desk.act(later, "submit"))["warnings"] == []
+    assert len(ok(desk.get(f"/v1/plants/{plant}/statement"))["unsettled"]) == 2

@@ -1,7 +1,8 @@
 """`expected` for a large plant: one plan for all scenarios, and the curve that earns most along it.
 
 Among many sites the errors are small beside the storage, so a plan of its own for each scenario gains little,
-and would take a program of the whole plant each.
+and would take a program of the whole plant each. It also serves a day whose events have different rules,
+which the search for small plants cannot tell apart.
 """
 
 import numpy as np
@@ -24,6 +25,11 @@ _ONE_PLAN = Message(
     "The plant is large, so one plan serves all scenarios and only the curve is fitted to them. No bound on "
     "the best is known.",
 )
+_UNLIKE_RULES = Message(
+    "one_plan",
+    "The day's events have different rules, so one plan serves all scenarios and only the curve is fitted to "
+    "them. No bound on the best is known.",
+)
 
 
 def expected_along_plan(run: BidRun) -> StrategyResult:
@@ -36,7 +42,7 @@ def expected_along_plan(run: BidRun) -> StrategyResult:
         supply, days.objective, start.bid_kw, np.minimum(_STRETCH * start.bid_kw, terms.max_bid_kw)
     )
     pay = np.array([terms.income(bid_kw, *each) for each in zip(days.baseline_kw, grid_kw, strict=False)])
-    totals, notices = before_market + pay.sum(axis=1), [_ONE_PLAN]
+    totals, notices = before_market + pay.sum(axis=1), [_ONE_PLAN if run.day.is_large else _UNLIKE_RULES]
     # The plan was made for the forecast's pay, and may cost more than the scenarios bring.
     is_free = not terms.owed_kw.any()
     if (

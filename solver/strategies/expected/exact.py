@@ -40,11 +40,7 @@ def search_exactly(
 ) -> ExactOutcome | None:
     """None if the problem is too large, or the scenarios are a sample that should not be fitted exactly."""
     regions = days.groups.terms.regions
-    if (
-        days.are_many
-        or not days.groups.terms.has_one_rule
-        or days.count * len(days.groups) * len(regions.all) > _SMALL
-    ):
+    if days.are_many or days.count * len(days.groups) * len(regions.all) > _SMALL:
         return None
     model = _with_exact_pay(days, reach)
     programs, picks = _day_programs(model, days, shortage), RegionChoice(model, days.groups).picked

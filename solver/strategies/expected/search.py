@@ -41,6 +41,7 @@ class CurveSearch:
             self._owed_regions = self.best.days[-1].regions * (
                 self._days.groups.sums @ self._terms.owed_kw > 0
             )
+            self._try(start_kw)  # Unlike the curves that are shaped from it, it leaves room for them.
         everywhere, are_many = self._everywhere(start_kw), self._days.are_many
         self._round(everywhere, start_kw)
         # Storage that is spread over every interval may reach the minimum bid in none.

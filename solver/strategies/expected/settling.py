@@ -15,6 +15,8 @@ from solver.strategies.expected.pay_slopes import aiming
 _STEEP, _GENTLE = 0.01, 0.3
 """The shares of a bid over which a cliff is spread. On the gentle ramp, a group that is dear is given up."""
 _SOLVES = 6
+_KEEPING = 10.0
+"""What a shortfall costs another event, in multiples of the most that a kWh can earn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ def giving_up(curve: SettledCurve, deadline: Deadline) -> SettledCurve:
     lp, bid_kw, days = curve.lp, curve.bid_kw, list(curve.days)
     groups = lp.days.groups
     kept, bids = np.full(len(groups), groups.terms.regions.kept_number), groups.sums @ bid_kw > 0
-    gentle = aiming(groups, bid_kw, kept, _GENTLE)
+    gentle, owed = aiming(groups, bid_kw, kept, _GENTLE), ~groups.terms.is_own[groups.last]
     lp.bid(bid_kw)
     with suppress(TimeLimitError):
         for n in lp.days.order:
@@ -70,7 +72,8 @@ def giving_up(curve: SettledCurve, deadline: Deadline) -> SettledCurve:
             # Unless the two ramps lose the same groups, either may be the better guide.
             if (first.regions != days[n].regions).any() and not lp.days.are_many:
                 tries += _descent(lp, bid_kw, days[n], deadline)
-            days[n] = max(tries, key=lambda day: day.worth)
+            # Another event is given up only where it cannot be kept.
+            days[n] = max(tries, key=lambda day: (day.regions[owed].sum(), day.worth))
     return SettledCurve(lp, bid_kw, days)
 
 
@@ -107,7 +110,10 @@ def _descent(lp: DayLp, bid_kw: Floats, day: SettledDay, deadline: Deadline) -> 
 
 def _aim(lp: DayLp, bid_kw: Floats, aims: Ints, ramp: float) -> None:
     groups = lp.days.groups
-    lp.pay(aiming(groups, bid_kw, aims, ramp), aims > groups.terms.regions.void_number)
+    pay, prices = aiming(groups, bid_kw, aims, ramp), groups.price_per_kwh
+    owed = ~groups.terms.is_own[groups.last] & (prices > 0)
+    pay.slopes[owed, 0] += _KEEPING * max(groups.terms.regions.steepest, 1) * prices.max() / prices[owed]
+    lp.pay(pay, aims > groups.terms.regions.void_number)
 
 
 def _paid(lp: DayLp, bid_kw: Floats, dispatch: DayDispatch) -> SettledDay:

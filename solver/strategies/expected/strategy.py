@@ -34,7 +34,7 @@ class _Settled:
 
 
 def expected(run: BidRun) -> StrategyResult:
-    if run.day.is_large:
+    if run.day.is_large or not run.day.terms.has_one_rule:
         return expected_along_plan(run)
     days = ScenarioDays(run)
     start = deterministic(run, may_step=not days.are_many)
@@ -66,7 +66,7 @@ def expected(run: BidRun) -> StrategyResult:
     totals = np.array([each.total for each in settled])
     lower = days.objective.of(totals)
     run.report(lower, upper)
-    if upper - lower > run.worst_case_tolerance(lower) and run.day.terms.has_one_rule:
+    if upper - lower > run.worst_case_tolerance(lower):
         try:
             upper = min(upper, upper_bound(days, reach, shortage, run.deadline))
         except TimeLimitError:

@@ -14,6 +14,7 @@ from solver.core.errors import InputError
 from solver.core.messages import Message, first_few
 from solver.day import Day
 from solver.market.announced_baseline import baseline_kw_of, gaps_in, unadjusted_baseline, unmetered_days
+from solver.market.commitments import with_commitments
 from solver.market.site_baselines import STAND_INS, site_days_missing
 from solver.model.baseline import BaselineDispatch
 from solver.model.plant_model import Model
@@ -50,13 +51,19 @@ class IdlePlant:
         return self.solved[1].audit.grid_kw
 
     def after_meter(self, grid_kw: Floats) -> Floats:
-        """This import, but as it was metered wherever the day is over."""
-        plant = self.solved[0]
+        """This import less what other events are owed, and as it was metered wherever the day is over."""
+        plant, grid_kw = self.solved[0], grid_kw + self._moved_by_others_kw
         return (
             np.where(self._day.terms.ahead, grid_kw, plant.grid_kw(plant.program.low))
             if plant.past
             else grid_kw
         )
+
+    @cached_property
+    def _moved_by_others_kw(self) -> Floats:
+        terms = with_commitments(self._day.terms, self._day.case.forecast.commitments)
+        owed_kw = terms.with_others_baselines(self.grid_kw) - terms.sign * terms.owed_kw
+        return np.where(terms.owed_kw > 0, owed_kw - self.grid_kw, 0.0)
 
     @cached_property
     def site_kw(self) -> Floats:

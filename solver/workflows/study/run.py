@@ -65,6 +65,9 @@ def study(case: Case, options: StudyOptions | None = None, *, on_progress: OnPro
     if case.forecast.state:
         message = Message("study_of_whole_days", "a study compares whole days; leave it out")
         raise InputError.at(STATE, message)
+    if case.forecast.commitments:
+        message = Message("study_of_one_event", "a study compares bids for one event; leave them out")
+        raise InputError.at(("forecast", "commitments"), message)
     options, day = options or StudyOptions(), lay_out_day(case)
     strategies = _STRATEGIES if options.wants("trading") else ()
     budgets = sorted(set(options.budgets)) if options.wants("budgets") and day.bands else []
