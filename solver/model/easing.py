@@ -114,7 +114,8 @@ def _needs(model: Model, series: Series, low: Floats, high: Floats, deadline: De
     if (x := minimise(program, weights, deadline)) is None:
         return None
     beyond = np.where(giving | _states(model), [strict.low - x[:width], x[:width] - strict.high], 0)
-    return with_leeway(np.where(beyond > _NOISE * np.abs(x).max(), beyond, 0), x)
+    # Rounded readings may miss an end by next to nothing, and that too leaves no solution.
+    return with_leeway(np.where(beyond > _NOISE * np.abs(x).max() * ~ends, beyond, 0), x)
 
 
 def _elastic(program: Program, columns: Ints, low: Floats, high: Floats) -> Program:

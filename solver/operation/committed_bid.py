@@ -32,6 +32,8 @@ from solver.schemas.case import Case, under_edition, with_options
 from solver.schemas.history import HistoryDay
 from solver.schemas.results import BidResult
 
+_ROUNDING_KW = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class CommittedBid:
@@ -100,6 +102,9 @@ class CommittedBid:
     def opening_schedule(self) -> Schedule:
         """The plan made as the bid starts, with nothing measured since."""
         now = OperatingState(self.day.first, self.plan, self.day.series, present_known=False)
+        if self.day.first:  # Its past is rounded, and so may miss a day's end that was only just in reach.
+            ends = self.plant.columns_with_role("terminal_slack")
+            now = replace(now, excused=_ROUNDING_KW * ends, refill_prices=0.0 * ends)
         return self.redispatcher().plan(now, evenly=True)
 
     def certify(self, plan: Floats, first: int = 0) -> CornerCertificate:
