@@ -32,6 +32,9 @@ from solver.schemas.day_state import DayState
 from solver.schemas.plant import has_demand_charge
 from solver.schemas.results import BidInterval, BidResult, Dispatch
 
+_PATH_LEEWAY = 100
+"""In multiples of a dispatch's rounding."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Read:
@@ -88,7 +91,9 @@ def model_as_bid(day: Day, result: BidResult, *, steering: bool) -> Model:
     model = with_past_fixed(whole, now.done, frozenset(read.sites.absent))
     program, rounding = model.program, 10.0**-DIGITS
     beyond = (plan < program.low - rounding) | (plan > program.high + rounding)
-    model = with_limits(model, np.where(beyond, plan, np.inf), np.where(beyond, plan, -np.inf))
+    # The plan's path may be the only one there is, and it is rounded.
+    leeway = np.where(beyond, _PATH_LEEWAY * rounding, -np.inf)
+    model = with_limits(model, plan - leeway, plan + leeway)
     if not steering:
         # A building's supply must make up for the rounding of its temperatures.
         owners = {unit.key for unit in day.units if unit.device._comfort}

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import solver
-from tests.same_day.made import BATTERY, FLAT, LOAD, bid_at, codes, offered, window, with_battery
+from tests.same_day.made import BATTERY, FLAT, LOAD, bid_at, case_at, codes, offered, window, with_battery
 
 HOURLY = {"block_minutes": 60}
 GAS = {"gas": {"price_per_m3": 1, "kwh_per_m3": 10}}
@@ -123,21 +123,23 @@ def test_a_machine_may_start_within_the_hour_that_has_begun():
     assert offered(bid_at(0, ENGINE | {"min_output_kw": 100}, **more)) == [0] + [400] * 15
 
 
+HALL = {
+    "type": "building",
+    "name": "hall",
+    "series": "outdoor_c",
+    "carrier": "cooling",
+    "resistance_c_per_kw": 0.01,
+    "capacity_kwh_per_c": 200,
+    **{"min_c": 22, "base_c": 24, "max_c": 26},
+}
+CHILLER = ENGINE | {"input": "electricity", "output": "cooling", "efficiency": 4, "rated_kw": 1500}
+
+
 def hall_at(indoor_c):
-    hall = {
-        "type": "building",
-        "name": "hall",
-        "series": "outdoor_c",
-        "carrier": "cooling",
-        "resistance_c_per_kw": 0.01,
-        "capacity_kwh_per_c": 200,
-        **{"min_c": 22, "base_c": 24, "max_c": 26},
-    }
-    chiller = ENGINE | {"input": "electricity", "output": "cooling", "efficiency": 4, "rated_kw": 1500}
     return bid_at(
         14,
-        hall,
-        chiller,
+        HALL,
+        CHILLER,
         state={"readings": {"hall": {"indoor_c": indoor_c}}},
         forecast={"series": {"load_kw": FLAT, "outdoor_c": [34] * 24}},
         announced={"windows": [window(14, 15)]},
@@ -156,6 +158,20 @@ def test_a_hot_building_gets_all_that_the_chiller_has():
     result = hall_at(33)
     assert result.dispatch["hall"]["served_kw"][14] == pytest.approx(1500, rel=0.02)
     assert offered(result) == [0] and "state_out_of_limits" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("outdoor_c", "indoor_c", "holds"), [(34, 30, True), (23, 21, True), (23, 33, True), (23, 22.05, False)]
+)
+def test_re_dispatch_agrees_with_the_guarantee_of_a_building_near_its_limits(outdoor_c, indoor_c, holds):
+    """The last would pass 22 °C on the coldest day of the set, and nothing heats it."""
+    state = {"readings": {"hall": {"indoor_c": indoor_c}}, "soc": {"battery": 1}}
+    forecast = {"series": {"load_kw": FLAT, "outdoor_c": [outdoor_c] * 24}}
+    band = {"outdoor_c": {"low": [outdoor_c - 3] * 24, "high": [outdoor_c + 2] * 24}}
+    case = case_at(12, HALL, CHILLER, BATTERY, state=state, forecast=forecast, uncertainty=band, gap=0.01)
+    result = solver.bid(case)
+    assert result.guarantee.holds == holds and (result.intervals[14].firm_kw is not None) == holds
+    assert solver.redispatch(case, result, case["forecast"]["state"]).guarantee_holds == holds
 
 
 VANS = {
@@ -201,3 +217,11 @@ def test_import_is_free_up_to_the_peak_so_far(told):
     result = solver.bid(with_battery(state=told, plant=plant, forecast={"peak_so_far_kw": 1000}))
     assert offered(result) == [50] * 4
     assert (result.demand_peaks[0].free_kw, result.ledger.demand_charge) == (1100, 0)
+
+
+def test_shifts_that_rounding_puts_just_out_of_reach_are_returned():
+    load = LOAD | {"name": "line", "shift_limit_kw": 265}
+    shifted_kw = [-0.000002] + [0] * 15 + [-265] * 4
+    result = bid_at(20, load, state={"shifted_kw": {"line": shifted_kw}, "grid_kw": [5000] * 20})
+    assert result.dispatch["line"]["shifted_kw"][20:] == pytest.approx([265] * 4)
+    assert "end_of_day_missed" not in codes(result)
