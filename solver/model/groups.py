@@ -67,7 +67,7 @@ class SettlementGroups:
     ) -> tuple[Ints, Floats]:
         """For deliveries by day and interval: each chosen group's region, and each day's pay.
 
-        Several curves at once add a first axis to both. Other events are taken to have the bid's own rule.
+        Several curves at once add a first axis to both. All events must have the bid's own rule.
         """
         sums, on = self.dense[chosen], bid_kw[..., None, :] > 0
         used = sums.any(axis=0)

@@ -103,8 +103,8 @@ class CommittedBid:
         """The plan made as the bid starts, with nothing measured since."""
         now = OperatingState(self.day.first, self.plan, self.day.series, present_known=False)
         if self.day.first:  # Its past is rounded, and so may miss a day's end that was only just in reach.
-            ends = self.plant.columns_with_role("terminal_slack")
-            now = replace(now, excused=_ROUNDING_KW * ends, refill_prices=0.0 * ends)
+            ends = self.plant.columns_with_role("terminal_slack").astype(np.float64)
+            now = replace(now, excused=_ROUNDING_KW * ends, refill_prices=np.zeros(len(ends)))
         return self.redispatcher().plan(now, evenly=True)
 
     def certify(self, plan: Floats, first: int = 0) -> CornerCertificate:

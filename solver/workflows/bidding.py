@@ -199,8 +199,8 @@ def _result(run: BidRun, idle: BaselineDispatch, chosen: StrategyResult, notices
     costs = costs_by_site(run.plant, audit, run.deadline)
     notices += [Notice.of(COSTS_UNKNOWN)] if day.case.plant.sites and not costs else []
     grid = rounded_list(audit.grid_kw)
-    is_sure = chosen.firm_kw is not None and np.isfinite(chosen.firm_kw).all()
-    firm = rounded_list(chosen.firm_kw, 3) if chosen.firm_kw is not None and is_sure else None
+    sure_kw = chosen.firm_kw  # Minus infinity, where the plan fails on some day of the set.
+    firm = rounded_list(sure_kw, 3) if sure_kw is not None and np.isfinite(sure_kw).all() else None
     return BidResult(
         currency=day.case.plant.currency,
         interval_minutes=day.timeline.interval_minutes,
