@@ -165,3 +165,12 @@ def test_steering_keeps_a_bids_own_outage_and_cap_beside_reported_ones_that_have
     live.send(plant, [(live.now, "battery.soc", 0.5), (live.now, "spare.soc", 0.5)])
     steered = ok(desk.act(bid, "redispatch", {"from_readings": True}), 201)
     assert steered["availability"] == [own] and set(np.ravel(steered["import_limit_kw"])) == {1200}
+
+
+def test_the_readings_of_derated_pv_are_not_taken_for_the_sun(live):
+    plant = live.desk.plant(devices=[LOAD, BATTERY, {"type": "pv", "name": "roof", "series": "pv_kw"}])
+    live.now = at("10:30")
+    ok(live.outage(plant, device="roof", share=0.5), 201)
+    live.now = at("12:10")
+    live.send(plant, every(60, at("08:00"), "pv_kw", [400, 400, 300, 200, 200]))
+    assert state(live, plant).series["pv_kw"][8:] == [400, 400, None, None]

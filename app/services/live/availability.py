@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from hashlib import sha256
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from sqlalchemy import select
@@ -16,7 +16,7 @@ from app.db.tables.bid import ForecastRow
 from app.db.tables.reading import OutageRow
 from app.services.live.failures import key_of
 from app.services.rosters import Roster
-from solver.core import LARGEST, Timeline
+from solver.core import LARGEST, Flags, Timeline
 from solver.schemas import Availability, Forecast, placed_devices
 
 OF_OUTAGES = ("availability", "import_limit_kw")
@@ -120,6 +120,17 @@ class DayOutages:
             for key in each.devices
         )
         return list(dict.fromkeys(found))
+
+    def dimmed(self) -> dict[str, Flags]:
+        """By PV series: the intervals, past ones too, in which its meter may read less than the sun gives."""
+        edges, found = self._timeline.edges, dict[str, Flags]()
+        devices = {key: dict(device) for key, _, device, _ in placed_devices(self._roster.plant)}
+        for each in (each for each in self._placed if each.row.share != 1):
+            start, end = each.row.starts_at, each.row.ends_at or edges[-1]
+            touched = np.array([a < end and start < b and start < end for a, b in pairwise(edges)])
+            for name in {devices[key]["series"] for key in each.devices if devices[key]["type"] == "pv"}:
+                found[name] = touched | found.get(name, False)
+        return found
 
     def sites_out(self) -> list[str]:
         """Those that follow no set-points for all that remains of the day."""

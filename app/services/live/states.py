@@ -127,8 +127,9 @@ def _day_so_far(
 ) -> Json:
     state: Json = {"grid_kw": [None] * first, "series": {}, "error_fade_hours": _ERROR_FADE_HOURS}
     sites, readings = defaultdict[str, Json](dict), defaultdict[str, dict[str, Any]](dict)
+    dimmed = outages.dimmed()
     for name, means in reported.means(timeline).items():
-        each = reported.measurands[name]
+        each, means = reported.measurands[name], np.where(dimmed.get(name, False), np.nan, means)
         if each.kind not in ("meter", "series", "activity"):
             continue
         values = as_list(means[: first + 1].clip(each.low, each.high))
