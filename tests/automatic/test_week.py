@@ -137,7 +137,10 @@ def every_hour_is_steered_once(week):
     hours = [hour for hour in hours if not DOWN < hour < UP]
     news = {
         "switched on": at(EVE, "21:30"),
+        "submitted at short notice": at(TUE, "15:00"),
         "cancelled": at(WED, "10:30"),
+        "planned anew without it": at(WED, "10:30"),
+        "submitted for the same day": at(FRI, "08:30"),
         "the battery fails": FAILS,
         "it is repaired": REPAIRED,
         "stale": at(FRI, "14:30"),
@@ -152,6 +155,9 @@ def every_hour_is_steered_once(week):
     taken = Counter(
         (moment(step["day"]).date(), moment(step["created_at"]), step["outcome"]) for step in steps
     )
+    # On the restart, the plan and the bid are solved side by side. A plan that wins is steered first.
+    if len({step["bid_id"] for step in steps if step["day"] == str(SAT)}) == 2:
+        expected += [(SAT, UP, "done")]
     assert (taken - Counter(expected), Counter(expected) - taken) == ({}, {})
 
 
