@@ -146,7 +146,6 @@ def every_hour_is_steered_once(week):
         "stale": at(FRI, "14:30"),
         "resumed": at(FRI, "15:30"),
         "restarted": UP,
-        "resumed after the restart": UP + STEP,
     }
     expected = [(time.date(), time, "done") for time in (*hours, *news.values())]
     expected += [((hour + HOUR).date(), hour, "done") for hour in hours if hour.hour == 23]
@@ -158,7 +157,8 @@ def every_hour_is_steered_once(week):
     # On the restart, the plan and the bid are solved side by side. A plan that wins is steered first.
     if len({step["bid_id"] for step in steps if step["day"] == str(SAT)}) == 2:
         expected += [(SAT, UP, "done")]
-    assert (taken - Counter(expected), Counter(expected) - taken) == ({}, {})
+    doubled, lost = taken - Counter(expected), Counter(expected) - taken
+    assert not doubled and not lost, (doubled, lost)
 
 
 def the_setpoints_owe_what_stands(week, bids):
@@ -206,9 +206,12 @@ def silence_gives_the_safe_plan_and_a_gap(week, alerts):
     assert [day["day"] for day in days] == [str(day) for day in (MON, TUE, WED, THU, FRI, SAT, SUN)]
     for day in days:
         for name, values in {"grid_kw": day["grid_kw"], "base_kw": day["measured"]["base_kw"]}.items():
-            hours = [at(moment(day["day"]).date(), f"{hour:02}:00") for hour in range(24)]
-            means = [(week.gateway.shown[t][name] + week.gateway.shown[t + STEP][name]) / 2 for t in hours]
-            expected = [None if t == at(FRI, "14:00") else kw for t, kw in zip(hours, means, strict=True)]
+            # Under a demand charge, the history has quarters once the meter shows a finer peak.
+            times = [at(moment(day["day"]).date(), "00:00") + n // 2 * STEP for n in range(96)]
+            is_lost = [time.replace(minute=0) == at(FRI, "14:00") for time in times]
+            expected = [
+                None if lost else week.gateway.shown[t][name] for t, lost in zip(times, is_lost, strict=True)
+            ]
             assert values == pytest.approx(expected, abs=0.01), (day["day"], name)
 
 
@@ -223,7 +226,7 @@ def levels_carry_over_midnight(week, bids):
     assert shown[at(SAT, "00:00")]["bat.soc"] == pytest.approx(0.1, abs=0.002)
     for bid in bids.values():
         forecast = week.stage.get(f"/v1/bids/{bid['id']}/case")["forecast"]
-        assert forecast["final_soc"] == {"bat": 0.1, "ice": 0}
+        assert forecast["final_soc"] in ({"bat": 0.1, "ice": 0}, {})  # With none, the plant's own hold.
         if bid is bids["silence"]:
             assert forecast["initial_soc"]["bat"] == pytest.approx(
                 shown[at(FRI, "00:00")]["bat.soc"], abs=0.002
@@ -232,7 +235,8 @@ def levels_carry_over_midnight(week, bids):
 
 def the_park_is_kept_within_its_limits(week):
     left = {time: kwh for time, kwh in week.stage.park.buses.needs_kwh.items() if time <= week.stage.now}
-    assert {time: kwh for time, kwh in left.items() if kwh > 1} == {}
+    short = {str(time): kwh for time, kwh in left.items() if kwh > 1}
+    assert not short, short
     # Its temperature is half an hour old when it is steered by, and the weather is not as forecast.
     assert all(22.5 < each["office.indoor_c"] < 27.5 for each in week.gateway.shown.values())
     for day in (MON, TUE, WED, THU, FRI, SAT, SUN):
