@@ -33,7 +33,9 @@ def starting_fields(session: Session, look: Look, roster: Roster, day: date, act
     state = state_at(session, look, roster, timeline, first, staleness)
     outages: Json = {name: state.pop(name) for name in ("availability", "import_limit_kw") if name in state}
     basis = basis_of(session, look.plant, day, look.now)
-    return _laid_over(roster, {**outages, "state": state}, basis.forecast if basis else {})
+    # A day that has begun without a plan, as after downtime, still owes what the day before left.
+    opening = basis.forecast if basis else _carried(session, look, roster, timeline)
+    return _laid_over(roster, {**outages, "state": state}, opening)
 
 
 def stored_weather(session: Session, roster: Roster, day: date) -> Json | None:
