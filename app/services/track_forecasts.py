@@ -87,7 +87,7 @@ def _means(values: Sequence[float | None], count: int) -> Floats:
 
 
 @dataclass
-class _Tally:
+class _ErrorTally:
     """Sums over time, so that a day of short intervals weighs no more than another."""
 
     days: int = 0
@@ -117,7 +117,7 @@ class _Tally:
 
 
 def scores(found: Iterable[Comparison]) -> list[ForecastScore]:
-    tallies: dict[tuple[str, str], _Tally] = defaultdict(_Tally)
+    tallies: dict[tuple[str, str], _ErrorTally] = defaultdict(_ErrorTally)
     for each in found:
         tallies[each.series, each.source or ""].add(each)
     return [
