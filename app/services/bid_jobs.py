@@ -53,11 +53,16 @@ def posted_case(session: Session, bid: BidRow) -> Json:
     return posted
 
 
+def readings_of(session: Session, job: Job) -> list[bytes]:
+    """What its batches of sites have read, if it had any."""
+    return [b64decode(part["readings"]) for part in results_of_parts(session, job)]
+
+
 def load_bid(session: Session, job: Job) -> Json:
     bid, forecast = session.get_one(BidRow, job.id), session.get_one(ForecastRow, job.id)
     payload = {"case": case_document(session, bid), "warnings": forecast.remarks["warnings"]}
     needs_history, roster = awaits_case(session, bid), stored_roster(session, bid)
-    readings = [b64decode(part["readings"]) for part in results_of_parts(session, job)]
+    readings = readings_of(session, job)
     if not (readings or needs_history or count_measured_days(session, roster, before=bid.day, at_most=1)):
         return payload
     given = OpenCase.model_validate(posted_case(session, bid))

@@ -1,4 +1,4 @@
-"""The history of a plant with many sites, read by a job for each batch of them before its bid is solved.
+"""The history of a plant with many sites, read by a job for each batch of them before a bid or a plan.
 
 The first batch goes alone. It settles what all must agree on, which takes a look at every site: the length
 of the intervals, and whose weather stands in for a portfolio's own.
@@ -30,25 +30,28 @@ _MOST_BATCHES = 40
 _LIMIT_S, _LIMIT_S_PER_SITE = 120.0, 4.0
 
 
-def spread(session: Session, job: Job, sites: int) -> None:
-    """Holds a bid's job, which has just been queued, unless one batch has all its sites."""
+def spread(session: Session, job: Job, sites: int, kind: JobKind | None = None) -> None:
+    """Holds a job that has just been queued, unless one batch has all its sites. `kind` is its batches'."""
     if sites > BATCH_SITES:
         job.progress = {"sites": sites, "sites_read": 0}
-        _add(session, job, 0, max(BATCH_SITES, ceil(sites / _MOST_BATCHES)), None)
+        _add(session, job, kind or SITE_BATCH, 0, max(BATCH_SITES, ceil(sites / _MOST_BATCHES)), None)
 
 
-def _add(session: Session, parent: Job, first: int, count: int, shared: Json | None) -> None:
+def _add(session: Session, parent: Job, kind: JobKind, first: int, count: int, shared: Json | None) -> None:
     payload = {"first": first, "count": count, "shared": shared}
     limit_s = _LIMIT_S + _LIMIT_S_PER_SITE * count
-    add_part(session, parent, kind=SITE_BATCH, payload=payload, time_limit_s=limit_s)
+    add_part(session, parent, kind=kind, payload=payload, time_limit_s=limit_s)
 
 
 def load_batch(session: Session, job: Job) -> Json:
-    bid, first = session.get_one(BidRow, job.parent_id), job.payload["first"]
-    roster, case = stored_roster(session, bid), posted_case(session, bid)
-    announcement = Announcement.model_validate(case["announcement"])
+    bid = session.get_one(BidRow, job.parent_id)
+    return batch_of(session, job, stored_roster(session, bid), posted_case(session, bid))
+
+
+def batch_of(session: Session, job: Job, roster: Roster, case: Json) -> Json:
+    first, announcement = job.payload["first"], Announcement.model_validate(case["announcement"])
     shared = job.payload["shared"] or _shared(session, roster, OpenCase.model_validate(case))
-    case["forecast"] = case["forecast"] | {"interval_minutes": shared["interval_minutes"]}
+    case = case | {"forecast": case["forecast"] | {"interval_minutes": shared["interval_minutes"]}}
     sites = roster.document["sites"][first : first + job.payload["count"]]
     names = [site["name"] for site in sites]
     if roster.members:
@@ -92,6 +95,12 @@ def follow_batch(session: Session, job: Job) -> None:
     if (parent := waiting_parent(session, job)) is None:
         return
     session.get_one(BidRow, parent.id).status = "running"
+    count_batch(session, job, parent, SITE_BATCH)
+    pass_on(session, job, parent, BID)
+
+
+def count_batch(session: Session, job: Job, parent: Job, kind: JobKind) -> None:
+    """The first one's success queues all the others."""
     if job.status == "succeeded" and job.result and parent.progress:
         sites, first, count = parent.progress["sites"], job.payload["first"], job.payload["count"]
         parent.progress = {
@@ -99,8 +108,7 @@ def follow_batch(session: Session, job: Job) -> None:
             "sites_read": parent.progress["sites_read"] + min(count, sites - first),
         }
         for later in range(count, sites, count) if first == 0 else ():
-            _add(session, parent, later, count, job.result["shared"])
-    pass_on(session, job, parent, BID)
+            _add(session, parent, kind, later, count, job.result["shared"])
 
 
 SITE_BATCH = JobKind("site_batch", run_site_batch, load=load_batch, on_change=follow_batch)

@@ -102,3 +102,19 @@ def test_workers_take_over_from_one_that_died_and_share_the_steps(database_url):
             (kind, "done") for kind in ("bid", "plan", "redispatch", "redispatch", "submit")
         ]
         assert len(works.alerts("readings.stale")) == 1
+
+
+@pytest.mark.slow
+def test_a_worse_failure_is_told_though_a_lesser_one_was(works, monkeypatch):
+    state_at, spoilt = steering.state_at, {"series": {"load_kw": [1]}}
+    monkeypatch.setattr(steering, "state_at", lambda *given: state_at(*given) | spoilt)
+    works.start(at("09:00"))
+    spoilt["import_limit_kw"] = "none"
+    for time in ("10:00", "11:00"):
+        works.jump_to(at(time))
+
+    referred, failed, _ = works.steps("redispatch")
+    assert [(each["step_id"], each["outcome"]) for each in works.alerts("step.failed")] == [
+        (referred["id"], "referred"),
+        (failed["id"], "failed"),
+    ]

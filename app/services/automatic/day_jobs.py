@@ -5,19 +5,20 @@ from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.base import Json
-from app.db.tables.automatic import AutomaticRow, StepRow
+from app.db.tables.automatic import AutomaticRow, Outcome, StepRow
 from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE, Job
 from app.db.tables.look import wake
 from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.jobs.kinds import JobKind
+from app.jobs.parts import end_parts, pass_on, waiting_parent
 from app.services.automatic.basis import basis_of, solved_documents
 from app.services.automatic.issuing import expiry_of, is_automatic, issue, steered_day
 from app.services.automatic.orders import last_orders
 from app.services.automatic.solves import run_day_plan, run_redispatch
-from app.services.automatic.starting_points import stored_weather
 from app.services.automatic.steps import finish
+from app.services.bid_jobs import readings_of
 from app.services.bids import Solved, award_in_force
 from app.services.commitments import beside_others, spans_owed
 from app.services.errors import message_of_job
@@ -26,6 +27,8 @@ from app.services.issued_calls import bids_to_steer, calls_of
 from app.services.plants import lock_plants
 from app.services.revisions import add_revision
 from app.services.rosters import Roster
+from app.services.site_batches import batch_of, count_batch
+from app.services.solving import run_site_batch
 from solver.core import Message, Notice, message_from_json
 from solver.schemas import Announcement, BidResult, Case, DayState, OpenForecast, Redispatch
 
@@ -33,19 +36,35 @@ _TOO_LATE = Message("interval_passed", "Its interval had passed before it was so
 _NOT_WANTED = Message("no_longer_wanted", "What it was for had changed before it was solved.")
 
 
+def _planned(session: Session, job: Job) -> tuple[Roster, Json]:
+    case = job.payload["case"]
+    return Roster(session.get_one(StepRow, job.id).plant_id, case["plant"], job.payload["members"]), case
+
+
 def load_plan(session: Session, job: Job) -> Json:
-    case, step = job.payload["case"], session.get_one(StepRow, job.id)
-    roster = Roster(step.plant_id, case["plant"], job.payload["members"])
-    history = history_for_bid(
-        session, roster, Announcement.model_validate(case["announcement"]), OpenForecast()
-    )
-    weather = stored_weather(session, roster, step.day)
-    return {"case": case | {"weather": weather}, "history": history, "now": utc_now()}
+    (roster, case), readings = _planned(session, job), readings_of(session, job)
+    announcement = Announcement.model_validate(case["announcement"])
+    history = () if readings else history_for_bid(session, roster, announcement, OpenForecast())
+    return {"case": case, "history": history, "readings": readings, "now": utc_now()}
+
+
+def load_plan_batch(session: Session, job: Job) -> Json:
+    """It needs no states, and must not fail on those that the plan itself would drop."""
+    roster, case = _planned(session, session.get_one(Job, job.parent_id))
+    forecast = {"interval_minutes": case["forecast"]["interval_minutes"]}
+    return batch_of(session, job, roster, case | {"forecast": forecast})
+
+
+def follow_plan_batch(session: Session, job: Job) -> None:
+    if parent := waiting_parent(session, job):
+        count_batch(session, job, parent, PLAN_BATCH)
+        pass_on(session, job, parent, DAY_PLAN)
 
 
 def follow_plan(session: Session, job: Job) -> None:
     if job.status in ACTIVE:
         return
+    end_parts(session, job)
     step, _ = _ending(session, job)
     if job.status == "succeeded":
         steered_day(session, step.plant_id, step.day).plan_id = job.id
@@ -91,29 +110,28 @@ def follow_redispatch(session: Session, job: Job) -> None:
     step, plant = _ending(session, job)
     given, made = job.payload, job.result
     job.payload, job.result = {}, None
+    outcome: Outcome
+    why: str | None
     if job.error:
-        why = Message(
-            "redispatch_failed", "No set-points could be made: {why}", why=message_of_job(job.error)
-        )
-        finish(session, step, "failed", why, quiet=given["is_told"])
-    elif made is None:
-        finish(session, step, "missed", _TOO_LATE, quiet=given["is_told"])
+        cause = message_of_job(job.error)
+        outcome, why = "failed", Message("redispatch_failed", "No set-points could be made: {why}", why=cause)
     else:
-        _put_in_force(session, plant, step, given, made)
+        outcome, why = _put_in_force(session, plant, step, given, made) if made else ("missed", _TOO_LATE)
+    finish(session, step, outcome, why, quiet=outcome == given["last_outcome"])
 
 
-def _put_in_force(session: Session, plant: PlantRow, step: StepRow, given: Json, made: Json) -> None:
+def _put_in_force(
+    session: Session, plant: PlantRow, step: StepRow, given: Json, made: Json
+) -> tuple[Outcome, str | None]:
     remarks = [each for each in (made["refusal"] or given["remark"],) if each]
     document = made["redispatch"] | {"warnings": [*remarks, *made["redispatch"]["warnings"]]}
     answer = Redispatch.model_validate(document)
     expires_at = expiry_of(answer, step.created_at)
     basis = basis_of(session, plant, step.day, step.created_at)
     if utc_now() >= expires_at:
-        finish(session, step, "missed", _TOO_LATE, quiet=given["is_told"])
-        return
+        return "missed", _TOO_LATE
     if not is_automatic(session, plant) or basis is None or step.bid_id != basis.bid_id:
-        finish(session, step, "skipped", _NOT_WANTED)
-        return
+        return "skipped", _NOT_WANTED
     if step.bid_id:
         row = RedispatchRow(
             id=step.id, first_interval=answer.first_interval, state=made["state"], redispatch=document
@@ -133,7 +151,7 @@ def _put_in_force(session: Session, plant: PlantRow, step: StepRow, given: Json,
         readings=made["state"]["readings"],
     )
     why = Notice.model_validate(remarks[0]).message if remarks else None
-    finish(session, step, "referred" if made["refusal"] else "done", why, quiet=given["is_told"])
+    return "referred" if made["refusal"] else "done", why
 
 
 def _drop_earlier(session: Session, plant: PlantRow, step: StepRow) -> None:
@@ -161,6 +179,7 @@ def _ending(session: Session, job: Job) -> tuple[StepRow, PlantRow]:
 
 
 DAY_PLAN = JobKind("day_plan", run_day_plan, load=load_plan, on_change=follow_plan)
+PLAN_BATCH = JobKind("plan_batch", run_site_batch, load=load_plan_batch, on_change=follow_plan_batch)
 REDISPATCH = JobKind(
     "redispatch", run_redispatch, load=load_redispatch, on_change=follow_redispatch, lane="steering"
 )

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
-from app.services.automatic.look import DAY, Look, interval_at
+from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import Orders, last_orders
 from app.services.automatic.staleness import Staleness, site_of
 from app.services.live.feeds import Feeds
 from app.services.live.names import Measurand, measurands_of, stored_name
 from app.services.live.samples import from_ms, to_ms
-from app.services.live.states import reported_state
+from app.services.live.states import present_interval, reported_state
 from app.services.rosters import Roster
 from solver.core import Timeline
 from solver.schemas import Forecast, placed_devices
@@ -36,7 +36,7 @@ def state_at(
     state = reported_state(
         session, roster, timeline.day, timeline.interval_minutes, look.now, planned
     ).state.model_dump(mode="json", exclude_none=True)
-    edge, present = timeline.edges[first], interval_at(timeline, look.now)
+    edge, present = timeline.edges[first], present_interval(timeline, look.now)
     orders = last_orders(session, look.plant, timeline.day, look.now)
     leading = orders if first else last_orders(session, look.plant, timeline.day - DAY, look.now)
     if first > present:

@@ -56,8 +56,3 @@ class Look:
             return self.updated_at
         pause = _RETRY_MINUTES[min(len(failed), len(_RETRY_MINUTES)) - 1]
         return (last.finished_at or last.created_at) + timedelta(minutes=pause)
-
-
-def interval_at(timeline: Timeline, moment: datetime) -> int:
-    """The index of the interval that holds the moment, or 0 before the day."""
-    return max((moment - timeline.edges[0]) // timedelta(minutes=timeline.interval_minutes), 0)

@@ -8,14 +8,15 @@ from sqlalchemy import select
 
 from app.db.tables.automatic import StepRow
 from app.jobs.queue import enqueue
-from app.services.automatic.day_jobs import DAY_PLAN, plan_failed
+from app.services.automatic.day_jobs import DAY_PLAN, PLAN_BATCH, plan_failed
 from app.services.automatic.look import Look
-from app.services.automatic.starting_points import starting_fields
+from app.services.automatic.starting_points import starting_fields, stored_weather
 from app.services.automatic.steps import digest_of, new_step, record, steps_of, taking
 from app.services.automatic.switching import steers_itself
 from app.services.issued_calls import bids_to_steer
 from app.services.live.states import present_interval
 from app.services.rosters import roster_for_bid
+from app.services.site_batches import spread
 from solver.core import PeakbidError, Timeline
 from solver.schemas import Options
 from solver.workflows import with_time_for_sites
@@ -62,6 +63,7 @@ def plan_if_due(look: Look, day: date) -> Iterator[datetime]:
             forecast = starting_fields(
                 session, look, roster, day, timeline.edges[present_interval(timeline, look.now)]
             )
+            weather = stored_weather(session, roster, day)
     except PeakbidError as error:
         record(look.scope, step, "failed", plan_failed(error.message), quiet=bool(same))
         yield look.retry_at([*same, step])
@@ -70,9 +72,10 @@ def plan_if_due(look: Look, day: date) -> Iterator[datetime]:
         "plant": roster.document,
         "announcement": {"day": str(day), "windows": []},
         "forecast": {**forecast, "interval_minutes": look.minutes},
+        "weather": weather,
     }
     with taking(look.scope, step) as session:
-        enqueue(
+        job = enqueue(
             session,
             kind=DAY_PLAN,
             tenant_id=step.tenant_id,
@@ -81,3 +84,4 @@ def plan_if_due(look: Look, day: date) -> Iterator[datetime]:
             deadline=max(look.midnight(day), look.now + _URGENT),
             job_id=step.id,
         )
+        spread(session, job, len(roster.plant.sites), PLAN_BATCH)

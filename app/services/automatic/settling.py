@@ -174,7 +174,8 @@ def _forget(look: Look) -> None:
             return
     with look.scope.write() as session:
         jobs = select(StepRow.id).where(own, StepRow.kind.in_(["plan", "redispatch"]), StepRow.day < over)
-        session.execute(delete(Job).where(Job.id.in_(jobs), Job.status.not_in(ACTIVE)))
+        for column in (Job.parent_id, Job.id):
+            session.execute(delete(Job).where(column.in_(jobs), Job.status.not_in(ACTIVE)))
         session.execute(delete(SteeredDayRow).where(*days))
         old = StepRow.kind == "redispatch", StepRow.day < look.today - KEPT, StepRow.outcome != "running"
         session.execute(delete(StepRow).where(own, *old))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def run_day_plan(payload: Json, context: Context) -> Json:
     """The cheapest day with no market, as backtests run a day that has no event."""
-    from solver.workflows import bid_from_history
+    from solver.workflows import SiteReadings, bid_from_history
 
     def plan(forecast: Json) -> Json:
         options = {
@@ -26,7 +26,8 @@ def run_day_plan(payload: Json, context: Context) -> Json:
             "time_limit_s": context.time_limit_s,
         }
         case = parse(OpenCase, {**payload["case"], "forecast": forecast, "options": options})
-        made = bid_from_history(case, payload["history"], now=payload["now"])
+        readings = [SiteReadings.from_bytes(each) for each in payload["readings"]]
+        made = bid_from_history(case, payload["history"], readings=readings, now=payload["now"])
         result = made.result.model_dump(mode="json", exclude={"outlook", "forecast", "balances"})
         return {"case": made.case.model_dump(mode="json"), "result": result}
 

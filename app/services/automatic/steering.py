@@ -123,7 +123,7 @@ def _steer_if_due(look: Look, basis: Basis, timeline: Timeline, first: int, stal
         bid_id=basis.bid_id,
         digest=digest,
     )
-    payload["is_told"] = bool(last and last.outcome in ("failed", "referred", "missed"))
+    payload["last_outcome"] = last.outcome if last else None
     limit_s = steering_limit_s(len(basis.roster.plant.sites), basis.interval_minutes)
     with taking(look.scope, step) as session:
         queue.enqueue(
