@@ -138,6 +138,7 @@ def create_bid_from_history(
     weather: Upload | None = None,
     notes: Sequence[str] = (),
     sessions: Upload | None = None,
+    warnings: Sequence[Notice] = (),
 ) -> Bid:
     """Its job forecasts what the request leaves out. An announcement in the request is stored too."""
     row, roster = bidder(scope, plant_id, lambda: _terms(scope, parse(HistoryBidRequest, request)).day)
@@ -169,7 +170,7 @@ def create_bid_from_history(
         _draft(scope, row, roster, request.announcement_id or "", case, notes),
         job_completes=True,
         stated=stated,
-        warnings=[*reported, *kept],
+        warnings=[*warnings, *reported, *kept],
     )
     with scope.write() as session:
         if request.announcement:

@@ -53,6 +53,8 @@ def test_a_battery_whose_level_is_stale_rests_unless_something_is_owed(works):
     assert [each["names"] for each in works.alerts("readings.stale")] == [["grid_kw", "battery.soc"]]
 
     works.announce(windows=window("11:00", "12:00"))
+    assert works.outcomes("submit") == [("referred", "bid_in_doubt")]
+    ok(works.desk.act(works.bids()[0], "submit"))
     works.run_until(at("11:00"))
     found = works.setpoints()
     assert found["is_safe_plan"] and found["now"]["bid_kw"] == 300 and net_kw(found["now"]) <= -300

@@ -12,7 +12,7 @@ from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE
 from app.services.automatic.events import FollowedEvent, followed_events
 from app.services.automatic.look import Look
-from app.services.automatic.starting_points import starting_fields, stored_weather
+from app.services.automatic.starting_points import stale_levels, starting_fields, stored_weather
 from app.services.automatic.steps import finish, new_step, record, steps_of, taking
 from app.services.automatic.submitting import (
     ALREADY_SUBMITTED,
@@ -29,7 +29,7 @@ from app.services.forecasts import create_bid_from_history
 from app.services.live.availability import OF_OUTAGES
 from app.services.rosters import roster_for_bid
 from app.services.scope import Scope
-from solver.core import Message, PeakbidError
+from solver.core import Message, Notice, PeakbidError
 
 _MOST_ATTEMPTS = 6
 _SOLVING = timedelta(minutes=2)
@@ -124,9 +124,11 @@ def _bid_if_due(look: Look, event: FollowedEvent, busy: set[date]) -> Iterator[d
 def _bid(look: Look, event: FollowedEvent, step: StepRow) -> bool:
     scope = look.scope
     try:
-        request = _request(look, event)
+        request, warnings = _request(look, event)
         with scope.atomic():  # It begins with the first write, so the checks hold no lock.
-            step.bid_id = create_bid_from_history(scope, plant_id=look.plant.id, request=request).id
+            step.bid_id = create_bid_from_history(
+                scope, plant_id=look.plant.id, request=request, warnings=warnings
+            ).id
             with taking(scope, step):
                 return True
     except PeakbidError as error:
@@ -135,7 +137,7 @@ def _bid(look: Look, event: FollowedEvent, step: StepRow) -> bool:
         return False
 
 
-def _request(look: Look, event: FollowedEvent) -> Json:
+def _request(look: Look, event: FollowedEvent) -> tuple[Json, list[Notice]]:
     """Until the bid is submitted, the plant goes on as it was ordered."""
     settings = look.settings
     by_person = min(event.deadline, look.now + timedelta(minutes=settings.lead_minutes))
@@ -144,10 +146,12 @@ def _request(look: Look, event: FollowedEvent) -> Json:
         roster = roster_for_bid(session, look.plant, event.day)
         fields = starting_fields(session, look, roster, event.day, acts_at)
         fields["weather"] = stored_weather(session, roster, event.day)
+        warnings = stale_levels(session, look, roster, event.day, acts_at)
     # Every bid gets the reported outages. Given here, they would pass for its own, and outlast their end.
     fields = {name: value for name, value in fields.items() if name not in OF_OUTAGES}
     options = settings.options.model_dump(mode="json", exclude_defaults=True) if settings.options else None
-    return {**fields, "announcement_id": event.id, "interval_minutes": look.minutes, "options": options}
+    fields |= {"announcement_id": event.id, "interval_minutes": look.minutes, "options": options}
+    return fields, warnings
 
 
 def _is_retry(step: StepRow) -> bool:

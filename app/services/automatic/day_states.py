@@ -1,6 +1,7 @@
 """A day's state: the readings, completed by what was ordered."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
@@ -38,7 +39,7 @@ def state_at(
     ).state.model_dump(mode="json", exclude_none=True)
     edge, present = timeline.edges[first], present_interval(timeline, look.now)
     orders = last_orders(session, look.plant, timeline.day, look.now)
-    leading = orders if first else last_orders(session, look.plant, timeline.day - DAY, look.now)
+    leading = orders if first and orders else last_orders(session, look.plant, timeline.day - DAY, look.now)
     if first > present:
         state["grid_kw"] += [orders and orders.grid_kw(start) for start in timeline.edges[present:first]]
         state["series"] = {name: [*own, *[None] * first][:first] for name, own in state["series"].items()}
@@ -51,7 +52,7 @@ def state_at(
     for each in (each for each in measurands.values() if each.kind == "activity" and first):
         own = readings.get(each.device, {})
         ordered = orders.history(each.device, each.reading, timeline.interval_minutes) if orders else None
-        if ordered is None or _is_silent(roster, staleness, each):
+        if ordered is None or is_silent(roster, staleness, each.device):
             if each.reading in own:
                 own[each.reading] += [None] * (first - present)
             continue
@@ -64,9 +65,18 @@ def state_at(
     return state
 
 
-def _is_silent(roster: Roster, staleness: Staleness, each: Measurand) -> bool:
+def is_silent(roster: Roster, staleness: Staleness, device: str) -> bool:
     """Such a site must seem so to the engine, which then counts on nothing from it."""
-    return not staleness.is_total and bool(site := site_of(roster, each.device)) and site in staleness.stale
+    return not staleness.is_total and bool(site := site_of(roster, device)) and site in staleness.stale
+
+
+def levels_now(session: Session, look: Look, roster: Roster, staleness: Staleness) -> Json:
+    """By storage, also of a silent site. One that was never measured or ordered is left out."""
+    orders = last_orders(session, look.plant, look.today, look.now) or last_orders(
+        session, look.plant, look.today - DAY, look.now
+    )
+    found = _levels(session, look, roster, look.now, orders, replace(staleness, is_total=True))
+    return {each.device: {_LEVEL: kwh} for each, kwh in found if each.quantity == _LEVEL and kwh is not None}
 
 
 def _levels(
@@ -83,21 +93,32 @@ def _levels(
     stale = {levels[name].device for name in staleness.names if name in levels}
     heard: dict[tuple[str, str], tuple[int, float]] = {}
     for name, each in levels.items():
-        if each.device not in stale and (sample := samples.get(stored_name(roster, name))):
+        if each.device not in stale:
+            sample = samples.get(stored_name(roster, name))
+        elif each.quantity == _LEVEL and not is_silent(roster, staleness, each.device):
+            sample = feeds.latest.get(stored_name(roster, name))
+        else:
+            continue
+        if sample:
             scale = dict(devices[each.device])["capacity_kwh"] if each.reading == "soc" else 1.0
             key = each.device, each.quantity
             heard[key] = max(heard.get(key, (0, 0.0)), (sample[0], sample[1] * scale))
     for each in (each for each in levels.values() if each.reading == each.quantity):
         ordered = orders.during(each.device, each.quantity, edge - _MOMENT) if orders else None
         value = None
-        if (sample := heard.get((each.device, each.quantity))) is None:
-            value = None if _is_silent(roster, staleness, each) else ordered
+        sample = heard.get((each.device, each.quantity))
+        if orders and each.quantity == _LEVEL:
+            ordered = orders.left_at(each.device, _LEVEL, edge)
+        if sample is None:
+            value = None if is_silent(roster, staleness, each.device) else ordered
         elif each.quantity != _LEVEL:
             since = min(from_ms(sample[0]), edge)
             if orders and (change := orders.change(each.device, each.quantity, since, edge)) is not None:
                 value = sample[1] + change
             else:
                 value = ordered if edge > look.now and ordered is not None else sample[1]
+        elif each.device in stale and orders and orders.follow_on(each.device, from_ms(sample[0])):
+            value = sample[1] if ordered is None else ordered
         else:
             value = sample[1] + _gained_kwh(
                 dict(devices[each.device]), each.device, orders, from_ms(sample[0]), edge
@@ -107,7 +128,7 @@ def _levels(
 
 def _gained_kwh(storage: Json, key: str, orders: Orders | None, since: datetime, until: datetime) -> float:
     """Nothing if the sample is the later of the two."""
-    gained, moment = 0.0, since
+    gained, moment = 0.0, max(since, until - 2 * DAY)  # No orders that are at hand reach further back.
     while orders and moment < until:
         # Every interval begins on a multiple of five minutes.
         end = min(moment.replace(second=0, microsecond=0) + timedelta(minutes=5 - moment.minute % 5), until)

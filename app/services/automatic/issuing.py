@@ -67,6 +67,7 @@ def issue(
     is_safe_plan: bool = False,
     safe_sites: Sequence[str] = (),
     readings: Json | None = None,
+    levels_heard: Json | None = None,
 ) -> None:
     """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here."""
     row = steered_day(session, plant.id, day)
@@ -76,6 +77,7 @@ def issue(
         row.redispatch = answer.model_dump(mode="json") | {
             "safe_sites": list(safe_sites),
             "made_from": readings or {},
+            "levels_heard": levels_heard,
         }
     issued = IssuedSetpoints(
         day=day, start=answer.intervals[0].start, bid_id=bid_id, is_safe_plan=is_safe_plan

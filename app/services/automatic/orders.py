@@ -52,6 +52,20 @@ class Orders:
         times = [(moment - self._start) / self._step for moment in (since, until)]
         return float(np.diff(np.interp(times, range(len(path)), path))[0])
 
+    def left_at(self, device: str, level: str, moment: datetime) -> float | None:
+        """Where they had brought a level by this edge of an interval. It stands still once they lapse."""
+        end = self._start + len(self.redispatch["intervals"]) * self._step
+        if (last := min(moment, self.lapsed_at or end, end)) > self._start:
+            return self.during(device, level, last - _MOMENT)
+        made_from: float | None = self.redispatch.get("made_from", {}).get(device, {}).get(level)
+        return made_from
+
+    def follow_on(self, device: str, sampled_at: datetime) -> bool:
+        """Whether their levels go on from that sample, and so hold what was ordered between it and them."""
+        heard = self.redispatch.get("levels_heard")
+        knew = heard is None or (device in heard and datetime.fromisoformat(heard[device]) >= sampled_at)
+        return knew and sampled_at < self._start
+
     def fits(self, result: Json) -> bool:
         """Whether that bid or plan has the same intervals and devices, so that it can go on from these."""
         own = self.redispatch

@@ -36,6 +36,8 @@ class Staleness:
     """Whether no site is left that can be steered by its readings."""
     changes_at: datetime
     """When it is worth asking again."""
+    levels_heard: dict[str, datetime | None]
+    """By storage, the time of its level's newest sample."""
 
     @property
     def names(self) -> list[str]:
@@ -46,8 +48,10 @@ def staleness_of(session: Session, roster: Roster, after_minutes: int, now: date
     """Series do not count: one that is missing keeps its forecast, and PV is often silent all night."""
     reported, limit = Reported(session, roster), timedelta(minutes=after_minutes)
     stale, watched, times = defaultdict[str, list[str]](list), set[str](), [now + limit]
+    levels = dict[str, datetime | None]()
     for name, heard_at in reported.heard_at().items():
-        each = reported.measurands[name]
+        if (each := reported.measurands[name]).quantity == "level_kwh":
+            levels[each.device] = heard_at
         if each.kind == "series" or (
             heard_at is None and each.kind == "level" and each.quantity != "level_kwh"
         ):
@@ -59,7 +63,8 @@ def staleness_of(session: Session, roster: Roster, after_minutes: int, now: date
             stale[site].append(name)
             is_recent = heard_at and now - heard_at < limit + timedelta(hours=1)
             times.append(now + (_SOON if is_recent and len(roster.plant.sites) <= _FEW_SITES else _SELDOM))
-    return Staleness(dict(stale), bool(stale) and stale.keys() >= (watched - {""} or watched), min(times))
+    is_total = bool(stale) and stale.keys() >= (watched - {""} or watched)
+    return Staleness(dict(stale), is_total, min(times), levels)
 
 
 def site_of(roster: Roster, name: str) -> str:

@@ -1,13 +1,13 @@
 """Where a bid or a plan starts from."""
 
 from bisect import bisect_left
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
 from app.services.automatic.basis import basis_of, solved_documents
-from app.services.automatic.day_states import state_at
+from app.services.automatic.day_states import is_silent, levels_now, state_at
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import last_orders
 from app.services.automatic.staleness import staleness_of
@@ -15,27 +15,81 @@ from app.services.history_rows import stored_readings
 from app.services.live.availability import DayOutages
 from app.services.live.states import reported_opening
 from app.services.rosters import Roster
-from solver.core import Timeline
+from solver.core import Message, Notice, Timeline, first_few
 from solver.schemas import WEATHER_SERIES, BidResult, Case, Redispatch, placed_devices
-from solver.workflows import carried_over
+from solver.workflows import carried_over, opening_fields
 
 _BY_DEVICE = ("initial_soc", "final_soc", "devices")
+_SMALL_SHARE = 0.1
+"""Of the storages' capacity. A large portfolio always has some that are not heard."""
 
 
 def starting_fields(session: Session, look: Look, roster: Roster, day: date, acts_at: datetime) -> Json:
     """A forecast's fields, for something that cannot be acted on before `acts_at`."""
     timeline = Timeline(day, look.timezone, look.minutes)
+    staleness = staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
     if day > look.today:
         opening = reported_opening(session, roster, day, look.now, look.minutes)
-        return _laid_over(roster, opening, _carried(session, look, roster, timeline))
-    first = min(bisect_left(timeline.edges, acts_at), len(timeline) - 1)
-    staleness = staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
+        carried = _carried(session, look, roster, timeline)
+        held = opening_fields(
+            roster.plant,
+            day,
+            levels_now(session, look, roster, staleness),
+            availability=DayOutages(session, roster, timeline, look.now).availability(),
+        )
+        # Today's plan says where a storage will end only while the plant is being steered by it.
+        orders = last_orders(session, look.plant, look.today, look.now)
+        under, over = (held, carried) if orders and not orders.lapsed_at else (carried, held)
+        return _laid_over(roster, _laid_over(roster, opening, under), over)
+    first = _first_interval(timeline, acts_at)
     state = state_at(session, look, roster, timeline, first, staleness)
     outages: Json = {name: state.pop(name) for name in ("availability", "import_limit_kw") if name in state}
     basis = basis_of(session, look.plant, day, look.now)
     # A day that has begun without a plan, as after downtime, still owes what the day before left.
     opening = basis.forecast if basis else _carried(session, look, roster, timeline)
     return _laid_over(roster, {**outages, "state": state}, opening)
+
+
+def _first_interval(timeline: Timeline, acts_at: datetime) -> int:
+    return min(bisect_left(timeline.edges, acts_at), len(timeline) - 1)
+
+
+def stale_levels(session: Session, look: Look, roster: Roster, day: date, acts_at: datetime) -> list[Notice]:
+    """The warning for a bid that rests on any. It asks nothing of a silent site or a storage that is out."""
+    timeline = Timeline(day, look.timezone, look.minutes)
+    staleness = staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
+    first, oldest = _first_interval(timeline, acts_at), timedelta(minutes=look.settings.stale_after_minutes)
+    out = {
+        each.device
+        for each in DayOutages(session, roster, timeline, look.now).availability()
+        if not each.share
+        and datetime.fromisoformat(each.start) <= timeline.edges[first]
+        and datetime.fromisoformat(each.end) >= timeline.edges[-1]
+    }
+    kwh = {
+        key: dict(device)["capacity_kwh"]
+        for key, _, device, _ in placed_devices(roster.plant)
+        if key in staleness.levels_heard
+        and key not in out
+        and not (first and is_silent(roster, staleness, key))
+    }
+    stale = [key for key in kwh if (at := staleness.levels_heard[key]) is None or at + oldest <= look.now]
+    if not stale:
+        return []
+    if sum(kwh[key] for key in stale) <= _SMALL_SHARE * sum(kwh.values()):
+        why = Message(
+            "few_levels_stale",
+            "A small part of the storage has no recent level: {names}.",
+            names=first_few(stale),
+        )
+    else:
+        why = Message(
+            "level_stale",
+            "No recent level is known of {names}. The bid starts from the last that was measured, if any, "
+            "and what was ordered since. Check the level before you submit.",
+            names=first_few(stale),
+        )
+    return [Notice.of(why)]
 
 
 def stored_weather(session: Session, roster: Roster, day: date) -> Json | None:

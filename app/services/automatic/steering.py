@@ -192,4 +192,5 @@ def _payload(
         "remark": remark,
         "is_safe_plan": staleness.is_total,
         "safe_sites": sorted(staleness.stale),
+        "levels_heard": {key: at.isoformat() for key, at in staleness.levels_heard.items() if at},
     }

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 
 from pydantic import Field
-from sqlalchemy import Select
+from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.automatic import StepRow
 from app.db.tables.bid import BidRow, CurveRow
+from app.db.tables.job import Job
 from app.db.tables.operation import AwardRow
 from app.services.automatic.events import FollowedEvent
 from app.services.automatic.look import Look
@@ -21,9 +22,19 @@ from app.services.errors import ConflictError
 from app.services.of_record import submit_bid, withdraw_bid
 from app.services.revisions import latest
 from app.services.webhooks.outbox import tell
-from solver.core import Message, Record
+from solver.core import Message, Notice, Record
 
 ALREADY_SUBMITTED = Message("already_submitted", "A bid was already submitted for this announcement.")
+_DOUBTS = (
+    "level_stale",
+    "baseline_far_from_forecast",
+    "baseline_day_unusual",
+    "meter_far_from_plan",
+    "site_meters_far_from_plan",
+    "series_far_from_forecast",
+)
+"""The warnings that mean that a bid may rest on wrong readings."""
+_FEW_SITES = 10
 _LAST_CALL = timedelta(minutes=5)
 """So near the deadline, a bid that would submit itself is no longer waited for."""
 
@@ -70,6 +81,13 @@ def submit(look: Look, event: FollowedEvent, made: StepRow) -> None:
                 finish(session, step, "skipped", Message("nothing_offered", "The bid offers nothing."))
             elif look.now >= event.deadline:
                 finish(session, step, "missed", deadline_passed(look, event))
+            elif doubt := _doubt(session, bid):
+                why = Message(
+                    "bid_in_doubt",
+                    "The bid's figures may be wrong, so it was not submitted: {why}",
+                    why=doubt,
+                )
+                finish(session, step, "referred", why)
             else:
                 _submit_beside(look, session, bid)
                 finish(session, step, "done")
@@ -80,6 +98,14 @@ def submit(look: Look, event: FollowedEvent, made: StepRow) -> None:
             "referred",
             Message("not_submitted", "The bid was not submitted: {why}", why=error.message),
         )
+
+
+def _doubt(session: Session, bid: BidRow) -> str | None:
+    """Among many sites some are always odd. One that matters also moves the plant's own figures."""
+    result = session.execute(select(Job.result).where(Job.id == bid.id)).scalar_one() or {}
+    has_many = len(result.get("sites", ())) > _FEW_SITES
+    doubts = (Notice.model_validate(each) for each in result["warnings"] if each["code"] in _DOUBTS)
+    return next((each.message for each in doubts if not (has_many and "sites" in each.params)), None)
 
 
 def _submit_beside(look: Look, session: Session, bid: BidRow) -> None:
