@@ -19,6 +19,7 @@ from app.services.plants import lock_plants
 from app.services.rosters import store_roster, stored_document, stored_roster
 from app.services.solving import COMPLETED, run_bid, run_offer_curve
 from app.services.webhooks.bid_alerts import tell_of_end
+from solver.core import Timeline
 from solver.schemas import OpenCase
 
 _PEAKS = ("peak_so_far_kw", "expected_peak_kw")
@@ -58,10 +59,24 @@ def readings_of(session: Session, job: Job) -> list[bytes]:
     return [b64decode(part["readings"]) for part in results_of_parts(session, job)]
 
 
+def _not_over(bid: BidRow, timezone: str, forecast: Json) -> list[str]:
+    """Each span that ends where a bid starts, and that could not have been measured when it was posted."""
+    if not (state := forecast.get("state")) or not forecast.get("interval_minutes"):
+        return []
+    timeline = Timeline(bid.day, timezone, forecast["interval_minutes"])
+    first = min(len(state["grid_kw"]), len(timeline))
+    if bid.created_at < timeline.edges[0]:  # A rehearsal, whose gaps are its own.
+        return []
+    return [
+        timeline.describe(range(t, first)) for t in range(first) if timeline.edges[t + 1] > bid.created_at
+    ]
+
+
 def load_bid(session: Session, job: Job) -> Json:
     bid, forecast = session.get_one(BidRow, job.id), session.get_one(ForecastRow, job.id)
     payload = {"case": case_document(session, bid), "warnings": forecast.remarks["warnings"]}
     needs_history, roster = awaits_case(session, bid), stored_roster(session, bid)
+    payload["not_over"] = _not_over(bid, roster.timezone, payload["case"]["forecast"])
     readings = readings_of(session, job)
     if not (readings or needs_history or count_measured_days(session, roster, before=bid.day, at_most=1)):
         return payload

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
@@ -18,14 +19,17 @@ from app.services.bids import Solved, award_in_force, get_solved, lock_bid, othe
 from app.services.commitments import beside_others, leading_bid, spans_owed, steered_beside
 from app.services.history_reading import meter_history
 from app.services.issued_calls import bids_to_steer, calls_of, first_interval_of, is_due, length_of, start_of
+from app.services.live.availability import OF_OUTAGES, DayOutages, outages_mark, stated_by_bid, stated_in
+from app.services.live.filling import outages_counted
 from app.services.of_record import planned_apart
 from app.services.paging import Page, Paging
 from app.services.revisions import Revision, add_revision, get_revision, identity, list_revisions
 from app.services.room import quick_limit_s
+from app.services.rosters import stored_roster
 from app.services.scope import Scope
 from app.services.solving import steer
-from solver.core import Message, Notice, parse
-from solver.schemas import DayState, Redispatch
+from solver.core import Message, Notice, Timeline, parse
+from solver.schemas import DayState, OpenForecast, Redispatch
 
 _NOT_FOR_NOW = Message(
     "automatic_keeps_own",
@@ -51,9 +55,10 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
     with scope.read() as session:
         award, _ = award_in_force(session, solved.row)
         previous = _previous(session, solved, len(state.grid_kw))
+        counted, remarks = _with_outages(session, solved, state)
         history, case = meter_history(session, solved.row, solved.case), beside_others(session, solved, state)
     answer = quick.run(
-        steer, case, solved.result, state, award, previous, history, timeout_s=quick_limit_s(case)
+        steer, case, solved.result, counted, award, previous, history, timeout_s=quick_limit_s(case)
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
@@ -63,10 +68,38 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
             redispatch=answer.model_dump(mode="json"),
         )
         add_revision(session, bid, row)
-        doubts = [*_doubts(session, bid, solved.row, row), *_put_in_force(session, bid, row, answer)]
+        doubts = [
+            *remarks,
+            *_doubts(session, bid, solved.row, row),
+            *_put_in_force(session, bid, row, answer),
+        ]
         warnings = [*warnings_under(bid.announcement_status), *map(Notice.of, doubts), *answer.warnings]
         row.redispatch = row.redispatch | {"warnings": [each.model_dump(mode="json") for each in warnings]}
         return _view(row)
+
+
+def _with_outages(session: Session, solved: Solved, state: DayState) -> tuple[DayState, list[Message]]:
+    """The reported ones, beside those last stated. Only what was stated is stored, so that theirs can end."""
+    bid, now = solved.row, utc_now()
+    roster = stored_roster(session, bid)
+    timeline = Timeline(bid.day, roster.timezone, solved.result.interval_minutes)
+    if now >= timeline.edges[-1] or not outages_mark(session, roster, bid.day):
+        return state, []
+    start = timeline.edges[min(len(state.grid_kw), len(timeline))]
+    calls = sorted(calls_of(session, _sharing_a_plan(session, bid)))
+    earlier = (
+        session.scalar(select(RedispatchRow.state).filter_by(id=call.id))
+        for call in calls
+        if call.on_time and call.start <= start
+    )
+    given = state.model_dump(mode="json", include={*OF_OUTAGES})
+    stated = OpenForecast.model_validate(stated_in(stated_by_bid(session, bid.id), *earlier, given))
+    outages = DayOutages(session, roster, timeline, now)
+    fields = outages.fields(stated, of_a_bid=True)
+    checked = DayState.model_validate({"grid_kw": [], **fields})
+    counted = state.model_copy(update={name: getattr(checked, name) for name in fields})
+    added = [name for name in outages.fields(stated) if getattr(checked, name) != getattr(stated, name)]
+    return counted, [outages_counted(added)] if added else []
 
 
 def _sharing_a_plan(session: Session, bid: BidRow) -> list[BidRow]:

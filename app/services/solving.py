@@ -55,6 +55,11 @@ def run_bid(payload: Json, context: Context) -> Json:
         options = {**case["options"], "time_limit_s": limit_s}
         result = bid({**case, "options": options}, on_progress=report).model_dump(mode="json")
         result["warnings"] += [_NO_TIME.model_dump()] if is_hurried else []
+    result["warnings"] = [
+        each
+        for each in result["warnings"]
+        if each["code"] != "reading_assumed" or each["params"].get("when") not in payload.get("not_over", ())
+    ]
     said = {warning["detail"] for warning in result["warnings"]}
     earlier = [warning for warning in payload["warnings"] if warning["detail"] not in said]
     result["warnings"] += [*earlier, *([_LATE.model_dump()] if context.late else [])]

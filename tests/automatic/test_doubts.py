@@ -1,9 +1,14 @@
 """What a plant does when its readings are old or wrong, or its devices do not do as they are told."""
 
+from types import SimpleNamespace
+
 import pytest
 from pytest import approx
 
+from app.services.automatic.issuing import _risks_after
+from solver.schemas import Risk
 from tests.api.desk import LOAD, ok
+from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import AFTER, EVE, LOSSLESS, at, net_kw, window
 
 SLOW = {"devices": [LOAD, LOSSLESS | {"power_kw": 100, "final_soc": 0}]}
@@ -87,3 +92,77 @@ def test_a_bid_on_a_spike_in_the_meter_is_left_to_a_person(works):
     [step] = works.steps("submit")
     assert step["outcome"] == "referred" and "baseline" in step["why"]["detail"]
     assert works.bids(submitted=True) == []
+
+
+def test_a_reported_outage_counts_in_the_setpoints_and_in_every_redispatch_until_it_ends(works):
+    works.id = works.add_site(history=False).id
+    bid = submitted(works)
+    works.now = at("10:00")
+    assert net_kw(works.setpoints()["now"]) <= -300
+
+    derating = works.outage(device="battery", share=0.2)
+    assert net_kw(works.setpoints()["now"]) == approx(-100)
+    outage = works.outage(device="battery")
+    found = works.setpoints()
+    assert net_kw(found["now"]) == net_kw(found["next"]) == 0 and "orders_withheld" in codes(found)
+
+    state = {"grid_kw": [1000] * 10, "soc": {"battery": 0.5}}
+    own = {"availability": [{"device": "battery", "start": "20:00", "end": "21:00", "share": 0}]}
+    answer = ok(works.desk.act(bid, "redispatch", state | own), 201)
+    assert not any(answer["dispatch"]["battery"]["discharge_kw"]) and not answer["guarantee_holds"]
+    assert "outages_counted" in codes(answer) and "orders_withheld" not in codes(works.setpoints())
+
+    for each in (derating, outage):
+        ok(works.desk.post(f"/v1/outages/{each['id']}/end"))
+    answer = ok(works.desk.act(bid, "redispatch", state), 201)
+    assert answer["at_risk"] == [] and [each["start"] for each in answer["availability"]] == ["20:00"]
+
+
+@pytest.mark.slow
+def test_a_battery_that_ignores_its_orders_is_told_of_after_one_interval(works):
+    works.start(at("08:00"))
+    works.announce()
+    works.run_until(at("10:00"))
+    works.site.is_broken = True
+    works.run_until(at("11:00"))
+
+    [alert] = works.alerts("delivery.at_risk")
+    assert alert["why"]["code"] == "orders_not_followed"
+    assert [(each["start"], each["status"]) for each in alert["at_risk"]] == [
+        (at("11:00").isoformat(), "exposed")
+    ]
+    works.outage(device="works")
+    found = works.setpoints()
+    assert found["at_risk"] == alert["at_risk"] and "orders_not_followed" in codes(found)
+    assert len(works.alerts("delivery.at_risk")) == 1
+
+
+def test_a_shortfall_that_only_moves_is_told_once():
+    told, news = {}, []
+    intervals = [SimpleNamespace(start=at(f"{hour}:00"), bid_kw=200) for hour in (14, 15, 16)]
+    for missing in ({16: 80}, {14: 85}, {15: 95}, {16: 105}, {14: 20, 16: 105}):
+        risks = [
+            Risk(start=at(f"{hour}:00"), status="given_up", missing_kw=kw) for hour, kw in missing.items()
+        ]
+        told, is_news = _risks_after(told, SimpleNamespace(intervals=intervals, at_risk=risks))
+        news.append(is_news)
+    assert news == [True, False, False, True, True]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_a_bid_misses_no_reading_of_an_interval_that_is_not_over(works, has_gap):
+    works.now = at("00:00")
+    works.site = works.add_site()
+    works.id = works.site.id
+    works.run_until(at("00:30"))
+    works.site.is_heard = not has_gap
+    works.run_until(at("01:00"))
+    works.site.is_heard = True
+    works.run_until(at("02:00"))
+    works.site.report()
+    works.desk.announcement()
+    works.switch()
+
+    result = ok(works.desk.get(f"/v1/bids/{works.bids()[0]['id']}"))["result"]
+    assert ("reading_assumed" in codes(result)) == has_gap

@@ -150,6 +150,16 @@ def test_an_outage_is_reported_in_the_plants_zone_and_ended(watch):
     assert "Over 08:00 to 09:00" in part(page, "outages") and "Out or limited" not in page.text
 
 
+def test_an_empty_outage_form_takes_all_flexibility_and_a_derating_shows_its_share(watch):
+    plant = watch.desk.plant()
+    watch.send(plant, [(watch.now, "battery.soc", 0.5)])
+    page = watch.page(plant).send({"device": "battery", "share": "50%"}, to="/live")
+    assert "Limited to 50%" in part(page, "devices") and "Outage" not in part(page, "devices")
+    page = page.send({}, to="/live")
+    assert {(each["device"], each["share"]) for each in watch.outages(plant)} == {("battery", 0.5), (None, 0)}
+    assert "Outage" in part(page, "devices")
+
+
 @pytest.mark.slow
 def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     pool = Pool(watch.desk, "abcdefghijklm")

@@ -10,8 +10,9 @@ from app.clock import utc_now
 from app.db.base import Json
 from app.db.tables.automatic import AutomaticRow, SteeredDayRow
 from app.db.tables.plant import PlantRow
+from app.services.automatic.following import NOT_FOLLOWED
 from app.services.webhooks.outbox import tell
-from solver.core import Record
+from solver.core import Notice, Record
 from solver.schemas import Redispatch, Risk
 
 _WORSE_SHARE = 0.1
@@ -33,6 +34,9 @@ class DeliveryAtRisk(Record):
         description="The day's pay less its penalties if the rest goes as forecast, in `currency`"
     )
     currency: str = Field(description="The plant's currency, as an ISO 4217 code")
+    why: Notice | None = Field(
+        None, description="Set if the last interval did not deliver what was ordered; null otherwise"
+    )
 
 
 def steered_day(session: Session, plant_id: str, day: date) -> SteeredDayRow:
@@ -87,22 +91,31 @@ def issue(
     if is_worse:
         net = answer.expected_settlement.net
         risk = DeliveryAtRisk(
-            day=day, bid_id=bid_id, at_risk=answer.at_risk, expected_net=net, currency=answer.currency
+            day=day,
+            bid_id=bid_id,
+            at_risk=answer.at_risk,
+            expected_net=net,
+            currency=answer.currency,
+            why=next((each for each in answer.warnings if each.code == NOT_FOLLOWED), None),
         )
         tell(session, "delivery.at_risk", tenant_id=plant.tenant_id, plant_id=plant.id, data=risk)
 
 
 def _risks_after(told: Json, answer: Redispatch) -> tuple[Json, bool]:
-    """What has now been told of each interval that is at risk, and whether any of it is news."""
-    owed_kw = {interval.start: interval.bid_kw for interval in answer.intervals}
+    """What has now been told of the intervals that are at risk, and whether any of it is news.
 
-    def is_news(risk: Risk) -> bool:
-        if (before := told.get(risk.start.isoformat())) is None:
-            return True
+    A shortfall may move from one interval to another with each re-dispatch, so they are compared by rank.
+    """
+    owed_kw = {interval.start: interval.bid_kw for interval in answer.intervals}
+    ahead = (each for start, each in told.items() if datetime.fromisoformat(start) in owed_kw)
+    known = sorted(ahead, key=lambda each: (each["status"] != "given_up", -each["missing_kw"]))
+    risks = sorted(answer.at_risk, key=lambda risk: (risk.status != "given_up", -risk.missing_kw))
+
+    def is_worse(risk: Risk, before: Json) -> bool:
         if risk.status != before["status"]:
             return risk.status == "given_up"
         return bool(risk.missing_kw > before["missing_kw"] + _WORSE_SHARE * owed_kw[risk.start])
 
-    if any(map(is_news, answer.at_risk)):
-        return {risk.start.isoformat(): risk.model_dump(exclude={"start"}) for risk in answer.at_risk}, True
-    return {(start := risk.start.isoformat()): told[start] for risk in answer.at_risk}, False
+    if is_news := len(risks) > len(known) or any(map(is_worse, risks, known)):
+        known = [risk.model_dump(exclude={"start"}) for risk in risks]
+    return {risk.start.isoformat(): each for risk, each in zip(risks, known, strict=False)}, is_news

@@ -19,6 +19,7 @@ from app.db.tables.reading import OutageRow
 from app.services.automatic.basis import bid_to_follow, solved_documents
 from app.services.automatic.documents import Setpoints
 from app.services.automatic.excerpts import Issue, excerpt_of, with_offset
+from app.services.automatic.withholding import within_outages
 from app.services.commitments import keeps, leading_bid
 from app.services.issued_calls import begins_at, bids_to_steer, call_in_force, length_of, start_of
 from app.services.of_record import planned_apart
@@ -44,9 +45,9 @@ def get_setpoints(scope: Scope, *, plant_id: str) -> Setpoints:
         zone = _zone_of(session, plant)
         found = _in_force(session, plant, utc_now(), zone)
         following = _in_force(session, plant, found.now.end, zone).now if found.now else None
-    if found.now and following and following.start == found.now.end:
-        return found.model_copy(update={"next": following, "valid_until": following.end})
-    return found
+        if found.now and following and following.start == found.now.end:
+            found = found.model_copy(update={"next": following, "valid_until": following.end})
+        return within_outages(session, plant, found, zone)
 
 
 def _zone_of(session: Session, plant: PlantRow) -> ZoneInfo:

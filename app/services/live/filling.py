@@ -56,7 +56,7 @@ def with_reported(
             joined = outages.fields(OpenForecast.model_validate(stated))
             added = list(dict.fromkeys([*added, *joined]))
             fields["state"] = dict(own) | {name: joined[name] for name in joined.keys() & replacing}
-        remarks = [_from_outages(added)] if added else []
+        remarks = [outages_counted(added)] if added else []
         if forecast.state is None and first_to_bid(timeline, now):
             if any(ms >= to_ms(timeline.edges[0]) for ms, _ in reported.latest.values()):
                 fields["state"] = state = state_for_bid(reported, outages, timeline, now)
@@ -149,7 +149,7 @@ def _from_levels(devices: str) -> Message:
     )
 
 
-def _from_outages(fields: list[str]) -> Message:
+def outages_counted(fields: list[str]) -> Message:
     return Message(
         "outages_counted",
         "The plant's reported outages were added to {fields}.",

@@ -132,6 +132,10 @@ def _steering(_: Words, day: WatchedDay) -> Iterator[Concern]:
                 else _("A limit cannot be kept")
             )
             yield Concern("bad", title, translate(_, warning.message))
+        elif warning.code == "orders_not_followed":
+            yield Concern("bad", _("The meter does not show what was ordered"), translate(_, warning.message))
+        elif warning.code == "orders_withheld":
+            yield Concern("warn", _("Orders are held back for an outage"), translate(_, warning.message))
         elif warning.code == "outage_not_steered":
             yield Concern("warn", _("The set-points do not know of an outage"), translate(_, warning.message))
         elif warning.code == "award_not_steered":

@@ -30,7 +30,8 @@ _STATES = ("level_kwh", "indoor_c")
 @dataclass(frozen=True)
 class DeviceLine:
     device: WatchedDevice
-    is_out: bool
+    share: float | None
+    """What the outages in force leave: 1 if they only cap the import, and None if it has none."""
     is_stale: bool
 
 
@@ -42,14 +43,20 @@ class Order:
 
 def device_lines(day: WatchedDay) -> list[DeviceLine]:
     """With several sites, those that need looking at come first."""
-    current = [each for each in day.outages if each.status == "current"]
-    out = {each.device for each in current}
-    places = {each.site for each in current if not each.device}
+    shares = dict[tuple[str | None, str | None], float]()
+    for each in (each for each in day.outages if each.status == "current"):
+        place = each.device, None if each.device else each.site
+        shares[place] = min(shares.get(place, 1.0), 1.0 if each.share is None else each.share)
+
+    def share_of(device: WatchedDevice) -> float | None:
+        places = [(None, device.site), (None, None)] if device.kind == "grid" else [(device.key, None)]
+        return min((shares[place] for place in places if place in shares), default=None)
+
     stale = set(day.stale)
     lines = [
         DeviceLine(
             each,
-            each.key in out or (each.kind == "grid" and not places.isdisjoint((each.site, None))),
+            share_of(each),
             not stale.isdisjoint(each.readings),
         )
         for each in day.measured.devices
@@ -57,7 +64,9 @@ def device_lines(day: WatchedDay) -> list[DeviceLine]:
     if len(day.measured.sites) <= 1:
         return lines
     order = {site: n for n, site in enumerate(day.measured.sites)}
-    return sorted(lines, key=lambda line: (not line.is_out, not line.is_stale, order[line.device.site or ""]))
+    return sorted(
+        lines, key=lambda line: (line.share is None, not line.is_stale, order[line.device.site or ""])
+    )
 
 
 def kind_of(_: Words, device: WatchedDevice) -> str:

@@ -51,6 +51,8 @@ def report_outage(visit: Post, plant_id: str) -> Response:
     if visit.posted.saves:
         with form.checking():
             outage = _in_zone(form.document(), day.plant.timezone)
+            if outage.keys().isdisjoint(("device", "site", "import_limit_kw")):
+                outage.setdefault("share", 0)
             make = partial(outages.report_outage, visit.scope, plant_id=plant_id, outage=outage)
             made_once(visit, form, make, ask=False)
             return go(f"/plants/{day.plant.id}/live#outages")
