@@ -12,8 +12,10 @@ from app.web.forms.packed import boxes_of
 from app.web.forms.spec import KEY, MOST_DRAWN, VALUE
 from app.web.forms.values import from_text
 from app.web.messages import translate
-from app.web.words import Words
+from app.web.words import N_, Words
 from solver.core import Timeline, first_few
+
+_SINGULAR = {"hours": N_("hour"), "minutes": N_("minute"), "seconds": N_("second"), "days": N_("day")}
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ def _fact(_: Words, box: Entry, day: Timeline | None) -> Fact:
     if spec.is_share and spec.kind != "profile":
         return Fact(label, _.listed(texts))
     if len(set(values)) == 1:
+        if values[0] == 1:
+            unit = next((_(one) for many, one in _SINGULAR.items() if unit == _(many)), unit)
         return Fact(label, f"{texts[0]} {unit}".strip())
     # A window's prices may count from its own start.
     in_window = box.name.startswith("windows.")

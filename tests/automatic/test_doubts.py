@@ -66,6 +66,17 @@ def test_a_level_stands_still_while_the_setpoints_are_expired(works, for_tomorro
 
 
 @pytest.mark.slow
+def test_a_stale_level_holds_up_no_bid_that_leaves_ample_time_to_charge(works):
+    empty_at(works, at("01:00"))
+    works.now = at("03:00")
+    works.desk.announcement(windows=window("16:00", "17:00"))
+    works.switch()
+
+    [bid] = works.bids(submitted=True)
+    assert "level_assumed" in codes(ok(works.desk.get(f"/v1/bids/{bid['id']}"))["result"])
+
+
+@pytest.mark.slow
 def test_a_late_sample_corrects_a_level_though_it_is_stale(works):
     works.start(at("09:00"))
     works.now = at("10:00")

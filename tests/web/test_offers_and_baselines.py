@@ -98,6 +98,12 @@ def test_a_baseline_starts_from_an_announcements_own_rule(idle_client):
     assert (float(first["baseline_kw"]), float(first["unadjusted_kw"])) == (1000, 1030)
 
 
+def test_a_single_hour_is_not_in_the_plural():
+    rule = {"adjustment": {"hours": 3, "gap_hours": 1}}
+    topics = saved.topics(Words("en"), Form.of(_RULE, rule).root.parts)
+    assert {"3 hours", "1 hour"} <= {fact.text for topic in topics for fact in topic.facts}
+
+
 def test_a_baseline_that_cannot_be_made_says_why(idle_client):
     address = metered_shop(idle_client)
     page = visit(idle_client, address, params={"day": "2026-07-01", "rule": "caiso_10_in_10"})

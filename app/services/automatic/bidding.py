@@ -146,7 +146,7 @@ def _request(look: Look, event: FollowedEvent) -> tuple[Json, list[Notice]]:
         roster = roster_for_bid(session, look.plant, event.day)
         fields = starting_fields(session, look, roster, event.day, acts_at)
         fields["weather"] = stored_weather(session, roster, event.day)
-        warnings = stale_levels(session, look, roster, event.day, acts_at)
+        warnings = stale_levels(session, look, roster, event, acts_at)
     # Every bid gets the reported outages. Given here, they would pass for its own, and outlast their end.
     fields = {name: value for name, value in fields.items() if name not in OF_OUTAGES}
     options = settings.options.model_dump(mode="json", exclude_defaults=True) if settings.options else None

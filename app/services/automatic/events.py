@@ -19,6 +19,8 @@ class FollowedEvent:
     due_at: datetime
     deadline: datetime
     """`closes_at`, or else the start of its first window."""
+    starts_at: datetime
+    """Its first window."""
 
 
 def followed_events(session: Session, look: Look, first_day: date) -> list[FollowedEvent]:
@@ -39,7 +41,7 @@ def followed_events(session: Session, look: Look, first_day: date) -> list[Follo
             due_at = (deadline if terms.closes_at else look.midnight(row.day)) - timedelta(
                 minutes=look.settings.lead_minutes
             )
-            events.append(FollowedEvent(row.id, row.day, max(due_at, row.created_at), deadline))
+            events.append(FollowedEvent(row.id, row.day, max(due_at, row.created_at), deadline, start))
     return sorted(events, key=lambda event: (event.due_at, event.deadline, event.id))
 
 

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from app.db.base import Json
 from app.services.automatic.basis import basis_of, solved_documents
 from app.services.automatic.day_states import is_silent, levels_now, state_at
+from app.services.automatic.events import FollowedEvent
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import last_orders
 from app.services.automatic.staleness import staleness_of
@@ -20,6 +21,8 @@ from solver.schemas import WEATHER_SERIES, BidResult, Case, Redispatch, placed_d
 from solver.workflows import carried_over, opening_fields
 
 _BY_DEVICE = ("initial_soc", "final_soc", "devices")
+_FILLS = 2
+"""With time to fill a storage so often before an event, steering can make up for any level."""
 _SMALL_SHARE = 0.1
 """Of the storages' capacity. A large portfolio always has some that are not heard."""
 
@@ -54,9 +57,11 @@ def _first_interval(timeline: Timeline, acts_at: datetime) -> int:
     return min(bisect_left(timeline.edges, acts_at), len(timeline) - 1)
 
 
-def stale_levels(session: Session, look: Look, roster: Roster, day: date, acts_at: datetime) -> list[Notice]:
+def stale_levels(
+    session: Session, look: Look, roster: Roster, event: FollowedEvent, acts_at: datetime
+) -> list[Notice]:
     """The warning for a bid that rests on any. It asks nothing of a silent site or a storage that is out."""
-    timeline = Timeline(day, look.timezone, look.minutes)
+    timeline = Timeline(event.day, look.timezone, look.minutes)
     staleness = staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
     first, oldest = _first_interval(timeline, acts_at), timedelta(minutes=look.settings.stale_after_minutes)
     out = {
@@ -66,20 +71,27 @@ def stale_levels(session: Session, look: Look, roster: Roster, day: date, acts_a
         and datetime.fromisoformat(each.start) <= timeline.edges[first]
         and datetime.fromisoformat(each.end) >= timeline.edges[-1]
     }
-    kwh = {
-        key: dict(device)["capacity_kwh"]
+    counted = {
+        key: dict(device)
         for key, _, device, _ in placed_devices(roster.plant)
         if key in staleness.levels_heard
         and key not in out
         and not (first and is_silent(roster, staleness, key))
     }
-    stale = [key for key in kwh if (at := staleness.levels_heard[key]) is None or at + oldest <= look.now]
+    stale = [key for key in counted if (at := staleness.levels_heard[key]) is None or at + oldest <= look.now]
     if not stale:
         return []
-    if sum(kwh[key] for key in stale) <= _SMALL_SHARE * sum(kwh.values()):
+    hours = (event.starts_at - timeline.edges[first]) / timedelta(hours=1)
+    unsure_kwh = sum(
+        own["capacity_kwh"]
+        for own in (counted[key] for key in stale)
+        if hours * own["power_kw"] * own["charge_efficiency"] < _FILLS * own["capacity_kwh"]
+    )
+    if unsure_kwh <= _SMALL_SHARE * sum(own["capacity_kwh"] for own in counted.values()):
         why = Message(
-            "few_levels_stale",
-            "A small part of the storage has no recent level: {names}.",
+            "level_assumed",
+            "No recent level is known of {names}. The offer depends little on that: it is a small part of "
+            "the storage, or there is ample time to charge.",
             names=first_few(stale),
         )
     else:
