@@ -4,7 +4,11 @@ import csv
 import io
 from datetime import date, timedelta
 
+from app.web import saved
 from app.web.clock import Clock
+from app.web.forms.form import Form
+from app.web.pages.baselines import _RULE
+from app.web.words import Words
 from solver.core import Timeline
 from tests.web.browsing import visit
 from tests.web.day import from_today, post_case, shop
