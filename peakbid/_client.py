@@ -79,9 +79,12 @@ class Client(BiddingCalls, LiveCalls, MarketCalls, PortfolioCalls, WebhookCalls)
         )
 
     def list_announcements(
-        self, *, day: date | str | None = None, status: str | None = None
+        self, *, day: date | str | None = None, status: str | None = None, programme: str | None = None
     ) -> Iterator[Announcement]:
-        return map(Announcement.model_validate, self._all("/v1/announcements", day=day, status=status))
+        return map(
+            Announcement.model_validate,
+            self._all("/v1/announcements", day=day, status=status, programme=programme),
+        )
 
     def cancel_announcement(self, announcement: Announcement | str) -> Announcement:
         """It takes no new bid. Those that answer it stay, with a warning."""

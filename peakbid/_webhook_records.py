@@ -40,7 +40,7 @@ class AlertData(Record):
     status: str | None = None
     net: Decimal | None = None
     # step.failed
-    id: str | None = None
+    step_id: str | None = None
     kind: str | None = None
     due_at: datetime | None = None
     created_at: datetime | None = None

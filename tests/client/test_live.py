@@ -190,7 +190,9 @@ def test_an_automatic_plant_shows_its_steps_and_alerts(client, plant, midnight):
         lambda: list(client.list_steps(plant, kind="bid", day=announcement.day, outcome="failed"))
     )
     assert step.announcement_id == announcement.id and step.why.detail
-    told = {alert.data.id: alert.data for alert in client.list_alerts(plant=plant, types=["step.failed"])}
+    told = {
+        alert.data.step_id: alert.data for alert in client.list_alerts(plant=plant, types=["step.failed"])
+    }
     assert (told[step.id].why, told[step.id].due_at) == (step.why, step.due_at)
     assert client.set_automatic(plant, automatic.model_copy(update={"enabled": False})).enabled_at is None
 

@@ -70,7 +70,7 @@ def _touching(session: Session, roster: Roster, timeline: Timeline) -> Sequence[
 
 
 @dataclass(frozen=True)
-class _Placed:
+class _PlacedOutage:
     row: OutageRow
     site: str | None
     devices: list[str]
@@ -87,7 +87,7 @@ class DayOutages:
         rows = _touching(session, roster, timeline)
         self._placed = list(self._place(rows, now)) if rows else []
 
-    def _place(self, rows: Sequence[OutageRow], now: datetime) -> Iterator[_Placed]:
+    def _place(self, rows: Sequence[OutageRow], now: datetime) -> Iterator[_PlacedOutage]:
         site_of = {plant_id: site for site, plant_id in (self._roster.members or {}).items()}
         edges, keys, flexible = self._timeline.edges, set[str](), dict[str | None, list[str]]()
         for key, site, device, _ in placed_devices(self._roster.plant):
@@ -102,7 +102,7 @@ class DayOutages:
             last = min(bisect_left(edges, row.ends_at or edges[-1]), len(edges) - 1)
             is_over = row.ends_at and row.ends_at <= max(now, row.starts_at)
             devices = list({key_of(name, row.device)} & keys) if row.device else flexible.get(name, [])
-            yield _Placed(
+            yield _PlacedOutage(
                 row, name, [] if row.share is None else devices, range(first, 0 if is_over else last)
             )
 

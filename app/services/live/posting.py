@@ -66,7 +66,7 @@ def post_readings(scope: Scope, *, plant_id: str, readings: Upload | Any) -> Rea
     found = sort_out(posted, book, now := utc_now(), scope.settings.sample_days)
     if not found.feeds:
         raise InputError(found.faults[:MOST_LISTED])
-    tally, batches = _Tally(book.timezone), list(_batches(found.feeds, plant_id, now))
+    tally, batches = _PostTally(book.timezone), list(_batches(found.feeds, plant_id, now))
     for batch in batches:
         with scope.bulk_write() if len(batches) > 2 else scope.write() as session:
             lock_plants(session, {feed.plant_id for feed in batch})
@@ -103,7 +103,7 @@ def _batches(
             yield batch
 
 
-class _Tally:
+class _PostTally:
     def __init__(self, timezone: str) -> None:
         self.stored, self._zone = 0, ZoneInfo(timezone)
         self._replaced, self._replaced_names = 0, set[str]()
