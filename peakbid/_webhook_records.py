@@ -20,6 +20,7 @@ class AlertData(Record):
     # bid.succeeded
     offered_kwh: float | None = None
     guarantee_holds: bool | None = None
+    warnings: list[str] | None = None
     # bid.failed
     code: str | None = None
     detail: str | None = None

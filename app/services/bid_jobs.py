@@ -98,7 +98,7 @@ def follow_job(session: Session, job: Job) -> None:
         end_parts(session, job)
     if job.status == "succeeded" and job.result is not None:
         _keep_result(session, bid, job, job.result)
-    tell_of_end(session, bid)
+    tell_of_end(session, bid, job.result)
 
 
 def _keep_result(session: Session, bid: BidRow, job: Job, result: Json) -> None:

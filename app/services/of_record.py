@@ -1,11 +1,13 @@
 """Bids of record: those that were sent to the market. Only they count in statements and in the history."""
 
 from collections.abc import Iterator
+from datetime import datetime
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
+from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import AwardRow
 from app.db.tables.plant import PlantRow
@@ -32,7 +34,7 @@ def submit_bid(scope: Scope, *, bid_id: str) -> Bid:
         row, warnings = lock_bid(scope, session, bid_id), list[Notice]()
         require_result(row)
         if row.submitted_at is None:
-            warnings = _consequences(session, row)
+            warnings = [*_consequences(session, row), *map(Notice.of, _lateness(session, row))]
             with changing_record(session, row, warnings):
                 for earlier in _displaced(session, row):
                     earlier.submitted_at, earlier.withdrawn_at = None, utc_now()
@@ -151,6 +153,17 @@ def _consequences(session: Session, row: BidRow) -> list[Notice]:
                 Message("bid_displaced", "Bid {id} is no longer the one that is submitted.", id=other.id)
             )
     return [Notice.of(message) for message in messages]
+
+
+def _lateness(session: Session, row: BidRow) -> Iterator[Message]:
+    closes_at = session.get_one(AnnouncementRow, row.announcement_id).announcement.get("closes_at")
+    if closes_at and datetime.fromisoformat(closes_at) < utc_now():
+        yield Message(
+            "submitted_after_close",
+            "Bidding closed at {when}. Check that the market took this bid, and that the plant has followed "
+            "its plan since; if not, withdraw it.",
+            when=closes_at,
+        )
 
 
 def _money_lost(session: Session, row: BidRow) -> Iterator[Message]:

@@ -26,6 +26,7 @@ def test_a_worker_tells_of_bids_and_solves_on_while_the_receiver_hangs(database_
         "bid_id": bid["id"],
         "offered_kwh": 600,
         "guarantee_holds": True,
+        "warnings": [each["code"] for each in bid["result"]["warnings"]],
     }
     why = receiver.alerts("bid.failed")[0]["data"]
     assert (why["bid_id"], why["code"]) == (failed["id"], "infeasible_plant")

@@ -1,12 +1,13 @@
 """Outages, and the states, bids and set-points that come from them and from the readings."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
 
-from app.services.live.availability import outages_mark
-from app.services.live.states import meters_of, reported_opening, reported_state
+from app.services.live.availability import DayOutages, outages_mark
+from app.services.live.states import Reported, meters_of, reported_opening, reported_state, state_for_bid
+from solver.core import Timeline
 from tests.api.desk import BATTERY, DAY, LOAD, faults, ok
 from tests.api.live import at, every, live_on
 from tests.api.portfolio import Pool
@@ -174,3 +175,25 @@ def test_the_readings_of_derated_pv_are_not_taken_for_the_sun(live):
     live.now = at("12:10")
     live.send(plant, every(60, at("08:00"), "pv_kw", [400, 400, 300, 200, 200]))
     assert state(live, plant).series["pv_kw"][8:] == [400, 400, None, None]
+
+
+def test_an_outage_takes_times_of_day_and_must_limit_something(live):
+    path = f"/v1/plants/{live.desk.plant()}/outages"
+    made = ok(live.desk.post(path, {"device": "battery", "start": "14:00", "end": "24:00"}), 201)
+    start, until = (datetime.fromisoformat(made[name]) for name in ("start", "end"))
+    assert (start, until) == (at("14:00"), at("14:00") + timedelta(hours=10))
+    assert "outage_limits_nothing" in live.desk.post(path, {"device": "battery", "share": 1}).text
+
+
+def test_a_bid_finds_no_gap_in_the_running_interval_while_samples_come(live):
+    plant, live.now = live.desk.plant(), at("01:10")
+    live.send(plant, every(1, at("00:00"), "grid_kw", [900] * 70))
+    live.send(plant, every(1, at("00:00"), "load_kw", [800] * 62))
+
+    def for_bid(session, roster):
+        timeline = Timeline(TODAY, roster.timezone, 60)
+        outages = DayOutages(session, roster, timeline, live.now)
+        return state_for_bid(Reported(session, roster), outages, timeline, live.now)
+
+    found = live.ask(for_bid, plant)
+    assert (found.grid_kw, found.series) == ([900, 900], {"load_kw": [800, None]})

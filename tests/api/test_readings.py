@@ -214,3 +214,12 @@ def test_a_plants_key_opens_two_routes_of_one_plant_and_nothing_else(live):
     client.cookies.clear()
     with pytest.raises(InputError, match="has no plant with this id"):
         create_key(live.database, request=KeyRequest(tenant=new_tenant(client).key.tenant, plant_id=own))
+
+
+def test_a_full_register_is_refused_at_any_scale_but_a_large_power_is_not(live):
+    plant = live.desk.plant()
+    full = [2**32 - 1, 2**31 - 1, -(2**31), 429496729.5, 4294967.295, 4294967.5, 21474836.47]
+    for name in ("grid_kw", "load_kw"):
+        receipt = ok(live.post(plant, every(1, at("00:00"), name, [*full, 4_295_000])), 201)
+        assert [each["code"] for each in receipt["errors"]] == ["no_value_code"] * len(full)
+        assert latest(live, plant)[name] == 4_295_000

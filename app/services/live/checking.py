@@ -15,10 +15,12 @@ from app.files.samples import PostedSamples
 from app.services.live.addresses import Address, AddressBook
 from app.services.live.feeds import Feed, NamedSamples
 from app.services.live.samples import Samples, from_ms, to_ms
-from solver.core import AwareStamp, Document, Fault, Flags, InputError, Ints, Message, Number, parse
+from solver.core import AwareStamp, Document, Fault, Flags, Floats, InputError, Ints, Message, Number, parse
 
 CLOCK_SKEW = timedelta(minutes=5)
 MOST_LISTED = 100
+_FULL_REGISTERS = np.outer([2**31 - 1, -(2**31), 2**32 - 1], [1, 0.1, 0.01, 0.001]).ravel()
+"""What a 32-bit register holds when it has no value, at the scales that gateways apply."""
 
 
 class Sample(Document):
@@ -126,7 +128,7 @@ def _checks(
     def impossible(n: int) -> Message:
         own, value = known[sent.names[n]].measurand, float(sent.values[n])
         about = {"name": said[sent.names[n]], "value": value}
-        if value in SENTINELS:
+        if _is_code(sent.values[n : n + 1])[0]:
             return Message("no_value_code", "{name} is {value:g}, a code for no value; send null", **about)
         if value < own.low:
             return Message(
@@ -178,7 +180,15 @@ def _checks(
     )
     low = of_each(lambda each: each.measurand.low - each.measurand.slack)
     high = of_each(lambda each: each.measurand.high + each.measurand.slack)
-    yield (sent.values < low) | (sent.values > high) | np.isin(sent.values, SENTINELS), "value", impossible
+    yield (sent.values < low) | (sent.values > high) | _is_code(sent.values), "value", impossible
+
+
+def _is_code(values: Floats) -> Flags:
+    """A register's is known to single precision, in which a gateway may have held it."""
+    found = np.isin(values, SENTINELS)
+    large = np.flatnonzero(np.abs(values) > 1e6)
+    found[large] = np.isclose(values[large, None], _FULL_REGISTERS, rtol=2e-7, atol=0).any(axis=1)
+    return found
 
 
 def _when(sent: Samples, n: int) -> str:

@@ -1,8 +1,10 @@
 """Reporting, listing and ending outages."""
 
+import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 from sqlalchemy import select
@@ -34,6 +36,7 @@ from solver.core import (
 from solver.day import SITE, not_in_plant
 
 OutageStatus = Literal["planned", "current", "ended"]
+_CLOCK = re.compile(r"([01][0-9]|2[0-3]):[0-5][0-9]|24:00")
 _DEVICE = Message("device", "device")
 
 
@@ -50,9 +53,15 @@ class OutageRequest(Document):
     site: Name | None = Field(
         None, description="The site's name, in a plant with sites. The whole plant if left out"
     )
-    start: AwareStamp | None = Field(None, description="When it starts, with its UTC offset; now if left out")
+    start: AwareStamp | None = Field(
+        None,
+        description="When it starts, with its UTC offset, or as `14:00` today on the plant's clock; "
+        "now if left out",
+    )
     end: AwareStamp | None = Field(
-        None, description="When it ends, with its UTC offset. It lasts until it is ended if left out"
+        None,
+        description="When it ends, with its UTC offset, or as `16:00` on the day that it starts. It lasts "
+        "until it is ended if left out",
     )
     share: Share | None = Field(
         None,
@@ -75,6 +84,11 @@ class OutageRequest(Document):
                 share=FieldName("share"),
             )
             reject([Fault(("device",), message)])
+        if self.share == 1 and self.import_limit_kw is None:
+            message = Message(
+                "outage_limits_nothing", "is what remains, so 1 limits nothing; give less, or end the outage"
+            )
+            reject([Fault(("share",), message)])
         return self
 
 
@@ -104,7 +118,7 @@ class OutageFilter(Paging):
 
 
 def report_outage(scope: Scope, *, plant_id: str, outage: OutageRequest | Any) -> Outage:
-    outage = parse(OutageRequest, outage)
+    outage = parse(OutageRequest, _with_stamps(scope, plant_id, outage))
     start = outage.start or utc_now()
     if outage.end and outage.end <= start:
         message = Message("end_before_start", "must be after the start, {start}", start=start.isoformat())
@@ -131,6 +145,30 @@ def report_outage(scope: Scope, *, plant_id: str, outage: OutageRequest | Any) -
         session.flush()
         session.refresh(row)
         return _view(row, {member: site} if member and site else {})
+
+
+def _with_stamps(scope: Scope, plant_id: str, body: Any) -> Any:
+    """The body, with each time of day made a stamp on the plant's clock."""
+    if not isinstance(body, dict):
+        return body
+    clocks = {name: body[name] for name in ("start", "end") if _CLOCK.fullmatch(str(body.get(name)))}
+    if not clocks:
+        return body
+    with scope.read() as session:
+        zone = ZoneInfo(latest_document(session, scope.get(session, PlantRow, plant_id))["timezone"])
+    start = parse(OutageRequest, body | dict.fromkeys(clocks)).start or utc_now()
+    midnight, stamps = datetime.combine(start.astimezone(zone).date(), time(), zone), {}
+    for name, clock in clocks.items():
+        moment = midnight + timedelta(hours=int(clock[:2]), minutes=int(clock[3:]))
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            message = Message(
+                "outage_at_clock_change",
+                "the clocks skip or repeat {clock} that day; give a stamp with its offset",
+                clock=clock,
+            )
+            raise InputError.at((name,), message)
+        stamps[name] = moment.isoformat()
+    return body | stamps
 
 
 def _target(roster: Roster, outage: OutageRequest) -> tuple[str | None, str | None]:

@@ -105,7 +105,8 @@ def reported_state(
     edge = timeline.edges[first]
     ends = now, min(now, edge + _NEARLY), min(now, edge + _ON_TIME)
     levels = reported.states(*((edge - _ON_TIME, end) for end in ends))
-    state = _day_so_far(reported, outages, timeline, first, levels) | outages.fields(planned, of_a_bid=True)
+    state = _day_so_far(reported, outages, reported.means(timeline), first, levels)
+    state |= outages.fields(planned, of_a_bid=True)
     return ReportedState(DayState.model_validate(state), reported.heard_at())
 
 
@@ -117,18 +118,26 @@ def first_to_bid(timeline: Timeline, now: datetime) -> int:
 def state_for_bid(reported: Reported, outages: DayOutages, timeline: Timeline, now: datetime) -> DayState:
     """A bid has no plan to stand in for a level, so it takes the newest. Its forecast holds the outages."""
     levels = reported.states((now - _OPENING_AGE, now))
-    return DayState.model_validate(
-        _day_so_far(reported, outages, timeline, first_to_bid(timeline, now), levels)
-    )
+    means, first = reported.means(timeline), first_to_bid(timeline, now)
+    if (running := present_interval(timeline, now)) < first:
+        # Too little of it has passed for a mean, which is no gap while samples keep coming.
+        for name, (time_ms, value) in reported.latest.items():
+            if name in means and np.isnan(means[name][running]) and time_ms >= to_ms(now - _NEARLY):
+                means[name] = np.where(np.arange(len(timeline)) == running, value, means[name])
+    return DayState.model_validate(_day_so_far(reported, outages, means, first, levels))
 
 
 def _day_so_far(
-    reported: Reported, outages: DayOutages, timeline: Timeline, first: int, levels: Mapping[str, Json]
+    reported: Reported,
+    outages: DayOutages,
+    by_name: Mapping[str, Floats],
+    first: int,
+    levels: Mapping[str, Json],
 ) -> Json:
     state: Json = {"grid_kw": [None] * first, "series": {}, "error_fade_hours": _ERROR_FADE_HOURS}
     sites, readings = defaultdict[str, Json](dict), defaultdict[str, dict[str, Any]](dict)
     dimmed = outages.dimmed()
-    for name, means in reported.means(timeline).items():
+    for name, means in by_name.items():
         each, means = reported.measurands[name], np.where(dimmed.get(name, False), np.nan, means)
         if each.kind not in ("meter", "series", "activity"):
             continue

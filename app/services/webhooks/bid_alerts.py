@@ -6,6 +6,7 @@ from decimal import Decimal
 from pydantic import Field
 from sqlalchemy.orm import Session
 
+from app.db.base import Json
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import SettlementRow
 from app.services.errors import message_of_job
@@ -25,6 +26,7 @@ class AboutBid(Record):
 class BidSucceeded(AboutBid):
     offered_kwh: float = Field(description="The energy under its curve, in kWh")
     guarantee_holds: bool | None = Field(description="Whether delivery is proven; null with no guarantee")
+    warnings: list[str] = Field(description="The codes of its result's warnings, each once")
 
 
 class BidFailed(AboutBid):
@@ -40,11 +42,13 @@ class SettlementCreated(AboutBid):
     currency: str = Field(description="The plant's currency")
 
 
-def tell_of_end(session: Session, bid: BidRow) -> None:
+def tell_of_end(session: Session, bid: BidRow, result: Json | None) -> None:
     """Whoever cancels a bid knows of it, so that is not told."""
     about = {"tenant_id": bid.tenant_id, "plant_id": bid.plant_id}
     if bid.status == "succeeded" and bid.summary:
-        tell(session, "bid.succeeded", **about, data=BidSucceeded.model_validate(_named(bid) | bid.summary))
+        codes = dict.fromkeys(each["code"] for each in (result or {}).get("warnings", ()))
+        data = BidSucceeded.model_validate(_named(bid) | bid.summary | {"warnings": list(codes)})
+        tell(session, "bid.succeeded", **about, data=data)
     elif bid.status == "failed" and bid.error:
         why = {"code": bid.error["code"], "detail": message_of_job(bid.error)[:_LONGEST_DETAIL]}
         tell(session, "bid.failed", **about, data=BidFailed.model_validate(_named(bid) | why))
