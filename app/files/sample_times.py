@@ -63,7 +63,8 @@ class RowTimes:
                 text=shown(" ".join(str(self._table.rows[row][c]) for c in sorted(self._times.used))),
             )
         if stamp not in self._known:
-            self._known[stamp] = self._moment(stamp)
+            moment = self._moment(stamp)
+            self._known[stamp] = moment if isinstance(moment, Message) else moment + stamp.rest_ms
         return self._known[stamp]
 
     @cached_property

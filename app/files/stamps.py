@@ -40,6 +40,8 @@ class Stamp(NamedTuple):
     """An offset in seconds, a zone's abbreviation, or the `first` or `second` pass of a repeated hour."""
     span: int | None = None
     """The seconds to the end of a range."""
+    rest_ms: int = 0
+    """What rounding to `seconds` took away. Only samples count it."""
 
 
 def read_stamp(cell: Cell) -> Stamp | None:
@@ -119,7 +121,11 @@ def _single(text: str) -> Stamp | None:
     elif after:
         before = after
     day = written_date(before) if before else None
-    return Stamp(day, seconds, zone) if day or not before else None
+    return Stamp(day, seconds, zone, rest_ms=_rest_ms(second)) if day or not before else None
+
+
+def _rest_ms(seconds: float) -> int:
+    return round(1000 * (seconds - round(seconds)))
 
 
 def _plain(cell: Cell) -> float | None:
@@ -130,7 +136,9 @@ def _plain(cell: Cell) -> float | None:
 
 def _after(epoch: date, seconds: float, zone: int | None = None) -> Stamp:
     days, rest = divmod(round(seconds), DAY)
-    return Stamp(certain(epoch + timedelta(days=days)), rest, zone)
+    # A serial date is too coarse for its milliseconds to be meant.
+    rest_ms = _rest_ms(seconds) if epoch == EPOCH else 0
+    return Stamp(certain(epoch + timedelta(days=days)), rest, zone, rest_ms=rest_ms)
 
 
 def numeric_stamps(

@@ -223,3 +223,21 @@ def test_a_full_register_is_refused_at_any_scale_but_a_large_power_is_not(live):
         receipt = ok(live.post(plant, every(1, at("00:00"), name, [*full, 4_295_000])), 201)
         assert [each["code"] for each in receipt["errors"]] == ["no_value_code"] * len(full)
         assert latest(live, plant)[name] == 4_295_000
+
+
+@pytest.mark.parametrize("written", ["2026-07-15T08:00:00.{}Z", "2026-07-15 08:00:00.{}", "1784073600{}"])
+def test_a_table_counts_milliseconds(live, written):
+    rows = [f"{written.format(ms)},{ms}" for ms in (100, 400, 900)]
+    receipt = ok(upload(live, plant := live.desk.plant(), "\n".join(["time,grid_kw", *rows])), 201)
+    assert (receipt["stored"], receipt["refused"], latest(live, plant)["grid_kw"]) == (3, 0, 900)
+
+
+@pytest.mark.parametrize(
+    ("usual", "value", "warns"),
+    [(500, 65535, True), (500, -32768, True), (500, 5e5, True), (60_000, 65535, False), (2, 900, False)],
+)
+def test_a_power_that_leaps_is_stored_with_a_warning(live, usual, value, warns):
+    live.send(plant := live.desk.plant(), every(1, at("10:00"), "load_kw", [1] * 5))
+    live.send(plant, every(1, at("10:00"), "grid_kw", [usual] * 5))
+    assert codes(live.send(plant, [(at("10:05"), "grid_kw", value)])) == ["readings_leap"] * warns
+    assert latest(live, plant)["grid_kw"] == value

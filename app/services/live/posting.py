@@ -31,6 +31,8 @@ from solver.core import InputError, Message, Notice, Record, first_few
 
 _FEED_HOURS_AT_ONCE, _SAMPLES_AT_ONCE = 160, 100_000
 """A transaction reads all its feeds from some hours before its oldest sample. That is 20 feeds or fewer."""
+_LEAP_KW, _LEAP_TIMES = 30_000, 20
+"""A power beyond both is doubted. A load that wakes from standby passes only the second."""
 _PLANTS: Any = bindparam("plants", expanding=True)
 _SETTLED_DAYS = select(BidRow.day).where(
     made_for(BidRow, _PLANTS),
@@ -108,12 +110,14 @@ class _PostTally:
         self.stored, self._zone = 0, ZoneInfo(timezone)
         self._replaced, self._replaced_names = 0, set[str]()
         self._settled: set[date] = set()
+        self._leaps: set[str] = set()
 
     def add(self, session: Session, changes: Mapping[Feed, FeedChange]) -> None:
         quarters, metered = set[int](), set[str]()
         for feed, change in changes.items():
             names = change.now.names
             self.stored += len(change.new)
+            self._leaps.update(_leaps(change))
             self._replaced += len(change.replaced)
             self._replaced_names.update(names[n] for n in set(change.replaced.names.tolist()))
             if (meter := f"{feed.prefix}/{METER}".lstrip("/")) in names:
@@ -137,6 +141,14 @@ class _PostTally:
                 count=self._replaced,
                 names=first_few(sorted(self._replaced_names)),
             )
+        if self._leaps:
+            yield Message(
+                "readings_leap",
+                "These were stored, but are over {times} times their usual size: {names}. If that is an "
+                "error code or a wrong unit, send the right value or null for the same times.",
+                times=_LEAP_TIMES,
+                names=first_few(sorted(self._leaps)),
+            )
         if self._settled:
             yield Message(
                 "readings_after_settlement",
@@ -145,6 +157,16 @@ class _PostTally:
                 "measurements again.",
                 days=", ".join(map(str, sorted(self._settled))),
             )
+
+
+def _leaps(change: FeedChange) -> Iterator[str]:
+    """The powers with a new sample far above the lower median of their last hours. It may be real."""
+    new, held = change.new, change.now.samples
+    for n in set(new.names[np.abs(new.values) > _LEAP_KW].tolist()):
+        if (name := change.now.names[n]).endswith("_kw"):
+            usual = np.nanquantile(np.abs(held.values[held.names == n]), 0.5, method="lower")
+            if np.nanmax(np.abs(new.values[new.names == n])) > _LEAP_TIMES * usual > 0:
+                yield name
 
 
 def _settled_days(session: Session, plant_ids: set[str], quarters: set[int], zone: ZoneInfo) -> list[date]:

@@ -13,6 +13,8 @@ from sqlalchemy.orm import Session
 from app.clock import utc_now
 from app.db.base import Json
 from app.db.engine import UNAVAILABLE, Database
+from app.db.tables.bid import BidRow
+from app.db.tables.operation import SettlementRow
 from app.db.tables.plant import HistoryRow, PlantRevisionRow, PlantRow
 from app.db.tables.reading import SampleHourRow
 from app.jobs.chores import Chore
@@ -52,7 +54,7 @@ def roll_up(database: Database, settings: Settings) -> None:
         for batch in [*batches, *([row.id] for row in due if row.is_portfolio)]:
             for plant_id, day in _take_up_safely(database, batch):
                 changed[tenants[plant_id]].add((plant_id, day))
-    finally:  # What is stored is not due again, so its settlements have this one chance.
+    finally:  # What is stored is not due again, so its settlements would wait for `settle_missed`.
         for tenant_id, days in changed.items():
             _settle_safely(Scope(database, settings, tenant_id), days)
     if oldest is not None and oldest < (
@@ -61,7 +63,18 @@ def roll_up(database: Database, settings: Settings) -> None:
         _prune(database, kept)
 
 
+def settle_missed(database: Database, settings: Settings) -> None:
+    """Makes up for a worker that ended between storing late samples and settling with them."""
+    since = (utc_now() - timedelta(settings.sample_days + 1)).date()
+    query = select(BidRow.tenant_id, BidRow.plant_id, BidRow.day).join(SettlementRow).distinct()
+    with database.read() as session:
+        waiting = session.execute(query.where(SettlementRow.is_provisional, BidRow.day >= since)).all()
+    for tenant_id, plant_id, day in waiting:
+        _settle_safely(Scope(database, settings, tenant_id), {(plant_id, day)})
+
+
 ROLL_UP = Chore("roll_up", roll_up, every_s=1.0)
+SETTLE_MISSED = Chore("settle_missed", settle_missed, every_s=300.0)
 
 
 def _settle_safely(scope: Scope, days: set[PlantDay]) -> None:
