@@ -8,7 +8,7 @@ import standardwebhooks
 from pydantic import TypeAdapter
 
 import peakbid
-from app.services.automatic.documents import Step
+from app.services.automatic.documents import FailedStep
 from app.services.automatic.issuing import DeliveryAtRisk, IssuedSetpoints
 from app.services.automatic.staleness import ChangedReadings
 from app.services.automatic.submitting import NearDeadline
@@ -146,7 +146,7 @@ def test_a_request_that_is_not_the_webhooks_is_refused():
 def test_an_alerts_data_has_each_fact_that_the_service_tells_and_in_its_type():
     """The schema has `data` only as an object, so this asks the service's own records."""
     told = BidSucceeded, BidFailed, SettlementCreated, NearDeadline, IssuedSetpoints, DeliveryAtRisk
-    facts = [fact for each in (*told, ChangedReadings, Step) for fact in each.model_fields.items()]
+    facts = [fact for each in (*told, ChangedReadings, FailedStep) for fact in each.model_fields.items()]
     assert {name for name, _ in facts} | {"plant_id", "webhook_id"} == AlertData.model_fields.keys()
 
     def kind(field):
