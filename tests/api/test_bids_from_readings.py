@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.api.desk import ok
+from tests.api.desk import faults, ok
 from tests.api.live import at, every, live_on
 from tests.api.portfolio import codes
 
@@ -57,3 +57,13 @@ def test_tomorrow_opens_where_todays_plan_ends_and_not_at_the_level_before_its_e
     live.send(plant, [(live.now, "battery.soc", 1)])
     tomorrow = desk.queued(plant, desk.announcement(day="2026-07-16"))
     assert ok(desk.get(f"/v1/bids/{tomorrow}/case"))["forecast"]["initial_soc"] == {"battery": 0.5}
+
+
+def test_steering_from_readings_says_when_the_bid_starts(solving):
+    live, desk = solving, solving.desk
+    live.now, plant = at("09:10"), desk.plant(uncertainty={})
+    live.send(plant, [*every(60, at("00:00"), "grid_kw", [1000] * 10), (at("09:10"), "battery.soc", 0.5)])
+    early = desk.act(bid := desk.solved(plant), "redispatch", {"from_readings": True})
+    assert "before it starts, at 10:00" in faults(early)["from_readings"]
+    live.now = at("10:00")
+    assert desk.act(bid, "redispatch", {"from_readings": True}).is_success

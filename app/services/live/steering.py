@@ -7,7 +7,7 @@ from pydantic import Field
 from app.clock import utc_now
 from app.services.bids import get_solved
 from app.services.live.availability import OF_OUTAGES, stated_by_bid, stated_in
-from app.services.live.states import reported_state
+from app.services.live.states import present_interval, reported_state
 from app.services.rosters import stored_roster
 from app.services.scope import Scope
 from solver.core import (
@@ -44,8 +44,16 @@ def state_to_steer(scope: Scope, *, bid_id: str, body: Any) -> DayState | Any:
     message = Message("comes_from_readings", "comes from the readings; leave it out, or post it as a reading")
     raise_faults(Fault((name,), message) for name in _MEASURED if name in more)
     now, day, minutes = utc_now(), solved.row.day, solved.result.interval_minutes
-    if now >= Timeline(day, solved.case.plant.timezone, minutes).edges[-1]:
+    timeline = Timeline(day, solved.case.plant.timezone, minutes)
+    if now >= timeline.edges[-1]:
         message = Message("day_is_over", "cannot steer {day}, which is over; settle it instead", day=str(day))
+        raise InputError.at(("from_readings",), message)
+    if present_interval(timeline, now) < (first := solved.result.first_interval):
+        message = Message(
+            "before_the_bid",
+            "cannot steer this bid before it starts, at {when}; call again then",
+            when=timeline.clock(first),
+        )
         raise InputError.at(("from_readings",), message)
     with scope.read() as session:
         stated = OpenForecast.model_validate(stated_in(stated_by_bid(session, bid_id), dict(given)))
