@@ -58,6 +58,7 @@ def upgrade() -> None:
         sa.Column("is_safe_plan", sa.Boolean(), nullable=False),
         sa.Column("redispatch", sa.Text(), nullable=True),
         sa.Column("risks_told", sa.Text(), nullable=True),
+        sa.Column("prices", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(["plant_id"], ["plants.id"], name=op.f("fk_steered_days_plant_id")),
         sa.PrimaryKeyConstraint("plant_id", "day", name=op.f("pk_steered_days")),
     )

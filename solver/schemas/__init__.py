@@ -7,7 +7,7 @@ from solver.schemas.baseline_rules import BASELINE_PRESETS, BaselineRule, Calend
 from solver.schemas.case import Case, OpenCase, Options, under_edition, with_commitments_of
 from solver.schemas.commitment import Commitment
 from solver.schemas.contract import Contract
-from solver.schemas.day_changes import Availability
+from solver.schemas.day_changes import Availability, Prices
 from solver.schemas.day_state import DayState
 from solver.schemas.forecast import Forecast, OpenForecast
 from solver.schemas.history import MAX_SOURCES, OWN_SOURCE, HistoryDay, IssuedForecast, SiteHistory
@@ -69,6 +69,7 @@ __all__ = [
     "OwnerPayout",
     "Payout",
     "Plant",
+    "Prices",
     "Prospects",
     "Redispatch",
     "Risk",

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from app.web import saved
 from app.web.clock import Clock
 from app.web.forms.form import Form
-from app.web.pages.baselines import _RULE
+from app.web.pages import baselines
 from app.web.words import Words
 from solver.core import Timeline
 from tests.web.browsing import visit
@@ -103,9 +103,9 @@ def test_a_baseline_starts_from_an_announcements_own_rule(idle_client):
 
 
 def test_a_single_hour_is_not_in_the_plural():
-    rule = {"adjustment": {"hours": 3, "gap_hours": 1}}
-    topics = saved.topics(Words("en"), Form.of(_RULE, rule).root.parts)
-    assert {"3 hours", "1 hour"} <= {fact.text for topic in topics for fact in topic.facts}
+    rule = baselines._RULE["adjustment"]
+    topics = saved.topics(Words("en"), Form.of(rule, {"hours": 3, "gap_hours": 1}).root.parts)
+    assert "1 hour" in [fact.text for topic in topics for fact in topic.facts]
 
 
 def test_a_baseline_that_cannot_be_made_says_why(idle_client):

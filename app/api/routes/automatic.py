@@ -3,17 +3,26 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
 
 from app.api.access import Caller
 from app.api.answers import as_json, linked
 from app.api.parameters import PlantId
 from app.api.posts import JsonPost
 from app.api.schema import described
-from app.services.automatic import steps, switching
+from app.services.automatic import prices, steps, switching
 from app.services.automatic.documents import Automatic, AutomaticRecord, Step, StepFilter, StoredAutomatic
+from app.services.automatic.prices import DayPrices, StoredPrices
 from app.services.paging import Page
+from solver.core import CalendarDate, Document
 
 router = APIRouter(prefix="/plants/{id}", tags=["Live"])
+
+
+class _PricedDay(Document):
+    day: CalendarDate | None = Field(
+        None, description="The date, in the plant's time zone; today if left out"
+    )
 
 
 @router.put(
@@ -39,3 +48,17 @@ def list_steps(
 ) -> Response:
     page = steps.list_steps(scope, plant_id=plant_id, where=query)
     return linked(request, page, as_json(page))
+
+
+@router.post(
+    "/prices", summary="Give an automatic plant a day's own prices", **described(StoredPrices, body=DayPrices)
+)
+def set_prices(post: JsonPost, plant_id: PlantId) -> Response:
+    """Its bids, plans and re-dispatches of that day use them from now on."""
+    return as_json(prices.set_prices(post.scope, plant_id=plant_id, prices=post.json()))
+
+
+@router.get("/prices", summary="Read a day's own prices", **described(StoredPrices))
+def get_prices(scope: Caller, plant_id: PlantId, query: Annotated[_PricedDay, Query()]) -> Response:
+    """A price that was not posted is null."""
+    return as_json(prices.get_prices(scope, plant_id=plant_id, day=query.day))

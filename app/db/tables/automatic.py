@@ -72,3 +72,5 @@ class SteeredDayRow(Base):
     """Only an automatic plant's. Another's are read from its bids."""
     risks_told: Mapped[Json | None]
     """By the start of an interval, the worst that an alert has said of it."""
+    prices: Mapped[Json | None] = mapped_column(deferred=True)
+    """The day's own, by a forecast's field, as they were posted."""

@@ -11,6 +11,7 @@ from app.services.automatic.day_states import is_silent, levels_now, state_at
 from app.services.automatic.events import FollowedEvent
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import last_orders
+from app.services.automatic.prices import price_fields
 from app.services.automatic.staleness import staleness_of
 from app.services.history_rows import stored_readings
 from app.services.live.availability import DayOutages
@@ -30,6 +31,11 @@ _SMALL_SHARE = 0.1
 def starting_fields(session: Session, look: Look, roster: Roster, day: date, acts_at: datetime) -> Json:
     """A forecast's fields, for something that cannot be acted on before `acts_at`."""
     timeline = Timeline(day, look.timezone, look.minutes)
+    return _states(session, look, roster, timeline, acts_at) | price_fields(session, roster, timeline)
+
+
+def _states(session: Session, look: Look, roster: Roster, timeline: Timeline, acts_at: datetime) -> Json:
+    day = timeline.day
     staleness = staleness_of(session, roster, look.settings.stale_after_minutes, look.now)
     if day > look.today:
         opening = reported_opening(session, roster, day, look.now, look.minutes)

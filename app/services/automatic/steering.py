@@ -16,6 +16,7 @@ from app.services.automatic.day_jobs import REDISPATCH
 from app.services.automatic.day_states import resting_blind, state_at, without_readings
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.planning import plan_if_due
+from app.services.automatic.prices import price_fields
 from app.services.automatic.staleness import Staleness, staleness_of, tell_changes
 from app.services.automatic.steps import digest_of, new_step, record, taking
 from app.services.automatic.switching import steers_itself
@@ -104,11 +105,13 @@ def _steer_if_due(look: Look, basis: Basis, timeline: Timeline, first: int, stal
         awards = [(bid.id, award_in_force(session, bid)[1]) for bid in bids]
         leads_in = getattr(_last(session, look, look.today), "id", None) if day > look.today else None
         mark = outages_mark(session, basis.roster, day)
+        prices = price_fields(session, basis.roster, timeline)
         slot = digest_of(start, look.enabled_at)
-        digest = slot + digest_of(basis.job_id, awards, mark, staleness.names, leads_in)
+        digest = slot + digest_of(basis.job_id, awards, mark, staleness.names, leads_in, prices)
         if own and own.digest == digest and own.outcome != "skipped":
             return False
         payload = _payload(session, look, basis, timeline, first, staleness, bids)
+        payload["state"] = payload["state"] | prices
     number = int(last.key.rpartition("/")[2]) + 1 if last else 1
     if last and day == look.today and _record_gap(look, last, number, timeline, first):
         number += 1

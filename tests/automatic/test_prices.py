@@ -1,0 +1,60 @@
+"""A day's own prices."""
+
+import pytest
+from pytest import approx
+
+from app.services.automatic.prices import _fitted
+from tests.api.desk import DAY, ok
+from tests.automatic.works import AFTER, EVE, at, net_kw
+
+DEAR_AT_TEN = [0.2] * 10 + [0.5] + [0.2] * 13
+
+
+def post(works, day=DAY, **prices):
+    return works.desk.post(f"/v1/plants/{works.id}/prices", {"day": day, **prices})
+
+
+def test_a_day_without_an_event_is_steered_by_its_prices_at_once(works):
+    works.start(at("10:00"))
+    assert net_kw(works.setpoints()["now"]) == 0
+
+    ok(post(works, grid_price_per_kwh=DEAR_AT_TEN))
+    works.catch_up()
+
+    assert net_kw(works.setpoints()["now"]) == approx(-500)
+    ok(post(works, export_price_per_kwh=0.01))
+    stored = ok(works.desk.get(f"/v1/plants/{works.id}/prices", day=DAY))
+    assert stored == {
+        "day": DAY,
+        "grid_price_per_kwh": DEAR_AT_TEN,
+        "export_price_per_kwh": 0.01,
+        "warnings": [],
+    }
+    faulty = [
+        post(works),
+        post(works, grid_price_per_kwh=[1, 2]),
+        post(works, grid_price_per_kwh={"mill": 1}),
+    ]
+    assert [each.status_code for each in faulty] == [422] * 3
+    assert ok(works.desk.get(f"/v1/plants/{works.id}/prices", day=DAY)) == stored
+    assert ok(post(works, EVE, grid_price_per_kwh=1))["warnings"]
+    works.switch(enabled=False)
+    assert [each["code"] for each in ok(post(works, grid_price_per_kwh=1))["warnings"]] == ["prices_unused"]
+
+
+@pytest.mark.slow
+def test_a_portfolios_bid_takes_its_days_prices_by_site(works):
+    works.now = at("10:00")
+    works.pool(["mill", "shop"])
+    works.switch()
+    ok(post(works, AFTER, grid_price_per_kwh=0.3))
+    ok(post(works, AFTER, grid_price_per_kwh={"shop": DEAR_AT_TEN}))
+    works.announce(day=AFTER, closes_at=at("11:00").isoformat())
+
+    forecast = ok(works.desk.read(works.bids()[0], "case"))["forecast"]
+    assert forecast["grid_price_per_kwh"] == {"mill": 0.3, "shop": DEAR_AT_TEN}
+
+
+def test_prices_are_restated_in_other_intervals():
+    assert _fitted([1, 3] * 48, 48) == [2] * 48
+    assert _fitted([1, 3] * 24, 96) == [1, 1, 3, 3] * 24
