@@ -27,7 +27,7 @@ from peakbid._records import (
     Problem,
     Settlement,
 )
-from peakbid._steering_records import Automatic, OrderedInterval, Redispatch, Setpoints, Step
+from peakbid._steering_records import Automatic, OrderedInterval, Prices, Redispatch, Setpoints, Step
 from peakbid._webhook_records import Alert, Webhook, WebhookDelivery, WebhookWithSecret
 from peakbid._webhooks import verify_alert
 
@@ -58,6 +58,7 @@ __all__ = [
     "PeakbidError",
     "Plant",
     "PortfolioReadiness",
+    "Prices",
     "Problem",
     "ReadingsReceipt",
     "Redispatch",

@@ -11,7 +11,7 @@ from peakbid._calls import AnyCalls, quoted_id
 from peakbid._live_records import LatestReading, Outage, ReadingsReceipt
 from peakbid._records import Plant
 from peakbid._samples import Samples, as_readings
-from peakbid._steering_records import Automatic, Setpoints, Step
+from peakbid._steering_records import Automatic, Prices, Setpoints, Step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,6 +90,16 @@ class LiveCalls(AnyCalls):
             settings = {name: value for name, value in settings if name not in _NOT_SETTINGS}
         path = f"/v1/plants/{quoted_id(plant)}/automatic"
         return Automatic.model_validate(self.request("PUT", path, settings))
+
+    def get_prices(self, plant: Plant | str, day: date | str | None = None) -> Prices:
+        """An automatic plant's own for that day, or for today."""
+        return Prices.model_validate(
+            self.request("GET", f"/v1/plants/{quoted_id(plant)}/prices", **given(day=day))
+        )
+
+    def set_prices(self, plant: Plant | str, prices: Document) -> Prices:
+        """Such as `{"day": day, "grid_price_per_kwh": hourly}`. A price that is left out keeps its last."""
+        return Prices.model_validate(self.request("POST", f"/v1/plants/{quoted_id(plant)}/prices", prices))
 
     def list_steps(
         self,

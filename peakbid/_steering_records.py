@@ -111,6 +111,13 @@ class Automatic(Record):
     warnings: list[Notice]
 
 
+class Prices(Record):
+    day: date
+    grid_price_per_kwh: _BySite | None
+    export_price_per_kwh: _BySite | None
+    warnings: list[Notice]
+
+
 class Step(Record):
     id: str
     kind: str

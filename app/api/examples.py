@@ -109,6 +109,7 @@ def _all() -> dict[str, dict[str, Json]]:
                 "options": {"penalty_risk": 0.05},
             }
         },
+        "DayPrices": {"One price all day": {"day": str(day), "grid_price_per_kwh": 0.31}},
         "NewWebhook": {
             "Bids, to a host in PEAKBID_WEBHOOK_HOSTS": {
                 "url": "https://hooks.example.com/peakbid",

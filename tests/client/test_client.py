@@ -276,7 +276,7 @@ def test_a_wait_that_times_out_leaves_the_bid_to_be_cancelled(tmp_path, monkeypa
 @pytest.mark.slow
 def test_every_field_of_a_record_is_one_that_the_service_declares(client):
     schemas = client.request("GET", "/openapi.json")["components"]["schemas"]
-    stored = ("Plant", "Announcement", "Award", "Settlement", "Redispatch", "Automatic")
+    stored = ("Plant", "Announcement", "Award", "Settlement", "Redispatch", "Automatic", "Prices")
     renamed = {name: f"Stored{name}" for name in stored} | {"Shortfall": "ShortfallProblem"}
     renamed["SkippedDay"] = "solver__market__baselines__SkippedDay"
     records = _records.Record.__subclasses__()

@@ -176,6 +176,15 @@ def test_one_automatic_setting_is_changed_in_a_copy(client, plant):
     assert (changed.programmes, changed.options["penalty_risk"]) == (["summer"], 0.1)
 
 
+def test_a_days_prices_are_set_one_at_a_time(client, plant, midnight):
+    day, hourly = midnight.date() + timedelta(days=1), [0.1] * 12 + [0.3] * 12
+    assert client.get_prices(plant).grid_price_per_kwh is None
+    client.set_prices(plant, {"day": day, "grid_price_per_kwh": hourly})
+    stored = client.set_prices(plant, {"day": day, "grid_price_per_kwh": None, "export_price_per_kwh": 0.05})
+    assert stored == client.get_prices(plant, day)
+    assert (stored.day, stored.grid_price_per_kwh, stored.export_price_per_kwh) == (day, hourly, 0.05)
+
+
 @pytest.mark.slow
 def test_an_automatic_plant_shows_its_steps_and_alerts(client, plant, midnight):
     terms = {"day": midnight.date(), "programme": "summer"}
