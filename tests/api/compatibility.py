@@ -34,6 +34,7 @@ def breaks(old, new):
 class _Comparison:
     def __init__(self, old, new):
         self.old, self.new = old["components"]["schemas"], new["components"]["schemas"]
+        self.entered = set()
 
     def operation(self, before, after, place):
         yield from self.schema(_parameters(before), _parameters(after), f"{place} parameters", sent=True)
@@ -76,6 +77,13 @@ class _Comparison:
                 yield f"{place} no longer takes {variant.get('type')}"
 
     def variant(self, before, after, place, sent):
+        """A model may hold itself, as a message does in its parameters."""
+        if (pair := (id(before), id(after))) not in self.entered:
+            self.entered.add(pair)
+            yield from self._variant(before, after, place, sent)
+            self.entered.remove(pair)
+
+    def _variant(self, before, after, place, sent):
         if _values(after) and not (_values(before) <= _values(after) and (_values(before) or not sent)):
             yield f"{place} lost values"
         if sent:

@@ -16,16 +16,19 @@ from unittest import mock
 
 from app.services.sessions import start_session
 from tests.api.conftest import key_for, service_on
-from tests.api.desk import ANNOUNCEMENT, FORECAST, LOAD, PLANT, Desk, in_window, meter, ok
+from tests.api.desk import ANNOUNCEMENT, DAY, FORECAST, LOAD, PLANT, Desk, in_window, meter, ok
 from tests.api.portfolio import Pool
 from tests.api.surface import public_names
 from tests.api.test_backtests import finished_backtest
+from tests.automatic.works import AFTER, EVE, Stage, Works, at
+from tests.receiver import Receiver, send_due
+from tests.stacks import settings_for
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def _a_days_work(desk):
-    """Leaves a row in every table. Returns the paths that read them."""
+    """With `_half_an_automatic_day`, leaves a row in every table. Returns the paths that read them."""
     plant, announcement = desk.plant(), desk.announcement(rule="sichuan")
     bid = desk.solved(plant, announcement)
     revised = ok(desk.get(f"/v1/plants/{plant}")) | {"name": "电站"}
@@ -62,6 +65,38 @@ def _a_days_work(desk):
     ]
 
 
+def _half_an_automatic_day(url):
+    """Stops in the middle of an event, so that a later release has to finish the day."""
+    with (
+        Receiver() as receiver,
+        service_on(url, broker_url=None, workers=0, webhook_hosts=receiver.host) as client,
+    ):
+        stage = Stage(client, url)
+        with mock.patch("secrets.token_urlsafe", return_value="for-this-fixture-too"):
+            works = Works(stage, stays=True)
+        with works:
+            with mock.patch("secrets.token_bytes", return_value=b"for this fixture only"):
+                webhook = receiver.subscribe(works.desk, types=["bid.succeeded"])
+            works.start(at("21:30", EVE))
+            works.announce(closes_at=at("23:00", EVE).isoformat())
+            works.run_until(at("11:00"))
+            send_due(stage.database, settings_for(url, webhook_hosts=receiver.host))
+            plant = f"/v1/plants/{works.id}"
+            ok(works.desk.post(f"{plant}/prices", {"day": AFTER, "grid_price_per_kwh": 0.3}))
+            works.outage(device="battery", start="20:00", end="21:00")
+            parts = ("automatic", "setpoints", "steps", "outages", "readings", f"readings/means?day={DAY}")
+            paths = [f"{plant}/{part}" for part in (*parts, f"prices?day={AFTER}", "history")]
+            paths += [webhook, f"{webhook}/deliveries", "/v1/alerts"]
+            answers = {path: ok(works.desk.get(path)) for path in paths}
+        stage.worker.stop()
+    return {
+        "key": works.desk.key.key,
+        "plant": works.id,
+        "level_kwh": works.site.level_kwh,
+        "answers": answers,
+    }
+
+
 def peakbid(*arguments):
     command = [sys.executable, "-m", "app.cli.main", *map(str, arguments), "--json"]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
@@ -74,7 +109,7 @@ def _dump(path):
         ]
         empty = {name for name in names if not connection.execute(f"SELECT 1 FROM {name}").fetchone()}
         # A worker's row goes when it stops.
-        assert empty <= {"workers"}, f"leave a row in {empty} in _a_days_work"
+        assert empty <= {"workers"}, f"leave a row in {empty}"
         return "\n".join(connection.iterdump()) + "\n"
 
 
@@ -87,6 +122,7 @@ def main():
             with mock.patch("secrets.token_urlsafe", return_value="for-this-fixture-only"):
                 desk = Desk(client, key_for(client, "acme"))
             settled, paths = _a_days_work(desk)
+        automatic = _half_an_automatic_day(url)
         with service_on(url, broker_url=None, workers=0) as client:
             desk, schema = Desk(client, desk.key), client.app.openapi()
             queued = desk.queued()
@@ -97,6 +133,7 @@ def main():
         (folder / f"{name}.json").write_text(json.dumps(document, separators=(",", ":")) + "\n")
 
     write("answers", {"key": desk.key.key, "settled": settled, "queued": queued, "answers": answers})
+    write("automatic", automatic)
     write("openapi", schema)
     write("public", public_names())
     write("case", {"plant": PLANT, "announcement": ANNOUNCEMENT, "forecast": FORECAST})

@@ -17,6 +17,7 @@ from tests.api.conftest import service_on
 from tests.api.desk import Desk, meter, ok
 from tests.api.remake_fixtures import FIXTURES, peakbid
 from tests.api.surface import public_names
+from tests.automatic.works import AFTER, Site, Works, at, stage_on
 
 RELEASES = sorted(folder.name for folder in FIXTURES.iterdir())
 
@@ -59,6 +60,24 @@ def test_a_stored_database_gives_the_same_answers_and_goes_on_working(release, d
         assert desk.act(bid, "submit", headers={"Idempotency-Key": "submit"}).headers["idempotency-replayed"]
         assert ok(desk.act(bid, "measurements", meter(700, 800)), 201)["net"] == "500.00"
         assert desk.ended(recorded["queued"])["summary"]["offered_kwh"] == 600
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [path.parent.name for path in sorted(FIXTURES.glob("*/automatic.json"))])
+def test_an_automatic_day_that_was_stored_in_mid_event_is_finished(release, database_url, tmp_path):
+    restore(release, database_url, tmp_path)
+    recorded = load(release, "automatic")
+    with stage_on(database_url) as stage, Works(stage) as works:
+        works.desk = Desk(stage.client, SimpleNamespace(key=recorded["key"]))
+        works.id, works.now = recorded["plant"], at("11:00")
+        for path, answer in recorded["answers"].items():
+            assert not list(lost(answer, ok(works.desk.get(path)))), path
+        works.sites = [site := Site(works, works.id)]
+        site.level_kwh = recorded["level_kwh"]
+        works.run_until(at("00:30", AFTER))
+        (bid,) = works.bids()
+        assert ok(works.desk.read(bid, "settlement"))["net"] == "600.00"
+        assert {step["outcome"] for step in works.steps()} == {"done"}
 
 
 @pytest.mark.parametrize("release", RELEASES)

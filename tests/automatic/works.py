@@ -105,12 +105,14 @@ class Site:
 
 
 class Works(ExitStack):
-    def __init__(self, stage):
+    def __init__(self, stage, *, stays=False):
+        """Unless it `stays`, the stage's worker forgets its plants when it ends."""
         super().__init__()
         self.stage, self.desk, self.now = stage, new_tenant(stage.client), at("21:00", EVE)
         self.catch_up, self.sites, self.id = stage.catch_up, [], None
         self.enter_context(clock.using(lambda: self.now))
-        self.callback(self._leave)
+        if not stays:
+            self.callback(self._leave)
 
     def _leave(self):
         with self.stage.database.write() as session:
