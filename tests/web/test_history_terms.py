@@ -50,7 +50,7 @@ def test_a_calendar_is_typed_loosely_and_its_faults_are_named(idle_client):
     ("rule", "shown", "absent"),
     [
         (None, "Settlement rule", "Baseline rule"),
-        ("jiangsu_2015", "Look back 45 days Pass over the last 1 days", "Same-day adjustment"),
+        ("jiangsu_2015", "Look back 45 days Pass over the last 1 day Ranked", "Same-day adjustment"),
         (OWN_RULE, "Gap before the event 0 hours Cap on the ratio 20%", "On any other day"),
     ],
 )
