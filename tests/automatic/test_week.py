@@ -5,8 +5,10 @@ from datetime import datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
+from sqlalchemy import select
 
 from app.cli.played.stage import at
+from app.db.tables.automatic import StepRow
 from tests.api.desk import ok, refused
 from tests.automatic.week import AFTER, EVE, FRI, MON, SAT, STEP, SUN, THU, TUE, WED, Week
 
@@ -154,9 +156,15 @@ def every_hour_is_steered_once(week):
     taken = Counter(
         (moment(step["day"]).date(), moment(step["created_at"]), step["outcome"]) for step in steps
     )
-    # On the restart, the plan and the bid are solved side by side. A plan that wins is steered first.
-    if len({step["bid_id"] for step in steps if step["day"] == str(SAT)}) == 2:
+    # On the restart, the plan and a bid from 03:00 are solved side by side. A plan that wins is steered
+    # at once, and again when the bid is submitted. That second step rests on other facts, as every step must.
+    if taken[SAT, UP, "done"] == 2:
         expected += [(SAT, UP, "done")]
+    for step in (each for each in steps if each["day"] == str(SAT)):
+        assert (step["bid_id"] is None) == (moment(step["created_at"]) == UP)
+    with week.database.read() as session:
+        digests = session.scalars(select(StepRow.digest).filter_by(kind="redispatch", outcome="done")).all()
+    assert len(set(digests)) == len(digests) == len(steps) - 1
     doubled, lost = taken - Counter(expected), Counter(expected) - taken
     assert not doubled and not lost, (doubled, lost)
 

@@ -51,7 +51,7 @@ def test_a_program_that_picks_its_region_pays_as_the_bands_do(rule, bid_is_chose
     pay_exactly(builder, groups, delivered, bid, groups.sizes, 3 * total if bid_is_chosen else None)
     model = plant.extended(builder)
     program = model.program.fixed(model.columns_with_role("input", "slack", "missed"), 0)
-    program = RegionChoice(model).free(program, -total, 3 * total, groups.sizes > 0)
+    program = RegionChoice(model, groups).free(program, -total, 3 * total, groups.sizes > 0)
     for ratio in (ratio + side * Fraction(1, 1000) for ratio in RATIOS[::2] for side in (1, -1)):
         given = program.fixed(model.columns((MARKET, "given")), float(ratio) * total)
         assert solve_milp(given, lambda _: 1e-9).value == approx(400 * exact_factor(rule, ratio), abs=1e-4)
