@@ -1,13 +1,15 @@
 """Steering the operating day. Its bids of record share one plan, whichever of them is asked."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.clock import utc_now
+from app.db.base import Json
+from app.db.tables.automatic import StepRow
 from app.db.tables.bid import BidRow
 from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
@@ -85,13 +87,7 @@ def _with_outages(session: Session, solved: Solved, state: DayState) -> tuple[Da
     timeline = Timeline(bid.day, roster.timezone, solved.result.interval_minutes)
     if now >= timeline.edges[-1] or not outages_mark(session, roster, bid.day):
         return state, []
-    start = timeline.edges[min(len(state.grid_kw), len(timeline))]
-    calls = sorted(calls_of(session, _sharing_a_plan(session, bid)))
-    earlier = (
-        session.scalar(select(RedispatchRow.state).filter_by(id=call.id))
-        for call in calls
-        if call.on_time and call.start <= start
-    )
+    earlier = _posted_states(session, bid, timeline.edges[min(len(state.grid_kw), len(timeline))])
     given = state.model_dump(mode="json", include={*OF_OUTAGES})
     stated = OpenForecast.model_validate(stated_in(stated_by_bid(session, bid.id), *earlier, given))
     outages = DayOutages(session, roster, timeline, now)
@@ -100,6 +96,17 @@ def _with_outages(session: Session, solved: Solved, state: DayState) -> tuple[Da
     counted = state.model_copy(update={name: getattr(checked, name) for name in fields})
     added = [name for name in outages.fields(stated) if getattr(checked, name) != getattr(stated, name)]
     return counted, [outages_counted(added)] if added else []
+
+
+def _posted_states(session: Session, bid: BidRow, until: datetime) -> list[Json | None]:
+    """Oldest first, since the last automatic re-dispatch. That one's state holds the reported outages."""
+    states: list[Json | None] = []
+    for call in sorted(calls_of(session, _sharing_a_plan(session, bid)), reverse=True):
+        if call.on_time and call.start <= until:
+            if session.get(StepRow, call.id):
+                break
+            states.append(session.scalar(select(RedispatchRow.state).filter_by(id=call.id)))
+    return states[::-1]
 
 
 def _sharing_a_plan(session: Session, bid: BidRow) -> list[BidRow]:

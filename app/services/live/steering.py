@@ -6,7 +6,7 @@ from pydantic import Field
 
 from app.clock import utc_now
 from app.services.bids import get_solved
-from app.services.live.availability import OF_OUTAGES, stated_by_bid, stated_in
+from app.services.live.availability import OF_OUTAGES
 from app.services.live.states import present_interval, reported_state
 from app.services.rosters import stored_roster
 from app.services.scope import Scope
@@ -19,7 +19,7 @@ from solver.core import (
     parse,
     raise_faults,
 )
-from solver.schemas import DayState, OpenForecast
+from solver.schemas import DayState
 
 _MEASURED = ("grid_kw", "sites", "series", "soc", "level_kwh", "shifted_kw", "readings")
 
@@ -56,15 +56,9 @@ def state_to_steer(scope: Scope, *, bid_id: str, body: Any) -> DayState | Any:
         )
         raise InputError.at(("from_readings",), message)
     with scope.read() as session:
-        stated = OpenForecast.model_validate(stated_in(stated_by_bid(session, bid_id), dict(given)))
-        found = reported_state(session, stored_roster(session, solved.row), day, minutes, now, stated)
+        found = reported_state(session, stored_roster(session, solved.row), day, minutes, now)
     if found.state.grid_kw and not any(found.heard_at.values()):
         message = Message("no_readings", "needs the plant's readings, and it has sent none; post some first")
         raise InputError.at(("from_readings",), message)
-    return found.state.model_copy(
-        update={
-            name: getattr(given, name)
-            for name in more
-            if name not in OF_OUTAGES or getattr(found.state, name) is None
-        }
-    )
+    # Re-dispatch adds the reported outages. Given here, they would pass for stated, and outlast their end.
+    return found.state.model_copy(update={name: getattr(given, name) for name in (*more, *OF_OUTAGES)})
