@@ -25,15 +25,16 @@ _Orders = dict[str, bool | float]
 
 
 def within_outages(session: Session, plant: PlantRow, found: Setpoints, zone: ZoneInfo) -> Setpoints:
-    if not (found.now and found.valid_until and _has_outage(session, plant, found.valid_until)):
+    above = [found.portfolio_id] if found.portfolio_id else []
+    if not (found.now and found.valid_until and _has_outage(session, plant, above, found.valid_until)):
         return found
     changed, withheld = dict[str, object](), set[str]()
     for name, interval in (("now", found.now), ("next", found.next)):
         if interval:
             day = interval.start.astimezone(zone).date()
             roster = roster_near(session, plant, day)
-            outages = DayOutages(session, roster, Timeline(day, roster.timezone, _FINEST_MINUTES), utc_now())
-            cut = _cut(roster, outages, interval)
+            timeline = Timeline(day, roster.timezone, _FINEST_MINUTES)
+            cut = _cut(roster, DayOutages(session, roster, timeline, utc_now(), also_of=above), interval)
             changed[name] = interval.model_copy(update={"devices": interval.devices | cut})
             withheld |= cut.keys()
     if not withheld:
@@ -47,9 +48,9 @@ def within_outages(session: Session, plant: PlantRow, found: Setpoints, zone: Zo
     return found.model_copy(update={**changed, "warnings": [Notice.of(why), *found.warnings]})
 
 
-def _has_outage(session: Session, plant: PlantRow, until: datetime) -> bool:
+def _has_outage(session: Session, plant: PlantRow, above: list[str], until: datetime) -> bool:
     members = select(MemberRow.plant_id).where(MemberRow.portfolio_id == plant.id)
-    own = OutageRow.plant_id.in_(members.union_all(select(literal(plant.id))))
+    own = OutageRow.plant_id.in_(members.union_all(*(select(literal(each)) for each in (plant.id, *above))))
     holds = OutageRow.starts_at < until, OutageRow.ends_at.is_(None) | (OutageRow.ends_at > utc_now())
     return bool(session.scalar(select(exists().where(own, *holds))))
 
@@ -71,6 +72,12 @@ def _cut(roster: Roster, outages: DayOutages, interval: OrderedInterval) -> dict
     return {key: orders for key, orders in cut.items() if orders != interval.devices[key]}
 
 
+def _if_changed(orders: _Orders, left: _Orders) -> _Orders:
+    return (
+        orders | left if any(abs(orders[name] - kw) > _ROUNDING_KW for name, kw in left.items()) else orders
+    )
+
+
 def _as_able(device: Json, orders: _Orders, share: float) -> _Orders:
     if "shifted_kw" in orders:
         limit_kw, asked_kw = share * device["shift_limit_kw"], orders["shifted_kw"]
@@ -81,6 +88,11 @@ def _as_able(device: Json, orders: _Orders, share: float) -> _Orders:
     if orders.get("stopped") and not share:
         served_kw = orders["served_kw"] + orders["stopped_kw"]
         return orders | {"stopped": False, "stopped_kw": 0.0, "served_kw": served_kw}
+    # The weather sets these two's limits, so orders do not show whether they allow for a lesser outage.
+    if "curtailed_kw" in orders and not share:
+        return _if_changed(orders, dict.fromkeys(("power_kw", "curtailed_kw"), 0.0))
+    if {"base_kw", "min_kw"} <= orders.keys() and not share:
+        return _if_changed(orders, dict.fromkeys(("served_kw", "min_kw", "max_kw"), orders["base_kw"]))
     rating_kw = device.get("rated_kw") or device.get("power_kw")
     asked_kw = max(orders.get(name, 0.0) for name in _RATED)
     if not rating_kw or asked_kw <= share * rating_kw + _ROUNDING_KW:

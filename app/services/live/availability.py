@@ -56,15 +56,15 @@ def stated_by_bid(session: Session, bid_id: str) -> Json:
 
 def outages_mark(session: Session, roster: Roster, day: date) -> str:
     """Changes whenever an outage that bears on the day is reported, changed or ended."""
-    rows = _touching(session, roster, Timeline(day, roster.timezone, 15))
+    rows = _touching(session, roster.plant_ids, Timeline(day, roster.timezone, 15))
     facts = [(row.id, row.starts_at, row.ends_at, row.share) for row in rows]
     return sha256(repr(facts).encode()).hexdigest() if rows else ""
 
 
-def _touching(session: Session, roster: Roster, timeline: Timeline) -> Sequence[OutageRow]:
+def _touching(session: Session, plant_ids: Sequence[str], timeline: Timeline) -> Sequence[OutageRow]:
     """Also those that were ended or called off after a bid for the day could have counted on them."""
     start, end = timeline.edges[0], timeline.edges[-1]
-    query = select(OutageRow).where(OutageRow.plant_id.in_(roster.plant_ids), OutageRow.starts_at < end)
+    query = select(OutageRow).where(OutageRow.plant_id.in_(plant_ids), OutageRow.starts_at < end)
     query = query.where(OutageRow.ends_at.is_(None) | (OutageRow.ends_at > start - _BID_AHEAD))
     return session.scalars(query.order_by(OutageRow.id)).all()
 
@@ -81,10 +81,19 @@ class _PlacedOutage:
 class DayOutages:
     """An outage takes each interval that it touches, from the present one on. One that is over takes none."""
 
-    def __init__(self, session: Session, roster: Roster, timeline: Timeline, now: datetime) -> None:
+    def __init__(
+        self,
+        session: Session,
+        roster: Roster,
+        timeline: Timeline,
+        now: datetime,
+        *,
+        also_of: Sequence[str] = (),
+    ) -> None:
+        """`also_of` names the portfolio of a member, which that one's own outages take too."""
         self._roster, self._timeline = roster, timeline
         self._first = max(bisect_right(timeline.edges, now) - 1, 0)
-        rows = _touching(session, roster, timeline)
+        rows = _touching(session, [*roster.plant_ids, *also_of], timeline)
         self._placed = list(self._place(rows, now)) if rows else []
 
     def _place(self, rows: Sequence[OutageRow], now: datetime) -> Iterator[_PlacedOutage]:
