@@ -5,7 +5,6 @@ from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.base import Json
-from app.db.tables.announcement import AnnouncementRow
 from app.db.tables.automatic import AutomaticRow, Outcome, StepRow
 from app.db.tables.bid import BidRow
 from app.db.tables.job import ACTIVE, Job
@@ -15,7 +14,7 @@ from app.db.tables.plant import PlantRow
 from app.jobs.kinds import JobKind
 from app.jobs.parts import end_parts, pass_on, waiting_parent
 from app.services.automatic.basis import basis_of, solved_documents
-from app.services.automatic.following import with_missed_delivery
+from app.services.automatic.following import thresholds_of, with_missed_delivery
 from app.services.automatic.issuing import expiry_of, is_automatic, issue, steered_day
 from app.services.automatic.orders import last_orders
 from app.services.automatic.solves import run_day_plan, run_redispatch
@@ -137,11 +136,8 @@ def _put_in_force(
     if step.bid_id:
         bid = session.get_one(BidRow, step.bid_id)
         if orders := last_orders(session, plant, step.day, step.created_at):
-            terms = Announcement.model_validate(
-                session.get_one(AnnouncementRow, bid.announcement_id).announcement
-            )
             before = Redispatch.model_validate(orders.redispatch)
-            answer = with_missed_delivery(answer, before, made["state"], terms.settlement_rule.threshold)
+            answer = with_missed_delivery(answer, before, made["state"], thresholds_of(session, bid))
         row = RedispatchRow(
             id=step.id,
             first_interval=answer.first_interval,

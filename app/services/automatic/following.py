@@ -1,22 +1,48 @@
 """Noticing that the meter does not show the delivery that was ordered."""
 
-from datetime import timedelta
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+from sqlalchemy.orm import Session
 
 from app.db.base import Json
+from app.db.tables.announcement import AnnouncementRow
+from app.db.tables.bid import BidRow
+from app.services.commitments import spans_owed, steered_beside
 from solver.core import Message, Notice
-from solver.schemas import Redispatch, Risk
+from solver.schemas import Announcement, Redispatch, Risk
 
 NOT_FOLLOWED = "orders_not_followed"
+Thresholds = Callable[[datetime], float]
+"""By an interval's start, the penalty threshold of the event that it is owed to."""
 
 
-def with_missed_delivery(answer: Redispatch, before: Redispatch, state: Json, threshold: float) -> Redispatch:
+def thresholds_of(session: Session, followed: BidRow) -> Thresholds:
+    """The followed bid's stands for a commitment that was made elsewhere."""
+
+    def of(bid: BidRow) -> float:
+        terms = session.get_one(AnnouncementRow, bid.announcement_id).announcement
+        return Announcement.model_validate(terms).settlement_rule.threshold
+
+    own = of(followed)
+    others = [(spans_owed(session, bid), of(bid)) for bid in steered_beside(session, followed)]
+    return lambda at: next((each for spans, each in others if any(a <= at < b for a, b in spans)), own)
+
+
+def with_missed_delivery(
+    answer: Redispatch, before: Redispatch, state: Json, threshold_at: Thresholds
+) -> Redispatch:
     """If the last interval fell short though its orders would not have, so may all that is still owed."""
     if before.intervals[0].start == answer.intervals[0].start:  # A second call for this interval.
         why = next((each for each in before.warnings if each.code == NOT_FOLLOWED), None)
         missing_kw = {risk.start: risk.missing_kw for risk in before.at_risk}
-    elif missed := _missed(answer, before, state, threshold):
+    elif missed := _missed(answer, before, state, threshold_at):
         why, share = missed
-        missing_kw = {each.start: round((threshold - share) * each.bid_kw, 3) for each in answer.intervals}
+        missing_kw = {
+            each.start: kw
+            for each in answer.intervals
+            if each.bid_kw and (kw := round((threshold_at(each.start) - share) * each.bid_kw, 3)) > 0
+        }
     else:
         return answer
     if why is None:
@@ -43,7 +69,7 @@ def with_missed_delivery(answer: Redispatch, before: Redispatch, state: Json, th
 
 
 def _missed(
-    answer: Redispatch, before: Redispatch, state: Json, threshold: float
+    answer: Redispatch, before: Redispatch, state: Json, threshold_at: Thresholds
 ) -> tuple[Notice, float] | None:
     """With the share of what was owed that it delivered."""
     start = answer.intervals[0].start - timedelta(minutes=answer.interval_minutes)
@@ -54,7 +80,7 @@ def _missed(
         return None
     sign = -1 if last.service == "valley_filling" else 1
     ordered_kw, delivered_kw = (round(sign * (last.baseline_kw - kw), 3) for kw in (last.grid_kw, meter_kw))
-    if not delivered_kw < round(threshold * last.bid_kw, 3) <= ordered_kw:
+    if not delivered_kw < round(threshold_at(start) * last.bid_kw, 3) <= ordered_kw:
         return None
     why = Message(
         "orders_not_followed",
