@@ -6,8 +6,9 @@ import pytest
 from pytest import approx
 
 from app.services.automatic.issuing import _risks_after
+from app.services.automatic.withholding import _as_able
 from solver.schemas import Risk
-from tests.api.desk import LOAD, ok
+from tests.api.desk import DAY, LOAD, ok
 from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import AFTER, EVE, LOSSLESS, at, net_kw, window
 
@@ -177,3 +178,85 @@ def test_a_bid_misses_no_reading_of_an_interval_that_is_not_over(works, has_gap)
 
     result = ok(works.desk.get(f"/v1/bids/{works.bids()[0]['id']}"))["result"]
     assert ("reading_assumed" in codes(result)) == has_gap
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_automatic", [False, True])
+def test_an_outage_that_was_steered_by_from_the_readings_ends_for_a_posted_state_too(works, is_automatic):
+    works.id = works.add_site().id
+    bid = submitted(works)
+    works.jump_to(at("10:00"))
+    outage = works.outage(device="battery", import_limit_kw=1500)
+    if is_automatic:
+        works.switch()
+    else:
+        ok(works.desk.act(bid, "redispatch", {"from_readings": True}), 201)
+    assert works.setpoints()["at_risk"]
+
+    ok(works.desk.post(f"/v1/outages/{outage['id']}/end"))
+    answer = ok(works.desk.act(bid, "redispatch", {"grid_kw": [1000] * 10, "soc": {"battery": 0.5}}), 201)
+    assert answer["at_risk"] == answer["availability"] == [] and min(answer["import_limit_kw"]) > 1500
+
+
+@pytest.mark.slow
+def test_a_portfolios_outage_is_withheld_from_its_members_orders(works):
+    works.now = at("10:00")
+    mill = works.pool(["mill", "shop"])["mill"]
+    prices = {"day": DAY, "grid_price_per_kwh": [0.2] * 10 + [0.5] + [0.2] * 13}
+    ok(works.desk.post(f"/v1/plants/{works.id}/prices", prices))
+    works.switch()
+    assert net_kw(mill.setpoints()["now"]) == approx(-500)
+
+    ok(works.desk.post(f"/v1/plants/{works.id}/outages", {"share": 0}), 201)
+    assert net_kw(mill.setpoints()["now"]) == 0 and "orders_withheld" in codes(mill.setpoints())
+
+
+@pytest.mark.parametrize(
+    ("orders", "left"),
+    [
+        ({"power_kw": 80, "curtailed_kw": 20}, {"power_kw": 0, "curtailed_kw": 0}),
+        (
+            {"served_kw": 70, "base_kw": 90, "min_kw": 70, "max_kw": 110},
+            dict.fromkeys(("served_kw", "base_kw", "min_kw", "max_kw"), 90),
+        ),
+    ],
+)
+def test_a_device_without_a_rating_is_asked_nothing_while_it_is_out(orders, left):
+    assert _as_able({}, orders, 0) == _as_able({}, left, 0) == left
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "second", "missing_kw"), [(0.9, 0.5, [60]), (0.5, 0.9, [])])
+def test_a_missed_delivery_is_judged_by_its_own_events_threshold(works, first, second, missing_kw):
+    def rule(threshold):
+        bands = [(None, 0, -2), (threshold, 1, 0), (1, 0, 1)]
+        rows = [{"from_ratio": edge, "slope": slope, "intercept": more} for edge, slope, more in bands]
+        return {"threshold": threshold, "bands": rows}
+
+    works.start(at("08:00"))
+    works.announce(rule=rule(first))
+    works.announce(rule=rule(second), windows=window("18:00", "19:00"))
+    works.jump_to(at("10:00"))
+    assert len(works.bids(submitted=True)) == 2
+    works.now = at("11:00")
+    works.site.send([(at(f"10:{minute:02}"), "grid_kw", 790) for minute in range(0, 60, 5)])
+    works.jump_to(at("11:00"))
+
+    found = works.setpoints()
+    assert [each["missing_kw"] for each in found["at_risk"]] == approx(missing_kw)
+    assert ("orders_not_followed" in codes(found)) == bool(missing_kw)
+
+
+@pytest.mark.slow
+def test_a_level_that_was_posted_by_hand_outlasts_an_older_sample(works):
+    works.start(at("08:00"))
+    works.announce()
+    works.now = at("10:00")
+    works.catch_up()
+    state = {"grid_kw": [1000] * 10, "soc": {"battery": 0.2}}
+    ok(works.desk.act(works.bids()[0], "redispatch", state), 201)
+    works.outage(device="works")
+
+    found = works.setpoints()
+    assert found["source"] == "automatic"
+    assert found["now"]["devices"]["battery"]["level_kwh"] == approx(400 + net_kw(found["now"]))

@@ -5,7 +5,7 @@ from pytest import approx
 
 from app.services.automatic.prices import _fitted
 from tests.api.desk import DAY, ok
-from tests.automatic.works import AFTER, EVE, at, net_kw
+from tests.automatic.works import AFTER, EVE, at, net_kw, window
 
 DEAR_AT_TEN = [0.2] * 10 + [0.5] + [0.2] * 13
 
@@ -58,3 +58,17 @@ def test_a_portfolios_bid_takes_its_days_prices_by_site(works):
 def test_prices_are_restated_in_other_intervals():
     assert _fitted([1, 3] * 48, 48) == [2] * 48
     assert _fitted([1, 3] * 24, 96) == [1, 1, 3, 3] * 24
+
+
+@pytest.mark.slow
+def test_the_price_of_a_site_that_is_left_out_for_want_of_history_stops_nothing(works):
+    works.now = at("10:00")
+    works.pool(["mill", "shop"])
+    works.set_members({"farm": works.add_site(name="farm", history=False)}, first_day=EVE)
+    ok(post(works, grid_price_per_kwh={"mill": DEAR_AT_TEN, "farm": DEAR_AT_TEN}))
+    works.switch()
+    assert works.outcomes("plan") == works.outcomes("redispatch") == [("done", None)]
+
+    works.announce(windows=window("11:00", "12:00"))
+    works.jump_to(at("11:00"))
+    assert {step["outcome"] for step in works.steps()} == {"done"} and works.setpoints()["bid_id"]

@@ -118,12 +118,21 @@ def _levels(
             else:
                 value = ordered if edge > look.now and ordered is not None else sample[1]
         elif each.device in stale and orders and orders.follow_on(each.device, from_ms(sample[0])):
+            if ordered is None:
+                ordered = _begun_with_kwh(dict(devices[each.device]), each.device, orders)
             value = sample[1] if ordered is None else ordered
         else:
             value = sample[1] + _gained_kwh(
                 dict(devices[each.device]), each.device, orders, from_ms(sample[0]), edge
             )
         yield each, None if value is None else min(max(value, each.low), each.high)
+
+
+def _begun_with_kwh(storage: Json, key: str, orders: Orders) -> float | None:
+    """Worked back, for orders that were posted or took the level as planned."""
+    start, end = orders.first_interval
+    ended_kwh = orders.during(key, _LEVEL, start)
+    return None if ended_kwh is None else ended_kwh - _gained_kwh(storage, key, orders, start, end)
 
 
 def _gained_kwh(storage: Json, key: str, orders: Orders | None, since: datetime, until: datetime) -> float:

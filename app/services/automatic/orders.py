@@ -34,6 +34,10 @@ class Orders:
     def _start(self) -> datetime:
         return datetime.fromisoformat(self.redispatch["intervals"][0]["start"])
 
+    @property
+    def first_interval(self) -> tuple[datetime, datetime]:
+        return self._start, self._start + self._step
+
     def _value(self, values: list[float] | None, moment: datetime) -> float | None:
         index = (moment - self._start) // self._step
         is_valid = values and 0 <= index < len(values) and not (self.lapsed_at and moment >= self.lapsed_at)
