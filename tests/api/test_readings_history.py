@@ -187,6 +187,7 @@ def test_late_samples_end_a_provisional_settlement_that_is_finer_than_the_histor
         assert (final["status"], final["net"]) == ("final", "600.00")
 
 
+@pytest.mark.slow
 def test_a_bid_learns_the_load_and_not_the_charging_from_steered_days(clocked_service):
     with live_on(clocked_service) as live:
         desk, plant = live.desk, live.desk.plant()

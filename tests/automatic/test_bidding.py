@@ -125,6 +125,7 @@ def test_it_withdraws_its_own_bid_for_a_successor_and_displaces_no_other(works):
     assert works.bids(announcement_id=later, day=DAY, submitted=True)[0]["id"] == theirs["id"]
 
 
+@pytest.mark.slow
 def test_a_coming_day_starts_where_today_ends_with_its_outages_and_weather(works):
     works.now = at("22:00", EVE)
     works.id = (site := works.add_site(devices=[LOAD, LOSSLESS | {"power_kw": 100}])).id

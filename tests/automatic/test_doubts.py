@@ -36,6 +36,7 @@ def referred(works):
 
 
 @pytest.mark.parametrize("heard", [at("06:00"), pytest.param(at("06:00", EVE), marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_plant_that_is_switched_on_starts_from_its_last_level_however_old(works, heard):
     empty_at(works, heard)
     works.now = at("13:00")
@@ -106,6 +107,7 @@ def test_a_bid_on_a_spike_in_the_meter_is_left_to_a_person(works):
     assert works.bids(submitted=True) == []
 
 
+@pytest.mark.slow
 def test_a_reported_outage_counts_in_the_setpoints_and_in_every_redispatch_until_it_ends(works):
     works.id = works.add_site(history=False).id
     bid = submitted(works)

@@ -9,6 +9,7 @@ from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import at, moment, net_kw, window
 
 
+@pytest.mark.slow
 def test_a_bid_that_starts_during_its_day_gives_its_own_first_orders(works):
     works.start(at("09:10"))
     works.announce()

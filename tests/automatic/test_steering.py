@@ -64,6 +64,7 @@ def test_a_battery_whose_level_is_stale_rests_unless_something_is_owed(works):
     assert [len(works.alerts(kind)) for kind in ("readings.stale", "readings.resumed")] == [1, 1]
 
 
+@pytest.mark.slow
 def test_setpoints_outlast_one_interval_without_workers_and_then_expire(works):
     works.start(at("09:00"), plant=DEAR_AT_TEN)
     works.announce(day=AFTER, closes_at=at("11:00").isoformat())

@@ -175,6 +175,7 @@ def test_a_bids_page_shows_the_peaks_and_each_devices_plan(client):
     assert "session_" not in json.dumps(page.figures)
 
 
+@pytest.mark.slow
 def test_each_site_has_its_own_free_level(client):
     case = shop(from_today(1), strategy="deterministic")
     case["plant"]["grid"]["demand_charge_per_kw"] = 40

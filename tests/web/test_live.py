@@ -30,6 +30,7 @@ def test_a_plant_with_nothing_is_told_what_to_do(watch):
     assert visit(page.client, page.path, params={"day": "9999-12-31"}).status == 422
 
 
+@pytest.mark.slow
 def test_a_day_goes_from_its_bid_through_a_shortfall_to_its_settlement(watch):
     plant = watch.desk.plant(uncertainty={})
     announcement = watch.desk.announcement(closes_at=at("09:30").isoformat())

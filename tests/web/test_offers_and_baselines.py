@@ -4,6 +4,8 @@ import csv
 import io
 from datetime import date, timedelta
 
+import pytest
+
 from app.web import saved
 from app.web.clock import Clock
 from app.web.forms.form import Form
@@ -21,6 +23,7 @@ def downloaded(page, ending):
     return list(csv.DictReader(io.StringIO(page.client.get(address).content.decode("utf-8-sig"))))
 
 
+@pytest.mark.slow
 def test_an_offer_curve_is_asked_for_read_and_downloaded(client):
     case = shop(from_today(1), strategy="deterministic")
     case["plant"]["devices"][1] |= {"cost_per_kwh": 0.1, "charge_efficiency": 1, "discharge_efficiency": 1}
