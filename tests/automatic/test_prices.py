@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from app.services.automatic import steering
 from app.services.automatic.prices import _fitted
 from tests.api.desk import DAY, ok
 from tests.automatic.works import AFTER, EVE, at, net_kw, window
@@ -72,3 +73,16 @@ def test_the_price_of_a_site_that_is_left_out_for_want_of_history_stops_nothing(
     works.announce(windows=window("11:00", "12:00"))
     works.jump_to(at("11:00"))
     assert {step["outcome"] for step in works.steps()} == {"done"} and works.setpoints()["bid_id"]
+
+
+@pytest.mark.slow
+def test_the_safe_plan_after_refused_readings_follows_new_prices(works, monkeypatch):
+    works.start(at("10:00"))
+    state_at = steering.state_at
+    monkeypatch.setattr(steering, "state_at", lambda *given: state_at(*given) | {"series": {"load_kw": [1]}})
+
+    ok(post(works, grid_price_per_kwh=DEAR_AT_TEN))
+    works.catch_up()
+
+    found = works.setpoints()
+    assert found["is_safe_plan"] and net_kw(found["now"]) == approx(-500)

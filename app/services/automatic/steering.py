@@ -111,7 +111,7 @@ def _steer_if_due(look: Look, basis: Basis, timeline: Timeline, first: int, stal
         if own and own.digest == digest and own.outcome != "skipped":
             return False
         payload = _payload(session, look, basis, timeline, first, staleness, bids)
-        payload["state"] = payload["state"] | prices
+        payload |= {name: payload[name] | prices for name in ("state", "blind_state")}
     number = int(last.key.rpartition("/")[2]) + 1 if last else 1
     if last and day == look.today and _record_gap(look, last, number, timeline, first):
         number += 1
