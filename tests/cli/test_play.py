@@ -65,6 +65,7 @@ def test_it_plays_the_day_that_its_page_describes(play):
     money = [float(each.replace(",", "")) for each in re.findall(r"([-\d,.]+) CNY\.\n", play.log)[-3:]]
     assert money[0] + money[1] == pytest.approx(money[2], abs=0.001)
     assert "settles the morning" not in play.log and f"{money[2]:,.2f}" in page(play, "The day")
+    assert "Evening event" in page(play, "The day")
 
 
 def test_the_park_obeys_its_physics_whatever_it_is_told():

@@ -50,9 +50,9 @@ class Stage:
         answer_of(self._http.put(f"{plant}/automatic", json=automatic))
         self.catch_up()
 
-    def announce(self, day: date, window: Json, closes_at: datetime) -> str:
+    def announce(self, day: date, window: Json, closes_at: datetime, name: str | None = None) -> str:
         """On the example's terms. Returns its id."""
-        own = {"day": str(day), "windows": [window], "closes_at": closes_at.isoformat()}
+        own = {"name": name, "day": str(day), "windows": [window], "closes_at": closes_at.isoformat()}
         announcement_id: str = self._post("/v1/announcements", example()["announcement"] | own)["id"]
         self.catch_up()
         return announcement_id

@@ -13,6 +13,7 @@ from app.db.base import Json
 DAY = date.fromisoformat(example()["announcement"]["day"])
 BEGINS_AT, ENDS_AT = at(DAY - timedelta(days=1), "23:00"), at(DAY + timedelta(days=1), "00:25")
 _INTERVAL_MINUTES = 30
+_CURRENCY = example()["plant"]["currency"]
 _NOON, _EVENING = example()["announcement"]["windows"]
 _MORNING = _EVENING | {"start": "09:00", "end": "11:00", "price_per_kwh": 2}
 _NEWEST = 20
@@ -62,9 +63,10 @@ class Story:
     def _announce(self, name: str, window: Json) -> None:
         self._say(
             f"The grid calls the {name} event: {window['service'].replace('_', ' ')} "
-            f"from {window['start']} to {window['end']}, at {window['price_per_kwh']} a kWh."
+            f"from {window['start']} to {window['end']}, at {window['price_per_kwh']} {_CURRENCY} a kWh."
         )
-        self._events[self._stage.announce(DAY, window, self._stage.now + timedelta(minutes=45))] = name
+        closes_at = self._stage.now + timedelta(minutes=45)
+        self._events[self._stage.announce(DAY, window, closes_at, f"{name.capitalize()} event")] = name
 
     def _cancel(self, name: str) -> None:
         self._say(f"The grid cancels the {name} event.")
