@@ -152,6 +152,6 @@ def bind(host: str, port: int) -> socket.socket:
 def _directions(url: str, bid_id: str | None) -> str:
     places = {"Open": f"{url}/", "Try the API": f"{url}/docs"}
     if bid_id:
-        places["The example bid"] = f"{url}/v1/bids/{bid_id}?wait=30"
+        places["Its bid as JSON"] = f"{url}/v1/bids/{bid_id}?wait=30"
     lines = "\n".join(f"  {label:<17}{place}" for label, place in places.items())
     return f"\npeakbid is running. Ctrl-C stops it.\n{lines}\n"

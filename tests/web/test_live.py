@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 from app.services.desk_day import kept
+from app.web.words import NOTHING
 from tests.api.desk import DAY, WINDOW, in_window, meter, ok
 from tests.api.live import at, every
 from tests.api.portfolio import Pool
@@ -86,6 +87,24 @@ def test_several_events_of_a_day_are_all_shown(watch):
     assert {t: kw for t, kw in enumerate(drawn(page, "Bid or award", 1)) if kw} == {10: 300, 11: 300, 18: 100}
     assert "Expected pay 800.00 EUR" in page.text and "Evening 18:00–19:00 100 kWh" in page.text
     assert "Other events of the day 600.00" in visit(page.client, f"/bids/{later['id']}").text
+    noon = WINDOW | {"start": "14:00", "end": "15:00", "price_per_kwh": 2.0}
+    watch.submitted(plant, watch.desk.announcement(windows=[noon], max_bid_kw=50, name="Afternoon"))
+    listed = part(watch.page(plant), "delivery")
+    assert listed.index("10:00–12:00") < listed.index("Afternoon") < listed.index("Evening")
+
+
+def test_the_delivery_waits_for_a_sample_of_its_interval_and_the_history_fills_the_meter(watch):
+    plant = watch.desk.plant(uncertainty={})
+    watch.submitted(plant)
+    night = {"day": DAY, "interval_minutes": 60, "grid_kw": [800] * 6 + [None] * 18}
+    ok(watch.desk.post(f"/v1/plants/{plant}/history", {"days": [night]}), 201)
+    watch.now = at("10:01")
+    watch.send(plant, every(5, at("09:00"), "grid_kw", [1000] * 12))
+    page = watch.page(plant)
+    assert "Import now 1,000 kW" in page.text and f"Delivering now {NOTHING} 300 kW are owed" in page.text
+    assert drawn(page, "Grid meter")[:11] == [*[800] * 6, None, None, None, 1000, None]
+    watch.send(plant, [(watch.now, "grid_kw", 720)])
+    assert "Delivering now 280 kW" in watch.page(plant).text
 
 
 def test_a_market_baseline_that_moved_on_the_day_is_drawn_as_it_was_steered_against(watch):

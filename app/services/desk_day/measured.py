@@ -73,8 +73,9 @@ def _read(session: Session, roster: Roster, timeline: Timeline, stale_after_minu
     means, sites = reported.means(timeline), [site.name for site in roster.plant.sites]
     by_site = {site: means[name] for site in sites if (name := f"{site}/{METER}") in means}
     meter_kw = means.get(METER, np.full(len(timeline), np.nan))
-    if METER not in means and not by_site and timeline.edges[0] < now:
-        meter_kw = _from_history(session, roster, timeline)
+    is_over = np.array([end <= now for end in timeline.edges[1:]])
+    if not by_site and np.isnan(meter_kw[is_over]).any():
+        meter_kw = np.where(np.isnan(meter_kw), _from_history(session, roster, timeline), meter_kw)
     latest = {
         name: LatestSample(name, reported.measurands[name], from_ms(ms), value)
         for name, (ms, value) in reported.latest.items()

@@ -112,7 +112,9 @@ class WatchedDay:
 
     @property
     def estimated_import_kw(self) -> float | None:
-        """Now, with the silent sites at their baselines."""
+        """In the present interval, with the silent sites at their baselines."""
+        if (heard_at := self.meter_heard_at) is None or heard_at < self.timeline.edges[int(self.elapsed)]:
+            return None
         kw, missing = self.import_now
         silent_kw = self._baseline_now_kw(missing)
         return None if kw is None or silent_kw is None else kw + silent_kw

@@ -45,7 +45,7 @@ def curve(
         chart.bars(_("Bid: {service}", service=labels.choice(_, service)), bids, *style)
     if awarded_kw is not None:
         owed = [kw if i.bid_kw else None for kw, i in zip(awarded_kw, result.intervals, strict=True)]
-        chart.steps(_("Award"), owed, INK, "dot")
+        chart.spans(_("Award"), owed, INK, "dot")
     chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
     chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
     if len(case.plant.sites) <= 1:

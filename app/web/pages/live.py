@@ -11,6 +11,7 @@ from pydantic import Field
 
 from app.services import desk
 from app.services.automatic.documents import Step
+from app.services.desk_day.plan import SubmittedBid
 from app.services.desk_day.watching import WatchedDay, watch_day
 from app.services.live import outages
 from app.web.charts.live import delivery_chart, import_chart
@@ -109,13 +110,9 @@ def _page(visit: Visit, day: WatchedDay, form: Form) -> Response:
             min(round(day.elapsed) + _ZOOMED_HOURS[1] * per_hour, len(day.intervals)),
         ],
         delivery=delivery_chart(_, day) if any(each.owed_kw for each in day.intervals) else None,
-        owed_times=[
-            times_of(
-                _,
-                day,
-                [bool(kw) for kw in each.owed_kw for _part in range(len(day.intervals) // len(each.owed_kw))],
-            )
-            for each in day.bids
+        events=[
+            (each, times_of(_, day, _owing(day, each)))
+            for each in sorted(day.bids, key=lambda each: _owing(day, each), reverse=True)
         ],
         devices=devices,
         few=few,
@@ -125,3 +122,8 @@ def _page(visit: Visit, day: WatchedDay, form: Form) -> Response:
         form=form if takes_outages else None,
         **({"has_form": True} if takes_outages else {}),
     )
+
+
+def _owing(day: WatchedDay, bid: SubmittedBid) -> list[bool]:
+    """By the page's intervals. Of two such lists, the greater begins sooner."""
+    return [bool(kw) for kw in bid.owed_kw for _part in range(len(day.intervals) // len(bid.owed_kw))]
