@@ -28,9 +28,8 @@ def _calls(case: Case, result: BidResult, error: float) -> Iterator[float]:
     actual, meter, levels, answer = drawn_day(lay_out_day(case), error, 0, 0), [], {}, None
     for t in range(len(result.intervals)):
         seen = {name: values[: t + 1] for name, values in actual.items()}
-        sent = pickle.dumps(
-            (case, result, DayState(grid_kw=meter, series=seen, level_kwh=levels), None, answer)
-        )
+        state = DayState(grid_kw=meter, series=seen, level_kwh=levels)
+        sent = pickle.dumps((case, result, state, None, answer, []))
         started = time.perf_counter()
         answer = steer(*pickle.loads(sent))
         pickle.dumps(answer)
