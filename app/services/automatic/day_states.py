@@ -1,6 +1,6 @@
 """A day's state: the readings, completed by what was ordered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.db.base import Json
 from app.services.automatic.look import DAY, Look
-from app.services.automatic.orders import Orders, last_orders
+from app.services.automatic.orders import OrderedFlow, Orders, last_orders, leading_orders
 from app.services.automatic.staleness import Staleness, site_of
 from app.services.live.feeds import Feeds
 from app.services.live.names import Measurand, measurands_of, stored_name
@@ -39,7 +39,7 @@ def state_at(
     ).state.model_dump(mode="json", exclude_none=True)
     edge, present = timeline.edges[first], present_interval(timeline, look.now)
     orders = last_orders(session, look.plant, timeline.day, look.now)
-    leading = orders if first and orders else last_orders(session, look.plant, timeline.day - DAY, look.now)
+    leading = leading_orders(session, look.plant, timeline.day, first, look.now)
     if first > present:
         state["grid_kw"] += [orders and orders.grid_kw(start) for start in timeline.edges[present:first]]
         state["series"] = {name: [*own, *[None] * first][:first] for name, own in state["series"].items()}
@@ -122,9 +122,9 @@ def _levels(
                 ordered = _begun_with_kwh(dict(devices[each.device]), each.device, orders)
             value = sample[1] if ordered is None else ordered
         else:
-            value = sample[1] + _gained_kwh(
-                dict(devices[each.device]), each.device, orders, from_ms(sample[0]), edge
-            )
+            since = min(from_ms(sample[0]), edge)
+            flows = orders.flows(each.device, since, edge) if orders else ()
+            value = _brought_forward_kwh(dict(devices[each.device]), sample[1], flows, since, edge)
         yield each, None if value is None else min(max(value, each.low), each.high)
 
 
@@ -132,23 +132,29 @@ def _begun_with_kwh(storage: Json, key: str, orders: Orders) -> float | None:
     """Worked back, for orders that were posted or took the level as planned."""
     start, end = orders.first_interval
     ended_kwh = orders.during(key, _LEVEL, start)
-    return None if ended_kwh is None else ended_kwh - _gained_kwh(storage, key, orders, start, end)
+    if ended_kwh is None:
+        return None
+    gained_kwh = sum(_gained_kwh(storage, flow) for flow in orders.flows(key, start, end))
+    return (ended_kwh - gained_kwh) / (_kept(storage, end - start) or 1)
 
 
-def _gained_kwh(storage: Json, key: str, orders: Orders | None, since: datetime, until: datetime) -> float:
-    """Nothing if the sample is the later of the two."""
-    gained, moment = 0.0, max(since, until - 2 * DAY)  # No orders that are at hand reach further back.
-    while orders and moment < until:
-        # Every interval begins on a multiple of five minutes.
-        end = min(moment.replace(second=0, microsecond=0) + timedelta(minutes=5 - moment.minute % 5), until)
-        charge_kw, discharge_kw = (
-            orders.during(key, name, moment) or 0.0 for name in ("charge_kw", "discharge_kw")
-        )
-        gained += (
-            charge_kw * storage["charge_efficiency"] - discharge_kw / storage["discharge_efficiency"]
-        ) * ((end - moment) / _HOUR)
-        moment = end
-    return gained
+def _brought_forward_kwh(
+    storage: Json, level_kwh: float, flows: Iterable[OrderedFlow], since: datetime, until: datetime
+) -> float:
+    """A storage that is full or empty takes or gives no more, whatever it is ordered."""
+    for flow in flows:
+        level_kwh = level_kwh * _kept(storage, flow.end - since) + _gained_kwh(storage, flow)
+        level_kwh, since = min(max(level_kwh, 0.0), storage["capacity_kwh"]), flow.end
+    return level_kwh * _kept(storage, until - since)
+
+
+def _kept(storage: Json, time: timedelta) -> float:
+    return float((1 - storage["loss_per_hour"]) ** (time / _HOUR))
+
+
+def _gained_kwh(storage: Json, flow: OrderedFlow) -> float:
+    kw = flow.charge_kw * storage["charge_efficiency"] - flow.discharge_kw / storage["discharge_efficiency"]
+    return float(kw * ((flow.end - flow.start) / _HOUR))
 
 
 def without_readings(state: Json) -> Json:

@@ -10,13 +10,17 @@ from app.clock import utc_now
 from app.db.base import Json
 from app.db.tables.automatic import AutomaticRow, SteeredDayRow
 from app.db.tables.plant import PlantRow
+from app.services.automatic.documents import Automatic
 from app.services.automatic.following import NOT_FOLLOWED
+from app.services.automatic.orders import leading_orders
 from app.services.webhooks.outbox import tell
 from solver.core import Notice, Record
 from solver.schemas import Redispatch, Risk
 
 _WORSE_SHARE = 0.1
 """Of what an interval owes: so much more must be missing before its risk is told again."""
+_LONGEST_SILENCE = timedelta(days=2)
+"""For how long a storage's orders are kept, in case a level that was sampled among them is still to come."""
 
 
 class IssuedSetpoints(Record):
@@ -76,12 +80,14 @@ def issue(
     """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here."""
     row = steered_day(session, plant.id, day)
     if expires_at:
+        earlier_flows = _earlier_flows(session, plant, day, answer, levels_heard or {})
         row.issue_id, row.issued_at, row.expires_at = issue_id, utc_now(), expires_at
         row.bid_id, row.is_posted, row.is_safe_plan = bid_id, is_posted, is_safe_plan
         row.redispatch = answer.model_dump(mode="json") | {
             "safe_sites": list(safe_sites),
             "made_from": readings or {},
             "levels_heard": levels_heard,
+            "earlier_flows": earlier_flows,
         }
     issued = IssuedSetpoints(
         day=day, start=answer.intervals[0].start, bid_id=bid_id, is_safe_plan=is_safe_plan
@@ -99,6 +105,24 @@ def issue(
             why=next((each for each in answer.warnings if each.code == NOT_FOLLOWED), None),
         )
         tell(session, "delivery.at_risk", tenant_id=plant.tenant_id, plant_id=plant.id, data=risk)
+
+
+def _earlier_flows(session: Session, plant: PlantRow, day: date, answer: Redispatch, heard: Json) -> Json:
+    """By storage, what it was ordered since the oldest sample that a later re-dispatch could start from."""
+    if (orders := leading_orders(session, plant, day, answer.first_interval, utc_now())) is None:
+        return {}
+    settings = Automatic.model_validate(session.get_one(AutomaticRow, plant.id).settings)
+    start = answer.intervals[0].start
+    fresh, oldest = start - timedelta(minutes=settings.stale_after_minutes), start - _LONGEST_SILENCE
+
+    def since(key: str) -> datetime:
+        return max(min(datetime.fromisoformat(heard[key]), fresh), oldest) if key in heard else oldest
+
+    return {
+        key: [flow.as_json() for flow in orders.flows(key, since(key), start)]
+        for key, own in answer.dispatch.items()
+        if "level_kwh" in own
+    }
 
 
 def _risks_after(told: Json, answer: Redispatch) -> tuple[Json, bool]:

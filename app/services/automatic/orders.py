@@ -1,9 +1,11 @@
 """What a plant was really ordered to do on a day, under whichever bid or plan that was."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from math import gcd
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy.orm import Session
@@ -17,6 +19,18 @@ from app.services.issued_calls import bids_to_steer, call_in_force
 _MOMENT = timedelta(seconds=1)
 _ONLY_IF_ORDERED = ("shifted_kw", "stopped", "made_up_kw", "discharge_kw")
 """What a device that has no valid set-points does not do."""
+
+
+class OrderedFlow(NamedTuple):
+    """Into and out of a storage."""
+
+    start: datetime
+    end: datetime
+    charge_kw: float
+    discharge_kw: float
+
+    def as_json(self) -> list[str | float]:
+        return [self.start.isoformat(), self.end.isoformat(), self.charge_kw, self.discharge_kw]
 
 
 @dataclass(frozen=True)
@@ -46,6 +60,23 @@ class Orders:
     def during(self, device: str, quantity: str, moment: datetime) -> float | None:
         """The set-point, which for a level is that at the interval's end. None if there was none."""
         return self._value(self.redispatch["dispatch"].get(device, {}).get(quantity), moment)
+
+    def flows(self, storage: str, since: datetime, until: datetime) -> Iterator[OrderedFlow]:
+        """Between these times, oldest first, also under the set-points before these. Rests are left out."""
+        until = min(until, self.lapsed_at or until)
+        for flow in self._flows(storage):
+            start, end = max(flow.start, since), min(flow.end, until)
+            if start >= until:
+                return
+            if start < end and (flow.charge_kw or flow.discharge_kw):
+                yield flow._replace(start=start, end=end)
+
+    def _flows(self, storage: str) -> Iterator[OrderedFlow]:
+        for start, end, *powers in self.redispatch.get("earlier_flows", {}).get(storage, ()):
+            yield OrderedFlow(datetime.fromisoformat(start), datetime.fromisoformat(end), *powers)
+        own = self.redispatch["dispatch"].get(storage, {})
+        for t, powers in enumerate(zip(own.get("charge_kw", ()), own.get("discharge_kw", ()), strict=False)):
+            yield OrderedFlow(self._start + t * self._step, self._start + (t + 1) * self._step, *powers)
 
     def change(self, device: str, level: str, since: datetime, until: datetime) -> float | None:
         """By how much a level was to move between these times. None if the orders do not span them."""
@@ -103,3 +134,9 @@ def last_orders(session: Session, plant: PlantRow, day: date, now: datetime) -> 
     call = call_in_force(session, bids_to_steer(session, plant, day), now)
     posted = session.get(RedispatchRow, call.id) if call else None
     return Orders(posted.redispatch, None) if posted else None
+
+
+def leading_orders(session: Session, plant: PlantRow, day: date, first: int, now: datetime) -> Orders | None:
+    """Those that lead up to the day's interval `first`, which may be the day before's."""
+    own = last_orders(session, plant, day, now) if first else None
+    return own or last_orders(session, plant, day - timedelta(days=1), now)

@@ -1,0 +1,85 @@
+"""A storage's level, from a sample that is older than the set-points in force."""
+
+from datetime import timedelta
+
+import pytest
+from pytest import approx
+
+from app.services.automatic.day_states import _brought_forward_kwh
+from app.services.automatic.orders import OrderedFlow
+from tests.api.desk import LOAD
+from tests.automatic.works import AFTER, DAY, LOSSLESS, at, net_kw, window
+
+SLOW = LOSSLESS | {"power_kw": 100}
+
+
+def priced(*dear_hours):
+    prices = [0.5 if hour in dear_hours else 0.2 for hour in range(24)]
+    return {"devices": [LOAD, SLOW], "grid": {"price_per_kwh": prices}}
+
+
+def begins_with_kwh(works):
+    now = works.setpoints()["now"]
+    return now["devices"]["battery"]["level_kwh"] - net_kw(now)
+
+
+def only_the_meter(works, now):
+    works.now = now
+    works.site.send([(now, "grid_kw", 900)])
+    works.catch_up()
+
+
+@pytest.mark.slow
+def test_a_gateway_that_reports_seldom_has_every_order_since_counted(works):
+    works.start(at("10:00"), plant=priced(10, 11, 12, 13), stale_after_minutes=240)
+    for hour, level_kwh in ((11, 900), (12, 800), (13, 700)):
+        only_the_meter(works, at(f"{hour}:00"))
+        assert begins_with_kwh(works) == approx(level_kwh)
+
+
+@pytest.mark.slow
+def test_a_second_redispatch_in_an_interval_starts_from_the_same_level(works):
+    works.start(at("10:00"), plant=priced(10, 11), stale_after_minutes=45)
+    works.now = at("11:00")
+    works.site.send([(at("10:30"), "battery.soc", 0.4), (at("11:00"), "grid_kw", 900)])
+    works.catch_up()
+    assert begins_with_kwh(works) == approx(750)
+
+    works.now = at("11:05")
+    works.outage(import_limit_kw=5000)
+    assert works.setpoints()["issued_at"] == at("11:05").isoformat() and begins_with_kwh(works) == approx(750)
+
+
+@pytest.mark.slow
+def test_orders_count_over_midnight(works):
+    works.start(at("22:00"), plant=priced(0, 1), stale_after_minutes=300)
+    level_kwh = 1000
+    for now in (at("23:00"), at("00:00", AFTER), at("01:00", AFTER), at("02:00", AFTER)):
+        level_kwh += net_kw(works.setpoints()["now"])
+        only_the_meter(works, now)
+        assert begins_with_kwh(works) == approx(level_kwh)
+    assert level_kwh == approx(800)
+
+
+@pytest.mark.slow
+def test_a_gateway_may_catch_up_oldest_first_after_a_silence(works):
+    works.start(at("08:00"), plant=priced())
+    works.announce(day=DAY, windows=window("10:00", "15:00"))
+    works.run_until(at("10:00"))
+    works.site.is_heard = False
+    works.run_until(at("11:00"))
+    truth_kwh = works.site.level_kwh
+    works.run_until(at("12:30"))
+
+    works.site.send([(at("11:00"), "battery.soc", (truth_kwh - 50) / 2000)])
+    works.run_until(at("13:00"))
+    assert works.site.level_kwh < truth_kwh - 100
+    assert begins_with_kwh(works) == approx(works.site.level_kwh - 50)
+
+
+def test_a_level_leaks_and_stops_at_the_brim():
+    tank = {"capacity_kwh": 100, "charge_efficiency": 0.8, "discharge_efficiency": 0.5, "loss_per_hour": 0.1}
+    hours = [at("10:00") + timedelta(hours=n) for n in range(5)]
+    flows = [OrderedFlow(*hours[1:3], 50, 0), OrderedFlow(*hours[2:4], 0, 20)]
+    # 90 leaks to 72.9 and is topped up to 100 of 112.9; then 90 less 40 is left, and leaks to 45.
+    assert _brought_forward_kwh(tank, 90, flows, hours[0], hours[4]) == approx(45)
