@@ -16,7 +16,7 @@ from app.db.tables.plant import PlantRow
 from app.jobs import quick
 from app.services.announcements import warnings_under
 from app.services.automatic.issuing import expiry_of, is_automatic, issue
-from app.services.automatic.orders import Orders, last_orders
+from app.services.automatic.orders import Orders, last_orders, orders_so_far
 from app.services.bids import Solved, award_in_force, get_solved, lock_bid, others_of_record
 from app.services.commitments import beside_others, leading_bid, spans_owed, steered_beside
 from app.services.history_reading import meter_history
@@ -64,6 +64,8 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
     )
     with scope.write() as session:
         bid = lock_bid(scope, session, bid_id)
+        plant = session.get_one(PlantRow, bid.plant_id)
+        so_far = orders_so_far(session, plant, bid.day, utc_now()) if is_automatic(session, plant) else None
         row = RedispatchRow(
             first_interval=answer.first_interval,
             state=state.model_dump(mode="json"),
@@ -73,7 +75,7 @@ def redispatch_bid(scope: Scope, *, bid_id: str, state: DayState | Any) -> Store
         doubts = [
             *remarks,
             *_doubts(session, bid, solved.row, row),
-            *_put_in_force(session, bid, row, answer),
+            *_put_in_force(session, bid, row, answer, so_far),
         ]
         warnings = [*warnings_under(bid.announcement_status), *map(Notice.of, doubts), *answer.warnings]
         row.redispatch = row.redispatch | {"warnings": [each.model_dump(mode="json") for each in warnings]}
@@ -179,7 +181,9 @@ def _doubts(session: Session, bid: BidRow, steered: BidRow, row: RedispatchRow) 
         )
 
 
-def _put_in_force(session: Session, bid: BidRow, row: RedispatchRow, answer: Redispatch) -> list[Message]:
+def _put_in_force(
+    session: Session, bid: BidRow, row: RedispatchRow, answer: Redispatch, so_far: Orders | None
+) -> list[Message]:
     """If these are now the plant's set-points. An automatic plant takes only those for the present."""
     plant, now = session.get_one(PlantRow, bid.plant_id), utc_now()
     if bid not in bids_to_steer(session, plant, bid.day):
@@ -194,7 +198,15 @@ def _put_in_force(session: Session, bid: BidRow, row: RedispatchRow, answer: Red
         return [_NOT_FOR_NOW]
     expires_at = expiry_of(answer, now)
     issue(
-        session, plant, bid.day, answer, issue_id=row.id, bid_id=bid.id, expires_at=expires_at, is_posted=True
+        session,
+        plant,
+        bid.day,
+        answer,
+        issue_id=row.id,
+        bid_id=bid.id,
+        expires_at=expires_at,
+        before=so_far,
+        is_posted=True,
     )
     return [_UNTIL_NEXT]
 

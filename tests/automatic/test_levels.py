@@ -5,10 +5,11 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from app.services.automatic.day_states import _brought_forward_kwh
 from app.services.automatic.orders import OrderedFlow
-from tests.api.desk import LOAD
-from tests.automatic.works import AFTER, DAY, LOSSLESS, at, net_kw, window
+from app.services.automatic.storage_levels import _brought_forward_kwh
+from tests.api.desk import DAY, LOAD, ok
+from tests.automatic.test_by_hand import submitted
+from tests.automatic.works import AFTER, EVE, LOSSLESS, at, moment, net_kw, window
 
 SLOW = LOSSLESS | {"power_kw": 100}
 
@@ -47,7 +48,8 @@ def test_a_second_redispatch_in_an_interval_starts_from_the_same_level(works):
 
     works.now = at("11:05")
     works.outage(import_limit_kw=5000)
-    assert works.setpoints()["issued_at"] == at("11:05").isoformat() and begins_with_kwh(works) == approx(750)
+    assert moment(works.setpoints()["issued_at"]) == at("11:05")
+    assert begins_with_kwh(works) == approx(750)
 
 
 @pytest.mark.slow
@@ -77,9 +79,66 @@ def test_a_gateway_may_catch_up_oldest_first_after_a_silence(works):
     assert begins_with_kwh(works) == approx(works.site.level_kwh - 50)
 
 
+@pytest.mark.slow
+def test_the_safe_plan_rests_a_battery_only_from_when_it_is_issued(works):
+    works.start(at("10:00"), plant=priced(10, 11), stale_after_minutes=30)
+    assert net_kw(works.setpoints()["now"]) == approx(-100)
+    works.now = at("10:30")
+    works.catch_up()
+    assert net_kw(works.setpoints()["now"]) == 0
+
+    works.now = at("10:45")
+    works.outage(device="works")
+    for hour in (11, 12):
+        works.now = at(f"{hour}:00")
+        works.catch_up()
+        assert begins_with_kwh(works) == approx(950)
+
+
+@pytest.mark.slow
+def test_orders_that_come_late_in_their_interval_count_from_then(works):
+    works.start(at("10:00"), plant=priced(10, 11, 12, 13, 14), stale_after_minutes=600)
+    only_the_meter(works, at("13:45"))
+    assert begins_with_kwh(works) == approx(800)  # Nothing was ordered from 12:00.
+    only_the_meter(works, at("14:00"))
+    assert begins_with_kwh(works) == approx(775)
+
+
+@pytest.mark.slow
+def test_orders_by_hand_count_after_switching_on(works):
+    works.now = at("10:00")
+    works.id = (site := works.add_site()).id
+    works.site, works.now = site, at("08:00")
+    bid = submitted(works)
+    works.now = at("10:00")
+    ok(works.desk.act(bid, "redispatch", {"grid_kw": [1000] * 10, "soc": {"battery": 0.5}}), 201)
+    by_hand_kw = net_kw(works.setpoints()["now"])
+
+    works.now = at("11:00")
+    works.switch(stale_after_minutes=240)
+    automatic_kw = net_kw(works.setpoints()["now"])
+    only_the_meter(works, at("12:00"))
+    assert by_hand_kw <= -300 and begins_with_kwh(works) == approx(1000 + by_hand_kw + automatic_kw)
+
+
+@pytest.mark.slow
+def test_a_level_that_is_posted_in_the_days_first_interval_is_kept(works):
+    works.start(at("21:00", EVE))
+    works.announce()
+    works.now = at("23:00", EVE)
+    works.catch_up()
+    works.now = at("00:05")
+    works.catch_up()
+    ok(works.desk.act(works.bids()[0], "redispatch", {"grid_kw": [], "soc": {"battery": 0.2}}), 201)
+
+    works.now = at("00:10")
+    works.outage(import_limit_kw=5000)
+    assert works.setpoints()["source"] == "automatic" and begins_with_kwh(works) == approx(400)
+
+
 def test_a_level_leaks_and_stops_at_the_brim():
     tank = {"capacity_kwh": 100, "charge_efficiency": 0.8, "discharge_efficiency": 0.5, "loss_per_hour": 0.1}
     hours = [at("10:00") + timedelta(hours=n) for n in range(5)]
     flows = [OrderedFlow(*hours[1:3], 50, 0), OrderedFlow(*hours[2:4], 0, 20)]
     # 90 leaks to 72.9 and is topped up to 100 of 112.9; then 90 less 40 is left, and leaks to 45.
-    assert _brought_forward_kwh(tank, 90, flows, hours[0], hours[4]) == approx(45)
+    assert _brought_forward_kwh(tank, (hours[0], 90), flows, hours[4]) == approx(45)

@@ -198,6 +198,9 @@ def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     assert devices.index("k/battery") < devices.index("m/grid") < devices.index("a/grid")
     assert "a/grid" not in part(watch.page(pool.id, search="L/"), "devices")
     watch.now = at("10:05")
+    watch.send(pool.id, [(at("09:59"), f"{site}/grid_kw", 1000) for site in "abcdefghijkl"])
+    watch.send(pool.id, [(watch.now, "a/grid_kw", 975)])
+    assert f"Delivering now {NOTHING} 300 kW are owed" in watch.page(pool.id).text
     watch.send(pool.id, [(watch.now, f"{site}/grid_kw", 975) for site in "abcdefghijkl"])
     assert "Delivering now 300 kW" in watch.page(pool.id).text
     member = watch.page(pool.plants["a"])

@@ -16,7 +16,7 @@ from app.jobs.parts import end_parts, pass_on, waiting_parent
 from app.services.automatic.basis import basis_of, solved_documents
 from app.services.automatic.following import thresholds_of, with_missed_delivery
 from app.services.automatic.issuing import expiry_of, is_automatic, issue, steered_day
-from app.services.automatic.orders import last_orders
+from app.services.automatic.orders import last_orders, orders_so_far
 from app.services.automatic.solves import run_day_plan, run_redispatch
 from app.services.automatic.steps import finish
 from app.services.bid_jobs import readings_of
@@ -133,6 +133,7 @@ def _put_in_force(
         return "missed", _TOO_LATE
     if not is_automatic(session, plant) or basis is None or step.bid_id != basis.bid_id:
         return "skipped", _NOT_WANTED
+    so_far = orders_so_far(session, plant, step.day, utc_now())
     if step.bid_id:
         bid = session.get_one(BidRow, step.bid_id)
         if orders := last_orders(session, plant, step.day, step.created_at):
@@ -154,6 +155,7 @@ def _put_in_force(
         issue_id=step.id,
         bid_id=step.bid_id,
         expires_at=expires_at,
+        before=so_far,
         is_safe_plan=bool(made["refusal"] or given["is_safe_plan"]),
         safe_sites=given["safe_sites"],
         readings=made["state"]["readings"],

@@ -1,6 +1,6 @@
 """A day's state: the readings, completed by what was ordered."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -8,8 +8,9 @@ from sqlalchemy.orm import Session
 
 from app.db.base import Json
 from app.services.automatic.look import DAY, Look
-from app.services.automatic.orders import OrderedFlow, Orders, last_orders, leading_orders
+from app.services.automatic.orders import Orders, last_orders, orders_so_far
 from app.services.automatic.staleness import Staleness, site_of
+from app.services.automatic.storage_levels import LEVEL, KnownLevel, level_at
 from app.services.live.feeds import Feeds
 from app.services.live.names import Measurand, measurands_of, stored_name
 from app.services.live.samples import from_ms, to_ms
@@ -18,10 +19,8 @@ from app.services.rosters import Roster
 from solver.core import Timeline
 from solver.schemas import Forecast, placed_devices
 
-_LEVEL = "level_kwh"
 _ON_TIME = timedelta(minutes=1)
 _MOMENT = timedelta(seconds=1)
-_HOUR = timedelta(hours=1)
 
 
 def state_at(
@@ -39,14 +38,15 @@ def state_at(
     ).state.model_dump(mode="json", exclude_none=True)
     edge, present = timeline.edges[first], present_interval(timeline, look.now)
     orders = last_orders(session, look.plant, timeline.day, look.now)
-    leading = leading_orders(session, look.plant, timeline.day, first, look.now)
+    leading = orders if first and orders else last_orders(session, look.plant, timeline.day - DAY, look.now)
+    so_far = orders if orders and orders.start <= look.now else leading
     if first > present:
         state["grid_kw"] += [orders and orders.grid_kw(start) for start in timeline.edges[present:first]]
         state["series"] = {name: [*own, *[None] * first][:first] for name, own in state["series"].items()}
     measurands, readings = measurands_of(roster.plant), state["readings"]
     for each in (each for each in measurands.values() if each.kind == "level"):
         readings.get(each.device, {}).pop(each.reading, None)
-    for each, value in _levels(session, look, roster, edge, leading, staleness):
+    for each, value in _levels(session, look, roster, edge, staleness, so_far, leading):
         if value is not None or first:
             readings.setdefault(each.device, {})[each.reading] = value
     for each in (each for each in measurands.values() if each.kind == "activity" and first):
@@ -72,17 +72,24 @@ def is_silent(roster: Roster, staleness: Staleness, device: str) -> bool:
 
 def levels_now(session: Session, look: Look, roster: Roster, staleness: Staleness) -> Json:
     """By storage, also of a silent site. One that was never measured or ordered is left out."""
-    orders = last_orders(session, look.plant, look.today, look.now) or last_orders(
-        session, look.plant, look.today - DAY, look.now
-    )
-    found = _levels(session, look, roster, look.now, orders, replace(staleness, is_total=True))
-    return {each.device: {_LEVEL: kwh} for each, kwh in found if each.quantity == _LEVEL and kwh is not None}
+    orders = orders_so_far(session, look.plant, look.today, look.now)
+    found = _levels(session, look, roster, look.now, replace(staleness, is_total=True), orders, orders)
+    return {each.device: {LEVEL: kwh} for each, kwh in found if each.quantity == LEVEL and kwh is not None}
 
 
 def _levels(
-    session: Session, look: Look, roster: Roster, edge: datetime, orders: Orders | None, staleness: Staleness
+    session: Session,
+    look: Look,
+    roster: Roster,
+    edge: datetime,
+    staleness: Staleness,
+    so_far: Orders | None,
+    leading: Orders | None,
 ) -> Iterator[tuple[Measurand, float | None]]:
-    """Each at the `edge`: from the sample that is nearest before it, and what was ordered in between."""
+    """Each at the `edge`: from the sample that is nearest before it, and what was ordered in between.
+
+    `so_far` are the newest orders that have begun. In a day's first interval, `leading` are the day before's.
+    """
     feeds, limit = Feeds(session, roster.plant_ids), timedelta(minutes=look.settings.stale_after_minutes)
     until = min(edge + _ON_TIME, look.now)
     samples = feeds.newest_between(to_ms(until), to_ms(look.now)) | feeds.newest_between(
@@ -91,70 +98,40 @@ def _levels(
     devices = {key: device for key, _, device, _ in placed_devices(roster.plant)}
     levels = {name: each for name, each in measurands_of(roster.plant).items() if each.kind == "level"}
     stale = {levels[name].device for name in staleness.names if name in levels}
-    heard: dict[tuple[str, str], tuple[int, float]] = {}
+    heard: dict[tuple[str, str], KnownLevel] = {}
     for name, each in levels.items():
         if each.device not in stale:
             sample = samples.get(stored_name(roster, name))
-        elif each.quantity == _LEVEL and not is_silent(roster, staleness, each.device):
+        elif each.quantity == LEVEL and not is_silent(roster, staleness, each.device):
             sample = feeds.latest.get(stored_name(roster, name))
         else:
             continue
         if sample:
             scale = dict(devices[each.device])["capacity_kwh"] if each.reading == "soc" else 1.0
-            key = each.device, each.quantity
-            heard[key] = max(heard.get(key, (0, 0.0)), (sample[0], sample[1] * scale))
+            key, known = (each.device, each.quantity), (from_ms(sample[0]), sample[1] * scale)
+            heard[key] = max(heard.get(key, known), known)
     for each in (each for each in levels.values() if each.reading == each.quantity):
-        ordered = orders.during(each.device, each.quantity, edge - _MOMENT) if orders else None
-        value = None
-        sample = heard.get((each.device, each.quantity))
-        if orders and each.quantity == _LEVEL:
-            ordered = orders.left_at(each.device, _LEVEL, edge)
-        if sample is None:
-            value = None if is_silent(roster, staleness, each.device) else ordered
-        elif each.quantity != _LEVEL:
-            since = min(from_ms(sample[0]), edge)
-            if orders and (change := orders.change(each.device, each.quantity, since, edge)) is not None:
-                value = sample[1] + change
-            else:
-                value = ordered if edge > look.now and ordered is not None else sample[1]
-        elif each.device in stale and orders and orders.follow_on(each.device, from_ms(sample[0])):
-            if ordered is None:
-                ordered = _begun_with_kwh(dict(devices[each.device]), each.device, orders)
-            value = sample[1] if ordered is None else ordered
+        last = heard.get((each.device, each.quantity))
+        if last is None and is_silent(roster, staleness, each.device):
+            value = None
+        elif each.quantity == LEVEL:
+            storage = dict(devices[each.device])
+            value = level_at(edge, each.device, storage, last, so_far, is_stale=each.device in stale)
         else:
-            since = min(from_ms(sample[0]), edge)
-            flows = orders.flows(each.device, since, edge) if orders else ()
-            value = _brought_forward_kwh(dict(devices[each.device]), sample[1], flows, since, edge)
+            value = _other_level(each, last, leading, edge, look.now)
         yield each, None if value is None else min(max(value, each.low), each.high)
 
 
-def _begun_with_kwh(storage: Json, key: str, orders: Orders) -> float | None:
-    """Worked back, for orders that were posted or took the level as planned."""
-    start, end = orders.first_interval
-    ended_kwh = orders.during(key, _LEVEL, start)
-    if ended_kwh is None:
-        return None
-    gained_kwh = sum(_gained_kwh(storage, flow) for flow in orders.flows(key, start, end))
-    return (ended_kwh - gained_kwh) / (_kept(storage, end - start) or 1)
-
-
-def _brought_forward_kwh(
-    storage: Json, level_kwh: float, flows: Iterable[OrderedFlow], since: datetime, until: datetime
-) -> float:
-    """A storage that is full or empty takes or gives no more, whatever it is ordered."""
-    for flow in flows:
-        level_kwh = level_kwh * _kept(storage, flow.end - since) + _gained_kwh(storage, flow)
-        level_kwh, since = min(max(level_kwh, 0.0), storage["capacity_kwh"]), flow.end
-    return level_kwh * _kept(storage, until - since)
-
-
-def _kept(storage: Json, time: timedelta) -> float:
-    return float((1 - storage["loss_per_hour"]) ** (time / _HOUR))
-
-
-def _gained_kwh(storage: Json, flow: OrderedFlow) -> float:
-    kw = flow.charge_kw * storage["charge_efficiency"] - flow.discharge_kw / storage["discharge_efficiency"]
-    return float(kw * ((flow.end - flow.start) / _HOUR))
+def _other_level(
+    each: Measurand, last: KnownLevel | None, orders: Orders | None, edge: datetime, now: datetime
+) -> float | None:
+    """Such as a building's temperature."""
+    ordered = orders.during(each.device, each.quantity, edge - _MOMENT) if orders else None
+    if last is None:
+        return ordered
+    if orders and (change := orders.change(each.device, each.quantity, min(last[0], edge), edge)) is not None:
+        return last[1] + change
+    return ordered if edge > now and ordered is not None else last[1]
 
 
 def without_readings(state: Json) -> Json:
@@ -180,7 +157,7 @@ def resting_blind(
     """Outages that rest the batteries whose level is stale, but not where a limit on import may need them."""
     levels = measurands_of(roster.plant)
     blind = {
-        levels[name].device for name in staleness.names if name in levels and levels[name].quantity == _LEVEL
+        levels[name].device for name in staleness.names if name in levels and levels[name].quantity == LEVEL
     }
     span = {"start": timeline.edges[first].isoformat(), "end": timeline.edges[-1].isoformat()}
     return [

@@ -12,7 +12,8 @@ from app.db.tables.automatic import AutomaticRow, SteeredDayRow
 from app.db.tables.plant import PlantRow
 from app.services.automatic.documents import Automatic
 from app.services.automatic.following import NOT_FOLLOWED
-from app.services.automatic.orders import leading_orders
+from app.services.automatic.orders import Orders
+from app.services.automatic.storage_levels import LEVEL
 from app.services.webhooks.outbox import tell
 from solver.core import Notice, Record
 from solver.schemas import Redispatch, Risk
@@ -71,23 +72,29 @@ def issue(
     issue_id: str,
     bid_id: str | None,
     expires_at: datetime | None,
+    before: Orders | None = None,
     is_posted: bool = False,
     is_safe_plan: bool = False,
     safe_sites: Sequence[str] = (),
     readings: Json | None = None,
     levels_heard: Json | None = None,
 ) -> None:
-    """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here."""
+    """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here.
+
+    `before` are the orders so far, which the caller read before it stored these.
+    """
     row = steered_day(session, plant.id, day)
     if expires_at:
-        earlier_flows = _earlier_flows(session, plant, day, answer, levels_heard or {})
+        in_force_from = max(answer.intervals[0].start, utc_now())
+        earlier = before and _earlier_flows(session, plant, before, answer, in_force_from, levels_heard or {})
         row.issue_id, row.issued_at, row.expires_at = issue_id, utc_now(), expires_at
         row.bid_id, row.is_posted, row.is_safe_plan = bid_id, is_posted, is_safe_plan
         row.redispatch = answer.model_dump(mode="json") | {
             "safe_sites": list(safe_sites),
             "made_from": readings or {},
             "levels_heard": levels_heard,
-            "earlier_flows": earlier_flows,
+            "in_force_from": in_force_from.isoformat(),
+            "earlier_flows": earlier or {},
         }
     issued = IssuedSetpoints(
         day=day, start=answer.intervals[0].start, bid_id=bid_id, is_safe_plan=is_safe_plan
@@ -107,10 +114,10 @@ def issue(
         tell(session, "delivery.at_risk", tenant_id=plant.tenant_id, plant_id=plant.id, data=risk)
 
 
-def _earlier_flows(session: Session, plant: PlantRow, day: date, answer: Redispatch, heard: Json) -> Json:
+def _earlier_flows(
+    session: Session, plant: PlantRow, before: Orders, answer: Redispatch, until: datetime, heard: Json
+) -> Json:
     """By storage, what it was ordered since the oldest sample that a later re-dispatch could start from."""
-    if (orders := leading_orders(session, plant, day, answer.first_interval, utc_now())) is None:
-        return {}
     settings = Automatic.model_validate(session.get_one(AutomaticRow, plant.id).settings)
     start = answer.intervals[0].start
     fresh, oldest = start - timedelta(minutes=settings.stale_after_minutes), start - _LONGEST_SILENCE
@@ -119,9 +126,9 @@ def _earlier_flows(session: Session, plant: PlantRow, day: date, answer: Redispa
         return max(min(datetime.fromisoformat(heard[key]), fresh), oldest) if key in heard else oldest
 
     return {
-        key: [flow.as_json() for flow in orders.flows(key, since(key), start)]
+        key: [flow.as_json() for flow in before.flows(key, since(key), until)]
         for key, own in answer.dispatch.items()
-        if "level_kwh" in own
+        if LEVEL in own
     }
 
 

@@ -45,15 +45,11 @@ class Orders:
         return timedelta(minutes=self.redispatch["interval_minutes"])
 
     @cached_property
-    def _start(self) -> datetime:
+    def start(self) -> datetime:
         return datetime.fromisoformat(self.redispatch["intervals"][0]["start"])
 
-    @property
-    def first_interval(self) -> tuple[datetime, datetime]:
-        return self._start, self._start + self._step
-
     def _value(self, values: list[float] | None, moment: datetime) -> float | None:
-        index = (moment - self._start) // self._step
+        index = (moment - self.start) // self._step
         is_valid = values and 0 <= index < len(values) and not (self.lapsed_at and moment >= self.lapsed_at)
         return float(values[index]) if values and is_valid else None
 
@@ -62,7 +58,7 @@ class Orders:
         return self._value(self.redispatch["dispatch"].get(device, {}).get(quantity), moment)
 
     def flows(self, storage: str, since: datetime, until: datetime) -> Iterator[OrderedFlow]:
-        """Between these times, oldest first, also under the set-points before these. Rests are left out."""
+        """Those in force between these times, oldest first, under whichever set-points. Rests are left out."""
         until = min(until, self.lapsed_at or until)
         for flow in self._flows(storage):
             start, end = max(flow.start, since), min(flow.end, until)
@@ -74,32 +70,34 @@ class Orders:
     def _flows(self, storage: str) -> Iterator[OrderedFlow]:
         for start, end, *powers in self.redispatch.get("earlier_flows", {}).get(storage, ()):
             yield OrderedFlow(datetime.fromisoformat(start), datetime.fromisoformat(end), *powers)
+        since = datetime.fromisoformat(self.redispatch.get("in_force_from") or self.start.isoformat())
+        yield from (flow._replace(start=max(flow.start, since)) for flow in self.planned_flows(storage))
+
+    def planned_flows(self, storage: str) -> Iterator[OrderedFlow]:
+        """One an interval. The first is whole, though these set-points may have come in the middle of it."""
         own = self.redispatch["dispatch"].get(storage, {})
         for t, powers in enumerate(zip(own.get("charge_kw", ()), own.get("discharge_kw", ()), strict=False)):
-            yield OrderedFlow(self._start + t * self._step, self._start + (t + 1) * self._step, *powers)
+            yield OrderedFlow(self.start + t * self._step, self.start + (t + 1) * self._step, *powers)
+
+    def made_from(self, device: str, level: str) -> float | None:
+        """At their start. None if they were posted, or took it as planned."""
+        found: float | None = self.redispatch.get("made_from", {}).get(device, {}).get(level)
+        return found
 
     def change(self, device: str, level: str, since: datetime, until: datetime) -> float | None:
         """By how much a level was to move between these times. None if the orders do not span them."""
-        start = self.redispatch.get("made_from", {}).get(device, {}).get(level)
-        if start is None or since < self._start or self.during(device, level, until - _MOMENT) is None:
+        start = self.made_from(device, level)
+        if start is None or since < self.start or self.during(device, level, until - _MOMENT) is None:
             return None
         path = [start, *self.redispatch["dispatch"][device][level]]
-        times = [(moment - self._start) / self._step for moment in (since, until)]
+        times = [(moment - self.start) / self._step for moment in (since, until)]
         return float(np.diff(np.interp(times, range(len(path)), path))[0])
-
-    def left_at(self, device: str, level: str, moment: datetime) -> float | None:
-        """Where they had brought a level by this edge of an interval. It stands still once they lapse."""
-        end = self._start + len(self.redispatch["intervals"]) * self._step
-        if (last := min(moment, self.lapsed_at or end, end)) > self._start:
-            return self.during(device, level, last - _MOMENT)
-        made_from: float | None = self.redispatch.get("made_from", {}).get(device, {}).get(level)
-        return made_from
 
     def follow_on(self, device: str, sampled_at: datetime) -> bool:
         """Whether their levels go on from that sample, and so hold what was ordered between it and them."""
         heard = self.redispatch.get("levels_heard")
         knew = heard is None or (device in heard and datetime.fromisoformat(heard[device]) >= sampled_at)
-        return knew and sampled_at < self._start
+        return knew and sampled_at < self.start
 
     def fits(self, result: Json) -> bool:
         """Whether that bid or plan has the same intervals and devices, so that it can go on from these."""
@@ -120,7 +118,7 @@ class Orders:
             return None
         values, own = np.array([*past, *ahead], dtype=float), self.redispatch["interval_minutes"]
         if self.lapsed_at and reading in _ONLY_IF_ORDERED:
-            values[len(past) + (self.lapsed_at - self._start) // self._step :] = 0
+            values[len(past) + (self.lapsed_at - self.start) // self._step :] = 0
         common = gcd(own, minutes)
         means = np.repeat(values, own // common).reshape(-1, minutes // common).mean(axis=1)
         return [float(value) for value in (means.round() if reading == "stopped" else means)]
@@ -136,7 +134,9 @@ def last_orders(session: Session, plant: PlantRow, day: date, now: datetime) -> 
     return Orders(posted.redispatch, None) if posted else None
 
 
-def leading_orders(session: Session, plant: PlantRow, day: date, first: int, now: datetime) -> Orders | None:
-    """Those that lead up to the day's interval `first`, which may be the day before's."""
-    own = last_orders(session, plant, day, now) if first else None
-    return own or last_orders(session, plant, day - timedelta(days=1), now)
+def orders_so_far(session: Session, plant: PlantRow, day: date, now: datetime) -> Orders | None:
+    """The day's own once they have begun, and until then the day before's."""
+    own = last_orders(session, plant, day, now)
+    if own and own.start <= now:
+        return own
+    return last_orders(session, plant, day - timedelta(days=1), now)

@@ -16,9 +16,9 @@ from app.db.tables.webhook import AlertRow
 from app.services.automatic.documents import Automatic, Setpoints, Step, StepFilter
 from app.services.automatic.setpoints import get_setpoints
 from app.services.automatic.steps import list_steps
-from app.services.automatic.switching import USUAL_MINUTES
+from app.services.automatic.switching import USUAL_MINUTES, steers_itself
 from app.services.desk import ComingDay, PlantName, open_announcements, plant_name
-from app.services.desk_day.measured import DayReadings, measured_day, on_timeline
+from app.services.desk_day.measured import DayReadings, LatestSample, measured_day, on_timeline
 from app.services.desk_day.plan import Curves, SubmittedBid, covered, plan_of, submitted_bids
 from app.services.live.names import METER
 from app.services.live.outages import Outage, OutageFilter, list_outages
@@ -29,6 +29,8 @@ from solver.core import Timeline
 
 _MOST_READ = 500
 _MOST_ALERTS = 10
+_LAGGING_SHARE = 0.1
+"""Of the meters. A large portfolio always has some whose newest sample is of the interval before."""
 
 
 @dataclass
@@ -76,6 +78,8 @@ class WatchedDay:
     redispatch: Curves | None
     measured: DayReadings
     automatic: Automatic
+    steers_itself: bool
+    """Whether it is automatic, and no portfolio does that for it."""
     portfolio: tuple[str, str] | None
     """The id and name of the one that it is a member of."""
     outages: list[Outage]
@@ -97,23 +101,28 @@ class WatchedDay:
         return self.intervals[int(self.elapsed)] if self.setpoints else None
 
     @property
-    def import_now(self) -> tuple[float | None, list[str]]:
-        """The meter's newest sample that is not stale, or the sum of the sites'; and those that it lacks."""
+    def _meters_now(self) -> dict[str, LatestSample]:
+        """The newest samples that are not stale: the plant's own, under "", or else its sites'."""
         measured = self.measured
         oldest = measured.at - timedelta(minutes=self.automatic.stale_after_minutes)
+        names = {"": METER} | {site: f"{site}/{METER}" for site in measured.sites}
+        latest = {site: measured.latest.get(name) for site, name in names.items()}
+        fresh = {site: sample for site, sample in latest.items() if sample and sample.time > oldest}
+        return {"": fresh[""]} if "" in fresh else fresh
 
-        def fresh(name: str) -> float | None:
-            return sample.value if (sample := measured.latest.get(name)) and sample.time > oldest else None
-
-        heard = {site: kw for site in measured.sites if (kw := fresh(f"{site}/{METER}")) is not None}
-        if fresh(METER) is not None or not heard:
-            return fresh(METER), []
-        return sum(heard.values()), [site for site in measured.sites if site not in heard]
+    @property
+    def import_now(self) -> tuple[float | None, list[str]]:
+        """The sum of those, and the sites that it lacks."""
+        if not (meters := self._meters_now):
+            return None, []
+        missing = [] if "" in meters else [site for site in self.measured.sites if site not in meters]
+        return sum(sample.value for sample in meters.values()), missing
 
     @property
     def estimated_import_kw(self) -> float | None:
-        """In the present interval, with the silent sites at their baselines."""
-        if (heard_at := self.meter_heard_at) is None or heard_at < self.timeline.edges[int(self.elapsed)]:
+        """In the present interval, once the meters tell of it, with the silent sites at their baselines."""
+        meters, start = self._meters_now.values(), self.timeline.edges[int(self.elapsed)]
+        if sum(sample.time < start for sample in meters) > _LAGGING_SHARE * len(meters):
             return None
         kw, missing = self.import_now
         silent_kw = self._baseline_now_kw(missing)
@@ -145,6 +154,7 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
         timeline = replace(timeline, interval_minutes=min(lengths, default=USUAL_MINUTES))
         stored = session.get(AutomaticRow, row.id)
         automatic = Automatic.model_validate(stored.settings) if stored else Automatic(enabled=False)
+        is_steering = automatic.enabled and steers_itself(session, row, day)
         measured = measured_day(session, row, timeline, automatic.stale_after_minutes)
         alerts = _alerts(
             scope, session, row, now - timedelta(days=1) if is_today else timeline.edges[0], timeline
@@ -166,6 +176,7 @@ def watch_day(scope: Scope, *, plant_id: str, day: date | None = None) -> Watche
         redispatch=plan[0] if plan and plan[1] else None,
         measured=measured,
         automatic=automatic,
+        steers_itself=is_steering,
         portfolio=(portfolio.id, portfolio.name) if portfolio else None,
         outages=_outages(scope, plant, timeline, is_today=is_today),
         steps=list_steps(scope, plant_id=plant.id, where=steps).items if stored else [],

@@ -141,7 +141,7 @@ def _steering(_: Words, day: WatchedDay) -> Iterator[Concern]:
         elif warning.code == "award_not_steered":
             yield Concern("warn", _("The set-points do not know the award"), translate(_, warning.message))
     owes = any(each.owed_kw for each in day.intervals[floor(day.elapsed) :])
-    if points.source == "bid" and owes and not day.automatic.enabled:
+    if points.source == "bid" and owes and not day.steers_itself:
         yield Concern(
             "warn" if day.outages and day.outages[0].status != "ended" else "info",
             _("The plant is not being re-dispatched"),
