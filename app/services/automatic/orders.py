@@ -58,7 +58,7 @@ class Orders:
         return self._value(self.redispatch["dispatch"].get(device, {}).get(quantity), moment)
 
     def flows(self, storage: str, since: datetime, until: datetime) -> Iterator[OrderedFlow]:
-        """Those in force between these times, oldest first, under whichever set-points. Rests are left out."""
+        """Those in force between these times, oldest first and without the rests, under any set-points."""
         until = min(until, self.lapsed_at or until)
         for flow in self._flows(storage):
             start, end = max(flow.start, since), min(flow.end, until)
