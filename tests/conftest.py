@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,8 @@ pytest_plugins = ["tests.stacks"]
 
 ROOT = Path(__file__).resolve().parent.parent
 _NOT_QUICK = ("slow", "servers", "browser")
-_SHARING_A_SERVICE = ("api", "client", "web")
+_SHARING_A_SERVICE = ("api", "automatic", "client", "web")
+_LONGEST = ("automatic.test_week", "cli.test_play")
 
 # Before NumPy loads, here or in a command under test: its threads only spin on problems this small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -36,8 +38,8 @@ def pytest_collection():
         gc.enable()
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(config, items):
     from tests.stacks import uses_database
 
     for item in items:
@@ -45,10 +47,19 @@ def pytest_collection_modifyitems(items):
             item.add_marker("database")
         if not any(map(item.get_closest_marker, _NOT_QUICK)):
             item.add_marker("quick")
-        # A group runs in one process, so that its fixtures, and their solver processes, start only once.
-        folder = item.path.parent.name
-        group = folder if folder in _SHARING_A_SERVICE else f"{folder}.{item.path.stem}"
-        item.add_marker(pytest.mark.xdist_group(group))
+        item.add_marker(pytest.mark.xdist_group(_group_of(item)))
+    yield
+    if hasattr(config, "workerinput"):
+        # The long groups start first, so that no process is left to finish one alone.
+        sizes = Counter(map(_group_of, items))
+        items.sort(key=lambda item: ((group := _group_of(item)) not in _LONGEST, -sizes[group], group))
+
+
+def _group_of(item):
+    """A group runs in one process, so that its fixtures, and their solver processes, start only once."""
+    folder = item.path.parent.name
+    file = f"{folder}.{item.path.stem}"
+    return folder if folder in _SHARING_A_SERVICE and file not in _LONGEST else file
 
 
 @pytest.hookimpl(wrapper=True)

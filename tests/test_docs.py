@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "DEVELOPERS.md", *sorted((ROOT / "docs").glo
 SUNNY = json.loads((ROOT / "examples" / "sunny.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_notebooks_five_lines(monkeypatch):
     monkeypatch.chdir(ROOT)
     [snippet] = blocks("model.md", "python")

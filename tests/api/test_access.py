@@ -81,6 +81,7 @@ def test_another_tenants_ids_in_a_body_or_filter_reach_nothing(owner, desk):
     assert ids["plants"] not in desk.get(f"/v1/announcements/{announcement}/curve").text
 
 
+@pytest.mark.slow
 def test_every_route_needs_a_key_but_health_and_documentation(owner):
     rightful, ids = owner
     nobody = Desk(rightful.client)
@@ -92,6 +93,7 @@ def test_every_route_needs_a_key_but_health_and_documentation(owner):
         assert nobody.get(path).status_code == 200
 
 
+@pytest.mark.slow
 def test_a_read_only_key_changes_nothing(owner):
     rightful, ids = owner
     reader = Desk(rightful.client, key_for(rightful.client, rightful.key.tenant, "read_only"))
@@ -103,6 +105,7 @@ def test_a_read_only_key_changes_nothing(owner):
             refused(answer, 403, "read_only_key")
 
 
+@pytest.mark.slow
 def test_the_service_is_open_to_this_machine_until_the_first_key(database_url):
     with service_on(database_url, workers=0) as client:
         nobody, database = Desk(client), client.app.state.database

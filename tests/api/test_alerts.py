@@ -1,5 +1,7 @@
 """The alerts of real bids and settlements, and their way through a real worker."""
 
+import pytest
+
 from tests.api.conftest import new_tenant, service_on
 from tests.api.desk import DAY, LOAD, meter, ok
 from tests.receiver import Receiver
@@ -10,6 +12,7 @@ def told(desk, kind):
     return [alert["data"] for alert in ok(desk.get("/v1/alerts", type=kind))["items"]][::-1]
 
 
+@pytest.mark.slow
 def test_a_worker_tells_of_bids_and_solves_on_while_the_receiver_hangs(database_url):
     with Receiver() as receiver, service_on(database_url, webhook_hosts=receiver.host) as client:
         webhook = receiver.subscribe(desk := new_tenant(client))
@@ -38,6 +41,7 @@ def test_a_cancelled_bid_is_not_told(idle):
     assert ok(idle.get("/v1/alerts"))["items"] == []
 
 
+@pytest.mark.slow
 def test_only_a_bid_of_records_settlements_are_told(desk):
     bid = desk.solved()
     ok(desk.act(bid, "measurements", meter(700, 850)), 201)

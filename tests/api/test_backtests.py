@@ -103,6 +103,7 @@ def test_what_would_spoil_every_day_is_refused_at_once(idle):
     assert ok(idle.get("/v1/backtests"))["items"] == []
 
 
+@pytest.mark.slow
 def test_a_long_backtest_leaves_room_in_the_queue_and_can_be_cancelled(idle):
     found = ok(start(idle, [1000] * 50), 202)
     url = f"/v1/backtests/{found['id']}"

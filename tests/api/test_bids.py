@@ -11,6 +11,7 @@ from tests.api.desk import ANNOUNCEMENT, DAY, PLANT, WINDOW, faults, in_window, 
 from tests.stacks import PATIENCE_S, until
 
 
+@pytest.mark.slow
 def test_the_four_steps(desk):
     posted = desk.forecast()
     bid = ok(posted, 202)
@@ -116,6 +117,7 @@ def test_one_bid_of_record_a_day_even_in_a_race(desk):
     assert ok(desk.act(bids[1], "withdraw"))["submitted_at"] is None and of_record() == []
 
 
+@pytest.mark.slow
 def test_lists_are_paged_and_filtered(idle):
     plants = [idle.plant(), idle.plant(name="Other")]
     days = [idle.announcement(), idle.announcement(day="2026-07-16")]
@@ -154,6 +156,7 @@ def test_an_announcement_that_does_not_fit_is_refused_and_nothing_is_stored(idle
     assert ok(idle.get("/v1/bids"))["items"] == []
 
 
+@pytest.mark.slow
 def test_the_close_of_bidding_is_the_deadline(desk):
     soon = datetime.now(UTC).replace(microsecond=0) + timedelta(minutes=30)
     bid = desk.solved(None, desk.announcement(closes_at=soon.isoformat()))

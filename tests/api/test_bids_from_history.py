@@ -44,6 +44,7 @@ def solved(desk, plant, **body):
     return bid
 
 
+@pytest.mark.slow
 def test_an_announcement_alone_gives_a_bid_that_can_be_settled(desk):
     plant = plant_with(desk, past_days(45))
     bid = solved(desk, plant, options={"penalty_risk": 0.1, **ALONE}, initial_soc={"battery": 0.6})
@@ -62,6 +63,7 @@ def test_an_announcement_alone_gives_a_bid_that_can_be_settled(desk):
     assert float(ok(desk.act(bid, "measurements", delivered), 201)["net"]) == pytest.approx(600, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_posted_forecast_gets_an_outlook_only_if_the_plant_has_a_history(desk):
     plant = plant_with(desk, past_days(25, forecast={"load_kw": [1000] * 24}))
     bid, plain = desk.solved(plant), desk.solved()

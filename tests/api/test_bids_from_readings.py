@@ -18,6 +18,7 @@ def offered(bid):
     return [each["bid_kw"] for each in bid["result"]["intervals"][10:12]]
 
 
+@pytest.mark.slow
 def test_a_posted_bid_takes_what_it_leaves_out_from_the_readings(solving):
     live, desk = solving, solving.desk
     live.send(plant := desk.plant(), [(live.now, "battery.soc", 0.9)])
@@ -32,6 +33,7 @@ def test_a_posted_bid_takes_what_it_leaves_out_from_the_readings(solving):
     assert ok(desk.get(f"/v1/bids/{stated}/case"))["forecast"]["initial_soc"] == {"battery": 0.2}
 
 
+@pytest.mark.slow
 def test_a_bid_during_its_day_starts_from_the_readings(solving):
     live, desk = solving, solving.desk
     live.now = at("10:00:20")
@@ -59,6 +61,7 @@ def test_tomorrow_opens_where_todays_plan_ends_and_not_at_the_level_before_its_e
     assert ok(desk.get(f"/v1/bids/{tomorrow}/case"))["forecast"]["initial_soc"] == {"battery": 0.5}
 
 
+@pytest.mark.slow
 def test_steering_from_readings_says_when_the_bid_starts(solving):
     live, desk = solving, solving.desk
     live.now, plant = at("09:10"), desk.plant(uncertainty={})

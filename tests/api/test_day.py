@@ -5,6 +5,7 @@ import pytest
 from tests.api.desk import FORECAST, faults, in_window, meter, ok, refused, rows_of
 
 
+@pytest.mark.slow
 def test_the_meter_outranks_a_later_simulation_and_every_revision_is_kept(desk):
     bid = desk.solved()
     simulated = ok(desk.act(bid, "measurements", FORECAST), 201)
@@ -20,6 +21,7 @@ def test_the_meter_outranks_a_later_simulation_and_every_revision_is_kept(desk):
         assert sorted(racing) == [4, 5, 6, 7, 8]
 
 
+@pytest.mark.slow
 def test_steering_and_settlement_follow_the_award(desk):
     bid = desk.solved()
     assert list(faults(desk.act(bid, "award", {"awarded_kw": in_window(301, 0)}))) == ["awarded_kw[10]"]

@@ -45,6 +45,7 @@ def test_a_raw_file_takes_its_options_from_the_query(idle):
     assert "file" in faults(idle.post(path, content=b"x", headers={"content-type": "multipart/form-data"}))
 
 
+@pytest.mark.slow
 def test_an_award_and_a_meter_come_as_files(desk):
     bid = desk.solved()
     award = ok(desk.act(bid, "award", files={"file": table(awarded_kw=in_window(300, 100))}), 201)

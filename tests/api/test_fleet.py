@@ -1,11 +1,14 @@
 import json
 import tracemalloc
 
+import pytest
+
 from app.api import strict_json
 from app.services.uploads import unpacked
 from tests.api.desk import FORECAST, faults, ok, refused, rows_of
 
 
+@pytest.mark.slow
 def test_a_fleet_is_bid_in_one_call_and_sums_what_was_submitted(desk):
     announcement, plants = desk.announcement(), [desk.plant(name=name) for name in "abcd"]
     forecasts = [

@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pytest
 
 from tests.api.desk import DAY, faults, meter, ok
 
@@ -55,6 +56,7 @@ def test_bad_history_names_each_day_and_stores_nothing(idle):
     assert ok(idle.get(path))["items"] == []
 
 
+@pytest.mark.slow
 def test_bids_learn_from_the_history(desk):
     plant = desk.plant()
     assert "21" in str(faults(desk.forecast(plant, options={"coverage": 0.9})))
@@ -73,6 +75,7 @@ def test_bids_learn_from_the_history(desk):
     )
 
 
+@pytest.mark.slow
 def test_expected_takes_its_scenarios_from_the_history(desk):
     plant = desk.plant()
     assert faults(desk.forecast(plant, options={"strategy": "expected"}))

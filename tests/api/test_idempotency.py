@@ -29,6 +29,7 @@ def test_a_key_belongs_to_one_request_of_one_tenant(idle):
     assert ok(new_tenant(idle.client).post("/v1/plants", PLANT, headers=KEY), 201)["id"] != first["id"]
 
 
+@pytest.mark.slow
 def test_a_repeated_upload_settles_once(desk):
     bid, other, files = desk.solved(), desk.solved(), {"file": table(grid_kw=meter()["grid_kw"])}
     for _ in range(2):

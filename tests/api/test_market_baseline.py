@@ -26,6 +26,7 @@ def codes(answer):
     return [warning["code"] for warning in answer["warnings"]]
 
 
+@pytest.mark.slow
 def test_steering_and_settlement_read_the_meter_as_it_then_stands_and_say_if_it_changes(desk):
     plant, bid = bid_under_rule(desk)
     assert ok(desk.read(bid, "baseline"))["intervals"][10]["baseline_kw"] == 1020

@@ -131,6 +131,7 @@ def solving(clocked_service):
         yield found
 
 
+@pytest.mark.slow
 def test_steering_from_the_readings_stops_ordering_a_failed_battery(solving):
     live, desk, from_readings = solving, solving.desk, {"from_readings": True}
     stated = [{"device": "battery", "start": "20:00", "end": "24:00"}]
@@ -151,6 +152,7 @@ def test_steering_from_the_readings_stops_ordering_a_failed_battery(solving):
     assert not any(battery["charge_kw"][10:]) and max(t["grid_kw"] for t in mended["intervals"][2:5]) <= 1100
 
 
+@pytest.mark.slow
 def test_steering_keeps_a_bids_own_outage_and_cap_beside_reported_ones_that_have_ended(solving):
     live, desk = solving, solving.desk
     plant = desk.plant(devices=[LOAD, BATTERY, BATTERY | {"name": "spare"}])

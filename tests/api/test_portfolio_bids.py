@@ -64,6 +64,7 @@ def test_the_members_of_a_day_that_is_sold_stay(desk, sold):
     assert "'a'" in refused(desk.act(bid, "submit"), 409, "members_left")["detail"]
 
 
+@pytest.mark.slow
 def test_a_member_is_not_sold_twice_for_the_same_hours(desk, sold):
     pool, bid = sold
     own = desk.solved(pool.plants["a"])
@@ -120,6 +121,7 @@ def test_the_late_reading_may_come_through_the_members_history(desk, sold):
     assert (final["status"], final["net"], final["revision"]) == ("final", "600.00", 2)
 
 
+@pytest.mark.slow
 def test_a_plant_of_one_connection_is_made_final_the_same_way(desk):
     bid = desk.solved()
     ok(desk.act(bid, "submit"))

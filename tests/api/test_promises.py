@@ -90,6 +90,7 @@ def test_no_command_flag_setting_or_python_name_is_lost(release):
     assert not list(lost(load(release, "public"), public_names()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_saved_bid_is_still_settled_with_its_case(release, tmp_path):
     (readings := tmp_path / "meter.json").write_text(json.dumps(meter(730, 700)))
@@ -133,6 +134,7 @@ HARMLESS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("changes", "breaking"), [(BREAKING, True), (HARMLESS, False)])
 def test_the_comparison_tells_a_break_from_an_addition(changes, breaking):
     old = load(RELEASES[0], "openapi")

@@ -39,6 +39,7 @@ def test_the_plant_lists_what_it_takes_with_the_newest_of_each(live):
     assert latest(live, plant)["battery.soc"] == 0.9
 
 
+@pytest.mark.slow
 def test_order_repeats_and_racing_posts_change_nothing(database_url):
     draw, samples = random.Random(2), []
     for name in ("grid_kw", "load_kw", "battery.available"):
@@ -192,6 +193,7 @@ def test_a_table_names_the_lines_that_it_could_not_take(live):
     assert list(faults(upload(live, pool.id, text, cumulative="true"))) == ["cumulative"]
 
 
+@pytest.mark.slow
 def test_a_plants_key_opens_two_routes_of_one_plant_and_nothing_else(live):
     client, own, other = live.desk.client, live.desk.plant(), live.desk.plant()
     request = KeyRequest(tenant=live.desk.key.tenant, plant_id=own)

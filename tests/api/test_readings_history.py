@@ -26,6 +26,7 @@ def add_history(live, plant, day, **fields):
     return ok(live.desk.post(f"/v1/plants/{plant}/history", {"days": [{"day": day, **fields}]}), 201)
 
 
+@pytest.mark.slow
 def test_intervals_join_once_they_are_over_and_late_samples_fill_their_gaps(live):
     plant, live.now = live.desk.plant(), at("00:44")
     live.send(plant, [*every(15, at("00:00"), "grid_kw", [1, ..., 3]), (at("00:15"), "outdoor_c", 20)])
@@ -39,6 +40,7 @@ def test_intervals_join_once_they_are_over_and_late_samples_fill_their_gaps(live
     assert live.history(plant)[DAY]["grid_kw"][:4] == [None, 2, 3, None]
 
 
+@pytest.mark.slow
 def test_an_upload_counts_before_samples_whichever_came_first(live):
     plant = live.desk.plant()
     add_history(live, plant, DAY, interval_minutes=60, grid_kw=[50, *[None] * 23])
@@ -74,6 +76,7 @@ def test_a_day_has_the_intervals_of_its_clock(live, zone, day, offset, count):
     assert live.history(plant)[day]["grid_kw"] == list(range(count))
 
 
+@pytest.mark.slow
 def test_sites_keep_their_meters_in_a_plant_and_in_a_portfolio(live):
     sites = [{"name": s, "grid": PLANT["grid"], "devices": [LOAD | {"series": f"{s}/load_kw"}]} for s in "ab"]
     inline, pool = live.desk.plant(grid=None, devices=[], uncertainty={}, sites=sites), Pool(live.desk)
@@ -87,6 +90,7 @@ def test_sites_keep_their_meters_in_a_plant_and_in_a_portfolio(live):
     assert pool.history("a")[DAY]["measured"]["load_kw"][0] == 3
 
 
+@pytest.mark.slow
 def test_a_plants_meter_is_the_sum_of_its_sites_as_they_count(live):
     sites = [{"name": s, "grid": PLANT["grid"], "devices": [LOAD | {"series": f"{s}/load_kw"}]} for s in "ab"]
     inline = live.desk.plant(grid=None, devices=[], uncertainty={}, sites=sites)
@@ -126,6 +130,7 @@ def test_a_load_that_is_not_read_is_told_apart_from_the_batterys_steering(live):
     assert live.history(plant)[DAY]["measured"]["load_kw"][:4] == [1000, 1000, 1000, None]
 
 
+@pytest.mark.slow
 def test_old_samples_go_and_their_history_stays(database_url):
     with (
         service_on(database_url, workers=0, broker_url=None, sample_days=2) as client,
@@ -146,6 +151,7 @@ def test_old_samples_go_and_their_history_stays(database_url):
             assert session.scalar(select(SampleHourRow.hour)) is None
 
 
+@pytest.mark.slow
 def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(clocked_service):
     with live_on(clocked_service) as live:
         desk, live.now = live.desk, at("12:00", "2026-07-14")
@@ -168,6 +174,7 @@ def test_late_samples_end_a_provisional_settlement_and_leave_a_final_one(clocked
         assert live.history(plant)[DAY]["grid_kw"][40] == 700 and ok(desk.read(bid, "settlement")) == final
 
 
+@pytest.mark.slow
 def test_late_samples_end_a_provisional_settlement_that_is_finer_than_the_history(clocked_service):
     with live_on(clocked_service) as live:
         desk, live.now = live.desk, at("12:00", "2026-07-14")

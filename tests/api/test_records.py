@@ -50,6 +50,7 @@ def works(desk):
     return Works(desk)
 
 
+@pytest.mark.slow
 def test_a_settled_bid_stays_beside_one_for_other_hours(works):
     works.settle()
     evening = works.desk.solved(works.id, works.desk.announcement(windows=[EVENING]))
@@ -67,6 +68,7 @@ def test_a_bid_for_the_same_hours_displaces_one_that_is_not_awarded(works):
     assert [each["bid_id"] for each in works.read("statement")["unsettled"]] == [moved["id"]]
 
 
+@pytest.mark.slow
 def test_a_second_bid_for_settled_hours_names_the_money_that_no_longer_counts(works):
     works.settle()
     answer = works.act("submit", bid=works.desk.solved(works.id))
@@ -144,6 +146,7 @@ def test_an_award_has_its_own_money_and_shows_in_the_fleets_curve(works):
     assert [(point["bid_kw"], point["awarded_kw"]) for point in points] == [(300, 100), (300, 0)]
 
 
+@pytest.mark.slow
 def test_an_older_state_never_becomes_the_latest_set_points(works):
     latest = works.act("redispatch", STATE | {"grid_kw": [1000] * 5})
     assert codes(latest) == []
@@ -159,6 +162,7 @@ def test_steering_a_withdrawn_bid_draws_a_warning(works):
     assert codes(works.act("redispatch", STATE | {"grid_kw": []})) == ["bid_not_of_record"]
 
 
+@pytest.mark.slow
 def test_settling_a_day_that_has_not_come_draws_a_warning(desk):
     day = date.today() + timedelta(days=2)
     day += timedelta(days=day.weekday() == 6)  # Clocks change on Sundays.
@@ -173,6 +177,7 @@ def test_energy_beyond_any_meter_is_refused(works):
     assert "grid_kwh[0]" in faults(works.desk.act(works.bid, "measurements", body))
 
 
+@pytest.mark.slow
 def test_an_award_cannot_make_two_bids_owe_one_interval(works):
     works.act("submit")
     works.act("award", {"awarded_kw": in_window(300, 0)})
@@ -226,6 +231,7 @@ def test_a_rehearsal_does_not_pin_the_set_points(works, service):
     assert ok(works.desk.read(works.bid, "redispatch"))["id"] == morning["id"]
 
 
+@pytest.mark.slow
 def test_a_rehearsal_during_the_day_says_that_it_is_one(works, service):
     day = date.today() + timedelta(days=2)
     day += timedelta(days=day.weekday() == 6)
@@ -238,6 +244,7 @@ def test_a_rehearsal_during_the_day_says_that_it_is_one(works, service):
     assert ok(works.desk.read(bid, "redispatch"))["id"] == morning["id"]
 
 
+@pytest.mark.slow
 def test_an_interval_stays_taken_until_its_bid_is_settled_again(works):
     works.settle()
     works.act("award", {"awarded_kw": in_window(300, 0)})
@@ -255,6 +262,7 @@ def test_the_meter_that_settled_a_day_can_be_uploaded_at_its_own_length(works):
     assert codes(works.upload(**fine, forecast={"load_kw": [900] * 96})) == []
 
 
+@pytest.mark.slow
 def test_rehearsals_build_on_each_other_but_leave_the_opening_plan_the_latest(desk):
     day = date.today() + timedelta(days=2)
     day += timedelta(days=day.weekday() == 6)

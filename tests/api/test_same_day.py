@@ -1,11 +1,14 @@
 """A forecast that carries the day so far."""
 
+import pytest
+
 from tests.api.desk import ANNOUNCEMENT, faults, in_window, meter, ok
 from tests.from_history.made import erring
 
 AT_NINE = {"grid_kw": [1000] * 9, "soc": {"battery": 0}}
 
 
+@pytest.mark.slow
 def test_it_is_bid_steered_and_settled(desk):
     bid = desk.solved(state=AT_NINE, options={"strategy": "deterministic"})
     assert (bid["result"]["first_interval"], bid["summary"]["offered_kwh"]) == (9, 500)
@@ -16,6 +19,7 @@ def test_it_is_bid_steered_and_settled(desk):
     assert ok(desk.act(bid, "measurements", meter(750, 750)), 201)["net"] == "500.00"
 
 
+@pytest.mark.slow
 def test_it_is_bid_from_history(desk):
     plant = desk.plant()
     days = [day.model_dump(mode="json", exclude_defaults=True) for day in erring([0.0] * 10)]
@@ -36,6 +40,7 @@ def test_its_faults_are_told_when_it_is_posted(idle):
     ]
 
 
+@pytest.mark.slow
 def test_a_bid_whose_delivery_has_begun_is_kept_by_one_for_its_hours(desk):
     plant = desk.plant()
     ok(desk.act(desk.solved(plant), "submit"))

@@ -98,6 +98,7 @@ def test_forecasts_by_source_are_checked_and_counted(idle):
     assert codes(ok(misfiled, 201)) == ["weather_under_source"]
 
 
+@pytest.mark.slow
 def test_a_table_goes_in_and_out_under_its_source_with_its_weather(idle):
     plant, copy = idle.plant(), idle.plant()
     columns = {"Power (kW)": 990, "load_kw_forecast": 1000, "outdoor_c": 21, "ghi_w_m2_forecast": 300}
@@ -129,6 +130,7 @@ def test_a_calibration_judges_one_sources_forecasts(desk):
     assert (bias(), bias(source="low")) == pytest.approx((0, 0.25), abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_settled_bid_files_a_vendors_forecast_as_issued_when_it_was_posted(desk):
     plant = desk.plant()
     ok(add(desk, plant, forecasts={"vendor": issued([900, 1000] * 12, "2026-07-15T00:00:00Z")}), 201)

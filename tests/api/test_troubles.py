@@ -53,6 +53,7 @@ def test_the_spring_day_has_23_hours(idle):
     assert "23 hours" in faults(wrong)["series.load_kw"]
 
 
+@pytest.mark.slow
 def test_both_two_oclock_hours_are_bid_and_settled(desk):
     day = desk.announcement(day="2026-10-25", windows=[WINDOW | {"start": "02:00", "end": "03:00"}])
     bid = desk.solved(None, day, interval_minutes=15, series={"load_kw": [1000] * 100})
@@ -89,6 +90,7 @@ def test_a_percentage_is_refused_with_the_share_to_write(idle):
     assert "0.51" in faults(idle.forecast(initial_soc={"battery": 51}))["initial_soc.battery"]
 
 
+@pytest.mark.slow
 def test_energy_and_power_settle_alike(desk):
     bid = desk.solved(series={"load_kw": [350] * 24})
     power = ok(desk.act(bid, "measurements", {"interval_minutes": 15, "grid_kw": [100] * 96}), 201)
@@ -98,6 +100,7 @@ def test_energy_and_power_settle_alike(desk):
     assert power["intervals"] == energy["intervals"] == file["intervals"] and power["net"] == "500.00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("price", [5.0, [0.2] * 12 + [-0.5] * 12])
 def test_no_storage_charges_and_discharges_at_once(desk, price):
     turbine = {

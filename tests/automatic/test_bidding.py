@@ -16,6 +16,7 @@ NOON_BEFORE = at("12:00", EVE)
 CLOSES = {"closes_at": at("12:45", EVE).isoformat()}
 
 
+@pytest.mark.slow
 def test_switching_on_says_what_is_lacking_and_refuses_what_cannot_work(works):
     works.id = works.desk.plant()
     path = f"/v1/plants/{works.id}/automatic"
@@ -151,6 +152,7 @@ def test_a_coming_day_starts_where_today_ends_with_its_outages_and_weather(works
         assert stated_by_bid(session, bid.id) == {"availability": []}
 
 
+@pytest.mark.slow
 def test_a_bid_that_ends_after_switching_off_is_recorded_and_not_submitted(works):
     works.start(NOON_BEFORE, interval_minutes=30)
     assert ok(works.put(lead_minutes=50))["interval_minutes"] == 30

@@ -35,7 +35,7 @@ def referred(works):
     return ok(works.desk.read(bid, "case"))["forecast"]
 
 
-@pytest.mark.parametrize("heard", [at("06:00"), pytest.param(at("06:00", EVE), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("heard", [at("06:00"), at("06:00", EVE)])
 @pytest.mark.slow
 def test_a_plant_that_is_switched_on_starts_from_its_last_level_however_old(works, heard):
     empty_at(works, heard)

@@ -50,6 +50,7 @@ def test_a_bid_in_shorter_intervals_is_steered_to_from_its_own_start(works):
     assert found["now"]["bid_kw"] == 300
 
 
+@pytest.mark.slow
 def test_by_hand_the_next_orders_are_the_latest_and_an_unknown_outage_is_said(works):
     works.id = works.add_site(history=False).id
     bid = submitted(works)

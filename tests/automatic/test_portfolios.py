@@ -9,6 +9,7 @@ from tests.api.desk import DAY
 from tests.automatic.works import AFTER, EVE, at, moment
 
 
+@pytest.mark.slow
 def test_a_portfolio_rests_on_days_without_members_and_is_ready_for_its_first(works):
     works.now = at("23:00", EVE)
     sites = works.pool(["mill"], first_day=DAY)

@@ -15,6 +15,7 @@ def post(works, day=DAY, **prices):
     return works.desk.post(f"/v1/plants/{works.id}/prices", {"day": day, **prices})
 
 
+@pytest.mark.slow
 def test_a_day_without_an_event_is_steered_by_its_prices_at_once(works):
     works.start(at("10:00"))
     assert net_kw(works.setpoints()["now"]) == 0

@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+import pytest
+
 from tests.api.desk import DAY, meter, ok
 from tests.api.live import every
 from tests.automatic.test_by_hand import submitted
@@ -45,6 +47,7 @@ def test_a_gap_is_told_and_waited_for_and_booked_money_stays(works):
     assert ("skipped", "settled_by_person") in works.outcomes("settle")
 
 
+@pytest.mark.slow
 def test_a_meter_is_waited_for_across_switching_and_then_taken_from_the_history(works):
     works.id = works.add_site(history=False).id
     bid = submitted(works)

@@ -107,6 +107,7 @@ def test_what_was_ordered_under_the_plan_is_what_a_bid_and_its_steering_assume(w
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [DAY, "2026-10-25"])
 def test_midnight_is_bridged_from_where_the_day_ends(works, day):
     works.now = at("23:00", day)
@@ -151,6 +152,7 @@ def test_a_silent_member_stops_no_other_and_each_sees_only_its_own(works):
     assert [each["sites"] for each in works.alerts("readings.stale")] == [["shop"]]
 
 
+@pytest.mark.slow
 def test_a_redispatch_waits_for_no_bid(works):
     works.start(at("09:00"))
     waiting = works.desk.queued(works.id)

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from math import exp
 
+import pytest
 from pytest import approx
 
 from tests.api.desk import LOAD, ok
@@ -29,6 +30,7 @@ CHILLER = {
 }
 
 
+@pytest.mark.slow
 def test_a_temperature_is_brought_forward_as_it_was_ordered_to_move(works):
     works.now, works.id = at("10:00"), works.desk.plant(devices=[LOAD, OFFICE, CHILLER])
     flat = {"interval_minutes": 60, "measured": {"load_kw": [1000] * 24, "outdoor_c": [34] * 24}}

@@ -40,6 +40,7 @@ def race(works, monkeypatch, module, duty):
     works.catch_up()
 
 
+@pytest.mark.slow
 def test_of_two_workers_that_race_for_a_step_one_takes_it(works, monkeypatch):
     works.start(at("11:00", EVE))
     works.desk.announcement(closes_at=CLOSES)

@@ -97,6 +97,7 @@ def test_bad_input_is_named_before_anything_is_solved(run, flags, message):
     assert (status, shown) == (2, "") and f"error: {message}" in said and "Replaying" not in said
 
 
+@pytest.mark.slow
 def test_the_command_bids_expected_from_a_history(run, tmp_path):
     forecast = {"interval_minutes": 60, "series": {"load_kw": [1000] * 24}}
     (tmp_path / "case.json").write_text(

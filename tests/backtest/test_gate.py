@@ -80,6 +80,7 @@ def test_observed_weather_stands_in_only_when_asked_and_is_said():
     assert (asked.case.weather.outdoor_c, asked.caveats) == ([15] * 24, ["observed_weather"])
 
 
+@pytest.mark.slow
 def test_the_summary_adds_up_what_was_stated_and_warns_of_an_open_gate():
     history, setting = noisy(), setting_of(announcement=UNCAPPED, forecaster="learned")
     days = [replay(setting, history, on(n)) for n in (LAST - 1, LAST)]
@@ -90,6 +91,7 @@ def test_the_summary_adds_up_what_was_stated_and_warns_of_an_open_gate():
     assert [notice.code for notice in result.warnings] == ["reads_past_gate"]
 
 
+@pytest.mark.slow
 def test_the_days_between_events_make_the_baseline():
     """Events fall on the 34th, 36th and 38th, and the 35th is a Sunday: the 37th and 33rd count."""
     loads = {33: 1100, 36: 3000, 37: 1060}
@@ -120,6 +122,7 @@ def test_an_event_on_every_day_leaves_no_baseline():
         check_setting(setting_of(announcement={"baseline_rule": RULE}), entry(0, 1000))
 
 
+@pytest.mark.slow
 def test_a_day_without_the_vendors_forecast_is_not_judged_by_the_vendors_errors():
     plain = noisy()
     with_vendor = [e if e.day == on(LAST) else e.model_copy(update={"forecast": e.measured}) for e in plain]
@@ -129,6 +132,7 @@ def test_a_day_without_the_vendors_forecast_is_not_judged_by_the_vendors_errors(
     assert replay(setting, with_vendor, on(LAST)).runs[1] == replay(setting, plain, on(LAST)).runs[1]
 
 
+@pytest.mark.slow
 def test_a_plant_with_only_a_meter_is_replayed_too():
     loads = noisy()
     meters = [e.model_copy(update={"measured": {}, "grid_kw": e.measured["load_kw"]}) for e in loads]

@@ -6,6 +6,7 @@ from solver.workflows.backtest.summary import summarise, table_of
 from tests.backtest.made import entry, on, setting_of
 
 
+@pytest.mark.slow
 def test_a_day_worked_by_hand():
     # The load is 350 kW over its forecast in the window, so the battery's 500 kW deliver 150 of the 300 bid:
     # a penalty of 2 × 150 an hour, and 20 of wear. Knowing the day, one would have bid the 150.

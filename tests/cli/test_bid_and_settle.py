@@ -63,6 +63,7 @@ def test_a_saved_bid_settles_as_a_fresh_one_does_and_solves_nothing(peakbid):
     assert "Net 225.00 CNY" in fresh.words
 
 
+@pytest.mark.slow
 def test_a_bid_from_another_case_is_refused_but_one_from_the_service_is_read(peakbid):
     saved = json.loads(peakbid("bid case.json --json").out)
     served = saved | {"id": "b1", "plant_id": "p1", "announcement_id": "a1", "created_at": "2026-07-14"}
@@ -100,6 +101,7 @@ def test_tables_in_and_out(peakbid, tmp_path):
     assert line[header.index("penalty")] == 100
 
 
+@pytest.mark.slow
 def test_a_history_corrects_the_forecast_and_its_bid_can_be_simulated(peakbid):
     past = table({"load_kw_forecast": [3000] * 720, "load_kw_measured": [3300] * 720}, datetime(2026, 6, 15))
     ran = peakbid("bid case.json --history past.csv --coverage 0.9 --json", past_csv=past)

@@ -19,6 +19,7 @@ DAYS = past_days(40)
 CALM = {"interval_minutes": 60, "series": {"load_kw": [990] * 24}}
 
 
+@pytest.mark.slow
 def test_the_printed_bid_leads_with_its_outlook_and_other_risks(peakbid):
     ran = peakbid(
         "bid case.json --history h.json --penalty-risk 0.1 --other-risks 0.2", case_json=OPEN, h_json=DAYS
@@ -31,6 +32,7 @@ def test_the_printed_bid_leads_with_its_outlook_and_other_risks(peakbid):
     assert " 20% " in ran.words and "Made from the history, for load_kw." in ran.words
 
 
+@pytest.mark.slow
 def test_a_saved_bid_settles_under_a_baseline_rule_with_or_without_the_history(peakbid):
     case = OPEN | {"announcement": ANNOUNCEMENT | {"baseline_rule": RULE}, "options": {"other_risks": []}}
     days = [day | {"grid_kw": [1020] * 24} for day in DAYS[-12:-1]]

@@ -1,6 +1,9 @@
+import pytest
+
 from tests.same_day.made import FLAT, with_battery
 
 
+@pytest.mark.slow
 def test_a_case_with_a_state_is_bid_saved_and_settled(peakbid):
     assert "Starts At 12:00, from the day so far." in peakbid("bid case.json", case_json=with_battery()).words
     saved = peakbid("bid case.json --json").out

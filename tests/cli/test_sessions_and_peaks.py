@@ -40,6 +40,7 @@ def test_a_saved_bid_carries_its_sessions_and_peak(peakbid):
         )
 
 
+@pytest.mark.slow
 def test_a_bid_from_the_service_asks_for_its_sessions(peakbid):
     header = "arrival,departure,kWh\n"
     own = header + "10:00,16:00,150\n22:00,06:00,80"

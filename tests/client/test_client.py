@@ -74,6 +74,7 @@ def test_frames_keep_both_hours_when_clocks_go_back(client, day, zone):
     assert client.settle(bid, curve["baseline_kw"].rename(None) - 300).net == 600
 
 
+@pytest.mark.slow
 def test_a_gap_is_a_missing_reading_and_never_a_zero(client, day):
     bid = client.bid(*day, FORECAST)
     readings = pd.Series(in_window(700, np.nan, 1000), client.curve(bid).index)
@@ -131,6 +132,7 @@ def test_a_redispatch_and_the_baselines_ledger_are_records(client, day):
     assert len(points) == 14 and points.loc[f"{DAY} 10:00", "battery.discharge_kw"] >= 300
 
 
+@pytest.mark.slow
 def test_announcements_end_and_plants_are_archived(client, day):
     plant, first = day
     bid = client.bid(*day, FORECAST)
@@ -155,6 +157,7 @@ def test_a_query_in_the_path_is_kept_beside_the_keywords(client, day):
     assert client.download(f"/v1/bids/{bid.id}/curve?layout=wide", format="csv").startswith(b"plant,date")
 
 
+@pytest.mark.slow
 def test_a_fleet_and_every_page_of_a_list(client, day, monkeypatch):
     monkeypatch.setattr("peakbid._calls._PAGE_SIZE", 2)
     plants = [day[0], client.create_plant(PLANT), client.create_plant(PLANT)]
@@ -184,6 +187,7 @@ class Faulty(httpx.HTTPTransport):
         return fault
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forecast", [FORECAST, table(load_kw=[1000] * 24)], ids=["json", "file"])
 def test_lost_answers_make_one_bid(client, server, key, day, pauses, forecast):
     faults = httpx.ReadError("lost"), httpx.Response(502), httpx.Response(429, headers={"Retry-After": "9"})
@@ -286,6 +290,7 @@ def test_every_field_of_a_record_is_one_that_the_service_declares(client):
             assert record.model_fields.keys() <= schemas[name]["properties"].keys(), name
 
 
+@pytest.mark.slow
 def test_importing_it_loads_nothing_heavy():
     code = "import sys, peakbid; print(*{name.partition('.')[0] for name in sys.modules})"
     loaded = subprocess.run(

@@ -16,6 +16,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", (ROOT / "docs" / page).read_text(), re.M | re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl", "jq"))), reason="needs bash, curl and jq")
 def test_the_walk_through_prints_what_the_page_shows(key, tmp_path):
     script, environment = "".join(blocks("api.md", "sh")), os.environ | {"no_proxy": "127.0.0.1"}

@@ -45,6 +45,7 @@ def signed(body=BODY, age=timedelta(0)):
     }
 
 
+@pytest.mark.slow
 def test_what_a_webhook_sends_is_the_alert_that_is_listed(client, receiver):
     plant = client.create_plant(PLANT)
     webhook = client.create_webhook({"url": receiver.url, "plant_ids": [plant.id]})
@@ -61,6 +62,7 @@ def test_what_a_webhook_sends_is_the_alert_that_is_listed(client, receiver):
     assert list(client.list_alerts(types=["bid.failed", "bid.succeeded"])) == [solved]
 
 
+@pytest.mark.slow
 def test_a_failed_delivery_shows_its_attempt_and_is_sent_again(client, receiver):
     receiver.answers.append(500)
     webhook = client.create_webhook({"url": receiver.url})
@@ -90,6 +92,7 @@ def test_a_webhook_is_changed_in_a_copy_and_switched(client, receiver):
         client.delete_webhook(made)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("pauses")
 def test_lost_answers_leave_one_webhook_and_a_secret_that_works(client, receiver):
     with Client(transport=(faulty := Faulty())) as unlucky:
@@ -109,6 +112,7 @@ def test_lost_answers_leave_one_webhook_and_a_secret_that_works(client, receiver
             unlucky.delete_webhook(made)
 
 
+@pytest.mark.slow
 def test_a_script_that_runs_again_leaves_the_secret_alone(client, receiver):
     first, again = (client.create_webhook({"url": receiver.url}, idempotency_key="hook") for _ in range(2))
     assert again == first.model_copy(update={"secret": None})

@@ -78,6 +78,7 @@ def test_a_backup_is_of_one_moment_and_holds_up_no_writer(source, target, tmp_pa
     assert contents(target) == before != contents(source)
 
 
+@pytest.mark.slow
 def test_an_earlier_release_s_backup_is_migrated(source, target, tmp_path):
     with migrating(source) as connection:
         upgrade(connection, "0001")
@@ -90,6 +91,7 @@ def test_an_earlier_release_s_backup_is_migrated(source, target, tmp_path):
     assert len(contents(target)["jobs"]) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_backup_is_refused(source, target, tmp_path):
     migrate(source)
     file = tmp_path / "backup.db"
@@ -138,6 +140,7 @@ def test_a_restore_leaves_other_tables_as_they_are(source, target, tmp_path, mig
         assert session.scalar(text("SELECT n + (SELECT count(*) FROM bare) FROM notes")) == 7
 
 
+@pytest.mark.slow
 def test_a_restore_names_the_tables_that_are_in_its_way(source, target, tmp_path):
     migrate(source)
     back_up(source, tmp_path / "backup.db")

@@ -2,6 +2,8 @@
 
 from contextlib import closing
 
+import pytest
+
 from app.db.backup import back_up, restore_from
 from app.db.engine import Database
 from tests.api.conftest import service_on
@@ -14,6 +16,7 @@ from tests.stacks import fresh_database
 TABLES = ("feeds", "sample_hours", "outages", "webhooks", "alerts", "webhook_deliveries")
 
 
+@pytest.mark.slow
 def test_they_come_back_byte_for_byte(database_url, tmp_path):
     file = tmp_path / "backup.db"
     with (

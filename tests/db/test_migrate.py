@@ -52,6 +52,7 @@ def test_processes_that_start_at_once_migrate_once(database_url):
     ]
 
 
+@pytest.mark.slow
 def test_a_migration_that_is_interrupted_leaves_nothing_behind(database):
     with pytest.raises(KeyError), migrating(database) as connection:
         upgrade(connection, "head")

@@ -128,6 +128,7 @@ def test_a_small_chiller_makes_the_baseline_store():
     assert "baseline_uses_flexibility" in codes(result) and column(result, "baseline_kw").max() == approx(150)
 
 
+@pytest.mark.slow
 def test_steering_starts_from_the_measured_temperature():
     case = office(peak("16:00", "17:00", 20))
     result = solver.bid(case)

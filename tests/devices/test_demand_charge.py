@@ -107,6 +107,7 @@ def test_a_peak_that_the_meter_has_set_is_free_for_the_rest_of_the_day():
         assert steered.intervals[7].grid_kw == approx(1250)
 
 
+@pytest.mark.slow
 def test_steering_gives_a_bid_up_rather_than_pay_more_for_a_peak():
     """The battery is empty an hour before the window. Filling it costs 200 kW of peak, and saves 900."""
 

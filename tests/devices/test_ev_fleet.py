@@ -146,6 +146,7 @@ def test_steering_cannot_put_off_what_yesterdays_vehicles_are_owed():
     assert steered.dispatch["cars"]["charge_kw"][:5] == approx([10] * 5)
 
 
+@pytest.mark.slow
 def test_steering_takes_the_sessions_as_they_turn_out_and_keeps_them():
     case = depot([session("16:00", "22:00", 30)], peak("16:00", "18:00"), price=hourly(0.5, {19: 0.1}))
     result = solver.bid(case)

@@ -223,6 +223,7 @@ def test_no_machine_ramps_up_in_the_hours_that_adjust_the_baseline(options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_kw", [0, 30])
 def test_steering_starts_no_machine_in_those_hours_either(error_kw):
     resting = {"start": "14:00", "end": "17:00"}

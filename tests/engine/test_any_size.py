@@ -24,6 +24,7 @@ def test_mixed_cases_keep_every_invariant(seed):
     assert faults_of(seed, time_limit_s=600)[0] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["unknown-20mw", "no-dispatch-500mw"])
 def test_a_large_plant_bids_as_its_small_twin_does(name):
     case = stored_case(name)
@@ -78,6 +79,7 @@ def test_a_load_that_no_decision_touches_does_not_change_the_gain(counter_moves,
     assert large == approx(small, rel=0.01) and results[1].ledger.market == approx(market, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_gap_that_is_not_reached_is_not_claimed():
     report = solver.bid(stored_case("total-near-zero")).solver
     assert report.gap > 0.005 and report.stopped == "converged" and report.gap_amount < 1
@@ -88,6 +90,7 @@ def test_where_nothing_has_a_price_the_gap_is_zero():
     assert (report.gap, report.stopped) == (0, "gap")
 
 
+@pytest.mark.slow
 def test_a_step_with_nothing_to_show_may_use_all_of_the_time():
     """Every share of the time has passed as soon as it is made, but the whole has not."""
     case = made(

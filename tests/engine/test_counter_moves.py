@@ -127,6 +127,7 @@ def test_a_bid_of_an_earlier_release_keeps_its_plan_and_guarantee():
     assert str(settled.net) == "6000.00"
 
 
+@pytest.mark.slow
 def test_an_offer_at_a_lower_price_keeps_the_window_whole():
     case = solver.Case.model_validate(sawtooth())
     [window] = offer_curve(case, OfferRequest(prices_per_kwh=[1, 3])).windows

@@ -97,6 +97,7 @@ def test_the_desk_has_a_label_for_every_type_of_device_and_its_fields():
     assert {field for device in DEVICES.values() for field in device.model_fields} <= {"type", *labels.FIELDS}
 
 
+@pytest.mark.slow
 @each_sample
 def test_a_device_is_read_back_from_its_dispatch_and_its_rules_are_named(sample):
     plant = build_plant_model(lay_out_day(solver.Case.model_validate(sample_case(sample, minutes=30))))
@@ -139,6 +140,7 @@ def test_more_of_a_series_always_moves_a_device_the_way_that_it_says(sample):
         assert (device._acts_on()[1] * np.diff(np.bincount(plant.program.block, gives * x)) <= 1e-9).all()
 
 
+@pytest.mark.slow
 @each_sample
 def test_a_guarantee_is_kept_on_days_inside_the_set(sample):
     case = solver.Case.model_validate(sample_case(sample))

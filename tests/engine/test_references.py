@@ -60,6 +60,7 @@ def path(name, request):
     return folder / f"{name}.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASELINE)
 def test_the_baseline(name, path):
     case, result = solved(path, "deterministic")

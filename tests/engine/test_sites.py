@@ -33,6 +33,7 @@ def assert_adds_up(sites, **totals):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize(("budget", "lost_kw"), [(None, 100), (1, 40), (2, 70), (3, 90)])
 def test_a_budget_loses_only_the_largest_errors(budget, lost_kw):
@@ -42,6 +43,7 @@ def test_a_budget_loses_only_the_largest_errors(budget, lost_kw):
     assert result.intervals[18].firm_kw == pytest.approx(200 - lost_kw, abs=0.11)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_way")
 def test_every_day_within_the_budget_is_kept_and_the_next_is_not():
     case = estate(LOADS_KW, deviation=0.15, budget_sites=2)
@@ -64,6 +66,7 @@ def test_every_day_within_the_budget_is_kept_and_the_next_is_not():
     assert beyond.penalty > 0
 
 
+@pytest.mark.slow
 def test_thirty_sites_clear_a_minimum_only_if_their_errors_are_pooled():
     case = estate([270] * 30, terms={"min_bid_kw": 1000}, gap=0.005)
     apart = solver.bid(case)

@@ -78,6 +78,7 @@ def test_options_move_the_robust_bid(options, bid_kw, foresight):
     assert result.guarantee.holds
 
 
+@pytest.mark.slow
 def test_a_budget_moves_a_fixed_plan_s_floor_but_not_its_curve():
     """Each of three bad hours delivers 200 kW and loses the 49.3 above it."""
     for budget in (1, 2, 2.5, 24):
@@ -176,6 +177,7 @@ def test_a_set_that_cannot_be_served_still_gets_a_bid_and_says_so(strategy):
     assert all(part in warning.detail for part in ("cooling", "38 kW", "14:00"))
 
 
+@pytest.mark.slow
 def test_a_bid_is_never_kept_by_leaving_demand_unserved():
     """However well the market pays, and however cheap unserved energy is said to be."""
     for strategy in ("robust", "foresight", "deterministic"):

@@ -207,6 +207,7 @@ def test_a_doctored_curve_does_not_leave_the_engine(hour, kw, complaint, monkeyp
         bid(case)
 
 
+@pytest.mark.slow
 def test_a_winter_day_needs_no_cooling():
     case = json.loads((ROOT / "examples" / "sunny.json").read_text())
     case["announcement"]["day"] = "2026-01-15"

@@ -115,6 +115,7 @@ def test_like_batteries_share_a_bid_and_like_hours_its_energy():
     assert column(result, "bid_kw")[18:21] == approx([100] * 3)
 
 
+@pytest.mark.slow
 def test_an_award_has_a_ledger_and_a_floor_of_its_own():
     """100 kW at 0.40 need 80.5 on a bad day, which the battery's 180.5 give when the load is 100 high."""
     case = solver.Case.model_validate(load_and_battery())

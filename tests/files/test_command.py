@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from tests.files.tables import VALUES, lines, rows
 
 
@@ -22,6 +24,7 @@ def run(tmp_path, *flags):
     return subprocess.run([*command, *flags], capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_json(tmp_path):
     document = json.loads(run(tmp_path, "--unit", "kW", "--json").stdout)
     assert [note["detail"] for note in document.pop("note_details")] == document["notes"]
@@ -34,6 +37,7 @@ def test_for_people(tmp_path):
     assert "- Numbers have a decimal comma." in shown
 
 
+@pytest.mark.slow
 def test_an_ambiguity_exits_2_with_one_line(tmp_path):
     done = run(tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)

@@ -88,6 +88,7 @@ def test_every_column_but_the_weather_is_forecast(run, tmp_path, format):
     assert saved.series["pv_Roof"] == printed["series"]["pv_Roof"]
 
 
+@pytest.mark.slow
 def test_the_read_options_choose_columns_and_the_interval(run, tmp_path):
     (tmp_path / "past.csv").write_bytes(table(site))
     printed = run("past.csv", "--json", "--column", "pv_Roof", "--interval-minutes", "15")
@@ -97,6 +98,7 @@ def test_the_read_options_choose_columns_and_the_interval(run, tmp_path):
     assert "200" in run("past.csv", "--region", "CN")
 
 
+@pytest.mark.slow
 def test_a_weather_files_earlier_days_are_past_forecasts(run, tmp_path):
     (tmp_path / "past.csv").write_bytes(table(site))
     for first, is_typical in ((-21, False), (0, True)):
@@ -134,6 +136,7 @@ def test_a_weather_table_is_converted_and_short_gaps_are_bridged():
         read({"GHI (kW/m2)": HOURS / 30})
 
 
+@pytest.mark.slow
 def test_the_manuals_example(tmp_path, monkeypatch, capsys):
     printed = run_commands("forecasts.md", "forecast", tmp_path, monkeypatch, capsys)
     assert "load_kw" in printed and "is not used" not in printed

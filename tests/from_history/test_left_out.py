@@ -64,6 +64,7 @@ def test_only_a_time_limit_that_is_left_out_grows_with_the_sites():
     assert with_time_for_sites(Options(time_limit_s=120), 2000).time_limit_s == 120
 
 
+@pytest.mark.slow
 def test_its_saved_bid_is_read_with_the_case_as_given_at_any_size(made, tmp_path):
     given = case_of("abc", **TERMS)
     file = tmp_path / "bid.json"

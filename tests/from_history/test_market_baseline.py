@@ -81,6 +81,7 @@ def test_the_plan_does_not_charge_in_the_hours_that_would_raise_the_baseline():
     assert bids_of(adjusted) == [500, 500] and adjusted.delivery.baseline_error_kwh == 0
 
 
+@pytest.mark.slow
 def test_the_days_own_meter_adjusts_steering_and_settlement():
     history = metered({1: 1000, 2: 1000})
     case, result = under(ADJUSTED, history, strategy="deterministic")
@@ -97,6 +98,7 @@ def test_the_days_own_meter_adjusts_steering_and_settlement():
         assert (day.income, day.penalty) == (pytest.approx(1000, abs=0.01), 0)
 
 
+@pytest.mark.slow
 def test_an_adjustment_cancels_errors_that_last_all_day_and_the_risk_knows_it():
     errors = np.random.default_rng(1).normal(0, 150, 40)
     history = [entry.model_copy(update={"grid_kw": FLAT}) for entry in erring(errors)]
@@ -105,6 +107,7 @@ def test_an_adjustment_cancels_errors_that_last_all_day_and_the_risk_knows_it():
     assert adjusted.outlook.pay_p10 == pytest.approx(1000, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_baseline_that_moves_alone_is_guarded_against_too():
     """The load errs only in the compared hours, so no band in the window can stand for the danger."""
     compared = np.isin(np.arange(24), [6, 7, 8])
@@ -150,6 +153,7 @@ def test_a_case_from_with_history_is_adjusted_in_settlement_too():
     assert solver.settle(case, solver.bid(case), meter(900, 450)).net == Decimal("900.00")
 
 
+@pytest.mark.slow
 def test_resting_neither_hides_a_gap_nor_loses_money_in_a_plain_bid():
     resting = {"resting": {"start": "06:00", "end": "09:00"}}
     scenarios = [{"load_kw": [1000 + kw] * 24} for kw in np.linspace(-150, 150, 20).tolist()]
@@ -164,6 +168,7 @@ def test_resting_neither_hides_a_gap_nor_loses_money_in_a_plain_bid():
     assert bids_of(solver.bid(case_of(announced=cheap, forecast=dear_mornings, **resting))) == [0, 0]
 
 
+@pytest.mark.slow
 def test_expected_stays_in_where_only_the_forecast_day_would_lose():
     scenarios = [{"load_kw": [750.0] * 24}]
     result = solver.bid(

@@ -45,6 +45,7 @@ def test_the_days_that_a_refusal_asks_for_are_enough():
     )
 
 
+@pytest.mark.slow
 def test_the_meter_alone_gives_the_load_of_a_simple_plant():
     _, from_load = bid_from_history(case_of(series={}), measured(30))
     _, from_meter = bid_from_history(case_of(series={}), measured(30, "grid_kw"))
@@ -62,6 +63,7 @@ def test_a_given_series_is_kept_beside_those_that_are_forecast():
     )
 
 
+@pytest.mark.slow
 def test_nothing_is_read_from_after_bidding_closes():
     case, history = case_of(series={}, announced={"closes_at": "2026-07-14T10:00:00+02:00"}), measured(30)
     eve = history[-1].measured["load_kw"]
@@ -77,6 +79,7 @@ def test_nothing_is_read_from_after_bidding_closes():
     assert with_eve(eve) != with_eve([1.3 * kw for kw in eve])
 
 
+@pytest.mark.slow
 def test_re_dispatch_expects_an_error_to_last_as_past_ones_did():
     case, result = bid_from_history(case_of(series={}, strategy="deterministic"), measured(40))
     hours, forecast = case.options.error_fade_hours["load_kw"], case.forecast.series["load_kw"]

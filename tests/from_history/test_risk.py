@@ -25,6 +25,7 @@ def true_risk(result):
     return stats.norm.sf((500 - 0.8 * max(bids_of(result))) / SPREAD_KW)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", [0.05, 0.2])
 def test_the_true_risk_is_the_one_asked_for_and_the_outlook_says_so(risk):
     _, result = bid_from_history(case_of(penalty_risk=risk), erring(normal(199)))
@@ -53,6 +54,7 @@ def test_the_day_that_set_the_margin_does_not_vouch_for_it():
     assert result.outlook.penalty_probability == pytest.approx(1 / 20)
 
 
+@pytest.mark.slow
 def test_errors_in_other_hours_or_on_the_harmless_side_cost_nothing():
     outside = np.where(np.isin(np.arange(24), [10, 11]), 0, 1)
     for errors in ([kw * outside for kw in normal(40)], -np.abs(normal(40))):
@@ -77,6 +79,7 @@ def test_errors_that_cancel_in_the_import_cost_nothing():
     assert bids_of(result) == [500, 500] and result.outlook.pay_p10 == pytest.approx(1000, abs=0.01)
 
 
+@pytest.mark.slow
 def test_cooling_counts_by_what_it_adds_to_the_import():
     cooling = {"type": "thermal_load", "name": "cold", "carrier": "cooling", "series": "cold_kw"}
     chiller = {"type": "converter", "name": "chiller", "input": "electricity", "output": "cooling"}
@@ -97,6 +100,7 @@ def test_cooling_counts_by_what_it_adds_to_the_import():
     assert bids_of(cooled) == pytest.approx(bids_of(plain), abs=1) and max(bids_of(plain)) < 400
 
 
+@pytest.mark.slow
 def test_in_valley_filling_it_is_less_demand_that_harms():
     valley = {"windows": [WINDOW | {"service": "valley_filling"}]}
     high, low = (
@@ -106,12 +110,14 @@ def test_in_valley_filling_it_is_less_demand_that_harms():
     assert bids_of(high) == [500, 500] and 0 < max(bids_of(low)) < 350
 
 
+@pytest.mark.slow
 def test_demand_comes_before_the_bid_on_a_day_far_outside_the_set():
     case, result = bid_from_history(case_of(penalty_risk=0.2), erring(normal(40)))
     day = Simulator(case, result).run({"load_kw": [1900.0] * 24}, "redispatched")
     assert day.unserved_kwh == 0 and day.penalty > 0
 
 
+@pytest.mark.slow
 def test_other_risks_are_the_bids_that_those_risks_give():
     history = erring(normal(60))
     _, result = bid_from_history(case_of(penalty_risk=0.1, other_risks=[0.2, 0.1, 0.01]), history)
@@ -138,6 +144,7 @@ def test_a_risk_needs_a_history_and_robust_and_sets_the_bands_alone():
         bid_from_history(case_of(penalty_risk=0.05, coverage=0.9), erring(normal(40)))
 
 
+@pytest.mark.slow
 def test_with_history_gives_a_case_that_bids_the_same():
     case, history = case_of(penalty_risk=0.1), erring(normal(40))
     assert bids_of(solver.bid(solver.with_history(case, history)[0])) == bids_of(
@@ -162,6 +169,7 @@ def test_one_sources_errors_never_calibrate_anothers():
     assert "errors_of_own_forecast" in codes_of(results["new"]) and max(bids_of(results["new"])) < 450
 
 
+@pytest.mark.slow
 def test_expected_is_judged_on_days_that_it_was_not_fitted_to():
     case, result = bid_from_history(
         case_of(forecast={"source": "a"}, strategy="expected"), erring(normal(80), "a")
@@ -213,6 +221,7 @@ def test_the_risk_holds_where_an_events_mean_hides_the_danger(battery, more, ann
     assert np.mean(penalised) <= 0.125
 
 
+@pytest.mark.slow
 def test_only_a_shortfall_that_is_penalised_counts():
     """PG&E's penalty begins at 60% of the bid, below its threshold. The other rule has none."""
     history = erring(normal(199))
@@ -240,6 +249,7 @@ def test_event_days_and_forecasts_issued_after_the_fact_give_no_errors():
     assert "forecasts_issued_late" in codes_of(without_late)
 
 
+@pytest.mark.slow
 def test_two_sites_at_15_minutes_on_a_day_of_25_hours_have_the_risk_of_their_sum():
     day, errors = date(2026, 10, 25), normal(99)
     sites = [
@@ -266,6 +276,7 @@ def test_two_sites_at_15_minutes_on_a_day_of_25_hours_have_the_risk_of_their_sum
     assert len(bids_of(result)) == 8 and 0.08 <= true_risk(result) <= 0.1
 
 
+@pytest.mark.slow
 def test_a_risk_that_cannot_be_met_in_time_is_said(monkeypatch):
     monkeypatch.setattr("solver.workflows.from_history.bidder._WIDENINGS", 0)
     announced = {

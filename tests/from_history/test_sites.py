@@ -93,6 +93,7 @@ def varied():
     return case, history_of(30, loads, {"a": noisy(1), "b": noisy(2)}, events={("b", 2)})
 
 
+@pytest.mark.slow
 def test_readings_in_any_parts_give_the_bid_of_the_whole_history():
     case, history = varied()
     parts = [
@@ -175,6 +176,7 @@ def with_pv(names):
 TWO_AND_SUN = {"a": noisy(1), "b": noisy(2), "sun": lambda n: [0] * 8 + [50 + n % 3] * 8 + [0] * 8}
 
 
+@pytest.mark.slow
 def test_a_series_that_sites_share_says_nothing_of_one_of_them():
     case = case_of("cab", site=with_pv("abc"), strategy="deterministic")
     silent = history_of(20, TWO_AND_SUN | {"c": lambda n: noisy(3)(n) if n > 6 else None})

@@ -57,6 +57,7 @@ def as_tenant(name, *args, **options):
     return quick.run(*args, timeout_s=3600, **options)
 
 
+@pytest.mark.slow
 def test_a_tenant_is_let_in_and_served_next_however_many_calls_another_has_waiting(tmp_path):
     def waiting():
         return len(quick._pool.short._waiting)

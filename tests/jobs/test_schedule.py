@@ -96,6 +96,7 @@ def test_the_limit_is_a_share_of_the_time_left(database, leases, due_in_s, jobs,
     assert leases.claim("bidding").time_limit_s == limit_s
 
 
+@pytest.mark.slow
 def test_racing_workers_never_share_a_job(database, database_url):
     names = [f"{tenant}{number}" for tenant in "ab" for number in range(15)]
     for name in names:

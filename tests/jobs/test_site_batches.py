@@ -123,6 +123,7 @@ def test_the_bid_is_the_same_as_in_one_job(desk, leases, database, monkeypatch, 
         assert first[part] == second[part]
 
 
+@pytest.mark.slow
 def test_it_shows_its_progress_counts_once_and_is_cancelled_whole(desk, leases, database):
     bid_id = post(desk, pool_of(desk).id)
     finish(leases, leases.claim("bidding"))
@@ -146,6 +147,7 @@ def test_its_batches_have_its_place_in_the_queue(desk, leases):
     assert [leases.claim("bidding").kind for _ in range(2)] == ["site_batch", "bid"]
 
 
+@pytest.mark.slow
 def test_it_waits_for_every_batch_and_fails_with_the_error_of_one(desk, leases):
     bid_id = post(desk, pool_of(desk).id)
     finish(leases, leases.claim("bidding"))

@@ -33,6 +33,7 @@ def offered(case, *prices, **more):
     return offer_curve(case, OfferRequest(prices_per_kwh=list(prices) or None), **more)
 
 
+@pytest.mark.slow
 def test_each_resource_is_offered_once_the_price_covers_its_cost():
     heard = []
     (offer,) = offered(flexible(), 1.0, 0.15, 0.4, on_progress=heard.append).windows
@@ -45,6 +46,7 @@ def test_each_resource_is_offered_once_the_price_covers_its_cost():
     assert heard[-1].solves == heard[-1].most_solves == len(heard)
 
 
+@pytest.mark.slow
 def test_a_minimum_bid_raises_the_lowest_price():
     # 600 kW takes the whole battery and 100 kW of load: (500 × 0.2 + 100 × 0.6) / 600.
     (offer,) = offered(flexible(min_bid_kw=600)).windows

@@ -163,6 +163,7 @@ def test_a_solved_bid_is_shared_from_a_simulated_day_as_from_its_plan():
     assert float(simulated.net) == pytest.approx(float(metered.net), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_parts_of_an_award_are_worked_out_if_its_outcome_is_not_given():
     case = parse(Case, many_sites(3, minutes=60, flat=True))
     result = bid(case)

@@ -102,6 +102,7 @@ def test_a_fleet_owes_what_the_evening_left_as_far_as_the_morning_can_give_it():
     assert carried_over(case, result, availability=out)["devices"]["vans"] == {"owed_kwh": pytest.approx(200)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3, 5])
 def test_what_any_plant_carries_over_is_a_forecast_that_it_takes(seed):
     document = mixed_case(seed, sites=2) | {"options": {"strategy": "deterministic", "gap": 0.2}}

@@ -130,6 +130,7 @@ def test_a_spare_boiler_runs_until_the_failed_one_may_start_again(boilers):
     assert carried_over(*boilers, later)["devices"]["boiler"]["initial_state_hours"] == 19
 
 
+@pytest.mark.slow
 def test_a_spare_does_not_wait_for_the_full_hour():
     forecast = {"interval_minutes": 15, "series": {"load_kw": [1000] * 96, "heat_kw": [300] * 96}}
     devices = [LOAD, HEAT, BOILER | {"min_down_hours": 0, "min_up_hours": 0}, SPARE]
@@ -149,6 +150,7 @@ def test_demand_that_no_machine_can_serve_is_named(boilers):
     assert "heat" in unserved.detail and "100" in unserved.detail and not answer.guarantee_holds
 
 
+@pytest.mark.slow
 def test_a_derating_in_force_needs_no_ramp():
     ramped = BOILER | {"ramp_kw_per_hour": 20, "initially_running": True}
     answer = redispatch(*heated(ramped, SPARE), bare(5, availability=[out("boiler", "05:00", "08:00", 0.25)]))

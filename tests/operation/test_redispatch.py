@@ -231,6 +231,7 @@ def test_a_bid_without_a_guarantee_is_steered_and_says_what_is_exposed():
     assert not answer.guarantee_holds and answer.expected_settlement.net == pytest.approx(400)
 
 
+@pytest.mark.slow
 def test_rounded_levels_that_only_just_reach_the_end_of_the_day_get_set_points():
     case, result = solved(random_case(2, 15))
     actual = drawn_day(lay_out_day(case), 0.3, 0, 0)

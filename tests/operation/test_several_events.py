@@ -115,6 +115,7 @@ def test_steering_gives_up_the_event_that_costs_least_under_its_own_rule(afterno
         assert [risk.start.hour for risk in answer.at_risk] == lost
 
 
+@pytest.mark.slow
 def test_both_guarantees_survive_a_bad_day():
     plant = {"grid": {"price_per_kwh": 0.2}, "uncertainty": {"load_kw": {"deviation": 0.05}}}
     first = solved(event("10:00", "12:00", 1, plant=plant, terms={"rule": "sichuan"}))

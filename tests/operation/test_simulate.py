@@ -108,6 +108,7 @@ def test_the_promise_is_kept_on_the_sunny_day(sunny):
     assert_promise_kept(*sunny, 5)
 
 
+@pytest.mark.slow
 def test_the_promise_is_kept_under_a_partial_award(sunny):
     awarded = [round(i.bid_kw * (0, 0.6, 1)[t % 3], 1) for t, i in enumerate(sunny[1].intervals)]
     assert_promise_kept(*sunny, 2, Award(awarded_kw=awarded, price_per_kwh=0.1))

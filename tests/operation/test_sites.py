@@ -84,6 +84,7 @@ def test_a_bid_that_is_out_of_reach_still_gets_set_points_hours_ahead(steer):
     assert steered.dispatch["a/store"]["discharge_kw"][6] == pytest.approx(50, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_site_that_is_back_is_used_again(steer):
     steered = steer({"a": 50, "b": 50, "c": 0}, previous=steer({"b": 50, "c": 0}))
     assert (steered.absent_sites, steered.guarantee_holds) == ({}, True)
@@ -110,6 +111,7 @@ def steered_at_six(case, levels, **sites):
     return redispatch(Case.model_validate(case), solver.bid(case), parse(DayState, state))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kwh", "holds"), [(15, False), (31, True)])
 def test_a_silent_site_still_errs_with_one_that_shares_its_series(kwh, holds):
     """Both of those and one more lose 30 kW together."""

@@ -62,6 +62,7 @@ def test_what_is_owed_in_the_hours_that_adjust_the_baseline_lowers_it():
     assert float(solver.settle(case, result, meter, history=history).net) == result.ledger.market == 800
 
 
+@pytest.mark.slow
 def test_the_set_for_a_risk_guards_another_event_by_its_own_rule():
     forecast = {"source": "vendor", "commitments": [owing(18, 19, 200)]}
     given = learned.case_of(announced={"rule": "threshold_no_penalty"}, forecast=forecast, penalty_risk=0.1)
@@ -98,6 +99,7 @@ def test_an_awards_ledger_drops_an_event_that_was_cancelled():
     assert (result.ledger.other_events, outcome.ledger.other_events) == (pytest.approx(300), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", [9, 12])
 def test_older_set_points_do_not_put_back_in_service_what_the_bid_has_out(hour):
     devices = [BATTERY | {"name": name, "initial_soc": 1, "final_soc": 0} for name in "abc"]

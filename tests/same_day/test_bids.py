@@ -113,6 +113,7 @@ def test_a_rest_of_the_day_that_cannot_be_served_is_refused_with_its_cause():
         solver.bid(with_battery(state={"import_limit_kw": 900}))
 
 
+@pytest.mark.slow
 def test_it_is_awarded_steered_and_settled():
     case = as_case(with_battery(plant=BANDED, min_delivery=1))
     result, award = solver.bid(case), Award(awarded_kw=[0] * 14 + [50] * 4 + [0] * 6)
@@ -144,6 +145,7 @@ def test_the_states_outage_stands_in_re_dispatch_until_it_is_lifted():
     assert mended.dispatch["battery"]["charge_kw"][:2] == pytest.approx([125, 125])
 
 
+@pytest.mark.slow
 def test_offers_start_from_the_state():
     curve = offer_curve(as_case(with_battery()), OfferRequest(prices_per_kwh=[0.01, 3]))
     assert [point.mean_kw for point in curve.windows[0].points] == [0, 125]

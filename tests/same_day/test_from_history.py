@@ -17,6 +17,7 @@ def at_nine(load_kw=1000, soc=1.0, **more):
     return {"grid_kw": [load_kw] * 9, "series": {"load_kw": [load_kw] * 9}, "soc": {"battery": soc}, **more}
 
 
+@pytest.mark.slow
 def test_an_error_that_always_lasted_is_carried_on_and_leaves_no_risk():
     history, sourced = erring(ALL_DAY_KW, "vendor"), {"source": "vendor"}
     _, ahead = solver.bid_from_history(case_of(forecast=sourced, penalty_risk=0.1), history)
@@ -43,6 +44,7 @@ def test_one_reading_or_a_dead_meter_moves_nothing():
         assert informed(np.array(FLAT), rows, np.array(read), 1, signed=False) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"strategy": "expected"}, {"coverage": 0.8}])
 @pytest.mark.parametrize("series", [{}, None])
 def test_an_empty_battery_offers_one_hours_charge(series, options):

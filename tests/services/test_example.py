@@ -33,6 +33,7 @@ def scope(database, database_url):
     return Scope(database, settings_for(database_url), FIRST_TENANT_ID)
 
 
+@pytest.mark.slow
 def test_the_example_is_stored_once_even_beside_that_of_an_earlier_release(database, scope):
     document = example_case()
     case = Case.model_validate(document)

@@ -34,6 +34,7 @@ def test_each_hour_of_budget_costs_the_worst_case_an_hour_of_the_band(studied):
     assert np.diff(ahead) == pytest.approx([-60, -60], abs=1)
 
 
+@pytest.mark.slow
 def test_a_cell_is_the_mean_of_days_that_are_run_one_by_one(studied):
     answer, case = studied[0], as_case(CASE)
     days = [drawn_day(lay_out_day(case), 0.2, 0, number) for number in range(4)]

@@ -49,6 +49,7 @@ def test_no_page_is_in_the_schema(idle_site):
     )
 
 
+@pytest.mark.slow
 def test_every_page_asks_for_a_key(idle_site, idle_client):
     for method in ("GET", "POST"):
         for path in routes(idle_site, method):
@@ -76,6 +77,7 @@ def holding(site, **cookies):
     return TestClient(site.app, base_url="https://desk.test", cookies=cookies)
 
 
+@pytest.mark.slow
 def test_signing_out_ends_that_session_on_the_server_and_no_other(idle_site):
     tenant = uuid.uuid4().hex
     client, colleague = signed_in(idle_site, tenant), signed_in(idle_site, tenant)
@@ -111,6 +113,7 @@ def test_a_key_in_a_cookie_opens_nothing_and_the_old_cookie_is_erased(idle_site)
     assert re.match('peakbid_key="";.*Max-Age=0', answer.headers["set-cookie"])
 
 
+@pytest.mark.slow
 def test_a_form_is_saved_only_into_the_tenant_that_it_was_opened_for(idle_site):
     mine, theirs, client = key_for(idle_site), key_for(idle_site), stranger(idle_site)
     form = visit(client, "/plants/new").send({"key": mine.key})
@@ -188,6 +191,7 @@ def test_another_tenant_finds_nothing_and_a_read_only_key_changes_nothing(idle_s
     assert (page.status, "Cancel the bid" in page.text) == (200, False)
 
 
+@pytest.mark.slow
 def test_without_keys_the_pages_answer_this_machine_alone(database_url):
     with service_on(database_url, workers=0, broker_url=None) as client:
         page = visit(client, "/sign-in")

@@ -12,6 +12,7 @@ from tests.web.browsing import visit
 from tests.web.conftest import signed_in
 
 
+@pytest.mark.slow
 def test_a_plant_is_switched_on_with_its_settings_and_off_without_losing_them(idle_client):
     desk = Desk(idle_client)
     address, named = f"/plants/{desk.plant()}/automatic", desk.announcement(day="2099-01-05")
@@ -35,6 +36,7 @@ def test_a_plant_is_switched_on_with_its_settings_and_off_without_losing_them(id
     assert ok(desk.get(f"/v1{address}")) == stored | {"enabled": False, "enabled_at": None, "warnings": []}
 
 
+@pytest.mark.slow
 def test_a_plant_that_follows_nothing_does_not_come_to_follow_all(idle_client):
     address = f"/plants/{Desk(idle_client).plant()}/automatic"
     ok(idle_client.put(f"/v1{address}", json={"enabled": True, "programmes": []}))
@@ -57,6 +59,7 @@ def sending_site(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 def test_a_webhook_is_made_tested_sent_again_and_deleted(sending_site):
     client, state = signed_in(sending_site, "hooks"), sending_site.app.state
     plant = Desk(client).plant()

@@ -94,6 +94,7 @@ def test_a_plant_without_them_is_not_asked_for_peaks_sessions_or_states(idle_cli
     assert not any(words in form.text for words in ("peak so far", "sessions", "How devices start"))
 
 
+@pytest.mark.slow
 def test_a_bid_takes_the_peak_the_states_and_the_sessions_and_offers_them_again(idle_client):
     case = works()
     form = forecast_form(idle_client, case).send(typed_series(case), add="sessions.bus")
@@ -185,6 +186,7 @@ def test_each_site_has_its_own_free_level(client):
     assert "Free of demand charge" not in json.dumps(page.figures[0])
 
 
+@pytest.mark.slow
 def test_a_failed_bid_names_the_vehicle_or_the_limit_in_both_languages(client):
     case = works()
     case["forecast"]["sessions"] = {"bus": [BUSES | {"departure": "19:00"}]}

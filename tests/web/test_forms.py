@@ -82,6 +82,7 @@ def test_saving_a_plant_untouched_changes_nothing(idle_client, sites):
     assert stored(idle_client, plant_id) == before
 
 
+@pytest.mark.slow
 def test_rows_are_added_and_removed_without_losing_what_was_typed(idle_client):
     page = visit(idle_client, "/plants/new").send({"devices.9.power_kw": "12x"}, remove="devices.0")
     assert (page.status, page.value("devices.8.power_kw"), page.value("devices.0.name")) == (
@@ -297,6 +298,7 @@ def forecast_form(client, case):
     return visit(client, f"/plants/{new_plant(client, case['plant'])}/bid")
 
 
+@pytest.mark.slow
 def test_a_file_is_shown_as_read_before_any_bid_is_made(idle_client):
     day = from_today(1)
     form = forecast_form(idle_client, with_two_sites(shop(day)))

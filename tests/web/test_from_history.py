@@ -113,6 +113,7 @@ def test_what_undermines_an_outlook_stands_beside_it(client):
     assert "outlook warn" in html and "notice good" not in html
 
 
+@pytest.mark.slow
 def test_the_form_takes_weather_and_conditions_and_gives_them_back(idle_client):
     plant, _ = with_history(idle_client, 26), announce(idle_client, DAY)
     form = visit(idle_client, f"/plants/{plant}{ONE_CLICK}")

@@ -78,6 +78,7 @@ def test_a_day_goes_from_its_bid_through_a_shortfall_to_its_settlement(watch):
     assert "This day is over" in page.text and "Report an outage" not in page.text
 
 
+@pytest.mark.slow
 def test_several_events_of_a_day_are_all_shown(watch):
     plant = watch.desk.plant()
     evening = WINDOW | {"start": "18:00", "end": "19:00", "price_per_kwh": 2.0}
@@ -93,6 +94,7 @@ def test_several_events_of_a_day_are_all_shown(watch):
     assert listed.index("10:00–12:00") < listed.index("Afternoon") < listed.index("Evening")
 
 
+@pytest.mark.slow
 def test_the_delivery_waits_for_a_sample_of_its_interval_and_the_history_fills_the_meter(watch):
     plant = watch.desk.plant(uncertainty={})
     watch.submitted(plant)
@@ -107,6 +109,7 @@ def test_the_delivery_waits_for_a_sample_of_its_interval_and_the_history_fills_t
     assert "Delivering now 280 kW" in watch.page(plant).text
 
 
+@pytest.mark.slow
 def test_a_market_baseline_that_moved_on_the_day_is_drawn_as_it_was_steered_against(watch):
     plant = watch.desk.plant(uncertainty={})
     days = [{"day": f"2026-07-{n}", "interval_minutes": 60, "grid_kw": FLAT} for n in (13, 14)]
@@ -127,6 +130,7 @@ def test_a_market_baseline_that_moved_on_the_day_is_drawn_as_it_was_steered_agai
     assert drawn(page, "Delivered", 1)[10] == 300
 
 
+@pytest.mark.slow
 def test_an_event_called_on_its_day_is_due_when_it_starts(watch):
     plant = watch.desk.plant()
     announcement = watch.desk.announcement()
@@ -153,6 +157,7 @@ def test_readings_go_stale_by_the_services_clock(watch):
     assert f"/plants/{plant}/live" in visit(page.client, "/").links
 
 
+@pytest.mark.slow
 def test_an_outage_is_reported_in_the_plants_zone_and_ended(watch):
     plant = watch.desk.plant()
     form = watch.page(plant)

@@ -30,6 +30,7 @@ def test_one_site_is_edited_and_the_others_stay(idle_client, case):
     assert (after["sites"], after["uncertainty"]) == (before["sites"], before["uncertainty"])
 
 
+@pytest.mark.slow
 def test_a_forecast_is_read_into_one_box_and_typed_lines_survive_a_fault(idle_client, case):
     plant = idle_client.post("/v1/plants", json=case["plant"]).json()
     idle_client.post("/v1/announcements", json=case["announcement"]).raise_for_status()

@@ -39,6 +39,7 @@ def test_a_table_is_stored_only_after_its_own_preview(idle_client):
     assert "Changed: 0. Unchanged: 3." in again.text
 
 
+@pytest.mark.slow
 def test_members_are_paged_searched_and_filtered_with_the_worst_first(idle_client):
     pool = Pool(Desk(idle_client), "")
     ok(pool.load(members_table(53).decode()))

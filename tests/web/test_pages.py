@@ -58,6 +58,7 @@ def test_a_page_promises_no_more_than_its_strategy(client, options, said, unsaid
     assert unsaid not in page.text
 
 
+@pytest.mark.slow
 def test_a_guarantee_that_does_not_hold_says_so(client):
     case = shop()
     case["plant"]["grid"]["import_limit_kw"] = 1001
@@ -206,6 +207,7 @@ def test_tomorrow_and_its_deadline_are_by_each_plants_clock(idle_client):
     assert f"{closes_at - timedelta(hours=11):%H:%M} 90 minutes left" in west
 
 
+@pytest.mark.slow
 def test_two_bids_of_different_intervals_are_compared(client):
     cheap = shop(minutes=30, strategy="deterministic")
     cheap["announcement"]["max_bid_kw"] = 40

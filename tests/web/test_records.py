@@ -124,6 +124,7 @@ def test_a_settlement_that_no_longer_counts_says_so(client):
     assert "This is a what-if" in what_if.text
 
 
+@pytest.mark.slow
 def test_corrections_whose_last_is_cancelled_ask_for_nothing(client):
     bid = post_case(client, shop(DAY))
     address, first = f"/bids/{bid['id']}", bid["announcement_id"]
@@ -141,6 +142,7 @@ def test_corrections_whose_last_is_cancelled_ask_for_nothing(client):
     assert ("The announcement was cancelled" in again.text, again.value("announcement_id")) == (True, "")
 
 
+@pytest.mark.slow
 def test_an_archived_plants_bid_says_so_and_offers_no_new_one(client):
     bid = post_case(client, shop(DAY))
     client.post(f"/v1/plants/{bid['plant_id']}/archive")

@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+import pytest
+
 from tests.web.browsing import visit
 from tests.web.day import from_today, table
 from tests.web.test_devices import forecast_of, typed_series, works
@@ -34,6 +36,7 @@ def test_both_files_are_read_at_once_and_shown_before_the_bid(idle_client):
     assert "day.csv is kept" in dropped.text and "vehicles.csv" not in dropped.text
 
 
+@pytest.mark.slow
 def test_a_refused_file_stops_the_bid_until_its_columns_are_named(idle_client):
     case = works()
     form = forecast_form(idle_client, case)

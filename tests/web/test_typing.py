@@ -26,6 +26,7 @@ def test_a_site_that_is_added_and_removed_leaves_all_as_it_was_typed(idle_client
     assert typed_in(form.send(add="sites").send(remove="sites.0")) == typed_in(form)
 
 
+@pytest.mark.slow
 def test_a_change_of_language_keeps_every_form_and_saves_none(idle_client):
     plant = f"/plants/{post_case(idle_client, shop(DAY), wait=0)['plant_id']}"
     for address, typed, file in (
@@ -171,6 +172,7 @@ def series_of(client, page):
     return client.get(f"/v1{page.path}/case").json()["forecast"]["series"]["load_kw"]
 
 
+@pytest.mark.slow
 def test_a_file_replaces_what_was_typed_only_when_told_to(idle_client):
     form, file = forecast_form(idle_client, shop(DAY)), table(DAY, {"Demand": [2] * 24})
     typed = {"interval_minutes": "60", "series.load_kw": "5 " + "2 " * 23}
@@ -196,6 +198,7 @@ def test_values_that_were_read_for_another_day_can_be_used_after_a_warning(idle_
     assert series_of(idle_client, warned.send()) == [7] * 24
 
 
+@pytest.mark.slow
 def test_the_days_terms_come_back_with_their_day(idle_client):
     first = post_case(idle_client, with_terms(baseline_kw=[900] * 24), wait=0)
     wrong, given = (

@@ -28,6 +28,7 @@ def awarded(client, bid):
     return answer.get("revision", 0), answer.get("awarded_kw", [])[18:20]
 
 
+@pytest.mark.slow
 def test_an_award_is_the_file_while_that_is_on_screen_and_else_what_was_typed(solved):
     client, bid = solved
     before, form = awarded(client, bid), visit(client, f"/bids/{bid['id']}/award")

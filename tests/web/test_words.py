@@ -86,6 +86,7 @@ def test_a_refused_file_names_the_option_by_its_label(idle_client):
     assert "列 'Demand' 没有注明单位；请将“单位”设为：kW、MW" in form.send(file=file).text
 
 
+@pytest.mark.slow
 def test_a_solved_bids_warnings_and_error_come_in_chinese(client):
     case = shop(from_today(1))
     case["announcement"] |= {"min_bid_kw": 900, "max_bid_kw": 1000}

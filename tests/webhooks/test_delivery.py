@@ -52,6 +52,7 @@ def test_an_alert_is_rolled_back_with_its_cause(hooks, receiving):
     assert ok(hooks.get("/v1/alerts"))["items"] == hooks.deliveries(webhook) == []
 
 
+@pytest.mark.slow
 def test_a_failure_is_tried_again_later_then_given_up_and_can_be_sent_again(hooks, receiving):
     webhook = (receiver := receiving(*[500] * 12)).subscribe(hooks)
     hooks.tell()
@@ -114,6 +115,7 @@ def test_retry_after_holds_back_all_of_a_webhooks_deliveries(hooks, receiving):
     assert len(hooks.deliveries(webhook, status="succeeded")) == 2
 
 
+@pytest.mark.slow
 def test_only_the_latest_set_points_of_a_plants_day_are_sent(hooks, receiving):
     webhook = (receiver := receiving(500)).subscribe(hooks)
     hooks.tell("setpoints.issued", n=1)
@@ -216,6 +218,7 @@ def test_a_certificate_must_be_trusted_and_name_the_urls_host(hooks, receiving, 
     assert len(receiver.alerts()) == 1
 
 
+@pytest.mark.slow
 def test_a_slow_receiver_holds_up_no_other_and_no_transaction(hooks, receiving, monkeypatch):
     monkeypatch.setattr(sending, "TIMEOUT_S", PATIENCE_S)
     slow, prompt = receiving(), receiving()
