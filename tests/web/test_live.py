@@ -206,6 +206,9 @@ def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     watch.send(pool.id, [(at("09:59"), f"{site}/grid_kw", 1000) for site in "abcdefghijkl"])
     watch.send(pool.id, [(watch.now, "a/grid_kw", 975)])
     assert f"Delivering now {NOTHING} 300 kW are owed" in watch.page(pool.id).text
+    watch.send(pool.id, [(at("10:00"), f"{site}/grid_kw", 1000) for site in "abcdefghijkl"])
+    page = watch.page(pool.id)
+    assert "Delivering now 25 kW" in page.text and "threshold now" not in page.text
     watch.send(pool.id, [(watch.now, f"{site}/grid_kw", 975) for site in "abcdefghijkl"])
     assert "Delivering now 300 kW" in watch.page(pool.id).text
     member = watch.page(pool.plants["a"])

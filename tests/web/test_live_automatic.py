@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import DAY, Works, at, stage_on, window
 from tests.web.browsing import visit
 from tests.web.conftest import signed_in
@@ -61,3 +62,24 @@ def test_all_is_not_well_with_a_missed_bid_workers_that_are_late_or_a_delivery_t
 
         assert [each[0] for each in seen] == ["✓", "!", "✓", "✕", "!"], seen
         assert "renewed" in seen[1] and "below the penalty threshold" in seen[3] and "Missed" in seen[4]
+
+
+@pytest.mark.slow
+def test_a_members_own_bid_is_said_not_to_be_redispatched_while_its_portfolio_runs_it(database_url):
+    with stage_on(database_url) as stage, Works(stage) as works:
+        works.desk.client, works.desk.key = signed_in(stage.client), None
+
+        def is_said():
+            return "not being re-dispatched" in visit(works.desk.client, f"/plants/{mill.id}/live").text
+
+        works.now = at("08:00")
+        mill = works.pool(["mill"])["mill"]
+        town, works.id = works.id, mill.id
+        submitted(works)
+        works.now = at("10:00")
+        assert is_said()
+        works.put()
+        assert not is_said()
+        works.id = town
+        works.switch()
+        assert is_said()

@@ -121,17 +121,16 @@ class WatchedDay:
     @property
     def estimated_import_kw(self) -> float | None:
         """In the present interval, once the meters tell of it, with the silent sites at their baselines."""
-        meters, start = self._meters_now.values(), self.timeline.edges[int(self.elapsed)]
-        if sum(sample.time < start for sample in meters) > _LAGGING_SHARE * len(meters):
+        if not self.meters_heard_after(timedelta(0)):
             return None
         kw, missing = self.import_now
         silent_kw = self._baseline_now_kw(missing)
         return None if kw is None or silent_kw is None else kw + silent_kw
 
-    @property
-    def meter_heard_at(self) -> datetime | None:
-        samples = self.measured.latest.values()
-        return max((each.time for each in samples if each.measurand.kind == "meter"), default=None)
+    def meters_heard_after(self, time: timedelta) -> bool:
+        """Whether nearly all were sampled at least so long into the present interval."""
+        meters, since = self._meters_now.values(), self.timeline.edges[int(self.elapsed)] + time
+        return sum(sample.time < since for sample in meters) <= _LAGGING_SHARE * len(meters)
 
     def _baseline_now_kw(self, sites: Sequence[str]) -> float | None:
         """Of these together. None unless the latest bid of record has each one's."""
