@@ -9,8 +9,9 @@ from sqlalchemy.orm import Session
 
 from app.clock import utc_now
 from app.db.base import Json
-from app.db.tables.automatic import StepRow
+from app.db.tables.automatic import AutomaticRow, StepRow
 from app.db.tables.bid import BidRow
+from app.db.tables.look import wake
 from app.db.tables.operation import RedispatchRow
 from app.db.tables.plant import PlantRow
 from app.jobs import quick
@@ -208,6 +209,8 @@ def _put_in_force(
         before=so_far,
         is_posted=True,
     )
+    # In the day's last interval, tomorrow's first set-points start from where these end.
+    wake(session.connection(), AutomaticRow.plant_id == plant.id, ["steering"])
     return [_UNTIL_NEXT]
 
 

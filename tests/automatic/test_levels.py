@@ -136,6 +136,54 @@ def test_a_level_that_is_posted_in_the_days_first_interval_is_kept(works):
     assert works.setpoints()["source"] == "automatic" and begins_with_kwh(works) == approx(400)
 
 
+@pytest.mark.slow
+def test_a_level_that_is_posted_in_the_days_last_interval_is_kept(works):
+    works.start(at("08:00"))
+    works.announce()
+    works.jump_to(at("21:00"))
+    works.now = at("23:00")
+    works.catch_up()
+    works.now, before_kw = at("23:06"), net_kw(works.setpoints()["now"])
+    ok(works.desk.act(works.bids()[0], "redispatch", {"grid_kw": [1000] * 23, "soc": {"battery": 0.1}}), 201)
+    works.catch_up()
+    ends_kwh = 200 + 0.1 * before_kw + 0.9 * net_kw(works.setpoints()["now"])
+
+    works.now = at("00:00", AFTER)
+    works.catch_up()
+    assert ends_kwh <= 700 and begins_with_kwh(works) == approx(ends_kwh)
+
+
+@pytest.mark.slow
+def test_a_sample_from_mid_interval_is_taken_back_to_its_start(works):
+    works.start(at("10:00"), plant=priced(10, 11, 12), stale_after_minutes=50)
+    works.now = at("10:45")
+    works.site.send([(works.now, "battery.soc", 925 / 2000), (works.now, "grid_kw", 900)])
+    works.now = at("11:00")
+    works.catch_up()
+    works.now = at("11:30")
+    works.site.send([(at("10:45"), "battery.soc", None), (works.now, "battery.soc", 0.3)])
+    works.outage(import_limit_kw=5000)
+    assert begins_with_kwh(works) == approx(650)
+
+
+@pytest.mark.slow
+def test_a_silent_site_keeps_what_it_was_ordered_before_it_was_rested(works):
+    works.now = at("10:00")
+    sites = {name: works.add_site(name=name, **priced(10, 11)) for name in "ab"}
+    town = {"name": "Town", "timezone": "Europe/Berlin", "currency": "EUR"}
+    works.id = ok(works.desk.post("/v1/portfolios", town), 201)["id"]
+    works.set_members(sites, first_day=EVE)
+    works.switch(stale_after_minutes=30)
+    for time in ("10:29", "10:30", "11:00"):
+        works.now = at(time)
+        sites["a"].report()
+        works.catch_up()
+
+    works.now = at("12:00")
+    works.catch_up()
+    assert works.setpoints()["now"]["devices"]["b/battery"]["level_kwh"] == approx(950)
+
+
 def test_a_level_leaks_and_stops_at_the_brim():
     tank = {"capacity_kwh": 100, "charge_efficiency": 0.8, "discharge_efficiency": 0.5, "loss_per_hour": 0.1}
     hours = [at("10:00") + timedelta(hours=n) for n in range(5)]

@@ -39,7 +39,7 @@ def state_at(
     edge, present = timeline.edges[first], present_interval(timeline, look.now)
     orders = last_orders(session, look.plant, timeline.day, look.now)
     leading = orders if first and orders else last_orders(session, look.plant, timeline.day - DAY, look.now)
-    so_far = orders if orders and orders.start <= look.now else leading
+    so_far = orders_so_far(session, look.plant, timeline.day, look.now)
     if first > present:
         state["grid_kw"] += [orders and orders.grid_kw(start) for start in timeline.edges[present:first]]
         state["series"] = {name: [*own, *[None] * first][:first] for name, own in state["series"].items()}

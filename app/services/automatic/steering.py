@@ -7,13 +7,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.db.base import Json
-from app.db.tables.automatic import StepRow
+from app.db.tables.automatic import SteeredDayRow, StepRow
 from app.db.tables.bid import BidRow
 from app.db.tables.job import Job
 from app.jobs import queue
 from app.services.automatic.basis import Basis, basis_of
 from app.services.automatic.day_jobs import REDISPATCH
-from app.services.automatic.day_states import resting_blind, state_at, without_readings
+from app.services.automatic.day_states import is_silent, resting_blind, state_at, without_readings
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.planning import plan_if_due
 from app.services.automatic.prices import price_fields
@@ -103,7 +103,8 @@ def _steer_if_due(look: Look, basis: Basis, timeline: Timeline, first: int, stal
             return True
         bids = bids_to_steer(session, look.plant, day)
         awards = [(bid.id, award_in_force(session, bid)[1]) for bid in bids]
-        leads_in = getattr(_last(session, look, look.today), "id", None) if day > look.today else None
+        todays = select(SteeredDayRow.issue_id).filter_by(plant_id=look.plant.id, day=look.today)
+        leads_in = session.scalar(todays) if day > look.today else None
         mark = outages_mark(session, basis.roster, day)
         prices = price_fields(session, basis.roster, timeline)
         slot = digest_of(start, look.enabled_at)
@@ -195,5 +196,10 @@ def _payload(
         "remark": remark,
         "is_safe_plan": staleness.is_total,
         "safe_sites": sorted(staleness.stale),
-        "levels_heard": {key: at.isoformat() for key, at in staleness.levels_heard.items() if at},
+        # The engine is told no level of a silent site, so its own does not follow on from the sample.
+        "levels_heard": {
+            key: at.isoformat()
+            for key, at in staleness.levels_heard.items()
+            if at and not is_silent(basis.roster, staleness, key)
+        },
     }

@@ -28,9 +28,10 @@ def level_at(
         known = _opening(key, storage, orders) or sample
     if known is None:
         return None
-    since = min(known[0], moment)
-    flows = orders.flows(key, since, moment) if orders else ()
-    return _brought_forward_kwh(storage, (since, known[1]), flows, moment)
+    flows = orders.flows(key, *sorted((known[0], moment))) if orders else ()
+    if known[0] > moment:  # As when readings return in mid-interval.
+        return known[1] - sum(_gained_kwh(storage, flow) for flow in flows)
+    return _brought_forward_kwh(storage, known, flows, moment)
 
 
 def _opening(key: str, storage: Json, orders: Orders) -> KnownLevel | None:
