@@ -151,7 +151,9 @@ HINTS = {
     "OutageRequest.device": N_("Without one, it holds for all storage and flexible load"),
     "OutageRequest.start": N_("Now if empty"),
     "OutageRequest.end": N_("Until it is ended if empty"),
-    "OutageRequest.share": N_("Such as 50%. Nothing remains if empty, unless only the import is limited"),
+    "OutageRequest.share": N_(
+        "0.5 or 50% is half. Nothing remains if empty, unless only the import is limited"
+    ),
     "MembersFile.map": N_("One a line, such as owner=Customer"),
 }
 _RUNS = (

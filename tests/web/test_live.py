@@ -204,11 +204,16 @@ def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     assert "a/grid" not in part(watch.page(pool.id, search="L/"), "devices")
     watch.now = at("10:05")
     watch.send(pool.id, [(at("09:59"), f"{site}/grid_kw", 1000) for site in "abcdefghijkl"])
-    watch.send(pool.id, [(watch.now, "a/grid_kw", 975)])
-    assert f"Delivering now {NOTHING} 300 kW are owed" in watch.page(pool.id).text
-    watch.send(pool.id, [(at("10:00"), f"{site}/grid_kw", 1000) for site in "abcdefghijkl"])
-    page = watch.page(pool.id)
-    assert "Delivering now 25 kW" in page.text and "threshold now" not in page.text
+    assert f"Delivering now {NOTHING} 300 kW are owed" in (text := watch.page(pool.id).text)
+    assert "has yet to come" in text
+    planned = {site: own["grid_kw"][10] for site, own in bid["result"]["sites"].items()}
+    watch.send(pool.id, [(watch.now, "a/grid_kw", planned["a"])])
+    text, heard_kw = watch.page(pool.id).text, sum(1000 - planned[site] for site in "abcdefghijkl")
+    assert f"Delivering now {heard_kw:,.0f} kW" in text and "count as planned: 11." in text
+    watch.send(pool.id, [(at("10:00"), f"{site}/grid_kw", 1000) for site in "bcdefghijkl"])
+    assert "threshold now" not in watch.page(pool.id).text  # Their orders had no time to act.
+    watch.send(pool.id, [(at("10:03"), f"{site}/grid_kw", 1100) for site in "bcdefghi"])
+    assert "below the penalty threshold now" in watch.page(pool.id).text
     watch.send(pool.id, [(watch.now, f"{site}/grid_kw", 975) for site in "abcdefghijkl"])
     assert "Delivering now 300 kW" in watch.page(pool.id).text
     member = watch.page(pool.plants["a"])

@@ -42,8 +42,9 @@ def test_an_award_has_its_own_money_floor_and_curve(client):
     ):
         assert words in page.text
     assert "Check the price's unit" not in page.text
-    _, line = (trace for trace in page.figures[0]["data"] if trace["name"] == "Award")
-    assert {kw for kw in line["y"] if kw is not None} == {60, 0}
+    offered, won = (trace for trace in page.figures[0]["data"] if trace["type"] == "bar")
+    assert won["name"] == "Award: Peak shaving" and offered["opacity"] < 1
+    assert {kw for kw in won["y"] if kw is not None} == {60, 0}
 
     for price, is_odd in ((400, True), (0.0004, True), (0, False), (5, False)):
         award = {"awarded_kw": awarded(60, 0), "price_per_kwh": price}

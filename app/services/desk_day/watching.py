@@ -29,8 +29,6 @@ from solver.core import Timeline
 
 _MOST_READ = 500
 _MOST_ALERTS = 10
-_LAGGING_SHARE = 0.1
-"""Of the meters. A large portfolio always has some whose newest sample is of the interval before."""
 
 
 @dataclass
@@ -118,19 +116,21 @@ class WatchedDay:
         missing = [] if "" in meters else [site for site in self.measured.sites if site not in meters]
         return sum(sample.value for sample in meters.values()), missing
 
-    @property
-    def estimated_import_kw(self) -> float | None:
-        """In the present interval, once the meters tell of it, with the silent sites at their baselines."""
-        if not self.meters_heard_after(timedelta(0)):
-            return None
-        kw, missing = self.import_now
-        silent_kw = self._baseline_now_kw(missing)
-        return None if kw is None or silent_kw is None else kw + silent_kw
+    def lagging_meters(self, after: timedelta = timedelta(0)) -> list[str]:
+        """Those that are not stale, but were last sampled less than so long into the present interval."""
+        since = self.timeline.edges[int(self.elapsed)] + after
+        return [site for site, sample in self._meters_now.items() if sample.time < since]
 
-    def meters_heard_after(self, time: timedelta) -> bool:
-        """Whether nearly all were sampled at least so long into the present interval."""
-        meters, since = self._meters_now.values(), self.timeline.edges[int(self.elapsed)] + time
-        return sum(sample.time < since for sample in meters) <= _LAGGING_SHARE * len(meters)
+    def estimated_import_kw(self, after: timedelta = timedelta(0)) -> float | None:
+        """With lagging sites as they are ordered, and silent ones at their baselines. None if all lag."""
+        meters, lagging = self._meters_now, self.lagging_meters(after)
+        silent_kw = self._baseline_now_kw(self.import_now[1])
+        if len(lagging) == len(meters) or silent_kw is None:
+            return None
+        ordered = self.setpoints.now.devices if self.setpoints and self.setpoints.now else {}
+        kw = {site: sample.value for site, sample in meters.items()}
+        kw |= {site: own["import_kw"] for site in lagging if (own := ordered.get(f"{site}/grid"))}
+        return sum(kw.values()) + silent_kw
 
     def _baseline_now_kw(self, sites: Sequence[str]) -> float | None:
         """Of these together. None unless the latest bid of record has each one's."""

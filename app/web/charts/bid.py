@@ -39,13 +39,18 @@ def curve(
     _: Words, case: Case, result: BidResult, title: str = "", awarded_kw: list[float] | None = None
 ) -> Chart:
     clock = Clock.of(case)
-    chart = day_chart(_, clock, result, title or _("Baseline, planned import and bid"), "kW", wide=True)
-    for service, style in SERVICE_STYLES.items():
-        bids = [(i.bid_kw or None) if i.service == service else None for i in result.intervals]
-        chart.bars(_("Bid: {service}", service=labels.choice(_, service)), bids, *style)
+    usual = _("Baseline, planned import and bid")
     if awarded_kw is not None:
-        owed = [kw if i.bid_kw else None for kw, i in zip(awarded_kw, result.intervals, strict=True)]
-        chart.spans(_("Award"), owed, INK, "dot")
+        usual = _("Baseline, planned import, bid and award")
+    chart = day_chart(_, clock, result, title or usual, "kW", wide=True)
+    chart.layout["barmode"] = "overlay"
+    for service, style in SERVICE_STYLES.items():
+        name, holds = labels.choice(_, service), [i.service == service and i.bid_kw for i in result.intervals]
+        bids = [i.bid_kw if own else None for i, own in zip(result.intervals, holds, strict=True)]
+        chart.bars(_("Bid: {service}", service=name), bids, *style, opacity=1 if awarded_kw is None else 0.35)
+        if awarded_kw is not None:
+            owed = [kw if own else None for kw, own in zip(awarded_kw, holds, strict=True)]
+            chart.bars(_("Award: {service}", service=name), owed, *style)
     chart.steps(_("Baseline"), [interval.baseline_kw for interval in result.intervals], GREY, "dash")
     chart.steps(_("Planned import"), [interval.grid_kw for interval in result.intervals], INK)
     if len(case.plant.sites) <= 1:

@@ -75,11 +75,7 @@ def _delivery(_: Words, day: WatchedDay) -> Iterator[Concern]:
         is_going_on = bool(day.present and day.present.owed_kw) and short[max(floor(day.elapsed) - 1, 0)]
         title = _("Delivery was below the penalty threshold at {times}", times=times_of(_, day, short))
         yield Concern("bad" if is_going_on else "warn", title, action=("#delivery", _("See the delivery")))
-    if (
-        day.present
-        and day.present.is_short(day.estimated_import_kw)
-        and day.meters_heard_after(_TO_TAKE_EFFECT)
-    ):
+    if day.present and day.present.is_short(day.estimated_import_kw(_TO_TAKE_EFFECT)):
         title = _("Delivery is below the penalty threshold now")
         yield Concern("bad", title, action=("#devices", _("See the devices")))
     unread = [

@@ -39,7 +39,7 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
         return _delivered(_, day) if any(i.owed_kw for i in day.intervals) else _owed(_, day)
     first, end = ahead[0]
     if present and present.owed_kw:
-        kw, missing = day.estimated_import_kw, day.import_now[1]
+        kw, missing, lagging = day.estimated_import_kw(), day.import_now[1], day.lagging_meters()
         owed = _(
             "{kw} kW are owed now. The event is {times}.",
             kw=_.number(present.owed_kw, 0),
@@ -47,7 +47,14 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
         )
         if missing and kw is not None:
             owed = f"{owed} {_('Silent sites count as delivering nothing.')}"
-        tone = "" if kw is None else "bad" if present.is_short(kw) else "good"
+        if lagging and kw is None:
+            owed = f"{owed} {_('The first reading of this interval has yet to come.')}"
+        elif lagging:
+            count = _.number(len(lagging), 0)
+            owed = (
+                f"{owed} {_('Sites yet to report in this interval count as planned: {count}.', count=count)}"
+            )
+        tone = "bad" if present.is_short(kw) else "" if kw is None or lagging else "good"
         return Headline(
             _("Delivering now"), _.number(present.delivered_kw(kw), 0), "" if kw is None else "kW", owed, tone
         )
