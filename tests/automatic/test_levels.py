@@ -184,6 +184,25 @@ def test_a_silent_site_keeps_what_it_was_ordered_before_it_was_rested(works):
     assert works.setpoints()["now"]["devices"]["b/battery"]["level_kwh"] == approx(950)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("stale_after_minutes", [20, 600])
+def test_an_outage_that_is_reported_late_takes_its_part_of_the_orders(works, stale_after_minutes):
+    plant = priced(10, 11, 12, 13)
+    works.start(
+        at("10:00"),
+        plant=plant | {"grid": plant["grid"] | {"import_limit_kw": 5000}},  # So it is not rested when stale.
+        stale_after_minutes=stale_after_minutes,
+    )
+    for hour in (11, 12):
+        only_the_meter(works, at(f"{hour}:00"))
+    assert begins_with_kwh(works) == approx(800)
+
+    works.now = at("12:30")
+    works.outage(device="battery", start="10:30", end="11:30", share=0.2)
+    only_the_meter(works, at("13:00"))
+    assert begins_with_kwh(works) == approx(1000 - 2 * 100 - 20)
+
+
 def test_a_level_leaks_and_stops_at_the_brim():
     tank = {"capacity_kwh": 100, "charge_efficiency": 0.8, "discharge_efficiency": 0.5, "loss_per_hour": 0.1}
     hours = [at("10:00") + timedelta(hours=n) for n in range(5)]

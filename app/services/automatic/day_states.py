@@ -11,6 +11,7 @@ from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import Orders, last_orders, orders_so_far
 from app.services.automatic.staleness import Staleness, site_of
 from app.services.automatic.storage_levels import LEVEL, KnownLevel, level_at
+from app.services.live.availability import DayOutages
 from app.services.live.feeds import Feeds
 from app.services.live.names import Measurand, measurands_of, stored_name
 from app.services.live.samples import from_ms, to_ms
@@ -98,6 +99,8 @@ def _levels(
     devices = {key: device for key, _, device, _ in placed_devices(roster.plant)}
     levels = {name: each for name, each in measurands_of(roster.plant).items() if each.kind == "level"}
     stale = {levels[name].device for name in staleness.names if name in levels}
+    day = Timeline(look.day_of(edge), look.timezone, look.minutes)
+    outages = DayOutages(session, roster, day, look.now).by_device()
     heard: dict[tuple[str, str], KnownLevel] = {}
     for name, each in levels.items():
         if each.device not in stale:
@@ -115,8 +118,8 @@ def _levels(
         if last is None and is_silent(roster, staleness, each.device):
             value = None
         elif each.quantity == LEVEL:
-            storage = dict(devices[each.device])
-            value = level_at(edge, each.device, storage, last, so_far, is_stale=each.device in stale)
+            storage, own = dict(devices[each.device]), outages.get(each.device, ())
+            value = level_at(edge, each.device, storage, last, so_far, own, is_stale=each.device in stale)
         else:
             value = _other_level(each, last, leading, edge, look.now)
         yield each, None if value is None else min(max(value, each.low), each.high)

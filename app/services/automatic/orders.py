@@ -48,6 +48,12 @@ class Orders:
     def start(self) -> datetime:
         return datetime.fromisoformat(self.redispatch["intervals"][0]["start"])
 
+    @cached_property
+    def in_force_from(self) -> datetime:
+        """Later than their start, if they were issued in mid-interval."""
+        stored = self.redispatch.get("in_force_from")
+        return datetime.fromisoformat(stored) if stored else self.start
+
     def _value(self, values: list[float] | None, moment: datetime) -> float | None:
         index = (moment - self.start) // self._step
         is_valid = values and 0 <= index < len(values) and not (self.lapsed_at and moment >= self.lapsed_at)
@@ -70,8 +76,8 @@ class Orders:
     def _flows(self, storage: str) -> Iterator[OrderedFlow]:
         for start, end, *powers in self.redispatch.get("earlier_flows", {}).get(storage, ()):
             yield OrderedFlow(datetime.fromisoformat(start), datetime.fromisoformat(end), *powers)
-        since = datetime.fromisoformat(self.redispatch.get("in_force_from") or self.start.isoformat())
-        yield from (flow._replace(start=max(flow.start, since)) for flow in self.planned_flows(storage))
+        for flow in self.planned_flows(storage):
+            yield flow._replace(start=max(flow.start, self.in_force_from))
 
     def planned_flows(self, storage: str) -> Iterator[OrderedFlow]:
         """One an interval. The first is whole, though these set-points may have come in the middle of it."""

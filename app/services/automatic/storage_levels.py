@@ -1,9 +1,11 @@
 """A storage's level, from the last that is known and what it was ordered to do since."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from app.db.base import Json
+from app.db.tables.reading import OutageRow
 from app.services.automatic.orders import OrderedFlow, Orders
 
 LEVEL = "level_kwh"
@@ -19,19 +21,38 @@ def level_at(
     storage: Json,
     sample: KnownLevel | None,
     orders: Orders | None,
+    outages: Sequence[OutageRow],
     *,
     is_stale: bool,
 ) -> float | None:
     """The orders' own level replaces a stale sample that they knew of, since a person may have posted it."""
     known = sample
-    if orders and (sample is None or (is_stale and orders.follow_on(key, sample[0]))):
+    if orders and (sample is None or (is_stale and _knew_all(orders, key, sample[0], outages))):
         known = _opening(key, storage, orders) or sample
     if known is None:
         return None
-    flows = orders.flows(key, *sorted((known[0], moment))) if orders else ()
+    ordered = orders.flows(key, *sorted((known[0], moment))) if orders else ()
+    flows = (part for flow in ordered for part in _as_able(storage, flow, outages))
     if known[0] > moment:  # As when readings return in mid-interval.
         return known[1] - sum(_gained_kwh(storage, flow) for flow in flows)
     return _brought_forward_kwh(storage, known, flows, moment)
+
+
+def _knew_all(orders: Orders, key: str, sampled_at: datetime, outages: Sequence[OutageRow]) -> bool:
+    """Both the sample, and every outage that began before them."""
+    return orders.follow_on(key, sampled_at) and not any(
+        each.starts_at < orders.start and each.created_at > orders.in_force_from for each in outages
+    )
+
+
+def _as_able(storage: Json, flow: OrderedFlow, outages: Sequence[OutageRow]) -> Iterator[OrderedFlow]:
+    """In parts, each cut to what the outages of its time left."""
+    times = (time for each in outages for time in (each.starts_at, each.ends_at))
+    edges = {flow.start, flow.end, *(time for time in times if time and flow.start < time < flow.end)}
+    for start, end in pairwise(sorted(edges)):
+        holding = (each for each in outages if each.starts_at <= start < (each.ends_at or end))
+        limit_kw = storage["power_kw"] * min((each.share or 0.0 for each in holding), default=1.0)
+        yield OrderedFlow(start, end, min(flow.charge_kw, limit_kw), min(flow.discharge_kw, limit_kw))
 
 
 def _opening(key: str, storage: Json, orders: Orders) -> KnownLevel | None:

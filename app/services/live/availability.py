@@ -141,6 +141,14 @@ class DayOutages:
                 found[name] = touched | found.get(name, False)
         return found
 
+    def by_device(self) -> dict[str, list[OutageRow]]:
+        """Also those that are over, of the last two weeks."""
+        found = dict[str, list[OutageRow]]()
+        for each in self._placed:
+            for key in each.devices:
+                found.setdefault(key, []).append(each.row)
+        return found
+
     def sites_out(self) -> list[str]:
         """Those that follow no set-points for all that remains of the day."""
         rest, sites = range(self._first, len(self._timeline)), [s.name for s in self._roster.plant.sites]
