@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from app.services.automatic.orders import OrderedFlow
-from app.services.automatic.storage_levels import _brought_forward_kwh
+from app.services.automatic.storage_levels import _brought_forward_kwh, _taken_back_kwh
 from tests.api.desk import DAY, LOAD, ok
 from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import AFTER, EVE, LOSSLESS, at, moment, net_kw, window
@@ -209,3 +209,5 @@ def test_a_level_leaks_and_stops_at_the_brim():
     flows = [OrderedFlow(*hours[1:3], 50, 0), OrderedFlow(*hours[2:4], 0, 20)]
     # 90 leaks to 72.9 and is topped up to 100 of 112.9; then 90 less 40 is left, and leaks to 45.
     assert _brought_forward_kwh(tank, (hours[0], 90), flows, hours[4]) == approx(45)
+    # 50 leaks to 40.5 and gains 40; then 72.45 less 40 is left, and leaks to 29.205.
+    assert _taken_back_kwh(tank, (hours[4], 29.205), flows, hours[0]) == approx(50)

@@ -32,9 +32,9 @@ def level_at(
     if known is None:
         return None
     ordered = orders.flows(key, *sorted((known[0], moment))) if orders else ()
-    flows = (part for flow in ordered for part in _as_able(storage, flow, outages))
+    flows = (part for flow in ordered for part in _within_outages(storage, flow, outages))
     if known[0] > moment:  # As when readings return in mid-interval.
-        return known[1] - sum(_gained_kwh(storage, flow) for flow in flows)
+        return _taken_back_kwh(storage, known, flows, moment)
     return _brought_forward_kwh(storage, known, flows, moment)
 
 
@@ -45,7 +45,7 @@ def _knew_all(orders: Orders, key: str, sampled_at: datetime, outages: Sequence[
     )
 
 
-def _as_able(storage: Json, flow: OrderedFlow, outages: Sequence[OutageRow]) -> Iterator[OrderedFlow]:
+def _within_outages(storage: Json, flow: OrderedFlow, outages: Sequence[OutageRow]) -> Iterator[OrderedFlow]:
     """In parts, each cut to what the outages of its time left."""
     times = (time for each in outages for time in (each.starts_at, each.ends_at))
     edges = {flow.start, flow.end, *(time for time in times if time and flow.start < time < flow.end)}
@@ -61,7 +61,7 @@ def _opening(key: str, storage: Json, orders: Orders) -> KnownLevel | None:
     flow, ended_kwh = next(orders.planned_flows(key), None), orders.during(key, LEVEL, orders.start)
     if flow is None or ended_kwh is None:
         return None
-    return flow.start, (ended_kwh - _gained_kwh(storage, flow)) / (_kept(storage, flow.end - flow.start) or 1)
+    return flow.start, _taken_back_kwh(storage, (flow.end, ended_kwh), [flow], flow.start)
 
 
 def _brought_forward_kwh(
@@ -73,6 +73,12 @@ def _brought_forward_kwh(
         level_kwh = level_kwh * _kept(storage, flow.end - since) + _gained_kwh(storage, flow)
         since, level_kwh = flow.end, min(max(level_kwh, 0.0), storage["capacity_kwh"])
     return level_kwh * _kept(storage, until - since)
+
+
+def _taken_back_kwh(storage: Json, known: KnownLevel, flows: Iterable[OrderedFlow], since: datetime) -> float:
+    until, level_kwh = known
+    gained_kwh = sum(_gained_kwh(storage, flow) * _kept(storage, until - flow.end) for flow in flows)
+    return (level_kwh - gained_kwh) / (_kept(storage, until - since) or 1)
 
 
 def _kept(storage: Json, time: timedelta) -> float:
