@@ -205,7 +205,7 @@ def test_a_portfolio_sums_its_sites_and_lists_the_troubled_first(watch):
     watch.now = at("10:05")
     watch.send(pool.id, [(at("09:59"), f"{site}/grid_kw", 1000) for site in "abcdefghijkl"])
     assert f"Delivering now {NOTHING} 300 kW are owed" in (text := watch.page(pool.id).text)
-    assert "has yet to come" in text
+    assert "Waiting for this interval" in text
     planned = {site: own["grid_kw"][10] for site, own in bid["result"]["sites"].items()}
     watch.send(pool.id, [(watch.now, "a/grid_kw", planned["a"])])
     text, heard_kw = watch.page(pool.id).text, sum(1000 - planned[site] for site in "abcdefghijkl")

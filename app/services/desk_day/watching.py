@@ -122,14 +122,16 @@ class WatchedDay:
         return [site for site, sample in self._meters_now.items() if sample.time < since]
 
     def estimated_import_kw(self, after: timedelta = timedelta(0)) -> float | None:
-        """With lagging sites as they are ordered, and silent ones at their baselines. None if all lag."""
+        """With lagging sites as they are ordered and silent ones at their baselines, if any meter is in."""
         meters, lagging = self._meters_now, self.lagging_meters(after)
         silent_kw = self._baseline_now_kw(self.import_now[1])
         if len(lagging) == len(meters) or silent_kw is None:
             return None
-        ordered = self.setpoints.now.devices if self.setpoints and self.setpoints.now else {}
         kw = {site: sample.value for site, sample in meters.items()}
-        kw |= {site: own["import_kw"] for site in lagging if (own := ordered.get(f"{site}/grid"))}
+        for site in lagging:
+            if not (self.setpoints and self.setpoints.now and f"{site}/grid" in self.setpoints.now.devices):
+                return None
+            kw[site] = self.setpoints.now.devices[f"{site}/grid"]["import_kw"]
         return sum(kw.values()) + silent_kw
 
     def _baseline_now_kw(self, sites: Sequence[str]) -> float | None:

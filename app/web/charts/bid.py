@@ -40,7 +40,7 @@ def curve(
 ) -> Chart:
     clock = Clock.of(case)
     usual = _("Baseline, planned import and bid")
-    if awarded_kw is not None:
+    if any(awarded_kw or ()):
         usual = _("Baseline, planned import, bid and award")
     chart = day_chart(_, clock, result, title or usual, "kW", wide=True)
     chart.layout["barmode"] = "overlay"

@@ -47,13 +47,11 @@ def _delivery(_: Words, day: WatchedDay) -> Headline:
         )
         if missing and kw is not None:
             owed = f"{owed} {_('Silent sites count as delivering nothing.')}"
-        if lagging and kw is None:
-            owed = f"{owed} {_('The first reading of this interval has yet to come.')}"
-        elif lagging:
+        if lagging:
             count = _.number(len(lagging), 0)
-            owed = (
-                f"{owed} {_('Sites yet to report in this interval count as planned: {count}.', count=count)}"
-            )
+            waiting = _("Waiting for this interval's readings.")
+            planned = _("Sites yet to report in this interval count as planned: {count}.", count=count)
+            owed = f"{owed} {waiting if kw is None else planned}"
         tone = "bad" if present.is_short(kw) else "" if kw is None or lagging else "good"
         return Headline(
             _("Delivering now"), _.number(present.delivered_kw(kw), 0), "" if kw is None else "kW", owed, tone
