@@ -18,6 +18,7 @@ from app.jobs import quick
 from app.services.announcements import warnings_under
 from app.services.automatic.issuing import expiry_of, is_automatic, issue
 from app.services.automatic.orders import Orders, last_orders, orders_so_far
+from app.services.automatic.storage_levels import LEVEL
 from app.services.bids import Solved, award_in_force, get_solved, lock_bid, others_of_record
 from app.services.commitments import beside_others, leading_bid, spans_owed, steered_beside
 from app.services.history_reading import meter_history
@@ -197,7 +198,8 @@ def _put_in_force(
         return []
     if not start <= now < start + step:
         return [_NOT_FOR_NOW]
-    expires_at = expiry_of(answer, now)
+    expires_at, posted = expiry_of(answer, now), _levels_in(row.state)
+    known = {key: own for key, own in so_far.known_levels.items() if key not in posted} if so_far else {}
     issue(
         session,
         plant,
@@ -207,11 +209,20 @@ def _put_in_force(
         bid_id=bid.id,
         expires_at=expires_at,
         before=so_far,
+        known_levels=known,
         is_posted=True,
     )
     # In the day's last interval, tomorrow's first set-points start from where these end.
     wake(session.connection(), AutomaticRow.plant_id == plant.id, ["steering"])
     return [_UNTIL_NEXT]
+
+
+def _levels_in(state: Json) -> set[str]:
+    """The storages whose level it gives."""
+    names = ("soc", LEVEL)
+    given = [pair for name in names for pair in state[name].items()]
+    given += [(key, own.get(name)) for key, own in state["readings"].items() for name in names]
+    return {key for key, value in given if value is not None}
 
 
 def get_redispatch(scope: Scope, *, bid_id: str, revision: int | None = None) -> StoredRedispatch:

@@ -1,12 +1,14 @@
 """A storage's level, from a sample that is older than the set-points in force."""
 
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
 
+from app.db.tables.automatic import SteeredDayRow
 from app.services.automatic.orders import OrderedFlow
-from app.services.automatic.storage_levels import _brought_forward_kwh, _taken_back_kwh
+from app.services.automatic.storage_levels import OrderedStorage
 from tests.api.desk import DAY, LOAD, ok
 from tests.automatic.test_by_hand import submitted
 from tests.automatic.works import AFTER, EVE, LOSSLESS, at, moment, net_kw, window
@@ -22,6 +24,11 @@ def priced(*dear_hours):
 def begins_with_kwh(works):
     now = works.setpoints()["now"]
     return now["devices"]["battery"]["level_kwh"] - net_kw(now)
+
+
+def silent_at(works, now):
+    works.now = now
+    works.catch_up()
 
 
 def only_the_meter(works, now):
@@ -203,11 +210,62 @@ def test_an_outage_that_is_reported_late_takes_its_part_of_the_orders(works, sta
     assert begins_with_kwh(works) == approx(1000 - 2 * 100 - 20)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "level",
+    [{"soc": {"battery": 0.2}}, {"level_kwh": {"battery": 400}}, {"readings": {"battery": {"soc": 0.2}}}],
+)
+def test_a_posted_level_replaces_a_stale_sample_of_its_own_interval(works, level):
+    works.start(at("08:00"))
+    works.announce()
+    works.jump_to(at("13:00"))
+    silent_at(works, at("13:30"))
+    ok(works.desk.act(works.bids()[0], "redispatch", {"grid_kw": [1000] * 13, **level}), 201)
+    works.outage(import_limit_kw=5000)
+
+    assert works.setpoints()["source"] == "automatic" and begins_with_kwh(works) == approx(400)
+
+
+@pytest.mark.slow
+def test_a_posted_level_outlasts_a_late_outage_and_a_post_without_it(works):
+    works.start(at("08:00"))
+    works.announce()
+    works.jump_to(at("13:00"))
+    silent_at(works, at("14:00"))
+    for hours, soc in ((14, 0.2), (15, None)):
+        works.now = at(f"{hours}:00")
+        state = {"grid_kw": [1000] * hours, "soc": {"battery": soc}}
+        ok(works.desk.act(works.bids()[0], "redispatch", state), 201)
+        works.outage(import_limit_kw=5000, start="23:00")  # An automatic re-dispatch takes over.
+    level_kwh = begins_with_kwh(works) + net_kw(works.setpoints()["now"])
+    silent_at(works, at("16:00"))
+
+    works.now = at("16:20")
+    works.outage(device="battery", start="13:00", end="13:30")
+    assert level_kwh != approx(1000, abs=50) and begins_with_kwh(works) == approx(level_kwh)
+
+
+@pytest.mark.slow
+def test_orders_from_before_the_last_two_days_stay_in_the_level(works):
+    works.start(at("10:00"), plant=priced(10, 11), stale_after_minutes=30)
+    silent_at(works, at("10:30"))
+    for day in (AFTER, "2026-07-17", "2026-07-18"):
+        silent_at(works, at("12:00", day))
+    works.outage(device="battery", start="09:00", end="10:00")
+    silent_at(works, at("13:00", day))
+
+    assert begins_with_kwh(works) == approx(950)
+    with works.stage.database.read() as session:
+        kept = session.get_one(SteeredDayRow, (works.id, works.now.date())).redispatch
+    assert kept["earlier_flows"] == {"battery": []}
+
+
 def test_a_level_leaks_and_stops_at_the_brim():
     tank = {"capacity_kwh": 100, "charge_efficiency": 0.8, "discharge_efficiency": 0.5, "loss_per_hour": 0.1}
     hours = [at("10:00") + timedelta(hours=n) for n in range(5)]
     flows = [OrderedFlow(*hours[1:3], 50, 0), OrderedFlow(*hours[2:4], 0, 20)]
+    storage = OrderedStorage("tank", tank | {"power_kw": 50}, SimpleNamespace(flows=lambda *_: flows), [])
     # 90 leaks to 72.9 and is topped up to 100 of 112.9; then 90 less 40 is left, and leaks to 45.
-    assert _brought_forward_kwh(tank, (hours[0], 90), flows, hours[4]) == approx(45)
+    assert storage.level_at(hours[4], (hours[0], 90)) == approx(45)
     # 50 leaks to 40.5 and gains 40; then 72.45 less 40 is left, and leaks to 29.205.
-    assert _taken_back_kwh(tank, (hours[4], 29.205), flows, hours[0]) == approx(50)
+    assert storage.level_at(hours[0], (hours[4], 29.205)) == approx(50)

@@ -159,7 +159,7 @@ def _put_in_force(
         is_safe_plan=bool(made["refusal"] or given["is_safe_plan"]),
         safe_sites=given["safe_sites"],
         readings=made["state"]["readings"],
-        levels_heard=given.get("levels_heard"),
+        known_levels=given.get("known_levels"),
     )
     why = Notice.model_validate(remarks[0]).message if remarks else None
     return "referred" if made["refusal"] else "done", why

@@ -20,8 +20,6 @@ from solver.schemas import Redispatch, Risk
 
 _WORSE_SHARE = 0.1
 """Of what an interval owes: so much more must be missing before its risk is told again."""
-_LONGEST_SILENCE = timedelta(days=2)
-"""For how long a storage's orders are kept, in case a level that was sampled among them is still to come."""
 
 
 class IssuedSetpoints(Record):
@@ -77,7 +75,7 @@ def issue(
     is_safe_plan: bool = False,
     safe_sites: Sequence[str] = (),
     readings: Json | None = None,
-    levels_heard: Json | None = None,
+    known_levels: Json | None = None,
 ) -> None:
     """Under the plant's lock. Only an automatic plant's set-points expire, and only those are copied here.
 
@@ -86,13 +84,13 @@ def issue(
     row = steered_day(session, plant.id, day)
     if expires_at:
         in_force_from = max(answer.intervals[0].start, utc_now())
-        earlier = before and _earlier_flows(session, plant, before, answer, in_force_from, levels_heard or {})
+        earlier = before and _earlier_flows(session, plant, before, answer, in_force_from, known_levels or {})
         row.issue_id, row.issued_at, row.expires_at = issue_id, utc_now(), expires_at
         row.bid_id, row.is_posted, row.is_safe_plan = bid_id, is_posted, is_safe_plan
         row.redispatch = answer.model_dump(mode="json") | {
             "safe_sites": list(safe_sites),
             "made_from": readings or {},
-            "levels_heard": levels_heard,
+            "known_levels": known_levels,
             "in_force_from": in_force_from.isoformat(),
             "earlier_flows": earlier or {},
         }
@@ -115,15 +113,14 @@ def issue(
 
 
 def _earlier_flows(
-    session: Session, plant: PlantRow, before: Orders, answer: Redispatch, until: datetime, heard: Json
+    session: Session, plant: PlantRow, before: Orders, answer: Redispatch, until: datetime, known: Json
 ) -> Json:
-    """By storage, what it was ordered since the oldest sample that a later re-dispatch could start from."""
+    """By storage, what it was ordered since the oldest level that a later re-dispatch could start from."""
     settings = Automatic.model_validate(session.get_one(AutomaticRow, plant.id).settings)
-    start = answer.intervals[0].start
-    fresh, oldest = start - timedelta(minutes=settings.stale_after_minutes), start - _LONGEST_SILENCE
+    fresh = answer.intervals[0].start - timedelta(minutes=settings.stale_after_minutes)
 
     def since(key: str) -> datetime:
-        return max(min(datetime.fromisoformat(heard[key]), fresh), oldest) if key in heard else oldest
+        return min(datetime.fromisoformat(known[key][0]), fresh) if key in known else fresh
 
     return {
         key: [flow.as_json() for flow in before.flows(key, since(key), until)]

@@ -20,6 +20,9 @@ _MOMENT = timedelta(seconds=1)
 _ONLY_IF_ORDERED = ("shifted_kw", "stopped", "made_up_kw", "discharge_kw")
 """What a device that has no valid set-points does not do."""
 
+KnownLevel = tuple[datetime, float]
+"""A time, and the level then."""
+
 
 class OrderedFlow(NamedTuple):
     """Into and out of a storage."""
@@ -54,6 +57,11 @@ class Orders:
         stored = self.redispatch.get("in_force_from")
         return datetime.fromisoformat(stored) if stored else self.start
 
+    @property
+    def known_levels(self) -> Json:
+        """By storage, the time and the kWh of its last level that was measured or posted before these."""
+        return self.redispatch.get("known_levels") or {}
+
     def _value(self, values: list[float] | None, moment: datetime) -> float | None:
         index = (moment - self.start) // self._step
         is_valid = values and 0 <= index < len(values) and not (self.lapsed_at and moment >= self.lapsed_at)
@@ -85,25 +93,14 @@ class Orders:
         for t, powers in enumerate(zip(own.get("charge_kw", ()), own.get("discharge_kw", ()), strict=False)):
             yield OrderedFlow(self.start + t * self._step, self.start + (t + 1) * self._step, *powers)
 
-    def made_from(self, device: str, level: str) -> float | None:
-        """At their start. None if they were posted, or took it as planned."""
-        found: float | None = self.redispatch.get("made_from", {}).get(device, {}).get(level)
-        return found
-
     def change(self, device: str, level: str, since: datetime, until: datetime) -> float | None:
         """By how much a level was to move between these times. None if the orders do not span them."""
-        start = self.made_from(device, level)
+        start = self.redispatch.get("made_from", {}).get(device, {}).get(level)
         if start is None or since < self.start or self.during(device, level, until - _MOMENT) is None:
             return None
         path = [start, *self.redispatch["dispatch"][device][level]]
         times = [(moment - self.start) / self._step for moment in (since, until)]
         return float(np.diff(np.interp(times, range(len(path)), path))[0])
-
-    def follow_on(self, device: str, sampled_at: datetime) -> bool:
-        """Whether their levels go on from that sample, and so hold what was ordered between it and them."""
-        heard = self.redispatch.get("levels_heard")
-        knew = heard is None or (device in heard and datetime.fromisoformat(heard[device]) >= sampled_at)
-        return knew and sampled_at < self.start
 
     def fits(self, result: Json) -> bool:
         """Whether that bid or plan has the same intervals and devices, so that it can go on from these."""

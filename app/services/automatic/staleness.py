@@ -73,6 +73,11 @@ def site_of(roster: Roster, name: str) -> str:
     return site if slash and roster.plant.sites else ""
 
 
+def is_silent(roster: Roster, staleness: Staleness, device: str) -> bool:
+    """Such a site must seem so to the engine, which then counts on nothing from it."""
+    return not staleness.is_total and bool(site := site_of(roster, device)) and site in staleness.stale
+
+
 def tell_changes(look: Look, found: Staleness) -> None:
     """A site is told of when its first reading goes stale, and when its last comes back."""
     with look.scope.read() as session:

@@ -7,12 +7,13 @@ from sqlalchemy.orm import Session
 
 from app.db.base import Json
 from app.services.automatic.basis import basis_of, solved_documents
-from app.services.automatic.day_states import is_silent, levels_now, state_at
+from app.services.automatic.day_states import state_at
 from app.services.automatic.events import FollowedEvent
+from app.services.automatic.levels import Levels
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.orders import last_orders
 from app.services.automatic.prices import price_fields
-from app.services.automatic.staleness import staleness_of
+from app.services.automatic.staleness import is_silent, staleness_of
 from app.services.history_rows import stored_readings
 from app.services.live.availability import DayOutages
 from app.services.live.states import reported_opening
@@ -43,7 +44,7 @@ def _states(session: Session, look: Look, roster: Roster, timeline: Timeline, ac
         held = opening_fields(
             roster.plant,
             day,
-            levels_now(session, look, roster, staleness),
+            Levels(session, look, roster, staleness, look.now).of_storages(),
             availability=DayOutages(session, roster, timeline, look.now).availability(),
         )
         # Today's plan says where a storage will end only while the plant is being steered by it.
@@ -51,7 +52,8 @@ def _states(session: Session, look: Look, roster: Roster, timeline: Timeline, ac
         under, over = (held, carried) if orders and not orders.lapsed_at else (carried, held)
         return _laid_over(roster, _laid_over(roster, opening, under), over)
     first = _first_interval(timeline, acts_at)
-    state = state_at(session, look, roster, timeline, first, staleness)
+    levels = Levels(session, look, roster, staleness, timeline.edges[first])
+    state = state_at(session, look, timeline, first, levels)
     outages: Json = {name: state.pop(name) for name in ("availability", "import_limit_kw") if name in state}
     basis = basis_of(session, look.plant, day, look.now)
     # A day that has begun without a plan, as after downtime, still owes what the day before left.

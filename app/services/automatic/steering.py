@@ -13,7 +13,8 @@ from app.db.tables.job import Job
 from app.jobs import queue
 from app.services.automatic.basis import Basis, basis_of
 from app.services.automatic.day_jobs import REDISPATCH
-from app.services.automatic.day_states import is_silent, resting_blind, state_at, without_readings
+from app.services.automatic.day_states import resting_blind, state_at, without_readings
+from app.services.automatic.levels import Levels
 from app.services.automatic.look import DAY, Look
 from app.services.automatic.planning import plan_if_due
 from app.services.automatic.prices import price_fields
@@ -171,9 +172,8 @@ def _payload(
     bids: list[BidRow],
 ) -> Json:
     known = stated_by_bid(session, basis.bid_id) if basis.bid_id else {}
-    state = state_at(
-        session, look, basis.roster, timeline, first, staleness, OpenForecast.model_validate(known)
-    )
+    levels = Levels(session, look, basis.roster, staleness, timeline.edges[first])
+    state = state_at(session, look, timeline, first, levels, OpenForecast.model_validate(known))
     # Always given, or the last re-dispatch's would stand, and with them any battery that it rested.
     state.setdefault("availability", known.get("availability", []))
     if not any(end > timeline.edges[first] for bid in bids for _, end in spans_owed(session, bid)):
@@ -196,10 +196,5 @@ def _payload(
         "remark": remark,
         "is_safe_plan": staleness.is_total,
         "safe_sites": sorted(staleness.stale),
-        # The engine is told no level of a silent site, so its own does not follow on from the sample.
-        "levels_heard": {
-            key: at.isoformat()
-            for key, at in staleness.levels_heard.items()
-            if at and not is_silent(basis.roster, staleness, key)
-        },
+        "known_levels": levels.to_keep(),
     }
