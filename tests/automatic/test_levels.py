@@ -11,7 +11,7 @@ from app.services.automatic.orders import OrderedFlow
 from app.services.automatic.storage_levels import OrderedStorage
 from tests.api.desk import DAY, LOAD, ok
 from tests.automatic.test_by_hand import submitted
-from tests.automatic.works import AFTER, EVE, LOSSLESS, at, moment, net_kw, window
+from tests.automatic.works import AFTER, EVE, LOSSLESS, Site, at, moment, net_kw, window
 
 SLOW = LOSSLESS | {"power_kw": 100}
 
@@ -258,6 +258,66 @@ def test_orders_from_before_the_last_two_days_stay_in_the_level(works):
     with works.stage.database.read() as session:
         kept = session.get_one(SteeredDayRow, (works.id, works.now.date())).redispatch
     assert kept["earlier_flows"] == {"battery": []}
+
+
+def stale_at_half_past_ten(works):
+    """Its battery has been delivering since 10:00."""
+    works.start(at("08:00"))
+    works.announce()
+    works.jump_to(at("09:00"))
+    silent_at(works, at("10:00"))
+    works.now = at("10:30")
+
+
+def post_level(works, soc):
+    state = {"grid_kw": [1000] * 10, "soc": {"battery": soc}}
+    ok(works.desk.act(works.bids()[0], "redispatch", state), 201)
+
+
+@pytest.mark.slow
+def test_a_battery_that_is_posted_as_empty_stays_so(works):
+    stale_at_half_past_ten(works)
+    assert net_kw(works.setpoints()["now"]) < 0
+    post_level(works, 0)
+    works.outage(import_limit_kw=5000)
+    assert works.setpoints()["source"] == "automatic" and begins_with_kwh(works) == approx(0, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_level_that_is_posted_during_an_automatic_solve_is_not_lost(works):
+    stale_at_half_past_ten(works)
+    ok(works.desk.post(f"/v1/plants/{works.id}/outages", {"import_limit_kw": 5000}), 201)
+    works.stage.look()
+    post_level(works, 0.3)
+    works.catch_up()
+
+    assert works.outcomes("redispatch")[-2:] == [("skipped", "no_longer_wanted"), ("done", "safe_plan")]
+    assert works.setpoints()["source"] == "automatic" and begins_with_kwh(works) == approx(600)
+
+
+@pytest.mark.slow
+def test_any_sample_replaces_a_level_that_was_only_assumed(works):
+    works.now = at("10:00")
+    works.id = works.desk.plant(devices=[LOAD, SLOW])
+    works.site = Site(works, works.id)
+    works.site.add_history()
+    works.switch()
+    for hour in (11, 12):
+        silent_at(works, at(f"{hour}:00"))
+    works.site.send([(at("09:50"), "battery.soc", 0.1)])
+    silent_at(works, at("13:00"))
+    assert begins_with_kwh(works) == approx(200)
+
+
+@pytest.mark.slow
+def test_a_sample_that_is_voided_does_not_live_on(works):
+    works.start(at("10:00"))
+    works.now = at("11:00")
+    works.site.send([(at("10:30"), "battery.soc", 0.4), (at("10:45"), "battery.soc", 0.9)])
+    works.catch_up()
+    works.site.send([(at("10:45"), "battery.soc", None)])
+    silent_at(works, at("11:05"))
+    assert begins_with_kwh(works) == approx(800)
 
 
 def test_a_level_leaks_and_stops_at_the_brim():

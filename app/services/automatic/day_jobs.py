@@ -133,6 +133,9 @@ def _put_in_force(
         return "missed", _TOO_LATE
     if not is_automatic(session, plant) or basis is None or step.bid_id != basis.bid_id:
         return "skipped", _NOT_WANTED
+    issued = steered_day(session, plant.id, step.day)
+    if issued.is_posted and issued.issue_id != given.get("follows"):  # It is made again, from that post.
+        return "skipped", _NOT_WANTED
     so_far = orders_so_far(session, plant, step.day, utc_now())
     if step.bid_id:
         bid = session.get_one(BidRow, step.bid_id)

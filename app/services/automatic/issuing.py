@@ -91,6 +91,7 @@ def issue(
             "safe_sites": list(safe_sites),
             "made_from": readings or {},
             "known_levels": known_levels,
+            "is_posted": is_posted,
             "in_force_from": in_force_from.isoformat(),
             "earlier_flows": earlier or {},
         }

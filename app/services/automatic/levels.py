@@ -9,7 +9,7 @@ from app.db.base import Json
 from app.services.automatic.look import Look
 from app.services.automatic.orders import KnownLevel, Orders, orders_so_far
 from app.services.automatic.staleness import Staleness, is_silent
-from app.services.automatic.storage_levels import LEVEL, OrderedStorage
+from app.services.automatic.storage_levels import LEVEL, KeptLevel, OrderedStorage
 from app.services.live.availability import DayOutages
 from app.services.live.feeds import Feeds
 from app.services.live.names import Measurand, measurands_of, stored_name
@@ -65,18 +65,17 @@ class Levels:
                 found[key] = max(found.get(key, known), known)
         return found
 
-    def _known(self, key: str) -> KnownLevel | None:
-        """A stale sample gives way to a later level that the orders know, such as one that was posted."""
-        sample = self._samples.get((key, LEVEL))
-        if sample and key not in self._stale:
-            return sample
-        known = filter(None, (sample, self._storages[key].last_known()))
-        return max(known, key=lambda each: each[0], default=None)
+    def _known(self, key: str) -> KeptLevel | None:
+        sample, kept = self._samples.get((key, LEVEL)), self._storages[key].last_known()
+        if sample is None:
+            return kept
+        is_outranked = key in self._stale and kept and kept.outranks_until and sample[0] < kept.outranks_until
+        return kept if is_outranked else KeptLevel(*sample)
 
     def stored_kwh(self, key: str) -> float | None:
         """None if the storage was never measured or ordered."""
         known = self._known(key)
-        return known and self._storages[key].level_at(self._at, known)
+        return known and self._storages[key].level_at(self._at, known[:2])
 
     def of_storages(self) -> Json:
         """Those that can be told, also of a silent site."""
@@ -86,9 +85,10 @@ class Levels:
         """For the orders that are made from these: each storage's last known level, and its time."""
         found, oldest = {}, self._at - _LONGEST_REPLAY
         for key, storage in self._storages.items():
-            if known := self._known(key):
-                time, kwh = known if known[0] >= oldest else (oldest, storage.level_at(oldest, known))
-                found[key] = [time.isoformat(), kwh]
+            if (known := self._known(key)) and known.time < oldest:
+                known = KeptLevel(oldest, storage.level_at(oldest, known[:2]), oldest)
+            if known:
+                found[key] = known.as_json()
         return found
 
     def for_the_engine(self, leading: Orders | None) -> Iterator[tuple[Measurand, float | None]]:

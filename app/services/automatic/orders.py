@@ -58,8 +58,12 @@ class Orders:
         return datetime.fromisoformat(stored) if stored else self.start
 
     @property
+    def is_posted(self) -> bool:
+        return bool(self.redispatch.get("is_posted", True))
+
+    @property
     def known_levels(self) -> Json:
-        """By storage, the time and the kWh of its last level that was measured or posted before these."""
+        """By storage, the `KeptLevel` from which its level is replayed."""
         return self.redispatch.get("known_levels") or {}
 
     def _value(self, values: list[float] | None, moment: datetime) -> float | None:

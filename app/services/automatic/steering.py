@@ -105,7 +105,8 @@ def _steer_if_due(look: Look, basis: Basis, timeline: Timeline, first: int, stal
         bids = bids_to_steer(session, look.plant, day)
         awards = [(bid.id, award_in_force(session, bid)[1]) for bid in bids]
         todays = select(SteeredDayRow.issue_id).filter_by(plant_id=look.plant.id, day=look.today)
-        leads_in = session.scalar(todays) if day > look.today else None
+        issue_id = session.scalar(todays)
+        leads_in = issue_id if day > look.today else None
         mark = outages_mark(session, basis.roster, day)
         prices = price_fields(session, basis.roster, timeline)
         slot = digest_of(start, look.enabled_at)
@@ -128,7 +129,7 @@ def _steer_if_due(look: Look, basis: Basis, timeline: Timeline, first: int, stal
         bid_id=basis.bid_id,
         digest=digest,
     )
-    payload["last_outcome"] = last.outcome if last else None
+    payload |= {"last_outcome": last.outcome if last else None, "follows": issue_id}
     limit_s = steering_limit_s(len(basis.roster.plant.sites), basis.interval_minutes)
     with taking(look.scope, step) as session:
         queue.enqueue(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
+from typing import NamedTuple
 
 from app.db.base import Json
 from app.db.tables.reading import OutageRow
@@ -13,6 +14,17 @@ LEVEL = "level_kwh"
 _HOUR = timedelta(hours=1)
 
 
+class KeptLevel(NamedTuple):
+    time: datetime
+    kwh: float
+    outranks_until: datetime | None = None
+    """It replaces a stale sample from before then. None for one that is a sample itself, or only assumed."""
+
+    def as_json(self) -> list[str | float | None]:
+        until = self.outranks_until
+        return [self.time.isoformat(), self.kwh, until.isoformat() if until else None]
+
+
 @dataclass(frozen=True)
 class OrderedStorage:
     key: str
@@ -20,20 +32,21 @@ class OrderedStorage:
     orders: Orders | None
     outages: Sequence[OutageRow]
 
-    def last_known(self) -> KnownLevel | None:
+    def last_known(self) -> KeptLevel | None:
         """The level that its orders kept. If they kept none, as when one was posted, their own."""
         if (orders := self.orders) is None:
             return None
         if kept := orders.known_levels.get(self.key):
-            return datetime.fromisoformat(kept[0]), kept[1]
+            time, kwh, until = kept
+            return KeptLevel(datetime.fromisoformat(time), kwh, until and datetime.fromisoformat(until))
         flow, ended_kwh = (
             next(orders.planned_flows(self.key), None),
             orders.during(self.key, LEVEL, orders.start),
         )
         if flow is None or ended_kwh is None:
             return None
-        opening = flow.start, self._taken_back_kwh((flow.end, ended_kwh), [flow], flow.start)
-        return orders.in_force_from, self.level_at(orders.in_force_from, opening)
+        kwh = self._taken_back_kwh((flow.end, ended_kwh), [flow], flow.start)
+        return KeptLevel(flow.start, kwh, orders.in_force_from if orders.is_posted else None)
 
     def level_at(self, moment: datetime, known: KnownLevel) -> float:
         """`known` may be the later, as when readings return in mid-interval."""
